@@ -1,0 +1,177 @@
+//! Lossless edits of files that others also write: marked blocks, JSON or JSONC, and TOML.
+//!
+//! Parsers supply spans and every edit is a splice, so bytes outside it cannot change. Each result is parsed again
+//! and kept only if it holds the old content plus exactly the change that was asked for.
+
+mod blocks;
+mod comment;
+mod edit;
+mod list;
+mod render;
+mod sections;
+#[cfg(test)]
+mod tests;
+mod text;
+mod tree;
+mod value;
+
+use std::collections::HashSet;
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
+use blocks::Blocks;
+pub use comment::Comment;
+pub use edit::Scaffold;
+use tree::Tree;
+pub use value::{Found, Json, Slot, Syntax, Value};
+
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct SyntaxError {
+    /// A byte offset in the text, on a character boundary.
+    pub offset: usize,
+    pub message: String,
+}
+
+impl SyntaxError {
+    fn new(offset: usize, message: impl Into<String>) -> Self {
+        Self { offset, message: message.into() }
+    }
+
+    fn within(self, text: &str) -> Self {
+        Self { offset: text.floor_char_boundary(self.offset), ..self }
+    }
+}
+
+impl fmt::Display for SyntaxError {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str(&self.message)
+    }
+}
+
+impl std::error::Error for SyntaxError {}
+
+#[derive(Debug, Clone)]
+pub struct Document {
+    body: Body,
+    /// The file lacks a final newline. The body always has one, so that edits deal in whole lines.
+    unterminated: bool,
+    order: Vec<String>,
+}
+
+#[derive(Debug, Clone)]
+enum Body {
+    Blocks(Blocks),
+    Data(Tree),
+}
+
+impl Document {
+    pub fn parse(syntax: Syntax, text: &str) -> Result<Document, SyntaxError> {
+        let unterminated = !text.is_empty() && !text.ends_with('\n');
+        let eol = text::line_end_of(text);
+        let mut whole = text.to_owned();
+        if unterminated {
+            // A bare LF would join a final CR, and the two would come off together.
+            whole.push_str(if text.ends_with('\r') { "\r\n" } else { eol });
+        }
+        let body = match syntax {
+            Syntax::Blocks => Blocks::parse(whole).map(Body::Blocks),
+            _ => Tree::parse(syntax, whole, eol).and_then(Tree::require_object).map(Body::Data),
+        };
+        Ok(Document { body: body.map_err(|error| error.within(text))?, unterminated, order: Vec::new() })
+    }
+
+    pub fn get(&self, slot: &Slot) -> Found {
+        match (&self.body, slot) {
+            (Body::Blocks(blocks), Slot::Block(id)) => blocks.get(id).map_or(Found::Absent, Found::Value),
+            (Body::Data(tree), Slot::Key(_) | Slot::Element(..)) => tree.get(slot),
+            _ => Found::Absent,
+        }
+    }
+
+    /// Adds or replaces a value. On an error, neither the text nor the scaffold changes.
+    ///
+    /// To get past `Found::Blocked`, first set its `at` to an empty object or array: that keeps the place, so
+    /// setting the displaced value there later restores the bytes.
+    pub fn set(&mut self, slot: &Slot, value: &Value, scaffold: &mut Scaffold) -> Result<(), SyntaxError> {
+        let body = match (&self.body, slot, value) {
+            (Body::Blocks(blocks), Slot::Block(id), Value::Block { text, comment }) => {
+                blocks.set(id, text, comment, &self.order).map(|new| new.map(Body::Blocks))
+            }
+            (Body::Data(tree), Slot::Key(_) | Slot::Element(..), Value::Data { json, spelling }) => {
+                tree.set(slot, json, spelling.as_ref(), scaffold).map(|new| new.map(Body::Data))
+            }
+            _ => Err(SyntaxError::new(0, format!("{slot} does not suit this kind of file"))),
+        };
+        self.adopt(body)
+    }
+
+    /// Removes a value, and the containers that `set` made once nothing is left in them.
+    pub fn remove(&mut self, slot: &Slot, scaffold: &mut Scaffold) -> Result<(), SyntaxError> {
+        let body = match (&self.body, slot) {
+            (Body::Blocks(blocks), Slot::Block(id)) => blocks.remove(id).map(|new| new.map(Body::Blocks)),
+            (Body::Data(tree), Slot::Key(_) | Slot::Element(..)) => {
+                tree.remove(slot, scaffold).map(|new| new.map(Body::Data))
+            }
+            _ => Ok(None),
+        };
+        self.adopt(body)
+    }
+
+    fn adopt(&mut self, edited: Result<Option<Body>, SyntaxError>) -> Result<(), SyntaxError> {
+        if let Some(body) = edited.map_err(|error| error.within(self.text()))? {
+            self.body = body;
+        }
+        Ok(())
+    }
+
+    /// Puts the listed blocks in this order, and makes later calls of `set` keep to it.
+    pub fn order(&mut self, ids: &[String]) {
+        if let Body::Blocks(blocks) = &mut self.body {
+            blocks.sort(ids);
+            self.order = ids.to_vec();
+        }
+    }
+
+    pub fn is_ordered(&self, ids: &[String]) -> bool {
+        match &self.body {
+            Body::Blocks(blocks) => blocks.is_sorted(ids),
+            Body::Data(_) => true,
+        }
+    }
+
+    pub fn text(&self) -> &str {
+        let whole = match &self.body {
+            Body::Blocks(blocks) => &blocks.text,
+            Body::Data(tree) => &tree.text,
+        };
+        if self.unterminated { text::without_line_end(whole) } else { whole }
+    }
+}
+
+/// Reads a whole JSONC or TOML text. One with no value in it is an empty object.
+///
+/// TOML's dates, `inf` and `nan` come out as `{"$toml": "1979-05-27"}`, which is written back as it was.
+pub fn parse_data(syntax: Syntax, text: &str) -> Result<serde_json::Value, SyntaxError> {
+    Tree::parse(syntax, text.to_owned(), "\n").map(|tree| tree.data).map_err(|error| error.within(text))
+}
+
+/// What a fragment claims: each scalar under its key, and each distinct element of each array.
+pub fn leaves(fragment: &serde_json::Value) -> Vec<(Slot, Value)> {
+    fn walk(keys: &[String], data: &serde_json::Value, found: &mut Vec<(Slot, Value)>) {
+        if let Some(object) = value::as_table(data) {
+            for (key, child) in object {
+                walk(&[keys, std::slice::from_ref(key)].concat(), child, found);
+            }
+        } else if let Some(array) = data.as_array() {
+            let mut seen = HashSet::new();
+            let distinct = array.iter().filter(|element| seen.insert(Json::new(element)));
+            found.extend(distinct.map(|each| (Slot::Element(keys.to_vec(), Json::new(each)), Value::data(each))));
+        } else {
+            found.push((Slot::Key(keys.to_vec()), Value::data(data)));
+        }
+    }
+    let mut found = Vec::new();
+    walk(&[], fragment, &mut found);
+    found
+}

@@ -1,0 +1,165 @@
+//! The places in a document that can be claimed, and what they hold.
+
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value as Data};
+
+use super::{Comment, blocks, parse_data, render};
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub enum Syntax {
+    Blocks,
+    /// JSON, with comments and trailing commas allowed.
+    Json,
+    Toml,
+}
+
+/// Canonical JSON: sorted keys, no spaces, and `1.0` as `1`, since applications rewrite one as the other.
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct Json(String);
+
+impl Json {
+    pub fn new(value: &Data) -> Json {
+        Json(canonical(value).to_string())
+    }
+
+    pub fn value(&self) -> Data {
+        parse_data(Syntax::Json, &self.0).unwrap_or_default()
+    }
+}
+
+fn canonical(value: &Data) -> Data {
+    const EXACT_INTEGERS: f64 = (1u64 << f64::MANTISSA_DIGITS) as f64;
+    match value {
+        Data::Array(array) => array.iter().map(canonical).collect(),
+        Data::Object(object) => {
+            let mut sorted: Map<_, _> = object.iter().map(|(key, child)| (key.clone(), canonical(child))).collect();
+            sorted.sort_keys();
+            Data::Object(sorted)
+        }
+        _ => match value.as_f64() {
+            Some(number) if number.fract() == 0.0 && number.abs() < EXACT_INTEGERS => Data::from(number as i64),
+            _ => value.clone(),
+        },
+    }
+}
+
+impl fmt::Display for Json {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str(&self.0)
+    }
+}
+
+/// The one key of an object that stands for a TOML scalar which JSON lacks: a date, `inf` or `nan`.
+const LITERAL: &str = "$toml";
+
+pub fn literal(text: impl ToString) -> Data {
+    serde_json::json!({ LITERAL: text.to_string() })
+}
+
+pub fn as_literal(data: &Data) -> Option<&str> {
+    data.as_object().filter(|object| object.len() == 1)?.get(LITERAL)?.as_str()
+}
+
+pub fn as_table(data: &Data) -> Option<&Map<String, Data>> {
+    data.as_object().filter(|_| as_literal(data).is_none())
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub enum Slot {
+    /// A marked region, by an id that has no whitespace.
+    Block(String),
+    Key(Vec<String>),
+    /// One element of the array at these keys, known by its value.
+    Element(Vec<String>, Json),
+}
+
+impl Slot {
+    pub fn keys(&self) -> &[String] {
+        match self {
+            Slot::Block(_) => &[],
+            Slot::Key(keys) | Slot::Element(keys, _) => keys,
+        }
+    }
+}
+
+impl fmt::Display for Slot {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        match self {
+            Slot::Block(id) => write!(f, "block `{id}`"),
+            Slot::Key(keys) => write!(f, "key `{}`", render::dotted(keys)),
+            Slot::Element(keys, _) => write!(f, "an element of `{}`", render::dotted(keys)),
+        }
+    }
+}
+
+/// Compare values with `same`: `==` also compares how they are spelt.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Value {
+    Block { text: String, comment: Comment },
+    Data { json: Json, spelling: Option<Spelling> },
+}
+
+/// How to write a value.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Spelling {
+    /// JSON with the keys in their given order.
+    pub(super) ordered: String,
+    pub(super) source: Option<Source>,
+}
+
+/// The bytes that a value had in a document.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub(super) enum Source {
+    Inline(Syntax, String),
+    /// TOML sections and dotted keys, each at its offset in the text without them, which is `rest` bytes long.
+    Lines {
+        pieces: Vec<(usize, String)>,
+        rest: usize,
+    },
+}
+
+impl Value {
+    pub fn block(text: &str, comment: Comment) -> Result<Value, String> {
+        match text.lines().position(blocks::is_marker) {
+            Some(index) => Err(format!("line {} reads as an epm marker, which a block cannot hold", index + 1)),
+            None => Ok(Value::Block { text: blocks::with_line_ends(text, "\n"), comment }),
+        }
+    }
+
+    pub fn data(value: &Data) -> Value {
+        Value::spelt(value, None)
+    }
+
+    pub(super) fn spelt(value: &Data, source: Option<Source>) -> Value {
+        Value::Data { json: Json::new(value), spelling: Some(Spelling { ordered: value.to_string(), source }) }
+    }
+
+    pub fn same(&self, other: &Value) -> bool {
+        match (self, other) {
+            (Value::Block { text: a, .. }, Value::Block { text: b, .. }) => a == b,
+            (Value::Data { json: a, .. }, Value::Data { json: b, .. }) => a == b,
+            _ => false,
+        }
+    }
+
+    /// The form to show in a diff.
+    pub fn text(&self) -> String {
+        match self {
+            Value::Block { text, .. } => text.clone(),
+            Value::Data { json, .. } => json.to_string(),
+        }
+    }
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Found {
+    Absent,
+    Value(Value),
+    /// The key `at`, on the way to the slot, holds a value of the wrong type.
+    Blocked {
+        at: Slot,
+        value: Value,
+    },
+}
