@@ -38,8 +38,10 @@ impl SyntaxError {
         Self { offset, message: message.into() }
     }
 
+    /// Turns an offset in the body into one in the file's text.
     fn within(self, text: &str) -> Self {
-        Self { offset: text.floor_char_boundary(self.offset), ..self }
+        let (mark, _) = text::split_mark(text);
+        Self { offset: text.floor_char_boundary(mark.len() + self.offset), ..self }
     }
 }
 
@@ -53,6 +55,9 @@ impl std::error::Error for SyntaxError {}
 
 #[derive(Debug, Clone)]
 pub struct Document {
+    text: String,
+    /// The byte order mark, if any. The body omits it, so that it stays first whatever happens to the first line.
+    mark: &'static str,
     body: Body,
     /// The file lacks a final newline. The body always has one, so that edits deal in whole lines.
     unterminated: bool,
@@ -67,9 +72,10 @@ enum Body {
 
 impl Document {
     pub fn parse(syntax: Syntax, text: &str) -> Result<Document, SyntaxError> {
-        let unterminated = !text.is_empty() && !text.ends_with('\n');
+        let (mark, lines) = text::split_mark(text);
+        let unterminated = !lines.is_empty() && !lines.ends_with('\n');
         let eol = text::line_end_of(text);
-        let mut whole = text.to_owned();
+        let mut whole = lines.to_owned();
         if unterminated {
             // A bare LF would join a final CR, and the two would come off together.
             whole.push_str(if text.ends_with('\r') { "\r\n" } else { eol });
@@ -78,7 +84,8 @@ impl Document {
             Syntax::Blocks => Blocks::parse(whole).map(Body::Blocks),
             _ => Tree::parse(syntax, whole, eol).and_then(Tree::require_object).map(Body::Data),
         };
-        Ok(Document { body: body.map_err(|error| error.within(text))?, unterminated, order: Vec::new() })
+        let body = body.map_err(|error| error.within(text))?;
+        Ok(Document { text: text.into(), mark, body, unterminated, order: Vec::new() })
     }
 
     pub fn get(&self, slot: &Slot) -> Found {
@@ -121,6 +128,7 @@ impl Document {
     fn adopt(&mut self, edited: Result<Option<Body>, SyntaxError>) -> Result<(), SyntaxError> {
         if let Some(body) = edited.map_err(|error| error.within(self.text()))? {
             self.body = body;
+            self.refresh_text();
         }
         Ok(())
     }
@@ -130,6 +138,7 @@ impl Document {
         if let Body::Blocks(blocks) = &mut self.body {
             blocks.sort(ids);
             self.order = ids.to_vec();
+            self.refresh_text();
         }
     }
 
@@ -141,11 +150,15 @@ impl Document {
     }
 
     pub fn text(&self) -> &str {
+        &self.text
+    }
+
+    fn refresh_text(&mut self) {
         let whole = match &self.body {
             Body::Blocks(blocks) => &blocks.text,
             Body::Data(tree) => &tree.text,
         };
-        if self.unterminated { text::without_line_end(whole) } else { whole }
+        self.text = [self.mark, if self.unterminated { text::without_line_end(whole) } else { whole }].concat();
     }
 }
 
@@ -153,7 +166,8 @@ impl Document {
 ///
 /// TOML's dates, `inf` and `nan` come out as `{"$toml": "1979-05-27"}`, which is written back as it was.
 pub fn parse_data(syntax: Syntax, text: &str) -> Result<serde_json::Value, SyntaxError> {
-    Tree::parse(syntax, text.to_owned(), "\n").map(|tree| tree.data).map_err(|error| error.within(text))
+    let (_, lines) = text::split_mark(text);
+    Tree::parse(syntax, lines.to_owned(), "\n").map(|tree| tree.data).map_err(|error| error.within(text))
 }
 
 /// What a fragment claims: each scalar under its key, and each distinct element of each array.

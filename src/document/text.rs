@@ -33,6 +33,12 @@ pub fn insert(text: &str, at: usize, new: &str) -> String {
     splice(text, vec![(at..at, new)])
 }
 
+/// The byte order mark, if there is one, and the rest.
+pub fn split_mark(text: &str) -> (&'static str, &str) {
+    const MARK: &str = "\u{feff}";
+    text.strip_prefix(MARK).map_or(("", text), |rest| (MARK, rest))
+}
+
 /// How the first line ends.
 pub fn line_end_of(text: &str) -> &'static str {
     if text.split_once('\n').is_some_and(|(line, _)| line.ends_with('\r')) { "\r\n" } else { "\n" }

@@ -168,6 +168,7 @@ fn broken_texts_are_errors_with_a_place() {
         (Blocks, "# >>> epm:a >>>\n# <<< epm:a <<<\n# >>> epm:a >>>\n# <<< epm:a <<<\n", 32),
         (Jsonc, " []", 1),
         (Jsonc, "{a: 1}", 1),
+        (Jsonc, "\u{feff}{a: 1}", 4),
         (Jsonc, r#"{"a": 1 "b": 2}"#, 7),
         (Jsonc, r#"{"a": [1 2]}"#, 8),
         (Toml, "a = 1\na = 2", 6),
@@ -203,5 +204,19 @@ fn a_refused_edit_changes_nothing() {
         let error = file.edit(|document, scaffold| document.set(&slot, &value, scaffold)).unwrap();
         assert!(error.message.contains(message), "{error}");
         assert_eq!(file, File::new(syntax, text));
+    }
+}
+
+#[test]
+fn a_byte_order_mark_stays_first() {
+    check_additions(Jsonc, &[("\u{feff}{\"u\":1}", "a", "2", "\u{feff}{\"u\":1,\"a\":2}")]);
+    check_additions(Toml, &[("\u{feff}[t]\n", "a", "1", "\u{feff}a = 1\n[t]\n")]);
+    for (syntax, text, slot) in [
+        (Toml, "\u{feff}[a]\nb = 1\n", key("a")),
+        (Blocks, "\u{feff}# >>> epm:a >>>\n# <<< epm:a <<<\n", Slot::Block("a".into())),
+    ] {
+        let mut file = File::new(syntax, text);
+        file.remove(&slot);
+        assert_eq!(file.text, "\u{feff}");
     }
 }

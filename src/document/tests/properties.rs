@@ -52,11 +52,12 @@ fn toml_text() -> impl Strategy<Value = String> {
     })
 }
 
-/// A file with LF, CRLF or (if `mixed`) both, and with or without a final newline.
+/// A file with LF, CRLF or (if `mixed`) both, and with or without a byte order mark and a final newline.
 fn file(syntax: Syntax, text: impl Strategy<Value = String>, mixed: bool) -> impl Strategy<Value = File> {
     let crlf = select(if mixed { vec![0, 2, usize::MAX] } else { vec![0, usize::MAX] });
-    (text, crlf, any::<bool>()).prop_map(move |(text, crlf, terminated)| {
-        let text = text.replacen('\n', "\r\n", crlf);
+    let mark = select(&["", "", "", "\u{feff}"][..]);
+    (mark, text, crlf, any::<bool>()).prop_map(move |(mark, text, crlf, terminated)| {
+        let text = [mark, &text.replacen('\n', "\r\n", crlf)].concat();
         File::new(syntax, if terminated { &text } else { text::without_line_end(&text) })
     })
 }
@@ -121,6 +122,18 @@ proptest! {
         for (slot, value) in owned_by_the_user(&original) {
             prop_assert!(file.get(&slot).is_some_and(|found| found.same(&value)), "{}", slot);
         }
+    }
+
+    #[test]
+    fn a_toml_table_comes_and_goes_with_no_scaffold(original in file(Syntax::Toml, toml_text(), true)) {
+        let mut file = original.clone();
+        file.set(&key("t.x"), &data(r#"{"git":"g","f":[{"a":1}]}"#));
+        // Only the space inside an empty inline table needs remembering.
+        if !original.text.contains("t = { }") {
+            file.scaffold = Scaffold::default();
+        }
+        file.remove(&key("t.x"));
+        prop_assert_eq!(file, original);
     }
 
     #[test]
