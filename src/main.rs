@@ -1,1 +1,20 @@
-fn main() {}
+//! epm, a declarative package reconciler. `docs/architecture.md` is the map.
+
+mod apply;
+mod base;
+mod claims;
+mod cli;
+mod document;
+mod formats;
+mod lockfile;
+mod ops;
+mod plan;
+mod project;
+mod report;
+mod resolve;
+mod source;
+mod state;
+
+fn main() -> std::process::ExitCode {
+    cli::main()
+}

@@ -48,6 +48,10 @@ pub fn with_line_ends(text: &str, eol: &str) -> String {
 }
 
 impl Blocks {
+    pub fn ids(&self) -> impl Iterator<Item = &str> {
+        self.blocks.iter().map(|block| block.id.as_str())
+    }
+
     pub fn parse(text: String) -> Result<Blocks, SyntaxError> {
         let mut blocks: Vec<Block> = Vec::new();
         let mut open: Option<(Marker, Span)> = None;

@@ -18,12 +18,6 @@ pub struct Scaffold {
     hollows: BTreeMap<Vec<String>, String>,
 }
 
-impl Scaffold {
-    pub fn is_empty(&self) -> bool {
-        self.made.is_empty() && self.hollows.is_empty()
-    }
-}
-
 /// A value to write.
 pub struct New<'a> {
     pub data: Data,

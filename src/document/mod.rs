@@ -125,6 +125,26 @@ impl Document {
         self.adopt(body)
     }
 
+    /// Sets a value, or with none removes it.
+    pub fn put(&mut self, slot: &Slot, value: Option<&Value>, scaffold: &mut Scaffold) -> Result<(), SyntaxError> {
+        match value {
+            Some(value) => self.set(slot, value, scaffold),
+            None => self.remove(slot, scaffold),
+        }
+    }
+
+    /// The ids of the blocks, as they stand.
+    pub fn blocks(&self) -> impl Iterator<Item = &str> {
+        let blocks = if let Body::Blocks(blocks) = &self.body { Some(blocks) } else { None };
+        blocks.into_iter().flat_map(Blocks::ids)
+    }
+
+    /// Whether nothing is left that anyone could miss.
+    pub fn is_blank(&self) -> bool {
+        let bare: String = self.text().split_whitespace().collect();
+        bare.is_empty() || (bare == "{}" && matches!(self.body, Body::Data(_)))
+    }
+
     fn adopt(&mut self, edited: Result<Option<Body>, SyntaxError>) -> Result<(), SyntaxError> {
         if let Some(body) = edited.map_err(|error| error.within(self.text()))? {
             self.body = body;

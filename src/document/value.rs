@@ -5,7 +5,7 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value as Data};
 
-use super::{Comment, blocks, parse_data, render};
+use super::{Comment, blocks, render};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub enum Syntax {
@@ -22,10 +22,6 @@ pub struct Json(String);
 impl Json {
     pub fn new(value: &Data) -> Json {
         Json(canonical(value).to_string())
-    }
-
-    pub fn value(&self) -> Data {
-        parse_data(Syntax::Json, &self.0).unwrap_or_default()
     }
 }
 

@@ -1,0 +1,142 @@
+//! After a run that was killed: finds from the journal and the disk what it did, so that none of
+//! its writes is taken for the user's. The next plan then does the rest.
+
+use std::collections::BTreeSet;
+
+use super::{Scene, edit, hook};
+use crate::base::{Hash, Place, Result, Roots, files};
+use crate::plan::observe;
+use crate::state::journal::{self, Entry, Mark};
+use crate::state::{Action, Edit, FileChange, HookRun, Record, Step, Walker};
+
+pub struct Recovered {
+    entry: Entry,
+    taken: Vec<Step>,
+}
+
+/// Brings the record up to date in memory. It writes nothing, so `plan` can do it too.
+pub fn read(scene: Scene, record: &mut Record) -> Result<Option<Recovered>> {
+    let Some(entry) = journal::unfinished(scene.store)? else { return Ok(None) };
+    // The run may have been killed between saving the record and closing the journal.
+    let mut scratch;
+    let record = if record.last_run == entry.intent.id {
+        scratch = Record::default();
+        &mut scratch
+    } else {
+        record
+    };
+    (record.groups, record.pinned) =
+        (entry.intent.groups.1.clone(), record.pinned.union(&entry.intent.pinned).cloned().collect());
+    let mut taken = Vec::new();
+    for (position, step) in entry.steps.iter().enumerate() {
+        let done = entry.marks.iter().find_map(|mark| match mark {
+            Mark::Done { step, content } if *step == position => Some(*content),
+            _ => None,
+        });
+        let happened = match &step.action {
+            Action::Hook(run) => {
+                let has_started = absorb_files(scene.roots, record, &entry.marks, position, step);
+                done.into_iter().for_each(|content| absorb_hook(record, step, run, content));
+                taken.extend(has_started.then(|| step.clone()));
+                continue;
+            }
+            _ if done.is_some() => Some(step.clone()),
+            Action::Edit(edit) => is_edited(scene.roots, edit).then(|| step.clone()),
+            _ => {
+                let mut walker = Walker::new(scene.roots);
+                step.with_changes(
+                    step.file_changes().iter().filter(|change| is_written(&mut walker, change)).cloned().collect(),
+                )
+            }
+        };
+        happened.iter().for_each(|step| record.absorb(step));
+        taken.extend(happened);
+    }
+    record.folders.extend(entry.intent.folders.iter().cloned());
+    Ok(Some(Recovered { entry, taken }))
+}
+
+impl Recovered {
+    /// The run that a killed `undo` was taking back.
+    pub fn undoes(&self) -> Option<u64> {
+        self.entry.intent.undoes
+    }
+
+    /// Clears away the run's temporary files, and closes its journal.
+    pub fn commit(self, scene: Scene, record: &mut Record) -> Result<()> {
+        let Entry { intent, steps, .. } = &self.entry;
+        let mut folders: BTreeSet<Place> = BTreeSet::new();
+        for (place, _) in steps.iter().flat_map(Step::written) {
+            place
+                .ancestors()
+                .chain([Place::new(place.base(), "")])
+                .take_while(|folder| folders.insert(folder.clone()))
+                .count();
+        }
+        let prefix = format!("{}{}-", super::TEMPORARY, intent.id);
+        let own = super::temporary_prefix(scene.roots, intent.id);
+        // Outside the project, another project's run may have the same number.
+        let folders =
+            folders.iter().map(|folder| (scene.roots.path(folder), if folder.is_outside() { &own } else { &prefix }));
+        for (folder, prefix) in folders.chain(scene.store.folders_of(intent.id).map(|folder| (folder, &prefix))) {
+            files::children(&folder)
+                .iter()
+                .filter(|path| path.file_name().is_some_and(|name| name.starts_with(prefix)))
+                .try_for_each(|path| files::remove(path))?;
+        }
+        super::finish(scene, record, intent, &steps.iter().collect::<Vec<_>>(), Some(self.taken))
+    }
+}
+
+fn is_written(walker: &mut Walker, change: &FileChange) -> bool {
+    change.writes()
+        && walker.look(&change.place, None).is_ok_and(|seen| match (&change.wanted, seen.state()) {
+            (Some(wanted), Some(found)) => wanted.accepts(found),
+            (wanted, found) => wanted.is_none() && found.is_none(),
+        })
+}
+
+/// An edit is one write, so it has happened wholly or not at all.
+fn is_edited(roots: &Roots, edit: &Edit) -> bool {
+    let Ok(read) = observe::read(roots, &edit.place, edit.syntax) else { return false };
+    let Some((file, document)) = read else { return edit.writes() && edit.whole.1.is_none() };
+    let is_whole = |state: &Option<crate::claims::FileState>| {
+        state.as_ref().is_some_and(|state| state.entry.content.hash == Hash::of(file.bytes()))
+    };
+    let mut writes = edit
+        .changes
+        .iter()
+        .filter(|change| change.writes() && change.record.as_ref().is_none_or(|part| !part.is_holder));
+    edit.writes()
+        && !is_whole(&edit.whole.0)
+        && (is_whole(&edit.whole.1)
+            || writes.all(|change| edit::holds(&document, &change.slot, change.wanted.as_ref())))
+}
+
+/// Takes in what a hook did to its package's files, and says whether it had started.
+fn absorb_files(roots: &Roots, record: &mut Record, marks: &[Mark], position: usize, step: &Step) -> bool {
+    let mut own = marks
+        .iter()
+        .filter(|mark| matches!(mark, Mark::Started { step, .. } | Mark::Left { step, .. } if *step == position));
+    let Some(last) = own.next_back() else { return false };
+    if let Some(installed) = step.package.as_ref().and_then(|name| record.packages.get_mut(name)) {
+        match last {
+            Mark::Left { files, .. } => hook::absorb(installed, files),
+            Mark::Started { edited, .. } => {
+                let mut files = hook::differences(roots, installed);
+                files.retain(|(place, _)| !edited.contains(place));
+                hook::absorb(installed, &files);
+            }
+            Mark::Done { .. } => {}
+        }
+    }
+    true
+}
+
+pub(super) fn absorb_hook(record: &mut Record, step: &Step, run: &HookRun, content: Option<Hash>) {
+    record.absorb(step);
+    let installed = step.package.as_ref().and_then(|name| record.packages.get_mut(name));
+    if let (Some(installed), Some((id, _)), Some(content)) = (installed, &run.satisfies, content) {
+        hook::rebase(installed, id, content);
+    }
+}

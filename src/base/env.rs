@@ -1,0 +1,85 @@
+//! The environment, read once into a value.
+
+use std::collections::BTreeMap;
+use std::os::unix::fs::PermissionsExt;
+use std::time::Duration;
+
+use camino::{Utf8Path, Utf8PathBuf};
+
+use super::{Error, Result};
+
+#[derive(Debug, Clone)]
+pub struct Environment {
+    vars: BTreeMap<String, String>,
+    pub cwd: Utf8PathBuf,
+    pub home: Utf8PathBuf,
+    pub host: String,
+    pub cache_dir: Utf8PathBuf,
+    pub config_dir: Utf8PathBuf,
+    pub state_dir: Utf8PathBuf,
+    /// How long a transfer may be silent.
+    pub network_timeout: Duration,
+}
+
+pub const OS: &str = std::env::consts::OS;
+pub const ARCH: &str = std::env::consts::ARCH;
+
+impl Environment {
+    pub fn read() -> Result<Self> {
+        let text = |(key, value): (std::ffi::OsString, std::ffi::OsString)| {
+            key.into_string().ok().zip(value.into_string().ok())
+        };
+        let vars: BTreeMap<_, _> = std::env::vars_os().filter_map(text).collect();
+        let utf8 = |path| Utf8PathBuf::try_from(path).map_err(Error::new);
+        let cwd =
+            utf8(std::env::current_dir().map_err(|why| Error::new("cannot read the working folder").because(why))?)?;
+        let home = std::env::home_dir().ok_or_else(|| Error::new("cannot find the home folder").hint("set `HOME`"))?;
+        let home = super::path::resolve(&cwd.join(utf8(home)?), &|_| true).map_err(Error::new)?;
+        let set = |key: &str| vars.get(key).filter(|value| !value.is_empty());
+        // The XDG specification has relative values ignored.
+        let xdg = |key, default| {
+            set(key)
+                .map(Utf8PathBuf::from)
+                .filter(|path| path.is_absolute())
+                .unwrap_or_else(|| home.join(default))
+                .join("epm")
+        };
+        let seconds = set("EPM_NETWORK_TIMEOUT").map_or(Ok(30), |text| text.parse::<u32>());
+        let seconds = seconds.map_err(|_| Error::new("`EPM_NETWORK_TIMEOUT` must be a whole number of seconds"))?;
+        Ok(Self {
+            cache_dir: set("EPM_CACHE_DIR").map_or_else(|| xdg("XDG_CACHE_HOME", ".cache"), |dir| cwd.join(dir)),
+            config_dir: xdg("XDG_CONFIG_HOME", ".config"),
+            state_dir: xdg("XDG_STATE_HOME", ".local/state"),
+            network_timeout: Duration::from_secs(seconds.max(1).into()),
+            host: rustix::system::uname().nodename().to_string_lossy().into_owned(),
+            vars,
+            cwd,
+            home,
+        })
+    }
+
+    pub fn var(&self, key: &str) -> Option<&str> {
+        self.vars.get(key).map(String::as_str)
+    }
+
+    /// The project whose hook started this process.
+    pub fn hook_project(&self) -> Option<&Utf8Path> {
+        self.var("EPM_PACKAGE_NAME").and(self.var("EPM_PROJECT_DIR")).map(Utf8Path::new)
+    }
+
+    pub fn has_program(&self, name: &str) -> bool {
+        let is_program = |path: Utf8PathBuf| {
+            path.metadata().is_ok_and(|meta| meta.is_file() && meta.permissions().mode() & 0o111 != 0)
+        };
+        self.var("PATH").unwrap_or_default().split(':').any(|folder| is_program(Utf8Path::new(folder).join(name)))
+    }
+}
+
+/// This machine's Rust target triple, as manifests spell platforms.
+pub fn platform() -> String {
+    match OS {
+        "macos" => format!("{ARCH}-apple-darwin"),
+        "linux" => format!("{ARCH}-unknown-linux-gnu"),
+        other => format!("{ARCH}-unknown-{other}"),
+    }
+}

@@ -1,0 +1,139 @@
+//! The one error type: what failed, where, why, and what to do next.
+
+use std::fmt::{self, Display};
+
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+#[derive(Debug, Clone)]
+pub struct Error(Box<Details>);
+
+#[derive(Debug, Clone, Default)]
+pub struct Details {
+    pub message: String,
+    pub location: Option<Location>,
+    /// Outermost first.
+    pub causes: Vec<String>,
+    pub hint: Option<String>,
+    /// Independent failures of the same run, so that one does not hide the rest.
+    pub others: Vec<Error>,
+}
+
+#[derive(Debug, Clone)]
+pub struct Location {
+    pub file: String,
+    pub line: usize,
+    pub column: usize,
+    pub excerpt: String,
+}
+
+impl Error {
+    pub fn new(message: impl Display) -> Self {
+        Self(Box::new(Details { message: message.to_string(), ..Details::default() }))
+    }
+
+    pub fn details(&self) -> &Details {
+        &self.0
+    }
+
+    /// The innermost hint is the most precise, so it stays.
+    pub fn hint(mut self, hint: impl Display) -> Self {
+        self.0.hint.get_or_insert_with(|| hint.to_string());
+        self
+    }
+
+    /// The innermost location is the most precise, so it stays.
+    pub fn at(mut self, location: Location) -> Self {
+        self.0.location.get_or_insert(location);
+        self
+    }
+
+    pub fn because(mut self, cause: impl Display) -> Self {
+        let cause = cause.to_string();
+        if !cause.trim().is_empty() {
+            self.0.causes.push(cause.trim_end().to_owned());
+        }
+        self
+    }
+
+    /// Says what was being done, and makes the present message its cause.
+    pub fn within(mut self, message: impl Display) -> Self {
+        let inner = std::mem::replace(&mut self.0.message, message.to_string());
+        self.0.causes.insert(0, inner);
+        self
+    }
+
+    /// This error and those that came with it.
+    pub fn each(&self) -> Vec<&Error> {
+        std::iter::once(self).chain(self.0.others.iter().flat_map(Error::each)).collect()
+    }
+
+    /// Every value, or every failure.
+    pub fn gather<T>(results: impl IntoIterator<Item = Result<T>>) -> Result<Vec<T>> {
+        let mut values = Vec::new();
+        let mut failure: Option<Error> = None;
+        for result in results {
+            match (result, &mut failure) {
+                (Ok(value), _) => values.push(value),
+                (Err(error), Some(first)) => first.0.others.push(error),
+                (Err(error), None) => failure = Some(error),
+            }
+        }
+        failure.map_or(Ok(values), Err)
+    }
+}
+
+impl Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if let Some(at) = &self.0.location {
+            write!(f, "{}:{}: ", at.file, at.line)?;
+        }
+        f.write_str(&self.0.message)?;
+        self.0.causes.iter().try_for_each(|cause| write!(f, ": {cause}"))
+    }
+}
+
+impl From<std::io::Error> for Error {
+    fn from(error: std::io::Error) -> Self {
+        use std::io::ErrorKind::{PermissionDenied, QuotaExceeded, ReadOnlyFilesystem, StorageFull};
+        match error.kind() {
+            StorageFull | QuotaExceeded => Self::new(error).hint("free some space, then run the command again"),
+            PermissionDenied | ReadOnlyFilesystem => {
+                Self::new(error).hint("check the path's owner and permissions, then run the command again")
+            }
+            _ => Self::new(error),
+        }
+    }
+}
+
+impl From<git2::Error> for Error {
+    fn from(error: git2::Error) -> Self {
+        Self::new(error.message())
+    }
+}
+
+pub trait Context<T> {
+    fn context<D: Display>(self, doing: impl FnOnce() -> D) -> Result<T>;
+}
+
+impl<T, E: Into<Error>> Context<T> for Result<T, E> {
+    fn context<D: Display>(self, doing: impl FnOnce() -> D) -> Result<T> {
+        self.map_err(|error| error.into().within(doing()))
+    }
+}
+
+/// The known word that `typed` most likely meant.
+pub fn nearest<'a>(typed: &str, known: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
+    let scored = known.into_iter().map(|word| (strsim::osa_distance(&typed.to_lowercase(), word), word));
+    scored.min().filter(|(distance, _)| *distance <= (typed.len() / 3).max(2)).map(|(_, word)| word)
+}
+
+/// "`a`, `b`, `c`", cut short when long.
+pub fn listed<T: Display>(items: impl IntoIterator<Item = T>) -> String {
+    const MOST: usize = 40;
+    let mut items: Vec<String> = items.into_iter().map(|item| format!("`{item}`")).collect();
+    if items.len() > MOST {
+        let more = items.split_off(MOST).len();
+        items.push(format!("and {more} more"));
+    }
+    if items.is_empty() { "none".to_owned() } else { items.join(", ") }
+}

@@ -1,0 +1,97 @@
+//! Content hashes and git object ids: text in files that people read, bytes in epm's own.
+
+use std::fmt::{self, Debug, Display};
+use std::str::FromStr;
+
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
+
+macro_rules! digest {
+    ($(#[$doc:meta])* $name:ident, $size:literal, $prefix:literal) => {
+        $(#[$doc])*
+        #[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+        pub struct $name(pub [u8; $size]);
+
+        impl $name {
+            pub fn hex(&self) -> String {
+                hex(&self.0)
+            }
+
+            pub fn short(&self) -> String {
+                self.hex().chars().take(7).collect()
+            }
+        }
+
+        impl Display for $name {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                write!(f, "{}{}", $prefix, self.hex())
+            }
+        }
+
+        impl Debug for $name {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                f.write_str(&self.short())
+            }
+        }
+
+        impl FromStr for $name {
+            type Err = String;
+            fn from_str(text: &str) -> Result<Self, String> {
+                let parsed = text.strip_prefix($prefix).and_then(unhex).map(Self);
+                parsed.ok_or_else(|| format!("`{text}` is not {}{} hex digits", $prefix, $size * 2))
+            }
+        }
+
+        impl Serialize for $name {
+            fn serialize<S: Serializer>(&self, to: S) -> Result<S::Ok, S::Error> {
+                if to.is_human_readable() { to.collect_str(self) } else { to.serialize_bytes(&self.0) }
+            }
+        }
+
+        impl<'de> Deserialize<'de> for $name {
+            fn deserialize<D: Deserializer<'de>>(from: D) -> Result<Self, D::Error> {
+                use serde::de::Error;
+                if from.is_human_readable() {
+                    return String::deserialize(from)?.parse().map_err(D::Error::custom);
+                }
+                <&[u8]>::deserialize(from)?.try_into().map(Self).map_err(D::Error::custom)
+            }
+        }
+    };
+}
+
+digest!(
+    /// A BLAKE3 hash.
+    Hash, 32, "blake3:"
+);
+digest!(
+    /// The SHA-1 name of a git commit or blob.
+    ObjectId, 20, ""
+);
+
+impl Hash {
+    pub fn of(bytes: impl AsRef<[u8]>) -> Self {
+        Self(*blake3::hash(bytes.as_ref()).as_bytes())
+    }
+
+    /// Hashes a value's JSON, which unlike `std::hash` is the same in every build.
+    pub fn of_value(value: &impl Serialize) -> Self {
+        // Only a map with keys that are not text fails, and none is hashed.
+        Self::of(serde_json::to_vec(value).unwrap_or_default())
+    }
+}
+
+impl From<blake3::Hasher> for Hash {
+    fn from(hasher: blake3::Hasher) -> Self {
+        Self(*hasher.finalize().as_bytes())
+    }
+}
+
+pub fn hex(bytes: &[u8]) -> String {
+    bytes.iter().flat_map(|byte| [byte >> 4, byte & 15]).filter_map(|half| char::from_digit(half.into(), 16)).collect()
+}
+
+fn unhex<const N: usize>(text: &str) -> Option<[u8; N]> {
+    let digits: Vec<u32> = text.chars().map(|digit| digit.to_digit(16)).collect::<Option<_>>()?;
+    let (pairs, []) = digits.as_chunks::<2>() else { return None };
+    pairs.iter().map(|[high, low]| (high * 16 + low) as u8).collect::<Vec<_>>().try_into().ok()
+}

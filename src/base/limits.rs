@@ -1,0 +1,18 @@
+//! Bounds on what epm reads, far above real use. `docs/trust.md` lists them.
+
+use super::Error;
+
+/// A project file, lockfile, manifest, template or patch.
+pub const TEXT_BYTES: u64 = 16 << 20;
+/// Nesting of folders in a package.
+pub const DEPTH: usize = 64;
+/// Files and folders in one package.
+pub const FILES: usize = 200_000;
+/// One file of a package, which is held in memory while it is written.
+pub const FILE_BYTES: u64 = 1 << 30;
+/// All the files of one package.
+pub const TREE_BYTES: u64 = 4 << 30;
+
+pub fn exceeded(what: impl std::fmt::Display, limit: u64) -> Error {
+    Error::new(format!("{what} is larger than the limit of {} MiB", limit >> 20))
+}

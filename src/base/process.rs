@@ -1,0 +1,166 @@
+//! Child processes and Ctrl-C. A child runs in its own session, so that it cannot prompt behind a
+//! progress bar, and ending it ends its children too.
+
+use std::io::{self, Read, Seek, SeekFrom};
+use std::os::unix::process::CommandExt;
+use std::process::{Command, ExitStatus, Stdio};
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::sync::{Arc, LazyLock, Mutex, mpsc};
+use std::time::{Duration, Instant};
+
+use rustix::process::{Pid, Signal};
+
+use super::{Error, Result, limits, locked};
+
+const TICK: Duration = Duration::from_millis(50);
+/// How long a child has between being asked to end and being killed.
+const GRACE: Duration = Duration::from_secs(2);
+
+static INTERRUPTED: LazyLock<Arc<AtomicBool>> = LazyLock::new(Arc::default);
+static EXIT_AT_ONCE: LazyLock<Arc<AtomicBool>> = LazyLock::new(|| Arc::new(AtomicBool::new(true)));
+static GUARDS: Mutex<usize> = Mutex::new(0);
+
+/// From now on Ctrl-C exits with 130: at once, or in good order while a [`Guard`] lives.
+pub fn catch_signals() -> io::Result<()> {
+    use signal_hook::consts::{SIGINT, SIGTERM, SIGXFSZ};
+    for signal in [SIGINT, SIGTERM] {
+        signal_hook::flag::register_conditional_shutdown(signal, 130, EXIT_AT_ONCE.clone())?;
+        signal_hook::flag::register(signal, INTERRUPTED.clone())?;
+    }
+    // Caught, a file size limit is an ordinary write error.
+    signal_hook::flag::register(SIGXFSZ, Arc::default()).map(drop)
+}
+
+pub fn is_interrupted() -> bool {
+    INTERRUPTED.load(SeqCst)
+}
+
+pub fn check_interrupt() -> Result<()> {
+    if is_interrupted() { Err(Error::new("interrupted")) } else { Ok(()) }
+}
+
+pub fn pause(time: Duration) -> Result<()> {
+    let start = Instant::now();
+    while let Some(left) = time.checked_sub(start.elapsed()) {
+        check_interrupt()?;
+        std::thread::sleep(left.min(TICK));
+    }
+    Ok(())
+}
+
+/// Held by work that must wind down on Ctrl-C.
+pub struct Guard(());
+
+impl Guard {
+    pub fn hold() -> Self {
+        let mut guards = locked(&GUARDS);
+        *guards += 1;
+        EXIT_AT_ONCE.store(false, SeqCst);
+        Self(())
+    }
+}
+
+impl Drop for Guard {
+    fn drop(&mut self) {
+        let mut guards = locked(&GUARDS);
+        *guards -= 1;
+        EXIT_AT_ONCE.store(*guards == 0, SeqCst);
+    }
+}
+
+#[derive(Debug, Clone, Copy)]
+pub enum Limit {
+    Total(Duration),
+    /// Time with no output.
+    Silence(Duration),
+}
+
+/// Where a child's streams go.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Streams {
+    Apart,
+    /// Both into `stdout`, in the order they were written.
+    Merged,
+    /// Captured, but the child may open the terminal to ask for a password.
+    Prompting,
+    Terminal,
+}
+
+#[derive(Debug)]
+pub struct Finished {
+    /// `None` if the limit ended it.
+    pub status: Option<ExitStatus>,
+    pub stdout: String,
+    pub stderr: String,
+}
+
+impl Finished {
+    pub fn succeeded(&self) -> bool {
+        self.status.is_some_and(|status| status.success())
+    }
+}
+
+pub fn run(mut command: Command, streams: Streams, limit: Limit) -> io::Result<Finished> {
+    let _guard = Guard::hold();
+    // Files, not pipes: a daemon that the child leaves behind neither blocks epm nor gets SIGPIPE.
+    let (mut stdout, mut stderr) = (tempfile::tempfile()?, tempfile::tempfile()?);
+    if streams == Streams::Terminal {
+        // Only results go to epm's stdout.
+        command.stdout(io::stderr());
+    } else {
+        let errors = if streams == Streams::Merged { &stdout } else { &stderr };
+        command.stdin(Stdio::null()).stdout(stdout.try_clone()?).stderr(errors.try_clone()?);
+    }
+    let is_detached = matches!(streams, Streams::Apart | Streams::Merged);
+    prepare(&mut command, is_detached);
+    let mut child = command.spawn()?;
+    let pid = Pid::from_child(&child);
+    let send = |signal| match is_detached {
+        true => drop(rustix::process::kill_process_group(pid, signal)),
+        false => drop(rustix::process::kill_process(pid, signal)),
+    };
+    let (sender, exited) = mpsc::channel();
+    std::thread::Builder::new().spawn(move || sender.send(child.wait()))?;
+
+    let (mut since, mut size) = (Instant::now(), 0);
+    let status = loop {
+        if let Ok(status) = exited.recv_timeout(TICK) {
+            break Some(status?);
+        }
+        let (Limit::Total(allowed) | Limit::Silence(allowed)) = limit;
+        let now = stdout.metadata()?.len() + stderr.metadata()?.len();
+        if matches!(limit, Limit::Silence(_)) && now != size {
+            (since, size) = (Instant::now(), now);
+        }
+        if since.elapsed() > allowed || is_interrupted() {
+            send(Signal::TERM);
+            if exited.recv_timeout(GRACE).is_err() || is_detached {
+                send(Signal::KILL);
+            }
+            break None;
+        }
+    };
+    Ok(Finished { status, stdout: tail(&mut stdout)?, stderr: tail(&mut stderr)? })
+}
+
+#[expect(unsafe_code, reason = "the standard library has no stable way to start a session")]
+fn prepare(command: &mut Command, is_detached: bool) {
+    let in_child = move || {
+        if is_detached {
+            rustix::process::setsid()?;
+        }
+        // A killed epm must not leave a fetch or a hook racing the next run.
+        #[cfg(target_os = "linux")]
+        rustix::process::set_parent_process_death_signal(Some(Signal::KILL))?;
+        Ok(())
+    };
+    // SAFETY: the closure makes two async-signal-safe system calls and allocates nothing.
+    unsafe { command.pre_exec(in_child) };
+}
+
+fn tail(file: &mut std::fs::File) -> io::Result<String> {
+    let mut bytes = Vec::new();
+    file.seek(SeekFrom::Start(file.metadata()?.len().saturating_sub(limits::TEXT_BYTES)))?;
+    file.take(limits::TEXT_BYTES).read_to_end(&mut bytes)?;
+    Ok(String::from_utf8_lossy(&bytes).into_owned())
+}

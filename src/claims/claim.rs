@@ -1,0 +1,132 @@
+//! What one package wants of the disk.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+use super::{Hook, HookClaim, Inputs, Probe};
+use crate::base::{Hash, Name, ObjectId, Place, Site, TreePath};
+use crate::document::{Slot, Syntax, Value};
+use crate::source::{Entry, Kind};
+
+#[derive(Debug, Clone, Default)]
+pub struct Claims {
+    pub site: Site,
+    pub about: About,
+    /// Files and links.
+    pub files: BTreeMap<Place, FileClaim>,
+    /// Blocks and entries, in the order they were declared.
+    pub parts: Vec<PartClaim>,
+    /// In the order they run.
+    pub hooks: Vec<HookClaim>,
+    /// What placing the package sets up to run.
+    pub asks: Vec<Ask>,
+    pub notes: Vec<Note>,
+}
+
+/// What the record keeps of a package beside its files.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+pub struct About {
+    pub release: Release,
+    /// `None` when the claims must be worked out again.
+    pub fingerprint: Option<Hash>,
+    pub probes: Vec<Probe>,
+    pub after: Vec<Name>,
+    /// The inputs on which each hook must have succeeded.
+    pub hooks: Vec<(String, Inputs)>,
+    pub uninstall: Option<Hook>,
+}
+
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+pub struct Release {
+    pub source: String,
+    pub version: Option<String>,
+    pub commit: Option<ObjectId>,
+    /// The hash of the user's patch.
+    pub patch: Option<Hash>,
+}
+
+/// A file or a link, as it is or as it should be.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct FileState {
+    pub entry: Entry,
+    /// Without them, only the executable bit counts, and the rest follows the umask.
+    pub permissions: Option<u32>,
+}
+
+impl FileState {
+    pub fn new(mut entry: Entry, permissions: Option<u32>) -> Self {
+        let permissions = permissions.filter(|_| entry.kind != Kind::Link);
+        entry.kind = permissions.map_or(entry.kind, Kind::from_mode);
+        Self { entry, permissions }
+    }
+
+    /// Whether what is on the disk is this.
+    pub fn accepts(&self, found: &FileState) -> bool {
+        self.entry.same(&found.entry) && self.permissions.is_none_or(|bits| found.permissions == Some(bits))
+    }
+
+    pub fn same(&self, other: &FileState) -> bool {
+        self.entry.same(&other.entry) && self.permissions == other.permissions
+    }
+
+    /// Content that others may not read is never shown.
+    pub fn is_private(&self) -> bool {
+        self.permissions.is_some_and(|bits| bits & 0o004 == 0)
+    }
+}
+
+#[derive(Debug, Clone)]
+pub struct FileClaim {
+    pub state: FileState,
+    pub from: Provenance,
+}
+
+/// Which file of the package something came from.
+#[derive(Debug, Clone, PartialEq)]
+pub enum Provenance {
+    /// Byte for byte, so an edit maps back.
+    Copy(TreePath),
+    Generated(TreePath),
+}
+
+#[derive(Debug, Clone)]
+pub struct PartClaim {
+    pub file: Place,
+    pub syntax: Syntax,
+    pub slot: Slot,
+    pub value: Value,
+    /// Of the whole file.
+    pub permissions: Option<u32>,
+    pub from: TreePath,
+}
+
+/// Something that needs the user's consent.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Ask {
+    pub permit: Permit,
+    pub detail: String,
+    /// Consent is remembered under this hash of what it covers.
+    pub key: Hash,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Permit {
+    Hook,
+    Outside,
+    /// Acting on a `.epm/` that this user's epm did not write.
+    Record,
+}
+
+impl Ask {
+    pub fn new(permit: Permit, detail: String, covers: &impl Serialize) -> Self {
+        Self { permit, detail, key: Hash::of_value(&(permit, covers)) }
+    }
+}
+
+/// What the plan says about a package beside its changes.
+#[derive(Debug, Clone, PartialEq)]
+pub enum Note {
+    Warning(String),
+}

@@ -1,0 +1,106 @@
+//! Two claims on one place are an error before anything is written.
+
+use std::borrow::Cow;
+use std::collections::{BTreeMap, HashMap};
+
+use super::Claims;
+use crate::base::{Error, Name, Place, Result, Site};
+use crate::document::{Slot, Syntax, Value};
+
+/// What one package holds or wants.
+pub struct Stake<'a> {
+    pub name: &'a Name,
+    pub site: &'a Site,
+    pub files: Vec<&'a Place>,
+    pub parts: Vec<(&'a Place, Syntax, &'a Slot, &'a Value)>,
+}
+
+/// Case is folded on every system, so that a project means the same on all of them.
+fn folded(path: &str) -> Cow<'_, str> {
+    if path.chars().any(char::is_uppercase) { path.to_lowercase().into() } else { path.into() }
+}
+
+pub fn check(stakes: &[Stake]) -> Result<()> {
+    let clash = |first: &Stake, second: &Stake, what: String| {
+        let who = if first.name == second.name {
+            format!("`{}` claims", first.name)
+        } else {
+            format!("`{}` and `{}` both claim", first.name, second.name)
+        };
+        second.site.error(format!("{who} {what}")).hint("send one elsewhere with `to`, or leave it out with `exclude`")
+    };
+    let mut taken: HashMap<_, (&Stake, &Place, Option<Syntax>)> = HashMap::new();
+    let mut folders: Vec<(&Stake, &Place)> = Vec::new();
+    for stake in stakes {
+        let files = stake.files.iter().map(|place| (*place, None));
+        for (place, syntax) in files.chain(stake.parts.iter().map(|(place, syntax, ..)| (*place, Some(*syntax)))) {
+            match taken.insert((place.base(), folded(place.relative())), (stake, place, syntax)) {
+                Some((first, other, _)) if other != place => {
+                    return Err(clash(
+                        first,
+                        stake,
+                        format!("{other} and {place}, which are one file where case is ignored"),
+                    ));
+                }
+                Some((first, _, other)) if other != syntax => {
+                    return Err(clash(first, stake, format!("{place}, in ways that do not mix")));
+                }
+                Some((first, _, None)) => return Err(clash(first, stake, place.to_string())),
+                _ if folders
+                    .last()
+                    .is_some_and(|(_, last)| last.base() == place.base() && last.folder() == place.folder()) => {}
+                _ => folders.push((stake, place)),
+            }
+        }
+    }
+    for (stake, place) in folders {
+        let path = folded(place.relative());
+        let mut above = path.match_indices('/').filter_map(|(at, _)| path.get(..at));
+        if let Some((first, file, _)) =
+            above.find_map(|folder| taken.get(&(place.base(), Cow::Owned(folder.to_owned()))))
+        {
+            return Err(clash(first, stake, format!("{file}, as a file and as the folder of {place}")));
+        }
+    }
+    check_parts(stakes, &clash)
+}
+
+/// Equal values may be shared. A key cannot be a value for one package and a table or a list for another.
+fn check_parts(stakes: &[Stake], clash: &dyn Fn(&Stake, &Stake, String) -> Error) -> Result<()> {
+    let parts = || {
+        stakes
+            .iter()
+            .flat_map(|stake| stake.parts.iter().map(move |(file, _, slot, value)| (stake, *file, *slot, *value)))
+    };
+    let mut values: BTreeMap<(&Place, &Slot), (&Stake, &Value)> = BTreeMap::new();
+    let mut leaves: BTreeMap<(&Place, &[String]), (&Stake, &Slot)> = BTreeMap::new();
+    let differing = |first, second, slot: &Slot, file: &Place| {
+        Err(clash(first, second, format!("{slot} of {file}, with different values")))
+    };
+    for (stake, file, slot, value) in parts() {
+        if let Some((first, _)) = values.insert((file, slot), (stake, value)).filter(|(_, other)| !other.same(value)) {
+            return differing(first, stake, slot, file);
+        }
+        let is_key = |slot: &Slot| matches!(slot, Slot::Key(_));
+        if let Some((first, _)) =
+            leaves.insert((file, slot.keys()), (stake, slot)).filter(|(_, other)| is_key(other) != is_key(slot))
+        {
+            return differing(first, stake, slot, file);
+        }
+    }
+    for (stake, file, slot, _) in parts() {
+        if let Some((first, above)) =
+            (1..slot.keys().len()).find_map(|length| leaves.get(&(file, slot.keys().get(..length)?)))
+        {
+            return differing(first, stake, above, file);
+        }
+    }
+    Ok(())
+}
+
+impl<'a> Stake<'a> {
+    pub fn of(name: &'a Name, claims: &'a Claims) -> Self {
+        let parts = claims.parts.iter().map(|part| (&part.file, part.syntax, &part.slot, &part.value)).collect();
+        Self { name, site: &claims.site, files: claims.files.keys().collect(), parts }
+    }
+}

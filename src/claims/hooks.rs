@@ -1,0 +1,137 @@
+//! Hook claims: a command, and the inputs on which it must have succeeded.
+
+use std::collections::BTreeMap;
+use std::fmt::{self, Display};
+
+use serde::{Deserialize, Serialize};
+
+use super::builder::Builder;
+use super::{Ask, Permit};
+use crate::base::path::Base;
+use crate::base::{Error, Hash, Name, Place, Result, TreePath};
+use crate::project::HookName;
+use crate::source::folder::Folder;
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub enum Run {
+    Shell(String),
+    /// Below the hook's folder.
+    Script(TreePath),
+}
+
+impl Display for Run {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Shell(command) => f.write_str(command),
+            Self::Script(path) => write!(f, "./{path}"),
+        }
+    }
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Hook {
+    pub name: String,
+    pub run: Run,
+    pub folder: Place,
+    pub env: BTreeMap<String, String>,
+    /// The hash of the package, any file of which the command may read.
+    pub content: Hash,
+    pub interactive: bool,
+    pub timeout: u32,
+    /// Set when the hook runs in a `path` package's source, which it may change.
+    #[serde(skip)]
+    pub source: Option<Folder>,
+}
+
+impl Hook {
+    pub fn ask(&self, package: &Name) -> Ask {
+        Ask::new(Permit::Hook, format!("run the {} hook: {}", self.name, self.run), &(package, &self.run, self.content))
+    }
+}
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+pub struct Inputs {
+    pub content: Hash,
+    pub vars: Hash,
+    pub command: Hash,
+}
+
+#[derive(Debug, Clone)]
+pub struct HookClaim {
+    pub id: String,
+    pub inputs: Inputs,
+    pub first: Option<Hook>,
+    /// Runs in place of `first` when the content is new.
+    pub again: Option<Hook>,
+}
+
+/// An empty command in `epm.toml` turns the manifest's hook off.
+fn run_of(builder: &Builder, name: HookName) -> Option<Run> {
+    match builder.pinned.declaration.keys.hooks.command(name) {
+        Some(command) => (!command.trim().is_empty()).then(|| Run::Shell(command.to_owned())),
+        None => builder.loaded.package.hooks.get(&name).cloned().map(Run::Script),
+    }
+}
+
+pub(super) fn any(builder: &Builder) -> bool {
+    HookName::ALL.iter().any(|name| run_of(builder, *name).is_some())
+}
+
+pub(super) fn hook(builder: &Builder, name: &str, run: Run, home: Option<&Place>) -> Result<Hook> {
+    let (loaded, roots) = (builder.loaded, builder.machine.roots);
+    if let Run::Script(path) = &run
+        && loaded.tree.follow(path, builder.machine.cache).is_none_or(|real| loaded.tree.get(real.as_str()).is_none())
+    {
+        let error = Error::new(format!("its {name} hook, `{path}`, is not a file of the package"));
+        return Err(
+            error.hint(format!("check `include` and `exclude`, or turn the hook off with `hooks.{name} = \"\"`"))
+        );
+    }
+    let text = |value: &serde_json::Value| value.as_str().map_or_else(|| value.to_string(), str::to_owned);
+    let shout = |key: &str| {
+        key.chars().map(|c| if c.is_ascii_alphanumeric() { c.to_ascii_uppercase() } else { '_' }).collect::<String>()
+    };
+    let mut env: BTreeMap<_, _> =
+        builder.vars.iter().map(|(key, value)| (format!("EPM_VAR_{}", shout(key)), text(value))).collect();
+    let version = loaded.package.version.as_ref().or(builder.claims.about.release.version.as_ref());
+    env.insert("EPM_PACKAGE_VERSION".to_owned(), version.cloned().unwrap_or_default());
+    let folder = home.cloned().unwrap_or_else(|| Place::new(Base::Project, ""));
+    let source = loaded.folder.clone().filter(|source| source.path == roots.path(&folder));
+    let settings = &builder.pinned.declaration.keys.hooks;
+    Ok(Hook {
+        name: name.to_owned(),
+        run,
+        folder,
+        env,
+        content: loaded.hash,
+        interactive: settings.interactive,
+        timeout: settings.timeout.0,
+        source,
+    })
+}
+
+pub(super) fn claim(builder: &mut Builder, home: Option<&Place>) -> Result<()> {
+    let named = |name: HookName| run_of(builder, name).map(|run| hook(builder, name.as_str(), run, home)).transpose();
+    let (install, update, configure) =
+        (named(HookName::Install)?, named(HookName::Update)?, named(HookName::Configure)?);
+    let uninstall = named(HookName::Uninstall)?.map(|hook| Hook { source: None, ..hook });
+    let command = |hook: &Option<Hook>| Hash::of_value(&hook.as_ref().map(|hook| (&hook.run, &hook.folder)));
+    // Claimed even with no command, so that a later version's `update` knows that it is one.
+    let inputs = Inputs { content: builder.loaded.hash, vars: Hash::default(), command: command(&install) };
+    builder
+        .claims
+        .hooks
+        .insert(0, HookClaim { id: "install".to_owned(), inputs, again: update.or(install.clone()), first: install });
+    if configure.is_some() {
+        let inputs = Inputs { vars: Hash::of_value(&builder.vars), command: command(&configure), ..inputs };
+        builder.claims.hooks.push(HookClaim {
+            id: "configure".to_owned(),
+            inputs,
+            first: configure.clone(),
+            again: configure,
+        });
+    }
+    builder.claims.about.uninstall = uninstall;
+    builder.claims.about.hooks = builder.claims.hooks.iter().map(|claim| (claim.id.clone(), claim.inputs)).collect();
+    Ok(())
+}

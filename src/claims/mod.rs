@@ -1,0 +1,60 @@
+//! A package plus its declaration, reduced to claims: files, links, blocks, entries and hooks.
+//! From here on, nothing knows a package format or an AI tool.
+
+mod builder;
+mod claim;
+pub mod collisions;
+mod hooks;
+pub mod order;
+mod rules;
+mod template;
+
+pub use builder::{Machine, Probe};
+pub use claim::{About, Ask, Claims, FileClaim, FileState, Note, PartClaim, Permit, Provenance, Release};
+pub use hooks::{Hook, HookClaim, Inputs, Run};
+
+use crate::base::env::platform;
+use crate::base::{Context, Hash, Result, TreePath};
+use crate::project::{Mode, Project};
+use crate::resolve::{Loaded, Pinned};
+use builder::Builder;
+
+/// Everything that a package's claims follow from, apart from its probes. While it stays the same,
+/// the claims need not be worked out again.
+pub fn fingerprint(machine: &Machine, project: &Project, pinned: &Pinned) -> Hash {
+    let declaration = &pinned.declaration;
+    let folder = pinned.loaded.as_ref().filter(|loaded| loaded.folder.is_some()).map(|loaded| loaded.hash);
+    let conditions: Vec<bool> =
+        declaration.keys.files.iter().flatten().map(|rule| rule.when.holds(machine.env)).collect();
+    let place = (&machine.roots.project, &machine.roots.home, &machine.env.host, platform());
+    let wish = (&declaration.keys, &project.settings, project.vars(declaration), conditions);
+    Hash::of_value(&(env!("CARGO_PKG_VERSION"), &pinned.pin, folder, wish, place))
+}
+
+pub fn of(machine: &Machine, project: &Project, pinned: &Pinned, loaded: &Loaded) -> Result<Claims> {
+    let declaration = &pinned.declaration;
+    let build = || {
+        let mut builder = Builder::new(machine, project, pinned, loaded);
+        let keys = &declaration.keys;
+        let rules = keys.files.iter().flatten().enumerate().filter(|(_, rule)| rule.when.holds(machine.env));
+        // Links need something to point at and hooks somewhere to run. A folder is its own.
+        let needs_tree = hooks::any(&builder) || rules.clone().any(|(_, rule)| rule.mode == Mode::Link);
+        let home = match (&keys.to, &loaded.folder) {
+            (Some(to), _) => Some(builder.tree(&TreePath::default(), to)?),
+            (None, Some(folder)) if keys.files.is_some() => Some(machine.roots.place(&folder.path)),
+            (None, None) if keys.files.is_some() && !needs_tree => None,
+            (None, _) => Some(builder.tree(&TreePath::default(), &project.default_folder(&declaration.name))?),
+        };
+        for (index, rule) in rules {
+            let site = declaration.site.key("files").key(index);
+            rules::claim(&mut builder, rule, home.as_ref()).map_err(|error| error.at(site.location()))?;
+        }
+        hooks::claim(&mut builder, home.as_ref())?;
+        builder.claims.about.fingerprint = Some(fingerprint(machine, project, pinned));
+        Ok(builder.claims)
+    };
+    let claims: Result<Claims> = build();
+    claims
+        .map_err(|error| error.at(declaration.site.location()))
+        .context(|| format!("cannot place `{}`", declaration.name))
+}

@@ -1,0 +1,169 @@
+//! `init`, `add`, `install` and `remove`.
+
+use clap::Args;
+use serde_json::{Map, Value, json};
+
+use super::output::{Exit, Output};
+use super::sync::Applying;
+use crate::base::{Name, Result};
+use crate::ops::add::{self, Addition, Kind};
+use crate::ops::{Access, Launch, Session};
+
+/// Start a project in this folder
+#[derive(Args)]
+#[command(after_help = "Example:\n  epm init")]
+pub struct Init {}
+
+impl Init {
+    pub fn run(self, launch: &Launch, out: &Output) -> Result<Exit> {
+        out.say(format!("Created {}. Add a package with `epm add`.", add::init(launch)?))
+    }
+}
+
+/// One flag for each key of a package that suits one.
+#[derive(Args)]
+#[command(next_help_heading = "Package")]
+#[group(requires = "spec")]
+struct Keys {
+    /// The package's label, if not the last part of its source
+    #[arg(long)]
+    name: Option<Name>,
+    /// Take SPEC as a git repo
+    #[arg(long, conflicts_with = "path")]
+    git: bool,
+    /// Take SPEC as a folder, read afresh each run, even if it is a git repo
+    #[arg(long)]
+    path: bool,
+    /// The newest tag that matches, such as ^1.2
+    #[arg(long, value_name = "REQUIREMENT", conflicts_with_all = ["tag", "branch", "rev"])]
+    version: Option<String>,
+    /// This tag
+    #[arg(long, conflicts_with_all = ["branch", "rev"])]
+    tag: Option<String>,
+    /// This branch
+    #[arg(long, conflicts_with = "rev")]
+    branch: Option<String>,
+    /// This commit
+    #[arg(long, value_name = "COMMIT")]
+    rev: Option<String>,
+    /// Take only this folder of the source
+    #[arg(long, value_name = "DIR")]
+    subdir: Option<String>,
+    /// Take only what matches
+    #[arg(long, value_name = "GLOB")]
+    include: Vec<String>,
+    /// Leave out what matches
+    #[arg(long, value_name = "GLOB")]
+    exclude: Vec<String>,
+    /// Place the tree here; a relative path starts at the project
+    #[arg(long, value_name = "DIR")]
+    to: Option<String>,
+    /// Finish this package first
+    #[arg(long, value_name = "NAME")]
+    after: Vec<Name>,
+    /// Install it only with this group
+    #[arg(long, value_name = "NAME", value_delimiter = ',')]
+    groups: Vec<Name>,
+    /// A value for templates, prompts and hooks
+    #[arg(long, value_name = "KEY=VALUE", value_parser = pair)]
+    var: Vec<(String, String)>,
+    /// A shell command for install, configure, update or uninstall
+    #[arg(long, value_name = "NAME=COMMAND", value_parser = pair)]
+    hook: Vec<(String, String)>,
+}
+
+fn pair(text: &str) -> Result<(String, String), &'static str> {
+    text.split_once('=').map(|(key, value)| (key.to_owned(), value.to_owned())).ok_or("it has no `=`")
+}
+
+impl Keys {
+    fn add(self, spec: String, applying: Applying, launch: &Launch, out: &Output) -> Result<Exit> {
+        let table = |pairs: Vec<(String, String)>| {
+            pairs.into_iter().map(|(key, value)| (key, Value::from(value))).collect::<Map<_, _>>()
+        };
+        // The shell has expanded `~`, and the file is to work in other homes.
+        let portable = |path: String| {
+            camino::Utf8Path::new(&path)
+                .strip_prefix(&launch.env.home)
+                .map_or_else(|_| path.clone(), |rest| format!("~/{rest}"))
+        };
+        let given = json!({
+            "version": self.version, "tag": self.tag, "branch": self.branch, "rev": self.rev,
+            "subdir": self.subdir, "include": self.include, "exclude": self.exclude, "to": self.to.map(portable),
+            "after": self.after, "groups": self.groups, "vars": table(self.var), "hooks": table(self.hook),
+        });
+        let is_given = |value: &Value| !value.is_null() && *value != json!([]) && *value != json!({});
+        let keys = given
+            .as_object()
+            .into_iter()
+            .flatten()
+            .filter(|(_, value)| is_given(value))
+            .map(|(key, value)| (key.clone(), value.clone()))
+            .collect();
+        let kind = [(self.git, Kind::Git), (self.path, Kind::Path)]
+            .into_iter()
+            .find_map(|(is_set, kind)| is_set.then_some(kind));
+        let session = Session::open(launch, Access::Create)?;
+        let (name, project) = session.with_added(Addition { spec, kind, name: self.name, keys })?;
+        applying.run(session, &project, vec![name], out)
+    }
+}
+
+/// Add a package to epm.toml, then sync
+#[derive(Args)]
+#[command(after_help = "Example:\n  epm add gh:junegunn/fzf --version ^0.50 --to ~/.fzf")]
+pub struct Add {
+    /// A git URL, gh:owner/repo, or a folder
+    spec: String,
+    #[command(flatten)]
+    applying: Applying,
+    #[command(flatten)]
+    keys: Keys,
+}
+
+impl Add {
+    pub fn run(self, launch: &Launch, out: &Output) -> Result<Exit> {
+        self.keys.add(self.spec, self.applying, launch, out)
+    }
+}
+
+/// With SPEC, the same as add; without, the same as sync
+#[derive(Args)]
+#[command(after_help = "Example:\n  epm install")]
+pub struct Install {
+    /// As for add
+    spec: Option<String>,
+    #[command(flatten)]
+    applying: Applying,
+    #[command(flatten)]
+    keys: Keys,
+}
+
+impl Install {
+    pub fn run(self, launch: &Launch, out: &Output) -> Result<Exit> {
+        if let Some(spec) = self.spec {
+            return self.keys.add(spec, self.applying, launch, out);
+        }
+        let session = Session::open(launch, Access::Write)?;
+        let project = session.project.clone();
+        self.applying.run(session, &project, Vec::new(), out)
+    }
+}
+
+/// Remove packages from epm.toml, then sync
+#[derive(Args)]
+#[command(after_help = "Example:\n  epm remove fzf")]
+pub struct Remove {
+    #[arg(value_name = "NAME", required = true)]
+    names: Vec<Name>,
+    #[command(flatten)]
+    applying: Applying,
+}
+
+impl Remove {
+    pub fn run(self, launch: &Launch, out: &Output) -> Result<Exit> {
+        let session = Session::open(launch, Access::Write)?;
+        let project = session.with_removed(&self.names)?;
+        self.applying.run(session, &project, self.names, out)
+    }
+}

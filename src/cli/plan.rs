@@ -1,0 +1,42 @@
+//! `plan`.
+
+use clap::Args;
+
+use super::output::{Exit, Output};
+use super::sync::Choices;
+use crate::base::{Name, Result};
+use crate::ops::sync::Manner;
+use crate::ops::{Access, Launch, Session, Wish};
+use crate::resolve::Update;
+
+/// Show what sync would do, and change nothing
+#[derive(Args)]
+#[command(after_help = "Example:\n  epm plan --update --diff")]
+pub struct Plan {
+    /// Only these packages, and those that they come after
+    #[arg(value_name = "NAME")]
+    names: Vec<Name>,
+    /// Add unified diffs
+    #[arg(long)]
+    diff: bool,
+    /// Exit with 3 if there is anything to do
+    #[arg(long)]
+    check: bool,
+    /// Plan as `epm update` would, for these packages or for all
+    #[arg(long, value_name = "NAME", num_args = 0..)]
+    update: Option<Vec<Name>>,
+    #[command(flatten)]
+    choices: Choices,
+}
+
+impl Plan {
+    pub fn run(self, launch: &Launch, out: &Output) -> Result<Exit> {
+        let update = self.update.as_deref().map(Update::of).unwrap_or_default();
+        let only_forced = self.names.iter().chain(self.update.iter().flatten()).cloned().collect();
+        let wish = Wish { only_forced, ..self.choices.wish(self.names, update) };
+        let mut finished =
+            Session::open(launch, Access::Read)?.preview(&wish, Manner { diffs: self.diff, ..out.manner(false) })?;
+        finished.differs &= self.check;
+        out.finish(finished)
+    }
+}

@@ -1,0 +1,145 @@
+//! `sync`, `update`, `lock` and `configure`.
+
+use clap::Args;
+
+use super::output::{Exit, Output};
+use crate::base::{Name, Result};
+use crate::ops::{Access, Launch, Session, Wish};
+use crate::project::Project;
+use crate::resolve;
+
+/// What shapes a plan.
+#[derive(Args)]
+pub struct Choices {
+    /// Fail before any write if eps.lock is missing or would change
+    #[arg(long)]
+    locked: bool,
+    /// Replace what is in the way, and save it
+    #[arg(long)]
+    force: bool,
+    /// Run no hooks; they stay pending
+    #[arg(long)]
+    no_hooks: bool,
+    /// Place a package that does not list this platform
+    #[arg(long)]
+    allow_unsupported_platform: bool,
+    /// Also install this group's packages, now and in later runs
+    #[arg(long, value_name = "NAME")]
+    group: Vec<Name>,
+    /// Stop installing this group's packages
+    #[arg(long, value_name = "NAME")]
+    no_group: Vec<Name>,
+}
+
+impl Choices {
+    pub fn wish(self, names: Vec<Name>, update: resolve::Update) -> Wish {
+        let Self {
+            locked,
+            force,
+            no_hooks,
+            allow_unsupported_platform: allows_any_platform,
+            group: groups,
+            no_group: no_groups,
+        } = self;
+        Wish { names, update, locked, force, no_hooks, allows_any_platform, groups, no_groups, ..Wish::default() }
+    }
+}
+
+/// The options of every command that ends in a sync.
+#[derive(Args)]
+pub struct Applying {
+    /// Agree to everything that needs consent
+    #[arg(short, long)]
+    pub yes: bool,
+    #[command(flatten)]
+    pub choices: Choices,
+}
+
+impl Applying {
+    /// Syncs to `project`. `--force` reaches only the `forced` packages, if any are named.
+    pub fn run(self, session: Session, project: &Project, forced: Vec<Name>, out: &Output) -> Result<Exit> {
+        let wish = Wish { only_forced: forced, ..self.choices.wish(Vec::new(), resolve::Update::None) };
+        out.finish(session.sync(project, &wish, out.manner(self.yes))?)
+    }
+}
+
+fn sync(launch: &Launch, wish: &Wish, yes: bool, out: &Output) -> Result<Exit> {
+    let session = Session::open(launch, Access::Write)?;
+    let project = session.project.clone();
+    out.finish(session.sync(&project, wish, out.manner(yes))?)
+}
+
+/// Make the disk match epm.toml and eps.lock
+#[derive(Args)]
+#[command(after_help = "Example:\n  epm sync --locked --yes")]
+pub struct Sync {
+    /// Only these packages, and those that they come after
+    #[arg(value_name = "NAME")]
+    names: Vec<Name>,
+    #[command(flatten)]
+    applying: Applying,
+}
+
+impl Sync {
+    pub fn run(self, launch: &Launch, out: &Output) -> Result<Exit> {
+        let wish =
+            Wish { only_forced: self.names.clone(), ..self.applying.choices.wish(self.names, resolve::Update::None) };
+        sync(launch, &wish, self.applying.yes, out)
+    }
+}
+
+/// Move pins to the newest commits that their requests allow, then sync
+#[derive(Args)]
+#[command(after_help = "Example:\n  epm update fzf")]
+pub struct Update {
+    /// Only these packages' pins
+    #[arg(value_name = "NAME")]
+    names: Vec<Name>,
+    #[command(flatten)]
+    applying: Applying,
+}
+
+impl Update {
+    pub fn run(self, launch: &Launch, out: &Output) -> Result<Exit> {
+        let wish = Wish {
+            only_forced: self.names.clone(),
+            ..self.applying.choices.wish(Vec::new(), resolve::Update::of(&self.names))
+        };
+        sync(launch, &wish, self.applying.yes, out)
+    }
+}
+
+/// Write eps.lock, and place nothing
+#[derive(Args)]
+#[command(after_help = "Example:\n  epm lock --update fzf")]
+pub struct Lock {
+    /// Move the pins of these packages, or of all
+    #[arg(long, value_name = "NAME", num_args = 0..)]
+    update: Option<Vec<Name>>,
+    /// Fail if eps.lock is missing or would change
+    #[arg(long)]
+    locked: bool,
+}
+
+impl Lock {
+    pub fn run(self, launch: &Launch, out: &Output) -> Result<Exit> {
+        let update = self.update.as_deref().map(resolve::Update::of).unwrap_or_default();
+        sync(launch, &Wish { update, locked: self.locked, is_lock_only: true, ..Wish::default() }, false, out)
+    }
+}
+
+/// Run a package's configure hook again
+#[derive(Args)]
+#[command(after_help = "Example:\n  epm configure todo")]
+pub struct Configure {
+    name: Name,
+    /// Agree to the hook
+    #[arg(short, long)]
+    yes: bool,
+}
+
+impl Configure {
+    pub fn run(self, launch: &Launch, out: &Output) -> Result<Exit> {
+        out.finish(Session::open(launch, Access::Write)?.configure(&self.name, out.manner(self.yes))?)
+    }
+}

@@ -1,0 +1,127 @@
+//! Reads and writes `eps.lock`. It holds no time, machine fact or credential.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+use crate::base::{Error, Hash, Name, ObjectId, Result, Site, TextFile, TreePath};
+use crate::source::Selection;
+
+pub const FILE: &str = "eps.lock";
+const VERSION: i64 = 1;
+const HEADER: &str = "# Written by epm. Commit it, and move pins with `epm update`.\n";
+const RESTORE: &str = "restore it with `git checkout -- eps.lock`, or delete it to pin everything anew";
+
+/// One `[[package]]`. The hash comes last, so that an entry that was cut short lacks it.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Pin {
+    pub name: Name,
+    pub source: String,
+    pub request: Option<String>,
+    #[serde(default, skip_serializing_if = "TreePath::is_root")]
+    pub subdir: TreePath,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub include: Vec<String>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub exclude: Vec<String>,
+    pub format: String,
+    pub version: Option<String>,
+    pub tag: Option<String>,
+    pub commit: Option<ObjectId>,
+    pub hash: Option<Hash>,
+}
+
+impl Pin {
+    pub fn selection(&self) -> Selection {
+        Selection { subdir: self.subdir.clone(), include: self.include.clone(), exclude: self.exclude.clone() }
+    }
+}
+
+#[derive(Debug, Clone, Default)]
+pub struct Lockfile {
+    /// `None` if the project has none yet.
+    pub file: Option<TextFile>,
+    pub pins: BTreeMap<Name, Pin>,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Written {
+    version: i64,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    package: Vec<Pin>,
+}
+
+impl Lockfile {
+    pub fn parse(file: Option<TextFile>) -> Result<Self> {
+        let Some(file) = file else { return Ok(Self::default()) };
+        let site = Site::of(&file);
+        let written = file.toml::<Written>();
+        if !written.as_ref().is_ok_and(|written| written.version == VERSION) {
+            return Err(diagnose(&file, written.err()));
+        }
+        let mut pins = BTreeMap::new();
+        for (index, pin) in written?.package.into_iter().enumerate() {
+            let refuse = |why: &str| {
+                Err(site.key("package").key(index).error(format!("the entry of `{}` {why}", pin.name)).hint(RESTORE))
+            };
+            if pin.hash.is_none() && !pin.source.starts_with("path+") {
+                return refuse("has no `hash`: the file is cut short or damaged");
+            } else if pin.commit.is_none() && pin.source.starts_with("git+") {
+                return refuse("has no `commit`: the file is damaged");
+            } else if pins.contains_key(&pin.name) {
+                return refuse("is there twice");
+            }
+            pins.insert(pin.name.clone(), pin);
+        }
+        Ok(Self { file: Some(file), pins })
+    }
+
+    /// Where a package's entry is.
+    pub fn site(&self, name: &Name) -> Site {
+        let site = self.file.as_ref().map(Site::of).unwrap_or_default();
+        site.key("package").key(self.pins.keys().position(|each| each == name).unwrap_or_default())
+    }
+
+    /// The file that holds `pins`, in this one's form; `None` if this one already does.
+    pub fn rewritten(&self, pins: &[&Pin]) -> Result<Option<TextFile>> {
+        if self.file.is_some() && self.pins.values().eq(pins.iter().copied()) {
+            return Ok(None);
+        }
+        let written = Written { version: VERSION, package: pins.iter().copied().cloned().collect() };
+        let text = HEADER.to_owned() + &toml::to_string(&written).map_err(Error::new)?;
+        Ok(Some(match &self.file {
+            Some(old) if old.text.contains("\r\n") => old.with_text(&text.replace('\n', "\r\n")),
+            Some(old) => old.with_text(&text),
+            None => TextFile::new(FILE, &text),
+        }))
+    }
+}
+
+/// Tells a merge, a newer epm and damage apart, since each has its own way out.
+fn diagnose(file: &TextFile, error: Option<Error>) -> Error {
+    let is_marker = |(at, _): &(usize, &str)| *at == 0 || file.text.as_bytes().get(at - 1) == Some(&b'\n');
+    if let Some((at, _)) = file.text.match_indices("<<<<<<<").chain(file.text.match_indices(">>>>>>>")).find(is_marker)
+    {
+        let error = file.error_at(at, format!("`{FILE}` holds the markers of an unfinished git merge"));
+        return error.hint("take one side with `git checkout --ours eps.lock` (or `--theirs`), then run `epm lock`");
+    }
+    let version = file
+        .text
+        .lines()
+        .find_map(|line| line.strip_prefix("version")?.trim().strip_prefix('=')?.trim().parse::<i64>().ok());
+    let site = Site::of(file).key("version");
+    match (version, error) {
+        (Some(version), _) if version > VERSION => site
+            .error(format!("`{FILE}` has format {version}, from a newer epm; this one reads format {VERSION}"))
+            .hint("upgrade epm"),
+        (_, Some(error)) => {
+            let details = error.details().clone();
+            let damaged =
+                Error::new(format!("`{FILE}` is cut short or damaged")).because(details.message).hint(RESTORE);
+            damaged.at(details.location.unwrap_or_else(|| site.location()))
+        }
+        (_, None) => site.error(format!("`{FILE}` has an unknown `version`")).hint(RESTORE),
+    }
+}

@@ -1,0 +1,110 @@
+//! `add` and `remove`: the project as it will be.
+
+use camino::{Utf8Path, Utf8PathBuf};
+use serde_json::{Map, Value};
+
+use super::{Launch, Session};
+use crate::base::files::{self, Bits, Flush};
+use crate::base::{Error, Name, Result, path};
+use crate::project::{self, Project, edit};
+use crate::source::GitUrl;
+
+/// How to take a `SPEC`.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Kind {
+    Git,
+    Path,
+}
+
+pub struct Addition {
+    pub spec: String,
+    pub kind: Option<Kind>,
+    pub name: Option<Name>,
+    /// The package's other keys.
+    pub keys: Map<String, Value>,
+}
+
+impl Session {
+    pub fn with_added(&self, addition: Addition) -> Result<(Name, Project)> {
+        let (key, source, guess) = self.source_of(&addition)?;
+        let subdir =
+            addition.keys.get("subdir").and_then(Value::as_str).and_then(|subdir| Utf8Path::new(subdir).file_name());
+        let name = addition
+            .name
+            .map_or_else(|| Name::coerce(subdir.unwrap_or(&guess)), Ok)
+            .map_err(|why| Error::new(why).hint("choose a name with `--name`"))?;
+        let mut keys = Map::from_iter([(key.to_owned(), Value::from(source))]);
+        if let Some(Value::Object(old)) = edit::get(&self.project, &name) {
+            if old.get(key) != keys.get(key) {
+                let site = self.project.packages.get(&name).map(|declared| declared.site.clone()).unwrap_or_default();
+                return Err(site
+                    .error(format!("there is already a package `{name}`, from another source"))
+                    .hint(format!("choose another name with `--name`, or `epm remove {name}` first")));
+            }
+            // Adding it again changes what is given, and keeps the rest.
+            let requests = ["version", "tag", "branch", "rev"];
+            let has_request = requests.iter().any(|key| addition.keys.contains_key(*key));
+            keys.extend(old.into_iter().filter(|(key, _)| !(has_request && requests.contains(&key.as_str()))));
+        }
+        keys.extend(addition.keys);
+        edit::set(&self.project, &name, &Value::Object(keys)).map(|project| (name, project))
+    }
+
+    /// The key, its value, and a name for the package.
+    fn source_of(&self, addition: &Addition) -> Result<(&'static str, String, String)> {
+        let (spec, roots) = (&addition.spec, &self.workspace.roots);
+        let is_rooted = spec.starts_with(['/', '~']);
+        let local = if is_rooted { roots.expand(spec) } else { self.workspace.launch.env.cwd.join(spec) };
+        if !local.exists() && addition.kind != Some(Kind::Path) && (addition.kind.is_some() || spec.contains(':')) {
+            let url = GitUrl::parse(spec).map_err(Error::new)?;
+            return Ok(("git", spec.clone(), url.repo_name().to_owned()));
+        } else if !local.exists() {
+            return Err(Error::new(format!("`{spec}` is neither a URL nor a folder"))
+                .hint("give a git URL, `gh:owner/repo` or the path of a folder"));
+        }
+        let real = path::resolve(&local, &|_| true).map_err(Error::new)?;
+        let is_repo = real != roots.project
+            && (real.join(".git").exists() || (real.join("HEAD").is_file() && real.join("objects").is_dir()));
+        let key = if addition.kind.map_or(is_repo, |kind| kind == Kind::Git) { "git" } else { "path" };
+        let is_as_written = is_rooted || self.workspace.launch.env.cwd == roots.project;
+        let written = if is_as_written { spec.clone() } else { relative(&real, &roots.project).into_string() };
+        Ok((key, written, real.file_name().unwrap_or_default().trim_end_matches(".git").to_owned()))
+    }
+
+    pub fn with_removed(&self, names: &[Name]) -> Result<Project> {
+        if let Some(unknown) = names
+            .iter()
+            .find(|name| !self.project.packages.contains_key(*name) && !self.record.packages.contains_key(*name))
+        {
+            return Err(project::unknown_package(unknown, self.project.packages.keys()));
+        }
+        let project = names.iter().try_fold(self.project.clone(), |project, name| edit::remove(&project, name))?;
+        let follower = project.packages.values().find_map(|declaration| {
+            Some((declaration, declaration.keys.after.iter().find(|first| names.contains(first))?))
+        });
+        match follower {
+            Some((declaration, first)) => Err(declaration
+                .site
+                .key("after")
+                .error(format!("`{}` comes after `{first}`", declaration.name))
+                .hint("take it out of that `after` first, or remove both")),
+            None => Ok(project),
+        }
+    }
+}
+
+fn relative(path: &Utf8Path, from: &Utf8Path) -> Utf8PathBuf {
+    let shared = path.iter().zip(from).take_while(|(a, b)| a == b).count();
+    let relative: Utf8PathBuf = from.iter().skip(shared).map(|_| "..").chain(path.iter().skip(shared)).collect();
+    if relative.as_str().is_empty() { ".".into() } else { relative }
+}
+
+/// Starts a project, and gives the path of its file.
+pub fn init(launch: &Launch) -> Result<Utf8PathBuf> {
+    let path = launch.new_project()?.join(project::FILE);
+    if path.symlink_metadata().is_ok() {
+        return Err(Error::new(format!("`{path}` already exists")).hint("add packages to it with `epm add`"));
+    }
+    files::create(&path, edit::STARTER.as_bytes(), Bits::Masked(0o644), Flush::Yes)?;
+    Ok(path)
+}

@@ -1,0 +1,270 @@
+//! Everything before the plan: pins, claims, and a look at the disk. It writes only to the cache.
+//!
+//! A package is settled when its fingerprint and probes are as recorded, its files are intact and
+//! no hook is pending. It then has nothing to do, and its tree is never opened.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::session::{Reader, Session, Workspace};
+use super::{baseline, system};
+use crate::base::error::listed;
+use crate::base::{Error, Hash, Name, Result, TextFile};
+use crate::claims::collisions::{self, Stake};
+use crate::claims::{self, Claims, FileState};
+use crate::lockfile;
+use crate::plan::{self, Disk, Plan, observe};
+use crate::project::{self, Project};
+use crate::resolve::{Pinned, Resolution, Resolver, Update};
+use crate::source::Entry;
+use crate::state::{Action, FileChange, Step, Walker, Why};
+
+/// What a run is asked to do.
+#[derive(Debug, Clone, Default)]
+pub struct Wish {
+    /// With none, every package.
+    pub names: Vec<Name>,
+    pub update: Update,
+    pub locked: bool,
+    pub force: bool,
+    /// With none, `force` reaches every package.
+    pub only_forced: Vec<Name>,
+    pub no_hooks: bool,
+    pub allows_any_platform: bool,
+    pub groups: Vec<Name>,
+    pub no_groups: Vec<Name>,
+    pub is_lock_only: bool,
+}
+
+pub(super) struct Prepared {
+    pub claims: BTreeMap<Name, Option<Claims>>,
+    pub order: Vec<Name>,
+    pub disk: Disk,
+    pub project: Vec<Step>,
+    pub forced: BTreeSet<Name>,
+    pub runs_hooks: bool,
+    pub groups: BTreeSet<Name>,
+    pub pinned: BTreeSet<Name>,
+    /// The record in memory holds more than the one on the disk: fresh stamps, or a baseline.
+    pub has_refreshed: bool,
+    pub has_baseline: bool,
+    pub system: BTreeMap<Name, system::Needs>,
+}
+
+impl Session {
+    /// `project` is the declaration to reach, which `add` and `remove` have edited.
+    pub(super) fn prepare(&mut self, project: &Project, wish: &Wish) -> Result<Prepared> {
+        let updated: Vec<Name> =
+            if let Update::Only(names) = &wish.update { names.iter().cloned().collect() } else { Vec::new() };
+        self.check_names(project, &[&wish.names[..], &updated].concat())?;
+        let groups = self.groups(project, wish)?;
+        let drift = if wish.is_lock_only {
+            observe::Drift::default()
+        } else {
+            observe::drift(&self.workspace.roots, &mut self.record)?
+        };
+        let (ui, jobs) = (self.workspace.ui(), self.workspace.launch.jobs);
+
+        let (resolution, order, claims, system, baseline) = self.with_reader(|reader| {
+            let resolver = Resolver {
+                sources: &reader.sources,
+                lockfile: &self.lockfile,
+                update: &wish.update,
+                locked: wish.locked,
+                jobs,
+            };
+            let resolution = resolver.resolve(project)?;
+            let order = claims::order::of(&resolution)?;
+            let is_chosen = chooser(&resolution, wish);
+            let active: Vec<&Pinned> =
+                resolution.values().filter(|pinned| self.is_active(&pinned.declaration, &groups)).collect();
+            let (settled, open): (Vec<&Pinned>, Vec<&Pinned>) = active.iter().partition(|pinned| {
+                !drift.packages.contains(&pinned.pin.name) && self.is_settled(reader, project, pinned)
+            });
+            let open: Vec<&Pinned> = open.into_iter().filter(|pinned| is_chosen(&pinned.pin.name)).collect();
+            let read = ui.each("Reading", jobs, &open, |pinned| self.read(reader, project, pinned, wish))?;
+            let (mut claims, mut system) = (BTreeMap::new(), BTreeMap::new());
+            for (pinned, (claimed, needs)) in open.iter().zip(read) {
+                claims.insert(pinned.pin.name.clone(), Some(claimed));
+                system.insert(pinned.pin.name.clone(), needs);
+            }
+            self.check_collisions(&claims, &settled)?;
+            let baseline = baseline::find(self, reader, &resolution, &claims, &is_chosen);
+            let active: BTreeSet<&Name> = active.iter().map(|pinned| &pinned.pin.name).collect();
+            let dropped = self
+                .record
+                .packages
+                .keys()
+                .chain(baseline.packages.keys())
+                .filter(|name| !active.contains(name) && is_chosen(name));
+            claims.extend(dropped.map(|name| (name.clone(), None)));
+            Ok((resolution, order, claims, system, baseline))
+        })?;
+
+        let pinned = resolution.keys().filter(|name| !baseline.untried.contains(name)).cloned().collect();
+        let has_baseline = baseline.merge_into(&mut self.record);
+        Ok(Prepared {
+            disk: observe::observe(&self.workspace.roots, &claims, &self.record)?,
+            project: self.project_steps(project, &resolution)?,
+            forced: claims
+                .keys()
+                .filter(|name| wish.force && (wish.only_forced.is_empty() || wish.only_forced.contains(name)))
+                .cloned()
+                .collect(),
+            runs_hooks: !wish.no_hooks,
+            has_refreshed: drift.has_refreshed,
+            claims,
+            order,
+            groups,
+            pinned,
+            has_baseline,
+            system,
+        })
+    }
+
+    pub(super) fn plan(&self, prepared: &Prepared, granted: &BTreeSet<Hash>, assumes_consent: bool) -> Result<Plan> {
+        let Prepared { claims, order, disk, project, forced, runs_hooks, .. } = prepared;
+        plan::plan(plan::Input {
+            claims,
+            order,
+            record: &self.record,
+            disk,
+            project,
+            forced,
+            runs_hooks: *runs_hooks,
+            granted,
+            assumes_consent,
+        })
+    }
+
+    fn groups(&self, project: &Project, wish: &Wish) -> Result<BTreeSet<Name>> {
+        let known: BTreeSet<&Name> =
+            project.packages.values().flat_map(|declaration| &declaration.keys.groups).collect();
+        if let Some(unknown) = wish
+            .groups
+            .iter()
+            .chain(wish.no_groups.iter().filter(|group| !self.record.groups.contains(*group)))
+            .find(|group| !known.contains(group))
+        {
+            return Err(Error::new(format!("no package is in a group `{unknown}`"))
+                .hint(format!("the groups are: {}", listed(known))));
+        }
+        Ok(self
+            .record
+            .groups
+            .iter()
+            .chain(&wish.groups)
+            .filter(|group| !wish.no_groups.contains(group))
+            .cloned()
+            .collect())
+    }
+
+    pub(super) fn is_current(&self, reader: &Reader, project: &Project, pinned: &Pinned) -> bool {
+        self.record.packages.get(&pinned.pin.name).and_then(|installed| installed.about.as_ref()).is_some_and(|about| {
+            about.fingerprint == Some(claims::fingerprint(&reader.machine, project, pinned))
+                && about.probes.iter().all(|probe| reader.machine.holds(probe))
+        })
+    }
+
+    fn is_settled(&self, reader: &Reader, project: &Project, pinned: &Pinned) -> bool {
+        self.record.packages.get(&pinned.pin.name).is_some_and(|installed| installed.pending_hooks().next().is_none())
+            && self.is_current(reader, project, pinned)
+    }
+
+    fn read(
+        &self,
+        reader: &Reader,
+        project: &Project,
+        pinned: &Pinned,
+        wish: &Wish,
+    ) -> Result<(Claims, system::Needs)> {
+        let loaded = reader.sources.load(pinned)?;
+        let claims = claims::of(&reader.machine, project, pinned, &loaded)?;
+        // Allowed once, the same release needs no flag again.
+        let placed = self.record.packages.get(&pinned.pin.name).and_then(|installed| installed.about.as_ref());
+        if !wish.allows_any_platform && placed.is_none_or(|about| about.release != claims.about.release) {
+            system::check_platform(&pinned.declaration, &loaded.package)?;
+        }
+        Ok((claims, loaded.package.system_dependencies.clone()))
+    }
+
+    fn check_collisions(&self, claims: &BTreeMap<Name, Option<Claims>>, settled: &[&Pinned]) -> Result<()> {
+        if claims.is_empty() {
+            return Ok(());
+        }
+        let held = settled.iter().map(|Pinned { declaration, pin, .. }| Stake {
+            name: &pin.name,
+            site: &declaration.site,
+            files: self
+                .record
+                .packages
+                .get(&pin.name)
+                .into_iter()
+                .flat_map(|installed| installed.files.keys())
+                .collect(),
+            parts: self
+                .record
+                .parts_of(&pin.name)
+                .filter(|(.., part)| !part.is_holder)
+                .map(|(place, shared, slot, part)| (place, shared.syntax, slot, &part.value))
+                .collect(),
+        });
+        let wanted = claims.iter().filter_map(|(name, claims)| Some(Stake::of(name, claims.as_ref()?)));
+        collisions::check(&held.chain(wanted).collect::<Vec<_>>())
+    }
+
+    /// The declaration first: whatever follows, the next run can finish from it.
+    fn project_steps(&self, project: &Project, resolution: &Resolution) -> Result<Vec<Step>> {
+        let mut steps = Vec::new();
+        if !self.is_declared || project.file.text != self.project.file.text {
+            steps.push(self.workspace.rewrite(
+                project::FILE,
+                Some(&self.project.file).filter(|_| self.is_declared).map(TextFile::bytes),
+                Some(project.file.bytes()),
+            )?);
+        }
+        if let Some(file) =
+            self.lockfile.rewritten(&resolution.values().map(|pinned| &pinned.pin).collect::<Vec<_>>())?
+        {
+            steps.push(self.workspace.rewrite(
+                lockfile::FILE,
+                self.lockfile.file.as_ref().map(TextFile::bytes),
+                Some(file.bytes()),
+            )?);
+        }
+        Ok(steps)
+    }
+}
+
+impl Workspace {
+    /// The step that gives one of the project's own files new bytes. It keeps its mode and its links.
+    pub(super) fn rewrite(&self, name: &str, old: Option<Vec<u8>>, new: Option<Vec<u8>>) -> Result<Step> {
+        let place = self.place_of(name)?;
+        let permissions = Walker::new(&self.roots).stat(&place)?.ok().map(|stamp| stamp.permissions());
+        let state = |bytes| FileState::new(Entry::file(bytes), permissions);
+        let why = if old.is_some() { Why::Changed } else { Why::New };
+        let change = FileChange {
+            place,
+            why,
+            found: old.map(state),
+            stamp: None,
+            wanted: new.map(state),
+            prior: None,
+            record: None,
+        };
+        Ok(Step { package: None, action: Action::Project(name.to_owned(), Box::new(change)) })
+    }
+}
+
+/// The packages that a run is about: those named, and those that they come after.
+fn chooser(resolution: &Resolution, wish: &Wish) -> impl Fn(&Name) -> bool + Sync + use<> {
+    let (mut chosen, mut next) = (BTreeSet::new(), wish.names.clone());
+    while let Some(name) = next.pop() {
+        if chosen.insert(name.clone()) {
+            next.extend(
+                resolution.get(&name).into_iter().flat_map(|pinned| pinned.declaration.keys.after.iter().cloned()),
+            );
+        }
+    }
+    let is_lock_only = wish.is_lock_only;
+    move |name| !is_lock_only && (chosen.is_empty() || chosen.contains(name))
+}

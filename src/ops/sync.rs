@@ -1,0 +1,163 @@
+//! Plans, asks for consent, and applies.
+
+use std::collections::BTreeSet;
+
+use super::prepare::{Prepared, Wish};
+use super::session::{Session, Workspace};
+use super::system;
+use crate::apply::{self, Outcome};
+use crate::base::{Error, Name, Result, process};
+use crate::claims::{Ask, FileState, Permit};
+use crate::plan::{Held, PackagePlan, Plan};
+use crate::project::Project;
+use crate::report::changes::{Changes, Detail};
+use crate::state::journal::Intent;
+use crate::state::{Action, HookRun, Record, Step, consent};
+
+/// What a run did, or would do.
+pub struct Finished {
+    pub changes: Changes,
+    /// Whether the disk still differs from the declaration for another reason than a failure.
+    pub differs: bool,
+    pub errors: Vec<Error>,
+}
+
+#[derive(Clone, Copy, Default)]
+pub struct Manner {
+    pub yes: bool,
+    pub diffs: bool,
+    pub is_verbose: bool,
+}
+
+impl Session {
+    pub fn preview(mut self, wish: &Wish, manner: Manner) -> Result<Finished> {
+        let prepared = self.prepare(&self.project.clone(), wish)?;
+        let plan = self.plan(&prepared, &consent::granted(&self.workspace.store, self.record.id), true)?;
+        self.warn_of_system(&prepared, &plan);
+        let changes = self.workspace.describe(&plan, &self.record, None, manner);
+        Ok(Finished { changes, differs: plan.has_work() || plan.holds_any(), errors: Vec::new() })
+    }
+
+    /// Brings the disk in line with `project`, which is written too if it was edited.
+    pub fn sync(mut self, project: &Project, wish: &Wish, manner: Manner) -> Result<Finished> {
+        let prepared = self.prepare(project, wish)?;
+        let granted = if prepared.claims.is_empty() {
+            BTreeSet::new()
+        } else {
+            consent::granted(&self.workspace.store, self.record.id)
+        };
+        let mut plan = self.plan(&prepared, &granted, true)?;
+        self.warn_of_system(&prepared, &plan);
+        if !self.obtain_consent(&plan.asks().collect::<Vec<_>>(), manner.yes)? {
+            plan = self.plan(&prepared, &granted, false)?;
+        }
+        let Prepared { groups, pinned, has_baseline, has_refreshed, claims, disk, .. } = prepared;
+        drop((claims, disk));
+        if has_baseline {
+            // It follows from the old lockfile, which this run may replace.
+            self.workspace.store.save(&self.record, self.workspace.ui())?;
+        }
+        let is_noted = |step: &Step| !matches!(&step.action, Action::Note { prior, about, satisfied, .. } if prior == about && satisfied.is_empty());
+        let is_news = has_refreshed || groups != self.record.groups || plan.steps().any(is_noted);
+        let intent = Intent { groups: (self.record.groups.clone(), groups), pinned, ..self.intent() };
+        self.carry_out(&plan, is_news.then_some(intent), manner)
+    }
+
+    /// Runs a package's `configure` hook again, whatever the state of its files.
+    pub fn configure(mut self, name: &Name, manner: Manner) -> Result<Finished> {
+        let claims = self.placed_claims(name)?;
+        let claim = claims.hooks.iter().find(|claim| claim.id == "configure");
+        let Some((claim, hook)) = claim.and_then(|claim| claim.first.clone().map(|hook| (claim, hook))) else {
+            return Err(Error::new(format!("`{name}` has no configure hook"))
+                .hint("give it one with `hooks.configure` in `epm.toml`"));
+        };
+        let asks: Vec<Ask> = Some(hook.ask(name))
+            .filter(|ask| !consent::granted(&self.workspace.store, self.record.id).contains(&ask.key))
+            .into_iter()
+            .collect();
+        let is_agreed = self.obtain_consent(&asks.iter().map(|ask| (name, ask)).collect::<Vec<_>>(), manner.yes)?;
+        let mut plan = Plan::default();
+        if is_agreed {
+            let run =
+                HookRun { hook, reason: "asked for".to_owned(), satisfies: Some((claim.id.clone(), claim.inputs)) };
+            plan.graph.add_node(Step { package: Some(name.clone()), action: Action::Hook(Box::new(run)) });
+        }
+        let release = Some(claims.about.release.clone());
+        plan.packages.insert(
+            name.clone(),
+            PackagePlan {
+                from: release.clone(),
+                to: release,
+                held: (!is_agreed).then_some(Held::Consent),
+                asks,
+                ..PackagePlan::default()
+            },
+        );
+        let intent = self.intent();
+        self.carry_out(&plan, is_agreed.then_some(intent), manner)
+    }
+
+    pub(super) fn intent(&self) -> Intent {
+        let groups = (self.record.groups.clone(), self.record.groups.clone());
+        Intent {
+            command: self.workspace.launch.command.clone(),
+            groups,
+            pinned: self.record.pinned.clone(),
+            ..Intent::default()
+        }
+    }
+
+    /// With no intent there is nothing to write, not even to the record.
+    pub(super) fn carry_out(&mut self, plan: &Plan, intent: Option<Intent>, manner: Manner) -> Result<Finished> {
+        let workspace = &self.workspace;
+        let outcome = intent
+            .map(|intent| apply::apply(workspace.scene(), &mut self.record, &plan.graph, intent, workspace.launch.jobs))
+            .transpose()?
+            .unwrap_or_default();
+        let changes = workspace.describe(plan, &self.record, Some(&outcome), manner);
+        Ok(Finished { changes, differs: plan.holds_any(), errors: outcome.errors })
+    }
+
+    /// Asks once for all of it, and remembers a yes.
+    pub(super) fn obtain_consent(&self, asks: &[(&Name, &Ask)], yes: bool) -> Result<bool> {
+        if asks.is_empty() {
+            return Ok(true);
+        }
+        let ui = self.workspace.ui();
+        let lines: String =
+            asks.iter().map(|(name, ask)| format!("  {name}: {}\n", ask.detail.replace('\n', "\\n"))).collect();
+        let is_agreed = yes
+            || ui
+                .ask(&format!("epm needs your consent.\n{lines}Agree to all of this? [y/N]"))
+                .is_some_and(|answer| matches!(&*answer.to_lowercase(), "y" | "yes"));
+        process::check_interrupt()?;
+        if is_agreed {
+            let lasting = asks.iter().filter(|(_, ask)| ask.permit != Permit::Record);
+            consent::grant(&self.workspace.store, self.record.id, lasting.map(|(_, ask)| ask.key), ui)?;
+        }
+        Ok(is_agreed)
+    }
+
+    /// Only for a package that is new or changes, since looking starts processes.
+    fn warn_of_system(&self, prepared: &Prepared, plan: &Plan) {
+        for (name, needs) in prepared
+            .system
+            .iter()
+            .filter(|(name, _)| plan.packages.get(*name).is_some_and(|package| package.from != package.to))
+        {
+            for command in system::missing(&self.workspace.launch.env, needs) {
+                self.workspace
+                    .ui()
+                    .warn(&format!("`{name}` has system dependencies that are missing; install them with `{command}`"));
+            }
+        }
+    }
+}
+
+impl Workspace {
+    pub(super) fn describe(&self, plan: &Plan, record: &Record, outcome: Option<&Outcome>, manner: Manner) -> Changes {
+        let read = |state: &FileState| self.scene().bytes(state, None).ok();
+        let detail = Detail { read: &read, diffs: manner.diffs, is_verbose: manner.is_verbose };
+        Changes::of(plan, record, outcome.map(|outcome| &outcome.steps[..]), detail)
+    }
+}

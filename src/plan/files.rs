@@ -1,0 +1,203 @@
+//! The reconciling table, for files and links.
+
+use std::collections::{BTreeMap, HashMap};
+
+use super::planner::{Draft, Maker, Work};
+use super::{Cause, Difference, Obstacle};
+use crate::base::{Name, Place};
+use crate::claims::FileState;
+use crate::state::{FileChange, Left, Placed, Seen, Why};
+
+fn change(
+    place: &Place,
+    seen: &Seen,
+    why: Why,
+    wanted: Option<FileState>,
+    prior: Option<&Placed>,
+    record: Option<Placed>,
+) -> FileChange {
+    let stamp = if let Seen::File(_, stamp) = seen { *stamp } else { None };
+    let mut found = seen.state().cloned();
+    // Known bytes keep their origin, so that history needs no copy of what the cache holds.
+    if let Some((found, prior)) =
+        found.as_mut().zip(prior).filter(|(found, prior)| found.entry.same(&prior.claimed.entry))
+    {
+        found.entry = prior.claimed.entry.clone();
+    }
+    FileChange {
+        place: place.clone(),
+        why,
+        found,
+        stamp,
+        wanted,
+        prior: prior.cloned().map(Box::new),
+        record: record.map(Box::new),
+    }
+}
+
+/// What the package placed and no longer wants.
+pub(super) fn remove(draft: &mut Draft, name: &Name, work: &mut Work) {
+    let (claims, disk) = (draft.claims(name), draft.input.disk);
+    let placed = draft.installed(name).into_iter().flat_map(|installed| &installed.files);
+    for (place, placed) in placed.filter(|(place, _)| claims.is_none_or(|claims| !claims.files.contains_key(place))) {
+        let seen = disk.at(place);
+        let is_ours = seen.state().is_some_and(|found| placed.is_intact(Some(found)) || placed.claimed.accepts(found));
+        let (why, wanted) = match &placed.displaced {
+            Some(displaced) if is_ours || *seen == Seen::Absent => (Why::Restored, Some(FileState::clone(displaced))),
+            _ if is_ours && !placed.is_adopted => (Why::Unwanted, None),
+            _ => (Why::Noted, seen.state().cloned()),
+        };
+        if !is_ours && seen.state().is_some() {
+            work.summary.kept.push(Obstacle {
+                place: place.clone(),
+                slot: None,
+                cause: Cause::Edited,
+                difference: Difference::None,
+            });
+        }
+        if why != Why::Noted || seen.state().is_some() || *seen == Seen::Absent {
+            draft.vacated.insert(place.clone(), (wanted.clone(), Maker::Removal(name.clone())));
+        }
+        work.removals.push(change(place, seen, why, wanted, Some(placed), None));
+    }
+}
+
+/// What the package wants.
+pub(super) fn place(draft: &Draft, owners: &HashMap<&Place, &Name>, name: &Name, work: &mut Work) {
+    let Some(claims) = draft.claims(name) else { return };
+    let mut room =
+        Room { draft, owners, is_forced: draft.input.forced.contains(name), name, work, cleared: BTreeMap::new() };
+    for (place, claim) in &claims.files {
+        let prior = draft.installed(name).and_then(|installed| installed.files.get(place));
+        let Some(seen) = room.make(place) else { continue };
+        match decide(&claim.state, prior, &seen, room.is_forced, room.work.hooks.has_vanished) {
+            Ok(None) => {}
+            Ok(Some((why, record))) => {
+                let wanted = if why == Why::Noted { seen.state().cloned() } else { Some(claim.state.clone()) };
+                room.work.checkouts.push(change(place, &seen, why, wanted, prior, Some(record)));
+            }
+            Err(cause) => {
+                let difference = seen
+                    .state()
+                    .map_or(Difference::None, |found| Difference::File(Box::new((found.clone(), claim.state.clone()))));
+                room.work.summary.conflicts.push(Obstacle { place: place.clone(), slot: None, cause, difference });
+            }
+        }
+    }
+    let Room { work, cleared, .. } = room;
+    work.removals.extend(cleared.into_values().flatten());
+}
+
+/// What to do at one place, and what to record; `None` if there is nothing to do.
+fn decide(
+    wanted: &FileState,
+    prior: Option<&Placed>,
+    seen: &Seen,
+    is_forced: bool,
+    has_vanished: bool,
+) -> Result<Option<(Why, Placed)>, Cause> {
+    let fresh = Placed { displaced: prior.and_then(|prior| prior.displaced.clone()), ..Placed::new(wanted.clone()) };
+    let is_same_claim = prior.is_some_and(|prior| prior.claimed.same(wanted));
+    let Seen::File(found, stamp) = seen else {
+        return Ok(match prior {
+            Some(prior) if is_same_claim && prior.left == Left::Deleted && !has_vanished => None,
+            _ => Some((if is_same_claim { Why::Missing } else { Why::New }, fresh)),
+        });
+    };
+    let displacing = || Placed { displaced: Some(Box::new(found.clone())), ..Placed::new(wanted.clone()) };
+    match prior {
+        Some(prior) if is_same_claim && prior.is_intact(Some(found)) => Ok(None),
+        _ if wanted.accepts(found) => Ok(Some((
+            Why::Noted,
+            Placed { stamp: *stamp, is_adopted: prior.is_none_or(|prior| prior.is_adopted), ..fresh },
+        ))),
+        Some(prior) if prior.is_intact(Some(found)) || prior.claimed.accepts(found) => {
+            Ok(Some((Why::Changed, if prior.is_adopted { displacing() } else { fresh })))
+        }
+        Some(prior) if is_forced => Ok(Some((Why::Forced, if prior.is_adopted { displacing() } else { fresh }))),
+        Some(_) => Err(Cause::Edited),
+        None if is_forced => Ok(Some((Why::Forced, displacing()))),
+        None => Err(Cause::NeverPlaced),
+    }
+}
+
+/// Clears the way to a package's places, or lists what is in it.
+struct Room<'a, 'b> {
+    draft: &'a Draft<'b>,
+    owners: &'a HashMap<&'a Place, &'a Name>,
+    name: &'a Name,
+    is_forced: bool,
+    work: &'a mut Work,
+    /// Obstacles already dealt with, and the removal of each that is forced.
+    cleared: BTreeMap<Place, Option<FileChange>>,
+}
+
+impl Room<'_, '_> {
+    /// The file at a place, or `Absent`; `None` if there is no room for one.
+    fn make(&mut self, place: &Place) -> Option<Seen> {
+        let is_free = match self.look(place) {
+            Seen::Absent => true,
+            seen @ Seen::File(..) => return self.is_unowned(place).then_some(seen),
+            Seen::Blocked(by) => self.clear(&by, Cause::NotAFolder),
+            Seen::Special => self.refuse(place, Cause::Special),
+            Seen::Folder => {
+                let disk = self.draft.input.disk;
+                let below = disk.contents.get(place).into_iter().flatten();
+                let (folders, files): (Vec<_>, Vec<_>) =
+                    below.chain([place]).partition(|place| *disk.at(place) == Seen::Folder);
+                let staying: Vec<_> = files.into_iter().filter(|file| self.look(file) != Seen::Absent).collect();
+                match self.is_forced {
+                    true => staying.into_iter().all(|file| self.clear(file, Cause::Folder)),
+                    false
+                        if staying.is_empty()
+                            && folders.iter().all(|folder| self.draft.input.record.folders.contains(folder)) =>
+                    {
+                        true
+                    }
+                    false => self.refuse(place, Cause::Folder),
+                }
+            }
+        };
+        is_free.then_some(Seen::Absent)
+    }
+
+    fn look(&mut self, place: &Place) -> Seen {
+        let (seen, maker) = self.draft.seen(place);
+        self.work.waits_for.extend(maker.filter(|maker| !self.work.waits_for.contains(maker)));
+        seen
+    }
+
+    /// Not even `--force` takes what another package still holds.
+    fn is_unowned(&mut self, place: &Place) -> bool {
+        let sharer = || self.draft.input.record.shared.get(place)?.parts.values().flat_map(|part| &part.owners).next();
+        match self.owners.get(place).copied().filter(|owner| *owner != self.name).or_else(sharer) {
+            Some(owner) if !self.draft.vacated.contains_key(place) => self.refuse(place, Cause::Owned(owner.clone())),
+            _ => true,
+        }
+    }
+
+    fn clear(&mut self, place: &Place, cause: Cause) -> bool {
+        if let Some(cleared) = self.cleared.get(place) {
+            return cleared.is_some();
+        }
+        let seen = self.look(place);
+        let is_inside_git = !place.is_sound();
+        let is_free = match seen {
+            Seen::File(..) if self.is_forced && !is_inside_git => self.is_unowned(place),
+            Seen::File(..) => self.refuse(place, cause),
+            _ => self.refuse(place, Cause::Special),
+        };
+        self.cleared.insert(place.clone(), is_free.then(|| change(place, &seen, Why::Forced, None, None, None)));
+        is_free
+    }
+
+    fn refuse(&mut self, place: &Place, cause: Cause) -> bool {
+        self.work.summary.conflicts.push(Obstacle {
+            place: place.clone(),
+            slot: None,
+            cause,
+            difference: Difference::None,
+        });
+        false
+    }
+}

@@ -1,0 +1,116 @@
+//! Claims, the record and the disk, to an action graph. `observe` reads the disk into a value;
+//! everything else here is a pure function of its inputs.
+
+mod files;
+mod graph;
+mod hooks;
+pub mod observe;
+mod parts;
+mod planner;
+#[cfg(test)]
+mod tests;
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use petgraph::graph::DiGraph;
+
+pub use observe::Disk;
+pub use planner::plan;
+
+use crate::base::{Hash, Name, Place};
+use crate::claims::{Ask, Claims, FileState, Note, Release};
+use crate::document::{Slot, Value};
+use crate::state::{Record, Step};
+
+#[derive(Clone, Copy)]
+pub struct Input<'a> {
+    /// The packages to bring in line; `None` for one that is no longer wanted.
+    pub claims: &'a BTreeMap<Name, Option<Claims>>,
+    /// Every declared package, by `after`.
+    pub order: &'a [Name],
+    pub record: &'a Record,
+    pub disk: &'a Disk,
+    /// Writes of `epm.toml`, patches and the lockfile, in order.
+    pub project: &'a [Step],
+    pub forced: &'a BTreeSet<Name>,
+    pub runs_hooks: bool,
+    pub granted: &'a BTreeSet<Hash>,
+    /// Plan as if every ask will be agreed to; otherwise one holds its package.
+    pub assumes_consent: bool,
+}
+
+#[derive(Debug, Default)]
+pub struct Plan {
+    /// Acyclic. An edge leads from a step to one that waits for it.
+    pub graph: DiGraph<Step, ()>,
+    pub packages: BTreeMap<Name, PackagePlan>,
+}
+
+#[derive(Debug, Clone, Default)]
+pub struct PackagePlan {
+    pub from: Option<Release>,
+    pub to: Option<Release>,
+    pub held: Option<Held>,
+    pub conflicts: Vec<Obstacle>,
+    /// What epm no longer wants, but leaves.
+    pub kept: Vec<Obstacle>,
+    /// What it needs that has not been agreed to yet.
+    pub asks: Vec<Ask>,
+    /// Hooks that `--no-hooks` leaves for later.
+    pub pending: Vec<String>,
+    pub notes: Vec<Note>,
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub enum Held {
+    Conflict,
+    Consent,
+    After(Name),
+}
+
+#[derive(Debug, Clone)]
+pub struct Obstacle {
+    pub place: Place,
+    pub slot: Option<Slot>,
+    pub cause: Cause,
+    pub difference: Difference,
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub enum Cause {
+    Edited,
+    NeverPlaced,
+    /// A file or a link is where a folder must be.
+    NotAFolder,
+    Folder,
+    Special,
+    Owned(Name),
+}
+
+/// What is there and what is wanted, where that can be shown.
+#[derive(Debug, Clone, Default)]
+pub enum Difference {
+    #[default]
+    None,
+    File(Box<(FileState, FileState)>),
+    Part(Box<(Value, Value)>),
+}
+
+impl Plan {
+    pub fn steps(&self) -> impl Iterator<Item = &Step> {
+        self.graph.node_weights()
+    }
+
+    pub fn has_work(&self) -> bool {
+        self.steps().any(Step::is_work)
+    }
+
+    pub fn holds_any(&self) -> bool {
+        self.packages.values().any(|package| package.held.is_some())
+    }
+
+    pub fn asks(&self) -> impl Iterator<Item = (&Name, &Ask)> {
+        let going = self.packages.iter().filter(|(_, package)| package.held.is_none());
+        going.flat_map(|(name, package)| package.asks.iter().map(move |ask| (name, ask)))
+    }
+}

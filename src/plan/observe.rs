@@ -1,0 +1,174 @@
+//! Reads what the planner needs of the disk. This is the only file of `plan/` that touches it.
+
+use std::collections::{BTreeMap, BTreeSet, HashMap};
+
+use rayon::prelude::*;
+
+use crate::base::{Context, Error, Name, Place, Result, Roots, TextFile};
+use crate::claims::Claims;
+use crate::document::{Document, Found, Syntax};
+use crate::state::{Installed, Placed, Record, Seen, Shared, Stamp, Walker};
+
+/// Fewer files than this are not worth a thread.
+const BATCH: usize = 256;
+
+#[derive(Debug, Default)]
+pub struct Disk {
+    /// A place that is not here is absent.
+    pub places: HashMap<Place, Seen>,
+    /// What is below each folder that stands where a file is wanted.
+    pub contents: HashMap<Place, Vec<Place>>,
+    pub texts: HashMap<Place, TextFile>,
+}
+
+impl Disk {
+    pub fn at(&self, place: &Place) -> &Seen {
+        self.places.get(place).unwrap_or(&Seen::Absent)
+    }
+}
+
+#[derive(Debug, Default)]
+pub struct Drift {
+    /// Packages with a file or a part that is not as epm left it.
+    pub packages: BTreeSet<Name>,
+    /// Whether a stamp in the record was brought up to date.
+    pub has_refreshed: bool,
+}
+
+/// Compares the record with the disk. With no stamp out of date, this opens no file.
+pub fn drift(roots: &Roots, record: &mut Record) -> Result<Drift> {
+    compare(roots, record, |_| true)
+}
+
+/// Gives a stamp to whatever is intact and has none.
+pub fn stamp(roots: &Roots, record: &mut Record) -> Result<()> {
+    compare(roots, record, Option::is_none).map(drop)
+}
+
+fn compare(roots: &Roots, record: &mut Record, chosen: fn(&Option<Stamp>) -> bool) -> Result<Drift> {
+    let check = |(name, installed): (&Name, &mut Installed)| {
+        let mut files: Vec<_> = installed.files.iter_mut().filter(|(_, placed)| chosen(&placed.stamp)).collect();
+        let batch = |batch: &mut [(&Place, &mut Placed)]| {
+            let (mut walker, mut is_intact, mut has_refreshed) = (Walker::new(roots), true, false);
+            for (place, placed) in batch {
+                if placed.stamp.is_some() && walker.stat(place)?.ok() == placed.stamp {
+                    continue;
+                }
+                match walker.look(place, None)? {
+                    seen if !placed.is_intact(seen.state()) => is_intact = false,
+                    Seen::File(_, stamp @ Some(_)) => (placed.stamp, has_refreshed) = (stamp, true),
+                    _ => {}
+                }
+            }
+            Ok((is_intact, has_refreshed))
+        };
+        let both = |a: (bool, bool), b: (bool, bool)| Result::Ok((a.0 && b.0, a.1 || b.1));
+        files.par_chunks_mut(BATCH).map(batch).try_reduce(|| (true, false), both).map(|result| (name.clone(), result))
+    };
+    let mut drift = Drift::default();
+    for (name, (is_intact, has_refreshed)) in record.packages.par_iter_mut().map(check).collect::<Result<Vec<_>>>()? {
+        drift.packages.extend((!is_intact).then_some(name));
+        drift.has_refreshed |= has_refreshed;
+    }
+    for (place, shared) in record.shared.iter_mut().filter(|(_, shared)| chosen(&shared.stamp)) {
+        check_shared(roots, place, shared, &mut drift)?;
+    }
+    Ok(drift)
+}
+
+fn check_shared(roots: &Roots, place: &Place, shared: &mut Shared, drift: &mut Drift) -> Result<()> {
+    let before = crate::state::disk::now();
+    let stamp = Walker::new(roots).stat(place)?.ok();
+    if stamp.is_some() && stamp == shared.stamp {
+        return Ok(());
+    }
+    // A file that cannot be read is drift here; planning says why.
+    let document = stamp.and_then(|_| read(roots, place, shared.syntax).ok()?).map(|(_, document)| document);
+    let is_exposed = stamp.is_some_and(|stamp| stamp.permissions() & 0o004 != 0);
+    let mut is_intact = true;
+    for (slot, part) in shared.parts.iter().filter(|(_, part)| !part.is_holder) {
+        let is_there = matches!(document.as_ref().map(|document| document.get(slot)), Some(Found::Value(value)) if value.same(&part.value));
+        if !is_there || (part.is_private && is_exposed) {
+            is_intact = false;
+            drift.packages.extend(part.owners.iter().cloned());
+        }
+    }
+    if is_intact && stamp.is_some_and(|stamp| stamp.is_trusted_at(before)) {
+        (shared.stamp, drift.has_refreshed) = (stamp, true);
+    }
+    Ok(())
+}
+
+/// A shared file. One that does not parse is an error, never an empty file.
+pub fn read(roots: &Roots, place: &Place, syntax: Syntax) -> Result<Option<(TextFile, Document)>> {
+    let Some(file) = TextFile::read(&roots.path(place), &place.to_string())? else { return Ok(None) };
+    let document = parse(&file, syntax)?;
+    Ok(Some((file, document)))
+}
+
+pub fn parse(file: &TextFile, syntax: Syntax) -> Result<Document> {
+    let broken = |error: crate::document::SyntaxError| {
+        file.error_at(error.offset, error).hint("correct the file at that line; epm has not touched it")
+    };
+    Document::parse(syntax, &file.text).map_err(broken).context(|| format!("cannot edit {}", file.name))
+}
+
+/// Looks at every place that these packages hold or want.
+pub fn observe(roots: &Roots, claims: &BTreeMap<Name, Option<Claims>>, record: &Record) -> Result<Disk> {
+    let look = |(name, claims): (&Name, &Option<Claims>)| {
+        let installed = record.packages.get(name).map(|installed| &installed.files);
+        let is_new = |place: &&Place| installed.is_none_or(|files| !files.contains_key(*place));
+        let wanted = claims.iter().flat_map(|claims| claims.files.keys()).filter(is_new).map(|place| (place, None));
+        let mut walker = Walker::new(roots);
+        let mut seen = Vec::new();
+        for (place, known) in
+            installed.into_iter().flatten().map(|(place, placed)| (place, placed.known())).chain(wanted)
+        {
+            seen.extend(
+                Some(walker.look(place, known)?).filter(|seen| *seen != Seen::Absent).map(|seen| (place.clone(), seen)),
+            );
+        }
+        Ok(seen)
+    };
+    let mut disk = Disk {
+        places: claims.par_iter().map(look).collect::<Result<Vec<_>>>()?.into_iter().flatten().collect(),
+        ..Disk::default()
+    };
+    let mut walker = Walker::new(roots);
+    let held = record.shared.iter().filter(|(_, shared)| {
+        shared.parts.values().flat_map(|part| &part.owners).any(|owner| claims.contains_key(owner))
+    });
+    let wanted = claims.values().flatten().flat_map(|claims| &claims.parts).map(|part| &part.file);
+    for place in held.map(|(place, _)| place).chain(wanted).collect::<BTreeSet<_>>() {
+        let mut seen = walker.look(place, None)?;
+        if let Seen::File(state, _) = &mut seen
+            && state.entry.kind != crate::source::Kind::Link
+        {
+            let file = TextFile::read(&roots.path(place), &place.to_string())?
+                .ok_or_else(|| Error::new(format!("{place} has just been removed")))?;
+            state.entry.content = crate::source::Content::new(file.bytes());
+            disk.texts.insert(place.clone(), file);
+        }
+        disk.places.insert(place.clone(), seen);
+    }
+    let is_wanted = |place: &Place| claims.values().flatten().any(|claims| claims.files.contains_key(place));
+    let mut obstacles = BTreeSet::new();
+    for (place, seen) in &disk.places {
+        match seen {
+            Seen::Blocked(by) => drop(obstacles.insert(by.clone())),
+            Seen::Folder if is_wanted(place) => {
+                let below = walker.descend(place)?;
+                obstacles.extend(below.iter().cloned());
+                disk.contents.insert(place.clone(), below);
+            }
+            _ => {}
+        }
+    }
+    obstacles.retain(|place| !disk.places.contains_key(place));
+    for place in obstacles {
+        // Only a name that is not UTF-8 is listed and yet absent; epm cannot move it.
+        let seen = Some(walker.look(&place, None)?).filter(|seen| *seen != Seen::Absent);
+        disk.places.insert(place, seen.unwrap_or(Seen::Special));
+    }
+    Ok(disk)
+}

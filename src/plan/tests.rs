@@ -1,0 +1,254 @@
+//! The planner's cases, as tables. No test here touches a disk.
+
+use super::*;
+use crate::base::TextFile;
+use crate::base::path::Base;
+use crate::claims::{About, FileClaim, Hook, HookClaim, Inputs, PartClaim, Provenance, Run};
+use crate::document::Syntax;
+use crate::source::Entry;
+use crate::state::{Action, Frame, Installed, Part, Placed, Seen, Shared};
+
+/// The planner's input, built from a few words. An empty text stands for nothing.
+#[derive(Default)]
+struct Case {
+    claims: BTreeMap<Name, Option<Claims>>,
+    record: Record,
+    disk: Disk,
+    forced: BTreeSet<Name>,
+    refuses_consent: bool,
+}
+
+fn name(text: &str) -> Name {
+    text.parse().unwrap()
+}
+
+fn place(path: &str) -> Place {
+    path.strip_prefix("~/").map_or_else(|| Place::new(Base::Project, path), |rest| Place::new(Base::Home, rest))
+}
+
+fn state(text: &str) -> FileState {
+    FileState::new(Entry::file(text), None)
+}
+
+impl Case {
+    fn claims(&mut self, package: &str) -> &mut Claims {
+        self.claims.entry(name(package)).or_default().get_or_insert_default()
+    }
+
+    fn installed(&mut self, package: &str) -> &mut Installed {
+        self.claims.entry(name(package)).or_default();
+        self.record
+            .packages
+            .entry(name(package))
+            .or_insert_with(|| Installed { about: Some(About::default()), ..Installed::default() })
+    }
+
+    fn file(&mut self, package: &str, path: &str, [wanted, recorded, found]: [&str; 3]) -> &mut Self {
+        if !wanted.is_empty() {
+            self.claims(package)
+                .files
+                .insert(place(path), FileClaim { state: state(wanted), from: Provenance::Copy(Default::default()) });
+        }
+        if !recorded.is_empty() {
+            self.installed(package).files.insert(place(path), Placed::new(state(recorded)));
+        }
+        if !found.is_empty() {
+            self.disk.places.insert(place(path), Seen::File(state(found), None));
+        }
+        self
+    }
+
+    fn key(&mut self, package: &str, [wanted, recorded, found]: [&str; 3]) -> &mut Self {
+        let (file, slot) = (place("s.json"), Slot::Key(vec!["k".to_owned()]));
+        if !wanted.is_empty() {
+            let value = Value::data(&wanted.into());
+            self.claims(package).parts.push(PartClaim {
+                file: file.clone(),
+                syntax: Syntax::Json,
+                slot: slot.clone(),
+                value,
+                permissions: None,
+                from: Default::default(),
+            });
+        }
+        if !recorded.is_empty() {
+            self.installed(package);
+            let part = Part::new(Value::data(&recorded.into()), BTreeSet::from([name(package)]), 0, None);
+            self.record.shared.insert(
+                file.clone(),
+                Shared { syntax: Syntax::Json, frame: Frame::default(), stamp: None, parts: [(slot, part)].into() },
+            );
+        }
+        let text = if found.is_empty() { "{}".to_owned() } else { format!(r#"{{"k": "{found}"}}"#) };
+        self.disk.places.insert(file.clone(), Seen::File(state(&text), None));
+        self.disk.texts.insert(file, TextFile::new("s.json", &text));
+        self
+    }
+
+    fn hook(&mut self, package: &str, inputs: Inputs) -> &mut Self {
+        let hook = |name: &str| {
+            let (run, folder, env) = (Run::Shell("true".to_owned()), place(""), BTreeMap::new());
+            Some(Hook {
+                name: name.to_owned(),
+                run,
+                folder,
+                env,
+                content: inputs.content,
+                interactive: false,
+                timeout: 1,
+                source: None,
+            })
+        };
+        self.claims(package).hooks.push(HookClaim {
+            id: "install".to_owned(),
+            inputs,
+            first: hook("install"),
+            again: hook("update"),
+        });
+        self
+    }
+
+    fn after(&mut self, package: &str, first: &str) -> &mut Self {
+        self.claims(package).about.after.push(name(first));
+        self
+    }
+
+    fn plan(&self) -> Plan {
+        let order: Vec<Name> = self.claims.keys().cloned().collect();
+        let Self { claims, record, disk, forced, refuses_consent } = self;
+        let plan = plan(Input {
+            claims,
+            order: &order,
+            record,
+            disk,
+            project: &[],
+            forced,
+            runs_hooks: true,
+            granted: &BTreeSet::new(),
+            assumes_consent: !refuses_consent,
+        })
+        .unwrap();
+        assert!(!petgraph::algo::is_cyclic_directed(&plan.graph));
+        plan
+    }
+
+    /// Everything that the plan says, in a line.
+    fn outcome(&self) -> String {
+        let plan = self.plan();
+        let mut words = Vec::new();
+        for step in plan.steps() {
+            words.extend(step.file_changes().iter().map(|change| format!("{:?}", change.why)));
+            match &step.action {
+                Action::Edit(edit) => words.extend(edit.changes.iter().map(|change| format!("{:?}", change.why))),
+                Action::Hook(run) => words.push(format!("{} ({})", run.hook.name, run.reason)),
+                _ => {}
+            }
+        }
+        for (name, package) in &plan.packages {
+            words.extend(package.conflicts.iter().map(|conflict| format!("{:?}", conflict.cause)));
+            words.extend(package.kept.iter().map(|_| "kept".to_owned()));
+            words.extend(package.held.iter().map(|_| format!("{name} held")));
+        }
+        words.join(", ")
+    }
+}
+
+#[test]
+fn files_and_entries_follow_one_table() {
+    // Wanted, recorded and found; then the outcome, and the outcome with `--force`.
+    for (row, plain, forced) in [
+        (["a", "", ""], "New", "New"),
+        (["a", "a", ""], "Missing", "Missing"),
+        (["b", "a", ""], "New", "New"),
+        (["a", "", "a"], "Noted", "Noted"),
+        (["a", "a", "a"], "", ""),
+        (["b", "a", "b"], "Noted", "Noted"),
+        (["b", "a", "a"], "Changed", "Changed"),
+        (["a", "a", "x"], "Edited, p held", "Forced"),
+        (["b", "a", "x"], "Edited, p held", "Forced"),
+        (["a", "", "x"], "NeverPlaced, p held", "Forced"),
+        (["", "a", ""], "Noted", "Noted"),
+        (["", "a", "a"], "Unwanted", "Unwanted"),
+        (["", "a", "x"], "Noted, kept", "Noted, kept"),
+    ] {
+        let [mut file, mut entry] = [Case::default(), Case::default()];
+        for case in [file.file("p", "f", row), entry.key("p", row)] {
+            assert_eq!(case.outcome(), plain, "{row:?}");
+            case.forced.insert(name("p"));
+            assert_eq!(case.outcome(), forced, "{row:?} with force");
+        }
+    }
+}
+
+#[test]
+fn hooks_run_once_for_each_set_of_inputs() {
+    let (now, other) = (Inputs::default(), Hash::of("other"));
+    for (last, found, expected) in [
+        (None, "a", "install (first install)"),
+        (Some(now), "a", ""),
+        (Some(Inputs { content: other, ..now }), "a", "update (new content)"),
+        (Some(Inputs { command: other, ..now }), "a", "install (new command or folder)"),
+        (Some(Inputs { vars: other, ..now }), "a", "install (new vars)"),
+        (Some(now), "", "Missing, install (first install)"),
+    ] {
+        let mut case = Case::default();
+        case.file("p", "f", ["a", "a", found])
+            .hook("p", now)
+            .installed("p")
+            .succeeded
+            .extend(last.map(|last| ("install".to_owned(), last)));
+        assert_eq!(case.outcome(), expected, "{last:?}");
+    }
+}
+
+#[test]
+fn a_hold_reaches_those_after_it_and_no_others() {
+    for (middle, expected) in [
+        (["a", "", ""], "New, NeverPlaced, a held, b held, c held"),
+        (["a", "a", "a"], "New, NeverPlaced, a held, c held"),
+    ] {
+        let mut case = Case::default();
+        case.file("a", "1", ["a", "", "x"]).file("b", "2", middle).file("c", "3", ["a", "", ""]).file(
+            "d",
+            "4",
+            ["a", "", ""],
+        );
+        assert_eq!(case.after("b", "a").after("c", "b").outcome(), expected);
+    }
+}
+
+#[test]
+fn missing_consent_holds_only_what_needs_it() {
+    for (path, has_hook, expected) in [("f", false, "New"), ("~/f", false, "p held"), ("f", true, "p held")] {
+        let mut case = Case { refuses_consent: true, ..Case::default() };
+        case.file("p", path, ["a", "", ""]);
+        if has_hook {
+            case.hook("p", Inputs::default());
+        }
+        assert_eq!(case.outcome(), expected, "{path}");
+    }
+}
+
+#[test]
+fn a_place_changes_hands_only_after_it_is_given_up() {
+    for waits in [None, Some(("new", "old")), Some(("old", "new"))] {
+        let mut case = Case::default();
+        case.file("old", "f", ["", "a", "a"]).file("old", "g", ["a", "a", "a"]).file("new", "f", ["b", "", ""]);
+        waits.into_iter().for_each(|(package, first)| _ = case.after(package, first));
+        let graph = case.plan().graph;
+        let find = |is: fn(&Action) -> bool| graph.node_indices().find(|node| is(&graph[*node].action)).unwrap();
+        let (removal, checkout) =
+            (find(|action| matches!(action, Action::Remove(_))), find(|action| matches!(action, Action::Checkout(_))));
+        assert!(petgraph::algo::has_path_connecting(&graph, removal, checkout, None), "{waits:?}");
+
+        case.file("old", "g", ["a", "a", "x"]).forced.insert(name("new"));
+        assert!(case.outcome().contains("new held"), "{}", case.outcome());
+    }
+}
+
+#[test]
+fn all_edits_of_one_file_make_one_step_even_between_ordered_packages() {
+    let mut case = Case::default();
+    case.key("a", ["v", "", ""]).key("b", ["v", "", ""]).hook("a", Inputs::default()).after("b", "a");
+    assert_eq!(case.plan().steps().filter(|step| matches!(step.action, Action::Edit(_))).count(), 1);
+}

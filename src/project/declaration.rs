@@ -1,0 +1,165 @@
+//! One package's keys, checked against each other.
+
+use std::fmt::{self, Display};
+
+use super::schema::{Keys, Mode, Rule};
+use crate::base::{Name, Result, Site};
+use crate::source::{GitUrl, Reference, Selection};
+
+#[derive(Debug, Clone)]
+pub struct Declaration {
+    pub name: Name,
+    pub site: Site,
+    pub source: Source,
+    pub request: Request,
+    pub keys: Keys,
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub enum Source {
+    Git(GitUrl),
+    /// As written.
+    Path(String),
+}
+
+/// The form in `eps.lock`, which has no credentials.
+impl Display for Source {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Git(url) => write!(f, "git+{url}"),
+            Self::Path(path) => write!(f, "path+{path}"),
+        }
+    }
+}
+
+impl std::str::FromStr for Source {
+    type Err = String;
+    fn from_str(text: &str) -> Result<Self, String> {
+        match text.split_once('+') {
+            Some(("git", url)) => GitUrl::parse(url).map(Self::Git),
+            Some(("path", path)) => Ok(Self::Path(path.to_owned())),
+            _ => Err("unknown kind of source".to_owned()),
+        }
+    }
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub enum Request {
+    Version(semver::VersionReq),
+    Reference(Reference),
+}
+
+impl Request {
+    /// The form in `eps.lock`; none for the default branch.
+    pub fn text(&self) -> Option<String> {
+        match self {
+            Self::Version(requirement) => Some(format!("version {requirement}")),
+            Self::Reference(Reference::Head) => None,
+            Self::Reference(Reference::Tag(tag)) => Some(format!("tag {tag}")),
+            Self::Reference(Reference::Branch(branch)) => Some(format!("branch {branch}")),
+            Self::Reference(Reference::Rev(rev)) => Some(format!("rev {rev}")),
+        }
+    }
+
+    /// Reads the value of one of the keys `version`, `tag`, `branch` and `rev`.
+    pub fn parse(key: &str, text: &str) -> Result<Self, String> {
+        let is_ref = || {
+            !text.starts_with('-')
+                && !text.contains('\0')
+                && git2::Reference::is_valid_name(&format!("refs/tags/{text}"))
+        };
+        let is_id = (4..=40).contains(&text.len()) && text.chars().all(|c| c.is_ascii_hexdigit());
+        match key {
+            "version" => match text
+                .replacen(
+                    'v',
+                    "",
+                    usize::from(text.trim_start_matches(['^', '~', '=', '<', '>', ' ']).starts_with('v')),
+                )
+                .parse()
+            {
+                Ok(requirement) => Ok(Self::Version(requirement)),
+                Err(_) => Err(format!("`{text}` is not a version requirement such as \"^1.2\" or \"=1.2.3\"")),
+            },
+            "tag" if is_ref() => Ok(Self::Reference(Reference::Tag(text.to_owned()))),
+            "branch" if is_ref() => Ok(Self::Reference(Reference::Branch(text.to_owned()))),
+            "rev" if is_id => Ok(Self::Reference(Reference::Rev(text.to_ascii_lowercase()))),
+            "rev" => Err(format!("`{text}` is not a commit id; for a name, use `tag` or `branch`")),
+            _ => Err(format!("`{text}` is not a valid {key} name")),
+        }
+    }
+}
+
+impl Declaration {
+    pub fn new(name: Name, keys: Keys, site: Site) -> Result<Self> {
+        let invalid =
+            |key: &str, why: String| site.key(key).error(why).hint(format!("correct `{key}` of package `{name}`"));
+        let source = match at_most_one(&site, [("git", &keys.git), ("path", &keys.path)])? {
+            Some(("git", url)) => Source::Git(GitUrl::parse(url).map_err(|why| invalid("git", why))?),
+            Some((_, path)) => Source::Path(path.to_owned()),
+            None => return Err(site.error(format!("package `{name}` has no source")).hint("give it `git` or `path`")),
+        };
+        let requests = [("version", &keys.version), ("tag", &keys.tag), ("branch", &keys.branch), ("rev", &keys.rev)];
+        let request = match (at_most_one(&site, requests)?, &source) {
+            (None, _) => Request::Reference(Reference::Head),
+            (Some((key, text)), Source::Git(_)) => Request::parse(key, text).map_err(|why| invalid(key, why))?,
+            (Some((key, _)), _) => {
+                return Err(site
+                    .key(key)
+                    .error(format!("`{key}` means nothing for this source"))
+                    .hint("remove it, or use `git`"));
+            }
+        };
+        check_when(&keys.when, &site)?;
+        for (index, rule) in keys.files.iter().flatten().enumerate() {
+            check_rule(rule, &site.key("files").key(index))?;
+        }
+        Ok(Self { name, site, source, request, keys })
+    }
+
+    /// A package that `epm.toml` does not list, with nothing but a source.
+    pub fn implied(name: Name, source: Source, request: Request, selection: Selection, site: Site) -> Self {
+        let Selection { subdir, include, exclude } = selection;
+        Self { name, site, source, request, keys: Keys { subdir, include, exclude, ..Keys::default() } }
+    }
+
+    pub fn selection(&self) -> Selection {
+        Selection {
+            subdir: self.keys.subdir.clone(),
+            include: self.keys.include.clone(),
+            exclude: self.keys.exclude.clone(),
+        }
+    }
+}
+
+fn at_most_one<'a, const N: usize>(
+    site: &Site,
+    keys: [(&'a str, &'a Option<String>); N],
+) -> Result<Option<(&'a str, &'a str)>> {
+    let mut given = keys.into_iter().filter_map(|(key, value)| Some((key, value.as_deref()?)));
+    match (given.next(), given.next()) {
+        (Some((first, _)), Some((second, _))) => {
+            Err(site.key(second).error(format!("`{first}` and `{second}` exclude each other")).hint("keep one of them"))
+        }
+        (one, _) => Ok(one),
+    }
+}
+
+fn check_when(when: &super::When, site: &Site) -> Result<()> {
+    let refuse = |os| {
+        Err(site.key("when").key("os").error(format!("unknown system `{os}`")).hint("write \"linux\" or \"macos\""))
+    };
+    when.unknown_os().map_or(Ok(()), refuse)
+}
+
+fn check_rule(rule: &Rule, site: &Site) -> Result<()> {
+    let needless =
+        |key: &str, why: &str| Err(site.key(key).error(why).hint(format!("remove `{key}`, or change `mode`")));
+    if rule.comment.is_some() && rule.mode != Mode::Block {
+        return needless("comment", "only a block has a `comment`");
+    }
+    if rule.permissions.is_some() && rule.mode == Mode::Link {
+        return needless("permissions", "a link has no `permissions` of its own");
+    }
+    check_when(&rule.when, site)
+}

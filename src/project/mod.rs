@@ -1,0 +1,79 @@
+//! Reads, validates and edits `epm.toml`. Nothing here fetches or writes.
+
+mod declaration;
+pub mod edit;
+pub mod schema;
+mod values;
+
+use std::collections::BTreeMap;
+
+use camino::{Utf8Path, Utf8PathBuf};
+
+pub use declaration::{Declaration, Request, Source};
+pub use schema::{HookName, Mode, Rule, Vars};
+pub use values::When;
+
+use crate::base::error::{listed, nearest};
+use crate::base::{Environment, Error, Name, Result, Site, TextFile};
+
+pub const FILE: &str = "epm.toml";
+pub const LOCAL_FILE: &str = "epm.local.toml";
+
+#[derive(Debug, Clone)]
+pub struct Project {
+    pub file: TextFile,
+    pub settings: schema::Settings,
+    pub packages: BTreeMap<Name, Declaration>,
+    vars: Vars,
+    local_vars: Vars,
+}
+
+impl Project {
+    pub fn parse(file: TextFile, local: Option<&TextFile>) -> Result<Self> {
+        let written: schema::ProjectFile = file.toml()?;
+        let site = Site::of(&file).key("packages");
+        let declare = |(name, entry): (Name, schema::Entry)| {
+            Ok((name.clone(), Declaration::new(name.clone(), entry.0, site.key(name))?))
+        };
+        Ok(Self {
+            packages: Error::gather(written.packages.into_iter().map(declare))?.into_iter().collect(),
+            settings: written.project,
+            vars: written.vars,
+            local_vars: local.map(TextFile::toml::<schema::LocalFile>).transpose()?.unwrap_or_default().vars,
+            file,
+        })
+    }
+
+    /// The same project with other text in `epm.toml`.
+    pub fn with_file(&self, file: TextFile) -> Result<Self> {
+        Ok(Self { local_vars: self.local_vars.clone(), ..Self::parse(file, None)? })
+    }
+
+    /// A package's own values over the project's, and this machine's over both.
+    pub fn vars(&self, package: &Declaration) -> Vars {
+        [&self.vars, &package.keys.vars, &self.local_vars].into_iter().flat_map(Vars::clone).collect()
+    }
+
+    /// Where a package goes unless it says otherwise, as written.
+    pub fn default_folder(&self, name: &Name) -> String {
+        format!("{}/{name}", self.settings.dir)
+    }
+}
+
+/// The nearest folder at or above `start` that holds `epm.toml`, or a run that was about to write it.
+pub fn find(start: &Utf8Path, env: &Environment) -> Option<Utf8PathBuf> {
+    // A hook's folder may lie outside the project that runs it.
+    let mut folders = start.ancestors().chain(env.hook_project());
+    folders
+        .find(|folder| [FILE, ".epm/journal"].iter().any(|file| folder.join(file).symlink_metadata().is_ok()))
+        .map(Utf8Path::to_owned)
+}
+
+/// The error for a name that is none of `known`.
+pub fn unknown_package<'a>(name: &Name, known: impl IntoIterator<Item = &'a Name> + Clone) -> Error {
+    let error = Error::new(format!("there is no package `{name}`"));
+    match nearest(name.as_str(), known.clone().into_iter().map(Name::as_str)) {
+        Some(near) => error.hint(format!("did you mean `{near}`?")),
+        None => error.hint(format!("the packages are: {}", listed(known))),
+    }
+}

@@ -1,0 +1,186 @@
+//! `epm.toml` as it is written. The doc comments here are what editors show.
+
+use std::collections::BTreeMap;
+use std::fmt;
+
+use schemars::JsonSchema;
+use serde::de::value::MapAccessDeserializer;
+use serde::{Deserialize, Deserializer, Serialize};
+
+use super::values::{Permissions, Timeout, When};
+use crate::base::{Name, TreePath};
+
+pub type Vars = BTreeMap<String, serde_json::Value>;
+
+/// The packages that epm keeps a folder, or a home directory, in line with.
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+#[schemars(title = "epm.toml")]
+pub struct ProjectFile {
+    #[serde(default)]
+    pub project: Settings,
+    /// Values for templates, prompts and hooks.
+    #[serde(default)]
+    pub vars: Vars,
+    #[serde(default)]
+    pub packages: BTreeMap<Name, Entry>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct LocalFile {
+    #[serde(default)]
+    pub vars: Vars,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct Settings {
+    /// The folder that packages go into by default.
+    pub dir: String,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self { dir: "eps_packages".to_owned() }
+    }
+}
+
+/// A package's keys, or only its `version`.
+pub struct Entry(pub Keys);
+
+impl<'de> Deserialize<'de> for Entry {
+    // Not an untagged enum, whose errors would lose the key and its line.
+    fn deserialize<D: Deserializer<'de>>(from: D) -> Result<Self, D::Error> {
+        struct Visitor;
+        impl<'de> serde::de::Visitor<'de> for Visitor {
+            type Value = Keys;
+            fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
+                f.write_str("a version requirement, or a table such as `{ git = \"…\" }`")
+            }
+            fn visit_str<E: serde::de::Error>(self, version: &str) -> Result<Keys, E> {
+                Ok(Keys { version: Some(version.to_owned()), ..Keys::default() })
+            }
+            fn visit_map<A: serde::de::MapAccess<'de>>(self, map: A) -> Result<Keys, A::Error> {
+                Keys::deserialize(MapAccessDeserializer::new(map))
+            }
+        }
+        from.deserialize_any(Visitor).map(Self)
+    }
+}
+
+impl JsonSchema for Entry {
+    fn schema_name() -> std::borrow::Cow<'static, str> {
+        "Package".into()
+    }
+
+    fn json_schema(generator: &mut schemars::SchemaGenerator) -> schemars::Schema {
+        schemars::json_schema!({ "anyOf": [{ "type": "string" }, generator.subschema_for::<Keys>()] })
+    }
+}
+
+#[derive(Debug, Clone, Default, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct Keys {
+    /// A git URL, a path to a repo, or `gh:owner/repo`.
+    pub git: Option<String>,
+    /// A folder, read afresh each run.
+    pub path: Option<String>,
+    /// A Cargo-style requirement over the tags.
+    pub version: Option<String>,
+    pub tag: Option<String>,
+    pub branch: Option<String>,
+    /// A commit id.
+    pub rev: Option<String>,
+    /// Take only this folder of the source.
+    pub subdir: TreePath,
+    /// Take only what these gitignore-style globs match.
+    pub include: Vec<String>,
+    /// Leave out what these gitignore-style globs match.
+    pub exclude: Vec<String>,
+    /// Place the tree here.
+    pub to: Option<String>,
+    /// Rules that place single files and folders.
+    pub files: Option<Vec<Rule>>,
+    pub hooks: Hooks,
+    /// Packages to finish first.
+    pub after: Vec<Name>,
+    pub when: When,
+    /// Install only with `--group` and one of these.
+    pub groups: Vec<Name>,
+    /// Values over those of `[vars]`.
+    pub vars: Vars,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Rule {
+    /// A file or a folder of the package.
+    pub from: TreePath,
+    /// Where it goes. `~` is the home folder.
+    pub to: String,
+    #[serde(default)]
+    pub mode: Mode,
+    /// An octal mode, such as "600".
+    pub permissions: Option<Permissions>,
+    /// The comment syntax of a block's markers, such as "//" or "<!-- -->".
+    pub comment: Option<String>,
+    #[serde(default)]
+    pub when: When,
+}
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum Mode {
+    #[default]
+    Copy,
+    Link,
+    Template,
+    Block,
+    Merge,
+}
+
+/// Shell commands that replace the manifest's hooks. An empty one turns a hook off.
+#[derive(Debug, Clone, Default, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct Hooks {
+    pub install: Option<String>,
+    pub configure: Option<String>,
+    pub update: Option<String>,
+    pub uninstall: Option<String>,
+    /// Run the hooks alone, on the terminal.
+    pub interactive: bool,
+    pub timeout: Timeout,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum HookName {
+    Install,
+    Configure,
+    Update,
+    Uninstall,
+}
+
+impl HookName {
+    pub const ALL: [Self; 4] = [Self::Install, Self::Configure, Self::Update, Self::Uninstall];
+
+    pub fn as_str(self) -> &'static str {
+        match self {
+            Self::Install => "install",
+            Self::Configure => "configure",
+            Self::Update => "update",
+            Self::Uninstall => "uninstall",
+        }
+    }
+}
+
+impl Hooks {
+    pub fn command(&self, name: HookName) -> Option<&str> {
+        match name {
+            HookName::Install => self.install.as_deref(),
+            HookName::Configure => self.configure.as_deref(),
+            HookName::Update => self.update.as_deref(),
+            HookName::Uninstall => self.uninstall.as_deref(),
+        }
+    }
+}

@@ -1,0 +1,304 @@
+//! A plan, or what became of it, package by package. This is also its JSON.
+
+use std::collections::BTreeMap;
+
+use serde::Serialize;
+
+use super::diff::{self, Reader};
+use crate::apply::Status;
+use crate::base::{Name, Place};
+use crate::claims::{Note, Permit, Release};
+use crate::plan::{Cause, Difference, Held, Obstacle, PackagePlan, Plan};
+use crate::state::{Action, FileChange, Record, Why};
+
+#[derive(Debug, Default, Serialize)]
+pub struct Changes {
+    /// Whether anything is, or was, written or run.
+    pub changed: bool,
+    pub packages: Vec<PackageChanges>,
+    pub project_files: Vec<File>,
+    #[serde(skip)]
+    pub is_applied: bool,
+    /// List every file, however many.
+    #[serde(skip)]
+    pub is_verbose: bool,
+    #[serde(skip)]
+    pub has_diffs: bool,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Change {
+    Add,
+    Update,
+    Remove,
+    Repair,
+    None,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Verb {
+    Add,
+    Change,
+    Remove,
+}
+
+#[derive(Debug, Serialize)]
+pub struct PackageChanges {
+    pub name: Name,
+    pub change: Change,
+    /// `conflict`, `consent` or `after`.
+    pub held: Option<&'static str>,
+    pub held_after: Option<Name>,
+    /// A step failed, or was skipped after a failure.
+    pub unfinished: bool,
+    pub from: Option<Release>,
+    pub to: Option<Release>,
+    pub files: Vec<File>,
+    pub edits: Vec<File>,
+    pub hooks: Vec<Hook>,
+    pub pending_hooks: Vec<String>,
+    pub conflicts: Vec<Stay>,
+    pub kept: Vec<Stay>,
+    pub consent: Vec<Consent>,
+    pub warnings: Vec<String>,
+}
+
+#[derive(Debug, Serialize)]
+pub struct File {
+    pub path: String,
+    #[serde(skip)]
+    pub place: Place,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub slot: Option<String>,
+    pub action: Verb,
+    pub reason: &'static str,
+    #[serde(skip)]
+    pub why: Why,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub diff: Option<String>,
+}
+
+#[derive(Debug, Serialize)]
+pub struct Hook {
+    pub name: String,
+    pub command: String,
+    pub reason: String,
+}
+
+/// Something that epm leaves as it is.
+#[derive(Debug, Serialize)]
+pub struct Stay {
+    pub path: String,
+    pub slot: Option<String>,
+    pub reason: String,
+    #[serde(skip)]
+    pub cause: Cause,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub diff: Option<String>,
+}
+
+#[derive(Debug, Serialize)]
+pub struct Consent {
+    pub kind: Permit,
+    pub detail: String,
+}
+
+/// How much to work out beside the lists.
+#[derive(Clone, Copy)]
+pub struct Detail<'a> {
+    pub read: Reader<'a>,
+    pub diffs: bool,
+    pub is_verbose: bool,
+}
+
+/// Conflicts of one package whose diff is shown without `--diff`.
+const FEW_DIFFS: usize = 3;
+
+impl Changes {
+    /// With `statuses`, only the steps that were done are listed.
+    pub fn of(plan: &Plan, record: &Record, statuses: Option<&[Status]>, detail: Detail) -> Self {
+        let mut packages: BTreeMap<&Name, PackageChanges> =
+            plan.packages.iter().map(|(name, package)| (name, PackageChanges::new(name, package, detail))).collect();
+        for (name, about) in
+            record.packages.iter().filter_map(|(name, installed)| Some((name, installed.about.as_ref()?)))
+        {
+            let release = || Some(about.release.clone());
+            packages.entry(name).or_insert_with(|| {
+                PackageChanges::new(
+                    name,
+                    &PackagePlan { from: release(), to: release(), ..PackagePlan::default() },
+                    detail,
+                )
+            });
+        }
+        let mut changes = Self {
+            is_applied: statuses.is_some(),
+            is_verbose: detail.is_verbose,
+            has_diffs: detail.diffs,
+            ..Self::default()
+        };
+        for (index, step) in plan.steps().enumerate() {
+            let status = statuses.and_then(|statuses| statuses.get(index).copied()).unwrap_or(Status::Done);
+            changes.changed |= step.is_work() && status != Status::Skipped;
+            match (&step.action, step.package.as_ref().and_then(|name| packages.get_mut(name))) {
+                (_, package) if status != Status::Done => {
+                    package.into_iter().for_each(|package| package.unfinished = true)
+                }
+                (Action::Project(name, change), _) => changes
+                    .project_files
+                    .push(File { path: name.clone(), ..File::of(change, Detail { diffs: false, ..detail }) }),
+                (Action::Hook(run), Some(package)) => package.hooks.push(Hook {
+                    name: run.hook.name.clone(),
+                    command: run.hook.run.to_string(),
+                    reason: run.reason.clone(),
+                }),
+                (Action::Edit(edit), _) => {
+                    for (change, name) in edit
+                        .changes
+                        .iter()
+                        .filter(|change| change.writes())
+                        .flat_map(|change| change.packages.iter().map(move |name| (change, name)))
+                    {
+                        let (found, wanted) = (change.found.as_ref(), change.wanted.as_ref());
+                        let diff = detail.diffs.then(|| {
+                            diff::of_values(
+                                &format!("{}, {}", edit.place, change.slot),
+                                found,
+                                wanted,
+                                change.is_private(),
+                            )
+                        });
+                        let file = File {
+                            slot: Some(change.slot.to_string()),
+                            diff,
+                            ..File::new(&edit.place, change.why, found.is_some(), wanted.is_some())
+                        };
+                        packages
+                            .get_mut(name)
+                            .into_iter()
+                            .zip([file])
+                            .for_each(|(package, file)| package.edits.push(file));
+                    }
+                }
+                (_, Some(package)) => package.files.extend(
+                    step.file_changes().iter().filter(|change| change.writes()).map(|change| File::of(change, detail)),
+                ),
+                _ => {}
+            }
+        }
+        changes.packages = packages.into_values().map(PackageChanges::classified).collect();
+        changes
+    }
+}
+
+impl PackageChanges {
+    fn new(name: &Name, plan: &PackagePlan, detail: Detail) -> Self {
+        let conflict =
+            |(index, obstacle)| Stay::of(obstacle, (detail.diffs || index < FEW_DIFFS).then_some(detail.read));
+        Self {
+            name: name.clone(),
+            change: Change::None,
+            held: plan.held.as_ref().map(|held| match held {
+                Held::Conflict => "conflict",
+                Held::Consent => "consent",
+                Held::After(_) => "after",
+            }),
+            held_after: if let Some(Held::After(first)) = &plan.held { Some(first.clone()) } else { None },
+            unfinished: false,
+            from: plan.from.clone(),
+            to: plan.to.clone(),
+            files: Vec::new(),
+            edits: Vec::new(),
+            hooks: Vec::new(),
+            pending_hooks: plan.pending.clone(),
+            conflicts: plan.conflicts.iter().enumerate().map(conflict).collect(),
+            kept: plan.kept.iter().map(|obstacle| Stay::of(obstacle, None)).collect(),
+            consent: plan.asks.iter().map(|ask| Consent { kind: ask.permit, detail: ask.detail.clone() }).collect(),
+            warnings: plan.notes.iter().map(|Note::Warning(text)| text.clone()).collect(),
+        }
+    }
+
+    fn classified(mut self) -> Self {
+        self.files.sort_by(|a, b| a.place.cmp(&b.place));
+        let mut all = self.files.iter().chain(&self.edits);
+        self.change = match (&self.from, &self.to) {
+            (_, None) => Change::Remove,
+            (None, _) => Change::Add,
+            (from, to) if from != to => Change::Update,
+            _ if all.clone().any(|file| !matches!(file.why, Why::Missing | Why::Forced)) => Change::Update,
+            _ if all.next().is_some() || !self.hooks.is_empty() || self.held.is_some() || self.unfinished => {
+                Change::Repair
+            }
+            _ => Change::None,
+        };
+        self
+    }
+}
+
+impl File {
+    fn new(place: &Place, why: Why, has_old: bool, has_new: bool) -> Self {
+        let action = if !has_new {
+            Verb::Remove
+        } else if has_old {
+            Verb::Change
+        } else {
+            Verb::Add
+        };
+        let reason = match why {
+            Why::New => "new",
+            Why::Changed | Why::Noted => "changed",
+            Why::Missing => "missing",
+            Why::Unwanted => "no longer wanted",
+            Why::Forced => "forced; yours is saved",
+            Why::Restored => "yours comes back",
+            Why::Reordered => "blocks reordered",
+        };
+        Self { path: place.to_string(), place: place.clone(), slot: None, action, reason, why, diff: None }
+    }
+
+    fn of(change: &FileChange, detail: Detail) -> Self {
+        let (found, wanted) = (change.found.as_ref(), change.wanted.as_ref());
+        let is_private = || {
+            change.prior.iter().chain(&change.record).any(|placed| placed.claimed.is_private())
+                || (change.displaces() || change.why == Why::Restored)
+                    && found.into_iter().chain(wanted).any(|state| state.is_private())
+        };
+        let diff =
+            detail.diffs.then(|| diff::of_files(&change.place.to_string(), found, wanted, is_private(), detail.read));
+        Self { diff, ..Self::new(&change.place, change.why, found.is_some(), wanted.is_some()) }
+    }
+}
+
+impl Stay {
+    fn of(obstacle: &Obstacle, read: Option<Reader>) -> Self {
+        let path = obstacle.place.to_string();
+        let reason = match &obstacle.cause {
+            Cause::Edited => "was edited since epm placed it".to_owned(),
+            Cause::NeverPlaced => "is there already, and differs".to_owned(),
+            Cause::NotAFolder => "is a file or a link where a folder is needed".to_owned(),
+            Cause::Folder => "is, or is in, a folder where a file is needed".to_owned(),
+            Cause::Special => "is not something that epm can replace".to_owned(),
+            Cause::Owned(owner) => format!("still belongs to `{owner}`"),
+        };
+        let diff = read.and_then(|read| match &obstacle.difference {
+            Difference::None => None,
+            Difference::File(pair) => Some(diff::of_files(
+                &path,
+                Some(&pair.0),
+                Some(&pair.1),
+                pair.0.is_private() || pair.1.is_private(),
+                read,
+            )),
+            Difference::Part(pair) => Some(diff::of_values(&path, Some(&pair.0), Some(&pair.1), false)),
+        });
+        Self {
+            path,
+            slot: obstacle.slot.as_ref().map(ToString::to_string),
+            reason,
+            cause: obstacle.cause.clone(),
+            diff,
+        }
+    }
+}

@@ -1,0 +1,241 @@
+//! A plan as a person reads it: a few lines a package, however many files it has.
+
+use std::collections::BTreeMap;
+
+use super::changes::{Change, Changes, File, PackageChanges, Stay, Verb};
+use super::{Page, Report, Tone, count};
+use crate::base::Place;
+use crate::claims::Release;
+use crate::plan::Cause;
+use crate::state::Why;
+
+/// More files than this are summed up.
+const FEW: usize = 8;
+/// The lines of a conflict's diff that are shown without `--diff`.
+const DIFF_LINES: usize = 40;
+const INDENT: &str = "    ";
+
+impl Verb {
+    fn sign(self) -> (Tone, &'static str) {
+        match self {
+            Self::Add => (Tone::Added, "+"),
+            Self::Change => (Tone::Changed, "~"),
+            Self::Remove => (Tone::Removed, "-"),
+        }
+    }
+}
+
+pub(super) fn release(release: &Release) -> String {
+    let commit = release.commit.map(|commit| commit.short());
+    let base = match (&release.version, commit) {
+        (Some(version), Some(commit)) => format!("{version} ({commit})"),
+        (version, commit) => version.clone().or(commit).unwrap_or_default(),
+    };
+    base + if release.patch.is_some() { " + patch" } else { "" }
+}
+
+impl Report for Changes {
+    fn write(&self, page: &mut Page) {
+        let shown: Vec<_> = self.packages.iter().filter(|package| package.is_shown()).collect();
+        for package in &shown {
+            package.write(page, self);
+        }
+        for file in &self.project_files {
+            let (tone, sign) = file.action.sign();
+            page.line(tone, format_args!("{sign} {}", file.path));
+        }
+        if !shown.is_empty() || !self.project_files.is_empty() {
+            page.end();
+        }
+        page.line(Tone::Strong, self.summary());
+    }
+}
+
+impl Changes {
+    pub(super) fn summary(&self) -> String {
+        let going = || self.packages.iter().filter(|package| package.held.is_none() && !package.unfinished);
+        let kinds = [
+            (Change::Add, "to add", "added"),
+            (Change::Update, "to update", "updated"),
+            (Change::Repair, "to repair", "repaired"),
+            (Change::Remove, "to remove", "removed"),
+        ];
+        let mut parts: Vec<(usize, &str)> = kinds
+            .map(|(kind, will, did)| {
+                (going().filter(|package| package.change == kind).count(), if self.is_applied { did } else { will })
+            })
+            .into();
+        parts.push((self.packages.iter().filter(|package| package.held.is_some()).count(), "held"));
+        parts.push((self.packages.iter().filter(|package| package.unfinished).count(), "unfinished"));
+        let mut words: Vec<String> = parts
+            .into_iter()
+            .filter(|(number, _)| *number > 0)
+            .map(|(number, what)| format!("{number} {what}"))
+            .collect();
+        let hooks: usize = self.packages.iter().map(|package| package.hooks.len()).sum();
+        words.extend(
+            (hooks > 0).then(|| format!("{} {}", count(hooks, "hook"), if self.is_applied { "run" } else { "to run" })),
+        );
+        let label = if self.is_applied { "Result" } else { "Plan" };
+        match (words.is_empty(), self.changed) {
+            (true, false) => "Nothing to do.".to_owned(),
+            (true, true) => format!("{label}: no package changes."),
+            (false, _) => format!("{label}: {}.", words.join(", ")),
+        }
+    }
+}
+
+impl PackageChanges {
+    pub(super) fn is_shown(&self) -> bool {
+        self.change != Change::None || !self.kept.is_empty() || !self.pending_hooks.is_empty()
+    }
+
+    /// Old and new version and commit.
+    pub(super) fn versions(&self) -> String {
+        let [from, to] = [&self.from, &self.to].map(|side| side.as_ref().map(release).filter(|text| !text.is_empty()));
+        match (from, to) {
+            (Some(from), Some(to)) if from != to => format!("{from} -> {to}"),
+            (from, to) => to.or(from).unwrap_or_default(),
+        }
+    }
+
+    pub(super) fn tally(&self) -> String {
+        let of = |verb| self.files.iter().filter(|file| file.action == verb).count();
+        let kinds = [(of(Verb::Add), "added"), (of(Verb::Change), "changed"), (of(Verb::Remove), "removed")];
+        let words = kinds.into_iter().filter(|(number, _)| *number > 0).enumerate();
+        words
+            .map(|(index, (number, verb))| {
+                format!("{} {verb}", if index == 0 { count(number, "file") } else { number.to_string() })
+            })
+            .collect::<Vec<_>>()
+            .join(", ")
+    }
+
+    fn write(&self, page: &mut Page, all: &Changes) {
+        let (tone, sign) = match self.change {
+            _ if self.held.is_some() || self.unfinished => (Tone::Warning, "!"),
+            Change::Add => Verb::Add.sign(),
+            Change::Remove => Verb::Remove.sign(),
+            _ => Verb::Change.sign(),
+        };
+        page.put(tone, sign)
+            .put(Tone::Strong, format_args!(" {}", self.name))
+            .put(Tone::Plain, format!(" {}", self.versions()).trim_end());
+        match (&self.from, &self.to) {
+            (Some(from), Some(to)) if from.source != to.source => {
+                page.put(Tone::Warning, format_args!("  {} -> {}", from.source, to.source))
+            }
+            (None, Some(to)) => page.put(Tone::Faint, format_args!("  {}", to.source)),
+            _ => page,
+        };
+        match (self.held, &self.held_after) {
+            (_, Some(first)) => page.line(Tone::Warning, format_args!("  held: it waits for `{first}`")),
+            (Some("consent"), _) => page.line(Tone::Warning, "  held: it needs consent"),
+            (Some(_), _) => {
+                page.line(Tone::Warning, format_args!("  held: {}", count(self.conflicts.len(), "conflict")))
+            }
+            _ if self.unfinished => page.line(Tone::Warning, "  unfinished"),
+            _ => page.end(),
+        }
+        self.write_files(page, all.is_verbose);
+        self.write_edits(page, all.is_verbose);
+        for hook in &self.hooks {
+            page.put(Tone::Hint, format_args!("{INDENT}> {}: ", hook.name))
+                .put(Tone::Plain, &hook.command)
+                .line(Tone::Faint, format_args!("  ({})", hook.reason));
+        }
+        for name in &self.pending_hooks {
+            page.line(Tone::Faint, format_args!("{INDENT}> {name}: left pending by --no-hooks"));
+        }
+        for warning in &self.warnings {
+            page.put(Tone::Warning, format_args!("{INDENT}warning: ")).line(Tone::Plain, warning);
+        }
+        write_stays(page, "kept", &self.kept, all.is_verbose);
+        write_stays(page, "conflict", &self.conflicts, all.is_verbose || all.has_diffs);
+        self.write_ways_out(page, all.is_applied);
+        self.files.iter().chain(&self.edits).filter_map(|file| file.diff.as_ref()).for_each(|diff| page.diff("", diff));
+    }
+
+    fn write_files(&self, page: &mut Page, is_verbose: bool) {
+        if self.files.is_empty() {
+            return;
+        }
+        page.line(Tone::Plain, format_args!("{INDENT}{}", self.tally()));
+        // What happens to something of the user's is always named.
+        let is_named =
+            |file: &&File| is_verbose || self.files.len() <= FEW || matches!(file.why, Why::Forced | Why::Restored);
+        let (named, rest): (Vec<&File>, Vec<&File>) = self.files.iter().partition(is_named);
+        for file in named {
+            write_file(page, file, &file.path);
+        }
+        for verb in [Verb::Add, Verb::Change, Verb::Remove] {
+            let (tone, sign) = verb.sign();
+            let outline = Place::outline(rest.iter().filter(|file| file.action == verb).map(|file| &file.place));
+            outline.iter().take(FEW).for_each(|path| page.line(tone, format_args!("{INDENT}{sign} {path}")));
+            more(page, outline.len(), FEW);
+        }
+    }
+
+    fn write_edits(&self, page: &mut Page, is_verbose: bool) {
+        let mut files: BTreeMap<&str, Vec<&File>> = BTreeMap::new();
+        self.edits.iter().for_each(|edit| files.entry(&edit.path).or_default().push(edit));
+        for (path, edits) in files {
+            let most = if is_verbose { usize::MAX } else { FEW };
+            edits.iter().take(most).for_each(|edit| {
+                write_file(page, edit, &format!("{path}: {}", edit.slot.as_deref().unwrap_or_default()))
+            });
+            more(page, edits.len(), most);
+        }
+    }
+
+    fn write_ways_out(&self, page: &mut Page, is_applied: bool) {
+        let name = &self.name;
+        let mut hint = |text: String| page.line(Tone::Hint, format_args!("{INDENT}{text}"));
+        let has = |test: fn(&Cause) -> bool| self.conflicts.iter().any(|conflict| test(&conflict.cause));
+        if self.conflicts.iter().any(|conflict| conflict.cause == Cause::Edited && conflict.slot.is_none()) {
+            hint(format!("`epm diff {name}` shows your edits, and `epm patch {name}` keeps them"));
+        }
+        if has(|cause| matches!(cause, Cause::Owned(_) | Cause::Special)) {
+            hint("clear the way by hand, or sync the other package too".to_owned());
+        } else if !self.conflicts.is_empty() {
+            hint(format!("`epm sync --force {name}` replaces what is in the way, and saves it"));
+        }
+        if self.held == Some("consent") || (self.held.is_none() && !is_applied) {
+            self.consent.iter().for_each(|ask| {
+                page.put(Tone::Warning, format_args!("{INDENT}needs consent to ")).line(Tone::Plain, &ask.detail)
+            });
+        }
+        if self.held == Some("consent") {
+            page.line(Tone::Hint, format_args!("{INDENT}`epm sync --yes` agrees"));
+        }
+    }
+}
+
+fn write_file(page: &mut Page, file: &File, what: &str) {
+    let (tone, sign) = file.action.sign();
+    page.put(tone, format_args!("{INDENT}{sign} {what}"));
+    match file.why {
+        Why::New | Why::Changed | Why::Unwanted | Why::Noted => page.end(),
+        _ => page.line(Tone::Faint, format_args!("  ({})", file.reason)),
+    }
+}
+
+fn write_stays(page: &mut Page, label: &str, stays: &[Stay], is_whole: bool) {
+    let most = if is_whole { usize::MAX } else { FEW };
+    for stay in stays.iter().take(most) {
+        let slot = stay.slot.as_ref().map(|slot| format!("{slot} of ")).unwrap_or_default();
+        page.put(Tone::Warning, format_args!("{INDENT}{label}: "))
+            .line(Tone::Plain, format_args!("{slot}{} {}", stay.path, stay.reason));
+        let lines: Vec<&str> = stay.diff.iter().flat_map(|diff| diff.split_inclusive('\n').skip(2)).collect();
+        let most = if is_whole { usize::MAX } else { DIFF_LINES };
+        page.diff("      ", &lines.iter().take(most).copied().collect::<String>());
+        more(page, lines.len(), most);
+    }
+    more(page, stays.len(), most);
+}
+
+fn more(page: &mut Page, total: usize, shown: usize) {
+    if total > shown {
+        page.line(Tone::Faint, format_args!("{INDENT}  and {} more; -v shows all", total - shown));
+    }
+}

@@ -1,0 +1,149 @@
+//! The reports of the commands that only look: `list`, `outdated`, `why` and `diff`.
+
+use serde::Serialize;
+
+use super::changes_text::release;
+use super::{Page, Report, Tone};
+use crate::base::{Name, ObjectId};
+use crate::claims::Release;
+
+#[derive(Serialize)]
+pub struct List {
+    pub packages: Vec<Listed>,
+}
+
+#[derive(Serialize)]
+pub struct Listed {
+    pub name: Name,
+    #[serde(flatten)]
+    pub release: Release,
+    pub state: State,
+    pub files: usize,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum State {
+    Synced,
+    NotSynced,
+    Edited,
+    MissingFiles,
+    HooksPending,
+    /// By `when` or `groups`.
+    LeftOut,
+    /// Placed, but no longer declared.
+    Undeclared,
+}
+
+impl State {
+    pub fn words(self) -> &'static str {
+        match self {
+            Self::Synced => "synced",
+            Self::NotSynced => "not synced",
+            Self::Edited => "edited",
+            Self::MissingFiles => "missing files",
+            Self::HooksPending => "hooks pending",
+            Self::LeftOut => "left out",
+            Self::Undeclared => "no longer declared",
+        }
+    }
+}
+
+impl Report for List {
+    fn write(&self, page: &mut Page) {
+        if self.packages.is_empty() {
+            return page.line(Tone::Plain, "No packages. Add one with `epm add`.");
+        }
+        let mut rows = vec![["Package", "Version", "State", "Source"].map(String::from)];
+        rows.extend(self.packages.iter().map(|package| {
+            [
+                package.name.to_string(),
+                release(&package.release),
+                package.state.words().to_owned(),
+                package.release.source.clone(),
+            ]
+        }));
+        page.table(&rows);
+    }
+}
+
+#[derive(Serialize)]
+pub struct Outdated {
+    pub packages: Vec<Behind>,
+}
+
+#[derive(Serialize)]
+pub struct Behind {
+    pub name: Name,
+    pub current: Mark,
+    /// What `epm update` would take.
+    pub wanted: Mark,
+    /// The newest release, whatever the request.
+    pub latest: Mark,
+}
+
+#[derive(Clone, PartialEq, Serialize)]
+pub struct Mark {
+    pub version: Option<String>,
+    pub commit: Option<ObjectId>,
+}
+
+impl Report for Outdated {
+    fn write(&self, page: &mut Page) {
+        if self.packages.is_empty() {
+            return page.line(Tone::Plain, "Everything is up to date.");
+        }
+        let cell = |mark: &Mark| {
+            release(&Release { version: mark.version.clone(), commit: mark.commit, ..Release::default() })
+        };
+        let mut rows = vec![["Package", "Current", "Update", "Latest"].map(String::from)];
+        rows.extend(self.packages.iter().map(|package| {
+            [package.name.to_string(), cell(&package.current), cell(&package.wanted), cell(&package.latest)]
+        }));
+        page.table(&rows);
+    }
+}
+
+#[derive(Serialize)]
+pub struct Owners {
+    pub path: String,
+    pub packages: Vec<Owner>,
+}
+
+#[derive(Serialize)]
+pub struct Owner {
+    pub name: Name,
+    #[serde(flatten)]
+    pub release: Release,
+    /// What the package holds at or below the path.
+    pub holds: Vec<String>,
+}
+
+impl Report for Owners {
+    fn write(&self, page: &mut Page) {
+        page.line(Tone::Strong, &self.path);
+        for owner in &self.packages {
+            page.put(Tone::Plain, format!("  {} {}", owner.name, release(&owner.release)).trim_end())
+                .line(Tone::Faint, format_args!("  {}", owner.release.source));
+            owner.holds.iter().for_each(|held| page.line(Tone::Plain, format_args!("    {held}")));
+        }
+    }
+}
+
+#[derive(Serialize)]
+pub struct Edits {
+    pub edits: Vec<LocalEdit>,
+}
+
+#[derive(Serialize)]
+pub struct LocalEdit {
+    pub package: Name,
+    pub path: String,
+    pub diff: String,
+}
+
+impl Report for Edits {
+    fn write(&self, page: &mut Page) {
+        self.edits.iter().for_each(|edit| page.diff("", &edit.diff));
+    }
+}

@@ -1,0 +1,65 @@
+//! What the user sees. Each report is a value, written as text or as JSON; nothing here decides
+//! or changes anything.
+
+pub mod changes;
+mod changes_text;
+pub mod diff;
+pub mod error;
+pub mod inventory;
+mod page;
+mod terminal;
+
+use serde::Serialize;
+
+pub use page::{Page, Tone};
+pub use terminal::{Terminal, Verbosity};
+
+use crate::base::Error;
+
+/// Raised only when a field changes its meaning or goes; new fields may come at any time.
+const JSON_VERSION: u32 = 1;
+
+pub trait Report: Serialize {
+    fn write(&self, page: &mut Page);
+}
+
+/// One object, whether or not the command succeeded.
+pub fn json(command: &str, ok: bool, report: Option<&impl Serialize>, errors: &[Error]) -> String {
+    #[derive(Serialize)]
+    struct Envelope<'a, R> {
+        version: u32,
+        command: &'a str,
+        ok: bool,
+        #[serde(flatten)]
+        report: Option<&'a R>,
+        errors: Vec<error::Json>,
+    }
+    let errors = errors.iter().flat_map(Error::each).map(error::Json::of).collect();
+    let text = serde_json::to_string_pretty(&Envelope { version: JSON_VERSION, command, ok, report, errors })
+        .unwrap_or_default();
+    // JSON leaves these as they are, and a terminal would act on them.
+    let escape = |c: char| {
+        if page::is_unsafe(c) && c != '\n' && c.len_utf16() == 1 {
+            format!("\\u{:04x}", u32::from(c))
+        } else {
+            c.to_string()
+        }
+    };
+    (if text.is_ascii() && !text.contains('\x7f') { text } else { text.chars().map(escape).collect() }) + "\n"
+}
+
+/// The result of a command that has one thing to say.
+#[derive(Serialize)]
+pub struct Message {
+    pub message: String,
+}
+
+impl Report for Message {
+    fn write(&self, page: &mut Page) {
+        page.lines(Tone::Plain, "", &self.message);
+    }
+}
+
+pub fn count(number: usize, noun: &str) -> String {
+    format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
+}

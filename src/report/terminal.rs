@@ -1,0 +1,151 @@
+//! The terminal: results on stdout; progress, prompts and diagnostics on stderr.
+
+use std::io::{self, IsTerminal, Write};
+use std::sync::Mutex;
+use std::time::Duration;
+
+use indicatif::{MultiProgress, ProgressBar, ProgressStyle};
+
+use super::page::escaped;
+use super::{Page, Tone};
+use crate::base::locked;
+use crate::base::ui::Ui;
+
+#[derive(Debug, Clone, Copy, PartialEq, PartialOrd)]
+pub enum Verbosity {
+    Quiet,
+    Normal,
+    Verbose,
+}
+
+pub struct Terminal {
+    pub verbosity: Verbosity,
+    /// `None` unless stderr is a terminal that can redraw.
+    display: Option<MultiProgress>,
+    bar: Mutex<Option<ProgressBar>>,
+    tasks: Mutex<Vec<(String, ProgressBar)>>,
+    /// Held by whoever has the terminal to themselves.
+    floor: Mutex<()>,
+}
+
+impl Terminal {
+    pub fn new(verbosity: Verbosity) -> Self {
+        let display = (verbosity != Verbosity::Quiet).then(MultiProgress::new).filter(|display| !display.is_hidden());
+        Self { verbosity, display, bar: Mutex::default(), tasks: Mutex::default(), floor: Mutex::default() }
+    }
+
+    /// A reader that has gone, as `head` does, is no failure.
+    pub fn print(&self, text: &str) -> io::Result<()> {
+        let mut stdout = io::stdout().lock();
+        match stdout.write_all(text.as_bytes()).and_then(|()| stdout.flush()) {
+            Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(()),
+            written => written,
+        }
+    }
+
+    pub fn show(&self, page: &Page) -> io::Result<()> {
+        self.print(&coloured_for(&io::stdout(), page))
+    }
+
+    /// With nowhere to say it, there is nothing to be done about a failure here.
+    pub fn tell(&self, page: &Page) {
+        self.paused(&mut || drop(io::stderr().write_all(coloured_for(&io::stderr(), page).as_bytes())));
+    }
+
+    fn say(&self, least: Verbosity, label: (Tone, &str), message: &str) {
+        if self.verbosity >= least {
+            let mut page = Page::default();
+            page.put(label.0, label.1).lines(Tone::Plain, "", message);
+            self.tell(&page);
+        }
+    }
+
+    fn paused(&self, work: &mut dyn FnMut()) {
+        let _floor = locked(&self.floor);
+        match &self.display {
+            Some(display) => display.suspend(work),
+            None => work(),
+        }
+    }
+}
+
+fn coloured_for(stream: &impl anstream::stream::RawStream, page: &Page) -> String {
+    match anstream::AutoStream::choice(stream) {
+        anstream::ColorChoice::Never => anstream::adapter::strip_str(&page.text).to_string(),
+        _ => page.text.clone(),
+    }
+}
+
+fn styled(bar: ProgressBar, template: &str) -> ProgressBar {
+    bar.with_style(
+        ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar()).progress_chars("=> "),
+    )
+}
+
+impl Ui for Terminal {
+    fn begin(&self, task: &str) {
+        let Some(display) = &self.display else { return self.note(task) };
+        let spinner = display
+            .add(styled(ProgressBar::new_spinner(), "{spinner} {wide_msg} {elapsed}").with_message(escaped(task)));
+        spinner.enable_steady_tick(Duration::from_millis(100));
+        locked(&self.tasks).push((task.to_owned(), spinner));
+    }
+
+    fn end(&self, task: &str) {
+        let ended = locked(&self.tasks).extract_if(.., |(each, _)| each == task).next();
+        if let Some(((_, spinner), display)) = ended.zip(self.display.as_ref()) {
+            spinner.finish_and_clear();
+            display.remove(&spinner);
+        }
+    }
+
+    fn expect(&self, label: &str, total: usize) {
+        let Some(display) = &self.display else { return };
+        let new = (total > 1).then(|| {
+            display.insert(
+                0,
+                styled(ProgressBar::new(total as u64), "{msg} [{bar:20}] {pos}/{len}").with_message(label.to_owned()),
+            )
+        });
+        if let Some(old) = std::mem::replace(&mut *locked(&self.bar), new) {
+            old.finish_and_clear();
+            display.remove(&old);
+        }
+    }
+
+    fn advance(&self) {
+        locked(&self.bar).iter().for_each(|bar| bar.inc(1));
+    }
+
+    fn note(&self, message: &str) {
+        self.say(Verbosity::Normal, (Tone::Plain, ""), message);
+    }
+
+    fn warn(&self, message: &str) {
+        self.say(Verbosity::Normal, (Tone::Warning, "warning: "), message);
+    }
+
+    fn detail(&self, message: &str) {
+        self.say(Verbosity::Verbose, (Tone::Plain, ""), message);
+    }
+
+    fn is_interactive(&self) -> bool {
+        io::stdin().is_terminal() && io::stderr().is_terminal()
+    }
+
+    fn hand_over(&self, work: &mut dyn FnMut()) {
+        self.paused(work);
+    }
+
+    fn ask(&self, question: &str) -> Option<String> {
+        let mut answer = None;
+        if self.is_interactive() {
+            self.paused(&mut || {
+                let question: Vec<String> = question.split('\n').map(escaped).collect();
+                let _ = write!(io::stderr(), "{} ", question.join("\n"));
+                answer = io::stdin().lines().next().and_then(Result::ok);
+            });
+        }
+        answer.map(|answer| answer.trim().to_owned())
+    }
+}

@@ -1,0 +1,312 @@
+//! The cache: one bare repo per URL, shared by all projects and safe to delete.
+//!
+//! Beside git's own files, a repo holds a listing of each tree that was used, with its hashes, so
+//! that planning reads no blob twice. A commit counts as fetched only once it lists whole.
+
+use std::cell::RefCell;
+use std::collections::{BTreeSet, HashMap};
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, Mutex};
+
+use camino::{Utf8Path, Utf8PathBuf};
+use git2::Repository;
+use serde::{Deserialize, Serialize};
+
+use super::git::Failure;
+use super::objects::{self, Listing};
+use super::{Content, Git, GitUrl, Origin, Reference, Refs, Tree};
+use crate::base::files::{self, Flush, Lock};
+use crate::base::{Context, Error, Hash, ObjectId, Result, TextFile, TreePath, failpoint, locked};
+
+/// Forces SHA-1 and file refs, whatever the user's defaults for new repositories.
+const CONFIG: &str = "[core]\n\trepositoryformatversion = 0\n\tbare = true\n";
+const FETCHED: &str = "refs/epm/fetched";
+const EVERYTHING: &[&str] = &["+refs/heads/*:refs/epm/heads/*", "+refs/tags/*:refs/epm/tags/*"];
+/// The depth that git reads as "all of history".
+const UNSHALLOW: u32 = 0x7fff_ffff;
+
+/// Names a cache repo by its URL without credentials.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct RepoKey([u8; 12]);
+
+impl RepoKey {
+    pub fn of(public_url: &str) -> Self {
+        Self(Hash::of(public_url).0.first_chunk().copied().unwrap_or_default())
+    }
+
+    pub fn hex(self) -> String {
+        crate::base::hash::hex(&self.0)
+    }
+}
+
+/// What this run has learnt of one remote, so that packages that share it ask once.
+#[derive(Default)]
+struct Remote {
+    url: Option<GitUrl>,
+    refs: Option<Arc<Refs>>,
+    resolved: HashMap<Reference, ObjectId>,
+    /// What a repair has to fetch again.
+    used: BTreeSet<ObjectId>,
+}
+
+pub struct Cache {
+    pub dir: Utf8PathBuf,
+    pub git: Git,
+    remotes: Mutex<HashMap<RepoKey, Arc<Mutex<Remote>>>>,
+    /// Counts the repos replaced, after which open handles are stale.
+    repairs: AtomicUsize,
+}
+
+impl Cache {
+    pub fn new(dir: Utf8PathBuf, git: Git) -> Self {
+        Self { dir, git, remotes: Mutex::default(), repairs: AtomicUsize::new(0) }
+    }
+
+    pub(super) fn repo(&self, key: RepoKey) -> Utf8PathBuf {
+        self.dir.join("git-v1").join(key.hex())
+    }
+
+    fn remote(&self, key: RepoKey) -> Arc<Mutex<Remote>> {
+        locked(&self.remotes).entry(key).or_default().clone()
+    }
+
+    /// Locks a repo against other processes, and makes it one that git accepts.
+    pub(super) fn lock(&self, key: RepoKey, what: &str) -> Result<Lock> {
+        let repo = self.repo(key);
+        fs_err::create_dir_all(self.dir.join("git-v1")).context(|| "cannot write the cache")?;
+        let lock = Lock::on_file(&repo.with_extension("lock"), || {
+            self.git.ui.note(&format!("Waiting for another epm that is fetching {what}"));
+            Ok(())
+        })?;
+        prepare(&repo)?;
+        Ok(lock)
+    }
+
+    pub fn refs(&self, url: &GitUrl) -> Result<Arc<Refs>> {
+        let key = RepoKey::of(url.as_str());
+        let remote = self.remote(key);
+        let mut remote = locked(&remote);
+        if let Some(refs) = &remote.refs {
+            return Ok(refs.clone());
+        }
+        drop(self.lock(key, url.as_str())?);
+        let refs = self.git.ui.task(&format!("Listing {url}"), || self.git.list(&self.repo(key), url))?;
+        Ok(remote.refs.insert(Arc::new(refs)).clone())
+    }
+
+    /// Fetches a reference and gives its commit, or `None` if the remote has no such thing.
+    pub fn resolve(&self, url: &GitUrl, reference: &Reference) -> Result<Option<ObjectId>> {
+        let key = RepoKey::of(url.as_str());
+        let (repo, remote) = (self.repo(key), self.remote(key));
+        let mut remote = locked(&remote);
+        if let Some(commit) = remote.resolved.get(reference) {
+            return Ok(Some(*commit));
+        }
+        let _lock = self.lock(key, url.as_str())?;
+        let source = match reference {
+            Reference::Head => Some("HEAD".to_owned()),
+            Reference::Branch(name) => Some(format!("refs/heads/{name}")),
+            Reference::Tag(name) => Some(format!("refs/tags/{name}")),
+            Reference::Rev(_) => None,
+        };
+        let fetch = || match (&source, reference) {
+            (Some(source), _) => {
+                let refspec = format!("+{source}:{FETCHED}");
+                match self.git.fetch(&repo, url, Some(1), &[&refspec]) {
+                    Err(Failure::Declined(error)) if error.to_string().contains("find remote ref") => return Ok(None),
+                    // A dumb server cannot cut history short.
+                    Err(Failure::Declined(_)) => self.git.fetch(&repo, url, None, &[&refspec])?,
+                    fetched => fetched?,
+                }
+                let fetched = fs_err::read_to_string(repo.join(FETCHED)).map_err(declined)?;
+                objects::open(&repo).and_then(|open| objects::peel(&open, fetched.trim())).map(Some).map_err(declined)
+            }
+            (None, Reference::Rev(rev)) => {
+                let find = || objects::open(&repo).and_then(|open| objects::peel(&open, rev)).ok();
+                if find().is_none() {
+                    self.fetch_commit(&repo, url, rev)?;
+                }
+                Ok(find())
+            }
+            (None, _) => Ok(None),
+        };
+        let commit = self.git.ui.task(&format!("Fetching {url}"), || match fetch() {
+            Err(Failure::Declined(_)) => self.afresh(&repo, || Ok(fetch()?)),
+            fetched => Ok(fetched?),
+        })?;
+        remote.resolved.extend(commit.map(|commit| (reference.clone(), commit)));
+        Ok(commit)
+    }
+
+    /// One shallow fetch of the commit; all of history from a server that does not allow that.
+    fn fetch_commit(&self, repo: &Utf8Path, url: &GitUrl, rev: &str) -> Result<(), Failure> {
+        if rev.len() == 40 {
+            match self.git.fetch(repo, url, Some(1), &[rev]) {
+                Err(Failure::Declined(_)) => {}
+                fetched => return fetched,
+            }
+        }
+        self.git.fetch(repo, url, repo.join("shallow").exists().then_some(UNSHALLOW), EVERYTHING)
+    }
+
+    /// Runs `fill` on an empty repo in place of one that may be damaged. If that fails too, the old
+    /// one comes back: it may hold commits that upstream no longer has.
+    fn afresh<T>(&self, repo: &Utf8Path, fill: impl FnOnce() -> Result<T>) -> Result<T> {
+        let old = repo.with_extension("old");
+        files::remove(&old)?;
+        fs_err::rename(repo, &old)?;
+        let filled = prepare(repo).and_then(|()| fill());
+        if filled.is_err() {
+            files::remove(repo)?;
+            fs_err::rename(&old, repo)?;
+        }
+        self.repairs.fetch_add(1, Ordering::SeqCst);
+        files::remove(&old)?;
+        filled
+    }
+
+    /// The tree of a commit below `subdir`, fetched if need be.
+    pub fn tree(&self, url: &GitUrl, commit: ObjectId, subdir: &TreePath) -> Result<Tree> {
+        let listing = self.listing(url, commit, subdir)?;
+        Ok(listing.tree)
+    }
+
+    pub(super) fn listing(&self, url: &GitUrl, commit: ObjectId, subdir: &TreePath) -> Result<Listing> {
+        let key = RepoKey::of(url.as_str());
+        let (repo, remote) = (self.repo(key), self.remote(key));
+        let mut remote = locked(&remote);
+        remote.url = Some(url.clone());
+        let saved = repo.join("listings").join(format!("{commit}-{}", Hash::of(subdir.as_str()).hex()));
+        let listing = match read_listing(&saved) {
+            Some(listing) => listing,
+            None => {
+                let _lock = self.lock(key, url.as_str())?;
+                let list = || objects::list(&objects::open(&repo)?, key, commit, subdir);
+                let listing = list().or_else(|_| {
+                    self.git.ui.task(&format!("Fetching {url}"), || self.obtain(url, commit, &remote.used, list))
+                })??;
+                failpoint::reached()?;
+                fs_err::write(repo.join("refs/epm/pins").join(commit.hex()), format!("{commit}\n"))?;
+                let bytes = postcard::to_stdvec(&listing).map_err(Error::new)?;
+                files::replace_private(&saved, &[&Hash::of(&bytes).0[..], &bytes].concat(), Flush::No)?;
+                listing
+            }
+        };
+        remote.used.insert(commit);
+        Ok(listing)
+    }
+
+    /// Fetches a commit until `read` works, starting the repo anew if it has to.
+    fn obtain<T>(
+        &self,
+        url: &GitUrl,
+        commit: ObjectId,
+        also: &BTreeSet<ObjectId>,
+        read: impl Fn() -> Result<T>,
+    ) -> Result<T> {
+        let repo = self.repo(RepoKey::of(url.as_str()));
+        let was_empty = files::children(&repo.join("objects/pack")).is_empty();
+        let missing = |error: Error| {
+            crate::base::process::check_interrupt().err().unwrap_or_else(|| {
+                Error::new(format!("`{url}` no longer has commit {commit}"))
+                    .because(error)
+                    .hint("its history may have been rewritten; `epm update` follows it")
+            })
+        };
+        match self.fetch_commit(&repo, url, &commit.hex()) {
+            Err(Failure::Final(error)) => Err(error),
+            Err(Failure::Declined(error)) if was_empty => Err(error),
+            Ok(()) if was_empty => read().map_err(missing),
+            fetched => fetched.map_err(Error::from).and_then(|()| read()).or_else(|_| {
+                self.afresh(&repo, || {
+                    also.iter().chain([&commit]).try_for_each(|commit| self.fetch_commit(&repo, url, &commit.hex()))?;
+                    read().map_err(missing)
+                })
+            }),
+        }
+    }
+
+    /// The bytes of a file, checked against their hash.
+    pub fn read(&self, content: &Content) -> Result<Vec<u8>> {
+        match &content.origin {
+            Origin::Memory(bytes) => Ok(bytes.to_vec()),
+            Origin::File(path) => {
+                Some(fs_err::read(&**path)?).filter(|bytes| Hash::of(bytes) == content.hash).ok_or_else(|| {
+                    Error::new(format!("`{path}` changed while epm was running")).hint("run the command again")
+                })
+            }
+            Origin::Blob(key, blob) => {
+                let read = || self.read_blob(*key, *blob, content.hash);
+                read().or_else(|error| self.repair(*key, error, read))
+            }
+            Origin::Saved => Err(Error::new("no copy of the file was kept")),
+        }
+    }
+
+    pub fn text(&self, content: &Content, name: &str) -> Result<TextFile> {
+        TextFile::decode(name, &self.read(content)?)
+    }
+
+    fn read_blob(&self, key: RepoKey, blob: ObjectId, hash: Hash) -> Result<Vec<u8>> {
+        thread_local! {
+            /// One open repo per thread bounds open files and mapped packs, however many packages there are.
+            static OPEN: RefCell<Option<((RepoKey, usize), Repository)>> = const { RefCell::new(None) };
+        }
+        OPEN.with_borrow_mut(|open| {
+            let wanted = (key, self.repairs.load(Ordering::SeqCst));
+            let repo = match open.take().filter(|(held, _)| *held == wanted) {
+                Some((_, repo)) => repo,
+                None => objects::open(&self.repo(key))?,
+            };
+            let bytes = repo.odb()?.read(objects::oid(blob)?)?.data().to_vec();
+            if Hash::of(&bytes) != hash {
+                return Err(Error::new(format!("blob {blob} is damaged")));
+            }
+            *open = Some((wanted, repo));
+            Ok(bytes)
+        })
+    }
+
+    fn repair(&self, key: RepoKey, damage: Error, read: impl Fn() -> Result<Vec<u8>>) -> Result<Vec<u8>> {
+        let (repo, remote) = (self.repo(key), self.remote(key));
+        let remote = locked(&remote);
+        let Some(url) = &remote.url else {
+            // Without its listings, the next run finds the repo incomplete and fetches it again.
+            let _ = files::remove(&repo.join("listings"));
+            return Err(damage.within("the cache lacks a file").hint("run `epm sync` to fill the cache"));
+        };
+        let _lock = self.lock(key, url.as_str())?;
+        read().or_else(|_| {
+            self.git.ui.note(&format!("The cached copy of {url} is damaged; fetching it again"));
+            self.afresh(&repo, || {
+                Ok(remote.used.iter().try_for_each(|commit| self.fetch_commit(&repo, url, &commit.hex()))?)
+            })?;
+            read()
+        })
+    }
+}
+
+fn declined(error: impl Into<Error>) -> Failure {
+    Failure::Declined(error.into())
+}
+
+fn read_listing(path: &Utf8Path) -> Option<Listing> {
+    let bytes = fs_err::read(path).ok()?;
+    let (hash, body) = bytes.split_first_chunk()?;
+    (Hash::of(body).0 == *hash).then(|| postcard::from_bytes(body).ok())?
+}
+
+/// Makes a bare repo by hand, which costs no process and copies no template, or mends one.
+fn prepare(repo: &Utf8Path) -> Result<()> {
+    for folder in ["objects/pack", "refs/epm/pins", "listings"] {
+        fs_err::create_dir_all(repo.join(folder))?;
+    }
+    for (name, text) in [("HEAD", "ref: refs/heads/main\n"), ("config", CONFIG)] {
+        if fs_err::read(repo.join(name)).ok().as_deref() != Some(text.as_bytes()) {
+            fs_err::write(repo.join(name), text)?;
+        }
+    }
+    // epm's lock is held, so git's own were left by a run that was killed.
+    ["shallow.lock", "refs/epm/fetched.lock"].iter().try_for_each(|stale| files::remove(&repo.join(stale)))?;
+    Ok(())
+}

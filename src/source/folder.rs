@@ -1,0 +1,70 @@
+//! A folder on this machine as a tree, read afresh each run.
+
+use std::collections::HashSet;
+use std::os::unix::ffi::OsStringExt;
+use std::os::unix::fs::MetadataExt;
+use std::sync::Arc;
+
+use camino::{Utf8Path, Utf8PathBuf};
+use rayon::prelude::*;
+
+use super::tree::{Filter, Tally};
+use super::{Content, Entry, Kind, Origin, Selection, Tree};
+use crate::base::path::is_reserved;
+use crate::base::{Error, Hash, Result, TreePath};
+
+#[derive(Debug, Clone, PartialEq)]
+pub struct Folder {
+    /// Canonical, with `subdir` already applied.
+    pub path: Utf8PathBuf,
+    pub selection: Selection,
+    /// epm's own files and output, which a package whose source is the project must not take in.
+    pub skip: Arc<HashSet<Utf8PathBuf>>,
+}
+
+impl Folder {
+    pub fn read(&self) -> Result<Tree> {
+        if !self.path.is_dir() {
+            let error = Error::new(format!("`{}` is not a folder", self.path));
+            return Err(error.hint("`path` starts at the folder that holds `epm.toml`"));
+        }
+        let filter = Filter::new(&self.selection)?;
+        let (mut tree, mut tally) = (Tree::default(), Tally::default());
+        let mut files = Vec::new();
+        let mut folders = vec![TreePath::default()];
+        while let Some(folder) = folders.pop() {
+            for child in fs_err::read_dir(self.path.join(folder.as_str()))? {
+                let child = child?;
+                let name = child.file_name();
+                let Ok(path) = folder.join(&name.to_string_lossy()) else { continue };
+                if is_reserved(path.name(), ".epm") || self.skip.contains(&self.path.join(path.as_str())) {
+                    continue;
+                }
+                let meta = child.metadata()?;
+                if name.to_str().is_none() {
+                    tree.refused.push((path.to_string(), "its name is not UTF-8".to_owned()));
+                } else if meta.is_dir() && !filter.skips_folder(path.as_str()) {
+                    tally.count(path.as_str(), 0)?;
+                    folders.push(path);
+                } else if (meta.is_file() || meta.is_symlink()) && filter.takes(path.as_str()) {
+                    tally.count(path.as_str(), meta.len())?;
+                    files.push((path, Kind::from_mode(meta.mode())));
+                }
+            }
+        }
+        let read =
+            |(path, kind): (TreePath, Kind)| Ok((path.clone(), read_entry(&self.path.join(path.as_str()), kind)?));
+        tree.entries = files.into_par_iter().map(read).collect::<Result<_>>()?;
+        tree.filter(&self.selection)
+    }
+}
+
+/// Hashes a file or a link, in constant memory.
+pub fn read_entry(path: &Utf8Path, kind: Kind) -> Result<Entry> {
+    if kind == Kind::Link {
+        return Ok(Entry { kind, content: Content::new(fs_err::read_link(path)?.into_os_string().into_vec()) });
+    }
+    let mut hasher = blake3::Hasher::new();
+    hasher.update_reader(fs_err::File::open(path)?)?;
+    Ok(Entry { kind, content: Content { hash: Hash::from(hasher), origin: Origin::File(Arc::new(path.to_owned())) } })
+}

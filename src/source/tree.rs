@@ -1,0 +1,226 @@
+//! A read-only tree: paths, kinds and hashes in memory, bytes wherever they already are.
+
+use std::collections::BTreeMap;
+use std::ops::Bound;
+use std::sync::Arc;
+
+use camino::Utf8PathBuf;
+use ignore::gitignore::{Gitignore, GitignoreBuilder};
+use serde::{Deserialize, Serialize};
+
+use super::{Cache, RepoKey};
+use crate::base::{Error, Hash, ObjectId, Result, TreePath, limits};
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Kind {
+    File,
+    Executable,
+    /// Its content is its target.
+    Link,
+}
+
+impl Kind {
+    pub fn git_mode(self) -> u32 {
+        match self {
+            Self::File => 0o100644,
+            Self::Executable => 0o100755,
+            Self::Link => 0o120000,
+        }
+    }
+
+    pub fn from_mode(mode: u32) -> Self {
+        match mode {
+            _ if mode & 0o170000 == 0o120000 => Self::Link,
+            _ if mode & 0o100 != 0 => Self::Executable,
+            _ => Self::File,
+        }
+    }
+}
+
+/// Where bytes can be had. Only a blob outlasts the run, so only a blob is ever stored.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub enum Origin {
+    Blob(RepoKey, ObjectId),
+    File(Arc<Utf8PathBuf>),
+    Memory(Arc<[u8]>),
+    /// In the project's saved files, if anywhere.
+    #[default]
+    Saved,
+}
+
+impl Serialize for Origin {
+    fn serialize<S: serde::Serializer>(&self, to: S) -> Result<S::Ok, S::Error> {
+        if let Self::Blob(repo, blob) = self { Some((repo, blob)) } else { None }.serialize(to)
+    }
+}
+
+impl<'de> Deserialize<'de> for Origin {
+    fn deserialize<D: serde::Deserializer<'de>>(from: D) -> Result<Self, D::Error> {
+        Ok(Option::deserialize(from)?.map_or(Self::Saved, |(repo, blob)| Self::Blob(repo, blob)))
+    }
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Content {
+    pub hash: Hash,
+    pub origin: Origin,
+}
+
+impl Content {
+    pub fn new(bytes: impl Into<Vec<u8>>) -> Self {
+        let bytes = bytes.into();
+        Self { hash: Hash::of(&bytes), origin: Origin::Memory(bytes.into()) }
+    }
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Entry {
+    pub kind: Kind,
+    pub content: Content,
+}
+
+impl Entry {
+    pub fn file(bytes: impl Into<Vec<u8>>) -> Self {
+        Self { kind: Kind::File, content: Content::new(bytes) }
+    }
+
+    pub fn same(&self, other: &Entry) -> bool {
+        self.kind == other.kind && self.content.hash == other.content.hash
+    }
+}
+
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+pub struct Tree {
+    pub entries: BTreeMap<TreePath, Entry>,
+    /// Paths that epm will not place, and why. They are an error unless they are excluded.
+    pub refused: Vec<(String, String)>,
+}
+
+impl Tree {
+    /// BLAKE3 over each entry in path order: its git mode, a space, its path, NUL, and the BLAKE3
+    /// of its bytes. Lockfiles hold this, so it never changes.
+    pub fn hash(&self) -> Hash {
+        let mut all = Vec::new();
+        for (path, entry) in &self.entries {
+            all.extend(format!("{:o} {}\0", entry.kind.git_mode(), path.as_str()).bytes());
+            all.extend(entry.content.hash.0);
+        }
+        Hash::of(all)
+    }
+
+    pub fn get(&self, path: &str) -> Option<&Entry> {
+        self.entries.get(path)
+    }
+
+    /// The entries below a folder, with their paths from it.
+    pub fn under<'a>(&'a self, folder: &TreePath) -> impl Iterator<Item = (TreePath, &'a Entry)> + use<'a> {
+        let start = if folder.is_root() { String::new() } else { format!("{folder}/") };
+        let folder = folder.clone();
+        let rest = self.entries.range::<str, _>((Bound::Included(start.as_str()), Bound::Unbounded));
+        rest.map_while(move |(path, entry)| Some((path.below(&folder)?, entry)))
+    }
+
+    pub fn has_folder(&self, folder: &TreePath) -> bool {
+        self.under(folder).next().is_some()
+    }
+
+    /// A path with the tree's own links resolved; `None` if they lead out of it, or in a circle.
+    pub fn follow(&self, path: &TreePath, cache: &Cache) -> Option<TreePath> {
+        let mut real = TreePath::default();
+        let mut rest: Vec<String> = path.as_str().rsplit('/').map(str::to_owned).collect();
+        let mut hops = 0..40;
+        while let Some(part) = rest.pop() {
+            let next = real.join(&part).ok()?;
+            match self.get(next.as_str()).filter(|entry| entry.kind == Kind::Link) {
+                None => real = next,
+                Some(link) => {
+                    hops.next()?;
+                    let target = String::from_utf8(cache.read(&link.content).ok()?)
+                        .ok()
+                        .filter(|target| !target.starts_with('/'))?;
+                    rest.extend(target.rsplit('/').map(str::to_owned));
+                }
+            }
+        }
+        Some(real)
+    }
+
+    /// Keeps what `include` and `exclude` select.
+    pub fn filter(mut self, selection: &Selection) -> Result<Self> {
+        let filter = Filter::new(selection)?;
+        self.entries.retain(|path, _| filter.takes(path.as_str()));
+        self.refused.retain(|(path, _)| filter.takes(path));
+        match self.refused.first() {
+            None => Ok(self),
+            Some((path, why)) => {
+                Err(Error::new(format!("cannot take `{path}`: {why}")).hint("leave the file out with `exclude`"))
+            }
+        }
+    }
+}
+
+/// Counts a tree as it is read, to refuse early what is past the limits.
+#[derive(Default)]
+pub(super) struct Tally {
+    entries: usize,
+    bytes: u64,
+}
+
+impl Tally {
+    pub fn count(&mut self, path: &str, size: u64) -> Result<()> {
+        self.entries += 1;
+        self.bytes = self.bytes.saturating_add(size);
+        let error = if size > limits::FILE_BYTES {
+            limits::exceeded(format!("`{path}`"), limits::FILE_BYTES)
+        } else if self.bytes > limits::TREE_BYTES {
+            limits::exceeded("the package", limits::TREE_BYTES)
+        } else if self.entries > limits::FILES {
+            Error::new(format!("the package has more than the limit of {} files and folders", limits::FILES))
+        } else if path.matches('/').count() > limits::DEPTH {
+            Error::new(format!("`{path}` is deeper than the limit of {} folders", limits::DEPTH))
+        } else {
+            return Ok(());
+        };
+        Err(error.hint("take a part of the package with `subdir`"))
+    }
+}
+
+/// The part of a source to take. The globs start at `subdir`.
+#[derive(Debug, Clone, Default, PartialEq, Serialize)]
+pub struct Selection {
+    pub subdir: TreePath,
+    pub include: Vec<String>,
+    pub exclude: Vec<String>,
+}
+
+pub(super) struct Filter {
+    include: Option<Gitignore>,
+    exclude: Option<Gitignore>,
+}
+
+impl Filter {
+    pub fn new(selection: &Selection) -> Result<Self> {
+        let build = |globs: &[String]| {
+            let mut builder = GitignoreBuilder::new(".");
+            globs.iter().try_for_each(|glob| builder.add_line(None, glob).map(drop))?;
+            (!globs.is_empty()).then(|| builder.build()).transpose()
+        };
+        let refuse =
+            |error: ignore::Error| Error::new(error).hint("`include` and `exclude` take globs as in gitignore");
+        Ok(Self {
+            include: build(&selection.include).map_err(refuse)?,
+            exclude: build(&selection.exclude).map_err(refuse)?,
+        })
+    }
+
+    pub fn takes(&self, path: &str) -> bool {
+        let matches =
+            |globs: &Gitignore| globs.matched_path_or_any_parents(path.trim_start_matches('/'), false).is_ignore();
+        self.include.as_ref().is_none_or(matches) && !self.exclude.as_ref().is_some_and(matches)
+    }
+
+    /// Whether nothing in a folder can be taken, so that it need not be read.
+    pub fn skips_folder(&self, path: &str) -> bool {
+        self.exclude.as_ref().is_some_and(|globs| globs.num_whitelists() == 0 && globs.matched(path, true).is_ignore())
+    }
+}

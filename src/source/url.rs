@@ -1,0 +1,81 @@
+//! The address of a git repository.
+
+use std::fmt::{self, Debug, Display};
+
+use serde::{Serialize, Serializer};
+
+use crate::base::ui::redact;
+
+/// What git takes as a remote. Only git itself is ever given the credentials in it.
+#[derive(Clone)]
+pub struct GitUrl {
+    secret: String,
+    public: String,
+}
+
+impl GitUrl {
+    pub fn parse(text: &str) -> Result<Self, String> {
+        let secret = match text.strip_prefix("gh:") {
+            Some(repo) if matches!(repo.split('/').collect::<Vec<_>>()[..], [owner, name] if !owner.is_empty() && !name.is_empty()) =>
+            {
+                format!("https://github.com/{repo}")
+            }
+            Some(_) => {
+                return Err(format!("`{text}` is not of the form `gh:owner/repo`; use `subdir` for a part of a repo"));
+            }
+            None => text.to_owned(),
+        };
+        let public = redact(&secret);
+        let host = public.split_once("://").map_or(&*public, |(_, rest)| rest);
+        let is_helper = |name: &str| name.chars().all(|c| c.is_ascii_alphanumeric() || "+-.".contains(c));
+        if public.is_empty() || secret.contains(char::is_control) {
+            Err("a git URL cannot be empty or hold control characters".to_owned())
+        } else if host.starts_with('-') || host.split('/').next().is_some_and(|host| host.contains("@-")) {
+            Err(format!("git would read `{public}` as an option"))
+        } else if ["::", "://"].iter().any(|mark| matches!(public.split_once(mark), Some(("ext" | "fd", _))))
+            || public.split_once("::").is_some_and(|(name, _)| is_helper(name))
+        {
+            Err(format!("`{public}` asks git to run a program, which epm does not allow"))
+        } else {
+            Ok(Self { secret, public })
+        }
+    }
+
+    pub(super) fn with_credentials(&self) -> &str {
+        &self.secret
+    }
+
+    pub fn as_str(&self) -> &str {
+        &self.public
+    }
+
+    /// The last part of the address, without `.git`.
+    pub fn repo_name(&self) -> &str {
+        let path = self.public.trim_end_matches('/').trim_end_matches(".git").trim_end_matches('/');
+        path.rsplit(['/', ':']).next().unwrap_or(path)
+    }
+}
+
+impl PartialEq for GitUrl {
+    fn eq(&self, other: &Self) -> bool {
+        self.public == other.public
+    }
+}
+
+impl Display for GitUrl {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.public)
+    }
+}
+
+impl Debug for GitUrl {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.public)
+    }
+}
+
+impl Serialize for GitUrl {
+    fn serialize<S: Serializer>(&self, to: S) -> Result<S::Ok, S::Error> {
+        to.serialize_str(&self.public)
+    }
+}

@@ -1,0 +1,197 @@
+//! Looks at one place on the disk, never through a link.
+
+use std::io;
+use std::os::fd::OwnedFd;
+use std::time::Duration;
+
+use rustix::fs::{AtFlags, FileType, Mode, OFlags, Stat};
+use rustix::io::Errno;
+use serde::{Deserialize, Serialize};
+
+use crate::base::path::Base;
+use crate::base::{Context, Place, Result, Roots};
+use crate::claims::FileState;
+use crate::source::{Kind, folder};
+
+#[cfg(target_os = "linux")]
+const FOLDER: OFlags = OFlags::PATH.union(OFlags::DIRECTORY).union(OFlags::CLOEXEC);
+#[cfg(not(target_os = "linux"))]
+const FOLDER: OFlags = OFlags::DIRECTORY.union(OFlags::CLOEXEC);
+const SECOND: i64 = 1_000_000_000;
+
+/// While a file's stamp stays the same, so does the file: nothing can put a ctime back.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct Stamp {
+    size: u64,
+    inode: u64,
+    mode: u32,
+    #[serde(with = "postcard::fixint::le")]
+    mtime: i64,
+    #[serde(with = "postcard::fixint::le")]
+    ctime: i64,
+}
+
+impl Stamp {
+    #[allow(clippy::unnecessary_cast, reason = "the fields have other types on other systems")]
+    pub fn of(stat: &Stat) -> Self {
+        let time = |seconds: i64, nanos: i64| seconds.saturating_mul(SECOND).saturating_add(nanos);
+        Self {
+            size: stat.st_size as u64,
+            inode: stat.st_ino as u64,
+            mode: stat.st_mode as u32,
+            mtime: time(stat.st_mtime as i64, stat.st_mtime_nsec as i64),
+            ctime: time(stat.st_ctime as i64, stat.st_ctime_nsec as i64),
+        }
+    }
+
+    pub fn permissions(&self) -> u32 {
+        self.mode & 0o777
+    }
+
+    /// An edit within one tick of the file system's clock would leave the stamp as it is. A time
+    /// with no fraction is from a file system whose tick may be two seconds.
+    pub fn is_trusted_at(&self, now: i64) -> bool {
+        self.ctime.saturating_add(if self.ctime % SECOND == 0 { 2 * SECOND } else { 0 }) < now
+    }
+}
+
+/// The clock that file times come from, in nanoseconds.
+pub fn now() -> i64 {
+    #[cfg(target_os = "linux")]
+    let time = rustix::time::clock_gettime(rustix::time::ClockId::RealtimeCoarse);
+    #[cfg(not(target_os = "linux"))]
+    let time = rustix::time::clock_gettime(rustix::time::ClockId::Realtime);
+    time.tv_sec.saturating_mul(SECOND).saturating_add(time.tv_nsec)
+}
+
+/// Waits, for one tick at most, until any later edit would change every one of these stamps. A
+/// missing one stands for a file that may have been written just now.
+pub fn outwait(stamps: impl Iterator<Item = Option<Stamp>>) -> i64 {
+    let present = jiff::Timestamp::now().as_nanosecond() as i64;
+    let newest = stamps.map(|stamp| stamp.map_or(present, |stamp| stamp.ctime)).max().unwrap_or_default();
+    while (0..SECOND / 50).contains(&newest.saturating_sub(now())) {
+        std::thread::sleep(Duration::from_micros(250));
+    }
+    now()
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub enum Seen {
+    Absent,
+    /// A file or a link. There is no stamp if it is too fresh to trust.
+    File(FileState, Option<Stamp>),
+    Folder,
+    /// A socket, a pipe or a device.
+    Special,
+    /// This place above it is not a folder.
+    Blocked(Place),
+}
+
+impl Seen {
+    pub fn state(&self) -> Option<&FileState> {
+        if let Self::File(state, _) = self { Some(state) } else { None }
+    }
+}
+
+/// Keeps the last folder's handles open, so that places in order cost one system call each.
+pub struct Walker<'a> {
+    roots: &'a Roots,
+    base: Option<Base>,
+    folder: String,
+    /// The base, then each folder of `folder` with where its name ends.
+    open: Vec<(usize, OwnedFd)>,
+}
+
+impl<'a> Walker<'a> {
+    pub fn new(roots: &'a Roots) -> Self {
+        Self { roots, base: None, folder: String::new(), open: Vec::new() }
+    }
+
+    /// Hashes a file only if its stamp is not the one that is `known`.
+    pub fn look(&mut self, place: &Place, known: Option<(&FileState, Stamp)>) -> Result<Seen> {
+        let before = now();
+        let stamp = match self.stat(place)? {
+            Ok(stamp) => stamp,
+            Err(other) => return Ok(other),
+        };
+        let entry = match known {
+            Some((state, known)) if known == stamp => state.entry.clone(),
+            _ => folder::read_entry(&self.roots.path(place), Kind::from_mode(stamp.mode))?,
+        };
+        Ok(Seen::File(FileState::new(entry, Some(stamp.permissions())), stamp.is_trusted_at(before).then_some(stamp)))
+    }
+
+    /// The stamp of a file or a link, or what is there instead.
+    pub fn stat(&mut self, place: &Place) -> Result<Result<Stamp, Seen>> {
+        let mut stat = || -> io::Result<_> {
+            if let Some(seen) = self.enter(place)? {
+                return Ok(Err(seen));
+            }
+            let (Some((_, folder)), false) = (self.open.last(), place.name().is_empty()) else {
+                return Ok(Err(Seen::Folder));
+            };
+            Ok(match rustix::fs::statat(folder, place.name(), AtFlags::SYMLINK_NOFOLLOW) {
+                Err(Errno::NOENT) => Err(Seen::Absent),
+                stat => match stat.map(|stat| (FileType::from_raw_mode(stat.st_mode), stat))? {
+                    (FileType::RegularFile | FileType::Symlink, stat) => Ok(Stamp::of(&stat)),
+                    (FileType::Directory, _) => Err(Seen::Folder),
+                    _ => Err(Seen::Special),
+                },
+            })
+        };
+        stat().context(|| format!("cannot look at {place}"))
+    }
+
+    /// Opens the folders above a place, or says why there is nothing at it.
+    fn enter(&mut self, place: &Place) -> io::Result<Option<Seen>> {
+        let wanted = place.folder();
+        if self.base != Some(place.base()) {
+            let base = match rustix::fs::open(self.roots.base(place.base()).as_str(), FOLDER, Mode::empty()) {
+                Err(Errno::NOENT) => return Ok(Some(Seen::Absent)),
+                opened => opened?,
+            };
+            (self.base, self.open) = (Some(place.base()), vec![(0, base)]);
+            self.folder.clear();
+        }
+        if self.folder == wanted {
+            return Ok(None);
+        }
+        let is_shared = |end: usize| {
+            end == 0
+                || (wanted.get(..end) == self.folder.get(..end)
+                    && matches!(wanted.as_bytes().get(end), None | Some(b'/')))
+        };
+        let shared = self.open.iter().take_while(|(end, _)| is_shared(*end)).count();
+        self.open.truncate(shared);
+        self.folder.truncate(self.open.last().map_or(0, |(end, _)| *end));
+        for name in wanted.get(self.folder.len()..).unwrap_or_default().split('/').filter(|name| !name.is_empty()) {
+            let Some((_, parent)) = self.open.last() else { break };
+            let end = self.folder.len() + usize::from(!self.folder.is_empty()) + name.len();
+            let path = wanted.get(..end).unwrap_or_default();
+            match rustix::fs::openat(parent, name, FOLDER | OFlags::NOFOLLOW, Mode::empty()) {
+                Err(Errno::NOENT) => return Ok(Some(Seen::Absent)),
+                Err(Errno::NOTDIR | Errno::LOOP) => return Ok(Some(Seen::Blocked(Place::new(place.base(), path)))),
+                opened => self.open.push((end, opened?)),
+            }
+            path.clone_into(&mut self.folder);
+        }
+        Ok(None)
+    }
+
+    /// Everything below a folder, each folder before what it holds.
+    pub fn descend(&mut self, folder: &Place) -> Result<Vec<Place>> {
+        let mut found = Vec::new();
+        let mut folders = vec![folder.clone()];
+        while let Some(folder) = folders.pop() {
+            for child in fs_err::read_dir(self.roots.path(&folder))? {
+                let child = child?;
+                let name = child.file_name().to_string_lossy().into_owned();
+                if child.file_type()?.is_dir() {
+                    folders.push(folder.join(&name));
+                }
+                found.push(folder.join(&name));
+            }
+        }
+        Ok(found)
+    }
+}

@@ -1,0 +1,15 @@
+//! What epm remembers: the record, the journal, history and consent, and the steps they are made
+//! of. Nothing here decides what should be on the disk.
+
+pub mod consent;
+pub mod disk;
+pub mod journal;
+mod record;
+mod seal;
+mod step;
+mod store;
+
+pub use disk::{Seen, Stamp, Walker};
+pub use record::{Frame, Installed, Left, Part, Placed, Record, Shared};
+pub use step::{Action, Edit, FileChange, HookRun, PartChange, Step, Why};
+pub use store::Store;
