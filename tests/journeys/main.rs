@@ -1,0 +1,21 @@
+//! Journeys through the real binary, on real git repos, in a scratch world. Start at `support::World`.
+
+// A failed step of a test's own set-up should stop that test, so its helpers may panic.
+#![allow(clippy::unwrap_used, clippy::panic)]
+
+mod support;
+
+mod bad_input;
+mod consent;
+mod demo;
+mod editing;
+mod eps;
+mod hooks;
+mod inspect;
+mod lockfile;
+mod placing;
+mod plan;
+mod reconcile;
+mod schedule;
+mod sources;
+mod transport;
