@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use super::{About, Claims, FileClaim, FileState, Note, PartClaim, Provenance, Release};
 use crate::base::path::{self, Base, is_reserved};
 use crate::base::{Environment, Error, Hash, Place, Result, Roots, TreePath};
-use crate::project::{Project, Vars};
+use crate::project::{PATCHES, Project, Vars};
 use crate::resolve::{Loaded, Pinned};
 use crate::source::{Cache, Entry, Kind};
 
@@ -69,7 +69,7 @@ impl<'a> Builder<'a> {
     pub fn new(machine: &'a Machine, project: &Project, pinned: &'a Pinned, loaded: &'a Loaded) -> Self {
         let Pinned { declaration, pin, .. } = pinned;
         let version = pin.version.clone().or_else(|| loaded.package.version.clone());
-        let release = Release { source: pin.source.clone(), version, commit: pin.commit, patch: None };
+        let release = Release { source: pin.source.clone(), version, commit: pin.commit, patch: pin.patch };
         let about = About { release, after: declaration.keys.after.clone(), ..About::default() };
         let claims = Claims { site: declaration.site.clone(), about, ..Claims::default() };
         Self { machine, pinned, loaded, vars: project.vars(declaration), claims, checked: HashSet::new() }
@@ -164,7 +164,7 @@ impl<'a> Builder<'a> {
                 && (rest.is_empty() || rest.starts_with('/'))
         };
         let is_patch = place.base() == Base::Project
-            && place.folder().eq_ignore_ascii_case("patches")
+            && place.folder().eq_ignore_ascii_case(PATCHES)
             && place.name().to_lowercase().ends_with(".patch");
         if place.relative().split('/').any(|part| is_reserved(part, ".git") || is_reserved(part, ".epm"))
             || is_patch

@@ -22,6 +22,18 @@ pub struct Claims {
     /// What placing the package sets up to run.
     pub asks: Vec<Ask>,
     pub notes: Vec<Note>,
+    /// Files that would get conflict markers. They hold the package.
+    pub unmerged: Vec<Place>,
+}
+
+impl Claims {
+    /// Where a file of the package is copied to.
+    pub fn place_of(&self, path: &TreePath) -> Option<Place> {
+        self.files
+            .iter()
+            .find(|(_, claim)| matches!(&claim.from, Provenance::Copy(from) if from == path))
+            .map(|(place, _)| place.clone())
+    }
 }
 
 /// What the record keeps of a package beside its files.

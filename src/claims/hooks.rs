@@ -103,7 +103,7 @@ pub(super) fn hook(builder: &Builder, name: &str, run: Run, home: Option<&Place>
         run,
         folder,
         env,
-        content: loaded.hash,
+        content: loaded.content,
         interactive: settings.interactive,
         timeout: settings.timeout.0,
         source,
@@ -117,7 +117,7 @@ pub(super) fn claim(builder: &mut Builder, home: Option<&Place>) -> Result<()> {
     let uninstall = named(HookName::Uninstall)?.map(|hook| Hook { source: None, ..hook });
     let command = |hook: &Option<Hook>| Hash::of_value(&hook.as_ref().map(|hook| (&hook.run, &hook.folder)));
     // Claimed even with no command, so that a later version's `update` knows that it is one.
-    let inputs = Inputs { content: builder.loaded.hash, vars: Hash::default(), command: command(&install) };
+    let inputs = Inputs { content: builder.loaded.content, vars: Hash::default(), command: command(&install) };
     builder
         .claims
         .hooks

@@ -14,8 +14,9 @@ pub use claim::{About, Ask, Claims, FileClaim, FileState, Note, PartClaim, Permi
 pub use hooks::{Hook, HookClaim, Inputs, Run};
 
 use crate::base::env::platform;
-use crate::base::{Context, Hash, Result, TreePath};
-use crate::project::{Mode, Project};
+use crate::base::path::Base;
+use crate::base::{Context, Hash, Place, Result, TreePath};
+use crate::project::{Mode, Project, patch_file};
 use crate::resolve::{Loaded, Pinned};
 use builder::Builder;
 
@@ -50,7 +51,17 @@ pub fn of(machine: &Machine, project: &Project, pinned: &Pinned, loaded: &Loaded
             rules::claim(&mut builder, rule, home.as_ref()).map_err(|error| error.at(site.location()))?;
         }
         hooks::claim(&mut builder, home.as_ref())?;
-        builder.claims.about.fingerprint = Some(fingerprint(machine, project, pinned));
+        let overlaps = loaded.overlaps().iter().map(|overlap| &overlap.path);
+        builder.claims.unmerged = overlaps
+            .map(|path| {
+                builder
+                    .claims
+                    .place_of(path)
+                    .unwrap_or_else(|| Place::new(Base::Project, &patch_file(&declaration.name)))
+            })
+            .collect();
+        builder.claims.about.fingerprint =
+            builder.claims.unmerged.is_empty().then(|| fingerprint(machine, project, pinned));
         Ok(builder.claims)
     };
     let claims: Result<Claims> = build();

@@ -3,6 +3,7 @@
 mod add;
 mod inspect;
 mod output;
+mod patch;
 mod plan;
 mod sync;
 
@@ -78,6 +79,7 @@ enum Command {
     List(inspect::List),
     Why(inspect::Why),
     Diff(inspect::Diff),
+    Patch(patch::Patch),
 }
 
 impl Command {
@@ -96,6 +98,7 @@ impl Command {
             Self::List(command) => command.run(launch, out),
             Self::Why(command) => command.run(launch, out),
             Self::Diff(command) => command.run(launch, out),
+            Self::Patch(command) => command.run(launch, out),
         }
     }
 }

@@ -17,6 +17,9 @@ pub struct Choices {
     /// Replace what is in the way, and save it
     #[arg(long)]
     force: bool,
+    /// Where your patch and upstream overlap, write conflict markers
+    #[arg(long)]
+    merge: bool,
     /// Run no hooks; they stay pending
     #[arg(long)]
     no_hooks: bool,
@@ -36,12 +39,24 @@ impl Choices {
         let Self {
             locked,
             force,
+            merge,
             no_hooks,
             allow_unsupported_platform: allows_any_platform,
             group: groups,
             no_group: no_groups,
         } = self;
-        Wish { names, update, locked, force, no_hooks, allows_any_platform, groups, no_groups, ..Wish::default() }
+        Wish {
+            names,
+            update,
+            locked,
+            force,
+            merge,
+            no_hooks,
+            allows_any_platform,
+            groups,
+            no_groups,
+            ..Wish::default()
+        }
     }
 }
 

@@ -28,6 +28,7 @@ pub struct Pin {
     pub format: String,
     pub version: Option<String>,
     pub tag: Option<String>,
+    pub patch: Option<Hash>,
     pub commit: Option<ObjectId>,
     pub hash: Option<Hash>,
 }

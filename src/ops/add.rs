@@ -26,7 +26,7 @@ pub struct Addition {
 
 impl Session {
     pub fn with_added(&self, addition: Addition) -> Result<(Name, Project)> {
-        let (key, source, guess) = self.source_of(&addition)?;
+        let (key, source, guess) = self.source_key(&addition)?;
         let subdir =
             addition.keys.get("subdir").and_then(Value::as_str).and_then(|subdir| Utf8Path::new(subdir).file_name());
         let name = addition
@@ -51,7 +51,7 @@ impl Session {
     }
 
     /// The key, its value, and a name for the package.
-    fn source_of(&self, addition: &Addition) -> Result<(&'static str, String, String)> {
+    fn source_key(&self, addition: &Addition) -> Result<(&'static str, String, String)> {
         let (spec, roots) = (&addition.spec, &self.workspace.roots);
         let is_rooted = spec.starts_with(['/', '~']);
         let local = if is_rooted { roots.expand(spec) } else { self.workspace.launch.env.cwd.join(spec) };

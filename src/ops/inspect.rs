@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use super::Session;
 use crate::base::{Error, Name, Place, Result};
 use crate::claims::{Claims, FileState, Release};
-use crate::document::Found;
+use crate::document::{Found, Slot};
 use crate::lockfile::Pin;
 use crate::plan::observe;
 use crate::project::{Declaration, Request, Source};
@@ -13,6 +13,13 @@ use crate::report::inventory::{Behind, Edits, List, Listed, LocalEdit, Mark, Out
 use crate::report::{count, diff};
 use crate::resolve::{Pinned, git};
 use crate::state::{Installed, Seen, Walker};
+
+pub(super) struct EditedPart {
+    pub place: Place,
+    pub slot: Slot,
+    pub is_there: bool,
+    pub diff: String,
+}
 
 impl Session {
     /// Never starts git, so a package that would need it is simply not synced.
@@ -65,7 +72,7 @@ impl Session {
         let mut walker = Walker::new(&self.workspace.roots);
         let mut files = installed.files.iter();
         let is_edited = files.any(|(place, placed)| matches!(walker.look(place, placed.known()), Ok(Seen::File(found, _)) if !placed.is_intact(Some(&found))));
-        if is_edited || self.edited_parts(name).iter().any(|(_, is_there)| *is_there) {
+        if is_edited || self.edited_parts(name).iter().any(|part| part.is_there) {
             State::Edited
         } else {
             State::MissingFiles
@@ -188,13 +195,17 @@ impl Session {
                     edits.push(LocalEdit { package: name.clone(), path: place.to_string(), diff });
                 }
             }
-            edits.extend(self.edited_parts(name).into_iter().map(|(edit, _)| edit));
+            edits.extend(self.edited_parts(name).into_iter().map(|part| LocalEdit {
+                package: name.clone(),
+                path: part.place.to_string(),
+                diff: part.diff,
+            }));
         }
         Ok(Edits { edits })
     }
 
-    /// A package's blocks and entries that are not as it left them, and whether each is still there.
-    pub(super) fn edited_parts(&self, name: &Name) -> Vec<(LocalEdit, bool)> {
+    /// A package's blocks and entries that are not as it left them.
+    pub(super) fn edited_parts(&self, name: &Name) -> Vec<EditedPart> {
         let mut edits = Vec::new();
         for (place, shared) in &self.record.shared {
             let mut document = None;
@@ -213,7 +224,12 @@ impl Session {
                         found.as_ref(),
                         part.is_private,
                     );
-                    edits.push((LocalEdit { package: name.clone(), path: place.to_string(), diff }, found.is_some()));
+                    edits.push(EditedPart {
+                        place: place.clone(),
+                        slot: slot.clone(),
+                        is_there: found.is_some(),
+                        diff,
+                    });
                 }
             }
         }

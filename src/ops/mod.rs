@@ -3,6 +3,7 @@
 pub mod add;
 mod baseline;
 pub mod inspect;
+mod patch;
 mod prepare;
 mod session;
 pub mod sync;

@@ -10,12 +10,13 @@ use super::{baseline, system};
 use crate::base::error::listed;
 use crate::base::{Error, Hash, Name, Result, TextFile};
 use crate::claims::collisions::{self, Stake};
-use crate::claims::{self, Claims, FileState};
+use crate::claims::{self, Claims, FileState, Note};
 use crate::lockfile;
 use crate::plan::{self, Disk, Plan, observe};
 use crate::project::{self, Project};
 use crate::resolve::{Pinned, Resolution, Resolver, Update};
 use crate::source::Entry;
+use crate::source::patch::Patch;
 use crate::state::{Action, FileChange, Step, Walker, Why};
 
 /// What a run is asked to do.
@@ -28,6 +29,7 @@ pub struct Wish {
     pub force: bool,
     /// With none, `force` reaches every package.
     pub only_forced: Vec<Name>,
+    pub merge: bool,
     pub no_hooks: bool,
     pub allows_any_platform: bool,
     pub groups: Vec<Name>,
@@ -70,6 +72,7 @@ impl Session {
                 lockfile: &self.lockfile,
                 update: &wish.update,
                 locked: wish.locked,
+                merges: wish.merge,
                 jobs,
             };
             let resolution = resolver.resolve(project)?;
@@ -178,7 +181,15 @@ impl Session {
         wish: &Wish,
     ) -> Result<(Claims, system::Needs)> {
         let loaded = reader.sources.load(pinned)?;
-        let claims = claims::of(&reader.machine, project, pinned, &loaded)?;
+        let mut claims = claims::of(&reader.machine, project, pinned, &loaded)?;
+        if wish.merge && !claims.unmerged.is_empty() {
+            // The hooks wait for files without markers.
+            claims.hooks.clear();
+            let name = &pinned.pin.name;
+            let marked =
+                |place| Note::Warning(format!("{place} is in conflict; resolve it, then run `epm patch {name}`"));
+            claims.notes.extend(std::mem::take(&mut claims.unmerged).into_iter().map(marked));
+        }
         // Allowed once, the same release needs no flag again.
         let placed = self.record.packages.get(&pinned.pin.name).and_then(|installed| installed.about.as_ref());
         if !wish.allows_any_platform && placed.is_none_or(|about| about.release != claims.about.release) {
@@ -222,6 +233,15 @@ impl Session {
                 Some(project.file.bytes()),
             )?);
         }
+        for Pinned { declaration, loaded, .. } in resolution.values() {
+            if let Some(patched) = loaded.as_ref().and_then(|loaded| loaded.patched.as_ref()) {
+                steps.extend(self.workspace.rewrite_patch(
+                    &declaration.name,
+                    declaration.patch.as_ref(),
+                    patched.patch.as_ref(),
+                )?);
+            }
+        }
         if let Some(file) =
             self.lockfile.rewritten(&resolution.values().map(|pinned| &pinned.pin).collect::<Vec<_>>())?
         {
@@ -236,6 +256,12 @@ impl Session {
 }
 
 impl Workspace {
+    pub(super) fn rewrite_patch(&self, name: &Name, old: Option<&Patch>, new: Option<&Patch>) -> Result<Option<Step>> {
+        let bytes = |patch: Option<&Patch>| patch.map(|patch| patch.bytes.to_vec());
+        let differs = old.map(|patch| patch.hash) != new.map(|patch| patch.hash);
+        differs.then(|| self.rewrite(&project::patch_file(name), bytes(old), bytes(new))).transpose()
+    }
+
     /// The step that gives one of the project's own files new bytes. It keeps its mode and its links.
     pub(super) fn rewrite(&self, name: &str, old: Option<Vec<u8>>, new: Option<Vec<u8>>) -> Result<Step> {
         let place = self.place_of(name)?;

@@ -1,18 +1,19 @@
 //! Opens a project: its lock, its record, and the files that declare it.
 
-use std::collections::{BTreeSet, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashSet};
 use std::sync::{Arc, OnceLock};
 
 use camino::Utf8PathBuf;
 
 use crate::apply::{Scene, recover};
-use crate::base::files::Lock;
+use crate::base::files::{self, Lock};
 use crate::base::ui::Ui;
-use crate::base::{Environment, Error, Name, Place, Result, Roots, TextFile, path};
+use crate::base::{Environment, Error, Name, Place, Result, Roots, TextFile, limits, path};
 use crate::claims::{self, Claims, Machine};
 use crate::lockfile::{self, Lockfile};
 use crate::project::{self, Declaration, Project};
 use crate::resolve::{Pinned, Sources};
+use crate::source::patch::Patch;
 use crate::source::{Cache, Git};
 use crate::state::{Record, Store};
 
@@ -127,6 +128,22 @@ impl Workspace {
         TextFile::read(&self.roots.project.join(name), name)
     }
 
+    fn patches(&self) -> Result<BTreeMap<Name, Patch>> {
+        let mut patches = BTreeMap::new();
+        for path in
+            files::children(&self.roots.project.join(project::PATCHES)).into_iter().filter(|path| path.is_file())
+        {
+            let Some(name) = path.file_name().and_then(|name| name.strip_suffix(".patch")?.parse().ok()) else {
+                continue;
+            };
+            if fs_err::metadata(&path)?.len() > limits::FILE_BYTES {
+                return Err(limits::exceeded(format!("`{path}`"), limits::FILE_BYTES));
+            }
+            patches.insert(name, Patch::new(fs_err::read(path)?));
+        }
+        Ok(patches)
+    }
+
     /// The place of one of the project's own files, through any links.
     pub fn place_of(&self, name: &str) -> Result<Place> {
         Ok(self.roots.place(&path::resolve(&self.roots.project.join(name), &|_| true).map_err(Error::new)?))
@@ -150,7 +167,7 @@ impl Session {
         let file = file
             .or_else(|| (access == Access::Create).then(|| TextFile::new(project::FILE, project::edit::STARTER)))
             .ok_or_else(|| launch.no_project())?;
-        let project = Project::parse(file, workspace.read(project::LOCAL_FILE)?.as_ref())?;
+        let project = Project::parse(file, workspace.read(project::LOCAL_FILE)?.as_ref(), workspace.patches()?)?;
         let lockfile = Lockfile::parse(workspace.read(lockfile::FILE)?)?;
         Ok(Self { workspace, record, project, lockfile, is_declared })
     }
@@ -177,8 +194,11 @@ impl Session {
                 .values()
                 .flat_map(|installed| installed.files.keys())
                 .chain(self.record.shared.keys());
-            let named =
-                own.iter().copied().chain(["patches", &self.project.settings.dir]).map(|name| roots.expand(name));
+            let named = own
+                .iter()
+                .copied()
+                .chain([project::PATCHES, &self.project.settings.dir])
+                .map(|name| roots.expand(name));
             Arc::new(named.chain(output.chain(&protected).map(|place| roots.path(place))).collect::<HashSet<_>>())
         };
         let sources = Sources { cache, roots, own_files: &|| Arc::clone(skipped.get_or_init(own_files)) };

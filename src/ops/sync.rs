@@ -52,6 +52,8 @@ impl Session {
             plan = self.plan(&prepared, &granted, false)?;
         }
         let Prepared { groups, pinned, has_baseline, has_refreshed, claims, disk, .. } = prepared;
+        // Only conflict markers leave a package without a fingerprint.
+        let has_markers = claims.values().flatten().any(|claims| claims.about.fingerprint.is_none());
         drop((claims, disk));
         if has_baseline {
             // It follows from the old lockfile, which this run may replace.
@@ -60,7 +62,8 @@ impl Session {
         let is_noted = |step: &Step| !matches!(&step.action, Action::Note { prior, about, satisfied, .. } if prior == about && satisfied.is_empty());
         let is_news = has_refreshed || groups != self.record.groups || plan.steps().any(is_noted);
         let intent = Intent { groups: (self.record.groups.clone(), groups), pinned, ..self.intent() };
-        self.carry_out(&plan, is_news.then_some(intent), manner)
+        let finished = self.carry_out(&plan, is_news.then_some(intent), manner)?;
+        Ok(Finished { differs: finished.differs || has_markers, ..finished })
     }
 
     /// Runs a package's `configure` hook again, whatever the state of its files.

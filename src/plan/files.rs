@@ -65,6 +65,15 @@ pub(super) fn remove(draft: &mut Draft, name: &Name, work: &mut Work) {
 /// What the package wants.
 pub(super) fn place(draft: &Draft, owners: &HashMap<&Place, &Name>, name: &Name, work: &mut Work) {
     let Some(claims) = draft.claims(name) else { return };
+    let unmerged = |place: &Place| Obstacle {
+        place: place.clone(),
+        slot: None,
+        cause: Cause::Unmerged,
+        difference: Difference::None,
+    };
+    if !claims.unmerged.is_empty() {
+        return work.summary.conflicts.extend(claims.unmerged.iter().map(unmerged));
+    }
     let mut room =
         Room { draft, owners, is_forced: draft.input.forced.contains(name), name, work, cleared: BTreeMap::new() };
     for (place, claim) in &claims.files {

@@ -139,7 +139,7 @@ fn is_unproven(draft: &Draft, name: &Name) -> bool {
     displaces && !draft.has_work(name)
 }
 
-fn append(graph: &mut DiGraph<Step, ()>, last: Option<NodeIndex>, step: Step) -> NodeIndex {
+pub(super) fn append(graph: &mut DiGraph<Step, ()>, last: Option<NodeIndex>, step: Step) -> NodeIndex {
     let node = graph.add_node(step);
     if let Some(last) = last {
         graph.add_edge(last, node, ());

@@ -85,6 +85,8 @@ pub enum Cause {
     Folder,
     Special,
     Owned(Name),
+    /// The user's patch and upstream overlap here.
+    Unmerged,
 }
 
 /// What is there and what is wanted, where that can be shown.
@@ -97,6 +99,13 @@ pub enum Difference {
 }
 
 impl Plan {
+    /// Steps that were decided elsewhere, each waiting for the one before.
+    pub fn in_sequence(steps: Vec<Step>) -> Self {
+        let mut plan = Self::default();
+        steps.into_iter().fold(None, |last, step| Some(graph::append(&mut plan.graph, last, step)));
+        plan
+    }
+
     pub fn steps(&self) -> impl Iterator<Item = &Step> {
         self.graph.node_weights()
     }

@@ -4,6 +4,7 @@ use std::fmt::{self, Display};
 
 use super::schema::{Keys, Mode, Rule};
 use crate::base::{Name, Result, Site};
+use crate::source::patch::Patch;
 use crate::source::{GitUrl, Reference, Selection};
 
 #[derive(Debug, Clone)]
@@ -13,6 +14,7 @@ pub struct Declaration {
     pub source: Source,
     pub request: Request,
     pub keys: Keys,
+    pub patch: Option<Patch>,
 }
 
 #[derive(Debug, Clone, PartialEq)]
@@ -114,13 +116,13 @@ impl Declaration {
         for (index, rule) in keys.files.iter().flatten().enumerate() {
             check_rule(rule, &site.key("files").key(index))?;
         }
-        Ok(Self { name, site, source, request, keys })
+        Ok(Self { name, site, source, request, keys, patch: None })
     }
 
     /// A package that `epm.toml` does not list, with nothing but a source.
     pub fn implied(name: Name, source: Source, request: Request, selection: Selection, site: Site) -> Self {
         let Selection { subdir, include, exclude } = selection;
-        Self { name, site, source, request, keys: Keys { subdir, include, exclude, ..Keys::default() } }
+        Self { name, site, source, request, keys: Keys { subdir, include, exclude, ..Keys::default() }, patch: None }
     }
 
     pub fn selection(&self) -> Selection {

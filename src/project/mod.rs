@@ -15,9 +15,15 @@ pub use values::When;
 
 use crate::base::error::{listed, nearest};
 use crate::base::{Environment, Error, Name, Result, Site, TextFile};
+use crate::source::patch::Patch;
 
 pub const FILE: &str = "epm.toml";
 pub const LOCAL_FILE: &str = "epm.local.toml";
+pub const PATCHES: &str = "patches";
+
+pub fn patch_file(name: &Name) -> String {
+    format!("{PATCHES}/{name}.patch")
+}
 
 #[derive(Debug, Clone)]
 pub struct Project {
@@ -26,27 +32,32 @@ pub struct Project {
     pub packages: BTreeMap<Name, Declaration>,
     vars: Vars,
     local_vars: Vars,
+    /// All that are in `patches/`, declared or not.
+    patches: BTreeMap<Name, Patch>,
 }
 
 impl Project {
-    pub fn parse(file: TextFile, local: Option<&TextFile>) -> Result<Self> {
+    pub fn parse(file: TextFile, local: Option<&TextFile>, patches: BTreeMap<Name, Patch>) -> Result<Self> {
         let written: schema::ProjectFile = file.toml()?;
         let site = Site::of(&file).key("packages");
         let declare = |(name, entry): (Name, schema::Entry)| {
-            Ok((name.clone(), Declaration::new(name.clone(), entry.0, site.key(name))?))
+            let declaration = Declaration::new(name.clone(), entry.0, site.key(&name))?;
+            let patch = patches.get(&name).cloned().filter(|_| !matches!(declaration.source, Source::Path(_)));
+            Ok((name, Declaration { patch, ..declaration }))
         };
         Ok(Self {
             packages: Error::gather(written.packages.into_iter().map(declare))?.into_iter().collect(),
             settings: written.project,
             vars: written.vars,
             local_vars: local.map(TextFile::toml::<schema::LocalFile>).transpose()?.unwrap_or_default().vars,
+            patches,
             file,
         })
     }
 
     /// The same project with other text in `epm.toml`.
     pub fn with_file(&self, file: TextFile) -> Result<Self> {
-        Ok(Self { local_vars: self.local_vars.clone(), ..Self::parse(file, None)? })
+        Ok(Self { local_vars: self.local_vars.clone(), ..Self::parse(file, None, self.patches.clone())? })
     }
 
     /// A package's own values over the project's, and this machine's over both.

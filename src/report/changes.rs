@@ -280,6 +280,7 @@ impl Stay {
             Cause::NotAFolder => "is a file or a link where a folder is needed".to_owned(),
             Cause::Folder => "is, or is in, a folder where a file is needed".to_owned(),
             Cause::Special => "is not something that epm can replace".to_owned(),
+            Cause::Unmerged => "is where your patch and upstream overlap".to_owned(),
             Cause::Owned(owner) => format!("still belongs to `{owner}`"),
         };
         let diff = read.and_then(|read| match &obstacle.difference {

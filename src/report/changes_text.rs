@@ -145,7 +145,7 @@ impl PackageChanges {
                 .line(Tone::Faint, format_args!("  ({})", hook.reason));
         }
         for name in &self.pending_hooks {
-            page.line(Tone::Faint, format_args!("{INDENT}> {name}: left pending by --no-hooks"));
+            page.line(Tone::Faint, format_args!("{INDENT}> {name}: left pending"));
         }
         for warning in &self.warnings {
             page.put(Tone::Warning, format_args!("{INDENT}warning: ")).line(Tone::Plain, warning);
@@ -195,7 +195,11 @@ impl PackageChanges {
         if self.conflicts.iter().any(|conflict| conflict.cause == Cause::Edited && conflict.slot.is_none()) {
             hint(format!("`epm diff {name}` shows your edits, and `epm patch {name}` keeps them"));
         }
-        if has(|cause| matches!(cause, Cause::Owned(_) | Cause::Special)) {
+        if has(|cause| *cause == Cause::Unmerged) {
+            hint(format!(
+                "`epm update {name} --merge` writes conflict markers; resolve them, then run `epm patch {name}`"
+            ));
+        } else if has(|cause| matches!(cause, Cause::Owned(_) | Cause::Special)) {
             hint("clear the way by hand, or sync the other package too".to_owned());
         } else if !self.conflicts.is_empty() {
             hint(format!("`epm sync --force {name}` replaces what is in the way, and saves it"));

@@ -6,19 +6,32 @@ use std::sync::Arc;
 use camino::Utf8PathBuf;
 
 use super::Pinned;
+use super::patched::{self, Patched, Upstream};
 use crate::base::{Context, Error, Hash, ObjectId, Result, Roots, path};
 use crate::formats::{self, Files, Package};
 use crate::lockfile::Pin;
 use crate::project::{Declaration, Source};
 use crate::source::folder::Folder;
+use crate::source::patch::Overlap;
 use crate::source::{Cache, Tree};
 
 pub struct Loaded {
+    /// What was selected, with the patch on it.
     pub tree: Tree,
+    /// Of upstream's files, as in the lockfile.
     pub hash: Hash,
+    /// Of `tree`.
+    pub content: Hash,
+    pub patched: Option<Patched>,
     pub package: Package,
     /// The source of a `path` package.
     pub folder: Option<Folder>,
+}
+
+impl Loaded {
+    pub fn overlaps(&self) -> &[Overlap] {
+        self.patched.as_ref().map_or(&[], |patched| &patched.overlaps)
+    }
 }
 
 pub struct Sources<'a> {
@@ -42,23 +55,51 @@ impl Sources<'_> {
             .context(|| format!("cannot read `{}`", pinned.pin.name))
     }
 
-    pub fn read(&self, declaration: &Declaration, commit: Option<ObjectId>) -> Result<Loaded> {
-        let selection = declaration.selection();
-        let (tree, folder) = match (&declaration.source, commit) {
-            (Source::Git(url), Some(commit)) => {
-                (self.cache.tree(url, commit, &selection.subdir)?.filter(&selection)?, None)
+    /// A fetched package's tree below `subdir`, before `include`, `exclude` and the patch.
+    pub fn upstream(&self, declaration: &Declaration, commit: ObjectId) -> Result<Tree> {
+        match &declaration.source {
+            Source::Git(url) => self.cache.tree(url, commit, &declaration.keys.subdir),
+            Source::Path(_) => {
+                Err(Error::new("a folder has no commits").hint("delete the package's entry from `eps.lock`"))
             }
-            (Source::Git(_), None) => return Err(Error::new("no commit is pinned").hint("run `epm lock`")),
+        }
+    }
+
+    pub fn read(&self, declaration: &Declaration, commit: Option<ObjectId>) -> Result<Loaded> {
+        let (name, selection) = (&declaration.name, declaration.selection());
+        let (mut tree, folder, patched) = match (&declaration.source, commit) {
             (Source::Path(written), _) => {
                 let path = path::resolve(&self.roots.expand(written).join(selection.subdir.as_str()), &|_| true)
                     .map_err(Error::new)?;
                 let skip = if self.roots.project.starts_with(&path) { (self.own_files)() } else { Arc::default() };
-                let folder = Folder { path, selection, skip };
-                (folder.read()?, Some(folder))
+                let folder = Folder { path, selection: selection.clone(), skip };
+                (folder.read()?, Some(folder), None)
+            }
+            (_, None) => return Err(Error::new("no commit is pinned").hint("run `epm lock`")),
+            (_, Some(commit)) => {
+                let tree = self.upstream(declaration, commit)?;
+                let upstream = Upstream {
+                    commit,
+                    subdir: &selection.subdir,
+                    tree: &tree,
+                    at: &|other| self.upstream(declaration, other),
+                };
+                let patched = declaration
+                    .patch
+                    .as_ref()
+                    .map(|patch| patched::apply(self.cache, name, patch, &upstream))
+                    .transpose()?;
+                (tree.filter(&selection)?, None, patched)
             }
         };
-        let package = formats::read(&Files { name: &declaration.name, tree: &tree, cache: self.cache })?;
-        Ok(Loaded { hash: tree.hash(), tree, package, folder })
+        let hash = tree.hash();
+        let mut content = hash;
+        if let Some(patched) = &patched {
+            tree = patched.tree.clone().filter(&selection)?;
+            content = tree.hash();
+        }
+        let package = formats::read(&Files { name, tree: &tree, cache: self.cache })?;
+        Ok(Loaded { tree, hash, content, patched, package, folder })
     }
 }
 

@@ -3,6 +3,7 @@
 
 pub mod git;
 mod load;
+mod patched;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
@@ -49,6 +50,8 @@ pub struct Resolver<'a> {
     pub update: &'a Update,
     /// Refuse to change the lockfile.
     pub locked: bool,
+    /// Let a pin move although the patch then overlaps with upstream.
+    pub merges: bool,
     pub jobs: usize,
 }
 
@@ -94,6 +97,8 @@ impl Resolver<'_> {
                 && pin.request == declaration.request.text()
                 && pin.selection() == declaration.selection()
                 && git::answers(pin, &declaration.request)
+                && pin.patch == declaration.patch.as_ref().map(|patch| patch.hash)
+                && declaration.patch.as_ref().and_then(|patch| patch.base).is_none_or(|base| Some(base) == pin.commit)
         })
     }
 
@@ -107,7 +112,13 @@ impl Resolver<'_> {
                 (Source::Git(_), Some(pin)) => Release::of(pin),
                 (Source::Git(url), None) => git::choose(self.sources.cache, url, &declaration.request)?,
             };
-            let loaded = self.sources.read(declaration, release.commit)?;
+            let locked = self.lockfile.pins.get(name).and_then(|pin| pin.commit);
+            let mut declaration = declaration.clone();
+            declaration.patch.iter_mut().for_each(|patch| patch.base = patch.base.or(locked));
+            let loaded = self.sources.read(&declaration, release.commit)?;
+            if !loaded.overlaps().is_empty() && !self.merges && locked != release.commit {
+                return Err(patched::overlap_error(name, loaded.overlaps()));
+            }
             let selection = declaration.selection();
             let pin = Pin {
                 name: name.clone(),
@@ -119,13 +130,14 @@ impl Resolver<'_> {
                 format: loaded.package.format.as_str().to_owned(),
                 version: release.commit.and(release.version.or_else(|| loaded.package.version.clone())),
                 tag: release.tag,
+                patch: loaded.patched.as_ref().and_then(|patched| Some(patched.patch.as_ref()?.hash)),
                 commit: release.commit,
                 hash: release.commit.map(|_| loaded.hash),
             };
             if let Some(old) = old.filter(|old| old.selection() == pin.selection()) {
                 load::verify(old, &loaded)?;
             }
-            Ok(Pinned { declaration: declaration.clone(), pin, loaded: Some(Arc::new(loaded)) })
+            Ok(Pinned { declaration, pin, loaded: Some(Arc::new(loaded)) })
         };
         pin().map_err(|error| error.at(declaration.site.location())).context(|| format!("cannot pin `{name}`"))
     }

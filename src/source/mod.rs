@@ -5,6 +5,7 @@ mod cache;
 pub mod folder;
 mod git;
 mod objects;
+pub mod patch;
 mod tree;
 mod url;
 

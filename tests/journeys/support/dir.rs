@@ -67,6 +67,10 @@ impl Dir {
         fs::read_to_string(self.path(path)).unwrap()
     }
 
+    pub fn mode(&self, path: &str) -> u32 {
+        fs::metadata(self.path(path)).unwrap().permissions().mode() & 0o777
+    }
+
     /// True for a dangling link too.
     pub fn has(&self, path: &str) -> bool {
         self.path(path).symlink_metadata().is_ok()

@@ -55,6 +55,11 @@ impl Repo {
         self.blob("100644", path.as_ref(), bytes.as_ref())
     }
 
+    /// Every file of a folder.
+    pub fn files_of(self, folder: &Dir) -> Self {
+        folder.files("").iter().fold(self, |repo, path| repo.file(path, folder.read(path)))
+    }
+
     pub fn executable(self, path: &str, text: &str) -> Self {
         self.blob("100755", path.as_bytes(), text.as_bytes())
     }

@@ -1,0 +1,133 @@
+//! Edits that outlive updates.
+
+use crate::support::World;
+
+const FILE: &str = "eps_packages/tool/text";
+
+fn text(changes: &[(usize, &str)]) -> String {
+    (1..=50)
+        .map(|line| {
+            changes.iter().find(|(at, _)| *at == line).map_or(format!("line {line}\n"), |(_, text)| format!("{text}\n"))
+        })
+        .collect()
+}
+
+/// `tool`, from a `subdir`, with line 2 edited.
+fn edited() -> World {
+    let w = World::new();
+    w.repo("tool")
+        .file("sub/text", text(&[]))
+        .file("sub/gone", "x\n")
+        .file("sub/r un", "x")
+        .file("sub/bin", b"\0a")
+        .commit();
+    w.change("add ../tool --subdir sub --name tool");
+    w.write(FILE, text(&[(2, "mine")]));
+    w
+}
+
+#[test]
+fn an_edit_survives_an_update_here_and_on_a_fresh_clone() {
+    let w = edited();
+    w.change("patch tool").out(["patches/tool.patch"]);
+    w.look("diff").ok().never("@@");
+    w.repo("tool").file("sub/text", format!("top\n{}", text(&[(40, "theirs")]))).commit();
+    w.look("plan --update").ok().out(["+ patch", "~ patches/tool.patch"]);
+    w.change("update");
+    w.empty_cache();
+    let clone = w.checkout("clone");
+    clone.fails("sync --locked").err(["eps.lock"]);
+    clone.write("patches/tool.patch", w.read("patches/tool.patch").replace('\n', "\r\n"));
+    clone.sync("--locked");
+    for project in [w, clone] {
+        assert_eq!(project.read(FILE), format!("top\n{}", text(&[(2, "mine"), (40, "theirs")])));
+    }
+}
+
+#[test]
+fn every_kind_of_edit_is_kept_as_git_would_and_goes_with_the_patch() {
+    let w = edited();
+    w.git_config("[diff]\nnoprefix = true\nmnemonicPrefix = true\n");
+    let tool = w.dir("eps_packages/tool");
+    w.change("patch tool");
+    tool.delete("gone")
+        .chmod("r un", 0o755)
+        .write("bin", b"\0b")
+        .write("new dir/a b", "no newline")
+        .write("empty", "")
+        .write("crlf", "a\r\n")
+        .symlink("link", "text")
+        .write("unnamed", "x");
+    w.with_cwd(&tool).change("patch tool 'new dir' empty link crlf");
+
+    w.root.git("clone --quiet --template= tool theirs");
+    w.root.dir("theirs").git(&format!("apply {}", w.path("patches/tool.patch")));
+    w.root.dir("theirs/sub").snapshot().assert_same(&tool.snapshot().without(["unnamed"]));
+    w.delete("eps_packages");
+    w.sync("--locked");
+    w.root.dir("theirs/sub").snapshot().assert_same(&tool.snapshot());
+
+    w.delete("patches");
+    w.sync("");
+    assert_eq!(
+        (tool.files(""), tool.read("text")),
+        (["bin", "gone", "r un", "text"].map(String::from).into(), text(&[]))
+    );
+    assert_eq!(w.locked("tool", "patch"), None);
+}
+
+#[test]
+fn an_overlap_writes_nothing_until_merge_and_markers_are_refused() {
+    let w = edited();
+    w.change("patch tool");
+    w.repo("tool").file("sub/text", text(&[(2, "theirs"), (40, "new")])).commit();
+    w.fails("update").err(["text:2", "mine", "theirs", "--merge"]);
+    w.epm("update tool --merge").code(3).out([FILE]);
+    assert!(w.read(FILE).contains("<<<<<<< yours\nmine\n=======\ntheirs\n>>>>>>> upstream\n"));
+    w.fails("patch tool").err(["eps_packages/tool/text:2", "marker"]);
+    w.write(FILE, text(&[(2, "both"), (40, "new")]));
+    w.sync_held("--force").out(["epm patch tool"]);
+    w.change("patch tool");
+    w.delete("eps_packages");
+    w.sync("--locked");
+    assert_eq!(w.read(FILE), text(&[(2, "both"), (40, "new")]));
+}
+
+#[test]
+fn an_edit_that_held_an_update_can_still_be_kept() {
+    let w = edited();
+    w.repo("tool").file("sub/text", text(&[(40, "theirs")])).commit();
+    w.epm("update").code(3).out(["epm patch tool"]);
+    w.epm("patch tool").ok();
+    w.sync("");
+    assert_eq!(w.read(FILE), text(&[(2, "mine"), (40, "theirs")]));
+}
+
+#[test]
+fn an_edit_follows_a_rename_and_goes_once_upstream_has_it() {
+    let w = edited();
+    w.change("patch tool");
+    w.repo("tool").delete("sub/text").file("sub/renamed", text(&[(40, "theirs")])).commit();
+    w.change("update");
+    assert_eq!((w.has(FILE), w.read("eps_packages/tool/renamed")), (false, text(&[(2, "mine"), (40, "theirs")])));
+    w.repo("tool").file("sub/renamed", text(&[(2, "mine")])).commit();
+    w.change("update");
+    assert!(!w.has("patches"));
+    w.fails("patch tool").err(["no edits"]);
+}
+
+#[test]
+fn a_patch_that_does_not_fit_is_an_error() {
+    let w = edited();
+    w.change("patch tool");
+    let patch = w.read("patches/tool.patch");
+    for broken in [
+        patch.replace(" line 3", " other"),
+        patch.replace("sub/text", "../up"),
+        patch.replace("sub/text", "sub/.git/config"),
+        "not a patch".to_owned(),
+    ] {
+        w.write("patches/tool.patch", broken);
+        w.fails("sync").err(["patches/tool.patch"]);
+    }
+}
