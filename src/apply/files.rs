@@ -160,6 +160,7 @@ pub(super) fn keep(run: &Run, place: &Place, found: &FileState, is_users: bool, 
     };
     run.scene.store.keep(
         (!is_users).then_some(run.id),
+        place,
         bytes,
         if is_users { Flush::Yes } else { flush },
         &run.temporary_name(),

@@ -124,7 +124,10 @@ impl<T, E: Into<Error>> Context<T> for Result<T, E> {
 /// The known word that `typed` most likely meant.
 pub fn nearest<'a>(typed: &str, known: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
     let scored = known.into_iter().map(|word| (strsim::osa_distance(&typed.to_lowercase(), word), word));
-    scored.min().filter(|(distance, _)| *distance <= (typed.len() / 3).max(2)).map(|(_, word)| word)
+    scored
+        .min()
+        .filter(|(distance, _)| *distance <= (typed.len() / 3).max(2) && *distance < typed.len())
+        .map(|(_, word)| word)
 }
 
 /// "`a`, `b`, `c`", cut short when long.

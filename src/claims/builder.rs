@@ -41,11 +41,13 @@ impl Machine<'_> {
 
     /// The place of a path that the user wrote, through the user's own links.
     pub fn locate(&self, written: &str) -> Result<Place> {
-        if written.contains('\0')
+        if written.is_empty()
+            || written.starts_with('$')
+            || written.contains('\0')
             || written.strip_prefix('~').is_some_and(|rest| !rest.is_empty() && !rest.starts_with('/'))
         {
             return Err(Error::new(format!("`{written}` is not a path that epm understands"))
-                .hint("write `~/` for your home folder"));
+                .hint("write `~/` for your home folder, and `.` for the project; variables are not expanded"));
         }
         Ok(self.roots.place(&self.resolve(&self.roots.expand(written))?))
     }

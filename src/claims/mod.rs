@@ -50,6 +50,12 @@ pub fn of(machine: &Machine, project: &Project, pinned: &Pinned, loaded: &Loaded
             let site = declaration.site.key("files").key(index);
             rules::claim(&mut builder, rule, home.as_ref()).map_err(|error| error.at(site.location()))?;
         }
+        if loaded.tree.entries.is_empty() {
+            builder
+                .claims
+                .notes
+                .push(Note::Warning("the package has no files; check `subdir`, `include` and `exclude`".to_owned()));
+        }
         hooks::claim(&mut builder, home.as_ref())?;
         let overlaps = loaded.overlaps().iter().map(|overlap| &overlap.path);
         builder.claims.unmerged = overlaps

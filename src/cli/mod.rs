@@ -1,11 +1,13 @@
 //! Arguments in, a report and an exit code out. Each command is a few lines over `ops`.
 
 mod add;
+mod cache;
 mod inspect;
 mod output;
 mod patch;
 mod plan;
 mod sync;
+mod undo;
 
 use std::process::ExitCode;
 use std::sync::Arc;
@@ -80,6 +82,9 @@ enum Command {
     Why(inspect::Why),
     Diff(inspect::Diff),
     Patch(patch::Patch),
+    Undo(undo::Undo),
+    History(undo::History),
+    Cache(cache::Cache),
 }
 
 impl Command {
@@ -99,6 +104,9 @@ impl Command {
             Self::Why(command) => command.run(launch, out),
             Self::Diff(command) => command.run(launch, out),
             Self::Patch(command) => command.run(launch, out),
+            Self::Undo(command) => command.run(launch, out),
+            Self::History(command) => command.run(launch, out),
+            Self::Cache(command) => command.run(launch, out),
         }
     }
 }

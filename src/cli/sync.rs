@@ -20,7 +20,7 @@ pub struct Choices {
     /// Where your patch and upstream overlap, write conflict markers
     #[arg(long)]
     merge: bool,
-    /// Run no hooks; they stay pending
+    /// Run no hooks; they stay pending, except uninstall
     #[arg(long)]
     no_hooks: bool,
     /// Place a package that does not list this platform

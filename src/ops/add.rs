@@ -46,7 +46,12 @@ impl Session {
             let has_request = requests.iter().any(|key| addition.keys.contains_key(*key));
             keys.extend(old.into_iter().filter(|(key, _)| !(has_request && requests.contains(&key.as_str()))));
         }
-        keys.extend(addition.keys);
+        for (key, value) in addition.keys {
+            match (keys.get_mut(&key), value) {
+                (Some(Value::Object(table)), Value::Object(more)) => table.extend(more),
+                (_, value) => drop(keys.insert(key, value)),
+            }
+        }
         edit::set(&self.project, &name, &Value::Object(keys)).map(|project| (name, project))
     }
 

@@ -2,12 +2,14 @@
 
 pub mod add;
 mod baseline;
+pub mod cache;
 pub mod inspect;
 mod patch;
 mod prepare;
 mod session;
 pub mod sync;
 mod system;
+pub mod undo;
 
 pub use prepare::Wish;
 pub use session::{Access, Launch, Session};

@@ -104,6 +104,9 @@ impl Session {
         })?;
 
         let pinned = resolution.keys().filter(|name| !baseline.untried.contains(name)).cloned().collect();
+        if !claims.is_empty() || wish.is_lock_only {
+            self.workspace.cache.remember(&self.workspace.roots.project);
+        }
         let has_baseline = baseline.merge_into(&mut self.record);
         Ok(Prepared {
             disk: observe::observe(&self.workspace.roots, &claims, &self.record)?,

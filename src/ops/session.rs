@@ -78,6 +78,8 @@ pub struct Workspace {
     pub roots: Roots,
     pub cache: Cache,
     pub store: Store,
+    /// The run that a killed `undo` was taking back.
+    pub(super) killed_undo: Option<u64>,
     _lock: Option<Lock>,
 }
 
@@ -101,7 +103,8 @@ impl Workspace {
         let lock =
             (access != Access::Read).then(|| Lock::take(fs_err::File::open(&root)?.into_file(), busy)).transpose()?;
         let (cache, store) = (launch.cache(root.clone()), Store::new(&root, &launch.env.state_dir));
-        let workspace = Self {
+        let mut workspace = Self {
+            killed_undo: None,
             launch: launch.clone(),
             roots: Roots { project: root, home: launch.env.home.clone() },
             cache,
@@ -111,6 +114,7 @@ impl Workspace {
         let mut record = workspace.store.load(workspace.ui())?;
         if let Some(recovered) = recover::read(workspace.scene(), &mut record)?.filter(|_| access != Access::Read) {
             launch.ui.note("Picking up after a run that was cut short");
+            workspace.killed_undo = recovered.undoes();
             recovered.commit(workspace.scene(), &mut record)?;
         }
         Ok((workspace, record))
@@ -161,7 +165,9 @@ pub struct Session {
 
 impl Session {
     pub fn open(launch: &Launch, access: Access) -> Result<Self> {
-        let (workspace, record) = Workspace::open(launch, access)?;
+        let (workspace, mut record) = Workspace::open(launch, access)?;
+        let resumed = workspace.resume_undo(&mut record, Default::default())?;
+        Error::gather(resumed.into_iter().flat_map(|finished| finished.errors).map(Err::<(), _>))?;
         let file = workspace.read(project::FILE)?;
         let is_declared = file.is_some();
         let file = file

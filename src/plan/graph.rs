@@ -73,8 +73,14 @@ pub(super) fn build(mut draft: Draft) -> Plan {
         let checkout = (!work.checkouts.is_empty()).then(|| add(Action::Checkout(work.checkouts)));
         let prior = draft.installed(name).and_then(|installed| installed.about.clone()).map(Box::new);
         let about = draft.claims(name).map(|claims| Box::new(claims.about.clone()));
-        let note =
-            add(Action::Note { prior, about, satisfied: work.hooks.satisfied, is_trusted: !unproven.contains(&name) });
+        let succeeded = draft.installed(name).into_iter().flat_map(|installed| installed.succeeded.clone()).collect();
+        let note = add(Action::Note {
+            prior,
+            about,
+            succeeded,
+            satisfied: work.hooks.satisfied,
+            is_trusted: !unproven.contains(&name),
+        });
         let last = after.into_iter().map(|run| add(Action::Hook(Box::new(run)))).last().unwrap_or(note);
         waits.extend(work.waits_for.into_iter().filter_map(|maker| Some((maker, checkout?))));
         chains.insert(name, Chain { early, removal, checkout, note, last });

@@ -23,8 +23,8 @@ pub(super) fn plan(input: Input, claims: Option<&Claims>, installed: Option<&Ins
     let Some(claims) = claims else {
         // With no install to reverse, or no script left to do it, there is nothing to run.
         let uninstall = installed.and_then(|installed| installed.about.as_ref()?.uninstall.clone());
-        let uninstall =
-            uninstall.filter(|_| input.runs_hooks && succeeded.is_some_and(|succeeded| !succeeded.is_empty()));
+        let mut uninstall = uninstall.filter(|_| succeeded.is_some_and(|succeeded| !succeeded.is_empty()));
+        hooks.pending.extend(uninstall.take_if(|_| !input.runs_hooks).map(|hook| hook.name));
         hooks.runs.extend(uninstall.map(|hook| HookRun {
             hook,
             reason: "the package is being removed".to_owned(),

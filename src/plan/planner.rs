@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, HashMap};
 
 use super::{Held, Input, PackagePlan, Plan, files, graph, hooks, parts};
 use crate::base::{Hash, Name, Place, Result};
-use crate::claims::{Ask, Claims, FileState, Permit};
+use crate::claims::{Ask, Claims, FileState, Permit, Release};
 use crate::state::{Edit, FileChange, Installed, Seen};
 
 /// One package's share of the plan.
@@ -144,8 +144,10 @@ fn asks(draft: &Draft, name: &Name) -> Vec<Ask> {
         asks.extend(draft.written(name).next().into_iter().flat_map(|_| claims.asks.iter().cloned()));
     }
     let outside: Vec<&Place> = draft.written(name).filter(|place| place.is_outside()).collect();
-    if !outside.is_empty() {
-        let source = work.summary.to.as_ref().or(work.summary.from.as_ref()).map(|release| &release.source);
+    // With no release at all, these are the leavings of a first run that had its consent.
+    if let Some(Release { source, .. }) =
+        work.summary.to.as_ref().or(work.summary.from.as_ref()).filter(|_| !outside.is_empty())
+    {
         let detail = format!("write outside the project: {}", Place::outline(outside).join(", "));
         asks.push(Ask::new(Permit::Outside, detail, &(name, source)));
     }

@@ -3,9 +3,10 @@
 use std::fmt::{self, Display};
 
 use super::schema::{Keys, Mode, Rule};
+use crate::base::error::listed;
 use crate::base::{Name, Result, Site};
 use crate::source::patch::Patch;
-use crate::source::{GitUrl, Reference, Selection};
+use crate::source::{GitUrl, Reference, RepoKey, Selection};
 
 #[derive(Debug, Clone)]
 pub struct Declaration {
@@ -22,6 +23,15 @@ pub enum Source {
     Git(GitUrl),
     /// As written.
     Path(String),
+}
+
+impl Source {
+    pub fn repo_key(&self) -> Option<RepoKey> {
+        match self {
+            Self::Git(url) => Some(RepoKey::of(url.as_str())),
+            Self::Path(_) => None,
+        }
+    }
 }
 
 /// The form in `eps.lock`, which has no credentials.
@@ -98,6 +108,9 @@ impl Declaration {
             |key: &str, why: String| site.key(key).error(why).hint(format!("correct `{key}` of package `{name}`"));
         let source = match at_most_one(&site, [("git", &keys.git), ("path", &keys.path)])? {
             Some(("git", url)) => Source::Git(GitUrl::parse(url).map_err(|why| invalid("git", why))?),
+            Some((_, "")) => {
+                return Err(invalid("path", "`path` is empty; the project's own folder is \".\"".to_owned()));
+            }
             Some((_, path)) => Source::Path(path.to_owned()),
             None => return Err(site.error(format!("package `{name}` has no source")).hint("give it `git` or `path`")),
         };
@@ -148,10 +161,14 @@ fn at_most_one<'a, const N: usize>(
 }
 
 fn check_when(when: &super::When, site: &Site) -> Result<()> {
-    let refuse = |os| {
-        Err(site.key("when").key("os").error(format!("unknown system `{os}`")).hint("write \"linux\" or \"macos\""))
+    let refuse = |(key, word, known): (_, _, &[&str])| {
+        Err(site
+            .key("when")
+            .key(key)
+            .error(format!("unknown {key} `{word}`"))
+            .hint(format!("write one of {}", listed(known))))
     };
-    when.unknown_os().map_or(Ok(()), refuse)
+    when.unknown().map_or(Ok(()), refuse)
 }
 
 fn check_rule(rule: &Rule, site: &Site) -> Result<()> {

@@ -67,7 +67,7 @@ impl Project {
 
     /// Where a package goes unless it says otherwise, as written.
     pub fn default_folder(&self, name: &Name) -> String {
-        format!("{}/{name}", self.settings.dir)
+        Utf8Path::new(&self.settings.dir).join(name.as_str()).into_string()
     }
 }
 

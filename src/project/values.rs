@@ -74,9 +74,25 @@ impl When {
     }
 
     /// A misspelt system would leave a package out in silence.
-    pub(super) fn unknown_os(&self) -> Option<&str> {
-        const KNOWN: &[&str] = &["linux", "macos", "windows", "freebsd", "openbsd", "netbsd"];
-        self.os.as_ref()?.iter().find(|os| !KNOWN.contains(&canonical(os)))
+    pub(super) fn unknown(&self) -> Option<(&'static str, &str, &'static [&'static str])> {
+        const SYSTEMS: &[&str] = &["linux", "macos", "windows", "freebsd", "openbsd", "netbsd"];
+        const ARCHES: &[&str] = &[
+            "x86_64",
+            "aarch64",
+            "x86",
+            "arm",
+            "riscv64",
+            "powerpc64",
+            "s390x",
+            "loongarch64",
+            "mips",
+            "mips64",
+            "sparc64",
+        ];
+        let mut keys = [("os", &self.os, SYSTEMS), ("arch", &self.arch, ARCHES)].into_iter();
+        keys.find_map(|(key, words, known)| {
+            Some((key, words.as_ref()?.iter().find(|word| !known.contains(&canonical(word)))?, known))
+        })
     }
 }
 

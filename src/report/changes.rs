@@ -7,9 +7,9 @@ use serde::Serialize;
 use super::diff::{self, Reader};
 use crate::apply::Status;
 use crate::base::{Name, Place};
-use crate::claims::{Note, Permit, Release};
+use crate::claims::{FileState, Note, Permit, Release};
 use crate::plan::{Cause, Difference, Held, Obstacle, PackagePlan, Plan};
-use crate::state::{Action, FileChange, Record, Why};
+use crate::state::{Action, FileChange, Record, Why, displaced_path};
 
 #[derive(Debug, Default, Serialize)]
 pub struct Changes {
@@ -17,6 +17,8 @@ pub struct Changes {
     pub changed: bool,
     pub packages: Vec<PackageChanges>,
     pub project_files: Vec<File>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub undid: Option<super::history::Run>,
     #[serde(skip)]
     pub is_applied: bool,
     /// List every file, however many.
@@ -33,6 +35,8 @@ pub enum Change {
     Update,
     Remove,
     Repair,
+    /// Only hooks run.
+    Hooks,
     None,
 }
 
@@ -76,6 +80,9 @@ pub struct File {
     pub reason: &'static str,
     #[serde(skip)]
     pub why: Why,
+    /// Where what it displaces is saved.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub saved: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub diff: Option<String>,
 }
@@ -172,6 +179,7 @@ impl Changes {
                         });
                         let file = File {
                             slot: Some(change.slot.to_string()),
+                            saved: saved(&edit.place, edit.whole.0.as_ref().filter(|_| change.why == Why::Forced)),
                             diff,
                             ..File::new(&edit.place, change.why, found.is_some(), wanted.is_some())
                         };
@@ -228,9 +236,8 @@ impl PackageChanges {
             (None, _) => Change::Add,
             (from, to) if from != to => Change::Update,
             _ if all.clone().any(|file| !matches!(file.why, Why::Missing | Why::Forced)) => Change::Update,
-            _ if all.next().is_some() || !self.hooks.is_empty() || self.held.is_some() || self.unfinished => {
-                Change::Repair
-            }
+            _ if all.next().is_some() || self.held.is_some() || self.unfinished => Change::Repair,
+            _ if !self.hooks.is_empty() => Change::Hooks,
             _ => Change::None,
         };
         self
@@ -251,11 +258,11 @@ impl File {
             Why::Changed | Why::Noted => "changed",
             Why::Missing => "missing",
             Why::Unwanted => "no longer wanted",
-            Why::Forced => "forced; yours is saved",
+            Why::Forced => "forced",
             Why::Restored => "yours comes back",
             Why::Reordered => "blocks reordered",
         };
-        Self { path: place.to_string(), place: place.clone(), slot: None, action, reason, why, diff: None }
+        Self { path: place.to_string(), place: place.clone(), slot: None, action, reason, why, saved: None, diff: None }
     }
 
     fn of(change: &FileChange, detail: Detail) -> Self {
@@ -267,8 +274,16 @@ impl File {
         };
         let diff =
             detail.diffs.then(|| diff::of_files(&change.place.to_string(), found, wanted, is_private(), detail.read));
-        Self { diff, ..Self::new(&change.place, change.why, found.is_some(), wanted.is_some()) }
+        Self {
+            diff,
+            saved: saved(&change.place, found.filter(|_| change.displaces())),
+            ..Self::new(&change.place, change.why, found.is_some(), wanted.is_some())
+        }
     }
+}
+
+fn saved(place: &Place, state: Option<&FileState>) -> Option<String> {
+    state.map(|state| displaced_path(place, state.entry.content.hash))
 }
 
 impl Stay {

@@ -47,6 +47,7 @@ impl Report for Changes {
         if !shown.is_empty() || !self.project_files.is_empty() {
             page.end();
         }
+        self.undid.iter().for_each(|run| run.write_undone(page));
         page.line(Tone::Strong, self.summary());
     }
 }
@@ -78,6 +79,9 @@ impl Changes {
         );
         let label = if self.is_applied { "Result" } else { "Plan" };
         match (words.is_empty(), self.changed) {
+            (true, false) if self.packages.iter().any(|package| !package.pending_hooks.is_empty()) => {
+                "Nothing to do but hooks.".to_owned()
+            }
             (true, false) => "Nothing to do.".to_owned(),
             (true, true) => format!("{label}: no package changes."),
             (false, _) => format!("{label}: {}.", words.join(", ")),
@@ -145,7 +149,10 @@ impl PackageChanges {
                 .line(Tone::Faint, format_args!("  ({})", hook.reason));
         }
         for name in &self.pending_hooks {
-            page.line(Tone::Faint, format_args!("{INDENT}> {name}: left pending"));
+            page.line(
+                Tone::Faint,
+                format_args!("{INDENT}> {name}: {}", if self.to.is_some() { "left pending" } else { "skipped" }),
+            );
         }
         for warning in &self.warnings {
             page.put(Tone::Warning, format_args!("{INDENT}warning: ")).line(Tone::Plain, warning);
@@ -163,7 +170,7 @@ impl PackageChanges {
         page.line(Tone::Plain, format_args!("{INDENT}{}", self.tally()));
         // What happens to something of the user's is always named.
         let is_named =
-            |file: &&File| is_verbose || self.files.len() <= FEW || matches!(file.why, Why::Forced | Why::Restored);
+            |file: &&File| is_verbose || self.files.len() <= FEW || file.saved.is_some() || file.why == Why::Restored;
         let (named, rest): (Vec<&File>, Vec<&File>) = self.files.iter().partition(is_named);
         for file in named {
             write_file(page, file, &file.path);
@@ -218,6 +225,9 @@ impl PackageChanges {
 fn write_file(page: &mut Page, file: &File, what: &str) {
     let (tone, sign) = file.action.sign();
     page.put(tone, format_args!("{INDENT}{sign} {what}"));
+    if let Some(saved) = &file.saved {
+        return page.line(Tone::Faint, format_args!("  (yours is saved as {saved})"));
+    }
     match file.why {
         Why::New | Why::Changed | Why::Unwanted | Why::Noted => page.end(),
         _ => page.line(Tone::Faint, format_args!("  ({})", file.reason)),

@@ -110,6 +110,7 @@ impl Ui for Terminal {
         if let Some(old) = std::mem::replace(&mut *locked(&self.bar), new) {
             old.finish_and_clear();
             display.remove(&old);
+            let _ = display.clear();
         }
     }
 

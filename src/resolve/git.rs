@@ -66,6 +66,7 @@ pub fn choose(cache: &Cache, url: &GitUrl, request: &Request) -> Result<Release>
     Err(Error::new(format!("`{url}` has no {reference}")).hint(match reference {
         Reference::Tag(_) => format!("its tags are {}", listed(cache.refs(url)?.tags.keys().rev())),
         Reference::Rev(_) => "check the id, and that the commit was pushed".to_owned(),
+        _ if cache.refs(url)?.branches.is_empty() => "the repo has no commits yet".to_owned(),
         Reference::Head | Reference::Branch(_) => {
             format!("set `branch` to one of its branches: {}", listed(cache.refs(url)?.branches.keys()))
         }

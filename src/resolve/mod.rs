@@ -108,7 +108,7 @@ impl Resolver<'_> {
             let old = self.old(declaration).filter(|pin| git::answers(pin, &declaration.request));
             let release = match (&declaration.source, old) {
                 (Source::Path(_), _) => Release::default(),
-                _ if self.locked => return Err(stale(name)),
+                _ if self.locked && !self.update.covers(name) => return Err(stale(name)),
                 (Source::Git(_), Some(pin)) => Release::of(pin),
                 (Source::Git(url), None) => git::choose(self.sources.cache, url, &declaration.request)?,
             };

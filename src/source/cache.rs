@@ -62,8 +62,17 @@ impl Cache {
         Self { dir, git, remotes: Mutex::default(), repairs: AtomicUsize::new(0) }
     }
 
+    /// Talks to a remote, under a line of progress.
+    fn remotely<T>(&self, verb: &str, url: &GitUrl, work: impl FnOnce() -> T) -> T {
+        if self.git.offline { work() } else { self.git.ui.task(&format!("{verb} {url}"), work) }
+    }
+
+    pub(super) fn repos(&self) -> Utf8PathBuf {
+        self.dir.join("git-v1")
+    }
+
     pub(super) fn repo(&self, key: RepoKey) -> Utf8PathBuf {
-        self.dir.join("git-v1").join(key.hex())
+        self.repos().join(key.hex())
     }
 
     fn remote(&self, key: RepoKey) -> Arc<Mutex<Remote>> {
@@ -73,7 +82,7 @@ impl Cache {
     /// Locks a repo against other processes, and makes it one that git accepts.
     pub(super) fn lock(&self, key: RepoKey, what: &str) -> Result<Lock> {
         let repo = self.repo(key);
-        fs_err::create_dir_all(self.dir.join("git-v1")).context(|| "cannot write the cache")?;
+        fs_err::create_dir_all(self.repos()).context(|| "cannot write the cache")?;
         let lock = Lock::on_file(&repo.with_extension("lock"), || {
             self.git.ui.note(&format!("Waiting for another epm that is fetching {what}"));
             Ok(())
@@ -90,7 +99,7 @@ impl Cache {
             return Ok(refs.clone());
         }
         drop(self.lock(key, url.as_str())?);
-        let refs = self.git.ui.task(&format!("Listing {url}"), || self.git.list(&self.repo(key), url))?;
+        let refs = self.remotely("Listing", url, || self.git.list(&self.repo(key), url))?;
         Ok(remote.refs.insert(Arc::new(refs)).clone())
     }
 
@@ -130,7 +139,7 @@ impl Cache {
             }
             (None, _) => Ok(None),
         };
-        let commit = self.git.ui.task(&format!("Fetching {url}"), || match fetch() {
+        let commit = self.remotely("Fetching", url, || match fetch() {
             Err(Failure::Declined(_)) => self.afresh(&repo, || Ok(fetch()?)),
             fetched => Ok(fetched?),
         })?;
@@ -182,9 +191,8 @@ impl Cache {
             None => {
                 let _lock = self.lock(key, url.as_str())?;
                 let list = || objects::list(&objects::open(&repo)?, key, commit, subdir);
-                let listing = list().or_else(|_| {
-                    self.git.ui.task(&format!("Fetching {url}"), || self.obtain(url, commit, &remote.used, list))
-                })??;
+                let listing = list()
+                    .or_else(|_| self.remotely("Fetching", url, || self.obtain(url, commit, &remote.used, list)))??;
                 failpoint::reached()?;
                 fs_err::write(repo.join("refs/epm/pins").join(commit.hex()), format!("{commit}\n"))?;
                 let bytes = postcard::to_stdvec(&listing).map_err(Error::new)?;
@@ -277,7 +285,7 @@ impl Cache {
         };
         let _lock = self.lock(key, url.as_str())?;
         read().or_else(|_| {
-            self.git.ui.note(&format!("The cached copy of {url} is damaged; fetching it again"));
+            self.git.ui.note(&format!("The cached copy of {url} is damaged or incomplete"));
             self.afresh(&repo, || {
                 Ok(remote.used.iter().try_for_each(|commit| self.fetch_commit(&repo, url, &commit.hex()))?)
             })?;
@@ -308,5 +316,9 @@ fn prepare(repo: &Utf8Path) -> Result<()> {
     }
     // epm's lock is held, so git's own were left by a run that was killed.
     ["shallow.lock", "refs/epm/fetched.lock"].iter().try_for_each(|stale| files::remove(&repo.join(stale)))?;
-    Ok(())
+    let partial = files::children(&repo.join("objects/pack"));
+    Ok(partial
+        .iter()
+        .filter(|path| path.file_name().is_some_and(|name| name.starts_with("tmp_")))
+        .try_for_each(|path| files::remove(path))?)
 }

@@ -6,6 +6,7 @@ pub mod folder;
 mod git;
 mod objects;
 pub mod patch;
+pub mod prune;
 mod tree;
 mod url;
 

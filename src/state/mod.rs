@@ -12,4 +12,4 @@ mod store;
 pub use disk::{Seen, Stamp, Walker};
 pub use record::{Frame, Installed, Left, Part, Placed, Record, Shared};
 pub use step::{Action, Edit, FileChange, HookRun, PartChange, Step, Why};
-pub use store::Store;
+pub use store::{Store, displaced_path};

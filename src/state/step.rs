@@ -29,6 +29,8 @@ pub enum Action {
     Note {
         prior: Option<Box<About>>,
         about: Option<Box<About>>,
+        /// As the record had it before the run.
+        succeeded: Vec<(String, Inputs)>,
         satisfied: Vec<(String, Inputs)>,
         is_trusted: bool,
     },

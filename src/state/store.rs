@@ -4,7 +4,7 @@
 //! .epm/record             what epm placed
 //! .epm/journal            the run in progress
 //! .epm/history/N/run      a finished run's journal, and beside it, by hash, what it replaced
-//! .epm/displaced/HASH     files of the user's that epm replaced; never deleted
+//! .epm/displaced/HASH-NAME  files of the user's that epm replaced; never deleted
 //! ```
 
 use std::sync::OnceLock;
@@ -15,7 +15,7 @@ use super::Record;
 use super::seal::{self, Key};
 use crate::base::files::{self, Bits, Flush, Lock};
 use crate::base::ui::{Ui, redact};
-use crate::base::{Context, Error, Hash, Result};
+use crate::base::{Context, Error, Hash, Place, Result};
 
 /// Starts the record and each journal. The number is the format's version.
 pub(super) const MAGIC: &[u8] = b"epm-state 1\n";
@@ -137,10 +137,17 @@ impl Store {
     }
 
     /// Keeps bytes that the cache cannot rebuild: with a run, or for good if they are the user's.
-    pub fn keep(&self, run: Option<u64>, mut bytes: Vec<u8>, flush: Flush, temporary: &str) -> Result<()> {
+    pub fn keep(
+        &self,
+        run: Option<u64>,
+        place: &Place,
+        mut bytes: Vec<u8>,
+        flush: Flush,
+        temporary: &str,
+    ) -> Result<()> {
         let hash = Hash::of(&bytes);
         let folder = run.map_or_else(|| self.dir.join("displaced"), |run| self.run_dir(run));
-        let mut name = hash.hex();
+        let mut name = if run.is_some() { hash.hex() } else { displaced_name(place, hash) };
         // A copy of `epm.toml` must not spread a password that is in one of its URLs.
         if let (Some(_), Ok(text), Some(key)) = (run, str::from_utf8(&bytes), self.key())
             && text.contains('@')
@@ -165,9 +172,20 @@ impl Store {
             seal::veil(&mut bytes, hash, self.key()?);
             Some(bytes)
         };
-        let folders = run.map(|run| self.run_dir(run)).into_iter().chain([self.dir.join("displaced")]);
-        folders.filter_map(|folder| read(folder.join(hash.hex()))).chain(sealed()).find(|bytes| Hash::of(bytes) == hash)
+        let displaced = std::iter::once_with(|| files::children(&self.dir.join("displaced"))).flatten();
+        let displaced = displaced.filter(|path| path.file_name().is_some_and(|name| name.starts_with(&hash.short())));
+        let paths = run.map(|run| self.run_dir(run).join(hash.hex())).into_iter().chain(displaced);
+        paths.filter_map(read).chain(sealed()).find(|bytes| Hash::of(bytes) == hash)
     }
+}
+
+/// Where the user finds a file of theirs that epm replaced.
+pub fn displaced_path(place: &Place, hash: Hash) -> String {
+    format!(".epm/displaced/{}", displaced_name(place, hash))
+}
+
+fn displaced_name(place: &Place, hash: Hash) -> String {
+    format!("{:.16}-{:.48}", hash.hex(), place.name())
 }
 
 fn read_key(user: &Utf8Path) -> Option<Key> {

@@ -55,6 +55,14 @@ impl Run {
         run
     }
 
+    pub fn exit_code(&self) -> Option<i32> {
+        self.code
+    }
+
+    pub fn succeeded(&self) -> bool {
+        self.code == Some(0)
+    }
+
     #[track_caller]
     pub fn ok(self) -> Self {
         self.code(0)

@@ -1,0 +1,48 @@
+//! `cache prune`: keeps what any project that still exists has locked, placed, or could undo.
+
+use std::collections::BTreeSet;
+
+use camino::Utf8Path;
+
+use super::Launch;
+use crate::base::{Context, Result, TextFile};
+use crate::lockfile::{self, Lockfile};
+use crate::project::{self, Source};
+use crate::source::prune::Pruned;
+use crate::source::{Origin, RepoKey};
+use crate::state::{Store, journal};
+
+pub fn prune(launch: &Launch) -> Result<Pruned> {
+    let cache = launch.cache(launch.env.cwd.clone());
+    let mut needed = BTreeSet::new();
+    for root in cache.projects(|root| root.join(project::FILE).exists())?.into_iter().chain(launch.find_project()) {
+        needed.extend(needs(launch, &root).context(|| format!("cannot tell what the project in `{root}` needs"))?);
+    }
+    cache.prune(&needed)
+}
+
+fn needs(launch: &Launch, root: &Utf8Path) -> Result<Vec<RepoKey>> {
+    let lockfile = Lockfile::parse(TextFile::read(&root.join(lockfile::FILE), lockfile::FILE)?)?;
+    let mut keys: Vec<RepoKey> =
+        lockfile.pins.values().filter_map(|pin| pin.source.parse::<Source>().ok()?.repo_key()).collect();
+    let key = |origin: &Origin| if let Origin::Blob(key, _) = origin { Some(*key) } else { None };
+    let store = Store::new(root, &launch.env.state_dir);
+    let record = store.load(&*launch.ui)?;
+    keys.extend(
+        record
+            .packages
+            .values()
+            .flat_map(|installed| installed.files.values())
+            .filter_map(|placed| key(&placed.claimed.entry.content.origin)),
+    );
+    for run in journal::runs(&store) {
+        let steps = journal::finished(&store, run)?.map(|entry| entry.steps).unwrap_or_default();
+        keys.extend(
+            steps
+                .iter()
+                .flat_map(|step| step.file_changes())
+                .filter_map(|change| key(&change.found.as_ref()?.entry.content.origin)),
+        );
+    }
+    Ok(keys)
+}

@@ -1,0 +1,93 @@
+//! Runs of the history.
+
+use std::collections::BTreeSet;
+
+use serde::Serialize;
+
+use super::{Page, Report, Tone, count};
+use crate::base::Name;
+use crate::state::journal::Entry;
+use crate::state::{Action, Step};
+
+#[derive(Serialize)]
+pub struct History {
+    /// Newest first.
+    pub runs: Vec<Run>,
+}
+
+#[derive(Debug, Serialize)]
+pub struct Run {
+    id: u64,
+    /// RFC 3339, in UTC.
+    time: String,
+    command: String,
+    packages: BTreeSet<Name>,
+    files: usize,
+    hooks: Vec<RanHook>,
+}
+
+#[derive(Debug, Serialize)]
+struct RanHook {
+    package: Option<Name>,
+    name: String,
+    command: String,
+}
+
+impl Run {
+    pub fn of(Entry { intent, steps, .. }: &Entry) -> Self {
+        let (mut packages, mut hooks) = (BTreeSet::new(), Vec::new());
+        for step in steps.iter().filter(|step| step.is_work()) {
+            packages.extend(step.package.clone());
+            match &step.action {
+                Action::Hook(run) => hooks.push(RanHook {
+                    package: step.package.clone(),
+                    name: run.hook.name.clone(),
+                    command: run.hook.run.to_string(),
+                }),
+                Action::Edit(edit) => packages.extend(edit.changes.iter().flat_map(|change| change.packages.clone())),
+                _ => {}
+            }
+        }
+        let time = jiff::Timestamp::from_second(intent.time).unwrap_or_default().to_string();
+        Self {
+            id: intent.id,
+            time,
+            command: intent.command.clone(),
+            packages,
+            files: steps.iter().flat_map(Step::written).count(),
+            hooks,
+        }
+    }
+
+    pub(super) fn write_undone(&self, page: &mut Page) {
+        for RanHook { package, name, command } in &self.hooks {
+            let package = package.as_ref().map(Name::as_str).unwrap_or_default();
+            page.put(Tone::Warning, "not taken back: ")
+                .line(Tone::Plain, format_args!("what the {name} hook of `{package}` did ({command})"));
+        }
+        page.line(Tone::Plain, format_args!("Undid `epm {}`, of {}.", self.command, self.time));
+    }
+}
+
+impl Report for History {
+    fn write(&self, page: &mut Page) {
+        if self.runs.is_empty() {
+            return page.line(Tone::Plain, "No runs to undo.");
+        }
+        let mut rows = vec![["Run", "Time", "Changed", "Command"].map(String::from)];
+        for run in &self.runs {
+            let names: Vec<&str> = run.packages.iter().map(Name::as_str).collect();
+            let packages = if names.len() > 3 { count(names.len(), "package") } else { names.join(", ") };
+            let hooks =
+                if run.hooks.is_empty() { String::new() } else { format!(", {}", count(run.hooks.len(), "hook")) };
+            let changed = format!("{packages}: {}{hooks}", count(run.files, "file"));
+            rows.push([
+                run.id.to_string(),
+                run.time.clone(),
+                changed.trim_start_matches(": ").to_owned(),
+                format!("epm {}", run.command),
+            ]);
+        }
+        page.table(&rows);
+    }
+}
