@@ -43,6 +43,7 @@ fn each_forced_version_returns_with_its_mode() {
     }
     w.epm("undo").ok();
     assert_eq!((w.read("f"), w.mode("f")), ("second".to_owned(), 0o751));
+    w.look("plan --check").code(3);
     w.write("f", "never saved");
     w.fails("undo").err(["edited since", "`f`"]);
     w.write("f", "second");
