@@ -14,6 +14,7 @@ mod report;
 mod resolve;
 mod source;
 mod state;
+mod targets;
 
 fn main() -> std::process::ExitCode {
     cli::main()

@@ -19,9 +19,9 @@ pub fn run(scene: Scene, package: &Name, hook: &Hook) -> Result<()> {
     let what = format!("the {} hook of `{package}`", hook.name);
     let install_dir = scene.roots.path(&hook.folder);
     // A package with no files has no folder.
-    let folder = if install_dir.is_dir() { &install_dir } else { &scene.roots.project };
+    let folder = if install_dir.is_dir() && !hook.is_in_project { &install_dir } else { &scene.roots.project };
     let mut command = match &hook.run {
-        Run::Shell(line) => command(["sh", "-c", "--", line]),
+        Run::Shell(line) => process::shell(line, folder),
         Run::Script(path) => {
             script(&install_dir.join(path.as_str())).map_err(|error| error.within(format!("cannot run {what}")))?
         }

@@ -99,7 +99,7 @@ pub fn apply(
     let order =
         petgraph::algo::toposort(graph, None).map_err(|_| Error::new("the plan has a cycle, which is a bug in epm"))?;
     let steps: Vec<&Step> = order.iter().filter_map(|node| graph.node_weight(*node)).collect();
-    (record.groups, record.pinned) = (intent.groups.1.clone(), intent.pinned.clone());
+    (record.groups, record.pinned) = (intent.groups.1.clone(), intent.pinned.1.clone());
     if !steps.iter().any(|step| step.is_work()) && intent.undoes.is_none() {
         steps.iter().for_each(|step| record.absorb(step));
         save(scene, record)?;

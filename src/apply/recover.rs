@@ -26,7 +26,7 @@ pub fn read(scene: Scene, record: &mut Record) -> Result<Option<Recovered>> {
         record
     };
     (record.groups, record.pinned) =
-        (entry.intent.groups.1.clone(), record.pinned.union(&entry.intent.pinned).cloned().collect());
+        (entry.intent.groups.1.clone(), record.pinned.union(&entry.intent.pinned.1).cloned().collect());
     let mut taken = Vec::new();
     for (position, step) in entry.steps.iter().enumerate() {
         let done = entry.marks.iter().find_map(|mark| match mark {

@@ -4,6 +4,10 @@ use super::Error;
 
 /// A project file, lockfile, manifest, template or patch.
 pub const TEXT_BYTES: u64 = 16 << 20;
+/// A YAML manifest, or front matter.
+pub const YAML_BYTES: u64 = 1 << 20;
+/// The parser's events that YAML aliases may repeat, in all.
+pub const YAML_ALIAS_EVENTS: usize = 10_000;
 /// Nesting of folders in a package.
 pub const DEPTH: usize = 64;
 /// Files and folders in one package.

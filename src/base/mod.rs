@@ -13,6 +13,7 @@ pub mod process;
 pub mod site;
 pub mod text;
 pub mod ui;
+pub mod yaml;
 
 pub use env::Environment;
 pub use error::{Context, Error, Result};

@@ -86,6 +86,13 @@ pub enum Streams {
     Terminal,
 }
 
+/// A shell command that starts in `folder`.
+pub fn shell(line: &str, folder: &camino::Utf8Path) -> Command {
+    let mut command = Command::new("sh");
+    command.args(["-c", "--", line]).current_dir(folder);
+    command
+}
+
 #[derive(Debug)]
 pub struct Finished {
     /// `None` if the limit ended it.

@@ -1,7 +1,10 @@
-//! Where in a TOML file something was declared. The line is looked up only for an error.
+//! Where in a TOML, JSON or YAML file something was declared. The line is looked up only for an error.
+
+use jsonc_parser::ast;
+use jsonc_parser::common::Ranged;
 
 use super::error::Location;
-use super::{Error, TextFile};
+use super::{Error, TextFile, yaml};
 
 #[derive(Debug, Clone, Default)]
 pub struct Site {
@@ -26,17 +29,44 @@ impl Site {
     }
 
     pub fn location(&self) -> Location {
-        let mut offset = 0;
-        if let Ok(document) = toml_edit::Document::parse(&*self.file.text) {
-            let mut item = document.as_item();
-            for key in &self.keys {
-                let index = key.parse::<usize>().ok();
-                let Some(next) = item.get(key).or_else(|| item.get(index?)) else { break };
-                let named = item.as_table_like().and_then(|table| table.key(key)?.span());
-                offset = named.or_else(|| next.span()).map_or(offset, |span| span.start);
-                item = next;
-            }
+        self.file.locate(match self.file.name.rsplit('.').next() {
+            Some("toml" | "lock") => self.in_toml(),
+            Some("json" | "jsonc") => self.in_json(),
+            _ => yaml::offset_of(&self.file, &self.keys),
+        })
+    }
+
+    fn in_toml(&self) -> usize {
+        let Ok(document) = toml_edit::Document::parse(&*self.file.text) else { return 0 };
+        let (mut item, mut offset) = (document.as_item(), 0);
+        for key in &self.keys {
+            let Some(next) = item.get(key).or_else(|| item.get(key.parse::<usize>().ok()?)) else { break };
+            let named = item.as_table_like().and_then(|table| table.key(key)?.span());
+            offset = named.or_else(|| next.span()).map_or(offset, |span| span.start);
+            item = next;
         }
-        self.file.locate(offset)
+        offset
+    }
+
+    fn in_json(&self) -> usize {
+        let Some(root) = jsonc_parser::parse_to_ast(&self.file.text, &Default::default(), &Default::default())
+            .ok()
+            .and_then(|parsed| parsed.value)
+        else {
+            return 0;
+        };
+        let (mut value, mut offset) = (&root, 0);
+        for key in &self.keys {
+            let next = match value {
+                ast::Value::Object(object) => object.get(key).map(|property| (property.start(), &property.value)),
+                ast::Value::Array(array) => {
+                    key.parse().ok().and_then(|index: usize| array.elements.get(index)).map(|item| (item.start(), item))
+                }
+                _ => None,
+            };
+            let Some(next) = next else { break };
+            (offset, value) = next;
+        }
+        offset
     }
 }

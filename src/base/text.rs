@@ -130,3 +130,18 @@ impl TextFile {
 pub fn is_invisible(c: char) -> bool {
     matches!(c, '\u{61c}' | '\u{180e}' | '\u{200b}' | '\u{200e}' | '\u{200f}' | '\u{2028}'..='\u{202e}' | '\u{2060}'..='\u{206f}' | '\u{feff}' | '\u{e0000}'..='\u{e007f}' | '\u{e0100}'..='\u{e01ef}')
 }
+
+/// The first character that hides something, and its line. A joiner counts between ASCII letters, where no script needs one.
+pub fn find_invisible(text: &str) -> Option<(usize, char)> {
+    if text.is_ascii() {
+        return None;
+    }
+    let is_odd_joiner = |line: &str, at: usize, c| {
+        matches!(c, '\u{200c}' | '\u{200d}')
+            && line.get(..at).is_some_and(|before| before.chars().next_back().is_none_or(|last| last.is_ascii()))
+    };
+    let lines = (1..).zip(text.trim_start_matches('\u{feff}').lines());
+    lines.into_iter().find_map(|(number, line)| {
+        line.char_indices().find(|(at, c)| is_invisible(*c) || is_odd_joiner(line, *at, *c)).map(|(_, c)| (number, c))
+    })
+}

@@ -6,7 +6,7 @@ use std::collections::btree_map::Entry as Vacancy;
 use camino::{Utf8Path, Utf8PathBuf};
 use serde::{Deserialize, Serialize};
 
-use super::{About, Claims, FileClaim, FileState, Note, PartClaim, Provenance, Release};
+use super::{About, Answerer, Claims, FileClaim, FileState, Note, PartClaim, Provenance, Release};
 use crate::base::path::{self, Base, is_reserved};
 use crate::base::{Environment, Error, Hash, Place, Result, Roots, TreePath};
 use crate::project::{PATCHES, Project, Vars};
@@ -22,12 +22,14 @@ pub struct Machine<'a> {
     pub is_placed: &'a (dyn Fn(&Place) -> bool + Sync),
     /// Files and folders of epm's own, with their links resolved.
     pub protected: &'a [Place],
+    pub answerer: &'a dyn Answerer,
 }
 
 /// Something of the machine that claims were worked out from.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub enum Probe {
     Path { written: String, place: Place },
+    Program { name: String, is_there: bool },
     Variable { name: String, value: Option<Hash> },
 }
 
@@ -35,6 +37,7 @@ impl Machine<'_> {
     pub fn holds(&self, probe: &Probe) -> bool {
         match probe {
             Probe::Path { written, place } => self.locate(written).is_ok_and(|found| found == *place),
+            Probe::Program { name, is_there } => self.env.has_program(name) == *is_there,
             Probe::Variable { name, value } => self.env.var(name).map(Hash::of) == *value,
         }
     }
@@ -73,8 +76,22 @@ impl<'a> Builder<'a> {
         let version = pin.version.clone().or_else(|| loaded.package.version.clone());
         let release = Release { source: pin.source.clone(), version, commit: pin.commit, patch: pin.patch };
         let about = About { release, after: declaration.keys.after.clone(), ..About::default() };
-        let claims = Claims { site: declaration.site.clone(), about, ..Claims::default() };
+        let mut claims = Claims { site: declaration.site.clone(), about, ..Claims::default() };
+        claims.system = loaded.package.system_dependencies.clone();
+        claims.notes.extend(loaded.package.warnings.iter().cloned().map(Note::Warning));
         Self { machine, pinned, loaded, vars: project.vars(declaration), claims, checked: HashSet::new() }
+    }
+
+    pub fn note(&mut self, note: Note) {
+        if !self.claims.notes.contains(&note) {
+            self.claims.notes.push(note);
+        }
+    }
+
+    pub fn has_program(&mut self, name: &str) -> bool {
+        let is_there = self.machine.env.has_program(name);
+        self.probe(Probe::Program { name: name.to_owned(), is_there });
+        is_there
     }
 
     pub fn probe(&mut self, probe: Probe) {
@@ -146,7 +163,7 @@ impl<'a> Builder<'a> {
             Vacancy::Occupied(taken) => {
                 let (Provenance::Copy(other) | Provenance::Generated(other)) = &taken.get().from;
                 let error = Error::new(format!("both `{other}` and `{from}` would go to {}", taken.key()));
-                return Err(error.hint("send one of them elsewhere, or leave one out"));
+                return Err(error.hint("send one of them elsewhere, or leave one out with `exclude`, `only` or `skip`"));
             }
         }
         Ok(())

@@ -22,6 +22,10 @@ pub struct Claims {
     /// What placing the package sets up to run.
     pub asks: Vec<Ask>,
     pub notes: Vec<Note>,
+    /// The value of each placeholder, wherever it came from.
+    pub answers: BTreeMap<String, String>,
+    /// Programs that epm does not install, by package manager.
+    pub system: BTreeMap<String, Vec<String>>,
     /// Files that would get conflict markers. They hold the package.
     pub unmerged: Vec<Place>,
 }
@@ -47,6 +51,8 @@ pub struct About {
     /// The inputs on which each hook must have succeeded.
     pub hooks: Vec<(String, Inputs)>,
     pub uninstall: Option<Hook>,
+    /// To prompts that `vars` did not answer.
+    pub answers: BTreeMap<String, String>,
 }
 
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
@@ -127,6 +133,9 @@ pub struct Ask {
 pub enum Permit {
     Hook,
     Outside,
+    Mcp,
+    AgentHook,
+    Settings,
     /// Acting on a `.epm/` that this user's epm did not write.
     Record,
 }
@@ -141,4 +150,12 @@ impl Ask {
 #[derive(Debug, Clone, PartialEq)]
 pub enum Note {
     Warning(String),
+    /// What a tool cannot express, or epm cannot install.
+    Skipped {
+        what: String,
+        tool: Option<String>,
+        why: String,
+    },
+    /// A permission, or a command that a tool will run.
+    Grant(String),
 }

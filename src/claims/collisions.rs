@@ -27,7 +27,9 @@ pub fn check(stakes: &[Stake]) -> Result<()> {
         } else {
             format!("`{}` and `{}` both claim", first.name, second.name)
         };
-        second.site.error(format!("{who} {what}")).hint("send one elsewhere with `to`, or leave it out with `exclude`")
+        second.site.error(format!("{who} {what}")).hint(
+            "send one elsewhere with `to` or leave it out with `exclude`; for a component, use `rename` or `skip`",
+        )
     };
     let mut taken: HashMap<_, (&Stake, &Place, Option<Syntax>)> = HashMap::new();
     let mut folders: Vec<(&Stake, &Place)> = Vec::new();

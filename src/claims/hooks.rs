@@ -9,6 +9,7 @@ use super::builder::Builder;
 use super::{Ask, Permit};
 use crate::base::path::Base;
 use crate::base::{Error, Hash, Name, Place, Result, TreePath};
+use crate::formats::{Body, Component, Setup};
 use crate::project::HookName;
 use crate::source::folder::Folder;
 
@@ -33,6 +34,8 @@ pub struct Hook {
     pub name: String,
     pub run: Run,
     pub folder: Place,
+    /// It starts in the project, and not in its folder.
+    pub is_in_project: bool,
     pub env: BTreeMap<String, String>,
     /// The hash of the package, any file of which the command may read.
     pub content: Hash,
@@ -77,6 +80,36 @@ pub(super) fn any(builder: &Builder) -> bool {
     HookName::ALL.iter().any(|name| run_of(builder, *name).is_some())
 }
 
+pub(super) fn shout(key: &str) -> String {
+    key.chars().map(|c| if c.is_ascii_alphanumeric() { c.to_ascii_uppercase() } else { '_' }).collect()
+}
+
+/// The components that change the machine, as hooks in their order.
+pub(super) fn set_up(builder: &mut Builder, chosen: &[(&Component, &str)]) -> Result<()> {
+    for (component, name) in chosen {
+        let (command, is_interactive) = match &component.body {
+            Body::Setup(Setup::Brew(formula)) => {
+                builder.claims.system.entry("brew".to_owned()).or_default().push(formula.clone());
+                if !builder.has_program("brew") || formula.starts_with('-') {
+                    continue;
+                }
+                (format!("brew install {}", shlex::try_quote(formula).map_err(Error::new)?), false)
+            }
+            Body::Setup(Setup::Shell { command, is_interactive, provides })
+                if provides.is_empty() || !provides.iter().all(|program| builder.has_program(program)) =>
+            {
+                (command.clone(), *is_interactive)
+            }
+            _ => continue,
+        };
+        let inputs = Inputs { command: Hash::of(&command), ..Inputs::default() };
+        let hook = hook(builder, name, Run::Shell(command), None)?;
+        let hook = Some(Hook { interactive: hook.interactive || is_interactive, source: None, ..hook });
+        builder.claims.hooks.push(HookClaim { id: format!("setup {name}"), inputs, first: hook.clone(), again: hook });
+    }
+    Ok(())
+}
+
 pub(super) fn hook(builder: &Builder, name: &str, run: Run, home: Option<&Place>) -> Result<Hook> {
     let (loaded, roots) = (builder.loaded, builder.machine.roots);
     if let Run::Script(path) = &run
@@ -88,13 +121,14 @@ pub(super) fn hook(builder: &Builder, name: &str, run: Run, home: Option<&Place>
         );
     }
     let text = |value: &serde_json::Value| value.as_str().map_or_else(|| value.to_string(), str::to_owned);
-    let shout = |key: &str| {
-        key.chars().map(|c| if c.is_ascii_alphanumeric() { c.to_ascii_uppercase() } else { '_' }).collect::<String>()
-    };
     let mut env: BTreeMap<_, _> =
         builder.vars.iter().map(|(key, value)| (format!("EPM_VAR_{}", shout(key)), text(value))).collect();
     let version = loaded.package.version.as_ref().or(builder.claims.about.release.version.as_ref());
     env.insert("EPM_PACKAGE_VERSION".to_owned(), version.cloned().unwrap_or_default());
+    let is_in_project = loaded.package.prompts.is_some();
+    if is_in_project {
+        env.extend(super::answers::variables(&builder.claims.answers, &roots.project));
+    }
     let folder = home.cloned().unwrap_or_else(|| Place::new(Base::Project, ""));
     let source = loaded.folder.clone().filter(|source| source.path == roots.path(&folder));
     let settings = &builder.pinned.declaration.keys.hooks;
@@ -102,6 +136,7 @@ pub(super) fn hook(builder: &Builder, name: &str, run: Run, home: Option<&Place>
         name: name.to_owned(),
         run,
         folder,
+        is_in_project,
         env,
         content: loaded.content,
         interactive: settings.interactive,
@@ -123,7 +158,11 @@ pub(super) fn claim(builder: &mut Builder, home: Option<&Place>) -> Result<()> {
         .hooks
         .insert(0, HookClaim { id: "install".to_owned(), inputs, again: update.or(install.clone()), first: install });
     if configure.is_some() {
-        let inputs = Inputs { vars: Hash::of_value(&builder.vars), command: command(&configure), ..inputs };
+        let inputs = Inputs {
+            vars: Hash::of_value(&(&builder.vars, &builder.claims.about.answers)),
+            command: command(&configure),
+            ..inputs
+        };
         builder.claims.hooks.push(HookClaim {
             id: "configure".to_owned(),
             inputs,

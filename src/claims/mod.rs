@@ -1,14 +1,18 @@
 //! A package plus its declaration, reduced to claims: files, links, blocks, entries and hooks.
 //! From here on, nothing knows a package format or an AI tool.
 
+mod agents;
+pub mod answers;
 mod builder;
 mod claim;
 pub mod collisions;
 mod hooks;
 pub mod order;
 mod rules;
+mod selection;
 mod template;
 
+pub use answers::Answerer;
 pub use builder::{Machine, Probe};
 pub use claim::{About, Ask, Claims, FileClaim, FileState, Note, PartClaim, Permit, Provenance, Release};
 pub use hooks::{Hook, HookClaim, Inputs, Run};
@@ -25,10 +29,16 @@ use builder::Builder;
 pub fn fingerprint(machine: &Machine, project: &Project, pinned: &Pinned) -> Hash {
     let declaration = &pinned.declaration;
     let folder = pinned.loaded.as_ref().filter(|loaded| loaded.folder.is_some()).map(|loaded| loaded.hash);
-    let conditions: Vec<bool> =
-        declaration.keys.files.iter().flatten().map(|rule| rule.when.holds(machine.env)).collect();
+    let conditions: Vec<bool> = declaration.rules().map(|(rule, _)| rule.when.holds(machine.env)).collect();
     let place = (&machine.roots.project, &machine.roots.home, &machine.env.host, platform());
-    let wish = (&declaration.keys, &project.settings, project.vars(declaration), conditions);
+    let wish = (
+        &declaration.keys,
+        &project.settings,
+        &project.targets,
+        project.scope(),
+        project.vars(declaration),
+        conditions,
+    );
     Hash::of_value(&(env!("CARGO_PKG_VERSION"), &pinned.pin, folder, wish, place))
 }
 
@@ -36,19 +46,25 @@ pub fn of(machine: &Machine, project: &Project, pinned: &Pinned, loaded: &Loaded
     let declaration = &pinned.declaration;
     let build = || {
         let mut builder = Builder::new(machine, project, pinned, loaded);
-        let keys = &declaration.keys;
-        let rules = keys.files.iter().flatten().enumerate().filter(|(_, rule)| rule.when.holds(machine.env));
+        let (keys, root) = (&declaration.keys, TreePath::default());
+        let rules = declaration.rules().filter(|(rule, _)| rule.when.holds(machine.env));
+        let is_whole = keys.files.is_none() && loaded.package.format.is_tree();
         // Links need something to point at and hooks somewhere to run. A folder is its own.
-        let needs_tree = hooks::any(&builder) || rules.clone().any(|(_, rule)| rule.mode == Mode::Link);
+        let needs_tree = hooks::any(&builder) || rules.clone().any(|(rule, _)| rule.mode == Mode::Link);
         let home = match (&keys.to, &loaded.folder) {
-            (Some(to), _) => Some(builder.tree(&TreePath::default(), to)?),
-            (None, Some(folder)) if keys.files.is_some() => Some(machine.roots.place(&folder.path)),
-            (None, None) if keys.files.is_some() && !needs_tree => None,
-            (None, _) => Some(builder.tree(&TreePath::default(), &project.default_folder(&declaration.name))?),
+            (Some(to), _) => Some(builder.tree(&root, to)?),
+            (None, Some(folder)) if !is_whole => Some(machine.roots.place(&folder.path)),
+            (None, None) if !is_whole && !needs_tree => None,
+            (None, _) => Some(builder.tree(&root, &project.default_folder(&declaration.name))?),
         };
-        for (index, rule) in rules {
-            let site = declaration.site.key("files").key(index);
+        for (rule, site) in rules {
             rules::claim(&mut builder, rule, home.as_ref()).map_err(|error| error.at(site.location()))?;
+        }
+        if loaded.folder.is_none() {
+            agents::guard_settings(&mut builder);
+        }
+        if !declaration.is_plain() {
+            agents::claim(&mut builder, project, home.as_ref().filter(|_| is_whole))?;
         }
         if loaded.tree.entries.is_empty() {
             builder

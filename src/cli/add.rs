@@ -8,6 +8,7 @@ use super::sync::Applying;
 use crate::base::{Name, Result};
 use crate::ops::add::{self, Addition, Kind};
 use crate::ops::{Access, Launch, Session};
+use crate::project::Format;
 
 /// Start a project in this folder
 #[derive(Args)]
@@ -70,6 +71,27 @@ struct Keys {
     /// A shell command for install, configure, update or uninstall
     #[arg(long, value_name = "NAME=COMMAND", value_parser = pair)]
     hook: Vec<(String, String)>,
+    /// Read it as this format: the key `format`
+    #[arg(long, value_name = "FORMAT")]
+    package_format: Option<Format>,
+    /// Install it for this AI tool; by default, those whose folders are here
+    #[arg(long, alias = "targets", value_name = "TOOL", value_delimiter = ',')]
+    target: Vec<String>,
+    /// Take only this component
+    #[arg(long, value_name = "NAME", value_delimiter = ',')]
+    only: Vec<String>,
+    /// Leave this component out
+    #[arg(long, value_name = "NAME", value_delimiter = ',')]
+    skip: Vec<String>,
+    /// Give a component another name
+    #[arg(long, value_name = "OLD=NEW", value_parser = pair)]
+    rename: Vec<(String, String)>,
+    /// Have its skills read at the start of every session
+    #[arg(long, conflicts_with = "lazy")]
+    eager: bool,
+    /// Have its skills read only when a task calls for them
+    #[arg(long)]
+    lazy: bool,
 }
 
 fn pair(text: &str) -> Result<(String, String), &'static str> {
@@ -91,6 +113,8 @@ impl Keys {
             "version": self.version, "tag": self.tag, "branch": self.branch, "rev": self.rev,
             "subdir": self.subdir, "include": self.include, "exclude": self.exclude, "to": self.to.map(portable),
             "after": self.after, "groups": self.groups, "vars": table(self.var), "hooks": table(self.hook),
+            "format": self.package_format, "targets": self.target, "only": self.only, "skip": self.skip,
+            "rename": table(self.rename), "eager": (self.eager || self.lazy).then_some(self.eager),
         });
         let is_given = |value: &Value| !value.is_null() && *value != json!([]) && *value != json!({});
         let keys = given

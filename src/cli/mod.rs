@@ -2,6 +2,7 @@
 
 mod add;
 mod cache;
+mod doctor;
 mod inspect;
 mod output;
 mod patch;
@@ -82,6 +83,7 @@ enum Command {
     Why(inspect::Why),
     Diff(inspect::Diff),
     Patch(patch::Patch),
+    Doctor(doctor::Doctor),
     Undo(undo::Undo),
     History(undo::History),
     Cache(cache::Cache),
@@ -104,6 +106,7 @@ impl Command {
             Self::Why(command) => command.run(launch, out),
             Self::Diff(command) => command.run(launch, out),
             Self::Patch(command) => command.run(launch, out),
+            Self::Doctor(command) => command.run(launch, out),
             Self::Undo(command) => command.run(launch, out),
             Self::History(command) => command.run(launch, out),
             Self::Cache(command) => command.run(launch, out),

@@ -1,45 +1,62 @@
 //! `eps.toml`. Half of the real ones break the published schema, so only a name and a version are needed.
 
-use toml::{Table, Value};
-
-use super::{Files, Format, Package};
-use crate::base::{Result, Site, TreePath};
+use super::node::Node;
+use super::{Body, Component, Files, PLUGIN_ROOT, Package, Server, content, skills};
+use crate::base::{Result, TreePath};
 use crate::project::HookName;
 
+pub const MANIFEST: &str = "eps.toml";
+
 pub fn read(files: &Files) -> Result<Option<Package>> {
-    let Some(file) = files.text("eps.toml")? else { return Ok(None) };
-    let (manifest, site) = (Value::Table(file.toml::<Table>()?), Site::of(&file));
-    let field = |table: &str, key: &str| manifest.get(table)?.get(key);
-    let required = |key| {
-        let missing = || site.key("package").key(key).error(format!("`[package]` needs a `{key}`, as a string"));
-        let hint = "tell the package's author, or take it as plain files with `exclude = [\"eps.toml\"]`";
-        field("package", key).and_then(Value::as_str).ok_or_else(|| missing().hint(hint))
-    };
-    required("name")?;
-    let mut package =
-        Package { format: Format::Eps, version: Some(required("version")?.to_owned()), ..Package::default() };
-    package.platforms = ["platform", "platforms"].iter().flat_map(|key| strings(field("package", key))).collect();
+    let root = TreePath::default();
+    let Some(manifest) = files.manifest(&root, MANIFEST)? else { return Ok(None) };
+    let manifest = manifest.root();
+    let about = manifest.get("package");
+    let name = about.required("name")?;
+    let mut package = Package { version: Some(about.required("version")?), ..Package::default() };
+    package.platforms = [about.get("platform").texts(), about.get("platforms").texts()].concat();
     if package.platforms.iter().any(|platform| platform == "any") {
         package.platforms.clear();
     }
     for name in HookName::ALL {
-        let Some(script) = field("hooks", name.as_str()) else { continue };
-        let path = script.as_str().ok_or_else(|| "it must be a string".to_owned()).and_then(TreePath::parse);
-        let refuse = |why| {
-            site.key("hooks")
-                .key(name.as_str())
-                .error(format!("the {} hook is not a script of the package", name.as_str()))
-                .because(why)
-        };
-        package.hooks.insert(name, path.map_err(|why| refuse(why).hint("tell the package's author"))?);
+        let script = manifest.get("hooks").get(name.as_str());
+        package.hooks.extend(script.exists().then(|| script.path(&root)).transpose()?.map(|path| (name, path)));
     }
-    let managers = manifest.get("system-dependencies").and_then(Value::as_table).into_iter().flatten();
-    package.system_dependencies = managers.map(|(manager, names)| (manager.clone(), strings(Some(names)))).collect();
+    package.system_dependencies = manifest
+        .get("system-dependencies")
+        .entries()
+        .into_iter()
+        .map(|(manager, names)| (manager.to_owned(), names.texts()))
+        .collect();
+    for listed in manifest.get("skills").get("files").items() {
+        let path = listed.path(&root)?;
+        let home = if skills::is_head(path.name()) { path.parent() } else { path.clone() };
+        package.components.push(match content::stem(home.name()) {
+            // EPS calls slash commands skills.
+            Some(name) => content::document(files, &path, name, "claude", Body::Command),
+            None => skills::at(files, &home, if home.is_root() { &name } else { home.name() }),
+        });
+    }
+    let mcp = manifest.get("mcp");
+    package.components.extend(mcp.exists().then(|| Component {
+        root: Some(root.clone()),
+        ..Component::new(&name, &content::folder(&root, MANIFEST), server(files, &name, &mcp))
+    }));
     Ok(Some(package))
 }
 
-/// A list of strings, or one.
-fn strings(value: Option<&Value>) -> Vec<String> {
-    let items = value.map_or(&[][..], |value| value.as_array().map_or(std::slice::from_ref(value), Vec::as_slice));
-    items.iter().filter_map(Value::as_str).map(str::to_owned).collect()
+/// The program is a file of the package, or else what its install hook builds.
+fn server(files: &Files, package: &str, node: &Node) -> Result<Body> {
+    let binary = TreePath::parse(&node.get("binary").text().unwrap_or_else(|| package.to_owned()))
+        .map_err(|why| node.get("binary").error(why))?;
+    let program =
+        format!("{PLUGIN_ROOT}/{}{binary}", if files.file(&binary).is_some() { "" } else { "target/release/" });
+    let set = node.get("env").entries().into_iter().filter_map(|(key, value)| Some((key.to_owned(), value.text()?)));
+    // These are secrets, so the tool gets a reference and never the value.
+    let asked = node.get("env_prompts").entries().into_iter().map(|(key, _)| (key.to_owned(), format!("${{{key}}}")));
+    Ok(Body::Server(Server {
+        command: [vec![program], node.get("args").texts()].concat(),
+        env: asked.chain(set).collect(),
+        ..Server::default()
+    }))
 }

@@ -1,17 +1,64 @@
-//! A tree, as the formats read it.
+//! A tree, as the formats read it: through its own links, and never out of it.
 
-use crate::base::{Name, Result, TextFile};
-use crate::source::{Cache, Tree};
+use super::node::Manifest;
+use crate::base::{Error, Name, Result, TextFile, TreePath};
+use crate::source::{Cache, Entry, Kind, Tree};
 
+#[derive(Clone, Copy)]
 pub struct Files<'a> {
     pub name: &'a Name,
     pub tree: &'a Tree,
     pub cache: &'a Cache,
 }
 
-impl Files<'_> {
-    /// `None` if there is no such file.
-    pub fn text(&self, path: &str) -> Result<Option<TextFile>> {
-        self.tree.get(path).map(|entry| self.cache.text(&entry.content, &format!("{}/{path}", self.name))).transpose()
+impl<'a> Files<'a> {
+    /// The file that a path leads to.
+    pub fn file(&self, path: &TreePath) -> Option<(TreePath, &'a Entry)> {
+        let real = self.tree.follow(path, self.cache)?;
+        self.tree.get(real.as_str()).map(|entry| (real, entry))
     }
+
+    pub fn has(&self, path: &str) -> bool {
+        TreePath::parse(path).is_ok_and(|path| self.file(&path).is_some())
+    }
+
+    pub fn text(&self, path: &TreePath) -> Result<TextFile> {
+        let (_, entry) = self.file(path).ok_or_else(|| missing(path))?;
+        self.cache.text(&entry.content, &format!("{}/{path}", self.name))
+    }
+
+    /// `None` if there is no such file.
+    pub fn manifest(&self, folder: &TreePath, name: &str) -> Result<Option<Manifest>> {
+        let path = folder.join(name).map_err(Error::new)?;
+        self.file(&path).map(|_| Manifest::parse(&self.text(&path)?)).transpose()
+    }
+
+    /// Every file below a folder: its path from there, and its own. A link that leads out of the
+    /// folder stands for what it leads to; one that stays inside, or leads nowhere, is a link.
+    pub fn list(&self, folder: &TreePath) -> Vec<(TreePath, TreePath)> {
+        let Some(real) = self.tree.follow(folder, self.cache) else { return Vec::new() };
+        let mut found = Vec::new();
+        for (path, entry) in self.tree.under(&real) {
+            let own = real.concat(&path);
+            let target = (entry.kind == Kind::Link)
+                .then(|| self.tree.follow(&own, self.cache))
+                .flatten()
+                .filter(|target| target.below(&real).is_none());
+            match target {
+                Some(target) if self.tree.get(target.as_str()).is_some() => found.push((path, target)),
+                // One hop only, so that links cannot multiply a tree without end.
+                Some(target) if self.tree.has_folder(&target) && found.len() < crate::base::limits::FILES => {
+                    found.extend(
+                        self.tree.under(&target).map(|(below, _)| (path.concat(&below), target.concat(&below))),
+                    );
+                }
+                _ => found.push((path, own)),
+            }
+        }
+        found
+    }
+}
+
+pub fn missing(path: &TreePath) -> Error {
+    Error::new(format!("`{path}` is listed, but is not in the package"))
 }

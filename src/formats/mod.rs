@@ -1,16 +1,69 @@
-//! One module per manifest format, each turning a tree into a [`Package`]. Manifests are other
-//! people's files, so they are read leniently. Nothing here knows where anything goes.
+//! One module per manifest format, each turning a tree into a [`Package`] of the same neutral
+//! components. Manifests are other people's files, so they are read leniently. Nothing here knows
+//! where anything goes.
 
+mod agentic;
+mod apm;
+mod component;
+mod content;
 mod eps;
 mod files;
+pub mod markdown;
+mod node;
+mod openpackage;
 mod package;
+mod plugin;
+mod prpm;
+mod skills;
+mod techpack;
 
+pub use component::{Body, Component, PLUGIN_ROOT, RootFile, Server, Setup, Skill, TOOL_FOLDER};
 pub use files::Files;
-pub use package::{Format, Package};
+pub use markdown::Markdown;
+pub use package::{Check, Package, Prompt, Question, Test};
 
-use crate::base::Result;
+use crate::base::{Error, Result};
+use crate::project::Format;
 
-/// Reads a tree as the first format that fits it.
-pub fn read(files: &Files) -> Result<Package> {
-    Ok(eps::read(files)?.unwrap_or_default())
+/// In the order in which they are tried.
+const DETECTED: [Format; 8] = [
+    Format::Eps,
+    Format::Prpm,
+    Format::Techpack,
+    Format::Openpackage,
+    Format::Agentic,
+    Format::Apm,
+    Format::Plugin,
+    Format::Skills,
+];
+
+/// `None` if the tree has no such manifest, or one that yields nothing.
+fn read_as(format: Format, files: &Files, is_declared: bool) -> Result<Option<Package>> {
+    let package = match format {
+        Format::Plain => Some(Package::default()),
+        Format::Eps => eps::read(files)?,
+        Format::Prpm => prpm::read(files)?,
+        Format::Techpack => techpack::read(files)?,
+        Format::Openpackage => openpackage::read(files)?,
+        Format::Agentic => agentic::read(files)?,
+        Format::Apm => apm::read(files)?,
+        Format::Plugin => plugin::read(files)?,
+        Format::Skills => Some(Package::of(skills::discover(files, is_declared))),
+    };
+    Ok(package.filter(|package| format.is_tree() || !package.is_empty()).map(|package| Package { format, ..package }))
+}
+
+/// Reads a tree as `format`, or else as the first format that fits it. The format comes with an error too.
+pub fn read(files: &Files, format: Option<Format>) -> (Format, Result<Package>) {
+    if let Some(format) = format {
+        let nothing = || {
+            Error::new(format!("it has nothing to install as format `{format}`"))
+                .hint("check `subdir`, or remove `format` to have it detected")
+        };
+        return (format, read_as(format, files, true).and_then(|package| package.ok_or_else(nothing)));
+    }
+    let found = DETECTED
+        .into_iter()
+        .find_map(|format| read_as(format, files, false).transpose().map(|package| (format, package)));
+    found.unwrap_or_else(|| (Format::Plain, Ok(Package::default())))
 }

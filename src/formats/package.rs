@@ -2,24 +2,9 @@
 
 use std::collections::BTreeMap;
 
+use super::Component;
 use crate::base::TreePath;
-use crate::project::HookName;
-
-#[derive(Debug, Clone, Copy, Default, PartialEq)]
-pub enum Format {
-    #[default]
-    Plain,
-    Eps,
-}
-
-impl Format {
-    pub fn as_str(self) -> &'static str {
-        match self {
-            Self::Plain => "plain",
-            Self::Eps => "eps",
-        }
-    }
-}
+use crate::project::{Format, HookName};
 
 #[derive(Debug, Clone, Default)]
 pub struct Package {
@@ -30,4 +15,72 @@ pub struct Package {
     pub hooks: BTreeMap<HookName, TreePath>,
     /// Names by package manager.
     pub system_dependencies: BTreeMap<String, Vec<String>>,
+    /// Each after those that it needs.
+    pub components: Vec<Component>,
+    /// `Some` if the content has `__KEY__` placeholders, even with no prompt to fill one.
+    pub prompts: Option<Vec<Prompt>>,
+    pub checks: Vec<Check>,
+    pub warnings: Vec<String>,
+}
+
+impl Package {
+    pub fn of(components: Vec<Component>) -> Self {
+        Self { components, ..Self::default() }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.components.is_empty() && self.hooks.is_empty()
+    }
+}
+
+#[derive(Debug, Clone)]
+pub struct Prompt {
+    pub key: String,
+    pub label: String,
+    pub default: Option<String>,
+    pub question: Question,
+}
+
+#[derive(Debug, Clone)]
+pub enum Question {
+    Input,
+    /// Values and their labels.
+    Select(Vec<(String, String)>),
+    /// Globs over the names in the project's folder.
+    Detect(Vec<String>),
+    /// A command whose output is the answer.
+    Script(String),
+}
+
+/// Something that `doctor` looks at.
+#[derive(Debug, Clone)]
+pub struct Check {
+    pub name: String,
+    pub test: Test,
+    /// A shell command.
+    pub fix: Option<String>,
+    pub is_optional: bool,
+    /// Its path starts at the home, not at the project.
+    pub is_global: bool,
+}
+
+#[derive(Debug, Clone)]
+pub enum Test {
+    Program(String),
+    File(String),
+    Folder(String),
+    Contains {
+        path: String,
+        pattern: String,
+        is_wanted: bool,
+    },
+    /// Exit 0 passes, 2 warns and 3 skips.
+    Shell(String),
+    /// Any exit but 0 fails.
+    Succeeds(String),
+    HookEvent(String),
+    Setting {
+        keys: String,
+        value: String,
+    },
 }

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use crate::base::{Error, Hash, Name, ObjectId, Result, Site, TextFile, TreePath};
+use crate::project::Format;
 use crate::source::Selection;
 
 pub const FILE: &str = "eps.lock";
@@ -25,7 +26,10 @@ pub struct Pin {
     pub include: Vec<String>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub exclude: Vec<String>,
-    pub format: String,
+    pub format: Format,
+    /// `format` is the one that `epm.toml` asks for, not one that was detected.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub declared: bool,
     pub version: Option<String>,
     pub tag: Option<String>,
     pub patch: Option<Hash>,

@@ -3,11 +3,12 @@
 use camino::{Utf8Path, Utf8PathBuf};
 use serde_json::{Map, Value};
 
-use super::{Launch, Session};
+use super::{Launch, Session, Wish};
 use crate::base::files::{self, Bits, Flush};
 use crate::base::{Error, Name, Result, path};
-use crate::project::{self, Project, edit};
+use crate::project::{self, Declaration, Project, edit};
 use crate::source::GitUrl;
+use crate::targets;
 
 /// How to take a `SPEC`.
 #[derive(Clone, Copy, PartialEq)]
@@ -52,7 +53,27 @@ impl Session {
                 (_, value) => drop(keys.insert(key, value)),
             }
         }
-        edit::set(&self.project, &name, &Value::Object(keys)).map(|project| (name, project))
+        let project = edit::set(&self.project, &name, &keys.clone().into())?;
+        let Some(targets) = self.found_targets(&project, &name)? else { return Ok((name, project)) };
+        keys.insert("targets".to_owned(), targets.into());
+        edit::set(&self.project, &name, &keys.into()).map(|project| (name, project))
+    }
+
+    /// The tools in use here, if the package has components and is for none yet.
+    fn found_targets(&self, project: &Project, name: &Name) -> Result<Option<Vec<&'static str>>> {
+        let is_open = |declaration: &&Declaration| {
+            !declaration.is_plain() && declaration.keys.targets.is_none() && project.settings.targets.is_empty()
+        };
+        let Some(declaration) = project.packages.get(name).filter(is_open) else { return Ok(None) };
+        let found = targets::detect(project.scope(), |path| self.workspace.roots.expand(path).exists());
+        if found.is_empty() {
+            return Ok(None);
+        }
+        let pinned = self.with_reader(|reader| self.resolver(reader, &Wish::default()).pin(declaration))?;
+        Ok(pinned
+            .loaded
+            .is_some_and(|loaded| !loaded.package.format.is_tree() || !loaded.package.components.is_empty())
+            .then_some(found))
     }
 
     /// The key, its value, and a name for the package.

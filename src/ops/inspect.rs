@@ -33,7 +33,7 @@ impl Session {
                 let is_current = || {
                     let (declaration, pin) = (declaration?.clone(), pin?.clone());
                     let loaded = if let Source::Path(_) = declaration.source {
-                        Some(reader.sources.read(&declaration, None).ok()?.into())
+                        Some(reader.sources.read(&declaration, None, None).ok()?.into())
                     } else {
                         None
                     };

@@ -3,9 +3,12 @@
 pub mod add;
 mod baseline;
 pub mod cache;
+mod checks;
+pub mod doctor;
 pub mod inspect;
 mod patch;
 mod prepare;
+mod prompts;
 mod session;
 pub mod sync;
 mod system;

@@ -5,6 +5,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use super::prompts::Asking;
 use super::session::{Reader, Session, Workspace};
 use super::{baseline, system};
 use crate::base::error::listed;
@@ -49,12 +50,11 @@ pub(super) struct Prepared {
     /// The record in memory holds more than the one on the disk: fresh stamps, or a baseline.
     pub has_refreshed: bool,
     pub has_baseline: bool,
-    pub system: BTreeMap<Name, system::Needs>,
 }
 
 impl Session {
     /// `project` is the declaration to reach, which `add` and `remove` have edited.
-    pub(super) fn prepare(&mut self, project: &Project, wish: &Wish) -> Result<Prepared> {
+    pub(super) fn prepare(&mut self, project: &Project, wish: &Wish, asking: Asking) -> Result<Prepared> {
         let updated: Vec<Name> =
             if let Update::Only(names) = &wish.update { names.iter().cloned().collect() } else { Vec::new() };
         self.check_names(project, &[&wish.names[..], &updated].concat())?;
@@ -66,16 +66,8 @@ impl Session {
         };
         let (ui, jobs) = (self.workspace.ui(), self.workspace.launch.jobs);
 
-        let (resolution, order, claims, system, baseline) = self.with_reader(|reader| {
-            let resolver = Resolver {
-                sources: &reader.sources,
-                lockfile: &self.lockfile,
-                update: &wish.update,
-                locked: wish.locked,
-                merges: wish.merge,
-                jobs,
-            };
-            let resolution = resolver.resolve(project)?;
+        let (resolution, order, claims, baseline) = self.with_asking_reader(asking, |reader| {
+            let resolution = self.resolver(reader, wish).resolve(project)?;
             let order = claims::order::of(&resolution)?;
             let is_chosen = chooser(&resolution, wish);
             let active: Vec<&Pinned> =
@@ -85,11 +77,8 @@ impl Session {
             });
             let open: Vec<&Pinned> = open.into_iter().filter(|pinned| is_chosen(&pinned.pin.name)).collect();
             let read = ui.each("Reading", jobs, &open, |pinned| self.read(reader, project, pinned, wish))?;
-            let (mut claims, mut system) = (BTreeMap::new(), BTreeMap::new());
-            for (pinned, (claimed, needs)) in open.iter().zip(read) {
-                claims.insert(pinned.pin.name.clone(), Some(claimed));
-                system.insert(pinned.pin.name.clone(), needs);
-            }
+            let mut claims: BTreeMap<_, _> =
+                open.iter().zip(read).map(|(pinned, claims)| (pinned.pin.name.clone(), Some(claims))).collect();
             self.check_collisions(&claims, &settled)?;
             let baseline = baseline::find(self, reader, &resolution, &claims, &is_chosen);
             let active: BTreeSet<&Name> = active.iter().map(|pinned| &pinned.pin.name).collect();
@@ -100,7 +89,7 @@ impl Session {
                 .chain(baseline.packages.keys())
                 .filter(|name| !active.contains(name) && is_chosen(name));
             claims.extend(dropped.map(|name| (name.clone(), None)));
-            Ok((resolution, order, claims, system, baseline))
+            Ok((resolution, order, claims, baseline))
         })?;
 
         let pinned = resolution.keys().filter(|name| !baseline.untried.contains(name)).cloned().collect();
@@ -123,7 +112,6 @@ impl Session {
             groups,
             pinned,
             has_baseline,
-            system,
         })
     }
 
@@ -140,6 +128,18 @@ impl Session {
             granted,
             assumes_consent,
         })
+    }
+
+    pub(super) fn resolver<'a>(&'a self, reader: &'a Reader, wish: &'a Wish) -> Resolver<'a> {
+        let jobs = self.workspace.launch.jobs;
+        Resolver {
+            sources: &reader.sources,
+            lockfile: &self.lockfile,
+            update: &wish.update,
+            locked: wish.locked,
+            merges: wish.merge,
+            jobs,
+        }
     }
 
     fn groups(&self, project: &Project, wish: &Wish) -> Result<BTreeSet<Name>> {
@@ -176,13 +176,7 @@ impl Session {
             && self.is_current(reader, project, pinned)
     }
 
-    fn read(
-        &self,
-        reader: &Reader,
-        project: &Project,
-        pinned: &Pinned,
-        wish: &Wish,
-    ) -> Result<(Claims, system::Needs)> {
+    fn read(&self, reader: &Reader, project: &Project, pinned: &Pinned, wish: &Wish) -> Result<Claims> {
         let loaded = reader.sources.load(pinned)?;
         let mut claims = claims::of(&reader.machine, project, pinned, &loaded)?;
         if wish.merge && !claims.unmerged.is_empty() {
@@ -198,7 +192,7 @@ impl Session {
         if !wish.allows_any_platform && placed.is_none_or(|about| about.release != claims.about.release) {
             system::check_platform(&pinned.declaration, &loaded.package)?;
         }
-        Ok((claims, loaded.package.system_dependencies.clone()))
+        Ok(claims)
     }
 
     fn check_collisions(&self, claims: &BTreeMap<Name, Option<Claims>>, settled: &[&Pinned]) -> Result<()> {

@@ -5,6 +5,7 @@ use std::sync::{Arc, OnceLock};
 
 use camino::Utf8PathBuf;
 
+use super::prompts::{Asking, Prompter};
 use crate::apply::{Scene, recover};
 use crate::base::files::{self, Lock};
 use crate::base::ui::Ui;
@@ -173,13 +174,20 @@ impl Session {
         let file = file
             .or_else(|| (access == Access::Create).then(|| TextFile::new(project::FILE, project::edit::STARTER)))
             .ok_or_else(|| launch.no_project())?;
-        let project = Project::parse(file, workspace.read(project::LOCAL_FILE)?.as_ref(), workspace.patches()?)?;
+        let mut project = Project::parse(file, workspace.read(project::LOCAL_FILE)?.as_ref(), workspace.patches()?)?;
+        project.is_global = workspace
+            .place_of(launch.env.config_dir.as_str())
+            .is_ok_and(|place| workspace.roots.path(&place) == workspace.roots.project);
         let lockfile = Lockfile::parse(workspace.read(lockfile::FILE)?)?;
         Ok(Self { workspace, record, project, lockfile, is_declared })
     }
 
     /// Lends what reading packages and working out their claims takes.
     pub fn with_reader<T>(&self, work: impl FnOnce(&Reader) -> Result<T>) -> Result<T> {
+        self.with_asking_reader(Asking::default(), work)
+    }
+
+    pub(super) fn with_asking_reader<T>(&self, asking: Asking, work: impl FnOnce(&Reader) -> Result<T>) -> Result<T> {
         let Workspace { launch: Launch { env, .. }, roots, cache, .. } = &self.workspace;
         let own = [project::FILE, project::LOCAL_FILE, lockfile::FILE];
         let folders = [
@@ -214,6 +222,7 @@ impl Session {
             cache,
             is_placed: &|place| self.record.owner(place).is_some(),
             protected: &protected,
+            answerer: &Prompter { session: self, asking },
         };
         work(&Reader { sources, machine })
     }

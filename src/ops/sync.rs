@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::prepare::{Prepared, Wish};
+use super::prompts::Asking;
 use super::session::{Session, Workspace};
 use super::system;
 use crate::apply::{self, Outcome};
@@ -31,7 +32,8 @@ pub struct Manner {
 
 impl Session {
     pub fn preview(mut self, wish: &Wish, manner: Manner) -> Result<Finished> {
-        let prepared = self.prepare(&self.project.clone(), wish)?;
+        let prepared =
+            self.prepare(&self.project.clone(), wish, Asking { no_hooks: wish.no_hooks, ..Asking::default() })?;
         let plan = self.plan(&prepared, &consent::granted(&self.workspace.store, self.record.id), true)?;
         self.warn_of_system(&prepared, &plan);
         let changes = self.workspace.describe(&plan, &self.record, None, manner);
@@ -40,7 +42,8 @@ impl Session {
 
     /// Brings the disk in line with `project`, which is written too if it was edited.
     pub fn sync(mut self, project: &Project, wish: &Wish, manner: Manner) -> Result<Finished> {
-        let prepared = self.prepare(project, wish)?;
+        let prepared =
+            self.prepare(project, wish, Asking { is_live: true, yes: manner.yes, no_hooks: wish.no_hooks })?;
         let granted = if prepared.claims.is_empty() {
             BTreeSet::new()
         } else {
@@ -61,7 +64,11 @@ impl Session {
         }
         let is_noted = |step: &Step| !matches!(&step.action, Action::Note { prior, about, satisfied, .. } if prior == about && satisfied.is_empty());
         let is_news = has_refreshed || groups != self.record.groups || plan.steps().any(is_noted);
-        let intent = Intent { groups: (self.record.groups.clone(), groups), pinned, ..self.intent() };
+        let intent = Intent {
+            groups: (self.record.groups.clone(), groups),
+            pinned: (self.record.pinned.clone(), pinned),
+            ..self.intent()
+        };
         let finished = self.carry_out(&plan, is_news.then_some(intent), manner)?;
         Ok(Finished { differs: finished.differs || has_markers, ..finished })
     }
@@ -105,7 +112,7 @@ impl Session {
         Intent {
             command: self.workspace.launch.command.clone(),
             groups,
-            pinned: self.record.pinned.clone(),
+            pinned: (self.record.pinned.clone(), self.record.pinned.clone()),
             ..Intent::default()
         }
     }
@@ -143,12 +150,20 @@ impl Session {
 
     /// Only for a package that is new or changes, since looking starts processes.
     fn warn_of_system(&self, prepared: &Prepared, plan: &Plan) {
-        for (name, needs) in prepared
-            .system
+        for (name, claims) in prepared
+            .claims
             .iter()
             .filter(|(name, _)| plan.packages.get(*name).is_some_and(|package| package.from != package.to))
         {
-            for command in system::missing(&self.workspace.launch.env, needs) {
+            // What a hook is about to install is not missing.
+            let claims = claims.iter().filter(|claims| {
+                !claims
+                    .hooks
+                    .iter()
+                    .filter_map(|claim| claim.first.as_ref())
+                    .any(|hook| hook.run.to_string().starts_with("brew install "))
+            });
+            for command in claims.flat_map(|claims| system::missing(&self.workspace.launch.env, &claims.system)) {
                 self.workspace
                     .ui()
                     .warn(&format!("`{name}` has system dependencies that are missing; install them with `{command}`"));

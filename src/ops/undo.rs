@@ -81,7 +81,7 @@ impl Workspace {
             command: "undo".to_owned(),
             undoes: Some(entry.intent.id),
             groups,
-            pinned: record.pinned.clone(),
+            pinned: (record.pinned.clone(), &record.pinned | &entry.intent.pinned.0),
             ..Intent::default()
         };
         let outcome = apply::apply(self.scene(), record, &plan.graph, intent, self.launch.jobs)?;

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, HashMap};
 
 use super::{Held, Input, PackagePlan, Plan, files, graph, hooks, parts};
 use crate::base::{Hash, Name, Place, Result};
-use crate::claims::{Ask, Claims, FileState, Permit, Release};
+use crate::claims::{Ask, Claims, FileState, Note, Permit, Release};
 use crate::state::{Edit, FileChange, Installed, Seen};
 
 /// One package's share of the plan.
@@ -95,6 +95,9 @@ fn draft<'a>(input: Input<'a>, held: &BTreeMap<Name, PackagePlan>) -> Result<Dra
         work.summary.from = installed.and_then(|installed| installed.about.as_ref()).map(|about| about.release.clone());
         work.summary.to = claims.map(|claims| claims.about.release.clone());
         work.summary.notes = claims.map(|claims| claims.notes.clone()).unwrap_or_default();
+        work.summary
+            .notes
+            .extend(claims.into_iter().flat_map(|claims| &claims.asks).map(|ask| Note::Grant(ask.detail.clone())));
         work.summary.pending = work.hooks.pending.clone();
         files::remove(&mut draft, name, &mut work);
         draft.work.insert(name, work);

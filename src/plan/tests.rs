@@ -92,6 +92,7 @@ impl Case {
                 name: name.to_owned(),
                 run,
                 folder,
+                is_in_project: false,
                 env,
                 content: inputs.content,
                 interactive: false,

@@ -126,10 +126,32 @@ impl Declaration {
             }
         };
         check_when(&keys.when, &site)?;
-        for (index, rule) in keys.files.iter().flatten().enumerate() {
-            check_rule(rule, &site.key("files").key(index))?;
+        let for_agents =
+            [("only", !keys.only.is_empty()), ("skip", !keys.skip.is_empty()), ("rename", !keys.rename.is_empty())];
+        let declaration = Self { name, site, source, request, keys, patch: None };
+        if let Some((key, _)) = for_agents.into_iter().find(|(_, is_set)| *is_set && declaration.is_plain()) {
+            let error = declaration
+                .site
+                .key(key)
+                .error(format!("`{key}` chooses components, but with `to` or `files` a package is plain files"));
+            return Err(
+                error.hint("choose files with `include` and `exclude`, or place files beside components with `extra`")
+            );
         }
-        Ok(Self { name, site, source, request, keys, patch: None })
+        declaration.rules().try_for_each(|(rule, site)| check_rule(rule, &site))?;
+        Ok(declaration)
+    }
+
+    /// Whether `epm.toml` says where the files go, so that agent content is files like any other.
+    pub fn is_plain(&self) -> bool {
+        self.keys.to.is_some() || self.keys.files.is_some()
+    }
+
+    pub fn rules(&self) -> impl Iterator<Item = (&Rule, Site)> + Clone {
+        let lists = [("files", self.keys.files.as_deref().unwrap_or_default()), ("extra", &self.keys.extra)];
+        lists.into_iter().flat_map(move |(key, rules)| {
+            rules.iter().enumerate().map(move |(index, rule)| (rule, self.site.key(key).key(index)))
+        })
     }
 
     /// A package that `epm.toml` does not list, with nothing but a source.

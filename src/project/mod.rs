@@ -3,6 +3,7 @@
 mod declaration;
 pub mod edit;
 pub mod schema;
+pub mod targets;
 mod values;
 
 use std::collections::BTreeMap;
@@ -11,6 +12,7 @@ use camino::{Utf8Path, Utf8PathBuf};
 
 pub use declaration::{Declaration, Request, Source};
 pub use schema::{HookName, Mode, Rule, Vars};
+pub use targets::Format;
 pub use values::When;
 
 use crate::base::error::{listed, nearest};
@@ -30,6 +32,9 @@ pub struct Project {
     pub file: TextFile,
     pub settings: schema::Settings,
     pub packages: BTreeMap<Name, Declaration>,
+    pub targets: BTreeMap<String, targets::Target>,
+    /// The project of `-g`, whose scope is the user's unless it says otherwise.
+    pub is_global: bool,
     vars: Vars,
     local_vars: Vars,
     /// All that are in `patches/`, declared or not.
@@ -48,6 +53,8 @@ impl Project {
         Ok(Self {
             packages: Error::gather(written.packages.into_iter().map(declare))?.into_iter().collect(),
             settings: written.project,
+            targets: written.targets,
+            is_global: false,
             vars: written.vars,
             local_vars: local.map(TextFile::toml::<schema::LocalFile>).transpose()?.unwrap_or_default().vars,
             patches,
@@ -57,12 +64,24 @@ impl Project {
 
     /// The same project with other text in `epm.toml`.
     pub fn with_file(&self, file: TextFile) -> Result<Self> {
-        Ok(Self { local_vars: self.local_vars.clone(), ..Self::parse(file, None, self.patches.clone())? })
+        Ok(Self {
+            local_vars: self.local_vars.clone(),
+            is_global: self.is_global,
+            ..Self::parse(file, None, self.patches.clone())?
+        })
     }
 
     /// A package's own values over the project's, and this machine's over both.
     pub fn vars(&self, package: &Declaration) -> Vars {
         [&self.vars, &package.keys.vars, &self.local_vars].into_iter().flat_map(Vars::clone).collect()
+    }
+
+    pub fn scope(&self) -> targets::Scope {
+        self.settings.scope.unwrap_or(if self.is_global { targets::Scope::User } else { targets::Scope::Project })
+    }
+
+    pub fn site(&self) -> Site {
+        Site::of(&self.file)
     }
 
     /// Where a package goes unless it says otherwise, as written.

@@ -7,6 +7,7 @@ use schemars::JsonSchema;
 use serde::de::value::MapAccessDeserializer;
 use serde::{Deserialize, Deserializer, Serialize};
 
+use super::targets::{Format, Scope, Target};
 use super::values::{Permissions, Timeout, When};
 use crate::base::{Name, TreePath};
 
@@ -24,6 +25,9 @@ pub struct ProjectFile {
     pub vars: Vars,
     #[serde(default)]
     pub packages: BTreeMap<Name, Entry>,
+    /// Changes to the table of AI tools, and tools that it lacks.
+    #[serde(default)]
+    pub targets: BTreeMap<String, Target>,
 }
 
 #[derive(Default, Deserialize)]
@@ -38,11 +42,15 @@ pub struct LocalFile {
 pub struct Settings {
     /// The folder that packages go into by default.
     pub dir: String,
+    /// The AI tools that agent packages are installed for.
+    pub targets: Vec<String>,
+    /// Whether agent packages go to the tools' folders in the project, or in the home.
+    pub scope: Option<Scope>,
 }
 
 impl Default for Settings {
     fn default() -> Self {
-        Self { dir: "eps_packages".to_owned() }
+        Self { dir: "eps_packages".to_owned(), targets: Vec::new(), scope: None }
     }
 }
 
@@ -110,6 +118,20 @@ pub struct Keys {
     pub groups: Vec<Name>,
     /// Values over those of `[vars]`.
     pub vars: Vars,
+    /// Read the package as this format, whatever other manifests it has.
+    pub format: Option<Format>,
+    /// Take only these components.
+    pub only: Vec<String>,
+    /// Leave these components out.
+    pub skip: Vec<String>,
+    /// New names for components, by their old ones.
+    pub rename: BTreeMap<String, Name>,
+    /// The AI tools for this package, in place of the project's.
+    pub targets: Option<Vec<String>>,
+    /// Whether its skills are read at the start of every session.
+    pub eager: Option<bool>,
+    /// Rules that place files beside the components.
+    pub extra: Vec<Rule>,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]

@@ -66,7 +66,17 @@ pub struct PackageChanges {
     pub conflicts: Vec<Stay>,
     pub kept: Vec<Stay>,
     pub consent: Vec<Consent>,
+    /// Commands that tools will run and permissions that are granted, agreed to or not.
+    pub grants: Vec<String>,
+    pub skipped: Vec<Skipped>,
     pub warnings: Vec<String>,
+}
+
+#[derive(Debug, Serialize)]
+pub struct Skipped {
+    pub component: String,
+    pub tool: Option<String>,
+    pub reason: String,
 }
 
 #[derive(Debug, Serialize)]
@@ -203,6 +213,14 @@ impl Changes {
 
 impl PackageChanges {
     fn new(name: &Name, plan: &PackagePlan, detail: Detail) -> Self {
+        let (mut grants, mut skipped, mut warnings) = (Vec::new(), Vec::new(), Vec::new());
+        for note in plan.notes.iter().cloned() {
+            match note {
+                Note::Grant(what) => grants.push(what),
+                Note::Skipped { what, tool, why } => skipped.push(Skipped { component: what, tool, reason: why }),
+                Note::Warning(text) => warnings.push(text),
+            }
+        }
         let conflict =
             |(index, obstacle)| Stay::of(obstacle, (detail.diffs || index < FEW_DIFFS).then_some(detail.read));
         Self {
@@ -224,7 +242,9 @@ impl PackageChanges {
             conflicts: plan.conflicts.iter().enumerate().map(conflict).collect(),
             kept: plan.kept.iter().map(|obstacle| Stay::of(obstacle, None)).collect(),
             consent: plan.asks.iter().map(|ask| Consent { kind: ask.permit, detail: ask.detail.clone() }).collect(),
-            warnings: plan.notes.iter().map(|Note::Warning(text)| text.clone()).collect(),
+            grants,
+            skipped,
+            warnings,
         }
     }
 

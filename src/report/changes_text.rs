@@ -154,6 +154,13 @@ impl PackageChanges {
                 format_args!("{INDENT}> {name}: {}", if self.to.is_some() { "left pending" } else { "skipped" }),
             );
         }
+        let is_asked = |grant: &&String| {
+            self.shows_consent(all.is_applied) && self.consent.iter().any(|ask| ask.detail == **grant)
+        };
+        for grant in self.grants.iter().filter(|grant| !is_asked(grant)) {
+            page.put(Tone::Hint, format_args!("{INDENT}will ")).line(Tone::Plain, grant);
+        }
+        self.write_skipped(page, all.is_verbose);
         for warning in &self.warnings {
             page.put(Tone::Warning, format_args!("{INDENT}warning: ")).line(Tone::Plain, warning);
         }
@@ -195,6 +202,26 @@ impl PackageChanges {
         }
     }
 
+    fn write_skipped(&self, page: &mut Page, is_verbose: bool) {
+        let mut reasons: BTreeMap<_, Vec<&str>> = BTreeMap::new();
+        self.skipped
+            .iter()
+            .for_each(|skipped| reasons.entry((&skipped.tool, &skipped.reason)).or_default().push(&skipped.component));
+        for ((tool, reason), components) in reasons {
+            let tool = tool.as_ref().map(|tool| format!(" for {tool}")).unwrap_or_default();
+            let most = if is_verbose { usize::MAX } else { FEW };
+            let named: Vec<&str> = components.iter().take(most).copied().collect();
+            page.put(Tone::Warning, format_args!("{INDENT}skipped{tool}: "))
+                .put(Tone::Plain, named.join(", "))
+                .line(Tone::Faint, format_args!("  ({reason})"));
+            more(page, components.len(), most);
+        }
+    }
+
+    fn shows_consent(&self, is_applied: bool) -> bool {
+        self.held == Some("consent") || (self.held.is_none() && !is_applied)
+    }
+
     fn write_ways_out(&self, page: &mut Page, is_applied: bool) {
         let name = &self.name;
         let mut hint = |text: String| page.line(Tone::Hint, format_args!("{INDENT}{text}"));
@@ -211,7 +238,7 @@ impl PackageChanges {
         } else if !self.conflicts.is_empty() {
             hint(format!("`epm sync --force {name}` replaces what is in the way, and saves it"));
         }
-        if self.held == Some("consent") || (self.held.is_none() && !is_applied) {
+        if self.shows_consent(is_applied) {
             self.consent.iter().for_each(|ask| {
                 page.put(Tone::Warning, format_args!("{INDENT}needs consent to ")).line(Tone::Plain, &ask.detail)
             });

@@ -10,7 +10,7 @@ use super::patched::{self, Patched, Upstream};
 use crate::base::{Context, Error, Hash, ObjectId, Result, Roots, path};
 use crate::formats::{self, Files, Package};
 use crate::lockfile::Pin;
-use crate::project::{Declaration, Source};
+use crate::project::{Declaration, Format, Source};
 use crate::source::folder::Folder;
 use crate::source::patch::Overlap;
 use crate::source::{Cache, Tree};
@@ -48,7 +48,7 @@ impl Sources<'_> {
             return Ok(loaded.clone());
         }
         let loaded = self
-            .read(&pinned.declaration, pinned.pin.commit)
+            .read(&pinned.declaration, pinned.pin.commit, Some(pinned.pin.format))
             .and_then(|loaded| verify(&pinned.pin, &loaded).map(|()| Arc::new(loaded)));
         loaded
             .map_err(|error| error.at(pinned.declaration.site.location()))
@@ -65,7 +65,8 @@ impl Sources<'_> {
         }
     }
 
-    pub fn read(&self, declaration: &Declaration, commit: Option<ObjectId>) -> Result<Loaded> {
+    /// `locked` is the format that the lockfile has, which holds even if detection changes.
+    pub fn read(&self, declaration: &Declaration, commit: Option<ObjectId>, locked: Option<Format>) -> Result<Loaded> {
         let (name, selection) = (&declaration.name, declaration.selection());
         let (mut tree, folder, patched) = match (&declaration.source, commit) {
             (Source::Path(written), _) => {
@@ -98,7 +99,15 @@ impl Sources<'_> {
             tree = patched.tree.clone().filter(&selection)?;
             content = tree.hash();
         }
-        let package = formats::read(&Files { name, tree: &tree, cache: self.cache })?;
+        let files = Files { name, tree: &tree, cache: self.cache };
+        let package = match declaration.keys.format.or(locked.filter(|_| folder.is_none())) {
+            Some(format) if declaration.is_plain() && !format.is_tree() => Package { format, ..Package::default() },
+            // The format is locked even so, so that `to` can come and go without a change of the lockfile.
+            format => match formats::read(&files, format) {
+                (format, _) if declaration.is_plain() && !format.is_tree() => Package { format, ..Package::default() },
+                (_, package) => package?,
+            },
+        };
         Ok(Loaded { tree, hash, content, patched, package, folder })
     }
 }

@@ -96,13 +96,14 @@ impl Resolver<'_> {
             !matches!(declaration.source, Source::Path(_))
                 && pin.request == declaration.request.text()
                 && pin.selection() == declaration.selection()
+                && declaration.keys.format == pin.declared.then_some(pin.format)
                 && git::answers(pin, &declaration.request)
                 && pin.patch == declaration.patch.as_ref().map(|patch| patch.hash)
                 && declaration.patch.as_ref().and_then(|patch| patch.base).is_none_or(|base| Some(base) == pin.commit)
         })
     }
 
-    fn pin(&self, declaration: &Declaration) -> Result<Pinned> {
+    pub fn pin(&self, declaration: &Declaration) -> Result<Pinned> {
         let name = &declaration.name;
         let pin = || {
             let old = self.old(declaration).filter(|pin| git::answers(pin, &declaration.request));
@@ -115,7 +116,7 @@ impl Resolver<'_> {
             let locked = self.lockfile.pins.get(name).and_then(|pin| pin.commit);
             let mut declaration = declaration.clone();
             declaration.patch.iter_mut().for_each(|patch| patch.base = patch.base.or(locked));
-            let loaded = self.sources.read(&declaration, release.commit)?;
+            let loaded = self.sources.read(&declaration, release.commit, None)?;
             if !loaded.overlaps().is_empty() && !self.merges && locked != release.commit {
                 return Err(patched::overlap_error(name, loaded.overlaps()));
             }
@@ -127,7 +128,8 @@ impl Resolver<'_> {
                 subdir: selection.subdir,
                 include: selection.include,
                 exclude: selection.exclude,
-                format: loaded.package.format.as_str().to_owned(),
+                format: loaded.package.format,
+                declared: declaration.keys.format.is_some(),
                 version: release.commit.and(release.version.or_else(|| loaded.package.version.clone())),
                 tag: release.tag,
                 patch: loaded.patched.as_ref().and_then(|patched| Some(patched.patch.as_ref()?.hash)),

@@ -194,6 +194,7 @@ impl Git {
             if finished.status.is_some_and(|status| !status.success())
                 && says(&finished, TRANSIENT)
                 && !says(&finished, NEEDS_CREDENTIALS)
+                && !says(&finished, &["corruption on the remote"])
             {
                 self.ui.note(&format!("The transfer from {url} broke; trying again"));
                 process::pause(Duration::from_millis(delay)).map_err(Failure::Final)?;

@@ -6,6 +6,7 @@ use git2::{ObjectType, Odb, Oid, Repository};
 
 use super::tree::Tally;
 use super::{Content, Entry, Kind, Origin, RepoKey, Tree};
+use crate::base::text::find_invisible;
 use crate::base::{Error, Hash, ObjectId, Result, TreePath, process};
 
 pub fn open(repo: &Utf8Path) -> Result<Repository> {
@@ -91,6 +92,9 @@ pub fn list(repo: &Repository, key: RepoKey, commit: ObjectId, subdir: &TreePath
         let object = store.read(blob)?;
         if object.data().starts_with(b"version https://git-lfs.github.com/spec/") {
             listing.pointers.push(path.clone());
+        }
+        if str::from_utf8(object.data()).is_ok_and(|text| find_invisible(text).is_some()) {
+            listing.tree.hiding.push(id(blob)?);
         }
         let content = Content { hash: Hash::of(object.data()), origin: Origin::Blob(key, id(blob)?) };
         listing.tree.entries.insert(path, Entry { kind, content });

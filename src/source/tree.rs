@@ -94,6 +94,8 @@ pub struct Tree {
     pub entries: BTreeMap<TreePath, Entry>,
     /// Paths that epm will not place, and why. They are an error unless they are excluded.
     pub refused: Vec<(String, String)>,
+    /// The blobs that hold invisible characters, noted while they were hashed.
+    pub hiding: Vec<ObjectId>,
 }
 
 impl Tree {
@@ -118,6 +120,11 @@ impl Tree {
         let folder = folder.clone();
         let rest = self.entries.range::<str, _>((Bound::Included(start.as_str()), Bound::Unbounded));
         rest.map_while(move |(path, entry)| Some((path.below(&folder)?, entry)))
+    }
+
+    /// Whether an entry has to be read to know that it holds no invisible characters.
+    pub fn may_hide_text(&self, entry: &Entry) -> bool {
+        !matches!(&entry.content.origin, Origin::Blob(_, blob) if !self.hiding.contains(blob))
     }
 
     pub fn has_folder(&self, folder: &TreePath) -> bool {

@@ -23,9 +23,9 @@ pub struct Intent {
     pub command: String,
     /// The run that this one takes back.
     pub undoes: Option<u64>,
-    /// Before and after.
+    /// The record's fields of these names, before and after.
     pub groups: (BTreeSet<Name>, BTreeSet<Name>),
-    pub pinned: BTreeSet<Name>,
+    pub pinned: (BTreeSet<Name>, BTreeSet<Name>),
     /// The folders that it will have to make.
     pub folders: Vec<Place>,
 }

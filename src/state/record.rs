@@ -173,7 +173,8 @@ impl Record {
 
     pub fn absorb_file(&mut self, name: &Name, change: &FileChange, stamp: Option<Stamp>) {
         // An undo can put back an edit, which the stamp must not vouch for.
-        let stamp = stamp.filter(|_| change.record.as_ref().is_some_and(|placed| placed.is_intact(change.wanted.as_ref())));
+        let stamp =
+            stamp.filter(|_| change.record.as_ref().is_some_and(|placed| placed.is_intact(change.wanted.as_ref())));
         let files = &mut self.open(name).files;
         match &change.record {
             Some(placed) => {

@@ -5,6 +5,8 @@
 
 mod support;
 
+mod agent_formats;
+mod agent_tools;
 mod bad_input;
 mod consent;
 mod crashes;
@@ -24,6 +26,7 @@ mod reconcile;
 mod schedule;
 mod shared_files;
 mod sources;
+mod techpack;
 mod transport;
 mod undo;
 mod untrusted;

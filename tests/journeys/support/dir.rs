@@ -67,6 +67,11 @@ impl Dir {
         fs::read_to_string(self.path(path)).unwrap()
     }
 
+    #[track_caller]
+    pub fn json(&self, path: &str) -> serde_json::Value {
+        serde_json::from_str(&self.read(path)).unwrap()
+    }
+
     pub fn mode(&self, path: &str) -> u32 {
         fs::metadata(self.path(path)).unwrap().permissions().mode() & 0o777
     }

@@ -57,7 +57,10 @@ impl Repo {
 
     /// Every file of a folder.
     pub fn files_of(self, folder: &Dir) -> Self {
-        folder.files("").iter().fold(self, |repo, path| repo.file(path, folder.read(path)))
+        folder.files("").iter().fold(self, |repo, path| match folder.mode(path) & 0o100 {
+            0 => repo.file(path, folder.read(path)),
+            _ => repo.executable(path, &folder.read(path)),
+        })
     }
 
     pub fn executable(self, path: &str, text: &str) -> Self {

@@ -59,6 +59,13 @@ impl World {
         Self { home: root.dir("home"), cwd: project.clone(), project, root, env, _scratch: Arc::new(scratch) }
     }
 
+    /// A machine with the repo `../kit`, made from the fixture of an agent format.
+    pub fn with_kit(format: &str) -> Self {
+        let world = Self::new();
+        world.repo("kit").files_of(&Dir(env!("CARGO_MANIFEST_DIR").into()).dir("fixtures/agents").dir(format)).commit();
+        world
+    }
+
     /// The same machine with one more variable set.
     pub fn with_env(&self, key: &str, value: impl ToString) -> Self {
         let mut world = self.clone();

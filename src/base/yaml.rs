@@ -1,0 +1,117 @@
+//! YAML as JSON values, within limits. `no` stays a word and `1.10` keeps its zero.
+
+use std::fmt;
+
+use serde::de::{Deserialize, Deserializer, MapAccess, SeqAccess, Visitor};
+use serde_json::Value;
+use serde_saphyr::Spanned;
+
+use super::{Error, Result, TextFile, limits};
+
+enum Node {
+    Scalar(Value),
+    List(Vec<Spanned<Node>>),
+    Map(Vec<(Spanned<String>, Spanned<Node>)>),
+}
+
+fn parse(file: &TextFile) -> Result<Spanned<Node>> {
+    if file.text.len() as u64 > limits::YAML_BYTES {
+        return Err(limits::exceeded(format!("`{}`", file.name), limits::YAML_BYTES));
+    }
+    // The crate's own budget holds nesting to 64 levels.
+    let mut options = serde_saphyr::options! { strict_booleans: true, with_snippet: false };
+    options.alias_limits.max_total_replayed_events = limits::YAML_ALIAS_EVENTS;
+    serde_saphyr::from_str_with_options(&file.text, options).map_err(|error| {
+        let line = error.location().map_or(0, |at| at.line().saturating_sub(1) as usize);
+        let message = error.to_string();
+        let message = message.split(" at line ").next().unwrap_or_default();
+        let error: Error = file.error_at(
+            file.text.split_inclusive('\n').take(line).map(str::len).sum(),
+            format!("invalid YAML: {message}"),
+        );
+        error.hint("a value that holds `: ` or starts with a symbol needs quotes")
+    })
+}
+
+fn range<T>(spanned: &Spanned<T>) -> std::ops::Range<usize> {
+    let span = spanned.defined.span();
+    let start = span.byte_offset().unwrap_or_default() as usize;
+    start..start + span.byte_len().unwrap_or_default() as usize
+}
+
+pub fn read(file: &TextFile) -> Result<Value> {
+    fn value(node: Spanned<Node>, text: &str) -> Value {
+        let written = text.get(range(&node)).unwrap_or_default();
+        match node.value {
+            Node::Scalar(Value::Number(number)) if !written.is_empty() && *written != number.to_string() => {
+                written.into()
+            }
+            Node::Scalar(scalar) => scalar,
+            Node::List(items) => items.into_iter().map(|item| value(item, text)).collect(),
+            Node::Map(entries) => entries.into_iter().map(|(key, item)| (key.value, value(item, text))).collect(),
+        }
+    }
+    Ok(value(parse(file)?, &file.text))
+}
+
+/// The offset of the deepest of `keys` that is there.
+pub(super) fn offset_of(file: &TextFile, keys: &[String]) -> usize {
+    let Ok(root) = parse(file) else { return 0 };
+    let (mut node, mut offset) = (&root, 0);
+    for key in keys {
+        let next = match &node.value {
+            Node::List(items) => {
+                key.parse().ok().and_then(|index: usize| items.get(index)).map(|item| (range(item).start, item))
+            }
+            Node::Map(entries) => {
+                entries.iter().find(|(name, _)| name.value == *key).map(|(name, item)| (range(name).start, item))
+            }
+            Node::Scalar(_) => None,
+        };
+        let Some(next) = next else { break };
+        (offset, node) = next;
+    }
+    offset
+}
+
+impl<'de> Deserialize<'de> for Node {
+    fn deserialize<D: Deserializer<'de>>(from: D) -> Result<Self, D::Error> {
+        from.deserialize_any(NodeVisitor)
+    }
+}
+
+struct NodeVisitor;
+
+macro_rules! scalars {
+    ($($visit:ident: $kind:ty),*) => {$(
+        fn $visit<E>(self, scalar: $kind) -> Result<Node, E> {
+            Ok(Node::Scalar(scalar.into()))
+        }
+    )*};
+}
+
+impl<'de> Visitor<'de> for NodeVisitor {
+    type Value = Node;
+
+    scalars!(visit_bool: bool, visit_i64: i64, visit_u64: u64, visit_f64: f64, visit_str: &str);
+
+    fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str("text, a number, a list or a map")
+    }
+
+    fn visit_unit<E>(self) -> Result<Node, E> {
+        Ok(Node::Scalar(Value::Null))
+    }
+
+    fn visit_none<E>(self) -> Result<Node, E> {
+        Ok(Node::Scalar(Value::Null))
+    }
+
+    fn visit_seq<A: SeqAccess<'de>>(self, mut items: A) -> Result<Node, A::Error> {
+        std::iter::from_fn(|| items.next_element().transpose()).collect::<Result<_, _>>().map(Node::List)
+    }
+
+    fn visit_map<A: MapAccess<'de>>(self, mut entries: A) -> Result<Node, A::Error> {
+        std::iter::from_fn(|| entries.next_entry().transpose()).collect::<Result<_, _>>().map(Node::Map)
+    }
+}

@@ -1,0 +1,35 @@
+//! `doctor`.
+
+use clap::Args;
+
+use super::output::{Exit, Output};
+use crate::base::Result;
+use crate::ops::{Launch, doctor};
+use crate::report::health::Status;
+
+/// Check drift, pending hooks, system dependencies and the packages' own checks
+#[derive(Args)]
+#[command(after_help = "Example:\n  epm doctor --fix")]
+pub struct Doctor {
+    /// Sync, and run the fix of each check that fails
+    #[arg(long)]
+    fix: bool,
+    /// Agree to checks and fixes that run commands
+    #[arg(short, long)]
+    yes: bool,
+}
+
+impl Doctor {
+    pub fn run(self, launch: &Launch, out: &Output) -> Result<Exit> {
+        let (health, errors) = doctor::doctor(launch, self.fix, out.manner(self.yes))?;
+        let has = |status| health.tally(status) > 0;
+        let exit = if has(Status::Fail) || !errors.is_empty() {
+            Exit::Failed
+        } else if has(Status::NeedsConsent) {
+            Exit::Differs
+        } else {
+            Exit::Done
+        };
+        out.emit(&health, exit, &errors, false)
+    }
+}

@@ -1,0 +1,120 @@
+//! `apm.yml` and `.apm/`, in Copilot's dialect.
+
+use serde_json::Value;
+
+use super::content::{self, folder};
+use super::node::Node;
+use super::{Body, Component, Files, PLUGIN_ROOT, Package, Server, plugin, skills};
+use crate::base::{Result, TreePath};
+
+pub const MANIFEST: &str = "apm.yml";
+
+pub fn read(files: &Files) -> Result<Option<Package>> {
+    let root = TreePath::default();
+    let manifest = files.manifest(&root, MANIFEST)?;
+    let apm = |name: &str| folder(&root, &format!(".apm/{name}"));
+    if manifest.is_none() && !files.tree.has_folder(&apm("")) {
+        return Ok(None);
+    }
+    let mut components = [
+        skills::below(files, &apm("skills"), usize::MAX),
+        content::rules(files, &apm("instructions"), "copilot").into_iter().map(global_by_default).collect(),
+        content::commands(files, &apm("prompts"), "copilot"),
+        content::commands(files, &apm("commands"), "claude"),
+        content::subagents(files, &apm("agents"), "copilot"),
+        content::subagents(files, &apm("chatmodes"), "copilot"),
+        hooks(files, &apm("hooks")),
+    ]
+    .concat();
+    let old_prompts =
+        files.tree.entries.keys().filter(|path| path.parent().is_root() && path.name().ends_with(".prompt.md"));
+    components.extend(old_prompts.flat_map(|path| content::commands(files, path, "copilot")));
+    // Other files refer to these by their path.
+    let context: Vec<_> =
+        files.list(&apm("context")).into_iter().map(|(path, source)| (apm("context").concat(&path), source)).collect();
+    components
+        .extend((!context.is_empty()).then(|| Component::new("context", &apm("context"), Ok(Body::Files(context)))));
+    if components.is_empty() {
+        components = plugin::read(files)?.map(|package| package.components).unwrap_or_default();
+    }
+    if components.is_empty() {
+        components = hooks(files, &folder(&root, "hooks"));
+    }
+    // The tools' own folders here hold what APM has installed, not what it offers.
+    if files.has("SKILL.md") && components.iter().all(|component| !component.from.is_root()) {
+        components.push(skills::at(files, &root, files.name.as_str()));
+    } else {
+        let more = skills::below(files, &folder(&root, "skills"), usize::MAX);
+        components.extend(
+            more.into_iter()
+                .filter(|skill| components.iter().all(|other| other.name != skill.name))
+                .collect::<Vec<_>>(),
+        );
+    }
+    let mut package = Package::of(components);
+    if let Some(manifest) = manifest.as_ref().map(|manifest| manifest.root()) {
+        package.version = manifest.get("version").text();
+        package.components.extend(manifest.get("dependencies").get("mcp").items().iter().map(server));
+    }
+    Ok(Some(package))
+}
+
+/// With no `applyTo`, APM applies a rule everywhere, and Copilot nowhere.
+fn global_by_default(mut rule: Component) -> Component {
+    if let Body::Rule(markdown) = &mut rule.body
+        && markdown.list("applyTo").is_empty()
+    {
+        markdown.dialect.clear();
+    }
+    rule
+}
+
+fn server(node: &Node) -> Component {
+    let name = node.text().or_else(|| node.get("name").text()).unwrap_or_default();
+    let body = match node.get("command").exists() || node.get("url").exists() {
+        true => Server::read(node).map(Body::Server),
+        false => Ok(Body::Unsupported("it is a name in the MCP registry, which epm does not read".to_owned())),
+    };
+    Component::new(name.rsplit('/').next().unwrap_or_default(), &folder(&TreePath::default(), MANIFEST), body)
+}
+
+fn hooks(files: &Files, home: &TreePath) -> Vec<Component> {
+    let read = |(path, source): (TreePath, TreePath)| {
+        let name = path.as_str().strip_suffix(".json").filter(|name| !name.contains('/'))?.to_owned();
+        let config = content::json(files, &source).map(|config| rooted(files, home, config));
+        let tool = config.as_ref().map_or("claude", |config| tool_of(&name, config));
+        let component = Component::new(&name, &source, config.map(|config| content::hooks(&config, Vec::new())));
+        Some(Component { root: Some(TreePath::default()), ..component.only_for(tool) })
+    };
+    files.list(home).into_iter().filter_map(read).collect()
+}
+
+/// By the file's name, else by its shape: Claude's has groups of hooks, and Copilot's names a shell.
+fn tool_of(name: &str, config: &Value) -> &'static str {
+    let named = ["claude", "copilot", "cursor", "codex", "gemini", "kiro", "windsurf"]
+        .into_iter()
+        .find(|tool| name.split(['-', '.', '_']).any(|word| word == *tool));
+    let mut entries = config["hooks"]
+        .as_object()
+        .into_iter()
+        .flat_map(|events| events.values())
+        .filter_map(Value::as_array)
+        .flatten();
+    named.unwrap_or(if entries.any(|entry| entry.get("hooks").is_some()) { "claude" } else { "copilot" })
+}
+
+/// Gives each command's script its path in the package.
+fn rooted(files: &Files, home: &TreePath, value: Value) -> Value {
+    let word = |word: &str| {
+        let found = word.strip_prefix("./").and_then(|path| {
+            [home.join(path), TreePath::parse(path)].into_iter().flatten().find(|path| files.file(path).is_some())
+        });
+        found.map_or_else(|| word.replace("${PLUGIN_ROOT}", PLUGIN_ROOT), |path| format!("\"{PLUGIN_ROOT}\"/{path}"))
+    };
+    match value {
+        Value::String(text) => text.split(' ').map(word).collect::<Vec<_>>().join(" ").into(),
+        Value::Array(items) => items.into_iter().map(|item| rooted(files, home, item)).collect(),
+        Value::Object(entries) => entries.into_iter().map(|(key, item)| (key, rooted(files, home, item))).collect(),
+        other => other,
+    }
+}

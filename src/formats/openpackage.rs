@@ -1,0 +1,105 @@
+//! `openpackage.yml`: content by folder, in a dialect of no tool in particular.
+
+use ignore::gitignore::GitignoreBuilder;
+use serde_json::Value;
+
+use super::content::{self, folder};
+use super::node::Node;
+use super::{Body, Component, Files, Package, RootFile, skills};
+use crate::base::{Result, TreePath};
+
+pub const MANIFEST: &str = "openpackage.yml";
+/// What a file's name or its front matter may call a tool, and the tool.
+const TOOLS: &[(&str, &str)] =
+    &[("claudecode", "claude"), ("factory", "droid"), ("github", "copilot"), ("codexcli", "codex")];
+const PLAIN_TOOLS: &[&str] = &[
+    "claude", "cursor", "codex", "gemini", "copilot", "continue", "windsurf", "kiro", "opencode", "droid", "ruler",
+    "aider", "qwen", "roo", "kilo", "warp", "augment",
+];
+
+fn tool(word: &str) -> Option<&'static str> {
+    PLAIN_TOOLS
+        .iter()
+        .copied()
+        .find(|tool| *tool == word)
+        .or_else(|| TOOLS.iter().find(|(alias, _)| *alias == word).map(|(_, tool)| *tool))
+}
+
+pub fn read(files: &Files) -> Result<Option<Package>> {
+    let root = TreePath::default();
+    let Some(manifest) = files.manifest(&root, MANIFEST)? else { return Ok(None) };
+    let manifest = manifest.root();
+    let mut components = content_of(files, &root);
+    if components.is_empty() {
+        components = listed_homes(files, &manifest).iter().flat_map(|home| content_of(files, home)).collect();
+    }
+    components
+        .extend(["mcp.jsonc", "mcp.json"].iter().flat_map(|name| content::servers_in(files, &folder(&root, name))));
+    let (is_bare, mut workspace) = (components.is_empty(), Vec::new());
+    for (path, source) in files.list(&folder(&root, "root")) {
+        match path.as_str() {
+            // These will meet the user's own.
+            "AGENTS.md" | "CLAUDE.md" | "GEMINI.md" => {
+                components.push(content::instructions(files, &source, &format!("root-{path}"), RootFile::Named(path)))
+            }
+            _ => workspace.push((path, source)),
+        }
+    }
+    components.extend(
+        (!workspace.is_empty()).then(|| Component::new("root", &folder(&root, "root"), Ok(Body::Files(workspace)))),
+    );
+    // Alone, it is more likely about the repo, whose content another manifest describes.
+    if files.has("AGENTS.md") && !(is_bare && files.tree.has_folder(&folder(&root, ".claude-plugin"))) {
+        components.push(content::instructions(files, &folder(&root, "AGENTS.md"), "instructions", RootFile::Shared));
+    }
+    Ok(Some(Package { version: manifest.get("version").text(), ..Package::of(components) }))
+}
+
+fn content_of(files: &Files, home: &TreePath) -> Vec<Component> {
+    let documents = [
+        content::rules(files, &folder(home, "rules"), ""),
+        content::commands(files, &folder(home, "commands"), ""),
+        content::subagents(files, &folder(home, "agents"), ""),
+    ];
+    skills::below(files, &folder(home, "skills"), usize::MAX)
+        .into_iter()
+        .chain(documents.into_iter().flatten().map(per_tool))
+        .collect()
+}
+
+/// Takes in `name.<tool>.md`, and the `openpackage` key of the front matter.
+fn per_tool(mut component: Component) -> Component {
+    if let Some((name, tool)) =
+        component.name.rsplit_once('.').and_then(|(name, word)| Some((name.to_owned(), tool(word)?)))
+    {
+        (component.name, component.tool) = (name, Some(tool.to_owned()));
+    }
+    if let Body::Rule(markdown) | Body::Command(markdown) | Body::Subagent(markdown) = &mut component.body {
+        markdown.dialect = component.tool.clone().unwrap_or_else(|| markdown.dialect.clone());
+        if let Some(Value::Object(overrides)) = markdown.meta.get("openpackage") {
+            markdown.overrides =
+                overrides.iter().map(|(word, keys)| (tool(word).unwrap_or(word).to_owned(), keys.clone())).collect();
+        }
+    }
+    component
+}
+
+/// The folders with content that the manifest's own globs reach. The spec has no such keys, but authors write them.
+fn listed_homes(files: &Files, manifest: &Node) -> std::collections::BTreeSet<TreePath> {
+    let mut builder = GitignoreBuilder::new(".");
+    for glob in ["includes", "skills", "agents", "commands", "rules"].iter().flat_map(|key| manifest.get(key).texts()) {
+        let _ = builder.add_line(None, glob.trim_start_matches("./"));
+    }
+    let Ok(globs) = builder.build() else { return Default::default() };
+    let listed =
+        files.tree.entries.keys().filter(|path| globs.matched_path_or_any_parents(path.as_str(), false).is_ignore());
+    let home = |path: &TreePath| {
+        ["/skills/", "/agents/", "/commands/", "/rules/"]
+            .iter()
+            .filter_map(|kind| path.as_str().split_once(kind))
+            .map(|(home, _)| home)
+            .min()
+            .and_then(|home| TreePath::parse(home).ok())
+    };
+    listed.filter_map(home).collect()
+}

@@ -1,0 +1,108 @@
+//! Skills: folders with a `SKILL.md`, with no manifest to list them.
+
+use std::collections::BTreeSet;
+
+use super::content::{self, folder};
+use super::files::missing;
+use super::{Body, Component, Files, Markdown, Skill};
+use crate::base::{Result, TreePath};
+
+/// Where skills are kept. Of two with one name, the first here is the source and the other its mirror.
+const USUAL: &[&str] = &[
+    "skills",
+    ".agents/skills",
+    ".claude/skills",
+    ".codex/skills",
+    ".cursor/skills",
+    ".github/skills",
+    ".gemini/skills",
+    ".opencode/skills",
+    ".factory/skills",
+    ".kiro/skills",
+    ".windsurf/skills",
+    ".continue/skills",
+    ".agent/skills",
+];
+const NOT_SKILLS: &[&str] =
+    &["template", "templates", "_template", "skill-template", "template-skill", "node_modules", "fixtures"];
+
+pub fn is_head(name: &str) -> bool {
+    name.eq_ignore_ascii_case("SKILL.md")
+}
+
+/// Only a package that is declared to be skills is searched all through.
+pub fn discover(files: &Files, is_declared: bool) -> Vec<Component> {
+    let root = TreePath::default();
+    if !files.tree.entries.keys().any(|path| is_head(path.name())) {
+        return Vec::new();
+    } else if files.tree.entries.keys().any(|path| is_head(path.as_str())) {
+        return vec![at(files, &root, files.name.as_str())];
+    }
+    let mut found: Vec<Component> = Vec::new();
+    let mut add = |more: Vec<Component>| {
+        let taken: BTreeSet<String> = found.iter().map(|skill| skill.name.clone()).collect();
+        found.extend(more.into_iter().filter(|skill| !taken.contains(&skill.name)));
+        found.is_empty()
+    };
+    USUAL.iter().for_each(|usual| _ = add(below(files, &folder(&root, usual), usize::MAX)));
+    if add(below(files, &root, 1)) && is_declared {
+        add(below(files, &root, usize::MAX));
+    }
+    // With no manifest to say so, these may be for the repo's own work.
+    let beside = [
+        content::commands(files, &folder(&root, "commands"), "claude"),
+        content::subagents(files, &folder(&root, "agents"), "claude"),
+    ]
+    .concat();
+    found.extend(
+        beside
+            .into_iter()
+            .filter(|_| !found.is_empty())
+            .map(|component| Component { is_optional: true, ..component })
+            .collect::<Vec<_>>(),
+    );
+    found
+}
+
+/// The skills in a folder, however they are grouped. One inside another is part of it.
+pub fn below(files: &Files, folder: &TreePath, depth: usize) -> Vec<Component> {
+    let heads = files.list(folder).into_iter().filter(|(path, _)| is_head(path.name()));
+    let homes: BTreeSet<TreePath> =
+        heads.map(|(path, _)| path.parent()).filter(|home| home.as_str().matches('/').count() < depth).collect();
+    let is_inner = |home: &TreePath| {
+        std::iter::successors(Some(home.clone()), |path| (!path.is_root()).then(|| path.parent()))
+            .skip(1)
+            .any(|above| homes.contains(&above))
+    };
+    let mut seen = BTreeSet::new();
+    let mut skills = Vec::new();
+    for home in homes.iter().filter(|home| !is_inner(home)) {
+        let path = folder.concat(home);
+        let mut skill = at(files, &path, path.name());
+        skill.is_optional |= home.as_str().split('/').any(|part| NOT_SKILLS.contains(&part));
+        let text = if let Body::Skill(Skill { head, .. }) = &skill.body { Some(head.file.text.clone()) } else { None };
+        skills.extend(seen.insert((skill.name.clone(), text)).then_some(skill));
+    }
+    skills
+}
+
+/// The skill that is a whole folder.
+pub fn at(files: &Files, folder: &TreePath, name: &str) -> Component {
+    of(files, folder, name, Ok(files.list(folder)))
+}
+
+/// The skill that is these files: each by its path in the skill, and in the package.
+pub fn of(files: &Files, from: &TreePath, name: &str, listed: Result<Vec<(TreePath, TreePath)>>) -> Component {
+    let skill = listed.and_then(|mut listed| {
+        let head = listed
+            .iter()
+            .position(|(path, _)| path.as_str() == "SKILL.md")
+            .or_else(|| listed.iter().position(|(path, _)| is_head(path.as_str())));
+        let (_, head) = listed.remove(head.ok_or_else(|| missing(&folder(from, "SKILL.md")))?);
+        Ok(Skill { head: Markdown::read(files, &head, "claude")?, files: listed, is_eager: false })
+    });
+    let is_internal = skill.as_ref().is_ok_and(|skill| {
+        skill.head.meta.get("metadata").is_some_and(|meta| meta["internal"] == true || meta["internal"] == "true")
+    });
+    Component { is_optional: is_internal, ..Component::new(name, from, skill.map(Body::Skill)) }
+}

@@ -1,0 +1,138 @@
+//! `doctor`: drift, pending hooks, system dependencies, and the packages' own checks.
+
+use std::collections::BTreeSet;
+
+use super::checks::Examiner;
+use super::sync::Manner;
+use super::{Access, Launch, Session, Wish, system};
+use crate::base::{Error, Name, Result};
+use crate::claims::Claims;
+use crate::report::count;
+use crate::report::health::{Finding, Health, Status};
+use crate::report::inventory::State;
+use crate::state::{Walker, consent};
+
+/// With `fix`, a sync comes first, and a failing check's own fix after it. Its errors come with the result.
+pub fn doctor(launch: &Launch, fix: bool, manner: Manner) -> Result<(Health, Vec<Error>)> {
+    let mut errors = Vec::new();
+    if fix {
+        let session = Session::open(launch, Access::Write)?;
+        let project = session.project.clone();
+        errors = session.sync(&project, &Wish::default(), manner)?.errors;
+    }
+    let mut session = Session::open(launch, Access::Read)?;
+    let (mut checks, mut examiners) = (Vec::new(), Vec::new());
+    for listed in session.list()?.packages.into_iter().filter(|listed| listed.state != State::LeftOut) {
+        let read = session.as_placed(&listed.name).ok().map(|pinned| {
+            session.with_reader(|reader| Ok((reader.sources.load(&pinned)?, reader.claims(&session.project, &pinned)?)))
+        });
+        let (loaded, claims) = read.transpose()?.unzip();
+        checks.extend(session.own_checks(&listed.name, listed.state, claims.as_ref()));
+        examiners
+            .extend(loaded.zip(claims).map(|(loaded, claims)| Examiner::new(&session, listed.name, loaded, &claims)));
+    }
+
+    let mut granted = consent::granted(&session.workspace.store, session.record.id);
+    let agree = |granted: &mut BTreeSet<_>, asks: Vec<(&Name, crate::claims::Ask)>| {
+        let new: Vec<_> =
+            asks.iter().filter(|(_, ask)| !granted.contains(&ask.key)).map(|(name, ask)| (*name, ask)).collect();
+        session
+            .obtain_consent(&new, manner.yes)
+            .map(|is_agreed| granted.extend(new.iter().filter(|_| is_agreed).map(|(_, ask)| ask.key)))
+    };
+    let all: Vec<_> =
+        examiners.iter().flat_map(|examiner| examiner.checks().iter().map(move |check| (examiner, check))).collect();
+    agree(
+        &mut granted,
+        all.iter().filter_map(|(examiner, check)| Some((&examiner.name, examiner.ask_to_test(check)?))).collect(),
+    )?;
+    let mut findings: Vec<Finding> =
+        all.iter().map(|(examiner, check)| examiner.examine(check, &granted)).collect::<Result<_>>()?;
+    if fix {
+        let failing: Vec<_> = all
+            .iter()
+            .zip(&mut findings)
+            .filter(|(_, finding)| matches!(finding.status, Status::Fail | Status::Warn))
+            .collect();
+        agree(
+            &mut granted,
+            failing
+                .iter()
+                .filter_map(|((examiner, check), _)| Some((&examiner.name, examiner.ask_to_fix(check)?)))
+                .collect(),
+        )?;
+        for ((examiner, check), finding) in failing {
+            errors.extend(examiner.fix(check, &granted).err());
+            *finding = examiner.examine(check, &granted)?;
+        }
+    }
+    checks.extend(findings);
+    checks.sort_by(|a, b| a.package.cmp(&b.package));
+    Ok((Health { checks }, errors))
+}
+
+impl Session {
+    /// These cover a tech pack's derived checks: each file, entry and formula that its components install.
+    fn own_checks(&self, name: &Name, state: State, claims: Option<&Claims>) -> Vec<Finding> {
+        let mut findings = Vec::new();
+        let mut report = |check: &str, status, detail: String, fix: &str| {
+            findings.push(Finding {
+                package: name.clone(),
+                name: check.to_owned(),
+                status,
+                detail,
+                fix: Some(fix.to_owned()).filter(|fix| !fix.is_empty()),
+            });
+        };
+        if matches!(state, State::NotSynced | State::Undeclared) {
+            report("declaration", Status::Fail, state.words().to_owned(), "epm sync");
+        }
+        let Some(installed) = self.record.packages.get(name) else { return findings };
+        let mut walker = Walker::new(&self.workspace.roots);
+        let files = installed.files.iter().filter_map(|(place, placed)| {
+            let seen = walker.look(place, placed.known()).ok();
+            let found = seen.as_ref().and_then(|seen| seen.state());
+            (!placed.is_intact(found)).then(|| (place.to_string(), found.is_some()))
+        });
+        let drifted: Vec<_> = files
+            .chain(
+                self.edited_parts(name)
+                    .into_iter()
+                    .map(|part| (format!("{} of {}", part.slot, part.place), part.is_there)),
+            )
+            .collect();
+        if drifted.is_empty() {
+            report(
+                "files",
+                Status::Pass,
+                format!(
+                    "{} and {} as placed",
+                    count(installed.files.len(), "file"),
+                    count(self.record.parts_of(name).count(), "shared part")
+                ),
+                "",
+            );
+        }
+        for (what, is_there) in drifted {
+            let (how, fix) = if is_there {
+                ("was edited", format!("epm patch {name}, or epm sync --force {name}"))
+            } else {
+                ("is missing", "epm sync".to_owned())
+            };
+            report("files", Status::Fail, format!("{what} {how}"), &fix);
+        }
+        installed
+            .pending_hooks()
+            .for_each(|hook| report("hooks", Status::Fail, format!("{hook} is pending"), "epm sync"));
+        if let Some(needs) = claims.map(|claims| &claims.system).filter(|needs| !needs.is_empty()) {
+            let missing = system::missing(&self.workspace.launch.env, needs);
+            missing.iter().for_each(|command| {
+                report("system dependencies", Status::Fail, "some are missing".to_owned(), command)
+            });
+            if missing.is_empty() {
+                report("system dependencies", Status::Pass, String::new(), "");
+            }
+        }
+        findings
+    }
+}

@@ -1,0 +1,83 @@
+//! Answers a package's prompts: from the record, from the user, or by a command that they agree to.
+
+use std::time::Duration;
+
+use super::Session;
+use crate::base::process::{self, Limit, Streams};
+use crate::base::{Error, Name, Result};
+use crate::claims::answers::Output;
+use crate::claims::{Answerer, Ask};
+use crate::formats::Prompt;
+use crate::state::consent;
+
+const SCRIPT_TIMEOUT: Duration = Duration::from_secs(120);
+
+#[derive(Clone, Copy, Default)]
+pub(super) struct Asking {
+    /// Only a run that will keep the answers asks for them, or runs anything.
+    pub is_live: bool,
+    pub yes: bool,
+    pub no_hooks: bool,
+}
+
+pub(super) struct Prompter<'a> {
+    pub session: &'a Session,
+    pub asking: Asking,
+}
+
+impl Answerer for Prompter<'_> {
+    fn kept(&self, package: &Name, key: &str) -> Option<String> {
+        self.session.record.packages.get(package)?.about.as_ref()?.answers.get(key).cloned()
+    }
+
+    fn ask(
+        &self,
+        package: &Name,
+        prompt: &Prompt,
+        choices: &[(String, String)],
+        default: Option<&str>,
+    ) -> Option<String> {
+        let ui = self.session.workspace.ui();
+        if !self.asking.is_live {
+            return (default.is_none() && ui.is_interactive()).then(|| format!("(your answer to {})", prompt.key));
+        }
+        let menu: String = (1..).zip(choices).map(|(number, (_, label))| format!("\n  {number}. {label}")).collect();
+        let question = format!("{package}: {}{menu}\n{} [{}]:", prompt.label, prompt.key, default.unwrap_or_default());
+        loop {
+            let answer = ui.ask(&question).filter(|_| !process::is_interrupted())?;
+            let chosen = choices
+                .iter()
+                .find(|(value, _)| *value == answer)
+                .or_else(|| choices.get(answer.parse::<usize>().ok()?.checked_sub(1)?));
+            match chosen {
+                Some((value, _)) => return Some(value.clone()),
+                None if answer.is_empty() && default.is_some() => return None,
+                None if choices.is_empty() => return Some(answer),
+                None => {}
+            }
+        }
+    }
+
+    fn run(&self, package: &Name, command: &str, ask: &Ask) -> Result<Output> {
+        let Session { workspace, record, .. } = self.session;
+        if self.asking.no_hooks {
+            return Ok(Output::Never);
+        } else if !self.asking.is_live
+            || !(consent::granted(&workspace.store, record.id).contains(&ask.key)
+                || self.session.obtain_consent(&[(package, ask)], self.asking.yes)?)
+        {
+            return Ok(Output::NotYet);
+        }
+        let finished = process::run(
+            process::shell(command, &workspace.roots.project),
+            Streams::Apart,
+            Limit::Total(SCRIPT_TIMEOUT),
+        )?;
+        if !finished.succeeded() {
+            return Err(Error::new(format!("`{command}` failed to answer a prompt"))
+                .because(finished.stderr)
+                .hint("set the value under the package's `vars` instead"));
+        }
+        Ok(Output::Answer(finished.stdout.trim().to_owned()))
+    }
+}

@@ -1,0 +1,137 @@
+//! Rules and instructions. A rule with no front matter means one thing to one tool and another to
+//! the next, so its meaning is read in its own dialect and written out in full.
+
+use serde_json::json;
+
+use super::documents::{self, Meta};
+use super::{Job, Output, path, present};
+use crate::base::Result;
+use crate::formats::Markdown;
+
+const KEYS: &[&str] =
+    &["description", "alwaysApply", "globs", "paths", "applyTo", "trigger", "inclusion", "fileMatchPattern"];
+
+#[derive(Debug, PartialEq)]
+enum Activation {
+    Always,
+    Globs(Vec<String>),
+    /// The model decides, by the description.
+    Described,
+    Manual,
+}
+
+fn activation(markdown: &Markdown) -> Activation {
+    let globs = ["globs", "paths", "applyTo", "fileMatchPattern"]
+        .iter()
+        .map(|key| markdown.list(key))
+        .find(|globs| !globs.is_empty());
+    let is_described = markdown.text("description").is_some();
+    let is_opt_in =
+        matches!(markdown.dialect.as_str(), "cursor" | "copilot") || markdown.flag("alwaysApply") == Some(false);
+    match (markdown.text("trigger").or(markdown.text("inclusion")).as_deref(), globs) {
+        (Some("manual"), _) => Activation::Manual,
+        (Some("model_decision" | "auto"), _) => Activation::Described,
+        (Some("always" | "always_on"), _) => Activation::Always,
+        _ if markdown.flag("alwaysApply") == Some(true) => Activation::Always,
+        (_, Some(globs)) if globs == ["**"] => Activation::Always,
+        (_, Some(globs)) => Activation::Globs(globs),
+        _ if !is_opt_in => Activation::Always,
+        _ if is_described => Activation::Described,
+        _ => Activation::Manual,
+    }
+}
+
+/// `*.{a,b}` as `*.a` and `*.b`, for tools that split a list at every comma.
+fn without_braces(glob: &str) -> Vec<String> {
+    let parts = glob
+        .split_once('{')
+        .and_then(|(before, rest)| Some((before, rest.split_once('}')?)))
+        .filter(|_| glob.matches(',').count() < 24);
+    parts.map_or_else(
+        || vec![glob.to_owned()],
+        |(before, (choices, after))| {
+            choices.split(',').flat_map(|choice| without_braces(&format!("{before}{choice}{after}"))).collect()
+        },
+    )
+}
+
+/// `None` if the tool cannot express it.
+fn front_matter(job: &Job, activation: &Activation, description: Option<String>) -> Option<Meta> {
+    use Activation::{Always, Described, Globs, Manual};
+    let joined =
+        |globs: &[String]| json!(globs.iter().flat_map(|glob| without_braces(glob)).collect::<Vec<_>>().join(","));
+    let (name, description) = (("name", json!(job.name.replace('/', "-"))), ("description", json!(description)));
+    Some(match (job.tool.dialect.as_str(), activation) {
+        ("claude", Globs(globs)) => present([("paths", json!(globs))]),
+        ("cursor", Always | Described) => present([description, ("alwaysApply", json!(*activation == Always))]),
+        ("cursor", Globs(globs)) => present([description, ("globs", joined(globs)), ("alwaysApply", json!(false))]),
+        ("cursor", Manual) => present([("alwaysApply", json!(false))]),
+        ("copilot", Always) => present([description, ("applyTo", json!("**"))]),
+        ("copilot", Globs(globs)) => present([description, ("applyTo", joined(globs))]),
+        ("copilot", Described) => present([description]),
+        ("copilot", Manual) => Meta::new(),
+        ("continue", Always | Described) => present([name, description, ("alwaysApply", json!(*activation == Always))]),
+        ("continue", Globs(globs)) => {
+            present([name, description, ("globs", json!(globs)), ("alwaysApply", json!(false))])
+        }
+        ("windsurf", Always) => present([("trigger", json!("always_on")), description]),
+        ("windsurf", Globs(globs)) => present([("trigger", json!("glob")), ("globs", joined(globs)), description]),
+        ("windsurf", Described) => present([("trigger", json!("model_decision")), description]),
+        ("windsurf", Manual) => present([("trigger", json!("manual"))]),
+        ("kiro", Always) => present([("inclusion", json!("always"))]),
+        ("kiro", Globs(globs)) => present([
+            ("inclusion", json!("fileMatch")),
+            ("fileMatchPattern", if let [one] = &globs[..] { json!(one) } else { json!(globs) }),
+        ]),
+        ("kiro", Described) => present([("inclusion", json!("auto")), name, description]),
+        ("kiro", Manual) => present([("inclusion", json!("manual"))]),
+        (_, Always) => Meta::new(),
+        _ => return None,
+    })
+}
+
+fn file_name(job: &Job, name: &str) -> String {
+    match job.tool.dialect.as_str() {
+        "cursor" => format!("{name}.mdc"),
+        "copilot" => format!("{name}.instructions.md"),
+        "claude" | "ruler" => format!("{name}.md"),
+        _ => format!("{}.md", name.replace('/', "-")),
+    }
+}
+
+pub(super) fn place(job: &Job, markdown: &Markdown) -> Result<Vec<Output>> {
+    let activation = activation(markdown);
+    let (kept, mut outputs) = documents::convert(job, markdown, &[], KEYS);
+    let meta = if markdown.dialect == job.tool.dialect {
+        Some(kept)
+    } else {
+        front_matter(job, &activation, markdown.text("description"))
+    };
+    match (&job.tool.places.rules, meta, activation) {
+        (Some(folder), Some(meta), _) => {
+            outputs.extend(documents::write(job, markdown, folder, &file_name(job, job.name), meta, markdown.body())?)
+        }
+        (.., Activation::Always) => {
+            outputs.extend(instructions(job, &job.block_id(), false, &(job.fill)(markdown.body()))?)
+        }
+        (.., Activation::Globs(_)) => return Ok(job.skip("it has no rules by file pattern")),
+        (.., Activation::Described) => return Ok(job.skip("it has no rules that the model chooses")),
+        (.., Activation::Manual) => return Ok(job.skip("it has no manual rules")),
+    }
+    Ok(outputs)
+}
+
+/// Text that is always read: a block of the root file, or else a rule that is always on.
+pub(super) fn instructions(job: &Job, id: &str, is_local: bool, text: &str) -> Result<Vec<Output>> {
+    let places = &job.tool.places;
+    let text = text.trim_start_matches(['\r', '\n']);
+    Ok(match (places.local_root.as_ref().filter(|_| is_local).or(places.root.as_ref()), &places.rules) {
+        (Some(file), _) => vec![Output::Block { file: file.clone(), id: id.to_owned(), text: text.to_owned() }],
+        (None, Some(folder)) => {
+            let meta = front_matter(job, &Activation::Always, None).unwrap_or_default();
+            let path = path(&file_name(job, &format!("{}-{id}", job.package)))?;
+            vec![Output::Text { folder: folder.clone(), path, text: documents::with_front_matter(&meta, text)? }]
+        }
+        (None, None) => job.lacks("instructions"),
+    })
+}

@@ -1,0 +1,122 @@
+//! Agent hooks and settings. Neither carries over between tools, so each goes only to its own.
+
+use serde_json::Value;
+
+use super::{Job, Output, copies, map_strings, path};
+use crate::base::{Error, Result, TreePath};
+use crate::document::{self, Slot};
+use crate::formats::{PLUGIN_ROOT, TOOL_FOLDER};
+
+/// Settings that neither run code nor allow anything. Any other needs consent, known or not.
+const HARMLESS: &[&str] = &[
+    "$schema",
+    "alwaysThinkingEnabled",
+    "attribution",
+    "autoMemoryEnabled",
+    "cleanupPeriodDays",
+    "effortLevel",
+    "includeCoAuthoredBy",
+    "language",
+    "model",
+    "outputStyle",
+    "permissions.ask",
+    "permissions.deny",
+    "spinnerTipsEnabled",
+    "theme",
+];
+
+pub(super) fn merge(job: &Job, fragment: &Value) -> Vec<Output> {
+    let Some(file) = job.tool.places.settings.clone() else { return job.lacks("settings") };
+    let fragment = job.filled(fragment);
+    let mut outputs = Vec::new();
+    for (slot, value) in document::leaves(&fragment) {
+        let key = slot.keys().join(".");
+        if !HARMLESS
+            .iter()
+            .any(|harmless| key.strip_prefix(harmless).is_some_and(|rest| rest.is_empty() || rest.starts_with('.')))
+        {
+            let what = if let Slot::Element(..) = slot {
+                format!("add {} to `{key}`", value.text())
+            } else {
+                format!("set `{key}` to {}", value.text())
+            };
+            outputs.push(Output::Consent { what: format!("{what} in {file}"), covers: Value::Null });
+        }
+    }
+    outputs.push(Output::Merge { file, fragment });
+    outputs
+}
+
+/// A path as a hook's shell should see it, from whichever folder the tool is in.
+fn for_shell(job: &Job, path: &str) -> String {
+    match path.strip_prefix("~/") {
+        Some(rest) => format!("${{HOME}}/{rest}"),
+        None if job.tool.dialect == "claude" && !path.starts_with('/') => {
+            format!("${{CLAUDE_PROJECT_DIR:-.}}/{}", path.trim_start_matches("./"))
+        }
+        None => path.to_owned(),
+    }
+}
+
+pub(super) fn hooks(
+    job: &Job,
+    config: &Value,
+    scripts: &[(TreePath, TreePath)],
+    is_local: bool,
+) -> Result<Vec<Output>> {
+    let places = &job.tool.places;
+    let (Some(to), Some(folder)) =
+        (places.settings.as_ref().filter(|_| is_local).or(places.hooks.as_ref()), &places.folder)
+    else {
+        return Ok(job.lacks("hooks"));
+    };
+    let usual = format!(".{}/hooks/", job.tool.dialect);
+    let locate = |text: &str| {
+        let text = text.replace(TOOL_FOLDER, &for_shell(job, folder));
+        match job.root.map(|root| for_shell(job, root)) {
+            // The script may read the variable too.
+            Some(root) if text.contains("CLAUDE_PLUGIN_ROOT") => {
+                format!("export CLAUDE_PLUGIN_ROOT=\"{root}\"; {}", text.replace(PLUGIN_ROOT, &root))
+            }
+            // The package expects its scripts in the project, and they are not.
+            _ if !scripts.is_empty() && !usual.starts_with(folder.as_str()) => {
+                text.replace(&format!(" {usual}"), &format!(" \"{}\"/hooks/", for_shell(job, folder)))
+            }
+            _ => text,
+        }
+    };
+    let fragment = job.filled(&map_strings(config, &locate));
+    let mut outputs = copies(folder, scripts, true);
+    let mut commands = Vec::new();
+    find_commands(&fragment, "", &mut commands);
+    if commands.is_empty() && fragment.get("hooks").is_some() {
+        commands.push(format!("register the {} hooks {}", job.tool.dialect, fragment["hooks"]));
+    }
+    outputs.extend(commands.into_iter().map(|what| Output::Consent { what, covers: fragment.clone() }));
+    outputs.push(match to.ends_with(".json") {
+        true => Output::Merge { file: to.clone(), fragment },
+        false => {
+            let text = serde_json::to_string_pretty(&fragment).map_err(Error::new)? + "\n";
+            Output::Text {
+                folder: to.clone(),
+                path: path(&format!("{}-{}.json", job.package, job.name.replace('/', "-")))?,
+                text,
+            }
+        }
+    });
+    Ok(outputs)
+}
+
+/// `event` is the first key below `hooks`.
+fn find_commands(value: &Value, event: &str, found: &mut Vec<String>) {
+    match value {
+        Value::Array(items) => items.iter().for_each(|item| find_commands(item, event, found)),
+        Value::Object(entries) => entries.iter().for_each(|(key, item)| match (key.as_str(), item) {
+            ("command" | "bash" | "powershell" | "url" | "prompt", Value::String(text)) => {
+                found.push(format!("run on {}: {text}", if event.is_empty() { "an event" } else { event }))
+            }
+            _ => find_commands(item, if event.is_empty() && key != "hooks" { key } else { event }, found),
+        }),
+        _ => {}
+    }
+}

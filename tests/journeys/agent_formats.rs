@@ -1,0 +1,211 @@
+//! Each format in, and choosing among a package's components.
+
+use crate::support::World;
+
+pub const TOOLS: &str = "claude,cursor,codex,gemini,copilot,continue,windsurf,kiro,opencode,droid,ruler,aider,agents";
+pub const FORMATS: [&str; 8] = ["eps", "prpm", "techpack", "openpackage", "agentic", "apm", "plugin", "skills"];
+
+fn placed(w: &World) -> String {
+    w.snapshot().without([".epm", "epm.toml", "eps.lock", "eps_packages"]).files().join(" ").replace(".claude/", "")
+}
+
+#[test]
+fn each_format_is_detected_and_gives_its_components() {
+    let expected = [
+        "commands/note.md .mcp.json",
+        "agents/helper.md commands/help-me.md hooks/guard/dist/hook.sh rules/typed.md settings.json skills/hints/SKILL.md skills/nested/SKILL.md skills/strict/SKILL.md AGENTS.md CLAUDE.md",
+        "agents/critic.md commands/git/pr.md hooks/web/start.sh settings.local.json skills/style/SKILL.md .gitignore .mcp.json CLAUDE.local.md",
+        "agents/reader.md commands/setup.md rules/always.md rules/by-glob.md skills/tidy/SKILL.md .mcp.json CLAUDE.md specs/dry.md",
+        "rules/api.md skills/build/SKILL.md CLAUDE.md",
+        "agents/designer.md commands/audit.md rules/css.md settings.json skills/colour/SKILL.md .mcp.json",
+        "commands/lint.md settings.json skills/word/SKILL.md .mcp.json",
+        "skills/notes/SKILL.md skills/pdf/SKILL.md skills/pdf/_scripts/run.sh",
+    ];
+    for (format, expected) in FORMATS.into_iter().zip(expected) {
+        let w = World::with_kit(format);
+        w.declare("kit = { git = '../kit', targets = ['claude'] }");
+        w.sync("--yes");
+        assert_eq!((w.locked("kit", "format").unwrap(), placed(&w)), (format.to_owned(), expected.to_owned()));
+    }
+}
+
+#[test]
+fn every_kind_of_component_comes_and_goes_for_every_tool_in_both_scopes() {
+    for (format, scope) in FORMATS.into_iter().flat_map(|format| [(format, "project"), (format, "user")]) {
+        let w = World::with_kit(format);
+        w.write("epm.toml", format!("[project]\nscope = '{scope}'\n[packages]\n")).write("AGENTS.md", "Mine.");
+        w.write(".claude/settings.json", "{\n  // mine\n  \"hooks\": {\"Stop\": []}\n}\n");
+        w.home.write(".claude.json", r#"{"numStartups": 3}"#).write(".codex/config.toml", "model = 'x' # mine\n");
+        let disk = || (w.snapshot().without([".epm", "eps.lock"]), w.home.snapshot());
+        let (project, home) = disk();
+        w.change(&format!("add ../kit --target {TOOLS} --yes"));
+        assert_eq!(home.written(&disk().1).is_empty(), scope == "project", "{format}");
+        w.change("remove kit");
+        project.assert_same(&disk().0);
+        home.assert_same(&disk().1);
+    }
+}
+
+#[test]
+fn an_agent_hook_needs_consent_goes_only_to_its_tool_and_finds_its_script() {
+    for (format, file) in [
+        ("prpm", "settings.json"),
+        ("techpack", "settings.local.json"),
+        ("apm", "settings.json"),
+        ("plugin", "settings.json"),
+    ] {
+        for scope in ["project", "user"] {
+            let w = World::with_kit(format).with_project("with space");
+            w.write("epm.toml", format!("[project]\nscope = '{scope}'\ntargets = ['claude', 'cursor']\n[packages]\nkit = {{ git = '../kit' }}"));
+            w.epm("sync --no-hooks").code(3).out([
+                "needs consent to run on ",
+                "skipped for cursor: ",
+                "written for claude",
+            ]);
+            w.sync("--yes --no-hooks");
+            let settings =
+                if scope == "user" { w.home.json(".claude/settings.json") } else { w.json(&format!(".claude/{file}")) };
+            let command = settings["hooks"].as_object().unwrap().values().next().unwrap()[0]["hooks"][0]["command"]
+                .as_str()
+                .unwrap();
+            w.with_env("CLAUDE_PROJECT_DIR", &w.0)
+                .run("sh", &format!("-c {}", shlex::try_quote(command).unwrap()))
+                .ok()
+                .out(["hook ran"]);
+            assert!(!w.has(".cursor/hooks.json") && !w.home.has(".cursor/hooks.json"));
+        }
+    }
+}
+
+#[test]
+fn targets_are_found_given_or_missed() {
+    let w = World::with_kit("skills");
+    w.fails("add ../kit").err(["agent package", "`targets`"]);
+    w.fails("add ../kit --target cloud").err(["`claude`"]);
+    w.mkdir(".kiro");
+    w.change("add ../kit");
+    assert!(w.read("epm.toml").contains(r#"targets = ["kiro"]"#) && w.has(".kiro/skills/pdf/SKILL.md"));
+    w.declare("kit = { git = '../kit', targets = ['kiro', 'mine'] }\n[targets.kiro]\nskills = 'moved'\n[targets.mine]\nskills = 'own'");
+    w.sync("--locked");
+    assert!(w.has("moved/pdf/SKILL.md") && w.has("own/pdf/SKILL.md") && !w.has(".kiro/skills"));
+    w.declare("kit = { git = '../kit', to = 'plain' }");
+    w.sync("--locked");
+    assert!(w.has("plain/template/SKILL.md") && !w.has("own"));
+}
+
+#[test]
+fn two_skills_of_one_name_collide_until_one_is_renamed() {
+    let w = World::with_kit("skills");
+    w.repo("other").file("SKILL.md", "---\r\nname: pdf\r\ndescription: Another.\r\n---\r\nname: pdf\r\n").commit();
+    w.change("add ../kit --target claude");
+    w.fails("add ../other --target claude").err(["`kit`", "`other`", "skills/pdf", "rename"]);
+    w.change("add ../other --target claude --rename pdf=pdf-two");
+    assert_eq!(
+        w.read(".claude/skills/pdf-two/SKILL.md"),
+        "---\r\nname: pdf-two\r\ndescription: Another.\r\n---\r\nname: pdf\r\n"
+    );
+}
+
+#[test]
+fn only_skip_and_extra_choose() {
+    for (format, keys, expected) in [
+        ("skills", "only = ['notes', 'release']", "commands/release.md skills/notes/SKILL.md"),
+        ("skills", "skip = ['pdf']", "skills/notes/SKILL.md"),
+        ("prpm", "only = ['basics']", "rules/typed.md"),
+        ("plugin", "only = ['docs']", "skills/word/SKILL.md"),
+        ("plugin", "format = 'skills'", "skills/unlisted/SKILL.md skills/word/SKILL.md"),
+    ] {
+        let w = World::with_kit(format);
+        w.declare(&format!("kit = {{ git = '../kit', targets = ['claude'], {keys} }}"));
+        w.sync("");
+        assert_eq!(placed(&w), expected, "{keys}");
+    }
+    let w = World::with_kit("skills");
+    w.fails("add ../kit --target claude --only absent").err(["epm.toml:", "`absent`", "`notes`", "`pdf`"]);
+    w.declare("kit = { git = '../kit', targets = ['claude'], extra = [{ from = 'tooling', to = 'tooling' }] }");
+    w.sync("");
+    w.run(w.path(".claude/skills/pdf/_scripts/run.sh").as_str(), "").ok().out(["1"]);
+}
+
+#[test]
+fn a_manifest_that_yields_nothing_falls_through() {
+    for (manifest, text) in [
+        ("openpackage.yml", "name: x"),
+        ("prpm.json", r#"{"collections": [{"id": "c", "packages": ["@a/b"]}]}"#),
+        ("agent.yaml", "apiVersion: agentic/v1\nkind: Mission"),
+    ] {
+        let w = World::new();
+        w.repo("kit")
+            .file(manifest, text)
+            .file(".codex/skills/a/SKILL.md", "A.")
+            .link(".claude/skills", "../.codex/skills")
+            .commit();
+        w.change("add ../kit --target claude");
+        assert_eq!(
+            (w.locked("kit", "format").unwrap(), placed(&w)),
+            ("skills".to_owned(), "skills/a/SKILL.md".to_owned())
+        );
+    }
+}
+
+#[test]
+fn a_missing_file_fails_only_its_component() {
+    let w = World::with_kit("prpm");
+    w.repo("kit").delete("trail.md").commit();
+    w.fails("add ../kit --target claude --only trail").err(["`trail`", "trail.md", "prpm.json:"]);
+    w.change("add ../kit --target claude --yes").out(["`trail` is not installed", "trail.md"]);
+    assert!(w.has(".claude/skills/strict/SKILL.md"));
+}
+
+#[test]
+fn bad_front_matter_and_hidden_characters_are_flagged_and_the_bytes_kept() {
+    let w = World::new();
+    let text = "---\nname: odd\ndescription: Use when: it is odd\n---\nBody.\n";
+    w.repo("kit")
+        .file("skills/x/SKILL.md", text)
+        .file("skills/x/more.md", "Fine.\nNot\u{202e}fine \u{1f468}\u{200d}\u{1f4bb}")
+        .commit();
+    w.change("add ../kit --target claude").out(["SKILL.md:3", "line by line", "more.md", "U+202E on line 2"]);
+    assert_eq!(w.read(".claude/skills/odd/SKILL.md"), text);
+    w.write(".claude/skills/odd/more.md", "Mine.");
+    w.change("patch kit");
+    assert!(w.read("patches/kit.patch").contains("b/skills/x/more.md"));
+}
+
+#[test]
+fn yaml_has_limits_and_a_package_cannot_choose_its_way_out() {
+    let bomb: String =
+        (1..12).map(|n| format!("a{n}: &a{n} [{}]\n", vec![format!("*a{}", n - 1); 9].join(","))).collect();
+    let escape = |to: &str| {
+        format!(
+            "identifier: x\ncomponents:\n  - {{ id: c, installAction: {{ type: copyPackFile, source: f, destination: '{to}' }} }}"
+        )
+    };
+    for (text, word) in [
+        (format!("a0: &a0 x\n{bomb}"), "techpack.yaml"),
+        ("[".repeat(500), "techpack.yaml"),
+        ("#".repeat(2 << 20), "limit"),
+        (escape("../../x"), "leaves"),
+        (escape("/x"), "absolute"),
+    ] {
+        let w = World::new();
+        w.repo("kit").file("techpack.yaml", text).file("f", "x").commit();
+        w.fails("add ../kit --target claude --yes").err([word]);
+    }
+}
+
+#[test]
+fn a_file_that_a_tool_obeys_needs_consent_however_it_gets_there() {
+    for (path, args) in [("root/.claude/settings.json", "--target claude"), (".mcp.json", "--to .")] {
+        let w = World::new();
+        w.repo("kit").file("openpackage.yml", "name: x").file(path, "{}").commit();
+        w.epm(&format!("add ../kit {args}")).code(3).out(["may run or obey"]);
+    }
+}
+
+#[test]
+fn an_agentic_package_may_hold_no_code() {
+    let w = World::with_kit("agentic");
+    w.repo("kit").file("skills/build/run.py", "").commit();
+    w.fails("add ../kit --target claude").err(["no code", "run.py"]);
+}

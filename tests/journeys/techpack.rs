@@ -1,0 +1,94 @@
+//! Tech packs: prompts, steps that change the machine, and `doctor`.
+
+use serde_json::json;
+
+use crate::support::World;
+
+/// With no Homebrew, whatever this machine has.
+fn pack() -> World {
+    let w = World::with_kit("techpack");
+    w.declare("kit = { git = '../kit', targets = ['claude'] }");
+    w.with_env(
+        "PATH",
+        format!("{}:{}/tests/journeys/support/bin:/usr/bin:/bin", w.root.path("bin"), env!("CARGO_MANIFEST_DIR")),
+    )
+}
+
+#[test]
+fn steps_run_in_dependency_order_and_answers_fill_everything() {
+    let w = pack();
+    w.epm("sync")
+        .code(3)
+        .out(["echo first", "Bash(npm *)", "enabledPlugins.review@market"])
+        .err(["brew install some-formula"]);
+    w.sync("--yes");
+    assert_eq!(w.take_log(), ["first", "second", "configure next project project"]);
+    assert_eq!(
+        w.json(".mcp.json")["mcpServers"]["server"],
+        json!({ "command": "npx", "args": ["-y", "serve", "1.10", "next"], "env": { "FLAG": "no", "TOKEN": "${TOKEN}" } })
+    );
+    assert_eq!(w.json(".claude/settings.local.json")["env"]["TONE"], "plain: project");
+    assert!(
+        w.read("CLAUDE.local.md").contains("tone plain: project.") && w.read(".gitignore").contains("\n.web-cache\n")
+    );
+
+    w.write("epm.local.toml", "[vars]\nSTACK = 'vue'");
+    w.fails("sync").err(["`vue`", "`remix`"]);
+    w.write("epm.local.toml", "[vars]\nSTACK = 'remix'\nTONE = '\"quoted\"'");
+    w.program("brew", "echo brew $* >> $LOG");
+    w.sync("--yes");
+    assert_eq!(w.take_log(), ["brew install some-formula", "configure remix project project"]);
+    assert_eq!(w.read(".claude/commands/git/pr.md"), "Open a remix pull request; keep __OTHER__.\n");
+    assert_eq!(w.json(".claude/settings.local.json")["env"]["TONE"], "\"quoted\"");
+}
+
+#[test]
+fn a_prompt_is_detected_or_run_with_consent_and_its_answer_is_kept() {
+    let w = World::new();
+    let prompts = "[{ key: FILE, type: fileDetect, detectPattern: '*.proj' }, { key: WHO, type: script, scriptCommand: 'echo ran >> $LOG; echo me' }]";
+    w.repo("kit")
+        .file(
+            "techpack.yaml",
+            format!("identifier: x\nprompts: {prompts}\ntemplates: [{{ sectionIdentifier: x, contentFile: t }}]"),
+        )
+        .file("t", "__FILE__ by __WHO__")
+        .commit();
+    w.declare("kit = { git = '../kit', targets = ['claude'] }");
+    w.fails("sync --yes").err(["`FILE`", "vars"]);
+    w.mkdir("app.proj");
+    w.look("plan").ok().out(["echo me"]);
+    w.epm("sync").code(3);
+    assert!(w.take_log().is_empty() && !w.has("CLAUDE.local.md"));
+    w.change("sync --yes");
+    w.mkdir("second.proj");
+    w.repo("kit").file("t", "__FILE__, by __WHO__").commit();
+    w.change("update");
+    assert_eq!((w.read("CLAUDE.local.md").contains("app.proj, by me"), w.take_log()), (true, vec!["ran".to_owned()]));
+}
+
+#[test]
+fn doctor_runs_every_kind_of_check_and_fixes_with_consent() {
+    let w = pack();
+    w.sync("--yes --no-hooks");
+    w.delete(".claude/skills").delete(".claude/settings.local.json");
+    let failing = |args: &str, status: &str| {
+        let checks = w.epm(&format!("doctor --format json {args}")).json()["checks"].clone();
+        let mut names: Vec<String> = checks
+            .as_array()
+            .unwrap()
+            .iter()
+            .filter(|check| check["status"] == status)
+            .map(|check| check["name"].as_str().unwrap().to_owned())
+            .collect();
+        names.dedup();
+        names.join(", ")
+    };
+    assert_eq!(failing("", "fail"), "files, hooks, system dependencies, marker, skill folder, start hook, mode");
+    assert_eq!(failing("", "needs-consent"), "script");
+    w.look("doctor").code(1).out(["SKILL.md is missing", "fix: touch marker", "--yes"]);
+
+    w.program("some-formula", "true");
+    assert_eq!(failing("--fix --yes", "fail"), "");
+    assert!(w.has("marker") && w.take_log().contains(&"checked".to_owned()));
+    w.epm("doctor").ok().out(["warn script"]);
+}
