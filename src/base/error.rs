@@ -140,3 +140,5 @@ pub fn listed<T: Display>(items: impl IntoIterator<Item = T>) -> String {
     }
     if items.is_empty() { "none".to_owned() } else { items.join(", ") }
 }
+
+impl std::error::Error for Error {}

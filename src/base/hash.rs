@@ -73,6 +73,11 @@ impl Hash {
         Self(*blake3::hash(bytes.as_ref()).as_bytes())
     }
 
+    /// Names content that is not git's as if it were.
+    pub fn id(&self) -> ObjectId {
+        ObjectId(self.0.first_chunk().copied().unwrap_or_default())
+    }
+
     /// Hashes a value's JSON, which unlike `std::hash` is the same in every build.
     pub fn of_value(value: &impl Serialize) -> Self {
         // Only a map with keys that are not text fails, and none is hashed.

@@ -17,6 +17,10 @@ pub const FILE_BYTES: u64 = 1 << 30;
 /// All the files of one package.
 pub const TREE_BYTES: u64 = 4 << 30;
 
+/// How many times its own size an archive may expand to, once that is over [`SMALL_ARCHIVE_BYTES`].
+pub const EXPANSION: u64 = 200;
+pub const SMALL_ARCHIVE_BYTES: u64 = 64 << 20;
+
 pub fn exceeded(what: impl std::fmt::Display, limit: u64) -> Error {
     Error::new(format!("{what} is larger than the limit of {} MiB", limit >> 20))
 }

@@ -274,3 +274,16 @@ pub fn resolve(path: &Utf8Path, follow: &dyn Fn(&Utf8Path) -> bool) -> Result<Ut
     }
     Err(format!("`{path}` is a loop of symlinks"))
 }
+
+/// A path without `.`, and without each `..` that has a folder before it to cancel.
+pub fn tidy(path: &Utf8Path) -> String {
+    let mut tidy = Utf8PathBuf::new();
+    for part in path.components() {
+        match part {
+            Utf8Component::CurDir => {}
+            Utf8Component::ParentDir if tidy.file_name().is_some_and(|name| name != "~") => _ = tidy.pop(),
+            _ => tidy.push(part),
+        }
+    }
+    if tidy.as_str().is_empty() { ".".to_owned() } else { tidy.into_string() }
+}

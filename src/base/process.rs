@@ -118,6 +118,8 @@ pub fn run(mut command: Command, streams: Streams, limit: Limit) -> io::Result<F
         let errors = if streams == Streams::Merged { &stdout } else { &stderr };
         command.stdin(Stdio::null()).stdout(stdout.try_clone()?).stderr(errors.try_clone()?);
     }
+    // It is for the registry alone.
+    command.env_remove("EPM_PUBLISH_TOKEN");
     let is_detached = matches!(streams, Streams::Apart | Streams::Merged);
     prepare(&mut command, is_detached);
     let mut child = command.spawn()?;

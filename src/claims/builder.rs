@@ -74,9 +74,10 @@ impl<'a> Builder<'a> {
     pub fn new(machine: &'a Machine, project: &Project, pinned: &'a Pinned, loaded: &'a Loaded) -> Self {
         let Pinned { declaration, pin, .. } = pinned;
         let version = pin.version.clone().or_else(|| loaded.package.version.clone());
-        let release = Release { source: pin.source.clone(), version, commit: pin.commit, patch: pin.patch };
+        let release = Release { source: pin.origin(), version, commit: pin.commit, patch: pin.patch };
         let about = About { release, after: declaration.keys.after.clone(), ..About::default() };
         let mut claims = Claims { site: declaration.site.clone(), about, ..Claims::default() };
+        claims.notes.extend(loaded.tree.caveats.iter().map(|(path, what)| Note::Warning(format!("`{path}` {what}"))));
         claims.system = loaded.package.system_dependencies.clone();
         claims.notes.extend(loaded.package.warnings.iter().cloned().map(Note::Warning));
         Self { machine, pinned, loaded, vars: project.vars(declaration), claims, checked: HashSet::new() }

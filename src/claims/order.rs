@@ -41,7 +41,7 @@ pub fn of(resolution: &Resolution) -> Result<Vec<Name>> {
             let site = resolution.get(next).map(|pinned| pinned.declaration.site.key("after")).unwrap_or_default();
             return Err(site
                 .error(format!("these packages wait for each other in a cycle: {}", cycle.join(" -> ")))
-                .hint("take one of them out of an `after`"));
+                .hint("take one out of an `after`; if the packages' own dependencies make the cycle, pin a version without it"));
         }
         path.push(next);
     }

@@ -1,4 +1,4 @@
-//! `init`, `add`, `install` and `remove`.
+//! `add`, `install` and `remove`.
 
 use clap::Args;
 use serde_json::{Map, Value, json};
@@ -6,20 +6,9 @@ use serde_json::{Map, Value, json};
 use super::output::{Exit, Output};
 use super::sync::Applying;
 use crate::base::{Name, Result};
-use crate::ops::add::{self, Addition, Kind};
+use crate::ops::add::{Addition, Kind};
 use crate::ops::{Access, Launch, Session};
 use crate::project::Format;
-
-/// Start a project in this folder
-#[derive(Args)]
-#[command(after_help = "Example:\n  epm init")]
-pub struct Init {}
-
-impl Init {
-    pub fn run(self, launch: &Launch, out: &Output) -> Result<Exit> {
-        out.say(format!("Created {}. Add a package with `epm add`.", add::init(launch)?))
-    }
-}
 
 /// One flag for each key of a package that suits one.
 #[derive(Args)]
@@ -35,6 +24,9 @@ struct Keys {
     /// Take SPEC as a folder, read afresh each run, even if it is a git repo
     #[arg(long)]
     path: bool,
+    /// Take SPEC as the URL of a zip, a tar.gz or one file
+    #[arg(long, conflicts_with_all = ["git", "path"])]
+    url: bool,
     /// The newest tag that matches, such as ^1.2
     #[arg(long, value_name = "REQUIREMENT", conflicts_with_all = ["tag", "branch", "rev"])]
     version: Option<String>,
@@ -92,6 +84,12 @@ struct Keys {
     /// Have its skills read only when a task calls for them
     #[arg(long)]
     lazy: bool,
+    /// Also install its development dependencies
+    #[arg(long)]
+    dev: bool,
+    /// A feature of a Rux package, in place of its default ones
+    #[arg(long, value_name = "NAME", value_delimiter = ',')]
+    features: Vec<String>,
 }
 
 fn pair(text: &str) -> Result<(String, String), &'static str> {
@@ -115,6 +113,7 @@ impl Keys {
             "after": self.after, "groups": self.groups, "vars": table(self.var), "hooks": table(self.hook),
             "format": self.package_format, "targets": self.target, "only": self.only, "skip": self.skip,
             "rename": table(self.rename), "eager": (self.eager || self.lazy).then_some(self.eager),
+            "dev": self.dev.then_some(true), "features": self.features,
         });
         let is_given = |value: &Value| !value.is_null() && *value != json!([]) && *value != json!({});
         let keys = given
@@ -124,7 +123,7 @@ impl Keys {
             .filter(|(_, value)| is_given(value))
             .map(|(key, value)| (key.clone(), value.clone()))
             .collect();
-        let kind = [(self.git, Kind::Git), (self.path, Kind::Path)]
+        let kind = [(self.git, Kind::Git), (self.path, Kind::Path), (self.url, Kind::Url)]
             .into_iter()
             .find_map(|(is_set, kind)| is_set.then_some(kind));
         let session = Session::open(launch, Access::Create)?;
@@ -137,7 +136,7 @@ impl Keys {
 #[derive(Args)]
 #[command(after_help = "Example:\n  epm add gh:junegunn/fzf --version ^0.50 --to ~/.fzf")]
 pub struct Add {
-    /// A git URL, gh:owner/repo, or a folder
+    /// NAME or NAME@VERSION from the registry, a git URL, gh:owner/repo, an archive's URL, or a folder
     spec: String,
     #[command(flatten)]
     applying: Applying,

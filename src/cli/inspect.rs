@@ -5,15 +5,20 @@ use clap::Args;
 use super::output::{Exit, Output};
 use crate::base::{Name, Result};
 use crate::ops::{Access, Launch, Session};
+use crate::report::inventory;
 
 /// List the packages and their state
 #[derive(Args)]
-#[command(after_help = "Example:\n  epm list --format json")]
-pub struct List {}
+#[command(after_help = "Example:\n  epm list --tree")]
+pub struct List {
+    /// Show each package's dependencies below it
+    #[arg(long)]
+    tree: bool,
+}
 
 impl List {
     pub fn run(self, launch: &Launch, out: &Output) -> Result<Exit> {
-        out.show(&Session::open(launch, Access::Read)?.list()?)
+        out.show(&inventory::List { is_tree: self.tree, ..Session::open(launch, Access::Read)?.list()? })
     }
 }
 

@@ -1,6 +1,7 @@
 //! Arguments in, a report and an exit code out. Each command is a few lines over `ops`.
 
 mod add;
+mod author;
 mod cache;
 mod doctor;
 mod inspect;
@@ -68,7 +69,7 @@ struct Global {
 
 #[derive(Subcommand)]
 enum Command {
-    Init(add::Init),
+    Init(author::Init),
     Add(add::Add),
     Install(add::Install),
     #[command(visible_alias = "uninstall")]
@@ -83,6 +84,10 @@ enum Command {
     Why(inspect::Why),
     Diff(inspect::Diff),
     Patch(patch::Patch),
+    Check(author::Check),
+    Publish(author::Publish),
+    Search(author::Search),
+    Info(author::Info),
     Doctor(doctor::Doctor),
     Undo(undo::Undo),
     History(undo::History),
@@ -106,6 +111,10 @@ impl Command {
             Self::Why(command) => command.run(launch, out),
             Self::Diff(command) => command.run(launch, out),
             Self::Patch(command) => command.run(launch, out),
+            Self::Check(command) => command.run(launch, out),
+            Self::Publish(command) => command.run(launch, out),
+            Self::Search(command) => command.run(launch, out),
+            Self::Info(command) => command.run(launch, out),
             Self::Doctor(command) => command.run(launch, out),
             Self::Undo(command) => command.run(launch, out),
             Self::History(command) => command.run(launch, out),

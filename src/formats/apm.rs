@@ -3,9 +3,10 @@
 use serde_json::Value;
 
 use super::content::{self, folder};
+use super::dependency::{Dependency, Whence, last_part};
 use super::node::Node;
 use super::{Body, Component, Files, PLUGIN_ROOT, Package, Server, plugin, skills};
-use crate::base::{Result, TreePath};
+use crate::base::{Error, Name, Result, TreePath};
 
 pub const MANIFEST: &str = "apm.yml";
 
@@ -54,9 +55,63 @@ pub fn read(files: &Files) -> Result<Option<Package>> {
     let mut package = Package::of(components);
     if let Some(manifest) = manifest.as_ref().map(|manifest| manifest.root()) {
         package.version = manifest.get("version").text();
+        for (key, is_dev) in [("dependencies", false), ("devDependencies", true)] {
+            package.dependencies.extend(Error::gather(
+                manifest.get(key).get("apm").items().iter().map(|node| Ok(Dependency { is_dev, ..dependency(node)? })),
+            )?);
+        }
         package.components.extend(manifest.get("dependencies").get("mcp").items().iter().map(server));
     }
     Ok(Some(package))
+}
+
+/// `owner/repo`, with a host before it or a folder after it; a git URL; a path; or an object of these.
+fn dependency(node: &Node) -> Result<Dependency> {
+    let spec = node
+        .text()
+        .or_else(|| node.any(&["git", "path"]).text())
+        .ok_or_else(|| node.error("a dependency must be text, or have `git` or `path`"))?;
+    if spec.starts_with(['.', '/', '~']) && !node.get("git").exists() {
+        return Dependency::new(last_part(&spec), node, Whence::Beside(spec.clone()));
+    }
+    let (address, reference) = spec
+        .split_once('#')
+        .map_or((&*spec, node.get("ref").text()), |(address, reference)| (address, Some(reference.to_owned())));
+    let mut parts: Vec<&str> = address.split('/').collect();
+    let (url, below) = if address.contains(':') || address.starts_with(['.', '/']) {
+        (address.to_owned(), Vec::new())
+    } else {
+        let host = if parts.len() > 2 && parts.first().is_some_and(|host| host.contains('.')) {
+            parts.remove(0)
+        } else {
+            "github.com"
+        };
+        let below = parts.split_off(parts.len().min(2));
+        (format!("https://{host}/{}", parts.join("/")), below)
+    };
+    let mut subdir =
+        TreePath::parse(&node.get("path").text().unwrap_or_else(|| below.join("/"))).map_err(|why| node.error(why))?;
+    let mut only = node.get("skills").texts();
+    // Half of GitHub's repos of skills are named `skills`, so a whole one goes by its owner too.
+    let owner = url.trim_end_matches('/').rsplit(['/', ':']).nth(1).filter(|_| url.contains(':')).unwrap_or_default();
+    let mut name =
+        if subdir.is_root() { format!("{owner}-{}", last_part(&url)).to_lowercase() } else { subdir.name().to_owned() };
+    if let Some(file) = content::stem(subdir.name()).map(str::to_owned) {
+        // One file is taken as that component of the package that it is in.
+        (name, only) = (file.clone(), vec![file]);
+        subdir = TreePath::parse(
+            format!("/{}", subdir.parent()).split("/.apm").next().unwrap_or_default().trim_start_matches('/'),
+        )
+        .unwrap_or_default();
+    }
+    let alias = Name::coerce(last_part(&url)).ok().filter(|_| subdir.is_root());
+    Dependency {
+        subdir,
+        only,
+        alias,
+        ..Dependency::new(&node.get("alias").text().unwrap_or(name), node, Whence::Git(url))?
+    }
+    .at_ref(reference, node)
 }
 
 /// With no `applyTo`, APM applies a rule everywhere, and Copilot nowhere.

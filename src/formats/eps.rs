@@ -1,9 +1,12 @@
 //! `eps.toml`. Half of the real ones break the published schema, so only a name and a version are needed.
 
-use super::node::Node;
-use super::{Body, Component, Files, PLUGIN_ROOT, Package, Server, content, skills};
-use crate::base::{Result, TreePath};
-use crate::project::HookName;
+use std::collections::BTreeMap;
+
+use super::node::{Manifest, Node};
+use super::{Body, Component, Dependency, Files, PLUGIN_ROOT, Package, Server, Whence, content, skills};
+use crate::base::{Error, Result, TextFile, TreePath};
+use crate::project::{HookName, Request};
+use crate::source::registry::Entry;
 
 pub const MANIFEST: &str = "eps.toml";
 
@@ -22,12 +25,7 @@ pub fn read(files: &Files) -> Result<Option<Package>> {
         let script = manifest.get("hooks").get(name.as_str());
         package.hooks.extend(script.exists().then(|| script.path(&root)).transpose()?.map(|path| (name, path)));
     }
-    package.system_dependencies = manifest
-        .get("system-dependencies")
-        .entries()
-        .into_iter()
-        .map(|(manager, names)| (manager.to_owned(), names.texts()))
-        .collect();
+    package.system_dependencies = system_dependencies(&manifest);
     for listed in manifest.get("skills").get("files").items() {
         let path = listed.path(&root)?;
         let home = if skills::is_head(path.name()) { path.parent() } else { path.clone() };
@@ -37,12 +35,78 @@ pub fn read(files: &Files) -> Result<Option<Package>> {
             None => skills::at(files, &home, if home.is_root() { &name } else { home.name() }),
         });
     }
+    package.dependencies = Error::gather(dependencies(&manifest))?;
     let mcp = manifest.get("mcp");
     package.components.extend(mcp.exists().then(|| Component {
         root: Some(root.clone()),
         ..Component::new(&name, &content::folder(&root, MANIFEST), server(files, &name, &mcp))
     }));
     Ok(Some(package))
+}
+
+type Needs = BTreeMap<String, Vec<String>>;
+
+fn system_dependencies(manifest: &Node) -> Needs {
+    manifest
+        .get("system-dependencies")
+        .entries()
+        .into_iter()
+        .map(|(manager, names)| (manager.to_owned(), names.texts()))
+        .collect()
+}
+
+/// What a registry is told: the package, its version, and its system dependencies.
+pub fn describe(file: &TextFile) -> Result<(Entry, String, Needs)> {
+    let manifest = Manifest::parse(file)?;
+    let about = manifest.root().get("package");
+    let [description, license, homepage, repository] =
+        ["description", "license", "homepage", "repository"].map(|key| about.get(key).text());
+    let (authors, platforms) = (about.get("authors").texts(), about.any(&["platform", "platforms"]).texts());
+    let entry = Entry {
+        name: about.required("name")?,
+        description,
+        authors,
+        license,
+        homepage,
+        repository,
+        platforms,
+        versions: Vec::new(),
+    };
+    Ok((entry, about.required("version")?, system_dependencies(&manifest.root())))
+}
+
+/// The keys are those of `epm.toml` that give a source and a version. Any other is not a dependency's to set.
+pub(super) fn dependencies(manifest: &Node) -> Vec<Result<Dependency>> {
+    let read = |(name, node): (&str, Node), is_dev| {
+        name.parse::<crate::base::Name>().map_err(|why| node.error(why))?;
+        if let Some((key, node)) =
+            node.entries().into_iter().find(|(key, _)| ["to", "files", "extra", "hooks", "targets"].contains(key))
+        {
+            return Err(node.error(format!(
+                "the dependency `{name}` sets `{key}`, but only `epm.toml` chooses a package's destination and hooks"
+            )));
+        }
+        let sources = [("git", Whence::Git as fn(String) -> Whence), ("url", Whence::Url), ("path", Whence::Beside)];
+        let origin =
+            sources.into_iter().find_map(|(key, origin)| node.get(key).text().map(origin)).unwrap_or(Whence::Registry);
+        let request = ["version", "tag", "branch", "rev"]
+            .into_iter()
+            .find_map(|key| Some((key, node.get(key).text()?)))
+            .or(node.text().map(|text| ("version", text)));
+        let request =
+            request.map(|(key, text)| Request::parse(key, &text).map_err(|why| node.error(why))).transpose()?;
+        let subdir = node
+            .get("subdir")
+            .exists()
+            .then(|| node.get("subdir").path(&TreePath::default()))
+            .transpose()?
+            .unwrap_or_default();
+        Ok(Dependency { request, subdir, is_dev, ..Dependency::new(name, &node, origin)? })
+    };
+    let tables = [("dependencies", false), ("dev-dependencies", true)].into_iter();
+    tables
+        .flat_map(|(table, is_dev)| manifest.get(table).entries().into_iter().map(move |entry| read(entry, is_dev)))
+        .collect()
 }
 
 /// The program is a file of the package, or else what its install hook builds.

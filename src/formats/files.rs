@@ -7,6 +7,12 @@ use crate::source::{Cache, Entry, Kind, Tree};
 #[derive(Clone, Copy)]
 pub struct Files<'a> {
     pub name: &'a Name,
+    /// What messages put before a path.
+    pub folder: &'a str,
+    /// Reads a file of the same source, by a path from the package that may leave it.
+    pub beside: &'a dyn Fn(&str) -> Option<TextFile>,
+    /// The features that the declaration asks for.
+    pub features: &'a [String],
     pub tree: &'a Tree,
     pub cache: &'a Cache,
 }
@@ -18,13 +24,17 @@ impl<'a> Files<'a> {
         self.tree.get(real.as_str()).map(|entry| (real, entry))
     }
 
+    pub fn label(&self, path: &TreePath) -> String {
+        crate::base::path::tidy(&camino::Utf8Path::new(self.folder).join(path.as_str()))
+    }
+
     pub fn has(&self, path: &str) -> bool {
         TreePath::parse(path).is_ok_and(|path| self.file(&path).is_some())
     }
 
     pub fn text(&self, path: &TreePath) -> Result<TextFile> {
         let (_, entry) = self.file(path).ok_or_else(|| missing(path))?;
-        self.cache.text(&entry.content, &format!("{}/{path}", self.name))
+        self.cache.text(&entry.content, &self.label(path))
     }
 
     /// `None` if there is no such file.

@@ -4,9 +4,11 @@
 
 mod agentic;
 mod apm;
+pub mod check;
 mod component;
 mod content;
-mod eps;
+mod dependency;
+pub mod eps;
 mod files;
 pub mod markdown;
 mod node;
@@ -14,10 +16,12 @@ mod openpackage;
 mod package;
 mod plugin;
 mod prpm;
+mod rux;
 mod skills;
 mod techpack;
 
 pub use component::{Body, Component, PLUGIN_ROOT, RootFile, Server, Setup, Skill, TOOL_FOLDER};
+pub use dependency::{Dependency, Whence};
 pub use files::Files;
 pub use markdown::Markdown;
 pub use package::{Check, Package, Prompt, Question, Test};
@@ -26,8 +30,9 @@ use crate::base::{Error, Result};
 use crate::project::Format;
 
 /// In the order in which they are tried.
-const DETECTED: [Format; 8] = [
+const DETECTED: [Format; 9] = [
     Format::Eps,
+    Format::Rux,
     Format::Prpm,
     Format::Techpack,
     Format::Openpackage,
@@ -42,6 +47,7 @@ fn read_as(format: Format, files: &Files, is_declared: bool) -> Result<Option<Pa
     let package = match format {
         Format::Plain => Some(Package::default()),
         Format::Eps => eps::read(files)?,
+        Format::Rux => rux::read(files)?,
         Format::Prpm => prpm::read(files)?,
         Format::Techpack => techpack::read(files)?,
         Format::Openpackage => openpackage::read(files)?,

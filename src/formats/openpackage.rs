@@ -4,9 +4,11 @@ use ignore::gitignore::GitignoreBuilder;
 use serde_json::Value;
 
 use super::content::{self, folder};
+use super::dependency::{Dependency, Whence, last_part};
 use super::node::Node;
 use super::{Body, Component, Files, Package, RootFile, skills};
-use crate::base::{Result, TreePath};
+use crate::base::{Error, Result, TreePath};
+use crate::project::Request;
 
 pub const MANIFEST: &str = "openpackage.yml";
 /// What a file's name or its front matter may call a tool, and the tool.
@@ -52,7 +54,33 @@ pub fn read(files: &Files) -> Result<Option<Package>> {
     if files.has("AGENTS.md") && !(is_bare && files.tree.has_folder(&folder(&root, ".claude-plugin"))) {
         components.push(content::instructions(files, &folder(&root, "AGENTS.md"), "instructions", RootFile::Shared));
     }
-    Ok(Some(Package { version: manifest.get("version").text(), ..Package::of(components) }))
+    let lists =
+        [("packages", false), ("dependencies", false), ("dev-packages", true), ("dev-dependencies", true)].into_iter();
+    let dependencies = Error::gather(lists.flat_map(|(key, is_dev)| {
+        manifest.get(key).items().into_iter().map(move |node| Ok(Dependency { is_dev, ..dependency(&node)? }))
+    }))?;
+    Ok(Some(Package { dependencies, version: manifest.get("version").text(), ..Package::of(components) }))
+}
+
+fn dependency(node: &Node) -> Result<Dependency> {
+    let part = node.any(&["path", "subdirectory"]);
+    let (origin, subdir) = match (node.any(&["url", "git"]).text(), node.get("base").text(), part.text()) {
+        (Some(url), ..) => (Whence::Git(url), part.text()),
+        (None, Some(base), part) => (Whence::Beside(base), part),
+        // In the older form, `path` alone is a local package.
+        (None, None, Some(path)) if !node.get("version").exists() => (Whence::Beside(path), None),
+        (None, None, part) => (Whence::Foreign("OpenPackage"), part),
+    };
+    let name = node.text().map_or_else(|| node.required("name"), Ok)?;
+    let mut dependency = Dependency::new(last_part(&name), node, origin)?.at_ref(node.get("ref").text(), node)?;
+    dependency.subdir = TreePath::parse(&subdir.unwrap_or_default()).map_err(|why| part.error(why))?;
+    // As in npm, a bare version is exact, and a space means "and".
+    let range = node.get("version").text().filter(|_| matches!(dependency.origin, Whence::Foreign(_)));
+    let range = range.map(|range| {
+        if range.parse::<semver::Version>().is_ok() { format!("={range}") } else { range.replace(" <", ", <") }
+    });
+    dependency.request = dependency.request.or(range.and_then(|range| Request::parse("version", &range).ok()));
+    Ok(dependency)
 }
 
 fn content_of(files: &Files, home: &TreePath) -> Vec<Component> {

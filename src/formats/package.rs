@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::Component;
+use super::{Component, Dependency};
 use crate::base::TreePath;
 use crate::project::{Format, HookName};
 
@@ -20,6 +20,7 @@ pub struct Package {
     /// `Some` if the content has `__KEY__` placeholders, even with no prompt to fill one.
     pub prompts: Option<Vec<Prompt>>,
     pub checks: Vec<Check>,
+    pub dependencies: Vec<Dependency>,
     pub warnings: Vec<String>,
 }
 
@@ -29,7 +30,7 @@ impl Package {
     }
 
     pub fn is_empty(&self) -> bool {
-        self.components.is_empty() && self.hooks.is_empty()
+        self.components.is_empty() && self.hooks.is_empty() && self.dependencies.is_empty()
     }
 }
 

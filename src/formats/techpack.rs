@@ -7,10 +7,11 @@ use super::content::{self, folder};
 use super::files::missing;
 use super::node::Node;
 use super::{
-    Body, Check, Component, Files, Package, Prompt, Question, RootFile, Server, Setup, TOOL_FOLDER, Test, skills,
+    Body, Check, Component, Dependency, Files, Package, Prompt, Question, RootFile, Server, Setup, TOOL_FOLDER, Test,
+    Whence, skills,
 };
 use crate::base::{Result, TreePath};
-use crate::project::HookName;
+use crate::project::{HookName, Request};
 
 pub const MANIFEST: &str = "techpack.yaml";
 /// Each shorthand key, and the long form's name for the same action.
@@ -75,6 +76,16 @@ pub fn read(files: &Files) -> Result<Option<Package>> {
     package.components.extend(
         (!ignored.is_empty()).then(|| Component::new("gitignore-entries", &pack.manifest, Ok(Body::Ignore(ignored)))),
     );
+    for peer in manifest.get("peerDependencies").items() {
+        let request = peer
+            .get("minVersion")
+            .text()
+            .map(|least| Request::parse("version", &format!(">={least}")).map_err(|why| peer.error(why)))
+            .transpose()?;
+        package
+            .dependencies
+            .push(Dependency { request, ..Dependency::new(&peer.required("pack")?, &peer, Whence::Foreign("mcs"))? });
+    }
     let script = manifest.get("configureProject").get("script");
     package
         .hooks

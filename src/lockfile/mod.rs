@@ -1,12 +1,12 @@
 //! Reads and writes `eps.lock`. It holds no time, machine fact or credential.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
 use crate::base::{Error, Hash, Name, ObjectId, Result, Site, TextFile, TreePath};
-use crate::project::Format;
-use crate::source::Selection;
+use crate::project::{Format, Source};
+use crate::source::{GitUrl, Selection};
 
 pub const FILE: &str = "eps.lock";
 const VERSION: i64 = 1;
@@ -26,18 +26,74 @@ pub struct Pin {
     pub include: Vec<String>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub exclude: Vec<String>,
+    /// For a dependency, the components that its dependents take.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub only: Vec<String>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub features: Vec<String>,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub dev: bool,
     pub format: Format,
     /// `format` is the one that `epm.toml` asks for, not one that was detected.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub declared: bool,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub dependencies: Vec<Link>,
     pub version: Option<String>,
+    /// Where the registry said that it is.
+    pub git: Option<String>,
     pub tag: Option<String>,
     pub patch: Option<Hash>,
+    /// For an archive it follows from `checksum`, and is not written.
     pub commit: Option<ObjectId>,
+    /// Of the bytes that were downloaded.
+    pub checksum: Option<Hash>,
     pub hash: Option<Hash>,
 }
 
+/// A dependency: `name`, or `name on linux macos`.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(try_from = "String", into = "String")]
+pub struct Link {
+    pub name: Name,
+    /// The systems that need it; with none, all.
+    pub os: BTreeSet<String>,
+}
+
+impl TryFrom<String> for Link {
+    type Error = String;
+    fn try_from(text: String) -> Result<Self, String> {
+        let (name, systems) = text.split_once(" on ").unwrap_or((&text, ""));
+        Ok(Self {
+            name: name.parse()?,
+            os: systems.split(' ').filter(|os| !os.is_empty()).map(str::to_owned).collect(),
+        })
+    }
+}
+
+impl From<Link> for String {
+    fn from(Link { name, os }: Link) -> Self {
+        if os.is_empty() { name.to_string() } else { format!("{name} on {}", Vec::from_iter(os).join(" ")) }
+    }
+}
+
 impl Pin {
+    /// `None` if the entry's is none that epm would accept.
+    pub fn source(&self) -> Option<Source> {
+        match self.source.parse().ok()? {
+            Source::Registry(_) => Some(Source::Registry(Some(GitUrl::parse(self.git.as_ref()?).ok()?))),
+            source => Some(source),
+        }
+    }
+
+    /// Where the files really come from.
+    pub fn origin(&self) -> String {
+        self.git
+            .as_ref()
+            .filter(|_| self.source == "registry")
+            .map_or_else(|| self.source.clone(), |url| format!("git+{url}"))
+    }
+
     pub fn selection(&self) -> Selection {
         Selection { subdir: self.subdir.clone(), include: self.include.clone(), exclude: self.exclude.clone() }
     }
@@ -67,13 +123,14 @@ impl Lockfile {
             return Err(diagnose(&file, written.err()));
         }
         let mut pins = BTreeMap::new();
-        for (index, pin) in written?.package.into_iter().enumerate() {
+        for (index, mut pin) in written?.package.into_iter().enumerate() {
+            pin.commit = pin.checksum.map(|checksum| checksum.id()).or(pin.commit);
             let refuse = |why: &str| {
                 Err(site.key("package").key(index).error(format!("the entry of `{}` {why}", pin.name)).hint(RESTORE))
             };
             if pin.hash.is_none() && !pin.source.starts_with("path+") {
                 return refuse("has no `hash`: the file is cut short or damaged");
-            } else if pin.commit.is_none() && pin.source.starts_with("git+") {
+            } else if pin.commit.is_none() && pin.hash.is_some() {
                 return refuse("has no `commit`: the file is damaged");
             } else if pins.contains_key(&pin.name) {
                 return refuse("is there twice");
@@ -94,7 +151,13 @@ impl Lockfile {
         if self.file.is_some() && self.pins.values().eq(pins.iter().copied()) {
             return Ok(None);
         }
-        let written = Written { version: VERSION, package: pins.iter().copied().cloned().collect() };
+        let written = Written {
+            version: VERSION,
+            package: pins
+                .iter()
+                .map(|pin| Pin { commit: pin.commit.filter(|_| pin.checksum.is_none()), ..Pin::clone(pin) })
+                .collect(),
+        };
         let text = HEADER.to_owned() + &toml::to_string(&written).map_err(Error::new)?;
         Ok(Some(match &self.file {
             Some(old) if old.text.contains("\r\n") => old.with_text(&text.replace('\n', "\r\n")),

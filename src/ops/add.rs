@@ -7,7 +7,7 @@ use super::{Launch, Session, Wish};
 use crate::base::files::{self, Bits, Flush};
 use crate::base::{Error, Name, Result, path};
 use crate::project::{self, Declaration, Project, edit};
-use crate::source::GitUrl;
+use crate::source::{ArchiveUrl, GitUrl};
 use crate::targets;
 
 /// How to take a `SPEC`.
@@ -15,6 +15,7 @@ use crate::targets;
 pub enum Kind {
     Git,
     Path,
+    Url,
 }
 
 pub struct Addition {
@@ -32,11 +33,17 @@ impl Session {
             addition.keys.get("subdir").and_then(Value::as_str).and_then(|subdir| Utf8Path::new(subdir).file_name());
         let name = addition
             .name
-            .map_or_else(|| Name::coerce(subdir.unwrap_or(&guess)), Ok)
+            .map_or_else(|| Name::coerce(subdir.filter(|_| key != "version").unwrap_or(&guess)), Ok)
             .map_err(|why| Error::new(why).hint("choose a name with `--name`"))?;
+        let is_listed = key == "version";
+        if is_listed && name.as_str() != guess {
+            return Err(Error::new(format!("a package from the registry goes by its own name, `{guess}`"))
+                .hint("leave out `--name`"));
+        }
         let mut keys = Map::from_iter([(key.to_owned(), Value::from(source))]);
-        if let Some(Value::Object(old)) = edit::get(&self.project, &name) {
-            if old.get(key) != keys.get(key) {
+        if let Some(old) = edit::get(&self.project, &name) {
+            let old = old.as_object().cloned().unwrap_or_else(|| Map::from_iter([("version".to_owned(), old)]));
+            if ["git", "path", "url"].iter().any(|key| old.get(*key) != keys.get(*key)) {
                 let site = self.project.packages.get(&name).map(|declared| declared.site.clone()).unwrap_or_default();
                 return Err(site
                     .error(format!("there is already a package `{name}`, from another source"))
@@ -44,7 +51,8 @@ impl Session {
             }
             // Adding it again changes what is given, and keeps the rest.
             let requests = ["version", "tag", "branch", "rev"];
-            let has_request = requests.iter().any(|key| addition.keys.contains_key(*key));
+            let has_request = (is_listed && addition.spec.contains('@'))
+                || requests.iter().any(|key| addition.keys.contains_key(*key));
             keys.extend(old.into_iter().filter(|(key, _)| !(has_request && requests.contains(&key.as_str()))));
         }
         for (key, value) in addition.keys {
@@ -53,7 +61,8 @@ impl Session {
                 (_, value) => drop(keys.insert(key, value)),
             }
         }
-        let project = edit::set(&self.project, &name, &keys.clone().into())?;
+        let short = keys.get("version").filter(|_| keys.len() == 1).cloned();
+        let project = edit::set(&self.project, &name, &short.unwrap_or_else(|| keys.clone().into()))?;
         let Some(targets) = self.found_targets(&project, &name)? else { return Ok((name, project)) };
         keys.insert("targets".to_owned(), targets.into());
         edit::set(&self.project, &name, &keys.into()).map(|project| (name, project))
@@ -81,7 +90,26 @@ impl Session {
         let (spec, roots) = (&addition.spec, &self.workspace.roots);
         let is_rooted = spec.starts_with(['/', '~']);
         let local = if is_rooted { roots.expand(spec) } else { self.workspace.launch.env.cwd.join(spec) };
-        if !local.exists() && addition.kind != Some(Kind::Path) && (addition.kind.is_some() || spec.contains(':')) {
+        let archive = ArchiveUrl::parse(spec);
+        let stem = |url: &ArchiveUrl| {
+            [".zip", ".tar.gz", ".tgz", ".skill", ".md"]
+                .iter()
+                .find_map(|ending| Some(url.file_name().strip_suffix(ending)?.to_owned()))
+        };
+        if addition.kind.map_or(archive.as_ref().is_ok_and(|url| stem(url).is_some() || spec.contains('?')), |kind| {
+            kind == Kind::Url
+        }) {
+            let url = archive.map_err(Error::new)?;
+            return Ok(("url", spec.clone(), stem(&url).unwrap_or_else(|| url.file_name().to_owned())));
+        } else if !local.is_dir() && addition.kind.is_none() && !spec.contains(['/', ':']) {
+            // One whole version is meant exactly.
+            let (name, version) = spec.split_once('@').unwrap_or((spec, "*"));
+            let exact = version.trim_start_matches('v').parse::<semver::Version>().map(|version| format!("={version}"));
+            return Ok(("version", exact.unwrap_or_else(|_| version.replace("latest", "*")), name.to_owned()));
+        } else if !local.exists()
+            && addition.kind != Some(Kind::Path)
+            && (addition.kind.is_some() || spec.contains(':'))
+        {
             let url = GitUrl::parse(spec).map_err(Error::new)?;
             return Ok(("git", spec.clone(), url.repo_name().to_owned()));
         } else if !local.exists() {
@@ -103,6 +131,20 @@ impl Session {
             .find(|name| !self.project.packages.contains_key(*name) && !self.record.packages.contains_key(*name))
         {
             return Err(project::unknown_package(unknown, self.project.packages.keys()));
+        }
+        let dependent = |name: &Name| {
+            self.lockfile
+                .pins
+                .values()
+                .find(|pin| !names.contains(&pin.name) && pin.dependencies.iter().any(|link| link.name == *name))
+        };
+        if let Some((name, pin)) = names
+            .iter()
+            .filter(|name| !self.project.packages.contains_key(*name))
+            .find_map(|name| Some((name, dependent(name)?)))
+        {
+            return Err(Error::new(format!("`{name}` is not declared, but is a dependency of `{}`", pin.name))
+                .hint("it goes when nothing needs it; `epm list --tree` shows what does"));
         }
         let project = names.iter().try_fold(self.project.clone(), |project, name| edit::remove(&project, name))?;
         let follower = project.packages.values().find_map(|declaration| {

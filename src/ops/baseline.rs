@@ -12,7 +12,7 @@ use crate::document::{Found, Slot};
 use crate::lockfile::Pin;
 use crate::plan::observe;
 use crate::project::{Declaration, Request, Source};
-use crate::resolve::{Pinned, Resolution};
+use crate::resolve::{Pinned, Resolution, edges};
 use crate::source::Reference;
 use crate::state::{Frame, Installed, Part, Placed, Record, Seen, Shared, Walker};
 
@@ -82,21 +82,23 @@ impl Session {
 
     /// A package's declaration, with the source and selection of a lock entry.
     pub(super) fn as_locked(&self, pin: &Pin) -> Option<Declaration> {
-        let source: Source = pin.source.parse().ok()?;
-        let declared = self.project.packages.get(&pin.name);
+        let (source, locked) = (pin.source()?, edges::as_locked(&self.project, &self.lockfile).remove(&pin.name));
+        let declared =
+            locked.map(|pinned| pinned.declaration).or_else(|| self.project.packages.get(&pin.name).cloned());
         // A lockfile alone cannot have a folder of this machine read.
-        if matches!(source, Source::Path(_)) && declared.is_none_or(|declared| declared.source != source) {
+        if matches!(source, Source::Path(_)) && declared.as_ref().is_none_or(|declared| declared.source != source) {
             return None;
         }
-        let Some(mut declaration) = declared.cloned() else {
-            return Some(Declaration::implied(
+        let implied = || {
+            self.project.implied(
                 pin.name.clone(),
-                source,
+                source.clone(),
                 Request::Reference(Reference::Head),
                 pin.selection(),
                 self.lockfile.site(&pin.name),
-            ));
+            )
         };
+        let mut declaration = declared.unwrap_or_else(implied);
         if declaration.source != source {
             declaration.source = source;
         }

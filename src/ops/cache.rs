@@ -7,7 +7,7 @@ use camino::Utf8Path;
 use super::Launch;
 use crate::base::{Context, Result, TextFile};
 use crate::lockfile::{self, Lockfile};
-use crate::project::{self, Source};
+use crate::project::{self};
 use crate::source::prune::Pruned;
 use crate::source::{Origin, RepoKey};
 use crate::state::{Store, journal};
@@ -23,8 +23,7 @@ pub fn prune(launch: &Launch) -> Result<Pruned> {
 
 fn needs(launch: &Launch, root: &Utf8Path) -> Result<Vec<RepoKey>> {
     let lockfile = Lockfile::parse(TextFile::read(&root.join(lockfile::FILE), lockfile::FILE)?)?;
-    let mut keys: Vec<RepoKey> =
-        lockfile.pins.values().filter_map(|pin| pin.source.parse::<Source>().ok()?.repo_key()).collect();
+    let mut keys: Vec<RepoKey> = lockfile.pins.values().filter_map(|pin| pin.source()?.repo_key()).collect();
     let key = |origin: &Origin| if let Origin::Blob(key, _) = origin { Some(*key) } else { None };
     let store = Store::new(root, &launch.env.state_dir);
     let record = store.load(&*launch.ui)?;

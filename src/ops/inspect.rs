@@ -1,18 +1,15 @@
-//! The commands that only look.
-
-use std::collections::BTreeSet;
+//! `why` and `diff`: what epm placed, and what has become of it.
 
 use super::Session;
 use crate::base::{Error, Name, Place, Result};
-use crate::claims::{Claims, FileState, Release};
+use crate::claims::{Claims, FileState};
 use crate::document::{Found, Slot};
 use crate::lockfile::Pin;
 use crate::plan::observe;
-use crate::project::{Declaration, Request, Source};
-use crate::report::inventory::{Behind, Edits, List, Listed, LocalEdit, Mark, Outdated, Owner, Owners, State};
+use crate::report::inventory::{Edits, LocalEdit, Owner, Owners};
 use crate::report::{count, diff};
-use crate::resolve::{Pinned, git};
-use crate::state::{Installed, Seen, Walker};
+use crate::resolve::Pinned;
+use crate::state::{Installed, Walker};
 
 pub(super) struct EditedPart {
     pub place: Place,
@@ -22,107 +19,6 @@ pub(super) struct EditedPart {
 }
 
 impl Session {
-    /// Never starts git, so a package that would need it is simply not synced.
-    pub fn list(&mut self) -> Result<List> {
-        let drift = observe::drift(&self.workspace.roots, &mut self.record)?;
-        let names: BTreeSet<&Name> = self.project.packages.keys().chain(self.record.packages.keys()).collect();
-        let packages = self.with_reader(|reader| {
-            let listed = |name: &Name| {
-                let (declaration, pin, installed) =
-                    (self.project.packages.get(name), self.lockfile.pins.get(name), self.record.packages.get(name));
-                let is_current = || {
-                    let (declaration, pin) = (declaration?.clone(), pin?.clone());
-                    let loaded = if let Source::Path(_) = declaration.source {
-                        Some(reader.sources.read(&declaration, None, None).ok()?.into())
-                    } else {
-                        None
-                    };
-                    Some(self.is_current(reader, &self.project, &Pinned { declaration, pin, loaded }))
-                };
-                let state = match (declaration, installed) {
-                    (None, _) => State::Undeclared,
-                    (Some(declaration), None) if !self.is_active(declaration, &self.record.groups) => State::LeftOut,
-                    (_, Some(installed)) if drift.packages.contains(name) => self.kind_of_drift(name, installed),
-                    (_, Some(installed)) if installed.pending_hooks().next().is_some() => State::HooksPending,
-                    _ if is_current() == Some(true) => State::Synced,
-                    _ => State::NotSynced,
-                };
-                let unplaced = || Release {
-                    source: declaration.map(|declaration| declaration.source.to_string()).unwrap_or_default(),
-                    version: pin.and_then(|pin| pin.version.clone()),
-                    commit: pin.and_then(|pin| pin.commit),
-                    patch: None,
-                };
-                let release = installed
-                    .and_then(|installed| installed.about.as_ref())
-                    .map_or_else(unplaced, |about| about.release.clone());
-                Listed {
-                    name: name.clone(),
-                    release,
-                    state,
-                    files: installed.map_or(0, |installed| installed.files.len()),
-                }
-            };
-            Ok(names.into_iter().map(listed).collect())
-        })?;
-        Ok(List { packages })
-    }
-
-    fn kind_of_drift(&self, name: &Name, installed: &Installed) -> State {
-        let mut walker = Walker::new(&self.workspace.roots);
-        let mut files = installed.files.iter();
-        let is_edited = files.any(|(place, placed)| matches!(walker.look(place, placed.known()), Ok(Seen::File(found, _)) if !placed.is_intact(Some(&found))));
-        if is_edited || self.edited_parts(name).iter().any(|part| part.is_there) {
-            State::Edited
-        } else {
-            State::MissingFiles
-        }
-    }
-
-    pub fn outdated(&self, names: &[Name]) -> Result<Outdated> {
-        self.check_names(&self.project, names)?;
-        let chosen =
-            self.project.packages.values().filter(|declaration| names.is_empty() || names.contains(&declaration.name));
-        let pinned: Vec<_> =
-            chosen.filter_map(|declaration| Some((declaration, self.lockfile.pins.get(&declaration.name)?))).collect();
-        let behind = |(declaration, pin): &(&Declaration, &Pin)| {
-            self.behind(declaration, pin)
-                .map_err(|error| error.within(format!("cannot look for a newer `{}`", pin.name)))
-        };
-        Ok(Outdated {
-            packages: self
-                .workspace
-                .ui()
-                .each("Checking", self.workspace.launch.jobs, &pinned, behind)?
-                .into_iter()
-                .flatten()
-                .collect(),
-        })
-    }
-
-    fn behind(&self, declaration: &Declaration, pin: &Pin) -> Result<Option<Behind>> {
-        let Source::Git(url) = &declaration.source else { return Ok(None) };
-        let cache = &self.workspace.cache;
-        let current = Mark { version: pin.version.clone(), commit: pin.commit };
-        let mark = |release: git::Release| {
-            if release.commit == pin.commit {
-                current.clone()
-            } else {
-                Mark { version: release.version, commit: release.commit }
-            }
-        };
-        let newest = git::choose(cache, url, &declaration.request)?;
-        let is_versioned = newest.version.is_some();
-        let wanted = mark(newest);
-        let latest = is_versioned
-            .then(|| git::choose(cache, url, &Request::Version(semver::VersionReq::STAR)).ok())
-            .flatten()
-            .map(mark);
-        let version = |mark: &Mark| mark.version.as_ref().and_then(|version| version.parse::<semver::Version>().ok());
-        let latest = latest.filter(|latest| version(latest) > version(&wanted)).unwrap_or_else(|| wanted.clone());
-        Ok((wanted != current || latest != current).then(|| Behind { name: pin.name.clone(), current, wanted, latest }))
-    }
-
     /// The places that a path on the command line may mean: itself, and what it leads to.
     pub(super) fn places_of(&self, written: &str) -> Result<[Place; 2]> {
         let roots = &self.workspace.roots;

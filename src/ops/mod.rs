@@ -1,11 +1,13 @@
 //! What each command does, by joining the stages. It returns reports, and never prints one.
 
 pub mod add;
+pub mod author;
 mod baseline;
 pub mod cache;
 mod checks;
 pub mod doctor;
 pub mod inspect;
+mod list;
 mod patch;
 mod prepare;
 mod prompts;

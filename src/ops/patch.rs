@@ -67,7 +67,7 @@ impl Session {
 
         // Other copies of an edited file follow, and the record takes in the patch.
         self.lockfile = Lockfile::parse(lock.or(self.lockfile.file.take()))?;
-        self.project.packages.get_mut(name).into_iter().for_each(|declaration| declaration.patch = patch.clone());
+        self.project.set_patch(name, patch);
         let project = self.project.clone();
         let mut finished =
             self.sync(&project, &Wish { names: vec![name.clone()], no_hooks: true, ..Wish::default() }, manner)?;

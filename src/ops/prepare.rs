@@ -12,7 +12,7 @@ use crate::base::error::listed;
 use crate::base::{Error, Hash, Name, Result, TextFile};
 use crate::claims::collisions::{self, Stake};
 use crate::claims::{self, Claims, FileState, Note};
-use crate::lockfile;
+use crate::lockfile::{self, Pin};
 use crate::plan::{self, Disk, Plan, observe};
 use crate::project::{self, Project};
 use crate::resolve::{Pinned, Resolution, Resolver, Update};
@@ -70,24 +70,23 @@ impl Session {
             let resolution = self.resolver(reader, wish).resolve(project)?;
             let order = claims::order::of(&resolution)?;
             let is_chosen = chooser(&resolution, wish);
-            let active: Vec<&Pinned> =
-                resolution.values().filter(|pinned| self.is_active(&pinned.declaration, &groups)).collect();
-            let (settled, open): (Vec<&Pinned>, Vec<&Pinned>) = active.iter().partition(|pinned| {
-                !drift.packages.contains(&pinned.pin.name) && self.is_settled(reader, project, pinned)
-            });
+            let active = self.active(project, &resolution, &groups);
+            let (settled, open): (Vec<&Pinned>, Vec<&Pinned>) =
+                active.iter().filter_map(|name| resolution.get(name)).partition(|pinned| {
+                    !drift.packages.contains(&pinned.pin.name) && self.is_settled(reader, project, pinned)
+                });
             let open: Vec<&Pinned> = open.into_iter().filter(|pinned| is_chosen(&pinned.pin.name)).collect();
             let read = ui.each("Reading", jobs, &open, |pinned| self.read(reader, project, pinned, wish))?;
             let mut claims: BTreeMap<_, _> =
                 open.iter().zip(read).map(|(pinned, claims)| (pinned.pin.name.clone(), Some(claims))).collect();
             self.check_collisions(&claims, &settled)?;
             let baseline = baseline::find(self, reader, &resolution, &claims, &is_chosen);
-            let active: BTreeSet<&Name> = active.iter().map(|pinned| &pinned.pin.name).collect();
             let dropped = self
                 .record
                 .packages
                 .keys()
                 .chain(baseline.packages.keys())
-                .filter(|name| !active.contains(name) && is_chosen(name));
+                .filter(|name| !active.contains(*name) && is_chosen(name));
             claims.extend(dropped.map(|name| (name.clone(), None)));
             Ok((resolution, order, claims, baseline))
         })?;
@@ -96,6 +95,8 @@ impl Session {
         if !claims.is_empty() || wish.is_lock_only {
             self.workspace.cache.remember(&self.workspace.roots.project);
         }
+        let vouched = voucher(resolution.values().map(|pinned| &pinned.pin));
+        let has_refreshed = drift.has_refreshed | (std::mem::replace(&mut self.record.vouched, vouched) != vouched);
         let has_baseline = baseline.merge_into(&mut self.record);
         Ok(Prepared {
             disk: observe::observe(&self.workspace.roots, &claims, &self.record)?,
@@ -106,7 +107,7 @@ impl Session {
                 .cloned()
                 .collect(),
             runs_hooks: !wish.no_hooks,
-            has_refreshed: drift.has_refreshed,
+            has_refreshed,
             claims,
             order,
             groups,
@@ -138,6 +139,7 @@ impl Session {
             update: &wish.update,
             locked: wish.locked,
             merges: wish.merge,
+            is_vouched: self.record.vouched == voucher(self.lockfile.pins.values()),
             jobs,
         }
     }
@@ -275,6 +277,15 @@ impl Workspace {
             record: None,
         };
         Ok(Step { package: None, action: Action::Project(name.to_owned(), Box::new(change)) })
+    }
+}
+
+/// Only dependencies need vouching for.
+fn voucher<'a>(pins: impl Iterator<Item = &'a Pin> + Clone) -> Hash {
+    if pins.clone().all(|pin| pin.dependencies.is_empty()) {
+        Hash::default()
+    } else {
+        Hash::of_value(&pins.collect::<Vec<_>>())
     }
 }
 

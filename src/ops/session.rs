@@ -13,8 +13,9 @@ use crate::base::{Environment, Error, Name, Place, Result, Roots, TextFile, limi
 use crate::claims::{self, Claims, Machine};
 use crate::lockfile::{self, Lockfile};
 use crate::project::{self, Declaration, Project};
-use crate::resolve::{Pinned, Sources};
+use crate::resolve::{Pinned, Resolution, Sources, edges};
 use crate::source::patch::Patch;
+use crate::source::registry::Registry;
 use crate::source::{Cache, Git};
 use crate::state::{Record, Store};
 
@@ -42,7 +43,7 @@ pub enum Access {
 impl Launch {
     pub fn cache(&self, cwd: Utf8PathBuf) -> Cache {
         Cache::new(
-            self.env.cache_dir.clone(),
+            self.env.clone(),
             Git { cwd, timeout: self.env.network_timeout, offline: self.offline, ui: self.ui.clone() },
         )
     }
@@ -61,6 +62,18 @@ impl Launch {
         let root = if self.is_global { &self.env.config_dir } else { &self.env.cwd };
         fs_err::create_dir_all(root)?;
         Ok(root.clone())
+    }
+
+    /// Lends the registry: that of the project around, if there is one.
+    pub fn with_registry<T>(&self, work: impl FnOnce(&Registry) -> Result<T>) -> Result<T> {
+        let root = self.find_project();
+        let file =
+            root.as_ref().map(|root| TextFile::read(&root.join(project::FILE), project::FILE)).transpose()?.flatten();
+        let declared = file
+            .map(|file| Project::parse(file, None, BTreeMap::new()))
+            .transpose()?
+            .and_then(|project| project.settings.registry);
+        work(&Registry::new(&self.cache(root.unwrap_or_else(|| self.env.cwd.clone())), declared.as_deref())?)
     }
 
     fn no_project(&self) -> Error {
@@ -215,7 +228,13 @@ impl Session {
                 .map(|name| roots.expand(name));
             Arc::new(named.chain(output.chain(&protected).map(|place| roots.path(place))).collect::<HashSet<_>>())
         };
-        let sources = Sources { cache, roots, own_files: &|| Arc::clone(skipped.get_or_init(own_files)) };
+        let sources = Sources {
+            cache,
+            roots,
+            registry: self.project.settings.registry.as_deref(),
+            offers: Default::default(),
+            own_files: &|| Arc::clone(skipped.get_or_init(own_files)),
+        };
         let machine = Machine {
             env,
             roots,
@@ -227,11 +246,14 @@ impl Session {
         work(&Reader { sources, machine })
     }
 
-    /// Whether a package is for this machine and these groups.
-    pub fn is_active(&self, declaration: &Declaration, groups: &BTreeSet<Name>) -> bool {
-        let keys = &declaration.keys;
-        keys.when.holds(&self.workspace.launch.env)
-            && (keys.groups.is_empty() || keys.groups.iter().any(|group| groups.contains(group)))
+    /// The declared packages that are for this machine and these groups, and all that they need here.
+    pub fn active(&self, project: &Project, resolution: &Resolution, groups: &BTreeSet<Name>) -> BTreeSet<Name> {
+        let is_active = |Declaration { keys, .. }: &&Declaration| {
+            keys.when.holds(&self.workspace.launch.env)
+                && (keys.groups.is_empty() || keys.groups.iter().any(|group| groups.contains(group)))
+        };
+        let declared = || project.packages.values().filter(is_active).map(|declaration| &declaration.name);
+        edges::needed(resolution, declared()).into_iter().chain(declared().cloned()).collect()
     }
 
     /// Refuses a name that is neither declared, locked nor placed.

@@ -6,7 +6,7 @@ use super::session::{Access, Launch, Workspace};
 use super::sync::{Finished, Manner};
 use crate::apply::{self, edit};
 use crate::base::error::listed;
-use crate::base::{Context, Error, Place, Result, TextFile, TreePath};
+use crate::base::{Context, Error, Place, Result, TextFile};
 use crate::claims::FileState;
 use crate::document::Found;
 use crate::plan::{PackagePlan, Plan, observe};
@@ -111,7 +111,7 @@ impl Workspace {
             if let Some((Ok(Source::Git(url)), Some(commit))) =
                 release.map(|release| (release.source.parse(), release.commit))
             {
-                self.cache.tree(&url, commit, &TreePath::default())?;
+                self.cache.tree(&url, commit, &Default::default())?;
             }
             if let Some(change) = step.file_changes().iter().find(is_missing) {
                 return Err(Error::new(format!("the old {} is neither in the cache nor in `.epm/`", change.place))

@@ -1,12 +1,11 @@
 //! One package's keys, checked against each other.
 
-use std::fmt::{self, Display};
-
 use super::schema::{Keys, Mode, Rule};
+use super::{Request, Source};
 use crate::base::error::listed;
 use crate::base::{Name, Result, Site};
 use crate::source::patch::Patch;
-use crate::source::{GitUrl, Reference, RepoKey, Selection};
+use crate::source::{ArchiveUrl, GitUrl, Reference, Selection};
 
 #[derive(Debug, Clone)]
 pub struct Declaration {
@@ -18,106 +17,25 @@ pub struct Declaration {
     pub patch: Option<Patch>,
 }
 
-#[derive(Debug, Clone, PartialEq)]
-pub enum Source {
-    Git(GitUrl),
-    /// As written.
-    Path(String),
-}
-
-impl Source {
-    pub fn repo_key(&self) -> Option<RepoKey> {
-        match self {
-            Self::Git(url) => Some(RepoKey::of(url.as_str())),
-            Self::Path(_) => None,
-        }
-    }
-}
-
-/// The form in `eps.lock`, which has no credentials.
-impl Display for Source {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Git(url) => write!(f, "git+{url}"),
-            Self::Path(path) => write!(f, "path+{path}"),
-        }
-    }
-}
-
-impl std::str::FromStr for Source {
-    type Err = String;
-    fn from_str(text: &str) -> Result<Self, String> {
-        match text.split_once('+') {
-            Some(("git", url)) => GitUrl::parse(url).map(Self::Git),
-            Some(("path", path)) => Ok(Self::Path(path.to_owned())),
-            _ => Err("unknown kind of source".to_owned()),
-        }
-    }
-}
-
-#[derive(Debug, Clone, PartialEq)]
-pub enum Request {
-    Version(semver::VersionReq),
-    Reference(Reference),
-}
-
-impl Request {
-    /// The form in `eps.lock`; none for the default branch.
-    pub fn text(&self) -> Option<String> {
-        match self {
-            Self::Version(requirement) => Some(format!("version {requirement}")),
-            Self::Reference(Reference::Head) => None,
-            Self::Reference(Reference::Tag(tag)) => Some(format!("tag {tag}")),
-            Self::Reference(Reference::Branch(branch)) => Some(format!("branch {branch}")),
-            Self::Reference(Reference::Rev(rev)) => Some(format!("rev {rev}")),
-        }
-    }
-
-    /// Reads the value of one of the keys `version`, `tag`, `branch` and `rev`.
-    pub fn parse(key: &str, text: &str) -> Result<Self, String> {
-        let is_ref = || {
-            !text.starts_with('-')
-                && !text.contains('\0')
-                && git2::Reference::is_valid_name(&format!("refs/tags/{text}"))
-        };
-        let is_id = (4..=40).contains(&text.len()) && text.chars().all(|c| c.is_ascii_hexdigit());
-        match key {
-            "version" => match text
-                .replacen(
-                    'v',
-                    "",
-                    usize::from(text.trim_start_matches(['^', '~', '=', '<', '>', ' ']).starts_with('v')),
-                )
-                .parse()
-            {
-                Ok(requirement) => Ok(Self::Version(requirement)),
-                Err(_) => Err(format!("`{text}` is not a version requirement such as \"^1.2\" or \"=1.2.3\"")),
-            },
-            "tag" if is_ref() => Ok(Self::Reference(Reference::Tag(text.to_owned()))),
-            "branch" if is_ref() => Ok(Self::Reference(Reference::Branch(text.to_owned()))),
-            "rev" if is_id => Ok(Self::Reference(Reference::Rev(text.to_ascii_lowercase()))),
-            "rev" => Err(format!("`{text}` is not a commit id; for a name, use `tag` or `branch`")),
-            _ => Err(format!("`{text}` is not a valid {key} name")),
-        }
-    }
-}
-
 impl Declaration {
     pub fn new(name: Name, keys: Keys, site: Site) -> Result<Self> {
         let invalid =
             |key: &str, why: String| site.key(key).error(why).hint(format!("correct `{key}` of package `{name}`"));
-        let source = match at_most_one(&site, [("git", &keys.git), ("path", &keys.path)])? {
+        let source = match at_most_one(&site, [("git", &keys.git), ("path", &keys.path), ("url", &keys.url)])? {
             Some(("git", url)) => Source::Git(GitUrl::parse(url).map_err(|why| invalid("git", why))?),
+            Some(("url", url)) => Source::Url(ArchiveUrl::parse(url).map_err(|why| invalid("url", why))?),
             Some((_, "")) => {
                 return Err(invalid("path", "`path` is empty; the project's own folder is \".\"".to_owned()));
             }
             Some((_, path)) => Source::Path(path.to_owned()),
-            None => return Err(site.error(format!("package `{name}` has no source")).hint("give it `git` or `path`")),
+            None => Source::Registry(None),
         };
         let requests = [("version", &keys.version), ("tag", &keys.tag), ("branch", &keys.branch), ("rev", &keys.rev)];
         let request = match (at_most_one(&site, requests)?, &source) {
             (None, _) => Request::Reference(Reference::Head),
-            (Some((key, text)), Source::Git(_)) => Request::parse(key, text).map_err(|why| invalid(key, why))?,
+            (Some((key, text)), Source::Git(_)) | (Some((key @ "version", text)), Source::Registry(_)) => {
+                Request::parse(key, text).map_err(|why| invalid(key, why))?
+            }
             (Some((key, _)), _) => {
                 return Err(site
                     .key(key)
@@ -152,12 +70,6 @@ impl Declaration {
         lists.into_iter().flat_map(move |(key, rules)| {
             rules.iter().enumerate().map(move |(index, rule)| (rule, self.site.key(key).key(index)))
         })
-    }
-
-    /// A package that `epm.toml` does not list, with nothing but a source.
-    pub fn implied(name: Name, source: Source, request: Request, selection: Selection, site: Site) -> Self {
-        let Selection { subdir, include, exclude } = selection;
-        Self { name, site, source, request, keys: Keys { subdir, include, exclude, ..Keys::default() }, patch: None }
     }
 
     pub fn selection(&self) -> Selection {

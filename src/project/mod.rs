@@ -3,6 +3,7 @@
 mod declaration;
 pub mod edit;
 pub mod schema;
+mod source;
 pub mod targets;
 mod values;
 
@@ -10,13 +11,15 @@ use std::collections::BTreeMap;
 
 use camino::{Utf8Path, Utf8PathBuf};
 
-pub use declaration::{Declaration, Request, Source};
+pub use declaration::Declaration;
 pub use schema::{HookName, Mode, Rule, Vars};
+pub use source::{Request, Source};
 pub use targets::Format;
 pub use values::When;
 
 use crate::base::error::{listed, nearest};
 use crate::base::{Environment, Error, Name, Result, Site, TextFile};
+use crate::source::Selection;
 use crate::source::patch::Patch;
 
 pub const FILE: &str = "epm.toml";
@@ -74,6 +77,33 @@ impl Project {
     /// A package's own values over the project's, and this machine's over both.
     pub fn vars(&self, package: &Declaration) -> Vars {
         [&self.vars, &package.keys.vars, &self.local_vars].into_iter().flat_map(Vars::clone).collect()
+    }
+
+    /// A package that `epm.toml` does not list, with nothing but a source and perhaps a patch.
+    pub fn implied(
+        &self,
+        name: Name,
+        source: Source,
+        request: Request,
+        selection: Selection,
+        site: Site,
+    ) -> Declaration {
+        let Selection { subdir, include, exclude } = selection;
+        let patch = self.patches.get(&name).cloned().filter(|_| !matches!(source, Source::Path(_)));
+        Declaration {
+            name,
+            site,
+            source,
+            request,
+            keys: schema::Keys { subdir, include, exclude, ..Default::default() },
+            patch,
+        }
+    }
+
+    pub fn set_patch(&mut self, name: &Name, patch: Option<Patch>) {
+        self.patches.remove(name);
+        self.patches.extend(patch.clone().map(|patch| (name.clone(), patch)));
+        self.packages.get_mut(name).into_iter().zip([patch]).for_each(|(declaration, patch)| declaration.patch = patch);
     }
 
     pub fn scope(&self) -> targets::Scope {

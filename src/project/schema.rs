@@ -46,11 +46,13 @@ pub struct Settings {
     pub targets: Vec<String>,
     /// Whether agent packages go to the tools' folders in the project, or in the home.
     pub scope: Option<Scope>,
+    /// An HTTP registry's address, or `git+` and a repo's. `EPM_REGISTRY` overrides it.
+    pub registry: Option<String>,
 }
 
 impl Default for Settings {
     fn default() -> Self {
-        Self { dir: "eps_packages".to_owned(), targets: Vec::new(), scope: None }
+        Self { dir: "eps_packages".to_owned(), targets: Vec::new(), scope: None, registry: None }
     }
 }
 
@@ -94,6 +96,8 @@ pub struct Keys {
     pub git: Option<String>,
     /// A folder, read afresh each run.
     pub path: Option<String>,
+    /// A zip, a tar.gz or one file.
+    pub url: Option<String>,
     /// A Cargo-style requirement over the tags.
     pub version: Option<String>,
     pub tag: Option<String>,
@@ -132,6 +136,10 @@ pub struct Keys {
     pub eager: Option<bool>,
     /// Rules that place files beside the components.
     pub extra: Vec<Rule>,
+    /// Also install its development dependencies.
+    pub dev: bool,
+    /// The features of a Rux package, in place of its default ones.
+    pub features: Vec<String>,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]

@@ -26,12 +26,13 @@ pub enum Format {
     Apm,
     Plugin,
     Skills,
+    Rux,
 }
 
 impl Format {
     /// Whether a package of it is placed as a tree, and not as components.
     pub fn is_tree(self) -> bool {
-        matches!(self, Self::Plain | Self::Eps)
+        matches!(self, Self::Plain | Self::Eps | Self::Rux)
     }
 }
 

@@ -1,5 +1,7 @@
 //! The reports of the commands that only look: `list`, `outdated`, `why` and `diff`.
 
+use std::collections::BTreeSet;
+
 use serde::Serialize;
 
 use super::changes_text::release;
@@ -10,6 +12,8 @@ use crate::claims::Release;
 #[derive(Serialize)]
 pub struct List {
     pub packages: Vec<Listed>,
+    #[serde(skip)]
+    pub is_tree: bool,
 }
 
 #[derive(Serialize)]
@@ -19,6 +23,9 @@ pub struct Listed {
     pub release: Release,
     pub state: State,
     pub files: usize,
+    /// Whether `epm.toml` declares it.
+    pub direct: bool,
+    pub dependencies: Vec<Name>,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize)]
@@ -54,6 +61,11 @@ impl Report for List {
         if self.packages.is_empty() {
             return page.line(Tone::Plain, "No packages. Add one with `epm add`.");
         }
+        if self.is_tree {
+            let mut shown = BTreeSet::new();
+            let tops = self.packages.iter().filter(|package| package.direct || package.state == State::Undeclared);
+            return tops.for_each(|package| self.write_branch(page, package, ("", ""), &mut shown));
+        }
         let mut rows = vec![["Package", "Version", "State", "Source"].map(String::from)];
         rows.extend(self.packages.iter().map(|package| {
             [
@@ -64,6 +76,31 @@ impl Report for List {
             ]
         }));
         page.table(&rows);
+    }
+}
+
+impl List {
+    /// The prefixes are those of its own line and of the lines below it.
+    fn write_branch<'a>(
+        &'a self,
+        page: &mut Page,
+        package: &'a Listed,
+        (own, below): (&str, &str),
+        shown: &mut BTreeSet<&'a Name>,
+    ) {
+        let is_new = shown.insert(&package.name);
+        page.put(Tone::Faint, own)
+            .put(Tone::Plain, format!("{} {}", package.name, release(&package.release)).trim_end());
+        if package.state != State::Synced {
+            page.put(Tone::Warning, format_args!("  {}", package.state.words()));
+        }
+        page.line(Tone::Faint, if is_new || package.dependencies.is_empty() { "" } else { " (as above)" });
+        let mut children =
+            self.packages.iter().filter(|other| is_new && package.dependencies.contains(&other.name)).peekable();
+        while let Some(child) = children.next() {
+            let (own, rest) = if children.peek().is_some() { ("├── ", "│   ") } else { ("└── ", "    ") };
+            self.write_branch(page, child, (&format!("{below}{own}"), &format!("{below}{rest}")), shown);
+        }
     }
 }
 

@@ -5,6 +5,7 @@ pub mod changes;
 mod changes_text;
 pub mod diff;
 pub mod error;
+pub mod findings;
 pub mod health;
 pub mod history;
 pub mod inventory;

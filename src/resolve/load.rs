@@ -1,18 +1,19 @@
 //! Pins to trees and packages.
 
-use std::collections::HashSet;
-use std::sync::Arc;
+use std::collections::{BTreeMap, HashSet};
+use std::sync::{Arc, Mutex};
 
 use camino::Utf8PathBuf;
 
 use super::Pinned;
 use super::patched::{self, Patched, Upstream};
-use crate::base::{Context, Error, Hash, ObjectId, Result, Roots, path};
+use crate::base::{Context, Error, Hash, Name, ObjectId, Result, Roots, TextFile, TreePath, locked, path};
 use crate::formats::{self, Files, Package};
 use crate::lockfile::Pin;
 use crate::project::{Declaration, Format, Source};
 use crate::source::folder::Folder;
 use crate::source::patch::Overlap;
+use crate::source::registry::{Offer, Registry};
 use crate::source::{Cache, Tree};
 
 pub struct Loaded {
@@ -37,6 +38,10 @@ impl Loaded {
 pub struct Sources<'a> {
     pub cache: &'a Cache,
     pub roots: &'a Roots,
+    /// The project's own, if it names one.
+    pub registry: Option<&'a str>,
+    /// What the registry has said in this run.
+    pub offers: Mutex<BTreeMap<Name, Arc<Vec<Offer>>>>,
     /// epm's own files and output, for a folder that holds the project.
     pub own_files: &'a (dyn Fn() -> Arc<HashSet<Utf8PathBuf>> + Sync),
 }
@@ -58,15 +63,51 @@ impl Sources<'_> {
     /// A fetched package's tree below `subdir`, before `include`, `exclude` and the patch.
     pub fn upstream(&self, declaration: &Declaration, commit: ObjectId) -> Result<Tree> {
         match &declaration.source {
-            Source::Git(url) => self.cache.tree(url, commit, &declaration.keys.subdir),
-            Source::Path(_) => {
-                Err(Error::new("a folder has no commits").hint("delete the package's entry from `eps.lock`"))
-            }
+            Source::Git(url) | Source::Registry(Some(url)) => self.cache.tree(url, commit, &declaration.selection()),
+            Source::Url(url) => self.cache.unpacked(url, commit, &declaration.keys.subdir),
+            Source::Path(_) | Source::Registry(None) => Err(Error::new("its entry in `eps.lock` names no usable repo")
+                .hint("delete the entry, then run `epm lock`")),
         }
     }
 
-    /// `locked` is the format that the lockfile has, which holds even if detection changes.
-    pub fn read(&self, declaration: &Declaration, commit: Option<ObjectId>, locked: Option<Format>) -> Result<Loaded> {
+    pub(super) fn offers(&self, name: &Name) -> Result<Arc<Vec<Offer>>> {
+        if let Some(offers) = locked(&self.offers).get(name) {
+            return Ok(offers.clone());
+        }
+        let offers = Arc::new(Registry::new(self.cache, self.registry)?.offers(name)?);
+        locked(&self.offers).insert(name.clone(), offers.clone());
+        Ok(offers)
+    }
+
+    /// A text file of the package's source, by a path from the package that may leave it.
+    fn beside(
+        &self,
+        declaration: &Declaration,
+        commit: Option<ObjectId>,
+        folder: Option<&Folder>,
+        file: &str,
+    ) -> Option<TextFile> {
+        let path = || declaration.keys.subdir.join(file).ok();
+        match &declaration.source {
+            Source::Git(url) | Source::Registry(Some(url)) => self.cache.file(url, commit?, &path()?).ok()?,
+            Source::Url(url) => self
+                .cache
+                .text(
+                    &self.cache.unpacked(url, commit?, &TreePath::default()).ok()?.get(path()?.as_str())?.content,
+                    file,
+                )
+                .ok(),
+            _ => TextFile::read(&folder?.path.join(file), file).ok()?,
+        }
+    }
+
+    /// `pinned_as` is the format that the lockfile has, which holds even if detection changes.
+    pub fn read(
+        &self,
+        declaration: &Declaration,
+        commit: Option<ObjectId>,
+        pinned_as: Option<Format>,
+    ) -> Result<Loaded> {
         let (name, selection) = (&declaration.name, declaration.selection());
         let (mut tree, folder, patched) = match (&declaration.source, commit) {
             (Source::Path(written), _) => {
@@ -99,8 +140,16 @@ impl Sources<'_> {
             tree = patched.tree.clone().filter(&selection)?;
             content = tree.hash();
         }
-        let files = Files { name, tree: &tree, cache: self.cache };
-        let package = match declaration.keys.format.or(locked.filter(|_| folder.is_none())) {
+        let beside = |file: &str| self.beside(declaration, commit, folder.as_ref(), file);
+        let files = Files {
+            name,
+            folder: name.as_str(),
+            beside: &beside,
+            features: &declaration.keys.features,
+            tree: &tree,
+            cache: self.cache,
+        };
+        let package = match declaration.keys.format.or(pinned_as.filter(|_| folder.is_none())) {
             Some(format) if declaration.is_plain() && !format.is_tree() => Package { format, ..Package::default() },
             // The format is locked even so, so that `to` can come and go without a change of the lockfile.
             format => match formats::read(&files, format) {

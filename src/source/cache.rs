@@ -3,20 +3,18 @@
 //! Beside git's own files, a repo holds a listing of each tree that was used, with its hashes, so
 //! that planning reads no blob twice. A commit counts as fetched only once it lists whole.
 
-use std::cell::RefCell;
 use std::collections::{BTreeSet, HashMap};
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex};
 
 use camino::{Utf8Path, Utf8PathBuf};
-use git2::Repository;
 use serde::{Deserialize, Serialize};
 
 use super::git::Failure;
 use super::objects::{self, Listing};
-use super::{Content, Git, GitUrl, Origin, Reference, Refs, Tree};
+use super::{ArchiveUrl, Git, GitUrl, Reference, Refs};
 use crate::base::files::{self, Flush, Lock};
-use crate::base::{Context, Error, Hash, ObjectId, Result, TextFile, TreePath, failpoint, locked};
+use crate::base::{Context, Environment, Error, Hash, ObjectId, Result, TextFile, TreePath, failpoint, locked};
 
 /// Forces SHA-1 and file refs, whatever the user's defaults for new repositories.
 const CONFIG: &str = "[core]\n\trepositoryformatversion = 0\n\tbare = true\n";
@@ -41,41 +39,42 @@ impl RepoKey {
 
 /// What this run has learnt of one remote, so that packages that share it ask once.
 #[derive(Default)]
-struct Remote {
-    url: Option<GitUrl>,
+pub(super) struct Remote {
+    pub url: Option<GitUrl>,
+    pub archive: Option<(ArchiveUrl, ObjectId)>,
     refs: Option<Arc<Refs>>,
     resolved: HashMap<Reference, ObjectId>,
     /// What a repair has to fetch again.
-    used: BTreeSet<ObjectId>,
+    pub used: BTreeSet<ObjectId>,
 }
 
 pub struct Cache {
-    pub dir: Utf8PathBuf,
+    pub(super) env: Environment,
     pub git: Git,
     remotes: Mutex<HashMap<RepoKey, Arc<Mutex<Remote>>>>,
     /// Counts the repos replaced, after which open handles are stale.
-    repairs: AtomicUsize,
+    pub(super) repairs: AtomicUsize,
 }
 
 impl Cache {
-    pub fn new(dir: Utf8PathBuf, git: Git) -> Self {
-        Self { dir, git, remotes: Mutex::default(), repairs: AtomicUsize::new(0) }
+    pub fn new(env: Environment, git: Git) -> Self {
+        Self { env, git, remotes: Mutex::default(), repairs: AtomicUsize::new(0) }
     }
 
     /// Talks to a remote, under a line of progress.
-    fn remotely<T>(&self, verb: &str, url: &GitUrl, work: impl FnOnce() -> T) -> T {
+    pub(super) fn remotely<T>(&self, verb: &str, url: &dyn std::fmt::Display, work: impl FnOnce() -> T) -> T {
         if self.git.offline { work() } else { self.git.ui.task(&format!("{verb} {url}"), work) }
     }
 
     pub(super) fn repos(&self) -> Utf8PathBuf {
-        self.dir.join("git-v1")
+        self.env.cache_dir.join("git-v1")
     }
 
     pub(super) fn repo(&self, key: RepoKey) -> Utf8PathBuf {
         self.repos().join(key.hex())
     }
 
-    fn remote(&self, key: RepoKey) -> Arc<Mutex<Remote>> {
+    pub(super) fn remote(&self, key: RepoKey) -> Arc<Mutex<Remote>> {
         locked(&self.remotes).entry(key).or_default().clone()
     }
 
@@ -115,8 +114,11 @@ impl Cache {
         let source = match reference {
             Reference::Head => Some("HEAD".to_owned()),
             Reference::Branch(name) => Some(format!("refs/heads/{name}")),
-            Reference::Tag(name) => Some(format!("refs/tags/{name}")),
-            Reference::Rev(_) => None,
+            Reference::Tag(name) | Reference::Named(name) => Some(format!("refs/tags/{name}")),
+            Reference::Rev(rev) => match objects::open(&repo).and_then(|open| objects::peel(&open, rev)) {
+                Ok(commit) => return Ok(Some(commit)),
+                Err(_) => None,
+            },
         };
         let fetch = || match (&source, reference) {
             (Some(source), _) => {
@@ -131,11 +133,8 @@ impl Cache {
                 objects::open(&repo).and_then(|open| objects::peel(&open, fetched.trim())).map(Some).map_err(declined)
             }
             (None, Reference::Rev(rev)) => {
-                let find = || objects::open(&repo).and_then(|open| objects::peel(&open, rev)).ok();
-                if find().is_none() {
-                    self.fetch_commit(&repo, url, rev)?;
-                }
-                Ok(find())
+                self.fetch_commit(&repo, url, rev)?;
+                Ok(objects::open(&repo).and_then(|open| objects::peel(&open, rev)).ok())
             }
             (None, _) => Ok(None),
         };
@@ -148,7 +147,7 @@ impl Cache {
     }
 
     /// One shallow fetch of the commit; all of history from a server that does not allow that.
-    fn fetch_commit(&self, repo: &Utf8Path, url: &GitUrl, rev: &str) -> Result<(), Failure> {
+    pub(super) fn fetch_commit(&self, repo: &Utf8Path, url: &GitUrl, rev: &str) -> Result<(), Failure> {
         if rev.len() == 40 {
             match self.git.fetch(repo, url, Some(1), &[rev]) {
                 Err(Failure::Declined(_)) => {}
@@ -160,7 +159,7 @@ impl Cache {
 
     /// Runs `fill` on an empty repo in place of one that may be damaged. If that fails too, the old
     /// one comes back: it may hold commits that upstream no longer has.
-    fn afresh<T>(&self, repo: &Utf8Path, fill: impl FnOnce() -> Result<T>) -> Result<T> {
+    pub(super) fn afresh<T>(&self, repo: &Utf8Path, fill: impl FnOnce() -> Result<T>) -> Result<T> {
         let old = repo.with_extension("old");
         files::remove(&old)?;
         fs_err::rename(repo, &old)?;
@@ -174,10 +173,28 @@ impl Cache {
         filled
     }
 
-    /// The tree of a commit below `subdir`, fetched if need be.
-    pub fn tree(&self, url: &GitUrl, commit: ObjectId, subdir: &TreePath) -> Result<Tree> {
-        let listing = self.listing(url, commit, subdir)?;
-        Ok(listing.tree)
+    /// One text file of a commit that has been fetched.
+    pub fn file(&self, url: &GitUrl, commit: ObjectId, path: &TreePath) -> Result<Option<TextFile>> {
+        let key = RepoKey::of(url.as_str());
+        let read = || objects::file(&objects::open(&self.repo(key))?, commit, path.as_str());
+        let bytes = read().or_else(|_| {
+            self.lock(key, url.as_str()).and_then(|_lock| self.obtain(url, commit, &BTreeSet::new(), read))
+        })?;
+        bytes.map(|bytes| TextFile::decode(&format!("{}/{path}", url.repo_name()), &bytes)).transpose()
+    }
+
+    /// Says where a repair can get an archive again.
+    pub(super) fn expect_archive(&self, url: &ArchiveUrl, id: ObjectId) {
+        locked(&self.remote(url.key())).archive = Some((url.clone(), id));
+    }
+
+    pub(super) fn listing_path(&self, key: RepoKey, commit: ObjectId, subdir: &TreePath) -> Utf8PathBuf {
+        self.repo(key).join("listings").join(format!("{commit}-{}", Hash::of(subdir.as_str()).hex()))
+    }
+
+    pub(super) fn save_listing(&self, path: &Utf8Path, listing: &impl Serialize) -> Result<()> {
+        let bytes = postcard::to_stdvec(listing).map_err(Error::new)?;
+        Ok(files::replace_private(path, &[&Hash::of(&bytes).0[..], &bytes].concat(), Flush::No)?)
     }
 
     pub(super) fn listing(&self, url: &GitUrl, commit: ObjectId, subdir: &TreePath) -> Result<Listing> {
@@ -185,7 +202,7 @@ impl Cache {
         let (repo, remote) = (self.repo(key), self.remote(key));
         let mut remote = locked(&remote);
         remote.url = Some(url.clone());
-        let saved = repo.join("listings").join(format!("{commit}-{}", Hash::of(subdir.as_str()).hex()));
+        let saved = self.listing_path(key, commit, subdir);
         let listing = match read_listing(&saved) {
             Some(listing) => listing,
             None => {
@@ -195,8 +212,7 @@ impl Cache {
                     .or_else(|_| self.remotely("Fetching", url, || self.obtain(url, commit, &remote.used, list)))??;
                 failpoint::reached()?;
                 fs_err::write(repo.join("refs/epm/pins").join(commit.hex()), format!("{commit}\n"))?;
-                let bytes = postcard::to_stdvec(&listing).map_err(Error::new)?;
-                files::replace_private(&saved, &[&Hash::of(&bytes).0[..], &bytes].concat(), Flush::No)?;
+                self.save_listing(&saved, &listing)?;
                 listing
             }
         };
@@ -233,72 +249,13 @@ impl Cache {
             }),
         }
     }
-
-    /// The bytes of a file, checked against their hash.
-    pub fn read(&self, content: &Content) -> Result<Vec<u8>> {
-        match &content.origin {
-            Origin::Memory(bytes) => Ok(bytes.to_vec()),
-            Origin::File(path) => {
-                Some(fs_err::read(&**path)?).filter(|bytes| Hash::of(bytes) == content.hash).ok_or_else(|| {
-                    Error::new(format!("`{path}` changed while epm was running")).hint("run the command again")
-                })
-            }
-            Origin::Blob(key, blob) => {
-                let read = || self.read_blob(*key, *blob, content.hash);
-                read().or_else(|error| self.repair(*key, error, read))
-            }
-            Origin::Saved => Err(Error::new("no copy of the file was kept")),
-        }
-    }
-
-    pub fn text(&self, content: &Content, name: &str) -> Result<TextFile> {
-        TextFile::decode(name, &self.read(content)?)
-    }
-
-    fn read_blob(&self, key: RepoKey, blob: ObjectId, hash: Hash) -> Result<Vec<u8>> {
-        thread_local! {
-            /// One open repo per thread bounds open files and mapped packs, however many packages there are.
-            static OPEN: RefCell<Option<((RepoKey, usize), Repository)>> = const { RefCell::new(None) };
-        }
-        OPEN.with_borrow_mut(|open| {
-            let wanted = (key, self.repairs.load(Ordering::SeqCst));
-            let repo = match open.take().filter(|(held, _)| *held == wanted) {
-                Some((_, repo)) => repo,
-                None => objects::open(&self.repo(key))?,
-            };
-            let bytes = repo.odb()?.read(objects::oid(blob)?)?.data().to_vec();
-            if Hash::of(&bytes) != hash {
-                return Err(Error::new(format!("blob {blob} is damaged")));
-            }
-            *open = Some((wanted, repo));
-            Ok(bytes)
-        })
-    }
-
-    fn repair(&self, key: RepoKey, damage: Error, read: impl Fn() -> Result<Vec<u8>>) -> Result<Vec<u8>> {
-        let (repo, remote) = (self.repo(key), self.remote(key));
-        let remote = locked(&remote);
-        let Some(url) = &remote.url else {
-            // Without its listings, the next run finds the repo incomplete and fetches it again.
-            let _ = files::remove(&repo.join("listings"));
-            return Err(damage.within("the cache lacks a file").hint("run `epm sync` to fill the cache"));
-        };
-        let _lock = self.lock(key, url.as_str())?;
-        read().or_else(|_| {
-            self.git.ui.note(&format!("The cached copy of {url} is damaged or incomplete"));
-            self.afresh(&repo, || {
-                Ok(remote.used.iter().try_for_each(|commit| self.fetch_commit(&repo, url, &commit.hex()))?)
-            })?;
-            read()
-        })
-    }
 }
 
 fn declined(error: impl Into<Error>) -> Failure {
     Failure::Declined(error.into())
 }
 
-fn read_listing(path: &Utf8Path) -> Option<Listing> {
+pub(super) fn read_listing<T: serde::de::DeserializeOwned>(path: &Utf8Path) -> Option<T> {
     let bytes = fs_err::read(path).ok()?;
     let (hash, body) = bytes.split_first_chunk()?;
     (Hash::of(body).0 == *hash).then(|| postcard::from_bytes(body).ok())?

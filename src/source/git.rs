@@ -73,6 +73,8 @@ pub enum Reference {
     Head,
     Branch(String),
     Tag(String),
+    /// A tag, or else a branch.
+    Named(String),
     /// A commit id, perhaps shortened.
     Rev(String),
 }
@@ -83,6 +85,7 @@ impl Display for Reference {
             Self::Head => f.write_str("default branch"),
             Self::Branch(name) => write!(f, "branch `{name}`"),
             Self::Tag(name) => write!(f, "tag `{name}`"),
+            Self::Named(name) => write!(f, "tag or branch `{name}`"),
             Self::Rev(rev) => write!(f, "commit `{rev}`"),
         }
     }
@@ -138,7 +141,7 @@ pub struct Git {
 
 impl Git {
     pub(super) fn list(&self, repo: &Utf8Path, url: &GitUrl) -> Result<Refs> {
-        let listing = self.remote(repo, url, &["ls-remote", "--tags", "--heads"], &[])?;
+        let listing = self.remote(Some(repo), url, &["ls-remote", "--tags", "--heads"], &[])?;
         let mut refs = Refs::default();
         for (id, name) in listing.lines().filter_map(|line| line.split_once('\t')) {
             let id = id.parse().map_err(|_| Error::new(format!("`{url}` is not a SHA-1 repository")))?;
@@ -164,25 +167,26 @@ impl Git {
         let mut args = vec!["-c", "core.fsync=none", "-c", "fetch.unpackLimit=1", "-c", "pack.writeReverseIndex=false"];
         args.extend(["fetch", "--progress", "--no-tags", "--no-write-fetch-head", "--no-recurse-submodules"]);
         args.extend(depth.as_deref());
-        self.remote(repo, url, &args, refspecs).map(drop)
+        self.remote(Some(repo), url, &args, refspecs).map(drop)
     }
 
     /// Runs a command that talks to `url`, and gives its output.
     pub(super) fn remote(
         &self,
-        repo: &Utf8Path,
+        repo: Option<&Utf8Path>,
         url: &GitUrl,
         args: &[&str],
         refspecs: &[&str],
     ) -> Result<String, Failure> {
-        if self.offline {
-            let error =
-                Error::new(format!("`--offline` forbids contacting `{url}`, and the cache lacks what is needed"));
-            return Err(Failure::Final(error.hint("run once without `--offline`")));
-        }
+        self.check_online(url).map_err(Failure::Final)?;
         let attempt = |streams, limit| {
             let mut command = self.command(&self.cwd);
-            command.arg("--git-dir").arg(repo).args(args).arg("--").arg(url.with_credentials()).args(refspecs);
+            command
+                .args(repo.iter().flat_map(|repo| ["--git-dir", repo.as_str()]))
+                .args(args)
+                .arg("--")
+                .arg(url.with_credentials())
+                .args(refspecs);
             if streams != Streams::Prompting {
                 command.env("GIT_TERMINAL_PROMPT", "0");
             }
@@ -222,6 +226,24 @@ impl Git {
         } else {
             Failure::Declined(error)
         })
+    }
+
+    pub(super) fn check_online(&self, url: &dyn Display) -> Result<()> {
+        let error =
+            || Error::new(format!("`--offline` forbids contacting `{url}`, and the cache lacks what is needed"));
+        if self.offline { Err(error().hint("run once without `--offline`")) } else { Ok(()) }
+    }
+
+    /// Runs a command in one of the user's own repos, and gives its output.
+    pub fn local(&self, folder: &Utf8Path, args: &[&str]) -> Result<String> {
+        let mut command = self.command(folder);
+        command.args(args).env("GIT_OPTIONAL_LOCKS", "0");
+        let finished = run(command, Streams::Prompting, Limit::Silence(self.timeout * 20))?;
+        if finished.succeeded() {
+            Ok(finished.stdout.trim_end().to_owned())
+        } else {
+            Err(Error::new(format!("`git {}` failed", args.join(" "))).because(complaint(&finished)))
+        }
     }
 
     fn command(&self, cwd: &Utf8Path) -> Command {

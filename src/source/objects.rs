@@ -38,15 +38,26 @@ pub fn peel(repo: &Repository, hex: &str) -> Result<ObjectId> {
 #[derive(Default, serde::Serialize, serde::Deserialize)]
 pub struct Listing {
     pub tree: Tree,
+    /// By their paths from the repo's root.
     pub submodules: Vec<(TreePath, ObjectId)>,
-    /// Files that are Git LFS pointers, and not the content they stand for.
-    pub pointers: Vec<TreePath>,
+    /// The text of `.gitmodules`.
+    pub modules: String,
 }
 
 /// Lists and hashes a commit. The outer error means a damaged repo; the inner one, a bad package.
 pub fn list(repo: &Repository, key: RepoKey, commit: ObjectId, subdir: &TreePath) -> Result<Result<Listing>> {
     let mut root = repo.find_commit(oid(commit)?)?.tree()?;
+    let modules = file(repo, commit, ".gitmodules")?
+        .map(|bytes| String::from_utf8_lossy(&bytes).into_owned())
+        .unwrap_or_default();
+    let (mut listing, mut tally, mut walked) =
+        (Listing { modules, ..Listing::default() }, Tally::default(), TreePath::default());
     for part in subdir.as_str().split_terminator('/') {
+        walked = walked.join(part).unwrap_or_default();
+        if let Some(submodule) = root.get_name(part).filter(|entry| entry.kind() == Some(ObjectType::Commit)) {
+            listing.submodules.push((walked, id(submodule.id())?));
+            return Ok(Ok(listing));
+        }
         let found = root.get_name(part).filter(|entry| entry.kind() == Some(ObjectType::Tree)).map(|entry| entry.id());
         let Some(found) = found else {
             let folders = root.iter().filter(|entry| entry.kind() == Some(ObjectType::Tree));
@@ -59,7 +70,6 @@ pub fn list(repo: &Repository, key: RepoKey, commit: ObjectId, subdir: &TreePath
         root = repo.find_tree(found)?;
     }
     let store = repo.odb()?;
-    let (mut listing, mut tally) = (Listing::default(), Tally::default());
     let mut blobs = Vec::new();
     let mut folders = vec![(TreePath::default(), root.id())];
     while let Some((folder, tree)) = folders.pop() {
@@ -82,7 +92,7 @@ pub fn list(repo: &Repository, key: RepoKey, commit: ObjectId, subdir: &TreePath
             }
             match entry.kind() {
                 Some(ObjectType::Tree) => folders.push((path, entry.id())),
-                Some(ObjectType::Commit) => listing.submodules.push((path, id(entry.id())?)),
+                Some(ObjectType::Commit) => listing.submodules.push((subdir.concat(&path), id(entry.id())?)),
                 _ => blobs.push((path, Kind::from_mode(entry.filemode() as u32), entry.id())),
             }
         }
@@ -91,7 +101,10 @@ pub fn list(repo: &Repository, key: RepoKey, commit: ObjectId, subdir: &TreePath
         process::check_interrupt()?;
         let object = store.read(blob)?;
         if object.data().starts_with(b"version https://git-lfs.github.com/spec/") {
-            listing.pointers.push(path.clone());
+            listing
+                .tree
+                .caveats
+                .push((path.clone(), "is a Git LFS pointer, not the content that it stands for".to_owned()));
         }
         if str::from_utf8(object.data()).is_ok_and(|text| find_invisible(text).is_some()) {
             listing.tree.hiding.push(id(blob)?);
@@ -100,6 +113,15 @@ pub fn list(repo: &Repository, key: RepoKey, commit: ObjectId, subdir: &TreePath
         listing.tree.entries.insert(path, Entry { kind, content });
     }
     Ok(Ok(listing))
+}
+
+/// One text file of a commit; `None` if there is none within the limit.
+pub fn file(repo: &Repository, commit: ObjectId, path: &str) -> Result<Option<Vec<u8>>> {
+    let entry = repo.find_commit(oid(commit)?)?.tree()?.get_path(path.as_ref()).ok();
+    let Some(entry) = entry.filter(|entry| entry.kind() == Some(ObjectType::Blob)) else { return Ok(None) };
+    let store = repo.odb()?;
+    let is_small = store.read_header(entry.id())?.0 as u64 <= crate::base::limits::TEXT_BYTES;
+    Ok(is_small.then(|| store.read(entry.id())).transpose()?.map(|blob| blob.data().to_vec()))
 }
 
 /// A hand-made git tree can hold any bytes as a name.

@@ -233,6 +233,6 @@ impl<'a> Scratch<'a> {
             let unchanged = tree.entries.get(&path).filter(|old| old.same(&entry)).cloned();
             entries.insert(path, unchanged.unwrap_or(entry));
         }
-        Ok(Tree { entries, refused: tree.refused.clone(), hiding: tree.hiding.clone() })
+        Ok(Tree { entries, refused: tree.refused.clone(), caveats: tree.caveats.clone(), hiding: tree.hiding.clone() })
     }
 }

@@ -16,7 +16,7 @@ pub struct Pruned {
 
 impl Cache {
     fn notes(&self) -> Utf8PathBuf {
-        self.dir.join("projects-v1")
+        self.env.cache_dir.join("projects-v1")
     }
 
     /// A cache that cannot be written cannot be pruned either, so a failure costs nothing.
@@ -25,6 +25,10 @@ impl Cache {
         if self.repos().is_dir() && fs_err::read(&note).ok().as_deref() != Some(project.as_str().as_bytes()) {
             let _ = fs_err::create_dir_all(self.notes()).and_then(|()| fs_err::write(note, project.as_str()));
         }
+    }
+
+    pub(super) fn remember_submodule(&self, parent: RepoKey, submodule: RepoKey) {
+        let _ = fs_err::create_dir_all(self.repo(parent).join("submodules").join(submodule.hex()));
     }
 
     /// The remembered projects for which `exists` holds. The others are forgotten.
@@ -40,7 +44,14 @@ impl Cache {
     }
 
     pub fn prune(&self, needed: &BTreeSet<RepoKey>) -> Result<Pruned> {
-        let needed: BTreeSet<String> = needed.iter().map(|key| key.hex()).collect();
+        let mut next: Vec<String> = needed.iter().map(|key| key.hex()).collect();
+        let mut needed = BTreeSet::new();
+        while let Some(name) = next.pop() {
+            let submodules = files::children(&self.repos().join(&name).join("submodules"));
+            if needed.insert(name) {
+                next.extend(submodules.iter().filter_map(|path| path.file_name()).map(str::to_owned));
+            }
+        }
         let mut pruned = Pruned::default();
         // A lock file stays, since another run may be waiting on it.
         for repo in files::children(&self.repos())

@@ -94,6 +94,8 @@ pub struct Tree {
     pub entries: BTreeMap<TreePath, Entry>,
     /// Paths that epm will not place, and why. They are an error unless they are excluded.
     pub refused: Vec<(String, String)>,
+    /// Paths that are not what they may seem, and why.
+    pub caveats: Vec<(TreePath, String)>,
     /// The blobs that hold invisible characters, noted while they were hashed.
     pub hiding: Vec<ObjectId>,
 }
@@ -157,6 +159,7 @@ impl Tree {
         let filter = Filter::new(selection)?;
         self.entries.retain(|path, _| filter.takes(path.as_str()));
         self.refused.retain(|(path, _)| filter.takes(path));
+        self.caveats.retain(|(path, _)| filter.takes(path.as_str()));
         match self.refused.first() {
             None => Ok(self),
             Some((path, why)) => {
@@ -228,6 +231,8 @@ impl Filter {
 
     /// Whether nothing in a folder can be taken, so that it need not be read.
     pub fn skips_folder(&self, path: &str) -> bool {
-        self.exclude.as_ref().is_some_and(|globs| globs.num_whitelists() == 0 && globs.matched(path, true).is_ignore())
+        self.exclude.as_ref().is_some_and(|globs| {
+            globs.num_whitelists() == 0 && globs.matched_path_or_any_parents(path, true).is_ignore()
+        })
     }
 }

@@ -49,6 +49,36 @@ impl GitUrl {
         &self.public
     }
 
+    /// Whether it is a path, and not an address on a network.
+    pub fn is_local(&self) -> bool {
+        self.public.get(..5).is_some_and(|scheme| scheme.eq_ignore_ascii_case("file:"))
+            || !self.public.split('/').next().unwrap_or_default().contains(':')
+    }
+
+    /// An address as this repo's own files give it. One that starts with a dot is relative to this repo's.
+    pub fn refer_to(&self, address: &str) -> Result<Self, String> {
+        let other = Self::parse(&match (
+            address.starts_with("./") || address.starts_with("../"),
+            self.secret.split_once("://"),
+        ) {
+            (false, _) => address.to_owned(),
+            (true, split) => {
+                let start = match split {
+                    Some((scheme, rest)) => scheme.len() + 3 + rest.find('/').unwrap_or(rest.len()),
+                    None if self.is_local() => 0,
+                    None => self.secret.find(':').map_or(0, |colon| colon + 1),
+                };
+                let (host, path) = self.secret.split_at_checked(start).unwrap_or_default();
+                format!("{host}{}", crate::base::path::tidy(&camino::Utf8Path::new(path).join(address)))
+            }
+        })?;
+        if other.is_local() && !self.is_local() {
+            Err(format!("`{other}` is on this machine, and a remote package cannot point at this machine's files"))
+        } else {
+            Ok(other)
+        }
+    }
+
     /// The last part of the address, without `.git`.
     pub fn repo_name(&self) -> &str {
         let path = self.public.trim_end_matches('/').trim_end_matches(".git").trim_end_matches('/');

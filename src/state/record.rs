@@ -19,6 +19,8 @@ pub struct Record {
     pub groups: BTreeSet<Name>,
     /// The packages of the lockfile as epm last left it. Any other may have come with its files, by git.
     pub pinned: BTreeSet<Name>,
+    /// The hash of the pins whose dependencies were last checked against their manifests.
+    pub vouched: Hash,
     pub packages: BTreeMap<Name, Installed>,
     pub shared: BTreeMap<Place, Shared>,
     /// The folders that epm made.
@@ -214,7 +216,7 @@ impl Record {
 
     /// Forgets whatever would let a record from elsewhere pass for checked.
     pub(super) fn distrust(&mut self, id: Hash) {
-        (self.id, self.last_run) = (id, 0);
+        (self.id, self.last_run, self.vouched) = (id, 0, Hash::default());
         self.folders.retain(|folder| !folder.is_outside());
         for shared in self.shared.values_mut() {
             shared.stamp = None;

@@ -77,6 +77,11 @@ impl Repo {
         self.file("eps.toml", format!("[package]\nname = \"{name}\"\nversion = \"{version}\"\n{rest}\n"))
     }
 
+    pub fn submodule(mut self, path: &str, commit: &str) -> Self {
+        self.changes.extend(format!("M 160000 {commit} {path}\n").bytes());
+        self
+    }
+
     /// Deletes a file or a folder.
     pub fn delete(mut self, path: &str) -> Self {
         self.changes.extend(format!("D {path}\n").bytes());

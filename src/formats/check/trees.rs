@@ -1,0 +1,128 @@
+//! The rules of `eps.toml` and `Rux.toml`.
+
+use super::{Checker, semver, spdx};
+use crate::base::TreePath;
+use crate::formats::node::Node;
+use crate::formats::{eps, rux};
+use crate::project::HookName;
+
+/// The one rule for the name of a package that can be published.
+pub fn check_name(name: &str) -> Result<(), String> {
+    let is_allowed =
+        |(index, c): &(usize, char)| c.is_ascii_lowercase() || (*index > 0 && (c.is_ascii_digit() || *c == '_'));
+    match name.char_indices().find(|each| !is_allowed(each)) {
+        Some((0, c)) => Err(format!("the name `{name}` starts with '{c}', but must start with a lower-case letter")),
+        Some((_, c)) => {
+            Err(format!("the name `{name}` holds '{c}', but may hold only lower-case letters, digits and underscores"))
+        }
+        None if !(2..=64).contains(&name.len()) => Err(format!("the name `{name}` must have 2 to 64 characters")),
+        None => Ok(()),
+    }
+}
+
+fn triple(text: &str) -> Result<(), String> {
+    const ARCHES: &[&str] = &[
+        "x86_64",
+        "i686",
+        "i586",
+        "aarch64",
+        "arm",
+        "thumb",
+        "riscv",
+        "powerpc",
+        "s390x",
+        "mips",
+        "loongarch64",
+        "sparc",
+        "wasm",
+    ];
+    const VENDORS: &[&str] = &["unknown", "apple", "pc", "linux", "sun", "uwp"];
+    const SYSTEMS: &[&str] = &[
+        "linux",
+        "darwin",
+        "windows",
+        "freebsd",
+        "netbsd",
+        "openbsd",
+        "dragonfly",
+        "illumos",
+        "solaris",
+        "android",
+        "androideabi",
+        "ios",
+        "unknown",
+        "none",
+    ];
+    match text.split('-').collect::<Vec<_>>()[..] {
+        ["any"] | ["wasm32", "wasip1" | "wasip2" | "wasi"] => Ok(()),
+        [arch, vendor, system] | [arch, vendor, system, _]
+            if ARCHES.iter().any(|known| arch.starts_with(known))
+                && VENDORS.contains(&vendor)
+                && SYSTEMS.contains(&system) =>
+        {
+            Ok(())
+        }
+        _ => {
+            Err(format!("the platform `{text}` is not a Rust target triple such as x86_64-unknown-linux-gnu, or `any`"))
+        }
+    }
+}
+
+impl Checker<'_> {
+    pub(super) fn eps(&mut self, manifest: &Node, home: &TreePath) {
+        let package = manifest.get("package");
+        self.require(&package, &["name", "version", "description"]);
+        self.rule(&package.get("name"), check_name);
+        self.rule(&package.get("version"), semver);
+        self.rule(&package.get("license"), spdx);
+        let platforms = package.any(&["platform", "platforms"]);
+        self.rule(&platforms, triple);
+        if platforms.items().is_empty() {
+            self.error(&platforms, "`platform` is required: a list of target triples, or [\"any\"]");
+        } else if !package.get("platform").exists() {
+            self.warn(&platforms, "the published key is `platform`, not `platforms`");
+        }
+        if !package.get("license").exists() {
+            self.warn(&package, "there is no `license`, which the HTTP registry requires");
+        }
+        let eps = manifest.get("eps");
+        if !eps.value.is_object() {
+            self.error(&eps, "the `[eps]` table is required, even if it is empty");
+        }
+        self.listed(&eps.get("customization_guide"), home);
+        if !eps.get("customization_guide").exists() && !self.files.has("CUSTOMIZE.md") {
+            self.warn(&eps, "there is no `CUSTOMIZE.md`, which a published package should have");
+        }
+        if eps.get("hooks_dir").path(home).is_ok_and(|folder| self.files.list(&folder).is_empty()) {
+            self.warn(&eps.get("hooks_dir"), "`hooks_dir` is not a folder of the package");
+        }
+        for (name, script) in manifest.get("hooks").entries() {
+            self.listed(&script, home);
+            if HookName::ALL.iter().all(|known| known.as_str() != name) {
+                self.warn(&script, format!("epm runs no hook named `{name}`"));
+            }
+        }
+        self.listed(&manifest.get("skills").get("files"), home);
+        eps::dependencies(manifest).into_iter().filter_map(Result::err).for_each(|error| self.add(error));
+    }
+
+    pub(super) fn rux(&mut self, manifest: &Node, home: &TreePath) {
+        let package = manifest.get("Package");
+        if package.exists() || !manifest.get("Workspace").exists() {
+            self.require(&package, &["Name", "Version"]);
+        }
+        self.rule(&package.get("Name"), |name| {
+            name.chars().find(|c| !c.is_ascii_alphanumeric() && *c != '_').map_or(Ok(()), |c| {
+                Err(format!("`Name` holds '{c}', but may hold only letters, digits and underscores"))
+            })
+        });
+        self.rule(&package.get("Version"), semver);
+        self.rule(&package.get("License"), spdx);
+        ["Readme", "ReadmeFile", "LicenseFile"].iter().for_each(|key| self.listed(&package.get(key), home));
+        rux::members(manifest)
+            .iter()
+            .filter(|member| !member.texts().concat().contains('*'))
+            .for_each(|member| self.listed(member, home));
+        self.findings.warnings.extend(rux::unknown_keys(manifest));
+    }
+}

@@ -1,0 +1,109 @@
+//! What `check` found, and what a registry holds.
+
+use serde::Serialize;
+
+use super::{Page, Report, Tone, count, error};
+use crate::base::Error;
+use crate::project::Format;
+use crate::source::registry::Entry;
+
+#[derive(Serialize)]
+pub struct Findings {
+    formats: Vec<Format>,
+    findings: Vec<Finding>,
+}
+
+#[derive(Serialize)]
+struct Finding {
+    severity: &'static str,
+    #[serde(flatten)]
+    json: error::Json,
+    #[serde(skip)]
+    error: Error,
+}
+
+impl Findings {
+    pub fn new(formats: Vec<Format>, errors: &[Error], warnings: &[Error]) -> Self {
+        let all = [("error", errors), ("warning", warnings)].into_iter().flat_map(|(severity, list)| {
+            list.iter().map(move |error| Finding { severity, json: error::Json::of(error), error: error.clone() })
+        });
+        let mut findings: Vec<Finding> = all.collect();
+        findings.sort_by_key(|finding| finding.error.details().location.as_ref().map(|at| (at.file.clone(), at.line)));
+        Self { formats, findings }
+    }
+
+    pub fn failures(&self) -> impl Iterator<Item = Error> {
+        self.findings.iter().filter(|finding| finding.severity == "error").map(|finding| finding.error.clone())
+    }
+
+    pub fn warnings(&self) -> impl Iterator<Item = String> {
+        self.findings.iter().filter(|finding| finding.severity == "warning").map(|finding| finding.error.to_string())
+    }
+}
+
+impl Report for Findings {
+    fn write(&self, page: &mut Page) {
+        for Finding { severity, error, .. } in &self.findings {
+            page.put(if *severity == "error" { Tone::Error } else { Tone::Warning }, format_args!("{severity}: "))
+                .line(Tone::Plain, error);
+        }
+        let formats: Vec<String> = self.formats.iter().map(Format::to_string).collect();
+        page.line(
+            Tone::Strong,
+            format_args!(
+                "Checked as {}: {}, {}.",
+                formats.join(" and "),
+                count(self.failures().count(), "error"),
+                count(self.warnings().count(), "warning")
+            ),
+        );
+    }
+}
+
+#[derive(Serialize)]
+pub struct Matches {
+    pub packages: Vec<Entry>,
+}
+
+impl Report for Matches {
+    fn write(&self, page: &mut Page) {
+        if self.packages.is_empty() {
+            return page.line(Tone::Plain, "No package matches.");
+        }
+        let mut rows = vec![["Package", "Description"].map(String::from)];
+        rows.extend(
+            self.packages.iter().map(|entry| [entry.name.clone(), entry.description.clone().unwrap_or_default()]),
+        );
+        page.table(&rows);
+    }
+}
+
+impl Report for Entry {
+    fn write(&self, page: &mut Page) {
+        page.line(Tone::Strong, &self.name);
+        self.description.iter().for_each(|description| page.lines(Tone::Plain, "", description));
+        let list = |items: &[String]| Some(items.join(", ")).filter(|text| !text.is_empty());
+        let fields = [
+            ("license", self.license.clone()),
+            ("authors", list(&self.authors)),
+            ("repository", self.repository.clone()),
+            ("homepage", self.homepage.clone()),
+            ("platforms", list(&self.platforms)),
+        ];
+        for (label, value) in fields.into_iter().filter_map(|(label, value)| Some((label, value?))) {
+            page.put(Tone::Faint, format_args!("{label:12}")).line(Tone::Plain, value);
+        }
+        page.line(Tone::Faint, "versions");
+        for version in &self.versions {
+            page.line(
+                Tone::Plain,
+                format_args!(
+                    "  {} ({:.7}){}",
+                    version.version,
+                    version.commit_sha,
+                    if version.yanked { "  yanked" } else { "" }
+                ),
+            );
+        }
+    }
+}

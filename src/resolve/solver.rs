@@ -1,0 +1,239 @@
+//! One choice per name, found with backtracking by `pubgrub`. It knows no source and no format.
+//!
+//! A want becomes the set of the very choices that it allows, so versions, branches and rival
+//! sources are all alike to it, and it reads a choice only when it tries it.
+
+use std::cell::RefCell;
+use std::cmp::Reverse;
+use std::collections::{BTreeMap, BTreeSet};
+use std::fmt::Display;
+
+use pubgrub::{
+    Dependencies, DependencyProvider, DerivationTree, External, PackageResolutionStatistics, PubGrubError, Ranges,
+};
+
+use crate::base::{Error, Result};
+
+/// What a package wants of another, in words, and the choices that would do.
+pub struct Need<C> {
+    pub name: String,
+    pub words: String,
+    pub choices: Vec<C>,
+}
+
+pub trait Catalog {
+    type Choice: Clone + PartialEq + Display;
+    /// The needs of a choice; with `None`, those of the project.
+    fn needs(&self, of: Option<(&str, &Self::Choice)>) -> Result<Vec<Need<Self::Choice>>>;
+    /// The greatest is tried first.
+    fn merit(&self, name: &str, choice: &Self::Choice) -> impl Ord;
+    /// The package with the greatest is decided first, and so gives way last.
+    fn urgency(&self, name: &str) -> u8;
+}
+
+/// The choices, or the lines that say why there are none.
+pub type Solution<C> = Result<BTreeMap<String, C>, Vec<String>>;
+
+/// No package can have this name.
+const ROOT: &str = "the project";
+
+struct Provider<'a, T: Catalog> {
+    catalog: &'a T,
+    /// A version, to pubgrub, is an index here.
+    choices: RefCell<BTreeMap<String, Vec<T::Choice>>>,
+    /// In the order they were read: who, which choice, of whom, and in what words.
+    said: RefCell<Vec<(String, usize, String, String)>>,
+}
+
+pub fn solve<T: Catalog>(catalog: &T) -> Result<Solution<T::Choice>> {
+    let provider = Provider { catalog, choices: RefCell::default(), said: RefCell::default() };
+    match pubgrub::resolve(&provider, ROOT.to_owned(), 0usize) {
+        Ok(solution) => Ok(Ok(solution
+            .into_iter()
+            .filter_map(|(name, index)| provider.choice(&name, index).map(|choice| (name, choice)))
+            .collect())),
+        Err(PubGrubError::NoSolution(tree)) => Ok(Err(provider.explain(&tree))),
+        Err(
+            PubGrubError::ErrorRetrievingDependencies { source, .. }
+            | PubGrubError::ErrorChoosingVersion { source, .. }
+            | PubGrubError::ErrorInShouldCancel(source),
+        ) => Err(source),
+    }
+}
+
+impl<T: Catalog> Provider<'_, T> {
+    fn choice(&self, name: &str, index: usize) -> Option<T::Choice> {
+        self.choices.borrow().get(name)?.get(index).cloned()
+    }
+
+    /// The needs that the proof rests on, as a chain from the project down.
+    fn explain(&self, tree: &DerivationTree<String, Ranges<usize>, String>) -> Vec<String> {
+        let (mut next, mut seen, mut causes) = (vec![tree], BTreeSet::new(), Vec::new());
+        while let Some(tree) = next.pop() {
+            match tree {
+                DerivationTree::External(External::FromDependencyOf(who, which, whom, _)) => {
+                    causes.push((who, which, whom))
+                }
+                DerivationTree::External(External::Custom(who, which, _)) => causes.push((who, which, who)),
+                DerivationTree::Derived(derived) if derived.shared_id.is_none_or(|id| seen.insert(id)) => {
+                    next.extend([&*derived.cause1, &*derived.cause2])
+                }
+                _ => {}
+            }
+        }
+        let mut lines: Vec<(String, Vec<String>, String)> = Vec::new();
+        for (who, index, whom, words) in self.said.borrow().iter().filter(|(who, index, whom, _)| {
+            causes.iter().any(|cause| cause.0 == who && cause.1.contains(index) && cause.2 == whom)
+        }) {
+            let (version, need) =
+                (self.choice(who, *index).map(|choice| choice.to_string()), format!("{whom} {words}"));
+            match lines.iter_mut().find(|(other, _, same)| other == who && *same == need) {
+                Some((_, versions, _)) => versions.extend(version),
+                None => lines.push((who.clone(), Vec::from_iter(version), need)),
+            }
+        }
+        lines
+            .into_iter()
+            .map(|(who, versions, need)| {
+                format!("{} needs {}", format!("{who} {}", versions.join(", ")).trim_end(), need.trim_end())
+            })
+            .collect()
+    }
+}
+
+impl<T: Catalog> DependencyProvider for Provider<'_, T> {
+    type P = String;
+    type V = usize;
+    type VS = Ranges<usize>;
+    type Priority = (u8, u32, Reverse<String>);
+    type M = String;
+    type Err = Error;
+
+    fn prioritize(&self, name: &String, _: &Ranges<usize>, statistics: &PackageResolutionStatistics) -> Self::Priority {
+        (self.catalog.urgency(name), statistics.conflict_count(), Reverse(name.clone()))
+    }
+
+    fn choose_version(&self, name: &String, allowed: &Ranges<usize>) -> Result<Option<usize>> {
+        if name == ROOT {
+            return Ok(Some(0));
+        }
+        let choices = self.choices.borrow();
+        let allowed = choices.get(name).into_iter().flatten().enumerate().filter(|(index, _)| allowed.contains(index));
+        Ok(allowed
+            .max_by_key(|(index, choice)| (self.catalog.merit(name, choice), Reverse(*index)))
+            .map(|(index, _)| index))
+    }
+
+    fn get_dependencies(&self, name: &String, index: &usize) -> Result<Dependencies<String, Ranges<usize>, String>> {
+        let choice = self.choice(name, *index);
+        let mut allowed: BTreeMap<String, Ranges<usize>> = BTreeMap::new();
+        for need in self.catalog.needs(choice.as_ref().map(|choice| (name.as_str(), choice)))? {
+            let mut all = self.choices.borrow_mut();
+            let known = all.entry(need.name.clone()).or_default();
+            let mut set = Ranges::empty();
+            for choice in need.choices {
+                let at = known.iter().position(|other| *other == choice).unwrap_or(known.len());
+                known.extend((at == known.len()).then_some(choice));
+                set = set.union(&Ranges::singleton(at));
+            }
+            self.said.borrow_mut().push((name.clone(), *index, need.name.clone(), need.words));
+            allowed.entry(need.name).and_modify(|both| *both = both.intersection(&set)).or_insert(set);
+        }
+        Ok(match allowed.remove(name) {
+            Some(own) if !own.contains(index) => {
+                Dependencies::Unavailable("it needs another version of itself".to_owned())
+            }
+            _ => Dependencies::Available(allowed.into_iter().collect()),
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::collection::vec;
+    use proptest::prelude::*;
+    use proptest::test_runner::RngSeed;
+
+    use super::*;
+
+    /// A package, and the range of its versions that will do.
+    type Want = (usize, usize, usize);
+
+    #[derive(Debug)]
+    struct Graph {
+        root: Vec<Want>,
+        /// By package, then by version.
+        wants: Vec<Vec<Vec<Want>>>,
+        pins: Vec<usize>,
+        read: RefCell<usize>,
+    }
+
+    impl Catalog for Graph {
+        type Choice = usize;
+
+        fn needs(&self, of: Option<(&str, &usize)>) -> Result<Vec<Need<usize>>> {
+            *self.read.borrow_mut() += 1;
+            let wants = of.map_or(&self.root, |(name, version)| &self.wants[name.parse::<usize>().unwrap()][*version]);
+            let need = |(name, low, high): &Want| Need {
+                name: name.to_string(),
+                words: format!("{low}..={high}"),
+                choices: (*low..=*high).filter(|version| *version < self.wants[*name].len()).collect(),
+            };
+            Ok(wants.iter().map(need).collect())
+        }
+
+        fn merit(&self, name: &str, version: &usize) -> impl Ord {
+            (self.pins.get(name.parse::<usize>().unwrap()) == Some(version), *version)
+        }
+
+        fn urgency(&self, _: &str) -> u8 {
+            0
+        }
+    }
+
+    impl Graph {
+        /// The packages that these versions need, if they are a solution.
+        fn needed(&self, versions: &[usize]) -> Option<BTreeSet<usize>> {
+            let (mut needed, mut next) = (BTreeSet::new(), self.root.clone());
+            while let Some((name, low, high)) = next.pop() {
+                let wants = self.wants[name].get(versions[name]).filter(|_| (low..=high).contains(&versions[name]))?;
+                next.extend(wants.iter().filter(|_| !needed.contains(&name)));
+                needed.insert(name);
+            }
+            Some(needed)
+        }
+    }
+
+    proptest! {
+        #![proptest_config(ProptestConfig { cases: 600, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
+
+        #[test]
+        fn it_agrees_with_brute_force(root in vec((0..5usize, 0..2usize, 1..3usize), 1..4), wants in vec(vec(vec((0..5usize, 0..3usize, 0..4usize), 0..3), 1..4), 5)) {
+            let mut graph = Graph { root, wants, pins: Vec::new(), read: RefCell::default() };
+            let all = (0..3usize.pow(5)).map(|number| (0..5).map(|digit| number / 3usize.pow(digit) % 3).collect::<Vec<_>>());
+            let any = all.into_iter().find(|versions| graph.needed(versions).is_some());
+            let versions = |solution: &BTreeMap<String, usize>| (0..5).map(|name| solution.get(&name.to_string()).copied().unwrap_or(usize::MAX)).collect::<Vec<_>>();
+            match (solve(&graph).unwrap(), any) {
+                (Err(lines), any) => prop_assert!(any.is_none() && lines[0].starts_with("the project needs"), "{any:?} {lines:?}"),
+                (Ok(solution), any) => {
+                    prop_assert_eq!(graph.needed(&versions(&solution)).map(|needed| needed.len()), Some(solution.len()));
+                    // Pins that are a solution stay as they are.
+                    graph.pins = any.unwrap();
+                    prop_assert!(solve(&graph).unwrap().unwrap().iter().all(|(name, version)| graph.pins[name.parse::<usize>().unwrap()] == *version));
+                }
+            }
+        }
+    }
+
+    #[test]
+    fn a_large_graph_reads_only_what_it_tries() {
+        let wants = |name: usize| vec![(name + 1..200.min(name + 4)).map(|other| (other, 0, 19)).collect(); 20];
+        let graph = Graph {
+            root: vec![(0, 0, 19)],
+            wants: (0..200).map(wants).collect(),
+            pins: Vec::new(),
+            read: RefCell::default(),
+        };
+        assert_eq!((solve(&graph).unwrap().unwrap().len(), graph.read.take()), (200, 201));
+    }
+}
