@@ -145,7 +145,7 @@ impl Placer<'_, '_> {
         if refers {
             let folder = format!("{}/{}", project.default_folder(&self.builder.pinned.pin.name), root.as_str());
             let place = home.cloned().map_or_else(|| self.builder.tree(root, &folder), Ok)?;
-            let is_relative = scope == Scope::Project && !place.is_outside();
+            let is_relative = (scope == Scope::Project && !place.is_outside()) || self.builder.machine.is_review;
             self.roots.insert(
                 root.clone(),
                 if is_relative {

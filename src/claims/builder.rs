@@ -23,6 +23,8 @@ pub struct Machine<'a> {
     /// Files and folders of epm's own, with their links resolved.
     pub protected: &'a [Place],
     pub answerer: &'a dyn Answerer,
+    /// The claims are for a review, and so for any machine: every rule holds, and no value of this one shows.
+    pub is_review: bool,
 }
 
 /// Something of the machine that claims were worked out from.
@@ -74,7 +76,7 @@ impl<'a> Builder<'a> {
     pub fn new(machine: &'a Machine, project: &Project, pinned: &'a Pinned, loaded: &'a Loaded) -> Self {
         let Pinned { declaration, pin, .. } = pinned;
         let version = pin.version.clone().or_else(|| loaded.package.version.clone());
-        let release = Release { source: pin.origin(), version, commit: pin.commit, patch: pin.patch };
+        let release = Release { version, ..Release::of(pin) };
         let about = About { release, after: declaration.keys.after.clone(), ..About::default() };
         let mut claims = Claims { site: declaration.site.clone(), about, ..Claims::default() };
         claims.notes.extend(loaded.tree.caveats.iter().map(|(path, what)| Note::Warning(format!("`{path}` {what}"))));
@@ -90,7 +92,7 @@ impl<'a> Builder<'a> {
     }
 
     pub fn has_program(&mut self, name: &str) -> bool {
-        let is_there = self.machine.env.has_program(name);
+        let is_there = if self.machine.is_review { name == "brew" } else { self.machine.env.has_program(name) };
         self.probe(Probe::Program { name: name.to_owned(), is_there });
         is_there
     }

@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::{Hook, HookClaim, Inputs, Probe};
 use crate::base::{Hash, Name, ObjectId, Place, Site, TreePath};
 use crate::document::{Slot, Syntax, Value};
+use crate::lockfile::Pin;
 use crate::source::{Entry, Kind};
 
 #[derive(Debug, Clone, Default)]
@@ -24,6 +25,8 @@ pub struct Claims {
     pub notes: Vec<Note>,
     /// The value of each placeholder, wherever it came from.
     pub answers: BTreeMap<String, String>,
+    /// The hash of each hook's script.
+    pub scripts: BTreeMap<TreePath, Hash>,
     /// Programs that epm does not install, by package manager.
     pub system: BTreeMap<String, Vec<String>>,
     /// Files that would get conflict markers. They hold the package.
@@ -62,6 +65,12 @@ pub struct Release {
     pub commit: Option<ObjectId>,
     /// The hash of the user's patch.
     pub patch: Option<Hash>,
+}
+
+impl Release {
+    pub fn of(pin: &Pin) -> Self {
+        Self { source: pin.origin(), version: pin.version.clone(), commit: pin.commit, patch: pin.patch }
+    }
 }
 
 /// A file or a link, as it is or as it should be.

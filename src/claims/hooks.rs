@@ -170,6 +170,9 @@ pub(super) fn claim(builder: &mut Builder, home: Option<&Place>) -> Result<()> {
             again: configure,
         });
     }
+    let (tree, cache) = (&builder.loaded.tree, builder.machine.cache);
+    let hashed = |path: &TreePath| Some((path.clone(), tree.get(tree.follow(path, cache)?.as_str())?.content.hash));
+    builder.claims.scripts = builder.loaded.package.hooks.values().filter_map(hashed).collect();
     builder.claims.about.uninstall = uninstall;
     builder.claims.about.hooks = builder.claims.hooks.iter().map(|claim| (claim.id.clone(), claim.inputs)).collect();
     Ok(())

@@ -47,7 +47,7 @@ pub fn of(machine: &Machine, project: &Project, pinned: &Pinned, loaded: &Loaded
     let build = || {
         let mut builder = Builder::new(machine, project, pinned, loaded);
         let (keys, root) = (&declaration.keys, TreePath::default());
-        let rules = declaration.rules().filter(|(rule, _)| rule.when.holds(machine.env));
+        let rules = declaration.rules().filter(|(rule, _)| machine.is_review || rule.when.holds(machine.env));
         let is_whole = keys.files.is_none() && loaded.package.format.is_tree();
         // Links need something to point at and hooks somewhere to run. A folder is its own.
         let needs_tree = hooks::any(&builder) || rules.clone().any(|(rule, _)| rule.mode == Mode::Link);

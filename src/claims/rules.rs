@@ -30,6 +30,13 @@ pub(super) fn claim(builder: &mut Builder, rule: &Rule, home: Option<&Place>) ->
         rule.to.clone()
     };
     let is_shared = matches!(rule.mode, Mode::Block | Mode::Merge);
+    // Rules for different machines may have one destination, and a review shows them all.
+    let condition = rule.when.to_string().replace('/', "_");
+    let to = if builder.machine.is_review && !is_shared && !condition.is_empty() {
+        format!("{} (when {condition})", to.trim_end_matches('/'))
+    } else {
+        to
+    };
     let anchor = if single.is_some() && !is_shared { builder.single(&to)? } else { builder.anchor(&to)? };
     builder.check_overlap(&rule.from, &anchor, &roots.expand(&to))?;
     for (path, entry) in entries {
@@ -53,6 +60,7 @@ pub(super) fn claim(builder: &mut Builder, rule: &Rule, home: Option<&Place>) ->
                     .ok_or_else(|| Error::new("a link needs a placed tree"))?;
                 // Inside the project a link is relative, so that it can be committed.
                 let text = match place.is_outside() || target.is_outside() {
+                    true if builder.machine.is_review => target.to_string(),
                     true => roots.path(&target).into_string(),
                     false => "../".repeat(place.ancestors().count()) + target.relative(),
                 };

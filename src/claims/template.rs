@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::{Arc, Mutex};
 
+use minijinja::UndefinedBehavior;
 use minijinja::value::{Object, Serde, Value};
 
 use super::Probe;
@@ -18,29 +19,40 @@ const FUEL: u64 = 5_000_000;
 struct Variables {
     env: Environment,
     read: Mutex<BTreeSet<String>>,
+    is_masked: bool,
 }
 
 impl Object for Variables {
     fn get_value(self: &Arc<Self>, key: &Value) -> Option<Value> {
         let name = key.as_str()?;
         locked(&self.read).insert(name.to_owned());
-        self.env.var(name).map(Value::from)
+        if self.is_masked { Some(format!("${{{name}}}").into()) } else { self.env.var(name).map(Value::from) }
     }
 }
 
 pub(super) fn render(builder: &mut Builder, file: &TextFile) -> Result<String> {
     let env = builder.machine.env;
-    let variables =
-        Arc::new(Variables { env: env.clone(), read: Mutex::new(["USER", "LOGNAME"].map(String::from).into()) });
+    let variables = Arc::new(Variables {
+        env: env.clone(),
+        is_masked: builder.machine.is_review,
+        read: Mutex::new(["USER", "LOGNAME"].map(String::from).into()),
+    });
     let user = env.var("USER").or(env.var("LOGNAME")).or(env.home.file_name()).unwrap_or_default();
-    let facts = [("os", OS), ("arch", ARCH), ("host", &env.host), ("user", user), ("home", env.home.as_str())];
+    let [host, user, home] =
+        if variables.is_masked { ["${host}", "${user}", "~"] } else { [&env.host, user, env.home.as_str()] };
+    let facts = [("os", OS), ("arch", ARCH), ("host", host), ("user", user), ("home", home)];
     let mut context: BTreeMap<String, Value> =
         facts.into_iter().map(|(key, value)| (key.to_owned(), value.into())).collect();
     context.insert("env".to_owned(), Value::from_dyn_object(variables.clone()));
     context.extend(builder.vars.iter().map(|(key, value)| (key.clone(), Value::from(Serde(value)))));
 
     let mut engine = minijinja::Environment::new();
-    engine.set_undefined_behavior(minijinja::UndefinedBehavior::Strict);
+    // A review has no `epm.local.toml`, whose values a template may need.
+    engine.set_undefined_behavior(if variables.is_masked {
+        UndefinedBehavior::Chainable
+    } else {
+        UndefinedBehavior::Strict
+    });
     engine.set_auto_escape_callback(|_| minijinja::AutoEscape::None);
     engine.set_fuel(Some(FUEL));
     engine.set_debug(true);

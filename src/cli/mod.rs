@@ -8,7 +8,10 @@ mod inspect;
 mod output;
 mod patch;
 mod plan;
+mod shell;
 mod sync;
+#[cfg(test)]
+mod tests;
 mod undo;
 
 use std::process::ExitCode;
@@ -53,7 +56,7 @@ struct Global {
     /// How many fetches, and how many hooks, may run at once
     #[arg(short, long, global = true, value_name = "N", default_value_t = 8, value_parser = clap::value_parser!(u16).range(1..))]
     jobs: u16,
-    /// The form of the result
+    /// The form of the result; markdown and dot are for plan
     #[arg(long, global = true, default_value = "text")]
     format: Format,
     /// When to use colour
@@ -84,6 +87,8 @@ enum Command {
     Why(inspect::Why),
     Diff(inspect::Diff),
     Patch(patch::Patch),
+    Completions(shell::Completions),
+    Schema(shell::Schema),
     Check(author::Check),
     Publish(author::Publish),
     Search(author::Search),
@@ -111,6 +116,8 @@ impl Command {
             Self::Why(command) => command.run(launch, out),
             Self::Diff(command) => command.run(launch, out),
             Self::Patch(command) => command.run(launch, out),
+            Self::Completions(command) => command.run(launch, out),
+            Self::Schema(command) => command.run(launch, out),
             Self::Check(command) => command.run(launch, out),
             Self::Publish(command) => command.run(launch, out),
             Self::Search(command) => command.run(launch, out),
@@ -126,6 +133,11 @@ impl Command {
 pub fn main() -> ExitCode {
     let matches = Cli::command().get_matches();
     let Cli { command, global } = Cli::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
+    if matches!(global.format, Format::Markdown | Format::Dot) && !matches!(command, Command::Plan(_)) {
+        Cli::command()
+            .error(clap::error::ErrorKind::InvalidValue, "only `epm plan` has the formats `markdown` and `dot`")
+            .exit();
+    }
     match global.color {
         clap::ColorChoice::Auto => {}
         clap::ColorChoice::Always => anstream::ColorChoice::Always.write_global(),

@@ -10,6 +10,8 @@ use crate::report::{self, Message, Page, Report, Terminal, Verbosity};
 pub enum Format {
     Text,
     Json,
+    Markdown,
+    Dot,
 }
 
 /// Wrong usage, 2, is clap's.
@@ -29,12 +31,22 @@ pub struct Output {
 
 impl Output {
     pub fn manner(&self, yes: bool) -> Manner {
-        Manner { yes, diffs: false, is_verbose: self.terminal.verbosity == Verbosity::Verbose }
+        Manner {
+            yes,
+            diffs: self.format == Format::Markdown,
+            draws: self.format == Format::Dot,
+            is_verbose: self.terminal.verbosity == Verbosity::Verbose,
+        }
     }
 
     /// A result that was asked for.
     pub fn show(&self, report: &impl Report) -> Result<Exit> {
         self.emit(report, Exit::Done, &[], false)
+    }
+
+    /// Text that is for another program, as it is.
+    pub fn print(&self, text: &str) -> Result<Exit> {
+        self.terminal.print(text).map(|()| Exit::Done).context(|| "cannot print the result")
     }
 
     /// What a command did, which `-q` leaves out.
@@ -51,6 +63,11 @@ impl Output {
         } else {
             Exit::Done
         };
+        match self.format {
+            Format::Markdown => return self.print(&report::markdown::of(&changes)).map(|_| exit),
+            Format::Dot => return self.print(&changes.dot).map(|_| exit),
+            Format::Text | Format::Json => {}
+        }
         self.emit(&changes, exit, &errors, changes.is_applied && exit == Exit::Done)
     }
 

@@ -10,7 +10,8 @@ use crate::ops::{Access, Launch, Session};
 #[derive(Args)]
 #[command(after_help = "Example:\n  epm patch vim ~/.vim/mine.vim")]
 pub struct Patch {
-    name: Name,
+    #[arg(value_name = "NAME")]
+    package: Name,
     /// New files, or folders of them, to take in as well
     #[arg(value_name = "PATH")]
     paths: Vec<String>,
@@ -18,6 +19,6 @@ pub struct Patch {
 
 impl Patch {
     pub fn run(self, launch: &Launch, out: &Output) -> Result<Exit> {
-        out.finish(Session::open(launch, Access::Write)?.patch(&self.name, &self.paths, out.manner(false))?)
+        out.finish(Session::open(launch, Access::Write)?.patch(&self.package, &self.paths, out.manner(false))?)
     }
 }

@@ -1,12 +1,13 @@
 //! `plan`.
 
+use camino::Utf8PathBuf;
 use clap::Args;
 
 use super::output::{Exit, Output};
 use super::sync::Choices;
 use crate::base::{Name, Result};
 use crate::ops::sync::Manner;
-use crate::ops::{Access, Launch, Session, Wish};
+use crate::ops::{Access, Launch, Session, Wish, review};
 use crate::resolve::Update;
 
 /// Show what sync would do, and change nothing
@@ -25,6 +26,12 @@ pub struct Plan {
     /// Plan as `epm update` would, for these packages or for all
     #[arg(long, value_name = "NAME", num_args = 0..)]
     update: Option<Vec<Name>>,
+    /// Plan from the project as it was at this commit, whatever is on the disk
+    #[arg(long, value_name = "GIT_REV", conflicts_with = "out")]
+    base: Option<String>,
+    /// Save the plan, for `epm sync --plan`
+    #[arg(long, value_name = "FILE")]
+    out: Option<Utf8PathBuf>,
     #[command(flatten)]
     choices: Choices,
 }
@@ -34,8 +41,15 @@ impl Plan {
         let update = self.update.as_deref().map(Update::of).unwrap_or_default();
         let only_forced = self.names.iter().chain(self.update.iter().flatten()).cloned().collect();
         let wish = Wish { only_forced, ..self.choices.wish(self.names, update) };
-        let mut finished =
-            Session::open(launch, Access::Read)?.preview(&wish, Manner { diffs: self.diff, ..out.manner(false) })?;
+        let manner = Manner { diffs: self.diff || out.manner(false).diffs, ..out.manner(false) };
+        let mut finished = match &self.base {
+            Some(base) => review::review(launch, base, &wish, manner)?,
+            None => Session::open(launch, Access::Read)?.preview(
+                &wish,
+                manner,
+                self.out.map(|path| launch.env.cwd.join(path)).as_deref(),
+            )?,
+        };
         finished.differs &= self.check;
         out.finish(finished)
     }

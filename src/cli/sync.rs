@@ -4,6 +4,7 @@ use clap::Args;
 
 use super::output::{Exit, Output};
 use crate::base::{Name, Result};
+use crate::ops::saved::SavedPlan;
 use crate::ops::{Access, Launch, Session, Wish};
 use crate::project::Project;
 use crate::resolve;
@@ -91,12 +92,20 @@ pub struct Sync {
     /// Only these packages, and those that they come after
     #[arg(value_name = "NAME")]
     names: Vec<Name>,
+    /// Apply exactly this saved plan, or refuse
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["names", "locked", "force", "merge", "no_hooks", "group", "no_group"])]
+    plan: Option<camino::Utf8PathBuf>,
     #[command(flatten)]
     applying: Applying,
 }
 
 impl Sync {
     pub fn run(self, launch: &Launch, out: &Output) -> Result<Exit> {
+        if let Some(path) = self.plan {
+            let saved = SavedPlan::read(&launch.env.cwd.join(path))?;
+            return out
+                .finish(Session::open(launch, Access::Write)?.sync_saved(&saved, out.manner(self.applying.yes))?);
+        }
         let wish =
             Wish { only_forced: self.names.clone(), ..self.applying.choices.wish(self.names, resolve::Update::None) };
         sync(launch, &wish, self.applying.yes, out)
@@ -147,7 +156,8 @@ impl Lock {
 #[derive(Args)]
 #[command(after_help = "Example:\n  epm configure todo")]
 pub struct Configure {
-    name: Name,
+    #[arg(value_name = "NAME")]
+    package: Name,
     /// Agree to the hook
     #[arg(short, long)]
     yes: bool,
@@ -155,6 +165,6 @@ pub struct Configure {
 
 impl Configure {
     pub fn run(self, launch: &Launch, out: &Output) -> Result<Exit> {
-        out.finish(Session::open(launch, Access::Write)?.configure(&self.name, out.manner(self.yes))?)
+        out.finish(Session::open(launch, Access::Write)?.configure(&self.package, out.manner(self.yes))?)
     }
 }

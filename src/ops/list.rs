@@ -37,14 +37,9 @@ impl Session {
                     _ => State::NotSynced,
                 };
                 let pin = pinned.map(|pinned| &pinned.pin);
-                let unplaced = || claims::Release {
-                    source: pin
-                        .map(|pin| pin.origin())
-                        .or(declaration.map(|declaration| declaration.source.to_string()))
-                        .unwrap_or_default(),
-                    version: pin.and_then(|pin| pin.version.clone()),
-                    commit: pin.and_then(|pin| pin.commit),
-                    patch: None,
+                let unplaced = || {
+                    let source = declaration.map(|declaration| declaration.source.to_string()).unwrap_or_default();
+                    pin.map_or_else(|| claims::Release { source, ..Default::default() }, claims::Release::of)
                 };
                 Listed {
                     name: name.clone(),

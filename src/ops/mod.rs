@@ -11,6 +11,8 @@ mod list;
 mod patch;
 mod prepare;
 mod prompts;
+pub mod review;
+pub mod saved;
 mod session;
 pub mod sync;
 mod system;

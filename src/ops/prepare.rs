@@ -5,14 +5,16 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use serde::{Deserialize, Serialize};
+
 use super::prompts::Asking;
-use super::session::{Reader, Session, Workspace};
+use super::session::{Lens, Reader, Session, Workspace};
 use super::{baseline, system};
 use crate::base::error::listed;
 use crate::base::{Error, Hash, Name, Result, TextFile};
 use crate::claims::collisions::{self, Stake};
 use crate::claims::{self, Claims, FileState, Note};
-use crate::lockfile::{self, Pin};
+use crate::lockfile::{self, Lockfile, Pin};
 use crate::plan::{self, Disk, Plan, observe};
 use crate::project::{self, Project};
 use crate::resolve::{Pinned, Resolution, Resolver, Update};
@@ -21,11 +23,16 @@ use crate::source::patch::Patch;
 use crate::state::{Action, FileChange, Step, Walker, Why};
 
 /// What a run is asked to do.
-#[derive(Debug, Clone, Default)]
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+#[serde(default)]
 pub struct Wish {
     /// With none, every package.
     pub names: Vec<Name>,
+    #[serde(skip)]
     pub update: Update,
+    /// Pins to take in place of the lockfile's: those of a saved plan.
+    #[serde(skip)]
+    pub pins: Option<Lockfile>,
     pub locked: bool,
     pub force: bool,
     /// With none, `force` reaches every package.
@@ -43,6 +50,8 @@ pub(super) struct Prepared {
     pub order: Vec<Name>,
     pub disk: Disk,
     pub project: Vec<Step>,
+    /// The lockfile, if it changes.
+    pub lockfile: Option<TextFile>,
     pub forced: BTreeSet<Name>,
     pub runs_hooks: bool,
     pub groups: BTreeSet<Name>,
@@ -66,7 +75,7 @@ impl Session {
         };
         let (ui, jobs) = (self.workspace.ui(), self.workspace.launch.jobs);
 
-        let (resolution, order, claims, baseline) = self.with_asking_reader(asking, |reader| {
+        let (resolution, order, claims, baseline) = self.with_lens(Lens { asking, folders: None }, |reader| {
             let resolution = self.resolver(reader, wish).resolve(project)?;
             let order = claims::order::of(&resolution)?;
             let is_chosen = chooser(&resolution, wish);
@@ -98,9 +107,11 @@ impl Session {
         let vouched = voucher(resolution.values().map(|pinned| &pinned.pin));
         let has_refreshed = drift.has_refreshed | (std::mem::replace(&mut self.record.vouched, vouched) != vouched);
         let has_baseline = baseline.merge_into(&mut self.record);
+        let lockfile = self.lockfile.rewritten(&resolution.values().map(|pinned| &pinned.pin).collect::<Vec<_>>())?;
         Ok(Prepared {
             disk: observe::observe(&self.workspace.roots, &claims, &self.record)?,
-            project: self.project_steps(project, &resolution)?,
+            project: self.project_steps(project, &resolution, lockfile.as_ref())?,
+            lockfile,
             forced: claims
                 .keys()
                 .filter(|name| wish.force && (wish.only_forced.is_empty() || wish.only_forced.contains(name)))
@@ -135,11 +146,11 @@ impl Session {
         let jobs = self.workspace.launch.jobs;
         Resolver {
             sources: &reader.sources,
-            lockfile: &self.lockfile,
+            lockfile: wish.pins.as_ref().unwrap_or(&self.lockfile),
             update: &wish.update,
             locked: wish.locked,
             merges: wish.merge,
-            is_vouched: self.record.vouched == voucher(self.lockfile.pins.values()),
+            is_vouched: self.record.vouched == voucher(wish.pins.as_ref().unwrap_or(&self.lockfile).pins.values()),
             jobs,
         }
     }
@@ -223,7 +234,7 @@ impl Session {
     }
 
     /// The declaration first: whatever follows, the next run can finish from it.
-    fn project_steps(&self, project: &Project, resolution: &Resolution) -> Result<Vec<Step>> {
+    fn project_steps(&self, project: &Project, resolution: &Resolution, lock: Option<&TextFile>) -> Result<Vec<Step>> {
         let mut steps = Vec::new();
         if !self.is_declared || project.file.text != self.project.file.text {
             steps.push(self.workspace.rewrite(
@@ -241,9 +252,7 @@ impl Session {
                 )?);
             }
         }
-        if let Some(file) =
-            self.lockfile.rewritten(&resolution.values().map(|pinned| &pinned.pin).collect::<Vec<_>>())?
-        {
+        if let Some(file) = lock {
             steps.push(self.workspace.rewrite(
                 lockfile::FILE,
                 self.lockfile.file.as_ref().map(TextFile::bytes),

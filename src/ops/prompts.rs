@@ -18,6 +18,7 @@ pub(super) struct Asking {
     pub is_live: bool,
     pub yes: bool,
     pub no_hooks: bool,
+    pub is_review: bool,
 }
 
 pub(super) struct Prompter<'a> {
@@ -39,7 +40,8 @@ impl Answerer for Prompter<'_> {
     ) -> Option<String> {
         let ui = self.session.workspace.ui();
         if !self.asking.is_live {
-            return (default.is_none() && ui.is_interactive()).then(|| format!("(your answer to {})", prompt.key));
+            return (default.is_none() && (self.asking.is_review || ui.is_interactive()))
+                .then(|| format!("(your answer to {})", prompt.key));
         }
         let menu: String = (1..).zip(choices).map(|(number, (_, label))| format!("\n  {number}. {label}")).collect();
         let question = format!("{package}: {}{menu}\n{} [{}]:", prompt.label, prompt.key, default.unwrap_or_default());

@@ -13,7 +13,7 @@ use crate::base::{Environment, Error, Name, Place, Result, Roots, TextFile, limi
 use crate::claims::{self, Claims, Machine};
 use crate::lockfile::{self, Lockfile};
 use crate::project::{self, Declaration, Project};
-use crate::resolve::{Pinned, Resolution, Sources, edges};
+use crate::resolve::{Folders, Pinned, Resolution, Sources, edges};
 use crate::source::patch::Patch;
 use crate::source::registry::Registry;
 use crate::source::{Cache, Git};
@@ -146,7 +146,13 @@ impl Workspace {
         TextFile::read(&self.roots.project.join(name), name)
     }
 
-    fn patches(&self) -> Result<BTreeMap<Name, Patch>> {
+    /// Whether this is the project of `-g`, however it was reached.
+    pub(super) fn is_global(&self) -> bool {
+        self.place_of(self.launch.env.config_dir.as_str())
+            .is_ok_and(|place| self.roots.path(&place) == self.roots.project)
+    }
+
+    pub(super) fn patches(&self) -> Result<BTreeMap<Name, Patch>> {
         let mut patches = BTreeMap::new();
         for path in
             files::children(&self.roots.project.join(project::PATCHES)).into_iter().filter(|path| path.is_file())
@@ -188,29 +194,31 @@ impl Session {
             .or_else(|| (access == Access::Create).then(|| TextFile::new(project::FILE, project::edit::STARTER)))
             .ok_or_else(|| launch.no_project())?;
         let mut project = Project::parse(file, workspace.read(project::LOCAL_FILE)?.as_ref(), workspace.patches()?)?;
-        project.is_global = workspace
-            .place_of(launch.env.config_dir.as_str())
-            .is_ok_and(|place| workspace.roots.path(&place) == workspace.roots.project);
+        project.is_global = workspace.is_global();
         let lockfile = Lockfile::parse(workspace.read(lockfile::FILE)?)?;
         Ok(Self { workspace, record, project, lockfile, is_declared })
     }
 
     /// Lends what reading packages and working out their claims takes.
     pub fn with_reader<T>(&self, work: impl FnOnce(&Reader) -> Result<T>) -> Result<T> {
-        self.with_asking_reader(Asking::default(), work)
+        self.with_lens(Lens::default(), work)
     }
 
-    pub(super) fn with_asking_reader<T>(&self, asking: Asking, work: impl FnOnce(&Reader) -> Result<T>) -> Result<T> {
+    pub(super) fn with_lens<T>(
+        &self,
+        Lens { asking, folders }: Lens,
+        work: impl FnOnce(&Reader) -> Result<T>,
+    ) -> Result<T> {
         let Workspace { launch: Launch { env, .. }, roots, cache, .. } = &self.workspace;
         let own = [project::FILE, project::LOCAL_FILE, lockfile::FILE];
-        let folders = [
+        let private = [
             env.state_dir.clone(),
             env.cache_dir.clone(),
             env.config_dir.join(project::FILE),
             env.config_dir.join(lockfile::FILE),
         ];
         let mut protected: Vec<Place> = own.iter().map(|name| roots.place(&roots.project.join(name))).collect();
-        for path in own.iter().copied().chain(folders.iter().map(|path| path.as_str())) {
+        for path in own.iter().copied().chain(private.iter().map(|path| path.as_str())) {
             protected.push(self.workspace.place_of(path)?);
         }
         let skipped = OnceLock::new();
@@ -233,6 +241,7 @@ impl Session {
             roots,
             registry: self.project.settings.registry.as_deref(),
             offers: Default::default(),
+            folders,
             own_files: &|| Arc::clone(skipped.get_or_init(own_files)),
         };
         let machine = Machine {
@@ -241,6 +250,7 @@ impl Session {
             cache,
             is_placed: &|place| self.record.owner(place).is_some(),
             protected: &protected,
+            is_review: asking.is_review,
             answerer: &Prompter { session: self, asking },
         };
         work(&Reader { sources, machine })
@@ -265,6 +275,13 @@ impl Session {
             .find(|name| !known.contains(name))
             .map_or(Ok(()), |name| Err(project::unknown_package(name, known.iter().copied())))
     }
+}
+
+/// How packages are read, where that is not as usual.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Lens<'a> {
+    pub asking: Asking,
+    pub folders: Option<Folders<'a>>,
 }
 
 pub struct Reader<'a> {

@@ -2,16 +2,20 @@
 
 use std::collections::BTreeSet;
 
+use camino::Utf8Path;
+
 use super::prepare::{Prepared, Wish};
 use super::prompts::Asking;
+use super::saved::SavedPlan;
 use super::session::{Session, Workspace};
 use super::system;
 use crate::apply::{self, Outcome};
-use crate::base::{Error, Name, Result, process};
+use crate::base::{Error, Name, Result, TextFile, process};
 use crate::claims::{Ask, FileState, Permit};
 use crate::plan::{Held, PackagePlan, Plan};
 use crate::project::Project;
 use crate::report::changes::{Changes, Detail};
+use crate::report::dot;
 use crate::state::journal::Intent;
 use crate::state::{Action, HookRun, Record, Step, consent};
 
@@ -27,29 +31,56 @@ pub struct Finished {
 pub struct Manner {
     pub yes: bool,
     pub diffs: bool,
+    /// Draw the action graph too.
+    pub draws: bool,
     pub is_verbose: bool,
 }
 
 impl Session {
-    pub fn preview(mut self, wish: &Wish, manner: Manner) -> Result<Finished> {
+    /// With `out`, the plan is saved there too.
+    pub fn preview(mut self, wish: &Wish, manner: Manner, out: Option<&Utf8Path>) -> Result<Finished> {
         let prepared =
             self.prepare(&self.project.clone(), wish, Asking { no_hooks: wish.no_hooks, ..Asking::default() })?;
         let plan = self.plan(&prepared, &consent::granted(&self.workspace.store, self.record.id), true)?;
         self.warn_of_system(&prepared, &plan);
+        if let Some(path) = out {
+            let lockfile =
+                prepared.lockfile.as_ref().or(self.lockfile.file.as_ref()).map(TextFile::lf).unwrap_or_default();
+            SavedPlan::new(&self, wish, lockfile, &plan)?.write(path)?;
+        }
         let changes = self.workspace.describe(&plan, &self.record, None, manner);
         Ok(Finished { changes, differs: plan.has_work() || plan.holds_any(), errors: Vec::new() })
     }
 
     /// Brings the disk in line with `project`, which is written too if it was edited.
-    pub fn sync(mut self, project: &Project, wish: &Wish, manner: Manner) -> Result<Finished> {
-        let prepared =
-            self.prepare(project, wish, Asking { is_live: true, yes: manner.yes, no_hooks: wish.no_hooks })?;
+    pub fn sync(self, project: &Project, wish: &Wish, manner: Manner) -> Result<Finished> {
+        self.sync_if(project, wish, manner, |_| Ok(()))
+    }
+
+    pub fn sync_saved(self, saved: &SavedPlan, manner: Manner) -> Result<Finished> {
+        let (project, wish) = (self.project.clone(), Wish { pins: Some(saved.pins(&self)?), ..saved.options.clone() });
+        self.sync_if(&project, &wish, manner, |plan| saved.check(plan))
+    }
+
+    fn sync_if(
+        mut self,
+        project: &Project,
+        wish: &Wish,
+        manner: Manner,
+        approve: impl Fn(&Plan) -> Result<()>,
+    ) -> Result<Finished> {
+        let prepared = self.prepare(
+            project,
+            wish,
+            Asking { is_live: true, yes: manner.yes, no_hooks: wish.no_hooks, is_review: false },
+        )?;
         let granted = if prepared.claims.is_empty() {
             BTreeSet::new()
         } else {
             consent::granted(&self.workspace.store, self.record.id)
         };
         let mut plan = self.plan(&prepared, &granted, true)?;
+        approve(&plan)?;
         self.warn_of_system(&prepared, &plan);
         if !self.obtain_consent(&plan.asks().collect::<Vec<_>>(), manner.yes)? {
             plan = self.plan(&prepared, &granted, false)?;
@@ -176,6 +207,7 @@ impl Workspace {
     pub(super) fn describe(&self, plan: &Plan, record: &Record, outcome: Option<&Outcome>, manner: Manner) -> Changes {
         let read = |state: &FileState| self.scene().bytes(state, None).ok();
         let detail = Detail { read: &read, diffs: manner.diffs, is_verbose: manner.is_verbose };
-        Changes::of(plan, record, outcome.map(|outcome| &outcome.steps[..]), detail)
+        let dot = if manner.draws { dot::of(plan) } else { String::new() };
+        Changes { dot, ..Changes::of(plan, record, outcome.map(|outcome| &outcome.steps[..]), detail) }
     }
 }

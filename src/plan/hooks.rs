@@ -1,7 +1,9 @@
 //! Which hooks run, and why.
 
+use std::collections::BTreeMap;
+
 use super::Input;
-use crate::claims::{Claims, Inputs};
+use crate::claims::{Claims, Hook, HookClaim, Inputs};
 use crate::state::{HookRun, Installed, Seen};
 
 #[derive(Default)]
@@ -25,22 +27,11 @@ pub(super) fn plan(input: Input, claims: Option<&Claims>, installed: Option<&Ins
         let uninstall = installed.and_then(|installed| installed.about.as_ref()?.uninstall.clone());
         let mut uninstall = uninstall.filter(|_| succeeded.is_some_and(|succeeded| !succeeded.is_empty()));
         hooks.pending.extend(uninstall.take_if(|_| !input.runs_hooks).map(|hook| hook.name));
-        hooks.runs.extend(uninstall.map(|hook| HookRun {
-            hook,
-            reason: "the package is being removed".to_owned(),
-            satisfies: None,
-        }));
+        hooks.runs.extend(uninstall.map(removal));
         return hooks;
     };
     for claim in &claims.hooks {
-        let (hook, reason) = match succeeded.and_then(|succeeded| succeeded.get(&claim.id)) {
-            Some(last) if *last == claim.inputs => continue,
-            None if succeeded.is_none_or(|succeeded| succeeded.is_empty()) => (&claim.first, "first install"),
-            None => (&claim.first, "not run yet"),
-            Some(last) if last.content != claim.inputs.content => (&claim.again, "new content"),
-            Some(last) if last.command != claim.inputs.command => (&claim.first, "new command or folder"),
-            Some(_) => (&claim.first, "new vars"),
-        };
+        let Some((hook, reason)) = due(claim, succeeded) else { continue };
         let satisfies = (claim.id.clone(), claim.inputs);
         match hook {
             None => hooks.satisfied.push(satisfies),
@@ -51,4 +42,23 @@ pub(super) fn plan(input: Input, claims: Option<&Claims>, installed: Option<&Ins
         }
     }
     hooks
+}
+
+/// What a claim runs and why, unless it last succeeded on these inputs.
+pub(super) fn due<'a>(
+    claim: &'a HookClaim,
+    succeeded: Option<&BTreeMap<String, Inputs>>,
+) -> Option<(&'a Option<Hook>, &'static str)> {
+    Some(match succeeded.and_then(|succeeded| succeeded.get(&claim.id)) {
+        Some(last) if *last == claim.inputs => return None,
+        None if succeeded.is_none_or(|succeeded| succeeded.is_empty()) => (&claim.first, "first install"),
+        None => (&claim.first, "not run yet"),
+        Some(last) if last.content != claim.inputs.content => (&claim.again, "new content"),
+        Some(last) if last.command != claim.inputs.command => (&claim.first, "new command or folder"),
+        Some(_) => (&claim.first, "new vars"),
+    })
+}
+
+pub(super) fn removal(hook: Hook) -> HookRun {
+    HookRun { hook, reason: "the package is being removed".to_owned(), satisfies: None }
 }

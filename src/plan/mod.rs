@@ -1,6 +1,7 @@
 //! Claims, the record and the disk, to an action graph. `observe` reads the disk into a value;
 //! everything else here is a pure function of its inputs.
 
+pub mod compare;
 mod files;
 mod graph;
 mod hooks;

@@ -45,6 +45,14 @@ impl AnyOf {
     }
 }
 
+impl std::fmt::Display for When {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let keys = serde_json::to_value(self).unwrap_or_default();
+        let given = keys.as_object().into_iter().flatten().filter(|(_, value)| !value.is_null());
+        f.write_str(&given.map(|(key, value)| format!("{key} = {value}")).collect::<Vec<_>>().join(", "))
+    }
+}
+
 fn canonical(word: &str) -> &str {
     match word {
         "darwin" => "macos",

@@ -6,8 +6,9 @@ use serde::Serialize;
 
 use super::diff::{self, Reader};
 use crate::apply::Status;
-use crate::base::{Name, Place};
+use crate::base::{Name, ObjectId, Place};
 use crate::claims::{FileState, Note, Permit, Release};
+use crate::plan::compare::Risk;
 use crate::plan::{Cause, Difference, Held, Obstacle, PackagePlan, Plan};
 use crate::state::{Action, FileChange, Record, Why, displaced_path};
 
@@ -15,7 +16,14 @@ use crate::state::{Action, FileChange, Record, Why, displaced_path};
 pub struct Changes {
     /// Whether anything is, or was, written or run.
     pub changed: bool,
+    /// The commit that a review starts from, and what in it deserves a second look.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub base: Option<ObjectId>,
+    pub risks: Vec<Risk>,
     pub packages: Vec<PackageChanges>,
+    /// The action graph, if it was asked for.
+    #[serde(skip)]
+    pub dot: String,
     pub project_files: Vec<File>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub undid: Option<super::history::Run>,
@@ -59,6 +67,8 @@ pub struct PackageChanges {
     pub unfinished: bool,
     pub from: Option<Release>,
     pub to: Option<Release>,
+    /// In a review, upstream's commits between the two.
+    pub commits: Vec<Commit>,
     pub files: Vec<File>,
     pub edits: Vec<File>,
     pub hooks: Vec<Hook>,
@@ -95,6 +105,14 @@ pub struct File {
     pub saved: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub diff: Option<String>,
+}
+
+#[derive(Debug, Serialize)]
+pub struct Commit {
+    pub id: ObjectId,
+    pub subject: String,
+    #[serde(rename = "dropped")]
+    pub is_dropped: bool,
 }
 
 #[derive(Debug, Serialize)]
@@ -235,6 +253,7 @@ impl PackageChanges {
             unfinished: false,
             from: plan.from.clone(),
             to: plan.to.clone(),
+            commits: Vec::new(),
             files: Vec::new(),
             edits: Vec::new(),
             hooks: Vec::new(),

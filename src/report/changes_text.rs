@@ -13,6 +13,7 @@ use crate::state::Why;
 const FEW: usize = 8;
 /// The lines of a conflict's diff that are shown without `--diff`.
 const DIFF_LINES: usize = 40;
+const COMMITS: usize = 30;
 const INDENT: &str = "    ";
 
 impl Verb {
@@ -37,8 +38,17 @@ pub(super) fn release(release: &Release) -> String {
 impl Report for Changes {
     fn write(&self, page: &mut Page) {
         let shown: Vec<_> = self.packages.iter().filter(|package| package.is_shown()).collect();
+        if !self.risks.is_empty() {
+            page.line(Tone::Warning, "Risky:");
+            for risk in &self.risks {
+                let package = risk.package.as_ref().map(|name| format!("{name}: ")).unwrap_or_default();
+                page.put(Tone::Warning, "  ! ").put(Tone::Strong, package).line(Tone::Plain, &risk.detail);
+            }
+            page.end();
+        }
         for package in &shown {
             package.write(page, self);
+            package.diffs().for_each(|diff| page.diff("", diff));
         }
         for file in &self.project_files {
             let (tone, sign) = file.action.sign();
@@ -115,7 +125,11 @@ impl PackageChanges {
             .join(", ")
     }
 
-    fn write(&self, page: &mut Page, all: &Changes) {
+    pub(super) fn diffs(&self) -> impl Iterator<Item = &String> {
+        self.files.iter().chain(&self.edits).filter_map(|file| file.diff.as_ref())
+    }
+
+    pub(super) fn write(&self, page: &mut Page, all: &Changes) {
         let (tone, sign) = match self.change {
             _ if self.held.is_some() || self.unfinished => (Tone::Warning, "!"),
             Change::Add => Verb::Add.sign(),
@@ -141,6 +155,15 @@ impl PackageChanges {
             _ if self.unfinished => page.line(Tone::Warning, "  unfinished"),
             _ => page.end(),
         }
+        let most = if all.is_verbose { usize::MAX } else { COMMITS };
+        for commit in self.commits.iter().take(most) {
+            page.put(
+                Tone::Faint,
+                format_args!("{INDENT}{}{} ", if commit.is_dropped { "drops " } else { "" }, commit.id.short()),
+            )
+            .line(Tone::Plain, &commit.subject);
+        }
+        more(page, self.commits.len(), most);
         self.write_files(page, all.is_verbose);
         self.write_edits(page, all.is_verbose);
         for hook in &self.hooks {
@@ -167,7 +190,6 @@ impl PackageChanges {
         write_stays(page, "kept", &self.kept, all.is_verbose);
         write_stays(page, "conflict", &self.conflicts, all.is_verbose || all.has_diffs);
         self.write_ways_out(page, all.is_applied);
-        self.files.iter().chain(&self.edits).filter_map(|file| file.diff.as_ref()).for_each(|diff| page.diff("", diff));
     }
 
     fn write_files(&self, page: &mut Page, is_verbose: bool) {

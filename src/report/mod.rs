@@ -4,11 +4,13 @@
 pub mod changes;
 mod changes_text;
 pub mod diff;
+pub mod dot;
 pub mod error;
 pub mod findings;
 pub mod health;
 pub mod history;
 pub mod inventory;
+pub mod markdown;
 mod page;
 mod terminal;
 

@@ -63,6 +63,10 @@ impl Page {
         self.put(tone, text).end();
     }
 
+    pub fn plain(&self) -> String {
+        anstream::adapter::strip_str(&self.text).to_string()
+    }
+
     pub fn end(&mut self) {
         self.text.push('\n');
     }

@@ -71,7 +71,7 @@ impl Terminal {
 
 fn coloured_for(stream: &impl anstream::stream::RawStream, page: &Page) -> String {
     match anstream::AutoStream::choice(stream) {
-        anstream::ColorChoice::Never => anstream::adapter::strip_str(&page.text).to_string(),
+        anstream::ColorChoice::Never => page.plain(),
         _ => page.text.clone(),
     }
 }

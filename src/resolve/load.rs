@@ -35,11 +35,15 @@ impl Loaded {
     }
 }
 
+pub type Folders<'a> = &'a (dyn Fn(&Folder) -> Result<Tree> + Sync);
+
 pub struct Sources<'a> {
     pub cache: &'a Cache,
     pub roots: &'a Roots,
     /// The project's own, if it names one.
     pub registry: Option<&'a str>,
+    /// Reads folders in place of the disk, for a review.
+    pub folders: Option<Folders<'a>>,
     /// What the registry has said in this run.
     pub offers: Mutex<BTreeMap<Name, Arc<Vec<Offer>>>>,
     /// epm's own files and output, for a folder that holds the project.
@@ -62,11 +66,23 @@ impl Sources<'_> {
 
     /// A fetched package's tree below `subdir`, before `include`, `exclude` and the patch.
     pub fn upstream(&self, declaration: &Declaration, commit: ObjectId) -> Result<Tree> {
+        self.check_reviewable(&declaration.source)?;
         match &declaration.source {
             Source::Git(url) | Source::Registry(Some(url)) => self.cache.tree(url, commit, &declaration.selection()),
             Source::Url(url) => self.cache.unpacked(url, commit, &declaration.keys.subdir),
             Source::Path(_) | Source::Registry(None) => Err(Error::new("its entry in `eps.lock` names no usable repo")
                 .hint("delete the entry, then run `epm lock`")),
+        }
+    }
+
+    /// A `file:` URL could put any file of this machine into a review.
+    pub(super) fn check_reviewable(&self, source: &Source) -> Result<()> {
+        match source {
+            Source::Url(url) if url.is_local() && self.folders.is_some() => {
+                Err(Error::new(format!("a review does not read `{url}`, a file of this machine"))
+                    .hint("plan without `--base`"))
+            }
+            _ => Ok(()),
         }
     }
 
@@ -115,7 +131,7 @@ impl Sources<'_> {
                     .map_err(Error::new)?;
                 let skip = if self.roots.project.starts_with(&path) { (self.own_files)() } else { Arc::default() };
                 let folder = Folder { path, selection: selection.clone(), skip };
-                (folder.read()?, Some(folder), None)
+                (self.folders.map_or_else(|| folder.read(), |read| read(&folder))?, Some(folder), None)
             }
             (_, None) => return Err(Error::new("no commit is pinned").hint("run `epm lock`")),
             (_, Some(commit)) => {

@@ -11,7 +11,7 @@ mod solver;
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-pub use load::{Loaded, Sources};
+pub use load::{Folders, Loaded, Sources};
 pub use releases::Release;
 
 use crate::base::{Context, Error, Name, Result};

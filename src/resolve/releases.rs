@@ -89,6 +89,7 @@ impl Sources<'_> {
 
     /// The newest answer to a declaration's request.
     pub fn choose(&self, declaration: &Declaration) -> Result<Release> {
+        self.check_reviewable(&declaration.source)?;
         let requirement = match (&declaration.source, &declaration.request) {
             (Source::Path(_), _) => return Ok(Release::default()),
             (Source::Url(url), _) => {

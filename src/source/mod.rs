@@ -11,6 +11,7 @@ mod objects;
 pub mod patch;
 pub mod prune;
 pub mod registry;
+pub mod revision;
 mod submodules;
 mod tree;
 mod url;

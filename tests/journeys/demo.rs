@@ -6,8 +6,15 @@ use crate::support::{Dir, World};
 fn the_demo_runs_and_ends_with_the_example_lockfile() {
     let source = Dir(env!("CARGO_MANIFEST_DIR").into());
     let w = World::new().with_env("EPM", env!("CARGO_BIN_EXE_epm"));
+    let readme = source.read("README.md");
     let steps = ["$ epm plan", "$ epm sync", "Hello, world", "$ epm update", "Good day, world"];
-    w.run("sh", &format!("'{}' scratch", source.path("fixtures/demo.sh"))).ok().out(steps);
+    w.run("sh", &format!("'{}' scratch", source.path("fixtures/demo.sh"))).ok().out(steps).out([readme
+        .split("```console\n")
+        .nth(1)
+        .unwrap()
+        .split("```")
+        .next()
+        .unwrap()]);
     assert_eq!(
         w.read("scratch/project/eps.lock"),
         source.read("epm.lock.example"),

@@ -1,0 +1,87 @@
+//! `completions` and `schema`: help for shells and editors.
+
+use clap::{Args, CommandFactory};
+use clap_complete::Shell;
+
+use super::Cli;
+use super::output::{Exit, Output};
+use crate::base::{Error, Result};
+use crate::ops::{Access, Launch, Session};
+use crate::project::schema::ProjectFile;
+
+/// The commands that take the names of the project's packages.
+const NAMING: &str = "sync plan update remove uninstall outdated diff patch configure";
+
+const BASH: &str = r#"
+_epm_packages() {
+    _epm "$@"
+    local word current=${COMP_WORDS[COMP_CWORD]} where=()
+    [[ $current == -* || " -C --format --color --jobs --out --plan --base --group --no-group " == *" ${COMP_WORDS[COMP_CWORD-1]} "* ]] && return
+    [[ " ${COMP_WORDS[*]} " == *" -g "* ]] && where=(-g)
+    for word in "${COMP_WORDS[@]:1:COMP_CWORD-1}"; do
+        [[ " NAMING " == *" $word "* ]] && COMPREPLY=($(compgen -W "$(epm "${where[@]}" completions --packages 2>/dev/null)" -- "$current")) && return
+    done
+}
+complete -F _epm_packages -o bashdefault -o default epm
+"#;
+const ZSH: &str = "_epm_packages() {\n    compadd -- ${(f)\"$(epm completions --packages 2>/dev/null)\"}\n}\n";
+const FISH: &str =
+    "complete -c epm -n '__fish_seen_subcommand_from NAMING' -f -a '(epm completions --packages 2>/dev/null)'\n";
+
+/// Print a shell's completion script
+#[derive(Args)]
+#[command(after_help = "Example:\n  epm completions bash > ~/.local/share/bash-completion/completions/epm")]
+pub struct Completions {
+    #[arg(required_unless_present = "packages")]
+    shell: Option<Shell>,
+    /// Print the project's packages, for the scripts
+    #[arg(long, hide = true)]
+    packages: bool,
+}
+
+impl Completions {
+    pub fn run(self, launch: &Launch, out: &Output) -> Result<Exit> {
+        let Some(shell) = self.shell.filter(|_| !self.packages) else {
+            return out.print(
+                &Session::open(launch, Access::Read)?
+                    .project
+                    .packages
+                    .keys()
+                    .map(|name| format!("{name}\n"))
+                    .collect::<String>(),
+            );
+        };
+        let mut script = Vec::new();
+        clap_complete::generate(shell, &mut Cli::command(), "epm", &mut script);
+        let script = String::from_utf8_lossy(&script).into_owned();
+        let with_names = |line: &str| {
+            let is_naming =
+                ["names", "package"].iter().any(|id| line.trim_start_matches(['\'', '*', ':']).starts_with(id));
+            if is_naming { line.replace(":_default'", ":_epm_packages'") } else { line.to_owned() }
+        };
+        out.print(&match shell {
+            Shell::Bash => script + &BASH.replace("NAMING", NAMING),
+            Shell::Fish => script + &FISH.replace("NAMING", NAMING),
+            Shell::Zsh => script.split_inclusive('\n').map(with_names).collect::<String>().replacen(
+                "\n_epm() {",
+                &format!("\n{ZSH}\n_epm() {{"),
+                1,
+            ),
+            _ => script,
+        })
+    }
+}
+
+/// Print the JSON Schema of epm.toml, for editors
+#[derive(Args)]
+#[command(after_help = "Example:\n  epm schema > epm.schema.json")]
+pub struct Schema {}
+
+impl Schema {
+    pub fn run(self, _: &Launch, out: &Output) -> Result<Exit> {
+        // Draft 7 is what TOML editors read.
+        let schema =
+            schemars::generate::SchemaSettings::draft07().into_generator().into_root_schema_for::<ProjectFile>();
+        out.print(&(serde_json::to_string_pretty(&schema).map_err(Error::new)? + "\n"))
+    }
+}
