@@ -36,3 +36,4 @@ mod techpack;
 mod transport;
 mod undo;
 mod untrusted;
+mod idle;

@@ -1,0 +1,45 @@
+//! A sync with nothing to do, for every kind of package at once.
+
+use crate::agent_formats::FORMATS;
+use crate::support::{Dir, World};
+
+#[test]
+fn it_starts_no_process_needs_no_cache_and_writes_nothing() {
+    let w = World::new();
+    let fixtures = Dir(env!("CARGO_MANIFEST_DIR").into()).dir("fixtures/agents");
+    let mut packages = String::new();
+    for format in FORMATS {
+        w.repo(format).files_of(&fixtures.dir(format)).commit();
+        packages += &format!("{format} = {{ git = '../{format}', targets = ['claude', 'codex'] }}\n");
+    }
+    let commit = w.repo("leaf").file("Rux.toml", "[Package]\nName = 'leaf'").commit().head();
+    w.repo("registry").file("packages/listed.toml", format!("[[versions]]\nversion = '1.0.0'\ngit_url = '../leaf'\ncommit_sha = '{commit}'")).commit();
+    let rest = "[hooks]\ninstall = 'go'\n[system-dependencies]\napt = ['absent']\nbrew = ['absent']\n[dependencies]\nleaf = { git = '../leaf' }";
+    w.repo("tool").manifest("1.0.0", rest).file("go", "echo built >> f").file("f", "x").file("g", "x\n").submodule("sub", &commit).file(".gitmodules", "[submodule \"s\"]\npath = sub\nurl = ../leaf").commit();
+    w.root.write("one.txt", "x");
+    w.write("home/text", "{{ env.HOME }}\n").write("home/part.json", r#"{"k": [1]}"#);
+    let rules = ["copy", "link", "template", "block"].map(|mode| format!("{{ from = 'text', to = '~/{mode}', mode = '{mode}' }}")).join(", ");
+    w.declare(&format!(
+        "{packages}listed = '1'\ntool = {{ git = '../tool' }}\nfile = {{ url = 'file://{}' }}\nnever = {{ git = '../tool', when.os = 'windows' }}
+        home = {{ path = 'home', hooks.configure = 'true', files = [{rules}, {{ from = 'part.json', to = '~/s.json', mode = 'merge' }}] }}
+        [project]\nregistry = 'git+../registry'",
+        w.root.path("one.txt"),
+    ));
+    w.program("brew", "true");
+    let w = w.with_env("EPM_REGISTRY", "");
+    w.sync("--yes");
+    w.write("eps_packages/tool/g", "mine\n");
+    w.epm("patch tool").ok();
+    w.sync("--yes");
+
+    // Every program that epm could start now tells on it, and there is nothing to fetch from or read.
+    for program in ["git", "sh", "bash", "brew", "dpkg-query", "gem"] {
+        w.program(program, "echo $0 >> $LOG");
+    }
+    w.empty_cache();
+    w.take_log();
+    let before = w.root.snapshot().without(["tmp"]);
+    let run = w.epm("sync").ok().out(["Nothing to do."]);
+    before.assert_untouched(&w.root.snapshot().without(["tmp"]), &run);
+    assert_eq!((w.take_log(), run.stderr), (vec![], String::new()));
+}
