@@ -4,7 +4,7 @@ use super::{Run, files};
 use crate::base::files::Flush;
 use crate::base::{Context, Error, Result, TextFile, failpoint};
 use crate::claims::FileState;
-use crate::document::{Document, Slot, Value};
+use crate::document::{Document, Slot};
 use crate::plan::observe;
 use crate::source::{Entry, Kind};
 use crate::state::{Edit, Frame, Seen, Walker, Why};
@@ -82,23 +82,16 @@ fn redo(run: &Run, edit: &Edit, found: Option<&FileState>) -> Result<(Rewritten,
 pub fn replay<'a>(edit: &'a Edit, document: &mut Document, frame: &mut Frame) -> Option<&'a Slot> {
     document.order(&edit.order.1);
     for change in edit.changes.iter().filter(|change| change.writes()) {
-        if holds(document, &change.slot, change.wanted.as_ref()) {
+        if document.holds(&change.slot, change.wanted.as_ref()) {
             continue;
         }
-        if !holds(document, &change.slot, change.found.as_ref())
+        if !document.holds(&change.slot, change.found.as_ref())
             || document.put(&change.slot, change.wanted.as_ref(), &mut frame.scaffold).is_err()
         {
             return Some(&change.slot);
         }
     }
     None
-}
-
-pub(super) fn holds(document: &Document, slot: &Slot, value: Option<&Value>) -> bool {
-    match (document.get(slot), value) {
-        (crate::document::Found::Value(found), value) => value.is_some_and(|value| value.same(&found)),
-        (_, value) => value.is_none(),
-    }
 }
 
 fn changed(what: impl std::fmt::Display) -> Error {

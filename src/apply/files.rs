@@ -12,7 +12,7 @@ use crate::base::files::{self, Bits, Flush};
 use crate::base::{Context, Error, Place, Result, failpoint, process};
 use crate::claims::FileState;
 use crate::source::{Kind, Origin};
-use crate::state::{FileChange, Left, Seen, Stamp, Walker};
+use crate::state::{FileChange, Left, Seen, Stamp, Walker, Why};
 
 /// Files in one task: enough to pay for opening a repo, few enough to share a large package out.
 const BATCH: usize = 128;
@@ -137,8 +137,7 @@ pub(super) fn write(
         }
         // The mode of a file that was private by its old claim is not the user's choice to keep.
         let kept_bits = seen.state().filter(|_| {
-            change.why != crate::state::Why::Forced
-                && change.prior.as_ref().is_none_or(|prior| prior.claimed.permissions.is_none())
+            change.why != Why::Forced && change.prior.as_ref().is_none_or(|prior| prior.claimed.permissions.is_none())
         });
         let flush = if wanted.entry.content.origin == Origin::Saved { Flush::Yes } else { flush };
         replace(run, &change.place, &run.bytes(wanted)?, wanted, kept_bits.and_then(|found| found.permissions), flush)

@@ -8,7 +8,7 @@ use camino::Utf8Path;
 
 use super::Scene;
 use crate::base::process::{self, Limit, Streams};
-use crate::base::{Error, Name, Place, Result, Roots, env};
+use crate::base::{Error, Hash, Name, Place, Result, Roots, env};
 use crate::claims::{Hook, Run};
 use crate::state::{Installed, Left, Seen, Walker};
 
@@ -110,9 +110,11 @@ pub(super) fn absorb(installed: &mut Installed, files: &[(Place, Left)]) {
 }
 
 /// After a hook that ran in its source folder, that and the hooks before it stand for the folder as it left it.
-pub(super) fn rebase(installed: &mut Installed, last: &str, content: crate::base::Hash) {
+pub(super) fn rebase(installed: &mut Installed, last: &str, content: Hash) {
     for (id, _) in installed.about.iter().flat_map(|about| &about.hooks) {
-        installed.succeeded.get_mut(id).into_iter().for_each(|inputs| inputs.content = content);
+        // A hook that does not depend on the content has no hash of it.
+        let inputs = installed.succeeded.get_mut(id).filter(|inputs| inputs.content != Hash::default());
+        inputs.into_iter().for_each(|inputs| inputs.content = content);
         if id == last {
             break;
         }

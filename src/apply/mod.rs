@@ -14,7 +14,7 @@ use petgraph::graph::DiGraph;
 
 use crate::base::process::Guard;
 use crate::base::ui::Ui;
-use crate::base::{Environment, Error, Result, Roots};
+use crate::base::{Environment, Error, Hash, Result, Roots};
 use crate::claims::FileState;
 use crate::plan::observe;
 use crate::source::{Cache, Origin};
@@ -72,7 +72,7 @@ impl Run<'_> {
 }
 
 fn temporary_prefix(roots: &Roots, run: u64) -> String {
-    format!("{TEMPORARY}{run}-{}-", crate::base::Hash::of(roots.project.as_str()).short())
+    format!("{TEMPORARY}{run}-{}-", Hash::of(roots.project.as_str()).short())
 }
 
 impl Scene<'_> {

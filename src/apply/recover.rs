@@ -3,8 +3,9 @@
 
 use std::collections::BTreeSet;
 
-use super::{Scene, edit, hook};
+use super::{Scene, hook};
 use crate::base::{Hash, Place, Result, Roots, files};
+use crate::claims::FileState;
 use crate::plan::observe;
 use crate::state::journal::{self, Entry, Mark};
 use crate::state::{Action, Edit, FileChange, HookRun, Record, Step, Walker};
@@ -100,7 +101,7 @@ fn is_written(walker: &mut Walker, change: &FileChange) -> bool {
 fn is_edited(roots: &Roots, edit: &Edit) -> bool {
     let Ok(read) = observe::read(roots, &edit.place, edit.syntax) else { return false };
     let Some((file, document)) = read else { return edit.writes() && edit.whole.1.is_none() };
-    let is_whole = |state: &Option<crate::claims::FileState>| {
+    let is_whole = |state: &Option<FileState>| {
         state.as_ref().is_some_and(|state| state.entry.content.hash == Hash::of(file.bytes()))
     };
     let mut writes = edit
@@ -109,8 +110,7 @@ fn is_edited(roots: &Roots, edit: &Edit) -> bool {
         .filter(|change| change.writes() && change.record.as_ref().is_none_or(|part| !part.is_holder));
     edit.writes()
         && !is_whole(&edit.whole.0)
-        && (is_whole(&edit.whole.1)
-            || writes.all(|change| edit::holds(&document, &change.slot, change.wanted.as_ref())))
+        && (is_whole(&edit.whole.1) || writes.all(|change| document.holds(&change.slot, change.wanted.as_ref())))
 }
 
 /// Takes in what a hook did to its package's files, and says whether it had started.

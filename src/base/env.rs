@@ -34,7 +34,7 @@ impl Environment {
         let cwd =
             utf8(std::env::current_dir().map_err(|why| Error::new("cannot read the working folder").because(why))?)?;
         let home = std::env::home_dir().ok_or_else(|| Error::new("cannot find the home folder").hint("set `HOME`"))?;
-        let home = super::path::resolve(&cwd.join(utf8(home)?), &|_| true).map_err(Error::new)?;
+        let home = super::path::resolve(&cwd.join(utf8(home)?))?;
         let set = |key: &str| vars.get(key).filter(|value| !value.is_empty());
         // The XDG specification has relative values ignored.
         let xdg = |key, default| {
@@ -60,6 +60,17 @@ impl Environment {
 
     pub fn var(&self, key: &str) -> Option<&str> {
         self.vars.get(key).map(String::as_str)
+    }
+
+    /// Containers and cron often set neither variable.
+    pub fn user(&self) -> String {
+        let listed = || {
+            let (all, id) =
+                (fs_err::read_to_string("/etc/passwd").ok()?, rustix::process::getuid().as_raw().to_string());
+            all.lines().find(|line| line.split(':').nth(2) == Some(&id))?.split(':').next().map(str::to_owned)
+        };
+        let named = self.var("USER").or(self.var("LOGNAME")).map(str::to_owned).or_else(listed);
+        named.unwrap_or_else(|| self.home.file_name().unwrap_or_default().to_owned())
     }
 
     /// The project whose hook started this process.

@@ -47,6 +47,12 @@ impl Error {
         self
     }
 
+    /// Leaves out the text of the line, which may hold a secret.
+    pub fn without_excerpt(mut self) -> Self {
+        self.0.location.iter_mut().for_each(|at| at.excerpt.clear());
+        self
+    }
+
     pub fn because(mut self, cause: impl Display) -> Self {
         let cause = cause.to_string();
         if !cause.trim().is_empty() {
@@ -65,6 +71,11 @@ impl Error {
     /// This error and those that came with it.
     pub fn each(&self) -> Vec<&Error> {
         std::iter::once(self).chain(self.0.others.iter().flat_map(Error::each)).collect()
+    }
+
+    /// All of these as one failure, if there are any.
+    pub fn all(errors: impl IntoIterator<Item = Error>) -> Result<()> {
+        Self::gather::<()>(errors.into_iter().map(Err)).map(drop)
     }
 
     /// Every value, or every failure.

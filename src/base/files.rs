@@ -16,6 +16,11 @@ pub enum Bits {
     Exact(u32),
 }
 
+/// Whether others may not read a file of this mode. Its content is then never shown.
+pub fn is_private(mode: u32) -> bool {
+    mode & 0o004 == 0
+}
+
 /// Whether a file must be on the disk before it takes its name: only what the cache cannot rebuild.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Flush {

@@ -8,6 +8,8 @@ use std::sync::Arc;
 use camino::{Utf8Component, Utf8Path, Utf8PathBuf};
 use serde::{Deserialize, Serialize};
 
+use super::{Error, Result};
+
 /// A path below a package's root, which is the empty path. It cannot leave the root or name `.git`.
 #[derive(Debug, Clone, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize, schemars::JsonSchema)]
 #[serde(try_from = "String")]
@@ -168,7 +170,13 @@ impl Place {
     /// A few paths that cover all of `places`: the places themselves, or the folders above them.
     pub fn outline<'a>(places: impl IntoIterator<Item = &'a Place>) -> Vec<String> {
         const FEW: usize = 6;
-        let places: BTreeSet<&Place> = places.into_iter().collect();
+        let mut places: Vec<&Place> = places.into_iter().collect();
+        places.sort();
+        places.dedup();
+        // Past the first few, the files of one folder tell nothing more.
+        let is_beside = |a: &&Place, b: &&Place| a.base == b.base && a.folder() == b.folder() && !a.folder().is_empty();
+        let places: Vec<&Place> =
+            places.chunk_by(is_beside).flat_map(|files| files.iter().take(FEW + 1)).copied().collect();
         let cut = |depth: usize| -> BTreeSet<String> {
             let folders: BTreeSet<(Place, bool)> = places
                 .iter()
@@ -246,11 +254,16 @@ impl Roots {
     }
 }
 
-/// Resolves the symlinks in an absolute path that need not exist. A link for which `follow` is
-/// false is treated as an ordinary name.
-pub fn resolve(path: &Utf8Path, follow: &dyn Fn(&Utf8Path) -> bool) -> Result<Utf8PathBuf, String> {
-    let mut resolved = Utf8PathBuf::from("/");
-    let mut rest = path.to_owned();
+/// Resolves the symlinks in an absolute path that need not exist.
+pub fn resolve(path: &Utf8Path) -> Result<Utf8PathBuf> {
+    resolve_from(Utf8Path::new("/"), path, &|_| true)
+}
+
+/// Like [`resolve`], with no look at the part of the path that is `canonical`. A link for which
+/// `follow` is false is treated as an ordinary name.
+pub fn resolve_from(canonical: &Utf8Path, path: &Utf8Path, follow: &dyn Fn(&Utf8Path) -> bool) -> Result<Utf8PathBuf> {
+    let (start, rest) = path.strip_prefix(canonical).map_or((Utf8Path::new("/"), path), |rest| (canonical, rest));
+    let (mut resolved, mut rest) = (start.to_owned(), rest.to_owned());
     for _ in 0..40 {
         let mut parts = rest.components();
         let target = loop {
@@ -272,7 +285,7 @@ pub fn resolve(path: &Utf8Path, follow: &dyn Fn(&Utf8Path) -> bool) -> Result<Ut
         };
         rest = target.join(parts.as_path());
     }
-    Err(format!("`{path}` is a loop of symlinks"))
+    Err(Error::new(format!("`{path}` is a loop of symlinks")).hint("remove one of the links"))
 }
 
 /// A path without `.`, and without each `..` that has a folder before it to cancel.

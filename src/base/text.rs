@@ -145,3 +145,8 @@ pub fn find_invisible(text: &str) -> Option<(usize, char)> {
         line.char_indices().find(|(at, c)| is_invisible(*c) || is_odd_joiner(line, *at, *c)).map(|(_, c)| (number, c))
     })
 }
+
+/// A string as it is, and any other value as JSON.
+pub fn of_value(value: &serde_json::Value) -> String {
+    value.as_str().map_or_else(|| value.to_string(), str::to_owned)
+}

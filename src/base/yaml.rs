@@ -54,6 +54,23 @@ pub fn read(file: &TextFile) -> Result<Value> {
     Ok(value(parse(file)?, &file.text))
 }
 
+/// The file with quotes round the values that need them, such as `@scope/name`, if that makes it valid.
+pub fn mended(file: &TextFile) -> Option<TextFile> {
+    const MOST: usize = 50;
+    let mut file = file.clone();
+    for _ in 0..MOST {
+        let Err(error) = parse(&file) else { return Some(file) };
+        let mut lines: Vec<String> = file.text.split('\n').map(str::to_owned).collect();
+        let line = lines.get_mut(error.details().location.as_ref()?.line - 1)?;
+        let (key, value) = line.split_once(": ").map(|(key, value)| (key, value.trim()))?;
+        let is_plain = value.starts_with(char::is_alphanumeric) && value.contains(": ");
+        *line = (is_plain || value.starts_with('@'))
+            .then(|| format!("{key}: {}", Value::from(value.split(" #").next())))?;
+        file = file.with_text(&lines.join("\n"));
+    }
+    None
+}
+
 /// The offset of the deepest of `keys` that is there.
 pub(super) fn offset_of(file: &TextFile, keys: &[String]) -> usize {
     let Ok(root) = parse(file) else { return 0 };

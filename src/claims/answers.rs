@@ -5,8 +5,9 @@ use std::collections::BTreeMap;
 use super::builder::Builder;
 use super::{Ask, Permit};
 use crate::base::error::listed;
-use crate::base::{Error, Name, Result, files};
+use crate::base::{Error, Name, Result, files, text};
 use crate::formats::{Prompt, Question};
+use crate::source::revision;
 
 /// Whoever can answer what neither `vars` nor the record does.
 pub trait Answerer: Sync {
@@ -59,10 +60,13 @@ pub fn fill(answers: &Answers, text: &str) -> String {
 pub(super) fn gather(builder: &mut Builder) -> Result<Answers> {
     let Some(prompts) = &builder.loaded.package.prompts else { return Ok(Answers::new()) };
     let project = &builder.machine.roots.project;
-    let repo = project.ancestors().find(|folder| folder.join(".git").exists()).unwrap_or(project);
-    let mut answers: Answers = [("REPO_NAME", repo), ("PROJECT_DIR_NAME", project)]
-        .map(|(key, path)| (key.to_owned(), path.file_name().unwrap_or_default().to_owned()))
-        .into();
+
+    let mut answers: Answers = [
+        ("REPO_NAME", revision::repo_name(project)),
+        ("PROJECT_DIR_NAME", project.file_name().unwrap_or_default().to_owned()),
+    ]
+    .map(|(key, name)| (key.to_owned(), name))
+    .into();
     for (key, value) in &mut answers {
         *value = from_vars(builder, key).unwrap_or_else(|| value.clone());
     }
@@ -91,7 +95,7 @@ fn from_vars(builder: &Builder, key: &str) -> Option<String> {
         .vars
         .get(key)
         .or_else(|| builder.vars.iter().find(|(name, _)| name.eq_ignore_ascii_case(key)).map(|(_, value)| value))?;
-    Some(value.as_str().map_or_else(|| value.to_string(), str::to_owned))
+    Some(text::of_value(value))
 }
 
 fn obtain(builder: &mut Builder, prompt: &Prompt, default: Option<String>) -> Result<String> {
@@ -136,7 +140,9 @@ fn obtain(builder: &mut Builder, prompt: &Prompt, default: Option<String>) -> Re
         } else {
             format!("; the choices are {}", listed(choices.iter().map(|(value, _)| value)))
         };
+        let is_script = matches!(prompt.question, Question::Script(_));
         Error::new(format!("it needs a value for `{}` ({})", prompt.key, prompt.label))
+            .because(if is_script { "`--no-hooks` keeps the command that gives it from running" } else { "" })
             .hint(format!("set `{}` under the package's `vars`, or pass `--var {0}=…` to `add`{choices}", prompt.key))
     })
 }

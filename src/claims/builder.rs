@@ -58,7 +58,7 @@ impl Machine<'_> {
     }
 
     fn resolve(&self, path: &Utf8Path) -> Result<Utf8PathBuf> {
-        path::resolve(path, &|link| !(self.is_placed)(&self.roots.place(link))).map_err(Error::new)
+        path::resolve_from(&self.roots.project, path, &|link| !(self.is_placed)(&self.roots.place(link)))
     }
 }
 
@@ -166,7 +166,9 @@ impl<'a> Builder<'a> {
             Vacancy::Occupied(taken) => {
                 let (Provenance::Copy(other) | Provenance::Generated(other)) = &taken.get().from;
                 let error = Error::new(format!("both `{other}` and `{from}` would go to {}", taken.key()));
-                return Err(error.hint("send one of them elsewhere, or leave one out with `exclude`, `only` or `skip`"));
+                return Err(error.hint(
+                    "leave one out with `exclude`, `only` or `skip`, or send it elsewhere with `files` or `rename`",
+                ));
             }
         }
         Ok(())

@@ -5,8 +5,9 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use super::{Hook, HookClaim, Inputs, Probe};
-use crate::base::{Hash, Name, ObjectId, Place, Site, TreePath};
+use crate::base::{Hash, Name, ObjectId, Place, Site, TreePath, files};
 use crate::document::{Slot, Syntax, Value};
+use crate::formats::SystemNeeds;
 use crate::lockfile::Pin;
 use crate::source::{Entry, Kind};
 
@@ -25,15 +26,20 @@ pub struct Claims {
     pub notes: Vec<Note>,
     /// The value of each placeholder, wherever it came from.
     pub answers: BTreeMap<String, String>,
-    /// The hash of each hook's script.
-    pub scripts: BTreeMap<TreePath, Hash>,
-    /// Programs that epm does not install, by package manager.
-    pub system: BTreeMap<String, Vec<String>>,
+    /// In a review, by hook: the hash of each file that it names, or that one of those does.
+    pub scripts: BTreeMap<String, BTreeMap<TreePath, Hash>>,
+    pub system: SystemNeeds,
     /// Files that would get conflict markers. They hold the package.
     pub unmerged: Vec<Place>,
 }
 
 impl Claims {
+    /// Every command that its hooks may run, by name.
+    pub fn commands(&self) -> BTreeMap<&str, &Hook> {
+        let all = self.hooks.iter().flat_map(|claim| claim.first.iter().chain(&claim.again));
+        all.chain(&self.about.uninstall).map(|hook| (hook.name.as_str(), hook)).collect()
+    }
+
     /// Where a file of the package is copied to.
     pub fn place_of(&self, path: &TreePath) -> Option<Place> {
         self.files
@@ -97,9 +103,8 @@ impl FileState {
         self.entry.same(&other.entry) && self.permissions == other.permissions
     }
 
-    /// Content that others may not read is never shown.
     pub fn is_private(&self) -> bool {
-        self.permissions.is_some_and(|bits| bits & 0o004 == 0)
+        self.permissions.is_some_and(files::is_private)
     }
 }
 
@@ -164,6 +169,8 @@ pub enum Note {
         what: String,
         tool: Option<String>,
         why: String,
+        /// It is installed, without what `why` names.
+        is_partial: bool,
     },
     /// A permission, or a command that a tool will run.
     Grant(String),

@@ -8,9 +8,10 @@ use serde::{Deserialize, Serialize};
 use super::builder::Builder;
 use super::{Ask, Permit};
 use crate::base::path::Base;
-use crate::base::{Error, Hash, Name, Place, Result, TreePath};
-use crate::formats::{Body, Component, Setup};
+use crate::base::{Error, Hash, Name, Place, Result, TreePath, text};
+use crate::formats::{Body, Component, Setup, eps};
 use crate::project::HookName;
+use crate::source::Entry;
 use crate::source::folder::Folder;
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -120,9 +121,9 @@ pub(super) fn hook(builder: &Builder, name: &str, run: Run, home: Option<&Place>
             error.hint(format!("check `include` and `exclude`, or turn the hook off with `hooks.{name} = \"\"`"))
         );
     }
-    let text = |value: &serde_json::Value| value.as_str().map_or_else(|| value.to_string(), str::to_owned);
+
     let mut env: BTreeMap<_, _> =
-        builder.vars.iter().map(|(key, value)| (format!("EPM_VAR_{}", shout(key)), text(value))).collect();
+        builder.vars.iter().map(|(key, value)| (format!("EPM_VAR_{}", shout(key)), text::of_value(value))).collect();
     let version = loaded.package.version.as_ref().or(builder.claims.about.release.version.as_ref());
     env.insert("EPM_PACKAGE_VERSION".to_owned(), version.cloned().unwrap_or_default());
     let is_in_project = loaded.package.prompts.is_some();
@@ -170,10 +171,32 @@ pub(super) fn claim(builder: &mut Builder, home: Option<&Place>) -> Result<()> {
             again: configure,
         });
     }
-    let (tree, cache) = (&builder.loaded.tree, builder.machine.cache);
-    let hashed = |path: &TreePath| Some((path.clone(), tree.get(tree.follow(path, cache)?.as_str())?.content.hash));
-    builder.claims.scripts = builder.loaded.package.hooks.values().filter_map(hashed).collect();
     builder.claims.about.uninstall = uninstall;
     builder.claims.about.hooks = builder.claims.hooks.iter().map(|claim| (claim.id.clone(), claim.inputs)).collect();
+    let reviewed = builder.claims.commands().into_iter().filter(|_| builder.machine.is_review);
+    builder.claims.scripts = reviewed.map(|(name, hook)| (name.to_owned(), named_files(builder, &hook.run))).collect();
     Ok(())
+}
+
+/// The files that a command names, and those that they name in turn. It goes by file name, so it errs towards more.
+fn named_files(builder: &Builder, run: &Run) -> BTreeMap<TreePath, Hash> {
+    let (tree, cache) = (&builder.loaded.tree, builder.machine.cache);
+    let mut unseen: BTreeMap<&str, Vec<(&TreePath, &Entry)>> = BTreeMap::new();
+    // The manifest's version changes with every release, and prose is not run.
+    let is_code = |path: &TreePath| path.as_str() != eps::MANIFEST && !path.name().ends_with(".md");
+    for (path, entry) in tree.entries.iter().filter(|(path, _)| is_code(path)) {
+        unseen.entry(path.name()).or_default().push((path, entry));
+    }
+    let (mut found, mut texts) = (BTreeMap::new(), vec![run.to_string()]);
+    while let Some(text) = texts.pop() {
+        let is_make = text.split_whitespace().any(|word| word == "make");
+        let words =
+            text.split(|c: char| !c.is_alphanumeric() && !"._-+".contains(c)).chain(is_make.then_some("Makefile"));
+        let script = if let Run::Script(path) = run { Some(path.name()) } else { None };
+        for (path, entry) in words.chain(script).filter_map(|word| unseen.remove(word)).flatten() {
+            found.insert(path.clone(), entry.content.hash);
+            texts.extend(cache.read(&entry.content).ok().and_then(|bytes| String::from_utf8(bytes).ok()));
+        }
+    }
+    found
 }

@@ -8,6 +8,7 @@ mod claim;
 pub mod collisions;
 mod hooks;
 pub mod order;
+mod placer;
 mod rules;
 mod selection;
 mod template;
@@ -58,10 +59,11 @@ pub fn of(machine: &Machine, project: &Project, pinned: &Pinned, loaded: &Loaded
             (None, _) => Some(builder.tree(&root, &project.default_folder(&declaration.name))?),
         };
         for (rule, site) in rules {
-            rules::claim(&mut builder, rule, home.as_ref()).map_err(|error| error.at(site.location()))?;
+            rules::claim(&mut builder, rule, home.as_ref())
+                .map_err(|error| if rule.is_private() { error.without_excerpt() } else { error }.at(site.location()))?;
         }
-        if loaded.folder.is_none() {
-            agents::guard_settings(&mut builder);
+        if loaded.folder.is_none() || machine.is_review {
+            placer::guard_settings(&mut builder);
         }
         if !declaration.is_plain() {
             agents::claim(&mut builder, project, home.as_ref().filter(|_| is_whole))?;

@@ -14,6 +14,9 @@ pub(super) fn claim(builder: &mut Builder, rule: &Rule, home: Option<&Place>) ->
     let permissions = rule.permissions.map(|permissions| permissions.0);
     let single = tree.get(rule.from.as_str());
     if single.is_none() && !tree.has_folder(&rule.from) {
+        if builder.loaded.deleted.iter().any(|path| path.below(&rule.from).is_some()) {
+            return Ok(());
+        }
         let beside: std::collections::BTreeSet<_> =
             tree.under(&rule.from.parent()).map(|(path, _)| path.split_first().0.to_owned()).collect();
         return Err(Error::new(format!("the package has no `{}`", rule.from)).hint(format!(
@@ -46,6 +49,12 @@ pub(super) fn claim(builder: &mut Builder, rule: &Rule, home: Option<&Place>) ->
             (false, true) => builder.anchor(&format!("{to}/{path}"))?,
             (false, false) => builder.below(&anchor, &path)?,
         };
+        // The package's placed tree has a copy of the file too.
+        if let Some(copy) =
+            home.filter(|_| rule.is_private()).and_then(|home| builder.claims.files.get_mut(&home.join(from.as_str())))
+        {
+            copy.state = FileState::new(entry.clone(), Some(entry.kind.git_mode() & 0o700));
+        }
         let generated =
             |entry| FileClaim { state: FileState::new(entry, permissions), from: Provenance::Generated(from.clone()) };
         match rule.mode {

@@ -59,6 +59,7 @@ pub(super) fn choose<'a>(builder: &mut Builder<'a>) -> Result<Vec<(&'a Component
             what: listed(optional),
             tool: None,
             why: "taken only if `only` names it".to_owned(),
+            is_partial: false,
         });
     }
 
@@ -71,19 +72,32 @@ pub(super) fn choose<'a>(builder: &mut Builder<'a>) -> Result<Vec<(&'a Component
     for component in broken {
         let Body::Broken(error) = &component.body else { continue };
         if is_in(&keys.only, component) || !(has_content || builder.loaded.package.format.is_tree()) {
-            failures.push(Err::<(), _>(
+            failures.push(
                 error
                     .clone()
                     .within(format!("cannot read its component `{}`", component.name))
                     .hint("leave it out with `skip`, or pin a commit that has it"),
-            ));
+            );
         } else {
             builder.claims.notes.push(Note::Warning(format!("`{}` is not installed: {error}", component.name)));
         }
     }
-    Error::gather(failures)?;
+    Error::all(failures)?;
 
-    let chosen: Vec<_> = sound.into_iter().map(|component| (component, new_name(component))).collect();
+    // Plugins give their subagents one file name, and tell them apart by the `name` inside.
+    let own_name = |component: &'a Component| {
+        let is_namesake = |other: &&Component| {
+            other.name == component.name
+                && other.from != component.from
+                && other.tool == component.tool
+                && matches!((&other.body, &component.body), (Body::Subagent(_), Body::Subagent(_)))
+        };
+        component.own_name.as_deref().filter(|_| new_name(component) == component.name && sound.iter().any(is_namesake))
+    };
+    let chosen: Vec<_> = sound
+        .iter()
+        .map(|component| (*component, own_name(component).unwrap_or_else(|| new_name(component))))
+        .collect();
     let mut seen = BTreeMap::new();
     for (component, name) in chosen.iter().filter(|(component, _)| matches!(component.body, Body::Skill(_))) {
         if let Some(other) = seen.insert(name, component) {

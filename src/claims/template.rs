@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::{Arc, Mutex};
 
 use minijinja::UndefinedBehavior;
-use minijinja::value::{Object, Serde, Value};
+use minijinja::value::{Object, Serde, Value, ValueKind};
 
 use super::Probe;
 use super::builder::Builder;
@@ -37,7 +37,7 @@ pub(super) fn render(builder: &mut Builder, file: &TextFile) -> Result<String> {
         is_masked: builder.machine.is_review,
         read: Mutex::new(["USER", "LOGNAME"].map(String::from).into()),
     });
-    let user = env.var("USER").or(env.var("LOGNAME")).or(env.home.file_name()).unwrap_or_default();
+    let user = &*env.user();
     let [host, user, home] =
         if variables.is_masked { ["${host}", "${user}", "~"] } else { [&env.host, user, env.home.as_str()] };
     let facts = [("os", OS), ("arch", ARCH), ("host", host), ("user", user), ("home", home)];
@@ -54,6 +54,11 @@ pub(super) fn render(builder: &mut Builder, file: &TextFile) -> Result<String> {
         UndefinedBehavior::Strict
     });
     engine.set_auto_escape_callback(|_| minijinja::AutoEscape::None);
+    // As JSON, TOML and shells spell it, and not as Python does.
+    engine.set_formatter(|out, state, value| match value.kind() {
+        ValueKind::Bool => Ok(write!(out, "{}", value.is_true())?),
+        _ => minijinja::escape_formatter(out, state, value),
+    });
     engine.set_fuel(Some(FUEL));
     engine.set_debug(true);
     let syntax = minijinja::syntax::SyntaxConfig::builder().keep_trailing_newline(true).build();

@@ -131,7 +131,7 @@ impl Command {
 }
 
 pub fn main() -> ExitCode {
-    let matches = Cli::command().get_matches();
+    let matches = Cli::command().color(asked_colour()).get_matches();
     let Cli { command, global } = Cli::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
     if matches!(global.format, Format::Markdown | Format::Dot) && !matches!(command, Command::Plan(_)) {
         Cli::command()
@@ -158,6 +158,13 @@ pub fn main() -> ExitCode {
     let exit =
         launch(&global, &out).and_then(|launch| command.run(&launch, &out)).unwrap_or_else(|error| out.fail(error));
     ExitCode::from(if process::is_interrupted() { Exit::Interrupted } else { exit } as u8)
+}
+
+/// Help and usage errors are printed before the arguments have been read.
+fn asked_colour() -> clap::ColorChoice {
+    let words: Vec<String> = std::env::args_os().map(|word| word.to_string_lossy().into_owned()).collect();
+    let mut rest = words.iter().flat_map(|word| word.splitn(2, '=')).skip_while(|word| *word != "--color");
+    rest.nth(1).and_then(|word| word.parse().ok()).unwrap_or_default()
 }
 
 fn launch(global: &Global, out: &Output) -> Result<Launch> {

@@ -73,7 +73,7 @@ impl Output {
 
     pub fn emit(&self, report: &impl Report, exit: Exit, errors: &[Error], is_chatter: bool) -> Result<Exit> {
         let written = if self.format == Format::Json {
-            self.terminal.print(&report::json(&self.command, exit == Exit::Done, Some(report), errors))
+            self.terminal.print(&report::json(&self.command, exit == Exit::Done, report, errors))
         } else if is_chatter && self.terminal.verbosity == Verbosity::Quiet {
             Ok(())
         } else {
@@ -92,7 +92,7 @@ impl Output {
             let _ = self.terminal.print(&report::json(
                 &self.command,
                 false,
-                Some(&serde_json::json!({ "changed": false })),
+                &serde_json::json!({ "changed": false }),
                 &[error],
             ));
         }

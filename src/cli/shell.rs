@@ -1,5 +1,7 @@
 //! `completions` and `schema`: help for shells and editors.
 
+use std::collections::BTreeSet;
+
 use clap::{Args, CommandFactory};
 use clap_complete::Shell;
 
@@ -10,21 +12,31 @@ use crate::ops::{Access, Launch, Session};
 use crate::project::schema::ProjectFile;
 
 /// The commands that take the names of the project's packages.
-const NAMING: &str = "sync plan update remove uninstall outdated diff patch configure";
+const NAMING: &str = "sync plan lock update remove uninstall outdated diff patch configure";
 
 const BASH: &str = r#"
 _epm_packages() {
     _epm "$@"
-    local word current=${COMP_WORDS[COMP_CWORD]} where=()
-    [[ $current == -* || " -C --format --color --jobs --out --plan --base --group --no-group " == *" ${COMP_WORDS[COMP_CWORD-1]} "* ]] && return
-    [[ " ${COMP_WORDS[*]} " == *" -g "* ]] && where=(-g)
-    for word in "${COMP_WORDS[@]:1:COMP_CWORD-1}"; do
-        [[ " NAMING " == *" $word "* ]] && COMPREPLY=($(compgen -W "$(epm "${where[@]}" completions --packages 2>/dev/null)" -- "$current")) && return
+    local at current=${COMP_WORDS[COMP_CWORD]} where=() naming=
+    [[ $current == -* || " -C -j --format --color --jobs --out --plan --base --group --no-group " == *" ${COMP_WORDS[COMP_CWORD-1]} "* ]] && return
+    for ((at = 1; at < COMP_CWORD; at++)); do
+        case ${COMP_WORDS[at]} in
+            -g | --global) where+=(-g) ;;
+            -C) where+=(-C "${COMP_WORDS[++at]/#\~/$HOME}") ;;
+            *) [[ " NAMING " == *" ${COMP_WORDS[at]} "* ]] && naming=yes ;;
+        esac
     done
+    [[ $naming ]] && COMPREPLY=($(compgen -W "$(epm "${where[@]}" completions --packages 2>/dev/null)" -- "$current"))
 }
 complete -F _epm_packages -o bashdefault -o default epm
 "#;
-const ZSH: &str = "_epm_packages() {\n    compadd -- ${(f)\"$(epm completions --packages 2>/dev/null)\"}\n}\n";
+const ZSH: &str = r#"_epm_packages() {
+    local -a all=(${(z)LBUFFER}) where
+    (( $all[(I)-g] )) && where+=(-g)
+    (( $all[(I)-C] )) && where+=(-C ${~${(Q)all[$all[(I)-C]+1]}})
+    compadd -- ${(f)"$(epm $where completions --packages 2>/dev/null)"}
+}
+"#;
 const FISH: &str =
     "complete -c epm -n '__fish_seen_subcommand_from NAMING' -f -a '(epm completions --packages 2>/dev/null)'\n";
 
@@ -42,21 +54,17 @@ pub struct Completions {
 impl Completions {
     pub fn run(self, launch: &Launch, out: &Output) -> Result<Exit> {
         let Some(shell) = self.shell.filter(|_| !self.packages) else {
-            return out.print(
-                &Session::open(launch, Access::Read)?
-                    .project
-                    .packages
-                    .keys()
-                    .map(|name| format!("{name}\n"))
-                    .collect::<String>(),
-            );
+            let Session { project, lockfile, .. } = Session::open(launch, Access::Read)?;
+            let names: BTreeSet<_> = project.packages.keys().chain(lockfile.pins.keys()).collect();
+            return out.print(&names.iter().map(|name| format!("{name}\n")).collect::<String>());
         };
         let mut script = Vec::new();
         clap_complete::generate(shell, &mut Cli::command(), "epm", &mut script);
         let script = String::from_utf8_lossy(&script).into_owned();
         let with_names = |line: &str| {
-            let is_naming =
-                ["names", "package"].iter().any(|id| line.trim_start_matches(['\'', '*', ':']).starts_with(id));
+            let is_naming = ["names", "package", "--update"]
+                .iter()
+                .any(|id| line.trim_start_matches(['\'', '*', ':']).starts_with(id));
             if is_naming { line.replace(":_default'", ":_epm_packages'") } else { line.to_owned() }
         };
         out.print(&match shell {

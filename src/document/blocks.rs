@@ -52,6 +52,11 @@ impl Blocks {
         self.blocks.iter().map(|block| block.id.as_str())
     }
 
+    /// Whether the last line is a marker.
+    pub fn ends_text(&self) -> bool {
+        self.blocks.last().is_some_and(|block| block.span.end == self.text.len())
+    }
+
     pub fn parse(text: String) -> Result<Blocks, SyntaxError> {
         let mut blocks: Vec<Block> = Vec::new();
         let mut open: Option<(Marker, Span)> = None;

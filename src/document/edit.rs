@@ -16,6 +16,8 @@ pub struct Scaffold {
     pub(super) made: BTreeSet<Vec<String>>,
     /// The whitespace that the user's empty containers held.
     hollows: BTreeMap<Vec<String>, String>,
+    /// Whether the last line got a line end for a block to follow it.
+    pub(super) line_end: bool,
 }
 
 /// A value to write.

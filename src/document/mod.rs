@@ -18,15 +18,13 @@ mod value;
 use std::collections::HashSet;
 use std::fmt;
 
-use serde::{Deserialize, Serialize};
-
 use blocks::Blocks;
 pub use comment::Comment;
 pub use edit::Scaffold;
 use tree::Tree;
 pub use value::{Found, Json, Slot, Syntax, Value};
 
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq)]
 pub struct SyntaxError {
     /// A byte offset in the text, on a character boundary.
     pub offset: usize,
@@ -50,8 +48,6 @@ impl fmt::Display for SyntaxError {
         f.write_str(&self.message)
     }
 }
-
-impl std::error::Error for SyntaxError {}
 
 #[derive(Debug, Clone)]
 pub struct Document {
@@ -96,6 +92,18 @@ impl Document {
         }
     }
 
+    pub fn value(&self, slot: &Slot) -> Option<Value> {
+        if let Found::Value(value) = self.get(slot) { Some(value) } else { None }
+    }
+
+    /// Whether a slot has this value, or with none, no value.
+    pub fn holds(&self, slot: &Slot, value: Option<&Value>) -> bool {
+        match (self.value(slot), value) {
+            (Some(found), Some(value)) => found.same(value),
+            (found, value) => found.is_none() && value.is_none(),
+        }
+    }
+
     /// Adds or replaces a value. On an error, neither the text nor the scaffold changes.
     ///
     /// To get past `Found::Blocked`, first set its `at` to an empty object or array: that keeps the place, so
@@ -110,6 +118,11 @@ impl Document {
             }
             _ => Err(SyntaxError::new(0, format!("{slot} does not suit this kind of file"))),
         };
+        // A marker must end its line, or it would swallow what someone appends.
+        if matches!(&body, Ok(Some(Body::Blocks(new))) if new.ends_text() && self.value(slot).is_none()) {
+            scaffold.line_end = if self.ends_in_block() { scaffold.line_end } else { self.unterminated };
+            self.unterminated = false;
+        }
         self.adopt(body)
     }
 
@@ -122,7 +135,15 @@ impl Document {
             }
             _ => Ok(None),
         };
+        if let Ok(Some(Body::Blocks(new))) = &body {
+            let ends_in_text = self.ends_in_block() && !new.ends_text();
+            self.unterminated |= ends_in_text && std::mem::take(&mut scaffold.line_end);
+        }
         self.adopt(body)
+    }
+
+    fn ends_in_block(&self) -> bool {
+        matches!(&self.body, Body::Blocks(blocks) if blocks.ends_text())
     }
 
     /// Sets a value, or with none removes it.
@@ -190,17 +211,19 @@ pub fn parse_data(syntax: Syntax, text: &str) -> Result<serde_json::Value, Synta
     Tree::parse(syntax, lines.to_owned(), "\n").map(|tree| tree.data).map_err(|error| error.within(text))
 }
 
-/// What a fragment claims: each scalar under its key, and each distinct element of each array.
+/// What a fragment claims: each scalar under its key, and each element of each array. An array that repeats an
+/// element, as a command's arguments do, has a meaning only as a whole.
 pub fn leaves(fragment: &serde_json::Value) -> Vec<(Slot, Value)> {
+    fn is_set(array: &[serde_json::Value]) -> bool {
+        array.iter().map(Json::new).collect::<HashSet<_>>().len() == array.len()
+    }
     fn walk(keys: &[String], data: &serde_json::Value, found: &mut Vec<(Slot, Value)>) {
         if let Some(object) = value::as_table(data) {
             for (key, child) in object {
                 walk(&[keys, std::slice::from_ref(key)].concat(), child, found);
             }
-        } else if let Some(array) = data.as_array() {
-            let mut seen = HashSet::new();
-            let distinct = array.iter().filter(|element| seen.insert(Json::new(element)));
-            found.extend(distinct.map(|each| (Slot::Element(keys.to_vec(), Json::new(each)), Value::data(each))));
+        } else if let Some(array) = data.as_array().filter(|array| is_set(array)) {
+            found.extend(array.iter().map(|each| (Slot::Element(keys.to_vec(), Json::new(each)), Value::data(each))));
         } else {
             found.push((Slot::Key(keys.to_vec()), Value::data(data)));
         }

@@ -56,7 +56,12 @@ impl Style<'_> {
     /// A JSON value: over several lines if it starts on a line with this `indent`, else on one.
     pub fn json(&self, data: &Data, indent: Option<&str>) -> Result<String, SyntaxError> {
         if let Some(literal) = as_literal(data) {
-            return Err(SyntaxError::new(0, format!("JSON cannot hold the TOML value {literal}")));
+            let is_number = literal.parse::<f64>().is_ok() && literal.ends_with(|c: char| c.is_ascii_digit());
+            return if is_number {
+                Ok(literal.into())
+            } else {
+                Err(SyntaxError::new(0, format!("JSON cannot hold the TOML value {literal}")))
+            };
         }
         let deeper = indent.map(|indent| format!("{indent}{}", self.unit));
         let child = |data| self.json(data, deeper.as_deref());

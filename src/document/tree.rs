@@ -171,7 +171,12 @@ impl Reader {
             // The standard library rounds floats correctly, so that what is written reads back equal.
             ast::Value::NumberLit(ast::NumberLit { value: digits, .. }) => (digits.parse::<i64>().map(Data::from))
                 .or_else(|_| digits.parse::<u64>().map(Data::from))
-                .or_else(|_| digits.parse().map(float))
+                .or_else(|_| {
+                    digits.parse::<f64>().map(|number| {
+                        let fits = number.is_finite() && digits.contains(['.', 'e', 'E']);
+                        if fits { float(number) } else { literal(digits) }
+                    })
+                })
                 .map_err(|_| SyntaxError::new(value.start(), "this is not a number")),
         }
     }

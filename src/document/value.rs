@@ -47,7 +47,7 @@ impl fmt::Display for Json {
     }
 }
 
-/// The one key of an object that stands for a TOML scalar which JSON lacks: a date, `inf` or `nan`.
+/// The one key of an object that stands for a scalar which `Data` lacks: a date, `inf`, `nan` or a huge number.
 const LITERAL: &str = "$toml";
 
 pub fn literal(text: impl ToString) -> Data {
@@ -149,7 +149,7 @@ impl Value {
     }
 }
 
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Found {
     Absent,
     Value(Value),

@@ -19,6 +19,8 @@ pub struct Component {
     pub name: String,
     /// Other names that choose it: its id, its plugin, its collections.
     pub aliases: Vec<String>,
+    /// The `name` in a subagent's front matter, which need not be its file's.
+    pub own_name: Option<String>,
     pub from: TreePath,
     pub body: Body,
     /// The one tool that it is for.
@@ -29,6 +31,8 @@ pub struct Component {
     pub needs: Vec<String>,
     /// The folder that [`PLUGIN_ROOT`] stands for.
     pub root: Option<TreePath>,
+    /// How it is installed otherwise than its manifest asks.
+    pub caveat: Option<&'static str>,
 }
 
 #[derive(Debug, Clone)]
@@ -144,6 +148,17 @@ impl Server {
 }
 
 impl Body {
+    /// The file that a model reads first, if there is one.
+    pub fn markdown(&self) -> Option<&Markdown> {
+        match self {
+            Self::Skill(Skill { head: markdown, .. })
+            | Self::Rule(markdown)
+            | Self::Command(markdown)
+            | Self::Subagent(markdown) => Some(markdown),
+            _ => None,
+        }
+    }
+
     pub fn kind(&self) -> &'static str {
         match self {
             Self::Skill(_) => "skill",
@@ -175,12 +190,25 @@ impl Component {
         let given: Vec<String> = name.split('/').map(slug).filter(|part| !part.is_empty()).collect();
         let given = if given.is_empty() { body.kind().to_owned() } else { given.join("/") };
         // A skill's folder must have its name. A subagent's file need not, and keeps its own.
-        let (name, aliases) = match (own.filter(|own| !own.is_empty()), &body) {
+        let own = own.filter(|own| !own.is_empty());
+        let own_name = own.clone().filter(|_| matches!(body, Body::Subagent(_)));
+        let (name, aliases) = match (own, &body) {
             (Some(own), Body::Skill(_)) => (own, vec![given]),
             (None, Body::Skill(_)) => (given.replace('/', "-").to_lowercase(), Vec::new()),
             (own, _) => (given, Vec::from_iter(own)),
         };
-        Self { name, aliases, from: from.clone(), body, tool: None, is_optional: false, needs: Vec::new(), root: None }
+        Self {
+            name,
+            aliases,
+            own_name,
+            from: from.clone(),
+            body,
+            tool: None,
+            is_optional: false,
+            needs: Vec::new(),
+            root: None,
+            caveat: None,
+        }
     }
 
     pub(super) fn only_for(self, tool: &str) -> Self {

@@ -1,10 +1,8 @@
 //! `eps.toml`. Half of the real ones break the published schema, so only a name and a version are needed.
 
-use std::collections::BTreeMap;
-
 use super::node::{Manifest, Node};
-use super::{Body, Component, Dependency, Files, PLUGIN_ROOT, Package, Server, Whence, content, skills};
-use crate::base::{Error, Result, TextFile, TreePath};
+use super::{Body, Component, Dependency, Files, PLUGIN_ROOT, Package, Server, SystemNeeds, Whence, content, skills};
+use crate::base::{Error, Name, Result, TextFile, TreePath};
 use crate::project::{HookName, Request};
 use crate::source::registry::Entry;
 
@@ -44,9 +42,7 @@ pub fn read(files: &Files) -> Result<Option<Package>> {
     Ok(Some(package))
 }
 
-type Needs = BTreeMap<String, Vec<String>>;
-
-fn system_dependencies(manifest: &Node) -> Needs {
+fn system_dependencies(manifest: &Node) -> SystemNeeds {
     manifest
         .get("system-dependencies")
         .entries()
@@ -56,7 +52,7 @@ fn system_dependencies(manifest: &Node) -> Needs {
 }
 
 /// What a registry is told: the package, its version, and its system dependencies.
-pub fn describe(file: &TextFile) -> Result<(Entry, String, Needs)> {
+pub fn describe(file: &TextFile) -> Result<(Entry, String, SystemNeeds)> {
     let manifest = Manifest::parse(file)?;
     let about = manifest.root().get("package");
     let [description, license, homepage, repository] =
@@ -75,10 +71,25 @@ pub fn describe(file: &TextFile) -> Result<(Entry, String, Needs)> {
     Ok((entry, about.required("version")?, system_dependencies(&manifest.root())))
 }
 
+/// What is published is a whole repo, so it has nothing beside it.
+pub fn check_whole(file: &TextFile) -> Result<()> {
+    let manifest = Manifest::parse(file)?;
+    let needed = Error::gather(dependencies(&manifest.root()))?;
+    Error::all(needed.iter().filter(|dependency| !dependency.is_dev).filter_map(
+        |Dependency { origin, site, .. }| {
+            let Whence::Beside(path) = origin else { return None };
+            Some(
+                site.error(TreePath::parse(path).err()?)
+                    .hint("give the dependency a `git` source, or a version in the registry"),
+            )
+        },
+    ))
+}
+
 /// The keys are those of `epm.toml` that give a source and a version. Any other is not a dependency's to set.
 pub(super) fn dependencies(manifest: &Node) -> Vec<Result<Dependency>> {
     let read = |(name, node): (&str, Node), is_dev| {
-        name.parse::<crate::base::Name>().map_err(|why| node.error(why))?;
+        name.parse::<Name>().map_err(|why| node.error(why))?;
         if let Some((key, node)) =
             node.entries().into_iter().find(|(key, _)| ["to", "files", "extra", "hooks", "targets"].contains(key))
         {

@@ -1,7 +1,8 @@
 //! A tree, as the formats read it: through its own links, and never out of it.
 
 use super::node::Manifest;
-use crate::base::{Error, Name, Result, TextFile, TreePath};
+use crate::base::path::tidy;
+use crate::base::{Error, Name, Result, TextFile, TreePath, limits};
 use crate::source::{Cache, Entry, Kind, Tree};
 
 #[derive(Clone, Copy)]
@@ -25,7 +26,7 @@ impl<'a> Files<'a> {
     }
 
     pub fn label(&self, path: &TreePath) -> String {
-        crate::base::path::tidy(&camino::Utf8Path::new(self.folder).join(path.as_str()))
+        tidy(&camino::Utf8Path::new(self.folder).join(path.as_str()))
     }
 
     pub fn has(&self, path: &str) -> bool {
@@ -40,7 +41,7 @@ impl<'a> Files<'a> {
     /// `None` if there is no such file.
     pub fn manifest(&self, folder: &TreePath, name: &str) -> Result<Option<Manifest>> {
         let path = folder.join(name).map_err(Error::new)?;
-        self.file(&path).map(|_| Manifest::parse(&self.text(&path)?)).transpose()
+        self.file(&path).map(|_| Manifest::parse_leniently(&self.text(&path)?)).transpose()
     }
 
     /// Every file below a folder: its path from there, and its own. A link that leads out of the
@@ -57,7 +58,7 @@ impl<'a> Files<'a> {
             match target {
                 Some(target) if self.tree.get(target.as_str()).is_some() => found.push((path, target)),
                 // One hop only, so that links cannot multiply a tree without end.
-                Some(target) if self.tree.has_folder(&target) && found.len() < crate::base::limits::FILES => {
+                Some(target) if self.tree.has_folder(&target) && found.len() < limits::FILES => {
                     found.extend(
                         self.tree.under(&target).map(|(below, _)| (path.concat(&below), target.concat(&below))),
                     );

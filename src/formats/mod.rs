@@ -24,7 +24,7 @@ pub use component::{Body, Component, PLUGIN_ROOT, RootFile, Server, Setup, Skill
 pub use dependency::{Dependency, Whence};
 pub use files::Files;
 pub use markdown::Markdown;
-pub use package::{Check, Package, Prompt, Question, Test};
+pub use package::{Check, Package, Prompt, Question, SystemNeeds, Test};
 
 use crate::base::{Error, Result};
 use crate::project::Format;

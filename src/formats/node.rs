@@ -24,6 +24,12 @@ impl Manifest {
         Ok(Self { value, site: Site::of(&file) })
     }
 
+    pub fn parse_leniently(file: &TextFile) -> Result<Self> {
+        let mended =
+            || [".yml", ".yaml"].iter().find(|ending| file.name.ends_with(**ending)).and_then(|_| yaml::mended(file));
+        Self::parse(file).or_else(|error| Self::parse(&mended().ok_or(error)?))
+    }
+
     pub fn root(&self) -> Node<'_> {
         Node { value: &self.value, site: self.site.clone() }
     }

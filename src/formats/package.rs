@@ -6,6 +6,9 @@ use super::{Component, Dependency};
 use crate::base::TreePath;
 use crate::project::{Format, HookName};
 
+/// Programs that epm does not install, by package manager.
+pub type SystemNeeds = BTreeMap<String, Vec<String>>;
+
 #[derive(Debug, Clone, Default)]
 pub struct Package {
     pub format: Format,
@@ -13,8 +16,7 @@ pub struct Package {
     /// Target triples; none means any.
     pub platforms: Vec<String>,
     pub hooks: BTreeMap<HookName, TreePath>,
-    /// Names by package manager.
-    pub system_dependencies: BTreeMap<String, Vec<String>>,
+    pub system_dependencies: SystemNeeds,
     /// Each after those that it needs.
     pub components: Vec<Component>,
     /// `Some` if the content has `__KEY__` placeholders, even with no prompt to fill one.

@@ -130,7 +130,7 @@ fn components(files: &Files, home: &TreePath, node: &Node, name: &str) -> Result
     let field =
         |file: &Listed, key: &str| file.node.get(key).text().or_else(|| node.get(key).text()).unwrap_or_default();
     let skill = |head: &Listed, from: &TreePath, name: &str, parts| {
-        let mut component = skills::of(files, from, name, Ok(parts));
+        let mut component = skills::of(files, from, name, parts);
         if let Body::Skill(skill) = &mut component.body {
             skill.is_eager = head.node.get("eager").flag().or(node.get("eager").flag()).unwrap_or_default();
         }
@@ -213,11 +213,20 @@ fn components(files: &Files, home: &TreePath, node: &Node, name: &str) -> Result
             (None, _) if path.name().ends_with(".json") && (format == "mcp" || path.name().contains("mcp")) => {
                 content::servers_in(files, path)
             }
-            _ => vec![Component::new(
-                path.name(),
-                path,
-                Ok(Body::Unsupported(format!("no tool has a place for this file of a PRPM {subtype}"))),
-            )],
+            _ => {
+                let unknown = || {
+                    Component::new(
+                        path.name(),
+                        path,
+                        Ok(Body::Unsupported(format!("no tool has a place for this file of a PRPM {subtype}"))),
+                    )
+                };
+                vec![
+                    dialect(&format)
+                        .and_then(|tool| native(path, real(file), tool, kind, &rest))
+                        .unwrap_or_else(unknown),
+                ]
+            }
         });
     }
     Ok(components)
@@ -229,7 +238,21 @@ fn snippet(files: &Files, path: &TreePath, name: &str, settings: &Node) -> Compo
         let header = settings.get("header").text().map(|header| format!("## {header}\n\n")).unwrap_or_default();
         Ok(Body::Instructions(target.map_or(RootFile::Shared, RootFile::Named), header + &files.text(path)?.text))
     });
-    Component::new(name, path, body)
+    let caveat = (settings.get("position").value == "prepend")
+        .then_some("asks for the top of its file, but epm adds blocks at the end");
+    Component { caveat, ..Component::new(name, path, body) }
+}
+
+/// A file in a shape that only its own tool reads, such as Gemini's TOML, for that tool's folder.
+fn native(path: &TreePath, source: TreePath, tool: &str, kind: &str, rest: &str) -> Option<Component> {
+    let folder = match kind {
+        "commands" | "slash-command" => "commands",
+        "agents" | "agent" => "agents",
+        "hook" => "hooks",
+        _ => return None,
+    };
+    let body = Body::Files(vec![(TreePath::parse(&format!("{folder}/{rest}")).ok()?, source)]);
+    Some(Component::new(rest.split('.').next()?, path, Ok(body)).only_for(tool))
 }
 
 /// The tool that a `format` names.

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use super::content::{self, folder};
 use super::files::missing;
 use super::{Body, Component, Files, Markdown, Skill};
-use crate::base::{Result, TreePath};
+use crate::base::TreePath;
 
 /// Where skills are kept. Of two with one name, the first here is the source and the other its mirror.
 const USUAL: &[&str] = &[
@@ -88,17 +88,17 @@ pub fn below(files: &Files, folder: &TreePath, depth: usize) -> Vec<Component> {
 
 /// The skill that is a whole folder.
 pub fn at(files: &Files, folder: &TreePath, name: &str) -> Component {
-    of(files, folder, name, Ok(files.list(folder)))
+    of(files, folder, name, files.list(folder))
 }
 
 /// The skill that is these files: each by its path in the skill, and in the package.
-pub fn of(files: &Files, from: &TreePath, name: &str, listed: Result<Vec<(TreePath, TreePath)>>) -> Component {
-    let skill = listed.and_then(|mut listed| {
-        let head = listed
-            .iter()
-            .position(|(path, _)| path.as_str() == "SKILL.md")
-            .or_else(|| listed.iter().position(|(path, _)| is_head(path.as_str())));
-        let (_, head) = listed.remove(head.ok_or_else(|| missing(&folder(from, "SKILL.md")))?);
+pub fn of(files: &Files, from: &TreePath, name: &str, mut listed: Vec<(TreePath, TreePath)>) -> Component {
+    let head = listed
+        .iter()
+        .position(|(path, _)| path.as_str() == "SKILL.md")
+        .or_else(|| listed.iter().position(|(path, _)| is_head(path.as_str())));
+    let skill = head.ok_or_else(|| missing(&folder(from, "SKILL.md"))).and_then(|index| {
+        let (_, head) = listed.remove(index);
         Ok(Skill { head: Markdown::read(files, &head, "claude")?, files: listed, is_eager: false })
     });
     let is_internal = skill.as_ref().is_ok_and(|skill| {

@@ -10,12 +10,13 @@ use super::{
     Body, Check, Component, Dependency, Files, Package, Prompt, Question, RootFile, Server, Setup, TOOL_FOLDER, Test,
     Whence, skills,
 };
-use crate::base::{Result, TreePath};
+use crate::base::error::listed;
+use crate::base::{Error, Result, TreePath};
 use crate::project::{HookName, Request};
 
 pub const MANIFEST: &str = "techpack.yaml";
 /// Each shorthand key, and the long form's name for the same action.
-pub const ACTIONS: &[(&str, &str)] = &[
+const ACTIONS: &[(&str, &str)] = &[
     ("brew", "brewInstall"),
     ("mcp", "mcpServer"),
     ("plugin", "plugin"),
@@ -132,7 +133,7 @@ impl Pack<'_> {
             else {
                 return Err(first.error(format!(
                     "these components depend on each other in a cycle: {}",
-                    crate::base::error::listed(waiting.iter().map(|(id, ..)| id))
+                    listed(waiting.iter().map(|(id, ..)| id))
                 )));
             };
             ordered.push(waiting.remove(next).2);
@@ -147,7 +148,7 @@ impl Pack<'_> {
         let field = |key: &str| if action.value.is_object() { action.get(key) } else { action.clone() };
         let text = |key: &str| field(key).text().ok_or_else(|| action.error(format!("`{key}` is missing")));
         let named = |name: &str, body| Component::new(name, &self.manifest, Ok(body));
-        let paths = || Ok::<_, crate::base::Error>((field("source").path(&root)?, field("destination").path(&root)?));
+        let paths = || Ok::<_, Error>((field("source").path(&root)?, field("destination").path(&root)?));
         let document = |kind| {
             paths().map(|(source, to)| {
                 content::document(files, &source, content::stem(to.as_str()).unwrap_or(to.as_str()), "claude", kind)
@@ -184,7 +185,7 @@ impl Pack<'_> {
                     files,
                     &source,
                     to.as_str().trim_end_matches("/SKILL.md"),
-                    Ok(vec![(folder(&root, "SKILL.md"), source.clone())]),
+                    vec![(folder(&root, "SKILL.md"), source.clone())],
                 ),
                 (source, to) => skills::at(files, &source, to.as_str()),
             },

@@ -78,7 +78,7 @@ impl Session {
         if found.is_empty() {
             return Ok(None);
         }
-        let pinned = self.with_reader(|reader| self.resolver(reader, &Wish::default()).pin(declaration))?;
+        let pinned = self.with_reader(|reader| self.resolver(reader, project, &Wish::default()).pin(declaration))?;
         Ok(pinned
             .loaded
             .is_some_and(|loaded| !loaded.package.format.is_tree() || !loaded.package.components.is_empty())
@@ -100,7 +100,14 @@ impl Session {
             kind == Kind::Url
         }) {
             let url = archive.map_err(Error::new)?;
-            return Ok(("url", spec.clone(), stem(&url).unwrap_or_else(|| url.file_name().to_owned())));
+            let slug = spec
+                .split(['?', '&'])
+                .skip(1)
+                .find_map(|pair| pair.strip_prefix("slug=").or(pair.strip_prefix("name=")));
+            return Ok(("url", spec.clone(), stem(&url).unwrap_or_else(|| slug.unwrap_or(url.file_name()).to_owned())));
+        } else if local.is_file() && addition.kind.is_none() && spec.contains(['/', '.']) {
+            return Err(Error::new(format!("`{spec}` is a file"))
+                .hint(format!("give an archive as a URL: `file://{}`", path::tidy(&local))));
         } else if !local.is_dir() && addition.kind.is_none() && !spec.contains(['/', ':']) {
             // One whole version is meant exactly.
             let (name, version) = spec.split_once('@').unwrap_or((spec, "*"));
@@ -116,7 +123,7 @@ impl Session {
             return Err(Error::new(format!("`{spec}` is neither a URL nor a folder"))
                 .hint("give a git URL, `gh:owner/repo` or the path of a folder"));
         }
-        let real = path::resolve(&local, &|_| true).map_err(Error::new)?;
+        let real = path::resolve(&local)?;
         let is_repo = real != roots.project
             && (real.join(".git").exists() || (real.join("HEAD").is_file() && real.join("objects").is_dir()));
         let key = if addition.kind.map_or(is_repo, |kind| kind == Kind::Git) { "git" } else { "path" };
@@ -169,7 +176,8 @@ fn relative(path: &Utf8Path, from: &Utf8Path) -> Utf8PathBuf {
 
 /// Starts a project, and gives the path of its file.
 pub fn init(launch: &Launch) -> Result<Utf8PathBuf> {
-    let path = launch.new_project()?.join(project::FILE);
+    fs_err::create_dir_all(launch.new_project())?;
+    let path = launch.new_project().join(project::FILE);
     if path.symlink_metadata().is_ok() {
         return Err(Error::new(format!("`{path}` already exists")).hint("add packages to it with `epm add`"));
     }

@@ -4,6 +4,7 @@ use camino::{Utf8Path, Utf8PathBuf};
 
 use super::Launch;
 use crate::base::files::{self, Bits, Flush};
+use crate::base::path::tidy;
 use crate::base::{Error, Name, Result, TextFile};
 use crate::formats::check::{self, check_name};
 use crate::formats::{Files, eps};
@@ -68,6 +69,9 @@ pub fn check(launch: &Launch, folder: &Utf8Path) -> Result<Findings> {
     let path = launch.env.cwd.join(folder).canonicalize_utf8().map_err(|error| {
         Error::new(format!("cannot read `{folder}`")).because(error).hint("name the folder of a package")
     })?;
+    if !path.is_dir() {
+        return Err(Error::new(format!("`{folder}` is a file")).hint("name the folder of the package that it is in"));
+    }
     let name = Name::coerce(path.file_name().unwrap_or_default()).or_else(|_| "package".parse()).map_err(Error::new)?;
     let selection = Selection {
         exclude: ["/target/", "node_modules/", "/eps_packages/"].map(String::from).into(),
@@ -100,10 +104,9 @@ pub fn publish(launch: &Launch, folder: &Utf8Path, token: Option<&str>, is_dry_r
     })?;
     let findings = check(launch, folder)?;
     findings.warnings().for_each(|warning| launch.ui.warn(&warning));
-    Error::gather(
-        findings.failures().map(|error| Err::<(), _>(error.hint("correct this, then commit, tag and push"))),
-    )?;
+    Error::all(findings.failures().map(|error| error.hint("correct this, then commit, tag and push")))?;
 
+    eps::check_whole(&manifest)?;
     let (mut entry, version, system_dependencies) = eps::describe(&manifest)?;
     let cache = launch.cache(path.clone());
     let commit = tagged_head(&cache.git, &path, &version)?;
@@ -114,7 +117,7 @@ pub fn publish(launch: &Launch, folder: &Utf8Path, token: Option<&str>, is_dry_r
         .map_err(|error| error.hint("set `repository` in `eps.toml`, and push there"))?;
     let mut url = GitUrl::parse(&address).map_err(Error::new)?;
     if url.is_local() && !address.starts_with("file:") {
-        url = GitUrl::parse(&crate::base::path::tidy(&path.join(address))).map_err(Error::new)?;
+        url = GitUrl::parse(&tidy(&path.join(address))).map_err(Error::new)?;
     }
     if cache.refs(&url)?.tags.get(&format!("v{version}")).is_none_or(|pushed| pushed.hex() != commit) {
         return Err(Error::new(format!("the tag `v{version}` is not pushed to `{url}`, or is another commit there"))
@@ -131,12 +134,7 @@ pub fn publish(launch: &Launch, folder: &Utf8Path, token: Option<&str>, is_dry_r
             return registry.publish(&submission, token).map(|()| format!("Published {what} to {}.", registry.address));
         }
         match registry.find(&submission.entry.name.parse().map_err(Error::new)?) {
-            Ok(entry)
-                if entry
-                    .iter()
-                    .flat_map(|entry| &entry.versions)
-                    .any(|other| other.version == submission.version.version) =>
-            {
+            Ok(Some(entry)) if entry.has(&submission.version) => {
                 return Err(already_published(&submission));
             }
             Ok(_) => {}

@@ -1,19 +1,19 @@
 //! With no record of a package, what the old lockfile would have placed counts as epm's: its files
 //! may have come with the project, by git.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::{BTreeMap, BTreeSet, HashSet};
 
 use rayon::prelude::*;
 
 use super::session::{Reader, Session};
 use crate::base::{Name, Place};
 use crate::claims::{About, Claims, PartClaim};
-use crate::document::{Found, Slot};
+use crate::document::Slot;
 use crate::lockfile::Pin;
 use crate::plan::observe;
 use crate::project::{Declaration, Request, Source};
 use crate::resolve::{Pinned, Resolution, edges};
-use crate::source::Reference;
+use crate::source::{Kind, Reference};
 use crate::state::{Frame, Installed, Part, Placed, Record, Seen, Shared, Walker};
 
 #[derive(Default)]
@@ -113,10 +113,10 @@ fn found(session: &Session, pin: &Pin, claims: &Claims) -> Option<(Installed, Ve
     let mut walker = Walker::new(roots);
     let (mut files, mut edited) = (BTreeMap::new(), Vec::new());
     for (place, claim) in &claims.files {
-        let Ok(Seen::File(state, stamp)) = walker.look(place, None) else { continue };
+        let Ok(Seen::File(state, stamp)) = walker.survey(place, None) else { continue };
         if claim.state.accepts(&state) {
             // A folder of dotfiles is often made by copying the home's own files, which are still the user's.
-            let is_adopted = pin.hash.is_none() && place.is_outside() && state.entry.kind != crate::source::Kind::Link;
+            let is_adopted = pin.hash.is_none() && place.is_outside() && state.entry.kind != Kind::Link;
             files.insert(place.clone(), Placed { stamp, is_adopted, ..Placed::new(claim.state.clone()) });
         } else if !place.is_outside() {
             edited.push((place.clone(), Placed::new(claim.state.clone())));
@@ -132,7 +132,7 @@ fn found(session: &Session, pin: &Pin, claims: &Claims) -> Option<(Installed, Ve
             .or_insert_with(|| observe::read(roots, &part.file, part.syntax).ok().flatten());
         // Outside the project, an equal value is more likely the user's own than a clone's.
         (matches!(part.slot, Slot::Block(_)) || !part.file.is_outside())
-            && matches!(document.as_ref().map(|(_, document)| document.get(&part.slot)), Some(Found::Value(value)) if value.same(&part.value))
+            && document.as_ref().is_some_and(|(_, document)| document.holds(&part.slot, Some(&part.value)))
     };
     let parts: Vec<_> = (0..)
         .zip(&claims.parts)
@@ -148,8 +148,10 @@ impl Baseline {
     /// Whether there was anything to merge.
     pub fn merge_into(self, record: &mut Record) -> bool {
         let is_any = !self.packages.is_empty();
+        let files = record.packages.values().filter(|_| is_any).flat_map(|installed| installed.files.keys());
+        let mut taken: HashSet<Place> = files.cloned().collect();
         for (name, (mut installed, parts)) in self.packages {
-            installed.files.retain(|place, _| record.owner(place).is_none());
+            installed.files.retain(|place, _| taken.insert(place.clone()));
             // Git keeps no empty folder, so each of these came with a file.
             record
                 .folders

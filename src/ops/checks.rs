@@ -10,10 +10,11 @@ use serde_json::Value;
 use super::Session;
 use crate::base::files::{self, Bits, Flush};
 use crate::base::process::{self, Finished, Limit, Streams};
-use crate::base::{Error, Hash, Name, Result, TextFile, TreePath};
+use crate::base::{Error, Hash, Name, Result, TextFile, TreePath, text};
 use crate::claims::{Ask, Claims, Permit, answers};
 use crate::document::{self, Syntax};
 use crate::formats::{Check, Test};
+use crate::project::targets::Scope;
 use crate::report::health::{Finding, Status};
 use crate::resolve::Loaded;
 use crate::source::Kind;
@@ -120,9 +121,7 @@ impl<'a> Examiner<'a> {
                 verdict(self.setting(&["hooks", event])?.is_some(), format!("no hook is registered for {event}"))
             }
             Test::Setting { keys, value } => {
-                let found = self
-                    .setting(&keys.split('.').collect::<Vec<_>>())?
-                    .map(|found| found.as_str().map_or_else(|| found.to_string(), str::to_owned));
+                let found = self.setting(&keys.split('.').collect::<Vec<_>>())?.map(|found| text::of_value(&found));
                 verdict(found.as_ref() == Some(value), format!("`{keys}` is not {value}"))
             }
             Test::Shell(command) | Test::Succeeds(command) => {
@@ -149,7 +148,6 @@ impl<'a> Examiner<'a> {
 
     /// A value of Claude's settings, from the file that takes precedence.
     fn setting(&self, keys: &[&str]) -> Result<Option<Value>> {
-        use crate::project::targets::Scope;
         let Session { workspace, project, .. } = self.session;
         let places = [Scope::Project, Scope::User].map(|scope| {
             Tool::named("claude", scope, &project.targets).map(|tool| [tool.places.settings, tool.places.hooks])

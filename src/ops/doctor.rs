@@ -6,7 +6,7 @@ use super::checks::Examiner;
 use super::sync::Manner;
 use super::{Access, Launch, Session, Wish, system};
 use crate::base::{Error, Name, Result};
-use crate::claims::Claims;
+use crate::claims::{Ask, Claims};
 use crate::report::count;
 use crate::report::health::{Finding, Health, Status};
 use crate::report::inventory::State;
@@ -33,7 +33,7 @@ pub fn doctor(launch: &Launch, fix: bool, manner: Manner) -> Result<(Health, Vec
     }
 
     let mut granted = consent::granted(&session.workspace.store, session.record.id);
-    let agree = |granted: &mut BTreeSet<_>, asks: Vec<(&Name, crate::claims::Ask)>| {
+    let agree = |granted: &mut BTreeSet<_>, asks: Vec<(&Name, Ask)>| {
         let new: Vec<_> =
             asks.iter().filter(|(_, ask)| !granted.contains(&ask.key)).map(|(name, ask)| (*name, ask)).collect();
         session

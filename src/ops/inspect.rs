@@ -3,7 +3,7 @@
 use super::Session;
 use crate::base::{Error, Name, Place, Result};
 use crate::claims::{Claims, FileState};
-use crate::document::{Found, Slot};
+use crate::document::Slot;
 use crate::lockfile::Pin;
 use crate::plan::observe;
 use crate::report::inventory::{Edits, LocalEdit, Owner, Owners};
@@ -108,11 +108,7 @@ impl Session {
             for (slot, part) in shared.parts.iter().filter(|(_, part)| part.owners.contains(name) && !part.is_holder) {
                 let read = document
                     .get_or_insert_with(|| observe::read(&self.workspace.roots, place, shared.syntax).ok().flatten());
-                let found = if let Some(Found::Value(value)) = read.as_ref().map(|(_, document)| document.get(slot)) {
-                    Some(value)
-                } else {
-                    None
-                };
+                let found = read.as_ref().and_then(|(_, document)| document.value(slot));
                 if found.as_ref().is_none_or(|found| !found.same(&part.value)) {
                     let diff = diff::of_values(
                         &format!("{place}, {slot}"),

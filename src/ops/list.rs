@@ -1,4 +1,4 @@
-//! `list` and `outdated`.
+//! `list`: each package and its state.
 
 use std::collections::BTreeSet;
 
@@ -7,8 +7,8 @@ use crate::base::{Name, Result};
 use crate::claims;
 use crate::plan::observe;
 use crate::project::Source;
-use crate::report::inventory::{Behind, List, Listed, Mark, Outdated, State};
-use crate::resolve::{Pinned, Release, Sources, edges};
+use crate::report::inventory::{List, Listed, State};
+use crate::resolve::{Pinned, edges};
 use crate::state::{Installed, Seen, Walker};
 
 impl Session {
@@ -69,48 +69,4 @@ impl Session {
             State::MissingFiles
         }
     }
-
-    pub fn outdated(&self, names: &[Name]) -> Result<Outdated> {
-        self.check_names(&self.project, names)?;
-        let is_chosen = |pinned: &Pinned| {
-            self.project.packages.contains_key(&pinned.pin.name)
-                && (names.is_empty() || names.contains(&pinned.pin.name))
-        };
-        let chosen: Vec<Pinned> =
-            edges::as_locked(&self.project, &self.lockfile).into_values().filter(is_chosen).collect();
-        self.with_reader(|reader| {
-            let look = |pinned: &Pinned| {
-                behind(&reader.sources, pinned)
-                    .map_err(|error| error.within(format!("cannot look for a newer `{}`", pinned.pin.name)))
-            };
-            Ok(Outdated {
-                packages: self
-                    .workspace
-                    .ui()
-                    .each("Checking", self.workspace.launch.jobs, &chosen, look)?
-                    .into_iter()
-                    .flatten()
-                    .collect(),
-            })
-        })
-    }
-}
-
-fn behind(sources: &Sources, Pinned { declaration, pin, .. }: &Pinned) -> Result<Option<Behind>> {
-    let is_versioned = Release::of(pin).version.is_some();
-    let versions = if is_versioned { sources.versions(declaration)? } else { Vec::new() };
-    // If all that the request allows was yanked, the pin is what there is.
-    let wanted =
-        sources.choose(declaration).or_else(|error| if is_versioned { Ok(Release::of(pin)) } else { Err(error) })?;
-    let is_newer = |release: &Release| {
-        release.version > wanted.version && release.version.as_ref().is_some_and(|version| version.pre.is_empty())
-    };
-    let latest = versions.into_iter().find(is_newer).unwrap_or_else(|| wanted.clone());
-    let current = Mark { version: pin.version.clone(), commit: pin.commit };
-    let mark = |Release { version, commit, .. }| match version {
-        None if commit == pin.commit => current.clone(),
-        _ => Mark { version: version.map(|version| version.to_string()), commit },
-    };
-    let (wanted, latest) = (mark(wanted), mark(latest));
-    Ok((wanted != current || latest != current).then(|| Behind { name: pin.name.clone(), current, wanted, latest }))
 }

@@ -8,19 +8,17 @@ use std::collections::{BTreeMap, BTreeSet};
 use serde::{Deserialize, Serialize};
 
 use super::prompts::Asking;
-use super::session::{Lens, Reader, Session, Workspace};
+use super::session::{Lens, Reader, Session};
 use super::{baseline, system};
 use crate::base::error::listed;
 use crate::base::{Error, Hash, Name, Result, TextFile};
 use crate::claims::collisions::{self, Stake};
-use crate::claims::{self, Claims, FileState, Note};
+use crate::claims::{self, Claims, Note};
 use crate::lockfile::{self, Lockfile, Pin};
 use crate::plan::{self, Disk, Plan, observe};
 use crate::project::{self, Project};
 use crate::resolve::{Pinned, Resolution, Resolver, Update};
-use crate::source::Entry;
-use crate::source::patch::Patch;
-use crate::state::{Action, FileChange, Step, Walker, Why};
+use crate::state::Step;
 
 /// What a run is asked to do.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
@@ -76,7 +74,7 @@ impl Session {
         let (ui, jobs) = (self.workspace.ui(), self.workspace.launch.jobs);
 
         let (resolution, order, claims, baseline) = self.with_lens(Lens { asking, folders: None }, |reader| {
-            let resolution = self.resolver(reader, wish).resolve(project)?;
+            let resolution = self.resolver(reader, project, wish).resolve()?;
             let order = claims::order::of(&resolution)?;
             let is_chosen = chooser(&resolution, wish);
             let active = self.active(project, &resolution, &groups);
@@ -104,12 +102,12 @@ impl Session {
         if !claims.is_empty() || wish.is_lock_only {
             self.workspace.cache.remember(&self.workspace.roots.project);
         }
-        let vouched = voucher(resolution.values().map(|pinned| &pinned.pin));
+        let vouched = voucher(project, resolution.values().map(|pinned| &pinned.pin));
         let has_refreshed = drift.has_refreshed | (std::mem::replace(&mut self.record.vouched, vouched) != vouched);
         let has_baseline = baseline.merge_into(&mut self.record);
         let lockfile = self.lockfile.rewritten(&resolution.values().map(|pinned| &pinned.pin).collect::<Vec<_>>())?;
         Ok(Prepared {
-            disk: observe::observe(&self.workspace.roots, &claims, &self.record)?,
+            disk: observe::observe(&self.workspace.roots, &self.workspace.store, &claims, &self.record)?,
             project: self.project_steps(project, &resolution, lockfile.as_ref())?,
             lockfile,
             forced: claims
@@ -142,15 +140,17 @@ impl Session {
         })
     }
 
-    pub(super) fn resolver<'a>(&'a self, reader: &'a Reader, wish: &'a Wish) -> Resolver<'a> {
+    pub(super) fn resolver<'a>(&'a self, reader: &'a Reader, project: &'a Project, wish: &'a Wish) -> Resolver<'a> {
         let jobs = self.workspace.launch.jobs;
         Resolver {
             sources: &reader.sources,
+            project,
             lockfile: wish.pins.as_ref().unwrap_or(&self.lockfile),
             update: &wish.update,
             locked: wish.locked,
             merges: wish.merge,
-            is_vouched: self.record.vouched == voucher(wish.pins.as_ref().unwrap_or(&self.lockfile).pins.values()),
+            is_vouched: self.record.vouched
+                == voucher(project, wish.pins.as_ref().unwrap_or(&self.lockfile).pins.values()),
             jobs,
         }
     }
@@ -263,38 +263,12 @@ impl Session {
     }
 }
 
-impl Workspace {
-    pub(super) fn rewrite_patch(&self, name: &Name, old: Option<&Patch>, new: Option<&Patch>) -> Result<Option<Step>> {
-        let bytes = |patch: Option<&Patch>| patch.map(|patch| patch.bytes.to_vec());
-        let differs = old.map(|patch| patch.hash) != new.map(|patch| patch.hash);
-        differs.then(|| self.rewrite(&project::patch_file(name), bytes(old), bytes(new))).transpose()
-    }
-
-    /// The step that gives one of the project's own files new bytes. It keeps its mode and its links.
-    pub(super) fn rewrite(&self, name: &str, old: Option<Vec<u8>>, new: Option<Vec<u8>>) -> Result<Step> {
-        let place = self.place_of(name)?;
-        let permissions = Walker::new(&self.roots).stat(&place)?.ok().map(|stamp| stamp.permissions());
-        let state = |bytes| FileState::new(Entry::file(bytes), permissions);
-        let why = if old.is_some() { Why::Changed } else { Why::New };
-        let change = FileChange {
-            place,
-            why,
-            found: old.map(state),
-            stamp: None,
-            wanted: new.map(state),
-            prior: None,
-            record: None,
-        };
-        Ok(Step { package: None, action: Action::Project(name.to_owned(), Box::new(change)) })
-    }
-}
-
-/// Only dependencies need vouching for.
-fn voucher<'a>(pins: impl Iterator<Item = &'a Pin> + Clone) -> Hash {
+/// Only dependencies need vouching for. A pin that a declaration chose is not vouched for without it.
+fn voucher<'a>(project: &Project, pins: impl Iterator<Item = &'a Pin> + Clone) -> Hash {
     if pins.clone().all(|pin| pin.dependencies.is_empty()) {
         Hash::default()
     } else {
-        Hash::of_value(&pins.collect::<Vec<_>>())
+        Hash::of_value(&pins.map(|pin| (pin, project.packages.contains_key(&pin.name))).collect::<Vec<_>>())
     }
 }
 

@@ -46,7 +46,7 @@ impl Answerer for Prompter<'_> {
         let menu: String = (1..).zip(choices).map(|(number, (_, label))| format!("\n  {number}. {label}")).collect();
         let question = format!("{package}: {}{menu}\n{} [{}]:", prompt.label, prompt.key, default.unwrap_or_default());
         loop {
-            let answer = ui.ask(&question).filter(|_| !process::is_interrupted())?;
+            let answer = ui.ask(&question)?;
             let chosen = choices
                 .iter()
                 .find(|(value, _)| *value == answer)

@@ -6,17 +6,18 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::prompts::Asking;
-use super::session::{Lens, Reader, Workspace};
+use super::session::{Lens, Reader};
 use super::sync::{Finished, Manner};
-use super::{Access, Launch, Session, Wish};
-use crate::base::{Context, Error, Name, Result, TextFile, TreePath};
+use super::{Access, Launch, Session, Wish, Workspace};
+use crate::base::ui::redact;
+use crate::base::{Context, Error, Hash, Name, Result, TextFile, TreePath, files};
 use crate::claims::{self, Claims};
 use crate::lockfile::{self, Lockfile};
 use crate::plan::Plan;
 use crate::plan::compare::{Danger, Risk, Sides};
 use crate::project::{self, Project, Source};
 use crate::report::changes::Commit;
-use crate::resolve::{Pinned, Resolution};
+use crate::resolve::{Pinned, Resolution, Update};
 use crate::source::patch::Patch;
 use crate::source::revision::Revision;
 use crate::state::Record;
@@ -37,20 +38,24 @@ pub fn review(launch: &Launch, base: &str, wish: &Wish, manner: Manner) -> Resul
             let old_side = Side {
                 session: &old,
                 reader: old_reader,
-                resolution: old.resolver(old_reader, &Wish::default()).resolve(&old.project)?,
+                resolution: old.resolver(old_reader, &old.project, &Wish::default()).resolve()?,
             };
             let new_side = Side {
                 session: &new,
                 reader: new_reader,
-                resolution: new.resolver(new_reader, wish).resolve(&new.project)?,
+                resolution: new.resolver(new_reader, &new.project, wish).resolve()?,
             };
             claims::order::of(&new_side.resolution)?;
+            let pins = new_side.resolution.values().map(|pinned| &pinned.pin);
+            if matches!(wish.update, Update::None) && !new.lockfile.pins.values().eq(pins) {
+                launch.ui.warn("`eps.lock` is out of date, so a sync may pin other commits than these; run `epm lock`");
+            }
             compare(&old_side, &new_side, &revision, &wish.names)
         })
     })?;
     if old.project.settings.registry != new.project.settings.registry {
-        let [from, to] = [&old, &new]
-            .map(|side| crate::base::ui::redact(side.project.settings.registry.as_deref().unwrap_or("the default")));
+        let [from, to] =
+            [&old, &new].map(|side| redact(side.project.settings.registry.as_deref().unwrap_or("the default")));
         risks.push(Risk {
             package: None,
             kind: Danger::Source,
@@ -102,7 +107,7 @@ pub fn review(launch: &Launch, base: &str, wish: &Wish, manner: Manner) -> Resul
 
 /// The working tree's project, without this machine's own values.
 fn now(workspace: Workspace, revision: &Revision) -> Result<Session> {
-    let patches = crate::base::files::children(&workspace.roots.project.join(project::PATCHES));
+    let patches = files::children(&workspace.roots.project.join(project::PATCHES));
     for name in [project::FILE, lockfile::FILE].into_iter().chain(patches.iter().map(|path| path.as_str())) {
         if revision.inside(&workspace.roots.path(&workspace.place_of(name)?)).is_none() {
             return Err(Error::new(format!("`{name}` is a link that leads out of the repo"))
@@ -157,7 +162,7 @@ struct Side<'a> {
 }
 
 impl Side<'_> {
-    fn fingerprint(&self, name: &Name) -> Option<crate::base::Hash> {
+    fn fingerprint(&self, name: &Name) -> Option<Hash> {
         self.resolution.get(name).map(|pinned| claims::fingerprint(&self.reader.machine, &self.session.project, pinned))
     }
 

@@ -7,13 +7,13 @@ use camino::Utf8Path;
 use super::prepare::{Prepared, Wish};
 use super::prompts::Asking;
 use super::saved::SavedPlan;
-use super::session::{Session, Workspace};
-use super::system;
+use super::{Session, Workspace, system};
 use crate::apply::{self, Outcome};
 use crate::base::{Error, Name, Result, TextFile, process};
 use crate::claims::{Ask, FileState, Permit};
+use crate::lockfile;
 use crate::plan::{Held, PackagePlan, Plan};
-use crate::project::Project;
+use crate::project::{self, Project};
 use crate::report::changes::{Changes, Detail};
 use crate::report::dot;
 use crate::state::journal::Intent;
@@ -44,6 +44,13 @@ impl Session {
         let plan = self.plan(&prepared, &consent::granted(&self.workspace.store, self.record.id), true)?;
         self.warn_of_system(&prepared, &plan);
         if let Some(path) = out {
+            let place = self.workspace.place_of(path.as_str())?;
+            let is_own = |name: &&str| self.workspace.place_of(name).is_ok_and(|own| place.below(&own).is_some());
+            let own = [project::FILE, project::LOCAL_FILE, lockfile::FILE, project::PATCHES, ".epm"];
+            if own.iter().any(is_own) || self.record.owner(&place).is_some() || self.record.shared.contains_key(&place)
+            {
+                return Err(Error::new(format!("the plan would overwrite {place}")).hint("give `--out` another file"));
+            }
             let lockfile =
                 prepared.lockfile.as_ref().or(self.lockfile.file.as_ref()).map(TextFile::lf).unwrap_or_default();
             SavedPlan::new(&self, wish, lockfile, &plan)?.write(path)?;

@@ -1,17 +1,13 @@
 //! What a package needs of the system: its platform, and programs that epm does not install.
 
-use std::collections::BTreeMap;
 use std::process::Command;
 use std::time::Duration;
 
 use crate::base::env::{OS, platform};
 use crate::base::process::{self, Limit, Streams};
 use crate::base::{Environment, Result};
-use crate::formats::Package;
+use crate::formats::{Package, SystemNeeds};
 use crate::project::Declaration;
-
-/// Names by package manager.
-pub type Needs = BTreeMap<String, Vec<String>>;
 
 pub fn check_platform(declaration: &Declaration, package: &Package) -> Result<()> {
     if package.platforms.is_empty() || package.platforms.contains(&platform()) {
@@ -25,7 +21,7 @@ pub fn check_platform(declaration: &Declaration, package: &Package) -> Result<()
 }
 
 /// The command that installs what is missing, for each manager that applies to this system.
-pub fn missing(env: &Environment, needs: &Needs) -> Vec<String> {
+pub fn missing(env: &Environment, needs: &SystemNeeds) -> Vec<String> {
     // `brew` and `apt` are alternatives: the one of this system, else the one there is.
     let preference = if OS == "macos" { ["brew", "apt"] } else { ["apt", "brew"] };
     let chosen = preference.into_iter().find(|manager| needs.get(*manager).is_some_and(|names| !names.is_empty()));

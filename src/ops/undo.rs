@@ -2,13 +2,12 @@
 
 use std::collections::HashMap;
 
-use super::session::{Access, Launch, Workspace};
 use super::sync::{Finished, Manner};
+use super::{Access, Launch, Workspace};
 use crate::apply::{self, edit};
 use crate::base::error::listed;
 use crate::base::{Context, Error, Place, Result, TextFile};
 use crate::claims::FileState;
-use crate::document::Found;
 use crate::plan::{PackagePlan, Plan, observe};
 use crate::project::Source;
 use crate::report::history::{History, Run};
@@ -281,11 +280,7 @@ impl Reverser<'_> {
                 let mut document = observe::parse(&file, edit.syntax)?;
                 if found.is_some_and(|found| self.is_saved(&found)) {
                     for change in reversed.changes.iter_mut().filter(|change| change.writes()) {
-                        change.found = if let Found::Value(value) = document.get(&change.slot) {
-                            Some(value)
-                        } else {
-                            change.found.take()
-                        };
+                        change.found = document.value(&change.slot).or(change.found.take());
                     }
                 }
                 edit::replay(&reversed, &mut document, &mut reversed.frame.0.clone()).is_none()

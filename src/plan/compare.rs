@@ -5,8 +5,9 @@ use std::collections::{BTreeMap, BTreeSet};
 use serde::Serialize;
 
 use super::{PackagePlan, Plan, graph};
-use crate::base::{Name, Place};
-use crate::claims::{Claims, Hook, Note, PartClaim, Run};
+use crate::base::error::listed;
+use crate::base::{Hash, Name, Place, TreePath};
+use crate::claims::{Claims, Note, PartClaim, Release};
 use crate::document::Value;
 use crate::state::{Action, Edit, FileChange, HookRun, Part, PartChange, Placed, Step, Why};
 
@@ -45,14 +46,6 @@ fn why(has_old: bool, has_new: bool) -> Why {
     }
 }
 
-/// Every command that a package's hooks may run, by name.
-fn hooks(claims: Option<&Claims>) -> BTreeMap<&str, &Hook> {
-    let all = claims.into_iter().flat_map(|claims| {
-        claims.hooks.iter().flat_map(|claim| claim.first.iter().chain(&claim.again)).chain(&claims.about.uninstall)
-    });
-    all.map(|hook| (hook.name.as_str(), hook)).collect()
-}
-
 impl Sides<'_> {
     pub fn add_to(&self, plan: &mut Plan) -> Vec<Risk> {
         let files = self.files();
@@ -73,7 +66,7 @@ impl Sides<'_> {
             |note: &&Note| !matches!(note, Note::Grant(_)) && self.old.is_none_or(|old| !old.notes.contains(note));
         let notes = self.new.iter().flat_map(|new| &new.notes).filter(is_news).cloned().collect();
         plan.packages.insert(self.name.clone(), PackagePlan { from, to, notes, ..PackagePlan::default() });
-        steps.into_iter().fold(None, |last, step| Some(graph::append(&mut plan.graph, last, step)));
+        graph::chain(&mut plan.graph, steps);
         risks
     }
 
@@ -162,7 +155,7 @@ impl Sides<'_> {
         let mut risks = Vec::new();
         let mut risk = |kind, detail: String| risks.push(Risk { package: Some(self.name.clone()), kind, detail });
         if let Some((old, new)) = self.old.map(|old| &old.about.release).zip(self.new.map(|new| &new.about.release)) {
-            let version = |release: &crate::claims::Release| release.version.as_ref()?.parse::<semver::Version>().ok();
+            let version = |release: &Release| release.version.as_ref()?.parse::<semver::Version>().ok();
             if old.source != new.source {
                 risk(Danger::Source, format!("its source changes from {} to {}", old.source, new.source));
             }
@@ -170,21 +163,29 @@ impl Sides<'_> {
                 risk(Danger::Downgrade, format!("downgrade from {old} to {new}"));
             }
         }
-        let before = hooks(self.old);
-        let script = |claims: Option<&Claims>, hook: &Hook| {
-            if let Run::Script(path) = &hook.run { claims?.scripts.get(path).copied() } else { None }
-        };
-        for (name, hook) in hooks(self.new) {
-            match before.get(name) {
-                None => risk(Danger::Hook, format!("new {name} hook: {}", hook.run)),
-                Some(old) if old.run != hook.run => {
-                    risk(Danger::Hook, format!("changed {name} hook: {} (was {})", hook.run, old.run))
-                }
-                Some(old) if script(self.old, old) != script(self.new, hook) => {
-                    risk(Danger::Hook, format!("changed {name} hook: the script {} differs", hook.run))
-                }
-                Some(_) => {}
+        let [before, after] = [self.old, self.new].map(|claims| claims.map(Claims::commands).unwrap_or_default());
+        for (name, hook) in after {
+            let Some(old) = before.get(name) else {
+                risk(Danger::Hook, format!("new {name} hook: {}", hook.run));
+                continue;
+            };
+            let mut changed = |how: String| risk(Danger::Hook, format!("changed {name} hook: {how}"));
+            if old.run != hook.run {
+                changed(format!("{} (was {})", hook.run, old.run));
+                continue;
             }
+            let [then, now] = [self.old, self.new].map(|claims| claims?.scripts.get(name));
+            let is_changed = |(path, hash): &(&TreePath, &Hash)| then.and_then(|then| then.get(*path)) != Some(hash);
+            let files: Vec<_> = now.into_iter().flatten().filter(is_changed).map(|(path, _)| path).collect();
+            if !files.is_empty() {
+                changed(format!("{} uses other content in {}", hook.run, listed(files)));
+            }
+            let is_given =
+                |(key, value): &(&String, &String)| *key != "EPM_PACKAGE_VERSION" && old.env.get(*key) != Some(value);
+            hook.env
+                .iter()
+                .filter(is_given)
+                .for_each(|(key, value)| changed(format!("{} gets {key}={value}", hook.run)));
         }
         for ask in
             self.new.iter().flat_map(|new| &new.asks).filter(|ask| self.old.is_none_or(|old| !old.asks.contains(ask)))

@@ -47,13 +47,13 @@ pub(super) fn remove(draft: &mut Draft, name: &Name, work: &mut Work) {
             _ if is_ours && !placed.is_adopted => (Why::Unwanted, None),
             _ => (Why::Noted, seen.state().cloned()),
         };
-        if !is_ours && seen.state().is_some() {
-            work.summary.kept.push(Obstacle {
-                place: place.clone(),
-                slot: None,
-                cause: Cause::Edited,
-                difference: Difference::None,
-            });
+        let cause = match &placed.displaced {
+            _ if is_ours => Cause::Adopted,
+            Some(displaced) => Cause::EditedOver(displaced.entry.content.hash),
+            None => Cause::Edited,
+        };
+        if why == Why::Noted && seen.state().is_some() {
+            work.summary.kept.push(Obstacle::at(place, cause));
         }
         if why != Why::Noted || seen.state().is_some() || *seen == Seen::Absent {
             draft.vacated.insert(place.clone(), (wanted.clone(), Maker::Removal(name.clone())));
@@ -65,12 +65,7 @@ pub(super) fn remove(draft: &mut Draft, name: &Name, work: &mut Work) {
 /// What the package wants.
 pub(super) fn place(draft: &Draft, owners: &HashMap<&Place, &Name>, name: &Name, work: &mut Work) {
     let Some(claims) = draft.claims(name) else { return };
-    let unmerged = |place: &Place| Obstacle {
-        place: place.clone(),
-        slot: None,
-        cause: Cause::Unmerged,
-        difference: Difference::None,
-    };
+    let unmerged = |place: &Place| Obstacle::at(place, Cause::Unmerged);
     if !claims.unmerged.is_empty() {
         return work.summary.conflicts.extend(claims.unmerged.iter().map(unmerged));
     }
@@ -79,7 +74,12 @@ pub(super) fn place(draft: &Draft, owners: &HashMap<&Place, &Name>, name: &Name,
     for (place, claim) in &claims.files {
         let prior = draft.installed(name).and_then(|installed| installed.files.get(place));
         let Some(seen) = room.make(place) else { continue };
-        match decide(&claim.state, prior, &seen, room.is_forced, room.work.hooks.has_vanished) {
+        // A file that was displaced once stays so when its place changes hands, as in a rename.
+        let is_restored = owners
+            .get(place)
+            .and_then(|owner| draft.installed(owner)?.files.get(place)?.displaced.as_deref())
+            .is_some_and(|displaced| draft.vacated.contains_key(place) && seen.state() == Some(displaced));
+        match decide(&claim.state, prior, &seen, room.is_forced || is_restored, room.work.hooks.has_vanished) {
             Ok(None) => {}
             Ok(Some((why, record))) => {
                 let wanted = if why == Why::Noted { seen.state().cloned() } else { Some(claim.state.clone()) };
@@ -201,12 +201,7 @@ impl Room<'_, '_> {
     }
 
     fn refuse(&mut self, place: &Place, cause: Cause) -> bool {
-        self.work.summary.conflicts.push(Obstacle {
-            place: place.clone(),
-            slot: None,
-            cause,
-            difference: Difference::None,
-        });
+        self.work.summary.conflicts.push(Obstacle::at(place, cause));
         false
     }
 }

@@ -53,10 +53,7 @@ pub(super) fn build(mut draft: Draft) -> Plan {
     let input = draft.input;
     let mut plan = Plan::default();
     let graph = &mut plan.graph;
-    let mut project = None;
-    for step in input.project {
-        project = Some(append(graph, project, step.clone()));
-    }
+    let project = chain(graph, input.project.to_vec());
     let mut chains = BTreeMap::new();
     let mut waits: Vec<(Maker, NodeIndex)> = Vec::new();
     let firsts: BTreeMap<&Name, BTreeSet<&Name>> =
@@ -145,7 +142,12 @@ fn is_unproven(draft: &Draft, name: &Name) -> bool {
     displaces && !draft.has_work(name)
 }
 
-pub(super) fn append(graph: &mut DiGraph<Step, ()>, last: Option<NodeIndex>, step: Step) -> NodeIndex {
+/// Adds steps that each wait for the one before, and gives the last.
+pub(super) fn chain(graph: &mut DiGraph<Step, ()>, steps: Vec<Step>) -> Option<NodeIndex> {
+    steps.into_iter().fold(None, |last, step| Some(append(graph, last, step)))
+}
+
+fn append(graph: &mut DiGraph<Step, ()>, last: Option<NodeIndex>, step: Step) -> NodeIndex {
     let node = graph.add_node(step);
     if let Some(last) = last {
         graph.add_edge(last, node, ());

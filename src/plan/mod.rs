@@ -77,9 +77,19 @@ pub struct Obstacle {
     pub difference: Difference,
 }
 
+impl Obstacle {
+    fn at(place: &Place, cause: Cause) -> Self {
+        Self { place: place.clone(), slot: None, cause, difference: Difference::None }
+    }
+}
+
 #[derive(Debug, Clone, PartialEq)]
 pub enum Cause {
     Edited,
+    /// Edited, where the user's own file, of this hash, was displaced.
+    EditedOver(Hash),
+    /// It was there before, equal.
+    Adopted,
     NeverPlaced,
     /// A file or a link is where a folder must be.
     NotAFolder,
@@ -103,7 +113,7 @@ impl Plan {
     /// Steps that were decided elsewhere, each waiting for the one before.
     pub fn in_sequence(steps: Vec<Step>) -> Self {
         let mut plan = Self::default();
-        steps.into_iter().fold(None, |last, step| Some(graph::append(&mut plan.graph, last, step)));
+        graph::chain(&mut plan.graph, steps);
         plan
     }
 

@@ -4,10 +4,11 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use rayon::prelude::*;
 
-use crate::base::{Context, Error, Name, Place, Result, Roots, TextFile};
+use crate::base::{Context, Error, Hash, Name, Place, Result, Roots, TextFile, files};
 use crate::claims::Claims;
-use crate::document::{Document, Found, Syntax};
-use crate::state::{Installed, Placed, Record, Seen, Shared, Stamp, Walker};
+use crate::document::{Document, Syntax, SyntaxError};
+use crate::source::{Content, Entry, Kind};
+use crate::state::{Installed, Placed, Record, Seen, Shared, Stamp, Store, Walker, disk};
 
 /// Fewer files than this are not worth a thread.
 const BATCH: usize = 256;
@@ -18,7 +19,8 @@ pub struct Disk {
     pub places: HashMap<Place, Seen>,
     /// What is below each folder that stands where a file is wanted.
     pub contents: HashMap<Place, Vec<Place>>,
-    pub texts: HashMap<Place, TextFile>,
+    /// Each shared file, and the one that a whole-file claim displaced from its place.
+    pub texts: HashMap<(Place, Hash), TextFile>,
 }
 
 impl Disk {
@@ -77,17 +79,17 @@ fn compare(roots: &Roots, record: &mut Record, chosen: fn(&Option<Stamp>) -> boo
 }
 
 fn check_shared(roots: &Roots, place: &Place, shared: &mut Shared, drift: &mut Drift) -> Result<()> {
-    let before = crate::state::disk::now();
+    let before = disk::now();
     let stamp = Walker::new(roots).stat(place)?.ok();
     if stamp.is_some() && stamp == shared.stamp {
         return Ok(());
     }
     // A file that cannot be read is drift here; planning says why.
     let document = stamp.and_then(|_| read(roots, place, shared.syntax).ok()?).map(|(_, document)| document);
-    let is_exposed = stamp.is_some_and(|stamp| stamp.permissions() & 0o004 != 0);
+    let is_exposed = stamp.is_some_and(|stamp| !files::is_private(stamp.permissions()));
     let mut is_intact = true;
     for (slot, part) in shared.parts.iter().filter(|(_, part)| !part.is_holder) {
-        let is_there = matches!(document.as_ref().map(|document| document.get(slot)), Some(Found::Value(value)) if value.same(&part.value));
+        let is_there = document.as_ref().is_some_and(|document| document.holds(slot, Some(&part.value)));
         if !is_there || (part.is_private && is_exposed) {
             is_intact = false;
             drift.packages.extend(part.owners.iter().cloned());
@@ -106,15 +108,18 @@ pub fn read(roots: &Roots, place: &Place, syntax: Syntax) -> Result<Option<(Text
     Ok(Some((file, document)))
 }
 
+/// The error quotes nothing, since people keep tokens in such files.
 pub fn parse(file: &TextFile, syntax: Syntax) -> Result<Document> {
-    let broken = |error: crate::document::SyntaxError| {
-        file.error_at(error.offset, error).hint("correct the file at that line; epm has not touched it")
+    let broken = |error: SyntaxError| {
+        file.error_at(error.offset, error)
+            .without_excerpt()
+            .hint("correct the file at that line; epm has not touched it")
     };
     Document::parse(syntax, &file.text).map_err(broken).context(|| format!("cannot edit {}", file.name))
 }
 
 /// Looks at every place that these packages hold or want.
-pub fn observe(roots: &Roots, claims: &BTreeMap<Name, Option<Claims>>, record: &Record) -> Result<Disk> {
+pub fn observe(roots: &Roots, store: &Store, claims: &BTreeMap<Name, Option<Claims>>, record: &Record) -> Result<Disk> {
     let look = |(name, claims): (&Name, &Option<Claims>)| {
         let installed = record.packages.get(name).map(|installed| &installed.files);
         let is_new = |place: &&Place| installed.is_none_or(|files| !files.contains_key(*place));
@@ -125,7 +130,9 @@ pub fn observe(roots: &Roots, claims: &BTreeMap<Name, Option<Claims>>, record: &
             installed.into_iter().flatten().map(|(place, placed)| (place, placed.known())).chain(wanted)
         {
             seen.extend(
-                Some(walker.look(place, known)?).filter(|seen| *seen != Seen::Absent).map(|seen| (place.clone(), seen)),
+                Some(walker.survey(place, known)?)
+                    .filter(|seen| *seen != Seen::Absent)
+                    .map(|seen| (place.clone(), seen)),
             );
         }
         Ok(seen)
@@ -142,12 +149,18 @@ pub fn observe(roots: &Roots, claims: &BTreeMap<Name, Option<Claims>>, record: &
     for place in held.map(|(place, _)| place).chain(wanted).collect::<BTreeSet<_>>() {
         let mut seen = walker.look(place, None)?;
         if let Seen::File(state, _) = &mut seen
-            && state.entry.kind != crate::source::Kind::Link
+            && state.entry.kind != Kind::Link
         {
             let file = TextFile::read(&roots.path(place), &place.to_string())?
                 .ok_or_else(|| Error::new(format!("{place} has just been removed")))?;
-            state.entry.content = crate::source::Content::new(file.bytes());
-            disk.texts.insert(place.clone(), file);
+            state.entry.content = Content::new(file.bytes());
+            disk.texts.insert((place.clone(), state.entry.content.hash), file);
+        }
+        let displaced = record.owner(place).and_then(|(_, placed)| placed.displaced.as_ref());
+        if let Some(Entry { kind: Kind::File | Kind::Executable, content }) = displaced.map(|state| &state.entry) {
+            let file =
+                store.kept(None, content.hash).and_then(|bytes| TextFile::decode(&place.to_string(), &bytes).ok());
+            disk.texts.extend(file.map(|file| ((place.clone(), content.hash), file)));
         }
         disk.places.insert(place.clone(), seen);
     }

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::planner::{Draft, Maker};
 use super::{Cause, Difference, Obstacle, observe};
-use crate::base::{Name, Place, Result, TextFile};
+use crate::base::{Error, Name, Place, Result, TextFile};
 use crate::claims::{FileState, PartClaim};
 use crate::document::{Document, Found, Slot, Value};
 use crate::source::Entry;
@@ -46,21 +46,11 @@ fn edit_file(draft: &mut Draft, place: &Place, wants: &[Want]) -> Result<()> {
         return Ok(());
     };
     if let Some(want) = wants.iter().find(|want| want.claim.syntax != syntax) {
-        let error = crate::base::Error::new(format!(
-            "{place} holds parts of another kind than `{}` now wants",
-            want.claim.from
-        ));
+        let error = Error::new(format!("{place} holds parts of another kind than `{}` now wants", want.claim.from));
         return Err(error.hint("remove the old rule and sync, then add the new one"));
     }
     let (seen, maker) = draft.seen(place);
-    let text = draft.input.disk.texts.get(place).filter(|_| {
-        draft
-            .input
-            .disk
-            .at(place)
-            .state()
-            .is_some_and(|real| seen.state().is_some_and(|seen| seen.entry.same(&real.entry)))
-    });
+    let text = seen.state().and_then(|state| draft.input.disk.texts.get(&(place.clone(), state.entry.content.hash)));
     let owner =
         draft.input.record.owner(place).map(|(name, _)| name).filter(|_| maker.is_none() && seen != Seen::Absent);
     let obstacle = match (&seen, text, owner) {
@@ -72,8 +62,7 @@ fn edit_file(draft: &mut Draft, place: &Place, wants: &[Want]) -> Result<()> {
     };
     if let Some(cause) = &obstacle {
         for name in wants.iter().flat_map(|want| &want.packages).collect::<BTreeSet<_>>() {
-            let conflict =
-                Obstacle { place: place.clone(), slot: None, cause: cause.clone(), difference: Difference::None };
+            let conflict = Obstacle::at(place, cause.clone());
             draft.work.get_mut(name).into_iter().for_each(|work| work.summary.conflicts.push(conflict.clone()));
         }
     }
@@ -82,7 +71,7 @@ fn edit_file(draft: &mut Draft, place: &Place, wants: &[Want]) -> Result<()> {
     let parts = recorded.map(|shared| shared.parts.clone()).unwrap_or_default();
     let frame = if seen.state().is_some() { before.clone() } else { Frame { is_created: true, ..Frame::default() } };
     let document = observe::parse(&file, syntax)?;
-    let mut editor = Editor { draft, place, file: &file, document, frame, parts, changes: Vec::new() };
+    let mut editor = Editor { draft, place, file: &file, document, frame, parts, changes: Vec::new(), last: None };
 
     let old_order = editor.order(&[]);
     editor.remove_unwanted(wants)?;
@@ -152,6 +141,15 @@ struct Editor<'a, 'b> {
     /// The record's parts, as the changes so far leave them.
     parts: BTreeMap<Slot, Part>,
     changes: Vec<PartChange>,
+    last: Option<Previous>,
+}
+
+/// The element of an array that was placed last.
+struct Previous {
+    keys: Vec<String>,
+    packages: Vec<Name>,
+    /// Its index in the record; `None` if it has just gone to the end of the array.
+    index: Option<u32>,
 }
 
 impl Editor<'_, '_> {
@@ -204,7 +202,7 @@ impl Editor<'_, '_> {
                 continue;
             }
             let packages: Vec<Name> = leaving.into_iter().collect();
-            let found = if let Found::Value(value) = self.document.get(&slot) { Some(value) } else { None };
+            let found = self.document.value(&slot);
             let is_ours = found.as_ref().is_some_and(|found| found.same(&part.value));
             let (why, wanted) = match &part.displaced {
                 _ if !staying.is_empty() => (Why::Noted, found.clone()),
@@ -290,6 +288,12 @@ impl Editor<'_, '_> {
                 (Why::New, None)
             }
         };
+        let is_movable = why == Why::Noted && !part.is_adopted;
+        let why = if self.is_overtaken(want, prior.as_ref().filter(|_| why == Why::Noted), is_movable) {
+            Why::Reordered
+        } else {
+            why
+        };
         if why == Why::Noted && prior.as_ref() == Some(&part) {
             return Ok(());
         }
@@ -306,15 +310,34 @@ impl Editor<'_, '_> {
         })
     }
 
+    /// Whether an element must go to the end of its array, to stay behind its package's earlier ones. So an array
+    /// comes out the same whatever versions it went through.
+    fn is_overtaken(&mut self, want: &Want, standing: Option<&Part>, is_movable: bool) -> bool {
+        let Slot::Element(keys, _) = &want.claim.slot else { return false };
+        let previous = self.last.take().filter(|last| last.keys == *keys && last.packages == want.packages);
+        let index = standing.map(|part| part.index);
+        let is_overtaken = is_movable && previous.is_some_and(|last| last.index.is_none() || last.index > index);
+        self.last = Some(Previous {
+            keys: keys.clone(),
+            packages: want.packages.clone(),
+            index: index.filter(|_| !is_overtaken),
+        });
+        is_overtaken
+    }
+
     fn push(&mut self, mut change: PartChange) -> Result<()> {
         change.prior = match &change.record {
             Some(part) => self.parts.insert(change.slot.clone(), part.clone()),
             None => self.parts.remove(&change.slot),
         };
         if change.writes() {
-            let edited = self.document.put(&change.slot, change.wanted.as_ref(), &mut self.frame.scaffold);
+            let mut values = (change.why == Why::Reordered).then_some(None).into_iter().chain([change.wanted.as_ref()]);
+            let edited = values.try_for_each(|value| self.document.put(&change.slot, value, &mut self.frame.scaffold));
             edited.map_err(|error| {
-                self.file.error_at(error.offset, error).within(format!("cannot set {} of {}", change.slot, self.place))
+                self.file
+                    .error_at(error.offset, error)
+                    .without_excerpt()
+                    .within(format!("cannot set {} of {}", change.slot, self.place))
             })?;
         }
         self.changes.push(change);

@@ -81,7 +81,7 @@ impl Case {
         }
         let text = if found.is_empty() { "{}".to_owned() } else { format!(r#"{{"k": "{found}"}}"#) };
         self.disk.places.insert(file.clone(), Seen::File(state(&text), None));
-        self.disk.texts.insert(file, TextFile::new("s.json", &text));
+        self.disk.texts.insert((file, Hash::of(&text)), TextFile::new("s.json", &text));
         self
     }
 

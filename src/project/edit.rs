@@ -2,6 +2,7 @@
 
 use super::Project;
 use crate::base::{Name, Result, TextFile};
+use crate::document;
 use crate::document::{Document, Scaffold, Slot, Syntax, SyntaxError, Value};
 
 /// What `init` writes, and `add` starts from.
@@ -17,7 +18,7 @@ pub fn remove(project: &Project, name: &Name) -> Result<Project> {
 
 /// A package's keys as they are written.
 pub fn get(project: &Project, name: &Name) -> Option<serde_json::Value> {
-    let all = crate::document::parse_data(Syntax::Toml, &project.file.text).ok()?;
+    let all = document::parse_data(Syntax::Toml, &project.file.text).ok()?;
     all.get("packages")?.get(name.as_str()).cloned()
 }
 

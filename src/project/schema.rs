@@ -9,6 +9,7 @@ use serde::{Deserialize, Deserializer, Serialize};
 
 use super::targets::{Format, Scope, Target};
 use super::values::{Permissions, Timeout, When};
+use crate::base::files::is_private;
 use crate::base::{Name, TreePath};
 
 pub type Vars = BTreeMap<String, serde_json::Value>;
@@ -157,6 +158,12 @@ pub struct Rule {
     pub comment: Option<String>,
     #[serde(default)]
     pub when: When,
+}
+
+impl Rule {
+    pub fn is_private(&self) -> bool {
+        self.permissions.is_some_and(|bits| is_private(bits.0))
+    }
 }
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize, JsonSchema)]

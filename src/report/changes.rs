@@ -8,9 +8,10 @@ use super::diff::{self, Reader};
 use crate::apply::Status;
 use crate::base::{Name, ObjectId, Place};
 use crate::claims::{FileState, Note, Permit, Release};
+use crate::document::Slot;
 use crate::plan::compare::Risk;
 use crate::plan::{Cause, Difference, Held, Obstacle, PackagePlan, Plan};
-use crate::state::{Action, FileChange, Record, Why, displaced_path};
+use crate::state::{Action, FileChange, PartChange, Record, Why, displaced_path};
 
 #[derive(Debug, Default, Serialize)]
 pub struct Changes {
@@ -56,12 +57,19 @@ pub enum Verb {
     Remove,
 }
 
+#[derive(Debug, Clone, Copy, PartialEq, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Hold {
+    Conflict,
+    Consent,
+    After,
+}
+
 #[derive(Debug, Serialize)]
 pub struct PackageChanges {
     pub name: Name,
     pub change: Change,
-    /// `conflict`, `consent` or `after`.
-    pub held: Option<&'static str>,
+    pub held: Option<Hold>,
     pub held_after: Option<Name>,
     /// A step failed, or was skipped after a failure.
     pub unfinished: bool,
@@ -87,6 +95,8 @@ pub struct Skipped {
     pub component: String,
     pub tool: Option<String>,
     pub reason: String,
+    /// The component is installed, without what `reason` names.
+    pub partial: bool,
 }
 
 #[derive(Debug, Serialize)]
@@ -206,7 +216,7 @@ impl Changes {
                             )
                         });
                         let file = File {
-                            slot: Some(change.slot.to_string()),
+                            slot: Some(slot_of(change)),
                             saved: saved(&edit.place, edit.whole.0.as_ref().filter(|_| change.why == Why::Forced)),
                             diff,
                             ..File::new(&edit.place, change.why, found.is_some(), wanted.is_some())
@@ -235,7 +245,9 @@ impl PackageChanges {
         for note in plan.notes.iter().cloned() {
             match note {
                 Note::Grant(what) => grants.push(what),
-                Note::Skipped { what, tool, why } => skipped.push(Skipped { component: what, tool, reason: why }),
+                Note::Skipped { what, tool, why, is_partial } => {
+                    skipped.push(Skipped { component: what, tool, reason: why, partial: is_partial })
+                }
                 Note::Warning(text) => warnings.push(text),
             }
         }
@@ -245,9 +257,9 @@ impl PackageChanges {
             name: name.clone(),
             change: Change::None,
             held: plan.held.as_ref().map(|held| match held {
-                Held::Conflict => "conflict",
-                Held::Consent => "consent",
-                Held::After(_) => "after",
+                Held::Conflict => Hold::Conflict,
+                Held::Consent => Hold::Consent,
+                Held::After(_) => Hold::After,
             }),
             held_after: if let Some(Held::After(first)) = &plan.held { Some(first.clone()) } else { None },
             unfinished: false,
@@ -299,7 +311,7 @@ impl File {
             Why::Unwanted => "no longer wanted",
             Why::Forced => "forced",
             Why::Restored => "yours comes back",
-            Why::Reordered => "blocks reordered",
+            Why::Reordered => "reordered",
         };
         Self { path: place.to_string(), place: place.clone(), slot: None, action, reason, why, saved: None, diff: None }
     }
@@ -321,6 +333,14 @@ impl File {
     }
 }
 
+/// An element is known only by its value.
+fn slot_of(change: &PartChange) -> String {
+    match &change.slot {
+        Slot::Element(_, value) if !change.is_private() => format!("{}, {:.60}", change.slot, value.to_string()),
+        slot => slot.to_string(),
+    }
+}
+
 fn saved(place: &Place, state: Option<&FileState>) -> Option<String> {
     state.map(|state| displaced_path(place, state.entry.content.hash))
 }
@@ -330,6 +350,11 @@ impl Stay {
         let path = obstacle.place.to_string();
         let reason = match &obstacle.cause {
             Cause::Edited => "was edited since epm placed it".to_owned(),
+            Cause::EditedOver(hash) => format!(
+                "was edited since epm placed it; the file that it replaced is {}",
+                displaced_path(&obstacle.place, *hash)
+            ),
+            Cause::Adopted => "was there before".to_owned(),
             Cause::NeverPlaced => "is there already, and differs".to_owned(),
             Cause::NotAFolder => "is a file or a link where a folder is needed".to_owned(),
             Cause::Folder => "is, or is in, a folder where a file is needed".to_owned(),

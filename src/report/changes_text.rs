@@ -2,11 +2,12 @@
 
 use std::collections::BTreeMap;
 
-use super::changes::{Change, Changes, File, PackageChanges, Stay, Verb};
+use super::changes::{Change, Changes, File, Hold, PackageChanges, Stay, Verb};
 use super::{Page, Report, Tone, count};
 use crate::base::Place;
 use crate::claims::Release;
 use crate::plan::Cause;
+use crate::project::patch_file;
 use crate::state::Why;
 
 /// More files than this are summed up.
@@ -148,7 +149,7 @@ impl PackageChanges {
         };
         match (self.held, &self.held_after) {
             (_, Some(first)) => page.line(Tone::Warning, format_args!("  held: it waits for `{first}`")),
-            (Some("consent"), _) => page.line(Tone::Warning, "  held: it needs consent"),
+            (Some(Hold::Consent), _) => page.line(Tone::Warning, "  held: it needs consent"),
             (Some(_), _) => {
                 page.line(Tone::Warning, format_args!("  held: {}", count(self.conflicts.len(), "conflict")))
             }
@@ -226,22 +227,25 @@ impl PackageChanges {
 
     fn write_skipped(&self, page: &mut Page, is_verbose: bool) {
         let mut reasons: BTreeMap<_, Vec<&str>> = BTreeMap::new();
-        self.skipped
-            .iter()
-            .for_each(|skipped| reasons.entry((&skipped.tool, &skipped.reason)).or_default().push(&skipped.component));
-        for ((tool, reason), components) in reasons {
+        self.skipped.iter().for_each(|skipped| {
+            reasons.entry((skipped.partial, &skipped.tool, &skipped.reason)).or_default().push(&skipped.component)
+        });
+        for ((is_partial, tool, reason), components) in reasons {
             let tool = tool.as_ref().map(|tool| format!(" for {tool}")).unwrap_or_default();
             let most = if is_verbose { usize::MAX } else { FEW };
             let named: Vec<&str> = components.iter().take(most).copied().collect();
-            page.put(Tone::Warning, format_args!("{INDENT}skipped{tool}: "))
-                .put(Tone::Plain, named.join(", "))
-                .line(Tone::Faint, format_args!("  ({reason})"));
+            page.put(
+                Tone::Warning,
+                format_args!("{INDENT}skipped{}{tool}: ", if is_partial { " in part" } else { "" }),
+            )
+            .put(Tone::Plain, named.join(", "))
+            .line(Tone::Faint, format_args!("  ({reason})"));
             more(page, components.len(), most);
         }
     }
 
     fn shows_consent(&self, is_applied: bool) -> bool {
-        self.held == Some("consent") || (self.held.is_none() && !is_applied)
+        self.held == Some(Hold::Consent) || (self.held.is_none() && !is_applied)
     }
 
     fn write_ways_out(&self, page: &mut Page, is_applied: bool) {
@@ -249,23 +253,29 @@ impl PackageChanges {
         let mut hint = |text: String| page.line(Tone::Hint, format_args!("{INDENT}{text}"));
         let has = |test: fn(&Cause) -> bool| self.conflicts.iter().any(|conflict| test(&conflict.cause));
         if self.conflicts.iter().any(|conflict| conflict.cause == Cause::Edited && conflict.slot.is_none()) {
-            hint(format!("`epm diff {name}` shows your edits, and `epm patch {name}` keeps them"));
+            hint(match self.to.as_ref().and_then(|to| to.commit) {
+                Some(_) => format!("`epm diff {name}` shows your edits, and `epm patch {name}` keeps them"),
+                None => format!("`epm diff {name}` shows your edits; to keep them, make them in the package's folder"),
+            });
         }
         if has(|cause| *cause == Cause::Unmerged) {
             hint(format!(
-                "`epm update {name} --merge` writes conflict markers; resolve them, then run `epm patch {name}`"
+                "resolve the conflict markers, which `epm update {name} --merge` writes, then run `epm patch {name}`"
             ));
         } else if has(|cause| matches!(cause, Cause::Owned(_) | Cause::Special)) {
             hint("clear the way by hand, or sync the other package too".to_owned());
         } else if !self.conflicts.is_empty() {
             hint(format!("`epm sync --force {name}` replaces what is in the way, and saves it"));
         }
+        if self.to.is_none() && self.from.as_ref().is_some_and(|from| from.patch.is_some()) {
+            hint(format!("your edits stay in {}; if you renamed the package, rename that too", patch_file(name)));
+        }
         if self.shows_consent(is_applied) {
             self.consent.iter().for_each(|ask| {
                 page.put(Tone::Warning, format_args!("{INDENT}needs consent to ")).line(Tone::Plain, &ask.detail)
             });
         }
-        if self.held == Some("consent") {
+        if self.held == Some(Hold::Consent) {
             page.line(Tone::Hint, format_args!("{INDENT}`epm sync --yes` agrees"));
         }
     }

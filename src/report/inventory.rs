@@ -113,6 +113,7 @@ pub struct Outdated {
 pub struct Behind {
     pub name: Name,
     pub current: Mark,
+    pub yanked: bool,
     /// What `epm update` would take.
     pub wanted: Mark,
     /// The newest release, whatever the request.
@@ -135,7 +136,12 @@ impl Report for Outdated {
         };
         let mut rows = vec![["Package", "Current", "Update", "Latest"].map(String::from)];
         rows.extend(self.packages.iter().map(|package| {
-            [package.name.to_string(), cell(&package.current), cell(&package.wanted), cell(&package.latest)]
+            [
+                package.name.to_string(),
+                cell(&package.current) + if package.yanked { " yanked" } else { "" },
+                cell(&package.wanted),
+                cell(&package.latest),
+            ]
         }));
         page.table(&rows);
     }

@@ -75,8 +75,10 @@ pub fn of(changes: &Changes) -> String {
         comment.text += "\n| Package | Change | Version | Files | Hooks |\n|---|---|---|---|---|\n";
     }
     let row = |package: &&PackageChanges| {
-        let change =
-            package.held.map_or_else(|| format!("{:?}", package.change).to_lowercase(), |why| format!("held: {why}"));
+        let change = package.held.map_or_else(
+            || format!("{:?}", package.change).to_lowercase(),
+            |why| format!("held: {why:?}").to_lowercase(),
+        );
         let edits = (!package.edits.is_empty()).then(|| count(package.edits.len(), "shared edit"));
         let files: Vec<String> =
             Some(package.tally()).filter(|tally| !tally.is_empty()).into_iter().chain(edits).collect();

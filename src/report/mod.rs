@@ -29,14 +29,14 @@ pub trait Report: Serialize {
 }
 
 /// One object, whether or not the command succeeded.
-pub fn json(command: &str, ok: bool, report: Option<&impl Serialize>, errors: &[Error]) -> String {
+pub fn json(command: &str, ok: bool, report: &impl Serialize, errors: &[Error]) -> String {
     #[derive(Serialize)]
     struct Envelope<'a, R> {
         version: u32,
         command: &'a str,
         ok: bool,
         #[serde(flatten)]
-        report: Option<&'a R>,
+        report: &'a R,
         errors: Vec<error::Json>,
     }
     let errors = errors.iter().flat_map(Error::each).map(error::Json::of).collect();

@@ -1,5 +1,7 @@
 //! Text on its way to a terminal. Everything passes through here, and control characters do not.
 
+use crate::base::text;
+
 use std::fmt::{Display, Write};
 
 use anstyle::{AnsiColor, Style};
@@ -35,7 +37,7 @@ impl Tone {
 
 /// What could move the cursor, hide text or turn it round.
 pub(super) fn is_unsafe(c: char) -> bool {
-    (c.is_control() && c != '\t') || crate::base::text::is_invisible(c)
+    (c.is_control() && c != '\t') || text::is_invisible(c)
 }
 
 pub fn escaped(text: &str) -> String {

@@ -5,11 +5,13 @@ use std::sync::Mutex;
 use std::time::Duration;
 
 use indicatif::{MultiProgress, ProgressBar, ProgressStyle};
+use rustix::event::{PollFd, PollFlags, Timespec, poll};
+use rustix::io::Errno;
 
 use super::page::escaped;
 use super::{Page, Tone};
-use crate::base::locked;
 use crate::base::ui::Ui;
+use crate::base::{locked, process};
 
 #[derive(Debug, Clone, Copy, PartialEq, PartialOrd)]
 pub enum Verbosity {
@@ -74,6 +76,16 @@ fn coloured_for(stream: &impl anstream::stream::RawStream, page: &Page) -> Strin
         anstream::ColorChoice::Never => page.plain(),
         _ => page.text.clone(),
     }
+}
+
+/// `None` after Ctrl-C or Ctrl-D.
+fn read_line() -> Option<String> {
+    let _guard = process::Guard::hold();
+    let (stdin, tick) = (io::stdin(), Timespec { tv_sec: 0, tv_nsec: 50_000_000 });
+    while matches!(poll(&mut [PollFd::new(&stdin, PollFlags::IN)], Some(&tick)), Ok(0) | Err(Errno::INTR)) {
+        process::check_interrupt().ok()?;
+    }
+    stdin.lines().next()?.ok()
 }
 
 fn styled(bar: ProgressBar, template: &str) -> ProgressBar {
@@ -144,7 +156,10 @@ impl Ui for Terminal {
             self.paused(&mut || {
                 let question: Vec<String> = question.split('\n').map(escaped).collect();
                 let _ = write!(io::stderr(), "{} ", question.join("\n"));
-                answer = io::stdin().lines().next().and_then(Result::ok);
+                answer = read_line();
+                if answer.is_none() {
+                    let _ = writeln!(io::stderr());
+                }
             });
         }
         answer.map(|answer| answer.trim().to_owned())

@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::{Pinned, Resolution};
 use crate::base::env::OS;
+use crate::base::path::tidy;
 use crate::base::{Error, Name, Result, TreePath};
 use crate::formats::{Dependency, Whence};
 use crate::lockfile::{Link, Lockfile, Pin};
@@ -84,7 +85,7 @@ fn locate(parent: &Pinned, dependency: &Dependency) -> Result<(Source, TreePath,
     let refuse = |why: String| Error::new(why).hint(&declare);
     let beside = |written: &str, path: &str| {
         let folder = camino::Utf8Path::new(written).join(own.keys.subdir.as_str());
-        crate::base::path::tidy(&if path.starts_with('~') { path.into() } else { folder.join(path) })
+        tidy(&if path.starts_with('~') { path.into() } else { folder.join(path) })
     };
     let source = match (&dependency.origin, &own.source) {
         (Whence::Registry, _) => Source::Registry(None),

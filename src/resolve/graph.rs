@@ -13,23 +13,23 @@ use super::{Pinned, Resolution, Resolver};
 use crate::base::error::listed;
 use crate::base::{Error, Name, Result, in_parallel, locked};
 use crate::lockfile::Pin;
-use crate::project::{Declaration, Project, Request, Source};
+use crate::project::{Declaration, Request, Source};
 use crate::source::Reference;
 
 impl Resolver<'_> {
-    pub(super) fn complete(&self, project: &Project, roots: Resolution) -> Result<Resolution> {
-        let mut resolution = match self.walk(project, &roots)? {
+    pub(super) fn complete(&self, roots: Resolution) -> Result<Resolution> {
+        let mut resolution = match self.walk(&roots)? {
             Ok(resolution) => resolution,
             Err(name) if self.locked && matches!(self.update, super::Update::None) => return Err(super::stale(&name)),
-            Err(_) => self.solve(project, &roots)?,
+            Err(_) => self.solve(&roots)?,
         };
-        edges::connect(project, &mut resolution);
+        edges::connect(self.project, &mut resolution);
         Ok(resolution)
     }
 
     /// The graph from the lockfile, or the name at which that does not hold. A dependency's entry is
     /// checked against its dependent's manifest, unless an earlier run has done that.
-    fn walk(&self, project: &Project, roots: &Resolution) -> Result<Result<Resolution, Name>> {
+    fn walk(&self, roots: &Resolution) -> Result<Result<Resolution, Name>> {
         let mut resolution = Resolution::new();
         let mut level: Vec<Pinned> = roots.values().cloned().collect();
         while !level.is_empty() {
@@ -52,7 +52,7 @@ impl Resolver<'_> {
             let names: BTreeSet<Name> = level.iter().map(|pinned| pinned.pin.name.clone()).collect();
             for mut pinned in level {
                 if pinned.loaded.is_some() {
-                    let edges = edges::of(project, &pinned)?;
+                    let edges = edges::of(self.project, &pinned)?;
                     if let Some(edge) = edges.iter().find(|edge| {
                         !roots
                             .get(&edge.link.name)
@@ -73,7 +73,7 @@ impl Resolver<'_> {
                         .pins
                         .get(&link.name)
                         .filter(|_| !self.update.covers(&link.name))
-                        .and_then(|pin| edges::implied(project, pin, &pinned.declaration));
+                        .and_then(|pin| edges::implied(self.project, pin, &pinned.declaration));
                     let Some(implied) =
                         implied.filter(|implied| super::has_its_patch(&implied.declaration, &implied.pin))
                     else {
@@ -101,9 +101,9 @@ impl Resolver<'_> {
         })
     }
 
-    fn solve(&self, project: &Project, roots: &Resolution) -> Result<Resolution> {
+    fn solve(&self, roots: &Resolution) -> Result<Resolution> {
         let mut search =
-            Search { resolver: self, project, roots, is_wide: false, read: Mutex::default(), asked: Mutex::default() };
+            Search { resolver: self, roots, is_wide: false, read: Mutex::default(), asked: Mutex::default() };
         let mut solution = solver::solve(&search)?;
         if solution.is_err() {
             search.is_wide = true;
@@ -117,7 +117,7 @@ impl Resolver<'_> {
         let mut components: BTreeMap<Name, Vec<Vec<String>>> = BTreeMap::new();
         for choice in chosen.values() {
             let pinned = search.pinned(choice)?;
-            edges::of(project, &pinned)?
+            edges::of(self.project, &pinned)?
                 .into_iter()
                 .for_each(|edge| components.entry(edge.link.name).or_default().push(edge.wanted.keys.only));
             resolution.insert(pinned.pin.name.clone(), pinned);
@@ -172,7 +172,6 @@ impl Display for Choice {
 
 struct Search<'a> {
     resolver: &'a Resolver<'a>,
-    project: &'a Project,
     roots: &'a Resolution,
     is_wide: bool,
     read: Mutex<BTreeMap<Name, Vec<(Choice, Pinned)>>>,
@@ -193,7 +192,7 @@ impl Search<'_> {
             None => self.resolver.pin_at(&choice.declaration, choice.release.clone())?,
         };
         if pinned.loaded.is_some() {
-            pinned.pin.dependencies = edges::links(&edges::of(self.project, &pinned)?);
+            pinned.pin.dependencies = edges::links(&edges::of(self.resolver.project, &pinned)?);
         }
         // Many may ask for a dependency, so its entry names a request only where that is all that tells what it follows.
         let is_branch =
@@ -251,7 +250,13 @@ impl Search<'_> {
         if releases.is_empty() && !is_listed {
             releases.push(sources.choose(wanted)?);
         }
-        if releases.is_empty() || (self.is_wide && (is_listed || edge.is_open)) {
+        if releases.is_empty()
+            && matches!(wanted.source, Source::Registry(_))
+            && sources.offers(&wanted.name)?.is_none()
+        {
+            // Another version of the dependent may do without it.
+            words += &format!(", but the registry has no package `{}`", wanted.name);
+        } else if releases.is_empty() || (self.is_wide && (is_listed || edge.is_open)) {
             let versions = sources.versions(wanted)?;
             releases
                 .extend(versions.iter().filter(|release| edge.is_open || allows(&wanted.request, release)).cloned());
@@ -287,7 +292,7 @@ impl Catalog for Search<'_> {
                 Ok(Need { name: root.pin.name.to_string(), words: words(root), choices: self.of_root(root)? })
             }));
         };
-        let edges = edges::of(self.project, &self.pinned(choice)?)?;
+        let edges = edges::of(self.resolver.project, &self.pinned(choice)?)?;
         Error::gather(in_parallel(self.resolver.jobs, &edges, |edge| {
             self.need(edge).map_err(|error| error.within(format!("`{name}` needs `{}`", edge.link.name)))
         }))

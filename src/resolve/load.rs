@@ -24,6 +24,8 @@ pub struct Loaded {
     /// Of `tree`.
     pub content: Hash,
     pub patched: Option<Patched>,
+    /// Upstream's files that the patch deletes.
+    pub deleted: Vec<TreePath>,
     pub package: Package,
     /// The source of a `path` package.
     pub folder: Option<Folder>,
@@ -45,7 +47,7 @@ pub struct Sources<'a> {
     /// Reads folders in place of the disk, for a review.
     pub folders: Option<Folders<'a>>,
     /// What the registry has said in this run.
-    pub offers: Mutex<BTreeMap<Name, Arc<Vec<Offer>>>>,
+    pub offers: Mutex<BTreeMap<Name, Option<Vec<Offer>>>>,
     /// epm's own files and output, for a folder that holds the project.
     pub own_files: &'a (dyn Fn() -> Arc<HashSet<Utf8PathBuf>> + Sync),
 }
@@ -86,13 +88,18 @@ impl Sources<'_> {
         }
     }
 
-    pub(super) fn offers(&self, name: &Name) -> Result<Arc<Vec<Offer>>> {
+    /// `None` if the registry has no such package.
+    pub(super) fn offers(&self, name: &Name) -> Result<Option<Vec<Offer>>> {
         if let Some(offers) = locked(&self.offers).get(name) {
             return Ok(offers.clone());
         }
-        let offers = Arc::new(Registry::new(self.cache, self.registry)?.offers(name)?);
+        let offers = self.registry()?.offers(name)?;
         locked(&self.offers).insert(name.clone(), offers.clone());
         Ok(offers)
+    }
+
+    pub(super) fn registry(&self) -> Result<Registry<'_>> {
+        Registry::new(self.cache, self.registry)
     }
 
     /// A text file of the package's source, by a path from the package that may leave it.
@@ -127,8 +134,7 @@ impl Sources<'_> {
         let (name, selection) = (&declaration.name, declaration.selection());
         let (mut tree, folder, patched) = match (&declaration.source, commit) {
             (Source::Path(written), _) => {
-                let path = path::resolve(&self.roots.expand(written).join(selection.subdir.as_str()), &|_| true)
-                    .map_err(Error::new)?;
+                let path = path::resolve(&self.roots.expand(written).join(selection.subdir.as_str()))?;
                 let skip = if self.roots.project.starts_with(&path) { (self.own_files)() } else { Arc::default() };
                 let folder = Folder { path, selection: selection.clone(), skip };
                 (self.folders.map_or_else(|| folder.read(), |read| read(&folder))?, Some(folder), None)
@@ -151,8 +157,9 @@ impl Sources<'_> {
             }
         };
         let hash = tree.hash();
-        let mut content = hash;
+        let (mut content, mut deleted) = (hash, Vec::new());
         if let Some(patched) = &patched {
+            deleted.extend(tree.entries.keys().filter(|path| !patched.tree.entries.contains_key(*path)).cloned());
             tree = patched.tree.clone().filter(&selection)?;
             content = tree.hash();
         }
@@ -173,7 +180,7 @@ impl Sources<'_> {
                 (_, package) => package?,
             },
         };
-        Ok(Loaded { tree, hash, content, patched, package, folder })
+        Ok(Loaded { tree, hash, content, patched, deleted, package, folder })
     }
 }
 

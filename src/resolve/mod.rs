@@ -59,6 +59,7 @@ pub type Resolution = BTreeMap<Name, Pinned>;
 
 pub struct Resolver<'a> {
     pub sources: &'a Sources<'a>,
+    pub project: &'a Project,
     pub lockfile: &'a Lockfile,
     pub update: &'a Update,
     /// Whether an earlier run has checked just this lockfile against the packages' manifests.
@@ -71,14 +72,14 @@ pub struct Resolver<'a> {
 }
 
 impl Resolver<'_> {
-    pub fn resolve(&self, project: &Project) -> Result<Resolution> {
+    pub fn resolve(&self) -> Result<Resolution> {
         if self.locked && self.lockfile.file.is_none() {
             return Err(Error::new(format!("`--locked` needs `{}`, which is missing", lockfile::FILE))
                 .hint("run `epm lock` and commit the file"));
         }
         let mut roots = Resolution::new();
         let mut open = Vec::new();
-        for (name, declaration) in &project.packages {
+        for (name, declaration) in &self.project.packages {
             match self.kept(declaration) {
                 Some(pin) => drop(roots.insert(name.clone(), Pinned::new(declaration.clone(), pin.clone(), None))),
                 None => open.push(declaration),
@@ -87,7 +88,7 @@ impl Resolver<'_> {
         let pinned =
             self.sources.cache.git.ui.each("Pinning", self.jobs, &open, |declaration| self.pin(declaration))?;
         roots.extend(pinned.into_iter().map(|pinned| (pinned.pin.name.clone(), pinned)));
-        let resolution = self.complete(project, roots)?;
+        let resolution = self.complete(roots)?;
         if self.locked {
             let differs = |name: &&Name| self.lockfile.pins.get(name) != resolution.get(name).map(|pinned| &pinned.pin);
             resolution.keys().chain(self.lockfile.pins.keys()).find(differs).map_or(Ok(()), |name| Err(stale(name)))?;

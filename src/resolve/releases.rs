@@ -71,10 +71,11 @@ impl Sources<'_> {
                 .map(|(_, tag, commit)| Release::at(Some(commit), Some(tag)))
                 .collect(),
             Source::Registry(_) => {
-                let offers = self.offers(&declaration.name)?;
+                let Some(offers) = self.offers(&declaration.name)? else {
+                    return Err(self.registry()?.unknown(&declaration.name));
+                };
                 offers
-                    .iter()
-                    .cloned()
+                    .into_iter()
                     .map(|offer| Release {
                         commit: Some(offer.commit),
                         version: Some(offer.version),
@@ -109,7 +110,7 @@ impl Sources<'_> {
                 format!("tag of `{url}`"),
                 "it has no version tags; use `branch`, `tag` or `rev`, or none for the default branch",
             ),
-            _ => ("version in the registry".to_owned(), "all of its versions are yanked"),
+            _ => ("version in the registry that is not yanked".to_owned(), "all of its versions are yanked"),
         };
         let found = versions
             .iter()

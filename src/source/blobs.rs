@@ -1,12 +1,34 @@
 //! Reads a file's bytes from wherever they are, and repairs the cache if they are not what they were.
 
 use std::cell::RefCell;
+use std::collections::HashMap;
+use std::sync::Mutex;
 use std::sync::atomic::Ordering;
 
 use git2::Repository;
 
 use super::{Cache, Content, Origin, RepoKey, objects};
 use crate::base::{Error, Hash, ObjectId, Result, TextFile, files, locked};
+
+/// Bytes that planning had to inflate, so that writing need not again: inflating costs as much as writing.
+#[derive(Default)]
+pub(super) struct Inflated(Mutex<(usize, HashMap<Hash, Vec<u8>>)>);
+
+impl Inflated {
+    const ROOM: usize = 32 << 20;
+
+    pub fn offer(&self, hash: Hash, bytes: &[u8]) {
+        let (used, all) = &mut *locked(&self.0);
+        if *used + bytes.len() <= Self::ROOM && !all.contains_key(&hash) {
+            *used += bytes.len();
+            all.insert(hash, bytes.to_vec());
+        }
+    }
+
+    fn get(&self, hash: Hash) -> Option<Vec<u8>> {
+        locked(&self.0).1.get(&hash).cloned()
+    }
+}
 
 impl Cache {
     /// The bytes of a file, checked against their hash.
@@ -20,14 +42,16 @@ impl Cache {
             }
             Origin::Blob(key, blob) => {
                 let read = || self.read_blob(*key, *blob, content.hash);
-                read().or_else(|error| self.repair(*key, error, read))
+                self.inflated.get(content.hash).map_or_else(read, Ok).or_else(|error| self.repair(*key, error, read))
             }
             Origin::Saved => Err(Error::new("no copy of the file was kept")),
         }
     }
 
     pub fn text(&self, content: &Content, name: &str) -> Result<TextFile> {
-        TextFile::decode(name, &self.read(content)?)
+        let bytes = self.read(content)?;
+        self.inflated.offer(content.hash, &bytes);
+        TextFile::decode(name, &bytes)
     }
 
     fn read_blob(&self, key: RepoKey, blob: ObjectId, hash: Hash) -> Result<Vec<u8>> {

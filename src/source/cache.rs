@@ -10,11 +10,14 @@ use std::sync::{Arc, Mutex};
 use camino::{Utf8Path, Utf8PathBuf};
 use serde::{Deserialize, Serialize};
 
+use super::blobs::Inflated;
 use super::git::Failure;
 use super::objects::{self, Listing};
 use super::{ArchiveUrl, Git, GitUrl, Reference, Refs};
 use crate::base::files::{self, Flush, Lock};
-use crate::base::{Context, Environment, Error, Hash, ObjectId, Result, TextFile, TreePath, failpoint, locked};
+use crate::base::{
+    Context, Environment, Error, Hash, ObjectId, Result, TextFile, TreePath, failpoint, hash, locked, process,
+};
 
 /// Forces SHA-1 and file refs, whatever the user's defaults for new repositories.
 const CONFIG: &str = "[core]\n\trepositoryformatversion = 0\n\tbare = true\n";
@@ -33,7 +36,7 @@ impl RepoKey {
     }
 
     pub fn hex(self) -> String {
-        crate::base::hash::hex(&self.0)
+        hash::hex(&self.0)
     }
 }
 
@@ -54,11 +57,12 @@ pub struct Cache {
     remotes: Mutex<HashMap<RepoKey, Arc<Mutex<Remote>>>>,
     /// Counts the repos replaced, after which open handles are stale.
     pub(super) repairs: AtomicUsize,
+    pub(super) inflated: Inflated,
 }
 
 impl Cache {
     pub fn new(env: Environment, git: Git) -> Self {
-        Self { env, git, remotes: Mutex::default(), repairs: AtomicUsize::new(0) }
+        Self { env, git, remotes: Mutex::default(), repairs: AtomicUsize::new(0), inflated: Inflated::default() }
     }
 
     /// Talks to a remote, under a line of progress.
@@ -207,7 +211,11 @@ impl Cache {
             Some(listing) => listing,
             None => {
                 let _lock = self.lock(key, url.as_str())?;
-                let list = || objects::list(&objects::open(&repo)?, key, commit, subdir);
+                let list = || {
+                    objects::list(&objects::open(&repo)?, key, commit, subdir, &|hash, bytes| {
+                        self.inflated.offer(hash, bytes)
+                    })
+                };
                 let listing = list()
                     .or_else(|_| self.remotely("Fetching", url, || self.obtain(url, commit, &remote.used, list)))??;
                 failpoint::reached()?;
@@ -231,7 +239,7 @@ impl Cache {
         let repo = self.repo(RepoKey::of(url.as_str()));
         let was_empty = files::children(&repo.join("objects/pack")).is_empty();
         let missing = |error: Error| {
-            crate::base::process::check_interrupt().err().unwrap_or_else(|| {
+            process::check_interrupt().err().unwrap_or_else(|| {
                 Error::new(format!("`{url}` no longer has commit {commit}"))
                     .because(error)
                     .hint("its history may have been rewritten; `epm update` follows it")

@@ -222,7 +222,9 @@ impl Git {
                 error.hint(format!("set up a credential helper or an ssh key, so that `git ls-remote {url}` works")),
             )
         } else if says(&finished, UNREACHABLE) || says(&finished, TRANSIENT) {
-            Failure::Final(error.hint(format!("check the address and the network with `git ls-remote {url}`")))
+            let archive =
+                if url.as_str().starts_with("http") { "; an archive takes `url`, or `add --url`" } else { "" };
+            Failure::Final(error.hint(format!("check the address and the network with `git ls-remote {url}`{archive}")))
         } else {
             Failure::Declined(error)
         })
@@ -231,7 +233,11 @@ impl Git {
     pub(super) fn check_online(&self, url: &dyn Display) -> Result<()> {
         let error =
             || Error::new(format!("`--offline` forbids contacting `{url}`, and the cache lacks what is needed"));
-        if self.offline { Err(error().hint("run once without `--offline`")) } else { Ok(()) }
+        if self.offline {
+            Err(error().hint("leave out `--offline`; after that, a sync of the same pins needs no network"))
+        } else {
+            Ok(())
+        }
     }
 
     /// Runs a command in one of the user's own repos, and gives its output.

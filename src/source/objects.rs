@@ -6,8 +6,9 @@ use git2::{ObjectType, Odb, Oid, Repository};
 
 use super::tree::Tally;
 use super::{Content, Entry, Kind, Origin, RepoKey, Tree};
+use crate::base::error::listed;
 use crate::base::text::find_invisible;
-use crate::base::{Error, Hash, ObjectId, Result, TreePath, process};
+use crate::base::{Error, Hash, ObjectId, Result, TreePath, limits, process};
 
 pub fn open(repo: &Utf8Path) -> Result<Repository> {
     static TUNE: std::sync::Once = std::sync::Once::new();
@@ -44,8 +45,14 @@ pub struct Listing {
     pub modules: String,
 }
 
-/// Lists and hashes a commit. The outer error means a damaged repo; the inner one, a bad package.
-pub fn list(repo: &Repository, key: RepoKey, commit: ObjectId, subdir: &TreePath) -> Result<Result<Listing>> {
+/// Lists and hashes a commit, showing `seen` each blob. The outer error means a damaged repo; the inner one, a bad package.
+pub fn list(
+    repo: &Repository,
+    key: RepoKey,
+    commit: ObjectId,
+    subdir: &TreePath,
+    seen: &dyn Fn(Hash, &[u8]),
+) -> Result<Result<Listing>> {
     let mut root = repo.find_commit(oid(commit)?)?.tree()?;
     let modules = file(repo, commit, ".gitmodules")?
         .map(|bytes| String::from_utf8_lossy(&bytes).into_owned())
@@ -61,11 +68,9 @@ pub fn list(repo: &Repository, key: RepoKey, commit: ObjectId, subdir: &TreePath
         let found = root.get_name(part).filter(|entry| entry.kind() == Some(ObjectType::Tree)).map(|entry| entry.id());
         let Some(found) = found else {
             let folders = root.iter().filter(|entry| entry.kind() == Some(ObjectType::Tree));
-            let folders = crate::base::error::listed(
-                folders.map(|entry| String::from_utf8_lossy(entry.name_bytes()).into_owned()),
-            );
+            let folders = listed(folders.map(|entry| String::from_utf8_lossy(entry.name_bytes()).into_owned()));
             let error = Error::new(format!("commit {} has no folder `{subdir}`", commit.short()));
-            return Ok(Err(error.hint(format!("the folders where `{part}` should be: {folders}"))));
+            return Ok(Err(error.hint(format!("check `subdir`; the folders in `{}` are: {folders}", walked.parent()))));
         };
         root = repo.find_tree(found)?;
     }
@@ -110,6 +115,7 @@ pub fn list(repo: &Repository, key: RepoKey, commit: ObjectId, subdir: &TreePath
             listing.tree.hiding.push(id(blob)?);
         }
         let content = Content { hash: Hash::of(object.data()), origin: Origin::Blob(key, id(blob)?) };
+        seen(content.hash, object.data());
         listing.tree.entries.insert(path, Entry { kind, content });
     }
     Ok(Ok(listing))
@@ -120,7 +126,7 @@ pub fn file(repo: &Repository, commit: ObjectId, path: &str) -> Result<Option<Ve
     let entry = repo.find_commit(oid(commit)?)?.tree()?.get_path(path.as_ref()).ok();
     let Some(entry) = entry.filter(|entry| entry.kind() == Some(ObjectType::Blob)) else { return Ok(None) };
     let store = repo.odb()?;
-    let is_small = store.read_header(entry.id())?.0 as u64 <= crate::base::limits::TEXT_BYTES;
+    let is_small = store.read_header(entry.id())?.0 as u64 <= limits::TEXT_BYTES;
     Ok(is_small.then(|| store.read(entry.id())).transpose()?.map(|blob| blob.data().to_vec()))
 }
 

@@ -95,6 +95,14 @@ impl Revision {
     }
 }
 
+/// What the repo around a folder is called: by its `origin`, else by its own folder.
+pub fn repo_name(folder: &Utf8Path) -> String {
+    let root = folder.ancestors().find(|above| above.join(".git").exists()).unwrap_or(folder);
+    let origin =
+        || GitUrl::parse(&Repository::open(root).ok()?.config().ok()?.get_string("remote.origin.url").ok()?).ok();
+    origin().as_ref().map(GitUrl::repo_name).or(root.file_name()).unwrap_or_default().to_owned()
+}
+
 /// The commits that one pin has and the other lacks, newest first.
 #[derive(Default)]
 pub struct Between {

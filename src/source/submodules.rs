@@ -2,7 +2,7 @@
 
 use super::tree::Filter;
 use super::{Cache, GitUrl, RepoKey, Selection, Tree};
-use crate::base::{Context, Error, ObjectId, Result, TreePath};
+use crate::base::{Context, Error, ObjectId, Result, TreePath, limits};
 
 /// How deep submodules may nest.
 const DEPTH: usize = 8;
@@ -51,11 +51,8 @@ impl Cache {
             tree.refused.extend(inner.refused.into_iter().map(|(path, why)| (format!("{inside}/{path}"), why)));
             tree.caveats.extend(inner.caveats.into_iter().map(|(path, what)| (inside.concat(&path), what)));
             tree.hiding.extend(inner.hiding);
-            if tree.entries.len() > crate::base::limits::FILES {
-                return Err(Error::new(format!(
-                    "the package has more than the limit of {} files",
-                    crate::base::limits::FILES
-                )));
+            if tree.entries.len() > limits::FILES {
+                return Err(Error::new(format!("the package has more than the limit of {} files", limits::FILES)));
             }
         }
         Ok(tree)

@@ -4,6 +4,7 @@ use std::fmt::{self, Debug, Display};
 
 use serde::{Serialize, Serializer};
 
+use crate::base::path::tidy;
 use crate::base::ui::redact;
 
 /// What git takes as a remote. Only git itself is ever given the credentials in it.
@@ -69,7 +70,7 @@ impl GitUrl {
                     None => self.secret.find(':').map_or(0, |colon| colon + 1),
                 };
                 let (host, path) = self.secret.split_at_checked(start).unwrap_or_default();
-                format!("{host}{}", crate::base::path::tidy(&camino::Utf8Path::new(path).join(address)))
+                format!("{host}{}", tidy(&camino::Utf8Path::new(path).join(address)))
             }
         })?;
         if other.is_local() && !self.is_local() {

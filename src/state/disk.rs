@@ -100,11 +100,21 @@ pub struct Walker<'a> {
     folder: String,
     /// The base, then each folder of `folder` with where its name ends.
     open: Vec<(usize, OwnedFd)>,
+    /// The last folder that was not there.
+    absent: Option<Place>,
 }
 
 impl<'a> Walker<'a> {
     pub fn new(roots: &'a Roots) -> Self {
-        Self { roots, base: None, folder: String::new(), open: Vec::new() }
+        Self { roots, base: None, folder: String::new(), open: Vec::new(), absent: None }
+    }
+
+    /// Like [`Self::look`], but a folder that was absent is taken to be so still. Not for the check before a write.
+    pub fn survey(&mut self, place: &Place, known: Option<(&FileState, Stamp)>) -> Result<Seen> {
+        match &self.absent {
+            Some(folder) if place.below(folder).is_some() => Ok(Seen::Absent),
+            _ => self.look(place, known),
+        }
     }
 
     /// Hashes a file only if its stamp is not the one that is `known`.
@@ -169,7 +179,10 @@ impl<'a> Walker<'a> {
             let end = self.folder.len() + usize::from(!self.folder.is_empty()) + name.len();
             let path = wanted.get(..end).unwrap_or_default();
             match rustix::fs::openat(parent, name, FOLDER | OFlags::NOFOLLOW, Mode::empty()) {
-                Err(Errno::NOENT) => return Ok(Some(Seen::Absent)),
+                Err(Errno::NOENT) => {
+                    self.absent = Some(Place::new(place.base(), path));
+                    return Ok(Some(Seen::Absent));
+                }
                 Err(Errno::NOTDIR | Errno::LOOP) => return Ok(Some(Seen::Blocked(Place::new(place.base(), path)))),
                 opened => self.open.push((end, opened?)),
             }

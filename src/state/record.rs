@@ -6,7 +6,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use serde::{Deserialize, Serialize};
 
 use super::{Action, Edit, FileChange, Stamp, Step};
-use crate::base::{Hash, Name, Place};
+use crate::base::{Hash, Name, Place, files};
 use crate::claims::{About, FileState, Inputs};
 use crate::document::{Scaffold, Slot, Syntax, Value};
 
@@ -35,7 +35,13 @@ pub struct Installed {
     pub succeeded: BTreeMap<String, Inputs>,
     /// From a record that this user's epm did not write.
     pub is_foreign: bool,
+    #[serde(deserialize_with = "in_bulk")]
     pub files: BTreeMap<Place, Placed>,
+}
+
+/// A map is stored as its pairs in order, from which it is built without a search for each.
+fn in_bulk<'de, D: serde::Deserializer<'de>>(from: D) -> Result<BTreeMap<Place, Placed>, D::Error> {
+    Vec::deserialize(from).map(BTreeMap::from_iter)
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -118,14 +124,15 @@ pub struct Part {
 impl Part {
     /// `permissions` are those that the claim gives its file.
     pub fn new(value: Value, owners: BTreeSet<Name>, index: u32, permissions: Option<u32>) -> Self {
-        let is_private = permissions.is_some_and(|bits| bits & 0o004 == 0);
+        let is_private = permissions.is_some_and(files::is_private);
         Self { value, owners, index, is_adopted: false, is_private, is_holder: false, displaced: None }
     }
 }
 
 impl Installed {
     pub fn pending_hooks(&self) -> impl Iterator<Item = &str> {
-        let wanted = self.about.iter().flat_map(|about| &about.hooks);
+        // With no fingerprint, it is the files that are not in place yet.
+        let wanted = self.about.iter().filter(|about| about.fingerprint.is_some()).flat_map(|about| &about.hooks);
         wanted.filter(|(id, inputs)| self.succeeded.get(id) != Some(inputs)).map(|(id, _)| id.as_str())
     }
 }

@@ -77,11 +77,9 @@ pub(super) fn convert(job: &Job, markdown: &Markdown, shared: &[&str], used: &[&
     }
     (
         kept,
-        if lost.is_empty() {
-            Vec::new()
-        } else {
-            job.skip(format!("only the front matter {}, which does not carry over", listed(lost.keys())))
-        },
+        Vec::from_iter(
+            (!lost.is_empty()).then(|| Output::Dropped(format!("the front matter {}", listed(lost.keys())))),
+        ),
     )
 }
 
@@ -111,6 +109,10 @@ pub(super) fn command(job: &Job, markdown: &Markdown) -> Result<Vec<Output>> {
     };
     let (mut meta, mut outputs) = convert(job, markdown, shared, &["invokable"]);
     let (body, flat) = (markdown.body(), job.name.replace('/', "-"));
+    // Claude counts them from 0, others from 1, and Gemini has none.
+    if markdown.dialect != dialect && !markdown.dialect.is_empty() && has_numbered_arguments(body) {
+        outputs.push(Output::Dropped("a translation of its numbered arguments".to_owned()));
+    }
     let name = match dialect {
         "gemini" if body.contains("!{") || body.contains("@{") => {
             return Ok(job.skip("its text has `!{` or `@{`, which Gemini would run or read"));
@@ -131,6 +133,12 @@ pub(super) fn command(job: &Job, markdown: &Markdown) -> Result<Vec<Output>> {
     };
     outputs.extend(write(job, markdown, folder, &name, meta, body)?);
     Ok(outputs)
+}
+
+fn has_numbered_arguments(body: &str) -> bool {
+    let is_numbered =
+        |rest: &str| matches!(rest.as_bytes(), [b'0'..=b'9'] | [b'0'..=b'9', b' ' | b'\n' | b'"' | b'`', ..]);
+    body.contains("$ARGUMENTS[") || body.split('$').skip(1).any(is_numbered)
 }
 
 /// Codex has no commands in a project, but a skill that only the user can invoke is one.
@@ -164,6 +172,9 @@ pub(super) fn subagent(job: &Job, markdown: &Markdown) -> Result<Vec<Output>> {
     };
     let (mut meta, mut outputs) = convert(job, markdown, shared, permissions::KEYS);
     if markdown.dialect != dialect {
+        if markdown.meta.get("hooks").is_some_and(|hooks| hooks.get("PreToolUse").is_some()) {
+            return Ok(job.skip("it cannot run the hook that guards the subagent's tools"));
+        }
         meta = requiring(
             job,
             markdown,
@@ -180,9 +191,8 @@ pub(super) fn subagent(job: &Job, markdown: &Markdown) -> Result<Vec<Output>> {
             Ok((keys, lost)) => {
                 meta.extend(keys);
                 outputs.extend(
-                    (!lost.is_empty()).then(|| {
-                        Output::Skipped(format!("only the tools {}, which it cannot grant alone", listed(lost)))
-                    }),
+                    (!lost.is_empty())
+                        .then(|| Output::Dropped(format!("the tools {}, which it cannot grant alone", listed(lost)))),
                 );
             }
         }

@@ -60,7 +60,7 @@ pub(super) fn place(job: &Job, server: &Server) -> Result<Vec<Output>> {
         })
         .contains('\0')
     {
-        outputs.push(Output::Skipped("only the defaults of its variables, which it has no syntax for".to_owned()));
+        outputs.push(Output::Dropped("the defaults of its variables, which it has no syntax for".to_owned()));
     }
     shape = map_strings(&shape, &|text| rewrite(text, &form));
     let lost: Vec<&str> = server
@@ -70,9 +70,11 @@ pub(super) fn place(job: &Job, server: &Server) -> Result<Vec<Output>> {
         .chain(server.cwd.iter().map(|_| "cwd"))
         .filter(|key| shape.get(key).is_none())
         .collect();
-    outputs.extend(
-        (!lost.is_empty()).then(|| Output::Skipped(format!("only the keys {}, which do not carry over", listed(lost)))),
-    );
+    if let Some(limit) = lost.iter().find(|key| server.others.get(**key).is_some_and(|value| limits_tools(key, value)))
+    {
+        return Ok(job.skip(format!("it cannot be held to the server's `{limit}`")));
+    }
+    outputs.extend((!lost.is_empty()).then(|| Output::Dropped(format!("the keys {}", listed(lost)))));
 
     let pairs = |map: &BTreeMap<String, String>, sign: &str| {
         map.iter().map(|(key, value)| format!("{key}{sign}{value}")).collect::<Vec<_>>()
@@ -106,6 +108,15 @@ pub(super) fn place(job: &Job, server: &Server) -> Result<Vec<Output>> {
         value => Output::Key { file: to, keys: vec![key.to_owned(), job.name.to_owned()], value },
     });
     Ok(outputs)
+}
+
+/// Whether a key keeps a model from some of the server's tools.
+fn limits_tools(key: &str, value: &Value) -> bool {
+    match key {
+        "disabledTools" | "disabled_tools" | "excludeTools" => *value != json!([]),
+        "enabledTools" | "enabled_tools" | "includeTools" | "tools" => *value != json!(["*"]),
+        _ => false,
+    }
 }
 
 /// The key that holds the servers, and this one's fields.

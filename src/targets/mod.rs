@@ -13,9 +13,10 @@ use std::collections::BTreeSet;
 
 use serde_json::Value;
 
+pub use skills::index;
 pub use table::{Tool, detect, runs_code};
 
-use crate::base::{Result, TreePath};
+use crate::base::{Error, Result, TreePath};
 use crate::formats::{Body, Component, RootFile};
 use crate::project::targets::Scope;
 
@@ -58,6 +59,8 @@ pub enum Output {
     /// A permission that holds only while the component is in use.
     Grant(String),
     Skipped(String),
+    /// The component is installed, but without this.
+    Dropped(String),
 }
 
 /// One component on its way to one tool.
@@ -124,8 +127,6 @@ impl Job<'_> {
     }
 }
 
-pub use skills::index;
-
 pub fn copies(folder: &str, files: &[(TreePath, TreePath)], is_script: bool) -> Vec<Output> {
     files
         .iter()
@@ -148,7 +149,7 @@ fn map_strings(value: &Value, change: &dyn Fn(&str) -> String) -> Value {
 }
 
 fn path(text: &str) -> Result<TreePath> {
-    TreePath::parse(text).map_err(crate::base::Error::new)
+    TreePath::parse(text).map_err(Error::new)
 }
 
 /// A map of the pairs that have a value.

@@ -6,7 +6,8 @@ use serde_json::{Value, json};
 
 use super::documents::Meta;
 use super::{Job, Output, present};
-use crate::formats::Markdown;
+use crate::base::text;
+use crate::formats::{Body, Markdown};
 
 /// The front matter that says what a subagent may do.
 pub(super) const KEYS: &[&str] =
@@ -129,7 +130,14 @@ pub(super) fn limit(dialect: &str, markdown: &Markdown) -> Result<(Meta, Vec<Str
     let Some((allowed, mut lost)) = allowed(markdown) else { return Ok(Default::default()) };
     let fitting: Vec<_> =
         names(dialect).iter().filter(|(_, allows)| allows.iter().all(|one| allowed.contains(one))).collect();
-    let list: Vec<&str> = fitting.iter().map(|(name, _)| *name).collect();
+    // A file for no tool in particular may name Claude's other tools as Claude does.
+    let is_claudes =
+        |name: &mut String| name.starts_with("mcp__") || name.starts_with(|c: char| c.is_ascii_uppercase());
+    let has_one_list = markdown.dialect.is_empty()
+        && dialect == "claude"
+        && KEYS.iter().filter(|key| markdown.meta.contains_key(**key)).count() == 1;
+    let own: Vec<String> = lost.extract_if(.., |name| has_one_list && is_claudes(name)).collect();
+    let list: Vec<&str> = fitting.iter().map(|(name, _)| *name).chain(own.iter().map(String::as_str)).collect();
     let reads_only = !allowed.contains("write") && !allowed.contains("edit");
     let keys = match dialect {
         "cursor" if reads_only => present([("readonly", true.into())]),
@@ -172,7 +180,7 @@ pub(super) fn limit(dialect: &str, markdown: &Markdown) -> Result<(Meta, Vec<Str
 /// What a tool will allow, or run, on the word of this front matter.
 pub(super) fn granted(job: &Job, meta: &Meta, body: &str) -> Vec<Output> {
     let what = format!("{} `{}`", job.component.body.kind(), job.name);
-    let shown = |value: &Value| value.as_str().map_or_else(|| value.to_string(), str::to_owned);
+
     let mut outputs = Vec::new();
     for (key, value) in meta {
         let is_lasting = match key.as_str() {
@@ -187,27 +195,37 @@ pub(super) fn granted(job: &Job, meta: &Meta, body: &str) -> Vec<Output> {
         };
         if is_lasting {
             outputs.push(Output::Consent {
-                what: format!("give {what} `{key}`: {}", shown(value)),
+                what: format!("give {what} `{key}`: {}", text::of_value(value)),
                 covers: value.clone(),
             });
         } else if key == "allowed-tools" && !value.is_null() && job.tool.dialect != "windsurf" {
-            outputs.push(Output::Grant(format!("let {what} use, unasked: {}", shown(value))));
+            outputs.push(Output::Grant(format!("let {what} use, unasked: {}", text::of_value(value))));
         }
     }
-    // OpenCode runs these whenever the command is used, and Claude does if `allowed-tools` lets it.
-    let inline = body
-        .split("!`")
-        .skip(1)
-        .filter_map(|rest| rest.split_once('`'))
-        .map(|(command, _)| command)
-        .filter(|command| !command.contains('\n') && !command.starts_with(' '));
-    for command in inline.filter(|_| matches!(job.component.body, crate::formats::Body::Command(_))) {
+    // OpenCode runs these whenever a command is used. Claude asks first, unless `allowed-tools` says otherwise.
+    let is_allowed = meta.get("allowed-tools").is_some_and(|tools| tools.to_string().contains("Bash"));
+    for command in inline_commands(body) {
         let what = format!("let {what} run, when it is used: {command}");
-        outputs.extend(match job.tool.dialect.as_str() {
-            "opencode" => Some(Output::Consent { what, covers: command.into() }),
-            "claude" => Some(Output::Grant(what)),
-            _ => None,
+        outputs.push(match (job.tool.dialect.as_str(), &job.component.body) {
+            ("claude", Body::Command(_) | Body::Skill(_)) if !is_allowed => Output::Grant(what),
+            ("claude", Body::Command(_) | Body::Skill(_)) | ("opencode", Body::Command(_)) => {
+                Output::Consent { what, covers: command.into() }
+            }
+            _ => break,
         });
     }
     outputs
+}
+
+/// Each ``!`command` `` that starts a word, and each fenced block that opens with `!`.
+fn inline_commands(body: &str) -> impl Iterator<Item = &str> {
+    let starts = body.match_indices("!`").filter_map(|(at, _)| body.split_at_checked(at));
+    let spans = starts
+        .filter(|(before, _)| !before.ends_with(|c: char| c.is_alphanumeric() || c == '`'))
+        .filter_map(|(_, rest)| rest.get(2..)?.split_once('`'));
+    let spans =
+        spans.map(|(command, _)| command).filter(|command| !command.contains('\n') && !command.starts_with(' '));
+    spans
+        .chain(body.split("```!").skip(1).filter_map(|rest| Some(rest.split_once("```")?.0.trim())))
+        .filter(|command| !command.is_empty())
 }

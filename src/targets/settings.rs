@@ -58,6 +58,24 @@ fn for_shell(job: &Job, path: &str) -> String {
     }
 }
 
+/// Fills the plugin's root into a command, as one word whatever quotes it stands in.
+fn with_root(command: &str, root: &str) -> String {
+    let mut pieces: Vec<&str> = command.split(PLUGIN_ROOT).collect();
+    let (mut filled, mut open) = (String::new(), None);
+    let last = pieces.pop().unwrap_or_default();
+    for piece in pieces {
+        for quote in piece.chars().filter(|c| "'\"".contains(*c)) {
+            open = if open == Some(quote) { None } else { open.or(Some(quote)) };
+        }
+        filled += &match open {
+            Some('"') => format!("{piece}{root}"),
+            Some(_) => format!("{piece}'\"{root}\"'"),
+            None => format!("{piece}\"{root}\""),
+        };
+    }
+    filled + last
+}
+
 pub(super) fn hooks(
     job: &Job,
     config: &Value,
@@ -76,7 +94,7 @@ pub(super) fn hooks(
         match job.root.map(|root| for_shell(job, root)) {
             // The script may read the variable too.
             Some(root) if text.contains("CLAUDE_PLUGIN_ROOT") => {
-                format!("export CLAUDE_PLUGIN_ROOT=\"{root}\"; {}", text.replace(PLUGIN_ROOT, &root))
+                format!("export CLAUDE_PLUGIN_ROOT=\"{root}\"; {}", with_root(&text, &root))
             }
             // The package expects its scripts in the project, and they are not.
             _ if !scripts.is_empty() && !usual.starts_with(folder.as_str()) => {
@@ -87,6 +105,11 @@ pub(super) fn hooks(
     };
     let fragment = job.filled(&map_strings(config, &locate));
     let mut outputs = copies(folder, scripts, true);
+    // Some packages keep a description of the hook where its registration should be.
+    if fragment["hooks"].as_object().is_some_and(|events| !events.values().all(Value::is_array)) {
+        outputs.push(Output::Dropped("a registration, since its hook file is not in the shape of a tool's".to_owned()));
+        return Ok(outputs);
+    }
     let mut commands = Vec::new();
     find_commands(&fragment, "", &mut commands);
     if commands.is_empty() && fragment.get("hooks").is_some() {

@@ -11,7 +11,7 @@ pub(super) fn place(job: &Job, skill: &Skill) -> Result<Vec<Output>> {
     let (home, head) = (path(job.name)?, &skill.head);
     let files: Vec<_> = skill.files.iter().map(|(path, from)| (home.concat(path), from.clone())).collect();
     let mut outputs = copies(folder, &files, false);
-    outputs.extend(permissions::granted(job, &head.meta, ""));
+    outputs.extend(permissions::granted(job, &head.meta, head.body()));
     let (folder, path) = (folder.clone(), home.concat(&path("SKILL.md")?));
     outputs.push(match job.name == job.component.name {
         true => Output::Copy { folder, path, from: head.from.clone(), is_script: false },

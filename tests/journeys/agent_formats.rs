@@ -209,3 +209,43 @@ fn an_agentic_package_may_hold_no_code() {
     w.repo("kit").file("skills/build/run.py", "").commit();
     w.fails("add ../kit --target claude").err(["no code", "run.py"]);
 }
+
+#[test]
+fn a_prpm_file_that_is_not_markdown_goes_to_its_own_tool_and_never_into_settings_as_junk() {
+    let w = World::new();
+    let entry = |name, format, subtype, files| serde_json::json!({ "name": name, "format": format, "subtype": subtype, "files": files });
+    let packages = [
+        entry("g", "gemini", "slash-command", vec![".gemini/commands/g.toml"]),
+        entry("h", "claude", "hook", vec!["hooks/h/hook.json", "hooks/h/h.js"]),
+    ];
+    w.write("kit/prpm.json", serde_json::json!({ "packages": packages }).to_string())
+        .write("kit/.gemini/commands/g.toml", "prompt = 'x'")
+        .write("kit/hooks/h/hook.json", r#"{"name": "h", "enabled": true}"#)
+        .write("kit/hooks/h/h.js", "");
+    w.change("add kit --target claude,gemini --yes").out(["skipped in part for claude: hook `h`"]);
+    assert_eq!([w.files(".gemini"), w.files(".claude")], [["commands/g.toml"], ["hooks/h/h.js"]]);
+}
+
+#[test]
+fn a_manifest_that_lacks_quotes_installs_but_fails_check() {
+    let w = World::new();
+    w.write("kit/openpackage.yml", "name: @me/kit\ndescription: Use when: odd\nversion: 1.0.0")
+        .write("kit/agents/a.md", "---\ntools: [read, mcp__docs__find]\n---\nText");
+    w.change("add kit --target claude").out(["1.0.0"]);
+    assert!(w.read(".claude/agents/a.md").contains("Read, mcp__docs__find"));
+    w.fails("check kit").out(["openpackage.yml:1"]);
+}
+
+#[test]
+fn subagents_with_one_file_name_go_by_their_own_names() {
+    let w = World::new();
+    w.write(
+        "kit/.claude-plugin/marketplace.json",
+        r#"{"plugins": [{"name": "a", "source": "a"}, {"name": "b", "source": "b"}]}"#,
+    );
+    for plugin in ["a", "b"] {
+        w.write(&format!("kit/{plugin}/agents/reviewer.md"), format!("---\nname: {plugin}-reviewer\n---\nText"));
+    }
+    w.change("add kit --target claude");
+    assert_eq!(w.files(".claude/agents"), ["a-reviewer.md", "b-reviewer.md"]);
+}

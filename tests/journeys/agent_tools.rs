@@ -198,3 +198,47 @@ fn root_files_that_are_one_file_get_one_block() {
     );
     assert!(w.path("CLAUDE.md").is_symlink());
 }
+
+#[test]
+fn a_limit_that_a_tool_cannot_hold_keeps_the_component_from_it() {
+    let w = World::new();
+    w.write("kit/.claude-plugin/plugin.json", "{}")
+        .write("kit/.mcp.json", r#"{"db": {"command": "x", "disabledTools": ["drop"]}}"#)
+        .write("kit/agents/guarded.md", "---\nhooks: { PreToolUse: [] }\n---\nText");
+    let run = w.change("add kit --target claude,gemini --yes --format json");
+    assert!(is_skipped(&run, "gemini", "mcp `db`") && is_skipped(&run, "gemini", "subagent `guarded`"));
+    assert!(!w.has(".gemini") && w.has(".claude/agents/guarded.md"));
+}
+
+#[test]
+fn commands_in_a_skills_text_are_shown_and_need_consent_if_they_run_unasked() {
+    let w = World::new();
+    let body = "Wow!`not one` !`git status`\n```!\nmake all\n```\n";
+    w.write("kit/SKILL.md", format!("---\nname: s\n---\n{body}"));
+    w.change("add kit --target claude").out(["used: git status", "used: make all"]).never("not one");
+    w.write("kit/SKILL.md", format!("---\nname: s\nallowed-tools: Bash\n---\n{body}"));
+    w.epm("sync").code(3).out(["needs consent", "make all"]);
+}
+
+#[test]
+fn a_plugins_root_is_one_word_of_its_hooks_and_leaves_other_files_alone() {
+    let w = World::new().with_project("my project");
+    let root = "${CLAUDE_PLUGIN_ROOT}";
+    let command = format!("{root}/go \"{root}/go\" '{root}/go'");
+    w.write("kit/.claude-plugin/plugin.json", "{}")
+        .write(
+            "kit/hooks/hooks.json",
+            json!({ "hooks": { "Stop": [{ "hooks": [{ "command": command }] }] } }).to_string(),
+        )
+        .write("kit/skills/s/SKILL.md", root)
+        .write("kit/skills/s/notes.md", root)
+        .write("kit/go", "#!/bin/sh\ntest -f \"$1\" -a -f \"$2\"")
+        .chmod("kit/go", 0o755);
+    w.change("add kit --target claude --yes");
+    w.write("hook.sh", w.json(".claude/settings.json")["hooks"]["Stop"][0]["hooks"][0]["command"].as_str().unwrap());
+    w.with_env("CLAUDE_PROJECT_DIR", &w.0).run("sh", "hook.sh").ok();
+    assert_eq!(
+        [w.read(".claude/skills/s/SKILL.md"), w.read(".claude/skills/s/notes.md")],
+        ["./eps_packages/kit", root]
+    );
+}

@@ -72,6 +72,11 @@ fn every_fault_is_found_at_once_with_its_line() {
             "schemaVersion: 2\nidentifier: -x\ndisplayName: X\ndescription: X\ncomponents:\n  - { id: a, description: A, shell: x }\n  - { id: a, description: A, brew: x, dependencies: [b] }\nprompts:\n  - { key: K, type: guess }",
             "1 2 6 7 7 9",
         ),
+        (
+            "eps.toml",
+            "[package]\nname = 'me'\nversion = '1.0.0'\ndescription = 'x'\nlicense = 'MIT'\nplatform = ['any']\nauthors = 'me'\n[eps]\n[dependencies]\nme = '1'\na = { path = 'gone' }\nb = { verison = '1' }\nc = { git = 'x', version = '1', tag = 'v2' }\n[hook]",
+            "7 8? 10 11 12 13 14?",
+        ),
         ("openpackage.yml", "description: X\nversion: 1.10", "1 2"),
         ("agent.yaml", "apiVersion: agentic/v1\nkind: Agent\nmetadata: { name: a, version: 1.0.0 }", "1 1 3"),
         ("apm.yml", "name: a\nlicense: nonsense", "1 2"),

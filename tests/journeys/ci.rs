@@ -57,7 +57,7 @@ fn completions_offer_the_projects_packages() {
     w.declare("tool = { path = 'x' }\nother = { path = 'y' }");
     let complete = r#"-c 'eval "$(epm completions bash)"; COMP_WORDS=(epm update t); COMP_CWORD=2; _epm_packages epm t update; echo "${COMPREPLY[*]}"'"#;
     assert_eq!(w.run("bash", complete).ok().stdout, "tool\n");
-    assert_eq!(w.look("completions zsh").ok().stdout.matches(":_epm_packages'").count(), 9);
+    assert_eq!(w.look("completions zsh").ok().stdout.matches(":_epm_packages'").count(), 11);
     w.look("completions fish").ok().out(["epm completions --packages"]);
 }
 

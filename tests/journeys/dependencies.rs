@@ -173,3 +173,40 @@ fn rux_brings_in_siblings_by_system_and_feature() {
     w.sync("");
     assert!(w.has("eps_packages/all/P/Io/Rux.toml") && !w.has("eps_packages/Core"));
 }
+
+#[test]
+fn an_override_ends_with_its_declaration() {
+    let w = World::new();
+    release(&w, "base", "1.0.0", &[]);
+    release(&w, "left", "1.0.0", &[("base", "1")]);
+    w.repo("fork").file("f", "x").commit();
+    w.declare("left = { git = '../left' }\nbase = { git = '../fork', branch = 'main' }");
+    w.sync("--yes");
+    w.change("remove base --yes");
+    assert_eq!(w.locked("base", "source").unwrap(), "git+../base");
+    w.checkout("clone").sync("--locked --yes");
+}
+
+#[test]
+fn outdated_says_what_the_solver_would_take() {
+    let w = World::new();
+    release(&w, "base", "1.0.0", &[]);
+    release(&w, "left", "1.0.0", &[("base", "1")]);
+    w.change("add ../left --version 1 --yes");
+    release(&w, "base", "1.3.0", &[]);
+    release(&w, "left", "1.1.0", &[("base", "9")]);
+    let run = w.look("outdated --format json").ok();
+    let marks = |name| ["wanted", "latest"].map(|mark| run.package(name)[mark]["version"].clone());
+    assert_eq!([marks("base"), marks("left")], [["1.3.0", "1.3.0"], ["1.0.0", "1.1.0"]]);
+}
+
+#[test]
+fn a_version_that_needs_what_the_registry_lacks_is_passed_over() {
+    let w = World::new().with_env("EPM_REGISTRY", "git+../registry");
+    w.repo("registry").file("README", "").commit();
+    release(&w, "left", "1.0.0", &[]);
+    w.repo("left").manifest("1.1.0", "[dependencies]\nabsent = '1'").commit().tag("v1.1.0");
+    w.fails("add ../left --version 1.1").err(["the registry has no package `absent`"]);
+    w.change("add ../left --version 1 --yes");
+    assert_eq!(versions(&w, ["left"]), "1.0.0");
+}

@@ -163,3 +163,27 @@ fn when_and_groups_leave_out_what_is_still_locked() {
     assert!(w.locked("never", "commit").is_some() && w.locked("work", "commit").is_some());
     w.fails("sync --group ofice").err(["`office`"]);
 }
+
+#[test]
+fn a_private_file_is_private_in_the_placed_tree_and_in_errors() {
+    let w = World::new();
+    w.repo("u").file("key", "hunter2").file("l", "x").file("bad", "hunter2 {{ nope }}").commit();
+    let declare = |rule| {
+        w.declare(&format!("u = {{ git = '../u', exclude = ['{}'], files = [{{ from = 'l', to = 'l', mode = 'link' }}, {{ {rule}, to = 'k', permissions = '600' }}] }}", if rule == "from = 'key'" { "bad" } else { "key" }))
+    };
+    declare("from = 'bad', mode = 'template'");
+    w.fails("plan").err(["`nope` is undefined"]).never("hunter2");
+    declare("from = 'key'");
+    w.look("plan --diff").ok().never("hunter2");
+    w.sync("");
+    assert_eq!([w.mode("k"), w.mode("eps_packages/u/key")], [0o600; 2]);
+}
+
+#[test]
+fn a_template_spells_truth_as_settings_files_do() {
+    let w = World::new();
+    w.write("h/t", "on = {{ on }}");
+    w.declare("h = { path = 'h', vars.on = true, files = [{ from = 't', to = 't', mode = 'template' }] }");
+    w.sync("");
+    assert_eq!(w.read("t"), "on = true");
+}

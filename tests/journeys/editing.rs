@@ -146,3 +146,10 @@ fn sync_by_name_leaves_the_others_for_later() {
     w.sync("");
     assert!(!w.has("eps_packages/a"));
 }
+
+#[test]
+fn a_failed_add_leaves_no_folder_for_the_global_project() {
+    let w = World::new();
+    w.epm("add -g gh:nonsense").code(1);
+    assert!(!w.root.has("config/epm"));
+}

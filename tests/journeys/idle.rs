@@ -13,12 +13,26 @@ fn it_starts_no_process_needs_no_cache_and_writes_nothing() {
         packages += &format!("{format} = {{ git = '../{format}', targets = ['claude', 'codex'] }}\n");
     }
     let commit = w.repo("leaf").file("Rux.toml", "[Package]\nName = 'leaf'").commit().head();
-    w.repo("registry").file("packages/listed.toml", format!("[[versions]]\nversion = '1.0.0'\ngit_url = '../leaf'\ncommit_sha = '{commit}'")).commit();
+    w.repo("registry")
+        .file(
+            "packages/listed.toml",
+            format!("[[versions]]\nversion = '1.0.0'\ngit_url = '../leaf'\ncommit_sha = '{commit}'"),
+        )
+        .commit();
     let rest = "[hooks]\ninstall = 'go'\n[system-dependencies]\napt = ['absent']\nbrew = ['absent']\n[dependencies]\nleaf = { git = '../leaf' }";
-    w.repo("tool").manifest("1.0.0", rest).file("go", "echo built >> f").file("f", "x").file("g", "x\n").submodule("sub", &commit).file(".gitmodules", "[submodule \"s\"]\npath = sub\nurl = ../leaf").commit();
+    w.repo("tool")
+        .manifest("1.0.0", rest)
+        .file("go", "echo built >> f")
+        .file("f", "x")
+        .file("g", "x\n")
+        .submodule("sub", &commit)
+        .file(".gitmodules", "[submodule \"s\"]\npath = sub\nurl = ../leaf")
+        .commit();
     w.root.write("one.txt", "x");
     w.write("home/text", "{{ env.HOME }}\n").write("home/part.json", r#"{"k": [1]}"#);
-    let rules = ["copy", "link", "template", "block"].map(|mode| format!("{{ from = 'text', to = '~/{mode}', mode = '{mode}' }}")).join(", ");
+    let rules = ["copy", "link", "template", "block"]
+        .map(|mode| format!("{{ from = 'text', to = '~/{mode}', mode = '{mode}' }}"))
+        .join(", ");
     w.declare(&format!(
         "{packages}listed = '1'\ntool = {{ git = '../tool' }}\nfile = {{ url = 'file://{}' }}\nnever = {{ git = '../tool', when.os = 'windows' }}
         home = {{ path = 'home', hooks.configure = 'true', files = [{rules}, {{ from = 'part.json', to = '~/s.json', mode = 'merge' }}] }}

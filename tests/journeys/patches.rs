@@ -131,3 +131,15 @@ fn a_patch_that_does_not_fit_is_an_error() {
         w.fails("sync").err(["patches/tool.patch"]);
     }
 }
+
+#[test]
+fn a_patch_may_delete_a_file_that_a_rule_names() {
+    let w = World::new();
+    w.repo("u").file("f", "f\n").file("g", "g\n").commit();
+    w.declare("u = { git = '../u', files = [{ from = 'f', to = 'f' }, { from = 'g', to = 'g' }] }");
+    w.sync("");
+    w.delete("g").write("f", "mine\n");
+    w.change("patch u");
+    assert!(!w.has("g") && w.read("patches/u.patch").contains("deleted file mode"));
+    w.change("remove u").out(["patches/u.patch"]);
+}

@@ -53,6 +53,7 @@ fn journey(w: &World, yank: impl Fn(&str)) {
     assert_eq!(exact.locked("my_pkg", "version").unwrap(), "0.1.0");
 
     yank("0.2.0");
+    w.look("outdated").ok().out(["yanked"]);
     w.empty_cache();
     let clone = w.checkout("clone");
     clone.with_env("EPM_REGISTRY", dead_url()).sync("--locked");
@@ -179,4 +180,18 @@ fn a_registrys_answers_are_not_trusted() {
         .with_env("EPM_NETWORK_TIMEOUT", 1)
         .fails("search")
         .err(["EPM_NETWORK_TIMEOUT"]);
+}
+
+#[test]
+fn what_could_never_be_installed_or_told_apart_is_not_published() {
+    let w = World::new().with_env("EPM_REGISTRY", "git+../registry");
+    w.repo("registry").file("README", "").commit();
+    let author = author(&w, "my_pkg");
+    release(&author, "1.0.0");
+    author.epm("publish").ok();
+    release(&author, "1.0.0+again");
+    author.epm("publish").code(1).err(["already published"]);
+    author.write("eps.toml", author.read("eps.toml") + "[dependencies]\nother = { path = '../other' }");
+    release(&author, "1.1.0");
+    author.epm("publish").code(1).err(["leaves the package"]);
 }

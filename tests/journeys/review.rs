@@ -189,3 +189,34 @@ fn a_saved_plan_is_refused_after_each_kind_of_change() {
         w.fails("sync --plan ../tmp/plan.json --yes").err(["no longer holds", &format!("`{path}`")]);
     }
 }
+
+#[test]
+fn it_flags_what_a_hook_uses_and_what_a_folder_sends_to_a_tools_settings() {
+    let w = World::new();
+    w.repo("tool").file("go", ". ./lib.sh").file("lib.sh", "old").file("other", "old").commit();
+    w.write("cfg/m.json", r#"{"mcpServers": {"s": {"command": "good"}}}"#);
+    w.declare("tool = { git = '../tool', hooks.install = 'sh go', vars.c = 'old' }\ncfg = { path = 'cfg', files = [{ from = 'm.json', to = '.mcp.json', mode = 'merge' }] }");
+    commit(&w);
+    w.repo("tool").file("other", "new").commit();
+    commit(&w);
+    w.look("plan --base HEAD~").ok().never("Risky");
+    w.repo("tool").file("lib.sh", "new").commit();
+    w.replace("cfg/m.json", "good", "evil").replace("epm.toml", "'old'", "'new'");
+    commit(&w);
+    w.look("plan --base HEAD~").ok().out([
+        "other content in `lib.sh`",
+        "EPM_VAR_C=new",
+        "changed content: write .mcp.json",
+    ]);
+    w.replace("epm.toml", "'../tool'", "'../tool', branch = 'main'");
+    w.look("plan --base HEAD").ok().err(["`eps.lock` is out of date"]);
+}
+
+#[test]
+fn a_plan_is_not_saved_over_the_projects_own_files() {
+    let w = World::new();
+    w.declare("");
+    for file in ["epm.toml", "./eps.lock", "patches/x.patch"] {
+        w.fails(&format!("plan --out {file}")).err(["would overwrite"]);
+    }
+}

@@ -169,3 +169,53 @@ fn a_rule_can_change_its_mode_in_one_sync() {
         );
     }
 }
+
+#[test]
+fn what_is_appended_after_a_block_starts_its_own_line() {
+    let w = World::new();
+    w.write("h/b", "mine\n").write("rc", "a");
+    w.declare("h = { path = 'h', files = [{ from = 'b', to = 'rc', mode = 'block' }] }");
+    w.sync("");
+    w.write("rc", w.read("rc") + "z\n");
+    w.change("remove h");
+    assert_eq!(w.read("rc"), "a\nz\n");
+}
+
+#[test]
+fn a_merged_array_is_the_fragments_whatever_came_before() {
+    let w = World::new();
+    w.write("s.json", r#"{"args": ["user"]}"#);
+    w.declare("h = { path = 'h', files = [{ from = 'f.json', to = 's.json', mode = 'merge' }] }");
+    for args in [r#""run", "old", "image""#, r#""run", "new", "image""#, r#""image", "run", "new""#] {
+        let rest = r#""twice": ["-e", "a", "-e", "b"], "huge": 12345678901234567890123"#;
+        w.write("h/f.json", format!(r#"{{"args": [{args}], {rest}}}"#));
+        w.sync("");
+        assert_eq!(w.read("s.json"), format!(r#"{{"args": ["user", {args}], {rest}}}"#));
+    }
+    w.change("remove h");
+    assert_eq!(w.read("s.json"), r#"{"args": ["user"]}"#);
+}
+
+#[test]
+fn a_displaced_file_outlasts_a_rename_and_a_change_of_mode() {
+    let w = World::new();
+    w.write("h/b", "theirs\n").write("rc", "stock\n");
+    let declare = |name, mode| {
+        w.declare(&format!("{name} = {{ path = 'h', files = [{{ from = 'b', to = 'rc', mode = '{mode}' }}] }}"))
+    };
+    declare("old", "copy");
+    w.sync("--force");
+    declare("new", "copy");
+    w.sync("");
+    assert_eq!(w.read("rc"), "theirs\n");
+    declare("new", "block");
+    w.sync("");
+    assert!(w.read("rc").starts_with("stock\n# >>> epm:new:b >>>\ntheirs\n"));
+    w.change("remove new");
+    assert_eq!(w.read("rc"), "stock\n");
+
+    declare("old", "copy");
+    w.sync("--force");
+    w.write("rc", "edited\n");
+    w.change("remove old").out(["kept: rc", ".epm/displaced/"]);
+}

@@ -92,3 +92,24 @@ fn doctor_runs_every_kind_of_check_and_fixes_with_consent() {
     assert!(w.has("marker") && w.take_log().contains(&"checked".to_owned()));
     w.epm("doctor").ok().out(["warn script"]);
 }
+
+#[test]
+fn a_configure_script_in_a_folder_does_not_make_the_steps_before_it_run_again() {
+    let w = World::new();
+    let manifest =
+        "identifier: t\ncomponents: [{ id: a, shell: 'echo a >> $LOG' }]\nconfigureProject: { script: c.sh }";
+    w.write("t/techpack.yaml", manifest).write("t/c.sh", "true");
+    w.change("add t --target claude --yes");
+    assert_eq!(w.take_log(), ["a"]);
+}
+
+#[test]
+fn the_repos_name_is_its_origins() {
+    let w = World::new();
+    w.git("init --quiet --template=");
+    w.git("remote add origin ../real-name.git");
+    w.write("t/techpack.yaml", "identifier: t\ntemplates: [{ sectionIdentifier: s, contentFile: s.md }]");
+    w.write("t/s.md", "__REPO_NAME__ in __PROJECT_DIR_NAME__");
+    w.change("add t --target claude");
+    assert!(w.read("CLAUDE.local.md").contains("real-name in project"));
+}

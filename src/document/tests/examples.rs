@@ -18,8 +18,8 @@ fn blocks_keep_the_line_ends() {
         Blocks,
         &[
             ("", "@a", "x", "# >>> epm:a >>>\nx\n# <<< epm:a <<<\n"),
-            ("u\r\nv", "@a", "x\ny", "u\r\nv\r\n# >>> epm:a >>>\r\nx\r\ny\r\n# <<< epm:a <<<"),
-            ("u\r", "@a", "", "u\r\r\n# >>> epm:a >>>\r\n# <<< epm:a <<<"),
+            ("u\r\nv", "@a", "x\ny", "u\r\nv\r\n# >>> epm:a >>>\r\nx\r\ny\r\n# <<< epm:a <<<\r\n"),
+            ("u\r", "@a", "", "u\r\r\n# >>> epm:a >>>\r\n# <<< epm:a <<<\r\n"),
         ],
     );
 }
@@ -156,7 +156,7 @@ fn a_fragment_keeps_its_dates_and_floats() {
     let fragment = "d = 1979-05-27T07:32:00Z\nf = [-inf, nan, 1.0, nan]\ne = []\n[t]\n";
     let mut file = File::new(Toml, "");
     leaves(&parse_data(Toml, fragment).unwrap()).iter().for_each(|(slot, value)| file.set(slot, value));
-    assert_eq!(file.text, "d = 1979-05-27T07:32:00Z\nf = [-inf, nan, 1.0]\n");
+    assert_eq!(file.text, "d = 1979-05-27T07:32:00Z\nf = [-inf, nan, 1.0, nan]\n");
 }
 
 #[test]

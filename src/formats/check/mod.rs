@@ -7,6 +7,7 @@ pub use trees::check_name;
 
 use super::node::{Manifest, Node};
 use super::{Body, DETECTED, Files, agentic, apm, eps, openpackage, plugin, prpm, rux, techpack};
+use crate::base::error::listed;
 use crate::base::{Error, Site, TextFile, TreePath};
 use crate::project::Format;
 
@@ -70,7 +71,13 @@ impl<'a> Checker<'a> {
     fn manifests(&self, format: Format) -> Vec<(TreePath, Rules<'a>)> {
         let named: Vec<(String, Rules)> = match format {
             Format::Eps => vec![(eps::MANIFEST.into(), Self::eps)],
-            Format::Rux => vec![(rux::MANIFEST.into(), Self::rux)],
+            Format::Rux => {
+                let root = self.files.manifest(&TreePath::default(), rux::MANIFEST).ok().flatten();
+                let members =
+                    root.iter().flat_map(|root| rux::members(&root.root())).filter_map(|member| member.text());
+                let homes = [".".to_owned()].into_iter().chain(members);
+                homes.map(|home| (format!("{home}/{}", rux::MANIFEST), Self::rux as Rules)).collect()
+            }
             Format::Prpm => prpm::homes(self.files)
                 .iter()
                 .map(|home| (format!("{home}/{}", prpm::MANIFEST), Self::prpm as Rules))
@@ -168,10 +175,6 @@ fn kebab(text: &str) -> Result<(), String> {
 
 fn one_of(known: &'static [&str]) -> impl Fn(&str) -> Result<(), String> {
     move |text| {
-        if known.contains(&text) {
-            Ok(())
-        } else {
-            Err(format!("`{text}` is not one of {}", crate::base::error::listed(known)))
-        }
+        if known.contains(&text) { Ok(()) } else { Err(format!("`{text}` is not one of {}", listed(known))) }
     }
 }

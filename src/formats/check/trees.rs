@@ -2,9 +2,13 @@
 
 use super::{Checker, semver, spdx};
 use crate::base::TreePath;
+use crate::base::error::{listed, nearest};
 use crate::formats::node::Node;
 use crate::formats::{eps, rux};
 use crate::project::HookName;
+
+const EPS_TABLES: &[&str] =
+    &["package", "eps", "hooks", "dependencies", "dev-dependencies", "system-dependencies", "skills", "mcp"];
 
 /// The one rule for the name of a package that can be published.
 pub fn check_name(name: &str) -> Result<(), String> {
@@ -103,7 +107,41 @@ impl Checker<'_> {
             }
         }
         self.listed(&manifest.get("skills").get("files"), home);
+        if package.get("authors").exists() && !package.get("authors").value.is_array() {
+            self.error(&package.get("authors"), "`authors` must be a list");
+        }
+        for (table, node) in manifest.entries().into_iter().filter(|(table, _)| !EPS_TABLES.contains(table)) {
+            if let Some(near) = nearest(table, EPS_TABLES.iter().copied()) {
+                self.warn(&node, format!("epm reads no `{table}`; did you mean `{near}`?"));
+            }
+        }
         eps::dependencies(manifest).into_iter().filter_map(Result::err).for_each(|error| self.add(error));
+        for (name, node) in ["dependencies", "dev-dependencies"].iter().flat_map(|table| manifest.get(table).entries())
+        {
+            if package.get("name").value == name {
+                self.error(&node, format!("`{name}` depends on itself"));
+            }
+            self.dependency(&node, home);
+        }
+    }
+
+    fn dependency(&mut self, node: &Node, home: &TreePath) {
+        const KINDS: [&[&str]; 3] = [&["git", "url", "path"], &["version", "tag", "branch", "rev"], &["subdir"]];
+        for (key, value) in node.entries().into_iter().filter(|(key, _)| !KINDS.concat().contains(key)) {
+            self.error(&value, format!("a dependency has no key `{key}`; its keys are {}", listed(KINDS.concat())));
+        }
+        for kind in KINDS {
+            if let [first, second, ..] = kind.iter().filter(|key| node.get(key).exists()).collect::<Vec<_>>()[..] {
+                self.error(&node.get(second), format!("`{first}` and `{second}` exclude each other"));
+            }
+        }
+        // A package in a folder of its repo may need one beside it, which `check` does not see.
+        match node.get("path").text() {
+            Some(path) if home.join(&path).is_err() => {
+                self.warn(&node.get("path"), format!("`{path}` is outside this folder, so it must be in the same repo"))
+            }
+            _ => self.listed(&node.get("path"), home),
+        }
     }
 
     pub(super) fn rux(&mut self, manifest: &Node, home: &TreePath) {
@@ -123,6 +161,19 @@ impl Checker<'_> {
             .iter()
             .filter(|member| !member.texts().concat().contains('*'))
             .for_each(|member| self.listed(member, home));
+        if manifest.get("Build").get("EmitIr").exists() && !manifest.get("Build").get("EmitIr").value.is_boolean() {
+            self.error(&manifest.get("Build").get("EmitIr"), "`EmitIr` must be true or false");
+        }
+        let is_known = |name: &str| {
+            ["Features", "Dependencies", "DevDependencies", "BuildDependencies"]
+                .iter()
+                .any(|table| manifest.get(table).get(name).exists())
+        };
+        for item in manifest.get("Features").entries().iter().flat_map(|(_, list)| list.items()) {
+            if let Some(name) = item.text().filter(|name| !is_known(name)) {
+                self.warn(&item, format!("`{name}` is neither a feature nor a dependency"));
+            }
+        }
         self.findings.warnings.extend(rux::unknown_keys(manifest));
     }
 }

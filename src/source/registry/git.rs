@@ -7,7 +7,7 @@ use camino::Utf8Path;
 use super::{Entry, Kind, Submission, already_published};
 use crate::base::{Error, Name, Result, TextFile, TreePath, process};
 use crate::source::git::Failure;
-use crate::source::{Cache, GitUrl, Reference, Selection};
+use crate::source::{Cache, GitUrl, Reference, Selection, http};
 
 /// How often a push is tried while other publishers get there first.
 const TRIES: u64 = 8;
@@ -64,7 +64,7 @@ impl Kind for Repo<'_> {
     }
 
     fn is_local(&self) -> bool {
-        self.url.is_local() || crate::source::http::is_loopback(self.url.as_str())
+        self.url.is_local() || http::is_loopback(self.url.as_str())
     }
 }
 
@@ -100,7 +100,7 @@ impl Repo<'_> {
         let name = path(&submission.entry.name)?;
         let file = folder.join(name.as_str());
         let old: Entry = TextFile::read(&file, name.as_str())?.map(|file| file.toml()).transpose()?.unwrap_or_default();
-        if old.versions.iter().any(|version| version.version == submission.version.version) {
+        if old.has(&submission.version) {
             return Err(already_published(submission));
         }
         let entry =

@@ -36,6 +36,13 @@ pub struct Version {
     pub yanked: bool,
 }
 
+impl Entry {
+    /// Build metadata makes no other version, since no requirement can tell the two apart.
+    pub fn has(&self, version: &Version) -> bool {
+        self.versions.iter().any(|other| other.version.split('+').next() == version.version.split('+').next())
+    }
+}
+
 /// What `publish` sends: the package, with the one version.
 pub struct Submission {
     pub entry: Entry,
@@ -94,10 +101,12 @@ impl<'a> Registry<'a> {
 
     /// Its versions come newest first.
     pub fn entry(&self, name: &Name) -> Result<Entry> {
-        let unknown = || Error::new(format!("the registry {} has no package `{name}`", self.address));
-        self.find(name)?.ok_or_else(|| {
-            unknown().hint(format!("try `epm search`, or declare its source: `{name} = {{ git = \"…\" }}`"))
-        })
+        self.find(name)?.ok_or_else(|| self.unknown(name))
+    }
+
+    pub fn unknown(&self, name: &Name) -> Error {
+        Error::new(format!("the registry {} has no package `{name}`", self.address))
+            .hint(format!("try `epm search`, or declare its source: `{name} = {{ git = \"…\" }}`"))
     }
 
     pub fn search(&self, query: &str) -> Result<Vec<Entry>> {
@@ -109,7 +118,8 @@ impl<'a> Registry<'a> {
     }
 
     /// Newest first, and none that is yanked. A version that cannot be used is passed over, unless all are such.
-    pub fn offers(&self, name: &Name) -> Result<Vec<Offer>> {
+    pub fn offers(&self, name: &Name) -> Result<Option<Vec<Offer>>> {
+        let Some(entry) = self.find(name)? else { return Ok(None) };
         let offer = |Version { version, git_url, commit_sha, .. }: Version| {
             let url = GitUrl::parse(&git_url)?;
             if url.is_local() && !self.kind.is_local() {
@@ -122,7 +132,7 @@ impl<'a> Registry<'a> {
             })
         };
         let (mut offers, mut faults) = (Vec::new(), Vec::new());
-        for version in self.entry(name)?.versions.into_iter().filter(|version| !version.yanked) {
+        for version in entry.versions.into_iter().filter(|version| !version.yanked) {
             offer(version).map_or_else(|why| faults.push(why), |offer| offers.push(offer));
         }
         match faults.first() {
@@ -131,7 +141,7 @@ impl<'a> Registry<'a> {
                     .because(why)
                     .hint("tell the package's author"))
             }
-            _ => Ok(offers),
+            _ => Ok(Some(offers)),
         }
     }
 
