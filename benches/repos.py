@@ -6,8 +6,8 @@ import random
 import subprocess
 
 SKILLS, FILES, SIZE, COMMITS = 10, 10, 4096, 200
-# Each commit after the first changes one file, so the two tags differ in ten.
-TAGS = {"v1.0.0": COMMITS - 10, "v1.1.0": COMMITS}
+# Each commit after the first changes one file, so the two tags differ in all hundred.
+TAGS = {"v1.0.0": COMMITS // 2, "v1.1.0": COMMITS}
 WORDS = [hashlib.sha1(b"%d" % number).hexdigest()[: 2 + number % 8] for number in range(4000)]
 
 

@@ -44,7 +44,7 @@ class Epm(Tool):
 
 
 class Peru(Tool):
-    command = ["peru", "sync", "--quiet", "--jobs", "8", "--cache-dir", "cache"]
+    command = ["peru", "--cache-dir", "cache", "sync", "--quiet", "--jobs", "8"]
 
     def declare(self):
         modules = {f"git module {name}": {"url": f"{self.url}/{name}", "rev": tag} for name, tag in self.tags.items()}
@@ -64,7 +64,7 @@ class Vcs2l(Tool):
 
 
 class Sheldon(Tool):
-    command = ["sheldon", "--quiet", "--config-dir", ".", "--data-dir", "out", "lock"]
+    command = ["sheldon", "--quiet", "--config-dir", ".", "--data-dir", "out", "source"]
     has_cache = False
 
     def declare(self):

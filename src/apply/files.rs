@@ -16,6 +16,8 @@ use crate::state::{FileChange, Left, Seen, Stamp, Walker, Why};
 
 /// Files in one task: enough to pay for opening a repo, few enough to share a large package out.
 const BATCH: usize = 128;
+/// The same where files are replaced, which costs many times more each.
+const SMALL_BATCH: usize = 16;
 
 /// The changes that were made, by index, each with its file's new stamp.
 type Made = Vec<(usize, Option<Stamp>)>;
@@ -56,7 +58,7 @@ pub(super) fn write_all(run: &Run, changes: &[FileChange], needed: &Needed, hook
     {
         Some(Ok(Some(done))) => (done, Ok(())),
         Some(Err(error)) => (Vec::new(), Err(error)),
-        None | Some(Ok(None)) => changes.par_chunks(BATCH).map(one_by_one).reduce(|| (Vec::new(), Ok(())), join),
+        None | Some(Ok(None)) => changes.par_chunks(SMALL_BATCH).map(one_by_one).reduce(|| (Vec::new(), Ok(())), join),
     };
     groups.into_par_iter().map(group).reduce(|| (Vec::new(), Ok(())), join)
 }
@@ -133,6 +135,7 @@ pub(super) fn write(
         };
         match seen {
             Seen::Folder => folders::remove_empty(&path)?,
+            Seen::File(..) => {}
             _ => path.parent().map_or(Ok(()), fs_err::create_dir_all)?,
         }
         // The mode of a file that was private by its old claim is not the user's choice to keep.

@@ -16,7 +16,7 @@ use crate::base::process::Guard;
 use crate::base::ui::Ui;
 use crate::base::{Environment, Error, Hash, Result, Roots};
 use crate::claims::FileState;
-use crate::plan::observe;
+use crate::plan::Drift;
 use crate::source::{Cache, Origin};
 use crate::state::journal::{self, Intent, Journal};
 use crate::state::{Record, Step, Store, disk};
@@ -135,6 +135,6 @@ fn save(scene: Scene, record: &mut Record) -> Result<()> {
     let now = disk::outwait(stamps.iter().map(|stamp| **stamp));
     stamps.into_iter().for_each(|stamp| *stamp = stamp.filter(|stamp| stamp.is_trusted_at(now)));
     // A file that cannot be read goes without, and the next run says why.
-    let _ = observe::stamp(scene.roots, record);
+    Drift::of_unstamped(scene.roots, record).unwrap_or_default().refresh(record);
     scene.store.save(record, scene.ui)
 }

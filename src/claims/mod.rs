@@ -31,7 +31,7 @@ pub fn fingerprint(machine: &Machine, project: &Project, pinned: &Pinned) -> Has
     let declaration = &pinned.declaration;
     let folder = pinned.loaded.as_ref().filter(|loaded| loaded.folder.is_some()).map(|loaded| loaded.hash);
     let conditions: Vec<bool> = declaration.rules().map(|(rule, _)| rule.when.holds(machine.env)).collect();
-    let place = (&machine.roots.project, &machine.roots.home, &machine.env.host, platform());
+    let place = (machine.roots.project.as_str(), machine.roots.home.as_str(), &machine.env.host, platform());
     let wish = (
         &declaration.keys,
         &project.settings,

@@ -20,7 +20,7 @@ pub fn doctor(launch: &Launch, fix: bool, manner: Manner) -> Result<(Health, Vec
         let project = session.project.clone();
         errors = session.sync(&project, &Wish::default(), manner)?.errors;
     }
-    let mut session = Session::open(launch, Access::Read)?;
+    let session = Session::open(launch, Access::Read)?;
     let (mut checks, mut examiners) = (Vec::new(), Vec::new());
     for listed in session.list()?.packages.into_iter().filter(|listed| listed.state != State::LeftOut) {
         let read = session.as_placed(&listed.name).ok().map(|pinned| {

@@ -5,7 +5,7 @@ use crate::base::{Error, Name, Place, Result};
 use crate::claims::{Claims, FileState};
 use crate::document::Slot;
 use crate::lockfile::Pin;
-use crate::plan::observe;
+use crate::plan::{Drift, observe};
 use crate::report::inventory::{Edits, LocalEdit, Owner, Owners};
 use crate::report::{count, diff};
 use crate::resolve::Pinned;
@@ -67,7 +67,7 @@ impl Session {
     pub fn diff(&mut self, names: &[Name]) -> Result<Edits> {
         self.check_names(&self.project, names)?;
         self.assume_baseline();
-        let drift = observe::drift(&self.workspace.roots, &mut self.record)?;
+        let drift = Drift::find(&self.workspace.roots, &self.record)?;
         let mut edits = Vec::new();
         for (name, installed) in self
             .record

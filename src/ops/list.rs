@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use super::Session;
 use crate::base::{Name, Result};
 use crate::claims;
-use crate::plan::observe;
+use crate::plan::Drift;
 use crate::project::Source;
 use crate::report::inventory::{List, Listed, State};
 use crate::resolve::{Pinned, edges};
@@ -13,8 +13,8 @@ use crate::state::{Installed, Seen, Walker};
 
 impl Session {
     /// Never starts git, so a package that would need it is simply not synced.
-    pub fn list(&mut self) -> Result<List> {
-        let drift = observe::drift(&self.workspace.roots, &mut self.record)?;
+    pub fn list(&self) -> Result<List> {
+        let drift = Drift::find(&self.workspace.roots, &self.record)?;
         let locked = edges::as_locked(&self.project, &self.lockfile);
         let active = self.active(&self.project, &locked, &self.record.groups);
         let names: BTreeSet<&Name> =

@@ -15,7 +15,7 @@ use crate::base::{Error, Hash, Name, Result, TextFile};
 use crate::claims::collisions::{self, Stake};
 use crate::claims::{self, Claims, Note};
 use crate::lockfile::{self, Lockfile, Pin};
-use crate::plan::{self, Disk, Plan, observe};
+use crate::plan::{self, Disk, Drift, Plan, observe};
 use crate::project::{self, Project};
 use crate::resolve::{Pinned, Resolution, Resolver, Update};
 use crate::state::Step;
@@ -66,22 +66,25 @@ impl Session {
             if let Update::Only(names) = &wish.update { names.iter().cloned().collect() } else { Vec::new() };
         self.check_names(project, &[&wish.names[..], &updated].concat())?;
         let groups = self.groups(project, wish)?;
-        let drift = if wish.is_lock_only {
-            observe::Drift::default()
-        } else {
-            observe::drift(&self.workspace.roots, &mut self.record)?
-        };
         let (ui, jobs) = (self.workspace.ui(), self.workspace.launch.jobs);
 
+        let mut drift = Ok(Drift::default());
         let (resolution, order, claims, baseline) = self.with_lens(Lens { asking, folders: None }, |reader| {
-            let resolution = self.resolver(reader, project, wish).resolve()?;
+            // The disk is looked at while pinning waits on the network.
+            let resolution = rayon::in_place_scope(|pool| {
+                if !wish.is_lock_only {
+                    pool.spawn(|_| drift = Drift::find(&self.workspace.roots, &self.record));
+                }
+                self.resolver(reader, project, wish).resolve()
+            })?;
+            let drifted = &drift.as_ref().map_err(Error::clone)?.packages;
             let order = claims::order::of(&resolution)?;
             let is_chosen = chooser(&resolution, wish);
             let active = self.active(project, &resolution, &groups);
-            let (settled, open): (Vec<&Pinned>, Vec<&Pinned>) =
-                active.iter().filter_map(|name| resolution.get(name)).partition(|pinned| {
-                    !drift.packages.contains(&pinned.pin.name) && self.is_settled(reader, project, pinned)
-                });
+            let (settled, open): (Vec<&Pinned>, Vec<&Pinned>) = active
+                .iter()
+                .filter_map(|name| resolution.get(name))
+                .partition(|pinned| !drifted.contains(&pinned.pin.name) && self.is_settled(reader, project, pinned));
             let open: Vec<&Pinned> = open.into_iter().filter(|pinned| is_chosen(&pinned.pin.name)).collect();
             let read = ui.each("Reading", jobs, &open, |pinned| self.read(reader, project, pinned, wish))?;
             let mut claims: BTreeMap<_, _> =
@@ -103,7 +106,8 @@ impl Session {
             self.workspace.cache.remember(&self.workspace.roots.project);
         }
         let vouched = voucher(project, resolution.values().map(|pinned| &pinned.pin));
-        let has_refreshed = drift.has_refreshed | (std::mem::replace(&mut self.record.vouched, vouched) != vouched);
+        let has_refreshed =
+            drift?.refresh(&mut self.record) | (std::mem::replace(&mut self.record.vouched, vouched) != vouched);
         let has_baseline = baseline.merge_into(&mut self.record);
         let lockfile = self.lockfile.rewritten(&resolution.values().map(|pinned| &pinned.pin).collect::<Vec<_>>())?;
         Ok(Prepared {

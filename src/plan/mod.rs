@@ -1,7 +1,8 @@
-//! Claims, the record and the disk, to an action graph. `observe` reads the disk into a value;
-//! everything else here is a pure function of its inputs.
+//! Claims, the record and the disk, to an action graph. `drift` and `observe` read the disk into
+//! values; everything else here is a pure function of its inputs.
 
 pub mod compare;
+mod drift;
 mod files;
 mod graph;
 mod hooks;
@@ -15,6 +16,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use petgraph::graph::DiGraph;
 
+pub use drift::Drift;
 pub use observe::Disk;
 pub use planner::plan;
 

@@ -1,17 +1,14 @@
-//! Reads what the planner needs of the disk. This is the only file of `plan/` that touches it.
+//! Reads what the planner needs of the disk into a value.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use rayon::prelude::*;
 
-use crate::base::{Context, Error, Hash, Name, Place, Result, Roots, TextFile, files};
+use crate::base::{Context, Error, Hash, Name, Place, Result, Roots, TextFile};
 use crate::claims::Claims;
 use crate::document::{Document, Syntax, SyntaxError};
 use crate::source::{Content, Entry, Kind};
-use crate::state::{Installed, Placed, Record, Seen, Shared, Stamp, Store, Walker, disk};
-
-/// Fewer files than this are not worth a thread.
-const BATCH: usize = 256;
+use crate::state::{Record, Seen, Store, Walker};
 
 #[derive(Debug, Default)]
 pub struct Disk {
@@ -27,78 +24,6 @@ impl Disk {
     pub fn at(&self, place: &Place) -> &Seen {
         self.places.get(place).unwrap_or(&Seen::Absent)
     }
-}
-
-#[derive(Debug, Default)]
-pub struct Drift {
-    /// Packages with a file or a part that is not as epm left it.
-    pub packages: BTreeSet<Name>,
-    /// Whether a stamp in the record was brought up to date.
-    pub has_refreshed: bool,
-}
-
-/// Compares the record with the disk. With no stamp out of date, this opens no file.
-pub fn drift(roots: &Roots, record: &mut Record) -> Result<Drift> {
-    compare(roots, record, |_| true)
-}
-
-/// Gives a stamp to whatever is intact and has none.
-pub fn stamp(roots: &Roots, record: &mut Record) -> Result<()> {
-    compare(roots, record, Option::is_none).map(drop)
-}
-
-fn compare(roots: &Roots, record: &mut Record, chosen: fn(&Option<Stamp>) -> bool) -> Result<Drift> {
-    let check = |(name, installed): (&Name, &mut Installed)| {
-        let mut files: Vec<_> = installed.files.iter_mut().filter(|(_, placed)| chosen(&placed.stamp)).collect();
-        let batch = |batch: &mut [(&Place, &mut Placed)]| {
-            let (mut walker, mut is_intact, mut has_refreshed) = (Walker::new(roots), true, false);
-            for (place, placed) in batch {
-                if placed.stamp.is_some() && walker.stat(place)?.ok() == placed.stamp {
-                    continue;
-                }
-                match walker.look(place, None)? {
-                    seen if !placed.is_intact(seen.state()) => is_intact = false,
-                    Seen::File(_, stamp @ Some(_)) => (placed.stamp, has_refreshed) = (stamp, true),
-                    _ => {}
-                }
-            }
-            Ok((is_intact, has_refreshed))
-        };
-        let both = |a: (bool, bool), b: (bool, bool)| Result::Ok((a.0 && b.0, a.1 || b.1));
-        files.par_chunks_mut(BATCH).map(batch).try_reduce(|| (true, false), both).map(|result| (name.clone(), result))
-    };
-    let mut drift = Drift::default();
-    for (name, (is_intact, has_refreshed)) in record.packages.par_iter_mut().map(check).collect::<Result<Vec<_>>>()? {
-        drift.packages.extend((!is_intact).then_some(name));
-        drift.has_refreshed |= has_refreshed;
-    }
-    for (place, shared) in record.shared.iter_mut().filter(|(_, shared)| chosen(&shared.stamp)) {
-        check_shared(roots, place, shared, &mut drift)?;
-    }
-    Ok(drift)
-}
-
-fn check_shared(roots: &Roots, place: &Place, shared: &mut Shared, drift: &mut Drift) -> Result<()> {
-    let before = disk::now();
-    let stamp = Walker::new(roots).stat(place)?.ok();
-    if stamp.is_some() && stamp == shared.stamp {
-        return Ok(());
-    }
-    // A file that cannot be read is drift here; planning says why.
-    let document = stamp.and_then(|_| read(roots, place, shared.syntax).ok()?).map(|(_, document)| document);
-    let is_exposed = stamp.is_some_and(|stamp| !files::is_private(stamp.permissions()));
-    let mut is_intact = true;
-    for (slot, part) in shared.parts.iter().filter(|(_, part)| !part.is_holder) {
-        let is_there = document.as_ref().is_some_and(|document| document.holds(slot, Some(&part.value)));
-        if !is_there || (part.is_private && is_exposed) {
-            is_intact = false;
-            drift.packages.extend(part.owners.iter().cloned());
-        }
-    }
-    if is_intact && stamp.is_some_and(|stamp| stamp.is_trusted_at(before)) {
-        (shared.stamp, drift.has_refreshed) = (stamp, true);
-    }
-    Ok(())
 }
 
 /// A shared file. One that does not parse is an error, never an empty file.

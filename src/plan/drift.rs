@@ -1,0 +1,100 @@
+//! Compares the record with the disk. With no stamp out of date, this opens no file.
+
+use std::collections::BTreeSet;
+
+use rayon::prelude::*;
+
+use super::observe;
+use crate::base::{Name, Place, Result, Roots, files};
+use crate::state::{Installed, Placed, Record, Seen, Shared, Stamp, Walker, disk};
+
+/// Fewer files than this are not worth a thread.
+const BATCH: usize = 256;
+
+#[derive(Debug, Default)]
+pub struct Drift {
+    /// Packages with a file or a part that is not as epm left it.
+    pub packages: BTreeSet<Name>,
+    /// Files that are intact but have another stamp, with their package unless they are shared.
+    stamps: Vec<(Option<Name>, Place, Stamp)>,
+}
+
+impl Drift {
+    pub fn find(roots: &Roots, record: &Record) -> Result<Self> {
+        Self::among(roots, record, |_| true)
+    }
+
+    /// Looks only at what has no stamp.
+    pub fn of_unstamped(roots: &Roots, record: &Record) -> Result<Self> {
+        Self::among(roots, record, Option::is_none)
+    }
+
+    /// Brings the record's stamps up to date, and says whether any was not.
+    pub fn refresh(&self, record: &mut Record) -> bool {
+        for (package, place, stamp) in &self.stamps {
+            let stale = match package {
+                Some(name) => {
+                    record.packages.get_mut(name).and_then(|installed| Some(&mut installed.files.get_mut(place)?.stamp))
+                }
+                None => record.shared.get_mut(place).map(|shared| &mut shared.stamp),
+            };
+            stale.into_iter().for_each(|stale| *stale = Some(*stamp));
+        }
+        !self.stamps.is_empty()
+    }
+
+    fn among(roots: &Roots, record: &Record, chosen: fn(&Option<Stamp>) -> bool) -> Result<Self> {
+        let package = |(name, installed): (&Name, &Installed)| {
+            let files: Vec<_> = installed.files.iter().filter(|(_, placed)| chosen(&placed.stamp)).collect();
+            files
+                .par_chunks(BATCH)
+                .map(|batch| Self::of_files(roots, name, batch))
+                .try_reduce(Self::default, Self::join)
+        };
+        let shared = record.shared.par_iter().filter(|(_, shared)| chosen(&shared.stamp));
+        let shared = shared.map(|(place, shared)| Self::of_shared(roots, place, shared));
+        record.packages.par_iter().map(package).chain(shared).try_reduce(Self::default, Self::join)
+    }
+
+    fn join(mut self, other: Self) -> Result<Self> {
+        self.packages.extend(other.packages);
+        self.stamps.extend(other.stamps);
+        Ok(self)
+    }
+
+    fn of_files(roots: &Roots, name: &Name, files: &[(&Place, &Placed)]) -> Result<Self> {
+        let (mut drift, mut walker) = (Self::default(), Walker::new(roots));
+        for (place, placed) in files {
+            if placed.stamp.is_some() && walker.stat(place)?.ok() == placed.stamp {
+                continue;
+            }
+            match walker.survey(place, None)? {
+                seen if !placed.is_intact(seen.state()) => _ = drift.packages.insert(name.clone()),
+                Seen::File(_, Some(stamp)) => drift.stamps.push((Some(name.clone()), Place::clone(place), stamp)),
+                _ => {}
+            }
+        }
+        Ok(drift)
+    }
+
+    fn of_shared(roots: &Roots, place: &Place, shared: &Shared) -> Result<Self> {
+        let (mut drift, before) = (Self::default(), disk::now());
+        let stamp = Walker::new(roots).stat(place)?.ok();
+        if stamp.is_some() && stamp == shared.stamp {
+            return Ok(drift);
+        }
+        // A file that cannot be read is drift here; planning says why.
+        let document =
+            stamp.and_then(|_| observe::read(roots, place, shared.syntax).ok()?).map(|(_, document)| document);
+        let is_exposed = stamp.is_some_and(|stamp| !files::is_private(stamp.permissions()));
+        for (slot, part) in shared.parts.iter().filter(|(_, part)| !part.is_holder) {
+            let is_there = document.as_ref().is_some_and(|document| document.holds(slot, Some(&part.value)));
+            if !is_there || (part.is_private && is_exposed) {
+                drift.packages.extend(part.owners.iter().cloned());
+            }
+        }
+        let stamp = stamp.filter(|stamp| drift.packages.is_empty() && stamp.is_trusted_at(before));
+        drift.stamps.extend(stamp.map(|stamp| (None, place.clone(), stamp)));
+        Ok(drift)
+    }
+}
