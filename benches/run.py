@@ -121,7 +121,7 @@ class Bench:
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rounds", type=int, default=5, help="timed rounds of a slow case; a quick one gets three times as many")
+    parser.add_argument("--rounds", type=int, default=5, choices=range(1, 17), metavar="N", help="timed rounds of a cold case, up to 16; the others get three times as many")
     parser.add_argument("--quick", action="store_true", help="leave out the peers, the delay and the 500 repos")
     args = parser.parse_args()
     subprocess.run(["cargo", "build", "--release", "--locked"], cwd=HERE.parent, check=True)
@@ -155,7 +155,7 @@ def measure(bench, binary, names, args):
             subprocess.run([binary, "lock", "--quiet"], cwd=tool.folder, env=os.environ | tool.env, check=True)
     for case in CASES:
         running = far if "50 ms" in case else near
-        for round in range(1 + args.rounds * (1 if case.startswith("cold") or case == "warm" else 3) if running else 0):
+        for round in range(1 + args.rounds * (1 if case.startswith("cold") else 3) if running else 0):
             print(f"{case}, round {round}", file=sys.stderr)
             bench.baseline(case, running[0], round == 0)
             for tool in running:

@@ -53,20 +53,28 @@ pub(super) fn write_all(run: &Run, changes: &[FileChange], needed: &Needed, hook
         a.0.extend(b.0);
         (a.0, a.1.and(b.1))
     };
-    let group = |(folder, changes): (Option<Place>, Vec<(usize, &FileChange)>)| match folder
-        .map(|folder| build_aside(run, &folder, &changes))
+    let group = |walker: &mut Walker, (folder, changes): (Option<Place>, Vec<(usize, &FileChange)>)| match folder
+        .map(|folder| build_aside(run, walker, &folder, &changes))
     {
         Some(Ok(Some(done))) => (done, Ok(())),
         Some(Err(error)) => (Vec::new(), Err(error)),
         None | Some(Ok(None)) => changes.par_chunks(SMALL_BATCH).map(one_by_one).reduce(|| (Vec::new(), Ok(())), join),
     };
-    groups.into_par_iter().map(group).reduce(|| (Vec::new(), Ok(())), join)
+    // Small folders, such as skills, go together, or each thread would open the repo for a few files.
+    let together = BATCH * groups.len() / changes.len().max(1);
+    let groups = Vec::from_iter(groups).into_par_iter().with_min_len(together.max(1));
+    groups.map_init(|| Walker::new(run.scene.roots), group).reduce(|| (Vec::new(), Ok(())), join)
 }
 
 /// Builds a new folder under another name and renames it once. `None` if something has taken its place.
-fn build_aside(run: &Run, folder: &Place, changes: &[(usize, &FileChange)]) -> Result<Option<Made>> {
+fn build_aside(
+    run: &Run,
+    walker: &mut Walker,
+    folder: &Place,
+    changes: &[(usize, &FileChange)],
+) -> Result<Option<Made>> {
     let path = run.scene.roots.path(folder);
-    if Walker::new(run.scene.roots).stat(folder)? != Err(Seen::Absent) {
+    if walker.stat(folder)? != Err(Seen::Absent) {
         return Ok(None);
     }
     let aside = run.temporary_beside(&path);

@@ -94,7 +94,8 @@ impl Display for TreePath {
 /// Whether some file system takes `part` for `reserved`: they fold case, drop trailing dots and
 /// spaces, skip zero-width characters, and answer to short names.
 pub fn is_reserved(part: &str, reserved: &str) -> bool {
-    if !part.starts_with('.') && part.is_ascii() && !part.contains('~') {
+    let starts_alike = part.get(..reserved.len()).is_some_and(|start| start.eq_ignore_ascii_case(reserved));
+    if !starts_alike && part.is_ascii() && !part.contains('~') {
         return false;
     }
     let is_skipped = |c: &char| matches!(c, '\u{200c}'..='\u{200f}' | '\u{202a}'..='\u{202e}' | '\u{206a}'..='\u{206f}' | '\u{feff}');

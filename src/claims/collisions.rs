@@ -20,7 +20,11 @@ fn folded(path: &str) -> Cow<'_, str> {
     if path.chars().any(char::is_uppercase) { path.to_lowercase().into() } else { path.into() }
 }
 
-pub fn check(stakes: &[Stake]) -> Result<()> {
+/// `held` are in place already, and so at peace with each other.
+pub fn check<'a>(held: impl Iterator<Item = Stake<'a>>, wanted: Vec<Stake<'a>>) -> Result<()> {
+    let stems: Vec<String> = wanted.iter().filter_map(Stake::stem).collect();
+    let is_near = |own: String| stems.iter().any(|stem| stem.starts_with(&own) || own.starts_with(stem));
+    let stakes: &[Stake] = &held.filter(|stake| stake.stem().is_some_and(is_near)).chain(wanted).collect::<Vec<_>>();
     let clash = |first: &Stake, second: &Stake, what: String| {
         let who = if first.name == second.name {
             format!("`{}` claims", first.name)
@@ -101,6 +105,16 @@ fn check_parts(stakes: &[Stake], clash: &dyn Fn(&Stake, &Stake, String) -> Error
 }
 
 impl<'a> Stake<'a> {
+    /// What all of its paths start with. Two packages can meet only if one's starts with the other's.
+    fn stem(&self) -> Option<String> {
+        let places = self.files.iter().copied().chain(self.parts.iter().map(|(place, ..)| *place));
+        let paths = places.map(Place::relative);
+        let (first, last) = paths.clone().min().zip(paths.max())?;
+        // Beyond ASCII, the case of a letter can depend on what follows it.
+        let shared = first.chars().zip(last.chars()).take_while(|(a, b)| a == b && a.is_ascii());
+        Some(shared.map(|(c, _)| c.to_ascii_lowercase()).collect())
+    }
+
     pub fn of(name: &'a Name, claims: &'a Claims) -> Self {
         let parts = claims.parts.iter().map(|part| (&part.file, part.syntax, &part.slot, &part.value)).collect();
         Self { name, site: &claims.site, files: claims.files.keys().collect(), parts }

@@ -234,7 +234,7 @@ impl Session {
                 .collect(),
         });
         let wanted = claims.iter().filter_map(|(name, claims)| Some(Stake::of(name, claims.as_ref()?)));
-        collisions::check(&held.chain(wanted).collect::<Vec<_>>())
+        collisions::check(held, wanted.collect())
     }
 
     /// The declaration first: whatever follows, the next run can finish from it.

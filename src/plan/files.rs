@@ -1,6 +1,6 @@
 //! The reconciling table, for files and links.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::BTreeMap;
 
 use super::planner::{Draft, Maker, Work};
 use super::{Cause, Difference, Obstacle};
@@ -63,22 +63,24 @@ pub(super) fn remove(draft: &mut Draft, name: &Name, work: &mut Work) {
 }
 
 /// What the package wants.
-pub(super) fn place(draft: &Draft, owners: &HashMap<&Place, &Name>, name: &Name, work: &mut Work) {
+pub(super) fn place(draft: &Draft, name: &Name, work: &mut Work) {
     let Some(claims) = draft.claims(name) else { return };
     let unmerged = |place: &Place| Obstacle::at(place, Cause::Unmerged);
     if !claims.unmerged.is_empty() {
         return work.summary.conflicts.extend(claims.unmerged.iter().map(unmerged));
     }
-    let mut room =
-        Room { draft, owners, is_forced: draft.input.forced.contains(name), name, work, cleared: BTreeMap::new() };
+    let mut room = Room { draft, is_forced: draft.input.forced.contains(name), name, work, cleared: BTreeMap::new() };
     for (place, claim) in &claims.files {
         let prior = draft.installed(name).and_then(|installed| installed.files.get(place));
         let Some(seen) = room.make(place) else { continue };
         // A file that was displaced once stays so when its place changes hands, as in a rename.
-        let is_restored = owners
-            .get(place)
-            .and_then(|owner| draft.installed(owner)?.files.get(place)?.displaced.as_deref())
-            .is_some_and(|displaced| draft.vacated.contains_key(place) && seen.state() == Some(displaced));
+        let is_restored = match draft.vacated.get(place) {
+            Some((Some(left), Maker::Removal(owner))) => {
+                draft.installed(owner).and_then(|installed| installed.files.get(place)?.displaced.as_deref())
+                    == Some(left)
+            }
+            _ => false,
+        };
         match decide(&claim.state, prior, &seen, room.is_forced || is_restored, room.work.hooks.has_vanished) {
             Ok(None) => {}
             Ok(Some((why, record))) => {
@@ -133,7 +135,6 @@ fn decide(
 /// Clears the way to a package's places, or lists what is in it.
 struct Room<'a, 'b> {
     draft: &'a Draft<'b>,
-    owners: &'a HashMap<&'a Place, &'a Name>,
     name: &'a Name,
     is_forced: bool,
     work: &'a mut Work,
@@ -179,7 +180,7 @@ impl Room<'_, '_> {
     /// Not even `--force` takes what another package still holds.
     fn is_unowned(&mut self, place: &Place) -> bool {
         let sharer = || self.draft.input.record.shared.get(place)?.parts.values().flat_map(|part| &part.owners).next();
-        match self.owners.get(place).copied().filter(|owner| *owner != self.name).or_else(sharer) {
+        match self.draft.other_owner(self.name, place).or_else(sharer) {
             Some(owner) if !self.draft.vacated.contains_key(place) => self.refuse(place, Cause::Owned(owner.clone())),
             _ => true,
         }

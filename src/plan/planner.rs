@@ -1,5 +1,6 @@
 //! Decides what each package does, and which are held.
 
+use std::cell::OnceCell;
 use std::collections::{BTreeMap, HashMap};
 
 use super::{Held, Input, PackagePlan, Plan, files, graph, hooks, parts};
@@ -31,6 +32,7 @@ pub(super) struct Draft<'a> {
     pub edits: Vec<(Edit, Vec<Maker>)>,
     /// Places that a package gives up, with what is left at each.
     pub vacated: HashMap<Place, (Option<FileState>, Maker)>,
+    owners: OnceCell<HashMap<&'a Place, &'a Name>>,
 }
 
 impl<'a> Draft<'a> {
@@ -40,6 +42,16 @@ impl<'a> Draft<'a> {
 
     pub fn installed(&self, name: &Name) -> Option<&'a Installed> {
         self.input.record.packages.get(name)
+    }
+
+    /// Another package than `name` that has a file at this place.
+    pub fn other_owner(&self, name: &Name, place: &Place) -> Option<&'a Name> {
+        if self.installed(name).is_some_and(|installed| installed.files.contains_key(place)) {
+            return None;
+        }
+        let packages = self.input.record.packages.iter();
+        let all = packages.flat_map(|(name, installed)| installed.files.keys().map(move |place| (place, name)));
+        self.owners.get_or_init(|| all.collect()).get(place).copied()
     }
 
     /// What is at a place once the removals are done, and which step made it so.
@@ -88,7 +100,8 @@ pub fn plan(input: Input) -> Result<Plan> {
 
 fn draft<'a>(input: Input<'a>, held: &BTreeMap<Name, PackagePlan>) -> Result<Draft<'a>> {
     let names: Vec<&Name> = input.claims.keys().filter(|name| !held.contains_key(*name)).collect();
-    let mut draft = Draft { input, work: BTreeMap::new(), edits: Vec::new(), vacated: HashMap::new() };
+    let mut draft =
+        Draft { input, work: BTreeMap::new(), edits: Vec::new(), vacated: HashMap::new(), owners: OnceCell::new() };
     for name in &names {
         let (claims, installed) = (draft.claims(name), draft.installed(name));
         let mut work = Work { hooks: hooks::plan(input, claims, installed), ..Work::default() };
@@ -103,19 +116,9 @@ fn draft<'a>(input: Input<'a>, held: &BTreeMap<Name, PackagePlan>) -> Result<Dra
         draft.work.insert(name, work);
     }
     parts::edit(&mut draft)?;
-    let mut owners: HashMap<&Place, &Name> = HashMap::new();
-    if !input.disk.places.is_empty() {
-        owners.extend(
-            input
-                .record
-                .packages
-                .iter()
-                .flat_map(|(name, installed)| installed.files.keys().map(move |place| (place, name))),
-        );
-    }
     for name in names {
         let mut work = draft.work.remove(name).unwrap_or_default();
-        files::place(&draft, &owners, name, &mut work);
+        files::place(&draft, name, &mut work);
         draft.work.insert(name, work);
         let asks = asks(&draft, name);
         draft.work.entry(name).or_default().summary.asks = asks;

@@ -219,13 +219,14 @@ pub(super) fn granted(job: &Job, meta: &Meta, body: &str) -> Vec<Output> {
 
 /// Each ``!`command` `` that starts a word, and each fenced block that opens with `!`.
 fn inline_commands(body: &str) -> impl Iterator<Item = &str> {
-    let starts = body.match_indices("!`").filter_map(|(at, _)| body.split_at_checked(at));
-    let spans = starts
-        .filter(|(before, _)| !before.ends_with(|c: char| c.is_alphanumeric() || c == '`'))
-        .filter_map(|(_, rest)| rest.get(2..)?.split_once('`'));
-    let spans =
-        spans.map(|(command, _)| command).filter(|command| !command.contains('\n') && !command.starts_with(' '));
-    spans
-        .chain(body.split("```!").skip(1).filter_map(|rest| Some(rest.split_once("```")?.0.trim())))
-        .filter(|command| !command.is_empty())
+    let command = |(at, _)| {
+        let (before, after) = (body.get(..at)?, body.get(at + 1..)?);
+        if before.ends_with("```") {
+            return Some(after.split_once("```")?.0.trim());
+        }
+        let (command, _) = after.strip_prefix('`')?.split_once('`')?;
+        let starts_word = !before.ends_with(|c: char| c.is_alphanumeric() || c == '`');
+        (starts_word && !command.contains('\n') && !command.starts_with(' ')).then_some(command)
+    };
+    body.match_indices('!').filter_map(command).filter(|command| !command.is_empty())
 }
