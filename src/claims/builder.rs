@@ -158,13 +158,12 @@ impl<'a> Builder<'a> {
     }
 
     pub fn file(&mut self, place: Place, claim: FileClaim) -> Result<()> {
-        let (Provenance::Copy(from) | Provenance::Generated(from)) = &claim.from;
-        self.check(&place, from)?;
+        self.check(&place, claim.from.path())?;
         match self.claims.files.entry(place) {
             Vacancy::Vacant(vacant) => drop(vacant.insert(claim)),
             Vacancy::Occupied(taken) if taken.get().state.same(&claim.state) => {}
             Vacancy::Occupied(taken) => {
-                let (Provenance::Copy(other) | Provenance::Generated(other)) = &taken.get().from;
+                let (other, from) = (taken.get().from.path(), claim.from.path());
                 let error = Error::new(format!("both `{other}` and `{from}` would go to {}", taken.key()));
                 return Err(error.hint(
                     "leave one out with `exclude`, `only` or `skip`, or send it elsewhere with `files` or `rename`",

@@ -119,7 +119,16 @@ pub struct FileClaim {
 pub enum Provenance {
     /// Byte for byte, so an edit maps back.
     Copy(TreePath),
+    /// With some lines changed for a tool, so an edit to the others maps back.
+    Adapted(TreePath),
     Generated(TreePath),
+}
+
+impl Provenance {
+    pub fn path(&self) -> &TreePath {
+        let (Self::Copy(path) | Self::Adapted(path) | Self::Generated(path)) = self;
+        path
+    }
 }
 
 #[derive(Debug, Clone)]

@@ -35,11 +35,7 @@ impl<'a, 'b> Placer<'a, 'b> {
         scope: Scope,
     ) -> Result<()> {
         let Some(root) = component.root.as_ref().filter(|root| !self.roots.contains_key(*root)) else { return Ok(()) };
-        let refers = match component.body.markdown() {
-            Some(markdown) => markdown.file.text.contains(PLUGIN_ROOT),
-            None => format!("{:?}", component.body).contains("CLAUDE_PLUGIN_ROOT"),
-        };
-        if refers {
+        if component.body.needs_root() {
             let folder = format!("{}/{}", project.default_folder(&self.builder.pinned.pin.name), root.as_str());
             let place = home.cloned().map_or_else(|| self.builder.tree(root, &folder), Ok)?;
             let is_relative = (scope == Scope::Project && !place.is_outside()) || self.builder.machine.is_review;
@@ -70,6 +66,15 @@ impl<'a, 'b> Placer<'a, 'b> {
     }
 
     pub fn warn(&mut self, component: &Component) {
+        let unfilled = ["${CLAUDE_PLUGIN_DATA", "${user_config"]
+            .into_iter()
+            .chain(component.root.is_none().then_some("${CLAUDE_PLUGIN_ROOT"));
+        for word in unfilled.filter(|word| component.body.mentions(word)) {
+            self.builder.note(Note::Warning(format!(
+                "`{}` uses `{word}}}`, which only Claude's own plugin loader fills in",
+                component.name
+            )));
+        }
         if let Some(caveat) = component.caveat {
             self.builder.note(Note::Warning(format!("`{}` {caveat}", component.name)));
         }
@@ -142,7 +147,13 @@ impl<'a, 'b> Placer<'a, 'b> {
                 self.flag_invisible(&from, &text);
                 self.builder.file(
                     place,
-                    FileClaim { state: FileState::new(Entry::file(text), None), from: Provenance::Generated(from) },
+                    FileClaim {
+                        state: FileState::new(Entry::file(text), None),
+                        from: component
+                            .body
+                            .markdown()
+                            .map_or(Provenance::Generated(from), |markdown| Provenance::Adapted(markdown.from.clone())),
+                    },
                 )?;
             }
             Output::Block { file, id, text } => {
@@ -171,9 +182,7 @@ impl<'a, 'b> Placer<'a, 'b> {
             }
             Output::Consent { what, covers } => {
                 let (permit, runs_files) = match &component.body {
-                    Body::Server(_) => {
-                        (Permit::Mcp, component.root.as_ref().is_some_and(|root| self.roots.contains_key(root)))
-                    }
+                    Body::Server(_) => (Permit::Mcp, component.root.is_some() && component.body.needs_root()),
                     Body::Settings(_) => (Permit::Settings, what.contains("/hooks/")),
                     _ => (Permit::AgentHook, true),
                 };
@@ -213,7 +222,7 @@ impl<'a, 'b> Placer<'a, 'b> {
             true => self.builder.copy(place, from, &entry, None),
             false => self
                 .builder
-                .file(place, FileClaim { state: FileState::new(entry, None), from: Provenance::Generated(from) }),
+                .file(place, FileClaim { state: FileState::new(entry, None), from: Provenance::Adapted(from) }),
         }
     }
 }

@@ -98,13 +98,18 @@ pub(super) fn choose<'a>(builder: &mut Builder<'a>) -> Result<Vec<(&'a Component
         .iter()
         .map(|component| (*component, own_name(component).unwrap_or_else(|| new_name(component))))
         .collect();
-    let mut seen = BTreeMap::new();
+    let (mut seen, mut clashes) = (BTreeMap::new(), Vec::new());
     for (component, name) in chosen.iter().filter(|(component, _)| matches!(component.body, Body::Skill(_))) {
         if let Some(other) = seen.insert(name, component) {
             let error =
                 Error::new(format!("it has two skills named `{name}`, in `{}` and `{}`", other.from, component.from));
-            return Err(error.hint("take one variant with `subdir`, or leave one out with `exclude`"));
+            clashes.push(match component.aliases.last().filter(|_| component.root != other.root) {
+                Some(plugin) => {
+                    error.hint(format!("choose plugins with `only`, or give `{plugin}:{name}` to `rename` or `skip`"))
+                }
+                None => error.hint("take one variant with `subdir`, or leave one out with `exclude`"),
+            });
         }
     }
-    Ok(chosen)
+    Error::all(clashes).map(|()| chosen)
 }

@@ -6,6 +6,7 @@
 mod blocks;
 mod comment;
 mod edit;
+mod lines;
 mod list;
 mod render;
 mod sections;
@@ -21,6 +22,7 @@ use std::fmt;
 use blocks::Blocks;
 pub use comment::Comment;
 pub use edit::Scaffold;
+pub use lines::carry_back;
 use tree::Tree;
 pub use value::{Found, Json, Slot, Syntax, Value};
 

@@ -10,11 +10,11 @@ use crate::base::{Error, Name, Result, TreePath};
 
 pub const MANIFEST: &str = "apm.yml";
 
-pub fn read(files: &Files) -> Result<Option<Package>> {
+pub fn read(files: &Files, is_declared: bool) -> Result<Option<Package>> {
     let root = TreePath::default();
     let manifest = files.manifest(&root, MANIFEST)?;
     let apm = |name: &str| folder(&root, &format!(".apm/{name}"));
-    if manifest.is_none() && !files.tree.has_folder(&apm("")) {
+    if !is_declared && manifest.is_none() && !files.tree.has_folder(&apm("")) {
         return Ok(None);
     }
     let mut components = [
@@ -27,9 +27,7 @@ pub fn read(files: &Files) -> Result<Option<Package>> {
         hooks(files, &apm("hooks")),
     ]
     .concat();
-    let old_prompts =
-        files.tree.entries.keys().filter(|path| path.parent().is_root() && path.name().ends_with(".prompt.md"));
-    components.extend(old_prompts.flat_map(|path| content::commands(files, path, "copilot")));
+    let has_own = !components.is_empty();
     // Other files refer to these by their path.
     let context: Vec<_> =
         files.list(&apm("context")).into_iter().map(|(path, source)| (apm("context").concat(&path), source)).collect();
@@ -38,6 +36,14 @@ pub fn read(files: &Files) -> Result<Option<Package>> {
     if components.is_empty() {
         components = plugin::read(files)?.map(|package| package.components).unwrap_or_default();
     }
+    // Older packages keep these at the root, and some in folders of it.
+    let is_loose = |path: &&TreePath| {
+        path.parent().is_root()
+            || (!has_own && ["instructions", "prompts", "agents", "chatmodes"].contains(&path.parent().as_str()))
+    };
+    let loose =
+        files.tree.entries.keys().filter(is_loose).filter(|path| components.iter().all(|other| other.from != **path));
+    components.extend(loose.flat_map(|path| by_ending(files, path)).collect::<Vec<_>>());
     if components.is_empty() {
         components = hooks(files, &folder(&root, "hooks"));
     }
@@ -63,6 +69,17 @@ pub fn read(files: &Files) -> Result<Option<Package>> {
         package.components.extend(manifest.get("dependencies").get("mcp").items().iter().map(server));
     }
     Ok(Some(package))
+}
+
+fn by_ending(files: &Files, path: &TreePath) -> Vec<Component> {
+    match path.name().strip_suffix(".md").and_then(|stem| stem.rsplit_once('.')) {
+        Some((_, "instructions")) => {
+            content::rules(files, path, "copilot").into_iter().map(global_by_default).collect()
+        }
+        Some((_, "prompt")) => content::commands(files, path, "copilot"),
+        Some((_, "agent" | "chatmode")) => content::subagents(files, path, "copilot"),
+        _ => Vec::new(),
+    }
 }
 
 /// `owner/repo`, with a host before it or a folder after it; a git URL; a path; or an object of these.
@@ -91,23 +108,29 @@ fn dependency(node: &Node) -> Result<Dependency> {
     };
     let mut subdir =
         TreePath::parse(&node.get("path").text().unwrap_or_else(|| below.join("/"))).map_err(|why| node.error(why))?;
-    let mut only = node.get("skills").texts();
+    if skills::is_head(subdir.name()) {
+        subdir = subdir.parent();
+    }
+    let (mut only, mut file) = (node.get("skills").texts(), None);
     // Half of GitHub's repos of skills are named `skills`, so a whole one goes by its owner too.
     let owner = url.trim_end_matches('/').rsplit(['/', ':']).nth(1).filter(|_| url.contains(':')).unwrap_or_default();
     let mut name =
         if subdir.is_root() { format!("{owner}-{}", last_part(&url)).to_lowercase() } else { subdir.name().to_owned() };
-    if let Some(file) = content::stem(subdir.name()).map(str::to_owned) {
-        // One file is taken as that component of the package that it is in.
-        (name, only) = (file.clone(), vec![file]);
-        subdir = TreePath::parse(
-            format!("/{}", subdir.parent()).split("/.apm").next().unwrap_or_default().trim_start_matches('/'),
-        )
-        .unwrap_or_default();
+    if let Some(stem) = content::stem(subdir.name()) {
+        // One file of a package is that component of it. Any other stands alone.
+        name = stem.to_owned();
+        match format!("/{subdir}").split_once("/.apm/") {
+            Some((home, _)) => {
+                (only, subdir) = (vec![name.clone()], TreePath::parse(home.trim_start_matches('/')).unwrap_or_default())
+            }
+            None => (file, subdir) = (Some(subdir.name().to_owned()), subdir.parent()),
+        }
     }
-    let alias = Name::coerce(last_part(&url)).ok().filter(|_| subdir.is_root());
+    let alias = Name::coerce(last_part(&url)).ok().filter(|_| subdir.is_root() && file.is_none());
     Dependency {
         subdir,
         only,
+        file,
         alias,
         ..Dependency::new(&node.get("alias").text().unwrap_or(name), node, Whence::Git(url))?
     }
@@ -130,7 +153,9 @@ fn server(node: &Node) -> Component {
         true => Server::read(node).map(Body::Server),
         false => Ok(Body::Unsupported("it is a name in the MCP registry, which epm does not read".to_owned())),
     };
-    Component::new(name.rsplit('/').next().unwrap_or_default(), &folder(&TreePath::default(), MANIFEST), body)
+    let component =
+        Component::new(name.rsplit('/').next().unwrap_or_default(), &folder(&TreePath::default(), MANIFEST), body);
+    Component { root: Some(TreePath::default()), ..component }
 }
 
 fn hooks(files: &Files, home: &TreePath) -> Vec<Component> {

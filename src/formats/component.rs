@@ -126,7 +126,11 @@ impl Server {
             node.entries().into_iter().filter_map(|(key, value)| Some((key.to_owned(), value.text()?))).collect()
         };
         let server = Self {
-            command: [node.get("command").texts(), node.get("args").texts()].concat(),
+            command: [node.get("command").texts(), node.get("args").texts()]
+                .concat()
+                .iter()
+                .map(|word| word.replace("${PLUGIN_ROOT}", PLUGIN_ROOT))
+                .collect(),
             env: table(node.any(&["env", "environment"])),
             cwd: node.get("cwd").text(),
             url: node.any(&["url", "httpUrl", "serverUrl"]).text(),
@@ -157,6 +161,16 @@ impl Body {
             | Self::Subagent(markdown) => Some(markdown),
             _ => None,
         }
+    }
+
+    /// Whether its text, or any of its values, holds a word.
+    pub fn mentions(&self, word: &str) -> bool {
+        self.markdown().map_or_else(|| format!("{self:?}").contains(word), |markdown| markdown.file.text.contains(word))
+    }
+
+    /// A command may also read the variable, without braces.
+    pub fn needs_root(&self) -> bool {
+        self.mentions(if self.markdown().is_some() { PLUGIN_ROOT } else { "CLAUDE_PLUGIN_ROOT" })
     }
 
     pub fn kind(&self) -> &'static str {
@@ -217,7 +231,10 @@ impl Component {
 
     pub fn is_called(&self, name: &str) -> bool {
         let name = name.strip_prefix(self.body.kind()).and_then(|rest| rest.strip_prefix(':')).unwrap_or(name);
-        self.name == name || self.aliases.iter().any(|alias| alias == name)
+        let is_alias = |name: &str| self.aliases.iter().any(|alias| alias == name);
+        self.name == name
+            || is_alias(name)
+            || name.split_once(':').is_some_and(|(plugin, own)| is_alias(plugin) && own == self.name)
     }
 }
 

@@ -16,6 +16,8 @@ pub struct Dependency {
     pub subdir: TreePath,
     /// The components to take; with none, all.
     pub only: Vec<String>,
+    /// The one file of `subdir` to take, which is in APM's format.
+    pub file: Option<String>,
     pub is_dev: bool,
     /// The systems that need it; with none, all.
     pub os: Vec<String>,
@@ -43,6 +45,7 @@ impl Dependency {
             request: None,
             subdir: TreePath::default(),
             only: Vec::new(),
+            file: None,
             is_dev: false,
             os: Vec::new(),
         })

@@ -52,7 +52,7 @@ fn read_as(format: Format, files: &Files, is_declared: bool) -> Result<Option<Pa
         Format::Techpack => techpack::read(files)?,
         Format::Openpackage => openpackage::read(files)?,
         Format::Agentic => agentic::read(files)?,
-        Format::Apm => apm::read(files)?,
+        Format::Apm => apm::read(files, is_declared)?,
         Format::Plugin => plugin::read(files)?,
         Format::Skills => Some(Package::of(skills::discover(files, is_declared))),
     };

@@ -37,6 +37,12 @@ pub fn read(files: &Files) -> Result<Option<Package>> {
     }
     components
         .extend(["mcp.jsonc", "mcp.json"].iter().flat_map(|name| content::servers_in(files, &folder(&root, name))));
+    // Content that refers to its plugin's tree works only as that plugin.
+    if files.tree.has_folder(&folder(&root, ".claude-plugin"))
+        && components.iter().any(|component| component.body.needs_root())
+    {
+        return Ok(None);
+    }
     let (is_bare, mut workspace) = (components.is_empty(), Vec::new());
     for (path, source) in files.list(&folder(&root, "root")) {
         match path.as_str() {

@@ -94,13 +94,15 @@ fn plugin(files: &Files, home: &TreePath, entry: Option<&Node>) -> Result<Vec<Co
                 (true, "hooks") => components
                     .push(Component::new(&name, &from, Ok(content::hooks(node.value, Vec::new()))).only_for("claude")),
                 (true, "mcpServers") => components.extend(content::servers(&node, &from)),
-                _ => match node.path(home).and_then(|path| {
-                    if files.file(&path).is_some() || !files.list(&path).is_empty() {
-                        Ok(path)
-                    } else {
-                        Err(missing(&path))
-                    }
-                }) {
+                _ => match if node.value.is_object() { node.get("path") } else { node.clone() }.path(home).and_then(
+                    |path| {
+                        if files.file(&path).is_some() || !files.list(&path).is_empty() {
+                            Ok(path)
+                        } else {
+                            Err(missing(&path))
+                        }
+                    },
+                ) {
                     Ok(path) => paths.push(path),
                     Err(error) => components.push(Component::new(
                         node.text().unwrap_or_default().rsplit('/').next().unwrap_or_default(),
@@ -134,12 +136,19 @@ fn plugin(files: &Files, home: &TreePath, entry: Option<&Node>) -> Result<Vec<Co
     {
         components.push(skills::at(files, home, &name));
     }
-    if declared("lspServers").next().is_some() || files.has(&format!("{home}/.lsp.json")) {
-        components.push(Component::new(
-            &name,
-            home,
-            Ok(Body::Unsupported("only Claude's own plugin loader starts language servers".to_owned())),
-        ));
+    for (key, path) in
+        [("lspServers", ".lsp.json"), ("outputStyles", "output-styles"), ("settings", "settings.json"), ("bin", "bin")]
+    {
+        let path = folder(home, path);
+        // Alone, a file of such a common name does not make a plugin.
+        let counts = !is_whole && (key == "lspServers" || !components.is_empty());
+        if declared(key).next().is_some() || (counts && (files.file(&path).is_some() || files.tree.has_folder(&path))) {
+            components.push(Component::new(
+                key,
+                home,
+                Ok(Body::Unsupported("only Claude's own plugin loader reads it".to_owned())),
+            ));
+        }
     }
     for component in &mut components {
         component.aliases.push(name.clone());

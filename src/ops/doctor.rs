@@ -115,7 +115,7 @@ impl Session {
         }
         for (what, is_there) in drifted {
             let (how, fix) = if is_there {
-                ("was edited", format!("epm patch {name}, or epm sync --force {name}"))
+                ("was edited", format!("epm diff {name}, then epm patch {name} or epm sync --force {name}"))
             } else {
                 ("is missing", "epm sync".to_owned())
             };

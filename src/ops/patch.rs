@@ -8,11 +8,12 @@ use super::sync::{Finished, Manner};
 use super::{Session, Wish};
 use crate::base::{Error, Name, Place, Result, TreePath};
 use crate::claims::{Claims, FileState, Provenance};
+use crate::document;
 use crate::lockfile::{self, Lockfile, Pin};
 use crate::plan::Plan;
 use crate::resolve::{Loaded, Pinned};
 use crate::source::patch::{self, Patch};
-use crate::source::{Entry, Tree};
+use crate::source::{Content, Entry, Tree};
 use crate::state::{Action, FileChange, Placed, Seen, Step, Walker, Why};
 
 /// A placed file that the user changed, deleted or named.
@@ -117,12 +118,19 @@ impl Session {
 
         (pinned.declaration.patch, pinned.loaded) = (patch.clone(), None);
         let wanted = reader.claims(&self.project, pinned)?.files;
-        let change = |LocalEdit { place, entry, .. }: LocalEdit| {
+        let change = |LocalEdit { place, path, entry }: LocalEdit| {
             let prior = self.record.packages.get(&name).and_then(|installed| installed.files.get(&place));
             let claimed = wanted.get(&place).map(|claim| claim.state.clone());
             if entry.is_some() && claimed.is_none() {
                 return Err(Error::new(format!("`{name}` would not place {place}"))
                     .hint("check its `include`, `exclude` and `files`"));
+            }
+            // An adapted file must come out of the patched source just as the user left it.
+            let is_adapted = claims.files.get(&place).is_some_and(|claim| matches!(claim.from, Provenance::Adapted(_)));
+            let seen = Walker::new(&self.workspace.roots).look(&place, None)?;
+            if is_adapted && !claimed.as_ref().zip(seen.state()).is_some_and(|(claimed, found)| claimed.accepts(found))
+            {
+                return Err(self.unmappable(&name, &claims, &loaded, &place.to_string(), &path));
             }
             let displaced = prior.and_then(|prior| prior.displaced.clone());
             let record =
@@ -141,13 +149,7 @@ impl Session {
     }
 
     fn local_edits(&self, name: &Name, claims: &Claims, loaded: &Loaded) -> Result<Vec<LocalEdit>> {
-        let generated = |what: String, from: &TreePath| {
-            let error = Error::new(format!("{what} is generated, so an edit to it cannot be mapped back"));
-            Err(error.hint(format!(
-                "edit {} instead, then run `epm sync --force {name}`",
-                self.source_of(claims, loaded, from)
-            )))
-        };
+        let generated = |what: String, from: &TreePath| Err(self.unmappable(name, claims, loaded, &what, from));
         let mut results = Vec::new();
         for edit in self.edited_parts(name).into_iter().filter(|edit| edit.is_there) {
             let claim = claims.parts.iter().find(|claim| claim.file == edit.place && claim.slot == edit.slot);
@@ -160,6 +162,15 @@ impl Session {
             let edit = |path: &TreePath, entry| Ok(LocalEdit { place: place.clone(), path: path.clone(), entry });
             results.extend(match (&claim.from, seen.state()) {
                 (Provenance::Generated(from), found) => found.map(|_| generated(place.to_string(), from)),
+                (Provenance::Adapted(from), found) => found.map(|found| {
+                    let text = |entry: &Entry| String::from_utf8(self.workspace.cache.read(&entry.content).ok()?).ok();
+                    let source = loaded.tree.entries.get(from).and_then(|source| {
+                        let text =
+                            document::carry_back(&text(source)?, &text(&claim.state.entry)?, &text(&found.entry)?)?;
+                        Some(Entry { kind: source.kind, content: Content::new(text) })
+                    });
+                    source.map_or_else(|| generated(place.to_string(), from), |source| edit(from, Some(source)))
+                }),
                 (Provenance::Copy(_), Some(_)) if claim.state.is_private() => {
                     Some(Err(Error::new(format!("{place} is private, and a patch is not"))
                         .hint("make it a template, with the private values in `epm.local.toml`")))
@@ -178,6 +189,14 @@ impl Session {
             });
         }
         Error::gather(results)
+    }
+
+    fn unmappable(&self, name: &Name, claims: &Claims, loaded: &Loaded, what: &str, from: &TreePath) -> Error {
+        let (source, force) = (self.source_of(claims, loaded, from), format!("`epm sync --force {name}`"));
+        Error::new(format!("{what} is generated, so this edit to it cannot be mapped back")).hint(match loaded.folder {
+            Some(_) => format!("edit {source} instead, then run {force}"),
+            None => format!("put it aside with {force}, edit {source} instead, then run `epm patch {name}`"),
+        })
     }
 
     /// Where the user can edit a file of the package.

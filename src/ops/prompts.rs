@@ -44,7 +44,8 @@ impl Answerer for Prompter<'_> {
                 .then(|| format!("(your answer to {})", prompt.key));
         }
         let menu: String = (1..).zip(choices).map(|(number, (_, label))| format!("\n  {number}. {label}")).collect();
-        let question = format!("{package}: {}{menu}\n{} [{}]:", prompt.label, prompt.key, default.unwrap_or_default());
+        let offered = default.map(|default| format!(" [{default}]")).unwrap_or_default();
+        let question = format!("{package}: {}{menu}\n{}{offered}:", prompt.label, prompt.key);
         loop {
             let answer = ui.ask(&question)?;
             let chosen = choices

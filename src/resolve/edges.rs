@@ -8,7 +8,7 @@ use crate::base::path::tidy;
 use crate::base::{Error, Name, Result, TreePath};
 use crate::formats::{Dependency, Whence};
 use crate::lockfile::{Link, Lockfile, Pin};
-use crate::project::{Declaration, Project, Request, Source};
+use crate::project::{Declaration, Format, Project, Request, Source};
 use crate::source::{ArchiveUrl, GitUrl, Reference, Selection};
 
 pub(super) struct Edge {
@@ -74,6 +74,9 @@ fn edge(project: &Project, parent: &Pinned, dependency: &Dependency) -> Result<E
         parent.declaration.site.clone(),
     );
     wanted.keys.only = dependency.only.clone();
+    if let Some(file) = &dependency.file {
+        (wanted.keys.include, wanted.keys.format) = (vec![format!("/{file}")], Some(Format::Apm));
+    }
     let has_source = !matches!(dependency.origin, Whence::Registry | Whence::Foreign(_));
     Ok(Edge { link: Link { name, os: dependency.os.iter().cloned().collect() }, wanted, is_open, has_source })
 }

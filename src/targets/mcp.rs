@@ -36,7 +36,7 @@ pub(super) fn place(job: &Job, server: &Server) -> Result<Vec<Output>> {
     let dialect = job.tool.dialect.as_str();
     let is_cli = dialect == "copilot" && job.tool.scope == Scope::User;
     let mut server = server.clone();
-    if let Some(root) = job.root.filter(|_| server.url.is_none()) {
+    if let Some(root) = job.root.filter(|_| server.url.is_none() && job.component.body.needs_root()) {
         server.env.entry("CLAUDE_PLUGIN_ROOT".to_owned()).or_insert_with(|| root.to_owned());
     }
     let (key, shape) = match shape(dialect, is_cli, &server) {

@@ -211,6 +211,9 @@ pub(super) fn granted(job: &Job, meta: &Meta, body: &str) -> Vec<Output> {
             ("claude", Body::Command(_) | Body::Skill(_)) | ("opencode", Body::Command(_)) => {
                 Output::Consent { what, covers: command.into() }
             }
+            (_, Body::Command(_) | Body::Skill(_)) => {
+                Output::Dropped("the output of the shell commands in its text".to_owned())
+            }
             _ => break,
         });
     }

@@ -12,6 +12,9 @@ pub(super) fn place(job: &Job, skill: &Skill) -> Result<Vec<Output>> {
     let files: Vec<_> = skill.files.iter().map(|(path, from)| (home.concat(path), from.clone())).collect();
     let mut outputs = copies(folder, &files, false);
     outputs.extend(permissions::granted(job, &head.meta, head.body()));
+    if job.tool.dialect != "claude" && ["name", "description"].iter().any(|key| head.text(key).is_none()) {
+        outputs.push(Output::Dropped("a `name` or `description`, for lack of which the tool may ignore it".to_owned()));
+    }
     let (folder, path) = (folder.clone(), home.concat(&path("SKILL.md")?));
     outputs.push(match job.name == job.component.name {
         true => Output::Copy { folder, path, from: head.from.clone(), is_script: false },

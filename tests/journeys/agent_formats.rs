@@ -249,3 +249,21 @@ fn subagents_with_one_file_name_go_by_their_own_names() {
     w.change("add kit --target claude");
     assert_eq!(w.files(".claude/agents"), ["a-reviewer.md", "b-reviewer.md"]);
 }
+
+#[test]
+fn plugins_share_a_server_and_tell_their_skills_apart() {
+    let w = World::new();
+    w.write(
+        "kit/.claude-plugin/marketplace.json",
+        r#"{"plugins": [{"name": "a", "source": "a"}, {"name": "b", "source": "b"}]}"#,
+    );
+    for (plugin, text) in [("a", "${CLAUDE_PLUGIN_ROOT}"), ("b", "${CLAUDE_PLUGIN_DATA}")] {
+        w.write(&format!("kit/{plugin}/skills/setup/SKILL.md"), format!("---\nname: setup\n---\n{text}"));
+        w.write(&format!("kit/{plugin}/.mcp.json"), r#"{"m": {"command": "npx"}}"#);
+    }
+    w.write("kit/b/output-styles/terse.md", "");
+    w.fails("add kit --target claude").err(["`b:setup`"]);
+    w.change("add kit --target claude --rename b:setup=other --yes").out(["`outputStyles`", "CLAUDE_PLUGIN_DATA"]);
+    assert_eq!(w.files(".claude/skills"), ["other/SKILL.md", "setup/SKILL.md"]);
+    assert_eq!(w.json(".mcp.json")["mcpServers"]["m"], serde_json::json!({ "command": "npx" }));
+}

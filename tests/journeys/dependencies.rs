@@ -210,3 +210,19 @@ fn a_version_that_needs_what_the_registry_lacks_is_passed_over() {
     w.change("add ../left --version 1 --yes");
     assert_eq!(versions(&w, ["left"]), "1.0.0");
 }
+
+#[test]
+fn an_apm_dependency_may_be_one_file_of_any_repo() {
+    let w = World::new();
+    w.repo("pal")
+        .file("instructions/docker.instructions.md", "Docker")
+        .file("instructions/other.instructions.md", "")
+        .commit();
+    w.repo("kit")
+        .file("apm.yml", "dependencies: { apm: [{ git: ../pal, path: instructions/docker.instructions.md }] }")
+        .commit();
+    w.change("add ../kit --target claude");
+    let clone = w.checkout("clone");
+    clone.sync("--locked");
+    assert_eq!([w.files(".claude"), clone.files(".claude")], [["rules/docker.md"]; 2]);
+}

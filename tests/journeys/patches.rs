@@ -143,3 +143,17 @@ fn a_patch_may_delete_a_file_that_a_rule_names() {
     assert!(!w.has("g") && w.read("patches/u.patch").contains("deleted file mode"));
     w.change("remove u").out(["patches/u.patch"]);
 }
+
+#[test]
+fn an_edit_to_a_renamed_skill_is_kept_unless_it_is_to_the_name() {
+    let w = World::new();
+    w.repo("kit").file("skills/k/SKILL.md", "---\nname: k\ndescription: Old\n---\nText\n").commit();
+    w.change("add ../kit --rename k=new --target claude");
+    let skill = ".claude/skills/new/SKILL.md";
+    w.replace(skill, "Old", "Mine");
+    w.change("patch kit");
+    assert!(w.read("patches/kit.patch").contains(" name: k\n-description: Old\n+description: Mine\n"));
+    assert_eq!(w.read(skill), "---\nname: new\ndescription: Mine\n---\nText\n");
+    w.replace(skill, "new", "other");
+    w.fails("patch kit").err(["cannot be mapped back"]);
+}

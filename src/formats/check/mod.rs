@@ -112,7 +112,10 @@ impl<'a> Checker<'a> {
     }
 
     fn warn(&mut self, node: &Node, message: impl std::fmt::Display) {
-        self.findings.warnings.push(node.site.error(message));
+        let warning = node.site.error(message);
+        if self.findings.warnings.iter().all(|other| other.to_string() != warning.to_string()) {
+            self.findings.warnings.push(warning);
+        }
     }
 
     fn require(&mut self, node: &Node, keys: &[&str]) {
