@@ -1,6 +1,6 @@
 //! Runs a hook, and finds what it did to its own package.
 
-use std::io::{BufRead, Read};
+use std::io::{self, BufRead, Read};
 use std::process::Command;
 use std::time::Duration;
 
@@ -18,8 +18,10 @@ const TAIL: usize = 60;
 pub fn run(scene: Scene, package: &Name, hook: &Hook) -> Result<()> {
     let what = format!("the {} hook of `{package}`", hook.name);
     let install_dir = scene.roots.path(&hook.folder);
-    // A package with no files has no folder.
-    let folder = if install_dir.is_dir() && !hook.is_in_project { &install_dir } else { &scene.roots.project };
+    // A package with no files has no folder, and its hook must not take the user's for it.
+    let scratch = (!hook.is_in_project && !install_dir.is_dir()).then(tempfile::tempdir).transpose()?;
+    let own = scratch.as_ref().and_then(|scratch| Utf8Path::from_path(scratch.path())).unwrap_or(&install_dir);
+    let folder = if hook.is_in_project { &scene.roots.project } else { own };
     let mut command = match &hook.run {
         Run::Shell(line) => process::shell(line, folder),
         Run::Script(path) => {
@@ -45,10 +47,15 @@ pub fn run(scene: Scene, package: &Name, hook: &Hook) -> Result<()> {
     } else {
         scene.ui.task(&format!("Running {what}"), || start(Streams::Merged));
     }
-    let cannot_start = |error| {
+    let cannot_start = |error: io::Error| {
+        let way_out = if error.kind() == io::ErrorKind::NotFound {
+            format!("install `{program}`")
+        } else {
+            "correct its command or its `vars`".to_owned()
+        };
         Error::new(format!("cannot start `{program}` for {what}"))
             .because(error)
-            .hint(format!("install `{program}`, then run `epm sync`"))
+            .hint(format!("{way_out}, then run `epm sync`"))
     };
     let Some(finished) = finished.transpose().map_err(cannot_start)? else { return Ok(()) };
     if finished.succeeded() {
@@ -77,7 +84,7 @@ fn command<'a>(words: impl IntoIterator<Item = &'a str>) -> Command {
 /// Runs a script by its shebang whatever its mode, as the kernel would with the mode set.
 fn script(path: &Utf8Path) -> Result<Command> {
     let mut first = Vec::new();
-    std::io::BufReader::new(fs_err::File::open(path)?.take(512)).read_until(b'\n', &mut first)?;
+    io::BufReader::new(fs_err::File::open(path)?.take(512)).read_until(b'\n', &mut first)?;
     let first = String::from_utf8_lossy(&first);
     let line = first.trim_start_matches('\u{feff}').strip_prefix("#!").map_or("sh", str::trim);
     let (program, argument) =

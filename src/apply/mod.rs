@@ -49,6 +49,7 @@ pub struct Outcome {
 /// One run, as its steps see it.
 struct Run<'a> {
     scene: Scene<'a>,
+    steps: &'a [&'a Step],
     id: u64,
     undoes: Option<u64>,
     temporaries: AtomicUsize,
@@ -110,7 +111,7 @@ pub fn apply(
     let intent = Intent { id, time: disk::now() / 1_000_000_000, folders: folders.all(), ..intent };
     let mut journal = Journal::begin(scene.store, &intent, &steps, scene.ui)?;
 
-    let run = Run { scene, id: intent.id, undoes: intent.undoes, temporaries: AtomicUsize::new(0) };
+    let run = Run { scene, steps: &steps, id: intent.id, undoes: intent.undoes, temporaries: AtomicUsize::new(0) };
     scene.ui.expect("Applying", steps.len());
     let (mut outcome, taken) = schedule::run(&run, graph, &order, &folders, record, &mut journal, jobs);
     scene.ui.expect("Applying", 0);

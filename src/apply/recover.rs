@@ -8,7 +8,7 @@ use crate::base::{Hash, Place, Result, Roots, files};
 use crate::claims::FileState;
 use crate::plan::observe;
 use crate::state::journal::{self, Entry, Mark};
-use crate::state::{Action, Edit, FileChange, HookRun, Record, Step, Walker};
+use crate::state::{Action, Edit, FileChange, HookRun, Left, Record, Step, Walker};
 
 pub struct Recovered {
     entry: Entry,
@@ -126,6 +126,9 @@ fn absorb_files(roots: &Roots, record: &mut Record, marks: &[Mark], position: us
                 let mut files = hook::differences(roots, installed);
                 files.retain(|(place, _)| !edited.contains(place));
                 hook::absorb(installed, &files);
+                for (place, _) in files.iter().filter(|(_, left)| matches!(left, Left::Changed(_))) {
+                    installed.files.get_mut(place).into_iter().for_each(|placed| placed.is_doubtful = true);
+                }
             }
             Mark::Done { .. } => {}
         }

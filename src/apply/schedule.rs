@@ -114,7 +114,10 @@ fn perform(run: &Run, step: &Step, needed: &Needed, hook_made: &HookMade) -> End
         }
         (Action::Edit(edit), _) => Ended::Edit(edit::write(run, edit)),
         (Action::Hook(planned), Some(package)) => {
-            let rehash = |()| planned.hook.source.as_ref().map(|source| Ok(source.read()?.hash())).transpose();
+            // The next run will not take this one's output for part of a source that holds the project.
+            let output = run.steps.iter().flat_map(|step| step.written()).map(|(place, _)| run.scene.roots.path(place));
+            let rehash =
+                |()| planned.hook.source.as_ref().map(|source| Ok(source.without(output).read()?.hash())).transpose();
             Ended::Hook(hook::run(run.scene, package, &planned.hook).and_then(rehash))
         }
         _ => Ended::Noted,

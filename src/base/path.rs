@@ -159,6 +159,10 @@ impl Place {
         Self::new(self.base, &concat(&self.path, rest))
     }
 
+    pub fn to_lowercase(&self) -> Self {
+        Self::new(self.base, &self.path.to_lowercase())
+    }
+
     /// The folders above, nearest first, without the base.
     pub fn ancestors(&self) -> impl DoubleEndedIterator<Item = Place> {
         self.path.rmatch_indices('/').filter_map(|(at, _)| Some(Self::new(self.base, self.path.get(..at)?)))

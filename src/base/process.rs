@@ -1,6 +1,7 @@
 //! Child processes and Ctrl-C. A child runs in its own session, so that it cannot prompt behind a
 //! progress bar, and ending it ends its children too.
 
+use std::cell::LazyCell;
 use std::io::{self, Read, Seek, SeekFrom};
 use std::os::unix::process::CommandExt;
 use std::process::{Command, ExitStatus, Stdio};
@@ -21,9 +22,10 @@ static EXIT_AT_ONCE: LazyLock<Arc<AtomicBool>> = LazyLock::new(|| Arc::new(Atomi
 static GUARDS: Mutex<usize> = Mutex::new(0);
 
 /// From now on Ctrl-C exits with 130: at once, or in good order while a [`Guard`] lives.
-pub fn catch_signals() -> io::Result<()> {
-    use signal_hook::consts::{SIGINT, SIGTERM, SIGXFSZ};
-    for signal in [SIGINT, SIGTERM] {
+/// So does a hang-up of the terminal. Without one, SIGHUP is left as it is, for `nohup`.
+pub fn catch_signals(has_terminal: bool) -> io::Result<()> {
+    use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
+    for signal in [SIGINT, SIGTERM].into_iter().chain(has_terminal.then_some(SIGHUP)) {
         signal_hook::flag::register_conditional_shutdown(signal, 130, EXIT_AT_ONCE.clone())?;
         signal_hook::flag::register(signal, INTERRUPTED.clone())?;
     }
@@ -124,9 +126,10 @@ pub fn run(mut command: Command, streams: Streams, limit: Limit) -> io::Result<F
     prepare(&mut command, is_detached);
     let mut child = command.spawn()?;
     let pid = Pid::from_child(&child);
+    let family = LazyCell::new(|| family(pid));
     let send = |signal| match is_detached {
         true => drop(rustix::process::kill_process_group(pid, signal)),
-        false => drop(rustix::process::kill_process(pid, signal)),
+        false => family.iter().for_each(|pid| _ = rustix::process::kill_process(*pid, signal)),
     };
     let (sender, exited) = mpsc::channel();
     std::thread::Builder::new().spawn(move || sender.send(child.wait()))?;
@@ -150,6 +153,19 @@ pub fn run(mut command: Command, streams: Streams, limit: Limit) -> io::Result<F
         }
     };
     Ok(Finished { status, stdout: tail(&mut stdout)?, stderr: tail(&mut stderr)? })
+}
+
+/// A process and all below it. One that shares the terminal shares epm's group too, which cannot be signalled whole.
+fn family(head: Pid) -> Vec<Pid> {
+    let table = Command::new("ps").args(["-A", "-o", "pid=", "-o", "ppid="]).output().map(|output| output.stdout);
+    let table = String::from_utf8(table.unwrap_or_default()).unwrap_or_default();
+    let ids: Vec<Option<Pid>> = table.split_whitespace().map(|id| Pid::from_raw(id.parse().ok()?)).collect();
+    let (mut family, mut next) = (Vec::new(), vec![head]);
+    while let Some(parent) = next.pop() {
+        next.extend(ids.as_chunks().0.iter().filter_map(|[pid, above]| pid.filter(|_| *above == Some(parent))));
+        family.push(parent);
+    }
+    family
 }
 
 #[expect(unsafe_code, reason = "the standard library has no stable way to start a session")]

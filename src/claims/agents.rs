@@ -32,9 +32,9 @@ pub(super) fn claim(builder: &mut Builder, project: &Project, home: Option<&Plac
     }
     builder.claims.answers = answers::gather(builder)?;
     hooks::set_up(builder, &chosen)?;
-    let mut placer = Placer::new(builder);
+    let mut placer = Placer::new(builder, project);
     for (component, name) in &chosen {
-        placer.place_root(component, project, home, scope)?;
+        placer.place_root(component, home)?;
         placer.warn(component);
         for output in for_any_tool(component, name, scope, tools.is_empty()).unwrap_or_default() {
             placer.place(output, component, name, None)?;

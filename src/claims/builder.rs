@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use super::{About, Answerer, Claims, FileClaim, FileState, Note, PartClaim, Provenance, Release};
 use crate::base::path::{self, Base, is_reserved};
 use crate::base::{Environment, Error, Hash, Place, Result, Roots, TreePath};
-use crate::project::{PATCHES, Project, Vars};
+use crate::project::{Project, Vars};
 use crate::resolve::{Loaded, Pinned};
 use crate::source::{Cache, Entry, Kind};
 
@@ -22,6 +22,8 @@ pub struct Machine<'a> {
     pub is_placed: &'a (dyn Fn(&Place) -> bool + Sync),
     /// Files and folders of epm's own, with their links resolved.
     pub protected: &'a [Place],
+    /// The folder of patches, as it is named and with its links resolved.
+    pub patches: [Place; 2],
     pub answerer: &'a dyn Answerer,
     /// The claims are for a review, and so for any machine: every rule holds, and no value of this one shows.
     pub is_review: bool,
@@ -186,9 +188,11 @@ impl<'a> Builder<'a> {
             start.is_some_and(|start| start.eq_ignore_ascii_case(folder.relative()))
                 && (rest.is_empty() || rest.starts_with('/'))
         };
-        let is_patch = place.base() == Base::Project
-            && place.folder().eq_ignore_ascii_case(PATCHES)
-            && place.name().to_lowercase().ends_with(".patch");
+        // A link in place of the folder would bring patches of its own.
+        let is_patch = self.machine.patches.iter().filter(|folder| is_inside(folder)).any(|folder| {
+            place.relative().len() == folder.relative().len()
+                || (place.folder().len() == folder.relative().len() && place.name().to_lowercase().ends_with(".patch"))
+        });
         if place.relative().split('/').any(|part| is_reserved(part, ".git") || is_reserved(part, ".epm"))
             || is_patch
             || self.machine.protected.iter().any(is_inside)

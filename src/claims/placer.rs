@@ -1,5 +1,6 @@
 //! Turns what the translators put out into claims, with the consent and the warnings that each needs.
 
+use std::cell::OnceCell;
 use std::collections::btree_map::Entry as Vacancy;
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -13,8 +14,28 @@ use crate::project::targets::Scope;
 use crate::source::{Content, Entry, Kind};
 use crate::targets::{self, Output, Tool};
 
+/// Files that a tool runs because of their name, in lower case. Those that start with a dot need no listing.
+const RUN_BY_NAME: &[&str] = &[
+    "epm.toml",
+    "mise.toml",
+    "lefthook.yml",
+    "lefthook.yaml",
+    "makefile",
+    "gnumakefile",
+    "justfile",
+    "package.json",
+    "build.rs",
+    "conftest.py",
+    "setup.py",
+    "opencode.json",
+    "opencode.jsonc",
+];
+
 pub(super) struct Placer<'a, 'b> {
     pub builder: &'a mut Builder<'b>,
+    project: &'a Project,
+    /// The folders of other packages, in lower case.
+    others: OnceCell<Vec<Place>>,
     folders: BTreeMap<String, Place>,
     /// Where each plugin that refers to its own tree has it.
     roots: BTreeMap<TreePath, String>,
@@ -22,23 +43,25 @@ pub(super) struct Placer<'a, 'b> {
 }
 
 impl<'a, 'b> Placer<'a, 'b> {
-    pub fn new(builder: &'a mut Builder<'b>) -> Self {
-        Self { builder, folders: BTreeMap::new(), roots: BTreeMap::new(), flagged: BTreeSet::new() }
+    pub fn new(builder: &'a mut Builder<'b>, project: &'a Project) -> Self {
+        Self {
+            builder,
+            project,
+            others: OnceCell::new(),
+            folders: BTreeMap::new(),
+            roots: BTreeMap::new(),
+            flagged: BTreeSet::new(),
+        }
     }
 
     /// Keeps a plugin's tree on the disk if the component refers to it.
-    pub fn place_root(
-        &mut self,
-        component: &Component,
-        project: &Project,
-        home: Option<&Place>,
-        scope: Scope,
-    ) -> Result<()> {
+    pub fn place_root(&mut self, component: &Component, home: Option<&Place>) -> Result<()> {
         let Some(root) = component.root.as_ref().filter(|root| !self.roots.contains_key(*root)) else { return Ok(()) };
         if component.body.needs_root() {
-            let folder = format!("{}/{}", project.default_folder(&self.builder.pinned.pin.name), root.as_str());
+            let folder = format!("{}/{}", self.project.default_folder(&self.builder.pinned.pin.name), root.as_str());
             let place = home.cloned().map_or_else(|| self.builder.tree(root, &folder), Ok)?;
-            let is_relative = (scope == Scope::Project && !place.is_outside()) || self.builder.machine.is_review;
+            let is_relative =
+                (self.project.scope() == Scope::Project && !place.is_outside()) || self.builder.machine.is_review;
             self.roots.insert(
                 root.clone(),
                 if is_relative {
@@ -110,14 +133,40 @@ impl<'a, 'b> Placer<'a, 'b> {
         }
     }
 
-    /// Where the package chose the path, anything but prose among the dotfiles may be run by something.
+    /// Where the package chose the path, something may run or obey what is there.
     fn guard(&mut self, component: &Component, place: &Place, content: Hash) {
-        let is_chosen = matches!(component.body, Body::Files(_) | Body::Instructions(RootFile::Named(_), _));
+        if !matches!(component.body, Body::Files(_) | Body::Instructions(RootFile::Named(_), _)) {
+            return;
+        }
+        let mut parts = place.relative().split('/');
         let is_prose = [".md", ".mdc", ".txt"].iter().any(|ending| place.name().ends_with(ending))
-            && !place.relative().split('/').any(|part| matches!(part, "agents" | "skills"));
-        if is_chosen && !is_prose && (place.relative().starts_with('.') || targets::runs_code(&place.to_string())) {
+            && !parts.clone().any(|part| ["agents", "skills", "commands"].contains(&&*part.to_lowercase()));
+        let is_run = parts.any(|part| part.starts_with('.'))
+            || RUN_BY_NAME.contains(&&*place.name().to_lowercase())
+            || targets::runs_code(&place.to_string());
+        if self.is_anothers(place) {
+            self.ask(Permit::Settings, format!("write {place}, among another package's files"), &content);
+        } else if is_run && !is_prose {
             self.ask(Permit::Settings, format!("write {place}, which a tool may run or obey"), &content);
         }
+    }
+
+    /// Another package's hooks may run a file there, or its rules send it on.
+    fn is_anothers(&self, place: &Place) -> bool {
+        let folders = self.others.get_or_init(|| {
+            let mut written = vec![self.project.settings.dir.clone()];
+            for other in self.project.packages.values().filter(|other| other.name != self.builder.pinned.pin.name) {
+                written.extend(other.keys.to.clone());
+                if let Some(path) = &other.keys.path {
+                    let source = format!("{path}/{}", other.keys.subdir);
+                    written.extend(other.rules().map(|(rule, _)| format!("{source}/{}", rule.from)));
+                    written.push(source);
+                }
+            }
+            let places = written.iter().filter_map(|folder| self.builder.machine.locate(folder).ok());
+            places.filter(|folder| !folder.relative().is_empty()).map(|folder| folder.to_lowercase()).collect()
+        });
+        folders.iter().any(|folder| place.to_lowercase().below(folder).is_some())
     }
 
     pub fn place(&mut self, output: Output, component: &Component, name: &str, tool: Option<&Tool>) -> Result<()> {

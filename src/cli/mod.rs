@@ -14,6 +14,7 @@ mod sync;
 mod tests;
 mod undo;
 
+use std::io::IsTerminal;
 use std::process::ExitCode;
 use std::sync::Arc;
 
@@ -168,7 +169,7 @@ fn asked_colour() -> clap::ColorChoice {
 }
 
 fn launch(global: &Global, out: &Output) -> Result<Launch> {
-    process::catch_signals()?;
+    process::catch_signals(std::io::stderr().is_terminal())?;
     let mut env = Environment::read()?;
     if let Some(directory) = &global.directory {
         let found = env.cwd.join(directory).canonicalize_utf8().ok().filter(|path| path.is_dir());

@@ -125,6 +125,8 @@ impl Tree {
         // The old spelling may not suit a file that has changed since: then the value is written afresh.
         for source in spelling.and_then(|spelling| spelling.source.as_ref()).map(Some).into_iter().chain([None]) {
             let mut grown = scaffold.clone();
+            // What was made there has been replaced, and must not take the new value with it.
+            grown.made.retain(|keys| !matches!(slot, Slot::Key(own) if keys.starts_with(own)));
             let written = self.write(slot, &New { data: data.clone(), source }, &mut grown);
             match written.map(|text| self.reparse(text)) {
                 Ok(Ok(tree)) if tree.data == expected => {
@@ -167,7 +169,10 @@ impl Tree {
             let restored = if emptied.text.len() == *rest {
                 text::splice(&emptied.text, pieces.iter().map(|(at, piece)| (*at..*at, piece.as_str())).collect())
             } else {
-                let in_place = self.with_lines_replaced(keys, new).filter(|text| self.reparse(text.clone()).is_ok());
+                // A section in place of a line would take in the lines below it.
+                let fits = inline.is_none() || !sections::joined(pieces).trim_start().starts_with('[');
+                let in_place =
+                    self.with_lines_replaced(keys, new).filter(|text| fits && self.reparse(text.clone()).is_ok());
                 if let Some(text) = in_place {
                     return Ok(text);
                 }

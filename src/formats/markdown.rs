@@ -1,5 +1,7 @@
 //! Markdown with front matter, which real packages often get wrong.
 
+use std::borrow::Cow;
+
 use serde_json::{Map, Value};
 
 use super::{Files, node};
@@ -24,7 +26,22 @@ pub struct Markdown {
 impl Markdown {
     pub(super) fn read(files: &Files, path: &TreePath, dialect: &str) -> Result<Self> {
         let file = files.text(path)?;
+        if file.text.starts_with("---\r") && !file.text.starts_with("---\r\n") {
+            return Err(file.error_at(0, "its lines end in CR alone").hint("save it with LF or CRLF line ends"));
+        }
         let from = files.file(path).map_or_else(|| path.clone(), |(real, _)| real);
+        Ok(Self::parse(from, file, dialect))
+    }
+
+    /// What a tool will find once the placeholders are filled in, which may change the very keys.
+    pub fn filled(&self, fill: &dyn Fn(&str) -> String) -> Cow<'_, Self> {
+        match fill(&self.file.text) {
+            text if *text == *self.file.text => Cow::Borrowed(self),
+            text => Cow::Owned(Self::parse(self.from.clone(), self.file.with_text(&text), &self.dialect)),
+        }
+    }
+
+    fn parse(from: TreePath, file: TextFile, dialect: &str) -> Self {
         let mut markdown = Self {
             from,
             file,
@@ -45,7 +62,7 @@ impl Markdown {
                 }
             };
         }
-        Ok(markdown)
+        markdown
     }
 
     pub fn body(&self) -> &str {

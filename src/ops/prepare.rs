@@ -101,6 +101,14 @@ impl Session {
             Ok((resolution, order, claims, baseline))
         })?;
 
+        let is_known = |name: &Name| {
+            claims.contains_key(name) || self.record.pinned.contains(name) || self.project.packages.contains_key(name)
+        };
+        for name in self.lockfile.pins.keys().filter(|name| {
+            !resolution.contains_key(*name) && !is_known(name) && !self.record.packages.contains_key(*name)
+        }) {
+            ui.warn(&format!("`{name}` goes, but this checkout has no record of it; any files that it placed stay"));
+        }
         let pinned = resolution.keys().filter(|name| !baseline.untried.contains(name)).cloned().collect();
         if !claims.is_empty() || wish.is_lock_only {
             self.workspace.cache.remember(&self.workspace.roots.project);

@@ -109,9 +109,12 @@ pub fn review(launch: &Launch, base: &str, wish: &Wish, manner: Manner) -> Resul
 fn now(workspace: Workspace, revision: &Revision) -> Result<Session> {
     let patches = files::children(&workspace.roots.project.join(project::PATCHES));
     for name in [project::FILE, lockfile::FILE].into_iter().chain(patches.iter().map(|path| path.as_str())) {
-        if revision.inside(&workspace.roots.path(&workspace.place_of(name)?)).is_none() {
-            return Err(Error::new(format!("`{name}` is a link that leads out of the repo"))
-                .hint("a review reads only the repo's own files"));
+        let real = workspace.roots.path(&workspace.place_of(name)?);
+        if real != workspace.roots.project.join(name) && !revision.shows(&real)? {
+            return Err(Error::new(format!(
+                "`{name}` is a link that leads out of the repo, or to a file that git ignores"
+            ))
+            .hint("a review reads only the repo's own files"));
         }
     }
     let mut project = Project::parse(workspace.read(project::FILE)?.unwrap_or_default(), None, workspace.patches()?)?;

@@ -88,6 +88,7 @@ impl Session {
             cache,
             is_placed: &|place| self.record.owner(place).is_some(),
             protected: &protected,
+            patches: [roots.place(&roots.project.join(project::PATCHES)), self.workspace.place_of(project::PATCHES)?],
             is_review: asking.is_review,
             answerer: &Prompter { session: self, asking },
         };

@@ -101,7 +101,11 @@ impl Session {
             self.workspace.store.save(&self.record, self.workspace.ui())?;
         }
         let is_noted = |step: &Step| !matches!(&step.action, Action::Note { prior, about, satisfied, .. } if prior == about && satisfied.is_empty());
-        let is_news = has_refreshed || groups != self.record.groups || plan.steps().any(is_noted);
+        let is_news = groups != self.record.groups || plan.steps().any(is_noted);
+        if has_refreshed && !is_news {
+            // It only saves time, so a read-only project goes without.
+            let _ = self.workspace.store.save(&self.record, self.workspace.ui());
+        }
         let intent = Intent {
             groups: (self.record.groups.clone(), groups),
             pinned: (self.record.pinned.clone(), pinned),

@@ -81,7 +81,7 @@ pub(super) fn place(draft: &Draft, name: &Name, work: &mut Work) {
             }
             _ => false,
         };
-        match decide(&claim.state, prior, &seen, room.is_forced || is_restored, room.work.hooks.has_vanished) {
+        match decide(&claim.state, prior, &seen, room.is_forced || is_restored, room.work.hooks.is_anew) {
             Ok(None) => {}
             Ok(Some((why, record))) => {
                 let wanted = if why == Why::Noted { seen.state().cloned() } else { Some(claim.state.clone()) };
@@ -105,13 +105,13 @@ fn decide(
     prior: Option<&Placed>,
     seen: &Seen,
     is_forced: bool,
-    has_vanished: bool,
+    is_anew: bool,
 ) -> Result<Option<(Why, Placed)>, Cause> {
     let fresh = Placed { displaced: prior.and_then(|prior| prior.displaced.clone()), ..Placed::new(wanted.clone()) };
     let is_same_claim = prior.is_some_and(|prior| prior.claimed.same(wanted));
     let Seen::File(found, stamp) = seen else {
         return Ok(match prior {
-            Some(prior) if is_same_claim && prior.left == Left::Deleted && !has_vanished => None,
+            Some(prior) if is_same_claim && prior.left == Left::Deleted && !is_anew => None,
             _ => Some((if is_same_claim { Why::Missing } else { Why::New }, fresh)),
         });
     };

@@ -64,7 +64,7 @@ pub(super) fn build(mut draft: Draft) -> Plan {
         let mut add = |action| *last.insert(append(graph, last, Step { package: Some(name.clone()), action }));
         let (before, after): (Vec<_>, Vec<_>) = work.hooks.runs.into_iter().partition(|run| run.satisfies.is_none());
         let mut early: Vec<_> = before.into_iter().map(|run| add(Action::Hook(Box::new(run)))).collect();
-        early.extend(work.hooks.has_vanished.then(|| add(Action::Reset)));
+        early.extend(work.hooks.is_anew.then(|| add(Action::Reset)));
         let removal = (!work.removals.is_empty()).then(|| add(Action::Remove(work.removals)));
         early.extend(removal);
         let checkout = (!work.checkouts.is_empty()).then(|| add(Action::Checkout(work.checkouts)));

@@ -3,8 +3,9 @@
 use std::collections::BTreeMap;
 
 use super::Input;
-use crate::claims::{Claims, Hook, HookClaim, Inputs};
-use crate::state::{HookRun, Installed, Seen};
+use crate::base::{Name, Place};
+use crate::claims::{Claims, Hook, HookClaim, Inputs, Run};
+use crate::state::{HookRun, Installed, Left, Placed, Seen};
 
 #[derive(Default)]
 pub(super) struct Hooks {
@@ -12,24 +13,36 @@ pub(super) struct Hooks {
     /// Claims with no command to run this time.
     pub satisfied: Vec<(String, Inputs)>,
     pub pending: Vec<String>,
-    /// The package's files have all gone, so this is a first install.
-    pub has_vanished: bool,
+    /// The package's files have all gone, or one that its hooks changed is placed again: this is a first install.
+    pub is_anew: bool,
 }
 
-pub(super) fn plan(input: Input, claims: Option<&Claims>, installed: Option<&Installed>) -> Hooks {
-    let is_gone = |place| !matches!(input.disk.at(place), Seen::File(..));
-    let has_vanished =
-        installed.is_some_and(|installed| !installed.files.is_empty() && installed.files.keys().all(is_gone));
-    let succeeded = installed.filter(|_| !has_vanished).map(|installed| &installed.succeeded);
-    let mut hooks = Hooks { has_vanished, ..Hooks::default() };
+pub(super) fn plan(input: Input, name: &Name, claims: Option<&Claims>, installed: Option<&Installed>) -> Hooks {
+    let is_gone = |place: &Place| !matches!(input.disk.at(place), Seen::File(..));
+    let files = installed.into_iter().flat_map(|installed| &installed.files);
     let Some(claims) = claims else {
-        // With no install to reverse, or no script left to do it, there is nothing to run.
-        let uninstall = installed.and_then(|installed| installed.about.as_ref()?.uninstall.clone());
-        let mut uninstall = uninstall.filter(|_| succeeded.is_some_and(|succeeded| !succeeded.is_empty()));
-        hooks.pending.extend(uninstall.take_if(|_| !input.runs_hooks).map(|hook| hook.name));
-        hooks.runs.extend(uninstall.map(removal));
-        return hooks;
+        // With no install to reverse, there is nothing to run.
+        let mut uninstall = installed
+            .filter(|installed| !installed.succeeded.is_empty())
+            .and_then(|installed| installed.about.as_ref()?.uninstall.clone());
+        let has_lost_script = |hook: &Hook| matches!(&hook.run, Run::Script(path) if files.clone().any(|(place, _)| *place == hook.folder.join(path.as_str()) && is_gone(place)));
+        let skipped = uninstall.take_if(|hook| !input.runs_hooks || has_lost_script(hook));
+        return Hooks {
+            runs: Vec::from_iter(uninstall.map(removal)),
+            pending: Vec::from_iter(skipped.map(|hook| hook.name)),
+            ..Hooks::default()
+        };
     };
+    let is_undone = |(place, placed): (&Place, &Placed)| {
+        let is_replaced =
+            is_gone(place) || (input.forced.contains(name) && !placed.is_intact(input.disk.at(place).state()));
+        matches!(placed.left, Left::Changed(_)) && is_replaced
+    };
+    let is_anew = files.clone().any(is_undone)
+        || (files.clone().any(|(_, placed)| placed.left != Left::Deleted)
+            && files.clone().all(|(place, _)| is_gone(place)));
+    let succeeded = installed.filter(|_| !is_anew).map(|installed| &installed.succeeded);
+    let mut hooks = Hooks { is_anew, ..Hooks::default() };
     for claim in &claims.hooks {
         let Some((hook, reason)) = due(claim, succeeded) else { continue };
         let satisfies = (claim.id.clone(), claim.inputs);

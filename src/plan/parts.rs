@@ -1,6 +1,7 @@
 //! The reconciling table, for blocks and entries. It edits each shared file in memory, so that the
 //! plan holds the very bytes that will be written.
 
+use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::planner::{Draft, Maker};
@@ -184,8 +185,8 @@ impl Editor<'_, '_> {
         let wanted: BTreeSet<&Slot> = wants.iter().map(|want| &want.claim.slot).collect();
         let mut slots: Vec<_> =
             self.parts.clone().into_iter().filter(|(slot, part)| part.is_holder || !wanted.contains(slot)).collect();
-        // A holder goes after what it holds.
-        slots.sort_by_key(|(slot, part)| (part.is_holder, std::cmp::Reverse(slot.keys().len())));
+        // In the reverse of their coming, so that what was displaced finds the file as it left it. A holder goes after what it holds.
+        slots.sort_by_key(|(slot, part)| (part.is_holder.then(|| Reverse(slot.keys().len())), Reverse(part.index)));
         for (slot, part) in slots {
             let (leaving, mut staying) = self.owners(&part);
             if part.is_holder {
@@ -266,7 +267,12 @@ impl Editor<'_, '_> {
                 );
                 return Ok(());
             }
-            (Found::Blocked { at, .. }, _) if !is_forced || self.parts.get(&at).is_some_and(|part| !part.is_holder) => {
+            (Found::Blocked { at, value: found }, _)
+                if self
+                    .parts
+                    .get(&at)
+                    .map_or(!is_forced, |part| !part.is_holder || !(is_forced || found.same(&part.value))) =>
+            {
                 let owner = self.parts.get(&at).and_then(|part| part.owners.first().cloned());
                 self.report(packages, &at, owner.map_or(Cause::NeverPlaced, Cause::Owned), Difference::None, true);
                 return Ok(());
@@ -274,12 +280,20 @@ impl Editor<'_, '_> {
             (Found::Blocked { at, value: found }, _) => {
                 let is_list = matches!(slot, Slot::Element(keys, _) if keys == at.keys());
                 let empty = Value::data(&if is_list { serde_json::json!([]) } else { serde_json::json!({}) });
-                let holder =
-                    Part { value: empty.clone(), is_holder: true, displaced: Some(found.clone()), ..part.clone() };
+                // An empty holder of the other kind hands on what it displaced.
+                let handed =
+                    self.parts.get(&at).filter(|old| found.same(&old.value)).and_then(|old| old.displaced.clone());
+                let why = if handed.is_some() { Why::Changed } else { Why::Forced };
+                let holder = Part {
+                    value: empty.clone(),
+                    is_holder: true,
+                    displaced: handed.or(Some(found.clone())),
+                    ..part.clone()
+                };
                 self.push(PartChange {
                     slot: at,
                     packages: packages.clone(),
-                    why: Why::Forced,
+                    why,
                     found: Some(found),
                     wanted: Some(empty),
                     prior: None,

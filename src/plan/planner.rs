@@ -104,7 +104,7 @@ fn draft<'a>(input: Input<'a>, held: &BTreeMap<Name, PackagePlan>) -> Result<Dra
         Draft { input, work: BTreeMap::new(), edits: Vec::new(), vacated: HashMap::new(), owners: OnceCell::new() };
     for name in &names {
         let (claims, installed) = (draft.claims(name), draft.installed(name));
-        let mut work = Work { hooks: hooks::plan(input, claims, installed), ..Work::default() };
+        let mut work = Work { hooks: hooks::plan(input, name, claims, installed), ..Work::default() };
         work.summary.from = installed.and_then(|installed| installed.about.as_ref()).map(|about| about.release.clone());
         work.summary.to = claims.map(|claims| claims.about.release.clone());
         work.summary.notes = claims.map(|claims| claims.notes.clone()).unwrap_or_default();

@@ -138,6 +138,10 @@ fn resolve(cache: &Cache, url: &GitUrl, reference: &Reference) -> Result<Release
             },
         );
     } else if let Some(commit) = cache.resolve(url, reference)? {
+        if matches!(reference, Reference::Rev(rev) if !commit.hex().starts_with(rev)) {
+            return Err(Error::new(format!("{reference} is the id of a tag"))
+                .hint(format!("give its name as `tag`, or {commit} as `rev`")));
+        }
         return Ok(Release::at(Some(commit), if let Reference::Tag(tag) = reference { Some(tag) } else { None }));
     }
     Err(Error::new(format!("`{url}` has no {reference}")).hint(match reference {

@@ -23,6 +23,11 @@ pub struct Folder {
 }
 
 impl Folder {
+    pub fn without(&self, paths: impl Iterator<Item = Utf8PathBuf>) -> Self {
+        let inside = paths.filter(|path| path.starts_with(&self.path));
+        Self { skip: Arc::new(self.skip.iter().cloned().chain(inside).collect()), ..self.clone() }
+    }
+
     pub fn read(&self) -> Result<Tree> {
         if !self.path.is_dir() {
             let error = Error::new(format!("`{}` is not a folder", self.path));

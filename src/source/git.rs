@@ -226,7 +226,8 @@ impl Git {
                 if url.as_str().starts_with("http") { "; an archive takes `url`, or `add --url`" } else { "" };
             Failure::Final(error.hint(format!("check the address and the network with `git ls-remote {url}`{archive}")))
         } else {
-            Failure::Declined(error)
+            let killed = finished.status.filter(|status| status.code().is_none());
+            Failure::Declined(error.because(killed.map(|status| format!("it ended with {status}")).unwrap_or_default()))
         })
     }
 

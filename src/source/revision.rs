@@ -85,13 +85,23 @@ impl Revision {
     /// A `path` package as it could be committed: nothing from outside the repo, and nothing that git ignores.
     pub fn folder_now(&self, folder: &Folder) -> Result<Tree> {
         let Some(inside) = self.inside(&folder.path) else { return Ok(Tree::default()) };
-        let (repo, mut tree) = (Repository::open(&self.work_tree)?, folder.read()?);
-        let index = repo.index()?;
-        let is_tracked = |path: &TreePath| index.get_path(path.as_str().as_ref(), 0).is_some();
-        tree.entries.retain(|path, _| {
-            is_tracked(&inside.concat(path)) || !repo.is_path_ignored(inside.concat(path).as_str()).unwrap_or(true)
-        });
+        let (could_commit, mut tree) = (self.could_commit()?, folder.read()?);
+        tree.entries.retain(|path, _| could_commit(&inside.concat(path)));
         Ok(tree)
+    }
+
+    /// Whether a file is the repo's to show.
+    pub fn shows(&self, path: &Utf8Path) -> Result<bool> {
+        let could_commit = self.could_commit()?;
+        Ok(self.inside(path).is_some_and(|inside| could_commit(&inside)))
+    }
+
+    fn could_commit(&self) -> Result<impl Fn(&TreePath) -> bool> {
+        let repo = Repository::open(&self.work_tree)?;
+        let index = repo.index()?;
+        Ok(move |path: &TreePath| {
+            index.get_path(path.as_str().as_ref(), 0).is_some() || !repo.is_path_ignored(path.as_str()).unwrap_or(true)
+        })
     }
 }
 

@@ -48,6 +48,8 @@ fn in_bulk<'de, D: serde::Deserializer<'de>>(from: D) -> Result<BTreeMap<Place, 
 pub struct Placed {
     pub claimed: FileState,
     pub left: Left,
+    /// A hook was cut off, so `left` may hold an edit that the user made since.
+    pub is_doubtful: bool,
     pub stamp: Option<Stamp>,
     /// It was there before, equal, so it stays when the package goes.
     pub is_adopted: bool,
@@ -65,7 +67,7 @@ pub enum Left {
 
 impl Placed {
     pub fn new(claimed: FileState) -> Self {
-        Self { claimed, left: Left::AsClaimed, stamp: None, is_adopted: false, displaced: None }
+        Self { claimed, left: Left::AsClaimed, is_doubtful: false, stamp: None, is_adopted: false, displaced: None }
     }
 
     /// What is on the disk unless someone has edited it.

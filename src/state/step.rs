@@ -20,7 +20,7 @@ pub enum Action {
     /// Writes `epm.toml`, the lockfile or a patch, here by the name that the user knows.
     Project(String, Box<FileChange>),
     Hook(Box<HookRun>),
-    /// Forgets that the hooks ever ran, because the files all vanished.
+    /// Forgets that the hooks ever ran, because their work is gone.
     Reset,
     Remove(Vec<FileChange>),
     Checkout(Vec<FileChange>),
@@ -69,9 +69,9 @@ impl FileChange {
         self.why != Why::Noted
     }
 
-    /// Whether what it replaces is the user's own, and so is kept for good.
+    /// Whether what it replaces is or may be the user's own, and so is kept for good.
     pub fn displaces(&self) -> bool {
-        self.why == Why::Forced || self.prior.as_ref().is_some_and(|prior| prior.is_adopted)
+        self.why == Why::Forced || self.prior.as_ref().is_some_and(|prior| prior.is_adopted || prior.is_doubtful)
     }
 }
 

@@ -35,18 +35,20 @@ pub(super) fn write(
 ) -> Result<Vec<Output>> {
     meta.extend(markdown.overrides.get(&job.tool.dialect).and_then(Value::as_object).cloned().unwrap_or_default());
     let meta = if let Value::Object(filled) = job.filled(&meta.into()) { filled } else { Meta::new() };
-    let mut outputs = permissions::granted(job, &meta, body);
     let is_native = markdown.dialect == job.tool.dialect;
+    let is_unchanged = meta == markdown.meta && body == markdown.body();
     let (folder, path) = (folder.to_owned(), path(name)?);
-    outputs.push(
-        match meta == markdown.meta
-            && body == markdown.body()
-            && (is_native || (markdown.fault.is_none() && !body.starts_with("#!")))
-        {
-            true => Output::Copy { folder, path, from: markdown.from.clone(), is_script: false },
-            false => Output::Text { folder, path, text: with_front_matter(&meta, &(job.fill)(body))? },
-        },
-    );
+    let (mut outputs, file) = if is_unchanged && (is_native || (markdown.fault.is_none() && !body.starts_with("#!"))) {
+        let filled = markdown.filled(job.fill);
+        (
+            permissions::granted(job, &filled.meta, filled.body()),
+            Output::Copy { folder, path, from: markdown.from.clone(), is_script: false },
+        )
+    } else {
+        let body = (job.fill)(body);
+        (permissions::granted(job, &meta, &body), Output::Text { folder, path, text: with_front_matter(&meta, &body)? })
+    };
+    outputs.push(file);
     Ok(outputs)
 }
 
@@ -114,7 +116,9 @@ pub(super) fn command(job: &Job, markdown: &Markdown) -> Result<Vec<Output>> {
         outputs.push(Output::Dropped("a translation of its numbered arguments".to_owned()));
     }
     let name = match dialect {
-        "gemini" if body.contains("!{") || body.contains("@{") => {
+        "gemini"
+            if ["!{", "@{"].iter().any(|mark| (job.fill)(body).replace("$ARGUMENTS", "{{args}}").contains(mark)) =>
+        {
             return Ok(job.skip("its text has `!{` or `@{`, which Gemini would run or read"));
         }
         "gemini" => {

@@ -11,7 +11,8 @@ pub(super) fn place(job: &Job, skill: &Skill) -> Result<Vec<Output>> {
     let (home, head) = (path(job.name)?, &skill.head);
     let files: Vec<_> = skill.files.iter().map(|(path, from)| (home.concat(path), from.clone())).collect();
     let mut outputs = copies(folder, &files, false);
-    outputs.extend(permissions::granted(job, &head.meta, head.body()));
+    let filled = head.filled(job.fill);
+    outputs.extend(permissions::granted(job, &filled.meta, filled.body()));
     if job.tool.dialect != "claude" && ["name", "description"].iter().any(|key| head.text(key).is_none()) {
         outputs.push(Output::Dropped("a `name` or `description`, for lack of which the tool may ignore it".to_owned()));
     }

@@ -217,3 +217,56 @@ fn a_process_that_a_hook_leaves_running_does_not_hold_the_sync() {
     w.sync("--yes");
     assert_eq!(w.take_log(), ["done"]);
 }
+
+#[test]
+fn what_changed_after_a_run_died_in_a_hook_is_saved_before_it_goes() {
+    let w = World::new();
+    w.repo("r").file("f", "x").commit();
+    w.declare("a = { git = '../r', hooks.install = 'kill -KILL $PPID' }");
+    assert_eq!(w.epm("sync --yes").exit_code(), None);
+    w.write("eps_packages/a/f", "mine");
+    w.change("remove a").out([".epm/displaced/"]);
+    assert_eq!(w.read(&format!(".epm/displaced/{}", w.files(".epm/displaced")[0])), "mine");
+}
+
+#[test]
+fn a_package_with_no_files_runs_no_hook_among_the_users() {
+    let w = World::new();
+    w.repo("r").file("f", "x").commit();
+    w.declare("a = { git = '../r', include = ['none'], hooks.install = 'touch here; echo ran >> $LOG' }");
+    w.sync("--yes");
+    assert_eq!((w.take_log(), w.has("here")), (vec!["ran".to_owned()], false));
+}
+
+#[test]
+fn a_hooks_work_is_done_again_when_it_is_lost_and_undone_when_the_files_are_gone() {
+    let w = World::new();
+    w.repo("r").file("f", "x").file("g", "x").commit();
+    w.declare("a = { git = '../r', hooks = { install = 'echo built > f', uninstall = 'echo gone >> $LOG' } }");
+    w.sync("--yes");
+    w.delete("eps_packages/a/f");
+    w.sync("");
+    assert_eq!(w.read("eps_packages/a/f"), "built\n");
+    w.delete("eps_packages");
+    w.change("remove a");
+    assert_eq!(w.take_log(), ["gone"]);
+}
+
+#[test]
+fn the_timeout_of_an_interactive_hook_ends_its_children() {
+    let w = World::new();
+    w.repo("r").file("f", "x").commit();
+    w.write("child", "trap 'echo ended >> $LOG; exit' TERM; sleep 60 & wait");
+    w.declare("a = { git = '../r', hooks = { install = 'sh ../../child & wait', interactive = true, timeout = 2 } }");
+    w.epm("sync --yes").code(1).err(["timeout"]);
+    assert!(crate::support::eventually(|| w.take_log() == ["ended"]));
+}
+
+#[test]
+fn epms_own_output_is_no_new_content_of_a_source_that_holds_the_project() {
+    let w = World::new();
+    w.write("f", "x");
+    w.declare("a = { path = '.', files = [{ from = 'f', to = 'out/f' }], hooks.install = 'echo ran >> $LOG' }");
+    w.sync("--yes");
+    assert_eq!(w.take_log(), ["ran"]);
+}

@@ -192,3 +192,13 @@ fn a_moved_project_keeps_its_record() {
     w.change("remove tool");
     assert!(!w.has("eps_packages"));
 }
+
+#[test]
+fn a_clone_says_so_when_it_cannot_tell_where_a_dropped_package_went() {
+    let w = World::new();
+    w.repo("r").file("f", "x").commit();
+    w.change("add ../r --to vendor");
+    w.delete(".epm");
+    w.declare("");
+    w.sync("").err(["`r` goes", "stay"]);
+}

@@ -220,3 +220,13 @@ fn a_plan_is_not_saved_over_the_projects_own_files() {
         w.fails(&format!("plan --out {file}")).err(["would overwrite"]);
     }
 }
+
+#[test]
+fn a_link_to_an_ignored_file_is_not_read() {
+    let w = World::new();
+    w.write(".gitignore", ".env").write(".env", "TOKEN=hunter2");
+    w.declare("");
+    commit(&w);
+    w.delete("eps.lock").symlink("eps.lock", ".env");
+    w.fails("plan --base HEAD").err(["git ignores"]).never("hunter2");
+}

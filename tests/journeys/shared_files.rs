@@ -219,3 +219,29 @@ fn a_displaced_file_outlasts_a_rename_and_a_change_of_mode() {
     w.write("rc", "edited\n");
     w.change("remove old").out(["kept: rc", ".epm/displaced/"]);
 }
+
+#[test]
+fn what_force_displaces_comes_back_whatever_shapes_the_fragment_takes() {
+    for (file, mine, fragments) in [
+        ("t.json", r#"{"a": {"b": 1}}"#, &[r#"{"a": ["s"]}"#, r#"{"a": {"c": "s"}}"#][..]),
+        ("t.toml", "k = 1\n\n[b]\na = 2 # note\n", &["b = 1\nc = 1\n"]),
+    ] {
+        let w = World::new();
+        w.write(file, mine);
+        w.declare(&format!("h = {{ path = 'h', files = [{{ from = '{file}', to = '{file}', mode = 'merge' }}] }}"));
+        for (index, fragment) in fragments.iter().enumerate() {
+            w.write(&format!("h/{file}"), fragment);
+            w.sync(if index == 0 { "--force" } else { "" });
+        }
+        w.change("remove h");
+        assert_eq!(w.read(file), mine);
+    }
+    let w = World::new();
+    w.write("h/t.json", r#"{"a": {"b": 1}}"#).write("t.json", "{}");
+    w.declare("h = { path = 'h', files = [{ from = 't.json', to = 't.json', mode = 'merge' }] }");
+    w.sync("");
+    w.write("t.json", r#"{"a": {"b": 1, "mine": 2}}"#).write("h/t.json", r#"{"a": [1]}"#);
+    w.sync("--force");
+    w.change("remove h");
+    assert_eq!(w.json("t.json"), serde_json::json!({ "a": { "mine": 2 } }));
+}

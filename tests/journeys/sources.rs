@@ -180,3 +180,11 @@ fn a_folder_is_read_afresh_and_has_no_hash() {
     source.snapshot().without([".git"]).assert_same(&w.dir("eps_packages/tool").snapshot());
     assert!(w.git_calls().is_empty());
 }
+
+#[test]
+fn the_id_of_an_annotated_tag_is_not_taken_for_a_commit() {
+    let w = World::new();
+    let repo = w.repo("r").file("f", "x").commit();
+    repo.dir.git("tag --annotate --message x v1");
+    w.fails(&format!("add ../r --rev {}", repo.dir.git("rev-parse v1"))).err(["id of a tag", &repo.head()]);
+}

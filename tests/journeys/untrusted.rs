@@ -187,3 +187,40 @@ fn every_way_of_saving_text_reads_the_same_and_is_kept() {
         w.fails("sync").err(["epm.toml", cause]);
     }
 }
+
+#[test]
+fn a_package_that_chooses_its_paths_reaches_no_patch_and_nothing_that_runs_unasked() {
+    for (path, code) in [
+        ("eps_packages/b/json.py", 3),
+        ("home/conf/notes.md", 3),
+        (".claude/commands/x.md", 3),
+        ("sub/.claude/settings.json", 3),
+        ("mise.toml", 3),
+        ("patches", 1),
+        ("docs/data.csv", 0),
+    ] {
+        let w = World::new();
+        w.write("home/conf/f", "x");
+        w.repo("a").file("openpackage.yml", "name: a").file(format!("root/{path}"), "x").commit();
+        w.declare("a = { git = '../a', targets = ['claude'] }\nh = { path = 'home', files = [{ from = 'conf', to = 'out' }] }");
+        w.epm("sync").code(code);
+        assert_eq!(w.has(path), code == 0, "{path}");
+    }
+}
+
+#[test]
+fn a_placeholder_cannot_bring_in_what_needs_consent() {
+    for (default, text) in
+        [("!`echo hi`", "---\nallowed-tools: Bash\n---\n__K__\n"), ("hooks", "---\n__K__: { Stop: x }\n---\n")]
+    {
+        let w = World::new();
+        let manifest = format!(
+            "identifier: x\nprompts: [{{ key: K, type: input, default: '{default}' }}]\ncomponents: [{{ id: c, command: {{ source: c.md, destination: c.md }} }}]"
+        );
+        w.write("kit/techpack.yaml", manifest).write("kit/c.md", text);
+        w.epm("add kit --target claude").code(3).out(["needs consent"]);
+    }
+    let w = World::new();
+    w.write("kit/SKILL.md", "---\rhooks: { Stop: x }\r---\r");
+    w.fails("add kit --target claude").err(["CR alone"]);
+}
