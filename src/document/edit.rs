@@ -169,10 +169,13 @@ impl Tree {
             let restored = if emptied.text.len() == *rest {
                 text::splice(&emptied.text, pieces.iter().map(|(at, piece)| (*at..*at, piece.as_str())).collect())
             } else {
-                // A section in place of a line would take in the lines below it.
-                let fits = inline.is_none() || !sections::joined(pieces).trim_start().starts_with('[');
-                let in_place =
-                    self.with_lines_replaced(keys, new).filter(|text| fits && self.reparse(text.clone()).is_ok());
+                // A section in place of a line belongs there only if it opened the file, and must not take in the lines below it.
+                let is_section = sections::joined(pieces).trim_start().starts_with('[');
+                let belongs = inline.is_none() || !is_section || pieces.first().is_some_and(|(at, _)| *at == 0);
+                let fits = |text: &String| {
+                    self.reparse(text.clone()).is_ok_and(|tree| lookup(&tree.data, keys) == Some(&new.data))
+                };
+                let in_place = self.with_lines_replaced(keys, new).filter(|text| belongs && fits(text));
                 if let Some(text) = in_place {
                     return Ok(text);
                 }

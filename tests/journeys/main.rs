@@ -33,6 +33,7 @@ mod review;
 mod schedule;
 mod shared_files;
 mod sources;
+mod stored;
 mod techpack;
 mod transport;
 mod undo;
