@@ -1,4 +1,4 @@
-//! The one text reader. A BOM or UTF-16 reads like a clean file, and is written back in its own form.
+//! Text: the one reader of it, and what must not be shown. A BOM or UTF-16 reads like a clean file, and is written back in its own form.
 
 use std::io::Read;
 use std::sync::Arc;
@@ -149,4 +149,22 @@ pub fn find_invisible(text: &str) -> Option<(usize, char)> {
 /// A string as it is, and any other value as JSON.
 pub fn of_value(value: &serde_json::Value) -> String {
     value.as_str().map_or_else(|| value.to_string(), str::to_owned)
+}
+
+/// Takes the credentials out of every URL in `text`. The user name of an ssh URL is no secret.
+pub fn redact(text: &str) -> String {
+    let mut clean = String::new();
+    let mut rest = text;
+    while let Some((before, after)) = rest.split_once("://") {
+        clean.extend([before, "://"]);
+        let end = after.find(|c: char| c == '/' || c == '"' || c == '`' || c.is_whitespace()).unwrap_or(after.len());
+        rest = after;
+        if let Some((credentials, _)) = after.split_at(end).0.rsplit_once('@') {
+            if before.ends_with("ssh") {
+                clean.extend([credentials.split(':').next().unwrap_or_default(), "@"]);
+            }
+            rest = after.split_at(credentials.len() + 1).1;
+        }
+    }
+    clean + rest
 }

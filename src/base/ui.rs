@@ -48,21 +48,3 @@ impl dyn Ui + '_ {
         result
     }
 }
-
-/// Takes the credentials out of every URL in `text`. The user name of an ssh URL is no secret.
-pub fn redact(text: &str) -> String {
-    let mut clean = String::new();
-    let mut rest = text;
-    while let Some((before, after)) = rest.split_once("://") {
-        clean.extend([before, "://"]);
-        let end = after.find(|c: char| c == '/' || c == '"' || c == '`' || c.is_whitespace()).unwrap_or(after.len());
-        rest = after;
-        if let Some((credentials, _)) = after.split_at(end).0.rsplit_once('@') {
-            if before.ends_with("ssh") {
-                clean.extend([credentials.split(':').next().unwrap_or_default(), "@"]);
-            }
-            rest = after.split_at(credentials.len() + 1).1;
-        }
-    }
-    clean + rest
-}

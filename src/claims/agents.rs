@@ -6,7 +6,7 @@ use super::builder::Builder;
 use super::placer::Placer;
 use super::{Note, answers, hooks, selection};
 use crate::base::{Error, Place, Result};
-use crate::formats::{Body, Component, RootFile};
+use crate::formats::{Body, Component, Dialect, RootFile};
 use crate::project::Project;
 use crate::project::targets::Scope;
 use crate::targets::{self, Job, Output, Tool};
@@ -82,7 +82,7 @@ pub(super) fn claim(builder: &mut Builder, project: &Project, home: Option<&Plac
         {
             placer.place(output, job.component, job.name, Some(tool))?;
         }
-        if let Some(root) = tool.places.root.as_ref().filter(|_| tool.dialect == "aider") {
+        if let Some(root) = tool.places.root.as_ref().filter(|_| tool.dialect == Dialect::Aider) {
             placer
                 .builder
                 .note(Note::Warning(format!("Aider reads {root} only if `read` in its `.aider.conf.yml` names it")));

@@ -7,8 +7,8 @@ use camino::{Utf8Path, Utf8PathBuf};
 use serde::{Deserialize, Serialize};
 
 use super::{About, Answerer, Claims, FileClaim, FileState, Note, PartClaim, Provenance, Release};
-use crate::base::path::{self, Base, is_reserved};
-use crate::base::{Environment, Error, Hash, Place, Result, Roots, TreePath};
+use crate::base::path::{self, is_reserved};
+use crate::base::{Base, Environment, Error, Hash, Place, Result, Roots, TreePath};
 use crate::project::{Project, Vars};
 use crate::resolve::{Loaded, Pinned};
 use crate::source::{Cache, Entry, Kind};

@@ -7,8 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::builder::Builder;
 use super::{Ask, Permit};
-use crate::base::path::Base;
-use crate::base::{Error, Hash, Name, Place, Result, TreePath, text};
+use crate::base::{Base, Error, Hash, Name, Place, Result, TreePath, text};
 use crate::formats::{Body, Component, Setup, eps};
 use crate::project::HookName;
 use crate::source::Entry;

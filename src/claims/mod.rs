@@ -19,8 +19,7 @@ pub use claim::{About, Ask, Claims, FileClaim, FileState, Note, PartClaim, Permi
 pub use hooks::{Hook, HookClaim, Inputs, Run};
 
 use crate::base::env::platform;
-use crate::base::path::Base;
-use crate::base::{Context, Hash, Place, Result, TreePath};
+use crate::base::{Base, Context, Hash, Place, Result, TreePath};
 use crate::project::{Mode, Project, patch_file};
 use crate::resolve::{Loaded, Pinned};
 use builder::Builder;

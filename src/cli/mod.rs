@@ -21,7 +21,7 @@ use std::sync::Arc;
 use camino::Utf8PathBuf;
 use clap::{Args, CommandFactory, FromArgMatches, Parser, Subcommand};
 
-use crate::base::ui::redact;
+use crate::base::text::redact;
 use crate::base::{Environment, Error, Result, process};
 use crate::ops::Launch;
 use crate::report::{Terminal, Verbosity};

@@ -2,7 +2,7 @@
 
 use super::content::{self, folder};
 use super::node::Manifest;
-use super::{Files, Package, RootFile, skills};
+use super::{Dialect, Files, Package, RootFile, skills};
 use crate::base::error::listed;
 use crate::base::{Error, Result, TreePath};
 use crate::source::Kind;
@@ -49,7 +49,7 @@ pub fn read(files: &Files) -> Result<Option<Package>> {
             .has("instructions/constraints.md")
             .then(|| content::instructions(files, &folder(&home, "constraints.md"), "constraints", RootFile::Shared)),
     );
-    components.extend(content::rules(files, &folder(&home, "rules"), "claude"));
+    components.extend(content::rules(files, &folder(&home, "rules"), Dialect::Claude));
     components.extend(skills::below(files, &folder(&TreePath::default(), "skills"), usize::MAX));
     Ok(Some(Package { version: manifest.root().get("metadata").get("version").text(), ..Package::of(components) }))
 }

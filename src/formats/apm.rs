@@ -5,7 +5,7 @@ use serde_json::Value;
 use super::content::{self, folder};
 use super::dependency::{Dependency, Whence, last_part};
 use super::node::Node;
-use super::{Body, Component, Files, PLUGIN_ROOT, Package, Server, plugin, skills};
+use super::{Body, Component, Dialect, Files, PLUGIN_ROOT, Package, Server, plugin, skills};
 use crate::base::{Error, Name, Result, TreePath};
 
 pub const MANIFEST: &str = "apm.yml";
@@ -19,11 +19,11 @@ pub fn read(files: &Files, is_declared: bool) -> Result<Option<Package>> {
     }
     let mut components = [
         skills::below(files, &apm("skills"), usize::MAX),
-        content::rules(files, &apm("instructions"), "copilot").into_iter().map(global_by_default).collect(),
-        content::commands(files, &apm("prompts"), "copilot"),
-        content::commands(files, &apm("commands"), "claude"),
-        content::subagents(files, &apm("agents"), "copilot"),
-        content::subagents(files, &apm("chatmodes"), "copilot"),
+        content::rules(files, &apm("instructions"), Dialect::Copilot).into_iter().map(global_by_default).collect(),
+        content::commands(files, &apm("prompts"), Dialect::Copilot),
+        content::commands(files, &apm("commands"), Dialect::Claude),
+        content::subagents(files, &apm("agents"), Dialect::Copilot),
+        content::subagents(files, &apm("chatmodes"), Dialect::Copilot),
         hooks(files, &apm("hooks")),
     ]
     .concat();
@@ -74,10 +74,10 @@ pub fn read(files: &Files, is_declared: bool) -> Result<Option<Package>> {
 fn by_ending(files: &Files, path: &TreePath) -> Vec<Component> {
     match path.name().strip_suffix(".md").and_then(|stem| stem.rsplit_once('.')) {
         Some((_, "instructions")) => {
-            content::rules(files, path, "copilot").into_iter().map(global_by_default).collect()
+            content::rules(files, path, Dialect::Copilot).into_iter().map(global_by_default).collect()
         }
-        Some((_, "prompt")) => content::commands(files, path, "copilot"),
-        Some((_, "agent" | "chatmode")) => content::subagents(files, path, "copilot"),
+        Some((_, "prompt")) => content::commands(files, path, Dialect::Copilot),
+        Some((_, "agent" | "chatmode")) => content::subagents(files, path, Dialect::Copilot),
         _ => Vec::new(),
     }
 }
@@ -142,7 +142,7 @@ fn global_by_default(mut rule: Component) -> Component {
     if let Body::Rule(markdown) = &mut rule.body
         && markdown.list("applyTo").is_empty()
     {
-        markdown.dialect.clear();
+        markdown.dialect = Dialect::Neutral;
     }
     rule
 }
@@ -162,7 +162,7 @@ fn hooks(files: &Files, home: &TreePath) -> Vec<Component> {
     let read = |(path, source): (TreePath, TreePath)| {
         let name = path.as_str().strip_suffix(".json").filter(|name| !name.contains('/'))?.to_owned();
         let config = content::json(files, &source).map(|config| rooted(files, home, config));
-        let tool = config.as_ref().map_or("claude", |config| tool_of(&name, config));
+        let tool = config.as_ref().map_or(Dialect::Claude, |config| tool_of(&name, config));
         let component = Component::new(&name, &source, config.map(|config| content::hooks(&config, Vec::new())));
         Some(Component { root: Some(TreePath::default()), ..component.only_for(tool) })
     };
@@ -170,17 +170,25 @@ fn hooks(files: &Files, home: &TreePath) -> Vec<Component> {
 }
 
 /// By the file's name, else by its shape: Claude's has groups of hooks, and Copilot's names a shell.
-fn tool_of(name: &str, config: &Value) -> &'static str {
-    let named = ["claude", "copilot", "cursor", "codex", "gemini", "kiro", "windsurf"]
-        .into_iter()
-        .find(|tool| name.split(['-', '.', '_']).any(|word| word == *tool));
+fn tool_of(name: &str, config: &Value) -> Dialect {
+    let named = [
+        Dialect::Claude,
+        Dialect::Copilot,
+        Dialect::Cursor,
+        Dialect::Codex,
+        Dialect::Gemini,
+        Dialect::Kiro,
+        Dialect::Windsurf,
+    ]
+    .into_iter()
+    .find(|tool| name.split(['-', '.', '_']).any(|word| Dialect::of(word) == *tool));
     let mut entries = config["hooks"]
         .as_object()
         .into_iter()
         .flat_map(|events| events.values())
         .filter_map(Value::as_array)
         .flatten();
-    named.unwrap_or(if entries.any(|entry| entry.get("hooks").is_some()) { "claude" } else { "copilot" })
+    named.unwrap_or(if entries.any(|entry| entry.get("hooks").is_some()) { Dialect::Claude } else { Dialect::Copilot })
 }
 
 /// Gives each command's script its path in the package.

@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 
 use serde_json::{Map, Value};
 
-use super::Markdown;
 use super::node::Node;
+use super::{Dialect, Markdown};
 use crate::base::{Error, Result, TreePath};
 
 /// In a component's text, where its plugin's tree is on the disk.
@@ -24,7 +24,7 @@ pub struct Component {
     pub from: TreePath,
     pub body: Body,
     /// The one tool that it is for.
-    pub tool: Option<String>,
+    pub tool: Option<Dialect>,
     /// Taken only when `only` names it.
     pub is_optional: bool,
     /// Names of components that come with it.
@@ -196,7 +196,7 @@ impl Component {
         let body = body.unwrap_or_else(Body::Broken);
         let own = match &body {
             Body::Skill(Skill { head, .. }) => head.text("name").map(|name| slug(&name.to_lowercase())),
-            Body::Subagent(markdown) if markdown.dialect == "claude" || markdown.dialect.is_empty() => {
+            Body::Subagent(markdown) if markdown.dialect == Dialect::Claude || markdown.dialect == Dialect::Neutral => {
                 markdown.text("name").map(|name| slug(&name))
             }
             _ => None,
@@ -225,8 +225,8 @@ impl Component {
         }
     }
 
-    pub(super) fn only_for(self, tool: &str) -> Self {
-        Self { tool: Some(tool.to_owned()), ..self }
+    pub(super) fn only_for(self, tool: Dialect) -> Self {
+        Self { tool: Some(tool), ..self }
     }
 
     pub fn is_called(&self, name: &str) -> bool {

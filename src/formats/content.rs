@@ -3,7 +3,7 @@
 use serde_json::Value;
 
 use super::node::Node;
-use super::{Body, Component, Files, Markdown, RootFile, Server};
+use super::{Body, Component, Dialect, Files, Markdown, RootFile, Server};
 use crate::base::{Result, TreePath};
 
 /// A folder whose name is epm's own, and so is sound.
@@ -22,13 +22,13 @@ pub fn stem(path: &str) -> Option<&str> {
     )
 }
 
-pub fn document(files: &Files, path: &TreePath, name: &str, dialect: &str, kind: fn(Markdown) -> Body) -> Component {
-    let dialect = if path.name().ends_with(".mdc") { "cursor" } else { dialect };
+pub fn document(files: &Files, path: &TreePath, name: &str, dialect: Dialect, kind: fn(Markdown) -> Body) -> Component {
+    let dialect = if path.name().ends_with(".mdc") { Dialect::Cursor } else { dialect };
     Component::new(name, path, Markdown::read(files, path, dialect).map(kind))
 }
 
 /// Each Markdown file below a folder, or the one file that it is.
-fn documents(files: &Files, folder: &TreePath, dialect: &str, kind: fn(Markdown) -> Body) -> Vec<Component> {
+fn documents(files: &Files, folder: &TreePath, dialect: Dialect, kind: fn(Markdown) -> Body) -> Vec<Component> {
     if files.file(folder).is_some() {
         return Vec::from_iter(stem(folder.name()).map(|name| document(files, folder, name, dialect, kind)));
     }
@@ -38,15 +38,15 @@ fn documents(files: &Files, folder: &TreePath, dialect: &str, kind: fn(Markdown)
         .collect()
 }
 
-pub fn rules(files: &Files, folder: &TreePath, dialect: &str) -> Vec<Component> {
+pub fn rules(files: &Files, folder: &TreePath, dialect: Dialect) -> Vec<Component> {
     documents(files, folder, dialect, Body::Rule)
 }
 
-pub fn commands(files: &Files, folder: &TreePath, dialect: &str) -> Vec<Component> {
+pub fn commands(files: &Files, folder: &TreePath, dialect: Dialect) -> Vec<Component> {
     documents(files, folder, dialect, Body::Command)
 }
 
-pub fn subagents(files: &Files, folder: &TreePath, dialect: &str) -> Vec<Component> {
+pub fn subagents(files: &Files, folder: &TreePath, dialect: Dialect) -> Vec<Component> {
     documents(files, folder, dialect, Body::Subagent)
 }
 
@@ -54,7 +54,8 @@ pub fn instructions(files: &Files, path: &TreePath, name: &str, to: RootFile) ->
     Component::new(
         name,
         path,
-        Markdown::read(files, path, "").map(|markdown| Body::Instructions(to, markdown.body().to_owned())),
+        Markdown::read(files, path, Dialect::Neutral)
+            .map(|markdown| Body::Instructions(to, markdown.body().to_owned())),
     )
 }
 

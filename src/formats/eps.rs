@@ -1,7 +1,9 @@
 //! `eps.toml`. Half of the real ones break the published schema, so only a name and a version are needed.
 
 use super::node::{Manifest, Node};
-use super::{Body, Component, Dependency, Files, PLUGIN_ROOT, Package, Server, SystemNeeds, Whence, content, skills};
+use super::{
+    Body, Component, Dependency, Dialect, Files, PLUGIN_ROOT, Package, Server, SystemNeeds, Whence, content, skills,
+};
 use crate::base::{Error, Name, Result, TextFile, TreePath};
 use crate::project::{HookName, Request};
 use crate::source::registry::Entry;
@@ -29,7 +31,7 @@ pub fn read(files: &Files) -> Result<Option<Package>> {
         let home = if skills::is_head(path.name()) { path.parent() } else { path.clone() };
         package.components.push(match content::stem(home.name()) {
             // EPS calls slash commands skills.
-            Some(name) => content::document(files, &path, name, "claude", Body::Command),
+            Some(name) => content::document(files, &path, name, Dialect::Claude, Body::Command),
             None => skills::at(files, &home, if home.is_root() { &name } else { home.name() }),
         });
     }

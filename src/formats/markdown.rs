@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use serde_json::{Map, Value};
 
-use super::{Files, node};
+use super::{Dialect, Files, node};
 use crate::base::{Error, Result, TextFile, TreePath, yaml};
 
 #[derive(Debug, Clone)]
@@ -15,8 +15,7 @@ pub struct Markdown {
     pub meta: Map<String, Value>,
     /// Where the text after the front matter starts.
     body: usize,
-    /// The tool whose keys it uses; empty if it is for none in particular.
-    pub dialect: String,
+    pub dialect: Dialect,
     /// Further keys, by tool.
     pub overrides: Map<String, Value>,
     /// Why the front matter had to be read line by line.
@@ -24,7 +23,7 @@ pub struct Markdown {
 }
 
 impl Markdown {
-    pub(super) fn read(files: &Files, path: &TreePath, dialect: &str) -> Result<Self> {
+    pub(super) fn read(files: &Files, path: &TreePath, dialect: Dialect) -> Result<Self> {
         let file = files.text(path)?;
         if file.text.starts_with("---\r") && !file.text.starts_with("---\r\n") {
             return Err(file.error_at(0, "its lines end in CR alone").hint("save it with LF or CRLF line ends"));
@@ -37,27 +36,19 @@ impl Markdown {
     pub fn filled(&self, fill: &dyn Fn(&str) -> String) -> Cow<'_, Self> {
         match fill(&self.file.text) {
             text if *text == *self.file.text => Cow::Borrowed(self),
-            text => Cow::Owned(Self::parse(self.from.clone(), self.file.with_text(&text), &self.dialect)),
+            text => Cow::Owned(Self::parse(self.from.clone(), self.file.with_text(&text), self.dialect)),
         }
     }
 
-    fn parse(from: TreePath, file: TextFile, dialect: &str) -> Self {
-        let mut markdown = Self {
-            from,
-            file,
-            meta: Map::new(),
-            body: 0,
-            dialect: dialect.to_owned(),
-            overrides: Map::new(),
-            fault: None,
-        };
+    fn parse(from: TreePath, file: TextFile, dialect: Dialect) -> Self {
+        let mut markdown = Self { from, file, meta: Map::new(), body: 0, dialect, overrides: Map::new(), fault: None };
         if let Some((head, body)) = split(&markdown.file) {
             markdown.body = body;
             markdown.meta = match yaml::read(&head) {
                 Ok(Value::Object(meta)) => meta,
                 read => {
                     // Cursor's own docs leave `globs` unquoted.
-                    markdown.fault = read.err().filter(|_| dialect != "cursor");
+                    markdown.fault = read.err().filter(|_| dialect != Dialect::Cursor);
                     by_lines(&head.text)
                 }
             };

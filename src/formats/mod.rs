@@ -8,6 +8,7 @@ pub mod check;
 mod component;
 mod content;
 mod dependency;
+mod dialect;
 pub mod eps;
 mod files;
 pub mod markdown;
@@ -22,6 +23,7 @@ mod techpack;
 
 pub use component::{Body, Component, PLUGIN_ROOT, RootFile, Server, Setup, Skill, TOOL_FOLDER};
 pub use dependency::{Dependency, Whence};
+pub use dialect::Dialect;
 pub use files::Files;
 pub use markdown::Markdown;
 pub use package::{Check, Package, Prompt, Question, SystemNeeds, Test};

@@ -6,25 +6,22 @@ use serde_json::Value;
 use super::content::{self, folder};
 use super::dependency::{Dependency, Whence, last_part};
 use super::node::Node;
-use super::{Body, Component, Files, Package, RootFile, skills};
+use super::{Body, Component, Dialect, Files, Package, RootFile, skills};
 use crate::base::{Error, Result, TreePath};
 use crate::project::Request;
 
 pub const MANIFEST: &str = "openpackage.yml";
-/// What a file's name or its front matter may call a tool, and the tool.
-const TOOLS: &[(&str, &str)] =
-    &[("claudecode", "claude"), ("factory", "droid"), ("github", "copilot"), ("codexcli", "codex")];
-const PLAIN_TOOLS: &[&str] = &[
-    "claude", "cursor", "codex", "gemini", "copilot", "continue", "windsurf", "kiro", "opencode", "droid", "ruler",
-    "aider", "qwen", "roo", "kilo", "warp", "augment",
-];
 
-fn tool(word: &str) -> Option<&'static str> {
-    PLAIN_TOOLS
-        .iter()
-        .copied()
-        .find(|tool| *tool == word)
-        .or_else(|| TOOLS.iter().find(|(alias, _)| *alias == word).map(|(_, tool)| *tool))
+/// The tool that a word of a file's name, or a key of its front matter, stands for.
+fn tool(word: &str) -> Option<Dialect> {
+    match word {
+        "claudecode" => Some(Dialect::Claude),
+        "factory" => Some(Dialect::Droid),
+        "github" => Some(Dialect::Copilot),
+        "codexcli" => Some(Dialect::Codex),
+        "qwen" | "roo" | "kilo" | "warp" | "augment" => Some(Dialect::Other),
+        _ => Some(Dialect::of(word)).filter(|tool| !matches!(tool, Dialect::Other | Dialect::Agents)),
+    }
 }
 
 pub fn read(files: &Files) -> Result<Option<Package>> {
@@ -91,9 +88,9 @@ fn dependency(node: &Node) -> Result<Dependency> {
 
 fn content_of(files: &Files, home: &TreePath) -> Vec<Component> {
     let documents = [
-        content::rules(files, &folder(home, "rules"), ""),
-        content::commands(files, &folder(home, "commands"), ""),
-        content::subagents(files, &folder(home, "agents"), ""),
+        content::rules(files, &folder(home, "rules"), Dialect::Neutral),
+        content::commands(files, &folder(home, "commands"), Dialect::Neutral),
+        content::subagents(files, &folder(home, "agents"), Dialect::Neutral),
     ];
     skills::below(files, &folder(home, "skills"), usize::MAX)
         .into_iter()
@@ -106,13 +103,15 @@ fn per_tool(mut component: Component) -> Component {
     if let Some((name, tool)) =
         component.name.rsplit_once('.').and_then(|(name, word)| Some((name.to_owned(), tool(word)?)))
     {
-        (component.name, component.tool) = (name, Some(tool.to_owned()));
+        (component.name, component.tool) = (name, Some(tool));
     }
     if let Body::Rule(markdown) | Body::Command(markdown) | Body::Subagent(markdown) = &mut component.body {
-        markdown.dialect = component.tool.clone().unwrap_or_else(|| markdown.dialect.clone());
+        markdown.dialect = component.tool.unwrap_or(markdown.dialect);
         if let Some(Value::Object(overrides)) = markdown.meta.get("openpackage") {
-            markdown.overrides =
-                overrides.iter().map(|(word, keys)| (tool(word).unwrap_or(word).to_owned(), keys.clone())).collect();
+            markdown.overrides = overrides
+                .iter()
+                .map(|(word, keys)| (tool(word).map_or_else(|| word.clone(), |tool| tool.to_string()), keys.clone()))
+                .collect();
         }
     }
     component

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use super::content::{self, folder};
 use super::files::missing;
 use super::node::{Manifest, Node};
-use super::{Body, Component, Files, Package, skills};
+use super::{Body, Component, Dialect, Files, Package, skills};
 use crate::base::{Result, TreePath};
 
 pub const MANIFEST: &str = ".claude-plugin/plugin.json";
@@ -91,8 +91,9 @@ fn plugin(files: &Files, home: &TreePath, entry: Option<&Node>) -> Result<Vec<Co
         let mut paths = Vec::from_iter(usual(default));
         for node in declared(key) {
             match (node.value.is_object(), key) {
-                (true, "hooks") => components
-                    .push(Component::new(&name, &from, Ok(content::hooks(node.value, Vec::new()))).only_for("claude")),
+                (true, "hooks") => components.push(
+                    Component::new(&name, &from, Ok(content::hooks(node.value, Vec::new()))).only_for(Dialect::Claude),
+                ),
                 (true, "mcpServers") => components.extend(content::servers(&node, &from)),
                 _ => match if node.value.is_object() { node.get("path") } else { node.clone() }.path(home).and_then(
                     |path| {
@@ -118,15 +119,15 @@ fn plugin(files: &Files, home: &TreePath, entry: Option<&Node>) -> Result<Vec<Co
                 &if skills::is_head(path.name()) { path.parent() } else { path.clone() },
                 usize::MAX,
             ),
-            "commands" => content::commands(files, path, "claude"),
-            "agents" => content::subagents(files, path, "claude"),
+            "commands" => content::commands(files, path, Dialect::Claude),
+            "agents" => content::subagents(files, path, Dialect::Claude),
             "hooks" if files.file(path).is_some() => vec![
                     Component::new(
                         &name,
                         path,
                         content::json(files, path).map(|config| content::hooks(&config, Vec::new())),
                     )
-                    .only_for("claude"),
+                    .only_for(Dialect::Claude),
                 ],
             _ => content::servers_in(files, path),
         }));

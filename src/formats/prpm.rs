@@ -5,7 +5,7 @@ use serde_json::Value;
 
 use super::files::missing;
 use super::node::Node;
-use super::{Body, Component, Files, Package, RootFile, content, skills};
+use super::{Body, Component, Dialect, Files, Package, RootFile, content, skills};
 use crate::base::{Result, TreePath};
 
 pub const MANIFEST: &str = "prpm.json";
@@ -165,7 +165,8 @@ fn components(files: &Files, home: &TreePath, node: &Node, name: &str) -> Result
             .collect();
         let body = content::json(files, &config.path).map(|config| content::hooks(&config, scripts));
         components.push(
-            Component::new(name, &config.path, body).only_for(dialect(&field(config, "format")).unwrap_or("claude")),
+            Component::new(name, &config.path, body)
+                .only_for(dialect(&field(config, "format")).unwrap_or(Dialect::Claude)),
         );
         return Ok(components);
     }
@@ -192,7 +193,8 @@ fn components(files: &Files, home: &TreePath, node: &Node, name: &str) -> Result
         .find_map(|kind| Some((kind, format!("/{path}").rsplit_once(&format!("/{kind}/"))?.1.to_owned())))
         .filter(|_| subtype != "snippet");
         let (kind, rest) = by_path.unwrap_or_else(|| (&subtype, path.name().to_owned()));
-        let document = |stem, kind| content::document(files, path, stem, dialect(&format).unwrap_or_default(), kind);
+        let document =
+            |stem, kind| content::document(files, path, stem, dialect(&format).unwrap_or(Dialect::Neutral), kind);
         components.extend(match (content::stem(&rest), kind) {
             (_, "snippet") => {
                 vec![snippet(files, path, if is_alone { name } else { path.name() }, &node.get("snippet"))]
@@ -244,7 +246,7 @@ fn snippet(files: &Files, path: &TreePath, name: &str, settings: &Node) -> Compo
 }
 
 /// A file in a shape that only its own tool reads, such as Gemini's TOML, for that tool's folder.
-fn native(path: &TreePath, source: TreePath, tool: &str, kind: &str, rest: &str) -> Option<Component> {
+fn native(path: &TreePath, source: TreePath, tool: Dialect, kind: &str, rest: &str) -> Option<Component> {
     let folder = match kind {
         "commands" | "slash-command" => "commands",
         "agents" | "agent" => "agents",
@@ -256,6 +258,8 @@ fn native(path: &TreePath, source: TreePath, tool: &str, kind: &str, rest: &str)
 }
 
 /// The tool that a `format` names.
-fn dialect(format: &str) -> Option<&str> {
-    Some(format.trim_end_matches(".md")).filter(|tool| !matches!(*tool, "" | "generic" | "mcp" | "agents"))
+fn dialect(format: &str) -> Option<Dialect> {
+    Some(format.trim_end_matches(".md"))
+        .filter(|tool| !matches!(*tool, "" | "generic" | "mcp" | "agents"))
+        .map(Dialect::of)
 }

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use super::content::{self, folder};
 use super::files::missing;
-use super::{Body, Component, Files, Markdown, Skill};
+use super::{Body, Component, Dialect, Files, Markdown, Skill};
 use crate::base::TreePath;
 
 /// Where skills are kept. Of two with one name, the first here is the source and the other its mirror.
@@ -50,8 +50,8 @@ pub fn discover(files: &Files, is_declared: bool) -> Vec<Component> {
     }
     // With no manifest to say so, these may be for the repo's own work.
     let beside = [
-        content::commands(files, &folder(&root, "commands"), "claude"),
-        content::subagents(files, &folder(&root, "agents"), "claude"),
+        content::commands(files, &folder(&root, "commands"), Dialect::Claude),
+        content::subagents(files, &folder(&root, "agents"), Dialect::Claude),
     ]
     .concat();
     found.extend(
@@ -99,7 +99,7 @@ pub fn of(files: &Files, from: &TreePath, name: &str, mut listed: Vec<(TreePath,
         .or_else(|| listed.iter().position(|(path, _)| is_head(path.as_str())));
     let skill = head.ok_or_else(|| missing(&folder(from, "SKILL.md"))).and_then(|index| {
         let (_, head) = listed.remove(index);
-        Ok(Skill { head: Markdown::read(files, &head, "claude")?, files: listed, is_eager: false })
+        Ok(Skill { head: Markdown::read(files, &head, Dialect::Claude)?, files: listed, is_eager: false })
     });
     let is_internal = skill.as_ref().is_ok_and(|skill| {
         skill.head.meta.get("metadata").is_some_and(|meta| meta["internal"] == true || meta["internal"] == "true")

@@ -7,8 +7,8 @@ use super::content::{self, folder};
 use super::files::missing;
 use super::node::Node;
 use super::{
-    Body, Check, Component, Dependency, Files, Package, Prompt, Question, RootFile, Server, Setup, TOOL_FOLDER, Test,
-    Whence, skills,
+    Body, Check, Component, Dependency, Dialect, Files, Package, Prompt, Question, RootFile, Server, Setup,
+    TOOL_FOLDER, Test, Whence, skills,
 };
 use crate::base::error::listed;
 use crate::base::{Error, Result, TreePath};
@@ -71,7 +71,7 @@ pub fn read(files: &Files) -> Result<Option<Package>> {
                 &folder(&root, &format!("{}-{}", slug(&name), source.name())),
             )
         });
-        package.components.push(Component::new(&name, &pack.manifest, body).only_for("claude"));
+        package.components.push(Component::new(&name, &pack.manifest, body).only_for(Dialect::Claude));
     }
     let ignored = manifest.get("gitignoreEntries").texts();
     package.components.extend(
@@ -151,7 +151,13 @@ impl Pack<'_> {
         let paths = || Ok::<_, Error>((field("source").path(&root)?, field("destination").path(&root)?));
         let document = |kind| {
             paths().map(|(source, to)| {
-                content::document(files, &source, content::stem(to.as_str()).unwrap_or(to.as_str()), "claude", kind)
+                content::document(
+                    files,
+                    &source,
+                    content::stem(to.as_str()).unwrap_or(to.as_str()),
+                    Dialect::Claude,
+                    kind,
+                )
             })
         };
         Ok(match kind.as_str() {
@@ -171,12 +177,12 @@ impl Pack<'_> {
             "mcp" => {
                 named(&action.get("name").text().unwrap_or_else(|| id.to_owned()), Body::Server(Server::read(&action)?))
             }
-            "plugin" => named(id, Body::Settings(plugin(&text("name")?))).only_for("claude"),
+            "plugin" => named(id, Body::Settings(plugin(&text("name")?))).only_for(Dialect::Claude),
             "gitignore" => named(id, Body::Ignore(field("entries").texts())),
-            "settingsMerge" => named(id, Body::Settings(json!({}))).only_for("claude"),
+            "settingsMerge" => named(id, Body::Settings(json!({}))).only_for(Dialect::Claude),
             "settingsFile" => {
                 let source = field("source").path(&root)?;
-                Component::new(id, &source, content::json(files, &source).map(Body::Settings)).only_for("claude")
+                Component::new(id, &source, content::json(files, &source).map(Body::Settings)).only_for(Dialect::Claude)
             }
             "command" => document(Body::Command)?,
             "agent" => document(Body::Subagent)?,
@@ -191,10 +197,10 @@ impl Pack<'_> {
             },
             "hook" => paths().map(|(source, to)| {
                 Component::new(id, &source, self.hook(node, node.get("hookEvent").text(), &source, &to))
-                    .only_for("claude")
+                    .only_for(Dialect::Claude)
             })?,
             "generic" => paths().map(|(source, to)| {
-                Component::new(id, &source, self.copies(&source, &to).map(Body::Files)).only_for("claude")
+                Component::new(id, &source, self.copies(&source, &to).map(Body::Files)).only_for(Dialect::Claude)
             })?,
             other => return Err(action.error(format!("unknown install action `{other}`"))),
         })

@@ -13,6 +13,7 @@ mod outdated;
 mod patch;
 mod prepare;
 mod prompts;
+mod reverse;
 pub mod review;
 pub mod saved;
 mod session;

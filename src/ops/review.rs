@@ -9,7 +9,7 @@ use super::prompts::Asking;
 use super::session::{Lens, Reader};
 use super::sync::{Finished, Manner};
 use super::{Access, Launch, Session, Wish, Workspace};
-use crate::base::ui::redact;
+use crate::base::text::redact;
 use crate::base::{Context, Error, Hash, Name, Result, TextFile, TreePath, files};
 use crate::claims::{self, Claims};
 use crate::lockfile::{self, Lockfile};

@@ -1,8 +1,7 @@
 //! The planner's cases, as tables. No test here touches a disk.
 
 use super::*;
-use crate::base::TextFile;
-use crate::base::path::Base;
+use crate::base::{Base, TextFile};
 use crate::claims::{About, FileClaim, Hook, HookClaim, Inputs, PartClaim, Provenance, Run};
 use crate::document::Syntax;
 use crate::source::Entry;

@@ -5,7 +5,7 @@ use serde::Serialize;
 use super::page::escaped;
 use super::{Page, Tone};
 use crate::base::Error;
-use crate::base::ui::redact;
+use crate::base::text::redact;
 
 /// The characters of a long line that are shown on either side of the place.
 const REACH: usize = 100;

@@ -10,8 +10,7 @@ use camino::Utf8Path;
 
 use super::tree::Tally;
 use super::{Cache, Content, Entry, Kind, Origin, RepoKey, Tree};
-use crate::base::text::find_invisible;
-use crate::base::ui::redact;
+use crate::base::text::{find_invisible, redact};
 use crate::base::{Context, Error, Hash, ObjectId, Result, TreePath, files, limits, process};
 
 #[derive(Clone, PartialEq)]

@@ -11,7 +11,8 @@ use camino::{Utf8Path, Utf8PathBuf};
 
 use super::GitUrl;
 use crate::base::process::{self, Finished, Limit, Streams};
-use crate::base::ui::{Ui, redact};
+use crate::base::text::redact;
+use crate::base::ui::Ui;
 use crate::base::{Error, ObjectId, Result};
 
 /// Set inside a git hook, these would point git at the user's own repository.

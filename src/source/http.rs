@@ -9,7 +9,7 @@ use ureq::tls::{RootCerts, TlsConfig};
 use ureq::{Agent, Body};
 
 use super::Cache;
-use crate::base::ui::redact;
+use crate::base::text::redact;
 use crate::base::{Environment, Error, Result, limits, process};
 
 const BACK_OFF: [u64; 3] = [250, 1000, 2000];

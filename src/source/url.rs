@@ -5,7 +5,7 @@ use std::fmt::{self, Debug, Display};
 use serde::{Serialize, Serializer};
 
 use crate::base::path::tidy;
-use crate::base::ui::redact;
+use crate::base::text::redact;
 
 /// What git takes as a remote. Only git itself is ever given the credentials in it.
 #[derive(Clone)]

@@ -8,8 +8,7 @@ use rustix::fs::{AtFlags, FileType, Mode, OFlags, Stat};
 use rustix::io::Errno;
 use serde::{Deserialize, Serialize};
 
-use crate::base::path::Base;
-use crate::base::{Context, Place, Result, Roots};
+use crate::base::{Base, Context, Place, Result, Roots};
 use crate::claims::FileState;
 use crate::source::{Kind, folder};
 

@@ -14,7 +14,8 @@ use camino::{Utf8Path, Utf8PathBuf};
 use super::Record;
 use super::seal::{self, Key};
 use crate::base::files::{self, Bits, Flush, Lock};
-use crate::base::ui::{Ui, redact};
+use crate::base::text::redact;
+use crate::base::ui::Ui;
 use crate::base::{Context, Error, Hash, Place, Result};
 
 /// Starts the record and each journal. The number is the format's version.

@@ -5,7 +5,7 @@ use serde_json::{Map, Value, json};
 use super::{Job, Output, path, permissions, present};
 use crate::base::error::listed;
 use crate::base::{Error, Result};
-use crate::formats::Markdown;
+use crate::formats::{Dialect, Markdown};
 
 pub(super) type Meta = Map<String, Value>;
 
@@ -33,7 +33,9 @@ pub(super) fn write(
     mut meta: Meta,
     body: &str,
 ) -> Result<Vec<Output>> {
-    meta.extend(markdown.overrides.get(&job.tool.dialect).and_then(Value::as_object).cloned().unwrap_or_default());
+    meta.extend(
+        markdown.overrides.get(&job.tool.dialect.to_string()).and_then(Value::as_object).cloned().unwrap_or_default(),
+    );
     let meta = if let Value::Object(filled) = job.filled(&meta.into()) { filled } else { Meta::new() };
     let is_native = markdown.dialect == job.tool.dialect;
     let is_unchanged = meta == markdown.meta && body == markdown.body();
@@ -62,7 +64,7 @@ pub(super) fn convert(job: &Job, markdown: &Markdown, shared: &[&str], used: &[&
         .into_iter()
         .filter(|(key, _)| key != "openpackage")
         .partition(|(key, _)| is_native || shared.contains(&key.as_str()));
-    let overridden = markdown.overrides.get(&job.tool.dialect);
+    let overridden = markdown.overrides.get(&job.tool.dialect.to_string());
     lost.retain(|key, value| {
         key != "name"
             && !value.is_null()
@@ -98,41 +100,41 @@ pub(super) fn requiring(job: &Job, markdown: &Markdown, keys: &[&str], meta: Met
 }
 
 pub(super) fn command(job: &Job, markdown: &Markdown) -> Result<Vec<Output>> {
-    let dialect = job.tool.dialect.as_str();
+    let dialect = job.tool.dialect;
     let Some(folder) = &job.tool.places.commands else { return as_skill(job, markdown) };
     let shared: &[&str] = match dialect {
-        "claude" if markdown.dialect.is_empty() => {
+        Dialect::Claude if markdown.dialect == Dialect::Neutral => {
             &["name", "description", "argument-hint", "allowed-tools", "disable-model-invocation", "model"]
         }
-        "claude" | "codex" | "droid" | "copilot" => &["description", "argument-hint"],
-        "continue" => &["name", "description"],
-        "opencode" if markdown.dialect.is_empty() => &["description", "agent", "subtask"],
+        Dialect::Claude | Dialect::Codex | Dialect::Droid | Dialect::Copilot => &["description", "argument-hint"],
+        Dialect::Continue => &["name", "description"],
+        Dialect::Opencode if markdown.dialect == Dialect::Neutral => &["description", "agent", "subtask"],
         _ => &["description"],
     };
     let (mut meta, mut outputs) = convert(job, markdown, shared, &["invokable"]);
     let (body, flat) = (markdown.body(), job.name.replace('/', "-"));
     // Claude counts them from 0, others from 1, and Gemini has none.
-    if markdown.dialect != dialect && !markdown.dialect.is_empty() && has_numbered_arguments(body) {
+    if markdown.dialect != dialect && markdown.dialect != Dialect::Neutral && has_numbered_arguments(body) {
         outputs.push(Output::Dropped("a translation of its numbered arguments".to_owned()));
     }
     let name = match dialect {
-        "gemini"
+        Dialect::Gemini
             if ["!{", "@{"].iter().any(|mark| (job.fill)(body).replace("$ARGUMENTS", "{{args}}").contains(mark)) =>
         {
             return Ok(job.skip("its text has `!{` or `@{`, which Gemini would run or read"));
         }
-        "gemini" => {
+        Dialect::Gemini => {
             meta.insert("prompt".to_owned(), body.replace("$ARGUMENTS", "{{args}}").into());
             outputs.push(toml_file(job, folder, job.name, meta)?);
             return Ok(outputs);
         }
-        "continue" => {
+        Dialect::Continue => {
             meta = requiring(job, markdown, &["name", "description"], meta);
             meta.insert("invokable".to_owned(), true.into());
             format!("{}.md", job.name)
         }
-        "copilot" => format!("{flat}.prompt.md"),
-        "claude" | "opencode" | "cursor" => format!("{}.md", job.name),
+        Dialect::Copilot => format!("{flat}.prompt.md"),
+        Dialect::Claude | Dialect::Opencode | Dialect::Cursor => format!("{}.md", job.name),
         _ => format!("{flat}.md"),
     };
     outputs.extend(write(job, markdown, folder, &name, meta, body)?);
@@ -149,7 +151,7 @@ fn has_numbered_arguments(body: &str) -> bool {
 fn as_skill(job: &Job, markdown: &Markdown) -> Result<Vec<Output>> {
     let name = job.name.replace('/', "-").to_lowercase();
     let Some(folder) =
-        job.tool.places.skills.as_ref().filter(|_| job.tool.dialect == "codex" && !job.skills.contains(&*name))
+        job.tool.places.skills.as_ref().filter(|_| job.tool.dialect == Dialect::Codex && !job.skills.contains(&*name))
     else {
         return Ok(job.lacks("commands"));
     };
@@ -163,15 +165,15 @@ fn as_skill(job: &Job, markdown: &Markdown) -> Result<Vec<Output>> {
 }
 
 pub(super) fn subagent(job: &Job, markdown: &Markdown) -> Result<Vec<Output>> {
-    let dialect = job.tool.dialect.as_str();
+    let dialect = job.tool.dialect;
     let Some(folder) = &job.tool.places.agents else { return Ok(job.lacks("subagents")) };
     let is_claude_model =
         markdown.text("model").is_some_and(|model| ["sonnet", "opus", "haiku", "inherit"].contains(&&*model));
     let shared: &[&str] = match dialect {
-        "claude" if is_claude_model => &["name", "description", "model", "color", "skills"],
-        "claude" => &["name", "description", "color", "skills"],
-        "opencode" if markdown.dialect.is_empty() => &["description", "mode", "temperature"],
-        "opencode" => &["description"],
+        Dialect::Claude if is_claude_model => &["name", "description", "model", "color", "skills"],
+        Dialect::Claude => &["name", "description", "color", "skills"],
+        Dialect::Opencode if markdown.dialect == Dialect::Neutral => &["description", "mode", "temperature"],
+        Dialect::Opencode => &["description"],
         _ => &["name", "description"],
     };
     let (mut meta, mut outputs) = convert(job, markdown, shared, permissions::KEYS);
@@ -182,12 +184,12 @@ pub(super) fn subagent(job: &Job, markdown: &Markdown) -> Result<Vec<Output>> {
         meta = requiring(
             job,
             markdown,
-            if dialect == "opencode" { &["description"] } else { &["name", "description"] },
+            if dialect == Dialect::Opencode { &["description"] } else { &["name", "description"] },
             meta,
         );
         let overridden = markdown
             .overrides
-            .get(dialect)
+            .get(&dialect.to_string())
             .is_some_and(|keys| permissions::KEYS.iter().any(|key| keys.get(key).is_some()));
         match permissions::limit(dialect, markdown) {
             _ if overridden => {}
@@ -203,18 +205,18 @@ pub(super) fn subagent(job: &Job, markdown: &Markdown) -> Result<Vec<Output>> {
     }
     let flat = job.name.replace('/', "-");
     let name = match dialect {
-        "codex" => {
+        Dialect::Codex => {
             meta.extend(present([("developer_instructions", markdown.body().into())]));
             outputs.push(toml_file(job, folder, &flat, meta)?);
             return Ok(outputs);
         }
-        "opencode" => {
+        Dialect::Opencode => {
             meta.entry("mode").or_insert_with(|| "subagent".into());
             format!("{}.md", job.name)
         }
-        "copilot" => format!("{flat}.agent.md"),
-        "windsurf" => format!("{flat}/AGENT.md"),
-        "claude" | "ruler" => format!("{}.md", job.name),
+        Dialect::Copilot => format!("{flat}.agent.md"),
+        Dialect::Windsurf => format!("{flat}/AGENT.md"),
+        Dialect::Claude | Dialect::Ruler => format!("{}.md", job.name),
         _ => format!("{flat}.md"),
     };
     outputs.extend(write(job, markdown, folder, &name, meta, markdown.body())?);

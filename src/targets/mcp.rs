@@ -10,7 +10,7 @@ use serde_json::{Map, Value, json};
 use super::{Job, Output, documents, map_strings, path, present};
 use crate::base::Result;
 use crate::base::error::listed;
-use crate::formats::Server;
+use crate::formats::{Dialect, Server};
 use crate::project::targets::Scope;
 
 /// `${X}`, `${X:-default}`, `${env:X}` and `{env:X}`; and `$X` in capitals.
@@ -33,8 +33,8 @@ fn variable(text: &str) -> Option<String> {
 
 pub(super) fn place(job: &Job, server: &Server) -> Result<Vec<Output>> {
     let Some(to) = job.tool.places.mcp.clone() else { return Ok(job.lacks("MCP servers")) };
-    let dialect = job.tool.dialect.as_str();
-    let is_cli = dialect == "copilot" && job.tool.scope == Scope::User;
+    let dialect = job.tool.dialect;
+    let is_cli = dialect == Dialect::Copilot && job.tool.scope == Scope::User;
     let mut server = server.clone();
     if let Some(root) = job.root.filter(|_| server.url.is_none() && job.component.body.needs_root()) {
         server.env.entry("CLAUDE_PLUGIN_ROOT".to_owned()).or_insert_with(|| root.to_owned());
@@ -44,13 +44,13 @@ pub(super) fn place(job: &Job, server: &Server) -> Result<Vec<Output>> {
         Err(why) => return Ok(job.skip(why)),
     };
     let mut outputs = Vec::new();
-    let has_defaults = matches!(dialect, "claude" | "droid" | "ruler") || is_cli;
+    let has_defaults = matches!(dialect, Dialect::Claude | Dialect::Droid | Dialect::Ruler) || is_cli;
     let form = |name: &str, default: &str| match dialect {
         _ if has_defaults => format!("${{{name}{default}}}"),
         _ if name == "workspaceFolder" || name == "userHome" => format!("${{{name}}}"),
-        "cursor" | "copilot" | "windsurf" => format!("${{env:{name}}}"),
-        "continue" => format!("${{{{ secrets.{name} }}}}"),
-        "opencode" => format!("{{env:{name}}}"),
+        Dialect::Cursor | Dialect::Copilot | Dialect::Windsurf => format!("${{env:{name}}}"),
+        Dialect::Continue => format!("${{{{ secrets.{name} }}}}"),
+        Dialect::Opencode => format!("{{env:{name}}}"),
         _ => format!("${{{name}}}"),
     };
     let mut shape = job.filled(&shape.into());
@@ -98,7 +98,7 @@ pub(super) fn place(job: &Job, server: &Server) -> Result<Vec<Output>> {
         if server.others.is_empty() { String::new() } else { format!(", with {}", Value::from(server.others.clone())) };
     outputs.push(Output::Consent { what: (job.fill)(&(what + &others)), covers: json!(server.cwd) });
     outputs.push(match shape {
-        Value::Object(fields) if dialect == "continue" => {
+        Value::Object(fields) if dialect == Dialect::Continue => {
             let entry: Map<_, _> = present([("name", job.name.into())]).into_iter().chain(fields).collect();
             let text = documents::yaml(
                 &json!({ "name": job.name, "version": "0.0.1", "schema": "v1", "mcpServers": [entry] }),
@@ -120,7 +120,7 @@ fn limits_tools(key: &str, value: &Value) -> bool {
 }
 
 /// The key that holds the servers, and this one's fields.
-fn shape(dialect: &str, is_cli: bool, server: &Server) -> Result<(&'static str, Map<String, Value>), &'static str> {
+fn shape(dialect: Dialect, is_cli: bool, server: &Server) -> Result<(&'static str, Map<String, Value>), &'static str> {
     let (program, args) = server.command.split_first().unzip();
     let (command, args, env, cwd) =
         (("command", json!(program)), ("args", json!(args)), ("env", json!(server.env)), ("cwd", json!(server.cwd)));
@@ -128,32 +128,32 @@ fn shape(dialect: &str, is_cli: bool, server: &Server) -> Result<(&'static str, 
     let kind = |name: &str| ("type", json!(name));
     let transport = kind(if server.is_sse { "sse" } else { "http" });
     let mut fields = match (dialect, server.url.is_some()) {
-        ("codex", _) => codex(server)?,
-        ("opencode", false) => {
+        (Dialect::Codex, _) => codex(server)?,
+        (Dialect::Opencode, false) => {
             present([kind("local"), ("command", json!(server.command)), ("environment", env.1), cwd])
         }
-        ("opencode", true) => present([kind("remote"), ("url", url), headers]),
-        ("copilot", false) if is_cli => present([kind("local"), command, args, env]),
-        ("copilot" | "cursor", false) => present([kind("stdio"), command, args, env]),
-        ("gemini" | "continue", false) => present([command, args, env, cwd]),
+        (Dialect::Opencode, true) => present([kind("remote"), ("url", url), headers]),
+        (Dialect::Copilot, false) if is_cli => present([kind("local"), command, args, env]),
+        (Dialect::Copilot | Dialect::Cursor, false) => present([kind("stdio"), command, args, env]),
+        (Dialect::Gemini | Dialect::Continue, false) => present([command, args, env, cwd]),
         (_, false) => present([command, args, env]),
-        ("gemini", true) => present([(if server.is_sse { "url" } else { "httpUrl" }, url), headers]),
-        ("continue", true) => present([
+        (Dialect::Gemini, true) => present([(if server.is_sse { "url" } else { "httpUrl" }, url), headers]),
+        (Dialect::Continue, true) => present([
             kind(if server.is_sse { "sse" } else { "streamable-http" }),
             ("url", url),
             ("requestOptions", present([headers]).into()),
         ]),
-        ("windsurf", true) => present([("serverUrl", url), headers]),
-        ("claude" | "copilot" | "droid", true) => present([transport, ("url", url), headers]),
+        (Dialect::Windsurf, true) => present([("serverUrl", url), headers]),
+        (Dialect::Claude | Dialect::Copilot | Dialect::Droid, true) => present([transport, ("url", url), headers]),
         (_, true) => present([("url", url), headers]),
     };
-    if dialect == "claude" {
+    if dialect == Dialect::Claude {
         fields.extend(server.others.clone());
     }
     let key = match dialect {
-        "codex" | "ruler" => "mcp_servers",
-        "opencode" => "mcp",
-        "copilot" if !is_cli => "servers",
+        Dialect::Codex | Dialect::Ruler => "mcp_servers",
+        Dialect::Opencode => "mcp",
+        Dialect::Copilot if !is_cli => "servers",
         _ => "mcpServers",
     };
     Ok((key, fields))

@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 use super::documents::Meta;
 use super::{Job, Output, present};
 use crate::base::text;
-use crate::formats::{Body, Markdown};
+use crate::formats::{Body, Dialect, Markdown};
 
 /// The front matter that says what a subagent may do.
 pub(super) const KEYS: &[&str] =
@@ -68,19 +68,19 @@ const OPENCODE: Names = &[
     ("websearch", &["websearch"]),
 ];
 
-fn names(dialect: &str) -> Names {
+fn names(dialect: Dialect) -> Names {
     match dialect {
-        "gemini" => GEMINI,
-        "copilot" => COPILOT,
-        "droid" => DROID,
-        "kiro" => KIRO,
-        "windsurf" => WINDSURF,
-        "opencode" => OPENCODE,
+        Dialect::Gemini => GEMINI,
+        Dialect::Copilot => COPILOT,
+        Dialect::Droid => DROID,
+        Dialect::Kiro => KIRO,
+        Dialect::Windsurf => WINDSURF,
+        Dialect::Opencode => OPENCODE,
         _ => CLAUDE,
     }
 }
 
-fn meaning(dialect: &str, name: &str) -> Option<&'static [&'static str]> {
+fn meaning(dialect: Dialect, name: &str) -> Option<&'static [&'static str]> {
     names(dialect).iter().chain(CLAUDE).find(|(known, _)| known.eq_ignore_ascii_case(name)).map(|(_, allows)| *allows)
 }
 
@@ -97,7 +97,7 @@ fn allowed(markdown: &Markdown) -> Option<(BTreeSet<&'static str>, Vec<String>)>
         let (on, off): (Vec<_>, Vec<_>) =
             table.iter().partition(|(_, value)| **value == true || **value == "allow" || **value == "ask");
         if off.iter().any(|(name, _)| *name == "*")
-            || (markdown.dialect.is_empty()
+            || (markdown.dialect == Dialect::Neutral
                 && markdown.meta.get("tools").and_then(Value::as_object) == Some(table)
                 && !on.is_empty())
         {
@@ -113,7 +113,7 @@ fn allowed(markdown: &Markdown) -> Option<(BTreeSet<&'static str>, Vec<String>)>
     if granted.is_none() && denied.is_empty() {
         return None;
     }
-    let meaning = |name: &str| meaning(&markdown.dialect, name);
+    let meaning = |name: &str| meaning(markdown.dialect, name);
     let mut allowed: BTreeSet<&str> = granted.as_ref().map_or_else(
         || ALL.iter().copied().collect(),
         |names| names.iter().filter_map(|name| meaning(name)).flatten().copied().collect(),
@@ -125,7 +125,7 @@ fn allowed(markdown: &Markdown) -> Option<(BTreeSet<&'static str>, Vec<String>)>
 }
 
 /// The keys that hold a subagent to no more than its own file does, and what it loses by them.
-pub(super) fn limit(dialect: &str, markdown: &Markdown) -> Result<(Meta, Vec<String>), &'static str> {
+pub(super) fn limit(dialect: Dialect, markdown: &Markdown) -> Result<(Meta, Vec<String>), &'static str> {
     const TOO_WIDE: &str = "it cannot be held to the subagent's own list of tools";
     let Some((allowed, mut lost)) = allowed(markdown) else { return Ok(Default::default()) };
     let fitting: Vec<_> =
@@ -133,19 +133,19 @@ pub(super) fn limit(dialect: &str, markdown: &Markdown) -> Result<(Meta, Vec<Str
     // A file for no tool in particular may name Claude's other tools as Claude does.
     let is_claudes =
         |name: &mut String| name.starts_with("mcp__") || name.starts_with(|c: char| c.is_ascii_uppercase());
-    let has_one_list = markdown.dialect.is_empty()
-        && dialect == "claude"
+    let has_one_list = markdown.dialect == Dialect::Neutral
+        && dialect == Dialect::Claude
         && KEYS.iter().filter(|key| markdown.meta.contains_key(**key)).count() == 1;
     let own: Vec<String> = lost.extract_if(.., |name| has_one_list && is_claudes(name)).collect();
     let list: Vec<&str> = fitting.iter().map(|(name, _)| *name).chain(own.iter().map(String::as_str)).collect();
     let reads_only = !allowed.contains("write") && !allowed.contains("edit");
     let keys = match dialect {
-        "cursor" if reads_only => present([("readonly", true.into())]),
-        "codex" if reads_only => present([("sandbox_mode", "read-only".into())]),
-        "cursor" | "codex" => return Err(TOO_WIDE),
+        Dialect::Cursor if reads_only => present([("readonly", true.into())]),
+        Dialect::Codex if reads_only => present([("sandbox_mode", "read-only".into())]),
+        Dialect::Cursor | Dialect::Codex => return Err(TOO_WIDE),
         // An empty list means every tool.
         _ if list.is_empty() => return Err(TOO_WIDE),
-        "opencode" => {
+        Dialect::Opencode => {
             let verdict = |name: &str| {
                 if !list.contains(&name) {
                     "deny"
@@ -164,8 +164,8 @@ pub(super) fn limit(dialect: &str, markdown: &Markdown) -> Result<(Meta, Vec<Str
                     .collect(),
             )])
         }
-        "claude" => present([("tools", list.join(", ").into())]),
-        "windsurf" => present([("allowed-tools", json!(list))]),
+        Dialect::Claude => present([("tools", list.join(", ").into())]),
+        Dialect::Windsurf => present([("allowed-tools", json!(list))]),
         _ => present([("tools", json!(list))]),
     };
     lost.extend(
@@ -198,7 +198,7 @@ pub(super) fn granted(job: &Job, meta: &Meta, body: &str) -> Vec<Output> {
                 what: format!("give {what} `{key}`: {}", text::of_value(value)),
                 covers: value.clone(),
             });
-        } else if key == "allowed-tools" && !value.is_null() && job.tool.dialect != "windsurf" {
+        } else if key == "allowed-tools" && !value.is_null() && job.tool.dialect != Dialect::Windsurf {
             outputs.push(Output::Grant(format!("let {what} use, unasked: {}", text::of_value(value))));
         }
     }
@@ -206,9 +206,9 @@ pub(super) fn granted(job: &Job, meta: &Meta, body: &str) -> Vec<Output> {
     let is_allowed = meta.get("allowed-tools").is_some_and(|tools| tools.to_string().contains("Bash"));
     for command in inline_commands(body) {
         let what = format!("let {what} run, when it is used: {command}");
-        outputs.push(match (job.tool.dialect.as_str(), &job.component.body) {
-            ("claude", Body::Command(_) | Body::Skill(_)) if !is_allowed => Output::Grant(what),
-            ("claude", Body::Command(_) | Body::Skill(_)) | ("opencode", Body::Command(_)) => {
+        outputs.push(match (job.tool.dialect, &job.component.body) {
+            (Dialect::Claude, Body::Command(_) | Body::Skill(_)) if !is_allowed => Output::Grant(what),
+            (Dialect::Claude, Body::Command(_) | Body::Skill(_)) | (Dialect::Opencode, Body::Command(_)) => {
                 Output::Consent { what, covers: command.into() }
             }
             (_, Body::Command(_) | Body::Skill(_)) => {

@@ -6,7 +6,7 @@ use serde_json::json;
 use super::documents::{self, Meta};
 use super::{Job, Output, path, present};
 use crate::base::Result;
-use crate::formats::Markdown;
+use crate::formats::{Dialect, Markdown};
 
 const KEYS: &[&str] =
     &["description", "alwaysApply", "globs", "paths", "applyTo", "trigger", "inclusion", "fileMatchPattern"];
@@ -27,7 +27,7 @@ fn activation(markdown: &Markdown) -> Activation {
         .find(|globs| !globs.is_empty());
     let is_described = markdown.text("description").is_some();
     let is_opt_in =
-        matches!(markdown.dialect.as_str(), "cursor" | "copilot") || markdown.flag("alwaysApply") == Some(false);
+        matches!(markdown.dialect, Dialect::Cursor | Dialect::Copilot) || markdown.flag("alwaysApply") == Some(false);
     match (markdown.text("trigger").or(markdown.text("inclusion")).as_deref(), globs) {
         (Some("manual"), _) => Activation::Manual,
         (Some("model_decision" | "auto"), _) => Activation::Described,
@@ -61,40 +61,46 @@ fn front_matter(job: &Job, activation: &Activation, description: Option<String>)
     let joined =
         |globs: &[String]| json!(globs.iter().flat_map(|glob| without_braces(glob)).collect::<Vec<_>>().join(","));
     let (name, description) = (("name", json!(job.name.replace('/', "-"))), ("description", json!(description)));
-    Some(match (job.tool.dialect.as_str(), activation) {
-        ("claude", Globs(globs)) => present([("paths", json!(globs))]),
-        ("cursor", Always | Described) => present([description, ("alwaysApply", json!(*activation == Always))]),
-        ("cursor", Globs(globs)) => present([description, ("globs", joined(globs)), ("alwaysApply", json!(false))]),
-        ("cursor", Manual) => present([("alwaysApply", json!(false))]),
-        ("copilot", Always) => present([description, ("applyTo", json!("**"))]),
-        ("copilot", Globs(globs)) => present([description, ("applyTo", joined(globs))]),
-        ("copilot", Described) => present([description]),
-        ("copilot", Manual) => Meta::new(),
-        ("continue", Always | Described) => present([name, description, ("alwaysApply", json!(*activation == Always))]),
-        ("continue", Globs(globs)) => {
+    Some(match (job.tool.dialect, activation) {
+        (Dialect::Claude, Globs(globs)) => present([("paths", json!(globs))]),
+        (Dialect::Cursor, Always | Described) => present([description, ("alwaysApply", json!(*activation == Always))]),
+        (Dialect::Cursor, Globs(globs)) => {
+            present([description, ("globs", joined(globs)), ("alwaysApply", json!(false))])
+        }
+        (Dialect::Cursor, Manual) => present([("alwaysApply", json!(false))]),
+        (Dialect::Copilot, Always) => present([description, ("applyTo", json!("**"))]),
+        (Dialect::Copilot, Globs(globs)) => present([description, ("applyTo", joined(globs))]),
+        (Dialect::Copilot, Described) => present([description]),
+        (Dialect::Copilot, Manual) => Meta::new(),
+        (Dialect::Continue, Always | Described) => {
+            present([name, description, ("alwaysApply", json!(*activation == Always))])
+        }
+        (Dialect::Continue, Globs(globs)) => {
             present([name, description, ("globs", json!(globs)), ("alwaysApply", json!(false))])
         }
-        ("windsurf", Always) => present([("trigger", json!("always_on")), description]),
-        ("windsurf", Globs(globs)) => present([("trigger", json!("glob")), ("globs", joined(globs)), description]),
-        ("windsurf", Described) => present([("trigger", json!("model_decision")), description]),
-        ("windsurf", Manual) => present([("trigger", json!("manual"))]),
-        ("kiro", Always) => present([("inclusion", json!("always"))]),
-        ("kiro", Globs(globs)) => present([
+        (Dialect::Windsurf, Always) => present([("trigger", json!("always_on")), description]),
+        (Dialect::Windsurf, Globs(globs)) => {
+            present([("trigger", json!("glob")), ("globs", joined(globs)), description])
+        }
+        (Dialect::Windsurf, Described) => present([("trigger", json!("model_decision")), description]),
+        (Dialect::Windsurf, Manual) => present([("trigger", json!("manual"))]),
+        (Dialect::Kiro, Always) => present([("inclusion", json!("always"))]),
+        (Dialect::Kiro, Globs(globs)) => present([
             ("inclusion", json!("fileMatch")),
             ("fileMatchPattern", if let [one] = &globs[..] { json!(one) } else { json!(globs) }),
         ]),
-        ("kiro", Described) => present([("inclusion", json!("auto")), name, description]),
-        ("kiro", Manual) => present([("inclusion", json!("manual"))]),
+        (Dialect::Kiro, Described) => present([("inclusion", json!("auto")), name, description]),
+        (Dialect::Kiro, Manual) => present([("inclusion", json!("manual"))]),
         (_, Always) => Meta::new(),
         _ => return None,
     })
 }
 
 fn file_name(job: &Job, name: &str) -> String {
-    match job.tool.dialect.as_str() {
-        "cursor" => format!("{name}.mdc"),
-        "copilot" => format!("{name}.instructions.md"),
-        "claude" | "ruler" => format!("{name}.md"),
+    match job.tool.dialect {
+        Dialect::Cursor => format!("{name}.mdc"),
+        Dialect::Copilot => format!("{name}.instructions.md"),
+        Dialect::Claude | Dialect::Ruler => format!("{name}.md"),
         _ => format!("{}.md", name.replace('/', "-")),
     }
 }

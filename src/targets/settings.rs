@@ -5,7 +5,7 @@ use serde_json::Value;
 use super::{Job, Output, copies, map_strings, path};
 use crate::base::{Error, Result, TreePath};
 use crate::document::{self, Slot};
-use crate::formats::{PLUGIN_ROOT, TOOL_FOLDER};
+use crate::formats::{Dialect, PLUGIN_ROOT, TOOL_FOLDER};
 
 /// Settings that neither run code nor allow anything. Any other needs consent, known or not.
 const HARMLESS: &[&str] = &[
@@ -51,7 +51,7 @@ pub(super) fn merge(job: &Job, fragment: &Value) -> Vec<Output> {
 fn for_shell(job: &Job, path: &str) -> String {
     match path.strip_prefix("~/") {
         Some(rest) => format!("${{HOME}}/{rest}"),
-        None if job.tool.dialect == "claude" && !path.starts_with('/') => {
+        None if job.tool.dialect == Dialect::Claude && !path.starts_with('/') => {
             format!("${{CLAUDE_PROJECT_DIR:-.}}/{}", path.trim_start_matches("./"))
         }
         None => path.to_owned(),

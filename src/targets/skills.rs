@@ -2,7 +2,7 @@
 
 use super::{Job, Output, copies, documents, path, permissions, rules};
 use crate::base::Result;
-use crate::formats::{Body, Markdown, Skill};
+use crate::formats::{Body, Dialect, Markdown, Skill};
 
 pub(super) fn place(job: &Job, skill: &Skill) -> Result<Vec<Output>> {
     let Some(folder) = job.tool.places.skills.as_ref().or(job.tool.places.indexed_skills.as_ref()) else {
@@ -13,7 +13,7 @@ pub(super) fn place(job: &Job, skill: &Skill) -> Result<Vec<Output>> {
     let mut outputs = copies(folder, &files, false);
     let filled = head.filled(job.fill);
     outputs.extend(permissions::granted(job, &filled.meta, filled.body()));
-    if job.tool.dialect != "claude" && ["name", "description"].iter().any(|key| head.text(key).is_none()) {
+    if job.tool.dialect != Dialect::Claude && ["name", "description"].iter().any(|key| head.text(key).is_none()) {
         outputs.push(Output::Dropped("a `name` or `description`, for lack of which the tool may ignore it".to_owned()));
     }
     let (folder, path) = (folder.clone(), home.concat(&path("SKILL.md")?));

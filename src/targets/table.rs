@@ -5,13 +5,14 @@ use std::sync::LazyLock;
 
 use crate::base::error::{listed, nearest};
 use crate::base::{Error, Result};
+use crate::formats::Dialect;
 use crate::project::targets::{Places, Scope, Target};
 
 #[derive(Debug, Clone)]
 pub struct Tool {
     pub name: String,
     /// The built-in tool whose shapes it reads.
-    pub dialect: String,
+    pub dialect: Dialect,
     pub scope: Scope,
     pub places: Places,
 }
@@ -56,7 +57,7 @@ impl Tool {
         let places = own.map(|own| own.places(scope)).unwrap_or_default().over(inherited);
         Ok(Self {
             name: name.to_owned(),
-            dialect: if base.is_some() { dialect } else { "claude" }.to_owned(),
+            dialect: if base.is_some() { Dialect::of(dialect) } else { Dialect::Claude },
             scope,
             places,
         })
@@ -92,6 +93,7 @@ mod tests {
     fn the_manuals_tables_are_these_rows() {
         let data: toml::Table = DATA.parse().unwrap();
         assert_eq!(data.len(), ROWS.len());
+        assert!(ROWS.iter().all(|(name, _)| Dialect::of(name).to_string() == *name));
         for (scope, mark) in [(Scope::Project, ""), (Scope::User, "~")] {
             let mut table = String::from(
                 "| Tool | Instructions | Rules | Commands | Subagents | Skills | Hooks | MCP |\n|---|---|---|---|---|---|---|---|\n",

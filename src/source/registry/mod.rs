@@ -8,7 +8,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use super::{Cache, GitUrl};
-use crate::base::ui::redact;
+use crate::base::text::redact;
 use crate::base::{Error, Name, ObjectId, Result};
 
 pub const DEFAULT: &str = "https://epm.dev";
