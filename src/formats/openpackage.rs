@@ -77,13 +77,19 @@ fn dependency(node: &Node) -> Result<Dependency> {
     let name = node.text().map_or_else(|| node.required("name"), Ok)?;
     let mut dependency = Dependency::new(last_part(&name), node, origin)?.at_ref(node.get("ref").text(), node)?;
     dependency.subdir = TreePath::parse(&subdir.unwrap_or_default()).map_err(|why| part.error(why))?;
-    // As in npm, a bare version is exact, and a space means "and".
     let range = node.get("version").text().filter(|_| matches!(dependency.origin, Whence::Foreign(_)));
-    let range = range.map(|range| {
-        if range.parse::<semver::Version>().is_ok() { format!("={range}") } else { range.replace(" <", ", <") }
-    });
-    dependency.request = dependency.request.or(range.and_then(|range| Request::parse("version", &range).ok()));
+    dependency.request = dependency.request.or(range.and_then(|range| npm_range(&range)));
     Ok(dependency)
+}
+
+/// A bare version is exact, and a space means "and". A requirement has no "or", so `||` allows any version.
+fn npm_range(range: &str) -> Option<Request> {
+    let requirement = match range.split_once(" - ") {
+        Some((least, most)) => format!(">={least}, <={most}"),
+        None if range.parse::<semver::Version>().is_ok() => format!("={range}"),
+        None => range.replace(" <", ", <"),
+    };
+    Request::parse("version", &requirement).ok()
 }
 
 fn content_of(files: &Files, home: &TreePath) -> Vec<Component> {

@@ -137,6 +137,7 @@ pub(super) fn implied(project: &Project, pin: &Pin, parent: &Declaration) -> Opt
         parent.site.clone(),
     );
     declaration.keys.only = pin.only.clone();
+    declaration.keys.format = pin.declared.then_some(pin.format);
     Some(Pinned { declaration, pin: pin.clone(), loaded: None })
 }
 

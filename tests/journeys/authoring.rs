@@ -77,6 +77,17 @@ fn every_fault_is_found_at_once_with_its_line() {
             "[package]\nname = 'me'\nversion = '1.0.0'\ndescription = 'x'\nlicense = 'MIT'\nplatform = ['any']\nauthors = 'me'\n[eps]\n[dependencies]\nme = '1'\na = { path = 'gone' }\nb = { verison = '1' }\nc = { git = 'x', version = '1', tag = 'v2' }\n[hook]",
             "7 8? 10 11 12 13 14?",
         ),
+        ("Rux.toml", "[Package]\nName = 'a'\nVersion = '1.0.0'\nAuthors = 'me'\n[Build]\nEmitIr = 1", "4 6"),
+        (
+            "prpm.json",
+            "{\"name\": \"a\", \"version\": \"1.0.0\", \"author\": \"a\", \"license\": \"MIT\", \"description\": \"long enough\",\n\"format\": \"mcp\", \"subtype\": \"rule\",\n\"tags\": [\"No_good\"],\n\"private\": \"yes\", \"files\": [\"prpm.json\"]}",
+            "2? 3? 4",
+        ),
+        (
+            "techpack.yaml",
+            "schemaVersion: 1\nidentifier: x\ndisplayName: X\ndescription: X\ncomponents:\n  - { id: a, description: A, brew: x }\n  - { id: x.a, description: A, brew: x }\nprompts:\n  - { key: K, type: select }",
+            "7 9",
+        ),
         ("openpackage.yml", "description: X\nversion: 1.10", "1 2"),
         ("agent.yaml", "apiVersion: agentic/v1\nkind: Agent\nmetadata: { name: a, version: 1.0.0 }", "1 1 3"),
         ("apm.yml", "name: a\nlicense: nonsense", "1 2"),

@@ -83,6 +83,7 @@ fn an_impossible_set_is_a_chain_and_a_cycle_is_shown() {
 fn a_declaration_supplies_or_overrides_the_source() {
     for (manifest, text) in [
         ("openpackage.yml", "name: a\npackages:\n  - { name: '@scope/lib', version: ^1.0.0 }"),
+        ("openpackage.yml", "name: a\npackages:\n  - { name: lib, version: 1.0.0 - 1.4 }"),
         ("techpack.yaml", "identifier: a\npeerDependencies: [{ pack: lib, minVersion: 1.0.0 }]"),
         ("Rux.toml", "[Dependencies]\nlib = '1.0'"),
     ] {
@@ -225,4 +226,5 @@ fn an_apm_dependency_may_be_one_file_of_any_repo() {
     let clone = w.checkout("clone");
     clone.sync("--locked");
     assert_eq!([w.files(".claude"), clone.files(".claude")], [["rules/docker.md"]; 2]);
+    w.look("list").ok().never("not synced");
 }

@@ -37,6 +37,18 @@ const PRPM_SUBTYPES: &[&str] = &[
     "snippet",
     "plugin",
 ];
+/// The subtypes of each format that does not take them all.
+const PRPM_PAIRS: &[(&str, &[&str])] = &[
+    ("claude", &["skill", "agent", "slash-command", "tool", "hook"]),
+    ("cursor", &["rule", "agent", "slash-command", "tool"]),
+    ("continue", &["rule", "agent", "prompt"]),
+    ("windsurf", &["rule", "agent", "slash-command"]),
+    ("kiro", &["rule", "agent", "tool", "hook"]),
+    ("opencode", &["agent", "slash-command", "tool"]),
+    ("ruler", &["rule", "agent", "tool"]),
+    ("droid", &["skill", "slash-command", "hook"]),
+    ("mcp", &["tool"]),
+];
 const SKILL_KEYS: &[&str] = &["name", "description", "license", "compatibility", "metadata", "allowed-tools"];
 
 fn at_most(most: usize, key: &'static str) -> impl Fn(&str) -> Result<(), String> {
@@ -121,6 +133,17 @@ impl Checker<'_> {
         self.rule(&inherited("license"), spdx);
         self.rule(&entry.get("format"), one_of(PRPM_FORMATS));
         self.rule(&entry.get("subtype"), one_of(PRPM_SUBTYPES));
+        // Published packages have other pairs and tags, so these only warn.
+        let pair = PRPM_PAIRS.iter().find(|(format, _)| entry.get("format").text().as_deref() == Some(format));
+        if let Some(((format, subtypes), subtype)) = pair.zip(entry.get("subtype").text())
+            && !subtypes.contains(&subtype.as_str())
+        {
+            self.warn(&entry.get("subtype"), format!("the spec has no `{subtype}` for `{format}`"));
+        }
+        for tag in entry.get("tags").items() {
+            tag.text().and_then(|text| kebab(&text).err()).into_iter().for_each(|why| self.warn(&tag, why));
+        }
+        self.flag(entry, "private");
         if entry.get("files").items().is_empty() {
             self.error(&entry.get("files"), "`files` is required");
         }
@@ -167,7 +190,12 @@ impl Checker<'_> {
                 Some((_, action)) => self.listed(&action.get("source"), home),
             }
         }
-        self.unique(components.iter().map(|component| component.get("id")), "id");
+        let mut seen = std::collections::BTreeSet::new();
+        for node in components.iter().map(|component| component.get("id")) {
+            if let Some(id) = node.text().filter(|id| !seen.insert(id.trim_start_matches(&prefix).to_owned())) {
+                self.error(&node, format!("the id `{id}` is used twice"));
+            }
+        }
         for template in manifest.get("templates").items() {
             self.require(&template, &["sectionIdentifier", "contentFile"]);
             self.rule(&template.get("sectionIdentifier"), |id| {
@@ -181,6 +209,11 @@ impl Checker<'_> {
         }
         let prompts = manifest.get("prompts").items();
         self.unique(prompts.iter().map(|prompt| prompt.get("key")), "prompt key");
+        for prompt in prompts.iter().filter(|prompt| prompt.get("type").text().as_deref() == Some("select")) {
+            if prompt.get("options").items().is_empty() {
+                self.error(prompt, "a `select` prompt needs `options`");
+            }
+        }
         let checks = components
             .iter()
             .flat_map(|component| component.get("doctorChecks").items())

@@ -124,6 +124,12 @@ impl<'a> Checker<'a> {
         }
     }
 
+    fn flag(&mut self, node: &Node, key: &str) {
+        if node.get(key).exists() && !node.get(key).value.is_boolean() {
+            self.error(&node.get(key), format!("`{key}` must be true or false"));
+        }
+    }
+
     /// Holds a value, if it is there, to a rule that says what is wrong.
     fn rule(&mut self, node: &Node, rule: impl Fn(&str) -> Result<(), String>) {
         for item in node.items() {

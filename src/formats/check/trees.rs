@@ -161,8 +161,9 @@ impl Checker<'_> {
             .iter()
             .filter(|member| !member.texts().concat().contains('*'))
             .for_each(|member| self.listed(member, home));
-        if manifest.get("Build").get("EmitIr").exists() && !manifest.get("Build").get("EmitIr").value.is_boolean() {
-            self.error(&manifest.get("Build").get("EmitIr"), "`EmitIr` must be true or false");
+        self.flag(&manifest.get("Build"), "EmitIr");
+        if package.get("Authors").exists() && !package.get("Authors").value.is_array() {
+            self.error(&package.get("Authors"), "`Authors` must be a list");
         }
         let is_known = |name: &str| {
             ["Features", "Dependencies", "DevDependencies", "BuildDependencies"]
