@@ -4,11 +4,12 @@
 use std::collections::BTreeSet;
 
 use super::{Scene, hook};
-use crate::base::{Hash, Place, Result, Roots, files};
+use crate::base::{Hash, Name, Place, Result, Roots, files};
 use crate::claims::FileState;
+use crate::document::Slot;
 use crate::plan::observe;
 use crate::state::journal::{self, Entry, Mark};
-use crate::state::{Action, Edit, FileChange, HookRun, Left, Record, Step, Walker};
+use crate::state::{Action, Edit, HookRun, Left, Record, Step, Walker, Why};
 
 pub struct Recovered {
     entry: Entry,
@@ -46,7 +47,11 @@ pub fn read(scene: Scene, record: &mut Record) -> Result<Option<Recovered>> {
             _ => {
                 let mut walker = Walker::new(scene.roots);
                 step.with_changes(
-                    step.file_changes().iter().filter(|change| is_written(&mut walker, change)).cloned().collect(),
+                    step.file_changes()
+                        .iter()
+                        .filter(|change| change.writes() && is_at(&mut walker, &change.place, change.wanted.as_ref()))
+                        .cloned()
+                        .collect(),
                 )
             }
         };
@@ -57,10 +62,42 @@ pub fn read(scene: Scene, record: &mut Record) -> Result<Option<Recovered>> {
     Ok(Some(Recovered { entry, taken }))
 }
 
+/// What a killed run had been told to do, beyond what the declaration says.
+#[derive(Default)]
+pub struct Unfinished {
+    /// The run that it was taking back.
+    pub undoes: Option<u64>,
+    /// What it was about to displace, where that is still as it was.
+    pub forced: BTreeSet<(Place, Option<Slot>)>,
+    /// The packages that were to get conflict markers.
+    pub merged: BTreeSet<Name>,
+}
+
 impl Recovered {
-    /// The run that a killed `undo` was taking back.
-    pub fn undoes(&self) -> Option<u64> {
-        self.entry.intent.undoes
+    pub fn unfinished(&self, roots: &Roots) -> Unfinished {
+        let mut unfinished = Unfinished { undoes: self.entry.intent.undoes, ..Unfinished::default() };
+        let mut walker = Walker::new(roots);
+        for step in &self.entry.steps {
+            let forced = step
+                .file_changes()
+                .iter()
+                .filter(|change| change.why == Why::Forced && is_at(&mut walker, &change.place, change.found.as_ref()));
+            unfinished.forced.extend(forced.map(|change| (change.place.clone(), None)));
+            match &step.action {
+                Action::Edit(edit) => {
+                    let Ok(Some((_, document))) = observe::read(roots, &edit.place, edit.syntax) else { continue };
+                    let forced = edit.changes.iter().filter(|change| {
+                        change.why == Why::Forced && document.holds(&change.slot, change.found.as_ref())
+                    });
+                    unfinished.forced.extend(forced.map(|change| (edit.place.clone(), Some(change.slot.clone()))));
+                }
+                Action::Note { about: Some(about), .. } if about.fingerprint.is_none() => {
+                    unfinished.merged.extend(step.package.clone())
+                }
+                _ => {}
+            }
+        }
+        unfinished
     }
 
     /// Clears away the run's temporary files, and closes its journal.
@@ -89,12 +126,11 @@ impl Recovered {
     }
 }
 
-fn is_written(walker: &mut Walker, change: &FileChange) -> bool {
-    change.writes()
-        && walker.look(&change.place, None).is_ok_and(|seen| match (&change.wanted, seen.state()) {
-            (Some(wanted), Some(found)) => wanted.accepts(found),
-            (wanted, found) => wanted.is_none() && found.is_none(),
-        })
+fn is_at(walker: &mut Walker, place: &Place, state: Option<&FileState>) -> bool {
+    walker.look(place, None).is_ok_and(|seen| match (state, seen.state()) {
+        (Some(wanted), Some(found)) => wanted.accepts(found),
+        (wanted, found) => wanted.is_none() && found.is_none(),
+    })
 }
 
 /// An edit is one write, so it has happened wholly or not at all.

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::builder::Builder;
-use super::{Ask, Permit};
+use super::{Ask, Note, Permit};
 use crate::base::error::listed;
 use crate::base::{Error, Name, Result, files, text};
 use crate::formats::{Prompt, Question};
@@ -13,23 +13,16 @@ use crate::source::revision;
 pub trait Answerer: Sync {
     /// The answer of an earlier run.
     fn kept(&self, package: &Name, key: &str) -> Option<String>;
-    /// `None` with nobody to ask.
-    fn ask(
-        &self,
-        package: &Name,
-        prompt: &Prompt,
-        choices: &[(String, String)],
-        default: Option<&str>,
-    ) -> Option<String>;
+    fn ask(&self, package: &Name, prompt: &Prompt, choices: &[(String, String)], default: Option<&str>) -> Output;
     fn run(&self, package: &Name, command: &str, ask: &Ask) -> Result<Output>;
 }
 
-/// What came of a prompt's command.
+/// What came of a question, or of a prompt's command.
 pub enum Output {
     Answer(String),
     /// It needs consent, or this is only a plan.
     NotYet,
-    /// `--no-hooks` forbids it.
+    /// Nobody answers, or `--no-hooks` forbids it.
     Never,
 }
 
@@ -128,13 +121,18 @@ fn obtain(builder: &mut Builder, prompt: &Prompt, default: Option<String>) -> Re
                 Output::Answer(answer) => return Ok(answer),
                 Output::NotYet => {
                     builder.claims.asks.push(ask);
-                    return Ok(format!("(the output of `{command}`)"));
+                    return Ok(stand_in(builder, prompt, format!("the output of `{command}`")));
                 }
                 Output::Never => Vec::new(),
             }
         }
     };
-    answerer.ask(name, prompt, &choices, default.as_deref()).or(default).ok_or_else(|| {
+    let answer = match answerer.ask(name, prompt, &choices, default.as_deref()) {
+        Output::Answer(answer) => Some(answer),
+        Output::NotYet => Some(stand_in(builder, prompt, format!("your answer to {}", prompt.key))),
+        Output::Never => default,
+    };
+    answer.ok_or_else(|| {
         let choices = if choices.is_empty() {
             String::new()
         } else {
@@ -145,4 +143,12 @@ fn obtain(builder: &mut Builder, prompt: &Prompt, default: Option<String>) -> Re
             .because(if is_script { "`--no-hooks` keeps the command that gives it from running" } else { "" })
             .hint(format!("set `{}` under the package's `vars`, or pass `--var {0}=…` to `add`{choices}", prompt.key))
     })
+}
+
+fn stand_in(builder: &mut Builder, prompt: &Prompt, what: String) -> String {
+    let key = &prompt.key;
+    let warning = format!("`{key}` is known only to a sync; until then, a file that holds it seems to differ");
+    builder.claims.notes.push(Note::Warning(warning));
+    builder.claims.unanswered.push(key.clone());
+    format!("({what})")
 }

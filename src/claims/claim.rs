@@ -26,6 +26,8 @@ pub struct Claims {
     pub notes: Vec<Note>,
     /// The value of each placeholder, wherever it came from.
     pub answers: BTreeMap<String, String>,
+    /// The placeholders whose value only a sync can get.
+    pub unanswered: Vec<String>,
     /// In a review, by hook: the hash of each file that it names, or that one of those does.
     pub scripts: BTreeMap<String, BTreeMap<TreePath, Hash>>,
     pub system: SystemNeeds,

@@ -47,3 +47,17 @@ pub fn of(resolution: &Resolution) -> Result<Vec<Name>> {
     }
     Ok(order)
 }
+
+/// Adds what a package comes after by way of others that are not `active`, and so cannot pass the order on.
+pub fn bridge(after: &mut Vec<Name>, resolution: &Resolution, active: &BTreeSet<Name>) {
+    let mut next = after.clone();
+    while let Some(name) = next.pop() {
+        let absent = resolution.get(&name).filter(|_| !active.contains(&name));
+        for first in absent.iter().flat_map(|pinned| &pinned.declaration.keys.after) {
+            if !after.contains(first) {
+                after.push(first.clone());
+                next.push(first.clone());
+            }
+        }
+    }
+}

@@ -1,11 +1,13 @@
 //! `add`, `install` and `remove`.
 
-use clap::Args;
+use clap::error::ErrorKind;
+use clap::{Args, CommandFactory};
 use serde_json::{Map, Value, json};
 
+use super::Cli;
 use super::output::{Exit, Output};
-use super::sync::Applying;
-use crate::base::{Name, Result};
+use super::sync::Choices;
+use crate::base::{Error, Name, Result};
 use crate::ops::add::{Addition, Kind};
 use crate::ops::{Access, Launch, Session};
 use crate::project::Format;
@@ -15,6 +17,9 @@ use crate::project::Format;
 #[command(next_help_heading = "Package")]
 #[group(requires = "spec")]
 struct Keys {
+    /// The source in `add NAME --git URL`, as Cargo spells it
+    #[arg(hide = true, conflicts_with = "name")]
+    source: Option<String>,
     /// The package's label, if not the last part of its source
     #[arg(long)]
     name: Option<Name>,
@@ -97,7 +102,7 @@ fn pair(text: &str) -> Result<(String, String), &'static str> {
 }
 
 impl Keys {
-    fn add(self, spec: String, applying: Applying, launch: &Launch, out: &Output) -> Result<Exit> {
+    fn add(self, spec: String, choices: Choices, launch: &Launch, out: &Output) -> Result<Exit> {
         let table = |pairs: Vec<(String, String)>| {
             pairs.into_iter().map(|(key, value)| (key, Value::from(value))).collect::<Map<_, _>>()
         };
@@ -126,9 +131,14 @@ impl Keys {
         let kind = [(self.git, Kind::Git), (self.path, Kind::Path), (self.url, Kind::Url)]
             .into_iter()
             .find_map(|(is_set, kind)| is_set.then_some(kind));
+        let (spec, name) = match self.source {
+            Some(source) if kind.is_some() => (source, Some(spec.parse().map_err(Error::new)?)),
+            Some(_) => Cli::command().error(ErrorKind::TooManyValues, "add one package at a time").exit(),
+            None => (spec, self.name),
+        };
         let session = Session::open(launch, Access::Create)?;
-        let (name, project) = session.with_added(Addition { spec, kind, name: self.name, keys })?;
-        applying.run(session, &project, vec![name], out)
+        let (name, project) = session.with_added(Addition { spec, kind, name, keys })?;
+        choices.run(session, &project, vec![name], out)
     }
 }
 
@@ -139,14 +149,14 @@ pub struct Add {
     /// NAME or NAME@VERSION from the registry, a git URL, gh:owner/repo, an archive's URL, or a folder
     spec: String,
     #[command(flatten)]
-    applying: Applying,
+    choices: Choices,
     #[command(flatten)]
     keys: Keys,
 }
 
 impl Add {
     pub fn run(self, launch: &Launch, out: &Output) -> Result<Exit> {
-        self.keys.add(self.spec, self.applying, launch, out)
+        self.keys.add(self.spec, self.choices, launch, out)
     }
 }
 
@@ -157,7 +167,7 @@ pub struct Install {
     /// As for add
     spec: Option<String>,
     #[command(flatten)]
-    applying: Applying,
+    choices: Choices,
     #[command(flatten)]
     keys: Keys,
 }
@@ -165,11 +175,11 @@ pub struct Install {
 impl Install {
     pub fn run(self, launch: &Launch, out: &Output) -> Result<Exit> {
         if let Some(spec) = self.spec {
-            return self.keys.add(spec, self.applying, launch, out);
+            return self.keys.add(spec, self.choices, launch, out);
         }
         let session = Session::open(launch, Access::Write)?;
         let project = session.project.clone();
-        self.applying.run(session, &project, Vec::new(), out)
+        self.choices.run(session, &project, Vec::new(), out)
     }
 }
 
@@ -180,13 +190,13 @@ pub struct Remove {
     #[arg(value_name = "NAME", required = true)]
     names: Vec<Name>,
     #[command(flatten)]
-    applying: Applying,
+    choices: Choices,
 }
 
 impl Remove {
     pub fn run(self, launch: &Launch, out: &Output) -> Result<Exit> {
         let session = Session::open(launch, Access::Write)?;
         let project = session.with_removed(&self.names)?;
-        self.applying.run(session, &project, self.names, out)
+        self.choices.run(session, &project, self.names, out)
     }
 }

@@ -14,14 +14,11 @@ pub struct Doctor {
     /// Sync, and run the fix of each check that fails
     #[arg(long)]
     fix: bool,
-    /// Agree to checks and fixes that run commands
-    #[arg(short, long)]
-    yes: bool,
 }
 
 impl Doctor {
     pub fn run(self, launch: &Launch, out: &Output) -> Result<Exit> {
-        let (health, errors) = doctor::doctor(launch, self.fix, out.manner(self.yes))?;
+        let (health, errors) = doctor::doctor(launch, self.fix, out.manner())?;
         let has = |status| health.tally(status) > 0;
         let exit = if has(Status::Fail) || !errors.is_empty() {
             Exit::Failed

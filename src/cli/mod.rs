@@ -51,6 +51,9 @@ struct Global {
     /// Use the user's own project, in $XDG_CONFIG_HOME/epm
     #[arg(short, long, global = true)]
     global: bool,
+    /// Agree to everything that needs consent
+    #[arg(short, long, global = true)]
+    yes: bool,
     /// Use only the cache
     #[arg(long, global = true)]
     offline: bool,
@@ -154,6 +157,7 @@ pub fn main() -> ExitCode {
     let out = Output {
         terminal: Arc::new(Terminal::new(verbosity)),
         format: global.format,
+        yes: global.yes,
         command: matches.subcommand_name().unwrap_or_default().to_owned(),
     };
     let exit =

@@ -26,13 +26,14 @@ pub enum Exit {
 pub struct Output {
     pub terminal: Arc<Terminal>,
     pub format: Format,
+    pub yes: bool,
     pub command: String,
 }
 
 impl Output {
-    pub fn manner(&self, yes: bool) -> Manner {
+    pub fn manner(&self) -> Manner {
         Manner {
-            yes,
+            yes: self.yes,
             diffs: self.format == Format::Markdown,
             draws: self.format == Format::Dot,
             is_verbose: self.terminal.verbosity == Verbosity::Verbose,

@@ -41,7 +41,7 @@ impl Plan {
         let update = self.update.as_deref().map(Update::of).unwrap_or_default();
         let only_forced = self.names.iter().chain(self.update.iter().flatten()).cloned().collect();
         let wish = Wish { only_forced, ..self.choices.wish(self.names, update) };
-        let manner = Manner { diffs: self.diff || out.manner(false).diffs, ..out.manner(false) };
+        let manner = Manner { diffs: self.diff || out.manner().diffs, ..out.manner() };
         let mut finished = match &self.base {
             Some(base) => review::review(launch, base, &wish, manner)?,
             None => Session::open(launch, Access::Read)?.preview(

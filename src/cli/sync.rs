@@ -36,6 +36,12 @@ pub struct Choices {
 }
 
 impl Choices {
+    /// Syncs to `project`. `--force` reaches only the `forced` packages, if any are named.
+    pub fn run(self, session: Session, project: &Project, forced: Vec<Name>, out: &Output) -> Result<Exit> {
+        let wish = Wish { only_forced: forced, ..self.wish(Vec::new(), resolve::Update::None) };
+        out.finish(session.sync(project, &wish, out.manner())?)
+    }
+
     pub fn wish(self, names: Vec<Name>, update: resolve::Update) -> Wish {
         let Self {
             locked,
@@ -61,28 +67,10 @@ impl Choices {
     }
 }
 
-/// The options of every command that ends in a sync.
-#[derive(Args)]
-pub struct Applying {
-    /// Agree to everything that needs consent
-    #[arg(short, long)]
-    pub yes: bool,
-    #[command(flatten)]
-    pub choices: Choices,
-}
-
-impl Applying {
-    /// Syncs to `project`. `--force` reaches only the `forced` packages, if any are named.
-    pub fn run(self, session: Session, project: &Project, forced: Vec<Name>, out: &Output) -> Result<Exit> {
-        let wish = Wish { only_forced: forced, ..self.choices.wish(Vec::new(), resolve::Update::None) };
-        out.finish(session.sync(project, &wish, out.manner(self.yes))?)
-    }
-}
-
-fn sync(launch: &Launch, wish: &Wish, yes: bool, out: &Output) -> Result<Exit> {
+fn sync(launch: &Launch, wish: &Wish, out: &Output) -> Result<Exit> {
     let session = Session::open(launch, Access::Write)?;
     let project = session.project.clone();
-    out.finish(session.sync(&project, wish, out.manner(yes))?)
+    out.finish(session.sync(&project, wish, out.manner())?)
 }
 
 /// Make the disk match epm.toml and eps.lock
@@ -96,19 +84,17 @@ pub struct Sync {
     #[arg(long, value_name = "FILE", conflicts_with_all = ["names", "locked", "force", "merge", "no_hooks", "group", "no_group"])]
     plan: Option<camino::Utf8PathBuf>,
     #[command(flatten)]
-    applying: Applying,
+    choices: Choices,
 }
 
 impl Sync {
     pub fn run(self, launch: &Launch, out: &Output) -> Result<Exit> {
         if let Some(path) = self.plan {
             let saved = SavedPlan::read(&launch.env.cwd.join(path))?;
-            return out
-                .finish(Session::open(launch, Access::Write)?.sync_saved(&saved, out.manner(self.applying.yes))?);
+            return out.finish(Session::open(launch, Access::Write)?.sync_saved(&saved, out.manner())?);
         }
-        let wish =
-            Wish { only_forced: self.names.clone(), ..self.applying.choices.wish(self.names, resolve::Update::None) };
-        sync(launch, &wish, self.applying.yes, out)
+        let wish = Wish { only_forced: self.names.clone(), ..self.choices.wish(self.names, resolve::Update::None) };
+        sync(launch, &wish, out)
     }
 }
 
@@ -120,16 +106,14 @@ pub struct Update {
     #[arg(value_name = "NAME")]
     names: Vec<Name>,
     #[command(flatten)]
-    applying: Applying,
+    choices: Choices,
 }
 
 impl Update {
     pub fn run(self, launch: &Launch, out: &Output) -> Result<Exit> {
-        let wish = Wish {
-            only_forced: self.names.clone(),
-            ..self.applying.choices.wish(Vec::new(), resolve::Update::of(&self.names))
-        };
-        sync(launch, &wish, self.applying.yes, out)
+        let wish =
+            Wish { only_forced: self.names.clone(), ..self.choices.wish(Vec::new(), resolve::Update::of(&self.names)) };
+        sync(launch, &wish, out)
     }
 }
 
@@ -148,7 +132,7 @@ pub struct Lock {
 impl Lock {
     pub fn run(self, launch: &Launch, out: &Output) -> Result<Exit> {
         let update = self.update.as_deref().map(resolve::Update::of).unwrap_or_default();
-        sync(launch, &Wish { update, locked: self.locked, is_lock_only: true, ..Wish::default() }, false, out)
+        sync(launch, &Wish { update, locked: self.locked, is_lock_only: true, ..Wish::default() }, out)
     }
 }
 
@@ -158,13 +142,10 @@ impl Lock {
 pub struct Configure {
     #[arg(value_name = "NAME")]
     package: Name,
-    /// Agree to the hook
-    #[arg(short, long)]
-    yes: bool,
 }
 
 impl Configure {
     pub fn run(self, launch: &Launch, out: &Output) -> Result<Exit> {
-        out.finish(Session::open(launch, Access::Write)?.configure(&self.package, out.manner(self.yes))?)
+        out.finish(Session::open(launch, Access::Write)?.configure(&self.package, out.manner())?)
     }
 }

@@ -9,15 +9,11 @@ use crate::ops::{Launch, undo};
 /// Take back the last run that changed something
 #[derive(Args)]
 #[command(after_help = "Example:\n  epm undo")]
-pub struct Undo {
-    /// Accepted for scripts; undo runs no hook and asks nothing
-    #[arg(short, long, hide = true)]
-    yes: bool,
-}
+pub struct Undo {}
 
 impl Undo {
     pub fn run(self, launch: &Launch, out: &Output) -> Result<Exit> {
-        out.finish(undo::undo(launch, out.manner(self.yes))?)
+        out.finish(undo::undo(launch, out.manner())?)
     }
 }
 

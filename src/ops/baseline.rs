@@ -1,18 +1,20 @@
 //! With no record of a package, what the old lockfile would have placed counts as epm's: its files
-//! may have come with the project, by git.
+//! may have come with the project, by git. Where git has the declaration that placed them, so does what that gives.
 
+use std::borrow::Cow;
 use std::collections::{BTreeMap, BTreeSet, HashSet};
 
 use rayon::prelude::*;
 
-use super::session::{Reader, Session};
-use crate::base::{Name, Place};
-use crate::claims::{About, Claims, PartClaim};
+use super::session::{Lens, Reader, Session};
+use crate::base::{Name, Place, Roots};
+use crate::claims::{self, About, Claims, PartClaim};
 use crate::document::Slot;
 use crate::lockfile::Pin;
 use crate::plan::observe;
-use crate::project::{Declaration, Request, Source};
+use crate::project::{self, Declaration, Project, Request, Source};
 use crate::resolve::{Pinned, Resolution, edges};
+use crate::source::revision::Revision;
 use crate::source::{Kind, Reference};
 use crate::state::{Frame, Installed, Part, Placed, Record, Seen, Shared, Walker};
 
@@ -41,10 +43,10 @@ pub(super) fn find(
         .filter(is_unknown)
         .partition(|pin| is_same(pin) && !claims.contains_key(&pin.name));
     let roots = &session.workspace.roots;
-    let look = |pin: &Pin| {
+    let locked = |pin: &Pin| {
         let wanted = claims.get(&pin.name).and_then(Option::as_ref);
         if let Some(wanted) = wanted.filter(|_| is_same(pin)) {
-            return found(session, pin, wanted);
+            return Some(Cow::Borrowed(wanted));
         }
         let mut walker = Walker::new(roots);
         let declared = session.project.packages.get(&pin.name);
@@ -62,14 +64,47 @@ pub(super) fn find(
             return None;
         }
         let declaration = session.as_locked(pin)?;
-        found(
-            session,
-            pin,
-            &reader.claims(&session.project, &Pinned { declaration, pin: pin.clone(), loaded: None }).ok()?,
-        )
+        reader.claims(&session.project, &Pinned { declaration, pin: pin.clone(), loaded: None }).ok().map(Cow::Owned)
+    };
+    let committed = committed(session, resolution, &tried).unwrap_or_default();
+    let look = |pin: &Pin| match (locked(pin), committed.get(&pin.name)) {
+        (locked, Some(old)) => found(session, pin, &overlay(roots, locked.map(Cow::into_owned), old)),
+        (locked, None) => found(session, pin, &*locked?),
     };
     let packages = tried.par_iter().filter_map(|pin| Some((pin.name.clone(), look(pin)?))).collect();
     Baseline { packages, untried: untried.into_iter().map(|pin| pin.name.clone()).collect() }
+}
+
+/// The claims of those of these packages that git's `HEAD` declares otherwise.
+fn committed(session: &Session, resolution: &Resolution, pins: &[&Pin]) -> Option<BTreeMap<Name, Claims>> {
+    let workspace = &session.workspace;
+    let revision = pins.first().and_then(|_| Revision::find(&workspace.roots.project, "HEAD").ok())?;
+    let (project, lockfile) = workspace.at(&revision, workspace.read(project::LOCAL_FILE).ok()?.as_ref()).ok()?;
+    let old = edges::as_locked(&project, &lockfile);
+    let lens = Lens { folders: Some(&|folder| revision.folder_then(folder)), ..Lens::default() };
+    let read = session.with_lens(lens, |reader| {
+        let fingerprint = |project: &Project, pinned: &Pinned| claims::fingerprint(&reader.machine, project, pinned);
+        let differs = |pinned: &&Pinned| {
+            let now = resolution.get(&pinned.pin.name).map(|now| fingerprint(&session.project, now));
+            pins.contains(&&pinned.pin) && now != Some(fingerprint(&project, pinned))
+        };
+        let claims = |pinned: &Pinned| Some((pinned.pin.name.clone(), reader.claims(&project, pinned).ok()?));
+        Ok(old.values().filter(differs).filter_map(claims).collect())
+    });
+    read.ok()
+}
+
+/// Adds the `old` claims that the project's own folder bears out.
+fn overlay(roots: &Roots, claims: Option<Claims>, old: &Claims) -> Claims {
+    let mut claims = claims.unwrap_or_else(|| Claims { about: old.about.clone(), ..Claims::default() });
+    let mut walker = Walker::new(roots);
+    for (place, claim) in old.files.iter().filter(|(place, _)| !place.is_outside()) {
+        if matches!(walker.survey(place, None), Ok(Seen::File(found, _)) if claim.state.accepts(&found)) {
+            claims.files.insert(place.clone(), claim.clone());
+        }
+    }
+    claims.parts.extend(old.parts.iter().filter(|part| !part.file.is_outside()).cloned());
+    claims
 }
 
 impl Session {

@@ -7,14 +7,14 @@ use super::session::Reader;
 use super::sync::{Finished, Manner};
 use super::{Session, Wish};
 use crate::base::{Error, Name, Place, Result, TreePath};
-use crate::claims::{Claims, FileState, Provenance};
+use crate::claims::{About, Claims, FileState, Provenance};
 use crate::document;
 use crate::lockfile::{self, Lockfile, Pin};
 use crate::plan::Plan;
 use crate::resolve::{Loaded, Pinned};
 use crate::source::patch::{self, Patch};
 use crate::source::{Content, Entry, Tree};
-use crate::state::{Action, FileChange, Placed, Seen, Step, Walker, Why};
+use crate::state::{Action, FileChange, Left, Placed, Seen, Step, Walker, Why};
 
 /// A placed file that the user changed, deleted or named.
 struct LocalEdit {
@@ -55,6 +55,20 @@ impl Session {
             )?);
         }
         steps.push(Step { package: Some(name.clone()), action: Action::Checkout(changes) });
+        if let Some(installed) = self.record.packages.get(name) {
+            // It changes nothing, but tells an undo what the package was.
+            let (about, succeeded) =
+                (installed.about.clone().map(Box::new), installed.succeeded.clone().into_iter().collect());
+            let unsettled = about.clone().map(|about| Box::new(About { fingerprint: None, ..*about }));
+            let action = Action::Note {
+                prior: about,
+                about: unsettled,
+                succeeded,
+                satisfied: Vec::new(),
+                is_trusted: !installed.is_foreign,
+            };
+            steps.push(Step { package: Some(name.clone()), action });
+        }
         let intent = self.intent();
         let kept = self.carry_out(&Plan::in_sequence(steps), Some(intent), manner)?;
         if !kept.errors.is_empty() {
@@ -162,7 +176,12 @@ impl Session {
             let edit = |path: &TreePath, entry| Ok(LocalEdit { place: place.clone(), path: path.clone(), entry });
             results.extend(match (&claim.from, seen.state()) {
                 (Provenance::Generated(from), found) => found.map(|_| generated(place.to_string(), from)),
-                (Provenance::Adapted(from), found) => found.map(|found| {
+                // The hook's lines, which may hold this machine's values, cannot be told from the user's.
+(_, Some(_)) if placed.expected().is_some_and(|left| left.entry.content.hash != placed.claimed.entry.content.hash) => {
+    let error = Error::new(format!("a hook has changed {place} too, and its change must not go into the patch"));
+    Some(Err(error.hint(format!("put your edit aside with `epm sync --force --no-hooks {name}`, make it again, then run `epm patch {name}`"))))
+}
+(Provenance::Adapted(from), found) => found.map(|found| {
                     let text = |entry: &Entry| String::from_utf8(self.workspace.cache.read(&entry.content).ok()?).ok();
                     let source = loaded.tree.entries.get(from).and_then(|source| {
                         let text =
@@ -175,13 +194,13 @@ impl Session {
                     Some(Err(Error::new(format!("{place} is private, and a patch is not"))
                         .hint("make it a template, with the private values in `epm.local.toml`")))
                 }
-                // A mode that the rule sets is not the package's.
+                // A mode that the rule or a hook sets is not the package's.
                 (Provenance::Copy(path), Some(FileState { entry, .. })) => {
                     let kind = loaded
                         .tree
                         .entries
                         .get(path)
-                        .filter(|_| claim.state.permissions.is_some())
+                        .filter(|_| claim.state.permissions.is_some() || placed.left != Left::AsClaimed)
                         .map_or(entry.kind, |own| own.kind);
                     Some(edit(path, Some(Entry { kind, ..entry.clone() })))
                 }

@@ -15,7 +15,7 @@ use crate::base::{Error, Hash, Name, Result, TextFile};
 use crate::claims::collisions::{self, Stake};
 use crate::claims::{self, Claims, Note};
 use crate::lockfile::{self, Lockfile, Pin};
-use crate::plan::{self, Disk, Drift, Plan, observe};
+use crate::plan::{self, Disk, Drift, Obstacle, Plan, observe};
 use crate::project::{self, Project};
 use crate::resolve::{Pinned, Resolution, Resolver, Update};
 use crate::state::Step;
@@ -89,6 +89,13 @@ impl Session {
             let read = ui.each("Reading", jobs, &open, |pinned| self.read(reader, project, pinned, wish))?;
             let mut claims: BTreeMap<_, _> =
                 open.iter().zip(read).map(|(pinned, claims)| (pinned.pin.name.clone(), Some(claims))).collect();
+            claims
+                .values_mut()
+                .flatten()
+                .for_each(|claims| claims::order::bridge(&mut claims.about.after, &resolution, &active));
+            for name in wish.names.iter().filter(|name| resolution.contains_key(*name) && !active.contains(*name)) {
+                ui.warn(&format!("`{name}` is left out by its `when`, or needs `--group`"));
+            }
             self.check_collisions(&claims, &settled)?;
             let baseline = baseline::find(self, reader, &resolution, &claims, &is_chosen);
             let dropped = self
@@ -139,7 +146,7 @@ impl Session {
 
     pub(super) fn plan(&self, prepared: &Prepared, granted: &BTreeSet<Hash>, assumes_consent: bool) -> Result<Plan> {
         let Prepared { claims, order, disk, project, forced, runs_hooks, .. } = prepared;
-        plan::plan(plan::Input {
+        let input = plan::Input {
             claims,
             order,
             record: &self.record,
@@ -149,7 +156,22 @@ impl Session {
             runs_hooks: *runs_hooks,
             granted,
             assumes_consent,
-        })
+        };
+        let plan = plan::plan(input)?;
+        // A killed `--force` goes on, if nothing else has come into the way.
+        let was_forced = |conflict: &Obstacle| {
+            self.workspace
+                .unfinished
+                .forced
+                .iter()
+                .any(|(place, slot)| place.below(&conflict.place).is_some() && *slot == conflict.slot)
+        };
+        let resumed = plan
+            .packages
+            .iter()
+            .filter(|(_, package)| !package.conflicts.is_empty() && package.conflicts.iter().all(was_forced));
+        let resumed: BTreeSet<Name> = resumed.map(|(name, _)| name.clone()).collect();
+        if resumed.is_empty() { Ok(plan) } else { plan::plan(plan::Input { forced: &(forced | &resumed), ..input }) }
     }
 
     pub(super) fn resolver<'a>(&'a self, reader: &'a Reader, project: &'a Project, wish: &'a Wish) -> Resolver<'a> {
@@ -177,7 +199,7 @@ impl Session {
             .find(|group| !known.contains(group))
         {
             return Err(Error::new(format!("no package is in a group `{unknown}`"))
-                .hint(format!("the groups are: {}", listed(known))));
+                .hint(format!("the groups are: {}; `add --groups` puts a package in one", listed(known))));
         }
         Ok(self
             .record
@@ -204,7 +226,7 @@ impl Session {
     fn read(&self, reader: &Reader, project: &Project, pinned: &Pinned, wish: &Wish) -> Result<Claims> {
         let loaded = reader.sources.load(pinned)?;
         let mut claims = claims::of(&reader.machine, project, pinned, &loaded)?;
-        if wish.merge && !claims.unmerged.is_empty() {
+        if (wish.merge || self.workspace.unfinished.merged.contains(&pinned.pin.name)) && !claims.unmerged.is_empty() {
             // The hooks wait for files without markers.
             claims.hooks.clear();
             let name = &pinned.pin.name;

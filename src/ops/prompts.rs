@@ -31,31 +31,25 @@ impl Answerer for Prompter<'_> {
         self.session.record.packages.get(package)?.about.as_ref()?.answers.get(key).cloned()
     }
 
-    fn ask(
-        &self,
-        package: &Name,
-        prompt: &Prompt,
-        choices: &[(String, String)],
-        default: Option<&str>,
-    ) -> Option<String> {
+    fn ask(&self, package: &Name, prompt: &Prompt, choices: &[(String, String)], default: Option<&str>) -> Output {
         let ui = self.session.workspace.ui();
         if !self.asking.is_live {
-            return (default.is_none() && (self.asking.is_review || ui.is_interactive()))
-                .then(|| format!("(your answer to {})", prompt.key));
+            let will_ask = default.is_none() && (self.asking.is_review || ui.is_interactive());
+            return if will_ask { Output::NotYet } else { Output::Never };
         }
         let menu: String = (1..).zip(choices).map(|(number, (_, label))| format!("\n  {number}. {label}")).collect();
         let offered = default.map(|default| format!(" [{default}]")).unwrap_or_default();
         let question = format!("{package}: {}{menu}\n{}{offered}:", prompt.label, prompt.key);
         loop {
-            let answer = ui.ask(&question)?;
+            let Some(answer) = ui.ask(&question) else { return Output::Never };
             let chosen = choices
                 .iter()
                 .find(|(value, _)| *value == answer)
                 .or_else(|| choices.get(answer.parse::<usize>().ok()?.checked_sub(1)?));
             match chosen {
-                Some((value, _)) => return Some(value.clone()),
-                None if answer.is_empty() && default.is_some() => return None,
-                None if choices.is_empty() => return Some(answer),
+                Some((value, _)) => return Output::Answer(value.clone()),
+                None if answer.is_empty() && default.is_some() => return Output::Never,
+                None if choices.is_empty() => return Output::Answer(answer),
                 None => {}
             }
         }

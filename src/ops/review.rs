@@ -3,14 +3,14 @@
 //! It may run on a stranger's change with secrets about, so it runs nothing, reads no variable, and
 //! reads no file that is not the repo's to show.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 
 use super::prompts::Asking;
 use super::session::{Lens, Reader};
 use super::sync::{Finished, Manner};
 use super::{Access, Launch, Session, Wish, Workspace};
 use crate::base::text::redact;
-use crate::base::{Context, Error, Hash, Name, Result, TextFile, TreePath, files};
+use crate::base::{Context, Error, Hash, Name, Result, files};
 use crate::claims::{self, Claims};
 use crate::lockfile::{self, Lockfile};
 use crate::plan::Plan;
@@ -18,7 +18,6 @@ use crate::plan::compare::{Danger, Risk, Sides};
 use crate::project::{self, Project, Source};
 use crate::report::changes::Commit;
 use crate::resolve::{Pinned, Resolution, Update};
-use crate::source::patch::Patch;
 use crate::source::revision::Revision;
 use crate::state::Record;
 
@@ -26,7 +25,7 @@ pub fn review(launch: &Launch, base: &str, wish: &Wish, manner: Manner) -> Resul
     let open = || Workspace::open(launch, Access::Read).map(|(workspace, _)| workspace);
     let revision = Revision::find(&open()?.roots.project, base)?;
     let new = now(open()?, &revision)?;
-    let old = then(open()?, &revision, &new.project).context(|| format!("cannot read the project at `{base}`"))?;
+    let old = then(open()?, &revision).context(|| format!("cannot read the project at `{base}`"))?;
     new.check_names(&old.project, &wish.names)?;
     let asking = Asking { is_review: true, ..Asking::default() };
     let (before, after) = (
@@ -128,34 +127,9 @@ fn now(workspace: Workspace, revision: &Revision) -> Result<Session> {
     })
 }
 
-fn then(workspace: Workspace, revision: &Revision, new: &Project) -> Result<Session> {
-    let read = |name: &str| revision.read(&workspace.roots.path(&workspace.place_of(name)?), &|_| true);
-    let text = |name: &str| {
-        read(name)?
-            .entries
-            .get(&TreePath::default())
-            .map(|entry| workspace.cache.text(&entry.content, name))
-            .transpose()
-    };
-    let mut patches = BTreeMap::new();
-    for (path, entry) in read(project::PATCHES)?.entries {
-        patches.extend(
-            path.as_str()
-                .strip_suffix(".patch")
-                .and_then(|name| name.parse::<Name>().ok())
-                .zip(Some(Patch::new(workspace.cache.read(&entry.content)?))),
-        );
-    }
-    let mut project =
-        Project::parse(text(project::FILE)?.unwrap_or_else(|| TextFile::new(project::FILE, "")), None, patches)?;
-    project.is_global = new.is_global;
-    Ok(Session {
-        lockfile: Lockfile::parse(text(lockfile::FILE)?)?,
-        workspace,
-        record: Record::default(),
-        project,
-        is_declared: true,
-    })
+fn then(workspace: Workspace, revision: &Revision) -> Result<Session> {
+    let (project, lockfile) = workspace.at(revision, None)?;
+    Ok(Session { workspace, record: Record::default(), project, lockfile, is_declared: true })
 }
 
 struct Side<'a> {

@@ -51,6 +51,13 @@ impl Session {
             {
                 return Err(Error::new(format!("the plan would overwrite {place}")).hint("give `--out` another file"));
             }
+            let mut unanswered =
+                prepared.claims.iter().filter_map(|(name, claims)| Some((name, claims.as_ref()?.unanswered.first()?)));
+            if let Some((name, key)) = unanswered.next() {
+                return Err(Error::new("cannot save the plan")
+                    .because(format!("what `{name}` writes depends on `{key}`, which is known only to a sync"))
+                    .hint(format!("set `{key}` under the package's `vars`")));
+            }
             let lockfile =
                 prepared.lockfile.as_ref().or(self.lockfile.file.as_ref()).map(TextFile::lf).unwrap_or_default();
             SavedPlan::new(&self, wish, lockfile, &plan)?.write(path)?;

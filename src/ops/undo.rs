@@ -32,7 +32,7 @@ pub fn undo(launch: &Launch, manner: Manner) -> Result<Finished> {
 impl Workspace {
     /// Finishes an `undo` that was killed, if there was one.
     pub(super) fn resume_undo(&self, record: &mut Record, manner: Manner) -> Result<Option<Finished>> {
-        let Some(id) = self.killed_undo else { return Ok(None) };
+        let Some(id) = self.unfinished.undoes else { return Ok(None) };
         let nothing = || Finished { changes: Default::default(), differs: false, errors: Vec::new() };
         journal::finished(&self.store, id)?
             .map_or_else(|| Ok(nothing()), |entry| self.take_back(record, &entry, manner))

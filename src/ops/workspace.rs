@@ -10,8 +10,10 @@ use crate::base::files::{self, Lock};
 use crate::base::ui::Ui;
 use crate::base::{Error, Name, Place, Result, Roots, TextFile, limits, path};
 use crate::claims::FileState;
-use crate::project;
+use crate::lockfile::{self, Lockfile};
+use crate::project::{self, Project};
 use crate::source::patch::Patch;
+use crate::source::revision::Revision;
 use crate::source::{Cache, Entry};
 use crate::state::{Action, FileChange, Record, Step, Store, Walker, Why};
 
@@ -29,8 +31,7 @@ pub struct Workspace {
     pub roots: Roots,
     pub cache: Cache,
     pub store: Store,
-    /// The run that a killed `undo` was taking back.
-    pub(super) killed_undo: Option<u64>,
+    pub(super) unfinished: recover::Unfinished,
     /// The folders that opening had to make, innermost first.
     made: Vec<Utf8PathBuf>,
     _lock: Option<Lock>,
@@ -65,7 +66,7 @@ impl Workspace {
             (access != Access::Read).then(|| Lock::take(fs_err::File::open(&root)?.into_file(), busy)).transpose()?;
         let (cache, store) = (launch.cache(root.clone()), Store::new(&root, &launch.env.state_dir));
         let mut workspace = Self {
-            killed_undo: None,
+            unfinished: Default::default(),
             launch: launch.clone(),
             roots: Roots { project: root, home: launch.env.home.clone() },
             cache,
@@ -74,10 +75,14 @@ impl Workspace {
             _lock: lock,
         };
         let mut record = workspace.store.load(workspace.ui())?;
-        if let Some(recovered) = recover::read(workspace.scene(), &mut record)?.filter(|_| access != Access::Read) {
-            launch.ui.note("Picking up after a run that was cut short");
-            workspace.killed_undo = recovered.undoes();
-            recovered.commit(workspace.scene(), &mut record)?;
+        if let Some(recovered) = recover::read(workspace.scene(), &mut record)? {
+            workspace.unfinished = recovered.unfinished(&workspace.roots);
+            if access == Access::Read {
+                workspace.unfinished.undoes = None;
+            } else {
+                launch.ui.note("Picking up after a run that was cut short");
+                recovered.commit(workspace.scene(), &mut record)?;
+            }
         }
         Ok((workspace, record))
     }
@@ -114,6 +119,21 @@ impl Workspace {
             patches.insert(name, Patch::new(fs_err::read(path)?));
         }
         Ok(patches)
+    }
+
+    /// The declaration and the pins as a commit has them.
+    pub(super) fn at(&self, revision: &Revision, local: Option<&TextFile>) -> Result<(Project, Lockfile)> {
+        let read = |name: &str| revision.read(&self.roots.path(&self.place_of(name)?), &|_| true);
+        let text = |name: &str| read(name)?.get("").map(|entry| self.cache.text(&entry.content, name)).transpose();
+        let mut patches = BTreeMap::new();
+        for (path, entry) in read(project::PATCHES)?.entries {
+            let name = path.as_str().strip_suffix(".patch").and_then(|name| name.parse().ok());
+            patches.extend(name.zip(Some(Patch::new(self.cache.read(&entry.content)?))));
+        }
+        let mut project =
+            Project::parse(text(project::FILE)?.unwrap_or_else(|| TextFile::new(project::FILE, "")), local, patches)?;
+        project.is_global = self.is_global();
+        Ok((project, Lockfile::parse(text(lockfile::FILE)?)?))
     }
 
     /// The place of one of the project's own files, through any links.

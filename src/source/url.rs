@@ -24,7 +24,8 @@ impl GitUrl {
             Some(_) => {
                 return Err(format!("`{text}` is not of the form `gh:owner/repo`; use `subdir` for a part of a repo"));
             }
-            None => text.to_owned(),
+            // As epm itself prints a source.
+            None => text.strip_prefix("git+").filter(|url| url.contains("://")).unwrap_or(text).to_owned(),
         };
         let public = redact(&secret);
         let host = public.split_once("://").map_or(&*public, |(_, rest)| rest);

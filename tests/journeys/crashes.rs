@@ -88,7 +88,7 @@ fn ends_as_an_unbroken_run(command: &str) {
         } else {
             now.iter().any(|file| !old.contains(file) && !file.0.contains(".epm-tmp"))
         };
-        if !has_begun || command == STORY[0] {
+        if !has_begun {
             w.epm(command).ok();
         }
         // An undo leaves the old hook to run again, as it does when it is not stopped.

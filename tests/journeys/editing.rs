@@ -153,3 +153,12 @@ fn a_failed_add_leaves_no_folder_for_the_global_project() {
     w.epm("add -g gh:nonsense").code(1);
     assert!(!w.root.has("config/epm"));
 }
+
+#[test]
+fn add_takes_cargos_spelling_and_epms_own() {
+    let w = World::new();
+    let repo = w.repo("r").file("f", "x").commit();
+    w.change(&format!("--yes add mine --git git+file://{}", repo.dir.0));
+    assert_eq!(w.read("eps_packages/mine/f"), "x");
+    w.look("add a b").code(2);
+}

@@ -157,3 +157,19 @@ fn an_edit_to_a_renamed_skill_is_kept_unless_it_is_to_the_name() {
     w.replace(skill, "new", "other");
     w.fails("patch kit").err(["cannot be mapped back"]);
 }
+
+#[test]
+fn what_a_hook_wrote_stays_out_of_the_patch_and_undo_takes_the_patch_back_whole() {
+    let w = World::new();
+    w.repo("u").file("f", "f\n").commit();
+    w.declare("u = { git = '../u', hooks.configure = 'echo hunter2 >> f' }");
+    w.sync("--yes");
+    w.replace("eps_packages/u/f", "f\n", "mine\n");
+    w.fails("patch u").err(["a hook has changed", "--force --no-hooks"]);
+    w.epm("sync --force --no-hooks u").ok();
+    w.replace("eps_packages/u/f", "f\n", "mine\n");
+    w.epm("patch u").ok();
+    assert!(w.read("patches/u.patch").ends_with("-f\n+mine\n"));
+    w.epm("undo").ok();
+    w.look("list").ok().out(["edited"]).never("patch");
+}

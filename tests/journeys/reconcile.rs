@@ -202,3 +202,21 @@ fn a_clone_says_so_when_it_cannot_tell_where_a_dropped_package_went() {
     w.declare("");
     w.sync("").err(["`r` goes", "stay"]);
 }
+
+#[test]
+fn a_clone_knows_its_files_by_the_committed_declaration() {
+    let w = World::new();
+    w.repo("r").file("f", "x").commit();
+    w.write("h/t", "{{ v }}").write("h/c", "old");
+    let folder = "h = { path = 'h', vars.v = 1, files = [{ from = 't', to = 't', mode = 'template' }, { from = 'c', to = 'c' }] }";
+    w.declare(&format!("gone = {{ git = '../r', to = 'gone' }}\nmoved = {{ git = '../r', to = 'here' }}\n{folder}"));
+    w.sync("");
+    crate::review::commit(&w);
+    w.delete(".epm").write("h/c", "new");
+    w.declare(&format!("moved = {{ git = '../r', to = 'there' }}\n{}", folder.replace("= 1", "= 2")));
+    w.sync("").never("warning");
+    assert_eq!(
+        (w.has("gone"), w.has("here"), w.read("t") + &w.read("c") + &w.read("there/f")),
+        (false, false, "2newx".to_owned())
+    );
+}

@@ -70,3 +70,12 @@ fn removal_runs_in_the_reverse_order() {
     w.sync("");
     assert_eq!(w.take_log(), ["plugin", "base"]);
 }
+
+#[test]
+fn the_order_holds_through_a_package_that_is_left_out() {
+    let w = World::new();
+    w.repo("r").file("f", "x").commit();
+    w.declare("a = { git = '../r', hooks.install = 'false' }\nb = { git = '../r', after = ['a'], when.os = 'windows' }\nc = { git = '../r', after = ['b'] }");
+    w.epm("sync --yes").code(1);
+    assert!(!w.has("eps_packages/c"));
+}

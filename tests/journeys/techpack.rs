@@ -56,7 +56,8 @@ fn a_prompt_is_detected_or_run_with_consent_and_its_answer_is_kept() {
     w.declare("kit = { git = '../kit', targets = ['claude'] }");
     w.fails("sync --yes").err(["`FILE`", "vars"]);
     w.mkdir("app.proj");
-    w.look("plan").ok().out(["echo me"]);
+    w.look("plan").ok().out(["echo me", "`WHO` is known only to a sync"]);
+    w.fails("plan --out saved").err(["cannot save the plan", "`WHO`", "vars"]);
     w.epm("sync").code(3);
     assert!(w.take_log().is_empty() && !w.has("CLAUDE.local.md"));
     w.change("sync --yes");
