@@ -176,12 +176,8 @@ impl Session {
             let edit = |path: &TreePath, entry| Ok(LocalEdit { place: place.clone(), path: path.clone(), entry });
             results.extend(match (&claim.from, seen.state()) {
                 (Provenance::Generated(from), found) => found.map(|_| generated(place.to_string(), from)),
-                // The hook's lines, which may hold this machine's values, cannot be told from the user's.
-(_, Some(_)) if placed.expected().is_some_and(|left| left.entry.content.hash != placed.claimed.entry.content.hash) => {
-    let error = Error::new(format!("a hook has changed {place} too, and its change must not go into the patch"));
-    Some(Err(error.hint(format!("put your edit aside with `epm sync --force --no-hooks {name}`, make it again, then run `epm patch {name}`"))))
-}
-(Provenance::Adapted(from), found) => found.map(|found| {
+                (_, Some(_)) if has_hooks_lines(placed) => Some(Err(changed_by_hook(name, place))),
+                (Provenance::Adapted(from), found) => found.map(|found| {
                     let text = |entry: &Entry| String::from_utf8(self.workspace.cache.read(&entry.content).ok()?).ok();
                     let source = loaded.tree.entries.get(from).and_then(|source| {
                         let text =
@@ -275,4 +271,15 @@ impl Session {
         }
         Ok(())
     }
+}
+
+fn has_hooks_lines(placed: &Placed) -> bool {
+    placed.expected().is_some_and(|left| left.entry.content.hash != placed.claimed.entry.content.hash)
+}
+
+/// The hook's lines, which may hold this machine's values, cannot be told from the user's.
+fn changed_by_hook(name: &Name, place: &Place) -> Error {
+    Error::new(format!("a hook has changed {place} too, and its change must not go into the patch")).hint(format!(
+        "put your edit aside with `epm sync --force --no-hooks {name}`, make it again, then run `epm patch {name}`"
+    ))
 }

@@ -110,7 +110,7 @@ impl Workspace {
         for path in
             files::children(&self.roots.project.join(project::PATCHES)).into_iter().filter(|path| path.is_file())
         {
-            let Some(name) = path.file_name().and_then(|name| name.strip_suffix(".patch")?.parse().ok()) else {
+            let Some(name) = path.file_name().and_then(patched_package) else {
                 continue;
             };
             if fs_err::metadata(&path)?.len() > limits::FILE_BYTES {
@@ -127,7 +127,7 @@ impl Workspace {
         let text = |name: &str| read(name)?.get("").map(|entry| self.cache.text(&entry.content, name)).transpose();
         let mut patches = BTreeMap::new();
         for (path, entry) in read(project::PATCHES)?.entries {
-            let name = path.as_str().strip_suffix(".patch").and_then(|name| name.parse().ok());
+            let name = patched_package(path.as_str());
             patches.extend(name.zip(Some(Patch::new(self.cache.read(&entry.content)?))));
         }
         let mut project =
@@ -164,4 +164,9 @@ impl Workspace {
         };
         Ok(Step { package: None, action: Action::Project(name.to_owned(), Box::new(change)) })
     }
+}
+
+/// The package that a file in `patches/` is for.
+fn patched_package(file_name: &str) -> Option<Name> {
+    file_name.strip_suffix(".patch")?.parse().ok()
 }

@@ -133,7 +133,7 @@ impl Checker<'_> {
         self.rule(&inherited("license"), spdx);
         self.rule(&entry.get("format"), one_of(PRPM_FORMATS));
         self.rule(&entry.get("subtype"), one_of(PRPM_SUBTYPES));
-        // Published packages have other pairs and tags, so these only warn.
+        // Neither an odd pair nor an odd tag stops an install, so these only warn.
         let pair = PRPM_PAIRS.iter().find(|(format, _)| entry.get("format").text().as_deref() == Some(format));
         if let Some(((format, subtypes), subtype)) = pair.zip(entry.get("subtype").text())
             && !subtypes.contains(&subtype.as_str())
@@ -190,12 +190,8 @@ impl Checker<'_> {
                 Some((_, action)) => self.listed(&action.get("source"), home),
             }
         }
-        let mut seen = std::collections::BTreeSet::new();
-        for node in components.iter().map(|component| component.get("id")) {
-            if let Some(id) = node.text().filter(|id| !seen.insert(id.trim_start_matches(&prefix).to_owned())) {
-                self.error(&node, format!("the id `{id}` is used twice"));
-            }
-        }
+        let short = |id: &str| id.trim_start_matches(&prefix).to_owned();
+        self.unique_by(components.iter().map(|component| component.get("id")), "id", short);
         for template in manifest.get("templates").items() {
             self.require(&template, &["sectionIdentifier", "contentFile"]);
             self.rule(&template.get("sectionIdentifier"), |id| {

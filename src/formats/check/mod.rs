@@ -130,6 +130,12 @@ impl<'a> Checker<'a> {
         }
     }
 
+    fn list(&mut self, node: &Node, key: &str) {
+        if node.get(key).exists() && !node.get(key).value.is_array() {
+            self.error(&node.get(key), format!("`{key}` must be a list"));
+        }
+    }
+
     /// Holds a value, if it is there, to a rule that says what is wrong.
     fn rule(&mut self, node: &Node, rule: impl Fn(&str) -> Result<(), String>) {
         for item in node.items() {
@@ -149,9 +155,14 @@ impl<'a> Checker<'a> {
     }
 
     fn unique<'n>(&mut self, nodes: impl IntoIterator<Item = Node<'n>>, what: &str) {
+        self.unique_by(nodes, what, str::to_owned);
+    }
+
+    /// Two values are the same if their `key` is.
+    fn unique_by<'n>(&mut self, nodes: impl IntoIterator<Item = Node<'n>>, what: &str, key: impl Fn(&str) -> String) {
         let mut seen = std::collections::BTreeSet::new();
         for node in nodes {
-            if let Some(text) = node.text().filter(|text| !seen.insert(text.clone())) {
+            if let Some(text) = node.text().filter(|text| !seen.insert(key(text))) {
                 self.error(&node, format!("the {what} `{text}` is used twice"));
             }
         }

@@ -107,9 +107,7 @@ impl Checker<'_> {
             }
         }
         self.listed(&manifest.get("skills").get("files"), home);
-        if package.get("authors").exists() && !package.get("authors").value.is_array() {
-            self.error(&package.get("authors"), "`authors` must be a list");
-        }
+        self.list(&package, "authors");
         for (table, node) in manifest.entries().into_iter().filter(|(table, _)| !EPS_TABLES.contains(table)) {
             if let Some(near) = nearest(table, EPS_TABLES.iter().copied()) {
                 self.warn(&node, format!("epm reads no `{table}`; did you mean `{near}`?"));
@@ -162,9 +160,7 @@ impl Checker<'_> {
             .filter(|member| !member.texts().concat().contains('*'))
             .for_each(|member| self.listed(member, home));
         self.flag(&manifest.get("Build"), "EmitIr");
-        if package.get("Authors").exists() && !package.get("Authors").value.is_array() {
-            self.error(&package.get("Authors"), "`Authors` must be a list");
-        }
+        self.list(&package, "Authors");
         let is_known = |name: &str| {
             ["Features", "Dependencies", "DevDependencies", "BuildDependencies"]
                 .iter()
