@@ -29,6 +29,7 @@ mod placing;
 mod plan;
 mod reconcile;
 mod registries;
+mod reports;
 mod review;
 mod schedule;
 mod shared_files;
