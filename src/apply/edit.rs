@@ -25,7 +25,11 @@ pub(super) fn write(run: &Run, edit: &Edit) -> Result<Frame> {
         if found.is_none() && seen != Seen::Absent {
             return Err(changed("it is no longer a file"));
         }
-        let is_as_planned = edit.whole.0.as_ref().map(|planned| (planned.entry.content.hash, planned.permissions))
+        let is_as_planned = edit
+            .whole
+            .0
+            .as_ref()
+            .map(|planned| (planned.entry.content.hash, planned.permissions))
             == found.map(|found| (found.entry.content.hash, found.permissions));
         let planned = is_as_planned
             .then(|| {
@@ -42,7 +46,13 @@ pub(super) fn write(run: &Run, edit: &Edit) -> Result<Frame> {
             None => redo(run, edit, found)?,
         };
         if let Some(found) = found {
-            files::keep(run, place, found, edit.changes.iter().any(|change| change.why == Why::Forced), Flush::Yes)?;
+            files::keep(
+                run,
+                place,
+                found,
+                edit.changes.iter().any(|change| change.why == Why::Forced),
+                Flush::Yes,
+            )?;
         }
         let path = roots.path(place);
         match result {
@@ -61,20 +71,30 @@ pub(super) fn write(run: &Run, edit: &Edit) -> Result<Frame> {
 /// Makes the changes one by one, on the file as it is now.
 fn redo(run: &Run, edit: &Edit, found: Option<&FileState>) -> Result<(Rewritten, Frame)> {
     let name = edit.place.to_string();
-    let file = TextFile::read(&run.scene.roots.path(&edit.place), &name)?.unwrap_or_else(|| TextFile::new(&name, ""));
+    let file = TextFile::read(&run.scene.roots.path(&edit.place), &name)?
+        .unwrap_or_else(|| TextFile::new(&name, ""));
     let mut document = observe::parse(&file, edit.syntax)?;
-    let mut frame = Frame { scaffold: edit.frame.0.scaffold.clone(), ..edit.frame.1.clone() };
+    let mut frame = Frame {
+        scaffold: edit.frame.0.scaffold.clone(),
+        ..edit.frame.1.clone()
+    };
     frame.is_created = found.is_none() || edit.frame.0.is_created;
     if let Some(slot) = replay(edit, &mut document, &mut frame) {
-        return Err(changed(format!("{slot} has changed since the plan was made")));
+        return Err(changed(format!(
+            "{slot} has changed since the plan was made"
+        )));
     }
     if frame.is_created && document.is_blank() {
         return Ok((None, frame));
     }
-    let permissions = |state: &Option<FileState>| state.as_ref().and_then(|state| state.permissions);
+    let permissions =
+        |state: &Option<FileState>| state.as_ref().and_then(|state| state.permissions);
     let set = permissions(&edit.whole.1).filter(|bits| Some(*bits) != permissions(&edit.whole.0));
     let bytes = file.with_text(document.text()).bytes();
-    let state = FileState::new(Entry::file(Vec::new()), set.or(found.and_then(|found| found.permissions)));
+    let state = FileState::new(
+        Entry::file(Vec::new()),
+        set.or(found.and_then(|found| found.permissions)),
+    );
     Ok((Some((bytes, state)), frame))
 }
 
@@ -86,7 +106,9 @@ pub fn replay<'a>(edit: &'a Edit, document: &mut Document, frame: &mut Frame) ->
             continue;
         }
         if !document.holds(&change.slot, change.found.as_ref())
-            || document.put(&change.slot, change.wanted.as_ref(), &mut frame.scaffold).is_err()
+            || document
+                .put(&change.slot, change.wanted.as_ref(), &mut frame.scaffold)
+                .is_err()
         {
             return Some(&change.slot);
         }

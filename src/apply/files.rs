@@ -28,24 +28,43 @@ pub(super) type Written = (Made, Result<()>);
 /// What a package's hooks have done to its files, which counts as no edit.
 pub(super) type HookMade = BTreeMap<Place, Left>;
 
-pub(super) fn write_all(run: &Run, changes: &[FileChange], needed: &Needed, hook_made: &HookMade) -> Written {
+pub(super) fn write_all(
+    run: &Run,
+    changes: &[FileChange],
+    needed: &Needed,
+    hook_made: &HookMade,
+) -> Written {
     let mut groups: BTreeMap<Option<Place>, Vec<(usize, &FileChange)>> = BTreeMap::new();
     let mut last: Option<(&Place, Option<Place>)> = None;
     for (index, change) in changes.iter().enumerate() {
-        let is_beside =
-            |(other, _): &(&Place, _)| other.base() == change.place.base() && other.folder() == change.place.folder();
-        let (_, folder) = last
-            .insert(last.clone().filter(is_beside).unwrap_or_else(|| (&change.place, needed.exclusive(&change.place))));
+        let is_beside = |(other, _): &(&Place, _)| {
+            other.base() == change.place.base() && other.folder() == change.place.folder()
+        };
+        let (_, folder) = last.insert(
+            last.clone()
+                .filter(is_beside)
+                .unwrap_or_else(|| (&change.place, needed.exclusive(&change.place))),
+        );
         groups
-            .entry(folder.clone().filter(|_| change.writes() && change.wanted.is_some()))
+            .entry(
+                folder
+                    .clone()
+                    .filter(|_| change.writes() && change.wanted.is_some()),
+            )
             .or_default()
             .push((index, change));
     }
     let one_by_one = |batch: &[(usize, &FileChange)]| {
         let (mut walker, mut done) = (Walker::new(run.scene.roots), Vec::new());
         let result = batch.iter().try_for_each(|(index, change)| {
-            write(run, &mut walker, change, hook_made.get(&change.place), Flush::No)
-                .map(|stamp| done.push((*index, stamp)))
+            write(
+                run,
+                &mut walker,
+                change,
+                hook_made.get(&change.place),
+                Flush::No,
+            )
+            .map(|stamp| done.push((*index, stamp)))
         });
         (done, result)
     };
@@ -53,17 +72,25 @@ pub(super) fn write_all(run: &Run, changes: &[FileChange], needed: &Needed, hook
         a.0.extend(b.0);
         (a.0, a.1.and(b.1))
     };
-    let group = |walker: &mut Walker, (folder, changes): (Option<Place>, Vec<(usize, &FileChange)>)| match folder
-        .map(|folder| build_aside(run, walker, &folder, &changes))
-    {
-        Some(Ok(Some(done))) => (done, Ok(())),
-        Some(Err(error)) => (Vec::new(), Err(error)),
-        None | Some(Ok(None)) => changes.par_chunks(SMALL_BATCH).map(one_by_one).reduce(|| (Vec::new(), Ok(())), join),
+    let group = |walker: &mut Walker,
+                 (folder, changes): (Option<Place>, Vec<(usize, &FileChange)>)| {
+        match folder.map(|folder| build_aside(run, walker, &folder, &changes)) {
+            Some(Ok(Some(done))) => (done, Ok(())),
+            Some(Err(error)) => (Vec::new(), Err(error)),
+            None | Some(Ok(None)) => changes
+                .par_chunks(SMALL_BATCH)
+                .map(one_by_one)
+                .reduce(|| (Vec::new(), Ok(())), join),
+        }
     };
     // Small folders, such as skills, go together, or each thread would open the repo for a few files.
     let together = BATCH * groups.len() / changes.len().max(1);
-    let groups = Vec::from_iter(groups).into_par_iter().with_min_len(together.max(1));
-    groups.map_init(|| Walker::new(run.scene.roots), group).reduce(|| (Vec::new(), Ok(())), join)
+    let groups = Vec::from_iter(groups)
+        .into_par_iter()
+        .with_min_len(together.max(1));
+    groups
+        .map_init(|| Walker::new(run.scene.roots), group)
+        .reduce(|| (Vec::new(), Ok(())), join)
 }
 
 /// Builds a new folder under another name and renames it once. `None` if something has taken its place.
@@ -83,20 +110,37 @@ fn build_aside(
         let mut create = |change: &FileChange| {
             process::check_interrupt()?;
             let path = aside.join(change.place.below(folder).unwrap_or_default());
-            if made.replace(change.place.folder().to_owned()).as_deref() != Some(change.place.folder()) {
+            if made.replace(change.place.folder().to_owned()).as_deref()
+                != Some(change.place.folder())
+            {
                 path.parent().map_or(Ok(()), fs_err::create_dir_all)?;
             }
-            change.wanted.as_ref().map(|wanted| create(&path, &run.bytes(wanted)?, wanted, None, Flush::No)).transpose()
+            change
+                .wanted
+                .as_ref()
+                .map(|wanted| create(&path, &run.bytes(wanted)?, wanted, None, Flush::No))
+                .transpose()
         };
         batch
             .iter()
-            .map(|(index, change)| Ok((*index, create(change).context(|| format!("cannot write {}", change.place))?)))
+            .map(|(index, change)| {
+                Ok((
+                    *index,
+                    create(change).context(|| format!("cannot write {}", change.place))?,
+                ))
+            })
             .collect::<Result<Vec<_>>>()
     };
-    let built = changes.par_chunks(BATCH).map(fill).collect::<Result<Vec<_>>>().and_then(|batches| {
-        failpoint::reached()?;
-        Ok(fs_err::rename(&aside, &path).is_ok().then(|| batches.concat()))
-    });
+    let built = changes
+        .par_chunks(BATCH)
+        .map(fill)
+        .collect::<Result<Vec<_>>>()
+        .and_then(|batches| {
+            failpoint::reached()?;
+            Ok(fs_err::rename(&aside, &path)
+                .is_ok()
+                .then(|| batches.concat()))
+        });
     if !matches!(built, Ok(Some(_))) {
         let _ = files::remove(&aside);
     }
@@ -122,16 +166,23 @@ pub(super) fn write(
             (None, Seen::Absent | Seen::Folder) => true,
             _ => false,
         };
-        let hook_made = if let Some(Left::Changed(state)) = left { Some(&**state) } else { None };
+        let hook_made = if let Some(Left::Changed(state)) = left {
+            Some(&**state)
+        } else {
+            None
+        };
         if is(change.wanted.as_ref()) {
             return Ok(None);
         } else if !is(change.found.as_ref()) && !is(hook_made) {
-            return Err(Error::new("it has changed since the plan was made").hint("run the command again"));
+            return Err(
+                Error::new("it has changed since the plan was made").hint("run the command again")
+            );
         }
         let path = run.scene.roots.path(&change.place);
         if let Some(found) = seen.state() {
             let is_cached = change.found.as_ref().is_some_and(|known| {
-                known.entry.same(&found.entry) && matches!(known.entry.content.origin, Origin::Blob(..))
+                known.entry.same(&found.entry)
+                    && matches!(known.entry.content.origin, Origin::Blob(..))
             });
             if change.displaces() || !is_cached {
                 keep(run, &change.place, found, change.displaces(), flush)?;
@@ -148,17 +199,38 @@ pub(super) fn write(
         }
         // The mode of a file that was private by its old claim is not the user's choice to keep.
         let kept_bits = seen.state().filter(|_| {
-            change.why != Why::Forced && change.prior.as_ref().is_none_or(|prior| prior.claimed.permissions.is_none())
+            change.why != Why::Forced
+                && change
+                    .prior
+                    .as_ref()
+                    .is_none_or(|prior| prior.claimed.permissions.is_none())
         });
-        let flush = if wanted.entry.content.origin == Origin::Saved { Flush::Yes } else { flush };
-        replace(run, &change.place, &run.bytes(wanted)?, wanted, kept_bits.and_then(|found| found.permissions), flush)
+        let flush = if wanted.entry.content.origin == Origin::Saved {
+            Flush::Yes
+        } else {
+            flush
+        };
+        replace(
+            run,
+            &change.place,
+            &run.bytes(wanted)?,
+            wanted,
+            kept_bits.and_then(|found| found.permissions),
+            flush,
+        )
     };
     let written: Result<_> = write();
     written.context(|| format!("cannot write {}", change.place))
 }
 
 /// Saves what is about to be replaced: for good if it is the user's, else for this run's undo.
-pub(super) fn keep(run: &Run, place: &Place, found: &FileState, is_users: bool, flush: Flush) -> Result<()> {
+pub(super) fn keep(
+    run: &Run,
+    place: &Place,
+    found: &FileState,
+    is_users: bool,
+    flush: Flush,
+) -> Result<()> {
     if !is_users && run.undoes.is_some() {
         return Ok(());
     }
@@ -191,15 +263,25 @@ pub(super) fn replace(
         create(temporary, bytes, state, old_bits, flush).map(drop)
     })?;
     // The rename has moved its ctime.
-    Ok(rustix::fs::lstat(path.as_str()).ok().map(|stat| Stamp::of(&stat)))
+    Ok(rustix::fs::lstat(path.as_str())
+        .ok()
+        .map(|stat| Stamp::of(&stat)))
 }
 
-fn create(path: &Utf8Path, bytes: &[u8], state: &FileState, old_bits: Option<u32>, flush: Flush) -> Result<Stamp> {
+fn create(
+    path: &Utf8Path,
+    bytes: &[u8],
+    state: &FileState,
+    old_bits: Option<u32>,
+    flush: Flush,
+) -> Result<Stamp> {
     let bits = match (state.entry.kind, state.permissions, old_bits) {
         (Kind::Link, ..) => {
             failpoint::reached()?;
             fs_err::os::unix::fs::symlink(std::ffi::OsStr::from_bytes(bytes), path)?;
-            return Ok(Stamp::of(&rustix::fs::lstat(path.as_str()).map_err(std::io::Error::from)?));
+            return Ok(Stamp::of(
+                &rustix::fs::lstat(path.as_str()).map_err(std::io::Error::from)?,
+            ));
         }
         (_, Some(exact), _) => Bits::Exact(exact),
         (Kind::File, None, Some(old)) => Bits::Exact(old & 0o666),

@@ -20,7 +20,10 @@ impl Needed {
             let mut last = None;
             for (place, _) in step.written().filter(|(_, is_file)| *is_file) {
                 if last.replace((place.base(), place.folder())) != last {
-                    place.ancestors().take_while(|folder| folders.insert(folder.clone())).count();
+                    place
+                        .ancestors()
+                        .take_while(|folder| folders.insert(folder.clone()))
+                        .count();
                 }
             }
             for folder in folders {
@@ -38,28 +41,50 @@ impl Needed {
 
     /// The highest new folder above a place that no other step writes to. It can be built aside.
     pub fn exclusive(&self, place: &Place) -> Option<Place> {
-        place.ancestors().rev().find(|folder| self.0.get(folder) == Some(&1))
+        place
+            .ancestors()
+            .rev()
+            .find(|folder| self.0.get(folder) == Some(&1))
     }
 }
 
 /// Records the folders that were made, and removes those of epm's that are now empty.
-pub(super) fn settle(roots: &Roots, record: &mut Record, intent: &Intent, steps: &[&Step], is_whole: bool) {
+pub(super) fn settle(
+    roots: &Roots,
+    record: &mut Record,
+    intent: &Intent,
+    steps: &[&Step],
+    is_whole: bool,
+) {
     record.folders.extend(intent.folders.iter().cloned());
-    let mut suspects: BTreeSet<Place> = intent.folders.iter().filter(|_| !is_whole).cloned().collect();
+    let mut suspects: BTreeSet<Place> = intent
+        .folders
+        .iter()
+        .filter(|_| !is_whole)
+        .cloned()
+        .collect();
     let dropped = steps
         .iter()
         .flat_map(|step| step.file_changes())
         .filter(|change| change.record.is_none())
         .map(|change| &change.place);
-    for place in dropped
-        .chain(steps.iter().flat_map(|step| step.written()).filter(|(_, is_file)| !is_file).map(|(place, _)| place))
-    {
-        place.ancestors().take_while(|folder| suspects.insert(folder.clone())).count();
+    for place in dropped.chain(
+        steps
+            .iter()
+            .flat_map(|step| step.written())
+            .filter(|(_, is_file)| !is_file)
+            .map(|(place, _)| place),
+    ) {
+        place
+            .ancestors()
+            .take_while(|folder| suspects.insert(folder.clone()))
+            .count();
     }
     let mut walker = Walker::new(roots);
     for folder in suspects.iter().rev() {
         if record.folders.contains(folder)
-            && (!matches!(walker.stat(folder), Ok(Err(Seen::Folder))) || fs_err::remove_dir(roots.path(folder)).is_ok())
+            && (!matches!(walker.stat(folder), Ok(Err(Seen::Folder)))
+                || fs_err::remove_dir(roots.path(folder)).is_ok())
         {
             record.folders.remove(folder);
         }
@@ -68,7 +93,10 @@ pub(super) fn settle(roots: &Roots, record: &mut Record, intent: &Intent, steps:
 
 /// Removes a folder that holds nothing but empty folders.
 pub(super) fn remove_empty(path: &Utf8Path) -> std::io::Result<()> {
-    for child in files::children(path).iter().filter(|child| child.symlink_metadata().is_ok_and(|meta| meta.is_dir())) {
+    for child in files::children(path)
+        .iter()
+        .filter(|child| child.symlink_metadata().is_ok_and(|meta| meta.is_dir()))
+    {
         remove_empty(child)?;
     }
     fs_err::remove_dir(path)

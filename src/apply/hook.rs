@@ -19,14 +19,22 @@ pub fn run(scene: Scene, package: &Name, hook: &Hook) -> Result<()> {
     let what = format!("the {} hook of `{package}`", hook.name);
     let install_dir = scene.roots.path(&hook.folder);
     // A package with no files has no folder, and its hook must not take the user's for it.
-    let scratch = (!hook.is_in_project && !install_dir.is_dir()).then(tempfile::tempdir).transpose()?;
-    let own = scratch.as_ref().and_then(|scratch| Utf8Path::from_path(scratch.path())).unwrap_or(&install_dir);
-    let folder = if hook.is_in_project { &scene.roots.project } else { own };
+    let scratch = (!hook.is_in_project && !install_dir.is_dir())
+        .then(tempfile::tempdir)
+        .transpose()?;
+    let own = scratch
+        .as_ref()
+        .and_then(|scratch| Utf8Path::from_path(scratch.path()))
+        .unwrap_or(&install_dir);
+    let folder = if hook.is_in_project {
+        &scene.roots.project
+    } else {
+        own
+    };
     let mut command = match &hook.run {
         Run::Shell(line) => process::shell(line, folder),
-        Run::Script(path) => {
-            script(&install_dir.join(path.as_str())).map_err(|error| error.within(format!("cannot run {what}")))?
-        }
+        Run::Script(path) => script(&install_dir.join(path.as_str()))
+            .map_err(|error| error.within(format!("cannot run {what}")))?,
     };
     command.current_dir(folder).envs(&hook.env).envs([
         ("EPM_PACKAGE_NAME", package.as_str()),
@@ -40,12 +48,18 @@ pub fn run(scene: Scene, package: &Name, hook: &Hook) -> Result<()> {
     let limit = Limit::Total(Duration::from_secs(hook.timeout.into()));
     let mut command = Some(command);
     let mut finished = None;
-    let mut start = |streams| finished = command.take().map(|command| process::run(command, streams, limit));
+    let mut start = |streams| {
+        finished = command
+            .take()
+            .map(|command| process::run(command, streams, limit))
+    };
     if hook.interactive {
         scene.ui.note(&format!("Running {what}"));
         scene.ui.hand_over(&mut || start(Streams::Terminal));
     } else {
-        scene.ui.task(&format!("Running {what}"), || start(Streams::Merged));
+        scene
+            .ui
+            .task(&format!("Running {what}"), || start(Streams::Merged));
     }
     let cannot_start = |error: io::Error| {
         let way_out = if error.kind() == io::ErrorKind::NotFound {
@@ -57,14 +71,22 @@ pub fn run(scene: Scene, package: &Name, hook: &Hook) -> Result<()> {
             .because(error)
             .hint(format!("{way_out}, then run `epm sync`"))
     };
-    let Some(finished) = finished.transpose().map_err(cannot_start)? else { return Ok(()) };
+    let Some(finished) = finished.transpose().map_err(cannot_start)? else {
+        return Ok(());
+    };
     if finished.succeeded() {
-        finished.stdout.lines().for_each(|line| scene.ui.detail(&format!("{package} {}: {line}", hook.name)));
+        finished
+            .stdout
+            .lines()
+            .for_each(|line| scene.ui.detail(&format!("{package} {}: {line}", hook.name)));
         return Ok(());
     }
     process::check_interrupt()?;
     let lines: Vec<&str> = finished.stdout.lines().collect();
-    let output = lines.get(lines.len().saturating_sub(TAIL)..).unwrap_or_default().join("\n");
+    let output = lines
+        .get(lines.len().saturating_sub(TAIL)..)
+        .unwrap_or_default()
+        .join("\n");
     Err(match finished.status {
         None => Error::new(format!("{what} ran past its timeout of {} s", hook.timeout))
             .hint("allow more with `hooks.timeout`, then run `epm sync`"),
@@ -86,10 +108,19 @@ fn script(path: &Utf8Path) -> Result<Command> {
     let mut first = Vec::new();
     io::BufReader::new(fs_err::File::open(path)?.take(512)).read_until(b'\n', &mut first)?;
     let first = String::from_utf8_lossy(&first);
-    let line = first.trim_start_matches('\u{feff}').strip_prefix("#!").map_or("sh", str::trim);
-    let (program, argument) =
-        line.split_once([' ', '\t']).map_or((line, None), |(program, rest)| (program, Some(rest.trim())));
-    Ok(command([if program.is_empty() { "sh" } else { program }].into_iter().chain(argument).chain([path.as_str()])))
+    let line = first
+        .trim_start_matches('\u{feff}')
+        .strip_prefix("#!")
+        .map_or("sh", str::trim);
+    let (program, argument) = line
+        .split_once([' ', '\t'])
+        .map_or((line, None), |(program, rest)| (program, Some(rest.trim())));
+    Ok(command(
+        [if program.is_empty() { "sh" } else { program }]
+            .into_iter()
+            .chain(argument)
+            .chain([path.as_str()]),
+    ))
 }
 
 /// The package's files that are not as the record has them, and what is there instead.
@@ -97,7 +128,10 @@ pub(super) fn differences(roots: &Roots, installed: &Installed) -> Vec<(Place, L
     let mut walker = Walker::new(roots);
     let differing = installed.files.iter().filter_map(|(place, placed)| {
         // What cannot be read cannot be vouched for, and shows up as drift.
-        let seen = walker.look(place, placed.known()).ok().filter(|seen| !placed.is_intact(seen.state()))?;
+        let seen = walker
+            .look(place, placed.known())
+            .ok()
+            .filter(|seen| !placed.is_intact(seen.state()))?;
         let left = match seen {
             Seen::File(state, _) if placed.claimed.accepts(&state) => Left::AsClaimed,
             Seen::File(state, _) => Left::Changed(Box::new(state)),
@@ -120,8 +154,13 @@ pub(super) fn absorb(installed: &mut Installed, files: &[(Place, Left)]) {
 pub(super) fn rebase(installed: &mut Installed, last: &str, content: Hash) {
     for (id, _) in installed.about.iter().flat_map(|about| &about.hooks) {
         // A hook that does not depend on the content has no hash of it.
-        let inputs = installed.succeeded.get_mut(id).filter(|inputs| inputs.content != Hash::default());
-        inputs.into_iter().for_each(|inputs| inputs.content = content);
+        let inputs = installed
+            .succeeded
+            .get_mut(id)
+            .filter(|inputs| inputs.content != Hash::default());
+        inputs
+            .into_iter()
+            .for_each(|inputs| inputs.content = content);
         if id == last {
             break;
         }

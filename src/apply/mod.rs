@@ -60,7 +60,11 @@ const TEMPORARY: &str = ".epm-tmp-";
 impl Run<'_> {
     /// A name that recovery knows for this run's, and no other project's.
     fn temporary_name(&self) -> String {
-        format!("{}{}", temporary_prefix(self.scene.roots, self.id), self.temporaries.fetch_add(1, Ordering::Relaxed))
+        format!(
+            "{}{}",
+            temporary_prefix(self.scene.roots, self.id),
+            self.temporaries.fetch_add(1, Ordering::Relaxed)
+        )
     }
 
     fn temporary_beside(&self, path: &Utf8Path) -> Utf8PathBuf {
@@ -73,7 +77,10 @@ impl Run<'_> {
 }
 
 fn temporary_prefix(roots: &Roots, run: u64) -> String {
-    format!("{TEMPORARY}{run}-{}-", Hash::of(roots.project.as_str()).short())
+    format!(
+        "{TEMPORARY}{run}-{}-",
+        Hash::of(roots.project.as_str()).short()
+    )
 }
 
 impl Scene<'_> {
@@ -82,8 +89,13 @@ impl Scene<'_> {
         let content = &state.entry.content;
         let kept = || self.store.kept(run, content.hash);
         match content.origin {
-            Origin::Saved => kept().ok_or_else(|| Error::new("the saved copy is missing from `.epm/`")),
-            _ => self.cache.read(content).or_else(|error| kept().ok_or(error)),
+            Origin::Saved => {
+                kept().ok_or_else(|| Error::new("the saved copy is missing from `.epm/`"))
+            }
+            _ => self
+                .cache
+                .read(content)
+                .or_else(|error| kept().ok_or(error)),
         }
     }
 }
@@ -97,31 +109,57 @@ pub fn apply(
     jobs: usize,
 ) -> Result<Outcome> {
     let _guard = Guard::hold();
-    let order =
-        petgraph::algo::toposort(graph, None).map_err(|_| Error::new("the plan has a cycle, which is a bug in epm"))?;
-    let steps: Vec<&Step> = order.iter().filter_map(|node| graph.node_weight(*node)).collect();
+    let order = petgraph::algo::toposort(graph, None)
+        .map_err(|_| Error::new("the plan has a cycle, which is a bug in epm"))?;
+    let steps: Vec<&Step> = order
+        .iter()
+        .filter_map(|node| graph.node_weight(*node))
+        .collect();
     (record.groups, record.pinned) = (intent.groups.1.clone(), intent.pinned.1.clone());
     if !steps.iter().any(|step| step.is_work()) && intent.undoes.is_none() {
         steps.iter().for_each(|step| record.absorb(step));
         save(scene, record)?;
-        return Ok(Outcome { steps: vec![Status::Done; steps.len()], errors: Vec::new() });
+        return Ok(Outcome {
+            steps: vec![Status::Done; steps.len()],
+            errors: Vec::new(),
+        });
     }
     let folders = folders::Needed::find(scene.roots, &steps)?;
     let id = journal::next_id(scene.store, record.last_run);
-    let intent = Intent { id, time: disk::now() / 1_000_000_000, folders: folders.all(), ..intent };
+    let intent = Intent {
+        id,
+        time: disk::now() / 1_000_000_000,
+        folders: folders.all(),
+        ..intent
+    };
     let mut journal = Journal::begin(scene.store, &intent, &steps, scene.ui)?;
 
-    let run = Run { scene, steps: &steps, id: intent.id, undoes: intent.undoes, temporaries: AtomicUsize::new(0) };
+    let run = Run {
+        scene,
+        steps: &steps,
+        id: intent.id,
+        undoes: intent.undoes,
+        temporaries: AtomicUsize::new(0),
+    };
     scene.ui.expect("Applying", steps.len());
-    let (mut outcome, taken) = schedule::run(&run, graph, &order, &folders, record, &mut journal, jobs);
+    let (mut outcome, taken) =
+        schedule::run(&run, graph, &order, &folders, record, &mut journal, jobs);
     scene.ui.expect("Applying", 0);
     let is_whole = outcome.steps.iter().all(|status| *status == Status::Done);
-    outcome.errors.extend(finish(scene, record, &intent, &steps, (!is_whole).then_some(taken)).err());
+    outcome
+        .errors
+        .extend(finish(scene, record, &intent, &steps, (!is_whole).then_some(taken)).err());
     Ok(outcome)
 }
 
 /// `taken` is the part of the run that happened, if that is not all of it.
-fn finish(scene: Scene, record: &mut Record, intent: &Intent, steps: &[&Step], taken: Option<Vec<Step>>) -> Result<()> {
+fn finish(
+    scene: Scene,
+    record: &mut Record,
+    intent: &Intent,
+    steps: &[&Step],
+    taken: Option<Vec<Step>>,
+) -> Result<()> {
     folders::settle(scene.roots, record, intent, steps, taken.is_none());
     record.last_run = intent.id;
     save(scene, record)?;
@@ -130,12 +168,21 @@ fn finish(scene: Scene, record: &mut Record, intent: &Intent, steps: &[&Step], t
 
 fn save(scene: Scene, record: &mut Record) -> Result<()> {
     record.tidy();
-    let files =
-        record.packages.values_mut().flat_map(|installed| installed.files.values_mut()).map(|placed| &mut placed.stamp);
-    let stamps: Vec<_> = files.chain(record.shared.values_mut().map(|shared| &mut shared.stamp)).collect();
+    let files = record
+        .packages
+        .values_mut()
+        .flat_map(|installed| installed.files.values_mut())
+        .map(|placed| &mut placed.stamp);
+    let stamps: Vec<_> = files
+        .chain(record.shared.values_mut().map(|shared| &mut shared.stamp))
+        .collect();
     let now = disk::outwait(stamps.iter().map(|stamp| **stamp));
-    stamps.into_iter().for_each(|stamp| *stamp = stamp.filter(|stamp| stamp.is_trusted_at(now)));
+    stamps
+        .into_iter()
+        .for_each(|stamp| *stamp = stamp.filter(|stamp| stamp.is_trusted_at(now)));
     // A file that cannot be read goes without, and the next run says why.
-    Drift::of_unstamped(scene.roots, record).unwrap_or_default().refresh(record);
+    Drift::of_unstamped(scene.roots, record)
+        .unwrap_or_default()
+        .refresh(record);
     scene.store.save(record, scene.ui)
 }

@@ -33,12 +33,28 @@ pub(super) fn run(
     journal: &mut Journal,
     jobs: usize,
 ) -> (Outcome, Vec<Step>) {
-    let positions: HashMap<NodeIndex, usize> =
-        order.iter().enumerate().map(|(position, node)| (*node, position)).collect();
-    let mut waiting: HashMap<NodeIndex, usize> =
-        order.iter().map(|node| (*node, graph.neighbors_directed(*node, Incoming).count())).collect();
-    let mut ready: BTreeSet<NodeIndex> = order.iter().copied().filter(|node| waiting.get(node) == Some(&0)).collect();
-    let mut books = Books { run, record, journal, edited: HashMap::new(), partial: HashMap::new(), errors: Vec::new() };
+    let positions: HashMap<NodeIndex, usize> = order
+        .iter()
+        .enumerate()
+        .map(|(position, node)| (*node, position))
+        .collect();
+    let mut waiting: HashMap<NodeIndex, usize> = order
+        .iter()
+        .map(|node| (*node, graph.neighbors_directed(*node, Incoming).count()))
+        .collect();
+    let mut ready: BTreeSet<NodeIndex> = order
+        .iter()
+        .copied()
+        .filter(|node| waiting.get(node) == Some(&0))
+        .collect();
+    let mut books = Books {
+        run,
+        record,
+        journal,
+        edited: HashMap::new(),
+        partial: HashMap::new(),
+        errors: Vec::new(),
+    };
     let mut statuses: HashMap<NodeIndex, Status> = HashMap::new();
     let (sender, ended) = mpsc::channel::<(NodeIndex, Ended)>();
     let hook_of = |node: NodeIndex| {
@@ -54,19 +70,38 @@ pub(super) fn run(
             let mut running: Vec<NodeIndex> = Vec::new();
             loop {
                 let can_start = |node: &NodeIndex| match hook_of(*node) {
-                    _ if running.iter().any(|other| hook_of(*other).is_some_and(|hook| hook.interactive)) => false,
+                    _ if running
+                        .iter()
+                        .any(|other| hook_of(*other).is_some_and(|hook| hook.interactive)) =>
+                    {
+                        false
+                    }
                     Some(hook) if hook.interactive => running.is_empty(),
-                    hook => running.iter().filter(|other| hook_of(**other).is_some() == hook.is_some()).count() < jobs,
+                    hook => {
+                        running
+                            .iter()
+                            .filter(|other| hook_of(**other).is_some() == hook.is_some())
+                            .count()
+                            < jobs
+                    }
                 };
-                let next = ready.iter().copied().find(can_start).filter(|_| !process::is_interrupted());
-                if let Some((node, step)) = next.and_then(|node| ready.take(&node).zip(graph.node_weight(node))) {
+                let next = ready
+                    .iter()
+                    .copied()
+                    .find(can_start)
+                    .filter(|_| !process::is_interrupted());
+                if let Some((node, step)) =
+                    next.and_then(|node| ready.take(&node).zip(graph.node_weight(node)))
+                {
                     let position = positions.get(&node).copied().unwrap_or_default();
                     let sender = sender.clone();
                     running.push(node);
                     match books.start(position, step) {
                         Err(error) => drop(sender.send((node, Ended::Hook(Err(error))))),
                         Ok(hook_made) => {
-                            let work = move || drop(sender.send((node, perform(run, step, needed, &hook_made))));
+                            let work = move || {
+                                drop(sender.send((node, perform(run, step, needed, &hook_made))))
+                            };
                             match step.action {
                                 Action::Reset | Action::Note { .. } => work(),
                                 Action::Hook(_) | Action::Edit(_) => drop(threads.spawn(work)),
@@ -76,14 +111,30 @@ pub(super) fn run(
                     }
                     continue;
                 }
-                let Some((node, result)) = (!running.is_empty()).then(|| ended.recv().ok()).flatten() else { break };
+                let Some((node, result)) =
+                    (!running.is_empty()).then(|| ended.recv().ok()).flatten()
+                else {
+                    break;
+                };
                 run.scene.ui.advance();
                 running.retain(|other| *other != node);
                 let position = positions.get(&node).copied().unwrap_or_default();
-                let is_done = graph.node_weight(node).is_some_and(|step| books.end(position, step, result));
-                statuses.insert(node, if is_done { Status::Done } else { Status::Failed });
+                let is_done = graph
+                    .node_weight(node)
+                    .is_some_and(|step| books.end(position, step, result));
+                statuses.insert(
+                    node,
+                    if is_done {
+                        Status::Done
+                    } else {
+                        Status::Failed
+                    },
+                );
                 for next in graph.neighbors_directed(node, Outgoing).filter(|_| is_done) {
-                    let count = waiting.entry(next).and_modify(|count| *count -= 1).or_default();
+                    let count = waiting
+                        .entry(next)
+                        .and_modify(|count| *count -= 1)
+                        .or_default();
                     ready.extend((*count == 0).then_some(next));
                 }
             }
@@ -100,14 +151,29 @@ pub(super) fn run(
             books.partial.remove(&position)
         });
     }
-    (Outcome { steps: graph.node_indices().map(|node| status(&node)).collect(), errors: books.errors }, taken)
+    (
+        Outcome {
+            steps: graph.node_indices().map(|node| status(&node)).collect(),
+            errors: books.errors,
+        },
+        taken,
+    )
 }
 
 fn perform(run: &Run, step: &Step, needed: &Needed, hook_made: &HookMade) -> Ended {
     match (&step.action, &step.package) {
         (Action::Project(_, change), _) => {
-            let written = files::write(run, &mut Walker::new(run.scene.roots), change, None, Flush::Yes);
-            Ended::Files((written.iter().map(|_| (0, None)).collect(), written.map(drop)))
+            let written = files::write(
+                run,
+                &mut Walker::new(run.scene.roots),
+                change,
+                None,
+                Flush::Yes,
+            );
+            Ended::Files((
+                written.iter().map(|_| (0, None)).collect(),
+                written.map(drop),
+            ))
         }
         (Action::Remove(changes) | Action::Checkout(changes), _) => {
             Ended::Files(files::write_all(run, changes, needed, hook_made))
@@ -115,9 +181,19 @@ fn perform(run: &Run, step: &Step, needed: &Needed, hook_made: &HookMade) -> End
         (Action::Edit(edit), _) => Ended::Edit(edit::write(run, edit)),
         (Action::Hook(planned), Some(package)) => {
             // The next run will not take this one's output for part of a source that holds the project.
-            let output = run.steps.iter().flat_map(|step| step.written()).map(|(place, _)| run.scene.roots.path(place));
-            let rehash =
-                |()| planned.hook.source.as_ref().map(|source| Ok(source.without(output).read()?.hash())).transpose();
+            let output = run
+                .steps
+                .iter()
+                .flat_map(|step| step.written())
+                .map(|(place, _)| run.scene.roots.path(place));
+            let rehash = |()| {
+                planned
+                    .hook
+                    .source
+                    .as_ref()
+                    .map(|source| Ok(source.without(output).read()?.hash()))
+                    .transpose()
+            };
             Ended::Hook(hook::run(run.scene, package, &planned.hook).and_then(rehash))
         }
         _ => Ended::Noted,
@@ -138,29 +214,50 @@ struct Books<'a> {
 
 impl Books<'_> {
     fn start(&mut self, position: usize, step: &Step) -> Result<HookMade> {
-        let Some(installed) = step.package.as_ref().and_then(|name| self.record.packages.get(name)) else {
+        let Some(installed) = step
+            .package
+            .as_ref()
+            .and_then(|name| self.record.packages.get(name))
+        else {
             return Ok(HookMade::new());
         };
         if let Action::Hook(_) = step.action {
             disk::outwait(installed.files.values().map(|placed| placed.stamp));
-            let edited: Vec<Place> =
-                hook::differences(self.run.scene.roots, installed).into_iter().map(|(place, _)| place).collect();
-            self.journal.mark(&Mark::Started { step: position, edited: edited.clone() })?;
+            let edited: Vec<Place> = hook::differences(self.run.scene.roots, installed)
+                .into_iter()
+                .map(|(place, _)| place)
+                .collect();
+            self.journal.mark(&Mark::Started {
+                step: position,
+                edited: edited.clone(),
+            })?;
             self.edited.insert(position, edited);
         }
-        let changed = installed.files.iter().filter(|(_, placed)| matches!(placed.left, Left::Changed(_)));
-        Ok(changed.map(|(place, placed)| (place.clone(), placed.left.clone())).collect())
+        let changed = installed
+            .files
+            .iter()
+            .filter(|(_, placed)| matches!(placed.left, Left::Changed(_)));
+        Ok(changed
+            .map(|(place, placed)| (place.clone(), placed.left.clone()))
+            .collect())
     }
 
     /// Whether the step is done.
     fn end(&mut self, position: usize, step: &Step, ended: Ended) -> bool {
         let result = self.absorb(position, step, ended);
-        let marked = result
-            .as_ref()
-            .map_or(Ok(()), |content| self.journal.mark(&Mark::Done { step: position, content: *content }));
+        let marked = result.as_ref().map_or(Ok(()), |content| {
+            self.journal.mark(&Mark::Done {
+                step: position,
+                content: *content,
+            })
+        });
         let is_done = result.is_ok();
         if !process::is_interrupted() {
-            self.errors.extend(result.err().or(marked.err().filter(|_| self.errors.is_empty())));
+            self.errors.extend(
+                result
+                    .err()
+                    .or(marked.err().filter(|_| self.errors.is_empty())),
+            );
         }
         is_done
     }
@@ -177,8 +274,10 @@ impl Books<'_> {
                 }
                 if result.is_err() {
                     self.partial.extend(
-                        step.with_changes(done.into_iter().map(|(change, _)| change.clone()).collect())
-                            .map(|step| (position, step)),
+                        step.with_changes(
+                            done.into_iter().map(|(change, _)| change.clone()).collect(),
+                        )
+                        .map(|step| (position, step)),
                     );
                 }
                 result.map(|()| None)
@@ -192,12 +291,18 @@ impl Books<'_> {
                 Ok(None)
             }
             (Ended::Hook(result), Action::Hook(planned)) => {
-                let installed = step.package.as_ref().and_then(|name| self.record.packages.get_mut(name));
+                let installed = step
+                    .package
+                    .as_ref()
+                    .and_then(|name| self.record.packages.get_mut(name));
                 if let Some((installed, edited)) = installed.zip(self.edited.remove(&position)) {
                     let mut files = hook::differences(self.run.scene.roots, installed);
                     files.retain(|(place, _)| !edited.contains(place));
                     hook::absorb(installed, &files);
-                    let _ = self.journal.mark(&Mark::Left { step: position, files });
+                    let _ = self.journal.mark(&Mark::Left {
+                        step: position,
+                        files,
+                    });
                     self.partial.insert(position, step.clone());
                 }
                 let content = result?;

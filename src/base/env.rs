@@ -31,9 +31,12 @@ impl Environment {
         };
         let vars: BTreeMap<_, _> = std::env::vars_os().filter_map(text).collect();
         let utf8 = |path| Utf8PathBuf::try_from(path).map_err(Error::new);
-        let cwd =
-            utf8(std::env::current_dir().map_err(|why| Error::new("cannot read the working folder").because(why))?)?;
-        let home = std::env::home_dir().ok_or_else(|| Error::new("cannot find the home folder").hint("set `HOME`"))?;
+        let cwd = utf8(
+            std::env::current_dir()
+                .map_err(|why| Error::new("cannot read the working folder").because(why))?,
+        )?;
+        let home = std::env::home_dir()
+            .ok_or_else(|| Error::new("cannot find the home folder").hint("set `HOME`"))?;
         let home = super::path::resolve(&cwd.join(utf8(home)?))?;
         let set = |key: &str| vars.get(key).filter(|value| !value.is_empty());
         // The XDG specification has relative values ignored.
@@ -45,13 +48,18 @@ impl Environment {
                 .join("epm")
         };
         let seconds = set("EPM_NETWORK_TIMEOUT").map_or(Ok(30), |text| text.parse::<u32>());
-        let seconds = seconds.map_err(|_| Error::new("`EPM_NETWORK_TIMEOUT` must be a whole number of seconds"))?;
+        let seconds = seconds
+            .map_err(|_| Error::new("`EPM_NETWORK_TIMEOUT` must be a whole number of seconds"))?;
         Ok(Self {
-            cache_dir: set("EPM_CACHE_DIR").map_or_else(|| xdg("XDG_CACHE_HOME", ".cache"), |dir| cwd.join(dir)),
+            cache_dir: set("EPM_CACHE_DIR")
+                .map_or_else(|| xdg("XDG_CACHE_HOME", ".cache"), |dir| cwd.join(dir)),
             config_dir: xdg("XDG_CONFIG_HOME", ".config"),
             state_dir: xdg("XDG_STATE_HOME", ".local/state"),
             network_timeout: Duration::from_secs(seconds.max(1).into()),
-            host: rustix::system::uname().nodename().to_string_lossy().into_owned(),
+            host: rustix::system::uname()
+                .nodename()
+                .to_string_lossy()
+                .into_owned(),
             vars,
             cwd,
             home,
@@ -65,24 +73,40 @@ impl Environment {
     /// Containers and cron often set neither variable.
     pub fn user(&self) -> String {
         let listed = || {
-            let (all, id) =
-                (fs_err::read_to_string("/etc/passwd").ok()?, rustix::process::getuid().as_raw().to_string());
-            all.lines().find(|line| line.split(':').nth(2) == Some(&id))?.split(':').next().map(str::to_owned)
+            let (all, id) = (
+                fs_err::read_to_string("/etc/passwd").ok()?,
+                rustix::process::getuid().as_raw().to_string(),
+            );
+            all.lines()
+                .find(|line| line.split(':').nth(2) == Some(&id))?
+                .split(':')
+                .next()
+                .map(str::to_owned)
         };
-        let named = self.var("USER").or(self.var("LOGNAME")).map(str::to_owned).or_else(listed);
+        let named = self
+            .var("USER")
+            .or(self.var("LOGNAME"))
+            .map(str::to_owned)
+            .or_else(listed);
         named.unwrap_or_else(|| self.home.file_name().unwrap_or_default().to_owned())
     }
 
     /// The project whose hook started this process.
     pub fn hook_project(&self) -> Option<&Utf8Path> {
-        self.var("EPM_PACKAGE_NAME").and(self.var("EPM_PROJECT_DIR")).map(Utf8Path::new)
+        self.var("EPM_PACKAGE_NAME")
+            .and(self.var("EPM_PROJECT_DIR"))
+            .map(Utf8Path::new)
     }
 
     pub fn has_program(&self, name: &str) -> bool {
         let is_program = |path: Utf8PathBuf| {
-            path.metadata().is_ok_and(|meta| meta.is_file() && meta.permissions().mode() & 0o111 != 0)
+            path.metadata()
+                .is_ok_and(|meta| meta.is_file() && meta.permissions().mode() & 0o111 != 0)
         };
-        self.var("PATH").unwrap_or_default().split(':').any(|folder| is_program(Utf8Path::new(folder).join(name)))
+        self.var("PATH")
+            .unwrap_or_default()
+            .split(':')
+            .any(|folder| is_program(Utf8Path::new(folder).join(name)))
     }
 }
 

@@ -28,7 +28,10 @@ pub struct Location {
 
 impl Error {
     pub fn new(message: impl Display) -> Self {
-        Self(Box::new(Details { message: message.to_string(), ..Details::default() }))
+        Self(Box::new(Details {
+            message: message.to_string(),
+            ..Details::default()
+        }))
     }
 
     pub fn details(&self) -> &Details {
@@ -70,7 +73,9 @@ impl Error {
 
     /// This error and those that came with it.
     pub fn each(&self) -> Vec<&Error> {
-        std::iter::once(self).chain(self.0.others.iter().flat_map(Error::each)).collect()
+        std::iter::once(self)
+            .chain(self.0.others.iter().flat_map(Error::each))
+            .collect()
     }
 
     /// All of these as one failure, if there are any.
@@ -99,18 +104,24 @@ impl Display for Error {
             write!(f, "{}:{}: ", at.file, at.line)?;
         }
         f.write_str(&self.0.message)?;
-        self.0.causes.iter().try_for_each(|cause| write!(f, ": {cause}"))
+        self.0
+            .causes
+            .iter()
+            .try_for_each(|cause| write!(f, ": {cause}"))
     }
 }
 
 impl From<std::io::Error> for Error {
     fn from(error: std::io::Error) -> Self {
-        use std::io::ErrorKind::{PermissionDenied, QuotaExceeded, ReadOnlyFilesystem, StorageFull};
+        use std::io::ErrorKind::{
+            PermissionDenied, QuotaExceeded, ReadOnlyFilesystem, StorageFull,
+        };
         match error.kind() {
-            StorageFull | QuotaExceeded => Self::new(error).hint("free some space, then run the command again"),
-            PermissionDenied | ReadOnlyFilesystem => {
-                Self::new(error).hint("check the path's owner and permissions, then run the command again")
+            StorageFull | QuotaExceeded => {
+                Self::new(error).hint("free some space, then run the command again")
             }
+            PermissionDenied | ReadOnlyFilesystem => Self::new(error)
+                .hint("check the path's owner and permissions, then run the command again"),
             _ => Self::new(error),
         }
     }
@@ -134,7 +145,9 @@ impl<T, E: Into<Error>> Context<T> for Result<T, E> {
 
 /// The known word that `typed` most likely meant.
 pub fn nearest<'a>(typed: &str, known: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
-    let scored = known.into_iter().map(|word| (strsim::osa_distance(&typed.to_lowercase(), word), word));
+    let scored = known
+        .into_iter()
+        .map(|word| (strsim::osa_distance(&typed.to_lowercase(), word), word));
     scored
         .min()
         .filter(|(distance, _)| *distance <= (typed.len() / 3).max(2) && *distance < typed.len())
@@ -149,7 +162,11 @@ pub fn listed<T: Display>(items: impl IntoIterator<Item = T>) -> String {
         let more = items.split_off(MOST).len();
         items.push(format!("and {more} more"));
     }
-    if items.is_empty() { "none".to_owned() } else { items.join(", ") }
+    if items.is_empty() {
+        "none".to_owned()
+    } else {
+        items.join(", ")
+    }
 }
 
 impl std::error::Error for Error {}

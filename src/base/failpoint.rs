@@ -9,12 +9,18 @@ pub fn reached() -> std::io::Result<()> {
     static COUNT: AtomicUsize = AtomicUsize::new(0);
     static FAULT: LazyLock<Option<(usize, bool)>> = LazyLock::new(|| {
         let text = std::env::var("EPM_FAILPOINT").ok()?;
-        Some((text.trim_end_matches(":full").parse().ok()?, text.ends_with(":full")))
+        Some((
+            text.trim_end_matches(":full").parse().ok()?,
+            text.ends_with(":full"),
+        ))
     });
     match *FAULT {
         Some((at, is_full)) if COUNT.fetch_add(1, Ordering::SeqCst) + 1 >= at => {
             if !is_full {
-                rustix::process::kill_process(rustix::process::getpid(), rustix::process::Signal::KILL)?;
+                rustix::process::kill_process(
+                    rustix::process::getpid(),
+                    rustix::process::Signal::KILL,
+                )?;
             }
             Err(rustix::io::Errno::NOSPC.into())
         }

@@ -30,9 +30,18 @@ pub enum Flush {
 
 /// Makes a file that does not exist yet. It has its mode before it has content, so a private file
 /// is never readable by others.
-pub fn create(path: &Utf8Path, bytes: &[u8], bits: Bits, flush: Flush) -> io::Result<rustix::fs::Stat> {
+pub fn create(
+    path: &Utf8Path,
+    bytes: &[u8],
+    bits: Bits,
+    flush: Flush,
+) -> io::Result<rustix::fs::Stat> {
     let (Bits::Masked(mode) | Bits::Exact(mode)) = bits;
-    let mut file = fs_err::OpenOptions::new().write(true).create_new(true).mode(mode).open(path)?;
+    let mut file = fs_err::OpenOptions::new()
+        .write(true)
+        .create_new(true)
+        .mode(mode)
+        .open(path)?;
     failpoint::reached()?;
     if let Bits::Exact(mode) = bits {
         file.set_permissions(Permissions::from_mode(mode))?;
@@ -50,8 +59,8 @@ pub fn replace_with<E: From<io::Error>>(
     temporary: &Utf8Path,
     make: impl FnOnce(&Utf8Path) -> Result<(), E>,
 ) -> Result<(), E> {
-    let renamed =
-        make(temporary).and_then(|()| Ok(failpoint::reached().and_then(|()| fs_err::rename(temporary, path))?));
+    let renamed = make(temporary)
+        .and_then(|()| Ok(failpoint::reached().and_then(|()| fs_err::rename(temporary, path))?));
     if renamed.is_err() {
         let _ = fs_err::remove_file(temporary);
     }
@@ -63,13 +72,20 @@ pub fn replace_with<E: From<io::Error>>(
 pub fn replace_private(path: &Utf8Path, bytes: &[u8], flush: Flush) -> io::Result<()> {
     let temporary = Utf8PathBuf::from(format!("{path}.new"));
     remove(&temporary)?;
-    replace_with(path, &temporary, |temporary| create(temporary, bytes, Bits::Masked(0o600), flush).map(drop))
+    replace_with(path, &temporary, |temporary| {
+        create(temporary, bytes, Bits::Masked(0o600), flush).map(drop)
+    })
 }
 
 pub fn create_private_folder(path: &Utf8Path) -> io::Result<()> {
     path.parent().map_or(Ok(()), fs_err::create_dir_all)?;
-    let made = std::fs::DirBuilder::new().recursive(true).mode(0o700).create(path);
-    made.map_err(|error| io::Error::new(error.kind(), format!("failed to create `{path}`: {error}")))
+    let made = std::fs::DirBuilder::new()
+        .recursive(true)
+        .mode(0o700)
+        .create(path);
+    made.map_err(|error| {
+        io::Error::new(error.kind(), format!("failed to create `{path}`: {error}"))
+    })
 }
 
 /// Removes a file, a link or a whole folder, if it is there.
@@ -83,7 +99,13 @@ pub fn remove(path: &Utf8Path) -> io::Result<()> {
 
 /// The entries of a folder; none if it cannot be read.
 pub fn children(folder: &Utf8Path) -> Vec<Utf8PathBuf> {
-    folder.read_dir_utf8().into_iter().flatten().flatten().map(camino::Utf8DirEntry::into_path).collect()
+    folder
+        .read_dir_utf8()
+        .into_iter()
+        .flatten()
+        .flatten()
+        .map(camino::Utf8DirEntry::into_path)
+        .collect()
 }
 
 /// An exclusive OS lock, which ends with the process however that ends.
@@ -112,6 +134,13 @@ impl Lock {
     }
 
     pub fn on_file(path: &Utf8Path, busy: impl FnOnce() -> Result<()>) -> Result<Self> {
-        Self::take(fs_err::OpenOptions::new().append(true).create(true).open(path)?.into_file(), busy)
+        Self::take(
+            fs_err::OpenOptions::new()
+                .append(true)
+                .create(true)
+                .open(path)?
+                .into_file(),
+            busy,
+        )
     }
 }

@@ -22,5 +22,8 @@ pub const EXPANSION: u64 = 200;
 pub const SMALL_ARCHIVE_BYTES: u64 = 64 << 20;
 
 pub fn exceeded(what: impl std::fmt::Display, limit: u64) -> Error {
-    Error::new(format!("{what} is larger than the limit of {} MiB", limit >> 20))
+    Error::new(format!(
+        "{what} is larger than the limit of {} MiB",
+        limit >> 20
+    ))
 }

@@ -7,7 +7,9 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 /// The key under `[packages]`. It is safe as a file name and inside a block marker.
-#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize, schemars::JsonSchema)]
+#[derive(
+    Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize, schemars::JsonSchema,
+)]
 #[serde(try_from = "String")]
 pub struct Name(Arc<str>);
 
@@ -18,7 +20,10 @@ impl Name {
 
     /// The nearest label to a name from elsewhere, such as `@scope/name`.
     pub fn coerce(text: &str) -> Result<Self, String> {
-        let cleaned: String = text.chars().map(|c| if is_allowed(c) { c } else { '-' }).collect();
+        let cleaned: String = text
+            .chars()
+            .map(|c| if is_allowed(c) { c } else { '-' })
+            .collect();
         cleaned.trim_start_matches(['-', '_', '.']).parse()
     }
 }
@@ -31,9 +36,13 @@ impl FromStr for Name {
     type Err = String;
     fn from_str(text: &str) -> Result<Self, String> {
         if let Some(bad) = text.chars().find(|c| !is_allowed(*c)) {
-            Err(format!("the name `{text}` holds `{bad}`; use letters, digits, `_`, `-` and `.`"))
+            Err(format!(
+                "the name `{text}` holds `{bad}`; use letters, digits, `_`, `-` and `.`"
+            ))
         } else if !text.starts_with(|c: char| c.is_ascii_alphanumeric()) {
-            Err(format!("the name `{text}` must start with a letter or a digit"))
+            Err(format!(
+                "the name `{text}` must start with a letter or a digit"
+            ))
         } else if text.len() > 128 {
             Err(format!("the name `{text}` is longer than 128 characters"))
         } else {

@@ -7,18 +7,33 @@ use super::{Error, Result};
 /// Whether some file system takes `part` for `reserved`: they fold case, drop trailing dots and
 /// spaces, skip zero-width characters, and answer to short names.
 pub fn is_reserved(part: &str, reserved: &str) -> bool {
-    let starts_alike = part.get(..reserved.len()).is_some_and(|start| start.eq_ignore_ascii_case(reserved));
+    let starts_alike = part
+        .get(..reserved.len())
+        .is_some_and(|start| start.eq_ignore_ascii_case(reserved));
     if !starts_alike && part.is_ascii() && !part.contains('~') {
         return false;
     }
     let is_skipped = |c: &char| matches!(c, '\u{200c}'..='\u{200f}' | '\u{202a}'..='\u{202e}' | '\u{206a}'..='\u{206f}' | '\u{feff}');
-    let seen: String = part.chars().filter(|c| !is_skipped(c)).take_while(|c| !matches!(c, ':' | '\\')).collect();
+    let seen: String = part
+        .chars()
+        .filter(|c| !is_skipped(c))
+        .take_while(|c| !matches!(c, ':' | '\\'))
+        .collect();
     let seen = seen.trim_end_matches(['.', ' ']).to_ascii_lowercase();
     seen == reserved || seen.strip_suffix("~1") == reserved.strip_prefix('.')
 }
 
 pub(super) fn concat(folder: &str, rest: &str) -> String {
-    [folder, if folder.is_empty() || rest.is_empty() { "" } else { "/" }, rest].concat()
+    [
+        folder,
+        if folder.is_empty() || rest.is_empty() {
+            ""
+        } else {
+            "/"
+        },
+        rest,
+    ]
+    .concat()
 }
 
 pub(super) fn split(path: &str) -> (&str, &str) {
@@ -27,7 +42,11 @@ pub(super) fn split(path: &str) -> (&str, &str) {
 
 pub(super) fn below<'a>(path: &'a str, folder: &str) -> Option<&'a str> {
     let rest = path.strip_prefix(folder)?;
-    if folder.is_empty() || rest.is_empty() { Some(rest) } else { rest.strip_prefix('/') }
+    if folder.is_empty() || rest.is_empty() {
+        Some(rest)
+    } else {
+        rest.strip_prefix('/')
+    }
 }
 
 /// Resolves the symlinks in an absolute path that need not exist.
@@ -37,8 +56,14 @@ pub fn resolve(path: &Utf8Path) -> Result<Utf8PathBuf> {
 
 /// Like [`resolve`], with no look at the part of the path that is `canonical`. A link for which
 /// `follow` is false is treated as an ordinary name.
-pub fn resolve_from(canonical: &Utf8Path, path: &Utf8Path, follow: &dyn Fn(&Utf8Path) -> bool) -> Result<Utf8PathBuf> {
-    let (start, rest) = path.strip_prefix(canonical).map_or((Utf8Path::new("/"), path), |rest| (canonical, rest));
+pub fn resolve_from(
+    canonical: &Utf8Path,
+    path: &Utf8Path,
+    follow: &dyn Fn(&Utf8Path) -> bool,
+) -> Result<Utf8PathBuf> {
+    let (start, rest) = path
+        .strip_prefix(canonical)
+        .map_or((Utf8Path::new("/"), path), |rest| (canonical, rest));
     let (mut resolved, mut rest) = (start.to_owned(), rest.to_owned());
     for _ in 0..40 {
         let mut parts = rest.components();
@@ -70,9 +95,15 @@ pub fn tidy(path: &Utf8Path) -> String {
     for part in path.components() {
         match part {
             Utf8Component::CurDir => {}
-            Utf8Component::ParentDir if tidy.file_name().is_some_and(|name| name != "~") => _ = tidy.pop(),
+            Utf8Component::ParentDir if tidy.file_name().is_some_and(|name| name != "~") => {
+                _ = tidy.pop()
+            }
             _ => tidy.push(part),
         }
     }
-    if tidy.as_str().is_empty() { ".".to_owned() } else { tidy.into_string() }
+    if tidy.as_str().is_empty() {
+        ".".to_owned()
+    } else {
+        tidy.into_string()
+    }
 }

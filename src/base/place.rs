@@ -28,7 +28,10 @@ pub struct Place {
 
 impl Place {
     pub fn new(base: Base, path: &str) -> Self {
-        Self { base, path: path.into() }
+        Self {
+            base,
+            path: path.into(),
+        }
     }
 
     pub fn base(&self) -> Base {
@@ -58,7 +61,9 @@ impl Place {
 
     /// The folders above, nearest first, without the base.
     pub fn ancestors(&self) -> impl DoubleEndedIterator<Item = Place> {
-        self.path.rmatch_indices('/').filter_map(|(at, _)| Some(Self::new(self.base, self.path.get(..at)?)))
+        self.path
+            .rmatch_indices('/')
+            .filter_map(|(at, _)| Some(Self::new(self.base, self.path.get(..at)?)))
     }
 
     pub fn below(&self, folder: &Place) -> Option<&str> {
@@ -72,14 +77,22 @@ impl Place {
         places.sort();
         places.dedup();
         // Past the first few, the files of one folder tell nothing more.
-        let is_beside = |a: &&Place, b: &&Place| a.base == b.base && a.folder() == b.folder() && !a.folder().is_empty();
-        let places: Vec<&Place> =
-            places.chunk_by(is_beside).flat_map(|files| files.iter().take(FEW + 1)).copied().collect();
+        let is_beside = |a: &&Place, b: &&Place| {
+            a.base == b.base && a.folder() == b.folder() && !a.folder().is_empty()
+        };
+        let places: Vec<&Place> = places
+            .chunk_by(is_beside)
+            .flat_map(|files| files.iter().take(FEW + 1))
+            .copied()
+            .collect();
         let cut = |depth: usize| -> BTreeSet<String> {
             let folders: BTreeSet<(Place, bool)> = places
                 .iter()
                 .map(|place| {
-                    place.ancestors().nth_back(depth).map_or(((*place).clone(), false), |folder| (folder, true))
+                    place
+                        .ancestors()
+                        .nth_back(depth)
+                        .map_or(((*place).clone(), false), |folder| (folder, true))
                 })
                 .collect();
             folders
@@ -87,13 +100,21 @@ impl Place {
                 .map(|(place, is_folder)| format!("{place}{}", if is_folder { "/" } else { "" }))
                 .collect()
         };
-        let deepest = places.iter().map(|place| place.path.matches('/').count()).max().unwrap_or_default();
-        let outline = (1..=deepest).map(cut).take_while(|outline| outline.len() <= FEW).last();
+        let deepest = places
+            .iter()
+            .map(|place| place.path.matches('/').count())
+            .max()
+            .unwrap_or_default();
+        let outline = (1..=deepest)
+            .map(cut)
+            .take_while(|outline| outline.len() <= FEW)
+            .last();
         outline.unwrap_or_else(|| cut(0)).into_iter().collect()
     }
 
     pub fn is_sound(&self) -> bool {
-        TreePath::parse(&self.path).is_ok_and(|clean| clean.as_str() == &*self.path && !clean.is_root())
+        TreePath::parse(&self.path)
+            .is_ok_and(|clean| clean.as_str() == &*self.path && !clean.is_root())
     }
 
     pub fn is_outside(&self) -> bool {
@@ -132,13 +153,28 @@ impl Roots {
 
     pub fn path(&self, place: &Place) -> Utf8PathBuf {
         let base = self.base(place.base);
-        if place.path.is_empty() { base.to_owned() } else { base.join(&*place.path) }
+        if place.path.is_empty() {
+            base.to_owned()
+        } else {
+            base.join(&*place.path)
+        }
     }
 
     /// The place of an absolute path, under the nearest base.
     pub fn place(&self, path: &Utf8Path) -> Place {
-        let under = |base| Some((base, below(path.as_str(), self.base(base).as_str().trim_end_matches('/'))?));
-        let nearest = [Base::Project, Base::Home].into_iter().filter_map(under).min_by_key(|(_, rest)| rest.len());
+        let under = |base| {
+            Some((
+                base,
+                below(
+                    path.as_str(),
+                    self.base(base).as_str().trim_end_matches('/'),
+                )?,
+            ))
+        };
+        let nearest = [Base::Project, Base::Home]
+            .into_iter()
+            .filter_map(under)
+            .min_by_key(|(_, rest)| rest.len());
         let (base, rest) = nearest.unwrap_or((Base::Root, path.as_str()));
         Place::new(base, rest.trim_start_matches('/'))
     }

@@ -25,7 +25,10 @@ static GUARDS: Mutex<usize> = Mutex::new(0);
 /// So does a hang-up of the terminal. Without one, SIGHUP is left as it is, for `nohup`.
 pub fn catch_signals(has_terminal: bool) -> io::Result<()> {
     use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
-    for signal in [SIGINT, SIGTERM].into_iter().chain(has_terminal.then_some(SIGHUP)) {
+    for signal in [SIGINT, SIGTERM]
+        .into_iter()
+        .chain(has_terminal.then_some(SIGHUP))
+    {
         signal_hook::flag::register_conditional_shutdown(signal, 130, EXIT_AT_ONCE.clone())?;
         signal_hook::flag::register(signal, INTERRUPTED.clone())?;
     }
@@ -38,7 +41,11 @@ pub fn is_interrupted() -> bool {
 }
 
 pub fn check_interrupt() -> Result<()> {
-    if is_interrupted() { Err(Error::new("interrupted")) } else { Ok(()) }
+    if is_interrupted() {
+        Err(Error::new("interrupted"))
+    } else {
+        Ok(())
+    }
 }
 
 pub fn pause(time: Duration) -> Result<()> {
@@ -117,8 +124,15 @@ pub fn run(mut command: Command, streams: Streams, limit: Limit) -> io::Result<F
         // Only results go to epm's stdout.
         command.stdout(io::stderr());
     } else {
-        let errors = if streams == Streams::Merged { &stdout } else { &stderr };
-        command.stdin(Stdio::null()).stdout(stdout.try_clone()?).stderr(errors.try_clone()?);
+        let errors = if streams == Streams::Merged {
+            &stdout
+        } else {
+            &stderr
+        };
+        command
+            .stdin(Stdio::null())
+            .stdout(stdout.try_clone()?)
+            .stderr(errors.try_clone()?);
     }
     // It is for the registry alone.
     command.env_remove("EPM_PUBLISH_TOKEN");
@@ -129,7 +143,9 @@ pub fn run(mut command: Command, streams: Streams, limit: Limit) -> io::Result<F
     let family = LazyCell::new(|| family(pid));
     let send = |signal| match is_detached {
         true => drop(rustix::process::kill_process_group(pid, signal)),
-        false => family.iter().for_each(|pid| _ = rustix::process::kill_process(*pid, signal)),
+        false => family
+            .iter()
+            .for_each(|pid| _ = rustix::process::kill_process(*pid, signal)),
     };
     let (sender, exited) = mpsc::channel();
     std::thread::Builder::new().spawn(move || sender.send(child.wait()))?;
@@ -152,23 +168,41 @@ pub fn run(mut command: Command, streams: Streams, limit: Limit) -> io::Result<F
             break None;
         }
     };
-    Ok(Finished { status, stdout: tail(&mut stdout)?, stderr: tail(&mut stderr)? })
+    Ok(Finished {
+        status,
+        stdout: tail(&mut stdout)?,
+        stderr: tail(&mut stderr)?,
+    })
 }
 
 /// A process and all below it. One that shares the terminal shares epm's group too, which cannot be signalled whole.
 fn family(head: Pid) -> Vec<Pid> {
-    let table = Command::new("ps").args(["-A", "-o", "pid=", "-o", "ppid="]).output().map(|output| output.stdout);
+    let table = Command::new("ps")
+        .args(["-A", "-o", "pid=", "-o", "ppid="])
+        .output()
+        .map(|output| output.stdout);
     let table = String::from_utf8(table.unwrap_or_default()).unwrap_or_default();
-    let ids: Vec<Option<Pid>> = table.split_whitespace().map(|id| Pid::from_raw(id.parse().ok()?)).collect();
+    let ids: Vec<Option<Pid>> = table
+        .split_whitespace()
+        .map(|id| Pid::from_raw(id.parse().ok()?))
+        .collect();
     let (mut family, mut next) = (Vec::new(), vec![head]);
     while let Some(parent) = next.pop() {
-        next.extend(ids.as_chunks().0.iter().filter_map(|[pid, above]| pid.filter(|_| *above == Some(parent))));
+        next.extend(
+            ids.as_chunks()
+                .0
+                .iter()
+                .filter_map(|[pid, above]| pid.filter(|_| *above == Some(parent))),
+        );
         family.push(parent);
     }
     family
 }
 
-#[expect(unsafe_code, reason = "the standard library has no stable way to start a session")]
+#[expect(
+    unsafe_code,
+    reason = "the standard library has no stable way to start a session"
+)]
 fn prepare(command: &mut Command, is_detached: bool) {
     let in_child = move || {
         if is_detached {
@@ -185,7 +219,9 @@ fn prepare(command: &mut Command, is_detached: bool) {
 
 fn tail(file: &mut std::fs::File) -> io::Result<String> {
     let mut bytes = Vec::new();
-    file.seek(SeekFrom::Start(file.metadata()?.len().saturating_sub(limits::TEXT_BYTES)))?;
+    file.seek(SeekFrom::Start(
+        file.metadata()?.len().saturating_sub(limits::TEXT_BYTES),
+    ))?;
     file.take(limits::TEXT_BYTES).read_to_end(&mut bytes)?;
     Ok(String::from_utf8_lossy(&bytes).into_owned())
 }

@@ -14,7 +14,10 @@ pub struct Site {
 
 impl Site {
     pub fn of(file: &TextFile) -> Self {
-        Self { file: file.clone(), keys: Vec::new() }
+        Self {
+            file: file.clone(),
+            keys: Vec::new(),
+        }
     }
 
     /// A key, or an array index, below this site. One that is absent points at its parent.
@@ -37,31 +40,47 @@ impl Site {
     }
 
     fn in_toml(&self) -> usize {
-        let Ok(document) = toml_edit::Document::parse(&*self.file.text) else { return 0 };
+        let Ok(document) = toml_edit::Document::parse(&*self.file.text) else {
+            return 0;
+        };
         let (mut item, mut offset) = (document.as_item(), 0);
         for key in &self.keys {
-            let Some(next) = item.get(key).or_else(|| item.get(key.parse::<usize>().ok()?)) else { break };
-            let named = item.as_table_like().and_then(|table| table.key(key)?.span());
-            offset = named.or_else(|| next.span()).map_or(offset, |span| span.start);
+            let Some(next) = item
+                .get(key)
+                .or_else(|| item.get(key.parse::<usize>().ok()?))
+            else {
+                break;
+            };
+            let named = item
+                .as_table_like()
+                .and_then(|table| table.key(key)?.span());
+            offset = named
+                .or_else(|| next.span())
+                .map_or(offset, |span| span.start);
             item = next;
         }
         offset
     }
 
     fn in_json(&self) -> usize {
-        let Some(root) = jsonc_parser::parse_to_ast(&self.file.text, &Default::default(), &Default::default())
-            .ok()
-            .and_then(|parsed| parsed.value)
+        let Some(root) =
+            jsonc_parser::parse_to_ast(&self.file.text, &Default::default(), &Default::default())
+                .ok()
+                .and_then(|parsed| parsed.value)
         else {
             return 0;
         };
         let (mut value, mut offset) = (&root, 0);
         for key in &self.keys {
             let next = match value {
-                ast::Value::Object(object) => object.get(key).map(|property| (property.start(), &property.value)),
-                ast::Value::Array(array) => {
-                    key.parse().ok().and_then(|index: usize| array.elements.get(index)).map(|item| (item.start(), item))
-                }
+                ast::Value::Object(object) => object
+                    .get(key)
+                    .map(|property| (property.start(), &property.value)),
+                ast::Value::Array(array) => key
+                    .parse()
+                    .ok()
+                    .and_then(|index: usize| array.elements.get(index))
+                    .map(|item| (item.start(), item)),
                 _ => None,
             };
             let Some(next) = next else { break };

@@ -30,7 +30,11 @@ pub struct TextFile {
 
 impl TextFile {
     pub fn new(name: &str, text: &str) -> Self {
-        Self { name: name.into(), text: text.into(), encoding: Encoding::Utf8 }
+        Self {
+            name: name.into(),
+            text: text.into(),
+            encoding: Encoding::Utf8,
+        }
     }
 
     /// `None` if there is no such file.
@@ -38,7 +42,9 @@ impl TextFile {
         let mut bytes = Vec::new();
         match fs_err::File::open(path) {
             Err(error) if error.kind() == std::io::ErrorKind::NotFound => return Ok(None),
-            opened => opened?.take(limits::TEXT_BYTES + 1).read_to_end(&mut bytes)?,
+            opened => opened?
+                .take(limits::TEXT_BYTES + 1)
+                .read_to_end(&mut bytes)?,
         };
         Self::decode(name, &bytes).map(Some)
     }
@@ -47,7 +53,8 @@ impl TextFile {
         if bytes.len() as u64 > limits::TEXT_BYTES {
             return Err(limits::exceeded(format!("`{name}`"), limits::TEXT_BYTES));
         }
-        let refuse = |why: &str| Error::new(format!("`{name}` {why}")).hint("save the file as UTF-8");
+        let refuse =
+            |why: &str| Error::new(format!("`{name}` {why}")).hint("save the file as UTF-8");
         let (encoding, body) = match bytes {
             [0xef, 0xbb, 0xbf, body @ ..] => (Encoding::Utf8Bom, body),
             [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..] => return Err(refuse("is UTF-32")),
@@ -57,22 +64,38 @@ impl TextFile {
         };
         let text = if let Encoding::Utf16 { big_endian } = encoding {
             let (pairs, odd) = body.as_chunks::<2>();
-            let unit = if big_endian { u16::from_be_bytes } else { u16::from_le_bytes };
-            let text = String::from_utf16(&pairs.iter().copied().map(unit).collect::<Vec<_>>()).ok();
-            text.filter(|_| odd.is_empty()).ok_or_else(|| refuse("starts as UTF-16, but is cut short or damaged"))?
+            let unit = if big_endian {
+                u16::from_be_bytes
+            } else {
+                u16::from_le_bytes
+            };
+            let text =
+                String::from_utf16(&pairs.iter().copied().map(unit).collect::<Vec<_>>()).ok();
+            text.filter(|_| odd.is_empty())
+                .ok_or_else(|| refuse("starts as UTF-16, but is cut short or damaged"))?
         } else if body.contains(&0) {
-            return Err(refuse("holds NUL bytes: it is binary, or UTF-16 with no byte-order mark"));
+            return Err(refuse(
+                "holds NUL bytes: it is binary, or UTF-16 with no byte-order mark",
+            ));
         } else {
             String::from_utf8(body.to_vec()).map_err(|error| {
-                let at = Self::new(name, &String::from_utf8_lossy(body)).locate(error.utf8_error().valid_up_to());
+                let at = Self::new(name, &String::from_utf8_lossy(body))
+                    .locate(error.utf8_error().valid_up_to());
                 refuse("is not UTF-8; it may be in a legacy code page").at(at)
             })?
         };
-        Ok(Self { name: name.into(), text: text.into(), encoding })
+        Ok(Self {
+            name: name.into(),
+            text: text.into(),
+            encoding,
+        })
     }
 
     pub fn with_text(&self, text: &str) -> Self {
-        Self { text: text.into(), ..self.clone() }
+        Self {
+            text: text.into(),
+            ..self.clone()
+        }
     }
 
     /// The text with LF line ends.
@@ -85,8 +108,15 @@ impl TextFile {
             Encoding::Utf8 => self.text.as_bytes().to_vec(),
             Encoding::Utf8Bom => ["\u{feff}", &self.text].concat().into_bytes(),
             Encoding::Utf16 { big_endian } => {
-                let unit = if big_endian { u16::to_be_bytes } else { u16::to_le_bytes };
-                std::iter::once(0xfeff).chain(self.text.encode_utf16()).flat_map(unit).collect()
+                let unit = if big_endian {
+                    u16::to_be_bytes
+                } else {
+                    u16::to_le_bytes
+                };
+                std::iter::once(0xfeff)
+                    .chain(self.text.encode_utf16())
+                    .flat_map(unit)
+                    .collect()
             }
         }
     }
@@ -108,12 +138,19 @@ impl TextFile {
 
     pub fn toml<T: DeserializeOwned>(&self) -> Result<T> {
         // A multi-line string must mean the same in a file saved with CRLF.
-        let clean = if self.text.contains('\r') { self.with_text(&self.lf()) } else { self.clone() };
+        let clean = if self.text.contains('\r') {
+            self.with_text(&self.lf())
+        } else {
+            self.clone()
+        };
         toml::from_str(&clean.text).map_err(|error| {
-            let located = |message: String| clean.error_at(error.span().map_or(0, |span| span.start), message);
+            let located = |message: String| {
+                clean.error_at(error.span().map_or(0, |span| span.start), message)
+            };
             let message = error.message().trim();
             let Some(unknown) = message.strip_prefix("unknown field ") else {
-                return located(message.to_owned()).hint(format!("correct `{}` at that line", self.name));
+                return located(message.to_owned())
+                    .hint(format!("correct `{}` at that line", self.name));
             };
             let mut words = unknown.split('`').skip(1).step_by(2);
             let key = words.next().unwrap_or_default();
@@ -138,17 +175,26 @@ pub fn find_invisible(text: &str) -> Option<(usize, char)> {
     }
     let is_odd_joiner = |line: &str, at: usize, c| {
         matches!(c, '\u{200c}' | '\u{200d}')
-            && line.get(..at).is_some_and(|before| before.chars().next_back().is_none_or(|last| last.is_ascii()))
+            && line.get(..at).is_some_and(|before| {
+                before
+                    .chars()
+                    .next_back()
+                    .is_none_or(|last| last.is_ascii())
+            })
     };
     let lines = (1..).zip(text.trim_start_matches('\u{feff}').lines());
     lines.into_iter().find_map(|(number, line)| {
-        line.char_indices().find(|(at, c)| is_invisible(*c) || is_odd_joiner(line, *at, *c)).map(|(_, c)| (number, c))
+        line.char_indices()
+            .find(|(at, c)| is_invisible(*c) || is_odd_joiner(line, *at, *c))
+            .map(|(_, c)| (number, c))
     })
 }
 
 /// A string as it is, and any other value as JSON.
 pub fn of_value(value: &serde_json::Value) -> String {
-    value.as_str().map_or_else(|| value.to_string(), str::to_owned)
+    value
+        .as_str()
+        .map_or_else(|| value.to_string(), str::to_owned)
 }
 
 /// Takes the credentials out of every URL in `text`. The user name of an ssh URL is no secret.
@@ -157,7 +203,9 @@ pub fn redact(text: &str) -> String {
     let mut rest = text;
     while let Some((before, after)) = rest.split_once("://") {
         clean.extend([before, "://"]);
-        let end = after.find(|c: char| c == '/' || c == '"' || c == '`' || c.is_whitespace()).unwrap_or(after.len());
+        let end = after
+            .find(|c: char| c == '/' || c == '"' || c == '`' || c.is_whitespace())
+            .unwrap_or(after.len());
         rest = after;
         if let Some((credentials, _)) = after.split_at(end).0.rsplit_once('@') {
             if before.ends_with("ssh") {

@@ -8,7 +8,19 @@ use serde::{Deserialize, Serialize};
 use super::path::{below, concat, is_reserved, split};
 
 /// A path below a package's root, which is the empty path. It cannot leave the root or name `.git`.
-#[derive(Debug, Clone, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize, schemars::JsonSchema)]
+#[derive(
+    Debug,
+    Clone,
+    Default,
+    PartialEq,
+    Eq,
+    PartialOrd,
+    Ord,
+    Hash,
+    Serialize,
+    Deserialize,
+    schemars::JsonSchema,
+)]
 #[serde(try_from = "String")]
 pub struct TreePath(String);
 
@@ -20,7 +32,9 @@ impl TreePath {
 
     pub fn join(&self, text: &str) -> Result<Self, String> {
         if text.starts_with('/') {
-            return Err(format!("`{text}` is absolute, but must be a path inside the package"));
+            return Err(format!(
+                "`{text}` is absolute, but must be a path inside the package"
+            ));
         }
         let mut path = self.0.clone();
         for part in text.split('/') {

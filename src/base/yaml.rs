@@ -16,17 +16,26 @@ enum Node {
 
 fn parse(file: &TextFile) -> Result<Spanned<Node>> {
     if file.text.len() as u64 > limits::YAML_BYTES {
-        return Err(limits::exceeded(format!("`{}`", file.name), limits::YAML_BYTES));
+        return Err(limits::exceeded(
+            format!("`{}`", file.name),
+            limits::YAML_BYTES,
+        ));
     }
     // The crate's own budget holds nesting to 64 levels.
     let mut options = serde_saphyr::options! { strict_booleans: true, with_snippet: false };
     options.alias_limits.max_total_replayed_events = limits::YAML_ALIAS_EVENTS;
     serde_saphyr::from_str_with_options(&file.text, options).map_err(|error| {
-        let line = error.location().map_or(0, |at| at.line().saturating_sub(1) as usize);
+        let line = error
+            .location()
+            .map_or(0, |at| at.line().saturating_sub(1) as usize);
         let message = error.to_string();
         let message = message.split(" at line ").next().unwrap_or_default();
         let error: Error = file.error_at(
-            file.text.split_inclusive('\n').take(line).map(str::len).sum(),
+            file.text
+                .split_inclusive('\n')
+                .take(line)
+                .map(str::len)
+                .sum(),
             format!("invalid YAML: {message}"),
         );
         error.hint("a value that holds `: ` or starts with a symbol needs quotes")
@@ -43,12 +52,17 @@ pub fn read(file: &TextFile) -> Result<Value> {
     fn value(node: Spanned<Node>, text: &str) -> Value {
         let written = text.get(range(&node)).unwrap_or_default();
         match node.value {
-            Node::Scalar(Value::Number(number)) if !written.is_empty() && *written != number.to_string() => {
+            Node::Scalar(Value::Number(number))
+                if !written.is_empty() && *written != number.to_string() =>
+            {
                 written.into()
             }
             Node::Scalar(scalar) => scalar,
             Node::List(items) => items.into_iter().map(|item| value(item, text)).collect(),
-            Node::Map(entries) => entries.into_iter().map(|(key, item)| (key.value, value(item, text))).collect(),
+            Node::Map(entries) => entries
+                .into_iter()
+                .map(|(key, item)| (key.value, value(item, text)))
+                .collect(),
         }
     }
     Ok(value(parse(file)?, &file.text))
@@ -59,10 +73,14 @@ pub fn mended(file: &TextFile) -> Option<TextFile> {
     const MOST: usize = 50;
     let mut file = file.clone();
     for _ in 0..MOST {
-        let Err(error) = parse(&file) else { return Some(file) };
+        let Err(error) = parse(&file) else {
+            return Some(file);
+        };
         let mut lines: Vec<String> = file.text.split('\n').map(str::to_owned).collect();
         let line = lines.get_mut(error.details().location.as_ref()?.line - 1)?;
-        let (key, value) = line.split_once(": ").map(|(key, value)| (key, value.trim()))?;
+        let (key, value) = line
+            .split_once(": ")
+            .map(|(key, value)| (key, value.trim()))?;
         let is_plain = value.starts_with(char::is_alphanumeric) && value.contains(": ");
         *line = (is_plain || value.starts_with('@'))
             .then(|| format!("{key}: {}", Value::from(value.split(" #").next())))?;
@@ -77,12 +95,15 @@ pub(super) fn offset_of(file: &TextFile, keys: &[String]) -> usize {
     let (mut node, mut offset) = (&root, 0);
     for key in keys {
         let next = match &node.value {
-            Node::List(items) => {
-                key.parse().ok().and_then(|index: usize| items.get(index)).map(|item| (range(item).start, item))
-            }
-            Node::Map(entries) => {
-                entries.iter().find(|(name, _)| name.value == *key).map(|(name, item)| (range(name).start, item))
-            }
+            Node::List(items) => key
+                .parse()
+                .ok()
+                .and_then(|index: usize| items.get(index))
+                .map(|item| (range(item).start, item)),
+            Node::Map(entries) => entries
+                .iter()
+                .find(|(name, _)| name.value == *key)
+                .map(|(name, item)| (range(name).start, item)),
             Node::Scalar(_) => None,
         };
         let Some(next) = next else { break };
@@ -125,10 +146,14 @@ impl<'de> Visitor<'de> for NodeVisitor {
     }
 
     fn visit_seq<A: SeqAccess<'de>>(self, mut items: A) -> Result<Node, A::Error> {
-        std::iter::from_fn(|| items.next_element().transpose()).collect::<Result<_, _>>().map(Node::List)
+        std::iter::from_fn(|| items.next_element().transpose())
+            .collect::<Result<_, _>>()
+            .map(Node::List)
     }
 
     fn visit_map<A: MapAccess<'de>>(self, mut entries: A) -> Result<Node, A::Error> {
-        std::iter::from_fn(|| entries.next_entry().transpose()).collect::<Result<_, _>>().map(Node::Map)
+        std::iter::from_fn(|| entries.next_entry().transpose())
+            .collect::<Result<_, _>>()
+            .map(Node::Map)
     }
 }

@@ -21,13 +21,19 @@ pub(super) fn claim(builder: &mut Builder, project: &Project, home: Option<&Plac
     } else {
         project.site().key("project").key("targets")
     };
-    let names = declaration.keys.targets.as_ref().unwrap_or(&project.settings.targets);
-    let tools = Error::gather(
-        names.iter().map(|name| Tool::named(name, scope, &project.targets).map_err(|error| error.at(site.location()))),
-    )?;
+    let names = declaration
+        .keys
+        .targets
+        .as_ref()
+        .unwrap_or(&project.settings.targets);
+    let tools = Error::gather(names.iter().map(|name| {
+        Tool::named(name, scope, &project.targets).map_err(|error| error.at(site.location()))
+    }))?;
     if tools.is_empty() && !package.format.is_tree() && !chosen.is_empty() {
-        let error =
-            Error::new(format!("it is an agent package (format `{}`), but no `targets` are set", package.format));
+        let error = Error::new(format!(
+            "it is an agent package (format `{}`), but no `targets` are set",
+            package.format
+        ));
         return Err(error.hint("name the AI tools in `targets` under `[project]`, or with `add --target claude`; `to` or `format = \"plain\"` takes it as plain files"));
     }
     builder.claims.answers = answers::gather(builder)?;
@@ -46,7 +52,10 @@ pub(super) fn claim(builder: &mut Builder, project: &Project, home: Option<&Plac
         .filter(|(component, _)| matches!(component.body, Body::Skill(_)))
         .map(|(_, name)| *name)
         .collect();
-    let fills: Vec<_> = chosen.iter().map(|(component, _)| placer.filler(component)).collect();
+    let fills: Vec<_> = chosen
+        .iter()
+        .map(|(component, _)| placer.filler(component))
+        .collect();
     for tool in &tools {
         let has_variant = |general: &Component| {
             chosen.iter().any(|(other, _)| {
@@ -82,35 +91,58 @@ pub(super) fn claim(builder: &mut Builder, project: &Project, home: Option<&Plac
         {
             placer.place(output, job.component, job.name, Some(tool))?;
         }
-        if let Some(root) = tool.places.root.as_ref().filter(|_| tool.dialect == Dialect::Aider) {
-            placer
-                .builder
-                .note(Note::Warning(format!("Aider reads {root} only if `read` in its `.aider.conf.yml` names it")));
+        if let Some(root) = tool
+            .places
+            .root
+            .as_ref()
+            .filter(|_| tool.dialect == Dialect::Aider)
+        {
+            placer.builder.note(Note::Warning(format!(
+                "Aider reads {root} only if `read` in its `.aider.conf.yml` names it"
+            )));
         }
     }
     Ok(())
 }
 
 /// What a component gives whichever the tools are; `None` if that is for each tool to say.
-fn for_any_tool(component: &Component, name: &str, scope: Scope, has_no_tools: bool) -> Option<Vec<Output>> {
+fn for_any_tool(
+    component: &Component,
+    name: &str,
+    scope: Scope,
+    has_no_tools: bool,
+) -> Option<Vec<Output>> {
     let skip = |why: &str| vec![Output::Skipped(why.to_owned())];
     let outputs = match &component.body {
         _ if has_no_tools => return Some(skip("no `targets` are set")),
         Body::Setup(_) => return Some(Vec::new()),
         Body::Unsupported(why) => return Some(skip(why)),
         Body::Ignore(lines) => {
-            vec![Output::Block { file: ".gitignore".to_owned(), id: name.to_owned(), text: lines.join("\n") }]
+            vec![Output::Block {
+                file: ".gitignore".to_owned(),
+                id: name.to_owned(),
+                text: lines.join("\n"),
+            }]
         }
         Body::Files(files) if component.tool.is_none() => targets::copies(".", files, false),
         Body::Instructions(RootFile::Named(file), _)
-            if scope == Scope::User && matches!(file.as_str(), "AGENTS.md" | "CLAUDE.md" | "GEMINI.md") =>
+            if scope == Scope::User
+                && matches!(file.as_str(), "AGENTS.md" | "CLAUDE.md" | "GEMINI.md") =>
         {
             return None;
         }
         Body::Instructions(RootFile::Named(file), text) => {
-            vec![Output::Block { file: format!("./{file}"), id: name.to_owned(), text: text.clone() }]
+            vec![Output::Block {
+                file: format!("./{file}"),
+                id: name.to_owned(),
+                text: text.clone(),
+            }]
         }
         _ => return None,
     };
-    Some(if scope == Scope::User { skip("it belongs in a project, and the scope is the user's") } else { outputs })
+    Some(if scope == Scope::User {
+        skip("it belongs in a project, and the scope is the user's")
+    } else {
+        outputs
+    })
 }

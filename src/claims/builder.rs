@@ -40,7 +40,9 @@ pub enum Probe {
 impl Machine<'_> {
     pub fn holds(&self, probe: &Probe) -> bool {
         match probe {
-            Probe::Path { written, place } => self.locate(written).is_ok_and(|found| found == *place),
+            Probe::Path { written, place } => {
+                self.locate(written).is_ok_and(|found| found == *place)
+            }
             Probe::Program { name, is_there } => self.env.has_program(name) == *is_there,
             Probe::Variable { name, value } => self.env.var(name).map(Hash::of) == *value,
         }
@@ -51,16 +53,22 @@ impl Machine<'_> {
         if written.is_empty()
             || written.starts_with('$')
             || written.contains('\0')
-            || written.strip_prefix('~').is_some_and(|rest| !rest.is_empty() && !rest.starts_with('/'))
+            || written
+                .strip_prefix('~')
+                .is_some_and(|rest| !rest.is_empty() && !rest.starts_with('/'))
         {
             return Err(Error::new(format!("`{written}` is not a path that epm understands"))
                 .hint("write `~/` for your home folder, and `.` for the project; variables are not expanded"));
         }
-        Ok(self.roots.place(&self.resolve(&self.roots.expand(written))?))
+        Ok(self
+            .roots
+            .place(&self.resolve(&self.roots.expand(written))?))
     }
 
     fn resolve(&self, path: &Utf8Path) -> Result<Utf8PathBuf> {
-        path::resolve_from(&self.roots.project, path, &|link| !(self.is_placed)(&self.roots.place(link)))
+        path::resolve_from(&self.roots.project, path, &|link| {
+            !(self.is_placed)(&self.roots.place(link))
+        })
     }
 }
 
@@ -75,16 +83,52 @@ pub(super) struct Builder<'a> {
 }
 
 impl<'a> Builder<'a> {
-    pub fn new(machine: &'a Machine, project: &Project, pinned: &'a Pinned, loaded: &'a Loaded) -> Self {
-        let Pinned { declaration, pin, .. } = pinned;
-        let version = pin.version.clone().or_else(|| loaded.package.version.clone());
-        let release = Release { version, ..Release::of(pin) };
-        let about = About { release, after: declaration.keys.after.clone(), ..About::default() };
-        let mut claims = Claims { site: declaration.site.clone(), about, ..Claims::default() };
-        claims.notes.extend(loaded.tree.caveats.iter().map(|(path, what)| Note::Warning(format!("`{path}` {what}"))));
+    pub fn new(
+        machine: &'a Machine,
+        project: &Project,
+        pinned: &'a Pinned,
+        loaded: &'a Loaded,
+    ) -> Self {
+        let Pinned {
+            declaration, pin, ..
+        } = pinned;
+        let version = pin
+            .version
+            .clone()
+            .or_else(|| loaded.package.version.clone());
+        let release = Release {
+            version,
+            ..Release::of(pin)
+        };
+        let about = About {
+            release,
+            after: declaration.keys.after.clone(),
+            ..About::default()
+        };
+        let mut claims = Claims {
+            site: declaration.site.clone(),
+            about,
+            ..Claims::default()
+        };
+        claims.notes.extend(
+            loaded
+                .tree
+                .caveats
+                .iter()
+                .map(|(path, what)| Note::Warning(format!("`{path}` {what}"))),
+        );
         claims.system = loaded.package.system_dependencies.clone();
-        claims.notes.extend(loaded.package.warnings.iter().cloned().map(Note::Warning));
-        Self { machine, pinned, loaded, vars: project.vars(declaration), claims, checked: HashSet::new() }
+        claims
+            .notes
+            .extend(loaded.package.warnings.iter().cloned().map(Note::Warning));
+        Self {
+            machine,
+            pinned,
+            loaded,
+            vars: project.vars(declaration),
+            claims,
+            checked: HashSet::new(),
+        }
     }
 
     pub fn note(&mut self, note: Note) {
@@ -94,8 +138,15 @@ impl<'a> Builder<'a> {
     }
 
     pub fn has_program(&mut self, name: &str) -> bool {
-        let is_there = if self.machine.is_review { name == "brew" } else { self.machine.env.has_program(name) };
-        self.probe(Probe::Program { name: name.to_owned(), is_there });
+        let is_there = if self.machine.is_review {
+            name == "brew"
+        } else {
+            self.machine.env.has_program(name)
+        };
+        self.probe(Probe::Program {
+            name: name.to_owned(),
+            is_there,
+        });
         is_there
     }
 
@@ -108,7 +159,10 @@ impl<'a> Builder<'a> {
     /// Like [`Machine::locate`], and remembered. Below an anchor no link is ever followed.
     pub fn anchor(&mut self, written: &str) -> Result<Place> {
         let place = self.machine.locate(written)?;
-        self.probe(Probe::Path { written: written.to_owned(), place: place.clone() });
+        self.probe(Probe::Path {
+            written: written.to_owned(),
+            place: place.clone(),
+        });
         Ok(place)
     }
 
@@ -116,10 +170,14 @@ impl<'a> Builder<'a> {
     pub fn single(&mut self, written: &str) -> Result<Place> {
         let (folder, name) = written.rsplit_once('/').unwrap_or((".", written));
         if matches!(name, "" | "." | ".." | "~") || name.contains('\0') {
-            return Err(Error::new(format!("`{written}` does not name a file")).hint("end `to` with the file's name"));
+            return Err(Error::new(format!("`{written}` does not name a file"))
+                .hint("end `to` with the file's name"));
         }
         let folder = self.anchor(if folder.is_empty() { "/" } else { folder })?;
-        Ok(self.machine.roots.place(&self.machine.roots.path(&folder).join(name)))
+        Ok(self
+            .machine
+            .roots
+            .place(&self.machine.roots.path(&folder).join(name)))
     }
 
     pub fn below(&mut self, anchor: &Place, path: &TreePath) -> Result<Place> {
@@ -147,16 +205,29 @@ impl<'a> Builder<'a> {
         Ok(anchor)
     }
 
-    pub fn copy(&mut self, place: Place, from: TreePath, entry: &Entry, permissions: Option<u32>) -> Result<()> {
+    pub fn copy(
+        &mut self,
+        place: Place,
+        from: TreePath,
+        entry: &Entry,
+        permissions: Option<u32>,
+    ) -> Result<()> {
         if entry.kind == Kind::Link {
-            let target = String::from_utf8_lossy(&self.machine.cache.read(&entry.content)?).into_owned();
+            let target =
+                String::from_utf8_lossy(&self.machine.cache.read(&entry.content)?).into_owned();
             if self.loaded.tree.follow(&from, self.machine.cache).is_none() {
-                self.claims
-                    .notes
-                    .push(Note::Warning(format!("the link {place} points outside the package, to {target}")));
+                self.claims.notes.push(Note::Warning(format!(
+                    "the link {place} points outside the package, to {target}"
+                )));
             }
         }
-        self.file(place, FileClaim { state: FileState::new(entry.clone(), permissions), from: Provenance::Copy(from) })
+        self.file(
+            place,
+            FileClaim {
+                state: FileState::new(entry.clone(), permissions),
+                from: Provenance::Copy(from),
+            },
+        )
     }
 
     pub fn file(&mut self, place: Place, claim: FileClaim) -> Result<()> {
@@ -166,7 +237,10 @@ impl<'a> Builder<'a> {
             Vacancy::Occupied(taken) if taken.get().state.same(&claim.state) => {}
             Vacancy::Occupied(taken) => {
                 let (other, from) = (taken.get().from.path(), claim.from.path());
-                let error = Error::new(format!("both `{other}` and `{from}` would go to {}", taken.key()));
+                let error = Error::new(format!(
+                    "both `{other}` and `{from}` would go to {}",
+                    taken.key()
+                ));
                 return Err(error.hint(
                     "leave one out with `exclude`, `only` or `skip`, or send it elsewhere with `files` or `rename`",
                 ));
@@ -183,24 +257,45 @@ impl<'a> Builder<'a> {
 
     fn check(&mut self, place: &Place, from: &TreePath) -> Result<()> {
         let is_inside = |folder: &Place| {
-            let start = place.relative().get(..folder.relative().len()).filter(|_| place.base() == folder.base());
-            let rest = place.relative().get(folder.relative().len()..).unwrap_or_default();
+            let start = place
+                .relative()
+                .get(..folder.relative().len())
+                .filter(|_| place.base() == folder.base());
+            let rest = place
+                .relative()
+                .get(folder.relative().len()..)
+                .unwrap_or_default();
             start.is_some_and(|start| start.eq_ignore_ascii_case(folder.relative()))
                 && (rest.is_empty() || rest.starts_with('/'))
         };
         // A link in place of the folder would bring patches of its own.
-        let is_patch = self.machine.patches.iter().filter(|folder| is_inside(folder)).any(|folder| {
-            place.relative().len() == folder.relative().len()
-                || (place.folder().len() == folder.relative().len() && place.name().to_lowercase().ends_with(".patch"))
-        });
-        if place.relative().split('/').any(|part| is_reserved(part, ".git") || is_reserved(part, ".epm"))
+        let is_patch = self
+            .machine
+            .patches
+            .iter()
+            .filter(|folder| is_inside(folder))
+            .any(|folder| {
+                place.relative().len() == folder.relative().len()
+                    || (place.folder().len() == folder.relative().len()
+                        && place.name().to_lowercase().ends_with(".patch"))
+            });
+        if place
+            .relative()
+            .split('/')
+            .any(|part| is_reserved(part, ".git") || is_reserved(part, ".epm"))
             || is_patch
             || self.machine.protected.iter().any(is_inside)
         {
-            let error = Error::new(format!("no package may write {place}, which belongs to git or to epm"));
-            return Err(error.hint(format!("leave `{from}` out with `exclude`, or send it elsewhere")));
+            let error = Error::new(format!(
+                "no package may write {place}, which belongs to git or to epm"
+            ));
+            return Err(error.hint(format!(
+                "leave `{from}` out with `exclude`, or send it elsewhere"
+            )));
         }
-        let Some(source) = &self.loaded.folder else { return Ok(()) };
+        let Some(source) = &self.loaded.folder else {
+            return Ok(());
+        };
         let folder = Place::new(place.base(), place.folder());
         let written = self.machine.roots.path(&folder);
         if self.checked.insert(folder) {
@@ -214,18 +309,27 @@ impl<'a> Builder<'a> {
 
     /// A folder must not be written into from itself. One that holds the project may be, beside what is being copied.
     pub fn check_overlap(&self, from: &TreePath, place: &Place, written: &Utf8Path) -> Result<()> {
-        let Some(source) = &self.loaded.folder else { return Ok(()) };
+        let Some(source) = &self.loaded.folder else {
+            return Ok(());
+        };
         let (roots, real) = (self.machine.roots, self.machine.roots.path(place));
         let is_output = || real.ancestors().any(|above| source.skip.contains(above));
-        let overlaps = match roots.project.starts_with(&source.path) && written.starts_with(&source.path) {
-            true => real.starts_with(source.path.join(from.as_str())) && !is_output(),
-            false => real.starts_with(&source.path),
-        };
-        if overlaps { Err(overlap(written, &source.path)) } else { Ok(()) }
+        let overlaps =
+            match roots.project.starts_with(&source.path) && written.starts_with(&source.path) {
+                true => real.starts_with(source.path.join(from.as_str())) && !is_output(),
+                false => real.starts_with(&source.path),
+            };
+        if overlaps {
+            Err(overlap(written, &source.path))
+        } else {
+            Ok(())
+        }
     }
 }
 
 fn overlap(destination: &Utf8Path, source: &Utf8Path) -> Error {
-    Error::new(format!("the destination `{destination}` overlaps the package's own source, `{source}`"))
-        .hint("choose a destination outside the source; if a symlink leads there, remove the link")
+    Error::new(format!(
+        "the destination `{destination}` overlaps the package's own source, `{source}`"
+    ))
+    .hint("choose a destination outside the source; if a symlink leads there, remove the link")
 }

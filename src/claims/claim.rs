@@ -38,8 +38,13 @@ pub struct Claims {
 impl Claims {
     /// Every command that its hooks may run, by name.
     pub fn commands(&self) -> BTreeMap<&str, &Hook> {
-        let all = self.hooks.iter().flat_map(|claim| claim.first.iter().chain(&claim.again));
-        all.chain(&self.about.uninstall).map(|hook| (hook.name.as_str(), hook)).collect()
+        let all = self
+            .hooks
+            .iter()
+            .flat_map(|claim| claim.first.iter().chain(&claim.again));
+        all.chain(&self.about.uninstall)
+            .map(|hook| (hook.name.as_str(), hook))
+            .collect()
     }
 
     /// Where a file of the package is copied to.
@@ -77,7 +82,12 @@ pub struct Release {
 
 impl Release {
     pub fn of(pin: &Pin) -> Self {
-        Self { source: pin.origin(), version: pin.version.clone(), commit: pin.commit, patch: pin.patch }
+        Self {
+            source: pin.origin(),
+            version: pin.version.clone(),
+            commit: pin.commit,
+            patch: pin.patch,
+        }
     }
 }
 
@@ -98,7 +108,10 @@ impl FileState {
 
     /// Whether what is on the disk is this.
     pub fn accepts(&self, found: &FileState) -> bool {
-        self.entry.same(&found.entry) && self.permissions.is_none_or(|bits| found.permissions == Some(bits))
+        self.entry.same(&found.entry)
+            && self
+                .permissions
+                .is_none_or(|bits| found.permissions == Some(bits))
     }
 
     pub fn same(&self, other: &FileState) -> bool {
@@ -167,7 +180,11 @@ pub enum Permit {
 
 impl Ask {
     pub fn new(permit: Permit, detail: String, covers: &impl Serialize) -> Self {
-        Self { permit, detail, key: Hash::of_value(&(permit, covers)) }
+        Self {
+            permit,
+            detail,
+            key: Hash::of_value(&(permit, covers)),
+        }
     }
 }
 

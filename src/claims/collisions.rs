@@ -17,14 +17,25 @@ pub struct Stake<'a> {
 
 /// Case is folded on every system, so that a project means the same on all of them.
 fn folded(path: &str) -> Cow<'_, str> {
-    if path.chars().any(char::is_uppercase) { path.to_lowercase().into() } else { path.into() }
+    if path.chars().any(char::is_uppercase) {
+        path.to_lowercase().into()
+    } else {
+        path.into()
+    }
 }
 
 /// `held` are in place already, and so at peace with each other.
 pub fn check<'a>(held: impl Iterator<Item = Stake<'a>>, wanted: Vec<Stake<'a>>) -> Result<()> {
     let stems: Vec<String> = wanted.iter().filter_map(Stake::stem).collect();
-    let is_near = |own: String| stems.iter().any(|stem| stem.starts_with(&own) || own.starts_with(stem));
-    let stakes: &[Stake] = &held.filter(|stake| stake.stem().is_some_and(is_near)).chain(wanted).collect::<Vec<_>>();
+    let is_near = |own: String| {
+        stems
+            .iter()
+            .any(|stem| stem.starts_with(&own) || own.starts_with(stem))
+    };
+    let stakes: &[Stake] = &held
+        .filter(|stake| stake.stem().is_some_and(is_near))
+        .chain(wanted)
+        .collect::<Vec<_>>();
     let clash = |first: &Stake, second: &Stake, what: String| {
         let who = if first.name == second.name {
             format!("`{}` claims", first.name)
@@ -39,8 +50,16 @@ pub fn check<'a>(held: impl Iterator<Item = Stake<'a>>, wanted: Vec<Stake<'a>>) 
     let mut folders: Vec<(&Stake, &Place)> = Vec::new();
     for stake in stakes {
         let files = stake.files.iter().map(|place| (*place, None));
-        for (place, syntax) in files.chain(stake.parts.iter().map(|(place, syntax, ..)| (*place, Some(*syntax)))) {
-            match taken.insert((place.base(), folded(place.relative())), (stake, place, syntax)) {
+        for (place, syntax) in files.chain(
+            stake
+                .parts
+                .iter()
+                .map(|(place, syntax, ..)| (*place, Some(*syntax))),
+        ) {
+            match taken.insert(
+                (place.base(), folded(place.relative())),
+                (stake, place, syntax),
+            ) {
                 Some((first, other, _)) if other != place => {
                     return Err(clash(
                         first,
@@ -49,12 +68,16 @@ pub fn check<'a>(held: impl Iterator<Item = Stake<'a>>, wanted: Vec<Stake<'a>>) 
                     ));
                 }
                 Some((first, _, other)) if other != syntax => {
-                    return Err(clash(first, stake, format!("{place}, in ways that do not mix")));
+                    return Err(clash(
+                        first,
+                        stake,
+                        format!("{place}, in ways that do not mix"),
+                    ));
                 }
                 Some((first, _, None)) => return Err(clash(first, stake, place.to_string())),
-                _ if folders
-                    .last()
-                    .is_some_and(|(_, last)| last.base() == place.base() && last.folder() == place.folder()) => {}
+                _ if folders.last().is_some_and(|(_, last)| {
+                    last.base() == place.base() && last.folder() == place.folder()
+                }) => {}
                 _ => folders.push((stake, place)),
             }
         }
@@ -65,7 +88,11 @@ pub fn check<'a>(held: impl Iterator<Item = Stake<'a>>, wanted: Vec<Stake<'a>>) 
         if let Some((first, file, _)) =
             above.find_map(|folder| taken.get(&(place.base(), Cow::Owned(folder.to_owned()))))
         {
-            return Err(clash(first, stake, format!("{file}, as a file and as the folder of {place}")));
+            return Err(clash(
+                first,
+                stake,
+                format!("{file}, as a file and as the folder of {place}"),
+            ));
         }
     }
     check_parts(stakes, &clash)
@@ -74,29 +101,40 @@ pub fn check<'a>(held: impl Iterator<Item = Stake<'a>>, wanted: Vec<Stake<'a>>) 
 /// Equal values may be shared. A key cannot be a value for one package and a table or a list for another.
 fn check_parts(stakes: &[Stake], clash: &dyn Fn(&Stake, &Stake, String) -> Error) -> Result<()> {
     let parts = || {
-        stakes
-            .iter()
-            .flat_map(|stake| stake.parts.iter().map(move |(file, _, slot, value)| (stake, *file, *slot, *value)))
+        stakes.iter().flat_map(|stake| {
+            stake
+                .parts
+                .iter()
+                .map(move |(file, _, slot, value)| (stake, *file, *slot, *value))
+        })
     };
     let mut values: BTreeMap<(&Place, &Slot), (&Stake, &Value)> = BTreeMap::new();
     let mut leaves: BTreeMap<(&Place, &[String]), (&Stake, &Slot)> = BTreeMap::new();
     let differing = |first, second, slot: &Slot, file: &Place| {
-        Err(clash(first, second, format!("{slot} of {file}, with different values")))
+        Err(clash(
+            first,
+            second,
+            format!("{slot} of {file}, with different values"),
+        ))
     };
     for (stake, file, slot, value) in parts() {
-        if let Some((first, _)) = values.insert((file, slot), (stake, value)).filter(|(_, other)| !other.same(value)) {
+        if let Some((first, _)) = values
+            .insert((file, slot), (stake, value))
+            .filter(|(_, other)| !other.same(value))
+        {
             return differing(first, stake, slot, file);
         }
         let is_key = |slot: &Slot| matches!(slot, Slot::Key(_));
-        if let Some((first, _)) =
-            leaves.insert((file, slot.keys()), (stake, slot)).filter(|(_, other)| is_key(other) != is_key(slot))
+        if let Some((first, _)) = leaves
+            .insert((file, slot.keys()), (stake, slot))
+            .filter(|(_, other)| is_key(other) != is_key(slot))
         {
             return differing(first, stake, slot, file);
         }
     }
     for (stake, file, slot, _) in parts() {
-        if let Some((first, above)) =
-            (1..slot.keys().len()).find_map(|length| leaves.get(&(file, slot.keys().get(..length)?)))
+        if let Some((first, above)) = (1..slot.keys().len())
+            .find_map(|length| leaves.get(&(file, slot.keys().get(..length)?)))
         {
             return differing(first, stake, above, file);
         }
@@ -107,16 +145,32 @@ fn check_parts(stakes: &[Stake], clash: &dyn Fn(&Stake, &Stake, String) -> Error
 impl<'a> Stake<'a> {
     /// What all of its paths start with. Two packages can meet only if one's starts with the other's.
     fn stem(&self) -> Option<String> {
-        let places = self.files.iter().copied().chain(self.parts.iter().map(|(place, ..)| *place));
+        let places = self
+            .files
+            .iter()
+            .copied()
+            .chain(self.parts.iter().map(|(place, ..)| *place));
         let paths = places.map(Place::relative);
         let (first, last) = paths.clone().min().zip(paths.max())?;
         // Beyond ASCII, the case of a letter can depend on what follows it.
-        let shared = first.chars().zip(last.chars()).take_while(|(a, b)| a == b && a.is_ascii());
+        let shared = first
+            .chars()
+            .zip(last.chars())
+            .take_while(|(a, b)| a == b && a.is_ascii());
         Some(shared.map(|(c, _)| c.to_ascii_lowercase()).collect())
     }
 
     pub fn of(name: &'a Name, claims: &'a Claims) -> Self {
-        let parts = claims.parts.iter().map(|part| (&part.file, part.syntax, &part.slot, &part.value)).collect();
-        Self { name, site: &claims.site, files: claims.files.keys().collect(), parts }
+        let parts = claims
+            .parts
+            .iter()
+            .map(|part| (&part.file, part.syntax, &part.slot, &part.value))
+            .collect();
+        Self {
+            name,
+            site: &claims.site,
+            files: claims.files.keys().collect(),
+            parts,
+        }
     }
 }

@@ -48,7 +48,11 @@ pub struct Hook {
 
 impl Hook {
     pub fn ask(&self, package: &Name) -> Ask {
-        Ask::new(Permit::Hook, format!("run the {} hook: {}", self.name, self.run), &(package, &self.run, self.content))
+        Ask::new(
+            Permit::Hook,
+            format!("run the {} hook: {}", self.name, self.run),
+            &(package, &self.run, self.content),
+        )
     }
 }
 
@@ -72,16 +76,32 @@ pub struct HookClaim {
 fn run_of(builder: &Builder, name: HookName) -> Option<Run> {
     match builder.pinned.declaration.keys.hooks.command(name) {
         Some(command) => (!command.trim().is_empty()).then(|| Run::Shell(command.to_owned())),
-        None => builder.loaded.package.hooks.get(&name).cloned().map(Run::Script),
+        None => builder
+            .loaded
+            .package
+            .hooks
+            .get(&name)
+            .cloned()
+            .map(Run::Script),
     }
 }
 
 pub(super) fn any(builder: &Builder) -> bool {
-    HookName::ALL.iter().any(|name| run_of(builder, *name).is_some())
+    HookName::ALL
+        .iter()
+        .any(|name| run_of(builder, *name).is_some())
 }
 
 pub(super) fn shout(key: &str) -> String {
-    key.chars().map(|c| if c.is_ascii_alphanumeric() { c.to_ascii_uppercase() } else { '_' }).collect()
+    key.chars()
+        .map(|c| {
+            if c.is_ascii_alphanumeric() {
+                c.to_ascii_uppercase()
+            } else {
+                '_'
+            }
+        })
+        .collect()
 }
 
 /// The components that change the machine, as hooks in their order.
@@ -89,23 +109,50 @@ pub(super) fn set_up(builder: &mut Builder, chosen: &[(&Component, &str)]) -> Re
     for (component, name) in chosen {
         let (command, is_interactive) = match &component.body {
             Body::Setup(Setup::Brew(formula)) => {
-                builder.claims.system.entry("brew".to_owned()).or_default().push(formula.clone());
+                builder
+                    .claims
+                    .system
+                    .entry("brew".to_owned())
+                    .or_default()
+                    .push(formula.clone());
                 if !builder.has_program("brew") || formula.starts_with('-') {
                     continue;
                 }
-                (format!("brew install {}", shlex::try_quote(formula).map_err(Error::new)?), false)
+                (
+                    format!(
+                        "brew install {}",
+                        shlex::try_quote(formula).map_err(Error::new)?
+                    ),
+                    false,
+                )
             }
-            Body::Setup(Setup::Shell { command, is_interactive, provides })
-                if provides.is_empty() || !provides.iter().all(|program| builder.has_program(program)) =>
+            Body::Setup(Setup::Shell {
+                command,
+                is_interactive,
+                provides,
+            }) if provides.is_empty()
+                || !provides.iter().all(|program| builder.has_program(program)) =>
             {
                 (command.clone(), *is_interactive)
             }
             _ => continue,
         };
-        let inputs = Inputs { command: Hash::of(&command), ..Inputs::default() };
+        let inputs = Inputs {
+            command: Hash::of(&command),
+            ..Inputs::default()
+        };
         let hook = hook(builder, name, Run::Shell(command), None)?;
-        let hook = Some(Hook { interactive: hook.interactive || is_interactive, source: None, ..hook });
-        builder.claims.hooks.push(HookClaim { id: format!("setup {name}"), inputs, first: hook.clone(), again: hook });
+        let hook = Some(Hook {
+            interactive: hook.interactive || is_interactive,
+            source: None,
+            ..hook
+        });
+        builder.claims.hooks.push(HookClaim {
+            id: format!("setup {name}"),
+            inputs,
+            first: hook.clone(),
+            again: hook,
+        });
     }
     Ok(())
 }
@@ -113,24 +160,47 @@ pub(super) fn set_up(builder: &mut Builder, chosen: &[(&Component, &str)]) -> Re
 pub(super) fn hook(builder: &Builder, name: &str, run: Run, home: Option<&Place>) -> Result<Hook> {
     let (loaded, roots) = (builder.loaded, builder.machine.roots);
     if let Run::Script(path) = &run
-        && loaded.tree.follow(path, builder.machine.cache).is_none_or(|real| loaded.tree.get(real.as_str()).is_none())
+        && loaded
+            .tree
+            .follow(path, builder.machine.cache)
+            .is_none_or(|real| loaded.tree.get(real.as_str()).is_none())
     {
-        let error = Error::new(format!("its {name} hook, `{path}`, is not a file of the package"));
-        return Err(
-            error.hint(format!("check `include` and `exclude`, or turn the hook off with `hooks.{name} = \"\"`"))
-        );
+        let error = Error::new(format!(
+            "its {name} hook, `{path}`, is not a file of the package"
+        ));
+        return Err(error.hint(format!(
+            "check `include` and `exclude`, or turn the hook off with `hooks.{name} = \"\"`"
+        )));
     }
 
-    let mut env: BTreeMap<_, _> =
-        builder.vars.iter().map(|(key, value)| (format!("EPM_VAR_{}", shout(key)), text::of_value(value))).collect();
-    let version = loaded.package.version.as_ref().or(builder.claims.about.release.version.as_ref());
-    env.insert("EPM_PACKAGE_VERSION".to_owned(), version.cloned().unwrap_or_default());
+    let mut env: BTreeMap<_, _> = builder
+        .vars
+        .iter()
+        .map(|(key, value)| (format!("EPM_VAR_{}", shout(key)), text::of_value(value)))
+        .collect();
+    let version = loaded
+        .package
+        .version
+        .as_ref()
+        .or(builder.claims.about.release.version.as_ref());
+    env.insert(
+        "EPM_PACKAGE_VERSION".to_owned(),
+        version.cloned().unwrap_or_default(),
+    );
     let is_in_project = loaded.package.prompts.is_some();
     if is_in_project {
-        env.extend(super::answers::variables(&builder.claims.answers, &roots.project));
+        env.extend(super::answers::variables(
+            &builder.claims.answers,
+            &roots.project,
+        ));
     }
-    let folder = home.cloned().unwrap_or_else(|| Place::new(Base::Project, ""));
-    let source = loaded.folder.clone().filter(|source| source.path == roots.path(&folder));
+    let folder = home
+        .cloned()
+        .unwrap_or_else(|| Place::new(Base::Project, ""));
+    let source = loaded
+        .folder
+        .clone()
+        .filter(|source| source.path == roots.path(&folder));
     let settings = &builder.pinned.declaration.keys.hooks;
     Ok(Hook {
         name: name.to_owned(),
@@ -146,17 +216,37 @@ pub(super) fn hook(builder: &Builder, name: &str, run: Run, home: Option<&Place>
 }
 
 pub(super) fn claim(builder: &mut Builder, home: Option<&Place>) -> Result<()> {
-    let named = |name: HookName| run_of(builder, name).map(|run| hook(builder, name.as_str(), run, home)).transpose();
-    let (install, update, configure) =
-        (named(HookName::Install)?, named(HookName::Update)?, named(HookName::Configure)?);
-    let uninstall = named(HookName::Uninstall)?.map(|hook| Hook { source: None, ..hook });
-    let command = |hook: &Option<Hook>| Hash::of_value(&hook.as_ref().map(|hook| (&hook.run, &hook.folder)));
+    let named = |name: HookName| {
+        run_of(builder, name)
+            .map(|run| hook(builder, name.as_str(), run, home))
+            .transpose()
+    };
+    let (install, update, configure) = (
+        named(HookName::Install)?,
+        named(HookName::Update)?,
+        named(HookName::Configure)?,
+    );
+    let uninstall = named(HookName::Uninstall)?.map(|hook| Hook {
+        source: None,
+        ..hook
+    });
+    let command =
+        |hook: &Option<Hook>| Hash::of_value(&hook.as_ref().map(|hook| (&hook.run, &hook.folder)));
     // Claimed even with no command, so that a later version's `update` knows that it is one.
-    let inputs = Inputs { content: builder.loaded.content, vars: Hash::default(), command: command(&install) };
-    builder
-        .claims
-        .hooks
-        .insert(0, HookClaim { id: "install".to_owned(), inputs, again: update.or(install.clone()), first: install });
+    let inputs = Inputs {
+        content: builder.loaded.content,
+        vars: Hash::default(),
+        command: command(&install),
+    };
+    builder.claims.hooks.insert(
+        0,
+        HookClaim {
+            id: "install".to_owned(),
+            inputs,
+            again: update.or(install.clone()),
+            first: install,
+        },
+    );
     if configure.is_some() {
         let inputs = Inputs {
             vars: Hash::of_value(&(&builder.vars, &builder.claims.about.answers)),
@@ -171,9 +261,20 @@ pub(super) fn claim(builder: &mut Builder, home: Option<&Place>) -> Result<()> {
         });
     }
     builder.claims.about.uninstall = uninstall;
-    builder.claims.about.hooks = builder.claims.hooks.iter().map(|claim| (claim.id.clone(), claim.inputs)).collect();
-    let reviewed = builder.claims.commands().into_iter().filter(|_| builder.machine.is_review);
-    builder.claims.scripts = reviewed.map(|(name, hook)| (name.to_owned(), named_files(builder, &hook.run))).collect();
+    builder.claims.about.hooks = builder
+        .claims
+        .hooks
+        .iter()
+        .map(|claim| (claim.id.clone(), claim.inputs))
+        .collect();
+    let reviewed = builder
+        .claims
+        .commands()
+        .into_iter()
+        .filter(|_| builder.machine.is_review);
+    builder.claims.scripts = reviewed
+        .map(|(name, hook)| (name.to_owned(), named_files(builder, &hook.run)))
+        .collect();
     Ok(())
 }
 
@@ -189,12 +290,26 @@ fn named_files(builder: &Builder, run: &Run) -> BTreeMap<TreePath, Hash> {
     let (mut found, mut texts) = (BTreeMap::new(), vec![run.to_string()]);
     while let Some(text) = texts.pop() {
         let is_make = text.split_whitespace().any(|word| word == "make");
-        let words =
-            text.split(|c: char| !c.is_alphanumeric() && !"._-+".contains(c)).chain(is_make.then_some("Makefile"));
-        let script = if let Run::Script(path) = run { Some(path.name()) } else { None };
-        for (path, entry) in words.chain(script).filter_map(|word| unseen.remove(word)).flatten() {
+        let words = text
+            .split(|c: char| !c.is_alphanumeric() && !"._-+".contains(c))
+            .chain(is_make.then_some("Makefile"));
+        let script = if let Run::Script(path) = run {
+            Some(path.name())
+        } else {
+            None
+        };
+        for (path, entry) in words
+            .chain(script)
+            .filter_map(|word| unseen.remove(word))
+            .flatten()
+        {
             found.insert(path.clone(), entry.content.hash);
-            texts.extend(cache.read(&entry.content).ok().and_then(|bytes| String::from_utf8(bytes).ok()));
+            texts.extend(
+                cache
+                    .read(&entry.content)
+                    .ok()
+                    .and_then(|bytes| String::from_utf8(bytes).ok()),
+            );
         }
     }
     found

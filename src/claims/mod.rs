@@ -15,7 +15,9 @@ mod template;
 
 pub use answers::Answerer;
 pub use builder::{Machine, Probe};
-pub use claim::{About, Ask, Claims, FileClaim, FileState, Note, PartClaim, Permit, Provenance, Release};
+pub use claim::{
+    About, Ask, Claims, FileClaim, FileState, Note, PartClaim, Permit, Provenance, Release,
+};
 pub use hooks::{Hook, HookClaim, Inputs, Run};
 
 use crate::base::env::platform;
@@ -28,9 +30,21 @@ use builder::Builder;
 /// the claims need not be worked out again.
 pub fn fingerprint(machine: &Machine, project: &Project, pinned: &Pinned) -> Hash {
     let declaration = &pinned.declaration;
-    let folder = pinned.loaded.as_ref().filter(|loaded| loaded.folder.is_some()).map(|loaded| loaded.hash);
-    let conditions: Vec<bool> = declaration.rules().map(|(rule, _)| rule.when.holds(machine.env)).collect();
-    let place = (machine.roots.project.as_str(), machine.roots.home.as_str(), &machine.env.host, platform());
+    let folder = pinned
+        .loaded
+        .as_ref()
+        .filter(|loaded| loaded.folder.is_some())
+        .map(|loaded| loaded.hash);
+    let conditions: Vec<bool> = declaration
+        .rules()
+        .map(|(rule, _)| rule.when.holds(machine.env))
+        .collect();
+    let place = (
+        machine.roots.project.as_str(),
+        machine.roots.home.as_str(),
+        &machine.env.host,
+        platform(),
+    );
     let wish = (
         &declaration.keys,
         &project.settings,
@@ -42,15 +56,23 @@ pub fn fingerprint(machine: &Machine, project: &Project, pinned: &Pinned) -> Has
     Hash::of_value(&(env!("CARGO_PKG_VERSION"), &pinned.pin, folder, wish, place))
 }
 
-pub fn of(machine: &Machine, project: &Project, pinned: &Pinned, loaded: &Loaded) -> Result<Claims> {
+pub fn of(
+    machine: &Machine,
+    project: &Project,
+    pinned: &Pinned,
+    loaded: &Loaded,
+) -> Result<Claims> {
     let declaration = &pinned.declaration;
     let build = || {
         let mut builder = Builder::new(machine, project, pinned, loaded);
         let (keys, root) = (&declaration.keys, TreePath::default());
-        let rules = declaration.rules().filter(|(rule, _)| machine.is_review || rule.when.holds(machine.env));
+        let rules = declaration
+            .rules()
+            .filter(|(rule, _)| machine.is_review || rule.when.holds(machine.env));
         let is_whole = keys.files.is_none() && loaded.package.format.is_tree();
         // Links need something to point at and hooks somewhere to run. A folder is its own.
-        let needs_tree = hooks::any(&builder) || rules.clone().any(|(rule, _)| rule.mode == Mode::Link);
+        let needs_tree =
+            hooks::any(&builder) || rules.clone().any(|(rule, _)| rule.mode == Mode::Link);
         let home = match (&keys.to, &loaded.folder) {
             (Some(to), _) => Some(builder.tree(&root, to)?),
             (None, Some(folder)) if !is_whole => Some(machine.roots.place(&folder.path)),
@@ -58,8 +80,14 @@ pub fn of(machine: &Machine, project: &Project, pinned: &Pinned, loaded: &Loaded
             (None, _) => Some(builder.tree(&root, &project.default_folder(&declaration.name))?),
         };
         for (rule, site) in rules {
-            rules::claim(&mut builder, rule, home.as_ref())
-                .map_err(|error| if rule.is_private() { error.without_excerpt() } else { error }.at(site.location()))?;
+            rules::claim(&mut builder, rule, home.as_ref()).map_err(|error| {
+                if rule.is_private() {
+                    error.without_excerpt()
+                } else {
+                    error
+                }
+                .at(site.location())
+            })?;
         }
         if loaded.folder.is_none() || machine.is_review {
             placer::guard_settings(&mut builder);
@@ -68,10 +96,9 @@ pub fn of(machine: &Machine, project: &Project, pinned: &Pinned, loaded: &Loaded
             agents::claim(&mut builder, project, home.as_ref().filter(|_| is_whole))?;
         }
         if loaded.tree.entries.is_empty() {
-            builder
-                .claims
-                .notes
-                .push(Note::Warning("the package has no files; check `subdir`, `include` and `exclude`".to_owned()));
+            builder.claims.notes.push(Note::Warning(
+                "the package has no files; check `subdir`, `include` and `exclude`".to_owned(),
+            ));
         }
         hooks::claim(&mut builder, home.as_ref())?;
         let overlaps = loaded.overlaps().iter().map(|overlap| &overlap.path);
@@ -83,8 +110,11 @@ pub fn of(machine: &Machine, project: &Project, pinned: &Pinned, loaded: &Loaded
                     .unwrap_or_else(|| Place::new(Base::Project, &patch_file(&declaration.name)))
             })
             .collect();
-        builder.claims.about.fingerprint =
-            builder.claims.unmerged.is_empty().then(|| fingerprint(machine, project, pinned));
+        builder.claims.about.fingerprint = builder
+            .claims
+            .unmerged
+            .is_empty()
+            .then(|| fingerprint(machine, project, pinned));
         Ok(builder.claims)
     };
     let claims: Result<Claims> = build();

@@ -56,12 +56,24 @@ impl<'a, 'b> Placer<'a, 'b> {
 
     /// Keeps a plugin's tree on the disk if the component refers to it.
     pub fn place_root(&mut self, component: &Component, home: Option<&Place>) -> Result<()> {
-        let Some(root) = component.root.as_ref().filter(|root| !self.roots.contains_key(*root)) else { return Ok(()) };
+        let Some(root) = component
+            .root
+            .as_ref()
+            .filter(|root| !self.roots.contains_key(*root))
+        else {
+            return Ok(());
+        };
         if component.body.needs_root() {
-            let folder = format!("{}/{}", self.project.default_folder(&self.builder.pinned.pin.name), root.as_str());
-            let place = home.cloned().map_or_else(|| self.builder.tree(root, &folder), Ok)?;
-            let is_relative =
-                (self.project.scope() == Scope::Project && !place.is_outside()) || self.builder.machine.is_review;
+            let folder = format!(
+                "{}/{}",
+                self.project.default_folder(&self.builder.pinned.pin.name),
+                root.as_str()
+            );
+            let place = home
+                .cloned()
+                .map_or_else(|| self.builder.tree(root, &folder), Ok)?;
+            let is_relative = (self.project.scope() == Scope::Project && !place.is_outside())
+                || self.builder.machine.is_review;
             self.roots.insert(
                 root.clone(),
                 if is_relative {
@@ -74,15 +86,25 @@ impl<'a, 'b> Placer<'a, 'b> {
         Ok(())
     }
 
-    pub fn filler(&self, component: &Component) -> (impl Fn(&str) -> String + use<>, Option<String>) {
+    pub fn filler(
+        &self,
+        component: &Component,
+    ) -> (impl Fn(&str) -> String + use<>, Option<String>) {
         let (answers, root) = (
             self.builder.claims.answers.clone(),
-            component.root.as_ref().and_then(|root| self.roots.get(root)).cloned(),
+            component
+                .root
+                .as_ref()
+                .and_then(|root| self.roots.get(root))
+                .cloned(),
         );
         let own = root.clone();
         (
             move |text: &str| {
-                own.iter().fold(answers::fill(&answers, text), |text, root| text.replace(PLUGIN_ROOT, root))
+                own.iter()
+                    .fold(answers::fill(&answers, text), |text, root| {
+                        text.replace(PLUGIN_ROOT, root)
+                    })
             },
             root,
         )
@@ -99,15 +121,24 @@ impl<'a, 'b> Placer<'a, 'b> {
             )));
         }
         if let Some(caveat) = component.caveat {
-            self.builder.note(Note::Warning(format!("`{}` {caveat}", component.name)));
+            self.builder
+                .note(Note::Warning(format!("`{}` {caveat}", component.name)));
         }
-        if let Some(fault) = component.body.markdown().and_then(|markdown| markdown.fault.as_ref()) {
-            self.builder.note(Note::Warning(format!("{fault}; its front matter was read line by line")));
+        if let Some(fault) = component
+            .body
+            .markdown()
+            .and_then(|markdown| markdown.fault.as_ref())
+        {
+            self.builder.note(Note::Warning(format!(
+                "{fault}; its front matter was read line by line"
+            )));
         }
     }
 
     fn flag_invisible(&mut self, from: &TreePath, text: &str) {
-        if let Some((line, found)) = text::find_invisible(text).filter(|_| self.flagged.insert(from.clone())) {
+        if let Some((line, found)) =
+            text::find_invisible(text).filter(|_| self.flagged.insert(from.clone()))
+        {
             self.builder.note(Note::Warning(format!(
                 "`{from}` has the invisible or direction-changing Unicode character U+{:04X} on line {line}",
                 u32::from(found)
@@ -127,7 +158,11 @@ impl<'a, 'b> Placer<'a, 'b> {
     }
 
     fn ask(&mut self, permit: Permit, what: String, covers: &impl serde::Serialize) {
-        let ask = Ask::new(permit, what.clone(), &(&self.builder.pinned.pin.name, what, covers));
+        let ask = Ask::new(
+            permit,
+            what.clone(),
+            &(&self.builder.pinned.pin.name, what, covers),
+        );
         if !self.builder.claims.asks.contains(&ask) {
             self.builder.claims.asks.push(ask);
         }
@@ -135,19 +170,34 @@ impl<'a, 'b> Placer<'a, 'b> {
 
     /// Where the package chose the path, something may run or obey what is there.
     fn guard(&mut self, component: &Component, place: &Place, content: Hash) {
-        if !matches!(component.body, Body::Files(_) | Body::Instructions(RootFile::Named(_), _)) {
+        if !matches!(
+            component.body,
+            Body::Files(_) | Body::Instructions(RootFile::Named(_), _)
+        ) {
             return;
         }
         let mut parts = place.relative().split('/');
-        let is_prose = [".md", ".mdc", ".txt"].iter().any(|ending| place.name().ends_with(ending))
-            && !parts.clone().any(|part| ["agents", "skills", "commands"].contains(&&*part.to_lowercase()));
+        let is_prose = [".md", ".mdc", ".txt"]
+            .iter()
+            .any(|ending| place.name().ends_with(ending))
+            && !parts
+                .clone()
+                .any(|part| ["agents", "skills", "commands"].contains(&&*part.to_lowercase()));
         let is_run = parts.any(|part| part.starts_with('.'))
             || RUN_BY_NAME.contains(&&*place.name().to_lowercase())
             || targets::runs_code(&place.to_string());
         if self.is_anothers(place) {
-            self.ask(Permit::Settings, format!("write {place}, among another package's files"), &content);
+            self.ask(
+                Permit::Settings,
+                format!("write {place}, among another package's files"),
+                &content,
+            );
         } else if is_run && !is_prose {
-            self.ask(Permit::Settings, format!("write {place}, which a tool may run or obey"), &content);
+            self.ask(
+                Permit::Settings,
+                format!("write {place}, which a tool may run or obey"),
+                &content,
+            );
         }
     }
 
@@ -155,21 +205,43 @@ impl<'a, 'b> Placer<'a, 'b> {
     fn is_anothers(&self, place: &Place) -> bool {
         let folders = self.others.get_or_init(|| {
             let mut written = vec![self.project.settings.dir.clone()];
-            for other in self.project.packages.values().filter(|other| other.name != self.builder.pinned.pin.name) {
+            for other in self
+                .project
+                .packages
+                .values()
+                .filter(|other| other.name != self.builder.pinned.pin.name)
+            {
                 written.extend(other.keys.to.clone());
                 if let Some(path) = &other.keys.path {
                     let source = format!("{path}/{}", other.keys.subdir);
-                    written.extend(other.rules().map(|(rule, _)| format!("{source}/{}", rule.from)));
+                    written.extend(
+                        other
+                            .rules()
+                            .map(|(rule, _)| format!("{source}/{}", rule.from)),
+                    );
                     written.push(source);
                 }
             }
-            let places = written.iter().filter_map(|folder| self.builder.machine.locate(folder).ok());
-            places.filter(|folder| !folder.relative().is_empty()).map(|folder| folder.to_lowercase()).collect()
+            let places = written
+                .iter()
+                .filter_map(|folder| self.builder.machine.locate(folder).ok());
+            places
+                .filter(|folder| !folder.relative().is_empty())
+                .map(|folder| folder.to_lowercase())
+                .collect()
         });
-        folders.iter().any(|folder| place.to_lowercase().below(folder).is_some())
+        folders
+            .iter()
+            .any(|folder| place.to_lowercase().below(folder).is_some())
     }
 
-    pub fn place(&mut self, output: Output, component: &Component, name: &str, tool: Option<&Tool>) -> Result<()> {
+    pub fn place(
+        &mut self,
+        output: Output,
+        component: &Component,
+        name: &str,
+        tool: Option<&Tool>,
+    ) -> Result<()> {
         let from = component.from.clone();
         let part = |file: &Place, syntax, slot, value| PartClaim {
             file: file.clone(),
@@ -185,9 +257,20 @@ impl<'a, 'b> Placer<'a, 'b> {
             why,
             is_partial,
         };
-        let syntax_of = |file: &str| if file.ends_with(".toml") { Syntax::Toml } else { Syntax::Json };
+        let syntax_of = |file: &str| {
+            if file.ends_with(".toml") {
+                Syntax::Toml
+            } else {
+                Syntax::Json
+            }
+        };
         match output {
-            Output::Copy { folder, path, from, is_script } => {
+            Output::Copy {
+                folder,
+                path,
+                from,
+                is_script,
+            } => {
                 let place = self.below(folder, &path)?;
                 self.copy(component, place, from, is_script)?;
             }
@@ -201,42 +284,72 @@ impl<'a, 'b> Placer<'a, 'b> {
                         from: component
                             .body
                             .markdown()
-                            .map_or(Provenance::Generated(from), |markdown| Provenance::Adapted(markdown.from.clone())),
+                            .map_or(Provenance::Generated(from), |markdown| {
+                                Provenance::Adapted(markdown.from.clone())
+                            }),
                     },
                 )?;
             }
             Output::Block { file, id, text } => {
                 self.flag_invisible(&from, &text);
                 let comment = Comment::for_file(&file).ok_or_else(|| {
-                    Error::new(format!("`{name}` wants a block in {file}, which has no comments"))
-                        .hint("leave it out with `skip`")
+                    Error::new(format!(
+                        "`{name}` wants a block in {file}, which has no comments"
+                    ))
+                    .hint("leave it out with `skip`")
                 })?;
-                let (place, slot) = (self.builder.anchor(&file)?, rules::block_slot(self.builder, &id));
+                let (place, slot) = (
+                    self.builder.anchor(&file)?,
+                    rules::block_slot(self.builder, &id),
+                );
                 self.guard(component, &place, Hash::of(&text));
                 // Tools that share a root file get one block, the first tool's.
-                if !self.builder.claims.parts.iter().any(|claim| claim.file == place && claim.slot == slot) {
-                    let value = Value::block(&text, comment).map_err(|why| Error::new(format!("`{from}`: {why}")))?;
-                    self.builder.part(part(&place, Syntax::Blocks, slot, value))?;
+                if !self
+                    .builder
+                    .claims
+                    .parts
+                    .iter()
+                    .any(|claim| claim.file == place && claim.slot == slot)
+                {
+                    let value = Value::block(&text, comment)
+                        .map_err(|why| Error::new(format!("`{from}`: {why}")))?;
+                    self.builder
+                        .part(part(&place, Syntax::Blocks, slot, value))?;
                 }
             }
             Output::Merge { file, fragment } => {
                 let place = self.builder.anchor(&file)?;
                 document::leaves(&fragment)
                     .into_iter()
-                    .try_for_each(|(slot, value)| self.builder.part(part(&place, syntax_of(&file), slot, value)))?;
+                    .try_for_each(|(slot, value)| {
+                        self.builder
+                            .part(part(&place, syntax_of(&file), slot, value))
+                    })?;
             }
             Output::Key { file, keys, value } => {
                 let place = self.builder.anchor(&file)?;
-                self.builder.part(part(&place, syntax_of(&file), Slot::Key(keys), Value::data(&value)))?;
+                self.builder.part(part(
+                    &place,
+                    syntax_of(&file),
+                    Slot::Key(keys),
+                    Value::data(&value),
+                ))?;
             }
             Output::Consent { what, covers } => {
                 let (permit, runs_files) = match &component.body {
-                    Body::Server(_) => (Permit::Mcp, component.root.is_some() && component.body.needs_root()),
+                    Body::Server(_) => (
+                        Permit::Mcp,
+                        component.root.is_some() && component.body.needs_root(),
+                    ),
                     Body::Settings(_) => (Permit::Settings, what.contains("/hooks/")),
                     _ => (Permit::AgentHook, true),
                 };
                 // What runs files of the package is a new thing whenever they are.
-                self.ask(permit, what, &(covers, runs_files.then_some(self.builder.loaded.content)));
+                self.ask(
+                    permit,
+                    what,
+                    &(covers, runs_files.then_some(self.builder.loaded.content)),
+                );
             }
             Output::Grant(what) => self.builder.note(Note::Grant(what)),
             Output::Skipped(why) => self.builder.note(skipped(why, false)),
@@ -245,33 +358,59 @@ impl<'a, 'b> Placer<'a, 'b> {
         Ok(())
     }
 
-    fn copy(&mut self, component: &Component, place: Place, from: TreePath, is_script: bool) -> Result<()> {
+    fn copy(
+        &mut self,
+        component: &Component,
+        place: Place,
+        from: TreePath,
+        is_script: bool,
+    ) -> Result<()> {
         let tree = &self.builder.loaded.tree;
-        let own =
-            tree.get(from.as_str()).ok_or_else(|| Error::new(format!("`{from}` is not a file of the package")))?;
+        let own = tree
+            .get(from.as_str())
+            .ok_or_else(|| Error::new(format!("`{from}` is not a file of the package")))?;
         let mut entry = Entry {
-            kind: if is_script && own.kind == Kind::File { Kind::Executable } else { own.kind },
+            kind: if is_script && own.kind == Kind::File {
+                Kind::Executable
+            } else {
+                own.kind
+            },
             ..own.clone()
         };
         // As in Claude's own loader, the root is filled into a component's own text and no other file.
-        let has_root = component.body.markdown().is_some_and(|markdown| markdown.from == from)
-            && component.root.as_ref().is_some_and(|root| self.roots.contains_key(root));
+        let has_root = component
+            .body
+            .markdown()
+            .is_some_and(|markdown| markdown.from == from)
+            && component
+                .root
+                .as_ref()
+                .is_some_and(|root| self.roots.contains_key(root));
         let is_filled = !self.builder.claims.answers.is_empty() || has_root;
         if entry.kind != Kind::Link
             && (is_filled || tree.may_hide_text(own))
             && let Ok(text) = String::from_utf8(self.builder.machine.cache.read(&own.content)?)
         {
             self.flag_invisible(&from, &text);
-            let filled = if is_filled { self.filler(component).0(&text) } else { text };
-            entry.content =
-                Some(Content::new(filled)).filter(|content| content.hash != own.content.hash).unwrap_or(entry.content);
+            let filled = if is_filled {
+                self.filler(component).0(&text)
+            } else {
+                text
+            };
+            entry.content = Some(Content::new(filled))
+                .filter(|content| content.hash != own.content.hash)
+                .unwrap_or(entry.content);
         }
         self.guard(component, &place, entry.content.hash);
         match entry.content.hash == own.content.hash {
             true => self.builder.copy(place, from, &entry, None),
-            false => self
-                .builder
-                .file(place, FileClaim { state: FileState::new(entry, None), from: Provenance::Adapted(from) }),
+            false => self.builder.file(
+                place,
+                FileClaim {
+                    state: FileState::new(entry, None),
+                    from: Provenance::Adapted(from),
+                },
+            ),
         }
     }
 }
@@ -280,7 +419,8 @@ impl<'a, 'b> Placer<'a, 'b> {
 /// is the user's own, and so is guarded only in a review.
 pub(super) fn guard_settings(builder: &mut Builder) {
     let is_settings = |place: &&Place| {
-        (place.relative().starts_with('.') || place.folder().is_empty()) && targets::runs_code(&place.to_string())
+        (place.relative().starts_with('.') || place.folder().is_empty())
+            && targets::runs_code(&place.to_string())
     };
     let claims = &builder.claims;
     let mut contents: BTreeMap<&Place, String> = claims

@@ -26,7 +26,11 @@ impl Object for Variables {
     fn get_value(self: &Arc<Self>, key: &Value) -> Option<Value> {
         let name = key.as_str()?;
         locked(&self.read).insert(name.to_owned());
-        if self.is_masked { Some(format!("${{{name}}}").into()) } else { self.env.var(name).map(Value::from) }
+        if self.is_masked {
+            Some(format!("${{{name}}}").into())
+        } else {
+            self.env.var(name).map(Value::from)
+        }
     }
 }
 
@@ -38,13 +42,29 @@ pub(super) fn render(builder: &mut Builder, file: &TextFile) -> Result<String> {
         read: Mutex::new(["USER", "LOGNAME"].map(String::from).into()),
     });
     let user = &*env.user();
-    let [host, user, home] =
-        if variables.is_masked { ["${host}", "${user}", "~"] } else { [&env.host, user, env.home.as_str()] };
-    let facts = [("os", OS), ("arch", ARCH), ("host", host), ("user", user), ("home", home)];
-    let mut context: BTreeMap<String, Value> =
-        facts.into_iter().map(|(key, value)| (key.to_owned(), value.into())).collect();
+    let [host, user, home] = if variables.is_masked {
+        ["${host}", "${user}", "~"]
+    } else {
+        [&env.host, user, env.home.as_str()]
+    };
+    let facts = [
+        ("os", OS),
+        ("arch", ARCH),
+        ("host", host),
+        ("user", user),
+        ("home", home),
+    ];
+    let mut context: BTreeMap<String, Value> = facts
+        .into_iter()
+        .map(|(key, value)| (key.to_owned(), value.into()))
+        .collect();
     context.insert("env".to_owned(), Value::from_dyn_object(variables.clone()));
-    context.extend(builder.vars.iter().map(|(key, value)| (key.clone(), Value::from(Serde(value)))));
+    context.extend(
+        builder
+            .vars
+            .iter()
+            .map(|(key, value)| (key.clone(), Value::from(Serde(value)))),
+    );
 
     let mut engine = minijinja::Environment::new();
     // A review has no `epm.local.toml`, whose values a template may need.
@@ -61,13 +81,18 @@ pub(super) fn render(builder: &mut Builder, file: &TextFile) -> Result<String> {
     });
     engine.set_fuel(Some(FUEL));
     engine.set_debug(true);
-    let syntax = minijinja::syntax::SyntaxConfig::builder().keep_trailing_newline(true).build();
+    let syntax = minijinja::syntax::SyntaxConfig::builder()
+        .keep_trailing_newline(true)
+        .build();
     let rendered = syntax.and_then(|syntax| {
         engine.set_syntax(syntax);
         engine.render_named_str(&file.name, &file.text, Value::from(context))
     });
     for name in locked(&variables.read).iter() {
-        builder.probe(Probe::Variable { name: name.clone(), value: env.var(name).map(Hash::of) });
+        builder.probe(Probe::Variable {
+            name: name.clone(),
+            value: env.var(name).map(Hash::of),
+        });
     }
     rendered.map_err(|error| {
         let span = error.range().unwrap_or_default();

@@ -98,13 +98,18 @@ struct Keys {
 }
 
 fn pair(text: &str) -> Result<(String, String), &'static str> {
-    text.split_once('=').map(|(key, value)| (key.to_owned(), value.to_owned())).ok_or("it has no `=`")
+    text.split_once('=')
+        .map(|(key, value)| (key.to_owned(), value.to_owned()))
+        .ok_or("it has no `=`")
 }
 
 impl Keys {
     fn add(self, spec: String, choices: Choices, launch: &Launch, out: &Output) -> Result<Exit> {
         let table = |pairs: Vec<(String, String)>| {
-            pairs.into_iter().map(|(key, value)| (key, Value::from(value))).collect::<Map<_, _>>()
+            pairs
+                .into_iter()
+                .map(|(key, value)| (key, Value::from(value)))
+                .collect::<Map<_, _>>()
         };
         // The shell has expanded `~`, and the file is to work in other homes.
         let portable = |path: String| {
@@ -120,7 +125,8 @@ impl Keys {
             "rename": table(self.rename), "eager": (self.eager || self.lazy).then_some(self.eager),
             "dev": self.dev.then_some(true), "features": self.features,
         });
-        let is_given = |value: &Value| !value.is_null() && *value != json!([]) && *value != json!({});
+        let is_given =
+            |value: &Value| !value.is_null() && *value != json!([]) && *value != json!({});
         let keys = given
             .as_object()
             .into_iter()
@@ -128,16 +134,27 @@ impl Keys {
             .filter(|(_, value)| is_given(value))
             .map(|(key, value)| (key.clone(), value.clone()))
             .collect();
-        let kind = [(self.git, Kind::Git), (self.path, Kind::Path), (self.url, Kind::Url)]
-            .into_iter()
-            .find_map(|(is_set, kind)| is_set.then_some(kind));
+        let kind = [
+            (self.git, Kind::Git),
+            (self.path, Kind::Path),
+            (self.url, Kind::Url),
+        ]
+        .into_iter()
+        .find_map(|(is_set, kind)| is_set.then_some(kind));
         let (spec, name) = match self.source {
             Some(source) if kind.is_some() => (source, Some(spec.parse().map_err(Error::new)?)),
-            Some(_) => Cli::command().error(ErrorKind::TooManyValues, "add one package at a time").exit(),
+            Some(_) => Cli::command()
+                .error(ErrorKind::TooManyValues, "add one package at a time")
+                .exit(),
             None => (spec, self.name),
         };
         let session = Session::open(launch, Access::Create)?;
-        let (name, project) = session.with_added(Addition { spec, kind, name, keys })?;
+        let (name, project) = session.with_added(Addition {
+            spec,
+            kind,
+            name,
+            keys,
+        })?;
         choices.run(session, &project, vec![name], out)
     }
 }

@@ -15,7 +15,13 @@ pub struct Init {
     /// 2 to 64 lower-case letters, digits and underscores, starting with a letter
     name: Option<String>,
     /// The package's description
-    #[arg(short, long, value_name = "TEXT", requires = "name", allow_hyphen_values = true)]
+    #[arg(
+        short,
+        long,
+        value_name = "TEXT",
+        requires = "name",
+        allow_hyphen_values = true
+    )]
     description: Option<String>,
     /// Do not run git init
     #[arg(long, requires = "name")]
@@ -25,7 +31,10 @@ pub struct Init {
 impl Init {
     pub fn run(self, launch: &Launch, out: &Output) -> Result<Exit> {
         out.say(match &self.name {
-            None => format!("Created {}. Add a package with `epm add`.", add::init(launch)?),
+            None => format!(
+                "Created {}. Add a package with `epm add`.",
+                add::init(launch)?
+            ),
             Some(name) => format!(
                 "Created {}. Commit, tag v0.1.0, push, and run `epm publish` there.",
                 author::init(launch, name, self.description.as_deref(), !self.no_git)?
@@ -45,7 +54,16 @@ pub struct Check {
 impl Check {
     pub fn run(self, launch: &Launch, out: &Output) -> Result<Exit> {
         let findings = author::check(launch, &self.dir)?;
-        out.emit(&findings, if findings.failures().next().is_some() { Exit::Failed } else { Exit::Done }, &[], false)
+        out.emit(
+            &findings,
+            if findings.failures().next().is_some() {
+                Exit::Failed
+            } else {
+                Exit::Done
+            },
+            &[],
+            false,
+        )
     }
 }
 
@@ -65,7 +83,12 @@ pub struct Publish {
 
 impl Publish {
     pub fn run(self, launch: &Launch, out: &Output) -> Result<Exit> {
-        out.say(author::publish(launch, &self.dir, self.token.as_deref(), self.dry_run)?)
+        out.say(author::publish(
+            launch,
+            &self.dir,
+            self.token.as_deref(),
+            self.dry_run,
+        )?)
     }
 }
 
@@ -79,7 +102,9 @@ pub struct Search {
 impl Search {
     pub fn run(self, launch: &Launch, out: &Output) -> Result<Exit> {
         out.show(&Matches {
-            packages: launch.with_registry(|registry| registry.search(self.query.as_deref().unwrap_or_default()))?,
+            packages: launch.with_registry(|registry| {
+                registry.search(self.query.as_deref().unwrap_or_default())
+            })?,
         })
     }
 }

@@ -28,7 +28,9 @@ enum Action {
 impl Cache {
     pub fn run(self, launch: &Launch, out: &Output) -> Result<Exit> {
         match self.action {
-            Action::Dir => out.show(&Message { message: launch.env.cache_dir.to_string() }),
+            Action::Dir => out.show(&Message {
+                message: launch.env.cache_dir.to_string(),
+            }),
             Action::Prune => {
                 let pruned = ops::cache::prune(launch)?;
                 out.say(format!(

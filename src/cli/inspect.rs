@@ -18,7 +18,10 @@ pub struct List {
 
 impl List {
     pub fn run(self, launch: &Launch, out: &Output) -> Result<Exit> {
-        out.show(&inventory::List { is_tree: self.tree, ..Session::open(launch, Access::Read)?.list()? })
+        out.show(&inventory::List {
+            is_tree: self.tree,
+            ..Session::open(launch, Access::Read)?.list()?
+        })
     }
 }
 

@@ -136,10 +136,16 @@ impl Command {
 
 pub fn main() -> ExitCode {
     let matches = Cli::command().color(asked_colour()).get_matches();
-    let Cli { command, global } = Cli::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
-    if matches!(global.format, Format::Markdown | Format::Dot) && !matches!(command, Command::Plan(_)) {
+    let Cli { command, global } =
+        Cli::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
+    if matches!(global.format, Format::Markdown | Format::Dot)
+        && !matches!(command, Command::Plan(_))
+    {
         Cli::command()
-            .error(clap::error::ErrorKind::InvalidValue, "only `epm plan` has the formats `markdown` and `dot`")
+            .error(
+                clap::error::ErrorKind::InvalidValue,
+                "only `epm plan` has the formats `markdown` and `dot`",
+            )
             .exit();
     }
     match global.color {
@@ -160,38 +166,57 @@ pub fn main() -> ExitCode {
         yes: global.yes,
         command: matches.subcommand_name().unwrap_or_default().to_owned(),
     };
-    let exit =
-        launch(&global, &out).and_then(|launch| command.run(&launch, &out)).unwrap_or_else(|error| out.fail(error));
-    ExitCode::from(if process::is_interrupted() { Exit::Interrupted } else { exit } as u8)
+    let exit = launch(&global, &out)
+        .and_then(|launch| command.run(&launch, &out))
+        .unwrap_or_else(|error| out.fail(error));
+    ExitCode::from(if process::is_interrupted() {
+        Exit::Interrupted
+    } else {
+        exit
+    } as u8)
 }
 
 /// Help and usage errors are printed before the arguments have been read.
 fn asked_colour() -> clap::ColorChoice {
-    let words: Vec<String> = std::env::args_os().map(|word| word.to_string_lossy().into_owned()).collect();
-    let mut rest = words.iter().flat_map(|word| word.splitn(2, '=')).skip_while(|word| *word != "--color");
-    rest.nth(1).and_then(|word| word.parse().ok()).unwrap_or_default()
+    let words: Vec<String> = std::env::args_os()
+        .map(|word| word.to_string_lossy().into_owned())
+        .collect();
+    let mut rest = words
+        .iter()
+        .flat_map(|word| word.splitn(2, '='))
+        .skip_while(|word| *word != "--color");
+    rest.nth(1)
+        .and_then(|word| word.parse().ok())
+        .unwrap_or_default()
 }
 
 fn launch(global: &Global, out: &Output) -> Result<Launch> {
     process::catch_signals(std::io::stderr().is_terminal())?;
     let mut env = Environment::read()?;
     if let Some(directory) = &global.directory {
-        let found = env.cwd.join(directory).canonicalize_utf8().ok().filter(|path| path.is_dir());
+        let found = env
+            .cwd
+            .join(directory)
+            .canonicalize_utf8()
+            .ok()
+            .filter(|path| path.is_dir());
         env.cwd = found.ok_or_else(|| {
-            Error::new(format!("`{directory}` is not a folder")).hint("give `-C` the folder of a project")
+            Error::new(format!("`{directory}` is not a folder"))
+                .hint("give `-C` the folder of a project")
         })?;
     }
     // The history keeps this, so values that may be secrets are left out.
     let mut is_secret = false;
-    let words =
-        std::env::args_os().skip(1).map(|word| match (word.to_string_lossy(), std::mem::take(&mut is_secret)) {
+    let words = std::env::args_os().skip(1).map(|word| {
+        match (word.to_string_lossy(), std::mem::take(&mut is_secret)) {
             (_, true) => "...".to_owned(),
             (word, _) if word.starts_with("--var=") => "--var=...".to_owned(),
             (word, _) => {
                 is_secret = word == "--var";
                 redact(&word)
             }
-        });
+        }
+    });
     let command = words.collect::<Vec<_>>().join(" ");
     Ok(Launch {
         env,

@@ -47,7 +47,10 @@ impl Output {
 
     /// Text that is for another program, as it is.
     pub fn print(&self, text: &str) -> Result<Exit> {
-        self.terminal.print(text).map(|()| Exit::Done).context(|| "cannot print the result")
+        self.terminal
+            .print(text)
+            .map(|()| Exit::Done)
+            .context(|| "cannot print the result")
     }
 
     /// What a command did, which `-q` leaves out.
@@ -55,8 +58,19 @@ impl Output {
         self.emit(&Message { message }, Exit::Done, &[], true)
     }
 
-    pub fn finish(&self, Finished { changes, differs, mut errors }: Finished) -> Result<Exit> {
-        errors.extend(process::check_interrupt().err().map(|error| error.hint("`epm sync` finishes the work")));
+    pub fn finish(
+        &self,
+        Finished {
+            changes,
+            differs,
+            mut errors,
+        }: Finished,
+    ) -> Result<Exit> {
+        errors.extend(
+            process::check_interrupt()
+                .err()
+                .map(|error| error.hint("`epm sync` finishes the work")),
+        );
         let exit = if !errors.is_empty() {
             Exit::Failed
         } else if differs {
@@ -69,12 +83,28 @@ impl Output {
             Format::Dot => return self.print(&changes.dot).map(|_| exit),
             Format::Text | Format::Json => {}
         }
-        self.emit(&changes, exit, &errors, changes.is_applied && exit == Exit::Done)
+        self.emit(
+            &changes,
+            exit,
+            &errors,
+            changes.is_applied && exit == Exit::Done,
+        )
     }
 
-    pub fn emit(&self, report: &impl Report, exit: Exit, errors: &[Error], is_chatter: bool) -> Result<Exit> {
+    pub fn emit(
+        &self,
+        report: &impl Report,
+        exit: Exit,
+        errors: &[Error],
+        is_chatter: bool,
+    ) -> Result<Exit> {
         let written = if self.format == Format::Json {
-            self.terminal.print(&report::json(&self.command, exit == Exit::Done, report, errors))
+            self.terminal.print(&report::json(
+                &self.command,
+                exit == Exit::Done,
+                report,
+                errors,
+            ))
         } else if is_chatter && self.terminal.verbosity == Verbosity::Quiet {
             Ok(())
         } else {

@@ -19,6 +19,10 @@ pub struct Patch {
 
 impl Patch {
     pub fn run(self, launch: &Launch, out: &Output) -> Result<Exit> {
-        out.finish(Session::open(launch, Access::Write)?.patch(&self.package, &self.paths, out.manner())?)
+        out.finish(Session::open(launch, Access::Write)?.patch(
+            &self.package,
+            &self.paths,
+            out.manner(),
+        )?)
     }
 }

@@ -39,9 +39,20 @@ pub struct Plan {
 impl Plan {
     pub fn run(self, launch: &Launch, out: &Output) -> Result<Exit> {
         let update = self.update.as_deref().map(Update::of).unwrap_or_default();
-        let only_forced = self.names.iter().chain(self.update.iter().flatten()).cloned().collect();
-        let wish = Wish { only_forced, ..self.choices.wish(self.names, update) };
-        let manner = Manner { diffs: self.diff || out.manner().diffs, ..out.manner() };
+        let only_forced = self
+            .names
+            .iter()
+            .chain(self.update.iter().flatten())
+            .cloned()
+            .collect();
+        let wish = Wish {
+            only_forced,
+            ..self.choices.wish(self.names, update)
+        };
+        let manner = Manner {
+            diffs: self.diff || out.manner().diffs,
+            ..out.manner()
+        };
         let mut finished = match &self.base {
             Some(base) => review::review(launch, base, &wish, manner)?,
             None => Session::open(launch, Access::Read)?.preview(

@@ -37,12 +37,13 @@ const ZSH: &str = r#"_epm_packages() {
     compadd -- ${(f)"$(epm $where completions --packages 2>/dev/null)"}
 }
 "#;
-const FISH: &str =
-    "complete -c epm -n '__fish_seen_subcommand_from NAMING' -f -a '(epm completions --packages 2>/dev/null)'\n";
+const FISH: &str = "complete -c epm -n '__fish_seen_subcommand_from NAMING' -f -a '(epm completions --packages 2>/dev/null)'\n";
 
 /// Print a shell's completion script
 #[derive(Args)]
-#[command(after_help = "Example:\n  epm completions bash > ~/.local/share/bash-completion/completions/epm")]
+#[command(
+    after_help = "Example:\n  epm completions bash > ~/.local/share/bash-completion/completions/epm"
+)]
 pub struct Completions {
     #[arg(required_unless_present = "packages")]
     shell: Option<Shell>,
@@ -54,9 +55,20 @@ pub struct Completions {
 impl Completions {
     pub fn run(self, launch: &Launch, out: &Output) -> Result<Exit> {
         let Some(shell) = self.shell.filter(|_| !self.packages) else {
-            let Session { project, lockfile, .. } = Session::open(launch, Access::Read)?;
-            let names: BTreeSet<_> = project.packages.keys().chain(lockfile.pins.keys()).collect();
-            return out.print(&names.iter().map(|name| format!("{name}\n")).collect::<String>());
+            let Session {
+                project, lockfile, ..
+            } = Session::open(launch, Access::Read)?;
+            let names: BTreeSet<_> = project
+                .packages
+                .keys()
+                .chain(lockfile.pins.keys())
+                .collect();
+            return out.print(
+                &names
+                    .iter()
+                    .map(|name| format!("{name}\n"))
+                    .collect::<String>(),
+            );
         };
         let mut script = Vec::new();
         clap_complete::generate(shell, &mut Cli::command(), "epm", &mut script);
@@ -65,16 +77,20 @@ impl Completions {
             let is_naming = ["names", "package", "--update"]
                 .iter()
                 .any(|id| line.trim_start_matches(['\'', '*', ':']).starts_with(id));
-            if is_naming { line.replace(":_default'", ":_epm_packages'") } else { line.to_owned() }
+            if is_naming {
+                line.replace(":_default'", ":_epm_packages'")
+            } else {
+                line.to_owned()
+            }
         };
         out.print(&match shell {
             Shell::Bash => script + &BASH.replace("NAMING", NAMING),
             Shell::Fish => script + &FISH.replace("NAMING", NAMING),
-            Shell::Zsh => script.split_inclusive('\n').map(with_names).collect::<String>().replacen(
-                "\n_epm() {",
-                &format!("\n{ZSH}\n_epm() {{"),
-                1,
-            ),
+            Shell::Zsh => script
+                .split_inclusive('\n')
+                .map(with_names)
+                .collect::<String>()
+                .replacen("\n_epm() {", &format!("\n{ZSH}\n_epm() {{"), 1),
             _ => script,
         })
     }
@@ -88,8 +104,9 @@ pub struct Schema {}
 impl Schema {
     pub fn run(self, _: &Launch, out: &Output) -> Result<Exit> {
         // Draft 7 is what TOML editors read.
-        let schema =
-            schemars::generate::SchemaSettings::draft07().into_generator().into_root_schema_for::<ProjectFile>();
+        let schema = schemars::generate::SchemaSettings::draft07()
+            .into_generator()
+            .into_root_schema_for::<ProjectFile>();
         out.print(&(serde_json::to_string_pretty(&schema).map_err(Error::new)? + "\n"))
     }
 }

@@ -37,8 +37,17 @@ pub struct Choices {
 
 impl Choices {
     /// Syncs to `project`. `--force` reaches only the `forced` packages, if any are named.
-    pub fn run(self, session: Session, project: &Project, forced: Vec<Name>, out: &Output) -> Result<Exit> {
-        let wish = Wish { only_forced: forced, ..self.wish(Vec::new(), resolve::Update::None) };
+    pub fn run(
+        self,
+        session: Session,
+        project: &Project,
+        forced: Vec<Name>,
+        out: &Output,
+    ) -> Result<Exit> {
+        let wish = Wish {
+            only_forced: forced,
+            ..self.wish(Vec::new(), resolve::Update::None)
+        };
         out.finish(session.sync(project, &wish, out.manner())?)
     }
 
@@ -91,9 +100,13 @@ impl Sync {
     pub fn run(self, launch: &Launch, out: &Output) -> Result<Exit> {
         if let Some(path) = self.plan {
             let saved = SavedPlan::read(&launch.env.cwd.join(path))?;
-            return out.finish(Session::open(launch, Access::Write)?.sync_saved(&saved, out.manner())?);
+            return out
+                .finish(Session::open(launch, Access::Write)?.sync_saved(&saved, out.manner())?);
         }
-        let wish = Wish { only_forced: self.names.clone(), ..self.choices.wish(self.names, resolve::Update::None) };
+        let wish = Wish {
+            only_forced: self.names.clone(),
+            ..self.choices.wish(self.names, resolve::Update::None)
+        };
         sync(launch, &wish, out)
     }
 }
@@ -111,8 +124,12 @@ pub struct Update {
 
 impl Update {
     pub fn run(self, launch: &Launch, out: &Output) -> Result<Exit> {
-        let wish =
-            Wish { only_forced: self.names.clone(), ..self.choices.wish(Vec::new(), resolve::Update::of(&self.names)) };
+        let wish = Wish {
+            only_forced: self.names.clone(),
+            ..self
+                .choices
+                .wish(Vec::new(), resolve::Update::of(&self.names))
+        };
         sync(launch, &wish, out)
     }
 }
@@ -131,8 +148,21 @@ pub struct Lock {
 
 impl Lock {
     pub fn run(self, launch: &Launch, out: &Output) -> Result<Exit> {
-        let update = self.update.as_deref().map(resolve::Update::of).unwrap_or_default();
-        sync(launch, &Wish { update, locked: self.locked, is_lock_only: true, ..Wish::default() }, out)
+        let update = self
+            .update
+            .as_deref()
+            .map(resolve::Update::of)
+            .unwrap_or_default();
+        sync(
+            launch,
+            &Wish {
+                update,
+                locked: self.locked,
+                is_lock_only: true,
+                ..Wish::default()
+            },
+            out,
+        )
     }
 }
 

@@ -30,7 +30,14 @@ fn every_command_has_an_example_that_parses() {
     Cli::command().debug_assert();
     for command in Cli::command().get_subcommands() {
         assert!(
-            command.get_after_help().unwrap().to_string().lines().map(parse_commands).sum::<usize>() > 0,
+            command
+                .get_after_help()
+                .unwrap()
+                .to_string()
+                .lines()
+                .map(parse_commands)
+                .sum::<usize>()
+                > 0,
             "{command}"
         );
     }
@@ -46,18 +53,31 @@ fn every_example_and_link_of_the_manual_is_sound() {
         .chain([root.join("README.md")])
     {
         let text = std::fs::read_to_string(&page).unwrap();
-        for (language, block) in text.split("```").skip(1).step_by(2).filter_map(|block| block.split_once('\n')) {
+        for (language, block) in text
+            .split("```")
+            .skip(1)
+            .step_by(2)
+            .filter_map(|block| block.split_once('\n'))
+        {
             let file = TextFile::new(&format!("{page}.toml"), block);
             match language {
-                "toml" if block.contains("[[package]]") => drop(Lockfile::parse(Some(file)).unwrap()),
-                "toml" if block.starts_with("[package]") => drop(crate::formats::eps::describe(&file).unwrap()),
+                "toml" if block.contains("[[package]]") => {
+                    drop(Lockfile::parse(Some(file)).unwrap())
+                }
+                "toml" if block.starts_with("[package]") => {
+                    drop(crate::formats::eps::describe(&file).unwrap())
+                }
                 "toml" => drop(Project::parse(file, None, Default::default()).unwrap()),
                 "json" => drop(serde_json::from_str::<serde_json::Value>(block).unwrap()),
                 "yaml" => drop(crate::base::yaml::read(&file).unwrap()),
                 _ => {}
             }
             let is_shell = matches!(language, "sh" | "yaml" | "console");
-            examples += 1 + block.lines().filter(|_| is_shell).map(parse_commands).sum::<usize>();
+            examples += 1 + block
+                .lines()
+                .filter(|_| is_shell)
+                .map(parse_commands)
+                .sum::<usize>();
         }
         for link in text
             .split("](")
@@ -65,7 +85,10 @@ fn every_example_and_link_of_the_manual_is_sound() {
             .filter_map(|rest| rest.split([')', '#']).next())
             .filter(|link| !link.contains("://"))
         {
-            assert!(page.parent().unwrap().join(link).exists(), "{page} links to {link}");
+            assert!(
+                page.parent().unwrap().join(link).exists(),
+                "{page} links to {link}"
+            );
         }
     }
     assert!(examples > 30);

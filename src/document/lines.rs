@@ -10,8 +10,9 @@ pub fn carry_back(source: &str, adapted: &str, edited: &str) -> Option<String> {
         [source, adapted, edited].map(|text| text.split_inclusive('\n').collect::<Vec<_>>());
     let mut changes = Vec::new();
     for other in [&source, &edited] {
-        let differing =
-            capture_diff_slices(Algorithm::Myers, &adapted, other).into_iter().filter(|op| op.tag() != DiffTag::Equal);
+        let differing = capture_diff_slices(Algorithm::Myers, &adapted, other)
+            .into_iter()
+            .filter(|op| op.tag() != DiffTag::Equal);
         changes.extend(differing.map(|op| (op.old_range(), other.get(op.new_range()))));
     }
     changes.sort_by_key(|(lines, _)| (lines.start, lines.end));

@@ -3,7 +3,9 @@
 //! `without_item` undoes `with_item` byte for byte, whatever other items came and went in between.
 
 use super::render::Style;
-use super::text::{self, SPACES, Span, after, comma_after, indent, skip_spaces, slice, starts_line};
+use super::text::{
+    self, SPACES, Span, after, comma_after, indent, skip_spaces, slice, starts_line,
+};
 use super::tree::{Entry, Form, Step, Tree};
 use super::{Syntax, SyntaxError};
 
@@ -23,31 +25,48 @@ impl Tree {
     }
 
     pub fn parent(&self, item: &Entry) -> Option<&Entry> {
-        self.entries.iter().find(|entry| item.form == Form::Item(entry.span.start))
+        self.entries
+            .iter()
+            .find(|entry| item.form == Form::Item(entry.span.start))
     }
 
     fn item_span(&self, item: &Entry) -> Option<Span> {
-        self.items(self.parent(item)?).into_iter().find(|span| span.end == item.span.end)
+        self.items(self.parent(item)?)
+            .into_iter()
+            .find(|span| span.end == item.span.end)
     }
 
     /// The indentation of an entry that has a line to itself.
     pub fn own_indent(&self, entry: &Entry) -> Option<&str> {
-        let alone = self.item_span(entry).is_none_or(|span| starts_line(&self.text, span.start));
+        let alone = self
+            .item_span(entry)
+            .is_none_or(|span| starts_line(&self.text, span.start));
         alone.then(|| indent(&self.text, entry.span.start))
     }
 
     /// The habits that a JSON file shows in its top level. TOML's arrays get the usual ones.
     pub fn style(&self) -> Style<'_> {
-        let mut style = Style { eol: self.eol, unit: "  ", space: " ", last_comma: "" };
+        let mut style = Style {
+            eol: self.eol,
+            unit: "  ",
+            space: " ",
+            last_comma: "",
+        };
         if self.syntax == Syntax::Toml {
             style.last_comma = ",";
         } else if let [root, first, ..] = self.entries.as_slice() {
-            let unit = self.own_indent(first).and_then(|own| own.strip_prefix(indent(&self.text, root.span.start)));
+            let unit = self
+                .own_indent(first)
+                .and_then(|own| own.strip_prefix(indent(&self.text, root.span.start)));
             style.unit = unit.unwrap_or(style.unit);
             if slice(&self.text, 0..first.span.start).ends_with(':') {
                 style.space = "";
             }
-            if self.items(root).last().is_some_and(|last| comma_after(&self.text, last.end).is_some()) {
+            if self
+                .items(root)
+                .last()
+                .is_some_and(|last| comma_after(&self.text, last.end).is_some())
+            {
                 style.last_comma = ",";
             }
         }
@@ -63,26 +82,45 @@ impl Tree {
         render: impl Fn(Option<&str>) -> Result<String, SyntaxError>,
     ) -> Result<String, SyntaxError> {
         let (text, style) = (self.text.as_str(), self.style());
-        let Style { eol, unit, space, .. } = style;
+        let Style {
+            eol, unit, space, ..
+        } = style;
         let end_of_line = |at| text::skip_trivia(text, at, |c| SPACES.contains(&c));
         if let Some(last) = self.items(list).pop() {
             let comma = comma_after(text, last.end);
-            let (before, behind) = if comma.is_some() { ("", ",") } else { (",", "") };
+            let (before, behind) = if comma.is_some() {
+                ("", ",")
+            } else {
+                (",", "")
+            };
             let end = comma.map_or(last.end, |comma| comma.end);
             let (at, item) = if starts_line(text, last.start) {
                 let own = indent(text, last.start);
-                (end_of_line(end), format!("{eol}{own}{}{behind}", render(Some(own))?))
+                (
+                    end_of_line(end),
+                    format!("{eol}{own}{}{behind}", render(Some(own))?),
+                )
             } else {
                 (end, format!("{space}{}{behind}", render(None)?))
             };
-            return Ok(text::splice(text, vec![(last.end..last.end, before), (at..at, &item)]));
+            return Ok(text::splice(
+                text,
+                vec![(last.end..last.end, before), (at..at, &item)],
+            ));
         }
         let outer = indent(text, list.span.start);
         let own = format!("{outer}{unit}");
         if self.hollow(list).is_some() {
-            let pad = if self.syntax == Syntax::Toml && self.source(list).starts_with('{') { " " } else { "" };
-            let inside =
-                if spread { style.spread(&[render(Some(&own))?], outer) } else { [pad, &render(None)?, pad].concat() };
+            let pad = if self.syntax == Syntax::Toml && self.source(list).starts_with('{') {
+                " "
+            } else {
+                ""
+            };
+            let inside = if spread {
+                style.spread(&[render(Some(&own))?], outer)
+            } else {
+                [pad, &render(None)?, pad].concat()
+            };
             return Ok(self.with_interior(list, &inside));
         }
         let comments_end = slice(text, 0..interior(list).end).trim_end().len();
@@ -96,7 +134,9 @@ impl Tree {
 
     /// The first item at or under `path`. TOML's dotted keys can spread one value over several.
     pub fn first_item(&self, path: &[Step]) -> Option<&Entry> {
-        self.entries.iter().find(|entry| entry.path.starts_with(path) && matches!(entry.form, Form::Item(_)))
+        self.entries
+            .iter()
+            .find(|entry| entry.path.starts_with(path) && matches!(entry.form, Form::Item(_)))
     }
 
     /// Takes out an item and one comma, and keeps the comments around it.
@@ -109,18 +149,29 @@ impl Tree {
         let (end, far_comma) = match comma_after(text, span.end) {
             Some(comma) if comma.start == skip_spaces(text, span.end) => (comma.end, None),
             Some(comma) => (span.end, Some(comma)),
-            None => (span.end, previous.and_then(|previous| comma_after(text, previous.end))),
+            None => (
+                span.end,
+                previous.and_then(|previous| comma_after(text, previous.end)),
+            ),
         };
         let next = skip_spaces(text, end);
         let before = slice(text, 0..span.start).trim_end_matches(SPACES);
-        let (ends_line, ends_list) = (text::ends_line(text, next), after(text, next).starts_with([']', '}']));
+        let (ends_line, ends_list) = (
+            text::ends_line(text, next),
+            after(text, next).starts_with([']', '}']),
+        );
         let gone = if before.ends_with('\n') {
             let line_end = text::without_line_end(before).len();
             // A bracket that moved up behind a line comment would become part of it.
             let from = previous.map_or(list.span.start + 1, |previous| previous.end);
             let joined = format!("{}]", slice(text, from..line_end));
-            let joins_comment = text::skip_trivia(&joined, 0, |c| c == ',' || c.is_whitespace()) == joined.len();
-            if ends_line || (ends_list && !joins_comment) { line_end..next } else { span.start..next }
+            let joins_comment =
+                text::skip_trivia(&joined, 0, |c| c == ',' || c.is_whitespace()) == joined.len();
+            if ends_line || (ends_list && !joins_comment) {
+                line_end..next
+            } else {
+                span.start..next
+            }
         } else if previous.is_none() && !ends_line && !ends_list {
             span.start..next
         } else {

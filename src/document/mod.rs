@@ -35,13 +35,19 @@ pub struct SyntaxError {
 
 impl SyntaxError {
     fn new(offset: usize, message: impl Into<String>) -> Self {
-        Self { offset, message: message.into() }
+        Self {
+            offset,
+            message: message.into(),
+        }
     }
 
     /// Turns an offset in the body into one in the file's text.
     fn within(self, text: &str) -> Self {
         let (mark, _) = text::split_mark(text);
-        Self { offset: text.floor_char_boundary(mark.len() + self.offset), ..self }
+        Self {
+            offset: text.floor_char_boundary(mark.len() + self.offset),
+            ..self
+        }
     }
 }
 
@@ -80,22 +86,36 @@ impl Document {
         }
         let body = match syntax {
             Syntax::Blocks => Blocks::parse(whole).map(Body::Blocks),
-            _ => Tree::parse(syntax, whole, eol).and_then(Tree::require_object).map(Body::Data),
+            _ => Tree::parse(syntax, whole, eol)
+                .and_then(Tree::require_object)
+                .map(Body::Data),
         };
         let body = body.map_err(|error| error.within(text))?;
-        Ok(Document { text: text.into(), mark, body, unterminated, order: Vec::new() })
+        Ok(Document {
+            text: text.into(),
+            mark,
+            body,
+            unterminated,
+            order: Vec::new(),
+        })
     }
 
     pub fn get(&self, slot: &Slot) -> Found {
         match (&self.body, slot) {
-            (Body::Blocks(blocks), Slot::Block(id)) => blocks.get(id).map_or(Found::Absent, Found::Value),
+            (Body::Blocks(blocks), Slot::Block(id)) => {
+                blocks.get(id).map_or(Found::Absent, Found::Value)
+            }
             (Body::Data(tree), Slot::Key(_) | Slot::Element(..)) => tree.get(slot),
             _ => Found::Absent,
         }
     }
 
     pub fn value(&self, slot: &Slot) -> Option<Value> {
-        if let Found::Value(value) = self.get(slot) { Some(value) } else { None }
+        if let Found::Value(value) = self.get(slot) {
+            Some(value)
+        } else {
+            None
+        }
     }
 
     /// Whether a slot has this value, or with none, no value.
@@ -110,19 +130,36 @@ impl Document {
     ///
     /// To get past `Found::Blocked`, first set its `at` to an empty object or array: that keeps the place, so
     /// setting the displaced value there later restores the bytes.
-    pub fn set(&mut self, slot: &Slot, value: &Value, scaffold: &mut Scaffold) -> Result<(), SyntaxError> {
+    pub fn set(
+        &mut self,
+        slot: &Slot,
+        value: &Value,
+        scaffold: &mut Scaffold,
+    ) -> Result<(), SyntaxError> {
         let body = match (&self.body, slot, value) {
-            (Body::Blocks(blocks), Slot::Block(id), Value::Block { text, comment }) => {
-                blocks.set(id, text, comment, &self.order).map(|new| new.map(Body::Blocks))
-            }
-            (Body::Data(tree), Slot::Key(_) | Slot::Element(..), Value::Data { json, spelling }) => {
-                tree.set(slot, json, spelling.as_ref(), scaffold).map(|new| new.map(Body::Data))
-            }
-            _ => Err(SyntaxError::new(0, format!("{slot} does not suit this kind of file"))),
+            (Body::Blocks(blocks), Slot::Block(id), Value::Block { text, comment }) => blocks
+                .set(id, text, comment, &self.order)
+                .map(|new| new.map(Body::Blocks)),
+            (
+                Body::Data(tree),
+                Slot::Key(_) | Slot::Element(..),
+                Value::Data { json, spelling },
+            ) => tree
+                .set(slot, json, spelling.as_ref(), scaffold)
+                .map(|new| new.map(Body::Data)),
+            _ => Err(SyntaxError::new(
+                0,
+                format!("{slot} does not suit this kind of file"),
+            )),
         };
         // A marker must end its line, or it would swallow what someone appends.
-        if matches!(&body, Ok(Some(Body::Blocks(new))) if new.ends_text() && self.value(slot).is_none()) {
-            scaffold.line_end = if self.ends_in_block() { scaffold.line_end } else { self.unterminated };
+        if matches!(&body, Ok(Some(Body::Blocks(new))) if new.ends_text() && self.value(slot).is_none())
+        {
+            scaffold.line_end = if self.ends_in_block() {
+                scaffold.line_end
+            } else {
+                self.unterminated
+            };
             self.unterminated = false;
         }
         self.adopt(body)
@@ -131,7 +168,9 @@ impl Document {
     /// Removes a value, and the containers that `set` made once nothing is left in them.
     pub fn remove(&mut self, slot: &Slot, scaffold: &mut Scaffold) -> Result<(), SyntaxError> {
         let body = match (&self.body, slot) {
-            (Body::Blocks(blocks), Slot::Block(id)) => blocks.remove(id).map(|new| new.map(Body::Blocks)),
+            (Body::Blocks(blocks), Slot::Block(id)) => {
+                blocks.remove(id).map(|new| new.map(Body::Blocks))
+            }
             (Body::Data(tree), Slot::Key(_) | Slot::Element(..)) => {
                 tree.remove(slot, scaffold).map(|new| new.map(Body::Data))
             }
@@ -149,7 +188,12 @@ impl Document {
     }
 
     /// Sets a value, or with none removes it.
-    pub fn put(&mut self, slot: &Slot, value: Option<&Value>, scaffold: &mut Scaffold) -> Result<(), SyntaxError> {
+    pub fn put(
+        &mut self,
+        slot: &Slot,
+        value: Option<&Value>,
+        scaffold: &mut Scaffold,
+    ) -> Result<(), SyntaxError> {
         match value {
             Some(value) => self.set(slot, value, scaffold),
             None => self.remove(slot, scaffold),
@@ -158,7 +202,11 @@ impl Document {
 
     /// The ids of the blocks, as they stand.
     pub fn blocks(&self) -> impl Iterator<Item = &str> {
-        let blocks = if let Body::Blocks(blocks) = &self.body { Some(blocks) } else { None };
+        let blocks = if let Body::Blocks(blocks) = &self.body {
+            Some(blocks)
+        } else {
+            None
+        };
         blocks.into_iter().flat_map(Blocks::ids)
     }
 
@@ -201,7 +249,15 @@ impl Document {
             Body::Blocks(blocks) => &blocks.text,
             Body::Data(tree) => &tree.text,
         };
-        self.text = [self.mark, if self.unterminated { text::without_line_end(whole) } else { whole }].concat();
+        self.text = [
+            self.mark,
+            if self.unterminated {
+                text::without_line_end(whole)
+            } else {
+                whole
+            },
+        ]
+        .concat();
     }
 }
 
@@ -210,7 +266,9 @@ impl Document {
 /// TOML's dates, `inf` and `nan` come out as `{"$toml": "1979-05-27"}`, which is written back as it was.
 pub fn parse_data(syntax: Syntax, text: &str) -> Result<serde_json::Value, SyntaxError> {
     let (_, lines) = text::split_mark(text);
-    Tree::parse(syntax, lines.to_owned(), "\n").map(|tree| tree.data).map_err(|error| error.within(text))
+    Tree::parse(syntax, lines.to_owned(), "\n")
+        .map(|tree| tree.data)
+        .map_err(|error| error.within(text))
 }
 
 /// What a fragment claims: each scalar under its key, and each element of each array. An array that repeats an
@@ -225,7 +283,12 @@ pub fn leaves(fragment: &serde_json::Value) -> Vec<(Slot, Value)> {
                 walk(&[keys, std::slice::from_ref(key)].concat(), child, found);
             }
         } else if let Some(array) = data.as_array().filter(|array| is_set(array)) {
-            found.extend(array.iter().map(|each| (Slot::Element(keys.to_vec(), Json::new(each)), Value::data(each))));
+            found.extend(array.iter().map(|each| {
+                (
+                    Slot::Element(keys.to_vec(), Json::new(each)),
+                    Value::data(each),
+                )
+            }));
         } else {
             found.push((Slot::Key(keys.to_vec()), Value::data(data)));
         }

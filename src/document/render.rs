@@ -11,8 +11,22 @@ pub fn quoted(text: &str) -> String {
 }
 
 pub fn dotted(keys: &[String]) -> String {
-    let is_bare = |key: &str| !key.is_empty() && key.chars().all(|c| c.is_ascii_alphanumeric() || "_-".contains(c));
-    keys.iter().map(|key| if is_bare(key) { key.clone() } else { quoted(key) }).collect::<Vec<_>>().join(".")
+    let is_bare = |key: &str| {
+        !key.is_empty()
+            && key
+                .chars()
+                .all(|c| c.is_ascii_alphanumeric() || "_-".contains(c))
+    };
+    keys.iter()
+        .map(|key| {
+            if is_bare(key) {
+                key.clone()
+            } else {
+                quoted(key)
+            }
+        })
+        .collect::<Vec<_>>()
+        .join(".")
 }
 
 /// A TOML value on one line.
@@ -23,14 +37,29 @@ pub fn toml(data: &Data) -> Result<String, SyntaxError> {
     Ok(match data {
         Data::Null => return Err(SyntaxError::new(0, "TOML has no null")),
         Data::String(text) => quoted(text),
-        Data::Array(array) => format!("[{}]", array.iter().map(toml).collect::<Result<Vec<_>, _>>()?.join(", ")),
-        Data::Object(object) if !object.is_empty() => format!("{{ {} }}", toml_pairs(data)?.join(", ")),
+        Data::Array(array) => format!(
+            "[{}]",
+            array
+                .iter()
+                .map(toml)
+                .collect::<Result<Vec<_>, _>>()?
+                .join(", ")
+        ),
+        Data::Object(object) if !object.is_empty() => {
+            format!("{{ {} }}", toml_pairs(data)?.join(", "))
+        }
         _ => data.to_string(),
     })
 }
 
 pub fn toml_pairs(table: &Data) -> Result<Vec<String>, SyntaxError> {
-    let pair = |(key, value)| Ok(format!("{} = {}", dotted(std::slice::from_ref(key)), toml(value)?));
+    let pair = |(key, value)| {
+        Ok(format!(
+            "{} = {}",
+            dotted(std::slice::from_ref(key)),
+            toml(value)?
+        ))
+    };
     table.as_object().into_iter().flatten().map(pair).collect()
 }
 
@@ -48,24 +77,38 @@ pub struct Style<'a> {
 impl Style<'_> {
     /// The text between brackets that puts each item on its own line.
     pub fn spread(&self, items: &[String], indent: &str) -> String {
-        let Style { eol, unit, last_comma, .. } = self;
+        let Style {
+            eol,
+            unit,
+            last_comma,
+            ..
+        } = self;
         let lead = format!("{eol}{indent}{unit}");
-        format!("{lead}{}{last_comma}{eol}{indent}", items.join(&format!(",{lead}")))
+        format!(
+            "{lead}{}{last_comma}{eol}{indent}",
+            items.join(&format!(",{lead}"))
+        )
     }
 
     /// A JSON value: over several lines if it starts on a line with this `indent`, else on one.
     pub fn json(&self, data: &Data, indent: Option<&str>) -> Result<String, SyntaxError> {
         if let Some(literal) = as_literal(data) {
-            let is_number = literal.parse::<f64>().is_ok() && literal.ends_with(|c: char| c.is_ascii_digit());
+            let is_number =
+                literal.parse::<f64>().is_ok() && literal.ends_with(|c: char| c.is_ascii_digit());
             return if is_number {
                 Ok(literal.into())
             } else {
-                Err(SyntaxError::new(0, format!("JSON cannot hold the TOML value {literal}")))
+                Err(SyntaxError::new(
+                    0,
+                    format!("JSON cannot hold the TOML value {literal}"),
+                ))
             };
         }
         let deeper = indent.map(|indent| format!("{indent}{}", self.unit));
         let child = |data| self.json(data, deeper.as_deref());
-        let pair = |(key, data): (&String, _)| Ok(format!("{}:{}{}", quoted(key), self.space, child(data)?));
+        let pair = |(key, data): (&String, _)| {
+            Ok(format!("{}:{}{}", quoted(key), self.space, child(data)?))
+        };
         let (open, items, close): (_, Result<Vec<_>, SyntaxError>, _) = match data {
             Data::Array(array) => ('[', array.iter().map(child).collect(), ']'),
             Data::Object(object) => ('{', object.iter().map(pair).collect(), '}'),
@@ -73,7 +116,9 @@ impl Style<'_> {
         };
         let items = items?;
         Ok(match indent {
-            Some(indent) if !items.is_empty() => format!("{open}{}{close}", self.spread(&items, indent)),
+            Some(indent) if !items.is_empty() => {
+                format!("{open}{}{close}", self.spread(&items, indent))
+            }
             _ => format!("{open}{}{close}", items.join(&format!(",{}", self.space))),
         })
     }

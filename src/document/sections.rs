@@ -13,7 +13,9 @@ use super::{SyntaxError, render};
 
 impl Tree {
     fn statements(&self) -> impl DoubleEndedIterator<Item = &Entry> {
-        self.entries.iter().filter(|entry| !matches!(entry.form, Form::Item(_)))
+        self.entries
+            .iter()
+            .filter(|entry| !matches!(entry.form, Form::Item(_)))
     }
 
     fn lines(&self, entry: &Entry) -> Span {
@@ -37,7 +39,9 @@ impl Tree {
                 lines.start -= above.len();
             }
             match spans.last_mut() {
-                Some(last) if last.end >= lines.start || (in_section && !is_header) => last.end = lines.end,
+                Some(last) if last.end >= lines.start || (in_section && !is_header) => {
+                    last.end = lines.end
+                }
                 _ => spans.push(lines),
             }
         }
@@ -60,7 +64,9 @@ impl Tree {
 
     /// Takes out a header that has no key and no comment of its own.
     pub fn without_bare_header(&self, header: &Entry) -> Option<String> {
-        let next = self.statements().find(|entry| entry.span.start > header.span.start);
+        let next = self
+            .statements()
+            .find(|entry| entry.span.start > header.span.start);
         let end = next.map_or(self.text.len(), |next| self.above_comments(next));
         let is_bare = next.is_none_or(|next| next.form == Form::Header)
             && slice(&self.text, header.span.end..end).trim().is_empty();
@@ -75,7 +81,11 @@ impl Tree {
 
     fn climb(&self, start: usize, passes: impl Fn(&str) -> bool) -> usize {
         let lines = slice(&self.text, 0..start).split_inclusive('\n').rev();
-        start - lines.take_while(|line| passes(line)).map(str::len).sum::<usize>()
+        start
+            - lines
+                .take_while(|line| passes(line))
+                .map(str::len)
+                .sum::<usize>()
     }
 
     /// The spelling of a value that is made of whole lines.
@@ -87,16 +97,27 @@ impl Tree {
             (at, slice(&self.text, span).to_owned())
         };
         let pieces: Vec<_> = self.extent_of(path).into_iter().map(piece).collect();
-        (!pieces.is_empty()).then(|| Source::Lines { pieces, rest: self.text.len() - taken })
+        (!pieces.is_empty()).then(|| Source::Lines {
+            pieces,
+            rest: self.text.len() - taken,
+        })
     }
 
     fn section(&self, header: &str, table: &Data) -> Result<String, SyntaxError> {
         let pairs = render::toml_pairs(table)?;
-        Ok([header].into_iter().chain(pairs.iter().map(String::as_str)).flat_map(|line| [line, self.eol]).collect())
+        Ok([header]
+            .into_iter()
+            .chain(pairs.iter().map(String::as_str))
+            .flat_map(|line| [line, self.eol])
+            .collect())
     }
 
     pub fn with_section(&self, at: usize, section: &str) -> String {
-        text::insert(&self.text, at, &[if at == 0 { "" } else { self.eol }, section].concat())
+        text::insert(
+            &self.text,
+            at,
+            &[if at == 0 { "" } else { self.eol }, section].concat(),
+        )
     }
 
     fn pair(&self, keys: &[String], depth: usize, new: &New) -> Result<String, SyntaxError> {
@@ -105,7 +126,12 @@ impl Tree {
     }
 
     /// Adds a key that has no inline table on its path.
-    pub fn with_line(&self, keys: &[String], new: &New, scaffold: &mut Scaffold) -> Result<String, SyntaxError> {
+    pub fn with_line(
+        &self,
+        keys: &[String],
+        new: &New,
+        scaffold: &mut Scaffold,
+    ) -> Result<String, SyntaxError> {
         let parent = keys.split_last().map_or(keys, |(_, parent)| parent);
         let path = steps(parent);
         let header = self.entry(&path);
@@ -114,48 +140,86 @@ impl Tree {
             return Ok(self.with_section(self.text.len(), &section));
         }
         let sibling = self.statements().rev().find_map(|entry| match entry.form {
-            Form::Line(depth) if depth <= path.len() && entry.path.starts_with(&path) => Some((entry, depth)),
+            Form::Line(depth) if depth <= path.len() && entry.path.starts_with(&path) => {
+                Some((entry, depth))
+            }
             _ => None,
         });
         if let Some((above, depth)) = sibling.or(header.map(|header| (header, path.len()))) {
-            let line = [text::indent(&self.text, above.span.start), &self.pair(keys, depth, new)?].concat();
+            let line = [
+                text::indent(&self.text, above.span.start),
+                &self.pair(keys, depth, new)?,
+            ]
+            .concat();
             return Ok(text::insert(&self.text, self.lines(above).end, &line));
         }
         let line = self.pair(keys, parent.len(), new)?;
         if parent.is_empty() {
-            let top = self.statements().next().map(|first| self.climb(self.above_comments(first), is_blank_line));
-            return Ok(text::insert(&self.text, top.unwrap_or(self.text.len()), &line));
+            let top = self
+                .statements()
+                .next()
+                .map(|first| self.climb(self.above_comments(first), is_blank_line));
+            return Ok(text::insert(
+                &self.text,
+                top.unwrap_or(self.text.len()),
+                &line,
+            ));
         }
         scaffold.made.insert(parent.to_vec());
-        Ok(self.with_section(self.text.len(), &format!("[{}]{}{line}", render::dotted(parent), self.eol)))
+        Ok(self.with_section(
+            self.text.len(),
+            &format!("[{}]{}{line}", render::dotted(parent), self.eol),
+        ))
     }
 
     /// Adds an element to an array of `[[tables]]`.
     pub fn with_table(&self, keys: &[String], element: &Data) -> Result<String, SyntaxError> {
         let path = steps(keys);
-        let last = self.statements().rfind(|entry| entry.path.starts_with(&path));
+        let last = self
+            .statements()
+            .rfind(|entry| entry.path.starts_with(&path));
         let at = last.map_or(self.text.len(), |last| self.lines(last).end);
         if as_table(element).is_none() {
-            return Err(SyntaxError::new(at, format!("`{}` can hold only tables", render::dotted(keys))));
+            return Err(SyntaxError::new(
+                at,
+                format!("`{}` can hold only tables", render::dotted(keys)),
+            ));
         }
-        Ok(self.with_section(at, &self.section(&format!("[[{}]]", render::dotted(keys)), element)?))
+        Ok(self.with_section(
+            at,
+            &self.section(&format!("[[{}]]", render::dotted(keys)), element)?,
+        ))
     }
 
     /// Puts a value where the first of the old value's lines stands, if it can be written in that form.
     pub fn with_lines_replaced(&self, keys: &[String], new: &New) -> Option<String> {
         let path = steps(keys);
-        let first = self.statements().find(|entry| entry.path.starts_with(&path))?;
+        let first = self
+            .statements()
+            .find(|entry| entry.path.starts_with(&path))?;
         let lines = match (new.source, first.form) {
             (Some(Source::Lines { pieces, .. }), _) => joined(pieces),
             (_, Form::Line(depth)) => self.pair(keys, depth, new).ok()?,
-            _ => self.section(&format!("[{}]", render::dotted(keys)), as_table(&new.data).map(|_| &new.data)?).ok()?,
+            _ => self
+                .section(
+                    &format!("[{}]", render::dotted(keys)),
+                    as_table(&new.data).map(|_| &new.data)?,
+                )
+                .ok()?,
         };
         let mut spans = self.extent_of(&path).into_iter();
         let place = spans.next()?;
         // The blank line that the old section owns stays, for the new one to own.
         let below = line_above(&self.text, place.end);
-        let kept = self.lines(first).start..place.end - if is_blank_line(below) { below.len() } else { 0 };
-        Some(text::splice(&self.text, spans.map(|span| (span, "")).chain([(kept, lines.as_str())]).collect()))
+        let kept =
+            self.lines(first).start..place.end - if is_blank_line(below) { below.len() } else { 0 };
+        Some(text::splice(
+            &self.text,
+            spans
+                .map(|span| (span, ""))
+                .chain([(kept, lines.as_str())])
+                .collect(),
+        ))
     }
 }
 

@@ -36,24 +36,38 @@ pub fn insert(text: &str, at: usize, new: &str) -> String {
 /// The byte order mark, if there is one, and the rest.
 pub fn split_mark(text: &str) -> (&'static str, &str) {
     const MARK: &str = "\u{feff}";
-    text.strip_prefix(MARK).map_or(("", text), |rest| (MARK, rest))
+    text.strip_prefix(MARK)
+        .map_or(("", text), |rest| (MARK, rest))
 }
 
 /// How the first line ends.
 pub fn line_end_of(text: &str) -> &'static str {
-    if text.split_once('\n').is_some_and(|(line, _)| line.ends_with('\r')) { "\r\n" } else { "\n" }
+    if text
+        .split_once('\n')
+        .is_some_and(|(line, _)| line.ends_with('\r'))
+    {
+        "\r\n"
+    } else {
+        "\n"
+    }
 }
 
 pub fn without_line_end(text: &str) -> &str {
-    text.strip_suffix("\r\n").or_else(|| text.strip_suffix('\n')).unwrap_or(text)
+    text.strip_suffix("\r\n")
+        .or_else(|| text.strip_suffix('\n'))
+        .unwrap_or(text)
 }
 
 pub fn line_start(text: &str, at: usize) -> usize {
-    slice(text, 0..at).rfind('\n').map_or(0, |newline| newline + 1)
+    slice(text, 0..at)
+        .rfind('\n')
+        .map_or(0, |newline| newline + 1)
 }
 
 pub fn next_line(text: &str, at: usize) -> usize {
-    after(text, at).find('\n').map_or(text.len(), |newline| at + newline + 1)
+    after(text, at)
+        .find('\n')
+        .map_or(text.len(), |newline| at + newline + 1)
 }
 
 /// The line, with its end, above the one that starts at `at`.
@@ -92,7 +106,10 @@ pub fn skip_trivia(text: &str, at: usize, is_space: fn(char) -> bool) -> usize {
         if let Some(comment) = rest.strip_prefix("/*") {
             rest = comment.split_once("*/").map_or("", |(_, tail)| tail);
         } else if rest.starts_with("//") || rest.starts_with('#') {
-            rest = after(rest, without_line_end(slice(rest, 0..next_line(rest, 0))).len());
+            rest = after(
+                rest,
+                without_line_end(slice(rest, 0..next_line(rest, 0))).len(),
+            );
         } else {
             return text.len() - rest.len();
         }

@@ -68,25 +68,37 @@ impl Tree {
         let data = match syntax {
             Syntax::Json => {
                 let parsed = jsonc_parser::parse_to_ast(&text, &CollectOptions::default(), &JSONC)
-                    .map_err(|error| SyntaxError::new(error.range().start, error.kind().to_string()))?;
-                parsed.value.map_or(Ok(Map::new().into()), |root| reader.json(&root, Form::Line(0)))?
+                    .map_err(|error| {
+                        SyntaxError::new(error.range().start, error.kind().to_string())
+                    })?;
+                parsed.value.map_or(Ok(Map::new().into()), |root| {
+                    reader.json(&root, Form::Line(0))
+                })?
             }
             Syntax::Toml => {
-                let parsed = toml_edit::Document::parse(text.as_str())
-                    .map_err(|error| SyntaxError::new(error.span().unwrap_or_default().start, error.message()))?;
+                let parsed = toml_edit::Document::parse(text.as_str()).map_err(|error| {
+                    SyntaxError::new(error.span().unwrap_or_default().start, error.message())
+                })?;
                 reader.toml_pairs(parsed.as_table(), Form::Line(0))?
             }
             Syntax::Blocks => return Err(SyntaxError::new(0, "a text file holds no keys")),
         };
         reader.entries.sort_by_key(|entry| entry.span.start);
-        Ok(Tree { syntax, text, eol, data, entries: reader.entries })
+        Ok(Tree {
+            syntax,
+            text,
+            eol,
+            data,
+            entries: reader.entries,
+        })
     }
 
     pub fn require_object(self) -> Result<Tree, SyntaxError> {
         match self.entries.first() {
-            Some(root) if !self.data.is_object() => {
-                Err(SyntaxError::new(root.span.start, "the top level is not an object"))
-            }
+            Some(root) if !self.data.is_object() => Err(SyntaxError::new(
+                root.span.start,
+                "the top level is not an object",
+            )),
             _ => Ok(self),
         }
     }
@@ -114,10 +126,15 @@ impl Tree {
         let mut from = list.span.start + 1;
         let span = |item: &Entry| {
             let start = text::skip_trivia(&self.text, from, char::is_whitespace);
-            from = text::comma_after(&self.text, item.span.end).map_or(item.span.end, |comma| comma.end);
+            from = text::comma_after(&self.text, item.span.end)
+                .map_or(item.span.end, |comma| comma.end);
             start..item.span.end
         };
-        self.entries.iter().filter(|entry| entry.form == Form::Item(list.span.start)).map(span).collect()
+        self.entries
+            .iter()
+            .filter(|entry| entry.form == Form::Item(list.span.start))
+            .map(span)
+            .collect()
     }
 }
 
@@ -131,13 +148,20 @@ type Read = Result<Data, SyntaxError>;
 
 impl Reader {
     fn note(&mut self, span: Span, form: Form) {
-        self.entries.push(Entry { path: self.path.clone(), span, form });
+        self.entries.push(Entry {
+            path: self.path.clone(),
+            span,
+            form,
+        });
     }
 
     fn descend(&mut self, step: Step, read: impl FnOnce(&mut Self) -> Read) -> Read {
         if self.path.len() >= MAX_DEPTH {
             let offset = self.entries.last().map_or(0, |entry| entry.span.start);
-            return Err(SyntaxError::new(offset, format!("values are nested over {MAX_DEPTH} levels deep")));
+            return Err(SyntaxError::new(
+                offset,
+                format!("values are nested over {MAX_DEPTH} levels deep"),
+            ));
         }
         self.path.push(step);
         let data = read(self);
@@ -145,8 +169,16 @@ impl Reader {
         data
     }
 
-    fn array<T>(&mut self, items: impl IntoIterator<Item = T>, read: impl Fn(&mut Self, T) -> Read) -> Read {
-        items.into_iter().enumerate().map(|(at, item)| self.descend(Step::Index(at), |me| read(me, item))).collect()
+    fn array<T>(
+        &mut self,
+        items: impl IntoIterator<Item = T>,
+        read: impl Fn(&mut Self, T) -> Read,
+    ) -> Read {
+        items
+            .into_iter()
+            .enumerate()
+            .map(|(at, item)| self.descend(Step::Index(at), |me| read(me, item)))
+            .collect()
     }
 
     fn object<'a, T>(
@@ -154,30 +186,43 @@ impl Reader {
         pairs: impl Iterator<Item = (&'a str, T)>,
         read: impl Fn(&mut Self, T) -> Read,
     ) -> Read {
-        pairs.map(|(key, item)| Ok((key, self.descend(Step::Key(key.into()), |me| read(me, item))?))).collect()
+        pairs
+            .map(|(key, item)| {
+                Ok((
+                    key,
+                    self.descend(Step::Key(key.into()), |me| read(me, item))?,
+                ))
+            })
+            .collect()
     }
 
     fn json(&mut self, value: &ast::Value, form: Form) -> Read {
         self.note(value.start()..value.end(), form);
         let read = |me: &mut Self, child| me.json(child, Form::Item(value.start()));
         match value {
-            ast::Value::Object(object) => {
-                self.object(object.properties.iter().map(|pair| (pair.name.as_str(), &pair.value)), read)
-            }
+            ast::Value::Object(object) => self.object(
+                object
+                    .properties
+                    .iter()
+                    .map(|pair| (pair.name.as_str(), &pair.value)),
+                read,
+            ),
             ast::Value::Array(array) => self.array(&array.elements, read),
             ast::Value::StringLit(string) => Ok(string.value.as_ref().into()),
             ast::Value::BooleanLit(boolean) => Ok(boolean.value.into()),
             ast::Value::NullKeyword(_) => Ok(Data::Null),
             // The standard library rounds floats correctly, so that what is written reads back equal.
-            ast::Value::NumberLit(ast::NumberLit { value: digits, .. }) => (digits.parse::<i64>().map(Data::from))
-                .or_else(|_| digits.parse::<u64>().map(Data::from))
-                .or_else(|_| {
-                    digits.parse::<f64>().map(|number| {
-                        let fits = number.is_finite() && digits.contains(['.', 'e', 'E']);
-                        if fits { float(number) } else { literal(digits) }
+            ast::Value::NumberLit(ast::NumberLit { value: digits, .. }) => {
+                (digits.parse::<i64>().map(Data::from))
+                    .or_else(|_| digits.parse::<u64>().map(Data::from))
+                    .or_else(|_| {
+                        digits.parse::<f64>().map(|number| {
+                            let fits = number.is_finite() && digits.contains(['.', 'e', 'E']);
+                            if fits { float(number) } else { literal(digits) }
+                        })
                     })
-                })
-                .map_err(|_| SyntaxError::new(value.start(), "this is not a number")),
+                    .map_err(|_| SyntaxError::new(value.start(), "this is not a number"))
+            }
         }
     }
 
@@ -205,7 +250,9 @@ impl Reader {
         self.note(span, form);
         match value {
             toml_edit::Value::InlineTable(table) => self.toml_pairs(table, inside),
-            toml_edit::Value::Array(array) => self.array(array.iter(), |me, item| me.toml_value(item, inside)),
+            toml_edit::Value::Array(array) => {
+                self.array(array.iter(), |me, item| me.toml_value(item, inside))
+            }
             toml_edit::Value::String(string) => Ok(string.value().as_str().into()),
             toml_edit::Value::Integer(integer) => Ok((*integer.value()).into()),
             toml_edit::Value::Float(number) => Ok(float(*number.value())),
@@ -216,5 +263,6 @@ impl Reader {
 }
 
 fn float(number: f64) -> Data {
-    Number::from_f64(number).map_or_else(|| literal(number.to_string().to_lowercase()), Data::Number)
+    Number::from_f64(number)
+        .map_or_else(|| literal(number.to_string().to_lowercase()), Data::Number)
 }

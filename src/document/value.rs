@@ -30,12 +30,17 @@ fn canonical(value: &Data) -> Data {
     match value {
         Data::Array(array) => array.iter().map(canonical).collect(),
         Data::Object(object) => {
-            let mut sorted: Map<_, _> = object.iter().map(|(key, child)| (key.clone(), canonical(child))).collect();
+            let mut sorted: Map<_, _> = object
+                .iter()
+                .map(|(key, child)| (key.clone(), canonical(child)))
+                .collect();
             sorted.sort_keys();
             Data::Object(sorted)
         }
         _ => match value.as_f64() {
-            Some(number) if number.fract() == 0.0 && number.abs() < EXACT_INTEGERS => Data::from(number as i64),
+            Some(number) if number.fract() == 0.0 && number.abs() < EXACT_INTEGERS => {
+                Data::from(number as i64)
+            }
             _ => value.clone(),
         },
     }
@@ -55,7 +60,10 @@ pub fn literal(text: impl ToString) -> Data {
 }
 
 pub fn as_literal(data: &Data) -> Option<&str> {
-    data.as_object().filter(|object| object.len() == 1)?.get(LITERAL)?.as_str()
+    data.as_object()
+        .filter(|object| object.len() == 1)?
+        .get(LITERAL)?
+        .as_str()
 }
 
 pub fn as_table(data: &Data) -> Option<&Map<String, Data>> {
@@ -93,8 +101,14 @@ impl fmt::Display for Slot {
 /// Compare values with `same`: `==` also compares how they are spelt.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Value {
-    Block { text: String, comment: Comment },
-    Data { json: Json, spelling: Option<Spelling> },
+    Block {
+        text: String,
+        comment: Comment,
+    },
+    Data {
+        json: Json,
+        spelling: Option<Spelling>,
+    },
 }
 
 /// How to write a value.
@@ -119,8 +133,14 @@ pub(super) enum Source {
 impl Value {
     pub fn block(text: &str, comment: Comment) -> Result<Value, String> {
         match text.lines().position(blocks::is_marker) {
-            Some(index) => Err(format!("line {} reads as an epm marker, which a block cannot hold", index + 1)),
-            None => Ok(Value::Block { text: blocks::with_line_ends(text, "\n"), comment }),
+            Some(index) => Err(format!(
+                "line {} reads as an epm marker, which a block cannot hold",
+                index + 1
+            )),
+            None => Ok(Value::Block {
+                text: blocks::with_line_ends(text, "\n"),
+                comment,
+            }),
         }
     }
 
@@ -129,7 +149,13 @@ impl Value {
     }
 
     pub(super) fn spelt(value: &Data, source: Option<Source>) -> Value {
-        Value::Data { json: Json::new(value), spelling: Some(Spelling { ordered: value.to_string(), source }) }
+        Value::Data {
+            json: Json::new(value),
+            spelling: Some(Spelling {
+                ordered: value.to_string(),
+                source,
+            }),
+        }
     }
 
     pub fn same(&self, other: &Value) -> bool {

@@ -11,20 +11,36 @@ pub const MANIFEST: &str = "agent.yaml";
 
 /// Other projects use the file's name, and even its `apiVersion`.
 pub fn manifest(files: &Files) -> Result<Option<Manifest>> {
-    if !files.text(&folder(&TreePath::default(), MANIFEST)).is_ok_and(|file| file.text.contains("agentic/v1")) {
+    if !files
+        .text(&folder(&TreePath::default(), MANIFEST))
+        .is_ok_and(|file| file.text.contains("agentic/v1"))
+    {
         return Ok(None);
     }
-    Ok(files.manifest(&TreePath::default(), MANIFEST)?.filter(|manifest| {
-        manifest.root().value["apiVersion"] == "agentic/v1" && manifest.root().value["kind"] == "Agent"
-    }))
+    Ok(files
+        .manifest(&TreePath::default(), MANIFEST)?
+        .filter(|manifest| {
+            manifest.root().value["apiVersion"] == "agentic/v1"
+                && manifest.root().value["kind"] == "Agent"
+        }))
 }
 
 /// The files that break the no-code constraint. A licence and git's own files are no code.
 pub fn code<'a>(files: &Files<'a>) -> Vec<&'a TreePath> {
     let is_allowed = |path: &TreePath| {
         let name = path.name().to_lowercase();
-        [".md", ".yaml", ".yml", ".json", ".txt"].iter().any(|ending| name.ends_with(ending))
-            || ["license", "licence", "notice", ".gitignore", ".gitattributes", ".gitkeep"].contains(&&*name)
+        [".md", ".yaml", ".yml", ".json", ".txt"]
+            .iter()
+            .any(|ending| name.ends_with(ending))
+            || [
+                "license",
+                "licence",
+                "notice",
+                ".gitignore",
+                ".gitattributes",
+                ".gitkeep",
+            ]
+            .contains(&&*name)
     };
     files
         .tree
@@ -36,20 +52,44 @@ pub fn code<'a>(files: &Files<'a>) -> Vec<&'a TreePath> {
 }
 
 pub fn read(files: &Files) -> Result<Option<Package>> {
-    let Some(manifest) = manifest(files)? else { return Ok(None) };
+    let Some(manifest) = manifest(files)? else {
+        return Ok(None);
+    };
     let code = code(files);
     if !code.is_empty() {
-        let error = Error::new(format!("an agentic package may hold no code, but this has {}", listed(code)));
+        let error = Error::new(format!(
+            "an agentic package may hold no code, but this has {}",
+            listed(code)
+        ));
         return Err(error.hint("only `.md`, `.yaml`, `.yml`, `.json` and `.txt` files that are not executable are allowed; leave the rest out with `exclude`"));
     }
     let home = folder(&TreePath::default(), "instructions");
-    let mut components = vec![content::instructions(files, &folder(&home, "system.md"), "system", RootFile::Shared)];
-    components.extend(
-        files
-            .has("instructions/constraints.md")
-            .then(|| content::instructions(files, &folder(&home, "constraints.md"), "constraints", RootFile::Shared)),
-    );
-    components.extend(content::rules(files, &folder(&home, "rules"), Dialect::Claude));
-    components.extend(skills::below(files, &folder(&TreePath::default(), "skills"), usize::MAX));
-    Ok(Some(Package { version: manifest.root().get("metadata").get("version").text(), ..Package::of(components) }))
+    let mut components = vec![content::instructions(
+        files,
+        &folder(&home, "system.md"),
+        "system",
+        RootFile::Shared,
+    )];
+    components.extend(files.has("instructions/constraints.md").then(|| {
+        content::instructions(
+            files,
+            &folder(&home, "constraints.md"),
+            "constraints",
+            RootFile::Shared,
+        )
+    }));
+    components.extend(content::rules(
+        files,
+        &folder(&home, "rules"),
+        Dialect::Claude,
+    ));
+    components.extend(skills::below(
+        files,
+        &folder(&TreePath::default(), "skills"),
+        usize::MAX,
+    ));
+    Ok(Some(Package {
+        version: manifest.root().get("metadata").get("version").text(),
+        ..Package::of(components)
+    }))
 }

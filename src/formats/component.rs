@@ -123,7 +123,10 @@ impl Server {
             "enabled",
         ];
         let table = |node: Node| {
-            node.entries().into_iter().filter_map(|(key, value)| Some((key.to_owned(), value.text()?))).collect()
+            node.entries()
+                .into_iter()
+                .filter_map(|(key, value)| Some((key.to_owned(), value.text()?)))
+                .collect()
         };
         let server = Self {
             command: [node.get("command").texts(), node.get("args").texts()]
@@ -134,7 +137,10 @@ impl Server {
             env: table(node.any(&["env", "environment"])),
             cwd: node.get("cwd").text(),
             url: node.any(&["url", "httpUrl", "serverUrl"]).text(),
-            is_sse: node.any(&["type", "transport"]).text().is_some_and(|kind| kind == "sse"),
+            is_sse: node
+                .any(&["type", "transport"])
+                .text()
+                .is_some_and(|kind| kind == "sse"),
             headers: table(node.get("headers")),
             others: node
                 .entries()
@@ -165,12 +171,19 @@ impl Body {
 
     /// Whether its text, or any of its values, holds a word.
     pub fn mentions(&self, word: &str) -> bool {
-        self.markdown().map_or_else(|| format!("{self:?}").contains(word), |markdown| markdown.file.text.contains(word))
+        self.markdown().map_or_else(
+            || format!("{self:?}").contains(word),
+            |markdown| markdown.file.text.contains(word),
+        )
     }
 
     /// A command may also read the variable, without braces.
     pub fn needs_root(&self) -> bool {
-        self.mentions(if self.markdown().is_some() { PLUGIN_ROOT } else { "CLAUDE_PLUGIN_ROOT" })
+        self.mentions(if self.markdown().is_some() {
+            PLUGIN_ROOT
+        } else {
+            "CLAUDE_PLUGIN_ROOT"
+        })
     }
 
     pub fn kind(&self) -> &'static str {
@@ -195,14 +208,26 @@ impl Component {
     pub(super) fn new(name: &str, from: &TreePath, body: Result<Body>) -> Self {
         let body = body.unwrap_or_else(Body::Broken);
         let own = match &body {
-            Body::Skill(Skill { head, .. }) => head.text("name").map(|name| slug(&name.to_lowercase())),
-            Body::Subagent(markdown) if markdown.dialect == Dialect::Claude || markdown.dialect == Dialect::Neutral => {
+            Body::Skill(Skill { head, .. }) => {
+                head.text("name").map(|name| slug(&name.to_lowercase()))
+            }
+            Body::Subagent(markdown)
+                if markdown.dialect == Dialect::Claude || markdown.dialect == Dialect::Neutral =>
+            {
                 markdown.text("name").map(|name| slug(&name))
             }
             _ => None,
         };
-        let given: Vec<String> = name.split('/').map(slug).filter(|part| !part.is_empty()).collect();
-        let given = if given.is_empty() { body.kind().to_owned() } else { given.join("/") };
+        let given: Vec<String> = name
+            .split('/')
+            .map(slug)
+            .filter(|part| !part.is_empty())
+            .collect();
+        let given = if given.is_empty() {
+            body.kind().to_owned()
+        } else {
+            given.join("/")
+        };
         // A skill's folder must have its name. A subagent's file need not, and keeps its own.
         let own = own.filter(|own| !own.is_empty());
         let own_name = own.clone().filter(|_| matches!(body, Body::Subagent(_)));
@@ -226,21 +251,36 @@ impl Component {
     }
 
     pub(super) fn only_for(self, tool: Dialect) -> Self {
-        Self { tool: Some(tool), ..self }
+        Self {
+            tool: Some(tool),
+            ..self
+        }
     }
 
     pub fn is_called(&self, name: &str) -> bool {
-        let name = name.strip_prefix(self.body.kind()).and_then(|rest| rest.strip_prefix(':')).unwrap_or(name);
+        let name = name
+            .strip_prefix(self.body.kind())
+            .and_then(|rest| rest.strip_prefix(':'))
+            .unwrap_or(name);
         let is_alias = |name: &str| self.aliases.iter().any(|alias| alias == name);
         self.name == name
             || is_alias(name)
-            || name.split_once(':').is_some_and(|(plugin, own)| is_alias(plugin) && own == self.name)
+            || name
+                .split_once(':')
+                .is_some_and(|(plugin, own)| is_alias(plugin) && own == self.name)
     }
 }
 
 /// A stranger's name, made safe as one part of a path.
 pub fn slug(name: &str) -> String {
-    let words: Vec<&str> =
-        name.split(|c: char| !c.is_alphanumeric() && !"._-".contains(c)).filter(|word| !word.is_empty()).collect();
-    words.join("-").trim_matches(['.', '-']).chars().take(64).collect()
+    let words: Vec<&str> = name
+        .split(|c: char| !c.is_alphanumeric() && !"._-".contains(c))
+        .filter(|word| !word.is_empty())
+        .collect();
+    words
+        .join("-")
+        .trim_matches(['.', '-'])
+        .chars()
+        .take(64)
+        .collect()
 }

@@ -59,7 +59,9 @@ impl Dependency {
         {
             (*url, reference) = (bare.to_owned(), Some(rest.to_owned()));
         }
-        let Some(text) = reference.filter(|text| !text.is_empty()) else { return Ok(self) };
+        let Some(text) = reference.filter(|text| !text.is_empty()) else {
+            return Ok(self);
+        };
         let is_id = text.len() >= 7 && text.chars().all(|c| c.is_ascii_hexdigit());
         let key = if is_id {
             "rev"
@@ -75,6 +77,11 @@ impl Dependency {
 
 /// The last part of a path or an address, as a name.
 pub(super) fn last_part(text: &str) -> &str {
-    let path = text.split('#').next().unwrap_or_default().trim_end_matches('/').trim_end_matches(".git");
+    let path = text
+        .split('#')
+        .next()
+        .unwrap_or_default()
+        .trim_end_matches('/')
+        .trim_end_matches(".git");
     path.rsplit(['/', ':']).next().unwrap_or(path)
 }

@@ -2,7 +2,8 @@
 
 use super::node::{Manifest, Node};
 use super::{
-    Body, Component, Dependency, Dialect, Files, PLUGIN_ROOT, Package, Server, SystemNeeds, Whence, content, skills,
+    Body, Component, Dependency, Dialect, Files, PLUGIN_ROOT, Package, Server, SystemNeeds, Whence,
+    content, skills,
 };
 use crate::base::{Error, Name, Result, TextFile, TreePath};
 use crate::project::{HookName, Request};
@@ -12,34 +13,61 @@ pub const MANIFEST: &str = "eps.toml";
 
 pub fn read(files: &Files) -> Result<Option<Package>> {
     let root = TreePath::default();
-    let Some(manifest) = files.manifest(&root, MANIFEST)? else { return Ok(None) };
+    let Some(manifest) = files.manifest(&root, MANIFEST)? else {
+        return Ok(None);
+    };
     let manifest = manifest.root();
     let about = manifest.get("package");
     let name = about.required("name")?;
-    let mut package = Package { version: Some(about.required("version")?), ..Package::default() };
-    package.platforms = [about.get("platform").texts(), about.get("platforms").texts()].concat();
+    let mut package = Package {
+        version: Some(about.required("version")?),
+        ..Package::default()
+    };
+    package.platforms = [
+        about.get("platform").texts(),
+        about.get("platforms").texts(),
+    ]
+    .concat();
     if package.platforms.iter().any(|platform| platform == "any") {
         package.platforms.clear();
     }
     for name in HookName::ALL {
         let script = manifest.get("hooks").get(name.as_str());
-        package.hooks.extend(script.exists().then(|| script.path(&root)).transpose()?.map(|path| (name, path)));
+        package.hooks.extend(
+            script
+                .exists()
+                .then(|| script.path(&root))
+                .transpose()?
+                .map(|path| (name, path)),
+        );
     }
     package.system_dependencies = system_dependencies(&manifest);
     for listed in manifest.get("skills").get("files").items() {
         let path = listed.path(&root)?;
-        let home = if skills::is_head(path.name()) { path.parent() } else { path.clone() };
+        let home = if skills::is_head(path.name()) {
+            path.parent()
+        } else {
+            path.clone()
+        };
         package.components.push(match content::stem(home.name()) {
             // EPS calls slash commands skills.
             Some(name) => content::document(files, &path, name, Dialect::Claude, Body::Command),
-            None => skills::at(files, &home, if home.is_root() { &name } else { home.name() }),
+            None => skills::at(
+                files,
+                &home,
+                if home.is_root() { &name } else { home.name() },
+            ),
         });
     }
     package.dependencies = Error::gather(dependencies(&manifest))?;
     let mcp = manifest.get("mcp");
     package.components.extend(mcp.exists().then(|| Component {
         root: Some(root.clone()),
-        ..Component::new(&name, &content::folder(&root, MANIFEST), server(files, &name, &mcp))
+        ..Component::new(
+            &name,
+            &content::folder(&root, MANIFEST),
+            server(files, &name, &mcp),
+        )
     }));
     Ok(Some(package))
 }
@@ -59,7 +87,10 @@ pub fn describe(file: &TextFile) -> Result<(Entry, String, SystemNeeds)> {
     let about = manifest.root().get("package");
     let [description, license, homepage, repository] =
         ["description", "license", "homepage", "repository"].map(|key| about.get(key).text());
-    let (authors, platforms) = (about.get("authors").texts(), about.any(&["platform", "platforms"]).texts());
+    let (authors, platforms) = (
+        about.get("authors").texts(),
+        about.any(&["platform", "platforms"]).texts(),
+    );
     let entry = Entry {
         name: about.required("name")?,
         description,
@@ -70,67 +101,115 @@ pub fn describe(file: &TextFile) -> Result<(Entry, String, SystemNeeds)> {
         platforms,
         versions: Vec::new(),
     };
-    Ok((entry, about.required("version")?, system_dependencies(&manifest.root())))
+    Ok((
+        entry,
+        about.required("version")?,
+        system_dependencies(&manifest.root()),
+    ))
 }
 
 /// What is published is a whole repo, so it has nothing beside it.
 pub fn check_whole(file: &TextFile) -> Result<()> {
     let manifest = Manifest::parse(file)?;
     let needed = Error::gather(dependencies(&manifest.root()))?;
-    Error::all(needed.iter().filter(|dependency| !dependency.is_dev).filter_map(
-        |Dependency { origin, site, .. }| {
-            let Whence::Beside(path) = origin else { return None };
-            Some(
-                site.error(TreePath::parse(path).err()?)
-                    .hint("give the dependency a `git` source, or a version in the registry"),
-            )
-        },
-    ))
+    Error::all(
+        needed
+            .iter()
+            .filter(|dependency| !dependency.is_dev)
+            .filter_map(|Dependency { origin, site, .. }| {
+                let Whence::Beside(path) = origin else {
+                    return None;
+                };
+                Some(
+                    site.error(TreePath::parse(path).err()?)
+                        .hint("give the dependency a `git` source, or a version in the registry"),
+                )
+            }),
+    )
 }
 
 /// The keys are those of `epm.toml` that give a source and a version. Any other is not a dependency's to set.
 pub(super) fn dependencies(manifest: &Node) -> Vec<Result<Dependency>> {
     let read = |(name, node): (&str, Node), is_dev| {
         name.parse::<Name>().map_err(|why| node.error(why))?;
-        if let Some((key, node)) =
-            node.entries().into_iter().find(|(key, _)| ["to", "files", "extra", "hooks", "targets"].contains(key))
+        if let Some((key, node)) = node
+            .entries()
+            .into_iter()
+            .find(|(key, _)| ["to", "files", "extra", "hooks", "targets"].contains(key))
         {
             return Err(node.error(format!(
                 "the dependency `{name}` sets `{key}`, but only `epm.toml` chooses a package's destination and hooks"
             )));
         }
-        let sources = [("git", Whence::Git as fn(String) -> Whence), ("url", Whence::Url), ("path", Whence::Beside)];
-        let origin =
-            sources.into_iter().find_map(|(key, origin)| node.get(key).text().map(origin)).unwrap_or(Whence::Registry);
+        let sources = [
+            ("git", Whence::Git as fn(String) -> Whence),
+            ("url", Whence::Url),
+            ("path", Whence::Beside),
+        ];
+        let origin = sources
+            .into_iter()
+            .find_map(|(key, origin)| node.get(key).text().map(origin))
+            .unwrap_or(Whence::Registry);
         let request = ["version", "tag", "branch", "rev"]
             .into_iter()
             .find_map(|key| Some((key, node.get(key).text()?)))
             .or(node.text().map(|text| ("version", text)));
-        let request =
-            request.map(|(key, text)| Request::parse(key, &text).map_err(|why| node.error(why))).transpose()?;
+        let request = request
+            .map(|(key, text)| Request::parse(key, &text).map_err(|why| node.error(why)))
+            .transpose()?;
         let subdir = node
             .get("subdir")
             .exists()
             .then(|| node.get("subdir").path(&TreePath::default()))
             .transpose()?
             .unwrap_or_default();
-        Ok(Dependency { request, subdir, is_dev, ..Dependency::new(name, &node, origin)? })
+        Ok(Dependency {
+            request,
+            subdir,
+            is_dev,
+            ..Dependency::new(name, &node, origin)?
+        })
     };
     let tables = [("dependencies", false), ("dev-dependencies", true)].into_iter();
     tables
-        .flat_map(|(table, is_dev)| manifest.get(table).entries().into_iter().map(move |entry| read(entry, is_dev)))
+        .flat_map(|(table, is_dev)| {
+            manifest
+                .get(table)
+                .entries()
+                .into_iter()
+                .map(move |entry| read(entry, is_dev))
+        })
         .collect()
 }
 
 /// The program is a file of the package, or else what its install hook builds.
 fn server(files: &Files, package: &str, node: &Node) -> Result<Body> {
-    let binary = TreePath::parse(&node.get("binary").text().unwrap_or_else(|| package.to_owned()))
-        .map_err(|why| node.get("binary").error(why))?;
-    let program =
-        format!("{PLUGIN_ROOT}/{}{binary}", if files.file(&binary).is_some() { "" } else { "target/release/" });
-    let set = node.get("env").entries().into_iter().filter_map(|(key, value)| Some((key.to_owned(), value.text()?)));
+    let binary = TreePath::parse(
+        &node
+            .get("binary")
+            .text()
+            .unwrap_or_else(|| package.to_owned()),
+    )
+    .map_err(|why| node.get("binary").error(why))?;
+    let program = format!(
+        "{PLUGIN_ROOT}/{}{binary}",
+        if files.file(&binary).is_some() {
+            ""
+        } else {
+            "target/release/"
+        }
+    );
+    let set = node
+        .get("env")
+        .entries()
+        .into_iter()
+        .filter_map(|(key, value)| Some((key.to_owned(), value.text()?)));
     // These are secrets, so the tool gets a reference and never the value.
-    let asked = node.get("env_prompts").entries().into_iter().map(|(key, _)| (key.to_owned(), format!("${{{key}}}")));
+    let asked = node
+        .get("env_prompts")
+        .entries()
+        .into_iter()
+        .map(|(key, _)| (key.to_owned(), format!("${{{key}}}")));
     Ok(Body::Server(Server {
         command: [vec![program], node.get("args").texts()].concat(),
         env: asked.chain(set).collect(),

@@ -41,13 +41,17 @@ impl<'a> Files<'a> {
     /// `None` if there is no such file.
     pub fn manifest(&self, folder: &TreePath, name: &str) -> Result<Option<Manifest>> {
         let path = folder.join(name).map_err(Error::new)?;
-        self.file(&path).map(|_| Manifest::parse_leniently(&self.text(&path)?)).transpose()
+        self.file(&path)
+            .map(|_| Manifest::parse_leniently(&self.text(&path)?))
+            .transpose()
     }
 
     /// Every file below a folder: its path from there, and its own. A link that leads out of the
     /// folder stands for what it leads to; one that stays inside, or leads nowhere, is a link.
     pub fn list(&self, folder: &TreePath) -> Vec<(TreePath, TreePath)> {
-        let Some(real) = self.tree.follow(folder, self.cache) else { return Vec::new() };
+        let Some(real) = self.tree.follow(folder, self.cache) else {
+            return Vec::new();
+        };
         let mut found = Vec::new();
         for (path, entry) in self.tree.under(&real) {
             let own = real.concat(&path);
@@ -56,11 +60,15 @@ impl<'a> Files<'a> {
                 .flatten()
                 .filter(|target| target.below(&real).is_none());
             match target {
-                Some(target) if self.tree.get(target.as_str()).is_some() => found.push((path, target)),
+                Some(target) if self.tree.get(target.as_str()).is_some() => {
+                    found.push((path, target))
+                }
                 // One hop only, so that links cannot multiply a tree without end.
                 Some(target) if self.tree.has_folder(&target) && found.len() < limits::FILES => {
                     found.extend(
-                        self.tree.under(&target).map(|(below, _)| (path.concat(&below), target.concat(&below))),
+                        self.tree
+                            .under(&target)
+                            .map(|(below, _)| (path.concat(&below), target.concat(&below))),
                     );
                 }
                 _ => found.push((path, own)),

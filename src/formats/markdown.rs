@@ -26,9 +26,13 @@ impl Markdown {
     pub(super) fn read(files: &Files, path: &TreePath, dialect: Dialect) -> Result<Self> {
         let file = files.text(path)?;
         if file.text.starts_with("---\r") && !file.text.starts_with("---\r\n") {
-            return Err(file.error_at(0, "its lines end in CR alone").hint("save it with LF or CRLF line ends"));
+            return Err(file
+                .error_at(0, "its lines end in CR alone")
+                .hint("save it with LF or CRLF line ends"));
         }
-        let from = files.file(path).map_or_else(|| path.clone(), |(real, _)| real);
+        let from = files
+            .file(path)
+            .map_or_else(|| path.clone(), |(real, _)| real);
         Ok(Self::parse(from, file, dialect))
     }
 
@@ -36,12 +40,24 @@ impl Markdown {
     pub fn filled(&self, fill: &dyn Fn(&str) -> String) -> Cow<'_, Self> {
         match fill(&self.file.text) {
             text if *text == *self.file.text => Cow::Borrowed(self),
-            text => Cow::Owned(Self::parse(self.from.clone(), self.file.with_text(&text), self.dialect)),
+            text => Cow::Owned(Self::parse(
+                self.from.clone(),
+                self.file.with_text(&text),
+                self.dialect,
+            )),
         }
     }
 
     fn parse(from: TreePath, file: TextFile, dialect: Dialect) -> Self {
-        let mut markdown = Self { from, file, meta: Map::new(), body: 0, dialect, overrides: Map::new(), fault: None };
+        let mut markdown = Self {
+            from,
+            file,
+            meta: Map::new(),
+            body: 0,
+            dialect,
+            overrides: Map::new(),
+            fault: None,
+        };
         if let Some((head, body)) = split(&markdown.file) {
             markdown.body = body;
             markdown.meta = match yaml::read(&head) {
@@ -66,7 +82,11 @@ impl Markdown {
     }
 
     pub fn text(&self, key: &str) -> Option<String> {
-        self.meta.get(key).and_then(node::text).map(|text| text.trim().to_owned()).filter(|text| !text.is_empty())
+        self.meta
+            .get(key)
+            .and_then(node::text)
+            .map(|text| text.trim().to_owned())
+            .filter(|text| !text.is_empty())
     }
 
     pub fn flag(&self, key: &str) -> Option<bool> {
@@ -82,7 +102,12 @@ impl Markdown {
         };
         let items: Vec<String> = match self.meta.get(key) {
             Some(Value::Array(items)) => items.iter().filter_map(node::text).collect(),
-            _ => self.text(key).unwrap_or_default().split(is_separator).map(|item| item.trim().to_owned()).collect(),
+            _ => self
+                .text(key)
+                .unwrap_or_default()
+                .split(is_separator)
+                .map(|item| item.trim().to_owned())
+                .collect(),
         };
         items.into_iter().filter(|item| !item.is_empty()).collect()
     }
@@ -95,27 +120,43 @@ fn split(file: &TextFile) -> Option<(TextFile, usize)> {
         end += line.len();
         line.trim_end() == "---"
     })?;
-    Some((file.with_text(&file.text.get(..end - closing.len())?.replace("\r\n", "\n")), end))
+    Some((
+        file.with_text(&file.text.get(..end - closing.len())?.replace("\r\n", "\n")),
+        end,
+    ))
 }
 
 /// `key: rest of line`, with indented lines as its items or its further text.
 fn by_lines(head: &str) -> Map<String, Value> {
     let unquoted = |text: &str| {
-        ['"', '\''].iter().find_map(|quote| text.strip_prefix(*quote)?.strip_suffix(*quote)).unwrap_or(text).to_owned()
+        ['"', '\'']
+            .iter()
+            .find_map(|quote| text.strip_prefix(*quote)?.strip_suffix(*quote))
+            .unwrap_or(text)
+            .to_owned()
     };
     let mut meta = Map::new();
-    for line in head.lines().skip(1).filter(|line| !line.trim().is_empty() && !line.starts_with('#')) {
-        let keyed = line
-            .split_once(':')
-            .filter(|(key, _)| !key.starts_with('-') && key.chars().all(|c| c.is_alphanumeric() || "_-".contains(c)));
+    for line in head
+        .lines()
+        .skip(1)
+        .filter(|line| !line.trim().is_empty() && !line.starts_with('#'))
+    {
+        let keyed = line.split_once(':').filter(|(key, _)| {
+            !key.starts_with('-') && key.chars().all(|c| c.is_alphanumeric() || "_-".contains(c))
+        });
         match (
             keyed.map(|(key, rest)| (key, rest.trim())),
             meta.values_mut().next_back(),
             line.trim().strip_prefix("- "),
         ) {
-            (Some((key, "|" | ">" | "|-" | ">-")), ..) => drop(meta.insert(key.to_owned(), "".into())),
+            (Some((key, "|" | ">" | "|-" | ">-")), ..) => {
+                drop(meta.insert(key.to_owned(), "".into()))
+            }
             (Some((key, rest)), ..) => {
-                let parsed = rest.starts_with(['[', '{']).then(|| yaml::read(&TextFile::new("", rest)).ok()).flatten();
+                let parsed = rest
+                    .starts_with(['[', '{'])
+                    .then(|| yaml::read(&TextFile::new("", rest)).ok())
+                    .flatten();
                 meta.insert(
                     key.to_owned(),
                     parsed
@@ -125,7 +166,9 @@ fn by_lines(head: &str) -> Map<String, Value> {
             }
             (None, Some(Value::Array(items)), Some(item)) => items.push(unquoted(item).into()),
             (None, Some(last), Some(item)) if *last == "" => *last = vec![unquoted(item)].into(),
-            (None, Some(Value::String(text)), _) => text.extend([if text.is_empty() { "" } else { " " }, line.trim()]),
+            (None, Some(Value::String(text)), _) => {
+                text.extend([if text.is_empty() { "" } else { " " }, line.trim()])
+            }
             _ => {}
         }
     }

@@ -58,7 +58,9 @@ fn read_as(format: Format, files: &Files, is_declared: bool) -> Result<Option<Pa
         Format::Plugin => plugin::read(files)?,
         Format::Skills => Some(Package::of(skills::discover(files, is_declared))),
     };
-    Ok(package.filter(|package| format.is_tree() || !package.is_empty()).map(|package| Package { format, ..package }))
+    Ok(package
+        .filter(|package| format.is_tree() || !package.is_empty())
+        .map(|package| Package { format, ..package }))
 }
 
 /// Reads a tree as `format`, or else as the first format that fits it. The format comes with an error too.
@@ -68,10 +70,15 @@ pub fn read(files: &Files, format: Option<Format>) -> (Format, Result<Package>) 
             Error::new(format!("it has nothing to install as format `{format}`"))
                 .hint("check `subdir`, or remove `format` to have it detected")
         };
-        return (format, read_as(format, files, true).and_then(|package| package.ok_or_else(nothing)));
+        return (
+            format,
+            read_as(format, files, true).and_then(|package| package.ok_or_else(nothing)),
+        );
     }
-    let found = DETECTED
-        .into_iter()
-        .find_map(|format| read_as(format, files, false).transpose().map(|package| (format, package)));
+    let found = DETECTED.into_iter().find_map(|format| {
+        read_as(format, files, false)
+            .transpose()
+            .map(|package| (format, package))
+    });
     found.unwrap_or_else(|| (Format::Plain, Ok(Package::default())))
 }

@@ -16,22 +16,31 @@ impl Manifest {
         let file = file.with_text(&file.lf());
         let value = match file.name.rsplit('.').next() {
             Some("toml") => file.toml()?,
-            Some("json" | "jsonc") => {
-                document::parse_data(Syntax::Json, &file.text).map_err(|error| file.error_at(error.offset, error))?
-            }
+            Some("json" | "jsonc") => document::parse_data(Syntax::Json, &file.text)
+                .map_err(|error| file.error_at(error.offset, error))?,
             _ => yaml::read(&file)?,
         };
-        Ok(Self { value, site: Site::of(&file) })
+        Ok(Self {
+            value,
+            site: Site::of(&file),
+        })
     }
 
     pub fn parse_leniently(file: &TextFile) -> Result<Self> {
-        let mended =
-            || [".yml", ".yaml"].iter().find(|ending| file.name.ends_with(**ending)).and_then(|_| yaml::mended(file));
+        let mended = || {
+            [".yml", ".yaml"]
+                .iter()
+                .find(|ending| file.name.ends_with(**ending))
+                .and_then(|_| yaml::mended(file))
+        };
         Self::parse(file).or_else(|error| Self::parse(&mended().ok_or(error)?))
     }
 
     pub fn root(&self) -> Node<'_> {
-        Node { value: &self.value, site: self.site.clone() }
+        Node {
+            value: &self.value,
+            site: self.site.clone(),
+        }
     }
 }
 
@@ -51,12 +60,20 @@ pub fn text(value: &Value) -> Option<String> {
 
 impl<'a> Node<'a> {
     pub fn get(&self, key: &str) -> Self {
-        Self { value: &self.value[key], site: self.site.key(key) }
+        Self {
+            value: &self.value[key],
+            site: self.site.key(key),
+        }
     }
 
     /// The first of several spellings that is there.
     pub fn any(&self, keys: &[&str]) -> Self {
-        self.get(keys.iter().find(|key| self.value.get(**key).is_some()).or(keys.first()).unwrap_or(&""))
+        self.get(
+            keys.iter()
+                .find(|key| self.value.get(**key).is_some())
+                .or(keys.first())
+                .unwrap_or(&""),
+        )
     }
 
     pub fn exists(&self) -> bool {
@@ -75,9 +92,14 @@ impl<'a> Node<'a> {
     pub fn items(&self) -> Vec<Self> {
         match self.value {
             Value::Null => Vec::new(),
-            Value::Array(items) => {
-                items.iter().enumerate().map(|(index, value)| Self { value, site: self.site.key(index) }).collect()
-            }
+            Value::Array(items) => items
+                .iter()
+                .enumerate()
+                .map(|(index, value)| Self {
+                    value,
+                    site: self.site.key(index),
+                })
+                .collect(),
             _ => vec![self.clone()],
         }
     }
@@ -87,7 +109,12 @@ impl<'a> Node<'a> {
     }
 
     pub fn entries(&self) -> Vec<(&'a str, Self)> {
-        self.value.as_object().into_iter().flat_map(Map::iter).map(|(key, _)| (key.as_str(), self.get(key))).collect()
+        self.value
+            .as_object()
+            .into_iter()
+            .flat_map(Map::iter)
+            .map(|(key, _)| (key.as_str(), self.get(key)))
+            .collect()
     }
 
     pub fn error(&self, message: impl std::fmt::Display) -> Error {
@@ -95,11 +122,20 @@ impl<'a> Node<'a> {
     }
 
     pub fn required(&self, key: &str) -> Result<String> {
-        self.get(key).text().ok_or_else(|| self.get(key).error(format!("`{key}` is missing, or is not text")))
+        self.get(key).text().ok_or_else(|| {
+            self.get(key)
+                .error(format!("`{key}` is missing, or is not text"))
+        })
     }
 
     /// This text as a path from `folder`, which cannot leave the package.
     pub fn path(&self, folder: &TreePath) -> Result<TreePath> {
-        folder.join(&self.text().ok_or_else(|| self.error("a path is missing here"))?).map_err(|why| self.error(why))
+        folder
+            .join(
+                &self
+                    .text()
+                    .ok_or_else(|| self.error("a path is missing here"))?,
+            )
+            .map_err(|why| self.error(why))
     }
 }

@@ -20,23 +20,35 @@ fn tool(word: &str) -> Option<Dialect> {
         "github" => Some(Dialect::Copilot),
         "codexcli" => Some(Dialect::Codex),
         "qwen" | "roo" | "kilo" | "warp" | "augment" => Some(Dialect::Other),
-        _ => Some(Dialect::of(word)).filter(|tool| !matches!(tool, Dialect::Other | Dialect::Agents)),
+        _ => {
+            Some(Dialect::of(word)).filter(|tool| !matches!(tool, Dialect::Other | Dialect::Agents))
+        }
     }
 }
 
 pub fn read(files: &Files) -> Result<Option<Package>> {
     let root = TreePath::default();
-    let Some(manifest) = files.manifest(&root, MANIFEST)? else { return Ok(None) };
+    let Some(manifest) = files.manifest(&root, MANIFEST)? else {
+        return Ok(None);
+    };
     let manifest = manifest.root();
     let mut components = content_of(files, &root);
     if components.is_empty() {
-        components = listed_homes(files, &manifest).iter().flat_map(|home| content_of(files, home)).collect();
+        components = listed_homes(files, &manifest)
+            .iter()
+            .flat_map(|home| content_of(files, home))
+            .collect();
     }
-    components
-        .extend(["mcp.jsonc", "mcp.json"].iter().flat_map(|name| content::servers_in(files, &folder(&root, name))));
+    components.extend(
+        ["mcp.jsonc", "mcp.json"]
+            .iter()
+            .flat_map(|name| content::servers_in(files, &folder(&root, name))),
+    );
     // Content that refers to its plugin's tree works only as that plugin.
     if files.tree.has_folder(&folder(&root, ".claude-plugin"))
-        && components.iter().any(|component| component.body.needs_root())
+        && components
+            .iter()
+            .any(|component| component.body.needs_root())
     {
         return Ok(None);
     }
@@ -44,30 +56,59 @@ pub fn read(files: &Files) -> Result<Option<Package>> {
     for (path, source) in files.list(&folder(&root, "root")) {
         match path.as_str() {
             // These will meet the user's own.
-            "AGENTS.md" | "CLAUDE.md" | "GEMINI.md" => {
-                components.push(content::instructions(files, &source, &format!("root-{path}"), RootFile::Named(path)))
-            }
+            "AGENTS.md" | "CLAUDE.md" | "GEMINI.md" => components.push(content::instructions(
+                files,
+                &source,
+                &format!("root-{path}"),
+                RootFile::Named(path),
+            )),
             _ => workspace.push((path, source)),
         }
     }
     components.extend(
-        (!workspace.is_empty()).then(|| Component::new("root", &folder(&root, "root"), Ok(Body::Files(workspace)))),
+        (!workspace.is_empty())
+            .then(|| Component::new("root", &folder(&root, "root"), Ok(Body::Files(workspace)))),
     );
     // Alone, it is more likely about the repo, whose content another manifest describes.
-    if files.has("AGENTS.md") && !(is_bare && files.tree.has_folder(&folder(&root, ".claude-plugin"))) {
-        components.push(content::instructions(files, &folder(&root, "AGENTS.md"), "instructions", RootFile::Shared));
+    if files.has("AGENTS.md")
+        && !(is_bare && files.tree.has_folder(&folder(&root, ".claude-plugin")))
+    {
+        components.push(content::instructions(
+            files,
+            &folder(&root, "AGENTS.md"),
+            "instructions",
+            RootFile::Shared,
+        ));
     }
-    let lists =
-        [("packages", false), ("dependencies", false), ("dev-packages", true), ("dev-dependencies", true)].into_iter();
+    let lists = [
+        ("packages", false),
+        ("dependencies", false),
+        ("dev-packages", true),
+        ("dev-dependencies", true),
+    ]
+    .into_iter();
     let dependencies = Error::gather(lists.flat_map(|(key, is_dev)| {
-        manifest.get(key).items().into_iter().map(move |node| Ok(Dependency { is_dev, ..dependency(&node)? }))
+        manifest.get(key).items().into_iter().map(move |node| {
+            Ok(Dependency {
+                is_dev,
+                ..dependency(&node)?
+            })
+        })
     }))?;
-    Ok(Some(Package { dependencies, version: manifest.get("version").text(), ..Package::of(components) }))
+    Ok(Some(Package {
+        dependencies,
+        version: manifest.get("version").text(),
+        ..Package::of(components)
+    }))
 }
 
 fn dependency(node: &Node) -> Result<Dependency> {
     let part = node.any(&["path", "subdirectory"]);
-    let (origin, subdir) = match (node.any(&["url", "git"]).text(), node.get("base").text(), part.text()) {
+    let (origin, subdir) = match (
+        node.any(&["url", "git"]).text(),
+        node.get("base").text(),
+        part.text(),
+    ) {
         (Some(url), ..) => (Whence::Git(url), part.text()),
         (None, Some(base), part) => (Whence::Beside(base), part),
         // In the older form, `path` alone is a local package.
@@ -75,10 +116,17 @@ fn dependency(node: &Node) -> Result<Dependency> {
         (None, None, part) => (Whence::Foreign("OpenPackage"), part),
     };
     let name = node.text().map_or_else(|| node.required("name"), Ok)?;
-    let mut dependency = Dependency::new(last_part(&name), node, origin)?.at_ref(node.get("ref").text(), node)?;
-    dependency.subdir = TreePath::parse(&subdir.unwrap_or_default()).map_err(|why| part.error(why))?;
-    let range = node.get("version").text().filter(|_| matches!(dependency.origin, Whence::Foreign(_)));
-    dependency.request = dependency.request.or(range.and_then(|range| npm_range(&range)));
+    let mut dependency =
+        Dependency::new(last_part(&name), node, origin)?.at_ref(node.get("ref").text(), node)?;
+    dependency.subdir =
+        TreePath::parse(&subdir.unwrap_or_default()).map_err(|why| part.error(why))?;
+    let range = node
+        .get("version")
+        .text()
+        .filter(|_| matches!(dependency.origin, Whence::Foreign(_)));
+    dependency.request = dependency
+        .request
+        .or(range.and_then(|range| npm_range(&range)));
     Ok(dependency)
 }
 
@@ -106,17 +154,26 @@ fn content_of(files: &Files, home: &TreePath) -> Vec<Component> {
 
 /// Takes in `name.<tool>.md`, and the `openpackage` key of the front matter.
 fn per_tool(mut component: Component) -> Component {
-    if let Some((name, tool)) =
-        component.name.rsplit_once('.').and_then(|(name, word)| Some((name.to_owned(), tool(word)?)))
+    if let Some((name, tool)) = component
+        .name
+        .rsplit_once('.')
+        .and_then(|(name, word)| Some((name.to_owned(), tool(word)?)))
     {
         (component.name, component.tool) = (name, Some(tool));
     }
-    if let Body::Rule(markdown) | Body::Command(markdown) | Body::Subagent(markdown) = &mut component.body {
+    if let Body::Rule(markdown) | Body::Command(markdown) | Body::Subagent(markdown) =
+        &mut component.body
+    {
         markdown.dialect = component.tool.unwrap_or(markdown.dialect);
         if let Some(Value::Object(overrides)) = markdown.meta.get("openpackage") {
             markdown.overrides = overrides
                 .iter()
-                .map(|(word, keys)| (tool(word).map_or_else(|| word.clone(), |tool| tool.to_string()), keys.clone()))
+                .map(|(word, keys)| {
+                    (
+                        tool(word).map_or_else(|| word.clone(), |tool| tool.to_string()),
+                        keys.clone(),
+                    )
+                })
                 .collect();
         }
     }
@@ -126,12 +183,20 @@ fn per_tool(mut component: Component) -> Component {
 /// The folders with content that the manifest's own globs reach. The spec has no such keys, but authors write them.
 fn listed_homes(files: &Files, manifest: &Node) -> std::collections::BTreeSet<TreePath> {
     let mut builder = GitignoreBuilder::new(".");
-    for glob in ["includes", "skills", "agents", "commands", "rules"].iter().flat_map(|key| manifest.get(key).texts()) {
+    for glob in ["includes", "skills", "agents", "commands", "rules"]
+        .iter()
+        .flat_map(|key| manifest.get(key).texts())
+    {
         let _ = builder.add_line(None, glob.trim_start_matches("./"));
     }
-    let Ok(globs) = builder.build() else { return Default::default() };
-    let listed =
-        files.tree.entries.keys().filter(|path| globs.matched_path_or_any_parents(path.as_str(), false).is_ignore());
+    let Ok(globs) = builder.build() else {
+        return Default::default();
+    };
+    let listed = files.tree.entries.keys().filter(|path| {
+        globs
+            .matched_path_or_any_parents(path.as_str(), false)
+            .is_ignore()
+    });
     let home = |path: &TreePath| {
         ["/skills/", "/agents/", "/commands/", "/rules/"]
             .iter()

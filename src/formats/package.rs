@@ -28,7 +28,10 @@ pub struct Package {
 
 impl Package {
     pub fn of(components: Vec<Component>) -> Self {
-        Self { components, ..Self::default() }
+        Self {
+            components,
+            ..Self::default()
+        }
     }
 
     pub fn is_empty(&self) -> bool {

@@ -23,8 +23,15 @@ const USUAL: &[&str] = &[
     ".continue/skills",
     ".agent/skills",
 ];
-const NOT_SKILLS: &[&str] =
-    &["template", "templates", "_template", "skill-template", "template-skill", "node_modules", "fixtures"];
+const NOT_SKILLS: &[&str] = &[
+    "template",
+    "templates",
+    "_template",
+    "skill-template",
+    "template-skill",
+    "node_modules",
+    "fixtures",
+];
 
 pub fn is_head(name: &str) -> bool {
     name.eq_ignore_ascii_case("SKILL.md")
@@ -41,10 +48,15 @@ pub fn discover(files: &Files, is_declared: bool) -> Vec<Component> {
     let mut found: Vec<Component> = Vec::new();
     let mut add = |more: Vec<Component>| {
         let taken: BTreeSet<String> = found.iter().map(|skill| skill.name.clone()).collect();
-        found.extend(more.into_iter().filter(|skill| !taken.contains(&skill.name)));
+        found.extend(
+            more.into_iter()
+                .filter(|skill| !taken.contains(&skill.name)),
+        );
         found.is_empty()
     };
-    USUAL.iter().for_each(|usual| _ = add(below(files, &folder(&root, usual), usize::MAX)));
+    USUAL
+        .iter()
+        .for_each(|usual| _ = add(below(files, &folder(&root, usual), usize::MAX)));
     if add(below(files, &root, 1)) && is_declared {
         add(below(files, &root, usize::MAX));
     }
@@ -58,7 +70,10 @@ pub fn discover(files: &Files, is_declared: bool) -> Vec<Component> {
         beside
             .into_iter()
             .filter(|_| !found.is_empty())
-            .map(|component| Component { is_optional: true, ..component })
+            .map(|component| Component {
+                is_optional: true,
+                ..component
+            })
             .collect::<Vec<_>>(),
     );
     found
@@ -66,21 +81,35 @@ pub fn discover(files: &Files, is_declared: bool) -> Vec<Component> {
 
 /// The skills in a folder, however they are grouped. One inside another is part of it.
 pub fn below(files: &Files, folder: &TreePath, depth: usize) -> Vec<Component> {
-    let heads = files.list(folder).into_iter().filter(|(path, _)| is_head(path.name()));
-    let homes: BTreeSet<TreePath> =
-        heads.map(|(path, _)| path.parent()).filter(|home| home.as_str().matches('/').count() < depth).collect();
+    let heads = files
+        .list(folder)
+        .into_iter()
+        .filter(|(path, _)| is_head(path.name()));
+    let homes: BTreeSet<TreePath> = heads
+        .map(|(path, _)| path.parent())
+        .filter(|home| home.as_str().matches('/').count() < depth)
+        .collect();
     let is_inner = |home: &TreePath| {
-        std::iter::successors(Some(home.clone()), |path| (!path.is_root()).then(|| path.parent()))
-            .skip(1)
-            .any(|above| homes.contains(&above))
+        std::iter::successors(Some(home.clone()), |path| {
+            (!path.is_root()).then(|| path.parent())
+        })
+        .skip(1)
+        .any(|above| homes.contains(&above))
     };
     let mut seen = BTreeSet::new();
     let mut skills = Vec::new();
     for home in homes.iter().filter(|home| !is_inner(home)) {
         let path = folder.concat(home);
         let mut skill = at(files, &path, path.name());
-        skill.is_optional |= home.as_str().split('/').any(|part| NOT_SKILLS.contains(&part));
-        let text = if let Body::Skill(Skill { head, .. }) = &skill.body { Some(head.file.text.clone()) } else { None };
+        skill.is_optional |= home
+            .as_str()
+            .split('/')
+            .any(|part| NOT_SKILLS.contains(&part));
+        let text = if let Body::Skill(Skill { head, .. }) = &skill.body {
+            Some(head.file.text.clone())
+        } else {
+            None
+        };
         skills.extend(seen.insert((skill.name.clone(), text)).then_some(skill));
     }
     skills
@@ -92,17 +121,35 @@ pub fn at(files: &Files, folder: &TreePath, name: &str) -> Component {
 }
 
 /// The skill that is these files: each by its path in the skill, and in the package.
-pub fn of(files: &Files, from: &TreePath, name: &str, mut listed: Vec<(TreePath, TreePath)>) -> Component {
+pub fn of(
+    files: &Files,
+    from: &TreePath,
+    name: &str,
+    mut listed: Vec<(TreePath, TreePath)>,
+) -> Component {
     let head = listed
         .iter()
         .position(|(path, _)| path.as_str() == "SKILL.md")
         .or_else(|| listed.iter().position(|(path, _)| is_head(path.as_str())));
-    let skill = head.ok_or_else(|| missing(&folder(from, "SKILL.md"))).and_then(|index| {
-        let (_, head) = listed.remove(index);
-        Ok(Skill { head: Markdown::read(files, &head, Dialect::Claude)?, files: listed, is_eager: false })
-    });
+    let skill = head
+        .ok_or_else(|| missing(&folder(from, "SKILL.md")))
+        .and_then(|index| {
+            let (_, head) = listed.remove(index);
+            Ok(Skill {
+                head: Markdown::read(files, &head, Dialect::Claude)?,
+                files: listed,
+                is_eager: false,
+            })
+        });
     let is_internal = skill.as_ref().is_ok_and(|skill| {
-        skill.head.meta.get("metadata").is_some_and(|meta| meta["internal"] == true || meta["internal"] == "true")
+        skill
+            .head
+            .meta
+            .get("metadata")
+            .is_some_and(|meta| meta["internal"] == true || meta["internal"] == "true")
     });
-    Component { is_optional: is_internal, ..Component::new(name, from, skill.map(Body::Skill)) }
+    Component {
+        is_optional: is_internal,
+        ..Component::new(name, from, skill.map(Body::Skill))
+    }
 }

@@ -11,7 +11,8 @@ use crate::source::{GitUrl, Selection};
 pub const FILE: &str = "eps.lock";
 const VERSION: i64 = 1;
 const HEADER: &str = "# Written by epm. Commit it, and move pins with `epm update`.\n";
-const RESTORE: &str = "restore it with `git checkout -- eps.lock`, or delete it to pin everything anew";
+const RESTORE: &str =
+    "restore it with `git checkout -- eps.lock`, or delete it to pin everything anew";
 
 /// One `[[package]]`. The hash comes last, so that an entry that was cut short lacks it.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -66,14 +67,22 @@ impl TryFrom<String> for Link {
         let (name, systems) = text.split_once(" on ").unwrap_or((&text, ""));
         Ok(Self {
             name: name.parse()?,
-            os: systems.split(' ').filter(|os| !os.is_empty()).map(str::to_owned).collect(),
+            os: systems
+                .split(' ')
+                .filter(|os| !os.is_empty())
+                .map(str::to_owned)
+                .collect(),
         })
     }
 }
 
 impl From<Link> for String {
     fn from(Link { name, os }: Link) -> Self {
-        if os.is_empty() { name.to_string() } else { format!("{name} on {}", Vec::from_iter(os).join(" ")) }
+        if os.is_empty() {
+            name.to_string()
+        } else {
+            format!("{name} on {}", Vec::from_iter(os).join(" "))
+        }
     }
 }
 
@@ -81,7 +90,9 @@ impl Pin {
     /// `None` if the entry's is none that epm would accept.
     pub fn source(&self) -> Option<Source> {
         match self.source.parse().ok()? {
-            Source::Registry(_) => Some(Source::Registry(Some(GitUrl::parse(self.git.as_ref()?).ok()?))),
+            Source::Registry(_) => Some(Source::Registry(Some(
+                GitUrl::parse(self.git.as_ref()?).ok()?,
+            ))),
             source => Some(source),
         }
     }
@@ -95,7 +106,11 @@ impl Pin {
     }
 
     pub fn selection(&self) -> Selection {
-        Selection { subdir: self.subdir.clone(), include: self.include.clone(), exclude: self.exclude.clone() }
+        Selection {
+            subdir: self.subdir.clone(),
+            include: self.include.clone(),
+            exclude: self.exclude.clone(),
+        }
     }
 }
 
@@ -116,17 +131,26 @@ struct Written {
 
 impl Lockfile {
     pub fn parse(file: Option<TextFile>) -> Result<Self> {
-        let Some(file) = file else { return Ok(Self::default()) };
+        let Some(file) = file else {
+            return Ok(Self::default());
+        };
         let site = Site::of(&file);
         let written = file.toml::<Written>();
-        if !written.as_ref().is_ok_and(|written| written.version == VERSION) {
+        if !written
+            .as_ref()
+            .is_ok_and(|written| written.version == VERSION)
+        {
             return Err(diagnose(&file, written.err()));
         }
         let mut pins = BTreeMap::new();
         for (index, mut pin) in written?.package.into_iter().enumerate() {
             pin.commit = pin.checksum.map(|checksum| checksum.id()).or(pin.commit);
             let refuse = |why: &str| {
-                Err(site.key("package").key(index).error(format!("the entry of `{}` {why}", pin.name)).hint(RESTORE))
+                Err(site
+                    .key("package")
+                    .key(index)
+                    .error(format!("the entry of `{}` {why}", pin.name))
+                    .hint(RESTORE))
             };
             if pin.hash.is_none() && !pin.source.starts_with("path+") {
                 return refuse("has no `hash`: the file is cut short or damaged");
@@ -137,13 +161,21 @@ impl Lockfile {
             }
             pins.insert(pin.name.clone(), pin);
         }
-        Ok(Self { file: Some(file), pins })
+        Ok(Self {
+            file: Some(file),
+            pins,
+        })
     }
 
     /// Where a package's entry is.
     pub fn site(&self, name: &Name) -> Site {
         let site = self.file.as_ref().map(Site::of).unwrap_or_default();
-        site.key("package").key(self.pins.keys().position(|each| each == name).unwrap_or_default())
+        site.key("package").key(
+            self.pins
+                .keys()
+                .position(|each| each == name)
+                .unwrap_or_default(),
+        )
     }
 
     /// The file that holds `pins`, in this one's form; `None` if this one already does.
@@ -155,7 +187,10 @@ impl Lockfile {
             version: VERSION,
             package: pins
                 .iter()
-                .map(|pin| Pin { commit: pin.commit.filter(|_| pin.checksum.is_none()), ..Pin::clone(pin) })
+                .map(|pin| Pin {
+                    commit: pin.commit.filter(|_| pin.checksum.is_none()),
+                    ..Pin::clone(pin)
+                })
                 .collect(),
         };
         let text = HEADER.to_owned() + &toml::to_string(&written).map_err(Error::new)?;
@@ -169,27 +204,44 @@ impl Lockfile {
 
 /// Tells a merge, a newer epm and damage apart, since each has its own way out.
 fn diagnose(file: &TextFile, error: Option<Error>) -> Error {
-    let is_marker = |(at, _): &(usize, &str)| *at == 0 || file.text.as_bytes().get(at - 1) == Some(&b'\n');
-    if let Some((at, _)) = file.text.match_indices("<<<<<<<").chain(file.text.match_indices(">>>>>>>")).find(is_marker)
+    let is_marker =
+        |(at, _): &(usize, &str)| *at == 0 || file.text.as_bytes().get(at - 1) == Some(&b'\n');
+    if let Some((at, _)) = file
+        .text
+        .match_indices("<<<<<<<")
+        .chain(file.text.match_indices(">>>>>>>"))
+        .find(is_marker)
     {
-        let error = file.error_at(at, format!("`{FILE}` holds the markers of an unfinished git merge"));
+        let error = file.error_at(
+            at,
+            format!("`{FILE}` holds the markers of an unfinished git merge"),
+        );
         return error.hint("take one side with `git checkout --ours eps.lock` (or `--theirs`), then run `epm lock`");
     }
-    let version = file
-        .text
-        .lines()
-        .find_map(|line| line.strip_prefix("version")?.trim().strip_prefix('=')?.trim().parse::<i64>().ok());
+    let version = file.text.lines().find_map(|line| {
+        line.strip_prefix("version")?
+            .trim()
+            .strip_prefix('=')?
+            .trim()
+            .parse::<i64>()
+            .ok()
+    });
     let site = Site::of(file).key("version");
     match (version, error) {
         (Some(version), _) if version > VERSION => site
-            .error(format!("`{FILE}` has format {version}, from a newer epm; this one reads format {VERSION}"))
+            .error(format!(
+                "`{FILE}` has format {version}, from a newer epm; this one reads format {VERSION}"
+            ))
             .hint("upgrade epm"),
         (_, Some(error)) => {
             let details = error.details().clone();
-            let damaged =
-                Error::new(format!("`{FILE}` is cut short or damaged")).because(details.message).hint(RESTORE);
+            let damaged = Error::new(format!("`{FILE}` is cut short or damaged"))
+                .because(details.message)
+                .hint(RESTORE);
             damaged.at(details.location.unwrap_or_else(|| site.location()))
         }
-        (_, None) => site.error(format!("`{FILE}` has an unknown `version`")).hint(RESTORE),
+        (_, None) => site
+            .error(format!("`{FILE}` has an unknown `version`"))
+            .hint(RESTORE),
     }
 }

@@ -15,16 +15,33 @@ use crate::state::{Store, journal};
 pub fn prune(launch: &Launch) -> Result<Pruned> {
     let cache = launch.cache(launch.env.cwd.clone());
     let mut needed = BTreeSet::new();
-    for root in cache.projects(|root| root.join(project::FILE).exists())?.into_iter().chain(launch.find_project()) {
-        needed.extend(needs(launch, &root).context(|| format!("cannot tell what the project in `{root}` needs"))?);
+    for root in cache
+        .projects(|root| root.join(project::FILE).exists())?
+        .into_iter()
+        .chain(launch.find_project())
+    {
+        needed.extend(
+            needs(launch, &root)
+                .context(|| format!("cannot tell what the project in `{root}` needs"))?,
+        );
     }
     cache.prune(&needed)
 }
 
 fn needs(launch: &Launch, root: &Utf8Path) -> Result<Vec<RepoKey>> {
     let lockfile = Lockfile::parse(TextFile::read(&root.join(lockfile::FILE), lockfile::FILE)?)?;
-    let mut keys: Vec<RepoKey> = lockfile.pins.values().filter_map(|pin| pin.source()?.repo_key()).collect();
-    let key = |origin: &Origin| if let Origin::Blob(key, _) = origin { Some(*key) } else { None };
+    let mut keys: Vec<RepoKey> = lockfile
+        .pins
+        .values()
+        .filter_map(|pin| pin.source()?.repo_key())
+        .collect();
+    let key = |origin: &Origin| {
+        if let Origin::Blob(key, _) = origin {
+            Some(*key)
+        } else {
+            None
+        }
+    };
     let store = Store::new(root, &launch.env.state_dir);
     let record = store.load(&*launch.ui)?;
     keys.extend(
@@ -35,7 +52,9 @@ fn needs(launch: &Launch, root: &Utf8Path) -> Result<Vec<RepoKey>> {
             .filter_map(|placed| key(&placed.claimed.entry.content.origin)),
     );
     for run in journal::runs(&store) {
-        let steps = journal::finished(&store, run)?.map(|entry| entry.steps).unwrap_or_default();
+        let steps = journal::finished(&store, run)?
+            .map(|entry| entry.steps)
+            .unwrap_or_default();
         keys.extend(
             steps
                 .iter()

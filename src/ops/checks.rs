@@ -31,7 +31,12 @@ pub(super) struct Examiner<'a> {
 
 impl<'a> Examiner<'a> {
     pub fn new(session: &'a Session, name: Name, loaded: Arc<Loaded>, claims: &Claims) -> Self {
-        Self { session, name, loaded, answers: claims.answers.clone() }
+        Self {
+            session,
+            name,
+            loaded,
+            answers: claims.answers.clone(),
+        }
     }
 
     pub fn checks(&self) -> &[Check] {
@@ -55,25 +60,49 @@ impl<'a> Examiner<'a> {
     }
 
     pub fn ask_to_fix(&self, check: &Check) -> Option<Ask> {
-        check.fix.as_ref().map(|command| self.ask("fix", check, command))
+        check
+            .fix
+            .as_ref()
+            .map(|command| self.ask("fix", check, command))
     }
 
     pub fn examine(&self, check: &Check, granted: &BTreeSet<Hash>) -> Result<Finding> {
-        let (status, detail) = match self.ask_to_test(check).filter(|ask| !granted.contains(&ask.key)) {
-            Some(ask) => (Status::NeedsConsent, format!("needs consent to {}", ask.detail)),
+        let (status, detail) = match self
+            .ask_to_test(check)
+            .filter(|ask| !granted.contains(&ask.key))
+        {
+            Some(ask) => (
+                Status::NeedsConsent,
+                format!("needs consent to {}", ask.detail),
+            ),
             None => self.test(check)?,
         };
-        let status = if status == Status::Fail && check.is_optional { Status::Warn } else { status };
-        Ok(Finding { package: self.name.clone(), name: check.name.clone(), status, detail, fix: check.fix.clone() })
+        let status = if status == Status::Fail && check.is_optional {
+            Status::Warn
+        } else {
+            status
+        };
+        Ok(Finding {
+            package: self.name.clone(),
+            name: check.name.clone(),
+            status,
+            detail,
+            fix: check.fix.clone(),
+        })
     }
 
     pub fn fix(&self, check: &Check, granted: &BTreeSet<Hash>) -> Result<()> {
-        let Some(command) =
-            check.fix.as_ref().filter(|_| self.ask_to_fix(check).is_some_and(|ask| granted.contains(&ask.key)))
-        else {
+        let Some(command) = check.fix.as_ref().filter(|_| {
+            self.ask_to_fix(check)
+                .is_some_and(|ask| granted.contains(&ask.key))
+        }) else {
             return Ok(());
         };
-        let finished = self.session.workspace.ui().task(&format!("Running {command}"), || self.run(command))?;
+        let finished = self
+            .session
+            .workspace
+            .ui()
+            .task(&format!("Running {command}"), || self.run(command))?;
         if finished.succeeded() {
             Ok(())
         } else {
@@ -85,7 +114,11 @@ impl<'a> Examiner<'a> {
 
     fn test(&self, check: &Check) -> Result<(Status, String)> {
         let workspace = &self.session.workspace;
-        let base = if check.is_global { &workspace.roots.home } else { &workspace.roots.project };
+        let base = if check.is_global {
+            &workspace.roots.home
+        } else {
+            &workspace.roots.project
+        };
         let locate = |path: &str| {
             if path.starts_with('~') {
                 workspace.roots.expand(path)
@@ -94,15 +127,26 @@ impl<'a> Examiner<'a> {
             }
         };
         let verdict = |holds: bool, otherwise: String| {
-            if holds { (Status::Pass, String::new()) } else { (Status::Fail, otherwise) }
+            if holds {
+                (Status::Pass, String::new())
+            } else {
+                (Status::Fail, otherwise)
+            }
         };
         Ok(match &check.test {
-            Test::Program(name) => {
-                verdict(workspace.launch.env.has_program(name), format!("`{name}` is not on the PATH"))
-            }
+            Test::Program(name) => verdict(
+                workspace.launch.env.has_program(name),
+                format!("`{name}` is not on the PATH"),
+            ),
             Test::File(path) => verdict(locate(path).exists(), format!("there is no file {path}")),
-            Test::Folder(path) => verdict(locate(path).is_dir(), format!("there is no folder {path}")),
-            Test::Contains { path, pattern, is_wanted } => {
+            Test::Folder(path) => {
+                verdict(locate(path).is_dir(), format!("there is no folder {path}"))
+            }
+            Test::Contains {
+                path,
+                pattern,
+                is_wanted,
+            } => {
                 let text = locate(path)
                     .is_file()
                     .then(|| TextFile::read(&locate(path), path).ok())
@@ -114,19 +158,31 @@ impl<'a> Examiner<'a> {
                     .map_or_else(|_| text.contains(pattern), |regex| regex.is_match(&text));
                 verdict(
                     matches == *is_wanted,
-                    format!("{path} {} `{pattern}`", if matches { "matches" } else { "does not match" }),
+                    format!(
+                        "{path} {} `{pattern}`",
+                        if matches { "matches" } else { "does not match" }
+                    ),
                 )
             }
-            Test::HookEvent(event) => {
-                verdict(self.setting(&["hooks", event])?.is_some(), format!("no hook is registered for {event}"))
-            }
+            Test::HookEvent(event) => verdict(
+                self.setting(&["hooks", event])?.is_some(),
+                format!("no hook is registered for {event}"),
+            ),
             Test::Setting { keys, value } => {
-                let found = self.setting(&keys.split('.').collect::<Vec<_>>())?.map(|found| text::of_value(&found));
-                verdict(found.as_ref() == Some(value), format!("`{keys}` is not {value}"))
+                let found = self
+                    .setting(&keys.split('.').collect::<Vec<_>>())?
+                    .map(|found| text::of_value(&found));
+                verdict(
+                    found.as_ref() == Some(value),
+                    format!("`{keys}` is not {value}"),
+                )
             }
             Test::Shell(command) | Test::Succeeds(command) => {
                 let finished = self.run(command)?;
-                let status = match (finished.status.and_then(|status| status.code()), &check.test) {
+                let status = match (
+                    finished.status.and_then(|status| status.code()),
+                    &check.test,
+                ) {
                     (Some(0), _) => Status::Pass,
                     (Some(2), Test::Shell(_)) => Status::Warn,
                     (Some(3), Test::Shell(_)) => Status::Skip,
@@ -148,17 +204,30 @@ impl<'a> Examiner<'a> {
 
     /// A value of Claude's settings, from the file that takes precedence.
     fn setting(&self, keys: &[&str]) -> Result<Option<Value>> {
-        let Session { workspace, project, .. } = self.session;
+        let Session {
+            workspace, project, ..
+        } = self.session;
         let places = [Scope::Project, Scope::User].map(|scope| {
-            Tool::named("claude", scope, &project.targets).map(|tool| [tool.places.settings, tool.places.hooks])
+            Tool::named("claude", scope, &project.targets)
+                .map(|tool| [tool.places.settings, tool.places.hooks])
         });
         let read = |path: String| {
-            let all =
-                document::parse_data(Syntax::Json, &TextFile::read(&workspace.roots.expand(&path), &path).ok()??.text)
-                    .ok()?;
-            keys.iter().try_fold(&all, |value, key| value.get(key)).cloned()
+            let all = document::parse_data(
+                Syntax::Json,
+                &TextFile::read(&workspace.roots.expand(&path), &path)
+                    .ok()??
+                    .text,
+            )
+            .ok()?;
+            keys.iter()
+                .try_fold(&all, |value, key| value.get(key))
+                .cloned()
         };
-        Ok(Error::gather(places)?.into_iter().flatten().flatten().find_map(read))
+        Ok(Error::gather(places)?
+            .into_iter()
+            .flatten()
+            .flatten()
+            .find_map(read))
     }
 
     /// A command that is a script of the package runs from a copy of it, beside its siblings.
@@ -170,7 +239,13 @@ impl<'a> Examiner<'a> {
             .filter(|path| self.loaded.tree.get(path.as_str()).is_some())
             .zip(Utf8Path::from_path(scratch.path()))
         {
-            for (path, entry) in self.loaded.tree.entries.iter().filter(|(_, entry)| entry.kind != Kind::Link) {
+            for (path, entry) in self
+                .loaded
+                .tree
+                .entries
+                .iter()
+                .filter(|(_, entry)| entry.kind != Kind::Link)
+            {
                 fs_err::create_dir_all(folder.join(path.parent().as_str()))?;
                 files::create(
                     &folder.join(path.as_str()),
@@ -179,7 +254,9 @@ impl<'a> Examiner<'a> {
                     Flush::No,
                 )?;
             }
-            line = shlex::try_quote(folder.join(script.as_str()).as_str()).map_err(Error::new)?.into_owned();
+            line = shlex::try_quote(folder.join(script.as_str()).as_str())
+                .map_err(Error::new)?
+                .into_owned();
         }
         let mut command = process::shell(&line, &workspace.roots.project);
         command.envs(answers::variables(&self.answers, &workspace.roots.project));

@@ -22,32 +22,54 @@ pub fn doctor(launch: &Launch, fix: bool, manner: Manner) -> Result<(Health, Vec
     }
     let session = Session::open(launch, Access::Read)?;
     let (mut checks, mut examiners) = (Vec::new(), Vec::new());
-    for listed in session.list()?.packages.into_iter().filter(|listed| listed.state != State::LeftOut) {
+    for listed in session
+        .list()?
+        .packages
+        .into_iter()
+        .filter(|listed| listed.state != State::LeftOut)
+    {
         let read = session.as_placed(&listed.name).ok().map(|pinned| {
-            session.with_reader(|reader| Ok((reader.sources.load(&pinned)?, reader.claims(&session.project, &pinned)?)))
+            session.with_reader(|reader| {
+                Ok((
+                    reader.sources.load(&pinned)?,
+                    reader.claims(&session.project, &pinned)?,
+                ))
+            })
         });
         let (loaded, claims) = read.transpose()?.unzip();
         checks.extend(session.own_checks(&listed.name, listed.state, claims.as_ref()));
-        examiners
-            .extend(loaded.zip(claims).map(|(loaded, claims)| Examiner::new(&session, listed.name, loaded, &claims)));
+        examiners.extend(
+            loaded
+                .zip(claims)
+                .map(|(loaded, claims)| Examiner::new(&session, listed.name, loaded, &claims)),
+        );
     }
 
     let mut granted = consent::granted(&session.workspace.store, session.record.id);
     let agree = |granted: &mut BTreeSet<_>, asks: Vec<(&Name, Ask)>| {
-        let new: Vec<_> =
-            asks.iter().filter(|(_, ask)| !granted.contains(&ask.key)).map(|(name, ask)| (*name, ask)).collect();
-        session
-            .obtain_consent(&new, manner.yes)
-            .map(|is_agreed| granted.extend(new.iter().filter(|_| is_agreed).map(|(_, ask)| ask.key)))
+        let new: Vec<_> = asks
+            .iter()
+            .filter(|(_, ask)| !granted.contains(&ask.key))
+            .map(|(name, ask)| (*name, ask))
+            .collect();
+        session.obtain_consent(&new, manner.yes).map(|is_agreed| {
+            granted.extend(new.iter().filter(|_| is_agreed).map(|(_, ask)| ask.key))
+        })
     };
-    let all: Vec<_> =
-        examiners.iter().flat_map(|examiner| examiner.checks().iter().map(move |check| (examiner, check))).collect();
+    let all: Vec<_> = examiners
+        .iter()
+        .flat_map(|examiner| examiner.checks().iter().map(move |check| (examiner, check)))
+        .collect();
     agree(
         &mut granted,
-        all.iter().filter_map(|(examiner, check)| Some((&examiner.name, examiner.ask_to_test(check)?))).collect(),
+        all.iter()
+            .filter_map(|(examiner, check)| Some((&examiner.name, examiner.ask_to_test(check)?)))
+            .collect(),
     )?;
-    let mut findings: Vec<Finding> =
-        all.iter().map(|(examiner, check)| examiner.examine(check, &granted)).collect::<Result<_>>()?;
+    let mut findings: Vec<Finding> = all
+        .iter()
+        .map(|(examiner, check)| examiner.examine(check, &granted))
+        .collect::<Result<_>>()?;
     if fix {
         let failing: Vec<_> = all
             .iter()
@@ -58,7 +80,9 @@ pub fn doctor(launch: &Launch, fix: bool, manner: Manner) -> Result<(Health, Vec
             &mut granted,
             failing
                 .iter()
-                .filter_map(|((examiner, check), _)| Some((&examiner.name, examiner.ask_to_fix(check)?)))
+                .filter_map(|((examiner, check), _)| {
+                    Some((&examiner.name, examiner.ask_to_fix(check)?))
+                })
                 .collect(),
         )?;
         for ((examiner, check), finding) in failing {
@@ -85,9 +109,16 @@ impl Session {
             });
         };
         if matches!(state, State::NotSynced | State::Undeclared) {
-            report("declaration", Status::Fail, state.words().to_owned(), "epm sync");
+            report(
+                "declaration",
+                Status::Fail,
+                state.words().to_owned(),
+                "epm sync",
+            );
         }
-        let Some(installed) = self.record.packages.get(name) else { return findings };
+        let Some(installed) = self.record.packages.get(name) else {
+            return findings;
+        };
         let mut walker = Walker::new(&self.workspace.roots);
         let files = installed.files.iter().filter_map(|(place, placed)| {
             let seen = walker.look(place, placed.known()).ok();
@@ -115,19 +146,35 @@ impl Session {
         }
         for (what, is_there) in drifted {
             let (how, fix) = if is_there {
-                ("was edited", format!("epm diff {name}, then epm patch {name} or epm sync --force {name}"))
+                (
+                    "was edited",
+                    format!("epm diff {name}, then epm patch {name} or epm sync --force {name}"),
+                )
             } else {
                 ("is missing", "epm sync".to_owned())
             };
             report("files", Status::Fail, format!("{what} {how}"), &fix);
         }
-        installed
-            .pending_hooks()
-            .for_each(|hook| report("hooks", Status::Fail, format!("{hook} is pending"), "epm sync"));
-        if let Some(needs) = claims.map(|claims| &claims.system).filter(|needs| !needs.is_empty()) {
+        installed.pending_hooks().for_each(|hook| {
+            report(
+                "hooks",
+                Status::Fail,
+                format!("{hook} is pending"),
+                "epm sync",
+            )
+        });
+        if let Some(needs) = claims
+            .map(|claims| &claims.system)
+            .filter(|needs| !needs.is_empty())
+        {
             let missing = system::missing(&self.workspace.launch.env, needs);
             missing.iter().for_each(|command| {
-                report("system dependencies", Status::Fail, "some are missing".to_owned(), command)
+                report(
+                    "system dependencies",
+                    Status::Fail,
+                    "some are missing".to_owned(),
+                    command,
+                )
             });
             if missing.is_empty() {
                 report("system dependencies", Status::Pass, String::new(), "");

@@ -22,11 +22,20 @@ impl Session {
     /// The places that a path on the command line may mean: itself, and what it leads to.
     pub(super) fn places_of(&self, written: &str) -> Result<[Place; 2]> {
         let roots = &self.workspace.roots;
-        let path =
-            if written.starts_with('~') { roots.expand(written) } else { self.workspace.launch.env.cwd.join(written) };
+        let path = if written.starts_with('~') {
+            roots.expand(written)
+        } else {
+            self.workspace.launch.env.cwd.join(written)
+        };
         let real = self.workspace.place_of(path.as_str())?;
         let own = path.parent().zip(path.file_name()).map(|(folder, name)| {
-            Ok::<_, Error>(roots.place(&roots.path(&self.workspace.place_of(folder.as_str())?).join(name)))
+            Ok::<_, Error>(
+                roots.place(
+                    &roots
+                        .path(&self.workspace.place_of(folder.as_str())?)
+                        .join(name),
+                ),
+            )
         });
         Ok([own.transpose()?.unwrap_or_else(|| real.clone()), real])
     }
@@ -35,7 +44,11 @@ impl Session {
         let places = self.places_of(written)?;
         for place in &places {
             let owner = |(name, installed): (&Name, &Installed)| {
-                let below = installed.files.keys().filter(|file| file.below(place).is_some()).count();
+                let below = installed
+                    .files
+                    .keys()
+                    .filter(|file| file.below(place).is_some())
+                    .count();
                 let mut holds = Vec::from_iter(match installed.files.get(place) {
                     Some(placed) if placed.is_adopted => {
                         Some("the whole file, which was there before and will stay".to_owned())
@@ -50,18 +63,34 @@ impl Session {
                     .record
                     .parts_of(name)
                     .filter(|(file, .., part)| file.below(place).is_some() && !part.is_holder);
-                holds.extend(parts.map(
-                    |(file, _, slot, _)| if file == place { slot.to_string() } else { format!("{slot} of {file}") },
-                ));
-                let release = installed.about.as_ref().map(|about| about.release.clone()).unwrap_or_default();
-                (!holds.is_empty()).then(|| Owner { name: name.clone(), release, holds })
+                holds.extend(parts.map(|(file, _, slot, _)| {
+                    if file == place {
+                        slot.to_string()
+                    } else {
+                        format!("{slot} of {file}")
+                    }
+                }));
+                let release = installed
+                    .about
+                    .as_ref()
+                    .map(|about| about.release.clone())
+                    .unwrap_or_default();
+                (!holds.is_empty()).then(|| Owner {
+                    name: name.clone(),
+                    release,
+                    holds,
+                })
             };
             let packages: Vec<Owner> = self.record.packages.iter().filter_map(owner).collect();
             if !packages.is_empty() {
-                return Ok(Owners { path: place.to_string(), packages });
+                return Ok(Owners {
+                    path: place.to_string(),
+                    packages,
+                });
             }
         }
-        Err(Error::new(format!("no package owns {}", places[0])).hint("epm did not place it, and will not touch it"))
+        Err(Error::new(format!("no package owns {}", places[0]))
+            .hint("epm did not place it, and will not touch it"))
     }
 
     pub fn diff(&mut self, names: &[Name]) -> Result<Edits> {
@@ -69,12 +98,9 @@ impl Session {
         self.assume_baseline();
         let drift = Drift::find(&self.workspace.roots, &self.record)?;
         let mut edits = Vec::new();
-        for (name, installed) in self
-            .record
-            .packages
-            .iter()
-            .filter(|(name, _)| drift.packages.contains(*name) && (names.is_empty() || names.contains(name)))
-        {
+        for (name, installed) in self.record.packages.iter().filter(|(name, _)| {
+            drift.packages.contains(*name) && (names.is_empty() || names.contains(name))
+        }) {
             // Only the claims know the bytes of generated files, and reading them fills the cache.
             let claims = self.placed_claims(name).ok();
             let mut walker = Walker::new(&self.workspace.roots);
@@ -86,9 +112,18 @@ impl Session {
                         .and_then(|claims| claims.files.get(place))
                         .map_or(&placed.claimed, |claim| &claim.state);
                     let read = |state: &FileState| self.workspace.scene().bytes(state, None).ok();
-                    let diff =
-                        diff::of_files(&place.to_string(), Some(claimed), seen.state(), claimed.is_private(), &read);
-                    edits.push(LocalEdit { package: name.clone(), path: place.to_string(), diff });
+                    let diff = diff::of_files(
+                        &place.to_string(),
+                        Some(claimed),
+                        seen.state(),
+                        claimed.is_private(),
+                        &read,
+                    );
+                    edits.push(LocalEdit {
+                        package: name.clone(),
+                        path: place.to_string(),
+                        diff,
+                    });
                 }
             }
             edits.extend(self.edited_parts(name).into_iter().map(|part| LocalEdit {
@@ -105,9 +140,16 @@ impl Session {
         let mut edits = Vec::new();
         for (place, shared) in &self.record.shared {
             let mut document = None;
-            for (slot, part) in shared.parts.iter().filter(|(_, part)| part.owners.contains(name) && !part.is_holder) {
-                let read = document
-                    .get_or_insert_with(|| observe::read(&self.workspace.roots, place, shared.syntax).ok().flatten());
+            for (slot, part) in shared
+                .parts
+                .iter()
+                .filter(|(_, part)| part.owners.contains(name) && !part.is_holder)
+            {
+                let read = document.get_or_insert_with(|| {
+                    observe::read(&self.workspace.roots, place, shared.syntax)
+                        .ok()
+                        .flatten()
+                });
                 let found = read.as_ref().and_then(|(_, document)| document.value(slot));
                 if found.as_ref().is_none_or(|found| !found.same(&part.value)) {
                     let diff = diff::of_values(
@@ -142,9 +184,15 @@ impl Session {
                 hash,
                 ..locked.clone()
             };
-            Some(Pinned { declaration: self.as_locked(&pin)?, pin, loaded: None })
+            Some(Pinned {
+                declaration: self.as_locked(&pin)?,
+                pin,
+                loaded: None,
+            })
         };
-        pinned().ok_or_else(|| Error::new(format!("`{name}` has not been placed")).hint("run `epm sync` first"))
+        pinned().ok_or_else(|| {
+            Error::new(format!("`{name}` has not been placed")).hint("run `epm sync` first")
+        })
     }
 
     pub(super) fn placed_claims(&self, name: &Name) -> Result<Claims> {

@@ -26,7 +26,12 @@ impl Launch {
     pub fn cache(&self, cwd: Utf8PathBuf) -> Cache {
         Cache::new(
             self.env.clone(),
-            Git { cwd, timeout: self.env.network_timeout, offline: self.offline, ui: self.ui.clone() },
+            Git {
+                cwd,
+                timeout: self.env.network_timeout,
+                offline: self.offline,
+                ui: self.ui.clone(),
+            },
         )
     }
 
@@ -41,27 +46,43 @@ impl Launch {
 
     /// Where a new project would go.
     pub fn new_project(&self) -> &Utf8Path {
-        if self.is_global { &self.env.config_dir } else { &self.env.cwd }
+        if self.is_global {
+            &self.env.config_dir
+        } else {
+            &self.env.cwd
+        }
     }
 
     /// Lends the registry: that of the project around, if there is one.
     pub fn with_registry<T>(&self, work: impl FnOnce(&Registry) -> Result<T>) -> Result<T> {
         let root = self.find_project();
-        let file =
-            root.as_ref().map(|root| TextFile::read(&root.join(project::FILE), project::FILE)).transpose()?.flatten();
+        let file = root
+            .as_ref()
+            .map(|root| TextFile::read(&root.join(project::FILE), project::FILE))
+            .transpose()?
+            .flatten();
         let declared = file
             .map(|file| Project::parse(file, None, BTreeMap::new()))
             .transpose()?
             .and_then(|project| project.settings.registry);
-        work(&Registry::new(&self.cache(root.unwrap_or_else(|| self.env.cwd.clone())), declared.as_deref())?)
+        work(&Registry::new(
+            &self.cache(root.unwrap_or_else(|| self.env.cwd.clone())),
+            declared.as_deref(),
+        )?)
     }
 
     pub(super) fn no_project(&self) -> Error {
         match self.is_global {
-            true => Error::new(format!("there is no `epm.toml` in `{}`", self.env.config_dir))
-                .hint("start one with `epm init -g` or `epm add -g`"),
-            false => Error::new(format!("there is no `epm.toml` in `{}` or above it", self.env.cwd))
-                .hint("start one with `epm init` or `epm add`"),
+            true => Error::new(format!(
+                "there is no `epm.toml` in `{}`",
+                self.env.config_dir
+            ))
+            .hint("start one with `epm init -g` or `epm add -g`"),
+            false => Error::new(format!(
+                "there is no `epm.toml` in `{}` or above it",
+                self.env.cwd
+            ))
+            .hint("start one with `epm init` or `epm add`"),
         }
     }
 }

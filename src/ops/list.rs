@@ -17,29 +17,58 @@ impl Session {
         let drift = Drift::find(&self.workspace.roots, &self.record)?;
         let locked = edges::as_locked(&self.project, &self.lockfile);
         let active = self.active(&self.project, &locked, &self.record.groups);
-        let names: BTreeSet<&Name> =
-            self.project.packages.keys().chain(locked.keys()).chain(self.record.packages.keys()).collect();
+        let names: BTreeSet<&Name> = self
+            .project
+            .packages
+            .keys()
+            .chain(locked.keys())
+            .chain(self.record.packages.keys())
+            .collect();
         let packages = self.with_reader(|reader| {
             let is_current = |pinned: &Pinned| {
                 let is_folder = matches!(pinned.declaration.source, Source::Path(_));
-                let loaded = is_folder.then(|| reader.sources.load(pinned).ok()).flatten();
-                self.is_current(reader, &self.project, &Pinned { loaded, ..pinned.clone() })
+                let loaded = is_folder
+                    .then(|| reader.sources.load(pinned).ok())
+                    .flatten();
+                self.is_current(
+                    reader,
+                    &self.project,
+                    &Pinned {
+                        loaded,
+                        ..pinned.clone()
+                    },
+                )
             };
             let listed = |name: &Name| {
-                let (declaration, pinned, installed) =
-                    (self.project.packages.get(name), locked.get(name), self.record.packages.get(name));
+                let (declaration, pinned, installed) = (
+                    self.project.packages.get(name),
+                    locked.get(name),
+                    self.record.packages.get(name),
+                );
                 let state = match installed {
                     _ if declaration.is_none() && pinned.is_none() => State::Undeclared,
                     None if !active.contains(name) => State::LeftOut,
-                    Some(installed) if drift.packages.contains(name) => self.kind_of_drift(name, installed),
-                    Some(installed) if installed.pending_hooks().next().is_some() => State::HooksPending,
+                    Some(installed) if drift.packages.contains(name) => {
+                        self.kind_of_drift(name, installed)
+                    }
+                    Some(installed) if installed.pending_hooks().next().is_some() => {
+                        State::HooksPending
+                    }
                     _ if pinned.is_some_and(is_current) => State::Synced,
                     _ => State::NotSynced,
                 };
                 let pin = pinned.map(|pinned| &pinned.pin);
                 let unplaced = || {
-                    let source = declaration.map(|declaration| declaration.source.to_string()).unwrap_or_default();
-                    pin.map_or_else(|| claims::Release { source, ..Default::default() }, claims::Release::of)
+                    let source = declaration
+                        .map(|declaration| declaration.source.to_string())
+                        .unwrap_or_default();
+                    pin.map_or_else(
+                        || claims::Release {
+                            source,
+                            ..Default::default()
+                        },
+                        claims::Release::of,
+                    )
                 };
                 Listed {
                     name: name.clone(),
@@ -49,18 +78,27 @@ impl Session {
                     state,
                     files: installed.map_or(0, |installed| installed.files.len()),
                     direct: declaration.is_some(),
-                    dependencies: pin.iter().flat_map(|pin| &pin.dependencies).map(|link| link.name.clone()).collect(),
+                    dependencies: pin
+                        .iter()
+                        .flat_map(|pin| &pin.dependencies)
+                        .map(|link| link.name.clone())
+                        .collect(),
                 }
             };
             Ok(names.into_iter().map(listed).collect())
         })?;
-        Ok(List { packages, is_tree: false })
+        Ok(List {
+            packages,
+            is_tree: false,
+        })
     }
 
     fn kind_of_drift(&self, name: &Name, installed: &Installed) -> State {
         let mut walker = Walker::new(&self.workspace.roots);
         let is_edited = installed.files.iter().any(|(place, placed)| {
-            let Ok(Seen::File(found, _)) = walker.look(place, placed.known()) else { return false };
+            let Ok(Seen::File(found, _)) = walker.look(place, placed.known()) else {
+                return false;
+            };
             !placed.is_intact(Some(&found))
         });
         if is_edited || self.edited_parts(name).iter().any(|part| part.is_there) {

@@ -61,77 +61,127 @@ pub(super) struct Prepared {
 
 impl Session {
     /// `project` is the declaration to reach, which `add` and `remove` have edited.
-    pub(super) fn prepare(&mut self, project: &Project, wish: &Wish, asking: Asking) -> Result<Prepared> {
-        let updated: Vec<Name> =
-            if let Update::Only(names) = &wish.update { names.iter().cloned().collect() } else { Vec::new() };
+    pub(super) fn prepare(
+        &mut self,
+        project: &Project,
+        wish: &Wish,
+        asking: Asking,
+    ) -> Result<Prepared> {
+        let updated: Vec<Name> = if let Update::Only(names) = &wish.update {
+            names.iter().cloned().collect()
+        } else {
+            Vec::new()
+        };
         self.check_names(project, &[&wish.names[..], &updated].concat())?;
         let groups = self.groups(project, wish)?;
         let (ui, jobs) = (self.workspace.ui(), self.workspace.launch.jobs);
 
         let mut drift = Ok(Drift::default());
-        let (resolution, order, claims, baseline) = self.with_lens(Lens { asking, folders: None }, |reader| {
-            // The disk is looked at while pinning waits on the network.
-            let resolution = rayon::in_place_scope(|pool| {
-                if !wish.is_lock_only {
-                    pool.spawn(|_| drift = Drift::find(&self.workspace.roots, &self.record));
+        let (resolution, order, claims, baseline) = self.with_lens(
+            Lens {
+                asking,
+                folders: None,
+            },
+            |reader| {
+                // The disk is looked at while pinning waits on the network.
+                let resolution = rayon::in_place_scope(|pool| {
+                    if !wish.is_lock_only {
+                        pool.spawn(|_| drift = Drift::find(&self.workspace.roots, &self.record));
+                    }
+                    self.resolver(reader, project, wish).resolve()
+                })?;
+                let drifted = &drift.as_ref().map_err(Error::clone)?.packages;
+                let order = claims::order::of(&resolution)?;
+                let is_chosen = chooser(&resolution, wish);
+                let active = self.active(project, &resolution, &groups);
+                let (settled, open): (Vec<&Pinned>, Vec<&Pinned>) = active
+                    .iter()
+                    .filter_map(|name| resolution.get(name))
+                    .partition(|pinned| {
+                        !drifted.contains(&pinned.pin.name)
+                            && self.is_settled(reader, project, pinned)
+                    });
+                let open: Vec<&Pinned> = open
+                    .into_iter()
+                    .filter(|pinned| is_chosen(&pinned.pin.name))
+                    .collect();
+                let read = ui.each("Reading", jobs, &open, |pinned| {
+                    self.read(reader, project, pinned, wish)
+                })?;
+                let mut claims: BTreeMap<_, _> = open
+                    .iter()
+                    .zip(read)
+                    .map(|(pinned, claims)| (pinned.pin.name.clone(), Some(claims)))
+                    .collect();
+                claims.values_mut().flatten().for_each(|claims| {
+                    claims::order::bridge(&mut claims.about.after, &resolution, &active)
+                });
+                for name in wish
+                    .names
+                    .iter()
+                    .filter(|name| resolution.contains_key(*name) && !active.contains(*name))
+                {
+                    ui.warn(&format!(
+                        "`{name}` is left out by its `when`, or needs `--group`"
+                    ));
                 }
-                self.resolver(reader, project, wish).resolve()
-            })?;
-            let drifted = &drift.as_ref().map_err(Error::clone)?.packages;
-            let order = claims::order::of(&resolution)?;
-            let is_chosen = chooser(&resolution, wish);
-            let active = self.active(project, &resolution, &groups);
-            let (settled, open): (Vec<&Pinned>, Vec<&Pinned>) = active
-                .iter()
-                .filter_map(|name| resolution.get(name))
-                .partition(|pinned| !drifted.contains(&pinned.pin.name) && self.is_settled(reader, project, pinned));
-            let open: Vec<&Pinned> = open.into_iter().filter(|pinned| is_chosen(&pinned.pin.name)).collect();
-            let read = ui.each("Reading", jobs, &open, |pinned| self.read(reader, project, pinned, wish))?;
-            let mut claims: BTreeMap<_, _> =
-                open.iter().zip(read).map(|(pinned, claims)| (pinned.pin.name.clone(), Some(claims))).collect();
-            claims
-                .values_mut()
-                .flatten()
-                .for_each(|claims| claims::order::bridge(&mut claims.about.after, &resolution, &active));
-            for name in wish.names.iter().filter(|name| resolution.contains_key(*name) && !active.contains(*name)) {
-                ui.warn(&format!("`{name}` is left out by its `when`, or needs `--group`"));
-            }
-            self.check_collisions(&claims, &settled)?;
-            let baseline = baseline::find(self, reader, &resolution, &claims, &is_chosen);
-            let dropped = self
-                .record
-                .packages
-                .keys()
-                .chain(baseline.packages.keys())
-                .filter(|name| !active.contains(*name) && is_chosen(name));
-            claims.extend(dropped.map(|name| (name.clone(), None)));
-            Ok((resolution, order, claims, baseline))
-        })?;
+                self.check_collisions(&claims, &settled)?;
+                let baseline = baseline::find(self, reader, &resolution, &claims, &is_chosen);
+                let dropped = self
+                    .record
+                    .packages
+                    .keys()
+                    .chain(baseline.packages.keys())
+                    .filter(|name| !active.contains(*name) && is_chosen(name));
+                claims.extend(dropped.map(|name| (name.clone(), None)));
+                Ok((resolution, order, claims, baseline))
+            },
+        )?;
 
         let is_known = |name: &Name| {
-            claims.contains_key(name) || self.record.pinned.contains(name) || self.project.packages.contains_key(name)
+            claims.contains_key(name)
+                || self.record.pinned.contains(name)
+                || self.project.packages.contains_key(name)
         };
         for name in self.lockfile.pins.keys().filter(|name| {
-            !resolution.contains_key(*name) && !is_known(name) && !self.record.packages.contains_key(*name)
+            !resolution.contains_key(*name)
+                && !is_known(name)
+                && !self.record.packages.contains_key(*name)
         }) {
             ui.warn(&format!("`{name}` goes, but this checkout has no record of it; any files that it placed stay"));
         }
-        let pinned = resolution.keys().filter(|name| !baseline.untried.contains(name)).cloned().collect();
+        let pinned = resolution
+            .keys()
+            .filter(|name| !baseline.untried.contains(name))
+            .cloned()
+            .collect();
         if !claims.is_empty() || wish.is_lock_only {
             self.workspace.cache.remember(&self.workspace.roots.project);
         }
         let vouched = voucher(project, resolution.values().map(|pinned| &pinned.pin));
-        let has_refreshed =
-            drift?.refresh(&mut self.record) | (std::mem::replace(&mut self.record.vouched, vouched) != vouched);
+        let has_refreshed = drift?.refresh(&mut self.record)
+            | (std::mem::replace(&mut self.record.vouched, vouched) != vouched);
         let has_baseline = baseline.merge_into(&mut self.record);
-        let lockfile = self.lockfile.rewritten(&resolution.values().map(|pinned| &pinned.pin).collect::<Vec<_>>())?;
+        let lockfile = self.lockfile.rewritten(
+            &resolution
+                .values()
+                .map(|pinned| &pinned.pin)
+                .collect::<Vec<_>>(),
+        )?;
         Ok(Prepared {
-            disk: observe::observe(&self.workspace.roots, &self.workspace.store, &claims, &self.record)?,
+            disk: observe::observe(
+                &self.workspace.roots,
+                &self.workspace.store,
+                &claims,
+                &self.record,
+            )?,
             project: self.project_steps(project, &resolution, lockfile.as_ref())?,
             lockfile,
             forced: claims
                 .keys()
-                .filter(|name| wish.force && (wish.only_forced.is_empty() || wish.only_forced.contains(name)))
+                .filter(|name| {
+                    wish.force && (wish.only_forced.is_empty() || wish.only_forced.contains(name))
+                })
                 .cloned()
                 .collect(),
             runs_hooks: !wish.no_hooks,
@@ -144,8 +194,21 @@ impl Session {
         })
     }
 
-    pub(super) fn plan(&self, prepared: &Prepared, granted: &BTreeSet<Hash>, assumes_consent: bool) -> Result<Plan> {
-        let Prepared { claims, order, disk, project, forced, runs_hooks, .. } = prepared;
+    pub(super) fn plan(
+        &self,
+        prepared: &Prepared,
+        granted: &BTreeSet<Hash>,
+        assumes_consent: bool,
+    ) -> Result<Plan> {
+        let Prepared {
+            claims,
+            order,
+            disk,
+            project,
+            forced,
+            runs_hooks,
+            ..
+        } = prepared;
         let input = plan::Input {
             claims,
             order,
@@ -164,17 +227,30 @@ impl Session {
                 .unfinished
                 .forced
                 .iter()
-                .any(|(place, slot)| place.below(&conflict.place).is_some() && *slot == conflict.slot)
+                .any(|(place, slot)| {
+                    place.below(&conflict.place).is_some() && *slot == conflict.slot
+                })
         };
-        let resumed = plan
-            .packages
-            .iter()
-            .filter(|(_, package)| !package.conflicts.is_empty() && package.conflicts.iter().all(was_forced));
+        let resumed = plan.packages.iter().filter(|(_, package)| {
+            !package.conflicts.is_empty() && package.conflicts.iter().all(was_forced)
+        });
         let resumed: BTreeSet<Name> = resumed.map(|(name, _)| name.clone()).collect();
-        if resumed.is_empty() { Ok(plan) } else { plan::plan(plan::Input { forced: &(forced | &resumed), ..input }) }
+        if resumed.is_empty() {
+            Ok(plan)
+        } else {
+            plan::plan(plan::Input {
+                forced: &(forced | &resumed),
+                ..input
+            })
+        }
     }
 
-    pub(super) fn resolver<'a>(&'a self, reader: &'a Reader, project: &'a Project, wish: &'a Wish) -> Resolver<'a> {
+    pub(super) fn resolver<'a>(
+        &'a self,
+        reader: &'a Reader,
+        project: &'a Project,
+        wish: &'a Wish,
+    ) -> Resolver<'a> {
         let jobs = self.workspace.launch.jobs;
         Resolver {
             sources: &reader.sources,
@@ -184,22 +260,36 @@ impl Session {
             locked: wish.locked,
             merges: wish.merge,
             is_vouched: self.record.vouched
-                == voucher(project, wish.pins.as_ref().unwrap_or(&self.lockfile).pins.values()),
+                == voucher(
+                    project,
+                    wish.pins.as_ref().unwrap_or(&self.lockfile).pins.values(),
+                ),
             jobs,
         }
     }
 
     fn groups(&self, project: &Project, wish: &Wish) -> Result<BTreeSet<Name>> {
-        let known: BTreeSet<&Name> =
-            project.packages.values().flat_map(|declaration| &declaration.keys.groups).collect();
+        let known: BTreeSet<&Name> = project
+            .packages
+            .values()
+            .flat_map(|declaration| &declaration.keys.groups)
+            .collect();
         if let Some(unknown) = wish
             .groups
             .iter()
-            .chain(wish.no_groups.iter().filter(|group| !self.record.groups.contains(*group)))
+            .chain(
+                wish.no_groups
+                    .iter()
+                    .filter(|group| !self.record.groups.contains(*group)),
+            )
             .find(|group| !known.contains(group))
         {
-            return Err(Error::new(format!("no package is in a group `{unknown}`"))
-                .hint(format!("the groups are: {}; `add --groups` puts a package in one", listed(known))));
+            return Err(
+                Error::new(format!("no package is in a group `{unknown}`")).hint(format!(
+                    "the groups are: {}; `add --groups` puts a package in one",
+                    listed(known)
+                )),
+            );
         }
         Ok(self
             .record
@@ -212,72 +302,122 @@ impl Session {
     }
 
     pub(super) fn is_current(&self, reader: &Reader, project: &Project, pinned: &Pinned) -> bool {
-        self.record.packages.get(&pinned.pin.name).and_then(|installed| installed.about.as_ref()).is_some_and(|about| {
-            about.fingerprint == Some(claims::fingerprint(&reader.machine, project, pinned))
-                && about.probes.iter().all(|probe| reader.machine.holds(probe))
-        })
+        self.record
+            .packages
+            .get(&pinned.pin.name)
+            .and_then(|installed| installed.about.as_ref())
+            .is_some_and(|about| {
+                about.fingerprint == Some(claims::fingerprint(&reader.machine, project, pinned))
+                    && about.probes.iter().all(|probe| reader.machine.holds(probe))
+            })
     }
 
     fn is_settled(&self, reader: &Reader, project: &Project, pinned: &Pinned) -> bool {
-        self.record.packages.get(&pinned.pin.name).is_some_and(|installed| installed.pending_hooks().next().is_none())
+        self.record
+            .packages
+            .get(&pinned.pin.name)
+            .is_some_and(|installed| installed.pending_hooks().next().is_none())
             && self.is_current(reader, project, pinned)
     }
 
-    fn read(&self, reader: &Reader, project: &Project, pinned: &Pinned, wish: &Wish) -> Result<Claims> {
+    fn read(
+        &self,
+        reader: &Reader,
+        project: &Project,
+        pinned: &Pinned,
+        wish: &Wish,
+    ) -> Result<Claims> {
         let loaded = reader.sources.load(pinned)?;
         let mut claims = claims::of(&reader.machine, project, pinned, &loaded)?;
-        if (wish.merge || self.workspace.unfinished.merged.contains(&pinned.pin.name)) && !claims.unmerged.is_empty() {
+        if (wish.merge || self.workspace.unfinished.merged.contains(&pinned.pin.name))
+            && !claims.unmerged.is_empty()
+        {
             // The hooks wait for files without markers.
             claims.hooks.clear();
             let name = &pinned.pin.name;
-            let marked =
-                |place| Note::Warning(format!("{place} is in conflict; resolve it, then run `epm patch {name}`"));
-            claims.notes.extend(std::mem::take(&mut claims.unmerged).into_iter().map(marked));
+            let marked = |place| {
+                Note::Warning(format!(
+                    "{place} is in conflict; resolve it, then run `epm patch {name}`"
+                ))
+            };
+            claims
+                .notes
+                .extend(std::mem::take(&mut claims.unmerged).into_iter().map(marked));
         }
         // Allowed once, the same release needs no flag again.
-        let placed = self.record.packages.get(&pinned.pin.name).and_then(|installed| installed.about.as_ref());
-        if !wish.allows_any_platform && placed.is_none_or(|about| about.release != claims.about.release) {
+        let placed = self
+            .record
+            .packages
+            .get(&pinned.pin.name)
+            .and_then(|installed| installed.about.as_ref());
+        if !wish.allows_any_platform
+            && placed.is_none_or(|about| about.release != claims.about.release)
+        {
             system::check_platform(&pinned.declaration, &loaded.package)?;
         }
         Ok(claims)
     }
 
-    fn check_collisions(&self, claims: &BTreeMap<Name, Option<Claims>>, settled: &[&Pinned]) -> Result<()> {
+    fn check_collisions(
+        &self,
+        claims: &BTreeMap<Name, Option<Claims>>,
+        settled: &[&Pinned],
+    ) -> Result<()> {
         if claims.is_empty() {
             return Ok(());
         }
-        let held = settled.iter().map(|Pinned { declaration, pin, .. }| Stake {
-            name: &pin.name,
-            site: &declaration.site,
-            files: self
-                .record
-                .packages
-                .get(&pin.name)
-                .into_iter()
-                .flat_map(|installed| installed.files.keys())
-                .collect(),
-            parts: self
-                .record
-                .parts_of(&pin.name)
-                .filter(|(.., part)| !part.is_holder)
-                .map(|(place, shared, slot, part)| (place, shared.syntax, slot, &part.value))
-                .collect(),
-        });
-        let wanted = claims.iter().filter_map(|(name, claims)| Some(Stake::of(name, claims.as_ref()?)));
+        let held = settled.iter().map(
+            |Pinned {
+                 declaration, pin, ..
+             }| Stake {
+                name: &pin.name,
+                site: &declaration.site,
+                files: self
+                    .record
+                    .packages
+                    .get(&pin.name)
+                    .into_iter()
+                    .flat_map(|installed| installed.files.keys())
+                    .collect(),
+                parts: self
+                    .record
+                    .parts_of(&pin.name)
+                    .filter(|(.., part)| !part.is_holder)
+                    .map(|(place, shared, slot, part)| (place, shared.syntax, slot, &part.value))
+                    .collect(),
+            },
+        );
+        let wanted = claims
+            .iter()
+            .filter_map(|(name, claims)| Some(Stake::of(name, claims.as_ref()?)));
         collisions::check(held, wanted.collect())
     }
 
     /// The declaration first: whatever follows, the next run can finish from it.
-    fn project_steps(&self, project: &Project, resolution: &Resolution, lock: Option<&TextFile>) -> Result<Vec<Step>> {
+    fn project_steps(
+        &self,
+        project: &Project,
+        resolution: &Resolution,
+        lock: Option<&TextFile>,
+    ) -> Result<Vec<Step>> {
         let mut steps = Vec::new();
         if !self.is_declared || project.file.text != self.project.file.text {
-            steps.push(self.workspace.rewrite(
-                project::FILE,
-                Some(&self.project.file).filter(|_| self.is_declared).map(TextFile::bytes),
-                Some(project.file.bytes()),
-            )?);
+            steps.push(
+                self.workspace.rewrite(
+                    project::FILE,
+                    Some(&self.project.file)
+                        .filter(|_| self.is_declared)
+                        .map(TextFile::bytes),
+                    Some(project.file.bytes()),
+                )?,
+            );
         }
-        for Pinned { declaration, loaded, .. } in resolution.values() {
+        for Pinned {
+            declaration,
+            loaded,
+            ..
+        } in resolution.values()
+        {
             if let Some(patched) = loaded.as_ref().and_then(|loaded| loaded.patched.as_ref()) {
                 steps.extend(self.workspace.rewrite_patch(
                     &declaration.name,
@@ -302,7 +442,11 @@ fn voucher<'a>(project: &Project, pins: impl Iterator<Item = &'a Pin> + Clone) -
     if pins.clone().all(|pin| pin.dependencies.is_empty()) {
         Hash::default()
     } else {
-        Hash::of_value(&pins.map(|pin| (pin, project.packages.contains_key(&pin.name))).collect::<Vec<_>>())
+        Hash::of_value(
+            &pins
+                .map(|pin| (pin, project.packages.contains_key(&pin.name)))
+                .collect::<Vec<_>>(),
+        )
     }
 }
 
@@ -312,7 +456,10 @@ fn chooser(resolution: &Resolution, wish: &Wish) -> impl Fn(&Name) -> bool + Syn
     while let Some(name) = next.pop() {
         if chosen.insert(name.clone()) {
             next.extend(
-                resolution.get(&name).into_iter().flat_map(|pinned| pinned.declaration.keys.after.iter().cloned()),
+                resolution
+                    .get(&name)
+                    .into_iter()
+                    .flat_map(|pinned| pinned.declaration.keys.after.iter().cloned()),
             );
         }
     }

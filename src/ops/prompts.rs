@@ -28,20 +28,48 @@ pub(super) struct Prompter<'a> {
 
 impl Answerer for Prompter<'_> {
     fn kept(&self, package: &Name, key: &str) -> Option<String> {
-        self.session.record.packages.get(package)?.about.as_ref()?.answers.get(key).cloned()
+        self.session
+            .record
+            .packages
+            .get(package)?
+            .about
+            .as_ref()?
+            .answers
+            .get(key)
+            .cloned()
     }
 
-    fn ask(&self, package: &Name, prompt: &Prompt, choices: &[(String, String)], default: Option<&str>) -> Output {
+    fn ask(
+        &self,
+        package: &Name,
+        prompt: &Prompt,
+        choices: &[(String, String)],
+        default: Option<&str>,
+    ) -> Output {
         let ui = self.session.workspace.ui();
         if !self.asking.is_live {
             let will_ask = default.is_none() && (self.asking.is_review || ui.is_interactive());
-            return if will_ask { Output::NotYet } else { Output::Never };
+            return if will_ask {
+                Output::NotYet
+            } else {
+                Output::Never
+            };
         }
-        let menu: String = (1..).zip(choices).map(|(number, (_, label))| format!("\n  {number}. {label}")).collect();
-        let offered = default.map(|default| format!(" [{default}]")).unwrap_or_default();
-        let question = format!("{package}: {}{menu}\n{}{offered}:", prompt.label, prompt.key);
+        let menu: String = (1..)
+            .zip(choices)
+            .map(|(number, (_, label))| format!("\n  {number}. {label}"))
+            .collect();
+        let offered = default
+            .map(|default| format!(" [{default}]"))
+            .unwrap_or_default();
+        let question = format!(
+            "{package}: {}{menu}\n{}{offered}:",
+            prompt.label, prompt.key
+        );
         loop {
-            let Some(answer) = ui.ask(&question) else { return Output::Never };
+            let Some(answer) = ui.ask(&question) else {
+                return Output::Never;
+            };
             let chosen = choices
                 .iter()
                 .find(|(value, _)| *value == answer)
@@ -56,12 +84,16 @@ impl Answerer for Prompter<'_> {
     }
 
     fn run(&self, package: &Name, command: &str, ask: &Ask) -> Result<Output> {
-        let Session { workspace, record, .. } = self.session;
+        let Session {
+            workspace, record, ..
+        } = self.session;
         if self.asking.no_hooks {
             return Ok(Output::Never);
         } else if !self.asking.is_live
             || !(consent::granted(&workspace.store, record.id).contains(&ask.key)
-                || self.session.obtain_consent(&[(package, ask)], self.asking.yes)?)
+                || self
+                    .session
+                    .obtain_consent(&[(package, ask)], self.asking.yes)?)
         {
             return Ok(Output::NotYet);
         }

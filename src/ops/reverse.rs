@@ -12,32 +12,72 @@ use crate::state::journal::Entry;
 use crate::state::{Action, Edit, FileChange, PartChange, Placed, Record, Seen, Step, Walker, Why};
 
 pub(super) fn steps(workspace: &Workspace, record: &Record, entry: &Entry) -> Result<Vec<Step>> {
-    let mut reverser = Reverser { workspace, record, ahead: HashMap::new(), edited: Vec::new() };
+    let mut reverser = Reverser {
+        workspace,
+        record,
+        ahead: HashMap::new(),
+        edited: Vec::new(),
+    };
     let mut steps = Vec::new();
     for step in entry.steps.iter().rev() {
         steps.extend(reverser.step(step)?);
     }
     if !reverser.edited.is_empty() {
-        let error = Error::new(format!("it would overwrite what was edited since: {}", listed(&reverser.edited)));
-        return Err(error.hint("take those edits back, or move the files aside; nothing has been changed"));
+        let error = Error::new(format!(
+            "it would overwrite what was edited since: {}",
+            listed(&reverser.edited)
+        ));
+        return Err(
+            error.hint("take those edits back, or move the files aside; nothing has been changed")
+        );
     }
     // Last, since any other step of a package unsettles it.
-    steps.extend(entry.steps.iter().filter_map(|step| reverse_note(step, entry, record)));
+    steps.extend(
+        entry
+            .steps
+            .iter()
+            .filter_map(|step| reverse_note(step, entry, record)),
+    );
     Ok(steps)
 }
 
 /// Hooks that ran stay recorded as they ran, since their effects stay too.
 fn reverse_note(step: &Step, entry: &Entry, record: &Record) -> Option<Step> {
-    let (Action::Note { prior, about, succeeded, .. }, Some(name)) = (&step.action, &step.package) else { return None };
+    let (
+        Action::Note {
+            prior,
+            about,
+            succeeded,
+            ..
+        },
+        Some(name),
+    ) = (&step.action, &step.package)
+    else {
+        return None;
+    };
     let has_run = |id: &String| {
-        let mut own = entry.steps.iter().filter(|other| other.package == step.package);
+        let mut own = entry
+            .steps
+            .iter()
+            .filter(|other| other.package == step.package);
         own.any(|other| matches!(&other.action, Action::Hook(run) if run.satisfies.as_ref().is_none_or(|(ran, _)| ran == id)))
     };
     let mut restored = prior.clone();
-    if record.packages.get(name).and_then(|installed| installed.about.as_ref()) != about.as_deref() {
-        restored.iter_mut().for_each(|about| about.fingerprint = None);
+    if record
+        .packages
+        .get(name)
+        .and_then(|installed| installed.about.as_ref())
+        != about.as_deref()
+    {
+        restored
+            .iter_mut()
+            .for_each(|about| about.fingerprint = None);
     }
-    let satisfied = succeeded.iter().filter(|(id, _)| !has_run(id)).cloned().collect();
+    let satisfied = succeeded
+        .iter()
+        .filter(|(id, _)| !has_run(id))
+        .cloned()
+        .collect();
     Some(Step {
         package: step.package.clone(),
         action: Action::Note {
@@ -77,9 +117,10 @@ impl Reverser<'_> {
             .map(|change| self.file(&mut walker, step, change))
             .collect::<Result<Vec<_>>>()?;
         Ok(match &step.action {
-            Action::Edit(edit) => {
-                Some(Step { package: None, action: Action::Edit(Box::new(self.edit(&mut walker, edit)?)) })
-            }
+            Action::Edit(edit) => Some(Step {
+                package: None,
+                action: Action::Edit(Box::new(self.edit(&mut walker, edit)?)),
+            }),
             _ => step.with_changes(changes),
         })
     }
@@ -95,10 +136,9 @@ impl Reverser<'_> {
             Seen::Absent => Ok(None),
             Seen::Blocked(by) if is_gone(&by) => Ok(None),
             Seen::Folder
-                if walker
-                    .descend(place)?
-                    .iter()
-                    .all(|below| is_gone(below) || matches!(walker.stat(below), Ok(Err(Seen::Folder)))) =>
+                if walker.descend(place)?.iter().all(|below| {
+                    is_gone(below) || matches!(walker.stat(below), Ok(Err(Seen::Folder)))
+                }) =>
             {
                 Ok(None)
             }
@@ -108,19 +148,44 @@ impl Reverser<'_> {
 
     /// An edit that `--force` once displaced, and an undo brought back, is kept for good, so going further back loses nothing.
     fn is_saved(&self, found: &FileState) -> bool {
-        self.workspace.store.kept(None, found.entry.content.hash).is_some()
+        self.workspace
+            .store
+            .kept(None, found.entry.content.hash)
+            .is_some()
     }
 
-    fn file(&mut self, walker: &mut Walker, step: &Step, change: &FileChange) -> Result<FileChange> {
+    fn file(
+        &mut self,
+        walker: &mut Walker,
+        step: &Step,
+        change: &FileChange,
+    ) -> Result<FileChange> {
         let place = change.place.clone();
-        let placed = step.package.as_ref().and_then(|name| self.record.packages.get(name)?.files.get(&place));
-        let record = change.prior.as_ref().map(|prior| Box::new(Placed { stamp: None, ..Placed::clone(prior) }));
-        let mut reversed =
-            FileChange { place, why: Why::Noted, found: None, stamp: None, wanted: None, prior: None, record };
+        let placed = step
+            .package
+            .as_ref()
+            .and_then(|name| self.record.packages.get(name)?.files.get(&place));
+        let record = change.prior.as_ref().map(|prior| {
+            Box::new(Placed {
+                stamp: None,
+                ..Placed::clone(prior)
+            })
+        });
+        let mut reversed = FileChange {
+            place,
+            why: Why::Noted,
+            found: None,
+            stamp: None,
+            wanted: None,
+            prior: None,
+            record,
+        };
         if !change.writes() {
             return Ok(reversed);
         }
-        let is = |state: Option<&FileState>, found: &FileState| state.is_some_and(|state| state.accepts(found));
+        let is = |state: Option<&FileState>, found: &FileState| {
+            state.is_some_and(|state| state.accepts(found))
+        };
         match self.look(walker, &change.place)? {
             Ok(Some(found)) if is(change.found.as_ref(), &found) => return Ok(reversed),
             Ok(None) | Err(()) if change.found.is_none() => return Ok(reversed),
@@ -128,27 +193,43 @@ impl Reverser<'_> {
             Ok(Some(found)) if is(change.wanted.as_ref(), &found) => reversed.found = Some(found),
             // A hook's doing is the package's own.
             Ok(Some(found))
-                if placed.is_some_and(|placed| !placed.claimed.accepts(&found) && placed.is_intact(Some(&found))) =>
+                if placed.is_some_and(|placed| {
+                    !placed.claimed.accepts(&found) && placed.is_intact(Some(&found))
+                }) =>
             {
                 reversed.found = Some(found)
             }
             Ok(Some(found)) if self.is_saved(&found) => {
-                (reversed.found, reversed.wanted, reversed.why) = (Some(found), change.found.clone(), Why::Forced);
-                self.ahead.insert(change.place.clone(), reversed.wanted.clone());
+                (reversed.found, reversed.wanted, reversed.why) =
+                    (Some(found), change.found.clone(), Why::Forced);
+                self.ahead
+                    .insert(change.place.clone(), reversed.wanted.clone());
                 return Ok(reversed);
             }
             _ => self.edited.push(change.place.clone()),
         }
         reversed.wanted = change.found.clone();
-        reversed.why = why(reversed.found.is_some(), reversed.wanted.is_some(), change.why);
-        self.ahead.insert(change.place.clone(), reversed.wanted.clone());
+        reversed.why = why(
+            reversed.found.is_some(),
+            reversed.wanted.is_some(),
+            change.why,
+        );
+        self.ahead
+            .insert(change.place.clone(), reversed.wanted.clone());
         Ok(reversed)
     }
 
     fn edit(&mut self, walker: &mut Walker, edit: &Edit) -> Result<Edit> {
         let swap = |change: &PartChange| {
-            let PartChange { slot, packages, why: was, found: wanted, wanted: found, prior: record, record: prior } =
-                change.clone();
+            let PartChange {
+                slot,
+                packages,
+                why: was,
+                found: wanted,
+                wanted: found,
+                prior: record,
+                record: prior,
+            } = change.clone();
             PartChange {
                 slot,
                 packages,
@@ -159,7 +240,14 @@ impl Reverser<'_> {
                 record,
             }
         };
-        let Edit { place, syntax, whole, frame, order, .. } = edit.clone();
+        let Edit {
+            place,
+            syntax,
+            whole,
+            frame,
+            order,
+            ..
+        } = edit.clone();
         let changes = edit.changes.iter().rev().map(swap).collect();
         let mut reversed = Edit {
             place,
@@ -174,13 +262,20 @@ impl Reverser<'_> {
         }
         let hash = |state: &Option<FileState>| state.as_ref().map(|state| state.entry.content.hash);
         let fits = match self.look(walker, &edit.place)? {
-            Ok(found) if hash(&found) == hash(&reversed.whole.0) || hash(&found) == hash(&reversed.whole.1) => {
-                self.ahead.insert(edit.place.clone(), reversed.whole.1.clone());
+            Ok(found)
+                if hash(&found) == hash(&reversed.whole.0)
+                    || hash(&found) == hash(&reversed.whole.1) =>
+            {
+                self.ahead
+                    .insert(edit.place.clone(), reversed.whole.1.clone());
                 true
             }
             Ok(found) => {
-                let file = TextFile::read(&self.workspace.roots.path(&edit.place), &edit.place.to_string())?
-                    .unwrap_or_default();
+                let file = TextFile::read(
+                    &self.workspace.roots.path(&edit.place),
+                    &edit.place.to_string(),
+                )?
+                .unwrap_or_default();
                 let mut document = observe::parse(&file, edit.syntax)?;
                 if found.is_some_and(|found| self.is_saved(&found)) {
                     for change in reversed.changes.iter_mut().filter(|change| change.writes()) {

@@ -25,12 +25,22 @@ pub fn review(launch: &Launch, base: &str, wish: &Wish, manner: Manner) -> Resul
     let open = || Workspace::open(launch, Access::Read).map(|(workspace, _)| workspace);
     let revision = Revision::find(&open()?.roots.project, base)?;
     let new = now(open()?, &revision)?;
-    let old = then(open()?, &revision).context(|| format!("cannot read the project at `{base}`"))?;
+    let old =
+        then(open()?, &revision).context(|| format!("cannot read the project at `{base}`"))?;
     new.check_names(&old.project, &wish.names)?;
-    let asking = Asking { is_review: true, ..Asking::default() };
+    let asking = Asking {
+        is_review: true,
+        ..Asking::default()
+    };
     let (before, after) = (
-        Lens { asking, folders: Some(&|folder| revision.folder_then(folder)) },
-        Lens { asking, folders: Some(&|folder| revision.folder_now(folder)) },
+        Lens {
+            asking,
+            folders: Some(&|folder| revision.folder_then(folder)),
+        },
+        Lens {
+            asking,
+            folders: Some(&|folder| revision.folder_now(folder)),
+        },
     );
     let (plan, mut risks) = old.with_lens(before, |old_reader| {
         new.with_lens(after, |new_reader| {
@@ -53,8 +63,15 @@ pub fn review(launch: &Launch, base: &str, wish: &Wish, manner: Manner) -> Resul
         })
     })?;
     if old.project.settings.registry != new.project.settings.registry {
-        let [from, to] =
-            [&old, &new].map(|side| redact(side.project.settings.registry.as_deref().unwrap_or("the default")));
+        let [from, to] = [&old, &new].map(|side| {
+            redact(
+                side.project
+                    .settings
+                    .registry
+                    .as_deref()
+                    .unwrap_or("the default"),
+            )
+        });
         risks.push(Risk {
             package: None,
             kind: Danger::Source,
@@ -62,7 +79,15 @@ pub fn review(launch: &Launch, base: &str, wish: &Wish, manner: Manner) -> Resul
         });
     }
 
-    let mut changes = new.workspace.describe(&plan, &Record::default(), None, Manner { diffs: true, ..manner });
+    let mut changes = new.workspace.describe(
+        &plan,
+        &Record::default(),
+        None,
+        Manner {
+            diffs: true,
+            ..manner
+        },
+    );
     for package in &mut changes.packages {
         let Some((from, to)) = package
             .from
@@ -72,11 +97,16 @@ pub fn review(launch: &Launch, base: &str, wish: &Wish, manner: Manner) -> Resul
         else {
             continue;
         };
-        let (Ok(Source::Git(url)), Some((old, next))) = (to.source.parse(), from.commit.zip(to.commit)) else {
+        let (Ok(Source::Git(url)), Some((old, next))) =
+            (to.source.parse(), from.commit.zip(to.commit))
+        else {
             continue;
         };
-        let url = if let Some(Source::Git(declared)) =
-            new.project.packages.get(&package.name).map(|declared| &declared.source)
+        let url = if let Some(Source::Git(declared)) = new
+            .project
+            .packages
+            .get(&package.name)
+            .map(|declared| &declared.source)
         {
             declared
         } else {
@@ -84,7 +114,9 @@ pub fn review(launch: &Launch, base: &str, wish: &Wish, manner: Manner) -> Resul
         };
         let between = new.workspace.cache.between(url, old, next);
         if between.is_backwards
-            && !risks.iter().any(|risk| risk.kind == Danger::Downgrade && risk.package.as_ref() == Some(&package.name))
+            && !risks.iter().any(|risk| {
+                risk.kind == Danger::Downgrade && risk.package.as_ref() == Some(&package.name)
+            })
         {
             risks.push(Risk {
                 package: Some(package.name.clone()),
@@ -95,19 +127,34 @@ pub fn review(launch: &Launch, base: &str, wish: &Wish, manner: Manner) -> Resul
         package.commits = between
             .commits
             .into_iter()
-            .map(|(id, subject)| Commit { id, subject, is_dropped: between.is_backwards })
+            .map(|(id, subject)| Commit {
+                id,
+                subject,
+                is_dropped: between.is_backwards,
+            })
             .collect();
     }
     risks.sort_by_key(|risk| risk.kind);
-    changes.changed |= !risks.is_empty() || changes.packages.iter().any(|package| package.from != package.to);
+    changes.changed |= !risks.is_empty()
+        || changes
+            .packages
+            .iter()
+            .any(|package| package.from != package.to);
     (changes.base, changes.risks) = (Some(revision.commit), risks);
-    Ok(Finished { differs: changes.changed, changes, errors: Vec::new() })
+    Ok(Finished {
+        differs: changes.changed,
+        changes,
+        errors: Vec::new(),
+    })
 }
 
 /// The working tree's project, without this machine's own values.
 fn now(workspace: Workspace, revision: &Revision) -> Result<Session> {
     let patches = files::children(&workspace.roots.project.join(project::PATCHES));
-    for name in [project::FILE, lockfile::FILE].into_iter().chain(patches.iter().map(|path| path.as_str())) {
+    for name in [project::FILE, lockfile::FILE]
+        .into_iter()
+        .chain(patches.iter().map(|path| path.as_str()))
+    {
         let real = workspace.roots.path(&workspace.place_of(name)?);
         if real != workspace.roots.project.join(name) && !revision.shows(&real)? {
             return Err(Error::new(format!(
@@ -116,7 +163,11 @@ fn now(workspace: Workspace, revision: &Revision) -> Result<Session> {
             .hint("a review reads only the repo's own files"));
         }
     }
-    let mut project = Project::parse(workspace.read(project::FILE)?.unwrap_or_default(), None, workspace.patches()?)?;
+    let mut project = Project::parse(
+        workspace.read(project::FILE)?.unwrap_or_default(),
+        None,
+        workspace.patches()?,
+    )?;
     project.is_global = workspace.is_global();
     Ok(Session {
         lockfile: Lockfile::parse(workspace.read(lockfile::FILE)?)?,
@@ -129,7 +180,13 @@ fn now(workspace: Workspace, revision: &Revision) -> Result<Session> {
 
 fn then(workspace: Workspace, revision: &Revision) -> Result<Session> {
     let (project, lockfile) = workspace.at(revision, None)?;
-    Ok(Session { workspace, record: Record::default(), project, lockfile, is_declared: true })
+    Ok(Session {
+        workspace,
+        record: Record::default(),
+        project,
+        lockfile,
+        is_declared: true,
+    })
 }
 
 struct Side<'a> {
@@ -140,11 +197,16 @@ struct Side<'a> {
 
 impl Side<'_> {
     fn fingerprint(&self, name: &Name) -> Option<Hash> {
-        self.resolution.get(name).map(|pinned| claims::fingerprint(&self.reader.machine, &self.session.project, pinned))
+        self.resolution
+            .get(name)
+            .map(|pinned| claims::fingerprint(&self.reader.machine, &self.session.project, pinned))
     }
 
     fn is_foreign(&self, name: &Name, revision: &Revision) -> bool {
-        let folder = self.resolution.get(name).and_then(|pinned| pinned.loaded.as_ref()?.folder.as_ref());
+        let folder = self
+            .resolution
+            .get(name)
+            .and_then(|pinned| pinned.loaded.as_ref()?.folder.as_ref());
         folder.is_some_and(|folder| revision.inside(&folder.path).is_none())
     }
 
@@ -152,31 +214,51 @@ impl Side<'_> {
     fn claims(&self, name: &Name, revision: &Revision) -> Option<(Claims, Option<Error>)> {
         let pinned: &Pinned = self.resolution.get(name)?;
         let read = match self.is_foreign(name, revision) {
-            true => Err(Error::new(format!("its source, {}, is not among the repo's files", pinned.pin.source))),
+            true => Err(Error::new(format!(
+                "its source, {}, is not among the repo's files",
+                pinned.pin.source
+            ))),
             false => self.reader.claims(&self.session.project, pinned),
         };
         let release = claims::Release::of(&pinned.pin);
         Some(match read {
             Ok(claims) => (claims, None),
-            Err(error) => {
-                (Claims { about: claims::About { release, ..Default::default() }, ..Claims::default() }, Some(error))
-            }
+            Err(error) => (
+                Claims {
+                    about: claims::About {
+                        release,
+                        ..Default::default()
+                    },
+                    ..Claims::default()
+                },
+                Some(error),
+            ),
         })
     }
 }
 
-fn compare(old: &Side, new: &Side, revision: &Revision, only: &[Name]) -> Result<(Plan, Vec<Risk>)> {
+fn compare(
+    old: &Side,
+    new: &Side,
+    revision: &Revision,
+    only: &[Name],
+) -> Result<(Plan, Vec<Risk>)> {
     let names: BTreeSet<&Name> = old
         .resolution
         .keys()
         .chain(new.resolution.keys())
         .filter(|name| only.is_empty() || only.contains(name))
         .collect();
-    let changed: Vec<&Name> = names.into_iter().filter(|name| old.fingerprint(name) != new.fingerprint(name)).collect();
+    let changed: Vec<&Name> = names
+        .into_iter()
+        .filter(|name| old.fingerprint(name) != new.fingerprint(name))
+        .collect();
     let workspace = &new.session.workspace;
-    let read = workspace.ui().each("Reading", workspace.launch.jobs, &changed, |name| {
-        Ok([old, new].map(|side| side.claims(name, revision).unzip()))
-    })?;
+    let read = workspace
+        .ui()
+        .each("Reading", workspace.launch.jobs, &changed, |name| {
+            Ok([old, new].map(|side| side.claims(name, revision).unzip()))
+        })?;
     let (mut plan, mut risks) = (Plan::default(), Vec::new());
     for (name, [(before, lost), (after, fault)]) in changed.into_iter().zip(read) {
         match fault.flatten() {
@@ -189,9 +271,18 @@ fn compare(old: &Side, new: &Side, revision: &Revision, only: &[Name]) -> Result
             None => {}
         }
         lost.flatten().into_iter().for_each(|error| {
-            workspace.ui().warn(&format!("all of `{name}` is shown as new, since the old one cannot be read: {error}"))
+            workspace.ui().warn(&format!(
+                "all of `{name}` is shown as new, since the old one cannot be read: {error}"
+            ))
         });
-        risks.extend(Sides { name, old: before.as_ref(), new: after.as_ref() }.add_to(&mut plan));
+        risks.extend(
+            Sides {
+                name,
+                old: before.as_ref(),
+                new: after.as_ref(),
+            }
+            .add_to(&mut plan),
+        );
     }
     Ok((plan, risks))
 }

@@ -32,7 +32,12 @@ pub struct SavedPlan {
 }
 
 impl SavedPlan {
-    pub(super) fn new(session: &Session, wish: &Wish, lockfile: String, plan: &Plan) -> Result<Self> {
+    pub(super) fn new(
+        session: &Session,
+        wish: &Wish,
+        lockfile: String,
+        plan: &Plan,
+    ) -> Result<Self> {
         Ok(Self {
             epm_plan: VERSION,
             options: wish.clone(),
@@ -43,8 +48,11 @@ impl SavedPlan {
     }
 
     pub fn write(&self, path: &Utf8Path) -> Result<()> {
-        fs_err::write(path, serde_json::to_string_pretty(self).map_err(Error::new)? + "\n")
-            .context(|| "cannot save the plan")
+        fs_err::write(
+            path,
+            serde_json::to_string_pretty(self).map_err(Error::new)? + "\n",
+        )
+        .context(|| "cannot save the plan")
     }
 
     pub fn read(path: &Utf8Path) -> Result<Self> {
@@ -53,9 +61,14 @@ impl SavedPlan {
                 .because(why)
                 .hint("make one with `epm plan --out FILE`")
         };
-        let saved: Self = serde_json::from_slice(&fs_err::read(path).map_err(|error| refuse(&error))?)
-            .map_err(|error| refuse(&error))?;
-        if saved.epm_plan == VERSION { Ok(saved) } else { Err(refuse(&format!("it has format {}", saved.epm_plan))) }
+        let saved: Self =
+            serde_json::from_slice(&fs_err::read(path).map_err(|error| refuse(&error))?)
+                .map_err(|error| refuse(&error))?;
+        if saved.epm_plan == VERSION {
+            Ok(saved)
+        } else {
+            Err(refuse(&format!("it has format {}", saved.epm_plan)))
+        }
     }
 
     /// The pins to plan with, if the project's files are as they were.
@@ -84,10 +97,19 @@ fn same(then: &Hashes, now: &Hashes) -> Result<()> {
 }
 
 fn inputs(session: &Session) -> Result<Hashes> {
-    let mut inputs: Hashes =
-        session.workspace.patches()?.iter().map(|(name, patch)| (project::patch_file(name), patch.hash)).collect();
+    let mut inputs: Hashes = session
+        .workspace
+        .patches()?
+        .iter()
+        .map(|(name, patch)| (project::patch_file(name), patch.hash))
+        .collect();
     for name in [project::FILE, project::LOCAL_FILE, lockfile::FILE] {
-        inputs.extend(session.workspace.read(name)?.map(|file| (name.to_owned(), Hash::of(file.lf()))));
+        inputs.extend(
+            session
+                .workspace
+                .read(name)?
+                .map(|file| (name.to_owned(), Hash::of(file.lf()))),
+        );
     }
     Ok(inputs)
 }
@@ -99,31 +121,49 @@ fn actions(plan: &Plan) -> Hashes {
         let hash = actions.entry(name).or_default();
         *hash = Hash::of_value(&(*hash, what));
     };
-    let file = |state: &Option<FileState>| state.as_ref().map(|state| (state.entry.kind, state.entry.content.hash));
+    let file = |state: &Option<FileState>| {
+        state
+            .as_ref()
+            .map(|state| (state.entry.kind, state.entry.content.hash))
+    };
     for step in plan.steps() {
         for change in step.file_changes().iter().filter(|change| change.writes()) {
-            add(change.place.to_string(), serde_json::json!([file(&change.found), file(&change.wanted)]));
+            add(
+                change.place.to_string(),
+                serde_json::json!([file(&change.found), file(&change.wanted)]),
+            );
         }
         match (&step.action, &step.package) {
             (Action::Hook(run), Some(name)) => add(
                 format!("the {} hook of {name}", run.hook.name),
                 serde_json::json!([run.hook.run, run.hook.content, run.hook.folder]),
             ),
-            (Action::Edit(edit), _) => edit.changes.iter().filter(|change| change.writes()).for_each(|change| {
-                add(
-                    edit.place.to_string(),
-                    serde_json::json!([
-                        change.slot,
-                        change.found.as_ref().map(Value::text),
-                        change.wanted.as_ref().map(Value::text)
-                    ]),
-                );
-            }),
+            (Action::Edit(edit), _) => edit
+                .changes
+                .iter()
+                .filter(|change| change.writes())
+                .for_each(|change| {
+                    add(
+                        edit.place.to_string(),
+                        serde_json::json!([
+                            change.slot,
+                            change.found.as_ref().map(Value::text),
+                            change.wanted.as_ref().map(Value::text)
+                        ]),
+                    );
+                }),
             _ => {}
         }
     }
-    for obstacle in plan.packages.values().flat_map(|package| package.conflicts.iter().chain(&package.kept)) {
-        add(obstacle.place.to_string(), format!("{:?}", obstacle.cause).into());
+    for obstacle in plan
+        .packages
+        .values()
+        .flat_map(|package| package.conflicts.iter().chain(&package.kept))
+    {
+        add(
+            obstacle.place.to_string(),
+            format!("{:?}", obstacle.cause).into(),
+        );
     }
     actions
 }

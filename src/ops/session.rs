@@ -29,12 +29,25 @@ impl Session {
         let file = workspace.read(project::FILE)?;
         let is_declared = file.is_some();
         let file = file
-            .or_else(|| (access == Access::Create).then(|| TextFile::new(project::FILE, project::edit::STARTER)))
+            .or_else(|| {
+                (access == Access::Create)
+                    .then(|| TextFile::new(project::FILE, project::edit::STARTER))
+            })
             .ok_or_else(|| launch.no_project())?;
-        let mut project = Project::parse(file, workspace.read(project::LOCAL_FILE)?.as_ref(), workspace.patches()?)?;
+        let mut project = Project::parse(
+            file,
+            workspace.read(project::LOCAL_FILE)?.as_ref(),
+            workspace.patches()?,
+        )?;
         project.is_global = workspace.is_global();
         let lockfile = Lockfile::parse(workspace.read(lockfile::FILE)?)?;
-        Ok(Self { workspace, record, project, lockfile, is_declared })
+        Ok(Self {
+            workspace,
+            record,
+            project,
+            lockfile,
+            is_declared,
+        })
     }
 
     /// Lends what reading packages and working out their claims takes.
@@ -47,7 +60,12 @@ impl Session {
         Lens { asking, folders }: Lens,
         work: impl FnOnce(&Reader) -> Result<T>,
     ) -> Result<T> {
-        let Workspace { launch: Launch { env, .. }, roots, cache, .. } = &self.workspace;
+        let Workspace {
+            launch: Launch { env, .. },
+            roots,
+            cache,
+            ..
+        } = &self.workspace;
         let own = [project::FILE, project::LOCAL_FILE, lockfile::FILE];
         let private = [
             env.state_dir.clone(),
@@ -55,8 +73,15 @@ impl Session {
             env.config_dir.join(project::FILE),
             env.config_dir.join(lockfile::FILE),
         ];
-        let mut protected: Vec<Place> = own.iter().map(|name| roots.place(&roots.project.join(name))).collect();
-        for path in own.iter().copied().chain(private.iter().map(|path| path.as_str())) {
+        let mut protected: Vec<Place> = own
+            .iter()
+            .map(|name| roots.place(&roots.project.join(name)))
+            .collect();
+        for path in own
+            .iter()
+            .copied()
+            .chain(private.iter().map(|path| path.as_str()))
+        {
             protected.push(self.workspace.place_of(path)?);
         }
         let skipped = OnceLock::new();
@@ -72,7 +97,11 @@ impl Session {
                 .copied()
                 .chain([project::PATCHES, &self.project.settings.dir])
                 .map(|name| roots.expand(name));
-            Arc::new(named.chain(output.chain(&protected).map(|place| roots.path(place))).collect::<HashSet<_>>())
+            Arc::new(
+                named
+                    .chain(output.chain(&protected).map(|place| roots.path(place)))
+                    .collect::<HashSet<_>>(),
+            )
         };
         let sources = Sources {
             cache,
@@ -88,31 +117,58 @@ impl Session {
             cache,
             is_placed: &|place| self.record.owner(place).is_some(),
             protected: &protected,
-            patches: [roots.place(&roots.project.join(project::PATCHES)), self.workspace.place_of(project::PATCHES)?],
+            patches: [
+                roots.place(&roots.project.join(project::PATCHES)),
+                self.workspace.place_of(project::PATCHES)?,
+            ],
             is_review: asking.is_review,
-            answerer: &Prompter { session: self, asking },
+            answerer: &Prompter {
+                session: self,
+                asking,
+            },
         };
         work(&Reader { sources, machine })
     }
 
     /// The declared packages that are for this machine and these groups, and all that they need here.
-    pub fn active(&self, project: &Project, resolution: &Resolution, groups: &BTreeSet<Name>) -> BTreeSet<Name> {
+    pub fn active(
+        &self,
+        project: &Project,
+        resolution: &Resolution,
+        groups: &BTreeSet<Name>,
+    ) -> BTreeSet<Name> {
         let is_active = |Declaration { keys, .. }: &&Declaration| {
             keys.when.holds(&self.workspace.launch.env)
-                && (keys.groups.is_empty() || keys.groups.iter().any(|group| groups.contains(group)))
+                && (keys.groups.is_empty()
+                    || keys.groups.iter().any(|group| groups.contains(group)))
         };
-        let declared = || project.packages.values().filter(is_active).map(|declaration| &declaration.name);
-        edges::needed(resolution, declared()).into_iter().chain(declared().cloned()).collect()
+        let declared = || {
+            project
+                .packages
+                .values()
+                .filter(is_active)
+                .map(|declaration| &declaration.name)
+        };
+        edges::needed(resolution, declared())
+            .into_iter()
+            .chain(declared().cloned())
+            .collect()
     }
 
     /// Refuses a name that is neither declared, locked nor placed.
     pub fn check_names(&self, project: &Project, names: &[Name]) -> Result<()> {
-        let known: BTreeSet<&Name> =
-            project.packages.keys().chain(self.lockfile.pins.keys()).chain(self.record.packages.keys()).collect();
+        let known: BTreeSet<&Name> = project
+            .packages
+            .keys()
+            .chain(self.lockfile.pins.keys())
+            .chain(self.record.packages.keys())
+            .collect();
         names
             .iter()
             .find(|name| !known.contains(name))
-            .map_or(Ok(()), |name| Err(project::unknown_package(name, known.iter().copied())))
+            .map_or(Ok(()), |name| {
+                Err(project::unknown_package(name, known.iter().copied()))
+            })
     }
 }
 

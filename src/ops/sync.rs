@@ -38,32 +38,72 @@ pub struct Manner {
 
 impl Session {
     /// With `out`, the plan is saved there too.
-    pub fn preview(mut self, wish: &Wish, manner: Manner, out: Option<&Utf8Path>) -> Result<Finished> {
-        let prepared =
-            self.prepare(&self.project.clone(), wish, Asking { no_hooks: wish.no_hooks, ..Asking::default() })?;
-        let plan = self.plan(&prepared, &consent::granted(&self.workspace.store, self.record.id), true)?;
+    pub fn preview(
+        mut self,
+        wish: &Wish,
+        manner: Manner,
+        out: Option<&Utf8Path>,
+    ) -> Result<Finished> {
+        let prepared = self.prepare(
+            &self.project.clone(),
+            wish,
+            Asking {
+                no_hooks: wish.no_hooks,
+                ..Asking::default()
+            },
+        )?;
+        let plan = self.plan(
+            &prepared,
+            &consent::granted(&self.workspace.store, self.record.id),
+            true,
+        )?;
         self.warn_of_system(&prepared, &plan);
         if let Some(path) = out {
             let place = self.workspace.place_of(path.as_str())?;
-            let is_own = |name: &&str| self.workspace.place_of(name).is_ok_and(|own| place.below(&own).is_some());
-            let own = [project::FILE, project::LOCAL_FILE, lockfile::FILE, project::PATCHES, ".epm"];
-            if own.iter().any(is_own) || self.record.owner(&place).is_some() || self.record.shared.contains_key(&place)
+            let is_own = |name: &&str| {
+                self.workspace
+                    .place_of(name)
+                    .is_ok_and(|own| place.below(&own).is_some())
+            };
+            let own = [
+                project::FILE,
+                project::LOCAL_FILE,
+                lockfile::FILE,
+                project::PATCHES,
+                ".epm",
+            ];
+            if own.iter().any(is_own)
+                || self.record.owner(&place).is_some()
+                || self.record.shared.contains_key(&place)
             {
-                return Err(Error::new(format!("the plan would overwrite {place}")).hint("give `--out` another file"));
+                return Err(Error::new(format!("the plan would overwrite {place}"))
+                    .hint("give `--out` another file"));
             }
-            let mut unanswered =
-                prepared.claims.iter().filter_map(|(name, claims)| Some((name, claims.as_ref()?.unanswered.first()?)));
+            let mut unanswered = prepared
+                .claims
+                .iter()
+                .filter_map(|(name, claims)| Some((name, claims.as_ref()?.unanswered.first()?)));
             if let Some((name, key)) = unanswered.next() {
                 return Err(Error::new("cannot save the plan")
-                    .because(format!("what `{name}` writes depends on `{key}`, which is known only to a sync"))
+                    .because(format!(
+                        "what `{name}` writes depends on `{key}`, which is known only to a sync"
+                    ))
                     .hint(format!("set `{key}` under the package's `vars`")));
             }
-            let lockfile =
-                prepared.lockfile.as_ref().or(self.lockfile.file.as_ref()).map(TextFile::lf).unwrap_or_default();
+            let lockfile = prepared
+                .lockfile
+                .as_ref()
+                .or(self.lockfile.file.as_ref())
+                .map(TextFile::lf)
+                .unwrap_or_default();
             SavedPlan::new(&self, wish, lockfile, &plan)?.write(path)?;
         }
         let changes = self.workspace.describe(&plan, &self.record, None, manner);
-        Ok(Finished { changes, differs: plan.has_work() || plan.holds_any(), errors: Vec::new() })
+        Ok(Finished {
+            changes,
+            differs: plan.has_work() || plan.holds_any(),
+            errors: Vec::new(),
+        })
     }
 
     /// Brings the disk in line with `project`, which is written too if it was edited.
@@ -72,7 +112,13 @@ impl Session {
     }
 
     pub fn sync_saved(self, saved: &SavedPlan, manner: Manner) -> Result<Finished> {
-        let (project, wish) = (self.project.clone(), Wish { pins: Some(saved.pins(&self)?), ..saved.options.clone() });
+        let (project, wish) = (
+            self.project.clone(),
+            Wish {
+                pins: Some(saved.pins(&self)?),
+                ..saved.options.clone()
+            },
+        );
         self.sync_if(&project, &wish, manner, |plan| saved.check(plan))
     }
 
@@ -86,7 +132,12 @@ impl Session {
         let prepared = self.prepare(
             project,
             wish,
-            Asking { is_live: true, yes: manner.yes, no_hooks: wish.no_hooks, is_review: false },
+            Asking {
+                is_live: true,
+                yes: manner.yes,
+                no_hooks: wish.no_hooks,
+                is_review: false,
+            },
         )?;
         let granted = if prepared.claims.is_empty() {
             BTreeSet::new()
@@ -99,13 +150,26 @@ impl Session {
         if !self.obtain_consent(&plan.asks().collect::<Vec<_>>(), manner.yes)? {
             plan = self.plan(&prepared, &granted, false)?;
         }
-        let Prepared { groups, pinned, has_baseline, has_refreshed, claims, disk, .. } = prepared;
+        let Prepared {
+            groups,
+            pinned,
+            has_baseline,
+            has_refreshed,
+            claims,
+            disk,
+            ..
+        } = prepared;
         // Only conflict markers leave a package without a fingerprint.
-        let has_markers = claims.values().flatten().any(|claims| claims.about.fingerprint.is_none());
+        let has_markers = claims
+            .values()
+            .flatten()
+            .any(|claims| claims.about.fingerprint.is_none());
         drop((claims, disk));
         if has_baseline {
             // It follows from the old lockfile, which this run may replace.
-            self.workspace.store.save(&self.record, self.workspace.ui())?;
+            self.workspace
+                .store
+                .save(&self.record, self.workspace.ui())?;
         }
         let is_noted = |step: &Step| !matches!(&step.action, Action::Note { prior, about, satisfied, .. } if prior == about && satisfied.is_empty());
         let is_news = groups != self.record.groups || plan.steps().any(is_noted);
@@ -119,27 +183,43 @@ impl Session {
             ..self.intent()
         };
         let finished = self.carry_out(&plan, is_news.then_some(intent), manner)?;
-        Ok(Finished { differs: finished.differs || has_markers, ..finished })
+        Ok(Finished {
+            differs: finished.differs || has_markers,
+            ..finished
+        })
     }
 
     /// Runs a package's `configure` hook again, whatever the state of its files.
     pub fn configure(mut self, name: &Name, manner: Manner) -> Result<Finished> {
         let claims = self.placed_claims(name)?;
         let claim = claims.hooks.iter().find(|claim| claim.id == "configure");
-        let Some((claim, hook)) = claim.and_then(|claim| claim.first.clone().map(|hook| (claim, hook))) else {
+        let Some((claim, hook)) =
+            claim.and_then(|claim| claim.first.clone().map(|hook| (claim, hook)))
+        else {
             return Err(Error::new(format!("`{name}` has no configure hook"))
                 .hint("give it one with `hooks.configure` in `epm.toml`"));
         };
         let asks: Vec<Ask> = Some(hook.ask(name))
-            .filter(|ask| !consent::granted(&self.workspace.store, self.record.id).contains(&ask.key))
+            .filter(|ask| {
+                !consent::granted(&self.workspace.store, self.record.id).contains(&ask.key)
+            })
             .into_iter()
             .collect();
-        let is_agreed = self.obtain_consent(&asks.iter().map(|ask| (name, ask)).collect::<Vec<_>>(), manner.yes)?;
+        let is_agreed = self.obtain_consent(
+            &asks.iter().map(|ask| (name, ask)).collect::<Vec<_>>(),
+            manner.yes,
+        )?;
         let mut plan = Plan::default();
         if is_agreed {
-            let run =
-                HookRun { hook, reason: "asked for".to_owned(), satisfies: Some((claim.id.clone(), claim.inputs)) };
-            plan.graph.add_node(Step { package: Some(name.clone()), action: Action::Hook(Box::new(run)) });
+            let run = HookRun {
+                hook,
+                reason: "asked for".to_owned(),
+                satisfies: Some((claim.id.clone(), claim.inputs)),
+            };
+            plan.graph.add_node(Step {
+                package: Some(name.clone()),
+                action: Action::Hook(Box::new(run)),
+            });
         }
         let release = Some(claims.about.release.clone());
         plan.packages.insert(
@@ -167,14 +247,31 @@ impl Session {
     }
 
     /// With no intent there is nothing to write, not even to the record.
-    pub(super) fn carry_out(&mut self, plan: &Plan, intent: Option<Intent>, manner: Manner) -> Result<Finished> {
+    pub(super) fn carry_out(
+        &mut self,
+        plan: &Plan,
+        intent: Option<Intent>,
+        manner: Manner,
+    ) -> Result<Finished> {
         let workspace = &self.workspace;
         let outcome = intent
-            .map(|intent| apply::apply(workspace.scene(), &mut self.record, &plan.graph, intent, workspace.launch.jobs))
+            .map(|intent| {
+                apply::apply(
+                    workspace.scene(),
+                    &mut self.record,
+                    &plan.graph,
+                    intent,
+                    workspace.launch.jobs,
+                )
+            })
             .transpose()?
             .unwrap_or_default();
         let changes = workspace.describe(plan, &self.record, Some(&outcome), manner);
-        Ok(Finished { changes, differs: plan.holds_any(), errors: outcome.errors })
+        Ok(Finished {
+            changes,
+            differs: plan.holds_any(),
+            errors: outcome.errors,
+        })
     }
 
     /// Asks once for all of it, and remembers a yes.
@@ -183,27 +280,36 @@ impl Session {
             return Ok(true);
         }
         let ui = self.workspace.ui();
-        let lines: String =
-            asks.iter().map(|(name, ask)| format!("  {name}: {}\n", ask.detail.replace('\n', "\\n"))).collect();
+        let lines: String = asks
+            .iter()
+            .map(|(name, ask)| format!("  {name}: {}\n", ask.detail.replace('\n', "\\n")))
+            .collect();
         let is_agreed = yes
             || ui
-                .ask(&format!("epm needs your consent.\n{lines}Agree to all of this? [y/N]"))
+                .ask(&format!(
+                    "epm needs your consent.\n{lines}Agree to all of this? [y/N]"
+                ))
                 .is_some_and(|answer| matches!(&*answer.to_lowercase(), "y" | "yes"));
         process::check_interrupt()?;
         if is_agreed {
             let lasting = asks.iter().filter(|(_, ask)| ask.permit != Permit::Record);
-            consent::grant(&self.workspace.store, self.record.id, lasting.map(|(_, ask)| ask.key), ui)?;
+            consent::grant(
+                &self.workspace.store,
+                self.record.id,
+                lasting.map(|(_, ask)| ask.key),
+                ui,
+            )?;
         }
         Ok(is_agreed)
     }
 
     /// Only for a package that is new or changes, since looking starts processes.
     fn warn_of_system(&self, prepared: &Prepared, plan: &Plan) {
-        for (name, claims) in prepared
-            .claims
-            .iter()
-            .filter(|(name, _)| plan.packages.get(*name).is_some_and(|package| package.from != package.to))
-        {
+        for (name, claims) in prepared.claims.iter().filter(|(name, _)| {
+            plan.packages
+                .get(*name)
+                .is_some_and(|package| package.from != package.to)
+        }) {
             // What a hook is about to install is not missing.
             let claims = claims.iter().filter(|claims| {
                 !claims
@@ -212,7 +318,9 @@ impl Session {
                     .filter_map(|claim| claim.first.as_ref())
                     .any(|hook| hook.run.to_string().starts_with("brew install "))
             });
-            for command in claims.flat_map(|claims| system::missing(&self.workspace.launch.env, &claims.system)) {
+            for command in claims
+                .flat_map(|claims| system::missing(&self.workspace.launch.env, &claims.system))
+            {
                 self.workspace
                     .ui()
                     .warn(&format!("`{name}` has system dependencies that are missing; install them with `{command}`"));
@@ -222,10 +330,32 @@ impl Session {
 }
 
 impl Workspace {
-    pub(super) fn describe(&self, plan: &Plan, record: &Record, outcome: Option<&Outcome>, manner: Manner) -> Changes {
+    pub(super) fn describe(
+        &self,
+        plan: &Plan,
+        record: &Record,
+        outcome: Option<&Outcome>,
+        manner: Manner,
+    ) -> Changes {
         let read = |state: &FileState| self.scene().bytes(state, None).ok();
-        let detail = Detail { read: &read, diffs: manner.diffs, is_verbose: manner.is_verbose };
-        let dot = if manner.draws { dot::of(plan) } else { String::new() };
-        Changes { dot, ..Changes::of(plan, record, outcome.map(|outcome| &outcome.steps[..]), detail) }
+        let detail = Detail {
+            read: &read,
+            diffs: manner.diffs,
+            is_verbose: manner.is_verbose,
+        };
+        let dot = if manner.draws {
+            dot::of(plan)
+        } else {
+            String::new()
+        };
+        Changes {
+            dot,
+            ..Changes::of(
+                plan,
+                record,
+                outcome.map(|outcome| &outcome.steps[..]),
+                detail,
+            )
+        }
     }
 }

@@ -13,8 +13,11 @@ pub fn check_platform(declaration: &Declaration, package: &Package) -> Result<()
     if package.platforms.is_empty() || package.platforms.contains(&platform()) {
         return Ok(());
     }
-    let error =
-        declaration.site.error(format!("`{}` does not support this platform, {}", declaration.name, platform()));
+    let error = declaration.site.error(format!(
+        "`{}` does not support this platform, {}",
+        declaration.name,
+        platform()
+    ));
     Err(error
         .because(format!("it supports {}", package.platforms.join(", ")))
         .hint("leave it out here with `when`, or pass `--allow-unsupported-platform`"))
@@ -23,16 +26,32 @@ pub fn check_platform(declaration: &Declaration, package: &Package) -> Result<()
 /// The command that installs what is missing, for each manager that applies to this system.
 pub fn missing(env: &Environment, needs: &SystemNeeds) -> Vec<String> {
     // `brew` and `apt` are alternatives: the one of this system, else the one there is.
-    let preference = if OS == "macos" { ["brew", "apt"] } else { ["apt", "brew"] };
-    let chosen = preference.into_iter().find(|manager| needs.get(*manager).is_some_and(|names| !names.is_empty()));
+    let preference = if OS == "macos" {
+        ["brew", "apt"]
+    } else {
+        ["apt", "brew"]
+    };
+    let chosen = preference
+        .into_iter()
+        .find(|manager| needs.get(*manager).is_some_and(|names| !names.is_empty()));
     let applies = |manager: &str| !preference.contains(&manager) || Some(manager) == chosen;
     let mut commands = Vec::new();
     for (manager, names) in needs.iter().filter(|(manager, _)| applies(manager)) {
-        let lacking: Vec<&str> =
-            names.iter().map(String::as_str).filter(|name| !is_installed(env, manager, name)).collect();
+        let lacking: Vec<&str> = names
+            .iter()
+            .map(String::as_str)
+            .filter(|name| !is_installed(env, manager, name))
+            .collect();
         if !lacking.is_empty() {
-            let program = if manager == "apt" { "sudo apt" } else { manager };
-            commands.push(format!("{program} install {}", shlex::try_join(lacking).unwrap_or_default()));
+            let program = if manager == "apt" {
+                "sudo apt"
+            } else {
+                manager
+            };
+            commands.push(format!(
+                "{program} install {}",
+                shlex::try_join(lacking).unwrap_or_default()
+            ));
         }
     }
     commands
@@ -41,19 +60,29 @@ pub fn missing(env: &Environment, needs: &SystemNeeds) -> Vec<String> {
 fn is_installed(env: &Environment, manager: &str, name: &str) -> bool {
     // The name is a stranger's, and must not become an option, a path or a URL.
     let is_plain = name.starts_with(|c: char| c.is_ascii_alphanumeric())
-        && name.chars().all(|c| c.is_ascii_alphanumeric() || "+-_.@/".contains(c))
+        && name
+            .chars()
+            .all(|c| c.is_ascii_alphanumeric() || "+-_.@/".contains(c))
         && !name.contains("..")
         && !name.ends_with(".rb");
     let (program, args, sign): (_, &[&str], _) = match manager {
         _ if !is_plain => return false,
         _ if env.has_program(name.rsplit('/').next().unwrap_or(name)) => return true,
-        "apt" => ("dpkg-query", &["--show", "--showformat=${Status}"], "ok installed"),
+        "apt" => (
+            "dpkg-query",
+            &["--show", "--showformat=${Status}"],
+            "ok installed",
+        ),
         "brew" => ("brew", &["list"], ""),
         "gem" => ("gem", &["list", "--installed", "--exact"], "true"),
         _ => return false,
     };
     let mut command = Command::new(program);
     command.args(args).arg(name).current_dir("/");
-    process::run(command, Streams::Apart, Limit::Total(Duration::from_secs(20)))
-        .is_ok_and(|finished| finished.succeeded() && finished.stdout.contains(sign))
+    process::run(
+        command,
+        Streams::Apart,
+        Limit::Total(Duration::from_secs(20)),
+    )
+    .is_ok_and(|finished| finished.succeeded() && finished.stdout.contains(sign))
 }

@@ -12,8 +12,17 @@ use crate::state::{Action, FileChange, Record, Step};
 
 pub fn history(launch: &Launch) -> Result<History> {
     let (workspace, _) = Workspace::open(launch, Access::Read)?;
-    let read = |id| journal::finished(&workspace.store, id).map(|entry| entry.as_ref().map(Run::of)).transpose();
-    Ok(History { runs: journal::runs(&workspace.store).into_iter().filter_map(read).collect::<Result<_>>()? })
+    let read = |id| {
+        journal::finished(&workspace.store, id)
+            .map(|entry| entry.as_ref().map(Run::of))
+            .transpose()
+    };
+    Ok(History {
+        runs: journal::runs(&workspace.store)
+            .into_iter()
+            .filter_map(read)
+            .collect::<Result<_>>()?,
+    })
 }
 
 pub fn undo(launch: &Launch, manner: Manner) -> Result<Finished> {
@@ -21,21 +30,36 @@ pub fn undo(launch: &Launch, manner: Manner) -> Result<Finished> {
     if let Some(finished) = workspace.resume_undo(&mut record, manner)? {
         return Ok(finished);
     }
-    let last =
-        journal::runs(&workspace.store).into_iter().find_map(|id| journal::finished(&workspace.store, id).transpose());
+    let last = journal::runs(&workspace.store)
+        .into_iter()
+        .find_map(|id| journal::finished(&workspace.store, id).transpose());
     let entry = last.ok_or_else(|| {
-        Error::new("there is nothing to undo").hint("`epm history` lists the runs that can be taken back")
+        Error::new("there is nothing to undo")
+            .hint("`epm history` lists the runs that can be taken back")
     })??;
     workspace.take_back(&mut record, &entry, manner)
 }
 
 impl Workspace {
     /// Finishes an `undo` that was killed, if there was one.
-    pub(super) fn resume_undo(&self, record: &mut Record, manner: Manner) -> Result<Option<Finished>> {
-        let Some(id) = self.unfinished.undoes else { return Ok(None) };
-        let nothing = || Finished { changes: Default::default(), differs: false, errors: Vec::new() };
+    pub(super) fn resume_undo(
+        &self,
+        record: &mut Record,
+        manner: Manner,
+    ) -> Result<Option<Finished>> {
+        let Some(id) = self.unfinished.undoes else {
+            return Ok(None);
+        };
+        let nothing = || Finished {
+            changes: Default::default(),
+            differs: false,
+            errors: Vec::new(),
+        };
         journal::finished(&self.store, id)?
-            .map_or_else(|| Ok(nothing()), |entry| self.take_back(record, &entry, manner))
+            .map_or_else(
+                || Ok(nothing()),
+                |entry| self.take_back(record, &entry, manner),
+            )
             .map(Some)
     }
 
@@ -45,17 +69,24 @@ impl Workspace {
         self.check_bytes(&steps, entry).context(cannot)?;
 
         let mut plan = Plan::in_sequence(steps);
-        for (name, step) in entry.steps.iter().filter_map(|step| Some((step.package.as_ref()?, step))) {
+        for (name, step) in entry
+            .steps
+            .iter()
+            .filter_map(|step| Some((step.package.as_ref()?, step)))
+        {
             let placed = record
                 .packages
                 .get(name)
                 .and_then(|installed| installed.about.as_ref())
                 .map(|about| about.release.clone());
-            let package = plan.packages.entry(name.clone()).or_insert_with(|| PackagePlan {
-                from: placed.clone(),
-                to: placed,
-                ..PackagePlan::default()
-            });
+            let package = plan
+                .packages
+                .entry(name.clone())
+                .or_insert_with(|| PackagePlan {
+                    from: placed.clone(),
+                    to: placed,
+                    ..PackagePlan::default()
+                });
             if let Action::Note { prior, .. } = &step.action {
                 package.to = prior.as_ref().map(|about| about.release.clone());
             }
@@ -65,13 +96,20 @@ impl Workspace {
             command: "undo".to_owned(),
             undoes: Some(entry.intent.id),
             groups,
-            pinned: (record.pinned.clone(), &record.pinned | &entry.intent.pinned.0),
+            pinned: (
+                record.pinned.clone(),
+                &record.pinned | &entry.intent.pinned.0,
+            ),
             ..Intent::default()
         };
         let outcome = apply::apply(self.scene(), record, &plan.graph, intent, self.launch.jobs)?;
         let mut changes = self.describe(&plan, record, Some(&outcome), manner);
         changes.undid = Some(Run::of(entry));
-        Ok(Finished { changes, differs: false, errors: outcome.errors })
+        Ok(Finished {
+            changes,
+            differs: false,
+            errors: outcome.errors,
+        })
     }
 
     /// Makes sure of every file that is to come back, before the first is written.
@@ -79,17 +117,18 @@ impl Workspace {
         for step in steps {
             let is_missing = |change: &&FileChange| {
                 change.writes()
-                    && change
-                        .wanted
-                        .as_ref()
-                        .is_some_and(|state| self.scene().bytes(state, Some(entry.intent.id)).is_err())
+                    && change.wanted.as_ref().is_some_and(|state| {
+                        self.scene().bytes(state, Some(entry.intent.id)).is_err()
+                    })
             };
             if !step.file_changes().iter().any(|change| is_missing(&change)) {
                 continue;
             }
             // The cache was emptied, but upstream may still have the old commit.
             let release = entry.steps.iter().find_map(|other| match &other.action {
-                Action::Note { prior: Some(prior), .. } if other.package == step.package => Some(&prior.release),
+                Action::Note {
+                    prior: Some(prior), ..
+                } if other.package == step.package => Some(&prior.release),
                 _ => None,
             });
             if let Some((Ok(Source::Git(url)), Some(commit))) =
@@ -98,8 +137,11 @@ impl Workspace {
                 self.cache.tree(&url, commit, &Default::default())?;
             }
             if let Some(change) = step.file_changes().iter().find(is_missing) {
-                return Err(Error::new(format!("the old {} is neither in the cache nor in `.epm/`", change.place))
-                    .hint("put back the old `epm.toml` and `eps.lock`, and run `epm sync`"));
+                return Err(Error::new(format!(
+                    "the old {} is neither in the cache nor in `.epm/`",
+                    change.place
+                ))
+                .hint("put back the old `epm.toml` and `eps.lock`, and run `epm sync`"));
             }
         }
         Ok(())

@@ -46,29 +46,45 @@ impl Drop for Workspace {
 
 impl Workspace {
     pub fn open(launch: &Launch, access: Access) -> Result<(Self, Record)> {
-        let found =
-            launch.find_project().or_else(|| (access == Access::Create).then(|| launch.new_project().to_owned()));
+        let found = launch
+            .find_project()
+            .or_else(|| (access == Access::Create).then(|| launch.new_project().to_owned()));
         let root = found.ok_or_else(|| launch.no_project())?;
-        let made: Vec<Utf8PathBuf> = root.ancestors().take_while(|folder| !folder.exists()).map(Into::into).collect();
+        let made: Vec<Utf8PathBuf> = root
+            .ancestors()
+            .take_while(|folder| !folder.exists())
+            .map(Into::into)
+            .collect();
         made.iter().take(1).try_for_each(fs_err::create_dir_all)?;
         let root = path::resolve(&root)?;
         let busy = || match launch.env.hook_project() {
             // Its own sync would wait for this hook for ever, and any other could be waiting for that one.
-            Some(_) => Err(Error::new(format!("a hook cannot change `{root}` while a sync of it is running"))
-                .hint("a hook may call `epm plan` or `epm list`; order packages with `after`")),
+            Some(_) => Err(Error::new(format!(
+                "a hook cannot change `{root}` while a sync of it is running"
+            ))
+            .hint("a hook may call `epm plan` or `epm list`; order packages with `after`")),
             None => {
-                launch.ui.note(&format!("Waiting for another epm that is changing {root}"));
+                launch
+                    .ui
+                    .note(&format!("Waiting for another epm that is changing {root}"));
                 Ok(())
             }
         };
         // The folder itself is locked, so that a run with nothing to do writes nothing.
-        let lock =
-            (access != Access::Read).then(|| Lock::take(fs_err::File::open(&root)?.into_file(), busy)).transpose()?;
-        let (cache, store) = (launch.cache(root.clone()), Store::new(&root, &launch.env.state_dir));
+        let lock = (access != Access::Read)
+            .then(|| Lock::take(fs_err::File::open(&root)?.into_file(), busy))
+            .transpose()?;
+        let (cache, store) = (
+            launch.cache(root.clone()),
+            Store::new(&root, &launch.env.state_dir),
+        );
         let mut workspace = Self {
             unfinished: Default::default(),
             launch: launch.clone(),
-            roots: Roots { project: root, home: launch.env.home.clone() },
+            roots: Roots {
+                project: root,
+                home: launch.env.home.clone(),
+            },
             cache,
             store,
             made,
@@ -92,7 +108,13 @@ impl Workspace {
     }
 
     pub fn scene(&self) -> Scene<'_> {
-        Scene { env: &self.launch.env, roots: &self.roots, cache: &self.cache, store: &self.store, ui: self.ui() }
+        Scene {
+            env: &self.launch.env,
+            roots: &self.roots,
+            cache: &self.cache,
+            store: &self.store,
+            ui: self.ui(),
+        }
     }
 
     pub fn read(&self, name: &str) -> Result<Option<TextFile>> {
@@ -107,8 +129,9 @@ impl Workspace {
 
     pub(super) fn patches(&self) -> Result<BTreeMap<Name, Patch>> {
         let mut patches = BTreeMap::new();
-        for path in
-            files::children(&self.roots.project.join(project::PATCHES)).into_iter().filter(|path| path.is_file())
+        for path in files::children(&self.roots.project.join(project::PATCHES))
+            .into_iter()
+            .filter(|path| path.is_file())
         {
             let Some(name) = path.file_name().and_then(patched_package) else {
                 continue;
@@ -122,37 +145,70 @@ impl Workspace {
     }
 
     /// The declaration and the pins as a commit has them.
-    pub(super) fn at(&self, revision: &Revision, local: Option<&TextFile>) -> Result<(Project, Lockfile)> {
+    pub(super) fn at(
+        &self,
+        revision: &Revision,
+        local: Option<&TextFile>,
+    ) -> Result<(Project, Lockfile)> {
         let read = |name: &str| revision.read(&self.roots.path(&self.place_of(name)?), &|_| true);
-        let text = |name: &str| read(name)?.get("").map(|entry| self.cache.text(&entry.content, name)).transpose();
+        let text = |name: &str| {
+            read(name)?
+                .get("")
+                .map(|entry| self.cache.text(&entry.content, name))
+                .transpose()
+        };
         let mut patches = BTreeMap::new();
         for (path, entry) in read(project::PATCHES)?.entries {
             let name = patched_package(path.as_str());
             patches.extend(name.zip(Some(Patch::new(self.cache.read(&entry.content)?))));
         }
-        let mut project =
-            Project::parse(text(project::FILE)?.unwrap_or_else(|| TextFile::new(project::FILE, "")), local, patches)?;
+        let mut project = Project::parse(
+            text(project::FILE)?.unwrap_or_else(|| TextFile::new(project::FILE, "")),
+            local,
+            patches,
+        )?;
         project.is_global = self.is_global();
         Ok((project, Lockfile::parse(text(lockfile::FILE)?)?))
     }
 
     /// The place of one of the project's own files, through any links.
     pub fn place_of(&self, name: &str) -> Result<Place> {
-        Ok(self.roots.place(&path::resolve(&self.roots.project.join(name))?))
+        Ok(self
+            .roots
+            .place(&path::resolve(&self.roots.project.join(name))?))
     }
 
-    pub(super) fn rewrite_patch(&self, name: &Name, old: Option<&Patch>, new: Option<&Patch>) -> Result<Option<Step>> {
+    pub(super) fn rewrite_patch(
+        &self,
+        name: &Name,
+        old: Option<&Patch>,
+        new: Option<&Patch>,
+    ) -> Result<Option<Step>> {
         let bytes = |patch: Option<&Patch>| patch.map(|patch| patch.bytes.to_vec());
         let differs = old.map(|patch| patch.hash) != new.map(|patch| patch.hash);
-        differs.then(|| self.rewrite(&project::patch_file(name), bytes(old), bytes(new))).transpose()
+        differs
+            .then(|| self.rewrite(&project::patch_file(name), bytes(old), bytes(new)))
+            .transpose()
     }
 
     /// The step that gives one of the project's own files new bytes. It keeps its mode and its links.
-    pub(super) fn rewrite(&self, name: &str, old: Option<Vec<u8>>, new: Option<Vec<u8>>) -> Result<Step> {
+    pub(super) fn rewrite(
+        &self,
+        name: &str,
+        old: Option<Vec<u8>>,
+        new: Option<Vec<u8>>,
+    ) -> Result<Step> {
         let place = self.place_of(name)?;
-        let permissions = Walker::new(&self.roots).stat(&place)?.ok().map(|stamp| stamp.permissions());
+        let permissions = Walker::new(&self.roots)
+            .stat(&place)?
+            .ok()
+            .map(|stamp| stamp.permissions());
         let state = |bytes| FileState::new(Entry::file(bytes), permissions);
-        let why = if old.is_some() { Why::Changed } else { Why::New };
+        let why = if old.is_some() {
+            Why::Changed
+        } else {
+            Why::New
+        };
         let change = FileChange {
             place,
             why,
@@ -162,7 +218,10 @@ impl Workspace {
             prior: None,
             record: None,
         };
-        Ok(Step { package: None, action: Action::Project(name.to_owned(), Box::new(change)) })
+        Ok(Step {
+            package: None,
+            action: Action::Project(name.to_owned(), Box::new(change)),
+        })
     }
 }
 

@@ -53,31 +53,62 @@ impl Sides<'_> {
             .edits()
             .into_iter()
             .map(|edit| Action::Edit(Box::new(edit)))
-            .chain(self.hooks().into_iter().map(|run| Action::Hook(Box::new(run))));
+            .chain(
+                self.hooks()
+                    .into_iter()
+                    .map(|run| Action::Hook(Box::new(run))),
+            );
         let steps: Vec<Step> = (!files.is_empty())
             .then_some(Action::Checkout(files))
             .into_iter()
             .chain(steps)
-            .map(|action| Step { package: Some(self.name.clone()), action })
+            .map(|action| Step {
+                package: Some(self.name.clone()),
+                action,
+            })
             .collect();
         let risks = self.risks(&steps);
-        let [from, to] = [self.old, self.new].map(|claims| claims.map(|claims| claims.about.release.clone()));
-        let is_news =
-            |note: &&Note| !matches!(note, Note::Grant(_)) && self.old.is_none_or(|old| !old.notes.contains(note));
-        let notes = self.new.iter().flat_map(|new| &new.notes).filter(is_news).cloned().collect();
-        plan.packages.insert(self.name.clone(), PackagePlan { from, to, notes, ..PackagePlan::default() });
+        let [from, to] =
+            [self.old, self.new].map(|claims| claims.map(|claims| claims.about.release.clone()));
+        let is_news = |note: &&Note| {
+            !matches!(note, Note::Grant(_)) && self.old.is_none_or(|old| !old.notes.contains(note))
+        };
+        let notes = self
+            .new
+            .iter()
+            .flat_map(|new| &new.notes)
+            .filter(is_news)
+            .cloned()
+            .collect();
+        plan.packages.insert(
+            self.name.clone(),
+            PackagePlan {
+                from,
+                to,
+                notes,
+                ..PackagePlan::default()
+            },
+        );
         graph::chain(&mut plan.graph, steps);
         risks
     }
 
     fn files(&self) -> Vec<FileChange> {
-        let places: BTreeSet<&Place> =
-            self.old.iter().chain(&self.new).flat_map(|claims| claims.files.keys()).collect();
+        let places: BTreeSet<&Place> = self
+            .old
+            .iter()
+            .chain(&self.new)
+            .flat_map(|claims| claims.files.keys())
+            .collect();
         let change = |place: &Place| {
-            let [found, wanted] = [self.old, self.new].map(|claims| Some(claims?.files.get(place)?.state.clone()));
-            let [prior, record] =
-                [&found, &wanted].map(|state| state.clone().map(|state| Box::new(Placed::new(state))));
-            let is_same = found.as_ref().zip(wanted.as_ref()).is_some_and(|(found, wanted)| found.same(wanted));
+            let [found, wanted] =
+                [self.old, self.new].map(|claims| Some(claims?.files.get(place)?.state.clone()));
+            let [prior, record] = [&found, &wanted]
+                .map(|state| state.clone().map(|state| Box::new(Placed::new(state))));
+            let is_same = found
+                .as_ref()
+                .zip(wanted.as_ref())
+                .is_some_and(|(found, wanted)| found.same(wanted));
             (!is_same).then(|| FileChange {
                 place: place.clone(),
                 why: why(found.is_some(), wanted.is_some()),
@@ -96,21 +127,37 @@ impl Sides<'_> {
         self.old
             .iter()
             .flat_map(|claims| &claims.parts)
-            .for_each(|part| slots.entry((&part.file, part.syntax, &part.slot)).or_default()[0].push(part));
+            .for_each(|part| {
+                slots
+                    .entry((&part.file, part.syntax, &part.slot))
+                    .or_default()[0]
+                    .push(part)
+            });
         self.new
             .iter()
             .flat_map(|claims| &claims.parts)
-            .for_each(|part| slots.entry((&part.file, part.syntax, &part.slot)).or_default()[1].push(part));
+            .for_each(|part| {
+                slots
+                    .entry((&part.file, part.syntax, &part.slot))
+                    .or_default()[1]
+                    .push(part)
+            });
         let mut edits = Vec::new();
         for ((place, syntax, slot), [old, new]) in slots {
             // Rules for different machines may give one slot different values.
             for index in 0..old.len().max(new.len()) {
                 let [prior, record] = [&old, &new].map(|parts| {
-                    parts.get(index).map(|part| Part::new(part.value.clone(), BTreeSet::new(), 0, part.permissions))
+                    parts.get(index).map(|part| {
+                        Part::new(part.value.clone(), BTreeSet::new(), 0, part.permissions)
+                    })
                 });
                 let [found, wanted]: [Option<Value>; 2] =
                     [&prior, &record].map(|part| part.as_ref().map(|part| part.value.clone()));
-                if found.as_ref().zip(wanted.as_ref()).is_none_or(|(found, wanted)| !found.same(wanted)) {
+                if found
+                    .as_ref()
+                    .zip(wanted.as_ref())
+                    .is_none_or(|(found, wanted)| !found.same(wanted))
+                {
                     let change = PartChange {
                         slot: slot.clone(),
                         packages: vec![self.name.clone()],
@@ -135,63 +182,119 @@ impl Sides<'_> {
     }
 
     fn hooks(&self) -> Vec<HookRun> {
-        let succeeded = self.old.map(|old| old.about.hooks.iter().cloned().collect());
+        let succeeded = self
+            .old
+            .map(|old| old.about.hooks.iter().cloned().collect());
         match self.new {
             Some(new) => new
                 .hooks
                 .iter()
                 .filter_map(|claim| super::hooks::due(claim, succeeded.as_ref()))
                 .filter_map(|(hook, reason)| {
-                    Some(HookRun { hook: hook.clone()?, reason: reason.to_owned(), satisfies: None })
+                    Some(HookRun {
+                        hook: hook.clone()?,
+                        reason: reason.to_owned(),
+                        satisfies: None,
+                    })
                 })
                 .collect(),
-            None => {
-                self.old.and_then(|old| old.about.uninstall.clone()).map(super::hooks::removal).into_iter().collect()
-            }
+            None => self
+                .old
+                .and_then(|old| old.about.uninstall.clone())
+                .map(super::hooks::removal)
+                .into_iter()
+                .collect(),
         }
     }
 
     fn risks(&self, steps: &[Step]) -> Vec<Risk> {
         let mut risks = Vec::new();
-        let mut risk = |kind, detail: String| risks.push(Risk { package: Some(self.name.clone()), kind, detail });
-        if let Some((old, new)) = self.old.map(|old| &old.about.release).zip(self.new.map(|new| &new.about.release)) {
-            let version = |release: &Release| release.version.as_ref()?.parse::<semver::Version>().ok();
+        let mut risk = |kind, detail: String| {
+            risks.push(Risk {
+                package: Some(self.name.clone()),
+                kind,
+                detail,
+            })
+        };
+        if let Some((old, new)) = self
+            .old
+            .map(|old| &old.about.release)
+            .zip(self.new.map(|new| &new.about.release))
+        {
+            let version =
+                |release: &Release| release.version.as_ref()?.parse::<semver::Version>().ok();
             if old.source != new.source {
-                risk(Danger::Source, format!("its source changes from {} to {}", old.source, new.source));
+                risk(
+                    Danger::Source,
+                    format!("its source changes from {} to {}", old.source, new.source),
+                );
             }
-            if let Some((old, new)) = version(old).zip(version(new)).filter(|(old, new)| new < old) {
+            if let Some((old, new)) = version(old)
+                .zip(version(new))
+                .filter(|(old, new)| new < old)
+            {
                 risk(Danger::Downgrade, format!("downgrade from {old} to {new}"));
             }
         }
-        let [before, after] = [self.old, self.new].map(|claims| claims.map(Claims::commands).unwrap_or_default());
+        let [before, after] =
+            [self.old, self.new].map(|claims| claims.map(Claims::commands).unwrap_or_default());
         for (name, hook) in after {
             let Some(old) = before.get(name) else {
                 risk(Danger::Hook, format!("new {name} hook: {}", hook.run));
                 continue;
             };
-            let mut changed = |how: String| risk(Danger::Hook, format!("changed {name} hook: {how}"));
+            let mut changed =
+                |how: String| risk(Danger::Hook, format!("changed {name} hook: {how}"));
             if old.run != hook.run {
                 changed(format!("{} (was {})", hook.run, old.run));
                 continue;
             }
             let [then, now] = [self.old, self.new].map(|claims| claims?.scripts.get(name));
-            let is_changed = |(path, hash): &(&TreePath, &Hash)| then.and_then(|then| then.get(*path)) != Some(hash);
-            let files: Vec<_> = now.into_iter().flatten().filter(is_changed).map(|(path, _)| path).collect();
+            let is_changed = |(path, hash): &(&TreePath, &Hash)| {
+                then.and_then(|then| then.get(*path)) != Some(hash)
+            };
+            let files: Vec<_> = now
+                .into_iter()
+                .flatten()
+                .filter(is_changed)
+                .map(|(path, _)| path)
+                .collect();
             if !files.is_empty() {
-                changed(format!("{} uses other content in {}", hook.run, listed(files)));
+                changed(format!(
+                    "{} uses other content in {}",
+                    hook.run,
+                    listed(files)
+                ));
             }
-            let is_given =
-                |(key, value): &(&String, &String)| *key != "EPM_PACKAGE_VERSION" && old.env.get(*key) != Some(value);
+            let is_given = |(key, value): &(&String, &String)| {
+                *key != "EPM_PACKAGE_VERSION" && old.env.get(*key) != Some(value)
+            };
             hook.env
                 .iter()
                 .filter(is_given)
                 .for_each(|(key, value)| changed(format!("{} gets {key}={value}", hook.run)));
         }
-        for ask in
-            self.new.iter().flat_map(|new| &new.asks).filter(|ask| self.old.is_none_or(|old| !old.asks.contains(ask)))
+        for ask in self
+            .new
+            .iter()
+            .flat_map(|new| &new.asks)
+            .filter(|ask| self.old.is_none_or(|old| !old.asks.contains(ask)))
         {
-            let is_known = self.old.is_some_and(|old| old.asks.iter().any(|other| other.detail == ask.detail));
-            risk(Danger::Grant, format!("{}: {}", if is_known { "with changed content" } else { "new" }, ask.detail));
+            let is_known = self
+                .old
+                .is_some_and(|old| old.asks.iter().any(|other| other.detail == ask.detail));
+            risk(
+                Danger::Grant,
+                format!(
+                    "{}: {}",
+                    if is_known {
+                        "with changed content"
+                    } else {
+                        "new"
+                    },
+                    ask.detail
+                ),
+            );
         }
         for note in self
             .new
@@ -204,10 +307,17 @@ impl Sides<'_> {
             }
         }
         let outside = Place::outline(
-            steps.iter().flat_map(Step::written).map(|(place, _)| place).filter(|place| place.is_outside()),
+            steps
+                .iter()
+                .flat_map(Step::written)
+                .map(|(place, _)| place)
+                .filter(|place| place.is_outside()),
         );
         if !outside.is_empty() {
-            risk(Danger::Outside, format!("writes outside the project: {}", outside.join(", ")));
+            risk(
+                Danger::Outside,
+                format!("writes outside the project: {}", outside.join(", ")),
+            );
         }
         risks
     }

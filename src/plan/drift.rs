@@ -33,9 +33,10 @@ impl Drift {
     pub fn refresh(&self, record: &mut Record) -> bool {
         for (package, place, stamp) in &self.stamps {
             let stale = match package {
-                Some(name) => {
-                    record.packages.get_mut(name).and_then(|installed| Some(&mut installed.files.get_mut(place)?.stamp))
-                }
+                Some(name) => record
+                    .packages
+                    .get_mut(name)
+                    .and_then(|installed| Some(&mut installed.files.get_mut(place)?.stamp)),
                 None => record.shared.get_mut(place).map(|shared| &mut shared.stamp),
             };
             stale.into_iter().for_each(|stale| *stale = Some(*stamp));
@@ -45,15 +46,27 @@ impl Drift {
 
     fn among(roots: &Roots, record: &Record, chosen: fn(&Option<Stamp>) -> bool) -> Result<Self> {
         let package = |(name, installed): (&Name, &Installed)| {
-            let files: Vec<_> = installed.files.iter().filter(|(_, placed)| chosen(&placed.stamp)).collect();
+            let files: Vec<_> = installed
+                .files
+                .iter()
+                .filter(|(_, placed)| chosen(&placed.stamp))
+                .collect();
             files
                 .par_chunks(BATCH)
                 .map(|batch| Self::of_files(roots, name, batch))
                 .try_reduce(Self::default, Self::join)
         };
-        let shared = record.shared.par_iter().filter(|(_, shared)| chosen(&shared.stamp));
+        let shared = record
+            .shared
+            .par_iter()
+            .filter(|(_, shared)| chosen(&shared.stamp));
         let shared = shared.map(|(place, shared)| Self::of_shared(roots, place, shared));
-        record.packages.par_iter().map(package).chain(shared).try_reduce(Self::default, Self::join)
+        record
+            .packages
+            .par_iter()
+            .map(package)
+            .chain(shared)
+            .try_reduce(Self::default, Self::join)
     }
 
     fn join(mut self, other: Self) -> Result<Self> {
@@ -70,7 +83,11 @@ impl Drift {
             }
             match walker.survey(place, None)? {
                 seen if !placed.is_intact(seen.state()) => _ = drift.packages.insert(name.clone()),
-                Seen::File(_, Some(stamp)) => drift.stamps.push((Some(name.clone()), Place::clone(place), stamp)),
+                Seen::File(_, Some(stamp)) => {
+                    drift
+                        .stamps
+                        .push((Some(name.clone()), Place::clone(place), stamp))
+                }
                 _ => {}
             }
         }
@@ -84,17 +101,22 @@ impl Drift {
             return Ok(drift);
         }
         // A file that cannot be read is drift here; planning says why.
-        let document =
-            stamp.and_then(|_| observe::read(roots, place, shared.syntax).ok()?).map(|(_, document)| document);
+        let document = stamp
+            .and_then(|_| observe::read(roots, place, shared.syntax).ok()?)
+            .map(|(_, document)| document);
         let is_exposed = stamp.is_some_and(|stamp| !files::is_private(stamp.permissions()));
         for (slot, part) in shared.parts.iter().filter(|(_, part)| !part.is_holder) {
-            let is_there = document.as_ref().is_some_and(|document| document.holds(slot, Some(&part.value)));
+            let is_there = document
+                .as_ref()
+                .is_some_and(|document| document.holds(slot, Some(&part.value)));
             if !is_there || (part.is_private && is_exposed) {
                 drift.packages.extend(part.owners.iter().cloned());
             }
         }
         let stamp = stamp.filter(|stamp| drift.packages.is_empty() && stamp.is_trusted_at(before));
-        drift.stamps.extend(stamp.map(|stamp| (None, place.clone(), stamp)));
+        drift
+            .stamps
+            .extend(stamp.map(|stamp| (None, place.clone(), stamp)));
         Ok(drift)
     }
 }

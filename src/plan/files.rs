@@ -16,11 +16,17 @@ fn change(
     prior: Option<&Placed>,
     record: Option<Placed>,
 ) -> FileChange {
-    let stamp = if let Seen::File(_, stamp) = seen { *stamp } else { None };
+    let stamp = if let Seen::File(_, stamp) = seen {
+        *stamp
+    } else {
+        None
+    };
     let mut found = seen.state().cloned();
     // Known bytes keep their origin, so that history needs no copy of what the cache holds.
-    if let Some((found, prior)) =
-        found.as_mut().zip(prior).filter(|(found, prior)| found.entry.same(&prior.claimed.entry))
+    if let Some((found, prior)) = found
+        .as_mut()
+        .zip(prior)
+        .filter(|(found, prior)| found.entry.same(&prior.claimed.entry))
     {
         found.entry = prior.claimed.entry.clone();
     }
@@ -38,12 +44,21 @@ fn change(
 /// What the package placed and no longer wants.
 pub(super) fn remove(draft: &mut Draft, name: &Name, work: &mut Work) {
     let (claims, disk) = (draft.claims(name), draft.input.disk);
-    let placed = draft.installed(name).into_iter().flat_map(|installed| &installed.files);
-    for (place, placed) in placed.filter(|(place, _)| claims.is_none_or(|claims| !claims.files.contains_key(place))) {
+    let placed = draft
+        .installed(name)
+        .into_iter()
+        .flat_map(|installed| &installed.files);
+    for (place, placed) in
+        placed.filter(|(place, _)| claims.is_none_or(|claims| !claims.files.contains_key(place)))
+    {
         let seen = disk.at(place);
-        let is_ours = seen.state().is_some_and(|found| placed.is_intact(Some(found)) || placed.claimed.accepts(found));
+        let is_ours = seen
+            .state()
+            .is_some_and(|found| placed.is_intact(Some(found)) || placed.claimed.accepts(found));
         let (why, wanted) = match &placed.displaced {
-            Some(displaced) if is_ours || *seen == Seen::Absent => (Why::Restored, Some(FileState::clone(displaced))),
+            Some(displaced) if is_ours || *seen == Seen::Absent => {
+                (Why::Restored, Some(FileState::clone(displaced)))
+            }
             _ if is_ours && !placed.is_adopted => (Why::Unwanted, None),
             _ => (Why::Noted, seen.state().cloned()),
         };
@@ -56,42 +71,80 @@ pub(super) fn remove(draft: &mut Draft, name: &Name, work: &mut Work) {
             work.summary.kept.push(Obstacle::at(place, cause));
         }
         if why != Why::Noted || seen.state().is_some() || *seen == Seen::Absent {
-            draft.vacated.insert(place.clone(), (wanted.clone(), Maker::Removal(name.clone())));
+            draft.vacated.insert(
+                place.clone(),
+                (wanted.clone(), Maker::Removal(name.clone())),
+            );
         }
-        work.removals.push(change(place, seen, why, wanted, Some(placed), None));
+        work.removals
+            .push(change(place, seen, why, wanted, Some(placed), None));
     }
 }
 
 /// What the package wants.
 pub(super) fn place(draft: &Draft, name: &Name, work: &mut Work) {
-    let Some(claims) = draft.claims(name) else { return };
+    let Some(claims) = draft.claims(name) else {
+        return;
+    };
     let unmerged = |place: &Place| Obstacle::at(place, Cause::Unmerged);
     if !claims.unmerged.is_empty() {
-        return work.summary.conflicts.extend(claims.unmerged.iter().map(unmerged));
+        return work
+            .summary
+            .conflicts
+            .extend(claims.unmerged.iter().map(unmerged));
     }
-    let mut room = Room { draft, is_forced: draft.input.forced.contains(name), name, work, cleared: BTreeMap::new() };
+    let mut room = Room {
+        draft,
+        is_forced: draft.input.forced.contains(name),
+        name,
+        work,
+        cleared: BTreeMap::new(),
+    };
     for (place, claim) in &claims.files {
-        let prior = draft.installed(name).and_then(|installed| installed.files.get(place));
-        let Some(seen) = room.make(place) else { continue };
+        let prior = draft
+            .installed(name)
+            .and_then(|installed| installed.files.get(place));
+        let Some(seen) = room.make(place) else {
+            continue;
+        };
         // A file that was displaced once stays so when its place changes hands, as in a rename.
         let is_restored = match draft.vacated.get(place) {
             Some((Some(left), Maker::Removal(owner))) => {
-                draft.installed(owner).and_then(|installed| installed.files.get(place)?.displaced.as_deref())
+                draft
+                    .installed(owner)
+                    .and_then(|installed| installed.files.get(place)?.displaced.as_deref())
                     == Some(left)
             }
             _ => false,
         };
-        match decide(&claim.state, prior, &seen, room.is_forced || is_restored, room.work.hooks.is_anew) {
+        match decide(
+            &claim.state,
+            prior,
+            &seen,
+            room.is_forced || is_restored,
+            room.work.hooks.is_anew,
+        ) {
             Ok(None) => {}
             Ok(Some((why, record))) => {
-                let wanted = if why == Why::Noted { seen.state().cloned() } else { Some(claim.state.clone()) };
-                room.work.checkouts.push(change(place, &seen, why, wanted, prior, Some(record)));
+                let wanted = if why == Why::Noted {
+                    seen.state().cloned()
+                } else {
+                    Some(claim.state.clone())
+                };
+                room.work
+                    .checkouts
+                    .push(change(place, &seen, why, wanted, prior, Some(record)));
             }
             Err(cause) => {
-                let difference = seen
-                    .state()
-                    .map_or(Difference::None, |found| Difference::File(Box::new((found.clone(), claim.state.clone()))));
-                room.work.summary.conflicts.push(Obstacle { place: place.clone(), slot: None, cause, difference });
+                let difference = seen.state().map_or(Difference::None, |found| {
+                    Difference::File(Box::new((found.clone(), claim.state.clone())))
+                });
+                room.work.summary.conflicts.push(Obstacle {
+                    place: place.clone(),
+                    slot: None,
+                    cause,
+                    difference,
+                });
             }
         }
     }
@@ -107,25 +160,54 @@ fn decide(
     is_forced: bool,
     is_anew: bool,
 ) -> Result<Option<(Why, Placed)>, Cause> {
-    let fresh = Placed { displaced: prior.and_then(|prior| prior.displaced.clone()), ..Placed::new(wanted.clone()) };
+    let fresh = Placed {
+        displaced: prior.and_then(|prior| prior.displaced.clone()),
+        ..Placed::new(wanted.clone())
+    };
     let is_same_claim = prior.is_some_and(|prior| prior.claimed.same(wanted));
     let Seen::File(found, stamp) = seen else {
         return Ok(match prior {
             Some(prior) if is_same_claim && prior.left == Left::Deleted && !is_anew => None,
-            _ => Some((if is_same_claim { Why::Missing } else { Why::New }, fresh)),
+            _ => Some((
+                if is_same_claim {
+                    Why::Missing
+                } else {
+                    Why::New
+                },
+                fresh,
+            )),
         });
     };
-    let displacing = || Placed { displaced: Some(Box::new(found.clone())), ..Placed::new(wanted.clone()) };
+    let displacing = || Placed {
+        displaced: Some(Box::new(found.clone())),
+        ..Placed::new(wanted.clone())
+    };
     match prior {
         Some(prior) if is_same_claim && prior.is_intact(Some(found)) => Ok(None),
         _ if wanted.accepts(found) => Ok(Some((
             Why::Noted,
-            Placed { stamp: *stamp, is_adopted: prior.is_none_or(|prior| prior.is_adopted), ..fresh },
+            Placed {
+                stamp: *stamp,
+                is_adopted: prior.is_none_or(|prior| prior.is_adopted),
+                ..fresh
+            },
         ))),
-        Some(prior) if prior.is_intact(Some(found)) || prior.claimed.accepts(found) => {
-            Ok(Some((Why::Changed, if prior.is_adopted { displacing() } else { fresh })))
-        }
-        Some(prior) if is_forced => Ok(Some((Why::Forced, if prior.is_adopted { displacing() } else { fresh }))),
+        Some(prior) if prior.is_intact(Some(found)) || prior.claimed.accepts(found) => Ok(Some((
+            Why::Changed,
+            if prior.is_adopted {
+                displacing()
+            } else {
+                fresh
+            },
+        ))),
+        Some(prior) if is_forced => Ok(Some((
+            Why::Forced,
+            if prior.is_adopted {
+                displacing()
+            } else {
+                fresh
+            },
+        ))),
         Some(_) => Err(Cause::Edited),
         None if is_forced => Ok(Some((Why::Forced, displacing()))),
         None => Err(Cause::NeverPlaced),
@@ -153,14 +235,22 @@ impl Room<'_, '_> {
             Seen::Folder => {
                 let disk = self.draft.input.disk;
                 let below = disk.contents.get(place).into_iter().flatten();
-                let (folders, files): (Vec<_>, Vec<_>) =
-                    below.chain([place]).partition(|place| *disk.at(place) == Seen::Folder);
-                let staying: Vec<_> = files.into_iter().filter(|file| self.look(file) != Seen::Absent).collect();
+                let (folders, files): (Vec<_>, Vec<_>) = below
+                    .chain([place])
+                    .partition(|place| *disk.at(place) == Seen::Folder);
+                let staying: Vec<_> = files
+                    .into_iter()
+                    .filter(|file| self.look(file) != Seen::Absent)
+                    .collect();
                 match self.is_forced {
-                    true => staying.into_iter().all(|file| self.clear(file, Cause::Folder)),
+                    true => staying
+                        .into_iter()
+                        .all(|file| self.clear(file, Cause::Folder)),
                     false
                         if staying.is_empty()
-                            && folders.iter().all(|folder| self.draft.input.record.folders.contains(folder)) =>
+                            && folders
+                                .iter()
+                                .all(|folder| self.draft.input.record.folders.contains(folder)) =>
                     {
                         true
                     }
@@ -173,15 +263,29 @@ impl Room<'_, '_> {
 
     fn look(&mut self, place: &Place) -> Seen {
         let (seen, maker) = self.draft.seen(place);
-        self.work.waits_for.extend(maker.filter(|maker| !self.work.waits_for.contains(maker)));
+        self.work
+            .waits_for
+            .extend(maker.filter(|maker| !self.work.waits_for.contains(maker)));
         seen
     }
 
     /// Not even `--force` takes what another package still holds.
     fn is_unowned(&mut self, place: &Place) -> bool {
-        let sharer = || self.draft.input.record.shared.get(place)?.parts.values().flat_map(|part| &part.owners).next();
+        let sharer = || {
+            self.draft
+                .input
+                .record
+                .shared
+                .get(place)?
+                .parts
+                .values()
+                .flat_map(|part| &part.owners)
+                .next()
+        };
         match self.draft.other_owner(self.name, place).or_else(sharer) {
-            Some(owner) if !self.draft.vacated.contains_key(place) => self.refuse(place, Cause::Owned(owner.clone())),
+            Some(owner) if !self.draft.vacated.contains_key(place) => {
+                self.refuse(place, Cause::Owned(owner.clone()))
+            }
             _ => true,
         }
     }
@@ -197,7 +301,10 @@ impl Room<'_, '_> {
             Seen::File(..) => self.refuse(place, cause),
             _ => self.refuse(place, Cause::Special),
         };
-        self.cleared.insert(place.clone(), is_free.then(|| change(place, &seen, Why::Forced, None, None, None)));
+        self.cleared.insert(
+            place.clone(),
+            is_free.then(|| change(place, &seen, Why::Forced, None, None, None)),
+        );
         is_free
     }
 

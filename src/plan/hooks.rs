@@ -17,7 +17,12 @@ pub(super) struct Hooks {
     pub is_anew: bool,
 }
 
-pub(super) fn plan(input: Input, name: &Name, claims: Option<&Claims>, installed: Option<&Installed>) -> Hooks {
+pub(super) fn plan(
+    input: Input,
+    name: &Name,
+    claims: Option<&Claims>,
+    installed: Option<&Installed>,
+) -> Hooks {
     let is_gone = |place: &Place| !matches!(input.disk.at(place), Seen::File(..));
     let files = installed.into_iter().flat_map(|installed| &installed.files);
     let Some(claims) = claims else {
@@ -34,24 +39,35 @@ pub(super) fn plan(input: Input, name: &Name, claims: Option<&Claims>, installed
         };
     };
     let is_undone = |(place, placed): (&Place, &Placed)| {
-        let is_replaced =
-            is_gone(place) || (input.forced.contains(name) && !placed.is_intact(input.disk.at(place).state()));
+        let is_replaced = is_gone(place)
+            || (input.forced.contains(name) && !placed.is_intact(input.disk.at(place).state()));
         matches!(placed.left, Left::Changed(_)) && is_replaced
     };
     let is_anew = files.clone().any(is_undone)
-        || (files.clone().any(|(_, placed)| placed.left != Left::Deleted)
+        || (files
+            .clone()
+            .any(|(_, placed)| placed.left != Left::Deleted)
             && files.clone().all(|(place, _)| is_gone(place)));
-    let succeeded = installed.filter(|_| !is_anew).map(|installed| &installed.succeeded);
-    let mut hooks = Hooks { is_anew, ..Hooks::default() };
+    let succeeded = installed
+        .filter(|_| !is_anew)
+        .map(|installed| &installed.succeeded);
+    let mut hooks = Hooks {
+        is_anew,
+        ..Hooks::default()
+    };
     for claim in &claims.hooks {
-        let Some((hook, reason)) = due(claim, succeeded) else { continue };
+        let Some((hook, reason)) = due(claim, succeeded) else {
+            continue;
+        };
         let satisfies = (claim.id.clone(), claim.inputs);
         match hook {
             None => hooks.satisfied.push(satisfies),
             Some(hook) if !input.runs_hooks => hooks.pending.push(hook.name.clone()),
-            Some(hook) => {
-                hooks.runs.push(HookRun { hook: hook.clone(), reason: reason.to_owned(), satisfies: Some(satisfies) })
-            }
+            Some(hook) => hooks.runs.push(HookRun {
+                hook: hook.clone(),
+                reason: reason.to_owned(),
+                satisfies: Some(satisfies),
+            }),
         }
     }
     hooks
@@ -62,16 +78,26 @@ pub(super) fn due<'a>(
     claim: &'a HookClaim,
     succeeded: Option<&BTreeMap<String, Inputs>>,
 ) -> Option<(&'a Option<Hook>, &'static str)> {
-    Some(match succeeded.and_then(|succeeded| succeeded.get(&claim.id)) {
-        Some(last) if *last == claim.inputs => return None,
-        None if succeeded.is_none_or(|succeeded| succeeded.is_empty()) => (&claim.first, "first install"),
-        None => (&claim.first, "not run yet"),
-        Some(last) if last.content != claim.inputs.content => (&claim.again, "new content"),
-        Some(last) if last.command != claim.inputs.command => (&claim.first, "new command or folder"),
-        Some(_) => (&claim.first, "new vars"),
-    })
+    Some(
+        match succeeded.and_then(|succeeded| succeeded.get(&claim.id)) {
+            Some(last) if *last == claim.inputs => return None,
+            None if succeeded.is_none_or(|succeeded| succeeded.is_empty()) => {
+                (&claim.first, "first install")
+            }
+            None => (&claim.first, "not run yet"),
+            Some(last) if last.content != claim.inputs.content => (&claim.again, "new content"),
+            Some(last) if last.command != claim.inputs.command => {
+                (&claim.first, "new command or folder")
+            }
+            Some(_) => (&claim.first, "new vars"),
+        },
+    )
 }
 
 pub(super) fn removal(hook: Hook) -> HookRun {
-    HookRun { hook, reason: "the package is being removed".to_owned(), satisfies: None }
+    HookRun {
+        hook,
+        reason: "the package is being removed".to_owned(),
+        satisfies: None,
+    }
 }

@@ -81,7 +81,12 @@ pub struct Obstacle {
 
 impl Obstacle {
     fn at(place: &Place, cause: Cause) -> Self {
-        Self { place: place.clone(), slot: None, cause, difference: Difference::None }
+        Self {
+            place: place.clone(),
+            slot: None,
+            cause,
+            difference: Difference::None,
+        }
     }
 }
 
@@ -132,7 +137,10 @@ impl Plan {
     }
 
     pub fn asks(&self) -> impl Iterator<Item = (&Name, &Ask)> {
-        let going = self.packages.iter().filter(|(_, package)| package.held.is_none());
+        let going = self
+            .packages
+            .iter()
+            .filter(|(_, package)| package.held.is_none());
         going.flat_map(|(name, package)| package.asks.iter().map(move |ask| (name, ask)))
     }
 }

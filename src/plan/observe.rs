@@ -28,7 +28,9 @@ impl Disk {
 
 /// A shared file. One that does not parse is an error, never an empty file.
 pub fn read(roots: &Roots, place: &Place, syntax: Syntax) -> Result<Option<(TextFile, Document)>> {
-    let Some(file) = TextFile::read(&roots.path(place), &place.to_string())? else { return Ok(None) };
+    let Some(file) = TextFile::read(&roots.path(place), &place.to_string())? else {
+        return Ok(None);
+    };
     let document = parse(&file, syntax)?;
     Ok(Some((file, document)))
 }
@@ -40,19 +42,33 @@ pub fn parse(file: &TextFile, syntax: Syntax) -> Result<Document> {
             .without_excerpt()
             .hint("correct the file at that line; epm has not touched it")
     };
-    Document::parse(syntax, &file.text).map_err(broken).context(|| format!("cannot edit {}", file.name))
+    Document::parse(syntax, &file.text)
+        .map_err(broken)
+        .context(|| format!("cannot edit {}", file.name))
 }
 
 /// Looks at every place that these packages hold or want.
-pub fn observe(roots: &Roots, store: &Store, claims: &BTreeMap<Name, Option<Claims>>, record: &Record) -> Result<Disk> {
+pub fn observe(
+    roots: &Roots,
+    store: &Store,
+    claims: &BTreeMap<Name, Option<Claims>>,
+    record: &Record,
+) -> Result<Disk> {
     let look = |(name, claims): (&Name, &Option<Claims>)| {
         let installed = record.packages.get(name).map(|installed| &installed.files);
         let is_new = |place: &&Place| installed.is_none_or(|files| !files.contains_key(*place));
-        let wanted = claims.iter().flat_map(|claims| claims.files.keys()).filter(is_new).map(|place| (place, None));
+        let wanted = claims
+            .iter()
+            .flat_map(|claims| claims.files.keys())
+            .filter(is_new)
+            .map(|place| (place, None));
         let mut walker = Walker::new(roots);
         let mut seen = Vec::new();
-        for (place, known) in
-            installed.into_iter().flatten().map(|(place, placed)| (place, placed.known())).chain(wanted)
+        for (place, known) in installed
+            .into_iter()
+            .flatten()
+            .map(|(place, placed)| (place, placed.known()))
+            .chain(wanted)
         {
             seen.extend(
                 Some(walker.survey(place, known)?)
@@ -63,15 +79,33 @@ pub fn observe(roots: &Roots, store: &Store, claims: &BTreeMap<Name, Option<Clai
         Ok(seen)
     };
     let mut disk = Disk {
-        places: claims.par_iter().map(look).collect::<Result<Vec<_>>>()?.into_iter().flatten().collect(),
+        places: claims
+            .par_iter()
+            .map(look)
+            .collect::<Result<Vec<_>>>()?
+            .into_iter()
+            .flatten()
+            .collect(),
         ..Disk::default()
     };
     let mut walker = Walker::new(roots);
     let held = record.shared.iter().filter(|(_, shared)| {
-        shared.parts.values().flat_map(|part| &part.owners).any(|owner| claims.contains_key(owner))
+        shared
+            .parts
+            .values()
+            .flat_map(|part| &part.owners)
+            .any(|owner| claims.contains_key(owner))
     });
-    let wanted = claims.values().flatten().flat_map(|claims| &claims.parts).map(|part| &part.file);
-    for place in held.map(|(place, _)| place).chain(wanted).collect::<BTreeSet<_>>() {
+    let wanted = claims
+        .values()
+        .flatten()
+        .flat_map(|claims| &claims.parts)
+        .map(|part| &part.file);
+    for place in held
+        .map(|(place, _)| place)
+        .chain(wanted)
+        .collect::<BTreeSet<_>>()
+    {
         let mut seen = walker.look(place, None)?;
         if let Seen::File(state, _) = &mut seen
             && state.entry.kind != Kind::Link
@@ -79,17 +113,31 @@ pub fn observe(roots: &Roots, store: &Store, claims: &BTreeMap<Name, Option<Clai
             let file = TextFile::read(&roots.path(place), &place.to_string())?
                 .ok_or_else(|| Error::new(format!("{place} has just been removed")))?;
             state.entry.content = Content::new(file.bytes());
-            disk.texts.insert((place.clone(), state.entry.content.hash), file);
+            disk.texts
+                .insert((place.clone(), state.entry.content.hash), file);
         }
-        let displaced = record.owner(place).and_then(|(_, placed)| placed.displaced.as_ref());
-        if let Some(Entry { kind: Kind::File | Kind::Executable, content }) = displaced.map(|state| &state.entry) {
-            let file =
-                store.kept(None, content.hash).and_then(|bytes| TextFile::decode(&place.to_string(), &bytes).ok());
-            disk.texts.extend(file.map(|file| ((place.clone(), content.hash), file)));
+        let displaced = record
+            .owner(place)
+            .and_then(|(_, placed)| placed.displaced.as_ref());
+        if let Some(Entry {
+            kind: Kind::File | Kind::Executable,
+            content,
+        }) = displaced.map(|state| &state.entry)
+        {
+            let file = store
+                .kept(None, content.hash)
+                .and_then(|bytes| TextFile::decode(&place.to_string(), &bytes).ok());
+            disk.texts
+                .extend(file.map(|file| ((place.clone(), content.hash), file)));
         }
         disk.places.insert(place.clone(), seen);
     }
-    let is_wanted = |place: &Place| claims.values().flatten().any(|claims| claims.files.contains_key(place));
+    let is_wanted = |place: &Place| {
+        claims
+            .values()
+            .flatten()
+            .any(|claims| claims.files.contains_key(place))
+    };
     let mut obstacles = BTreeSet::new();
     for (place, seen) in &disk.places {
         match seen {

@@ -22,7 +22,10 @@ fn name(text: &str) -> Name {
 }
 
 fn place(path: &str) -> Place {
-    path.strip_prefix("~/").map_or_else(|| Place::new(Base::Project, path), |rest| Place::new(Base::Home, rest))
+    path.strip_prefix("~/").map_or_else(
+        || Place::new(Base::Project, path),
+        |rest| Place::new(Base::Home, rest),
+    )
 }
 
 fn state(text: &str) -> FileState {
@@ -31,7 +34,10 @@ fn state(text: &str) -> FileState {
 
 impl Case {
     fn claims(&mut self, package: &str) -> &mut Claims {
-        self.claims.entry(name(package)).or_default().get_or_insert_default()
+        self.claims
+            .entry(name(package))
+            .or_default()
+            .get_or_insert_default()
     }
 
     fn installed(&mut self, package: &str) -> &mut Installed {
@@ -39,20 +45,36 @@ impl Case {
         self.record
             .packages
             .entry(name(package))
-            .or_insert_with(|| Installed { about: Some(About::default()), ..Installed::default() })
+            .or_insert_with(|| Installed {
+                about: Some(About::default()),
+                ..Installed::default()
+            })
     }
 
-    fn file(&mut self, package: &str, path: &str, [wanted, recorded, found]: [&str; 3]) -> &mut Self {
+    fn file(
+        &mut self,
+        package: &str,
+        path: &str,
+        [wanted, recorded, found]: [&str; 3],
+    ) -> &mut Self {
         if !wanted.is_empty() {
-            self.claims(package)
-                .files
-                .insert(place(path), FileClaim { state: state(wanted), from: Provenance::Copy(Default::default()) });
+            self.claims(package).files.insert(
+                place(path),
+                FileClaim {
+                    state: state(wanted),
+                    from: Provenance::Copy(Default::default()),
+                },
+            );
         }
         if !recorded.is_empty() {
-            self.installed(package).files.insert(place(path), Placed::new(state(recorded)));
+            self.installed(package)
+                .files
+                .insert(place(path), Placed::new(state(recorded)));
         }
         if !found.is_empty() {
-            self.disk.places.insert(place(path), Seen::File(state(found), None));
+            self.disk
+                .places
+                .insert(place(path), Seen::File(state(found), None));
         }
         self
     }
@@ -72,15 +94,33 @@ impl Case {
         }
         if !recorded.is_empty() {
             self.installed(package);
-            let part = Part::new(Value::data(&recorded.into()), BTreeSet::from([name(package)]), 0, None);
+            let part = Part::new(
+                Value::data(&recorded.into()),
+                BTreeSet::from([name(package)]),
+                0,
+                None,
+            );
             self.record.shared.insert(
                 file.clone(),
-                Shared { syntax: Syntax::Json, frame: Frame::default(), stamp: None, parts: [(slot, part)].into() },
+                Shared {
+                    syntax: Syntax::Json,
+                    frame: Frame::default(),
+                    stamp: None,
+                    parts: [(slot, part)].into(),
+                },
             );
         }
-        let text = if found.is_empty() { "{}".to_owned() } else { format!(r#"{{"k": "{found}"}}"#) };
-        self.disk.places.insert(file.clone(), Seen::File(state(&text), None));
-        self.disk.texts.insert((file, Hash::of(&text)), TextFile::new("s.json", &text));
+        let text = if found.is_empty() {
+            "{}".to_owned()
+        } else {
+            format!(r#"{{"k": "{found}"}}"#)
+        };
+        self.disk
+            .places
+            .insert(file.clone(), Seen::File(state(&text), None));
+        self.disk
+            .texts
+            .insert((file, Hash::of(&text)), TextFile::new("s.json", &text));
         self
     }
 
@@ -115,7 +155,13 @@ impl Case {
 
     fn plan(&self) -> Plan {
         let order: Vec<Name> = self.claims.keys().cloned().collect();
-        let Self { claims, record, disk, forced, refuses_consent } = self;
+        let Self {
+            claims,
+            record,
+            disk,
+            forced,
+            refuses_consent,
+        } = self;
         let plan = plan(Input {
             claims,
             order: &order,
@@ -137,15 +183,28 @@ impl Case {
         let plan = self.plan();
         let mut words = Vec::new();
         for step in plan.steps() {
-            words.extend(step.file_changes().iter().map(|change| format!("{:?}", change.why)));
+            words.extend(
+                step.file_changes()
+                    .iter()
+                    .map(|change| format!("{:?}", change.why)),
+            );
             match &step.action {
-                Action::Edit(edit) => words.extend(edit.changes.iter().map(|change| format!("{:?}", change.why))),
+                Action::Edit(edit) => words.extend(
+                    edit.changes
+                        .iter()
+                        .map(|change| format!("{:?}", change.why)),
+                ),
                 Action::Hook(run) => words.push(format!("{} ({})", run.hook.name, run.reason)),
                 _ => {}
             }
         }
         for (name, package) in &plan.packages {
-            words.extend(package.conflicts.iter().map(|conflict| format!("{:?}", conflict.cause)));
+            words.extend(
+                package
+                    .conflicts
+                    .iter()
+                    .map(|conflict| format!("{:?}", conflict.cause)),
+            );
             words.extend(package.kept.iter().map(|_| "kept".to_owned()));
             words.extend(package.held.iter().map(|_| format!("{name} held")));
         }
@@ -186,9 +245,27 @@ fn hooks_run_once_for_each_set_of_inputs() {
     for (last, found, expected) in [
         (None, "a", "install (first install)"),
         (Some(now), "a", ""),
-        (Some(Inputs { content: other, ..now }), "a", "update (new content)"),
-        (Some(Inputs { command: other, ..now }), "a", "install (new command or folder)"),
-        (Some(Inputs { vars: other, ..now }), "a", "install (new vars)"),
+        (
+            Some(Inputs {
+                content: other,
+                ..now
+            }),
+            "a",
+            "update (new content)",
+        ),
+        (
+            Some(Inputs {
+                command: other,
+                ..now
+            }),
+            "a",
+            "install (new command or folder)",
+        ),
+        (
+            Some(Inputs { vars: other, ..now }),
+            "a",
+            "install (new vars)",
+        ),
         (Some(now), "", "Missing, install (first install)"),
     ] {
         let mut case = Case::default();
@@ -208,19 +285,25 @@ fn a_hold_reaches_those_after_it_and_no_others() {
         (["a", "a", "a"], "New, NeverPlaced, a held, c held"),
     ] {
         let mut case = Case::default();
-        case.file("a", "1", ["a", "", "x"]).file("b", "2", middle).file("c", "3", ["a", "", ""]).file(
-            "d",
-            "4",
-            ["a", "", ""],
-        );
+        case.file("a", "1", ["a", "", "x"])
+            .file("b", "2", middle)
+            .file("c", "3", ["a", "", ""])
+            .file("d", "4", ["a", "", ""]);
         assert_eq!(case.after("b", "a").after("c", "b").outcome(), expected);
     }
 }
 
 #[test]
 fn missing_consent_holds_only_what_needs_it() {
-    for (path, has_hook, expected) in [("f", false, "New"), ("~/f", false, "p held"), ("f", true, "p held")] {
-        let mut case = Case { refuses_consent: true, ..Case::default() };
+    for (path, has_hook, expected) in [
+        ("f", false, "New"),
+        ("~/f", false, "p held"),
+        ("f", true, "p held"),
+    ] {
+        let mut case = Case {
+            refuses_consent: true,
+            ..Case::default()
+        };
         case.file("p", path, ["a", "", ""]);
         if has_hook {
             case.hook("p", Inputs::default());
@@ -233,15 +316,31 @@ fn missing_consent_holds_only_what_needs_it() {
 fn a_place_changes_hands_only_after_it_is_given_up() {
     for waits in [None, Some(("new", "old")), Some(("old", "new"))] {
         let mut case = Case::default();
-        case.file("old", "f", ["", "a", "a"]).file("old", "g", ["a", "a", "a"]).file("new", "f", ["b", "", ""]);
-        waits.into_iter().for_each(|(package, first)| _ = case.after(package, first));
+        case.file("old", "f", ["", "a", "a"])
+            .file("old", "g", ["a", "a", "a"])
+            .file("new", "f", ["b", "", ""]);
+        waits
+            .into_iter()
+            .for_each(|(package, first)| _ = case.after(package, first));
         let graph = case.plan().graph;
-        let find = |is: fn(&Action) -> bool| graph.node_indices().find(|node| is(&graph[*node].action)).unwrap();
-        let (removal, checkout) =
-            (find(|action| matches!(action, Action::Remove(_))), find(|action| matches!(action, Action::Checkout(_))));
-        assert!(petgraph::algo::has_path_connecting(&graph, removal, checkout, None), "{waits:?}");
+        let find = |is: fn(&Action) -> bool| {
+            graph
+                .node_indices()
+                .find(|node| is(&graph[*node].action))
+                .unwrap()
+        };
+        let (removal, checkout) = (
+            find(|action| matches!(action, Action::Remove(_))),
+            find(|action| matches!(action, Action::Checkout(_))),
+        );
+        assert!(
+            petgraph::algo::has_path_connecting(&graph, removal, checkout, None),
+            "{waits:?}"
+        );
 
-        case.file("old", "g", ["a", "a", "x"]).forced.insert(name("new"));
+        case.file("old", "g", ["a", "a", "x"])
+            .forced
+            .insert(name("new"));
         assert!(case.outcome().contains("new held"), "{}", case.outcome());
     }
 }
@@ -249,6 +348,15 @@ fn a_place_changes_hands_only_after_it_is_given_up() {
 #[test]
 fn all_edits_of_one_file_make_one_step_even_between_ordered_packages() {
     let mut case = Case::default();
-    case.key("a", ["v", "", ""]).key("b", ["v", "", ""]).hook("a", Inputs::default()).after("b", "a");
-    assert_eq!(case.plan().steps().filter(|step| matches!(step.action, Action::Edit(_))).count(), 1);
+    case.key("a", ["v", "", ""])
+        .key("b", ["v", "", ""])
+        .hook("a", Inputs::default())
+        .after("b", "a");
+    assert_eq!(
+        case.plan()
+            .steps()
+            .filter(|step| matches!(step.action, Action::Edit(_)))
+            .count(),
+        1
+    );
 }

@@ -19,21 +19,40 @@ pub struct Declaration {
 
 impl Declaration {
     pub fn new(name: Name, keys: Keys, site: Site) -> Result<Self> {
-        let invalid =
-            |key: &str, why: String| site.key(key).error(why).hint(format!("correct `{key}` of package `{name}`"));
-        let source = match at_most_one(&site, [("git", &keys.git), ("path", &keys.path), ("url", &keys.url)])? {
-            Some(("git", url)) => Source::Git(GitUrl::parse(url).map_err(|why| invalid("git", why))?),
-            Some(("url", url)) => Source::Url(ArchiveUrl::parse(url).map_err(|why| invalid("url", why))?),
+        let invalid = |key: &str, why: String| {
+            site.key(key)
+                .error(why)
+                .hint(format!("correct `{key}` of package `{name}`"))
+        };
+        let source = match at_most_one(
+            &site,
+            [("git", &keys.git), ("path", &keys.path), ("url", &keys.url)],
+        )? {
+            Some(("git", url)) => {
+                Source::Git(GitUrl::parse(url).map_err(|why| invalid("git", why))?)
+            }
+            Some(("url", url)) => {
+                Source::Url(ArchiveUrl::parse(url).map_err(|why| invalid("url", why))?)
+            }
             Some((_, "")) => {
-                return Err(invalid("path", "`path` is empty; the project's own folder is \".\"".to_owned()));
+                return Err(invalid(
+                    "path",
+                    "`path` is empty; the project's own folder is \".\"".to_owned(),
+                ));
             }
             Some((_, path)) => Source::Path(path.to_owned()),
             None => Source::Registry(None),
         };
-        let requests = [("version", &keys.version), ("tag", &keys.tag), ("branch", &keys.branch), ("rev", &keys.rev)];
+        let requests = [
+            ("version", &keys.version),
+            ("tag", &keys.tag),
+            ("branch", &keys.branch),
+            ("rev", &keys.rev),
+        ];
         let request = match (at_most_one(&site, requests)?, &source) {
             (None, _) => Request::Reference(Reference::Head),
-            (Some((key, text)), Source::Git(_)) | (Some((key @ "version", text)), Source::Registry(_)) => {
+            (Some((key, text)), Source::Git(_))
+            | (Some((key @ "version", text)), Source::Registry(_)) => {
                 Request::parse(key, text).map_err(|why| invalid(key, why))?
             }
             (Some((key, _)), _) => {
@@ -44,19 +63,33 @@ impl Declaration {
             }
         };
         check_when(&keys.when, &site)?;
-        let for_agents =
-            [("only", !keys.only.is_empty()), ("skip", !keys.skip.is_empty()), ("rename", !keys.rename.is_empty())];
-        let declaration = Self { name, site, source, request, keys, patch: None };
-        if let Some((key, _)) = for_agents.into_iter().find(|(_, is_set)| *is_set && declaration.is_plain()) {
-            let error = declaration
-                .site
-                .key(key)
-                .error(format!("`{key}` chooses components, but with `to` or `files` a package is plain files"));
+        let for_agents = [
+            ("only", !keys.only.is_empty()),
+            ("skip", !keys.skip.is_empty()),
+            ("rename", !keys.rename.is_empty()),
+        ];
+        let declaration = Self {
+            name,
+            site,
+            source,
+            request,
+            keys,
+            patch: None,
+        };
+        if let Some((key, _)) = for_agents
+            .into_iter()
+            .find(|(_, is_set)| *is_set && declaration.is_plain())
+        {
+            let error = declaration.site.key(key).error(format!(
+                "`{key}` chooses components, but with `to` or `files` a package is plain files"
+            ));
             return Err(
                 error.hint("choose files with `include` and `exclude`, or place files beside components with `extra`")
             );
         }
-        declaration.rules().try_for_each(|(rule, site)| check_rule(rule, &site))?;
+        declaration
+            .rules()
+            .try_for_each(|(rule, site)| check_rule(rule, &site))?;
         Ok(declaration)
     }
 
@@ -66,9 +99,15 @@ impl Declaration {
     }
 
     pub fn rules(&self) -> impl Iterator<Item = (&Rule, Site)> + Clone {
-        let lists = [("files", self.keys.files.as_deref().unwrap_or_default()), ("extra", &self.keys.extra)];
+        let lists = [
+            ("files", self.keys.files.as_deref().unwrap_or_default()),
+            ("extra", &self.keys.extra),
+        ];
         lists.into_iter().flat_map(move |(key, rules)| {
-            rules.iter().enumerate().map(move |(index, rule)| (rule, self.site.key(key).key(index)))
+            rules
+                .iter()
+                .enumerate()
+                .map(move |(index, rule)| (rule, self.site.key(key).key(index)))
         })
     }
 
@@ -85,11 +124,14 @@ fn at_most_one<'a, const N: usize>(
     site: &Site,
     keys: [(&'a str, &'a Option<String>); N],
 ) -> Result<Option<(&'a str, &'a str)>> {
-    let mut given = keys.into_iter().filter_map(|(key, value)| Some((key, value.as_deref()?)));
+    let mut given = keys
+        .into_iter()
+        .filter_map(|(key, value)| Some((key, value.as_deref()?)));
     match (given.next(), given.next()) {
-        (Some((first, _)), Some((second, _))) => {
-            Err(site.key(second).error(format!("`{first}` and `{second}` exclude each other")).hint("keep one of them"))
-        }
+        (Some((first, _)), Some((second, _))) => Err(site
+            .key(second)
+            .error(format!("`{first}` and `{second}` exclude each other"))
+            .hint("keep one of them")),
         (one, _) => Ok(one),
     }
 }
@@ -106,8 +148,12 @@ fn check_when(when: &super::When, site: &Site) -> Result<()> {
 }
 
 fn check_rule(rule: &Rule, site: &Site) -> Result<()> {
-    let needless =
-        |key: &str, why: &str| Err(site.key(key).error(why).hint(format!("remove `{key}`, or change `mode`")));
+    let needless = |key: &str, why: &str| {
+        Err(site
+            .key(key)
+            .error(why)
+            .hint(format!("remove `{key}`, or change `mode`")))
+    };
     if rule.comment.is_some() && rule.mode != Mode::Block {
         return needless("comment", "only a block has a `comment`");
     }

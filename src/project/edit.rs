@@ -6,14 +6,19 @@ use crate::document;
 use crate::document::{Document, Scaffold, Slot, Syntax, SyntaxError, Value};
 
 /// What `init` writes, and `add` starts from.
-pub const STARTER: &str = "# List packages here, or use `epm add`. Then run `epm plan` and `epm sync`.\n\n[packages]\n";
+pub const STARTER: &str =
+    "# List packages here, or use `epm add`. Then run `epm plan` and `epm sync`.\n\n[packages]\n";
 
 pub fn set(project: &Project, name: &Name, keys: &serde_json::Value) -> Result<Project> {
-    edit(project, name, |document, slot| document.set(slot, &Value::data(keys), &mut Scaffold::default()))
+    edit(project, name, |document, slot| {
+        document.set(slot, &Value::data(keys), &mut Scaffold::default())
+    })
 }
 
 pub fn remove(project: &Project, name: &Name) -> Result<Project> {
-    edit(project, name, |document, slot| document.remove(slot, &mut Scaffold::default()))
+    edit(project, name, |document, slot| {
+        document.remove(slot, &mut Scaffold::default())
+    })
 }
 
 /// A package's keys as they are written.
@@ -28,9 +33,15 @@ fn edit(
     change: impl FnOnce(&mut Document, &Slot) -> Result<(), SyntaxError>,
 ) -> Result<Project> {
     let file: &TextFile = &project.file;
-    let failed =
-        |error: SyntaxError| file.error_at(error.offset, error).hint("edit the file by hand, then run `epm sync`");
+    let failed = |error: SyntaxError| {
+        file.error_at(error.offset, error)
+            .hint("edit the file by hand, then run `epm sync`")
+    };
     let mut document = Document::parse(Syntax::Toml, &file.text).map_err(failed)?;
-    change(&mut document, &Slot::Key(vec!["packages".to_owned(), name.to_string()])).map_err(failed)?;
+    change(
+        &mut document,
+        &Slot::Key(vec!["packages".to_owned(), name.to_string()]),
+    )
+    .map_err(failed)?;
     project.with_file(file.with_text(document.text()))
 }

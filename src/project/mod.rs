@@ -45,21 +45,40 @@ pub struct Project {
 }
 
 impl Project {
-    pub fn parse(file: TextFile, local: Option<&TextFile>, patches: BTreeMap<Name, Patch>) -> Result<Self> {
+    pub fn parse(
+        file: TextFile,
+        local: Option<&TextFile>,
+        patches: BTreeMap<Name, Patch>,
+    ) -> Result<Self> {
         let written: schema::ProjectFile = file.toml()?;
         let site = Site::of(&file).key("packages");
         let declare = |(name, entry): (Name, schema::Entry)| {
             let declaration = Declaration::new(name.clone(), entry.0, site.key(&name))?;
-            let patch = patches.get(&name).cloned().filter(|_| !matches!(declaration.source, Source::Path(_)));
-            Ok((name, Declaration { patch, ..declaration }))
+            let patch = patches
+                .get(&name)
+                .cloned()
+                .filter(|_| !matches!(declaration.source, Source::Path(_)));
+            Ok((
+                name,
+                Declaration {
+                    patch,
+                    ..declaration
+                },
+            ))
         };
         Ok(Self {
-            packages: Error::gather(written.packages.into_iter().map(declare))?.into_iter().collect(),
+            packages: Error::gather(written.packages.into_iter().map(declare))?
+                .into_iter()
+                .collect(),
             settings: written.project,
             targets: written.targets,
             is_global: false,
             vars: written.vars,
-            local_vars: local.map(TextFile::toml::<schema::LocalFile>).transpose()?.unwrap_or_default().vars,
+            local_vars: local
+                .map(TextFile::toml::<schema::LocalFile>)
+                .transpose()?
+                .unwrap_or_default()
+                .vars,
             patches,
             file,
         })
@@ -76,7 +95,10 @@ impl Project {
 
     /// A package's own values over the project's, and this machine's over both.
     pub fn vars(&self, package: &Declaration) -> Vars {
-        [&self.vars, &package.keys.vars, &self.local_vars].into_iter().flat_map(Vars::clone).collect()
+        [&self.vars, &package.keys.vars, &self.local_vars]
+            .into_iter()
+            .flat_map(Vars::clone)
+            .collect()
     }
 
     /// A package that `epm.toml` does not list, with nothing but a source and perhaps a patch.
@@ -88,26 +110,48 @@ impl Project {
         selection: Selection,
         site: Site,
     ) -> Declaration {
-        let Selection { subdir, include, exclude } = selection;
-        let patch = self.patches.get(&name).cloned().filter(|_| !matches!(source, Source::Path(_)));
+        let Selection {
+            subdir,
+            include,
+            exclude,
+        } = selection;
+        let patch = self
+            .patches
+            .get(&name)
+            .cloned()
+            .filter(|_| !matches!(source, Source::Path(_)));
         Declaration {
             name,
             site,
             source,
             request,
-            keys: schema::Keys { subdir, include, exclude, ..Default::default() },
+            keys: schema::Keys {
+                subdir,
+                include,
+                exclude,
+                ..Default::default()
+            },
             patch,
         }
     }
 
     pub fn set_patch(&mut self, name: &Name, patch: Option<Patch>) {
         self.patches.remove(name);
-        self.patches.extend(patch.clone().map(|patch| (name.clone(), patch)));
-        self.packages.get_mut(name).into_iter().zip([patch]).for_each(|(declaration, patch)| declaration.patch = patch);
+        self.patches
+            .extend(patch.clone().map(|patch| (name.clone(), patch)));
+        self.packages
+            .get_mut(name)
+            .into_iter()
+            .zip([patch])
+            .for_each(|(declaration, patch)| declaration.patch = patch);
     }
 
     pub fn scope(&self) -> targets::Scope {
-        self.settings.scope.unwrap_or(if self.is_global { targets::Scope::User } else { targets::Scope::Project })
+        self.settings.scope.unwrap_or(if self.is_global {
+            targets::Scope::User
+        } else {
+            targets::Scope::Project
+        })
     }
 
     pub fn site(&self) -> Site {
@@ -116,7 +160,9 @@ impl Project {
 
     /// Where a package goes unless it says otherwise, as written.
     pub fn default_folder(&self, name: &Name) -> String {
-        Utf8Path::new(&self.settings.dir).join(name.as_str()).into_string()
+        Utf8Path::new(&self.settings.dir)
+            .join(name.as_str())
+            .into_string()
     }
 }
 
@@ -125,12 +171,19 @@ pub fn find(start: &Utf8Path, env: &Environment) -> Option<Utf8PathBuf> {
     // A hook's folder may lie outside the project that runs it.
     let mut folders = start.ancestors().chain(env.hook_project());
     folders
-        .find(|folder| [FILE, ".epm/journal"].iter().any(|file| folder.join(file).symlink_metadata().is_ok()))
+        .find(|folder| {
+            [FILE, ".epm/journal"]
+                .iter()
+                .any(|file| folder.join(file).symlink_metadata().is_ok())
+        })
         .map(Utf8Path::to_owned)
 }
 
 /// The error for a name that is none of `known`.
-pub fn unknown_package<'a>(name: &Name, known: impl IntoIterator<Item = &'a Name> + Clone) -> Error {
+pub fn unknown_package<'a>(
+    name: &Name,
+    known: impl IntoIterator<Item = &'a Name> + Clone,
+) -> Error {
     let error = Error::new(format!("there is no package `{name}`"));
     match nearest(name.as_str(), known.clone().into_iter().map(Name::as_str)) {
         Some(near) => error.hint(format!("did you mean `{near}`?")),

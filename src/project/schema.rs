@@ -53,7 +53,12 @@ pub struct Settings {
 
 impl Default for Settings {
     fn default() -> Self {
-        Self { dir: "eps_packages".to_owned(), targets: Vec::new(), scope: None, registry: None }
+        Self {
+            dir: "eps_packages".to_owned(),
+            targets: Vec::new(),
+            scope: None,
+            registry: None,
+        }
     }
 }
 
@@ -70,7 +75,10 @@ impl<'de> Deserialize<'de> for Entry {
                 f.write_str("a version requirement, or a table such as `{ git = \"…\" }`")
             }
             fn visit_str<E: serde::de::Error>(self, version: &str) -> Result<Keys, E> {
-                Ok(Keys { version: Some(version.to_owned()), ..Keys::default() })
+                Ok(Keys {
+                    version: Some(version.to_owned()),
+                    ..Keys::default()
+                })
             }
             fn visit_map<A: serde::de::MapAccess<'de>>(self, map: A) -> Result<Keys, A::Error> {
                 Keys::deserialize(MapAccessDeserializer::new(map))
@@ -199,7 +207,12 @@ pub enum HookName {
 }
 
 impl HookName {
-    pub const ALL: [Self; 4] = [Self::Install, Self::Configure, Self::Update, Self::Uninstall];
+    pub const ALL: [Self; 4] = [
+        Self::Install,
+        Self::Configure,
+        Self::Update,
+        Self::Uninstall,
+    ];
 
     pub fn as_str(self) -> &'static str {
         match self {

@@ -86,17 +86,21 @@ impl Request {
                 && git2::Reference::is_valid_name(&format!("refs/tags/{text}"))
         };
         let is_id = (4..=40).contains(&text.len()) && text.chars().all(|c| c.is_ascii_hexdigit());
-        let has_v = text.trim_start_matches(['^', '~', '=', '<', '>', ' ']).starts_with('v');
+        let has_v = text
+            .trim_start_matches(['^', '~', '=', '<', '>', ' '])
+            .starts_with('v');
         let requirement = || text.replacen('v', "", has_v.into()).parse();
         match key {
-            "version" => requirement()
-                .map(Self::Version)
-                .map_err(|_| format!("`{text}` is not a version requirement such as \"^1.2\" or \"=1.2.3\"")),
+            "version" => requirement().map(Self::Version).map_err(|_| {
+                format!("`{text}` is not a version requirement such as \"^1.2\" or \"=1.2.3\"")
+            }),
             "tag" if is_ref() => Ok(Self::Reference(Reference::Tag(text.to_owned()))),
             "branch" if is_ref() => Ok(Self::Reference(Reference::Branch(text.to_owned()))),
             "ref" if is_ref() => Ok(Self::Reference(Reference::Named(text.to_owned()))),
             "rev" if is_id => Ok(Self::Reference(Reference::Rev(text.to_ascii_lowercase()))),
-            "rev" => Err(format!("`{text}` is not a commit id; for a name, use `tag` or `branch`")),
+            "rev" => Err(format!(
+                "`{text}` is not a commit id; for a name, use `tag` or `branch`"
+            )),
             _ => Err(format!("`{text}` is not a valid {key} name")),
         }
     }

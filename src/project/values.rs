@@ -30,7 +30,10 @@ enum AnyOf {
 
 /// Variables that must be set and not empty (`NAME`) or have a value (`NAME=value`, or a table).
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
-#[serde(untagged, expecting = "expected a variable's name, a list of names, or a table of values")]
+#[serde(
+    untagged,
+    expecting = "expected a variable's name, a list of names, or a table of values"
+)]
 enum Variables {
     Names(AnyOf),
     Values(BTreeMap<String, AnyOf>),
@@ -48,8 +51,17 @@ impl AnyOf {
 impl std::fmt::Display for When {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         let keys = serde_json::to_value(self).unwrap_or_default();
-        let given = keys.as_object().into_iter().flatten().filter(|(_, value)| !value.is_null());
-        f.write_str(&given.map(|(key, value)| format!("{key} = {value}")).collect::<Vec<_>>().join(", "))
+        let given = keys
+            .as_object()
+            .into_iter()
+            .flatten()
+            .filter(|(_, value)| !value.is_null());
+        f.write_str(
+            &given
+                .map(|(key, value)| format!("{key} = {value}"))
+                .collect::<Vec<_>>()
+                .join(", "),
+        )
     }
 }
 
@@ -64,7 +76,9 @@ fn canonical(word: &str) -> &str {
 
 impl When {
     pub fn holds(&self, env: &Environment) -> bool {
-        let any = |of: &Option<AnyOf>, is: &dyn Fn(&str) -> bool| of.as_ref().is_none_or(|of| of.iter().any(is));
+        let any = |of: &Option<AnyOf>, is: &dyn Fn(&str) -> bool| {
+            of.as_ref().is_none_or(|of| of.iter().any(is))
+        };
         let short_host = env.host.split('.').next().unwrap_or_default();
         let has = |test: &str| match test.split_once('=') {
             Some((key, value)) => env.var(key) == Some(value),
@@ -72,12 +86,14 @@ impl When {
         };
         any(&self.os, &|os| canonical(os) == OS)
             && any(&self.arch, &|arch| canonical(arch) == ARCH)
-            && any(&self.host, &|host| host.eq_ignore_ascii_case(&env.host) || host.eq_ignore_ascii_case(short_host))
+            && any(&self.host, &|host| {
+                host.eq_ignore_ascii_case(&env.host) || host.eq_ignore_ascii_case(short_host)
+            })
             && self.env.as_ref().is_none_or(|variables| match variables {
                 Variables::Names(names) => names.iter().all(has),
-                Variables::Values(values) => {
-                    values.iter().all(|(key, of)| of.iter().any(|value| env.var(key) == Some(value)))
-                }
+                Variables::Values(values) => values
+                    .iter()
+                    .all(|(key, of)| of.iter().any(|value| env.var(key) == Some(value))),
             })
     }
 
@@ -99,7 +115,14 @@ impl When {
         ];
         let mut keys = [("os", &self.os, SYSTEMS), ("arch", &self.arch, ARCHES)].into_iter();
         keys.find_map(|(key, words, known)| {
-            Some((key, words.as_ref()?.iter().find(|word| !known.contains(&canonical(word)))?, known))
+            Some((
+                key,
+                words
+                    .as_ref()?
+                    .iter()
+                    .find(|word| !known.contains(&canonical(word)))?,
+                known,
+            ))
         })
     }
 }
@@ -129,12 +152,20 @@ impl TryFrom<Scalar> for Timeout {
             Scalar::Number(seconds) => seconds.to_string(),
             Scalar::Text(text) => text,
         };
-        let read = |(unit, seconds)| text.strip_suffix(unit)?.trim().parse::<u32>().ok()?.checked_mul(seconds);
-        let seconds =
-            [("s", 1), ("m", 60), ("h", 3600), ("", 1)].into_iter().find_map(read).filter(|seconds| *seconds > 0);
-        seconds
-            .map(Self)
-            .ok_or_else(|| format!("`{text}` is not a timeout; write one like 90, \"90s\", \"5m\" or \"2h\""))
+        let read = |(unit, seconds)| {
+            text.strip_suffix(unit)?
+                .trim()
+                .parse::<u32>()
+                .ok()?
+                .checked_mul(seconds)
+        };
+        let seconds = [("s", 1), ("m", 60), ("h", 3600), ("", 1)]
+            .into_iter()
+            .find_map(read)
+            .filter(|seconds| *seconds > 0);
+        seconds.map(Self).ok_or_else(|| {
+            format!("`{text}` is not a timeout; write one like 90, \"90s\", \"5m\" or \"2h\"")
+        })
     }
 }
 
@@ -156,7 +187,9 @@ impl TryFrom<Scalar> for Permissions {
             Scalar::Text(text) => u32::from_str_radix(text.trim_start_matches("0o"), 8).ok(),
         };
         let mode = mode.filter(|mode| (0o400..=0o777).contains(mode));
-        mode.map(Self)
-            .ok_or_else(|| "`permissions` must be an octal mode that its owner can read, such as \"600\"".to_owned())
+        mode.map(Self).ok_or_else(|| {
+            "`permissions` must be an octal mode that its owner can read, such as \"600\""
+                .to_owned()
+        })
     }
 }

@@ -164,16 +164,25 @@ const FEW_DIFFS: usize = 3;
 impl Changes {
     /// With `statuses`, only the steps that were done are listed.
     pub fn of(plan: &Plan, record: &Record, statuses: Option<&[Status]>, detail: Detail) -> Self {
-        let mut packages: BTreeMap<&Name, PackageChanges> =
-            plan.packages.iter().map(|(name, package)| (name, PackageChanges::new(name, package, detail))).collect();
-        for (name, about) in
-            record.packages.iter().filter_map(|(name, installed)| Some((name, installed.about.as_ref()?)))
+        let mut packages: BTreeMap<&Name, PackageChanges> = plan
+            .packages
+            .iter()
+            .map(|(name, package)| (name, PackageChanges::new(name, package, detail)))
+            .collect();
+        for (name, about) in record
+            .packages
+            .iter()
+            .filter_map(|(name, installed)| Some((name, installed.about.as_ref()?)))
         {
             let release = || Some(about.release.clone());
             packages.entry(name).or_insert_with(|| {
                 PackageChanges::new(
                     name,
-                    &PackagePlan { from: release(), to: release(), ..PackagePlan::default() },
+                    &PackagePlan {
+                        from: release(),
+                        to: release(),
+                        ..PackagePlan::default()
+                    },
                     detail,
                 )
             });
@@ -185,15 +194,29 @@ impl Changes {
             ..Self::default()
         };
         for (index, step) in plan.steps().enumerate() {
-            let status = statuses.and_then(|statuses| statuses.get(index).copied()).unwrap_or(Status::Done);
+            let status = statuses
+                .and_then(|statuses| statuses.get(index).copied())
+                .unwrap_or(Status::Done);
             changes.changed |= step.is_work() && status != Status::Skipped;
-            match (&step.action, step.package.as_ref().and_then(|name| packages.get_mut(name))) {
-                (_, package) if status != Status::Done => {
-                    package.into_iter().for_each(|package| package.unfinished = true)
-                }
-                (Action::Project(name, change), _) => changes
-                    .project_files
-                    .push(File { path: name.clone(), ..File::of(change, Detail { diffs: false, ..detail }) }),
+            match (
+                &step.action,
+                step.package
+                    .as_ref()
+                    .and_then(|name| packages.get_mut(name)),
+            ) {
+                (_, package) if status != Status::Done => package
+                    .into_iter()
+                    .for_each(|package| package.unfinished = true),
+                (Action::Project(name, change), _) => changes.project_files.push(File {
+                    path: name.clone(),
+                    ..File::of(
+                        change,
+                        Detail {
+                            diffs: false,
+                            ..detail
+                        },
+                    )
+                }),
                 (Action::Hook(run), Some(package)) => package.hooks.push(Hook {
                     name: run.hook.name.clone(),
                     command: run.hook.run.to_string(),
@@ -217,7 +240,10 @@ impl Changes {
                         });
                         let file = File {
                             slot: Some(slot_of(change)),
-                            saved: saved(&edit.place, edit.whole.0.as_ref().filter(|_| change.why == Why::Forced)),
+                            saved: saved(
+                                &edit.place,
+                                edit.whole.0.as_ref().filter(|_| change.why == Why::Forced),
+                            ),
                             diff,
                             ..File::new(&edit.place, change.why, found.is_some(), wanted.is_some())
                         };
@@ -229,12 +255,18 @@ impl Changes {
                     }
                 }
                 (_, Some(package)) => package.files.extend(
-                    step.file_changes().iter().filter(|change| change.writes()).map(|change| File::of(change, detail)),
+                    step.file_changes()
+                        .iter()
+                        .filter(|change| change.writes())
+                        .map(|change| File::of(change, detail)),
                 ),
                 _ => {}
             }
         }
-        changes.packages = packages.into_values().map(PackageChanges::classified).collect();
+        changes.packages = packages
+            .into_values()
+            .map(PackageChanges::classified)
+            .collect();
         changes
     }
 }
@@ -245,14 +277,26 @@ impl PackageChanges {
         for note in plan.notes.iter().cloned() {
             match note {
                 Note::Grant(what) => grants.push(what),
-                Note::Skipped { what, tool, why, is_partial } => {
-                    skipped.push(Skipped { component: what, tool, reason: why, partial: is_partial })
-                }
+                Note::Skipped {
+                    what,
+                    tool,
+                    why,
+                    is_partial,
+                } => skipped.push(Skipped {
+                    component: what,
+                    tool,
+                    reason: why,
+                    partial: is_partial,
+                }),
                 Note::Warning(text) => warnings.push(text),
             }
         }
-        let conflict =
-            |(index, obstacle)| Stay::of(obstacle, (detail.diffs || index < FEW_DIFFS).then_some(detail.read));
+        let conflict = |(index, obstacle)| {
+            Stay::of(
+                obstacle,
+                (detail.diffs || index < FEW_DIFFS).then_some(detail.read),
+            )
+        };
         Self {
             name: name.clone(),
             change: Change::None,
@@ -261,7 +305,11 @@ impl PackageChanges {
                 Held::Consent => Hold::Consent,
                 Held::After(_) => Hold::After,
             }),
-            held_after: if let Some(Held::After(first)) = &plan.held { Some(first.clone()) } else { None },
+            held_after: if let Some(Held::After(first)) = &plan.held {
+                Some(first.clone())
+            } else {
+                None
+            },
             unfinished: false,
             from: plan.from.clone(),
             to: plan.to.clone(),
@@ -271,8 +319,19 @@ impl PackageChanges {
             hooks: Vec::new(),
             pending_hooks: plan.pending.clone(),
             conflicts: plan.conflicts.iter().enumerate().map(conflict).collect(),
-            kept: plan.kept.iter().map(|obstacle| Stay::of(obstacle, None)).collect(),
-            consent: plan.asks.iter().map(|ask| Consent { kind: ask.permit, detail: ask.detail.clone() }).collect(),
+            kept: plan
+                .kept
+                .iter()
+                .map(|obstacle| Stay::of(obstacle, None))
+                .collect(),
+            consent: plan
+                .asks
+                .iter()
+                .map(|ask| Consent {
+                    kind: ask.permit,
+                    detail: ask.detail.clone(),
+                })
+                .collect(),
             grants,
             skipped,
             warnings,
@@ -286,7 +345,12 @@ impl PackageChanges {
             (_, None) => Change::Remove,
             (None, _) => Change::Add,
             (from, to) if from != to => Change::Update,
-            _ if all.clone().any(|file| !matches!(file.why, Why::Missing | Why::Forced)) => Change::Update,
+            _ if all
+                .clone()
+                .any(|file| !matches!(file.why, Why::Missing | Why::Forced)) =>
+            {
+                Change::Update
+            }
             _ if all.next().is_some() || self.held.is_some() || self.unfinished => Change::Repair,
             _ if !self.hooks.is_empty() => Change::Hooks,
             _ => Change::None,
@@ -313,18 +377,41 @@ impl File {
             Why::Restored => "yours comes back",
             Why::Reordered => "reordered",
         };
-        Self { path: place.to_string(), place: place.clone(), slot: None, action, reason, why, saved: None, diff: None }
+        Self {
+            path: place.to_string(),
+            place: place.clone(),
+            slot: None,
+            action,
+            reason,
+            why,
+            saved: None,
+            diff: None,
+        }
     }
 
     fn of(change: &FileChange, detail: Detail) -> Self {
         let (found, wanted) = (change.found.as_ref(), change.wanted.as_ref());
         let is_private = || {
-            change.prior.iter().chain(&change.record).any(|placed| placed.claimed.is_private())
+            change
+                .prior
+                .iter()
+                .chain(&change.record)
+                .any(|placed| placed.claimed.is_private())
                 || (change.displaces() || change.why == Why::Restored)
-                    && found.into_iter().chain(wanted).any(|state| state.is_private())
+                    && found
+                        .into_iter()
+                        .chain(wanted)
+                        .any(|state| state.is_private())
         };
-        let diff =
-            detail.diffs.then(|| diff::of_files(&change.place.to_string(), found, wanted, is_private(), detail.read));
+        let diff = detail.diffs.then(|| {
+            diff::of_files(
+                &change.place.to_string(),
+                found,
+                wanted,
+                is_private(),
+                detail.read,
+            )
+        });
         Self {
             diff,
             saved: saved(&change.place, found.filter(|_| change.displaces())),
@@ -336,7 +423,9 @@ impl File {
 /// An element is known only by its value.
 fn slot_of(change: &PartChange) -> String {
     match &change.slot {
-        Slot::Element(_, value) if !change.is_private() => format!("{}, {:.60}", change.slot, value.to_string()),
+        Slot::Element(_, value) if !change.is_private() => {
+            format!("{}, {:.60}", change.slot, value.to_string())
+        }
         slot => slot.to_string(),
     }
 }
@@ -371,7 +460,9 @@ impl Stay {
                 pair.0.is_private() || pair.1.is_private(),
                 read,
             )),
-            Difference::Part(pair) => Some(diff::of_values(&path, Some(&pair.0), Some(&pair.1), false)),
+            Difference::Part(pair) => {
+                Some(diff::of_values(&path, Some(&pair.0), Some(&pair.1), false))
+            }
         });
         Self {
             path,

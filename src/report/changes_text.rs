@@ -33,17 +33,31 @@ pub(super) fn release(release: &Release) -> String {
         (Some(version), Some(commit)) => format!("{version} ({commit})"),
         (version, commit) => version.clone().or(commit).unwrap_or_default(),
     };
-    base + if release.patch.is_some() { " + patch" } else { "" }
+    base + if release.patch.is_some() {
+        " + patch"
+    } else {
+        ""
+    }
 }
 
 impl Report for Changes {
     fn write(&self, page: &mut Page) {
-        let shown: Vec<_> = self.packages.iter().filter(|package| package.is_shown()).collect();
+        let shown: Vec<_> = self
+            .packages
+            .iter()
+            .filter(|package| package.is_shown())
+            .collect();
         if !self.risks.is_empty() {
             page.line(Tone::Warning, "Risky:");
             for risk in &self.risks {
-                let package = risk.package.as_ref().map(|name| format!("{name}: ")).unwrap_or_default();
-                page.put(Tone::Warning, "  ! ").put(Tone::Strong, package).line(Tone::Plain, &risk.detail);
+                let package = risk
+                    .package
+                    .as_ref()
+                    .map(|name| format!("{name}: "))
+                    .unwrap_or_default();
+                page.put(Tone::Warning, "  ! ")
+                    .put(Tone::Strong, package)
+                    .line(Tone::Plain, &risk.detail);
             }
             page.end();
         }
@@ -65,7 +79,11 @@ impl Report for Changes {
 
 impl Changes {
     pub(super) fn summary(&self) -> String {
-        let going = || self.packages.iter().filter(|package| package.held.is_none() && !package.unfinished);
+        let going = || {
+            self.packages
+                .iter()
+                .filter(|package| package.held.is_none() && !package.unfinished)
+        };
         let kinds = [
             (Change::Add, "to add", "added"),
             (Change::Update, "to update", "updated"),
@@ -74,23 +92,51 @@ impl Changes {
         ];
         let mut parts: Vec<(usize, &str)> = kinds
             .map(|(kind, will, did)| {
-                (going().filter(|package| package.change == kind).count(), if self.is_applied { did } else { will })
+                (
+                    going().filter(|package| package.change == kind).count(),
+                    if self.is_applied { did } else { will },
+                )
             })
             .into();
-        parts.push((self.packages.iter().filter(|package| package.held.is_some()).count(), "held"));
-        parts.push((self.packages.iter().filter(|package| package.unfinished).count(), "unfinished"));
+        parts.push((
+            self.packages
+                .iter()
+                .filter(|package| package.held.is_some())
+                .count(),
+            "held",
+        ));
+        parts.push((
+            self.packages
+                .iter()
+                .filter(|package| package.unfinished)
+                .count(),
+            "unfinished",
+        ));
         let mut words: Vec<String> = parts
             .into_iter()
             .filter(|(number, _)| *number > 0)
             .map(|(number, what)| format!("{number} {what}"))
             .collect();
-        let hooks: usize = self.packages.iter().map(|package| package.hooks.len()).sum();
-        words.extend(
-            (hooks > 0).then(|| format!("{} {}", count(hooks, "hook"), if self.is_applied { "run" } else { "to run" })),
-        );
+        let hooks: usize = self
+            .packages
+            .iter()
+            .map(|package| package.hooks.len())
+            .sum();
+        words.extend((hooks > 0).then(|| {
+            format!(
+                "{} {}",
+                count(hooks, "hook"),
+                if self.is_applied { "run" } else { "to run" }
+            )
+        }));
         let label = if self.is_applied { "Result" } else { "Plan" };
         match (words.is_empty(), self.changed) {
-            (true, false) if self.packages.iter().any(|package| !package.pending_hooks.is_empty()) => {
+            (true, false)
+                if self
+                    .packages
+                    .iter()
+                    .any(|package| !package.pending_hooks.is_empty()) =>
+            {
                 "Nothing to do but hooks.".to_owned()
             }
             (true, false) => "Nothing to do.".to_owned(),
@@ -107,7 +153,8 @@ impl PackageChanges {
 
     /// Old and new version and commit.
     pub(super) fn versions(&self) -> String {
-        let [from, to] = [&self.from, &self.to].map(|side| side.as_ref().map(release).filter(|text| !text.is_empty()));
+        let [from, to] = [&self.from, &self.to]
+            .map(|side| side.as_ref().map(release).filter(|text| !text.is_empty()));
         match (from, to) {
             (Some(from), Some(to)) if from != to => format!("{from} -> {to}"),
             (from, to) => to.or(from).unwrap_or_default(),
@@ -116,18 +163,35 @@ impl PackageChanges {
 
     pub(super) fn tally(&self) -> String {
         let of = |verb| self.files.iter().filter(|file| file.action == verb).count();
-        let kinds = [(of(Verb::Add), "added"), (of(Verb::Change), "changed"), (of(Verb::Remove), "removed")];
-        let words = kinds.into_iter().filter(|(number, _)| *number > 0).enumerate();
+        let kinds = [
+            (of(Verb::Add), "added"),
+            (of(Verb::Change), "changed"),
+            (of(Verb::Remove), "removed"),
+        ];
+        let words = kinds
+            .into_iter()
+            .filter(|(number, _)| *number > 0)
+            .enumerate();
         words
             .map(|(index, (number, verb))| {
-                format!("{} {verb}", if index == 0 { count(number, "file") } else { number.to_string() })
+                format!(
+                    "{} {verb}",
+                    if index == 0 {
+                        count(number, "file")
+                    } else {
+                        number.to_string()
+                    }
+                )
             })
             .collect::<Vec<_>>()
             .join(", ")
     }
 
     pub(super) fn diffs(&self) -> impl Iterator<Item = &String> {
-        self.files.iter().chain(&self.edits).filter_map(|file| file.diff.as_ref())
+        self.files
+            .iter()
+            .chain(&self.edits)
+            .filter_map(|file| file.diff.as_ref())
     }
 
     pub(super) fn write(&self, page: &mut Page, all: &Changes) {
@@ -141,18 +205,23 @@ impl PackageChanges {
             .put(Tone::Strong, format_args!(" {}", self.name))
             .put(Tone::Plain, format!(" {}", self.versions()).trim_end());
         match (&self.from, &self.to) {
-            (Some(from), Some(to)) if from.source != to.source => {
-                page.put(Tone::Warning, format_args!("  {} -> {}", from.source, to.source))
-            }
+            (Some(from), Some(to)) if from.source != to.source => page.put(
+                Tone::Warning,
+                format_args!("  {} -> {}", from.source, to.source),
+            ),
             (None, Some(to)) => page.put(Tone::Faint, format_args!("  {}", to.source)),
             _ => page,
         };
         match (self.held, &self.held_after) {
-            (_, Some(first)) => page.line(Tone::Warning, format_args!("  held: it waits for `{first}`")),
+            (_, Some(first)) => page.line(
+                Tone::Warning,
+                format_args!("  held: it waits for `{first}`"),
+            ),
             (Some(Hold::Consent), _) => page.line(Tone::Warning, "  held: it needs consent"),
-            (Some(_), _) => {
-                page.line(Tone::Warning, format_args!("  held: {}", count(self.conflicts.len(), "conflict")))
-            }
+            (Some(_), _) => page.line(
+                Tone::Warning,
+                format_args!("  held: {}", count(self.conflicts.len(), "conflict")),
+            ),
             _ if self.unfinished => page.line(Tone::Warning, "  unfinished"),
             _ => page.end(),
         }
@@ -160,7 +229,11 @@ impl PackageChanges {
         for commit in self.commits.iter().take(most) {
             page.put(
                 Tone::Faint,
-                format_args!("{INDENT}{}{} ", if commit.is_dropped { "drops " } else { "" }, commit.id.short()),
+                format_args!(
+                    "{INDENT}{}{} ",
+                    if commit.is_dropped { "drops " } else { "" },
+                    commit.id.short()
+                ),
             )
             .line(Tone::Plain, &commit.subject);
         }
@@ -175,21 +248,36 @@ impl PackageChanges {
         for name in &self.pending_hooks {
             page.line(
                 Tone::Faint,
-                format_args!("{INDENT}> {name}: {}", if self.to.is_some() { "left pending" } else { "skipped" }),
+                format_args!(
+                    "{INDENT}> {name}: {}",
+                    if self.to.is_some() {
+                        "left pending"
+                    } else {
+                        "skipped"
+                    }
+                ),
             );
         }
         let is_asked = |grant: &&String| {
-            self.shows_consent(all.is_applied) && self.consent.iter().any(|ask| ask.detail == **grant)
+            self.shows_consent(all.is_applied)
+                && self.consent.iter().any(|ask| ask.detail == **grant)
         };
         for grant in self.grants.iter().filter(|grant| !is_asked(grant)) {
-            page.put(Tone::Hint, format_args!("{INDENT}will ")).line(Tone::Plain, grant);
+            page.put(Tone::Hint, format_args!("{INDENT}will "))
+                .line(Tone::Plain, grant);
         }
         self.write_skipped(page, all.is_verbose);
         for warning in &self.warnings {
-            page.put(Tone::Warning, format_args!("{INDENT}warning: ")).line(Tone::Plain, warning);
+            page.put(Tone::Warning, format_args!("{INDENT}warning: "))
+                .line(Tone::Plain, warning);
         }
         write_stays(page, "kept", &self.kept, all.is_verbose);
-        write_stays(page, "conflict", &self.conflicts, all.is_verbose || all.has_diffs);
+        write_stays(
+            page,
+            "conflict",
+            &self.conflicts,
+            all.is_verbose || all.has_diffs,
+        );
         self.write_ways_out(page, all.is_applied);
     }
 
@@ -199,27 +287,44 @@ impl PackageChanges {
         }
         page.line(Tone::Plain, format_args!("{INDENT}{}", self.tally()));
         // What happens to something of the user's is always named.
-        let is_named =
-            |file: &&File| is_verbose || self.files.len() <= FEW || file.saved.is_some() || file.why == Why::Restored;
+        let is_named = |file: &&File| {
+            is_verbose
+                || self.files.len() <= FEW
+                || file.saved.is_some()
+                || file.why == Why::Restored
+        };
         let (named, rest): (Vec<&File>, Vec<&File>) = self.files.iter().partition(is_named);
         for file in named {
             write_file(page, file, &file.path);
         }
         for verb in [Verb::Add, Verb::Change, Verb::Remove] {
             let (tone, sign) = verb.sign();
-            let outline = Place::outline(rest.iter().filter(|file| file.action == verb).map(|file| &file.place));
-            outline.iter().take(FEW).for_each(|path| page.line(tone, format_args!("{INDENT}{sign} {path}")));
+            let outline = Place::outline(
+                rest.iter()
+                    .filter(|file| file.action == verb)
+                    .map(|file| &file.place),
+            );
+            outline
+                .iter()
+                .take(FEW)
+                .for_each(|path| page.line(tone, format_args!("{INDENT}{sign} {path}")));
             more(page, outline.len(), FEW);
         }
     }
 
     fn write_edits(&self, page: &mut Page, is_verbose: bool) {
         let mut files: BTreeMap<&str, Vec<&File>> = BTreeMap::new();
-        self.edits.iter().for_each(|edit| files.entry(&edit.path).or_default().push(edit));
+        self.edits
+            .iter()
+            .for_each(|edit| files.entry(&edit.path).or_default().push(edit));
         for (path, edits) in files {
             let most = if is_verbose { usize::MAX } else { FEW };
             edits.iter().take(most).for_each(|edit| {
-                write_file(page, edit, &format!("{path}: {}", edit.slot.as_deref().unwrap_or_default()))
+                write_file(
+                    page,
+                    edit,
+                    &format!("{path}: {}", edit.slot.as_deref().unwrap_or_default()),
+                )
             });
             more(page, edits.len(), most);
         }
@@ -228,15 +333,24 @@ impl PackageChanges {
     fn write_skipped(&self, page: &mut Page, is_verbose: bool) {
         let mut reasons: BTreeMap<_, Vec<&str>> = BTreeMap::new();
         self.skipped.iter().for_each(|skipped| {
-            reasons.entry((skipped.partial, &skipped.tool, &skipped.reason)).or_default().push(&skipped.component)
+            reasons
+                .entry((skipped.partial, &skipped.tool, &skipped.reason))
+                .or_default()
+                .push(&skipped.component)
         });
         for ((is_partial, tool, reason), components) in reasons {
-            let tool = tool.as_ref().map(|tool| format!(" for {tool}")).unwrap_or_default();
+            let tool = tool
+                .as_ref()
+                .map(|tool| format!(" for {tool}"))
+                .unwrap_or_default();
             let most = if is_verbose { usize::MAX } else { FEW };
             let named: Vec<&str> = components.iter().take(most).copied().collect();
             page.put(
                 Tone::Warning,
-                format_args!("{INDENT}skipped{}{tool}: ", if is_partial { " in part" } else { "" }),
+                format_args!(
+                    "{INDENT}skipped{}{tool}: ",
+                    if is_partial { " in part" } else { "" }
+                ),
             )
             .put(Tone::Plain, named.join(", "))
             .line(Tone::Faint, format_args!("  ({reason})"));
@@ -251,11 +365,20 @@ impl PackageChanges {
     fn write_ways_out(&self, page: &mut Page, is_applied: bool) {
         let name = &self.name;
         let mut hint = |text: String| page.line(Tone::Hint, format_args!("{INDENT}{text}"));
-        let has = |test: fn(&Cause) -> bool| self.conflicts.iter().any(|conflict| test(&conflict.cause));
-        if self.conflicts.iter().any(|conflict| conflict.cause == Cause::Edited && conflict.slot.is_none()) {
+        let has =
+            |test: fn(&Cause) -> bool| self.conflicts.iter().any(|conflict| test(&conflict.cause));
+        if self
+            .conflicts
+            .iter()
+            .any(|conflict| conflict.cause == Cause::Edited && conflict.slot.is_none())
+        {
             hint(match self.to.as_ref().and_then(|to| to.commit) {
-                Some(_) => format!("`epm diff {name}` shows your edits, and `epm patch {name}` keeps them"),
-                None => format!("`epm diff {name}` shows your edits; to keep them, make them in the package's folder"),
+                Some(_) => {
+                    format!("`epm diff {name}` shows your edits, and `epm patch {name}` keeps them")
+                }
+                None => format!(
+                    "`epm diff {name}` shows your edits; to keep them, make them in the package's folder"
+                ),
             });
         }
         if has(|cause| *cause == Cause::Unmerged) {
@@ -265,14 +388,20 @@ impl PackageChanges {
         } else if has(|cause| matches!(cause, Cause::Owned(_) | Cause::Special)) {
             hint("clear the way by hand, or sync the other package too".to_owned());
         } else if !self.conflicts.is_empty() {
-            hint(format!("`epm sync --force {name}` replaces what is in the way, and saves it"));
+            hint(format!(
+                "`epm sync --force {name}` replaces what is in the way, and saves it"
+            ));
         }
         if self.to.is_none() && self.from.as_ref().is_some_and(|from| from.patch.is_some()) {
-            hint(format!("your edits stay in {}; if you renamed the package, rename that too", patch_file(name)));
+            hint(format!(
+                "your edits stay in {}; if you renamed the package, rename that too",
+                patch_file(name)
+            ));
         }
         if self.shows_consent(is_applied) {
             self.consent.iter().for_each(|ask| {
-                page.put(Tone::Warning, format_args!("{INDENT}needs consent to ")).line(Tone::Plain, &ask.detail)
+                page.put(Tone::Warning, format_args!("{INDENT}needs consent to "))
+                    .line(Tone::Plain, &ask.detail)
             });
         }
         if self.held == Some(Hold::Consent) {
@@ -296,12 +425,26 @@ fn write_file(page: &mut Page, file: &File, what: &str) {
 fn write_stays(page: &mut Page, label: &str, stays: &[Stay], is_whole: bool) {
     let most = if is_whole { usize::MAX } else { FEW };
     for stay in stays.iter().take(most) {
-        let slot = stay.slot.as_ref().map(|slot| format!("{slot} of ")).unwrap_or_default();
+        let slot = stay
+            .slot
+            .as_ref()
+            .map(|slot| format!("{slot} of "))
+            .unwrap_or_default();
         page.put(Tone::Warning, format_args!("{INDENT}{label}: "))
-            .line(Tone::Plain, format_args!("{slot}{} {}", stay.path, stay.reason));
-        let lines: Vec<&str> = stay.diff.iter().flat_map(|diff| diff.split_inclusive('\n').skip(2)).collect();
+            .line(
+                Tone::Plain,
+                format_args!("{slot}{} {}", stay.path, stay.reason),
+            );
+        let lines: Vec<&str> = stay
+            .diff
+            .iter()
+            .flat_map(|diff| diff.split_inclusive('\n').skip(2))
+            .collect();
         let most = if is_whole { usize::MAX } else { DIFF_LINES };
-        page.diff("      ", &lines.iter().take(most).copied().collect::<String>());
+        page.diff(
+            "      ",
+            &lines.iter().take(most).copied().collect::<String>(),
+        );
         more(page, lines.len(), most);
     }
     more(page, stays.len(), most);
@@ -309,6 +452,9 @@ fn write_stays(page: &mut Page, label: &str, stays: &[Stay], is_whole: bool) {
 
 fn more(page: &mut Page, total: usize, shown: usize) {
     if total > shown {
-        page.line(Tone::Faint, format_args!("{INDENT}  and {} more; -v shows all", total - shown));
+        page.line(
+            Tone::Faint,
+            format_args!("{INDENT}  and {} more; -v shows all", total - shown),
+        );
     }
 }

@@ -14,7 +14,15 @@ fn quoted(lines: &[&str]) -> String {
             .replace('"', "\\\"")
             .replace('&', "&amp;")
     };
-    format!("\"{}\"", lines.iter().filter(|text| !text.is_empty()).map(line).collect::<Vec<_>>().join("\\n"))
+    format!(
+        "\"{}\"",
+        lines
+            .iter()
+            .filter(|text| !text.is_empty())
+            .map(line)
+            .collect::<Vec<_>>()
+            .join("\\n")
+    )
 }
 
 pub fn of(plan: &Plan) -> String {
@@ -23,12 +31,19 @@ pub fn of(plan: &Plan) -> String {
         let Step { package, action } = step;
         let (what, style) = match action {
             Action::Project(name, _) => (format!("write {name}"), ", shape=note"),
-            Action::Hook(run) => (format!("{}: {}", run.hook.name, run.hook.run), ", shape=cds"),
+            Action::Hook(run) => (
+                format!("{}: {}", run.hook.name, run.hook.run),
+                ", shape=cds",
+            ),
             Action::Edit(edit) if edit.writes() => (format!("edit {}", edit.place), ", shape=note"),
-            Action::Remove(_) if step.is_work() => (format!("remove {}", count(step.written().count(), "file")), ""),
-            Action::Checkout(_) if step.is_work() => {
-                (format!("checkout {}", count(step.written().count(), "file")), "")
-            }
+            Action::Remove(_) if step.is_work() => (
+                format!("remove {}", count(step.written().count(), "file")),
+                "",
+            ),
+            Action::Checkout(_) if step.is_work() => (
+                format!("checkout {}", count(step.written().count(), "file")),
+                "",
+            ),
             _ => ("record".to_owned(), ", style=dotted"),
         };
         dot += &format!(
@@ -36,11 +51,23 @@ pub fn of(plan: &Plan) -> String {
             quoted(&[package.as_ref().map_or("", |name| name.as_str()), &what])
         );
     }
-    for (index, (name, _)) in plan.packages.iter().filter(|(_, package)| package.held.is_some()).enumerate() {
-        dot += &format!("  held{index} [label={}, style=dashed, color=red];\n", quoted(&[name.as_str(), "held"]));
+    for (index, (name, _)) in plan
+        .packages
+        .iter()
+        .filter(|(_, package)| package.held.is_some())
+        .enumerate()
+    {
+        dot += &format!(
+            "  held{index} [label={}, style=dashed, color=red];\n",
+            quoted(&[name.as_str(), "held"])
+        );
     }
     for edge in plan.graph.edge_references() {
-        dot += &format!("  n{} -> n{};\n", edge.source().index(), edge.target().index());
+        dot += &format!(
+            "  n{} -> n{};\n",
+            edge.source().index(),
+            edge.target().index()
+        );
     }
     dot + "}\n"
 }

@@ -24,28 +24,57 @@ struct Finding {
 
 impl Findings {
     pub fn new(formats: Vec<Format>, errors: &[Error], warnings: &[Error]) -> Self {
-        let all = [("error", errors), ("warning", warnings)].into_iter().flat_map(|(severity, list)| {
-            list.iter().map(move |error| Finding { severity, json: error::Json::of(error), error: error.clone() })
-        });
+        let all = [("error", errors), ("warning", warnings)]
+            .into_iter()
+            .flat_map(|(severity, list)| {
+                list.iter().map(move |error| Finding {
+                    severity,
+                    json: error::Json::of(error),
+                    error: error.clone(),
+                })
+            });
         let mut findings: Vec<Finding> = all.collect();
-        findings.sort_by_key(|finding| finding.error.details().location.as_ref().map(|at| (at.file.clone(), at.line)));
+        findings.sort_by_key(|finding| {
+            finding
+                .error
+                .details()
+                .location
+                .as_ref()
+                .map(|at| (at.file.clone(), at.line))
+        });
         Self { formats, findings }
     }
 
     pub fn failures(&self) -> impl Iterator<Item = Error> {
-        self.findings.iter().filter(|finding| finding.severity == "error").map(|finding| finding.error.clone())
+        self.findings
+            .iter()
+            .filter(|finding| finding.severity == "error")
+            .map(|finding| finding.error.clone())
     }
 
     pub fn warnings(&self) -> impl Iterator<Item = String> {
-        self.findings.iter().filter(|finding| finding.severity == "warning").map(|finding| finding.error.to_string())
+        self.findings
+            .iter()
+            .filter(|finding| finding.severity == "warning")
+            .map(|finding| finding.error.to_string())
     }
 }
 
 impl Report for Findings {
     fn write(&self, page: &mut Page) {
-        for Finding { severity, error, .. } in &self.findings {
-            page.put(if *severity == "error" { Tone::Error } else { Tone::Warning }, format_args!("{severity}: "))
-                .line(Tone::Plain, error);
+        for Finding {
+            severity, error, ..
+        } in &self.findings
+        {
+            page.put(
+                if *severity == "error" {
+                    Tone::Error
+                } else {
+                    Tone::Warning
+                },
+                format_args!("{severity}: "),
+            )
+            .line(Tone::Plain, error);
         }
         let formats: Vec<String> = self.formats.iter().map(Format::to_string).collect();
         page.line(
@@ -71,9 +100,12 @@ impl Report for Matches {
             return page.line(Tone::Plain, "No package matches.");
         }
         let mut rows = vec![["Package", "Description"].map(String::from)];
-        rows.extend(
-            self.packages.iter().map(|entry| [entry.name.clone(), entry.description.clone().unwrap_or_default()]),
-        );
+        rows.extend(self.packages.iter().map(|entry| {
+            [
+                entry.name.clone(),
+                entry.description.clone().unwrap_or_default(),
+            ]
+        }));
         page.table(&rows);
     }
 }
@@ -81,7 +113,9 @@ impl Report for Matches {
 impl Report for Entry {
     fn write(&self, page: &mut Page) {
         page.line(Tone::Strong, &self.name);
-        self.description.iter().for_each(|description| page.lines(Tone::Plain, "", description));
+        self.description
+            .iter()
+            .for_each(|description| page.lines(Tone::Plain, "", description));
         let list = |items: &[String]| Some(items.join(", ")).filter(|text| !text.is_empty());
         let fields = [
             ("license", self.license.clone()),
@@ -90,8 +124,12 @@ impl Report for Entry {
             ("homepage", self.homepage.clone()),
             ("platforms", list(&self.platforms)),
         ];
-        for (label, value) in fields.into_iter().filter_map(|(label, value)| Some((label, value?))) {
-            page.put(Tone::Faint, format_args!("{label:12}")).line(Tone::Plain, value);
+        for (label, value) in fields
+            .into_iter()
+            .filter_map(|(label, value)| Some((label, value?)))
+        {
+            page.put(Tone::Faint, format_args!("{label:12}"))
+                .line(Tone::Plain, value);
         }
         page.line(Tone::Faint, "versions");
         for version in &self.versions {

@@ -32,23 +32,41 @@ pub enum Status {
 
 impl Health {
     pub fn tally(&self, status: Status) -> usize {
-        self.checks.iter().filter(|finding| finding.status == status).count()
+        self.checks
+            .iter()
+            .filter(|finding| finding.status == status)
+            .count()
     }
 }
 
 impl Report for Health {
     fn write(&self, page: &mut Page) {
         for findings in self.checks.chunk_by(|a, b| a.package == b.package) {
-            findings.iter().take(1).for_each(|first| page.line(Tone::Strong, &first.package));
-            for Finding { name, status, detail, fix, .. } in findings {
+            findings
+                .iter()
+                .take(1)
+                .for_each(|first| page.line(Tone::Strong, &first.package));
+            for Finding {
+                name,
+                status,
+                detail,
+                fix,
+                ..
+            } in findings
+            {
                 let (tone, word) = match status {
                     Status::Pass => (Tone::Added, "ok"),
                     Status::Warn => (Tone::Warning, "warn"),
                     Status::Fail => (Tone::Error, "FAIL"),
                     Status::Skip | Status::NeedsConsent => (Tone::Faint, "skip"),
                 };
-                page.put(tone, format_args!("  {word:5}"))
-                    .line(Tone::Plain, format_args!("{name}{}{detail}", if detail.is_empty() { "" } else { ": " }));
+                page.put(tone, format_args!("  {word:5}")).line(
+                    Tone::Plain,
+                    format_args!(
+                        "{name}{}{detail}",
+                        if detail.is_empty() { "" } else { ": " }
+                    ),
+                );
                 fix.iter()
                     .filter(|_| matches!(status, Status::Warn | Status::Fail))
                     .for_each(|fix| page.line(Tone::Hint, format_args!("       fix: {fix}")));

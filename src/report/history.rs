@@ -44,11 +44,17 @@ impl Run {
                     name: run.hook.name.clone(),
                     command: run.hook.run.to_string(),
                 }),
-                Action::Edit(edit) => packages.extend(edit.changes.iter().flat_map(|change| change.packages.clone())),
+                Action::Edit(edit) => packages.extend(
+                    edit.changes
+                        .iter()
+                        .flat_map(|change| change.packages.clone()),
+                ),
                 _ => {}
             }
         }
-        let time = jiff::Timestamp::from_second(intent.time).unwrap_or_default().to_string();
+        let time = jiff::Timestamp::from_second(intent.time)
+            .unwrap_or_default()
+            .to_string();
         Self {
             id: intent.id,
             time,
@@ -60,12 +66,22 @@ impl Run {
     }
 
     pub(super) fn write_undone(&self, page: &mut Page) {
-        for RanHook { package, name, command } in &self.hooks {
+        for RanHook {
+            package,
+            name,
+            command,
+        } in &self.hooks
+        {
             let package = package.as_ref().map(Name::as_str).unwrap_or_default();
-            page.put(Tone::Warning, "not taken back: ")
-                .line(Tone::Plain, format_args!("what the {name} hook of `{package}` did ({command})"));
+            page.put(Tone::Warning, "not taken back: ").line(
+                Tone::Plain,
+                format_args!("what the {name} hook of `{package}` did ({command})"),
+            );
         }
-        page.line(Tone::Plain, format_args!("Undid `epm {}`, of {}.", self.command, self.time));
+        page.line(
+            Tone::Plain,
+            format_args!("Undid `epm {}`, of {}.", self.command, self.time),
+        );
     }
 }
 
@@ -77,9 +93,16 @@ impl Report for History {
         let mut rows = vec![["Run", "Time", "Changed", "Command"].map(String::from)];
         for run in &self.runs {
             let names: Vec<&str> = run.packages.iter().map(Name::as_str).collect();
-            let packages = if names.len() > 3 { count(names.len(), "package") } else { names.join(", ") };
-            let hooks =
-                if run.hooks.is_empty() { String::new() } else { format!(", {}", count(run.hooks.len(), "hook")) };
+            let packages = if names.len() > 3 {
+                count(names.len(), "package")
+            } else {
+                names.join(", ")
+            };
+            let hooks = if run.hooks.is_empty() {
+                String::new()
+            } else {
+                format!(", {}", count(run.hooks.len(), "hook"))
+            };
             let changed = format!("{packages}: {}{hooks}", count(run.files, "file"));
             rows.push([
                 run.id.to_string(),

@@ -63,7 +63,10 @@ impl Report for List {
         }
         if self.is_tree {
             let mut shown = BTreeSet::new();
-            let tops = self.packages.iter().filter(|package| package.direct || package.state == State::Undeclared);
+            let tops = self
+                .packages
+                .iter()
+                .filter(|package| package.direct || package.state == State::Undeclared);
             return tops.for_each(|package| self.write_branch(page, package, ("", ""), &mut shown));
         }
         let mut rows = vec![["Package", "Version", "State", "Source"].map(String::from)];
@@ -89,17 +92,38 @@ impl List {
         shown: &mut BTreeSet<&'a Name>,
     ) {
         let is_new = shown.insert(&package.name);
-        page.put(Tone::Faint, own)
-            .put(Tone::Plain, format!("{} {}", package.name, release(&package.release)).trim_end());
+        page.put(Tone::Faint, own).put(
+            Tone::Plain,
+            format!("{} {}", package.name, release(&package.release)).trim_end(),
+        );
         if package.state != State::Synced {
             page.put(Tone::Warning, format_args!("  {}", package.state.words()));
         }
-        page.line(Tone::Faint, if is_new || package.dependencies.is_empty() { "" } else { " (as above)" });
-        let mut children =
-            self.packages.iter().filter(|other| is_new && package.dependencies.contains(&other.name)).peekable();
+        page.line(
+            Tone::Faint,
+            if is_new || package.dependencies.is_empty() {
+                ""
+            } else {
+                " (as above)"
+            },
+        );
+        let mut children = self
+            .packages
+            .iter()
+            .filter(|other| is_new && package.dependencies.contains(&other.name))
+            .peekable();
         while let Some(child) = children.next() {
-            let (own, rest) = if children.peek().is_some() { ("├── ", "│   ") } else { ("└── ", "    ") };
-            self.write_branch(page, child, (&format!("{below}{own}"), &format!("{below}{rest}")), shown);
+            let (own, rest) = if children.peek().is_some() {
+                ("├── ", "│   ")
+            } else {
+                ("└── ", "    ")
+            };
+            self.write_branch(
+                page,
+                child,
+                (&format!("{below}{own}"), &format!("{below}{rest}")),
+                shown,
+            );
         }
     }
 }
@@ -132,7 +156,11 @@ impl Report for Outdated {
             return page.line(Tone::Plain, "Everything is up to date.");
         }
         let cell = |mark: &Mark| {
-            release(&Release { version: mark.version.clone(), commit: mark.commit, ..Release::default() })
+            release(&Release {
+                version: mark.version.clone(),
+                commit: mark.commit,
+                ..Release::default()
+            })
         };
         let mut rows = vec![["Package", "Current", "Update", "Latest"].map(String::from)];
         rows.extend(self.packages.iter().map(|package| {
@@ -166,9 +194,15 @@ impl Report for Owners {
     fn write(&self, page: &mut Page) {
         page.line(Tone::Strong, &self.path);
         for owner in &self.packages {
-            page.put(Tone::Plain, format!("  {} {}", owner.name, release(&owner.release)).trim_end())
-                .line(Tone::Faint, format_args!("  {}", owner.release.source));
-            owner.holds.iter().for_each(|held| page.line(Tone::Plain, format_args!("    {held}")));
+            page.put(
+                Tone::Plain,
+                format!("  {} {}", owner.name, release(&owner.release)).trim_end(),
+            )
+            .line(Tone::Faint, format_args!("  {}", owner.release.source));
+            owner
+                .holds
+                .iter()
+                .for_each(|held| page.line(Tone::Plain, format_args!("    {held}")));
         }
     }
 }

@@ -11,16 +11,30 @@ const BUDGET: usize = 62_000;
 const LONGEST: usize = 400;
 
 fn ticks(text: &str, least: usize) -> String {
-    "`".repeat(text.split(|c| c != '`').map(|run| run.len() + 1).max().unwrap_or_default().max(least))
+    "`".repeat(
+        text.split(|c| c != '`')
+            .map(|run| run.len() + 1)
+            .max()
+            .unwrap_or_default()
+            .max(least),
+    )
 }
 
 fn span(text: &str) -> String {
     let mut text = escaped(text);
     if text.len() > LONGEST {
-        text = format!("{}…", text.get(..text.floor_char_boundary(LONGEST)).unwrap_or_default());
+        text = format!(
+            "{}…",
+            text.get(..text.floor_char_boundary(LONGEST))
+                .unwrap_or_default()
+        );
     }
     let (ticks, pad) = (ticks(&text, 1), if text.contains('`') { " " } else { "" });
-    if text.trim().is_empty() { String::new() } else { format!("{ticks}{pad}{text}{pad}{ticks}") }
+    if text.trim().is_empty() {
+        String::new()
+    } else {
+        format!("{ticks}{pad}{text}{pad}{ticks}")
+    }
 }
 
 /// A bar ends a cell even inside a span.
@@ -58,14 +72,24 @@ fn folded(package: &PackageChanges, title: &str, text: &str) -> String {
 }
 
 pub fn of(changes: &Changes) -> String {
-    let shown: Vec<&PackageChanges> = changes.packages.iter().filter(|package| package.is_shown()).collect();
-    let mut comment = Comment { text: format!("## epm plan\n\n**{}**\n", changes.summary()), cut: Vec::new() };
+    let shown: Vec<&PackageChanges> = changes
+        .packages
+        .iter()
+        .filter(|package| package.is_shown())
+        .collect();
+    let mut comment = Comment {
+        text: format!("## epm plan\n\n**{}**\n", changes.summary()),
+        cut: Vec::new(),
+    };
     if !changes.risks.is_empty() {
         comment.text += "\n### Risky\n\n";
         let risks = changes.risks.iter().map(|risk| {
             format!(
                 "- {}{}\n",
-                risk.package.as_ref().map(|name| span(name.as_str()) + ": ").unwrap_or_default(),
+                risk.package
+                    .as_ref()
+                    .map(|name| span(name.as_str()) + ": ")
+                    .unwrap_or_default(),
                 span(&risk.detail)
             )
         });
@@ -80,9 +104,16 @@ pub fn of(changes: &Changes) -> String {
             |why| format!("held: {why:?}").to_lowercase(),
         );
         let edits = (!package.edits.is_empty()).then(|| count(package.edits.len(), "shared edit"));
-        let files: Vec<String> =
-            Some(package.tally()).filter(|tally| !tally.is_empty()).into_iter().chain(edits).collect();
-        let hooks: Vec<&str> = package.hooks.iter().map(|hook| hook.name.as_str()).collect();
+        let files: Vec<String> = Some(package.tally())
+            .filter(|tally| !tally.is_empty())
+            .into_iter()
+            .chain(edits)
+            .collect();
+        let hooks: Vec<&str> = package
+            .hooks
+            .iter()
+            .map(|hook| hook.name.as_str())
+            .collect();
         format!(
             "| {} | {change} | {} | {} | {} |\n",
             cell(package.name.as_str()),
@@ -100,29 +131,48 @@ pub fn of(changes: &Changes) -> String {
         let mut page = Page::default();
         package.write(&mut page, changes);
         let mut text = page.plain();
-        let share = (room / (shown.len() - index)).max(text.len() + 200).min(room);
+        let share = (room / (shown.len() - index))
+            .max(text.len() + 200)
+            .min(room);
         let mut lost = 0;
         for diff in package.diffs() {
             let mut page = Page::default();
             page.diff("", diff);
             let diff = page.plain();
-            if text.len() + diff.len() + 2 * ticks(&diff, 3).len() + 200 + package.name.as_str().len() < share {
+            if text.len()
+                + diff.len()
+                + 2 * ticks(&diff, 3).len()
+                + 200
+                + package.name.as_str().len()
+                < share
+            {
                 text += &diff
             } else {
                 lost += 1
             }
         }
-        let block =
-            folded(package, &if lost > 0 { format!(" ({} cut)", count(lost, "diff")) } else { String::new() }, &text);
+        let block = folded(
+            package,
+            &if lost > 0 {
+                format!(" ({} cut)", count(lost, "diff"))
+            } else {
+                String::new()
+            },
+            &text,
+        );
         if block.len() > room {
             lost_packages += 1;
         } else {
             comment.text += &block;
             lost_diffs
-                .extend((lost > 0).then(|| format!("{} of {}", count(lost, "diff"), span(package.name.as_str()))));
+                .extend((lost > 0).then(|| {
+                    format!("{} of {}", count(lost, "diff"), span(package.name.as_str()))
+                }));
         }
     }
-    comment.cut.extend((lost_packages > 0).then(|| format!("the details of {}", count(lost_packages, "package"))));
+    comment.cut.extend(
+        (lost_packages > 0).then(|| format!("the details of {}", count(lost_packages, "package"))),
+    );
     comment.cut.extend(
         lost_diffs
             .iter()

@@ -39,9 +39,19 @@ pub fn json(command: &str, ok: bool, report: &impl Serialize, errors: &[Error]) 
         report: &'a R,
         errors: Vec<error::Json>,
     }
-    let errors = errors.iter().flat_map(Error::each).map(error::Json::of).collect();
-    let text = serde_json::to_string_pretty(&Envelope { version: JSON_VERSION, command, ok, report, errors })
-        .unwrap_or_default();
+    let errors = errors
+        .iter()
+        .flat_map(Error::each)
+        .map(error::Json::of)
+        .collect();
+    let text = serde_json::to_string_pretty(&Envelope {
+        version: JSON_VERSION,
+        command,
+        ok,
+        report,
+        errors,
+    })
+    .unwrap_or_default();
     // JSON leaves these as they are, and a terminal would act on them.
     let escape = |c: char| {
         if page::is_unsafe(c) && c != '\n' && c.len_utf16() == 1 {
@@ -50,7 +60,11 @@ pub fn json(command: &str, ok: bool, report: &impl Serialize, errors: &[Error]) 
             c.to_string()
         }
     };
-    (if text.is_ascii() && !text.contains('\x7f') { text } else { text.chars().map(escape).collect() }) + "\n"
+    (if text.is_ascii() && !text.contains('\x7f') {
+        text
+    } else {
+        text.chars().map(escape).collect()
+    }) + "\n"
 }
 
 /// The result of a command that has one thing to say.

@@ -43,7 +43,11 @@ pub(super) fn is_unsafe(c: char) -> bool {
 pub fn escaped(text: &str) -> String {
     let mut clean = String::with_capacity(text.len());
     for c in text.chars() {
-        if is_unsafe(c) { clean.extend(c.escape_default()) } else { clean.push(c) }
+        if is_unsafe(c) {
+            clean.extend(c.escape_default())
+        } else {
+            clean.push(c)
+        }
     }
     clean
 }
@@ -74,7 +78,8 @@ impl Page {
     }
 
     pub fn lines(&mut self, tone: Tone, indent: &str, text: &str) {
-        text.lines().for_each(|line| self.line(tone, format_args!("{indent}{line}")));
+        text.lines()
+            .for_each(|line| self.line(tone, format_args!("{indent}{line}")));
     }
 
     pub fn diff(&mut self, indent: &str, diff: &str) {
@@ -93,12 +98,27 @@ impl Page {
     /// The first row is the heading.
     pub fn table<const N: usize>(&mut self, rows: &[[String; N]]) {
         let width = |column: usize| {
-            rows.iter().filter_map(|row| row.get(column)).map(|cell| cell.chars().count()).max().unwrap_or_default()
+            rows.iter()
+                .filter_map(|row| row.get(column))
+                .map(|cell| cell.chars().count())
+                .max()
+                .unwrap_or_default()
         };
         let widths: Vec<usize> = (0..N).map(width).collect();
         for (index, row) in rows.iter().enumerate() {
-            let cells: Vec<String> = row.iter().zip(&widths).map(|(cell, width)| format!("{cell:width$}")).collect();
-            self.line(if index == 0 { Tone::Strong } else { Tone::Plain }, cells.join("  ").trim_end());
+            let cells: Vec<String> = row
+                .iter()
+                .zip(&widths)
+                .map(|(cell, width)| format!("{cell:width$}"))
+                .collect();
+            self.line(
+                if index == 0 {
+                    Tone::Strong
+                } else {
+                    Tone::Plain
+                },
+                cells.join("  ").trim_end(),
+            );
         }
     }
 }

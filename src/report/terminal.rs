@@ -32,14 +32,25 @@ pub struct Terminal {
 
 impl Terminal {
     pub fn new(verbosity: Verbosity) -> Self {
-        let display = (verbosity != Verbosity::Quiet).then(MultiProgress::new).filter(|display| !display.is_hidden());
-        Self { verbosity, display, bar: Mutex::default(), tasks: Mutex::default(), floor: Mutex::default() }
+        let display = (verbosity != Verbosity::Quiet)
+            .then(MultiProgress::new)
+            .filter(|display| !display.is_hidden());
+        Self {
+            verbosity,
+            display,
+            bar: Mutex::default(),
+            tasks: Mutex::default(),
+            floor: Mutex::default(),
+        }
     }
 
     /// A reader that has gone, as `head` does, is no failure.
     pub fn print(&self, text: &str) -> io::Result<()> {
         let mut stdout = io::stdout().lock();
-        match stdout.write_all(text.as_bytes()).and_then(|()| stdout.flush()) {
+        match stdout
+            .write_all(text.as_bytes())
+            .and_then(|()| stdout.flush())
+        {
             Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(()),
             written => written,
         }
@@ -51,7 +62,9 @@ impl Terminal {
 
     /// With nowhere to say it, there is nothing to be done about a failure here.
     pub fn tell(&self, page: &Page) {
-        self.paused(&mut || drop(io::stderr().write_all(coloured_for(&io::stderr(), page).as_bytes())));
+        self.paused(&mut || {
+            drop(io::stderr().write_all(coloured_for(&io::stderr(), page).as_bytes()))
+        });
     }
 
     fn say(&self, least: Verbosity, label: (Tone, &str), message: &str) {
@@ -81,8 +94,17 @@ fn coloured_for(stream: &impl anstream::stream::RawStream, page: &Page) -> Strin
 /// `None` after Ctrl-C or Ctrl-D.
 fn read_line() -> Option<String> {
     let _guard = process::Guard::hold();
-    let (stdin, tick) = (io::stdin(), Timespec { tv_sec: 0, tv_nsec: 50_000_000 });
-    while matches!(poll(&mut [PollFd::new(&stdin, PollFlags::IN)], Some(&tick)), Ok(0) | Err(Errno::INTR)) {
+    let (stdin, tick) = (
+        io::stdin(),
+        Timespec {
+            tv_sec: 0,
+            tv_nsec: 50_000_000,
+        },
+    );
+    while matches!(
+        poll(&mut [PollFd::new(&stdin, PollFlags::IN)], Some(&tick)),
+        Ok(0) | Err(Errno::INTR)
+    ) {
         process::check_interrupt().ok()?;
     }
     stdin.lines().next()?.ok()
@@ -90,21 +112,29 @@ fn read_line() -> Option<String> {
 
 fn styled(bar: ProgressBar, template: &str) -> ProgressBar {
     bar.with_style(
-        ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar()).progress_chars("=> "),
+        ProgressStyle::with_template(template)
+            .unwrap_or_else(|_| ProgressStyle::default_bar())
+            .progress_chars("=> "),
     )
 }
 
 impl Ui for Terminal {
     fn begin(&self, task: &str) {
-        let Some(display) = &self.display else { return self.note(task) };
-        let spinner = display
-            .add(styled(ProgressBar::new_spinner(), "{spinner} {wide_msg} {elapsed}").with_message(escaped(task)));
+        let Some(display) = &self.display else {
+            return self.note(task);
+        };
+        let spinner = display.add(
+            styled(ProgressBar::new_spinner(), "{spinner} {wide_msg} {elapsed}")
+                .with_message(escaped(task)),
+        );
         spinner.enable_steady_tick(Duration::from_millis(100));
         locked(&self.tasks).push((task.to_owned(), spinner));
     }
 
     fn end(&self, task: &str) {
-        let ended = locked(&self.tasks).extract_if(.., |(each, _)| each == task).next();
+        let ended = locked(&self.tasks)
+            .extract_if(.., |(each, _)| each == task)
+            .next();
         if let Some(((_, spinner), display)) = ended.zip(self.display.as_ref()) {
             spinner.finish_and_clear();
             display.remove(&spinner);
@@ -116,7 +146,11 @@ impl Ui for Terminal {
         let new = (total > 1).then(|| {
             display.insert(
                 0,
-                styled(ProgressBar::new(total as u64), "{msg} [{bar:20}] {pos}/{len}").with_message(label.to_owned()),
+                styled(
+                    ProgressBar::new(total as u64),
+                    "{msg} [{bar:20}] {pos}/{len}",
+                )
+                .with_message(label.to_owned()),
             )
         });
         if let Some(old) = std::mem::replace(&mut *locked(&self.bar), new) {

@@ -20,7 +20,9 @@ impl Resolver<'_> {
     pub(super) fn complete(&self, roots: Resolution) -> Result<Resolution> {
         let mut resolution = match self.walk(&roots)? {
             Ok(resolution) => resolution,
-            Err(name) if self.locked && matches!(self.update, super::Update::None) => return Err(super::stale(&name)),
+            Err(name) if self.locked && matches!(self.update, super::Update::None) => {
+                return Err(super::stale(&name));
+            }
             Err(_) => self.solve(&roots)?,
         };
         edges::connect(self.project, &mut resolution);
@@ -34,48 +36,63 @@ impl Resolver<'_> {
         let mut level: Vec<Pinned> = roots.values().cloned().collect();
         while !level.is_empty() {
             let is_vouched = |name: &Name| {
-                self.lockfile
-                    .pins
-                    .get(name)
-                    .is_some_and(|pin| self.is_vouched && roots.get(name).is_none_or(|root| root.pin == *pin))
+                self.lockfile.pins.get(name).is_some_and(|pin| {
+                    self.is_vouched && roots.get(name).is_none_or(|root| root.pin == *pin)
+                })
             };
             let is_unread = |pinned: &Pinned| {
                 pinned.loaded.is_none()
-                    && (pinned.pin.hash.is_none() || !pinned.pin.dependencies.iter().all(|link| is_vouched(&link.name)))
+                    && (pinned.pin.hash.is_none()
+                        || !pinned
+                            .pin
+                            .dependencies
+                            .iter()
+                            .all(|link| is_vouched(&link.name)))
             };
-            let mut unread: Vec<&mut Pinned> = level.iter_mut().filter(|pinned| is_unread(pinned)).collect();
-            let read =
-                self.sources.cache.git.ui.each("Reading", self.jobs, &unread, |pinned| self.sources.load(pinned))?;
-            unread.iter_mut().zip(read).for_each(|(pinned, loaded)| pinned.loaded = Some(loaded));
+            let mut unread: Vec<&mut Pinned> = level
+                .iter_mut()
+                .filter(|pinned| is_unread(pinned))
+                .collect();
+            let read = self
+                .sources
+                .cache
+                .git
+                .ui
+                .each("Reading", self.jobs, &unread, |pinned| {
+                    self.sources.load(pinned)
+                })?;
+            unread
+                .iter_mut()
+                .zip(read)
+                .for_each(|(pinned, loaded)| pinned.loaded = Some(loaded));
 
             let mut next: BTreeMap<Name, Pinned> = BTreeMap::new();
-            let names: BTreeSet<Name> = level.iter().map(|pinned| pinned.pin.name.clone()).collect();
+            let names: BTreeSet<Name> =
+                level.iter().map(|pinned| pinned.pin.name.clone()).collect();
             for mut pinned in level {
                 if pinned.loaded.is_some() {
                     let edges = edges::of(self.project, &pinned)?;
                     if let Some(edge) = edges.iter().find(|edge| {
-                        !roots
-                            .get(&edge.link.name)
-                            .map_or_else(|| self.fitting(edge).is_some(), |root| suits(edge, root) == Some(true))
+                        !roots.get(&edge.link.name).map_or_else(
+                            || self.fitting(edge).is_some(),
+                            |root| suits(edge, root) == Some(true),
+                        )
                     }) {
                         return Ok(Err(edge.link.name.clone()));
                     }
                     pinned.pin.dependencies = edges::links(&edges);
                 }
-                for link in pinned
-                    .pin
-                    .dependencies
-                    .iter()
-                    .filter(|link| !resolution.contains_key(&link.name) && !names.contains(&link.name))
-                {
+                for link in pinned.pin.dependencies.iter().filter(|link| {
+                    !resolution.contains_key(&link.name) && !names.contains(&link.name)
+                }) {
                     let implied = self
                         .lockfile
                         .pins
                         .get(&link.name)
                         .filter(|_| !self.update.covers(&link.name))
                         .and_then(|pin| edges::implied(self.project, pin, &pinned.declaration));
-                    let Some(implied) =
-                        implied.filter(|implied| super::has_its_patch(&implied.declaration, &implied.pin))
+                    let Some(implied) = implied
+                        .filter(|implied| super::has_its_patch(&implied.declaration, &implied.pin))
                     else {
                         return Ok(Err(link.name.clone()));
                     };
@@ -92,7 +109,8 @@ impl Resolver<'_> {
     fn fitting(&self, edge: &Edge) -> Option<&Pin> {
         let Declaration { request, keys, .. } = &edge.wanted;
         let has_components = |pin: &Pin| {
-            pin.only.is_empty() || (!keys.only.is_empty() && keys.only.iter().all(|name| pin.only.contains(name)))
+            pin.only.is_empty()
+                || (!keys.only.is_empty() && keys.only.iter().all(|name| pin.only.contains(name)))
         };
         self.old(&edge.wanted).filter(|pin| {
             pin.selection() == edge.wanted.selection()
@@ -102,8 +120,13 @@ impl Resolver<'_> {
     }
 
     fn solve(&self, roots: &Resolution) -> Result<Resolution> {
-        let mut search =
-            Search { resolver: self, roots, is_wide: false, read: Mutex::default(), asked: Mutex::default() };
+        let mut search = Search {
+            resolver: self,
+            roots,
+            is_wide: false,
+            read: Mutex::default(),
+            asked: Mutex::default(),
+        };
         let mut solution = solver::solve(&search)?;
         if solution.is_err() {
             search.is_wide = true;
@@ -119,14 +142,28 @@ impl Resolver<'_> {
             let pinned = search.pinned(choice)?;
             edges::of(self.project, &pinned)?
                 .into_iter()
-                .for_each(|edge| components.entry(edge.link.name).or_default().push(edge.wanted.keys.only));
+                .for_each(|edge| {
+                    components
+                        .entry(edge.link.name)
+                        .or_default()
+                        .push(edge.wanted.keys.only)
+                });
             resolution.insert(pinned.pin.name.clone(), pinned);
         }
         // A dependency gives each dependent its components, and all of them to one that names none.
-        for (name, lists) in components.into_iter().filter(|(name, _)| !roots.contains_key(name)) {
-            let only: BTreeSet<String> =
-                if lists.iter().any(Vec::is_empty) { BTreeSet::new() } else { lists.into_iter().flatten().collect() };
-            if let Some(pinned) = resolution.get_mut(&name).filter(|pinned| pinned.loaded.is_some()) {
+        for (name, lists) in components
+            .into_iter()
+            .filter(|(name, _)| !roots.contains_key(name))
+        {
+            let only: BTreeSet<String> = if lists.iter().any(Vec::is_empty) {
+                BTreeSet::new()
+            } else {
+                lists.into_iter().flatten().collect()
+            };
+            if let Some(pinned) = resolution
+                .get_mut(&name)
+                .filter(|pinned| pinned.loaded.is_some())
+            {
                 pinned.pin.only = only.into_iter().collect();
                 pinned.declaration.keys.only = pinned.pin.only.clone();
             }
@@ -137,10 +174,17 @@ impl Resolver<'_> {
 
 /// Whether a declared package does for a dependency; `None` if only its tags can tell.
 fn suits(edge: &Edge, root: &Pinned) -> Option<bool> {
-    let Request::Version(requirement) = &edge.wanted.request else { return Some(true) };
+    let Request::Version(requirement) = &edge.wanted.request else {
+        return Some(true);
+    };
     let is_by_version = Release::of(&root.pin).version.is_some()
-        || root.declaration.request == Request::Reference(Reference::Head) && root.pin.commit.is_some();
-    let version = root.pin.version.as_ref().or_else(|| root.loaded.as_ref()?.package.version.as_ref());
+        || root.declaration.request == Request::Reference(Reference::Head)
+            && root.pin.commit.is_some();
+    let version = root
+        .pin
+        .version
+        .as_ref()
+        .or_else(|| root.loaded.as_ref()?.package.version.as_ref());
     match version.and_then(|version| version.parse().ok()) {
         _ if edge.has_source && !is_by_version => Some(true),
         Some(version) => Some(requirement.matches(&version)),
@@ -182,24 +226,44 @@ struct Search<'a> {
 impl Search<'_> {
     fn pinned(&self, choice: &Choice) -> Result<Pinned> {
         let name = &choice.declaration.name;
-        if let Some((_, pinned)) = locked(&self.read).get(name).into_iter().flatten().find(|(other, _)| other == choice)
+        if let Some((_, pinned)) = locked(&self.read)
+            .get(name)
+            .into_iter()
+            .flatten()
+            .find(|(other, _)| other == choice)
         {
             return Ok(pinned.clone());
         }
-        let mut pinned = match self.roots.get(name).filter(|root| Release::of(&root.pin) == choice.release) {
+        let mut pinned = match self
+            .roots
+            .get(name)
+            .filter(|root| Release::of(&root.pin) == choice.release)
+        {
             Some(root) if root.loaded.is_some() || root.pin.dependencies.is_empty() => root.clone(),
-            Some(root) => Pinned { loaded: Some(self.resolver.sources.load(root)?), ..root.clone() },
-            None => self.resolver.pin_at(&choice.declaration, choice.release.clone())?,
+            Some(root) => Pinned {
+                loaded: Some(self.resolver.sources.load(root)?),
+                ..root.clone()
+            },
+            None => self
+                .resolver
+                .pin_at(&choice.declaration, choice.release.clone())?,
         };
         if pinned.loaded.is_some() {
             pinned.pin.dependencies = edges::links(&edges::of(self.resolver.project, &pinned)?);
         }
         // Many may ask for a dependency, so its entry names a request only where that is all that tells what it follows.
-        let is_branch =
-            matches!(choice.declaration.request, Request::Reference(Reference::Branch(_) | Reference::Named(_)))
-                && pinned.pin.tag.is_none();
-        pinned.pin.request = pinned.pin.request.filter(|_| is_branch || self.roots.contains_key(name));
-        locked(&self.read).entry(name.clone()).or_default().push((choice.clone(), pinned.clone()));
+        let is_branch = matches!(
+            choice.declaration.request,
+            Request::Reference(Reference::Branch(_) | Reference::Named(_))
+        ) && pinned.pin.tag.is_none();
+        pinned.pin.request = pinned
+            .pin
+            .request
+            .filter(|_| is_branch || self.roots.contains_key(name));
+        locked(&self.read)
+            .entry(name.clone())
+            .or_default()
+            .push((choice.clone(), pinned.clone()));
         Ok(pinned)
     }
 
@@ -208,7 +272,8 @@ impl Search<'_> {
         let declaration = &root.declaration;
         let mut releases = vec![Release::of(&root.pin)];
         let is_open = declaration.request == Request::Reference(Reference::Head)
-            && (matches!(declaration.source, Source::Registry(_)) || locked(&self.asked).contains(&declaration.name));
+            && (matches!(declaration.source, Source::Registry(_))
+                || locked(&self.asked).contains(&declaration.name));
         if self.is_wide && (is_open || matches!(declaration.request, Request::Version(_))) {
             releases.extend(
                 self.resolver
@@ -218,15 +283,27 @@ impl Search<'_> {
                     .filter(|release| is_open || allows(&declaration.request, release)),
             );
         }
-        Ok(releases.into_iter().map(|release| Choice { declaration: declaration.clone(), release }).collect())
+        Ok(releases
+            .into_iter()
+            .map(|release| Choice {
+                declaration: declaration.clone(),
+                release,
+            })
+            .collect())
     }
 
     fn need(&self, edge: &Edge) -> Result<Need<Choice>> {
         let (wanted, sources) = (&edge.wanted, self.resolver.sources);
-        let mut words = wanted.request.text().unwrap_or_default().trim_start_matches("version ").to_owned();
+        let mut words = wanted
+            .request
+            .text()
+            .unwrap_or_default()
+            .trim_start_matches("version ")
+            .to_owned();
         if let Some(root) = self.roots.get(&wanted.name) {
             let is_by_version = matches!(wanted.request, Request::Version(_));
-            let has_tags = suits(edge, root).is_none() && !sources.versions(&root.declaration)?.is_empty();
+            let has_tags =
+                suits(edge, root).is_none() && !sources.versions(&root.declaration)?.is_empty();
             let suits_as_pinned = suits(edge, root).unwrap_or(!has_tags);
             let mut choices = self.of_root(root)?;
             choices.retain(|choice| {
@@ -236,17 +313,26 @@ impl Search<'_> {
                     !is_by_version || allows(&wanted.request, &choice.release)
                 }
             });
-            locked(&self.asked).extend((is_by_version && !suits_as_pinned).then(|| wanted.name.clone()));
+            locked(&self.asked)
+                .extend((is_by_version && !suits_as_pinned).then(|| wanted.name.clone()));
             if choices.is_empty() {
                 words += &format!(
                     ", but `epm.toml` has it at {}",
-                    root.pin.version.clone().unwrap_or_else(|| Release::of(&root.pin).to_string())
+                    root.pin
+                        .version
+                        .clone()
+                        .unwrap_or_else(|| Release::of(&root.pin).to_string())
                 );
             }
-            return Ok(Need { name: wanted.name.to_string(), words, choices });
+            return Ok(Need {
+                name: wanted.name.to_string(),
+                words,
+                choices,
+            });
         }
         let mut releases = Vec::from_iter(self.resolver.fitting(edge).map(Release::of));
-        let is_listed = matches!(wanted.request, Request::Version(_)) || matches!(wanted.source, Source::Registry(_));
+        let is_listed = matches!(wanted.request, Request::Version(_))
+            || matches!(wanted.source, Source::Registry(_));
         if releases.is_empty() && !is_listed {
             releases.push(sources.choose(wanted)?);
         }
@@ -258,19 +344,31 @@ impl Search<'_> {
             words += &format!(", but the registry has no package `{}`", wanted.name);
         } else if releases.is_empty() || (self.is_wide && (is_listed || edge.is_open)) {
             let versions = sources.versions(wanted)?;
-            releases
-                .extend(versions.iter().filter(|release| edge.is_open || allows(&wanted.request, release)).cloned());
+            releases.extend(
+                versions
+                    .iter()
+                    .filter(|release| edge.is_open || allows(&wanted.request, release))
+                    .cloned(),
+            );
             if releases.is_empty() {
                 words += &format!(", and its versions are {}", listed(versions));
             }
         }
         if !matches!(wanted.source, Source::Registry(_)) {
-            words = format!("{words} ({})", wanted.source).trim_start().to_owned();
+            words = format!("{words} ({})", wanted.source)
+                .trim_start()
+                .to_owned();
         }
         Ok(Need {
             name: wanted.name.to_string(),
             words,
-            choices: releases.into_iter().map(|release| Choice { declaration: wanted.clone(), release }).collect(),
+            choices: releases
+                .into_iter()
+                .map(|release| Choice {
+                    declaration: wanted.clone(),
+                    release,
+                })
+                .collect(),
         })
     }
 }
@@ -285,25 +383,49 @@ impl Catalog for Search<'_> {
     fn needs(&self, of: Option<(&str, &Choice)>) -> Result<Vec<Need<Choice>>> {
         let Some((name, choice)) = of else {
             let words = |root: &Pinned| {
-                root.declaration.request.text().unwrap_or_default().trim_start_matches("version ").to_owned()
+                root.declaration
+                    .request
+                    .text()
+                    .unwrap_or_default()
+                    .trim_start_matches("version ")
+                    .to_owned()
             };
             let roots: Vec<&Pinned> = self.roots.values().collect();
             return Error::gather(in_parallel(self.resolver.jobs, &roots, |root| {
-                Ok(Need { name: root.pin.name.to_string(), words: words(root), choices: self.of_root(root)? })
+                Ok(Need {
+                    name: root.pin.name.to_string(),
+                    words: words(root),
+                    choices: self.of_root(root)?,
+                })
             }));
         };
         let edges = edges::of(self.resolver.project, &self.pinned(choice)?)?;
         Error::gather(in_parallel(self.resolver.jobs, &edges, |edge| {
-            self.need(edge).map_err(|error| error.within(format!("`{name}` needs `{}`", edge.link.name)))
+            self.need(edge)
+                .map_err(|error| error.within(format!("`{name}` needs `{}`", edge.link.name)))
         }))
     }
 
     /// The pin that it has, then the head of a branch, then the newest release.
-    fn merit(&self, _: &str, Choice { declaration, release }: &Choice) -> impl Ord {
-        let pin = self.roots.get(&declaration.name).map(|root| &root.pin).or(self.resolver.old(declaration));
+    fn merit(
+        &self,
+        _: &str,
+        Choice {
+            declaration,
+            release,
+        }: &Choice,
+    ) -> impl Ord {
+        let pin = self
+            .roots
+            .get(&declaration.name)
+            .map(|root| &root.pin)
+            .or(self.resolver.old(declaration));
         (
             pin.is_some_and(|pin| Release::of(pin) == *release),
-            release.version.as_ref().is_none_or(|version| version.pre.is_empty()),
+            release
+                .version
+                .as_ref()
+                .is_none_or(|version| version.pre.is_empty()),
             release.version.is_none(),
             release.version.clone(),
         )

@@ -7,7 +7,9 @@ use camino::Utf8PathBuf;
 
 use super::Pinned;
 use super::patched::{self, Patched, Upstream};
-use crate::base::{Context, Error, Hash, Name, ObjectId, Result, Roots, TextFile, TreePath, locked, path};
+use crate::base::{
+    Context, Error, Hash, Name, ObjectId, Result, Roots, TextFile, TreePath, locked, path,
+};
 use crate::formats::{self, Files, Package};
 use crate::lockfile::Pin;
 use crate::project::{Declaration, Format, Source};
@@ -33,7 +35,9 @@ pub struct Loaded {
 
 impl Loaded {
     pub fn overlaps(&self) -> &[Overlap] {
-        self.patched.as_ref().map_or(&[], |patched| &patched.overlaps)
+        self.patched
+            .as_ref()
+            .map_or(&[], |patched| &patched.overlaps)
     }
 }
 
@@ -59,7 +63,11 @@ impl Sources<'_> {
             return Ok(loaded.clone());
         }
         let loaded = self
-            .read(&pinned.declaration, pinned.pin.commit, Some(pinned.pin.format))
+            .read(
+                &pinned.declaration,
+                pinned.pin.commit,
+                Some(pinned.pin.format),
+            )
             .and_then(|loaded| verify(&pinned.pin, &loaded).map(|()| Arc::new(loaded)));
         loaded
             .map_err(|error| error.at(pinned.declaration.site.location()))
@@ -70,20 +78,24 @@ impl Sources<'_> {
     pub fn upstream(&self, declaration: &Declaration, commit: ObjectId) -> Result<Tree> {
         self.check_reviewable(&declaration.source)?;
         match &declaration.source {
-            Source::Git(url) | Source::Registry(Some(url)) => self.cache.tree(url, commit, &declaration.selection()),
+            Source::Git(url) | Source::Registry(Some(url)) => {
+                self.cache.tree(url, commit, &declaration.selection())
+            }
             Source::Url(url) => self.cache.unpacked(url, commit, &declaration.keys.subdir),
-            Source::Path(_) | Source::Registry(None) => Err(Error::new("its entry in `eps.lock` names no usable repo")
-                .hint("delete the entry, then run `epm lock`")),
+            Source::Path(_) | Source::Registry(None) => {
+                Err(Error::new("its entry in `eps.lock` names no usable repo")
+                    .hint("delete the entry, then run `epm lock`"))
+            }
         }
     }
 
     /// A `file:` URL could put any file of this machine into a review.
     pub(super) fn check_reviewable(&self, source: &Source) -> Result<()> {
         match source {
-            Source::Url(url) if url.is_local() && self.folders.is_some() => {
-                Err(Error::new(format!("a review does not read `{url}`, a file of this machine"))
-                    .hint("plan without `--base`"))
-            }
+            Source::Url(url) if url.is_local() && self.folders.is_some() => Err(Error::new(
+                format!("a review does not read `{url}`, a file of this machine"),
+            )
+            .hint("plan without `--base`")),
             _ => Ok(()),
         }
     }
@@ -112,11 +124,18 @@ impl Sources<'_> {
     ) -> Option<TextFile> {
         let path = || declaration.keys.subdir.join(file).ok();
         match &declaration.source {
-            Source::Git(url) | Source::Registry(Some(url)) => self.cache.file(url, commit?, &path()?).ok()?,
+            Source::Git(url) | Source::Registry(Some(url)) => {
+                self.cache.file(url, commit?, &path()?).ok()?
+            }
             Source::Url(url) => self
                 .cache
                 .text(
-                    &self.cache.unpacked(url, commit?, &TreePath::default()).ok()?.get(path()?.as_str())?.content,
+                    &self
+                        .cache
+                        .unpacked(url, commit?, &TreePath::default())
+                        .ok()?
+                        .get(path()?.as_str())?
+                        .content,
                     file,
                 )
                 .ok(),
@@ -134,10 +153,24 @@ impl Sources<'_> {
         let (name, selection) = (&declaration.name, declaration.selection());
         let (mut tree, folder, patched) = match (&declaration.source, commit) {
             (Source::Path(written), _) => {
-                let path = path::resolve(&self.roots.expand(written).join(selection.subdir.as_str()))?;
-                let skip = if self.roots.project.starts_with(&path) { (self.own_files)() } else { Arc::default() };
-                let folder = Folder { path, selection: selection.clone(), skip };
-                (self.folders.map_or_else(|| folder.read(), |read| read(&folder))?, Some(folder), None)
+                let path =
+                    path::resolve(&self.roots.expand(written).join(selection.subdir.as_str()))?;
+                let skip = if self.roots.project.starts_with(&path) {
+                    (self.own_files)()
+                } else {
+                    Arc::default()
+                };
+                let folder = Folder {
+                    path,
+                    selection: selection.clone(),
+                    skip,
+                };
+                (
+                    self.folders
+                        .map_or_else(|| folder.read(), |read| read(&folder))?,
+                    Some(folder),
+                    None,
+                )
             }
             (_, None) => return Err(Error::new("no commit is pinned").hint("run `epm lock`")),
             (_, Some(commit)) => {
@@ -159,7 +192,12 @@ impl Sources<'_> {
         let hash = tree.hash();
         let (mut content, mut deleted) = (hash, Vec::new());
         if let Some(patched) = &patched {
-            deleted.extend(tree.entries.keys().filter(|path| !patched.tree.entries.contains_key(*path)).cloned());
+            deleted.extend(
+                tree.entries
+                    .keys()
+                    .filter(|path| !patched.tree.entries.contains_key(*path))
+                    .cloned(),
+            );
             tree = patched.tree.clone().filter(&selection)?;
             content = tree.hash();
         }
@@ -172,23 +210,46 @@ impl Sources<'_> {
             tree: &tree,
             cache: self.cache,
         };
-        let package = match declaration.keys.format.or(pinned_as.filter(|_| folder.is_none())) {
-            Some(format) if declaration.is_plain() && !format.is_tree() => Package { format, ..Package::default() },
+        let package = match declaration
+            .keys
+            .format
+            .or(pinned_as.filter(|_| folder.is_none()))
+        {
+            Some(format) if declaration.is_plain() && !format.is_tree() => Package {
+                format,
+                ..Package::default()
+            },
             // The format is locked even so, so that `to` can come and go without a change of the lockfile.
             format => match formats::read(&files, format) {
-                (format, _) if declaration.is_plain() && !format.is_tree() => Package { format, ..Package::default() },
+                (format, _) if declaration.is_plain() && !format.is_tree() => Package {
+                    format,
+                    ..Package::default()
+                },
                 (_, package) => package?,
             },
         };
-        Ok(Loaded { tree, hash, content, patched, deleted, package, folder })
+        Ok(Loaded {
+            tree,
+            hash,
+            content,
+            patched,
+            deleted,
+            package,
+            folder,
+        })
     }
 }
 
 pub(super) fn verify(pin: &Pin, loaded: &Loaded) -> Result<()> {
     match pin.hash {
-        Some(locked) if locked != loaded.hash => Err(Error::new("its files do not match the hash in `eps.lock`")
-            .because(format!("locked {locked}\nfound  {}", loaded.hash))
-            .hint(format!("find out why the entry changed; `epm update {}` pins what is there now", pin.name))),
+        Some(locked) if locked != loaded.hash => {
+            Err(Error::new("its files do not match the hash in `eps.lock`")
+                .because(format!("locked {locked}\nfound  {}", loaded.hash))
+                .hint(format!(
+                    "find out why the entry changed; `epm update {}` pins what is there now",
+                    pin.name
+                )))
+        }
         _ => Ok(()),
     }
 }

@@ -29,7 +29,11 @@ pub enum Update {
 
 impl Update {
     pub fn of(names: &[Name]) -> Self {
-        if names.is_empty() { Self::All } else { Self::Only(names.iter().cloned().collect()) }
+        if names.is_empty() {
+            Self::All
+        } else {
+            Self::Only(names.iter().cloned().collect())
+        }
     }
 
     fn covers(&self, name: &Name) -> bool {
@@ -51,7 +55,11 @@ impl Pinned {
         if let Source::Registry(url) = &mut declaration.source {
             *url = Release::of(&pin).git;
         }
-        Self { declaration, pin, loaded }
+        Self {
+            declaration,
+            pin,
+            loaded,
+        }
     }
 }
 
@@ -74,31 +82,57 @@ pub struct Resolver<'a> {
 impl Resolver<'_> {
     pub fn resolve(&self) -> Result<Resolution> {
         if self.locked && self.lockfile.file.is_none() {
-            return Err(Error::new(format!("`--locked` needs `{}`, which is missing", lockfile::FILE))
-                .hint("run `epm lock` and commit the file"));
+            return Err(Error::new(format!(
+                "`--locked` needs `{}`, which is missing",
+                lockfile::FILE
+            ))
+            .hint("run `epm lock` and commit the file"));
         }
         let mut roots = Resolution::new();
         let mut open = Vec::new();
         for (name, declaration) in &self.project.packages {
             match self.kept(declaration) {
-                Some(pin) => drop(roots.insert(name.clone(), Pinned::new(declaration.clone(), pin.clone(), None))),
+                Some(pin) => drop(roots.insert(
+                    name.clone(),
+                    Pinned::new(declaration.clone(), pin.clone(), None),
+                )),
                 None => open.push(declaration),
             }
         }
         let pinned =
-            self.sources.cache.git.ui.each("Pinning", self.jobs, &open, |declaration| self.pin(declaration))?;
-        roots.extend(pinned.into_iter().map(|pinned| (pinned.pin.name.clone(), pinned)));
+            self.sources
+                .cache
+                .git
+                .ui
+                .each("Pinning", self.jobs, &open, |declaration| {
+                    self.pin(declaration)
+                })?;
+        roots.extend(
+            pinned
+                .into_iter()
+                .map(|pinned| (pinned.pin.name.clone(), pinned)),
+        );
         let resolution = self.complete(roots)?;
         if self.locked {
-            let differs = |name: &&Name| self.lockfile.pins.get(name) != resolution.get(name).map(|pinned| &pinned.pin);
-            resolution.keys().chain(self.lockfile.pins.keys()).find(differs).map_or(Ok(()), |name| Err(stale(name)))?;
+            let differs = |name: &&Name| {
+                self.lockfile.pins.get(name) != resolution.get(name).map(|pinned| &pinned.pin)
+            };
+            resolution
+                .keys()
+                .chain(self.lockfile.pins.keys())
+                .find(differs)
+                .map_or(Ok(()), |name| Err(stale(name)))?;
         }
         Ok(resolution)
     }
 
     /// The old entry, if it is of the declared source. One of another source is stale, not trusted.
     fn old(&self, declaration: &Declaration) -> Option<&Pin> {
-        let pin = self.lockfile.pins.get(&declaration.name).filter(|_| !self.update.covers(&declaration.name));
+        let pin = self
+            .lockfile
+            .pins
+            .get(&declaration.name)
+            .filter(|_| !self.update.covers(&declaration.name));
         pin.filter(|pin| pin.source == declaration.source.to_string())
     }
 
@@ -118,9 +152,14 @@ impl Resolver<'_> {
     }
 
     pub fn pin(&self, declaration: &Declaration) -> Result<Pinned> {
-        let release = match self.old(declaration).filter(|pin| releases::answers(pin, &declaration.request)) {
+        let release = match self
+            .old(declaration)
+            .filter(|pin| releases::answers(pin, &declaration.request))
+        {
             _ if matches!(declaration.source, Source::Path(_)) => Ok(Release::default()),
-            _ if self.locked && !self.update.covers(&declaration.name) => Err(stale(&declaration.name)),
+            _ if self.locked && !self.update.covers(&declaration.name) => {
+                Err(stale(&declaration.name))
+            }
             Some(pin) => Ok(Release::of(pin)),
             None => self.sources.choose(declaration),
         };
@@ -129,10 +168,22 @@ impl Resolver<'_> {
 
     fn pin_at(&self, declaration: &Declaration, release: Release) -> Result<Pinned> {
         let pin = || {
-            let (mut declaration, Release { commit, tag, version, git, checksum }) = (declaration.clone(), release);
+            let (
+                mut declaration,
+                Release {
+                    commit,
+                    tag,
+                    version,
+                    git,
+                    checksum,
+                },
+            ) = (declaration.clone(), release);
             let locked = self.lockfile.pins.get(&declaration.name);
             let placed = locked.and_then(|pin| pin.commit);
-            declaration.patch.iter_mut().for_each(|patch| patch.base = patch.base.or(placed));
+            declaration
+                .patch
+                .iter_mut()
+                .for_each(|patch| patch.base = patch.base.or(placed));
             if let Source::Registry(url) = &mut declaration.source {
                 url.clone_from(&git);
             }
@@ -153,22 +204,35 @@ impl Resolver<'_> {
                 dev: keys.dev,
                 format: loaded.package.format,
                 declared: keys.format.is_some(),
-                dependencies: locked.map(|pin| pin.dependencies.clone()).unwrap_or_default(),
-                version: commit
-                    .and(version.map(|version| version.to_string()).or_else(|| loaded.package.version.clone())),
+                dependencies: locked
+                    .map(|pin| pin.dependencies.clone())
+                    .unwrap_or_default(),
+                version: commit.and(
+                    version
+                        .map(|version| version.to_string())
+                        .or_else(|| loaded.package.version.clone()),
+                ),
                 git: git.map(|url| url.to_string()),
                 tag,
-                patch: loaded.patched.as_ref().and_then(|patched| Some(patched.patch.as_ref()?.hash)),
+                patch: loaded
+                    .patched
+                    .as_ref()
+                    .and_then(|patched| Some(patched.patch.as_ref()?.hash)),
                 commit,
                 checksum,
                 hash: commit.map(|_| loaded.hash),
             };
-            if let Some(old) =
-                self.old(&declaration).filter(|old| old.commit == commit && old.selection() == pin.selection())
+            if let Some(old) = self
+                .old(&declaration)
+                .filter(|old| old.commit == commit && old.selection() == pin.selection())
             {
                 load::verify(old, &loaded)?;
             }
-            Ok(Pinned { declaration, pin, loaded: Some(Arc::new(loaded)) })
+            Ok(Pinned {
+                declaration,
+                pin,
+                loaded: Some(Arc::new(loaded)),
+            })
         };
         about(declaration, pin())
     }
@@ -184,10 +248,15 @@ fn about<T>(declaration: &Declaration, result: Result<T>) -> Result<T> {
 fn has_its_patch(declaration: &Declaration, pin: &Pin) -> bool {
     let patch = declaration.patch.as_ref();
     pin.patch == patch.map(|patch| patch.hash)
-        && patch.and_then(|patch| patch.base).is_none_or(|base| Some(base) == pin.commit)
+        && patch
+            .and_then(|patch| patch.base)
+            .is_none_or(|base| Some(base) == pin.commit)
 }
 
 fn stale(name: &Name) -> Error {
-    Error::new(format!("`{}` is out of date for `{name}`, and `--locked` forbids changing it", lockfile::FILE))
-        .hint("run `epm lock` and commit the file")
+    Error::new(format!(
+        "`{}` is out of date for `{name}`, and `--locked` forbids changing it",
+        lockfile::FILE
+    ))
+    .hint("run `epm lock` and commit the file")
 }

@@ -22,31 +22,63 @@ pub(super) struct Upstream<'a> {
     pub at: &'a dyn Fn(ObjectId) -> Result<Tree>,
 }
 
-pub(super) fn apply(cache: &Cache, name: &Name, patch: &Patch, upstream: &Upstream) -> Result<Patched> {
-    let Upstream { commit, subdir, tree, at } = *upstream;
+pub(super) fn apply(
+    cache: &Cache,
+    name: &Name,
+    patch: &Patch,
+    upstream: &Upstream,
+) -> Result<Patched> {
+    let Upstream {
+        commit,
+        subdir,
+        tree,
+        at,
+    } = *upstream;
     let file = patch_file(name);
     let on = |tree: &Tree| {
         patch
             .apply(cache, subdir, tree)
-            .map_err(|error| error.hint(format!("mend `{file}`, or delete it to go back to upstream")))
+            .map_err(|error| {
+                error.hint(format!(
+                    "mend `{file}`, or delete it to go back to upstream"
+                ))
+            })
             .context(|| format!("`{file}` does not apply"))
     };
     let (merged, overlaps) = match patch.base.filter(|base| *base != commit).map(at) {
-        None => return Ok(Patched { tree: on(tree)?, patch: Some(patch.clone()), overlaps: Vec::new() }),
+        None => {
+            return Ok(Patched {
+                tree: on(tree)?,
+                patch: Some(patch.clone()),
+                overlaps: Vec::new(),
+            });
+        }
         Some(Ok(base)) => patch::merge(cache, &base, &on(&base)?, tree)?,
         // Upstream has dropped the old commit, but the patch may fit as it is.
         Some(Err(error)) => (
-            on(tree).map_err(|_| error.within(format!("cannot read the commit that `{file}` was made on")))?,
+            on(tree).map_err(|_| {
+                error.within(format!("cannot read the commit that `{file}` was made on"))
+            })?,
             Vec::new(),
         ),
     };
-    let patch =
-        if overlaps.is_empty() { Patch::between(cache, commit, subdir, tree, &merged)? } else { Some(patch.clone()) };
-    Ok(Patched { tree: merged, patch, overlaps })
+    let patch = if overlaps.is_empty() {
+        Patch::between(cache, commit, subdir, tree, &merged)?
+    } else {
+        Some(patch.clone())
+    };
+    Ok(Patched {
+        tree: merged,
+        patch,
+        overlaps,
+    })
 }
 
 pub(super) fn overlap_error(name: &Name, overlaps: &[Overlap]) -> Error {
-    let error = Error::new(format!("your edits in `{}` overlap with upstream's", patch_file(name)));
+    let error = Error::new(format!(
+        "your edits in `{}` overlap with upstream's",
+        patch_file(name)
+    ));
     let describe = |Overlap { path, region }: &Overlap| match region {
         Some((line, text)) => format!("{path}:{line}\n{text}"),
         None => format!("{path}: deleted on one side, or not text"),

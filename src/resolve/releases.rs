@@ -24,13 +24,27 @@ pub struct Release {
 impl Release {
     pub fn of(pin: &Pin) -> Self {
         let git = pin.git.as_deref().and_then(|url| GitUrl::parse(url).ok());
-        let listed = pin.version.as_ref().filter(|_| git.is_some()).and_then(|version| version.parse().ok());
+        let listed = pin
+            .version
+            .as_ref()
+            .filter(|_| git.is_some())
+            .and_then(|version| version.parse().ok());
         let at = Self::at(pin.commit, pin.tag.as_deref());
-        Self { version: listed.or(at.version), git, checksum: pin.checksum, ..at }
+        Self {
+            version: listed.or(at.version),
+            git,
+            checksum: pin.checksum,
+            ..at
+        }
     }
 
     fn at(commit: Option<ObjectId>, tag: Option<&str>) -> Self {
-        Self { commit, tag: tag.map(str::to_owned), version: tag.and_then(Refs::version_of), ..Self::default() }
+        Self {
+            commit,
+            tag: tag.map(str::to_owned),
+            version: tag.and_then(Refs::version_of),
+            ..Self::default()
+        }
     }
 }
 
@@ -51,10 +65,18 @@ impl Display for Release {
 /// Whether a pin is an answer to a request, perhaps not the one it was made for.
 pub fn answers(pin: &Pin, request: &Request) -> bool {
     match request {
-        Request::Version(requirement) => Release::of(pin).version.is_some_and(|version| requirement.matches(&version)),
-        Request::Reference(Reference::Tag(tag) | Reference::Named(tag)) if pin.tag.as_ref() == Some(tag) => true,
+        Request::Version(requirement) => Release::of(pin)
+            .version
+            .is_some_and(|version| requirement.matches(&version)),
+        Request::Reference(Reference::Tag(tag) | Reference::Named(tag))
+            if pin.tag.as_ref() == Some(tag) =>
+        {
+            true
+        }
         Request::Reference(Reference::Tag(_)) => false,
-        Request::Reference(Reference::Rev(rev)) => pin.commit.is_some_and(|commit| commit.hex().starts_with(rev)),
+        Request::Reference(Reference::Rev(rev)) => pin
+            .commit
+            .is_some_and(|commit| commit.hex().starts_with(rev)),
         Request::Reference(_) => pin.request == request.text(),
     }
 }
@@ -100,7 +122,9 @@ impl Sources<'_> {
                     ..Release::default()
                 });
             }
-            (Source::Git(url), Request::Reference(reference)) => return resolve(self.cache, url, reference),
+            (Source::Git(url), Request::Reference(reference)) => {
+                return resolve(self.cache, url, reference);
+            }
             (Source::Registry(_), Request::Reference(_)) => &semver::VersionReq::STAR,
             (_, Request::Version(requirement)) => requirement,
         };
@@ -110,18 +134,28 @@ impl Sources<'_> {
                 format!("tag of `{url}`"),
                 "it has no version tags; use `branch`, `tag` or `rev`, or none for the default branch",
             ),
-            _ => ("version in the registry that is not yanked".to_owned(), "all of its versions are yanked"),
+            _ => (
+                "version in the registry that is not yanked".to_owned(),
+                "all of its versions are yanked",
+            ),
         };
         let found = versions
             .iter()
-            .find(|release| release.version.as_ref().is_some_and(|version| requirement.matches(version)))
+            .find(|release| {
+                release
+                    .version
+                    .as_ref()
+                    .is_some_and(|version| requirement.matches(version))
+            })
             .cloned();
         found.ok_or_else(|| {
-            Error::new(format!("no {what} matches version `{requirement}`")).hint(if versions.is_empty() {
-                otherwise.to_owned()
-            } else {
-                format!("its versions are {}", listed(&versions))
-            })
+            Error::new(format!("no {what} matches version `{requirement}`")).hint(
+                if versions.is_empty() {
+                    otherwise.to_owned()
+                } else {
+                    format!("its versions are {}", listed(&versions))
+                },
+            )
         })
     }
 }
@@ -142,12 +176,27 @@ fn resolve(cache: &Cache, url: &GitUrl, reference: &Reference) -> Result<Release
             return Err(Error::new(format!("{reference} is the id of a tag"))
                 .hint(format!("give its name as `tag`, or {commit} as `rev`")));
         }
-        return Ok(Release::at(Some(commit), if let Reference::Tag(tag) = reference { Some(tag) } else { None }));
+        return Ok(Release::at(
+            Some(commit),
+            if let Reference::Tag(tag) = reference {
+                Some(tag)
+            } else {
+                None
+            },
+        ));
     }
-    Err(Error::new(format!("`{url}` has no {reference}")).hint(match reference {
-        Reference::Tag(_) => format!("its tags are {}", listed(cache.refs(url)?.tags.keys().rev())),
-        Reference::Rev(_) => "check the id, and that the commit was pushed".to_owned(),
-        _ if cache.refs(url)?.branches.is_empty() => "the repo has no commits yet".to_owned(),
-        _ => format!("set `branch` to one of its branches: {}", listed(cache.refs(url)?.branches.keys())),
-    }))
+    Err(
+        Error::new(format!("`{url}` has no {reference}")).hint(match reference {
+            Reference::Tag(_) => format!(
+                "its tags are {}",
+                listed(cache.refs(url)?.tags.keys().rev())
+            ),
+            Reference::Rev(_) => "check the id, and that the commit was pushed".to_owned(),
+            _ if cache.refs(url)?.branches.is_empty() => "the repo has no commits yet".to_owned(),
+            _ => format!(
+                "set `branch` to one of its branches: {}",
+                listed(cache.refs(url)?.branches.keys())
+            ),
+        }),
+    )
 }

@@ -9,7 +9,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::Display;
 
 use pubgrub::{
-    Dependencies, DependencyProvider, DerivationTree, External, PackageResolutionStatistics, PubGrubError, Ranges,
+    Dependencies, DependencyProvider, DerivationTree, External, PackageResolutionStatistics,
+    PubGrubError, Ranges,
 };
 
 use crate::base::{Error, Result};
@@ -46,7 +47,11 @@ struct Provider<'a, T: Catalog> {
 }
 
 pub fn solve<T: Catalog>(catalog: &T) -> Result<Solution<T::Choice>> {
-    let provider = Provider { catalog, choices: RefCell::default(), said: RefCell::default() };
+    let provider = Provider {
+        catalog,
+        choices: RefCell::default(),
+        said: RefCell::default(),
+    };
     match pubgrub::resolve(&provider, ROOT.to_owned(), 0usize) {
         Ok(solution) => Ok(Ok(solution
             .into_iter()
@@ -74,20 +79,33 @@ impl<T: Catalog> Provider<'_, T> {
                 DerivationTree::External(External::FromDependencyOf(who, which, whom, _)) => {
                     causes.push((who, which, whom))
                 }
-                DerivationTree::External(External::Custom(who, which, _)) => causes.push((who, which, who)),
-                DerivationTree::Derived(derived) if derived.shared_id.is_none_or(|id| seen.insert(id)) => {
+                DerivationTree::External(External::Custom(who, which, _)) => {
+                    causes.push((who, which, who))
+                }
+                DerivationTree::Derived(derived)
+                    if derived.shared_id.is_none_or(|id| seen.insert(id)) =>
+                {
                     next.extend([&*derived.cause1, &*derived.cause2])
                 }
                 _ => {}
             }
         }
         let mut lines: Vec<(String, Vec<String>, String)> = Vec::new();
-        for (who, index, whom, words) in self.said.borrow().iter().filter(|(who, index, whom, _)| {
-            causes.iter().any(|cause| cause.0 == who && cause.1.contains(index) && cause.2 == whom)
-        }) {
-            let (version, need) =
-                (self.choice(who, *index).map(|choice| choice.to_string()), format!("{whom} {words}"));
-            match lines.iter_mut().find(|(other, _, same)| other == who && *same == need) {
+        for (who, index, whom, words) in
+            self.said.borrow().iter().filter(|(who, index, whom, _)| {
+                causes
+                    .iter()
+                    .any(|cause| cause.0 == who && cause.1.contains(index) && cause.2 == whom)
+            })
+        {
+            let (version, need) = (
+                self.choice(who, *index).map(|choice| choice.to_string()),
+                format!("{whom} {words}"),
+            );
+            match lines
+                .iter_mut()
+                .find(|(other, _, same)| other == who && *same == need)
+            {
                 Some((_, versions, _)) => versions.extend(version),
                 None => lines.push((who.clone(), Vec::from_iter(version), need)),
             }
@@ -95,7 +113,11 @@ impl<T: Catalog> Provider<'_, T> {
         lines
             .into_iter()
             .map(|(who, versions, need)| {
-                format!("{} needs {}", format!("{who} {}", versions.join(", ")).trim_end(), need.trim_end())
+                format!(
+                    "{} needs {}",
+                    format!("{who} {}", versions.join(", ")).trim_end(),
+                    need.trim_end()
+                )
             })
             .collect()
     }
@@ -109,8 +131,17 @@ impl<T: Catalog> DependencyProvider for Provider<'_, T> {
     type M = String;
     type Err = Error;
 
-    fn prioritize(&self, name: &String, _: &Ranges<usize>, statistics: &PackageResolutionStatistics) -> Self::Priority {
-        (self.catalog.urgency(name), statistics.conflict_count(), Reverse(name.clone()))
+    fn prioritize(
+        &self,
+        name: &String,
+        _: &Ranges<usize>,
+        statistics: &PackageResolutionStatistics,
+    ) -> Self::Priority {
+        (
+            self.catalog.urgency(name),
+            statistics.conflict_count(),
+            Reverse(name.clone()),
+        )
     }
 
     fn choose_version(&self, name: &String, allowed: &Ranges<usize>) -> Result<Option<usize>> {
@@ -118,26 +149,46 @@ impl<T: Catalog> DependencyProvider for Provider<'_, T> {
             return Ok(Some(0));
         }
         let choices = self.choices.borrow();
-        let allowed = choices.get(name).into_iter().flatten().enumerate().filter(|(index, _)| allowed.contains(index));
+        let allowed = choices
+            .get(name)
+            .into_iter()
+            .flatten()
+            .enumerate()
+            .filter(|(index, _)| allowed.contains(index));
         Ok(allowed
             .max_by_key(|(index, choice)| (self.catalog.merit(name, choice), Reverse(*index)))
             .map(|(index, _)| index))
     }
 
-    fn get_dependencies(&self, name: &String, index: &usize) -> Result<Dependencies<String, Ranges<usize>, String>> {
+    fn get_dependencies(
+        &self,
+        name: &String,
+        index: &usize,
+    ) -> Result<Dependencies<String, Ranges<usize>, String>> {
         let choice = self.choice(name, *index);
         let mut allowed: BTreeMap<String, Ranges<usize>> = BTreeMap::new();
-        for need in self.catalog.needs(choice.as_ref().map(|choice| (name.as_str(), choice)))? {
+        for need in self
+            .catalog
+            .needs(choice.as_ref().map(|choice| (name.as_str(), choice)))?
+        {
             let mut all = self.choices.borrow_mut();
             let known = all.entry(need.name.clone()).or_default();
             let mut set = Ranges::empty();
             for choice in need.choices {
-                let at = known.iter().position(|other| *other == choice).unwrap_or(known.len());
+                let at = known
+                    .iter()
+                    .position(|other| *other == choice)
+                    .unwrap_or(known.len());
                 known.extend((at == known.len()).then_some(choice));
                 set = set.union(&Ranges::singleton(at));
             }
-            self.said.borrow_mut().push((name.clone(), *index, need.name.clone(), need.words));
-            allowed.entry(need.name).and_modify(|both| *both = both.intersection(&set)).or_insert(set);
+            self.said
+                .borrow_mut()
+                .push((name.clone(), *index, need.name.clone(), need.words));
+            allowed
+                .entry(need.name)
+                .and_modify(|both| *both = both.intersection(&set))
+                .or_insert(set);
         }
         Ok(match allowed.remove(name) {
             Some(own) if !own.contains(index) => {
@@ -173,17 +224,24 @@ mod tests {
 
         fn needs(&self, of: Option<(&str, &usize)>) -> Result<Vec<Need<usize>>> {
             *self.read.borrow_mut() += 1;
-            let wants = of.map_or(&self.root, |(name, version)| &self.wants[name.parse::<usize>().unwrap()][*version]);
+            let wants = of.map_or(&self.root, |(name, version)| {
+                &self.wants[name.parse::<usize>().unwrap()][*version]
+            });
             let need = |(name, low, high): &Want| Need {
                 name: name.to_string(),
                 words: format!("{low}..={high}"),
-                choices: (*low..=*high).filter(|version| *version < self.wants[*name].len()).collect(),
+                choices: (*low..=*high)
+                    .filter(|version| *version < self.wants[*name].len())
+                    .collect(),
             };
             Ok(wants.iter().map(need).collect())
         }
 
         fn merit(&self, name: &str, version: &usize) -> impl Ord {
-            (self.pins.get(name.parse::<usize>().unwrap()) == Some(version), *version)
+            (
+                self.pins.get(name.parse::<usize>().unwrap()) == Some(version),
+                *version,
+            )
         }
 
         fn urgency(&self, _: &str) -> u8 {
@@ -196,7 +254,9 @@ mod tests {
         fn needed(&self, versions: &[usize]) -> Option<BTreeSet<usize>> {
             let (mut needed, mut next) = (BTreeSet::new(), self.root.clone());
             while let Some((name, low, high)) = next.pop() {
-                let wants = self.wants[name].get(versions[name]).filter(|_| (low..=high).contains(&versions[name]))?;
+                let wants = self.wants[name]
+                    .get(versions[name])
+                    .filter(|_| (low..=high).contains(&versions[name]))?;
                 next.extend(wants.iter().filter(|_| !needed.contains(&name)));
                 needed.insert(name);
             }
@@ -227,13 +287,23 @@ mod tests {
 
     #[test]
     fn a_large_graph_reads_only_what_it_tries() {
-        let wants = |name: usize| vec![(name + 1..200.min(name + 4)).map(|other| (other, 0, 19)).collect(); 20];
+        let wants = |name: usize| {
+            vec![
+                (name + 1..200.min(name + 4))
+                    .map(|other| (other, 0, 19))
+                    .collect();
+                20
+            ]
+        };
         let graph = Graph {
             root: vec![(0, 0, 19)],
             wants: (0..200).map(wants).collect(),
             pins: Vec::new(),
             read: RefCell::default(),
         };
-        assert_eq!((solve(&graph).unwrap().unwrap().len(), graph.read.take()), (200, 201));
+        assert_eq!(
+            (solve(&graph).unwrap().unwrap().len(), graph.read.take()),
+            (200, 201)
+        );
     }
 }

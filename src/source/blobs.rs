@@ -35,14 +35,18 @@ impl Cache {
     pub fn read(&self, content: &Content) -> Result<Vec<u8>> {
         match &content.origin {
             Origin::Memory(bytes) => Ok(bytes.to_vec()),
-            Origin::File(path) => {
-                Some(fs_err::read(&**path)?).filter(|bytes| Hash::of(bytes) == content.hash).ok_or_else(|| {
-                    Error::new(format!("`{path}` changed while epm was running")).hint("run the command again")
-                })
-            }
+            Origin::File(path) => Some(fs_err::read(&**path)?)
+                .filter(|bytes| Hash::of(bytes) == content.hash)
+                .ok_or_else(|| {
+                    Error::new(format!("`{path}` changed while epm was running"))
+                        .hint("run the command again")
+                }),
             Origin::Blob(key, blob) => {
                 let read = || self.read_blob(*key, *blob, content.hash);
-                self.inflated.get(content.hash).map_or_else(read, Ok).or_else(|error| self.repair(*key, error, read))
+                self.inflated
+                    .get(content.hash)
+                    .map_or_else(read, Ok)
+                    .or_else(|error| self.repair(*key, error, read))
             }
             Origin::Saved => Err(Error::new("no copy of the file was kept")),
         }
@@ -66,9 +70,13 @@ impl Cache {
                 None => objects::open(&self.repo(key))?,
             };
             // An archive's files lie beside git's.
-            let packed = repo.odb()?.read(objects::oid(blob)?).map(|object| object.data().to_vec());
-            let bytes = packed
-                .or_else(|error| fs_err::read(self.repo(key).join("files").join(blob.hex())).map_err(|_| error))?;
+            let packed = repo
+                .odb()?
+                .read(objects::oid(blob)?)
+                .map(|object| object.data().to_vec());
+            let bytes = packed.or_else(|error| {
+                fs_err::read(self.repo(key).join("files").join(blob.hex())).map_err(|_| error)
+            })?;
             if Hash::of(&bytes) != hash {
                 return Err(Error::new(format!("blob {blob} is damaged")));
             }
@@ -77,7 +85,12 @@ impl Cache {
         })
     }
 
-    fn repair(&self, key: RepoKey, damage: Error, read: impl Fn() -> Result<Vec<u8>>) -> Result<Vec<u8>> {
+    fn repair(
+        &self,
+        key: RepoKey,
+        damage: Error,
+        read: impl Fn() -> Result<Vec<u8>>,
+    ) -> Result<Vec<u8>> {
         let (repo, remote) = (self.repo(key), self.remote(key));
         let remote = locked(&remote);
         if let Some((url, id)) = &remote.archive {
@@ -86,13 +99,20 @@ impl Cache {
         let Some(url) = &remote.url else {
             // Without its listings, the next run finds the repo incomplete and fetches it again.
             let _ = files::remove(&repo.join("listings"));
-            return Err(damage.within("the cache lacks a file").hint("run `epm sync` to fill the cache"));
+            return Err(damage
+                .within("the cache lacks a file")
+                .hint("run `epm sync` to fill the cache"));
         };
         let _lock = self.lock(key, url.as_str())?;
         read().or_else(|_| {
-            self.git.ui.note(&format!("The cached copy of {url} is damaged or incomplete"));
+            self.git.ui.note(&format!(
+                "The cached copy of {url} is damaged or incomplete"
+            ));
             self.afresh(&repo, || {
-                Ok(remote.used.iter().try_for_each(|commit| self.fetch_commit(&repo, url, &commit.hex()))?)
+                Ok(remote
+                    .used
+                    .iter()
+                    .try_for_each(|commit| self.fetch_commit(&repo, url, &commit.hex()))?)
             })?;
             read()
         })

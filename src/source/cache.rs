@@ -16,13 +16,17 @@ use super::objects::{self, Listing};
 use super::{ArchiveUrl, Git, GitUrl, Reference, Refs};
 use crate::base::files::{self, Flush, Lock};
 use crate::base::{
-    Context, Environment, Error, Hash, ObjectId, Result, TextFile, TreePath, failpoint, hash, locked, process,
+    Context, Environment, Error, Hash, ObjectId, Result, TextFile, TreePath, failpoint, hash,
+    locked, process,
 };
 
 /// Forces SHA-1 and file refs, whatever the user's defaults for new repositories.
 const CONFIG: &str = "[core]\n\trepositoryformatversion = 0\n\tbare = true\n";
 const FETCHED: &str = "refs/epm/fetched";
-const EVERYTHING: &[&str] = &["+refs/heads/*:refs/epm/heads/*", "+refs/tags/*:refs/epm/tags/*"];
+const EVERYTHING: &[&str] = &[
+    "+refs/heads/*:refs/epm/heads/*",
+    "+refs/tags/*:refs/epm/tags/*",
+];
 /// The depth that git reads as "all of history".
 const UNSHALLOW: u32 = 0x7fff_ffff;
 
@@ -32,7 +36,13 @@ pub struct RepoKey([u8; 12]);
 
 impl RepoKey {
     pub fn of(public_url: &str) -> Self {
-        Self(Hash::of(public_url).0.first_chunk().copied().unwrap_or_default())
+        Self(
+            Hash::of(public_url)
+                .0
+                .first_chunk()
+                .copied()
+                .unwrap_or_default(),
+        )
     }
 
     pub fn hex(self) -> String {
@@ -62,12 +72,27 @@ pub struct Cache {
 
 impl Cache {
     pub fn new(env: Environment, git: Git) -> Self {
-        Self { env, git, remotes: Mutex::default(), repairs: AtomicUsize::new(0), inflated: Inflated::default() }
+        Self {
+            env,
+            git,
+            remotes: Mutex::default(),
+            repairs: AtomicUsize::new(0),
+            inflated: Inflated::default(),
+        }
     }
 
     /// Talks to a remote, under a line of progress.
-    pub(super) fn remotely<T>(&self, verb: &str, url: &dyn std::fmt::Display, work: impl FnOnce() -> T) -> T {
-        if self.git.offline { work() } else { self.git.ui.task(&format!("{verb} {url}"), work) }
+    pub(super) fn remotely<T>(
+        &self,
+        verb: &str,
+        url: &dyn std::fmt::Display,
+        work: impl FnOnce() -> T,
+    ) -> T {
+        if self.git.offline {
+            work()
+        } else {
+            self.git.ui.task(&format!("{verb} {url}"), work)
+        }
     }
 
     pub(super) fn repos(&self) -> Utf8PathBuf {
@@ -87,7 +112,9 @@ impl Cache {
         let repo = self.repo(key);
         fs_err::create_dir_all(self.repos()).context(|| "cannot write the cache")?;
         let lock = Lock::on_file(&repo.with_extension("lock"), || {
-            self.git.ui.note(&format!("Waiting for another epm that is fetching {what}"));
+            self.git
+                .ui
+                .note(&format!("Waiting for another epm that is fetching {what}"));
             Ok(())
         })?;
         prepare(&repo)?;
@@ -119,26 +146,37 @@ impl Cache {
             Reference::Head => Some("HEAD".to_owned()),
             Reference::Branch(name) => Some(format!("refs/heads/{name}")),
             Reference::Tag(name) | Reference::Named(name) => Some(format!("refs/tags/{name}")),
-            Reference::Rev(rev) => match objects::open(&repo).and_then(|open| objects::peel(&open, rev)) {
-                Ok(commit) => return Ok(Some(commit)),
-                Err(_) => None,
-            },
+            Reference::Rev(rev) => {
+                match objects::open(&repo).and_then(|open| objects::peel(&open, rev)) {
+                    Ok(commit) => return Ok(Some(commit)),
+                    Err(_) => None,
+                }
+            }
         };
         let fetch = || match (&source, reference) {
             (Some(source), _) => {
                 let refspec = format!("+{source}:{FETCHED}");
                 match self.git.fetch(&repo, url, Some(1), &[&refspec]) {
-                    Err(Failure::Declined(error)) if error.to_string().contains("find remote ref") => return Ok(None),
+                    Err(Failure::Declined(error))
+                        if error.to_string().contains("find remote ref") =>
+                    {
+                        return Ok(None);
+                    }
                     // A dumb server cannot cut history short.
                     Err(Failure::Declined(_)) => self.git.fetch(&repo, url, None, &[&refspec])?,
                     fetched => fetched?,
                 }
                 let fetched = fs_err::read_to_string(repo.join(FETCHED)).map_err(declined)?;
-                objects::open(&repo).and_then(|open| objects::peel(&open, fetched.trim())).map(Some).map_err(declined)
+                objects::open(&repo)
+                    .and_then(|open| objects::peel(&open, fetched.trim()))
+                    .map(Some)
+                    .map_err(declined)
             }
             (None, Reference::Rev(rev)) => {
                 self.fetch_commit(&repo, url, rev)?;
-                Ok(objects::open(&repo).and_then(|open| objects::peel(&open, rev)).ok())
+                Ok(objects::open(&repo)
+                    .and_then(|open| objects::peel(&open, rev))
+                    .ok())
             }
             (None, _) => Ok(None),
         };
@@ -146,19 +184,31 @@ impl Cache {
             Err(Failure::Declined(_)) => self.afresh(&repo, || Ok(fetch()?)),
             fetched => Ok(fetched?),
         })?;
-        remote.resolved.extend(commit.map(|commit| (reference.clone(), commit)));
+        remote
+            .resolved
+            .extend(commit.map(|commit| (reference.clone(), commit)));
         Ok(commit)
     }
 
     /// One shallow fetch of the commit; all of history from a server that does not allow that.
-    pub(super) fn fetch_commit(&self, repo: &Utf8Path, url: &GitUrl, rev: &str) -> Result<(), Failure> {
+    pub(super) fn fetch_commit(
+        &self,
+        repo: &Utf8Path,
+        url: &GitUrl,
+        rev: &str,
+    ) -> Result<(), Failure> {
         if rev.len() == 40 {
             match self.git.fetch(repo, url, Some(1), &[rev]) {
                 Err(Failure::Declined(_)) => {}
                 fetched => return fetched,
             }
         }
-        self.git.fetch(repo, url, repo.join("shallow").exists().then_some(UNSHALLOW), EVERYTHING)
+        self.git.fetch(
+            repo,
+            url,
+            repo.join("shallow").exists().then_some(UNSHALLOW),
+            EVERYTHING,
+        )
     }
 
     /// Runs `fill` on an empty repo in place of one that may be damaged. If that fails too, the old
@@ -178,13 +228,21 @@ impl Cache {
     }
 
     /// One text file of a commit that has been fetched.
-    pub fn file(&self, url: &GitUrl, commit: ObjectId, path: &TreePath) -> Result<Option<TextFile>> {
+    pub fn file(
+        &self,
+        url: &GitUrl,
+        commit: ObjectId,
+        path: &TreePath,
+    ) -> Result<Option<TextFile>> {
         let key = RepoKey::of(url.as_str());
         let read = || objects::file(&objects::open(&self.repo(key))?, commit, path.as_str());
         let bytes = read().or_else(|_| {
-            self.lock(key, url.as_str()).and_then(|_lock| self.obtain(url, commit, &BTreeSet::new(), read))
+            self.lock(key, url.as_str())
+                .and_then(|_lock| self.obtain(url, commit, &BTreeSet::new(), read))
         })?;
-        bytes.map(|bytes| TextFile::decode(&format!("{}/{path}", url.repo_name()), &bytes)).transpose()
+        bytes
+            .map(|bytes| TextFile::decode(&format!("{}/{path}", url.repo_name()), &bytes))
+            .transpose()
     }
 
     /// Says where a repair can get an archive again.
@@ -192,16 +250,32 @@ impl Cache {
         locked(&self.remote(url.key())).archive = Some((url.clone(), id));
     }
 
-    pub(super) fn listing_path(&self, key: RepoKey, commit: ObjectId, subdir: &TreePath) -> Utf8PathBuf {
-        self.repo(key).join("listings").join(format!("{commit}-{}", Hash::of(subdir.as_str()).hex()))
+    pub(super) fn listing_path(
+        &self,
+        key: RepoKey,
+        commit: ObjectId,
+        subdir: &TreePath,
+    ) -> Utf8PathBuf {
+        self.repo(key)
+            .join("listings")
+            .join(format!("{commit}-{}", Hash::of(subdir.as_str()).hex()))
     }
 
     pub(super) fn save_listing(&self, path: &Utf8Path, listing: &impl Serialize) -> Result<()> {
         let bytes = postcard::to_stdvec(listing).map_err(Error::new)?;
-        Ok(files::replace_private(path, &[&Hash::of(&bytes).0[..], &bytes].concat(), Flush::No)?)
+        Ok(files::replace_private(
+            path,
+            &[&Hash::of(&bytes).0[..], &bytes].concat(),
+            Flush::No,
+        )?)
     }
 
-    pub(super) fn listing(&self, url: &GitUrl, commit: ObjectId, subdir: &TreePath) -> Result<Listing> {
+    pub(super) fn listing(
+        &self,
+        url: &GitUrl,
+        commit: ObjectId,
+        subdir: &TreePath,
+    ) -> Result<Listing> {
         let key = RepoKey::of(url.as_str());
         let (repo, remote) = (self.repo(key), self.remote(key));
         let mut remote = locked(&remote);
@@ -212,14 +286,24 @@ impl Cache {
             None => {
                 let _lock = self.lock(key, url.as_str())?;
                 let list = || {
-                    objects::list(&objects::open(&repo)?, key, commit, subdir, &|hash, bytes| {
-                        self.inflated.offer(hash, bytes)
-                    })
+                    objects::list(
+                        &objects::open(&repo)?,
+                        key,
+                        commit,
+                        subdir,
+                        &|hash, bytes| self.inflated.offer(hash, bytes),
+                    )
                 };
-                let listing = list()
-                    .or_else(|_| self.remotely("Fetching", url, || self.obtain(url, commit, &remote.used, list)))??;
+                let listing = list().or_else(|_| {
+                    self.remotely("Fetching", url, || {
+                        self.obtain(url, commit, &remote.used, list)
+                    })
+                })??;
                 failpoint::reached()?;
-                fs_err::write(repo.join("refs/epm/pins").join(commit.hex()), format!("{commit}\n"))?;
+                fs_err::write(
+                    repo.join("refs/epm/pins").join(commit.hex()),
+                    format!("{commit}\n"),
+                )?;
                 self.save_listing(&saved, &listing)?;
                 listing
             }
@@ -249,12 +333,17 @@ impl Cache {
             Err(Failure::Final(error)) => Err(error),
             Err(Failure::Declined(error)) if was_empty => Err(error),
             Ok(()) if was_empty => read().map_err(missing),
-            fetched => fetched.map_err(Error::from).and_then(|()| read()).or_else(|_| {
-                self.afresh(&repo, || {
-                    also.iter().chain([&commit]).try_for_each(|commit| self.fetch_commit(&repo, url, &commit.hex()))?;
-                    read().map_err(missing)
-                })
-            }),
+            fetched => fetched
+                .map_err(Error::from)
+                .and_then(|()| read())
+                .or_else(|_| {
+                    self.afresh(&repo, || {
+                        also.iter()
+                            .chain([&commit])
+                            .try_for_each(|commit| self.fetch_commit(&repo, url, &commit.hex()))?;
+                        read().map_err(missing)
+                    })
+                }),
         }
     }
 }
@@ -280,10 +369,15 @@ fn prepare(repo: &Utf8Path) -> Result<()> {
         }
     }
     // epm's lock is held, so git's own were left by a run that was killed.
-    ["shallow.lock", "refs/epm/fetched.lock"].iter().try_for_each(|stale| files::remove(&repo.join(stale)))?;
+    ["shallow.lock", "refs/epm/fetched.lock"]
+        .iter()
+        .try_for_each(|stale| files::remove(&repo.join(stale)))?;
     let partial = files::children(&repo.join("objects/pack"));
     Ok(partial
         .iter()
-        .filter(|path| path.file_name().is_some_and(|name| name.starts_with("tmp_")))
+        .filter(|path| {
+            path.file_name()
+                .is_some_and(|name| name.starts_with("tmp_"))
+        })
         .try_for_each(|path| files::remove(path))?)
 }

@@ -25,7 +25,10 @@ pub struct Folder {
 impl Folder {
     pub fn without(&self, paths: impl Iterator<Item = Utf8PathBuf>) -> Self {
         let inside = paths.filter(|path| path.starts_with(&self.path));
-        Self { skip: Arc::new(self.skip.iter().cloned().chain(inside).collect()), ..self.clone() }
+        Self {
+            skip: Arc::new(self.skip.iter().cloned().chain(inside).collect()),
+            ..self.clone()
+        }
     }
 
     pub fn read(&self) -> Result<Tree> {
@@ -41,13 +44,18 @@ impl Folder {
             for child in fs_err::read_dir(self.path.join(folder.as_str()))? {
                 let child = child?;
                 let name = child.file_name();
-                let Ok(path) = folder.join(&name.to_string_lossy()) else { continue };
-                if is_reserved(path.name(), ".epm") || self.skip.contains(&self.path.join(path.as_str())) {
+                let Ok(path) = folder.join(&name.to_string_lossy()) else {
+                    continue;
+                };
+                if is_reserved(path.name(), ".epm")
+                    || self.skip.contains(&self.path.join(path.as_str()))
+                {
                     continue;
                 }
                 let meta = child.metadata()?;
                 if name.to_str().is_none() {
-                    tree.refused.push((path.to_string(), "its name is not UTF-8".to_owned()));
+                    tree.refused
+                        .push((path.to_string(), "its name is not UTF-8".to_owned()));
                 } else if meta.is_dir() && !filter.skips_folder(path.as_str()) {
                     tally.count(path.as_str(), 0)?;
                     folders.push(path);
@@ -57,8 +65,12 @@ impl Folder {
                 }
             }
         }
-        let read =
-            |(path, kind): (TreePath, Kind)| Ok((path.clone(), read_entry(&self.path.join(path.as_str()), kind)?));
+        let read = |(path, kind): (TreePath, Kind)| {
+            Ok((
+                path.clone(),
+                read_entry(&self.path.join(path.as_str()), kind)?,
+            ))
+        };
         tree.entries = files.into_par_iter().map(read).collect::<Result<_>>()?;
         tree.filter(&self.selection)
     }
@@ -67,9 +79,18 @@ impl Folder {
 /// Hashes a file or a link, in constant memory.
 pub fn read_entry(path: &Utf8Path, kind: Kind) -> Result<Entry> {
     if kind == Kind::Link {
-        return Ok(Entry { kind, content: Content::new(fs_err::read_link(path)?.into_os_string().into_vec()) });
+        return Ok(Entry {
+            kind,
+            content: Content::new(fs_err::read_link(path)?.into_os_string().into_vec()),
+        });
     }
     let mut hasher = blake3::Hasher::new();
     hasher.update_reader(fs_err::File::open(path)?)?;
-    Ok(Entry { kind, content: Content { hash: Hash::from(hasher), origin: Origin::File(Arc::new(path.to_owned())) } })
+    Ok(Entry {
+        kind,
+        content: Content {
+            hash: Hash::from(hasher),
+            origin: Origin::File(Arc::new(path.to_owned())),
+        },
+    })
 }

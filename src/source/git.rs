@@ -102,8 +102,13 @@ pub struct Refs {
 impl Refs {
     /// The tags that read as versions, with or without `v`, newest first.
     pub fn versions(&self) -> Vec<(semver::Version, &str, ObjectId)> {
-        let read =
-            |(tag, commit): (_, &ObjectId)| Some((Self::version_of(String::as_str(tag))?, tag.as_str(), *commit));
+        let read = |(tag, commit): (_, &ObjectId)| {
+            Some((
+                Self::version_of(String::as_str(tag))?,
+                tag.as_str(),
+                *commit,
+            ))
+        };
         let mut versions: Vec<_> = self.tags.iter().filter_map(read).collect();
         versions.sort_by(|a, b| b.cmp(a));
         versions.dedup_by(|a, b| a.0 == b.0);
@@ -113,8 +118,14 @@ impl Refs {
     /// `v1.2` and `v1` are read as `1.2.0` and `1.0.0`.
     pub fn version_of(tag: &str) -> Option<semver::Version> {
         let bare = tag.strip_prefix('v').unwrap_or(tag);
-        let paddings = if bare == tag { &["", ".0"][..] } else { &["", ".0", ".0.0"] };
-        paddings.iter().find_map(|padding| format!("{bare}{padding}").parse().ok())
+        let paddings = if bare == tag {
+            &["", ".0"][..]
+        } else {
+            &["", ".0", ".0.0"]
+        };
+        paddings
+            .iter()
+            .find_map(|padding| format!("{bare}{padding}").parse().ok())
     }
 }
 
@@ -145,7 +156,9 @@ impl Git {
         let listing = self.remote(Some(repo), url, &["ls-remote", "--tags", "--heads"], &[])?;
         let mut refs = Refs::default();
         for (id, name) in listing.lines().filter_map(|line| line.split_once('\t')) {
-            let id = id.parse().map_err(|_| Error::new(format!("`{url}` is not a SHA-1 repository")))?;
+            let id = id
+                .parse()
+                .map_err(|_| Error::new(format!("`{url}` is not a SHA-1 repository")))?;
             if let Some(branch) = name.strip_prefix("refs/heads/") {
                 refs.branches.insert(branch.to_owned(), id);
             } else if let Some(tag) = name.strip_prefix("refs/tags/") {
@@ -165,8 +178,21 @@ impl Git {
     ) -> Result<(), Failure> {
         let depth = depth.map(|depth| format!("--depth={depth}"));
         // The cache is verified as it is read and repairs itself, so it need not be flushed.
-        let mut args = vec!["-c", "core.fsync=none", "-c", "fetch.unpackLimit=1", "-c", "pack.writeReverseIndex=false"];
-        args.extend(["fetch", "--progress", "--no-tags", "--no-write-fetch-head", "--no-recurse-submodules"]);
+        let mut args = vec![
+            "-c",
+            "core.fsync=none",
+            "-c",
+            "fetch.unpackLimit=1",
+            "-c",
+            "pack.writeReverseIndex=false",
+        ];
+        args.extend([
+            "fetch",
+            "--progress",
+            "--no-tags",
+            "--no-write-fetch-head",
+            "--no-recurse-submodules",
+        ]);
         args.extend(depth.as_deref());
         self.remote(Some(repo), url, &args, refspecs).map(drop)
     }
@@ -193,7 +219,9 @@ impl Git {
             }
             run(command, streams, limit).map_err(Failure::Final)
         };
-        let says = |finished: &Finished, signs: &[&str]| signs.iter().any(|sign| finished.stderr.contains(sign));
+        let says = |finished: &Finished, signs: &[&str]| {
+            signs.iter().any(|sign| finished.stderr.contains(sign))
+        };
         let mut finished = attempt(Streams::Apart, Limit::Silence(self.timeout))?;
         for delay in [250, 1000, 2000] {
             if finished.status.is_some_and(|status| !status.success())
@@ -201,14 +229,20 @@ impl Git {
                 && !says(&finished, NEEDS_CREDENTIALS)
                 && !says(&finished, &["corruption on the remote"])
             {
-                self.ui.note(&format!("The transfer from {url} broke; trying again"));
+                self.ui
+                    .note(&format!("The transfer from {url} broke; trying again"));
                 process::pause(Duration::from_millis(delay)).map_err(Failure::Final)?;
                 finished = attempt(Streams::Apart, Limit::Silence(self.timeout))?;
             }
         }
         if !finished.succeeded() && says(&finished, NEEDS_CREDENTIALS) && self.ui.is_interactive() {
             let mut prompted = None;
-            self.ui.hand_over(&mut || prompted = Some(attempt(Streams::Prompting, Limit::Silence(self.timeout * 20))));
+            self.ui.hand_over(&mut || {
+                prompted = Some(attempt(
+                    Streams::Prompting,
+                    Limit::Silence(self.timeout * 20),
+                ))
+            });
             finished = prompted.unwrap_or(Ok(finished))?;
         }
         if finished.succeeded() {
@@ -217,26 +251,44 @@ impl Git {
         let error = Error::new(format!("git failed on `{url}`")).because(complaint(&finished));
         Err(if finished.status.is_none() {
             let error = error.because(format!("no answer for {} s", self.timeout.as_secs()));
-            Failure::Final(error.hint("check the network, or allow more seconds with `EPM_NETWORK_TIMEOUT`"))
-        } else if says(&finished, NEEDS_CREDENTIALS) {
             Failure::Final(
-                error.hint(format!("set up a credential helper or an ssh key, so that `git ls-remote {url}` works")),
+                error.hint("check the network, or allow more seconds with `EPM_NETWORK_TIMEOUT`"),
             )
+        } else if says(&finished, NEEDS_CREDENTIALS) {
+            Failure::Final(error.hint(format!(
+                "set up a credential helper or an ssh key, so that `git ls-remote {url}` works"
+            )))
         } else if says(&finished, UNREACHABLE) || says(&finished, TRANSIENT) {
-            let archive =
-                if url.as_str().starts_with("http") { "; an archive takes `url`, or `add --url`" } else { "" };
-            Failure::Final(error.hint(format!("check the address and the network with `git ls-remote {url}`{archive}")))
+            let archive = if url.as_str().starts_with("http") {
+                "; an archive takes `url`, or `add --url`"
+            } else {
+                ""
+            };
+            Failure::Final(error.hint(format!(
+                "check the address and the network with `git ls-remote {url}`{archive}"
+            )))
         } else {
             let killed = finished.status.filter(|status| status.code().is_none());
-            Failure::Declined(error.because(killed.map(|status| format!("it ended with {status}")).unwrap_or_default()))
+            Failure::Declined(
+                error.because(
+                    killed
+                        .map(|status| format!("it ended with {status}"))
+                        .unwrap_or_default(),
+                ),
+            )
         })
     }
 
     pub(super) fn check_online(&self, url: &dyn Display) -> Result<()> {
-        let error =
-            || Error::new(format!("`--offline` forbids contacting `{url}`, and the cache lacks what is needed"));
+        let error = || {
+            Error::new(format!(
+                "`--offline` forbids contacting `{url}`, and the cache lacks what is needed"
+            ))
+        };
         if self.offline {
-            Err(error().hint("leave out `--offline`; after that, a sync of the same pins needs no network"))
+            Err(error().hint(
+                "leave out `--offline`; after that, a sync of the same pins needs no network",
+            ))
         } else {
             Ok(())
         }
@@ -246,17 +298,25 @@ impl Git {
     pub fn local(&self, folder: &Utf8Path, args: &[&str]) -> Result<String> {
         let mut command = self.command(folder);
         command.args(args).env("GIT_OPTIONAL_LOCKS", "0");
-        let finished = run(command, Streams::Prompting, Limit::Silence(self.timeout * 20))?;
+        let finished = run(
+            command,
+            Streams::Prompting,
+            Limit::Silence(self.timeout * 20),
+        )?;
         if finished.succeeded() {
             Ok(finished.stdout.trim_end().to_owned())
         } else {
-            Err(Error::new(format!("`git {}` failed", args.join(" "))).because(complaint(&finished)))
+            Err(Error::new(format!("`git {}` failed", args.join(" ")))
+                .because(complaint(&finished)))
         }
     }
 
     fn command(&self, cwd: &Utf8Path) -> Command {
         let mut command = Command::new("git");
-        command.current_dir(cwd).env("LC_ALL", "C").args(SETTINGS.iter().flat_map(|setting| ["-c", setting]));
+        command
+            .current_dir(cwd)
+            .env("LC_ALL", "C")
+            .args(SETTINGS.iter().flat_map(|setting| ["-c", setting]));
         for variable in REPO_VARIABLES {
             command.env_remove(variable);
         }
@@ -277,6 +337,9 @@ fn run(command: Command, streams: Streams, limit: Limit) -> Result<Finished> {
 
 /// What git said, without its progress meters.
 fn complaint(finished: &Finished) -> String {
-    let lines = finished.stderr.lines().filter(|line| !line.trim().is_empty() && !line.contains('\r'));
+    let lines = finished
+        .stderr
+        .lines()
+        .filter(|line| !line.trim().is_empty() && !line.contains('\r'));
     redact(&lines.take(12).collect::<Vec<_>>().join("\n"))
 }

@@ -6,7 +6,9 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use git2::{Diff, DiffFormat, DiffOptions, Index, IndexEntry, IndexTime, MergeFileOptions, Odb, Repository};
+use git2::{
+    Diff, DiffFormat, DiffOptions, Index, IndexEntry, IndexTime, MergeFileOptions, Odb, Repository,
+};
 
 use super::{Cache, Content, Entry, Kind, Tree};
 use crate::base::{Error, Hash, ObjectId, Result, TreePath};
@@ -37,28 +39,56 @@ pub struct Overlap {
 
 impl Patch {
     pub fn new(bytes: Vec<u8>) -> Self {
-        let lines = || bytes.strip_prefix(b"\xef\xbb\xbf").unwrap_or(&bytes).split_inclusive(|byte| *byte == b'\n');
+        let lines = || {
+            bytes
+                .strip_prefix(b"\xef\xbb\xbf")
+                .unwrap_or(&bytes)
+                .split_inclusive(|byte| *byte == b'\n')
+        };
         // git never ends its own lines so, so a checkout has converted them all.
-        let is_converted = lines().any(|line| line.starts_with(b"diff --git ") && line.ends_with(b"\r\n"));
+        let is_converted =
+            lines().any(|line| line.starts_with(b"diff --git ") && line.ends_with(b"\r\n"));
         let restore = |line: &[u8]| {
             line.strip_suffix(b"\r\n")
                 .filter(|_| is_converted)
                 .map_or_else(|| line.to_vec(), |bare| [bare, b"\n"].concat())
         };
         let clean: Vec<u8> = lines().flat_map(restore).collect();
-        let base = lines().take(3).find_map(|line| str::from_utf8(line).ok()?.strip_prefix(BASE)?.trim().parse().ok());
-        Self { hash: Hash::of(&clean), clean: clean.into(), bytes: bytes.into(), base }
+        let base = lines().take(3).find_map(|line| {
+            str::from_utf8(line)
+                .ok()?
+                .strip_prefix(BASE)?
+                .trim()
+                .parse()
+                .ok()
+        });
+        Self {
+            hash: Hash::of(&clean),
+            clean: clean.into(),
+            bytes: bytes.into(),
+            base,
+        }
     }
 
     /// What turns `old`, the tree of `base` below `subdir`, into `new`. `None` if they are equal.
-    pub fn between(cache: &Cache, base: ObjectId, subdir: &TreePath, old: &Tree, new: &Tree) -> Result<Option<Self>> {
+    pub fn between(
+        cache: &Cache,
+        base: ObjectId,
+        subdir: &TreePath,
+        old: &Tree,
+        new: &Tree,
+    ) -> Result<Option<Self>> {
         let paths = differing(old, new);
         if paths.is_empty() {
             return Ok(None);
         }
         let scratch = Scratch::new(cache, subdir)?;
         let mut options = DiffOptions::new();
-        options.show_binary(true).id_abbrev(40).old_prefix("a/").new_prefix("b/");
+        options
+            .show_binary(true)
+            .id_abbrev(40)
+            .old_prefix("a/")
+            .new_prefix("b/");
         let diff = scratch.repo.diff_tree_to_tree(
             Some(&scratch.tree(old, &paths)?),
             Some(&scratch.tree(new, &paths)?),
@@ -66,7 +96,11 @@ impl Patch {
         )?;
         let mut bytes = format!("{HEADER}{BASE}{base}\n\n").into_bytes();
         diff.print(DiffFormat::Patch, |_, _, line| {
-            bytes.extend(u8::try_from(line.origin()).ok().filter(|origin| b"+- ".contains(origin)));
+            bytes.extend(
+                u8::try_from(line.origin())
+                    .ok()
+                    .filter(|origin| b"+- ".contains(origin)),
+            );
             bytes.extend(line.content());
             true
         })?;
@@ -83,13 +117,23 @@ impl Patch {
             return Ok(tree.clone());
         }
         let diff = Diff::from_buffer(
-            &self.clean.split_inclusive(|byte| *byte == b'\n').flat_map(with_names_quoted).collect::<Vec<_>>(),
+            &self
+                .clean
+                .split_inclusive(|byte| *byte == b'\n')
+                .flat_map(with_names_quoted)
+                .collect::<Vec<_>>(),
         )?;
         let scratch = Scratch::new(cache, subdir)?;
-        let named =
-            diff.deltas().flat_map(|delta| [delta.old_file().path_bytes(), delta.new_file().path_bytes()]).flatten();
-        let paths = named.map(|path| scratch.path(path)).collect::<Result<BTreeSet<_>>>()?;
-        let index = scratch.repo.apply_to_tree(&scratch.tree(tree, &paths)?, &diff, None)?;
+        let named = diff
+            .deltas()
+            .flat_map(|delta| [delta.old_file().path_bytes(), delta.new_file().path_bytes()])
+            .flatten();
+        let paths = named
+            .map(|path| scratch.path(path))
+            .collect::<Result<BTreeSet<_>>>()?;
+        let index = scratch
+            .repo
+            .apply_to_tree(&scratch.tree(tree, &paths)?, &diff, None)?;
         scratch.replace(tree, &paths, &index)
     }
 }
@@ -97,20 +141,37 @@ impl Patch {
 /// git leaves a name with spaces bare in a file's first line, where libgit2 cannot read it.
 fn with_names_quoted(line: &[u8]) -> Vec<u8> {
     let quoted = || {
-        let names = str::from_utf8(line).ok()?.strip_prefix("diff --git a/")?.strip_suffix('\n')?;
+        let names = str::from_utf8(line)
+            .ok()?
+            .strip_prefix("diff --git a/")?
+            .strip_suffix('\n')?;
         let name = names.get(..names.len().checked_sub(" b/".len())? / 2)?;
-        (names == format!("{name} b/{name}")).then(|| format!("diff --git \"a/{name}\" \"b/{name}\"\n"))
+        (names == format!("{name} b/{name}"))
+            .then(|| format!("diff --git \"a/{name}\" \"b/{name}\"\n"))
     };
     quoted().map_or_else(|| line.to_vec(), String::into_bytes)
 }
 
 /// Carries the edits from `base` to `edited` over to `upstream`. Where they overlap, the file has
 /// conflict markers, or is the one of the two that still exists, the user's first.
-pub fn merge(cache: &Cache, base: &Tree, edited: &Tree, upstream: &Tree) -> Result<(Tree, Vec<Overlap>)> {
+pub fn merge(
+    cache: &Cache,
+    base: &Tree,
+    edited: &Tree,
+    upstream: &Tree,
+) -> Result<(Tree, Vec<Overlap>)> {
     let mut paths = differing(base, edited);
-    if paths.iter().any(|path| base.entries.contains_key(path) && !upstream.entries.contains_key(path)) {
+    if paths
+        .iter()
+        .any(|path| base.entries.contains_key(path) && !upstream.entries.contains_key(path))
+    {
         paths.extend(
-            upstream.entries.keys().filter(|path| !base.entries.contains_key(*path)).take(RENAME_CANDIDATES).cloned(),
+            upstream
+                .entries
+                .keys()
+                .filter(|path| !base.entries.contains_key(*path))
+                .take(RENAME_CANDIDATES)
+                .cloned(),
         );
     }
     let root = TreePath::default();
@@ -124,13 +185,20 @@ pub fn merge(cache: &Cache, base: &Tree, edited: &Tree, upstream: &Tree) -> Resu
     let mut merged = scratch.replace(upstream, &paths, &index)?;
     let mut overlaps = Vec::new();
     for conflict in index.conflicts()? {
-        let git2::IndexConflict { ancestor, our, their } = conflict?;
-        let Some(survivor) = our.as_ref().or(their.as_ref()) else { continue };
+        let git2::IndexConflict {
+            ancestor,
+            our,
+            their,
+        } = conflict?;
+        let Some(survivor) = our.as_ref().or(their.as_ref()) else {
+            continue;
+        };
         let path = scratch.path(&their.as_ref().unwrap_or(survivor).path)?;
         let mut entry = scratch.entry(survivor)?;
         let mut region = None;
         if let Some((our, their)) = our.as_ref().zip(their.as_ref()) {
-            let ancestor = ancestor.map_or_else(|| scratch.index_entry(&path, &Entry::file("")), Ok)?;
+            let ancestor =
+                ancestor.map_or_else(|| scratch.index_entry(&path, &Entry::file("")), Ok)?;
             let mut options = MergeFileOptions::new();
             let marked = scratch.repo.merge_file_from_index(
                 &ancestor,
@@ -152,17 +220,42 @@ pub fn merge(cache: &Cache, base: &Tree, edited: &Tree, upstream: &Tree) -> Resu
 /// The first conflict marker's line, and the text from it to the marker that closes it.
 pub fn marked_region(bytes: &[u8]) -> Option<(usize, String)> {
     let text = String::from_utf8_lossy(bytes);
-    let is_marker =
-        |line: &str, marker| line.strip_prefix(marker).is_some_and(|rest| rest.is_empty() || rest.starts_with(' '));
-    let start = text.lines().position(|line| is_marker(line, "<<<<<<<") || is_marker(line, ">>>>>>>"))?;
-    let length = text.lines().skip(start).position(|line| is_marker(line, ">>>>>>>")).unwrap_or_default() + 1;
-    Some((start + 1, text.lines().skip(start).take(length.min(30)).collect::<Vec<_>>().join("\n")))
+    let is_marker = |line: &str, marker| {
+        line.strip_prefix(marker)
+            .is_some_and(|rest| rest.is_empty() || rest.starts_with(' '))
+    };
+    let start = text
+        .lines()
+        .position(|line| is_marker(line, "<<<<<<<") || is_marker(line, ">>>>>>>"))?;
+    let length = text
+        .lines()
+        .skip(start)
+        .position(|line| is_marker(line, ">>>>>>>"))
+        .unwrap_or_default()
+        + 1;
+    Some((
+        start + 1,
+        text.lines()
+            .skip(start)
+            .take(length.min(30))
+            .collect::<Vec<_>>()
+            .join("\n"),
+    ))
 }
 
 pub fn differing(old: &Tree, new: &Tree) -> BTreeSet<TreePath> {
-    let is_same =
-        |path: &TreePath| old.entries.get(path).zip(new.entries.get(path)).is_some_and(|(old, new)| old.same(new));
-    old.entries.keys().chain(new.entries.keys()).filter(|path| !is_same(path)).cloned().collect()
+    let is_same = |path: &TreePath| {
+        old.entries
+            .get(path)
+            .zip(new.entries.get(path))
+            .is_some_and(|(old, new)| old.same(new))
+    };
+    old.entries
+        .keys()
+        .chain(new.entries.keys())
+        .filter(|path| !is_same(path))
+        .cloned()
+        .collect()
 }
 
 struct Scratch<'a> {
@@ -178,7 +271,11 @@ impl<'a> Scratch<'a> {
         let repo = Repository::from_odb(store)?;
         repo.set_config(&git2::Config::new()?)?;
         repo.set_index(&mut Index::new()?)?;
-        Ok(Self { repo, cache, subdir })
+        Ok(Self {
+            repo,
+            cache,
+            subdir,
+        })
     }
 
     fn path(&self, in_repo: &[u8]) -> Result<TreePath> {
@@ -189,8 +286,14 @@ impl<'a> Scratch<'a> {
     }
 
     fn index_entry(&self, path: &TreePath, entry: &Entry) -> Result<IndexEntry> {
-        let id = self.repo.odb()?.write(git2::ObjectType::Blob, &self.cache.read(&entry.content)?)?;
-        let (time, path) = (IndexTime::new(0, 0), self.subdir.concat(path).as_str().into());
+        let id = self
+            .repo
+            .odb()?
+            .write(git2::ObjectType::Blob, &self.cache.read(&entry.content)?)?;
+        let (time, path) = (
+            IndexTime::new(0, 0),
+            self.subdir.concat(path).as_str().into(),
+        );
         Ok(IndexEntry {
             ctime: time,
             mtime: time,
@@ -208,13 +311,19 @@ impl<'a> Scratch<'a> {
     }
 
     fn entry(&self, entry: &IndexEntry) -> Result<Entry> {
-        Ok(Entry { kind: Kind::from_mode(entry.mode), content: Content::new(self.repo.find_blob(entry.id)?.content()) })
+        Ok(Entry {
+            kind: Kind::from_mode(entry.mode),
+            content: Content::new(self.repo.find_blob(entry.id)?.content()),
+        })
     }
 
     /// A git tree of those of `paths` that `tree` has.
     fn tree(&self, tree: &Tree, paths: &BTreeSet<TreePath>) -> Result<git2::Tree<'_>> {
         let mut index = Index::new()?;
-        for (path, entry) in paths.iter().filter_map(|path| tree.entries.get_key_value(path)) {
+        for (path, entry) in paths
+            .iter()
+            .filter_map(|path| tree.entries.get_key_value(path))
+        {
             index.add(&self.index_entry(path, entry)?)?;
         }
         Ok(self.repo.find_tree(index.write_tree_to(&self.repo)?)?)
@@ -230,9 +339,18 @@ impl<'a> Scratch<'a> {
             .collect();
         for settled in index.iter().filter(|entry| entry.flags & 0x3000 == 0) {
             let (path, entry) = (self.path(&settled.path)?, self.entry(&settled)?);
-            let unchanged = tree.entries.get(&path).filter(|old| old.same(&entry)).cloned();
+            let unchanged = tree
+                .entries
+                .get(&path)
+                .filter(|old| old.same(&entry))
+                .cloned();
             entries.insert(path, unchanged.unwrap_or(entry));
         }
-        Ok(Tree { entries, refused: tree.refused.clone(), caveats: tree.caveats.clone(), hiding: tree.hiding.clone() })
+        Ok(Tree {
+            entries,
+            refused: tree.refused.clone(),
+            caveats: tree.caveats.clone(),
+            hiding: tree.hiding.clone(),
+        })
     }
 }

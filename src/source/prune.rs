@@ -22,8 +22,11 @@ impl Cache {
     /// A cache that cannot be written cannot be pruned either, so a failure costs nothing.
     pub fn remember(&self, project: &Utf8Path) {
         let note = self.notes().join(Hash::of(project.as_str()).hex());
-        if self.repos().is_dir() && fs_err::read(&note).ok().as_deref() != Some(project.as_str().as_bytes()) {
-            let _ = fs_err::create_dir_all(self.notes()).and_then(|()| fs_err::write(note, project.as_str()));
+        if self.repos().is_dir()
+            && fs_err::read(&note).ok().as_deref() != Some(project.as_str().as_bytes())
+        {
+            let _ = fs_err::create_dir_all(self.notes())
+                .and_then(|()| fs_err::write(note, project.as_str()));
         }
     }
 
@@ -49,15 +52,19 @@ impl Cache {
         while let Some(name) = next.pop() {
             let submodules = files::children(&self.repos().join(&name).join("submodules"));
             if needed.insert(name) {
-                next.extend(submodules.iter().filter_map(|path| path.file_name()).map(str::to_owned));
+                next.extend(
+                    submodules
+                        .iter()
+                        .filter_map(|path| path.file_name())
+                        .map(str::to_owned),
+                );
             }
         }
         let mut pruned = Pruned::default();
         // A lock file stays, since another run may be waiting on it.
-        for repo in files::children(&self.repos())
-            .into_iter()
-            .filter(|path| path.is_dir() && !path.file_name().is_some_and(|name| needed.contains(name)))
-        {
+        for repo in files::children(&self.repos()).into_iter().filter(|path| {
+            path.is_dir() && !path.file_name().is_some_and(|name| needed.contains(name))
+        }) {
             let _lock = Lock::on_file(&repo.with_extension("lock"), || {
                 self.git.ui.note("Waiting for another epm that is fetching");
                 Ok(())

@@ -24,23 +24,37 @@ pub struct Revision {
 impl Revision {
     pub fn find(project: &Utf8Path, name: &str) -> Result<Self> {
         let repo = Repository::discover(project).map_err(|error| {
-            Error::new(format!("`--base` needs `{project}` to be in a git repo")).because(error.message())
+            Error::new(format!("`--base` needs `{project}` to be in a git repo"))
+                .because(error.message())
         })?;
-        let commit = repo.revparse_single(name).and_then(|object| object.peel_to_commit()).map_err(|error| {
-            Error::new(format!("the repo has no commit `{name}`"))
+        let commit =
+            repo.revparse_single(name)
+                .and_then(|object| object.peel_to_commit())
+                .map_err(|error| {
+                    Error::new(format!("the repo has no commit `{name}`"))
                 .because(error.message())
                 .hint("fetch it first; a CI checkout needs its history, as with `fetch-depth: 0`")
-        })?;
-        let work_tree =
-            repo.workdir().and_then(Utf8Path::from_path).ok_or_else(|| Error::new("the repo has no working tree"))?;
-        Ok(Self { work_tree: work_tree.canonicalize_utf8()?, commit: objects::id(commit.id())? })
+                })?;
+        let work_tree = repo
+            .workdir()
+            .and_then(Utf8Path::from_path)
+            .ok_or_else(|| Error::new("the repo has no working tree"))?;
+        Ok(Self {
+            work_tree: work_tree.canonicalize_utf8()?,
+            commit: objects::id(commit.id())?,
+        })
     }
 
     /// The path in the repo of one on the disk, if it is there and is not git's own or epm's.
     pub fn inside(&self, path: &Utf8Path) -> Option<TreePath> {
         TreePath::parse(path.strip_prefix(&self.work_tree).ok()?.as_str())
             .ok()
-            .filter(|path| !path.as_str().split('/').any(|part| is_reserved(part, ".epm")))
+            .filter(|path| {
+                !path
+                    .as_str()
+                    .split('/')
+                    .any(|part| is_reserved(part, ".epm"))
+            })
     }
 
     /// What the commit has at a path: a folder's files, or one file as the root. Nothing, if it has neither.
@@ -64,13 +78,21 @@ impl Revision {
                     ))
                 };
                 next.extend(
-                    repo.find_tree(id)?.iter().filter_map(child).filter(|(child, _)| takes(&path.join(child.as_str()))),
+                    repo.find_tree(id)?
+                        .iter()
+                        .filter_map(child)
+                        .filter(|(child, _)| takes(&path.join(child.as_str()))),
                 );
             } else if kind == Some(ObjectType::Blob) {
                 let blob = repo.find_blob(id)?;
                 tally.count(at.as_str(), blob.size() as u64)?;
-                tree.entries
-                    .insert(at, Entry { kind: Kind::from_mode(mode as u32), content: Content::new(blob.content()) });
+                tree.entries.insert(
+                    at,
+                    Entry {
+                        kind: Kind::from_mode(mode as u32),
+                        content: Content::new(blob.content()),
+                    },
+                );
             }
         }
         Ok(tree)
@@ -78,39 +100,64 @@ impl Revision {
 
     /// A `path` package as the commit has it.
     pub fn folder_then(&self, folder: &Folder) -> Result<Tree> {
-        self.read(&folder.path, &|path| !folder.skip.contains(path) && self.inside(path).is_some())?
-            .filter(&folder.selection)
+        self.read(&folder.path, &|path| {
+            !folder.skip.contains(path) && self.inside(path).is_some()
+        })?
+        .filter(&folder.selection)
     }
 
     /// A `path` package as it could be committed: nothing from outside the repo, and nothing that git ignores.
     pub fn folder_now(&self, folder: &Folder) -> Result<Tree> {
-        let Some(inside) = self.inside(&folder.path) else { return Ok(Tree::default()) };
+        let Some(inside) = self.inside(&folder.path) else {
+            return Ok(Tree::default());
+        };
         let (could_commit, mut tree) = (self.could_commit()?, folder.read()?);
-        tree.entries.retain(|path, _| could_commit(&inside.concat(path)));
+        tree.entries
+            .retain(|path, _| could_commit(&inside.concat(path)));
         Ok(tree)
     }
 
     /// Whether a file is the repo's to show.
     pub fn shows(&self, path: &Utf8Path) -> Result<bool> {
         let could_commit = self.could_commit()?;
-        Ok(self.inside(path).is_some_and(|inside| could_commit(&inside)))
+        Ok(self
+            .inside(path)
+            .is_some_and(|inside| could_commit(&inside)))
     }
 
     fn could_commit(&self) -> Result<impl Fn(&TreePath) -> bool> {
         let repo = Repository::open(&self.work_tree)?;
         let index = repo.index()?;
         Ok(move |path: &TreePath| {
-            index.get_path(path.as_str().as_ref(), 0).is_some() || !repo.is_path_ignored(path.as_str()).unwrap_or(true)
+            index.get_path(path.as_str().as_ref(), 0).is_some()
+                || !repo.is_path_ignored(path.as_str()).unwrap_or(true)
         })
     }
 }
 
 /// What the repo around a folder is called: by its `origin`, else by its own folder.
 pub fn repo_name(folder: &Utf8Path) -> String {
-    let root = folder.ancestors().find(|above| above.join(".git").exists()).unwrap_or(folder);
-    let origin =
-        || GitUrl::parse(&Repository::open(root).ok()?.config().ok()?.get_string("remote.origin.url").ok()?).ok();
-    origin().as_ref().map(GitUrl::repo_name).or(root.file_name()).unwrap_or_default().to_owned()
+    let root = folder
+        .ancestors()
+        .find(|above| above.join(".git").exists())
+        .unwrap_or(folder);
+    let origin = || {
+        GitUrl::parse(
+            &Repository::open(root)
+                .ok()?
+                .config()
+                .ok()?
+                .get_string("remote.origin.url")
+                .ok()?,
+        )
+        .ok()
+    };
+    origin()
+        .as_ref()
+        .map(GitUrl::repo_name)
+        .or(root.file_name())
+        .unwrap_or_default()
+        .to_owned()
 }
 
 /// The commits that one pin has and the other lacks, newest first.
@@ -130,16 +177,24 @@ impl Cache {
             let [old, new] = [old, new].map(|tip| objects::oid(tip).ok());
             let (of_old, of_new) = (ancestry(&repo, old?), ancestry(&repo, new?));
             let is_backwards = of_old.contains(&new?);
-            let (more, fewer) =
-                if is_backwards { (of_old, of_new) } else { (of_new.contains(&old?).then_some(of_new)?, of_old) };
+            let (more, fewer) = if is_backwards {
+                (of_old, of_new)
+            } else {
+                (of_new.contains(&old?).then_some(of_new)?, of_old)
+            };
             let subject = |id: &Oid| {
                 Some((
                     objects::id(*id).ok()?,
-                    String::from_utf8_lossy(repo.find_commit(*id).ok()?.summary_bytes()?).into_owned(),
+                    String::from_utf8_lossy(repo.find_commit(*id).ok()?.summary_bytes()?)
+                        .into_owned(),
                 ))
             };
             Some(Between {
-                commits: more.iter().filter(|id| !fewer.contains(id)).filter_map(subject).collect(),
+                commits: more
+                    .iter()
+                    .filter(|id| !fewer.contains(id))
+                    .filter_map(subject)
+                    .collect(),
                 is_backwards,
             })
         };
@@ -147,7 +202,12 @@ impl Cache {
             && let Ok(_lock) = self.lock(key, url.as_str())
         {
             let _ = self.remotely("Fetching the history of", url, || {
-                self.git.fetch(&self.repo(key), url, Some(DEPTH), &tips.each_ref().map(String::as_str))
+                self.git.fetch(
+                    &self.repo(key),
+                    url,
+                    Some(DEPTH),
+                    &tips.each_ref().map(String::as_str),
+                )
             });
         }
         read().unwrap_or_default()
@@ -156,10 +216,17 @@ impl Cache {
 
 fn ancestry(repo: &Repository, tip: Oid) -> Vec<Oid> {
     let (mut found, mut seen, mut next) = (Vec::new(), BTreeSet::new(), VecDeque::from([tip]));
-    while let Some(id) = next.pop_front().filter(|_| found.len() < 10 * DEPTH as usize) {
+    while let Some(id) = next
+        .pop_front()
+        .filter(|_| found.len() < 10 * DEPTH as usize)
+    {
         if seen.insert(id) {
             found.push(id);
-            next.extend(repo.find_commit(id).iter().flat_map(git2::Commit::parent_ids));
+            next.extend(
+                repo.find_commit(id)
+                    .iter()
+                    .flat_map(git2::Commit::parent_ids),
+            );
         }
     }
     found

@@ -50,7 +50,12 @@ pub enum Origin {
 
 impl Serialize for Origin {
     fn serialize<S: serde::Serializer>(&self, to: S) -> Result<S::Ok, S::Error> {
-        if let Self::Blob(repo, blob) = self { Some((repo, blob)) } else { None }.serialize(to)
+        if let Self::Blob(repo, blob) = self {
+            Some((repo, blob))
+        } else {
+            None
+        }
+        .serialize(to)
     }
 }
 
@@ -69,7 +74,10 @@ pub struct Content {
 impl Content {
     pub fn new(bytes: impl Into<Vec<u8>>) -> Self {
         let bytes = bytes.into();
-        Self { hash: Hash::of(&bytes), origin: Origin::Memory(bytes.into()) }
+        Self {
+            hash: Hash::of(&bytes),
+            origin: Origin::Memory(bytes.into()),
+        }
     }
 }
 
@@ -81,7 +89,10 @@ pub struct Entry {
 
 impl Entry {
     pub fn file(bytes: impl Into<Vec<u8>>) -> Self {
-        Self { kind: Kind::File, content: Content::new(bytes) }
+        Self {
+            kind: Kind::File,
+            content: Content::new(bytes),
+        }
     }
 
     pub fn same(&self, other: &Entry) -> bool {
@@ -117,10 +128,19 @@ impl Tree {
     }
 
     /// The entries below a folder, with their paths from it.
-    pub fn under<'a>(&'a self, folder: &TreePath) -> impl Iterator<Item = (TreePath, &'a Entry)> + use<'a> {
-        let start = if folder.is_root() { String::new() } else { format!("{folder}/") };
+    pub fn under<'a>(
+        &'a self,
+        folder: &TreePath,
+    ) -> impl Iterator<Item = (TreePath, &'a Entry)> + use<'a> {
+        let start = if folder.is_root() {
+            String::new()
+        } else {
+            format!("{folder}/")
+        };
         let folder = folder.clone();
-        let rest = self.entries.range::<str, _>((Bound::Included(start.as_str()), Bound::Unbounded));
+        let rest = self
+            .entries
+            .range::<str, _>((Bound::Included(start.as_str()), Bound::Unbounded));
         rest.map_while(move |(path, entry)| Some((path.below(&folder)?, entry)))
     }
 
@@ -140,7 +160,10 @@ impl Tree {
         let mut hops = 0..40;
         while let Some(part) = rest.pop() {
             let next = real.join(&part).ok()?;
-            match self.get(next.as_str()).filter(|entry| entry.kind == Kind::Link) {
+            match self
+                .get(next.as_str())
+                .filter(|entry| entry.kind == Kind::Link)
+            {
                 None => real = next,
                 Some(link) => {
                     hops.next()?;
@@ -162,9 +185,8 @@ impl Tree {
         self.caveats.retain(|(path, _)| filter.takes(path.as_str()));
         match self.refused.first() {
             None => Ok(self),
-            Some((path, why)) => {
-                Err(Error::new(format!("cannot take `{path}`: {why}")).hint("leave the file out with `exclude`"))
-            }
+            Some((path, why)) => Err(Error::new(format!("cannot take `{path}`: {why}"))
+                .hint("leave the file out with `exclude`")),
         }
     }
 }
@@ -185,9 +207,15 @@ impl Tally {
         } else if self.bytes > limits::TREE_BYTES {
             limits::exceeded("the package", limits::TREE_BYTES)
         } else if self.entries > limits::FILES {
-            Error::new(format!("the package has more than the limit of {} files and folders", limits::FILES))
+            Error::new(format!(
+                "the package has more than the limit of {} files and folders",
+                limits::FILES
+            ))
         } else if path.matches('/').count() > limits::DEPTH {
-            Error::new(format!("`{path}` is deeper than the limit of {} folders", limits::DEPTH))
+            Error::new(format!(
+                "`{path}` is deeper than the limit of {} folders",
+                limits::DEPTH
+            ))
         } else {
             return Ok(());
         };
@@ -212,11 +240,14 @@ impl Filter {
     pub fn new(selection: &Selection) -> Result<Self> {
         let build = |globs: &[String]| {
             let mut builder = GitignoreBuilder::new(".");
-            globs.iter().try_for_each(|glob| builder.add_line(None, glob).map(drop))?;
+            globs
+                .iter()
+                .try_for_each(|glob| builder.add_line(None, glob).map(drop))?;
             (!globs.is_empty()).then(|| builder.build()).transpose()
         };
-        let refuse =
-            |error: ignore::Error| Error::new(error).hint("`include` and `exclude` take globs as in gitignore");
+        let refuse = |error: ignore::Error| {
+            Error::new(error).hint("`include` and `exclude` take globs as in gitignore")
+        };
         Ok(Self {
             include: build(&selection.include).map_err(refuse)?,
             exclude: build(&selection.exclude).map_err(refuse)?,
@@ -224,8 +255,11 @@ impl Filter {
     }
 
     pub fn takes(&self, path: &str) -> bool {
-        let matches =
-            |globs: &Gitignore| globs.matched_path_or_any_parents(path.trim_start_matches('/'), false).is_ignore();
+        let matches = |globs: &Gitignore| {
+            globs
+                .matched_path_or_any_parents(path.trim_start_matches('/'), false)
+                .is_ignore()
+        };
         self.include.as_ref().is_none_or(matches) && !self.exclude.as_ref().is_some_and(matches)
     }
 

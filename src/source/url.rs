@@ -22,22 +22,42 @@ impl GitUrl {
                 format!("https://github.com/{repo}")
             }
             Some(_) => {
-                return Err(format!("`{text}` is not of the form `gh:owner/repo`; use `subdir` for a part of a repo"));
+                return Err(format!(
+                    "`{text}` is not of the form `gh:owner/repo`; use `subdir` for a part of a repo"
+                ));
             }
             // As epm itself prints a source.
-            None => text.strip_prefix("git+").filter(|url| url.contains("://")).unwrap_or(text).to_owned(),
+            None => text
+                .strip_prefix("git+")
+                .filter(|url| url.contains("://"))
+                .unwrap_or(text)
+                .to_owned(),
         };
         let public = redact(&secret);
         let host = public.split_once("://").map_or(&*public, |(_, rest)| rest);
-        let is_helper = |name: &str| name.chars().all(|c| c.is_ascii_alphanumeric() || "+-.".contains(c));
+        let is_helper = |name: &str| {
+            name.chars()
+                .all(|c| c.is_ascii_alphanumeric() || "+-.".contains(c))
+        };
         if public.is_empty() || secret.contains(char::is_control) {
             Err("a git URL cannot be empty or hold control characters".to_owned())
-        } else if host.starts_with('-') || host.split('/').next().is_some_and(|host| host.contains("@-")) {
-            Err(format!("git would read `{public}` as an option"))
-        } else if ["::", "://"].iter().any(|mark| matches!(public.split_once(mark), Some(("ext" | "fd", _))))
-            || public.split_once("::").is_some_and(|(name, _)| is_helper(name))
+        } else if host.starts_with('-')
+            || host
+                .split('/')
+                .next()
+                .is_some_and(|host| host.contains("@-"))
         {
-            Err(format!("`{public}` asks git to run a program, which epm does not allow"))
+            Err(format!("git would read `{public}` as an option"))
+        } else if ["::", "://"]
+            .iter()
+            .any(|mark| matches!(public.split_once(mark), Some(("ext" | "fd", _))))
+            || public
+                .split_once("::")
+                .is_some_and(|(name, _)| is_helper(name))
+        {
+            Err(format!(
+                "`{public}` asks git to run a program, which epm does not allow"
+            ))
         } else {
             Ok(Self { secret, public })
         }
@@ -53,8 +73,15 @@ impl GitUrl {
 
     /// Whether it is a path, and not an address on a network.
     pub fn is_local(&self) -> bool {
-        self.public.get(..5).is_some_and(|scheme| scheme.eq_ignore_ascii_case("file:"))
-            || !self.public.split('/').next().unwrap_or_default().contains(':')
+        self.public
+            .get(..5)
+            .is_some_and(|scheme| scheme.eq_ignore_ascii_case("file:"))
+            || !self
+                .public
+                .split('/')
+                .next()
+                .unwrap_or_default()
+                .contains(':')
     }
 
     /// An address as this repo's own files give it. One that starts with a dot is relative to this repo's.
@@ -75,7 +102,9 @@ impl GitUrl {
             }
         })?;
         if other.is_local() && !self.is_local() {
-            Err(format!("`{other}` is on this machine, and a remote package cannot point at this machine's files"))
+            Err(format!(
+                "`{other}` is on this machine, and a remote package cannot point at this machine's files"
+            ))
         } else {
             Ok(other)
         }
@@ -83,7 +112,11 @@ impl GitUrl {
 
     /// The last part of the address, without `.git`.
     pub fn repo_name(&self) -> &str {
-        let path = self.public.trim_end_matches('/').trim_end_matches(".git").trim_end_matches('/');
+        let path = self
+            .public
+            .trim_end_matches('/')
+            .trim_end_matches(".git")
+            .trim_end_matches('/');
         path.rsplit(['/', ':']).next().unwrap_or(path)
     }
 }

@@ -23,12 +23,18 @@ pub fn granted(store: &Store, project: Hash) -> BTreeSet<Hash> {
         .collect()
 }
 
-pub fn grant(store: &Store, project: Hash, keys: impl IntoIterator<Item = Hash>, ui: &dyn Ui) -> Result<()> {
+pub fn grant(
+    store: &Store,
+    project: Hash,
+    keys: impl IntoIterator<Item = Hash>,
+    ui: &dyn Ui,
+) -> Result<()> {
     let _lock = store.user_lock(ui)?;
     let mut all = granted(store, project);
     all.extend(keys);
     let text: String = all.iter().map(|key| format!("{key}\n")).collect();
     let path = path(store, project);
     path.parent().map_or(Ok(()), files::create_private_folder)?;
-    files::replace_private(&path, text.as_bytes(), Flush::Yes).context(|| "cannot remember your consent")
+    files::replace_private(&path, text.as_bytes(), Flush::Yes)
+        .context(|| "cannot remember your consent")
 }

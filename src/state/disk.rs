@@ -31,7 +31,10 @@ pub struct Stamp {
 }
 
 impl Stamp {
-    #[allow(clippy::unnecessary_cast, reason = "the fields have other types on other systems")]
+    #[allow(
+        clippy::unnecessary_cast,
+        reason = "the fields have other types on other systems"
+    )]
     pub fn of(stat: &Stat) -> Self {
         let time = |seconds: i64, nanos: i64| seconds.saturating_mul(SECOND).saturating_add(nanos);
         Self {
@@ -50,7 +53,11 @@ impl Stamp {
     /// An edit within one tick of the file system's clock would leave the stamp as it is. A time
     /// with no fraction is from a file system whose tick may be two seconds.
     pub fn is_trusted_at(&self, now: i64) -> bool {
-        self.ctime.saturating_add(if self.ctime % SECOND == 0 { 2 * SECOND } else { 0 }) < now
+        self.ctime.saturating_add(if self.ctime % SECOND == 0 {
+            2 * SECOND
+        } else {
+            0
+        }) < now
     }
 }
 
@@ -60,14 +67,19 @@ pub fn now() -> i64 {
     let time = rustix::time::clock_gettime(rustix::time::ClockId::RealtimeCoarse);
     #[cfg(not(target_os = "linux"))]
     let time = rustix::time::clock_gettime(rustix::time::ClockId::Realtime);
-    time.tv_sec.saturating_mul(SECOND).saturating_add(time.tv_nsec)
+    time.tv_sec
+        .saturating_mul(SECOND)
+        .saturating_add(time.tv_nsec)
 }
 
 /// Waits, for one tick at most, until any later edit would change every one of these stamps. A
 /// missing one stands for a file that may have been written just now.
 pub fn outwait(stamps: impl Iterator<Item = Option<Stamp>>) -> i64 {
     let present = jiff::Timestamp::now().as_nanosecond() as i64;
-    let newest = stamps.map(|stamp| stamp.map_or(present, |stamp| stamp.ctime)).max().unwrap_or_default();
+    let newest = stamps
+        .map(|stamp| stamp.map_or(present, |stamp| stamp.ctime))
+        .max()
+        .unwrap_or_default();
     while (0..SECOND / 50).contains(&newest.saturating_sub(now())) {
         std::thread::sleep(Duration::from_micros(250));
     }
@@ -88,7 +100,11 @@ pub enum Seen {
 
 impl Seen {
     pub fn state(&self) -> Option<&FileState> {
-        if let Self::File(state, _) = self { Some(state) } else { None }
+        if let Self::File(state, _) = self {
+            Some(state)
+        } else {
+            None
+        }
     }
 }
 
@@ -105,7 +121,13 @@ pub struct Walker<'a> {
 
 impl<'a> Walker<'a> {
     pub fn new(roots: &'a Roots) -> Self {
-        Self { roots, base: None, folder: String::new(), open: Vec::new(), absent: None }
+        Self {
+            roots,
+            base: None,
+            folder: String::new(),
+            open: Vec::new(),
+            absent: None,
+        }
     }
 
     /// Like [`Self::look`], but a folder that was absent is taken to be so still. Not for the check before a write.
@@ -127,7 +149,10 @@ impl<'a> Walker<'a> {
             Some((state, known)) if known == stamp => state.entry.clone(),
             _ => folder::read_entry(&self.roots.path(place), Kind::from_mode(stamp.mode))?,
         };
-        Ok(Seen::File(FileState::new(entry, Some(stamp.permissions())), stamp.is_trusted_at(before).then_some(stamp)))
+        Ok(Seen::File(
+            FileState::new(entry, Some(stamp.permissions())),
+            stamp.is_trusted_at(before).then_some(stamp),
+        ))
     }
 
     /// The stamp of a file or a link, or what is there instead.
@@ -139,14 +164,16 @@ impl<'a> Walker<'a> {
             let (Some((_, folder)), false) = (self.open.last(), place.name().is_empty()) else {
                 return Ok(Err(Seen::Folder));
             };
-            Ok(match rustix::fs::statat(folder, place.name(), AtFlags::SYMLINK_NOFOLLOW) {
-                Err(Errno::NOENT) => Err(Seen::Absent),
-                stat => match stat.map(|stat| (FileType::from_raw_mode(stat.st_mode), stat))? {
-                    (FileType::RegularFile | FileType::Symlink, stat) => Ok(Stamp::of(&stat)),
-                    (FileType::Directory, _) => Err(Seen::Folder),
-                    _ => Err(Seen::Special),
+            Ok(
+                match rustix::fs::statat(folder, place.name(), AtFlags::SYMLINK_NOFOLLOW) {
+                    Err(Errno::NOENT) => Err(Seen::Absent),
+                    stat => match stat.map(|stat| (FileType::from_raw_mode(stat.st_mode), stat))? {
+                        (FileType::RegularFile | FileType::Symlink, stat) => Ok(Stamp::of(&stat)),
+                        (FileType::Directory, _) => Err(Seen::Folder),
+                        _ => Err(Seen::Special),
+                    },
                 },
-            })
+            )
         };
         stat().context(|| format!("cannot look at {place}"))
     }
@@ -155,7 +182,11 @@ impl<'a> Walker<'a> {
     fn enter(&mut self, place: &Place) -> io::Result<Option<Seen>> {
         let wanted = place.folder();
         if self.base != Some(place.base()) {
-            let base = match rustix::fs::open(self.roots.base(place.base()).as_str(), FOLDER, Mode::empty()) {
+            let base = match rustix::fs::open(
+                self.roots.base(place.base()).as_str(),
+                FOLDER,
+                Mode::empty(),
+            ) {
                 Err(Errno::NOENT) => return Ok(Some(Seen::Absent)),
                 opened => opened?,
             };
@@ -170,11 +201,23 @@ impl<'a> Walker<'a> {
                 || (wanted.get(..end) == self.folder.get(..end)
                     && matches!(wanted.as_bytes().get(end), None | Some(b'/')))
         };
-        let shared = self.open.iter().take_while(|(end, _)| is_shared(*end)).count();
+        let shared = self
+            .open
+            .iter()
+            .take_while(|(end, _)| is_shared(*end))
+            .count();
         self.open.truncate(shared);
-        self.folder.truncate(self.open.last().map_or(0, |(end, _)| *end));
-        for name in wanted.get(self.folder.len()..).unwrap_or_default().split('/').filter(|name| !name.is_empty()) {
-            let Some((_, parent)) = self.open.last() else { break };
+        self.folder
+            .truncate(self.open.last().map_or(0, |(end, _)| *end));
+        for name in wanted
+            .get(self.folder.len()..)
+            .unwrap_or_default()
+            .split('/')
+            .filter(|name| !name.is_empty())
+        {
+            let Some((_, parent)) = self.open.last() else {
+                break;
+            };
             let end = self.folder.len() + usize::from(!self.folder.is_empty()) + name.len();
             let path = wanted.get(..end).unwrap_or_default();
             match rustix::fs::openat(parent, name, FOLDER | OFlags::NOFOLLOW, Mode::empty()) {
@@ -182,7 +225,9 @@ impl<'a> Walker<'a> {
                     self.absent = Some(Place::new(place.base(), path));
                     return Ok(Some(Seen::Absent));
                 }
-                Err(Errno::NOTDIR | Errno::LOOP) => return Ok(Some(Seen::Blocked(Place::new(place.base(), path)))),
+                Err(Errno::NOTDIR | Errno::LOOP) => {
+                    return Ok(Some(Seen::Blocked(Place::new(place.base(), path))));
+                }
                 opened => self.open.push((end, opened?)),
             }
             path.clone_into(&mut self.folder);

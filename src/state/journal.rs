@@ -43,7 +43,10 @@ pub enum Mark {
     /// A hook is about to run. What it does to its package's other files is no edit of the user's.
     Started { step: usize, edited: Vec<Place> },
     /// A hook has ended, one way or the other, and left these.
-    Left { step: usize, files: Vec<(Place, super::Left)> },
+    Left {
+        step: usize,
+        files: Vec<(Place, super::Left)>,
+    },
     /// With the new hash of a source folder, after a hook that ran in it.
     Done { step: usize, content: Option<Hash> },
 }
@@ -58,8 +61,15 @@ impl Journal {
         let begin = || {
             store.prepare()?;
             let (key, path) = (*store.own_key(ui)?, store.dir.join("journal"));
-            files::replace_private(&path, &[MAGIC, &seal::wrap(&(intent, steps), &key)?].concat(), Flush::Yes)?;
-            Ok(Self { file: fs_err::OpenOptions::new().append(true).open(path)?, key })
+            files::replace_private(
+                &path,
+                &[MAGIC, &seal::wrap(&(intent, steps), &key)?].concat(),
+                Flush::Yes,
+            )?;
+            Ok(Self {
+                file: fs_err::OpenOptions::new().append(true).open(path)?,
+                key,
+            })
         };
         let begun: Result<Self> = begin();
         begun.context(|| "cannot write the journal")
@@ -80,16 +90,24 @@ pub fn unfinished(store: &Store) -> Result<Option<Entry>> {
 fn read(store: &Store, path: &camino::Utf8Path) -> Result<Option<Entry>> {
     let bytes = store.read(path)?.unwrap_or_default();
     let mut rest = bytes.strip_prefix(MAGIC).unwrap_or_default();
-    let Some(((intent, steps), true)) = seal::unwrap(&mut rest, store.key()) else { return Ok(None) };
-    let marks =
-        std::iter::from_fn(|| seal::unwrap(&mut rest, store.key())).map_while(|(mark, is_own)| is_own.then_some(mark));
-    Ok(Some(Entry { intent, steps, marks: marks.collect() }))
+    let Some(((intent, steps), true)) = seal::unwrap(&mut rest, store.key()) else {
+        return Ok(None);
+    };
+    let marks = std::iter::from_fn(|| seal::unwrap(&mut rest, store.key()))
+        .map_while(|(mark, is_own)| is_own.then_some(mark));
+    Ok(Some(Entry {
+        intent,
+        steps,
+        marks: marks.collect(),
+    }))
 }
 
 /// The numbers of the runs in the history, newest first.
 pub fn runs(store: &Store) -> Vec<u64> {
-    let mut runs: Vec<u64> =
-        files::children(&store.dir.join("history")).iter().filter_map(|path| path.file_name()?.parse().ok()).collect();
+    let mut runs: Vec<u64> = files::children(&store.dir.join("history"))
+        .iter()
+        .filter_map(|path| path.file_name()?.parse().ok())
+        .collect();
     runs.sort_by(|a, b| b.cmp(a));
     runs
 }
@@ -110,8 +128,13 @@ pub fn close(store: &Store, intent: &Intent, taken: Option<Vec<Step>>, ui: &dyn 
         (None, Some(steps)) if !steps.iter().any(Step::is_work) => files::remove(&folder)?,
         (None, taken) => {
             files::create_private_folder(&folder)?;
-            runs(store).into_iter().skip(HISTORY).try_for_each(|old| files::remove(&store.run_dir(old)))?;
-            let Some(steps) = taken else { return Ok(fs_err::rename(journal, folder.join("run"))?) };
+            runs(store)
+                .into_iter()
+                .skip(HISTORY)
+                .try_for_each(|old| files::remove(&store.run_dir(old)))?;
+            let Some(steps) = taken else {
+                return Ok(fs_err::rename(journal, folder.join("run"))?);
+            };
             let bytes = seal::wrap(&(intent, steps), store.own_key(ui)?)?;
             files::replace_private(&folder.join("run"), &[MAGIC, &bytes].concat(), Flush::Yes)?;
         }
@@ -122,5 +145,10 @@ pub fn close(store: &Store, intent: &Intent, taken: Option<Vec<Step>>, ui: &dyn 
 
 /// A number for a new run, with nothing under it that a cloned repo may have brought.
 pub fn next_id(store: &Store, last_run: u64) -> u64 {
-    runs(store).into_iter().find(|run| *run < u64::MAX / 2).unwrap_or_default().max(last_run) + 1
+    runs(store)
+        .into_iter()
+        .find(|run| *run < u64::MAX / 2)
+        .unwrap_or_default()
+        .max(last_run)
+        + 1
 }

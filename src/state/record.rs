@@ -67,7 +67,14 @@ pub enum Left {
 
 impl Placed {
     pub fn new(claimed: FileState) -> Self {
-        Self { claimed, left: Left::AsClaimed, is_doubtful: false, stamp: None, is_adopted: false, displaced: None }
+        Self {
+            claimed,
+            left: Left::AsClaimed,
+            is_doubtful: false,
+            stamp: None,
+            is_adopted: false,
+            displaced: None,
+        }
     }
 
     /// What is on the disk unless someone has edited it.
@@ -127,35 +134,59 @@ impl Part {
     /// `permissions` are those that the claim gives its file.
     pub fn new(value: Value, owners: BTreeSet<Name>, index: u32, permissions: Option<u32>) -> Self {
         let is_private = permissions.is_some_and(files::is_private);
-        Self { value, owners, index, is_adopted: false, is_private, is_holder: false, displaced: None }
+        Self {
+            value,
+            owners,
+            index,
+            is_adopted: false,
+            is_private,
+            is_holder: false,
+            displaced: None,
+        }
     }
 }
 
 impl Installed {
     pub fn pending_hooks(&self) -> impl Iterator<Item = &str> {
         // With no fingerprint, it is the files that are not in place yet.
-        let wanted = self.about.iter().filter(|about| about.fingerprint.is_some()).flat_map(|about| &about.hooks);
-        wanted.filter(|(id, inputs)| self.succeeded.get(id) != Some(inputs)).map(|(id, _)| id.as_str())
+        let wanted = self
+            .about
+            .iter()
+            .filter(|about| about.fingerprint.is_some())
+            .flat_map(|about| &about.hooks);
+        wanted
+            .filter(|(id, inputs)| self.succeeded.get(id) != Some(inputs))
+            .map(|(id, _)| id.as_str())
     }
 }
 
 impl Record {
-    pub fn parts_of<'a>(&'a self, name: &'a Name) -> impl Iterator<Item = (&'a Place, &'a Shared, &'a Slot, &'a Part)> {
-        let all = self
-            .shared
-            .iter()
-            .flat_map(|(place, shared)| shared.parts.iter().map(move |(slot, part)| (place, shared, slot, part)));
+    pub fn parts_of<'a>(
+        &'a self,
+        name: &'a Name,
+    ) -> impl Iterator<Item = (&'a Place, &'a Shared, &'a Slot, &'a Part)> {
+        let all = self.shared.iter().flat_map(|(place, shared)| {
+            shared
+                .parts
+                .iter()
+                .map(move |(slot, part)| (place, shared, slot, part))
+        });
         all.filter(move |(.., part)| part.owners.contains(name))
     }
 
     pub fn owner(&self, place: &Place) -> Option<(&Name, &Placed)> {
-        self.packages.iter().find_map(|(name, installed)| Some((name, installed.files.get(place)?)))
+        self.packages
+            .iter()
+            .find_map(|(name, installed)| Some((name, installed.files.get(place)?)))
     }
 
     /// A package that is being changed. It is not settled until its last step says so.
     pub fn open(&mut self, name: &Name) -> &mut Installed {
         let installed = self.packages.entry(name.clone()).or_default();
-        installed.about.iter_mut().for_each(|about| about.fingerprint = None);
+        installed
+            .about
+            .iter_mut()
+            .for_each(|about| about.fingerprint = None);
         installed
     }
 
@@ -163,18 +194,30 @@ impl Record {
     pub fn absorb(&mut self, step: &Step) {
         match (&step.action, &step.package) {
             (Action::Edit(edit), _) => self.absorb_edit(edit),
-            (Action::Remove(changes) | Action::Checkout(changes), Some(name)) => {
-                changes.iter().for_each(|change| self.absorb_file(name, change, None))
-            }
+            (Action::Remove(changes) | Action::Checkout(changes), Some(name)) => changes
+                .iter()
+                .for_each(|change| self.absorb_file(name, change, None)),
             (Action::Reset, Some(name)) => self.open(name).succeeded.clear(),
-            (Action::Note { about, satisfied, is_trusted, .. }, Some(name)) => {
+            (
+                Action::Note {
+                    about,
+                    satisfied,
+                    is_trusted,
+                    ..
+                },
+                Some(name),
+            ) => {
                 let installed = self.open(name);
                 (installed.about, installed.is_foreign) = (about.as_deref().cloned(), !is_trusted);
                 installed.succeeded.extend(satisfied.iter().cloned());
             }
             (Action::Hook(run), Some(name)) => match &run.satisfies {
                 Some((id, inputs)) => {
-                    self.packages.entry(name.clone()).or_default().succeeded.insert(id.clone(), *inputs);
+                    self.packages
+                        .entry(name.clone())
+                        .or_default()
+                        .succeeded
+                        .insert(id.clone(), *inputs);
                 }
                 None => self.open(name).succeeded.clear(),
             },
@@ -184,13 +227,21 @@ impl Record {
 
     pub fn absorb_file(&mut self, name: &Name, change: &FileChange, stamp: Option<Stamp>) {
         // An undo can put back an edit, which the stamp must not vouch for.
-        let stamp =
-            stamp.filter(|_| change.record.as_ref().is_some_and(|placed| placed.is_intact(change.wanted.as_ref())));
+        let stamp = stamp.filter(|_| {
+            change
+                .record
+                .as_ref()
+                .is_some_and(|placed| placed.is_intact(change.wanted.as_ref()))
+        });
         let files = &mut self.open(name).files;
         match &change.record {
-            Some(placed) => {
-                files.insert(change.place.clone(), Placed { stamp: stamp.or(placed.stamp), ..Placed::clone(placed) })
-            }
+            Some(placed) => files.insert(
+                change.place.clone(),
+                Placed {
+                    stamp: stamp.or(placed.stamp),
+                    ..Placed::clone(placed)
+                },
+            ),
             None => files.remove(&change.place),
         };
     }
@@ -199,7 +250,11 @@ impl Record {
         for name in edit.changes.iter().flat_map(|change| &change.packages) {
             self.open(name);
         }
-        let mut parts = self.shared.remove(&edit.place).map(|shared| shared.parts).unwrap_or_default();
+        let mut parts = self
+            .shared
+            .remove(&edit.place)
+            .map(|shared| shared.parts)
+            .unwrap_or_default();
         for change in &edit.changes {
             match &change.record {
                 Some(part) => parts.insert(change.slot.clone(), part.clone()),
@@ -209,15 +264,24 @@ impl Record {
         if !parts.is_empty() {
             self.shared.insert(
                 edit.place.clone(),
-                Shared { syntax: edit.syntax, frame: edit.frame.1.clone(), stamp: None, parts },
+                Shared {
+                    syntax: edit.syntax,
+                    frame: edit.frame.1.clone(),
+                    stamp: None,
+                    parts,
+                },
             );
         }
     }
 
     /// Drops the packages of which nothing is left.
     pub fn tidy(&mut self) {
-        let owners: BTreeSet<&Name> =
-            self.shared.values().flat_map(|shared| shared.parts.values()).flat_map(|part| &part.owners).collect();
+        let owners: BTreeSet<&Name> = self
+            .shared
+            .values()
+            .flat_map(|shared| shared.parts.values())
+            .flat_map(|part| &part.owners)
+            .collect();
         self.packages.retain(|name, installed| {
             installed.about.is_some() || !installed.files.is_empty() || owners.contains(name)
         });
@@ -241,14 +305,26 @@ impl Record {
         }
         for installed in self.packages.values_mut() {
             installed.is_foreign = true;
-            installed.about.iter_mut().for_each(|about| about.fingerprint = None);
-            installed.files.values_mut().for_each(|placed| placed.stamp = None);
+            installed
+                .about
+                .iter_mut()
+                .for_each(|about| about.fingerprint = None);
+            installed
+                .files
+                .values_mut()
+                .for_each(|placed| placed.stamp = None);
         }
     }
 
     /// Whether every place is one that epm could have made. A forged one might hold `..`.
     pub(super) fn is_sound(&self) -> bool {
-        let files = self.packages.values().flat_map(|installed| installed.files.keys());
-        files.chain(self.shared.keys()).chain(&self.folders).all(Place::is_sound)
+        let files = self
+            .packages
+            .values()
+            .flat_map(|installed| installed.files.keys());
+        files
+            .chain(self.shared.keys())
+            .chain(&self.folders)
+            .all(Place::is_sound)
     }
 }

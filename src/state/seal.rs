@@ -11,8 +11,13 @@ pub type Key = [u8; 32];
 pub fn wrap(value: &impl Serialize, key: &Key) -> Result<Vec<u8>> {
     let body = postcard::to_stdvec(value).map_err(Error::new)?;
     let checksum = Hash::of(&body).0;
-    Ok([&(body.len() as u64).to_le_bytes()[..], &checksum, blake3::keyed_hash(key, &checksum).as_bytes(), &body]
-        .concat())
+    Ok([
+        &(body.len() as u64).to_le_bytes()[..],
+        &checksum,
+        blake3::keyed_hash(key, &checksum).as_bytes(),
+        &body,
+    ]
+    .concat())
 }
 
 /// Takes one envelope off the front of `bytes`, and says whether it is the user's own. `None` if
@@ -24,12 +29,22 @@ pub fn unwrap<T: DeserializeOwned>(bytes: &mut &[u8], key: Option<&Key>) -> Opti
     let (body, rest) = rest.split_at_checked(u64::from_le_bytes(*length).try_into().ok()?)?;
     let value = (Hash::of(body).0 == *checksum).then(|| postcard::from_bytes(body).ok())??;
     *bytes = rest;
-    Some((value, key.is_some_and(|key| blake3::keyed_hash(key, checksum) == *mac)))
+    Some((
+        value,
+        key.is_some_and(|key| blake3::keyed_hash(key, checksum) == *mac),
+    ))
 }
 
 /// Enciphers or deciphers a saved copy, with a key stream that its hash makes unique.
 pub fn veil(bytes: &mut [u8], hash: Hash, key: &Key) {
     let mut stream = vec![0; bytes.len()];
-    blake3::Hasher::new_keyed(key).update(b"veil").update(&hash.0).finalize_xof().fill(&mut stream);
-    bytes.iter_mut().zip(stream).for_each(|(byte, mask)| *byte ^= mask);
+    blake3::Hasher::new_keyed(key)
+        .update(b"veil")
+        .update(&hash.0)
+        .finalize_xof()
+        .fill(&mut stream);
+    bytes
+        .iter_mut()
+        .zip(stream)
+        .for_each(|(byte, mask)| *byte ^= mask);
 }

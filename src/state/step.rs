@@ -71,7 +71,11 @@ impl FileChange {
 
     /// Whether what it replaces is or may be the user's own, and so is kept for good.
     pub fn displaces(&self) -> bool {
-        self.why == Why::Forced || self.prior.as_ref().is_some_and(|prior| prior.is_adopted || prior.is_doubtful)
+        self.why == Why::Forced
+            || self
+                .prior
+                .as_ref()
+                .is_some_and(|prior| prior.is_adopted || prior.is_doubtful)
     }
 }
 
@@ -119,7 +123,10 @@ impl PartChange {
     }
 
     pub fn is_private(&self) -> bool {
-        self.prior.iter().chain(&self.record).any(|part| part.is_private)
+        self.prior
+            .iter()
+            .chain(&self.record)
+            .any(|part| part.is_private)
     }
 }
 
@@ -140,12 +147,19 @@ impl Step {
             Action::Remove(_) => Action::Remove(changes),
             _ => Action::Checkout(changes),
         };
-        Some(Step { package: self.package.clone(), action })
+        Some(Step {
+            package: self.package.clone(),
+            action,
+        })
     }
 
     /// Each place that it writes, and whether there is a file at it afterwards.
     pub fn written(&self) -> impl Iterator<Item = (&Place, bool)> {
-        let edit = if let Action::Edit(edit) = &self.action { Some(edit).filter(|edit| edit.writes()) } else { None };
+        let edit = if let Action::Edit(edit) = &self.action {
+            Some(edit).filter(|edit| edit.writes())
+        } else {
+            None
+        };
         let files = self.file_changes().iter().filter(|change| change.writes());
         files
             .map(|change| (&change.place, change.wanted.is_some()))

@@ -34,7 +34,12 @@ impl Store {
         if let Some(read) = read_key(user) {
             key.get_or_init(|| read);
         }
-        Self { dir: project.join(".epm"), user: user.to_owned(), id: Hash::of(project.as_str()), key }
+        Self {
+            dir: project.join(".epm"),
+            user: user.to_owned(),
+            id: Hash::of(project.as_str()),
+            key,
+        }
     }
 
     pub(super) fn key(&self) -> Option<&Key> {
@@ -77,9 +82,12 @@ impl Store {
             Err(error) if error.kind() == std::io::ErrorKind::NotFound => return Ok(None),
             read => read?,
         };
-        let version = bytes
-            .strip_prefix(b"epm-state ")
-            .and_then(|rest| str::from_utf8(rest.split(|byte| *byte == b'\n').next()?).ok()?.parse::<u32>().ok());
+        let version = bytes.strip_prefix(b"epm-state ").and_then(|rest| {
+            str::from_utf8(rest.split(|byte| *byte == b'\n').next()?)
+                .ok()?
+                .parse::<u32>()
+                .ok()
+        });
         if version.is_some_and(|version| version > 1) {
             return Err(Error::new(format!("`{path}` is from a newer epm")).hint("upgrade epm"));
         }
@@ -88,16 +96,26 @@ impl Store {
 
     /// A damaged record counts as none: epm then owns only what the lockfile proves.
     pub fn load(&self, ui: &dyn Ui) -> Result<Record> {
-        let empty = Record { id: self.id, ..Record::default() };
-        let Some(bytes) = self.read(&self.dir.join("record"))? else { return Ok(empty) };
-        match bytes.strip_prefix(MAGIC).and_then(|mut body| seal::unwrap::<Record>(&mut body, self.key())) {
+        let empty = Record {
+            id: self.id,
+            ..Record::default()
+        };
+        let Some(bytes) = self.read(&self.dir.join("record"))? else {
+            return Ok(empty);
+        };
+        match bytes
+            .strip_prefix(MAGIC)
+            .and_then(|mut body| seal::unwrap::<Record>(&mut body, self.key()))
+        {
             Some((record, true)) => Ok(record),
             Some((mut record, false)) if record.is_sound() => {
                 record.distrust(self.id);
                 Ok(record)
             }
             _ => {
-                ui.warn("`.epm/record` is damaged; only files that match the lockfile count as epm's");
+                ui.warn(
+                    "`.epm/record` is damaged; only files that match the lockfile count as epm's",
+                );
                 Ok(empty)
             }
         }
@@ -106,13 +124,18 @@ impl Store {
     pub fn save(&self, record: &Record, ui: &dyn Ui) -> Result<()> {
         self.prepare()?;
         let bytes = [MAGIC, &seal::wrap(record, self.own_key(ui)?)?].concat();
-        files::replace_private(&self.dir.join("record"), &bytes, Flush::Yes).context(|| "cannot write the record")
+        files::replace_private(&self.dir.join("record"), &bytes, Flush::Yes)
+            .context(|| "cannot write the record")
     }
 
     /// Makes `.epm/` private and ignored by git. A cloned repo could bring links in it, which go.
     pub(super) fn prepare(&self) -> Result<()> {
         use std::os::unix::fs::PermissionsExt;
-        for folder in [self.dir.clone(), self.dir.join("history"), self.dir.join("displaced")] {
+        for folder in [
+            self.dir.clone(),
+            self.dir.join("history"),
+            self.dir.join("displaced"),
+        ] {
             if folder.symlink_metadata().is_ok_and(|meta| !meta.is_dir()) {
                 fs_err::remove_file(&folder)?;
             }
@@ -148,7 +171,11 @@ impl Store {
     ) -> Result<()> {
         let hash = Hash::of(&bytes);
         let folder = run.map_or_else(|| self.dir.join("displaced"), |run| self.run_dir(run));
-        let mut name = if run.is_some() { hash.hex() } else { displaced_name(place, hash) };
+        let mut name = if run.is_some() {
+            hash.hex()
+        } else {
+            displaced_name(place, hash)
+        };
         // A copy of `epm.toml` must not spread a password that is in one of its URLs.
         if let (Some(_), Ok(text), Some(key)) = (run, str::from_utf8(&bytes), self.key())
             && text.contains('@')
@@ -158,25 +185,40 @@ impl Store {
             name.push_str(".sealed");
         }
         files::create_private_folder(&folder)?;
-        Ok(files::replace_with(&folder.join(name), &folder.join(temporary), |path| {
-            files::create(path, &bytes, Bits::Masked(0o600), flush).map(drop)
-        })?)
+        Ok(files::replace_with(
+            &folder.join(name),
+            &folder.join(temporary),
+            |path| files::create(path, &bytes, Bits::Masked(0o600), flush).map(drop),
+        )?)
     }
 
     /// Bytes that were kept, by `run` or for good.
     pub fn kept(&self, run: Option<u64>, hash: Hash) -> Option<Vec<u8>> {
         let read = |path: Utf8PathBuf| {
-            path.symlink_metadata().ok().filter(|meta| meta.is_file()).and_then(|_| fs_err::read(path).ok())
+            path.symlink_metadata()
+                .ok()
+                .filter(|meta| meta.is_file())
+                .and_then(|_| fs_err::read(path).ok())
         };
         let sealed = || {
             let mut bytes = read(self.run_dir(run?).join(hash.hex() + ".sealed"))?;
             seal::veil(&mut bytes, hash, self.key()?);
             Some(bytes)
         };
-        let displaced = std::iter::once_with(|| files::children(&self.dir.join("displaced"))).flatten();
-        let displaced = displaced.filter(|path| path.file_name().is_some_and(|name| name.starts_with(&hash.short())));
-        let paths = run.map(|run| self.run_dir(run).join(hash.hex())).into_iter().chain(displaced);
-        paths.filter_map(read).chain(sealed()).find(|bytes| Hash::of(bytes) == hash)
+        let displaced =
+            std::iter::once_with(|| files::children(&self.dir.join("displaced"))).flatten();
+        let displaced = displaced.filter(|path| {
+            path.file_name()
+                .is_some_and(|name| name.starts_with(&hash.short()))
+        });
+        let paths = run
+            .map(|run| self.run_dir(run).join(hash.hex()))
+            .into_iter()
+            .chain(displaced);
+        paths
+            .filter_map(read)
+            .chain(sealed())
+            .find(|bytes| Hash::of(bytes) == hash)
     }
 }
 

@@ -14,37 +14,56 @@ use crate::formats::{Dialect, Server};
 use crate::project::targets::Scope;
 
 /// `${X}`, `${X:-default}`, `${env:X}` and `{env:X}`; and `$X` in capitals.
-static REFERENCE: LazyLock<Option<Regex>> =
-    LazyLock::new(|| Regex::new(r"(?:\$\{(?:env:)?|\{env:)([A-Za-z_]\w*)(:-[^}]*)?\}|^\$([A-Z_][A-Z0-9_]*)$").ok());
+static REFERENCE: LazyLock<Option<Regex>> = LazyLock::new(|| {
+    Regex::new(r"(?:\$\{(?:env:)?|\{env:)([A-Za-z_]\w*)(:-[^}]*)?\}|^\$([A-Z_][A-Z0-9_]*)$").ok()
+});
 
 fn rewrite(text: &str, form: &dyn Fn(&str, &str) -> String) -> String {
-    let Some(reference) = REFERENCE.as_ref() else { return text.to_owned() };
-    let part = |found: &Captures, group| found.get(group).map_or(String::new(), |part| part.as_str().to_owned());
+    let Some(reference) = REFERENCE.as_ref() else {
+        return text.to_owned();
+    };
+    let part = |found: &Captures, group| {
+        found
+            .get(group)
+            .map_or(String::new(), |part| part.as_str().to_owned())
+    };
     reference
-        .replace_all(text, |found: &Captures| form(&(part(found, 1) + &part(found, 3)), &part(found, 2)))
+        .replace_all(text, |found: &Captures| {
+            form(&(part(found, 1) + &part(found, 3)), &part(found, 2))
+        })
         .into_owned()
 }
 
 /// The variable that is all of a text.
 fn variable(text: &str) -> Option<String> {
     let marked = rewrite(text, &|name, _| format!("\0{name}\0"));
-    Some(marked.strip_prefix('\0')?.strip_suffix('\0')?.to_owned()).filter(|name| !name.contains('\0'))
+    Some(marked.strip_prefix('\0')?.strip_suffix('\0')?.to_owned())
+        .filter(|name| !name.contains('\0'))
 }
 
 pub(super) fn place(job: &Job, server: &Server) -> Result<Vec<Output>> {
-    let Some(to) = job.tool.places.mcp.clone() else { return Ok(job.lacks("MCP servers")) };
+    let Some(to) = job.tool.places.mcp.clone() else {
+        return Ok(job.lacks("MCP servers"));
+    };
     let dialect = job.tool.dialect;
     let is_cli = dialect == Dialect::Copilot && job.tool.scope == Scope::User;
     let mut server = server.clone();
-    if let Some(root) = job.root.filter(|_| server.url.is_none() && job.component.body.needs_root()) {
-        server.env.entry("CLAUDE_PLUGIN_ROOT".to_owned()).or_insert_with(|| root.to_owned());
+    if let Some(root) = job
+        .root
+        .filter(|_| server.url.is_none() && job.component.body.needs_root())
+    {
+        server
+            .env
+            .entry("CLAUDE_PLUGIN_ROOT".to_owned())
+            .or_insert_with(|| root.to_owned());
     }
     let (key, shape) = match shape(dialect, is_cli, &server) {
         Ok(shaped) => shaped,
         Err(why) => return Ok(job.skip(why)),
     };
     let mut outputs = Vec::new();
-    let has_defaults = matches!(dialect, Dialect::Claude | Dialect::Droid | Dialect::Ruler) || is_cli;
+    let has_defaults =
+        matches!(dialect, Dialect::Claude | Dialect::Droid | Dialect::Ruler) || is_cli;
     let form = |name: &str, default: &str| match dialect {
         _ if has_defaults => format!("${{{name}{default}}}"),
         _ if name == "workspaceFolder" || name == "userHome" => format!("${{{name}}}"),
@@ -56,11 +75,17 @@ pub(super) fn place(job: &Job, server: &Server) -> Result<Vec<Output>> {
     let mut shape = job.filled(&shape.into());
     if !has_defaults
         && rewrite(&format!("{server:?}"), &|_, default| {
-            if default.is_empty() { String::new() } else { "\0".to_owned() }
+            if default.is_empty() {
+                String::new()
+            } else {
+                "\0".to_owned()
+            }
         })
         .contains('\0')
     {
-        outputs.push(Output::Dropped("the defaults of its variables, which it has no syntax for".to_owned()));
+        outputs.push(Output::Dropped(
+            "the defaults of its variables, which it has no syntax for".to_owned(),
+        ));
     }
     shape = map_strings(&shape, &|text| rewrite(text, &form));
     let lost: Vec<&str> = server
@@ -70,33 +95,57 @@ pub(super) fn place(job: &Job, server: &Server) -> Result<Vec<Output>> {
         .chain(server.cwd.iter().map(|_| "cwd"))
         .filter(|key| shape.get(key).is_none())
         .collect();
-    if let Some(limit) = lost.iter().find(|key| server.others.get(**key).is_some_and(|value| limits_tools(key, value)))
-    {
+    if let Some(limit) = lost.iter().find(|key| {
+        server
+            .others
+            .get(**key)
+            .is_some_and(|value| limits_tools(key, value))
+    }) {
         return Ok(job.skip(format!("it cannot be held to the server's `{limit}`")));
     }
-    outputs.extend((!lost.is_empty()).then(|| Output::Dropped(format!("the keys {}", listed(lost)))));
+    outputs
+        .extend((!lost.is_empty()).then(|| Output::Dropped(format!("the keys {}", listed(lost)))));
 
     let pairs = |map: &BTreeMap<String, String>, sign: &str| {
-        map.iter().map(|(key, value)| format!("{key}{sign}{value}")).collect::<Vec<_>>()
+        map.iter()
+            .map(|(key, value)| format!("{key}{sign}{value}"))
+            .collect::<Vec<_>>()
     };
     let quoted = |word: &String| {
-        if word.contains(char::is_whitespace) || word.is_empty() { format!("{word:?}") } else { word.clone() }
+        if word.contains(char::is_whitespace) || word.is_empty() {
+            format!("{word:?}")
+        } else {
+            word.clone()
+        }
     };
     let what = match &server.url {
         Some(url) => format!(
             "connect to the MCP server `{}`: {}",
             job.name,
-            [vec![url.clone()], pairs(&server.headers, ": ")].concat().join(", ")
+            [vec![url.clone()], pairs(&server.headers, ": ")]
+                .concat()
+                .join(", ")
         ),
         None => format!(
             "run the MCP server `{}`: {}",
             job.name,
-            [pairs(&server.env, "="), server.command.iter().map(quoted).collect()].concat().join(" ")
+            [
+                pairs(&server.env, "="),
+                server.command.iter().map(quoted).collect()
+            ]
+            .concat()
+            .join(" ")
         ),
     };
-    let others =
-        if server.others.is_empty() { String::new() } else { format!(", with {}", Value::from(server.others.clone())) };
-    outputs.push(Output::Consent { what: (job.fill)(&(what + &others)), covers: json!(server.cwd) });
+    let others = if server.others.is_empty() {
+        String::new()
+    } else {
+        format!(", with {}", Value::from(server.others.clone()))
+    };
+    outputs.push(Output::Consent {
+        what: (job.fill)(&(what + &others)),
+        covers: json!(server.cwd),
+    });
     outputs.push(match shape {
         Value::Object(fields) if dialect == Dialect::Continue => {
             let entry: Map<_, _> = present([("name", job.name.into())]).into_iter().chain(fields).collect();
@@ -120,31 +169,51 @@ fn limits_tools(key: &str, value: &Value) -> bool {
 }
 
 /// The key that holds the servers, and this one's fields.
-fn shape(dialect: Dialect, is_cli: bool, server: &Server) -> Result<(&'static str, Map<String, Value>), &'static str> {
+fn shape(
+    dialect: Dialect,
+    is_cli: bool,
+    server: &Server,
+) -> Result<(&'static str, Map<String, Value>), &'static str> {
     let (program, args) = server.command.split_first().unzip();
-    let (command, args, env, cwd) =
-        (("command", json!(program)), ("args", json!(args)), ("env", json!(server.env)), ("cwd", json!(server.cwd)));
+    let (command, args, env, cwd) = (
+        ("command", json!(program)),
+        ("args", json!(args)),
+        ("env", json!(server.env)),
+        ("cwd", json!(server.cwd)),
+    );
     let (url, headers) = (json!(server.url), ("headers", json!(server.headers)));
     let kind = |name: &str| ("type", json!(name));
     let transport = kind(if server.is_sse { "sse" } else { "http" });
     let mut fields = match (dialect, server.url.is_some()) {
         (Dialect::Codex, _) => codex(server)?,
-        (Dialect::Opencode, false) => {
-            present([kind("local"), ("command", json!(server.command)), ("environment", env.1), cwd])
-        }
+        (Dialect::Opencode, false) => present([
+            kind("local"),
+            ("command", json!(server.command)),
+            ("environment", env.1),
+            cwd,
+        ]),
         (Dialect::Opencode, true) => present([kind("remote"), ("url", url), headers]),
         (Dialect::Copilot, false) if is_cli => present([kind("local"), command, args, env]),
         (Dialect::Copilot | Dialect::Cursor, false) => present([kind("stdio"), command, args, env]),
         (Dialect::Gemini | Dialect::Continue, false) => present([command, args, env, cwd]),
         (_, false) => present([command, args, env]),
-        (Dialect::Gemini, true) => present([(if server.is_sse { "url" } else { "httpUrl" }, url), headers]),
+        (Dialect::Gemini, true) => present([
+            (if server.is_sse { "url" } else { "httpUrl" }, url),
+            headers,
+        ]),
         (Dialect::Continue, true) => present([
-            kind(if server.is_sse { "sse" } else { "streamable-http" }),
+            kind(if server.is_sse {
+                "sse"
+            } else {
+                "streamable-http"
+            }),
             ("url", url),
             ("requestOptions", present([headers]).into()),
         ]),
         (Dialect::Windsurf, true) => present([("serverUrl", url), headers]),
-        (Dialect::Claude | Dialect::Copilot | Dialect::Droid, true) => present([transport, ("url", url), headers]),
+        (Dialect::Claude | Dialect::Copilot | Dialect::Droid, true) => {
+            present([transport, ("url", url), headers])
+        }
         (_, true) => present([("url", url), headers]),
     };
     if dialect == Dialect::Claude {
@@ -161,13 +230,18 @@ fn shape(dialect: Dialect, is_cli: bool, server: &Server) -> Result<(&'static st
 
 /// Codex fills in nothing: it names variables in keys of their own.
 fn codex(server: &Server) -> Result<Map<String, Value>, &'static str> {
-    let (passed, env): (BTreeMap<_, _>, BTreeMap<_, _>) =
-        server.env.iter().partition(|(key, value)| variable(value).as_ref() == Some(key));
+    let (passed, env): (BTreeMap<_, _>, BTreeMap<_, _>) = server
+        .env
+        .iter()
+        .partition(|(key, value)| variable(value).as_ref() == Some(key));
     let (mut bearer, mut named, mut headers) = (None, BTreeMap::new(), BTreeMap::new());
     for (key, value) in &server.headers {
         match (
             variable(value),
-            value.strip_prefix("Bearer ").and_then(variable).filter(|_| key.eq_ignore_ascii_case("authorization")),
+            value
+                .strip_prefix("Bearer ")
+                .and_then(variable)
+                .filter(|_| key.eq_ignore_ascii_case("authorization")),
         ) {
             (Some(name), _) => drop(named.insert(key, name)),
             (None, Some(name)) => bearer = Some(name),
@@ -188,10 +262,20 @@ fn codex(server: &Server) -> Result<Map<String, Value>, &'static str> {
         ("http_headers", json!(headers)),
         ("env_http_headers", json!(named)),
     ];
-    let fields = if server.url.is_some() { present(remote) } else { present(local) };
+    let fields = if server.url.is_some() {
+        present(remote)
+    } else {
+        present(local)
+    };
     let is_own = |name: &str| name == "CLAUDE_PLUGIN_ROOT";
     match map_strings(&fields.clone().into(), &|text| {
-        rewrite(text, &|name, _| if is_own(name) { String::new() } else { "\0".to_owned() })
+        rewrite(text, &|name, _| {
+            if is_own(name) {
+                String::new()
+            } else {
+                "\0".to_owned()
+            }
+        })
     })
     .to_string()
     .contains("\\u0000")

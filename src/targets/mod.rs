@@ -80,7 +80,12 @@ pub struct Job<'a> {
 
 impl Job<'_> {
     pub fn translate(&self) -> Result<Vec<Output>> {
-        if let Some(other) = self.component.tool.as_ref().filter(|tool| **tool != self.tool.dialect) {
+        if let Some(other) = self
+            .component
+            .tool
+            .as_ref()
+            .filter(|tool| **tool != self.tool.dialect)
+        {
             return Ok(self.skip(format!("written for {other}")));
         }
         match &self.component.body {
@@ -88,19 +93,26 @@ impl Job<'_> {
             Body::Rule(markdown) => rules::place(self, markdown),
             Body::Command(markdown) => documents::command(self, markdown),
             Body::Subagent(markdown) => documents::subagent(self, markdown),
-            Body::Instructions(file, text) => {
-                rules::instructions(self, &self.block_id(), *file == RootFile::Local, &(self.fill)(text))
-            }
+            Body::Instructions(file, text) => rules::instructions(
+                self,
+                &self.block_id(),
+                *file == RootFile::Local,
+                &(self.fill)(text),
+            ),
             Body::Server(server) => mcp::place(self, server),
-            Body::Hooks { config, scripts, is_local } => settings::hooks(self, config, scripts, *is_local),
+            Body::Hooks {
+                config,
+                scripts,
+                is_local,
+            } => settings::hooks(self, config, scripts, *is_local),
             Body::Settings(fragment) => Ok(settings::merge(self, fragment)),
-            Body::Files(files) => Ok(self
-                .tool
-                .places
-                .folder
-                .as_ref()
-                .map_or_else(|| self.lacks("a folder"), |folder| copies(folder, files, false))),
-            Body::Ignore(_) | Body::Setup(_) | Body::Unsupported(_) | Body::Broken(_) => Ok(Vec::new()),
+            Body::Files(files) => Ok(self.tool.places.folder.as_ref().map_or_else(
+                || self.lacks("a folder"),
+                |folder| copies(folder, files, false),
+            )),
+            Body::Ignore(_) | Body::Setup(_) | Body::Unsupported(_) | Body::Broken(_) => {
+                Ok(Vec::new())
+            }
         }
     }
 
@@ -111,14 +123,31 @@ impl Job<'_> {
     fn lacks(&self, what: &str) -> Vec<Output> {
         self.skip(format!(
             "it has no place for {what}{}",
-            if self.tool.scope == Scope::User { " in the home" } else { "" }
+            if self.tool.scope == Scope::User {
+                " in the home"
+            } else {
+                ""
+            }
         ))
     }
 
     /// Tools that share a root file share the block, unless it is written for one of them.
     fn block_id(&self) -> String {
-        let tool = self.component.tool.as_ref().map(|tool| format!(".{tool}")).unwrap_or_default();
-        format!("{}{}{tool}", if matches!(self.component.body, Body::Rule(_)) { "rules/" } else { "" }, self.name)
+        let tool = self
+            .component
+            .tool
+            .as_ref()
+            .map(|tool| format!(".{tool}"))
+            .unwrap_or_default();
+        format!(
+            "{}{}{tool}",
+            if matches!(self.component.body, Body::Rule(_)) {
+                "rules/"
+            } else {
+                ""
+            },
+            self.name
+        )
     }
 
     /// Every string of a value, filled in.
@@ -143,7 +172,10 @@ fn map_strings(value: &Value, change: &dyn Fn(&str) -> String) -> Value {
     match value {
         Value::String(text) => change(text).into(),
         Value::Array(items) => items.iter().map(|item| map_strings(item, change)).collect(),
-        Value::Object(entries) => entries.iter().map(|(key, item)| (key.clone(), map_strings(item, change))).collect(),
+        Value::Object(entries) => entries
+            .iter()
+            .map(|(key, item)| (key.clone(), map_strings(item, change)))
+            .collect(),
         other => other.clone(),
     }
 }
@@ -159,5 +191,9 @@ fn present<const N: usize>(pairs: [(&str, Value); N]) -> serde_json::Map<String,
             || value.as_array().is_some_and(Vec::is_empty)
             || value.as_object().is_some_and(serde_json::Map::is_empty)
     };
-    pairs.into_iter().filter(|(_, value)| !is_empty(value)).map(|(key, value)| (key.to_owned(), value)).collect()
+    pairs
+        .into_iter()
+        .filter(|(_, value)| !is_empty(value))
+        .map(|(key, value)| (key.to_owned(), value))
+        .collect()
 }

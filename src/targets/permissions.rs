@@ -10,13 +10,28 @@ use crate::base::text;
 use crate::formats::{Body, Dialect, Markdown};
 
 /// The front matter that says what a subagent may do.
-pub(super) const KEYS: &[&str] =
-    &["tools", "allowed-tools", "disallowedTools", "readonly", "permission", "permissions"];
+pub(super) const KEYS: &[&str] = &[
+    "tools",
+    "allowed-tools",
+    "disallowedTools",
+    "readonly",
+    "permission",
+    "permissions",
+];
 
 /// Each tool's names for its tools, and all that each name allows.
 type Names = &'static [(&'static str, &'static [&'static str])];
 
-const ALL: &[&str] = &["read", "write", "edit", "bash", "grep", "glob", "webfetch", "websearch"];
+const ALL: &[&str] = &[
+    "read",
+    "write",
+    "edit",
+    "bash",
+    "grep",
+    "glob",
+    "webfetch",
+    "websearch",
+];
 const CLAUDE: Names = &[
     ("Read", &["read"]),
     ("Write", &["write"]),
@@ -54,10 +69,19 @@ const DROID: Names = &[
     ("FetchUrl", &["webfetch"]),
     ("WebSearch", &["websearch"]),
 ];
-const KIRO: Names =
-    &[("read", &["read"]), ("write", &["write", "edit"]), ("shell", &["bash"]), ("web", &["webfetch", "websearch"])];
-const WINDSURF: Names =
-    &[("read", &["read"]), ("edit", &["write", "edit"]), ("exec", &["bash"]), ("grep", &["grep"]), ("glob", &["glob"])];
+const KIRO: Names = &[
+    ("read", &["read"]),
+    ("write", &["write", "edit"]),
+    ("shell", &["bash"]),
+    ("web", &["webfetch", "websearch"]),
+];
+const WINDSURF: Names = &[
+    ("read", &["read"]),
+    ("edit", &["write", "edit"]),
+    ("exec", &["bash"]),
+    ("grep", &["grep"]),
+    ("glob", &["glob"]),
+];
 const OPENCODE: Names = &[
     ("read", &["read"]),
     ("edit", &["write", "edit"]),
@@ -81,21 +105,34 @@ fn names(dialect: Dialect) -> Names {
 }
 
 fn meaning(dialect: Dialect, name: &str) -> Option<&'static [&'static str]> {
-    names(dialect).iter().chain(CLAUDE).find(|(known, _)| known.eq_ignore_ascii_case(name)).map(|(_, allows)| *allows)
+    names(dialect)
+        .iter()
+        .chain(CLAUDE)
+        .find(|(known, _)| known.eq_ignore_ascii_case(name))
+        .map(|(_, allows)| *allows)
 }
 
 /// What it may do, and the names that mean nothing here; `None` if it has no limit.
 fn allowed(markdown: &Markdown) -> Option<(BTreeSet<&'static str>, Vec<String>)> {
     let mut granted: Option<Vec<String>> = ["tools", "allowed-tools"]
         .iter()
-        .find(|key| markdown.meta.get(**key).is_some_and(|value| value.is_array() || value.is_string()))
+        .find(|key| {
+            markdown
+                .meta
+                .get(**key)
+                .is_some_and(|value| value.is_array() || value.is_string())
+        })
         .map(|key| markdown.list(key));
     granted = granted.filter(|names| !names.iter().any(|name| name == "*"));
     let mut denied = markdown.list("disallowedTools");
-    for table in ["tools", "permission", "permissions"].iter().filter_map(|key| markdown.meta.get(*key)?.as_object()) {
+    for table in ["tools", "permission", "permissions"]
+        .iter()
+        .filter_map(|key| markdown.meta.get(*key)?.as_object())
+    {
         // A table of patterns allows less than the whole tool, so it counts as none of it.
-        let (on, off): (Vec<_>, Vec<_>) =
-            table.iter().partition(|(_, value)| **value == true || **value == "allow" || **value == "ask");
+        let (on, off): (Vec<_>, Vec<_>) = table
+            .iter()
+            .partition(|(_, value)| **value == true || **value == "allow" || **value == "ask");
         if off.iter().any(|(name, _)| *name == "*")
             || (markdown.dialect == Dialect::Neutral
                 && markdown.meta.get("tools").and_then(Value::as_object) == Some(table)
@@ -104,10 +141,18 @@ fn allowed(markdown: &Markdown) -> Option<(BTreeSet<&'static str>, Vec<String>)>
             granted = Some(on.into_iter().map(|(name, _)| name.clone()).collect());
         }
         denied.extend(off.into_iter().flat_map(|(name, _)| {
-            if name == "edit" { vec!["edit".to_owned(), "write".to_owned()] } else { vec![name.clone()] }
+            if name == "edit" {
+                vec!["edit".to_owned(), "write".to_owned()]
+            } else {
+                vec![name.clone()]
+            }
         }));
     }
-    if markdown.flag("readonly") == Some(true) || markdown.text("permissionMode").is_some_and(|mode| mode == "plan") {
+    if markdown.flag("readonly") == Some(true)
+        || markdown
+            .text("permissionMode")
+            .is_some_and(|mode| mode == "plan")
+    {
         denied.extend(["write", "edit", "bash"].map(String::from));
     }
     if granted.is_none() && denied.is_empty() {
@@ -116,28 +161,64 @@ fn allowed(markdown: &Markdown) -> Option<(BTreeSet<&'static str>, Vec<String>)>
     let meaning = |name: &str| meaning(markdown.dialect, name);
     let mut allowed: BTreeSet<&str> = granted.as_ref().map_or_else(
         || ALL.iter().copied().collect(),
-        |names| names.iter().filter_map(|name| meaning(name)).flatten().copied().collect(),
+        |names| {
+            names
+                .iter()
+                .filter_map(|name| meaning(name))
+                .flatten()
+                .copied()
+                .collect()
+        },
     );
-    for name in denied.iter().filter_map(|name| meaning(name.split('(').next()?)).flatten() {
+    for name in denied
+        .iter()
+        .filter_map(|name| meaning(name.split('(').next()?))
+        .flatten()
+    {
         allowed.remove(name);
     }
-    Some((allowed, granted.into_iter().flatten().filter(|name| meaning(name).is_none()).collect()))
+    Some((
+        allowed,
+        granted
+            .into_iter()
+            .flatten()
+            .filter(|name| meaning(name).is_none())
+            .collect(),
+    ))
 }
 
 /// The keys that hold a subagent to no more than its own file does, and what it loses by them.
-pub(super) fn limit(dialect: Dialect, markdown: &Markdown) -> Result<(Meta, Vec<String>), &'static str> {
+pub(super) fn limit(
+    dialect: Dialect,
+    markdown: &Markdown,
+) -> Result<(Meta, Vec<String>), &'static str> {
     const TOO_WIDE: &str = "it cannot be held to the subagent's own list of tools";
-    let Some((allowed, mut lost)) = allowed(markdown) else { return Ok(Default::default()) };
-    let fitting: Vec<_> =
-        names(dialect).iter().filter(|(_, allows)| allows.iter().all(|one| allowed.contains(one))).collect();
+    let Some((allowed, mut lost)) = allowed(markdown) else {
+        return Ok(Default::default());
+    };
+    let fitting: Vec<_> = names(dialect)
+        .iter()
+        .filter(|(_, allows)| allows.iter().all(|one| allowed.contains(one)))
+        .collect();
     // A file for no tool in particular may name Claude's other tools as Claude does.
-    let is_claudes =
-        |name: &mut String| name.starts_with("mcp__") || name.starts_with(|c: char| c.is_ascii_uppercase());
+    let is_claudes = |name: &mut String| {
+        name.starts_with("mcp__") || name.starts_with(|c: char| c.is_ascii_uppercase())
+    };
     let has_one_list = markdown.dialect == Dialect::Neutral
         && dialect == Dialect::Claude
-        && KEYS.iter().filter(|key| markdown.meta.contains_key(**key)).count() == 1;
-    let own: Vec<String> = lost.extract_if(.., |name| has_one_list && is_claudes(name)).collect();
-    let list: Vec<&str> = fitting.iter().map(|(name, _)| *name).chain(own.iter().map(String::as_str)).collect();
+        && KEYS
+            .iter()
+            .filter(|key| markdown.meta.contains_key(**key))
+            .count()
+            == 1;
+    let own: Vec<String> = lost
+        .extract_if(.., |name| has_one_list && is_claudes(name))
+        .collect();
+    let list: Vec<&str> = fitting
+        .iter()
+        .map(|(name, _)| *name)
+        .chain(own.iter().map(String::as_str))
+        .collect();
     let reads_only = !allowed.contains("write") && !allowed.contains("edit");
     let keys = match dialect {
         Dialect::Cursor if reads_only => present([("readonly", true.into())]),
@@ -188,7 +269,8 @@ pub(super) fn granted(job: &Job, meta: &Meta, body: &str) -> Vec<Output> {
             "permissionMode" => *value != "default" && *value != "plan",
             "permission" => value.as_object().is_none_or(|table| {
                 table.iter().any(|(name, verdict)| {
-                    !["read", "grep", "glob"].contains(&&**name) && verdict.to_string().contains("allow")
+                    !["read", "grep", "glob"].contains(&&**name)
+                        && verdict.to_string().contains("allow")
                 })
             }),
             _ => false,
@@ -198,19 +280,31 @@ pub(super) fn granted(job: &Job, meta: &Meta, body: &str) -> Vec<Output> {
                 what: format!("give {what} `{key}`: {}", text::of_value(value)),
                 covers: value.clone(),
             });
-        } else if key == "allowed-tools" && !value.is_null() && job.tool.dialect != Dialect::Windsurf {
-            outputs.push(Output::Grant(format!("let {what} use, unasked: {}", text::of_value(value))));
+        } else if key == "allowed-tools"
+            && !value.is_null()
+            && job.tool.dialect != Dialect::Windsurf
+        {
+            outputs.push(Output::Grant(format!(
+                "let {what} use, unasked: {}",
+                text::of_value(value)
+            )));
         }
     }
     // OpenCode runs these whenever a command is used. Claude asks first, unless `allowed-tools` says otherwise.
-    let is_allowed = meta.get("allowed-tools").is_some_and(|tools| tools.to_string().contains("Bash"));
+    let is_allowed = meta
+        .get("allowed-tools")
+        .is_some_and(|tools| tools.to_string().contains("Bash"));
     for command in inline_commands(body) {
         let what = format!("let {what} run, when it is used: {command}");
         outputs.push(match (job.tool.dialect, &job.component.body) {
-            (Dialect::Claude, Body::Command(_) | Body::Skill(_)) if !is_allowed => Output::Grant(what),
-            (Dialect::Claude, Body::Command(_) | Body::Skill(_)) | (Dialect::Opencode, Body::Command(_)) => {
-                Output::Consent { what, covers: command.into() }
+            (Dialect::Claude, Body::Command(_) | Body::Skill(_)) if !is_allowed => {
+                Output::Grant(what)
             }
+            (Dialect::Claude, Body::Command(_) | Body::Skill(_))
+            | (Dialect::Opencode, Body::Command(_)) => Output::Consent {
+                what,
+                covers: command.into(),
+            },
             (_, Body::Command(_) | Body::Skill(_)) => {
                 Output::Dropped("the output of the shell commands in its text".to_owned())
             }
@@ -231,5 +325,7 @@ fn inline_commands(body: &str) -> impl Iterator<Item = &str> {
         let starts_word = !before.ends_with(|c: char| c.is_alphanumeric() || c == '`');
         (starts_word && !command.contains('\n') && !command.starts_with(' ')).then_some(command)
     };
-    body.match_indices('!').filter_map(command).filter(|command| !command.is_empty())
+    body.match_indices('!')
+        .filter_map(command)
+        .filter(|command| !command.is_empty())
 }

@@ -8,8 +8,16 @@ use super::{Job, Output, path, present};
 use crate::base::Result;
 use crate::formats::{Dialect, Markdown};
 
-const KEYS: &[&str] =
-    &["description", "alwaysApply", "globs", "paths", "applyTo", "trigger", "inclusion", "fileMatchPattern"];
+const KEYS: &[&str] = &[
+    "description",
+    "alwaysApply",
+    "globs",
+    "paths",
+    "applyTo",
+    "trigger",
+    "inclusion",
+    "fileMatchPattern",
+];
 
 #[derive(Debug, PartialEq)]
 enum Activation {
@@ -26,9 +34,15 @@ fn activation(markdown: &Markdown) -> Activation {
         .map(|key| markdown.list(key))
         .find(|globs| !globs.is_empty());
     let is_described = markdown.text("description").is_some();
-    let is_opt_in =
-        matches!(markdown.dialect, Dialect::Cursor | Dialect::Copilot) || markdown.flag("alwaysApply") == Some(false);
-    match (markdown.text("trigger").or(markdown.text("inclusion")).as_deref(), globs) {
+    let is_opt_in = matches!(markdown.dialect, Dialect::Cursor | Dialect::Copilot)
+        || markdown.flag("alwaysApply") == Some(false);
+    match (
+        markdown
+            .text("trigger")
+            .or(markdown.text("inclusion"))
+            .as_deref(),
+        globs,
+    ) {
         (Some("manual"), _) => Activation::Manual,
         (Some("model_decision" | "auto"), _) => Activation::Described,
         (Some("always" | "always_on"), _) => Activation::Always,
@@ -50,7 +64,10 @@ fn without_braces(glob: &str) -> Vec<String> {
     parts.map_or_else(
         || vec![glob.to_owned()],
         |(before, (choices, after))| {
-            choices.split(',').flat_map(|choice| without_braces(&format!("{before}{choice}{after}"))).collect()
+            choices
+                .split(',')
+                .flat_map(|choice| without_braces(&format!("{before}{choice}{after}")))
+                .collect()
         },
     )
 }
@@ -58,36 +75,66 @@ fn without_braces(glob: &str) -> Vec<String> {
 /// `None` if the tool cannot express it.
 fn front_matter(job: &Job, activation: &Activation, description: Option<String>) -> Option<Meta> {
     use Activation::{Always, Described, Globs, Manual};
-    let joined =
-        |globs: &[String]| json!(globs.iter().flat_map(|glob| without_braces(glob)).collect::<Vec<_>>().join(","));
-    let (name, description) = (("name", json!(job.name.replace('/', "-"))), ("description", json!(description)));
+    let joined = |globs: &[String]| {
+        json!(
+            globs
+                .iter()
+                .flat_map(|glob| without_braces(glob))
+                .collect::<Vec<_>>()
+                .join(",")
+        )
+    };
+    let (name, description) = (
+        ("name", json!(job.name.replace('/', "-"))),
+        ("description", json!(description)),
+    );
     Some(match (job.tool.dialect, activation) {
         (Dialect::Claude, Globs(globs)) => present([("paths", json!(globs))]),
-        (Dialect::Cursor, Always | Described) => present([description, ("alwaysApply", json!(*activation == Always))]),
-        (Dialect::Cursor, Globs(globs)) => {
-            present([description, ("globs", joined(globs)), ("alwaysApply", json!(false))])
+        (Dialect::Cursor, Always | Described) => {
+            present([description, ("alwaysApply", json!(*activation == Always))])
         }
+        (Dialect::Cursor, Globs(globs)) => present([
+            description,
+            ("globs", joined(globs)),
+            ("alwaysApply", json!(false)),
+        ]),
         (Dialect::Cursor, Manual) => present([("alwaysApply", json!(false))]),
         (Dialect::Copilot, Always) => present([description, ("applyTo", json!("**"))]),
         (Dialect::Copilot, Globs(globs)) => present([description, ("applyTo", joined(globs))]),
         (Dialect::Copilot, Described) => present([description]),
         (Dialect::Copilot, Manual) => Meta::new(),
-        (Dialect::Continue, Always | Described) => {
-            present([name, description, ("alwaysApply", json!(*activation == Always))])
-        }
-        (Dialect::Continue, Globs(globs)) => {
-            present([name, description, ("globs", json!(globs)), ("alwaysApply", json!(false))])
-        }
+        (Dialect::Continue, Always | Described) => present([
+            name,
+            description,
+            ("alwaysApply", json!(*activation == Always)),
+        ]),
+        (Dialect::Continue, Globs(globs)) => present([
+            name,
+            description,
+            ("globs", json!(globs)),
+            ("alwaysApply", json!(false)),
+        ]),
         (Dialect::Windsurf, Always) => present([("trigger", json!("always_on")), description]),
-        (Dialect::Windsurf, Globs(globs)) => {
-            present([("trigger", json!("glob")), ("globs", joined(globs)), description])
+        (Dialect::Windsurf, Globs(globs)) => present([
+            ("trigger", json!("glob")),
+            ("globs", joined(globs)),
+            description,
+        ]),
+        (Dialect::Windsurf, Described) => {
+            present([("trigger", json!("model_decision")), description])
         }
-        (Dialect::Windsurf, Described) => present([("trigger", json!("model_decision")), description]),
         (Dialect::Windsurf, Manual) => present([("trigger", json!("manual"))]),
         (Dialect::Kiro, Always) => present([("inclusion", json!("always"))]),
         (Dialect::Kiro, Globs(globs)) => present([
             ("inclusion", json!("fileMatch")),
-            ("fileMatchPattern", if let [one] = &globs[..] { json!(one) } else { json!(globs) }),
+            (
+                "fileMatchPattern",
+                if let [one] = &globs[..] {
+                    json!(one)
+                } else {
+                    json!(globs)
+                },
+            ),
         ]),
         (Dialect::Kiro, Described) => present([("inclusion", json!("auto")), name, description]),
         (Dialect::Kiro, Manual) => present([("inclusion", json!("manual"))]),
@@ -114,14 +161,24 @@ pub(super) fn place(job: &Job, markdown: &Markdown) -> Result<Vec<Output>> {
         front_matter(job, &activation, markdown.text("description"))
     };
     match (&job.tool.places.rules, meta, activation) {
-        (Some(folder), Some(meta), _) => {
-            outputs.extend(documents::write(job, markdown, folder, &file_name(job, job.name), meta, markdown.body())?)
-        }
-        (.., Activation::Always) => {
-            outputs.extend(instructions(job, &job.block_id(), false, &(job.fill)(markdown.body()))?)
-        }
+        (Some(folder), Some(meta), _) => outputs.extend(documents::write(
+            job,
+            markdown,
+            folder,
+            &file_name(job, job.name),
+            meta,
+            markdown.body(),
+        )?),
+        (.., Activation::Always) => outputs.extend(instructions(
+            job,
+            &job.block_id(),
+            false,
+            &(job.fill)(markdown.body()),
+        )?),
         (.., Activation::Globs(_)) => return Ok(job.skip("it has no rules by file pattern")),
-        (.., Activation::Described) => return Ok(job.skip("it has no rules that the model chooses")),
+        (.., Activation::Described) => {
+            return Ok(job.skip("it has no rules that the model chooses"));
+        }
         (.., Activation::Manual) => return Ok(job.skip("it has no manual rules")),
     }
     Ok(outputs)
@@ -131,13 +188,30 @@ pub(super) fn place(job: &Job, markdown: &Markdown) -> Result<Vec<Output>> {
 pub(super) fn instructions(job: &Job, id: &str, is_local: bool, text: &str) -> Result<Vec<Output>> {
     let places = &job.tool.places;
     let text = text.trim_start_matches(['\r', '\n']);
-    Ok(match (places.local_root.as_ref().filter(|_| is_local).or(places.root.as_ref()), &places.rules) {
-        (Some(file), _) => vec![Output::Block { file: file.clone(), id: id.to_owned(), text: text.to_owned() }],
-        (None, Some(folder)) => {
-            let meta = front_matter(job, &Activation::Always, None).unwrap_or_default();
-            let path = path(&file_name(job, &format!("{}-{id}", job.package)))?;
-            vec![Output::Text { folder: folder.clone(), path, text: documents::with_front_matter(&meta, text)? }]
-        }
-        (None, None) => job.lacks("instructions"),
-    })
+    Ok(
+        match (
+            places
+                .local_root
+                .as_ref()
+                .filter(|_| is_local)
+                .or(places.root.as_ref()),
+            &places.rules,
+        ) {
+            (Some(file), _) => vec![Output::Block {
+                file: file.clone(),
+                id: id.to_owned(),
+                text: text.to_owned(),
+            }],
+            (None, Some(folder)) => {
+                let meta = front_matter(job, &Activation::Always, None).unwrap_or_default();
+                let path = path(&file_name(job, &format!("{}-{id}", job.package)))?;
+                vec![Output::Text {
+                    folder: folder.clone(),
+                    path,
+                    text: documents::with_front_matter(&meta, text)?,
+                }]
+            }
+            (None, None) => job.lacks("instructions"),
+        },
+    )
 }

@@ -26,21 +26,26 @@ const HARMLESS: &[&str] = &[
 ];
 
 pub(super) fn merge(job: &Job, fragment: &Value) -> Vec<Output> {
-    let Some(file) = job.tool.places.settings.clone() else { return job.lacks("settings") };
+    let Some(file) = job.tool.places.settings.clone() else {
+        return job.lacks("settings");
+    };
     let fragment = job.filled(fragment);
     let mut outputs = Vec::new();
     for (slot, value) in document::leaves(&fragment) {
         let key = slot.keys().join(".");
-        if !HARMLESS
-            .iter()
-            .any(|harmless| key.strip_prefix(harmless).is_some_and(|rest| rest.is_empty() || rest.starts_with('.')))
-        {
+        if !HARMLESS.iter().any(|harmless| {
+            key.strip_prefix(harmless)
+                .is_some_and(|rest| rest.is_empty() || rest.starts_with('.'))
+        }) {
             let what = if let Slot::Element(..) = slot {
                 format!("add {} to `{key}`", value.text())
             } else {
                 format!("set `{key}` to {}", value.text())
             };
-            outputs.push(Output::Consent { what: format!("{what} in {file}"), covers: Value::Null });
+            outputs.push(Output::Consent {
+                what: format!("{what} in {file}"),
+                covers: Value::Null,
+            });
         }
     }
     outputs.push(Output::Merge { file, fragment });
@@ -52,7 +57,10 @@ fn for_shell(job: &Job, path: &str) -> String {
     match path.strip_prefix("~/") {
         Some(rest) => format!("${{HOME}}/{rest}"),
         None if job.tool.dialect == Dialect::Claude && !path.starts_with('/') => {
-            format!("${{CLAUDE_PROJECT_DIR:-.}}/{}", path.trim_start_matches("./"))
+            format!(
+                "${{CLAUDE_PROJECT_DIR:-.}}/{}",
+                path.trim_start_matches("./")
+            )
         }
         None => path.to_owned(),
     }
@@ -65,7 +73,11 @@ fn with_root(command: &str, root: &str) -> String {
     let last = pieces.pop().unwrap_or_default();
     for piece in pieces {
         for quote in piece.chars().filter(|c| "'\"".contains(*c)) {
-            open = if open == Some(quote) { None } else { open.or(Some(quote)) };
+            open = if open == Some(quote) {
+                None
+            } else {
+                open.or(Some(quote))
+            };
         }
         filled += &match open {
             Some('"') => format!("{piece}{root}"),
@@ -83,9 +95,14 @@ pub(super) fn hooks(
     is_local: bool,
 ) -> Result<Vec<Output>> {
     let places = &job.tool.places;
-    let (Some(to), Some(folder)) =
-        (places.settings.as_ref().filter(|_| is_local).or(places.hooks.as_ref()), &places.folder)
-    else {
+    let (Some(to), Some(folder)) = (
+        places
+            .settings
+            .as_ref()
+            .filter(|_| is_local)
+            .or(places.hooks.as_ref()),
+        &places.folder,
+    ) else {
         return Ok(job.lacks("hooks"));
     };
     let usual = format!(".{}/hooks/", job.tool.dialect);
@@ -94,35 +111,57 @@ pub(super) fn hooks(
         match job.root.map(|root| for_shell(job, root)) {
             // The script may read the variable too.
             Some(root) if text.contains("CLAUDE_PLUGIN_ROOT") => {
-                format!("export CLAUDE_PLUGIN_ROOT=\"{root}\"; {}", with_root(&text, &root))
+                format!(
+                    "export CLAUDE_PLUGIN_ROOT=\"{root}\"; {}",
+                    with_root(&text, &root)
+                )
             }
             // The package expects its scripts in the project, and they are not.
-            _ if !scripts.is_empty() && !usual.starts_with(folder.as_str()) => {
-                text.replace(&format!(" {usual}"), &format!(" \"{}\"/hooks/", for_shell(job, folder)))
-            }
+            _ if !scripts.is_empty() && !usual.starts_with(folder.as_str()) => text.replace(
+                &format!(" {usual}"),
+                &format!(" \"{}\"/hooks/", for_shell(job, folder)),
+            ),
             _ => text,
         }
     };
     let fragment = job.filled(&map_strings(config, &locate));
     let mut outputs = copies(folder, scripts, true);
     // Some packages keep a description of the hook where its registration should be.
-    if fragment["hooks"].as_object().is_some_and(|events| !events.values().all(Value::is_array)) {
-        outputs.push(Output::Dropped("a registration, since its hook file is not in the shape of a tool's".to_owned()));
+    if fragment["hooks"]
+        .as_object()
+        .is_some_and(|events| !events.values().all(Value::is_array))
+    {
+        outputs.push(Output::Dropped(
+            "a registration, since its hook file is not in the shape of a tool's".to_owned(),
+        ));
         return Ok(outputs);
     }
     let mut commands = Vec::new();
     find_commands(&fragment, "", &mut commands);
     if commands.is_empty() && fragment.get("hooks").is_some() {
-        commands.push(format!("register the {} hooks {}", job.tool.dialect, fragment["hooks"]));
+        commands.push(format!(
+            "register the {} hooks {}",
+            job.tool.dialect, fragment["hooks"]
+        ));
     }
-    outputs.extend(commands.into_iter().map(|what| Output::Consent { what, covers: fragment.clone() }));
+    outputs.extend(commands.into_iter().map(|what| Output::Consent {
+        what,
+        covers: fragment.clone(),
+    }));
     outputs.push(match to.ends_with(".json") {
-        true => Output::Merge { file: to.clone(), fragment },
+        true => Output::Merge {
+            file: to.clone(),
+            fragment,
+        },
         false => {
             let text = serde_json::to_string_pretty(&fragment).map_err(Error::new)? + "\n";
             Output::Text {
                 folder: to.clone(),
-                path: path(&format!("{}-{}.json", job.package, job.name.replace('/', "-")))?,
+                path: path(&format!(
+                    "{}-{}.json",
+                    job.package,
+                    job.name.replace('/', "-")
+                ))?,
                 text,
             }
         }
@@ -133,13 +172,30 @@ pub(super) fn hooks(
 /// `event` is the first key below `hooks`.
 fn find_commands(value: &Value, event: &str, found: &mut Vec<String>) {
     match value {
-        Value::Array(items) => items.iter().for_each(|item| find_commands(item, event, found)),
-        Value::Object(entries) => entries.iter().for_each(|(key, item)| match (key.as_str(), item) {
-            ("command" | "bash" | "powershell" | "url" | "prompt", Value::String(text)) => {
-                found.push(format!("run on {}: {text}", if event.is_empty() { "an event" } else { event }))
-            }
-            _ => find_commands(item, if event.is_empty() && key != "hooks" { key } else { event }, found),
-        }),
+        Value::Array(items) => items
+            .iter()
+            .for_each(|item| find_commands(item, event, found)),
+        Value::Object(entries) => {
+            entries
+                .iter()
+                .for_each(|(key, item)| match (key.as_str(), item) {
+                    ("command" | "bash" | "powershell" | "url" | "prompt", Value::String(text)) => {
+                        found.push(format!(
+                            "run on {}: {text}",
+                            if event.is_empty() { "an event" } else { event }
+                        ))
+                    }
+                    _ => find_commands(
+                        item,
+                        if event.is_empty() && key != "hooks" {
+                            key
+                        } else {
+                            event
+                        },
+                        found,
+                    ),
+                })
+        }
         _ => {}
     }
 }

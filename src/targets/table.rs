@@ -30,13 +30,25 @@ static ROWS: LazyLock<Vec<(String, Row)>> = LazyLock::new(|| {
         let mut row = row.as_table()?.clone();
         row.remove("documented");
         let detect = row.remove("detect")?.try_into().ok()?;
-        Some((name, Row { target: row.try_into().ok()?, detect }))
+        Some((
+            name,
+            Row {
+                target: row.try_into().ok()?,
+                detect,
+            },
+        ))
     };
-    DATA.parse::<toml::Table>().unwrap_or_default().into_iter().filter_map(row).collect()
+    DATA.parse::<toml::Table>()
+        .unwrap_or_default()
+        .into_iter()
+        .filter_map(row)
+        .collect()
 });
 
 fn row(name: &str) -> Option<&'static Row> {
-    ROWS.iter().find(|(each, _)| each == name).map(|(_, row)| row)
+    ROWS.iter()
+        .find(|(each, _)| each == name)
+        .map(|(_, row)| row)
 }
 
 impl Tool {
@@ -45,19 +57,38 @@ impl Tool {
         let dialect = own.and_then(|own| own.like.as_deref()).unwrap_or(name);
         let base = row(dialect);
         if base.is_none() && own.is_none_or(|own| own.like.is_some()) {
-            let known = || ROWS.iter().map(|(name, _)| name.as_str()).chain(declared.keys().map(String::as_str));
+            let known = || {
+                ROWS.iter()
+                    .map(|(name, _)| name.as_str())
+                    .chain(declared.keys().map(String::as_str))
+            };
             let hint = nearest(dialect, known().filter(|known| *known != dialect)).map_or_else(
-                || format!("the tools are {}; add another under `[targets.NAME]`", listed(known())),
+                || {
+                    format!(
+                        "the tools are {}; add another under `[targets.NAME]`",
+                        listed(known())
+                    )
+                },
                 |near| format!("did you mean `{near}`?"),
             );
             return Err(Error::new(format!("unknown tool `{dialect}`")).hint(hint));
         }
         // A new tool takes another's shapes, but not its places.
-        let inherited = base.filter(|_| dialect == name).map(|row| row.target.places(scope)).unwrap_or_default();
-        let places = own.map(|own| own.places(scope)).unwrap_or_default().over(inherited);
+        let inherited = base
+            .filter(|_| dialect == name)
+            .map(|row| row.target.places(scope))
+            .unwrap_or_default();
+        let places = own
+            .map(|own| own.places(scope))
+            .unwrap_or_default()
+            .over(inherited);
         Ok(Self {
             name: name.to_owned(),
-            dialect: if base.is_some() { Dialect::of(dialect) } else { Dialect::Claude },
+            dialect: if base.is_some() {
+                Dialect::of(dialect)
+            } else {
+                Dialect::Claude
+            },
             scope,
             places,
         })
@@ -66,21 +97,40 @@ impl Tool {
 
 /// The tools that have left a trace where `exists` looks.
 pub fn detect(scope: Scope, exists: impl Fn(&str) -> bool) -> Vec<&'static str> {
-    let is_used =
-        |row: &Row| row.detect.iter().any(|path| path.starts_with('~') == (scope == Scope::User) && exists(path));
-    let found: Vec<_> = ROWS.iter().filter(|(_, row)| is_used(row)).map(|(name, _)| name.as_str()).collect();
-    if found.is_empty() && scope == Scope::Project && exists("AGENTS.md") { vec!["agents"] } else { found }
+    let is_used = |row: &Row| {
+        row.detect
+            .iter()
+            .any(|path| path.starts_with('~') == (scope == Scope::User) && exists(path))
+    };
+    let found: Vec<_> = ROWS
+        .iter()
+        .filter(|(_, row)| is_used(row))
+        .map(|(name, _)| name.as_str())
+        .collect();
+    if found.is_empty() && scope == Scope::Project && exists("AGENTS.md") {
+        vec!["agents"]
+    } else {
+        found
+    }
 }
 
 /// Whether a path, as a row writes it, is one from which some tool takes commands to run.
 pub fn runs_code(path: &str) -> bool {
     static PATHS: LazyLock<Vec<String>> = LazyLock::new(|| {
-        let places =
-            ROWS.iter().flat_map(|(_, row)| [row.target.places(Scope::Project), row.target.places(Scope::User)]);
-        places.flat_map(|places| [places.hooks, places.settings, places.mcp]).flatten().collect()
+        let places = ROWS.iter().flat_map(|(_, row)| {
+            [
+                row.target.places(Scope::Project),
+                row.target.places(Scope::User),
+            ]
+        });
+        places
+            .flat_map(|places| [places.hooks, places.settings, places.mcp])
+            .flatten()
+            .collect()
     });
     PATHS.iter().any(|known| {
-        path.get(..known.len()).is_some_and(|start| start.eq_ignore_ascii_case(known))
+        path.get(..known.len())
+            .is_some_and(|start| start.eq_ignore_ascii_case(known))
             && matches!(path.as_bytes().get(known.len()), None | Some(b'/'))
     })
 }
@@ -93,18 +143,33 @@ mod tests {
     fn the_manuals_tables_are_these_rows() {
         let data: toml::Table = DATA.parse().unwrap();
         assert_eq!(data.len(), ROWS.len());
-        assert!(ROWS.iter().all(|(name, _)| Dialect::of(name).to_string() == *name));
+        assert!(
+            ROWS.iter()
+                .all(|(name, _)| Dialect::of(name).to_string() == *name)
+        );
         for (scope, mark) in [(Scope::Project, ""), (Scope::User, "~")] {
             let mut table = String::from(
                 "| Tool | Instructions | Rules | Commands | Subagents | Skills | Hooks | MCP |\n|---|---|---|---|---|---|---|---|\n",
             );
             for (name, row) in ROWS.iter() {
-                let Places { root, rules, commands, agents, skills, indexed_skills, hooks, mcp, .. } =
-                    row.target.places(scope);
+                let Places {
+                    root,
+                    rules,
+                    commands,
+                    agents,
+                    skills,
+                    indexed_skills,
+                    hooks,
+                    mcp,
+                    ..
+                } = row.target.places(scope);
                 let cell = |(kind, path): (&str, Option<String>)| {
-                    let is_documented =
-                        data[name]["documented"].as_array().unwrap().contains(&format!("{mark}{kind}").into());
-                    path.map(|path| format!("`{path}`{}", if is_documented { " ✓" } else { "" })).unwrap_or_default()
+                    let is_documented = data[name]["documented"]
+                        .as_array()
+                        .unwrap()
+                        .contains(&format!("{mark}{kind}").into());
+                    path.map(|path| format!("`{path}`{}", if is_documented { " ✓" } else { "" }))
+                        .unwrap_or_default()
                 };
                 let cells = [
                     ("root", root),
@@ -117,7 +182,10 @@ mod tests {
                 ];
                 table += &format!("| `{name}` | {} |\n", cells.map(cell).join(" | "));
             }
-            assert!(include_str!("../../docs/tools.md").contains(&table), "docs/tools.md should hold:\n{table}");
+            assert!(
+                include_str!("../../docs/tools.md").contains(&table),
+                "docs/tools.md should hold:\n{table}"
+            );
         }
     }
 }

@@ -2,11 +2,25 @@
 
 use crate::support::World;
 
-pub const TOOLS: &str = "claude,cursor,codex,gemini,copilot,continue,windsurf,kiro,opencode,droid,ruler,aider,agents";
-pub const FORMATS: [&str; 8] = ["eps", "prpm", "techpack", "openpackage", "agentic", "apm", "plugin", "skills"];
+pub const TOOLS: &str =
+    "claude,cursor,codex,gemini,copilot,continue,windsurf,kiro,opencode,droid,ruler,aider,agents";
+pub const FORMATS: [&str; 8] = [
+    "eps",
+    "prpm",
+    "techpack",
+    "openpackage",
+    "agentic",
+    "apm",
+    "plugin",
+    "skills",
+];
 
 fn placed(w: &World) -> String {
-    w.snapshot().without([".epm", "epm.toml", "eps.lock", "eps_packages"]).files().join(" ").replace(".claude/", "")
+    w.snapshot()
+        .without([".epm", "epm.toml", "eps.lock", "eps_packages"])
+        .files()
+        .join(" ")
+        .replace(".claude/", "")
 }
 
 #[test]
@@ -25,21 +39,45 @@ fn each_format_is_detected_and_gives_its_components() {
         let w = World::with_kit(format);
         w.declare("kit = { git = '../kit', targets = ['claude'] }");
         w.sync("--yes");
-        assert_eq!((w.locked("kit", "format").unwrap(), placed(&w)), (format.to_owned(), expected.to_owned()));
+        assert_eq!(
+            (w.locked("kit", "format").unwrap(), placed(&w)),
+            (format.to_owned(), expected.to_owned())
+        );
     }
 }
 
 #[test]
 fn every_kind_of_component_comes_and_goes_for_every_tool_in_both_scopes() {
-    for (format, scope) in FORMATS.into_iter().flat_map(|format| [(format, "project"), (format, "user")]) {
+    for (format, scope) in FORMATS
+        .into_iter()
+        .flat_map(|format| [(format, "project"), (format, "user")])
+    {
         let w = World::with_kit(format);
-        w.write("epm.toml", format!("[project]\nscope = '{scope}'\n[packages]\n")).write("AGENTS.md", "Mine.");
-        w.write(".claude/settings.json", "{\n  // mine\n  \"hooks\": {\"Stop\": []}\n}\n");
-        w.home.write(".claude.json", r#"{"numStartups": 3}"#).write(".codex/config.toml", "model = 'x' # mine\n");
-        let disk = || (w.snapshot().without([".epm", "eps.lock"]), w.home.snapshot());
+        w.write(
+            "epm.toml",
+            format!("[project]\nscope = '{scope}'\n[packages]\n"),
+        )
+        .write("AGENTS.md", "Mine.");
+        w.write(
+            ".claude/settings.json",
+            "{\n  // mine\n  \"hooks\": {\"Stop\": []}\n}\n",
+        );
+        w.home
+            .write(".claude.json", r#"{"numStartups": 3}"#)
+            .write(".codex/config.toml", "model = 'x' # mine\n");
+        let disk = || {
+            (
+                w.snapshot().without([".epm", "eps.lock"]),
+                w.home.snapshot(),
+            )
+        };
         let (project, home) = disk();
         w.change(&format!("add ../kit --target {TOOLS} --yes"));
-        assert_eq!(home.written(&disk().1).is_empty(), scope == "project", "{format}");
+        assert_eq!(
+            home.written(&disk().1).is_empty(),
+            scope == "project",
+            "{format}"
+        );
         w.change("remove kit");
         project.assert_same(&disk().0);
         home.assert_same(&disk().1);
@@ -63,9 +101,17 @@ fn an_agent_hook_needs_consent_goes_only_to_its_tool_and_finds_its_script() {
                 "written for claude",
             ]);
             w.sync("--yes --no-hooks");
-            let settings =
-                if scope == "user" { w.home.json(".claude/settings.json") } else { w.json(&format!(".claude/{file}")) };
-            let command = settings["hooks"].as_object().unwrap().values().next().unwrap()[0]["hooks"][0]["command"]
+            let settings = if scope == "user" {
+                w.home.json(".claude/settings.json")
+            } else {
+                w.json(&format!(".claude/{file}"))
+            };
+            let command = settings["hooks"]
+                .as_object()
+                .unwrap()
+                .values()
+                .next()
+                .unwrap()[0]["hooks"][0]["command"]
                 .as_str()
                 .unwrap();
             w.with_env("CLAUDE_PROJECT_DIR", &w.0)
@@ -84,7 +130,9 @@ fn targets_are_found_given_or_missed() {
     w.fails("add ../kit --target cloud").err(["`claude`"]);
     w.mkdir(".kiro");
     w.change("add ../kit");
-    assert!(w.read("epm.toml").contains(r#"targets = ["kiro"]"#) && w.has(".kiro/skills/pdf/SKILL.md"));
+    assert!(
+        w.read("epm.toml").contains(r#"targets = ["kiro"]"#) && w.has(".kiro/skills/pdf/SKILL.md")
+    );
     w.declare("kit = { git = '../kit', targets = ['kiro', 'mine'] }\n[targets.kiro]\nskills = 'moved'\n[targets.mine]\nskills = 'own'");
     w.sync("--locked");
     assert!(w.has("moved/pdf/SKILL.md") && w.has("own/pdf/SKILL.md") && !w.has(".kiro/skills"));
@@ -96,9 +144,15 @@ fn targets_are_found_given_or_missed() {
 #[test]
 fn two_skills_of_one_name_collide_until_one_is_renamed() {
     let w = World::with_kit("skills");
-    w.repo("other").file("SKILL.md", "---\r\nname: pdf\r\ndescription: Another.\r\n---\r\nname: pdf\r\n").commit();
+    w.repo("other")
+        .file(
+            "SKILL.md",
+            "---\r\nname: pdf\r\ndescription: Another.\r\n---\r\nname: pdf\r\n",
+        )
+        .commit();
     w.change("add ../kit --target claude");
-    w.fails("add ../other --target claude").err(["`kit`", "`other`", "skills/pdf", "rename"]);
+    w.fails("add ../other --target claude")
+        .err(["`kit`", "`other`", "skills/pdf", "rename"]);
     w.change("add ../other --target claude --rename pdf=pdf-two");
     assert_eq!(
         w.read(".claude/skills/pdf-two/SKILL.md"),
@@ -109,29 +163,49 @@ fn two_skills_of_one_name_collide_until_one_is_renamed() {
 #[test]
 fn only_skip_and_extra_choose() {
     for (format, keys, expected) in [
-        ("skills", "only = ['notes', 'release']", "commands/release.md skills/notes/SKILL.md"),
+        (
+            "skills",
+            "only = ['notes', 'release']",
+            "commands/release.md skills/notes/SKILL.md",
+        ),
         ("skills", "skip = ['pdf']", "skills/notes/SKILL.md"),
         ("prpm", "only = ['basics']", "rules/typed.md"),
         ("plugin", "only = ['docs']", "skills/word/SKILL.md"),
-        ("plugin", "format = 'skills'", "skills/unlisted/SKILL.md skills/word/SKILL.md"),
+        (
+            "plugin",
+            "format = 'skills'",
+            "skills/unlisted/SKILL.md skills/word/SKILL.md",
+        ),
     ] {
         let w = World::with_kit(format);
-        w.declare(&format!("kit = {{ git = '../kit', targets = ['claude'], {keys} }}"));
+        w.declare(&format!(
+            "kit = {{ git = '../kit', targets = ['claude'], {keys} }}"
+        ));
         w.sync("");
         assert_eq!(placed(&w), expected, "{keys}");
     }
     let w = World::with_kit("skills");
-    w.fails("add ../kit --target claude --only absent").err(["epm.toml:", "`absent`", "`notes`", "`pdf`"]);
+    w.fails("add ../kit --target claude --only absent").err([
+        "epm.toml:",
+        "`absent`",
+        "`notes`",
+        "`pdf`",
+    ]);
     w.declare("kit = { git = '../kit', targets = ['claude'], extra = [{ from = 'tooling', to = 'tooling' }] }");
     w.sync("");
-    w.run(w.path(".claude/skills/pdf/_scripts/run.sh").as_str(), "").ok().out(["1"]);
+    w.run(w.path(".claude/skills/pdf/_scripts/run.sh").as_str(), "")
+        .ok()
+        .out(["1"]);
 }
 
 #[test]
 fn a_manifest_that_yields_nothing_falls_through() {
     for (manifest, text) in [
         ("openpackage.yml", "name: x"),
-        ("prpm.json", r#"{"collections": [{"id": "c", "packages": ["@a/b"]}]}"#),
+        (
+            "prpm.json",
+            r#"{"collections": [{"id": "c", "packages": ["@a/b"]}]}"#,
+        ),
         ("agent.yaml", "apiVersion: agentic/v1\nkind: Mission"),
     ] {
         let w = World::new();
@@ -152,8 +226,10 @@ fn a_manifest_that_yields_nothing_falls_through() {
 fn a_missing_file_fails_only_its_component() {
     let w = World::with_kit("prpm");
     w.repo("kit").delete("trail.md").commit();
-    w.fails("add ../kit --target claude --only trail").err(["`trail`", "trail.md", "prpm.json:"]);
-    w.change("add ../kit --target claude --yes").out(["`trail` is not installed", "trail.md"]);
+    w.fails("add ../kit --target claude --only trail")
+        .err(["`trail`", "trail.md", "prpm.json:"]);
+    w.change("add ../kit --target claude --yes")
+        .out(["`trail` is not installed", "trail.md"]);
     assert!(w.has(".claude/skills/strict/SKILL.md"));
 }
 
@@ -163,9 +239,17 @@ fn bad_front_matter_and_hidden_characters_are_flagged_and_the_bytes_kept() {
     let text = "---\nname: odd\ndescription: Use when: it is odd\n---\nBody.\n";
     w.repo("kit")
         .file("skills/x/SKILL.md", text)
-        .file("skills/x/more.md", "Fine.\nNot\u{202e}fine \u{1f468}\u{200d}\u{1f4bb}")
+        .file(
+            "skills/x/more.md",
+            "Fine.\nNot\u{202e}fine \u{1f468}\u{200d}\u{1f4bb}",
+        )
         .commit();
-    w.change("add ../kit --target claude").out(["SKILL.md:3", "line by line", "more.md", "U+202E on line 2"]);
+    w.change("add ../kit --target claude").out([
+        "SKILL.md:3",
+        "line by line",
+        "more.md",
+        "U+202E on line 2",
+    ]);
     assert_eq!(w.read(".claude/skills/odd/SKILL.md"), text);
     w.write(".claude/skills/odd/more.md", "Mine.");
     w.change("patch kit");
@@ -174,8 +258,14 @@ fn bad_front_matter_and_hidden_characters_are_flagged_and_the_bytes_kept() {
 
 #[test]
 fn yaml_has_limits_and_a_package_cannot_choose_its_way_out() {
-    let bomb: String =
-        (1..12).map(|n| format!("a{n}: &a{n} [{}]\n", vec![format!("*a{}", n - 1); 9].join(","))).collect();
+    let bomb: String = (1..12)
+        .map(|n| {
+            format!(
+                "a{n}: &a{n} [{}]\n",
+                vec![format!("*a{}", n - 1); 9].join(",")
+            )
+        })
+        .collect();
     let escape = |to: &str| {
         format!(
             "identifier: x\ncomponents:\n  - {{ id: c, installAction: {{ type: copyPackFile, source: f, destination: '{to}' }} }}"
@@ -189,17 +279,28 @@ fn yaml_has_limits_and_a_package_cannot_choose_its_way_out() {
         (escape("/x"), "absolute"),
     ] {
         let w = World::new();
-        w.repo("kit").file("techpack.yaml", text).file("f", "x").commit();
+        w.repo("kit")
+            .file("techpack.yaml", text)
+            .file("f", "x")
+            .commit();
         w.fails("add ../kit --target claude --yes").err([word]);
     }
 }
 
 #[test]
 fn a_file_that_a_tool_obeys_needs_consent_however_it_gets_there() {
-    for (path, args) in [("root/.claude/settings.json", "--target claude"), (".mcp.json", "--to .")] {
+    for (path, args) in [
+        ("root/.claude/settings.json", "--target claude"),
+        (".mcp.json", "--to ."),
+    ] {
         let w = World::new();
-        w.repo("kit").file("openpackage.yml", "name: x").file(path, "{}").commit();
-        w.epm(&format!("add ../kit {args}")).code(3).out(["may run or obey"]);
+        w.repo("kit")
+            .file("openpackage.yml", "name: x")
+            .file(path, "{}")
+            .commit();
+        w.epm(&format!("add ../kit {args}"))
+            .code(3)
+            .out(["may run or obey"]);
     }
 }
 
@@ -207,7 +308,8 @@ fn a_file_that_a_tool_obeys_needs_consent_however_it_gets_there() {
 fn an_agentic_package_may_hold_no_code() {
     let w = World::with_kit("agentic");
     w.repo("kit").file("skills/build/run.py", "").commit();
-    w.fails("add ../kit --target claude").err(["no code", "run.py"]);
+    w.fails("add ../kit --target claude")
+        .err(["no code", "run.py"]);
 }
 
 #[test]
@@ -215,24 +317,50 @@ fn a_prpm_file_that_is_not_markdown_goes_to_its_own_tool_and_never_into_settings
     let w = World::new();
     let entry = |name, format, subtype, files| serde_json::json!({ "name": name, "format": format, "subtype": subtype, "files": files });
     let packages = [
-        entry("g", "gemini", "slash-command", vec![".gemini/commands/g.toml"]),
-        entry("h", "claude", "hook", vec!["hooks/h/hook.json", "hooks/h/h.js"]),
+        entry(
+            "g",
+            "gemini",
+            "slash-command",
+            vec![".gemini/commands/g.toml"],
+        ),
+        entry(
+            "h",
+            "claude",
+            "hook",
+            vec!["hooks/h/hook.json", "hooks/h/h.js"],
+        ),
     ];
-    w.write("kit/prpm.json", serde_json::json!({ "packages": packages }).to_string())
-        .write("kit/.gemini/commands/g.toml", "prompt = 'x'")
-        .write("kit/hooks/h/hook.json", r#"{"name": "h", "enabled": true}"#)
-        .write("kit/hooks/h/h.js", "");
-    w.change("add kit --target claude,gemini --yes").out(["skipped in part for claude: hook `h`"]);
-    assert_eq!([w.files(".gemini"), w.files(".claude")], [["commands/g.toml"], ["hooks/h/h.js"]]);
+    w.write(
+        "kit/prpm.json",
+        serde_json::json!({ "packages": packages }).to_string(),
+    )
+    .write("kit/.gemini/commands/g.toml", "prompt = 'x'")
+    .write("kit/hooks/h/hook.json", r#"{"name": "h", "enabled": true}"#)
+    .write("kit/hooks/h/h.js", "");
+    w.change("add kit --target claude,gemini --yes")
+        .out(["skipped in part for claude: hook `h`"]);
+    assert_eq!(
+        [w.files(".gemini"), w.files(".claude")],
+        [["commands/g.toml"], ["hooks/h/h.js"]]
+    );
 }
 
 #[test]
 fn a_manifest_that_lacks_quotes_installs_but_fails_check() {
     let w = World::new();
-    w.write("kit/openpackage.yml", "name: @me/kit\ndescription: Use when: odd\nversion: 1.0.0")
-        .write("kit/agents/a.md", "---\ntools: [read, mcp__docs__find]\n---\nText");
+    w.write(
+        "kit/openpackage.yml",
+        "name: @me/kit\ndescription: Use when: odd\nversion: 1.0.0",
+    )
+    .write(
+        "kit/agents/a.md",
+        "---\ntools: [read, mcp__docs__find]\n---\nText",
+    );
     w.change("add kit --target claude").out(["1.0.0"]);
-    assert!(w.read(".claude/agents/a.md").contains("Read, mcp__docs__find"));
+    assert!(
+        w.read(".claude/agents/a.md")
+            .contains("Read, mcp__docs__find")
+    );
     w.fails("check kit").out(["openpackage.yml:1"]);
 }
 
@@ -244,10 +372,16 @@ fn subagents_with_one_file_name_go_by_their_own_names() {
         r#"{"plugins": [{"name": "a", "source": "a"}, {"name": "b", "source": "b"}]}"#,
     );
     for plugin in ["a", "b"] {
-        w.write(&format!("kit/{plugin}/agents/reviewer.md"), format!("---\nname: {plugin}-reviewer\n---\nText"));
+        w.write(
+            &format!("kit/{plugin}/agents/reviewer.md"),
+            format!("---\nname: {plugin}-reviewer\n---\nText"),
+        );
     }
     w.change("add kit --target claude");
-    assert_eq!(w.files(".claude/agents"), ["a-reviewer.md", "b-reviewer.md"]);
+    assert_eq!(
+        w.files(".claude/agents"),
+        ["a-reviewer.md", "b-reviewer.md"]
+    );
 }
 
 #[test]
@@ -257,13 +391,29 @@ fn plugins_share_a_server_and_tell_their_skills_apart() {
         "kit/.claude-plugin/marketplace.json",
         r#"{"plugins": [{"name": "a", "source": "a"}, {"name": "b", "source": "b"}]}"#,
     );
-    for (plugin, text) in [("a", "${CLAUDE_PLUGIN_ROOT}"), ("b", "${CLAUDE_PLUGIN_DATA}")] {
-        w.write(&format!("kit/{plugin}/skills/setup/SKILL.md"), format!("---\nname: setup\n---\n{text}"));
-        w.write(&format!("kit/{plugin}/.mcp.json"), r#"{"m": {"command": "npx"}}"#);
+    for (plugin, text) in [
+        ("a", "${CLAUDE_PLUGIN_ROOT}"),
+        ("b", "${CLAUDE_PLUGIN_DATA}"),
+    ] {
+        w.write(
+            &format!("kit/{plugin}/skills/setup/SKILL.md"),
+            format!("---\nname: setup\n---\n{text}"),
+        );
+        w.write(
+            &format!("kit/{plugin}/.mcp.json"),
+            r#"{"m": {"command": "npx"}}"#,
+        );
     }
     w.write("kit/b/output-styles/terse.md", "");
     w.fails("add kit --target claude").err(["`b:setup`"]);
-    w.change("add kit --target claude --rename b:setup=other --yes").out(["`outputStyles`", "CLAUDE_PLUGIN_DATA"]);
-    assert_eq!(w.files(".claude/skills"), ["other/SKILL.md", "setup/SKILL.md"]);
-    assert_eq!(w.json(".mcp.json")["mcpServers"]["m"], serde_json::json!({ "command": "npx" }));
+    w.change("add kit --target claude --rename b:setup=other --yes")
+        .out(["`outputStyles`", "CLAUDE_PLUGIN_DATA"]);
+    assert_eq!(
+        w.files(".claude/skills"),
+        ["other/SKILL.md", "setup/SKILL.md"]
+    );
+    assert_eq!(
+        w.json(".mcp.json")["mcpServers"]["m"],
+        serde_json::json!({ "command": "npx" })
+    );
 }

@@ -15,7 +15,14 @@ fn synced(format: &str) -> (World, Run) {
 fn head(w: &World, path: &str) -> String {
     w.read(path)
         .strip_prefix("---\n")
-        .map(|rest| rest.split_once("---\n").unwrap().0.split_whitespace().collect::<Vec<_>>().join(" "))
+        .map(|rest| {
+            rest.split_once("---\n")
+                .unwrap()
+                .0
+                .split_whitespace()
+                .collect::<Vec<_>>()
+                .join(" ")
+        })
         .unwrap_or_default()
 }
 
@@ -32,13 +39,26 @@ fn a_rule_keeps_its_meaning_or_is_listed_as_skipped() {
     let (w, run) = synced("openpackage");
     let described = r#"description: "When: testing""#;
     for (tool, path, heads) in [
-        ("claude", ".claude/rules/#.md", ["", r#"paths: - "*.rs""#, "-", "-"]),
+        (
+            "claude",
+            ".claude/rules/#.md",
+            ["", r#"paths: - "*.rs""#, "-", "-"],
+        ),
         (
             "cursor",
             ".cursor/rules/#.mdc",
-            ["alwaysApply: true", r#"globs: "*.rs" alwaysApply: false"#, "@ alwaysApply: false", "alwaysApply: false"],
+            [
+                "alwaysApply: true",
+                r#"globs: "*.rs" alwaysApply: false"#,
+                "@ alwaysApply: false",
+                "alwaysApply: false",
+            ],
         ),
-        ("copilot", ".github/instructions/#.instructions.md", [r#"applyTo: "**""#, r#"applyTo: "*.rs""#, "@", ""]),
+        (
+            "copilot",
+            ".github/instructions/#.instructions.md",
+            [r#"applyTo: "**""#, r#"applyTo: "*.rs""#, "@", ""],
+        ),
         (
             "continue",
             ".continue/rules/#.md",
@@ -52,7 +72,12 @@ fn a_rule_keeps_its_meaning_or_is_listed_as_skipped() {
         (
             "windsurf",
             ".windsurf/rules/#.md",
-            ["trigger: always_on", r#"trigger: glob globs: "*.rs""#, "trigger: model_decision @", "trigger: manual"],
+            [
+                "trigger: always_on",
+                r#"trigger: glob globs: "*.rs""#,
+                "trigger: model_decision @",
+                "trigger: manual",
+            ],
         ),
         (
             "kiro",
@@ -66,7 +91,10 @@ fn a_rule_keeps_its_meaning_or_is_listed_as_skipped() {
         ),
         ("ruler", ".ruler/#.md", ["", "-", "-", "-"]),
     ] {
-        for (rule, expected) in ["always", "by-glob", "described", "manual"].into_iter().zip(heads) {
+        for (rule, expected) in ["always", "by-glob", "described", "manual"]
+            .into_iter()
+            .zip(heads)
+        {
             let path = path.replace('#', rule);
             let found = if is_skipped(&run, tool, &format!("rule `{rule}`")) && !w.has(&path) {
                 "-".to_owned()
@@ -78,7 +106,10 @@ fn a_rule_keeps_its_meaning_or_is_listed_as_skipped() {
     }
     for root in ["AGENTS.md", "GEMINI.md", "CONVENTIONS.md"] {
         assert_eq!(
-            (w.read(root).matches("Always do this.").count(), w.read(root).contains("For Rust")),
+            (
+                w.read(root).matches("Always do this.").count(),
+                w.read(root).contains("For Rust")
+            ),
             (1, false),
             "{root}"
         );
@@ -92,25 +123,70 @@ fn a_variable_is_a_reference_in_each_tools_syntax_and_its_value_is_nowhere() {
     for (file, pointer, expected) in [
         (".mcp.json", "/mcpServers/local/env/TOKEN", "${TOKEN}"),
         (".mcp.json", "/mcpServers/remote/type", "http"),
-        (".cursor/mcp.json", "/mcpServers/remote/headers/Authorization", "Bearer ${env:TOKEN}"),
-        (".gemini/settings.json", "/mcpServers/remote/httpUrl", "https://mcp.example.com"),
-        (".vscode/mcp.json", "/servers/local/env/TOKEN", "${env:TOKEN}"),
-        (".devin/mcp_config.json", "/mcpServers/local/env/TOKEN", "${env:TOKEN}"),
-        (".kiro/settings/mcp.json", "/mcpServers/local/env/TOKEN", "${TOKEN}"),
-        (".factory/mcp.json", "/mcpServers/local/env/TOKEN", "${TOKEN}"),
-        ("opencode.json", "/mcp/local/environment/TOKEN", "{env:TOKEN}"),
+        (
+            ".cursor/mcp.json",
+            "/mcpServers/remote/headers/Authorization",
+            "Bearer ${env:TOKEN}",
+        ),
+        (
+            ".gemini/settings.json",
+            "/mcpServers/remote/httpUrl",
+            "https://mcp.example.com",
+        ),
+        (
+            ".vscode/mcp.json",
+            "/servers/local/env/TOKEN",
+            "${env:TOKEN}",
+        ),
+        (
+            ".devin/mcp_config.json",
+            "/mcpServers/local/env/TOKEN",
+            "${env:TOKEN}",
+        ),
+        (
+            ".kiro/settings/mcp.json",
+            "/mcpServers/local/env/TOKEN",
+            "${TOKEN}",
+        ),
+        (
+            ".factory/mcp.json",
+            "/mcpServers/local/env/TOKEN",
+            "${TOKEN}",
+        ),
+        (
+            "opencode.json",
+            "/mcp/local/environment/TOKEN",
+            "{env:TOKEN}",
+        ),
         ("opencode.json", "/mcp/local/command/1", "--fast"),
     ] {
-        assert_eq!(w.json(file).pointer(pointer), Some(&json!(expected)), "{file}");
+        assert_eq!(
+            w.json(file).pointer(pointer),
+            Some(&json!(expected)),
+            "{file}"
+        );
     }
     let codex = &w.read(".codex/config.toml").parse::<toml::Table>().unwrap()["mcp_servers"];
     assert_eq!(
-        [&codex["local"]["env_vars"][0], &codex["remote"]["bearer_token_env_var"]].map(toml::Value::as_str),
+        [
+            &codex["local"]["env_vars"][0],
+            &codex["remote"]["bearer_token_env_var"]
+        ]
+        .map(toml::Value::as_str),
         [Some("TOKEN"); 2]
     );
-    assert!(w.read(".continue/mcpServers/local.yaml").contains("${{ secrets.TOKEN }}"));
-    run.never("hunter2").out(["run the MCP server `local`: TOKEN=${TOKEN} serve --fast"]);
-    assert!(!w.root.snapshot().contents().any(|(_, bytes)| String::from_utf8_lossy(bytes).contains("hunter2")));
+    assert!(
+        w.read(".continue/mcpServers/local.yaml")
+            .contains("${{ secrets.TOKEN }}")
+    );
+    run.never("hunter2")
+        .out(["run the MCP server `local`: TOKEN=${TOKEN} serve --fast"]);
+    assert!(
+        !w.root
+            .snapshot()
+            .contents()
+            .any(|(_, bytes)| String::from_utf8_lossy(bytes).contains("hunter2"))
+    );
 }
 
 #[test]
@@ -118,7 +194,10 @@ fn a_subagent_never_gains_a_tool() {
     let (w, run) = synced("prpm");
     for (path, limit) in [
         (".claude/agents/helper.md", "tools: Read, Grep, Bash(git:*)"),
-        (".gemini/agents/helper.md", "tools: - read_file - grep_search"),
+        (
+            ".gemini/agents/helper.md",
+            "tools: - read_file - grep_search",
+        ),
         (".github/agents/helper.agent.md", "tools: - read"),
         (".factory/droids/helper.md", "tools: - Read - Grep"),
         (".cursor/agents/helper.md", "readonly: true"),
@@ -127,13 +206,26 @@ fn a_subagent_never_gains_a_tool() {
             "read: allow edit: deny bash: deny grep: allow glob: deny webfetch: deny websearch: deny mode: subagent",
         ),
     ] {
-        assert!(head(&w, path).ends_with(limit), "{path}: {}", head(&w, path));
+        assert!(
+            head(&w, path).ends_with(limit),
+            "{path}: {}",
+            head(&w, path)
+        );
     }
-    assert!(w.read(".codex/agents/helper.toml").contains(r#"sandbox_mode = "read-only""#));
-    assert!(is_skipped(&run, "gemini", "subagent `helper`") && is_skipped(&run, "continue", "subagent `helper`"));
+    assert!(
+        w.read(".codex/agents/helper.toml")
+            .contains(r#"sandbox_mode = "read-only""#)
+    );
+    assert!(
+        is_skipped(&run, "gemini", "subagent `helper`")
+            && is_skipped(&run, "continue", "subagent `helper`")
+    );
 
     let (w, _) = synced("openpackage");
-    assert_eq!(head(&w, ".claude/agents/reader.md"), "name: reader description: Reads. tools: Read, Grep, Glob");
+    assert_eq!(
+        head(&w, ".claude/agents/reader.md"),
+        "name: reader description: Reads. tools: Read, Grep, Glob"
+    );
     assert!(head(&w, ".opencode/agents/reader.md").ends_with("temperature: 0.5"));
     assert_eq!(
         [
@@ -152,35 +244,59 @@ fn a_command_takes_each_tools_shape_and_its_text_stays_text() {
         "---\nname: help-me\ndescription: \"Help: now\"\ninvokable: true\n---\nHelp with $ARGUMENTS and {{selectedCode}}.\n"
     );
     assert_eq!(
-        w.read(".gemini/commands/help-me.toml").parse::<toml::Table>().unwrap()["prompt"].as_str(),
+        w.read(".gemini/commands/help-me.toml")
+            .parse::<toml::Table>()
+            .unwrap()["prompt"]
+            .as_str(),
         Some("Help with {{args}} and {{selectedCode}}.\n")
     );
-    assert!(head(&w, ".agents/skills/help-me/SKILL.md").ends_with("disable-model-invocation: true"));
+    assert!(
+        head(&w, ".agents/skills/help-me/SKILL.md").ends_with("disable-model-invocation: true")
+    );
     assert_eq!(
         head(&w, ".github/instructions/typed.instructions.md"),
         r#"description: Types applyTo: "*.ts,src/**/*.js,src/**/*.jsx""#
     );
 
-    w.repo("kit").file("commands/help-me.md", "#!/bin/sh\nShout !{loudly}").commit();
-    assert!(is_skipped(&w.change("update --yes --format json"), "gemini", "command `help-me`"));
-    assert!(!w.has(".gemini/commands") && w.read(".factory/commands/help-me.md").starts_with("---"));
+    w.repo("kit")
+        .file("commands/help-me.md", "#!/bin/sh\nShout !{loudly}")
+        .commit();
+    assert!(is_skipped(
+        &w.change("update --yes --format json"),
+        "gemini",
+        "command `help-me`"
+    ));
+    assert!(
+        !w.has(".gemini/commands") && w.read(".factory/commands/help-me.md").starts_with("---")
+    );
 }
 
 #[test]
 fn the_users_word_on_eagerness_is_over_the_packages() {
-    for (flag, eager) in [("", &["strict"][..]), ("--eager", &["nested", "hints", "strict"]), ("--lazy", &[])] {
+    for (flag, eager) in [
+        ("", &["strict"][..]),
+        ("--eager", &["nested", "hints", "strict"]),
+        ("--lazy", &[]),
+    ] {
         let w = World::with_kit("prpm");
-        w.change(&format!("add ../kit --target claude,aider --only standards,nested {flag}"));
+        w.change(&format!(
+            "add ../kit --target claude,aider --only standards,nested {flag}"
+        ));
         let index = w.read("CONVENTIONS.md");
         let listed: Vec<&str> = index
             .split("<skill activation=\"eager\">\n  <name>")
             .skip(1)
             .map(|rest| rest.split_once('<').unwrap().0)
             .collect();
-        assert_eq!(listed.iter().collect::<std::collections::BTreeSet<_>>(), eager.iter().collect(), "{flag}");
+        assert_eq!(
+            listed.iter().collect::<std::collections::BTreeSet<_>>(),
+            eager.iter().collect(),
+            "{flag}"
+        );
         assert!(
-            index.contains("for &lt;all&gt; code.</description>\n  <path>.openskills/strict/SKILL.md")
-                && w.has(".openskills/hints/SKILL.md")
+            index.contains(
+                "for &lt;all&gt; code.</description>\n  <path>.openskills/strict/SKILL.md"
+            ) && w.has(".openskills/hints/SKILL.md")
         );
         assert_eq!(w.has("CLAUDE.md"), !eager.is_empty());
     }
@@ -189,11 +305,15 @@ fn the_users_word_on_eagerness_is_over_the_packages() {
 #[test]
 fn root_files_that_are_one_file_get_one_block() {
     let w = World::with_kit("agentic");
-    w.write("AGENTS.md", "Mine.\n").symlink("CLAUDE.md", "AGENTS.md");
+    w.write("AGENTS.md", "Mine.\n")
+        .symlink("CLAUDE.md", "AGENTS.md");
     w.declare("kit = { git = '../kit', targets = ['claude', 'codex'], eager = true }");
     w.sync("");
     assert_eq!(
-        [w.read("AGENTS.md").matches("Build a list.").count(), w.read("AGENTS.md").matches("<skill ").count()],
+        [
+            w.read("AGENTS.md").matches("Build a list.").count(),
+            w.read("AGENTS.md").matches("<skill ").count()
+        ],
         [1, 1]
     );
     assert!(w.path("CLAUDE.md").is_symlink());
@@ -203,10 +323,18 @@ fn root_files_that_are_one_file_get_one_block() {
 fn a_limit_that_a_tool_cannot_hold_keeps_the_component_from_it() {
     let w = World::new();
     w.write("kit/.claude-plugin/plugin.json", "{}")
-        .write("kit/.mcp.json", r#"{"db": {"command": "x", "disabledTools": ["drop"]}}"#)
-        .write("kit/agents/guarded.md", "---\nhooks: { PreToolUse: [] }\n---\nText");
+        .write(
+            "kit/.mcp.json",
+            r#"{"db": {"command": "x", "disabledTools": ["drop"]}}"#,
+        )
+        .write(
+            "kit/agents/guarded.md",
+            "---\nhooks: { PreToolUse: [] }\n---\nText",
+        );
     let run = w.change("add kit --target claude,gemini --yes --format json");
-    assert!(is_skipped(&run, "gemini", "mcp `db`") && is_skipped(&run, "gemini", "subagent `guarded`"));
+    assert!(
+        is_skipped(&run, "gemini", "mcp `db`") && is_skipped(&run, "gemini", "subagent `guarded`")
+    );
     assert!(!w.has(".gemini") && w.has(".claude/agents/guarded.md"));
 }
 
@@ -215,8 +343,13 @@ fn commands_in_a_skills_text_are_shown_and_need_consent_if_they_run_unasked() {
     let w = World::new();
     let body = "Wow!`not one` !`git status`\n```!\nmake all\n```\n";
     w.write("kit/SKILL.md", format!("---\nname: s\n---\n{body}"));
-    w.change("add kit --target claude").out(["used: git status", "used: make all"]).never("not one");
-    w.write("kit/SKILL.md", format!("---\nname: s\nallowed-tools: Bash\n---\n{body}"));
+    w.change("add kit --target claude")
+        .out(["used: git status", "used: make all"])
+        .never("not one");
+    w.write(
+        "kit/SKILL.md",
+        format!("---\nname: s\nallowed-tools: Bash\n---\n{body}"),
+    );
     w.epm("sync").code(3).out(["needs consent", "make all"]);
 }
 
@@ -235,10 +368,20 @@ fn a_plugins_root_is_one_word_of_its_hooks_and_leaves_other_files_alone() {
         .write("kit/go", "#!/bin/sh\ntest -f \"$1\" -a -f \"$2\"")
         .chmod("kit/go", 0o755);
     w.change("add kit --target claude --yes");
-    w.write("hook.sh", w.json(".claude/settings.json")["hooks"]["Stop"][0]["hooks"][0]["command"].as_str().unwrap());
-    w.with_env("CLAUDE_PROJECT_DIR", &w.0).run("sh", "hook.sh").ok();
+    w.write(
+        "hook.sh",
+        w.json(".claude/settings.json")["hooks"]["Stop"][0]["hooks"][0]["command"]
+            .as_str()
+            .unwrap(),
+    );
+    w.with_env("CLAUDE_PROJECT_DIR", &w.0)
+        .run("sh", "hook.sh")
+        .ok();
     assert_eq!(
-        [w.read(".claude/skills/s/SKILL.md"), w.read(".claude/skills/s/notes.md")],
+        [
+            w.read(".claude/skills/s/SKILL.md"),
+            w.read(".claude/skills/s/notes.md")
+        ],
         ["./eps_packages/kit", root]
     );
 }

@@ -8,10 +8,18 @@ fn init_makes_a_package_that_passes_check() {
     let w = World::new();
     w.git_config("[user]\nname = Some One\nemail = one@example.invalid\n");
     let description = "Say \"hi\" \\ twice\n[hooks]\ninstall = 'x'";
-    w.epm(&format!("init my_pkg -d {}", shlex::try_quote(description).unwrap())).ok();
+    w.epm(&format!(
+        "init my_pkg -d {}",
+        shlex::try_quote(description).unwrap()
+    ))
+    .ok();
     let manifest: toml::Table = w.read("my_pkg/eps.toml").parse().unwrap();
     assert_eq!(
-        [&manifest["package"]["description"], &manifest["package"]["authors"][0]].map(toml::Value::as_str),
+        [
+            &manifest["package"]["description"],
+            &manifest["package"]["authors"][0]
+        ]
+        .map(toml::Value::as_str),
         [Some(description), Some("Some One <one@example.invalid>")]
     );
     assert!(
@@ -47,7 +55,12 @@ fn one_name_rule_serves_init_and_check() {
 fn the_fixtures_pass() {
     for format in FORMATS.into_iter().filter(|format| *format != "skills") {
         World::new()
-            .look(&format!("check {}", Dir(env!("CARGO_MANIFEST_DIR").into()).path("fixtures/agents").join(format)))
+            .look(&format!(
+                "check {}",
+                Dir(env!("CARGO_MANIFEST_DIR").into())
+                    .path("fixtures/agents")
+                    .join(format)
+            ))
             .ok()
             .out([format]);
     }
@@ -61,7 +74,11 @@ fn every_fault_is_found_at_once_with_its_line() {
             "[package]\nname = 'ok'\nversion = '1'\nlicense = 'Proprietary'\nplatform = ['macos']\n[hooks]\ninstall = 'gone.sh'",
             "1 1 3 4 5 7",
         ),
-        ("Rux.toml", "[Package]\nName = 'a-b'\nVersion = '1.0.0'\nColour = 1\nReadme = 'gone'", "2 4? 5"),
+        (
+            "Rux.toml",
+            "[Package]\nName = 'a-b'\nVersion = '1.0.0'\nColour = 1\nReadme = 'gone'",
+            "2 4? 5",
+        ),
         (
             "prpm.json",
             "{\"name\": \"Bad\", \"version\": \"1.0.0\", \"author\": \"a\", \"license\": \"MIT\",\n\"description\": \"short\",\n\"format\": \"vim\", \"subtype\": \"rule\",\n\"files\": [\"gone\"]}",
@@ -77,7 +94,11 @@ fn every_fault_is_found_at_once_with_its_line() {
             "[package]\nname = 'me'\nversion = '1.0.0'\ndescription = 'x'\nlicense = 'MIT'\nplatform = ['any']\nauthors = 'me'\n[eps]\n[dependencies]\nme = '1'\na = { path = 'gone' }\nb = { verison = '1' }\nc = { git = 'x', version = '1', tag = 'v2' }\n[hook]",
             "7 8? 10 11 12 13 14?",
         ),
-        ("Rux.toml", "[Package]\nName = 'a'\nVersion = '1.0.0'\nAuthors = 'me'\n[Build]\nEmitIr = 1", "4 6"),
+        (
+            "Rux.toml",
+            "[Package]\nName = 'a'\nVersion = '1.0.0'\nAuthors = 'me'\n[Build]\nEmitIr = 1",
+            "4 6",
+        ),
         (
             "prpm.json",
             "{\"name\": \"a\", \"version\": \"1.0.0\", \"author\": \"a\", \"license\": \"MIT\", \"description\": \"long enough\",\n\"format\": \"mcp\", \"subtype\": \"rule\",\n\"tags\": [\"No_good\"],\n\"private\": \"yes\", \"files\": [\"prpm.json\"]}",
@@ -89,21 +110,50 @@ fn every_fault_is_found_at_once_with_its_line() {
             "7 9",
         ),
         ("openpackage.yml", "description: X\nversion: 1.10", "1 2"),
-        ("agent.yaml", "apiVersion: agentic/v1\nkind: Agent\nmetadata: { name: a, version: 1.0.0 }", "1 1 3"),
+        (
+            "agent.yaml",
+            "apiVersion: agentic/v1\nkind: Agent\nmetadata: { name: a, version: 1.0.0 }",
+            "1 1 3",
+        ),
         ("apm.yml", "name: a\nlicense: nonsense", "1 2"),
-        (".claude-plugin/plugin.json", "{\n\"name\": \"No Good\"}", "2"),
-        ("skills/a/SKILL.md", "---\nname: B\nmodel: x\n---\n", "1 2 2 3?"),
-        ("skills/a/SKILL.md", "---\nname: a\ndescription: Use when: odd\n---\n", "3"),
+        (
+            ".claude-plugin/plugin.json",
+            "{\n\"name\": \"No Good\"}",
+            "2",
+        ),
+        (
+            "skills/a/SKILL.md",
+            "---\nname: B\nmodel: x\n---\n",
+            "1 2 2 3?",
+        ),
+        (
+            "skills/a/SKILL.md",
+            "---\nname: a\ndescription: Use when: odd\n---\n",
+            "3",
+        ),
         ("skills/a/SKILL.md", "No front matter.", "1"),
     ] {
         let w = World::new();
         w.write(file, text);
         let run = w.fails("check --format json");
         let findings = run.json()["findings"].as_array().unwrap().clone();
-        assert!(findings.iter().all(|finding| finding["file"] == file), "{run}");
+        assert!(
+            findings.iter().all(|finding| finding["file"] == file),
+            "{run}"
+        );
         let lines: Vec<String> = findings
             .iter()
-            .map(|finding| format!("{}{}", finding["line"], if finding["severity"] == "warning" { "?" } else { "" }))
+            .map(|finding| {
+                format!(
+                    "{}{}",
+                    finding["line"],
+                    if finding["severity"] == "warning" {
+                        "?"
+                    } else {
+                        ""
+                    }
+                )
+            })
             .collect();
         assert_eq!(lines.join(" ").replace("1? ", ""), expected, "{run}");
     }

@@ -6,7 +6,11 @@ use crate::support::{Run, World};
 #[track_caller]
 fn refused(packages: &str) -> Run {
     let w = World::new();
-    w.repo("tool").file("lib/f", "x").commit().tag("v1.0.0").tag("v1.4.0");
+    w.repo("tool")
+        .file("lib/f", "x")
+        .commit()
+        .tag("v1.0.0")
+        .tag("v1.4.0");
     w.repo("flat").file("lib", "x").commit();
     w.declare(&format!("sound = {{ git = '../tool' }}\n{packages}"));
     w.fails("sync --yes")
@@ -19,8 +23,13 @@ fn broken_toml() {
 
 #[test]
 fn an_unknown_key_suggests_the_nearest() {
-    refused("[packages.tool]\ngit = '../tool'\nbrnach = 'main'").err(["epm.toml:5:1", "brnach", "`branch`"]);
-    refused("tool = { git = '../tool', hooks = { instal = 'true' } }").err(["epm.toml:3:", "`install`"]);
+    refused("[packages.tool]\ngit = '../tool'\nbrnach = 'main'").err([
+        "epm.toml:5:1",
+        "brnach",
+        "`branch`",
+    ]);
+    refused("tool = { git = '../tool', hooks = { instal = 'true' } }")
+        .err(["epm.toml:3:", "`install`"]);
     refused("[project]\ndri = 'vendor'").err(["epm.toml:4:1", "`dir`"]);
     refused("[pakages]").err(["epm.toml:3:", "`packages`"]);
 }
@@ -49,7 +58,12 @@ fn a_label_that_is_not_a_plain_name() {
 
 #[test]
 fn a_request_that_upstream_cannot_answer_lists_what_exists() {
-    refused("tool = { git = '../tool', version = '^2' }").err(["epm.toml:3:", "^2", "1.0.0", "1.4.0"]);
+    refused("tool = { git = '../tool', version = '^2' }").err([
+        "epm.toml:3:",
+        "^2",
+        "1.0.0",
+        "1.4.0",
+    ]);
     refused("tool = { git = '../tool', tag = 'v1.4.1' }").err(["epm.toml:3:", "v1.4.1", "v1.4.0"]);
     refused("tool = { git = '../tool', branch = 'master' }").err(["epm.toml:3:", "master", "main"]);
     refused("tool = { git = '../tool', rev = 'abcdef123456' }").err(["epm.toml:3:", "abcdef1"]);
@@ -65,7 +79,12 @@ fn a_source_that_is_not_there() {
 #[test]
 fn an_after_cycle_is_spelt_out() {
     let package = |name, after| format!("{name} = {{ git = '../tool', after = ['{after}'] }}\n");
-    let cycle = [package("red", "green"), package("green", "blue"), package("blue", "red")].concat();
+    let cycle = [
+        package("red", "green"),
+        package("green", "blue"),
+        package("blue", "red"),
+    ]
+    .concat();
     refused(&cycle).err(["epm.toml:", "cycle", "red", "green", "blue"]);
     refused(&package("red", "red")).err(["epm.toml:3:", "cycle"]);
     refused(&package("red", "suond")).err(["epm.toml:3:", "suond", "sound"]);
@@ -88,7 +107,9 @@ fn two_spellings_of_one_folder_collide() {
     let w = World::new();
     w.repo("tool").file("f", "x").commit();
     w.symlink("alias", "real").mkdir("real");
-    w.declare("alpha = { git = '../tool', to = 'real' }\nomega = { git = '../tool', to = 'alias' }");
+    w.declare(
+        "alpha = { git = '../tool', to = 'real' }\nomega = { git = '../tool', to = 'alias' }",
+    );
     w.fails("sync").err(["alpha", "omega"]);
 }
 
@@ -133,7 +154,13 @@ fn no_project_points_to_init() {
 #[test]
 fn wrong_usage_exits_2() {
     let w = World::new();
-    for args in ["frobnicate", "sync --frobnicate", "sync --jobs many", "remove", "add ../tool --tag a --branch b"] {
+    for args in [
+        "frobnicate",
+        "sync --frobnicate",
+        "sync --jobs many",
+        "remove",
+        "add ../tool --tag a --branch b",
+    ] {
         w.look(args).code(2);
     }
 }

@@ -26,17 +26,37 @@ fn each_recipe_runs_in_a_fresh_clone() {
     let recipes: Vec<&str> = manual.split("```").skip(1).step_by(2).collect();
     assert_eq!(recipes.len(), 5);
     for (index, recipe) in recipes.into_iter().enumerate() {
-        w.root.git(&format!("clone --quiet --template= project clone{index}"));
+        w.root
+            .git(&format!("clone --quiet --template= project clone{index}"));
         let clone = w.with_project(&format!("clone{index}"));
-        for command in recipe.lines().filter_map(|line| Some(&line[line.find("epm sync").or(line.find("epm plan"))?..]))
+        for command in recipe
+            .lines()
+            .filter_map(|line| Some(&line[line.find("epm sync").or(line.find("epm plan"))?..]))
         {
             let run = || {
-                clone.run("sh", &format!("-c {}", shlex::try_quote(command.split(" | ").next().unwrap()).unwrap())).ok()
+                clone
+                    .run(
+                        "sh",
+                        &format!(
+                            "-c {}",
+                            shlex::try_quote(command.split(" | ").next().unwrap()).unwrap()
+                        ),
+                    )
+                    .ok()
             };
             if command.ends_with("json") && command.contains("--format") {
-                assert_eq!([run().json()["changed"].clone(), run().json()["changed"].clone()], [true, false]);
+                assert_eq!(
+                    [
+                        run().json()["changed"].clone(),
+                        run().json()["changed"].clone()
+                    ],
+                    [true, false]
+                );
             } else {
-                assert!(!run().stdout.is_empty() || clone.read("plan.md").contains("+new"), "{command}");
+                assert!(
+                    !run().stdout.is_empty() || clone.read("plan.md").contains("+new"),
+                    "{command}"
+                );
             }
         }
     }
@@ -48,7 +68,9 @@ fn a_moved_cache_serves_offline() {
     w.repo("tool").file("f", "x").commit();
     w.change(&format!("add {}", w.root.path("tool")));
     w.root.delete("tool").rename("cache/epm", "cache/moved");
-    w.checkout("far/away").with_env("EPM_CACHE_DIR", w.root.path("cache/moved")).sync("--locked --offline");
+    w.checkout("far/away")
+        .with_env("EPM_CACHE_DIR", w.root.path("cache/moved"))
+        .sync("--locked --offline");
 }
 
 #[test]
@@ -57,8 +79,17 @@ fn completions_offer_the_projects_packages() {
     w.declare("tool = { path = 'x' }\nother = { path = 'y' }");
     let complete = r#"-c 'eval "$(epm completions bash)"; COMP_WORDS=(epm update t); COMP_CWORD=2; _epm_packages epm t update; echo "${COMPREPLY[*]}"'"#;
     assert_eq!(w.run("bash", complete).ok().stdout, "tool\n");
-    assert_eq!(w.look("completions zsh").ok().stdout.matches(":_epm_packages'").count(), 11);
-    w.look("completions fish").ok().out(["epm completions --packages"]);
+    assert_eq!(
+        w.look("completions zsh")
+            .ok()
+            .stdout
+            .matches(":_epm_packages'")
+            .count(),
+        11
+    );
+    w.look("completions fish")
+        .ok()
+        .out(["epm completions --packages"]);
 }
 
 #[test]
@@ -78,7 +109,9 @@ fn colour_and_quiet_follow_the_flags_and_the_environment() {
     w.look("plan").out(["\x1b["]);
     w.look("plan --color never").never("\x1b");
     w.with_env("NO_COLOR", 1).look("plan").never("\x1b");
-    w.with_env("NO_COLOR", 1).look("plan --color always").out(["\x1b["]);
+    w.with_env("NO_COLOR", 1)
+        .look("plan --color always")
+        .out(["\x1b["]);
     let run = w.sync("-q");
     assert_eq!(run.stdout + &run.stderr, "");
 }

@@ -4,7 +4,10 @@ use crate::support::World;
 
 fn hooked() -> World {
     let w = World::new();
-    w.repo("tool").manifest("1.0.0", "[hooks]\ninstall = 'go.sh'").file("go.sh", "echo one >> $LOG").commit();
+    w.repo("tool")
+        .manifest("1.0.0", "[hooks]\ninstall = 'go.sh'")
+        .file("go.sh", "echo one >> $LOG")
+        .commit();
     w.declare("tool = { git = '../tool' }");
     w
 }
@@ -19,7 +22,13 @@ fn without_consent_a_package_is_held_and_the_others_go_on() {
     assert_eq!(w.plan("").listed("tool", "consent", "kind").len(), 1);
     w.epm("sync").code(3).says(["tool", "go.sh", "--yes"]);
     let report = w.epm("sync --force --format json").code(3);
-    assert_eq!([&report.package("tool")["held"], &report.package("later")["held"]], ["consent", "after"]);
+    assert_eq!(
+        [
+            &report.package("tool")["held"],
+            &report.package("later")["held"]
+        ],
+        ["consent", "after"]
+    );
     assert_eq!(w.files("eps_packages"), ["free/f"]);
     assert!(w.take_log().is_empty());
 
@@ -57,14 +66,20 @@ fn consent_does_not_travel_with_the_project() {
     w.sync("--yes");
     w.take_log();
     w.delete("eps_packages");
-    w.with_env("XDG_STATE_HOME", w.root.mkdir("another-user").0).epm("sync").code(3);
+    w.with_env("XDG_STATE_HOME", w.root.mkdir("another-user").0)
+        .epm("sync")
+        .code(3);
     assert!(w.take_log().is_empty());
 }
 
 #[test]
 fn an_uninstall_hook_that_was_never_agreed_to_does_not_run() {
     let w = hooked();
-    w.replace("epm.toml", " }", ", hooks.uninstall = 'echo uninstall >> $LOG' }");
+    w.replace(
+        "epm.toml",
+        " }",
+        ", hooks.uninstall = 'echo uninstall >> $LOG' }",
+    );
     w.sync("--no-hooks");
     w.epm("remove tool");
     assert!(w.take_log().is_empty());
@@ -74,14 +89,21 @@ fn an_uninstall_hook_that_was_never_agreed_to_does_not_run() {
 
 #[test]
 fn the_first_write_outside_the_project_needs_consent() {
-    for (to, lands) in [("~/.config/tool", "home/.config/tool/f"), ("../beside", "beside/f"), ("door/x", "outside/x/f")]
-    {
+    for (to, lands) in [
+        ("~/.config/tool", "home/.config/tool/f"),
+        ("../beside", "beside/f"),
+        ("door/x", "outside/x/f"),
+    ] {
         let w = World::new();
         w.root.mkdir("outside");
         w.symlink("door", "../outside");
         w.repo("tool").file("f", "1").commit();
         w.declare(&format!("tool = {{ git = '../tool', to = '{to}' }}"));
-        let outside = || w.root.snapshot().without(["project", "tool", "cache", "state", "tmp"]);
+        let outside = || {
+            w.root
+                .snapshot()
+                .without(["project", "tool", "cache", "state", "tmp"])
+        };
         let before = outside();
         let run = w.epm("sync").code(3).says(["--yes"]);
         before.assert_untouched(&outside(), run);

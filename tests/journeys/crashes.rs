@@ -12,11 +12,18 @@ dots = { git = '../tool', after = ['tool'], files = [
   { from = 'rc', to = '~/.profile' },
 ] }";
 
-const STORY: [&str; 4] = ["sync --yes --force", "update --yes", "remove tool dots", "undo"];
+const STORY: [&str; 4] = [
+    "sync --yes --force",
+    "update --yes",
+    "remove tool dots",
+    "undo",
+];
 
 fn before(command: &str) -> World {
     let w = World::new();
-    w.home.write(".bashrc", "mine\n").write(".profile", "mine\n");
+    w.home
+        .write(".bashrc", "mine\n")
+        .write(".profile", "mine\n");
     w.repo("tool")
         .file("f", "1\n")
         .file("rc", "one\n")
@@ -49,14 +56,19 @@ fn files(w: &World) -> BTreeSet<(String, Vec<u8>)> {
         .snapshot()
         .only(|path| path.starts_with("home") || path.starts_with("project"))
         .without(["project/.epm"]);
-    snapshot.contents().map(|(path, bytes)| (path.display().to_string(), bytes.to_vec())).collect()
+    snapshot
+        .contents()
+        .map(|(path, bytes)| (path.display().to_string(), bytes.to_vec()))
+        .collect()
 }
 
 /// Stops `command` at each point with `fault`, and hands the world to `check`.
 fn at_each_point(command: &str, fault: &str, check: impl Fn(&World, usize)) {
     for point in 1.. {
         let w = before(command);
-        let run = w.with_env("EPM_FAILPOINT", format!("{point}{fault}")).epm(&format!("{command} --jobs 1"));
+        let run = w
+            .with_env("EPM_FAILPOINT", format!("{point}{fault}"))
+            .epm(&format!("{command} --jobs 1"));
         if run.succeeded() {
             return assert!(point > 10, "`{command}` has only {point} write points");
         }
@@ -65,9 +77,15 @@ fn at_each_point(command: &str, fault: &str, check: impl Fn(&World, usize)) {
             run.code(1).err(["No space left"]);
         }
         check(&w, point);
-        let strays =
-            w.root.snapshot().only(|path| path.iter().any(|part| part.to_string_lossy().starts_with(".epm-tmp")));
-        assert!(strays.files().is_empty() && !w.has(".epm/journal"), "{:?}", strays.files());
+        let strays = w.root.snapshot().only(|path| {
+            path.iter()
+                .any(|part| part.to_string_lossy().starts_with(".epm-tmp"))
+        });
+        assert!(
+            strays.files().is_empty() && !w.has(".epm/journal"),
+            "{:?}",
+            strays.files()
+        );
     }
 }
 
@@ -80,22 +98,34 @@ fn ends_as_an_unbroken_run(command: &str) {
         let now = files(w);
         // Only the hook's own file has a state in between.
         let is_whole = |file: &&(String, Vec<u8>)| {
-            old.contains(*file) || new.contains(*file) || file.0.contains(".epm-tmp") || file.0.contains("tool/f")
+            old.contains(*file)
+                || new.contains(*file)
+                || file.0.contains(".epm-tmp")
+                || file.0.contains("tool/f")
         };
         assert_eq!(now.iter().find(|file| !is_whole(file)), None);
         let has_begun = if command == "undo" {
             w.has(".epm/journal") || now != old
         } else {
-            now.iter().any(|file| !old.contains(file) && !file.0.contains(".epm-tmp"))
+            now.iter()
+                .any(|file| !old.contains(file) && !file.0.contains(".epm-tmp"))
         };
         if !has_begun {
             w.epm(command).ok();
         }
         // An undo leaves the old hook to run again, as it does when it is not stopped.
-        w.epm(if command == "undo" { "sync --no-hooks" } else { "sync" }).ok();
+        w.epm(if command == "undo" {
+            "sync --no-hooks"
+        } else {
+            "sync"
+        })
+        .ok();
         assert_eq!(files(w), new);
         unbroken.home.snapshot().assert_same(&w.home.snapshot());
-        unbroken.snapshot().without([".epm"]).assert_same(&w.snapshot().without([".epm"]));
+        unbroken
+            .snapshot()
+            .without([".epm"])
+            .assert_same(&w.snapshot().without([".epm"]));
     });
 }
 

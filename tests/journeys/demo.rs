@@ -7,8 +7,20 @@ fn the_demo_runs_and_ends_with_the_example_lockfile() {
     let source = Dir(env!("CARGO_MANIFEST_DIR").into());
     let w = World::new().with_env("EPM", env!("CARGO_BIN_EXE_epm"));
     let readme = source.read("README.md");
-    let steps = ["$ epm plan", "$ epm sync", "Hello, world", "$ epm update", "Good day, world"];
-    w.run("sh", &format!("'{}' scratch", source.path("fixtures/demo.sh"))).ok().out(steps).out([readme
+    let steps = [
+        "$ epm plan",
+        "$ epm sync",
+        "Hello, world",
+        "$ epm update",
+        "Good day, world",
+    ];
+    w.run(
+        "sh",
+        &format!("'{}' scratch", source.path("fixtures/demo.sh")),
+    )
+    .ok()
+    .out(steps)
+    .out([readme
         .split("```console\n")
         .nth(1)
         .unwrap()
@@ -20,5 +32,8 @@ fn the_demo_runs_and_ends_with_the_example_lockfile() {
         source.read("epm.lock.example"),
         "to renew the example, run `sh fixtures/demo.sh DIR` and copy DIR/project/eps.lock"
     );
-    assert!(w.root.files("cache").is_empty() && w.root.files("state").is_empty(), "the demo stays in its folder");
+    assert!(
+        w.root.files("cache").is_empty() && w.root.files("state").is_empty(),
+        "the demo stays in its folder"
+    );
 }

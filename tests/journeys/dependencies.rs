@@ -17,7 +17,9 @@ fn release(w: &World, name: &str, version: &str, needs: &[(&str, &str)]) {
 }
 
 fn versions<const N: usize>(w: &World, names: [&str; N]) -> String {
-    names.map(|name| w.locked(name, "version").unwrap_or_default()).join(" ")
+    names
+        .map(|name| w.locked(name, "version").unwrap_or_default())
+        .join(" ")
 }
 
 #[test]
@@ -28,7 +30,10 @@ fn they_are_installed_first_removed_last_and_pruned() {
     release(&w, "top", "1.0.0", &[("mid", "^1"), ("leaf", "^1")]);
     w.change("add ../top --version ^1 --yes");
     assert_eq!(w.take_log(), ["leaf", "mid", "top"]);
-    w.look("list --tree").ok().out(["top 1.0.0", "├── leaf 1.0.0", "└── mid", "    └── leaf"]).never("not synced");
+    w.look("list --tree")
+        .ok()
+        .out(["top 1.0.0", "├── leaf 1.0.0", "└── mid", "    └── leaf"])
+        .never("not synced");
     w.fails("remove leaf").err(["dependency of"]);
     w.empty_cache();
     w.sync("");
@@ -36,14 +41,21 @@ fn they_are_installed_first_removed_last_and_pruned() {
     w.change("remove top");
     assert_eq!(
         (w.take_log(), w.has("eps_packages"), versions(&w, ["leaf"])),
-        (["top", "mid", "leaf"].map(String::from).into(), false, String::new())
+        (
+            ["top", "mid", "leaf"].map(String::from).into(),
+            false,
+            String::new()
+        )
     );
 }
 
 #[test]
 fn the_solver_backtracks_keeps_pins_and_reads_no_more_than_it_tries() {
     let w = World::new();
-    w.repo("c").file("eps.toml", "broken [").commit().tag("v1.0.0");
+    w.repo("c")
+        .file("eps.toml", "broken [")
+        .commit()
+        .tag("v1.0.0");
     release(&w, "c", "1.1.0", &[]);
     release(&w, "c", "2.0.0", &[]);
     release(&w, "a", "1.0.0", &[("c", "^1")]);
@@ -69,11 +81,17 @@ fn an_impossible_set_is_a_chain_and_a_cycle_is_shown() {
     release(&w, "m", "1.0.0", &[("c", "^2")]);
     release(&w, "b", "1.0.0", &[("m", "^1")]);
     w.declare("a = { git = '../a', version = '1' }\nb = { git = '../b', version = '1' }");
-    w.fails("sync").err(["the project needs a ^1", "a 1.0.0 needs c ^1", "b 1.0.0 needs m ^1", "m 1.0.0 needs c ^2"]);
+    w.fails("sync").err([
+        "the project needs a ^1",
+        "a 1.0.0 needs c ^1",
+        "b 1.0.0 needs m ^1",
+        "m 1.0.0 needs c ^2",
+    ]);
     release(&w, "x", "1.0.0", &[("y", "^1"), ("c", "^9")]);
     release(&w, "y", "1.0.0", &[("x", "^1")]);
     w.declare("");
-    w.fails("add ../x").err(["c ^9, and its versions are `2.0.0`, `1.0.0`"]);
+    w.fails("add ../x")
+        .err(["c ^9, and its versions are `2.0.0`, `1.0.0`"]);
     release(&w, "x", "1.1.0", &[("y", "^1")]);
     w.declare("x = { git = '../x', version = '1' }");
     w.fails("sync").err(["cycle", "x -> y -> x"]);
@@ -82,15 +100,31 @@ fn an_impossible_set_is_a_chain_and_a_cycle_is_shown() {
 #[test]
 fn a_declaration_supplies_or_overrides_the_source() {
     for (manifest, text) in [
-        ("openpackage.yml", "name: a\npackages:\n  - { name: '@scope/lib', version: ^1.0.0 }"),
-        ("openpackage.yml", "name: a\npackages:\n  - { name: lib, version: 1.0.0 - 1.4 }"),
-        ("techpack.yaml", "identifier: a\npeerDependencies: [{ pack: lib, minVersion: 1.0.0 }]"),
+        (
+            "openpackage.yml",
+            "name: a\npackages:\n  - { name: '@scope/lib', version: ^1.0.0 }",
+        ),
+        (
+            "openpackage.yml",
+            "name: a\npackages:\n  - { name: lib, version: 1.0.0 - 1.4 }",
+        ),
+        (
+            "techpack.yaml",
+            "identifier: a\npeerDependencies: [{ pack: lib, minVersion: 1.0.0 }]",
+        ),
         ("Rux.toml", "[Dependencies]\nlib = '1.0'"),
     ] {
         let w = World::new();
         w.repo("a").file(manifest, text).commit();
-        w.repo("lib").manifest("0.9.0", "").commit().tag("v0.9.0").manifest("1.0.0", "").commit().tag("v1.0.0");
-        w.fails("add ../a").err(["`a` needs `lib`", "cannot reach", "lib = { git", manifest]);
+        w.repo("lib")
+            .manifest("0.9.0", "")
+            .commit()
+            .tag("v0.9.0")
+            .manifest("1.0.0", "")
+            .commit()
+            .tag("v1.0.0");
+        w.fails("add ../a")
+            .err(["`a` needs `lib`", "cannot reach", "lib = { git", manifest]);
         w.declare("a = { git = '../a' }\nlib = { git = '../lib', tag = 'v0.9.0' }");
         w.fails("sync").err(["needs lib", "0.9.0"]);
         w.replace("epm.toml", ", tag = 'v0.9.0'", ", to = 'vendor'");
@@ -108,11 +142,17 @@ fn a_declaration_supplies_or_overrides_the_source() {
 fn development_dependencies_come_only_with_dev_on_a_direct_package() {
     let w = World::new();
     w.repo("inner").file("f", "x").commit();
-    w.repo("tests").manifest("1.0.0", "[dev-dependencies]\ninner = { git = '../inner' }").commit();
-    w.repo("a").manifest("1.0.0", "[dev-dependencies]\ntests = { git = '../tests' }").commit();
-    for (keys, expected) in
-        [("", &["a/eps.toml"][..]), (", dev = true", &["a/eps.toml", "tests/eps.toml"]), ("", &["a/eps.toml"])]
-    {
+    w.repo("tests")
+        .manifest("1.0.0", "[dev-dependencies]\ninner = { git = '../inner' }")
+        .commit();
+    w.repo("a")
+        .manifest("1.0.0", "[dev-dependencies]\ntests = { git = '../tests' }")
+        .commit();
+    for (keys, expected) in [
+        ("", &["a/eps.toml"][..]),
+        (", dev = true", &["a/eps.toml", "tests/eps.toml"]),
+        ("", &["a/eps.toml"]),
+    ] {
         w.declare(&format!("a = {{ git = '../a'{keys} }}"));
         w.sync("");
         assert_eq!(w.files("eps_packages"), expected);
@@ -132,21 +172,40 @@ fn a_dependency_chooses_no_destination_and_a_remote_one_no_local_file() {
         (format!("path = '{secret}'"), "outside"),
         ("path = '../secret'".to_owned(), "outside"),
     ] {
-        w.repo("a").manifest("1.0.0", &format!("[dependencies]\nb = {{ {keys} }}")).commit();
-        w.fails(&format!("add {}/a --yes", daemon.url)).err([word, "eps.toml:5"]);
+        w.repo("a")
+            .manifest("1.0.0", &format!("[dependencies]\nb = {{ {keys} }}"))
+            .commit();
+        w.fails(&format!("add {}/a --yes", daemon.url))
+            .err([word, "eps.toml:5"]);
     }
-    w.repo("a").manifest("1.0.0", "[dependencies]\nb = { git = '../secret' }").commit();
+    w.repo("a")
+        .manifest("1.0.0", "[dependencies]\nb = { git = '../secret' }")
+        .commit();
     w.change(&format!("add {}/a", daemon.url));
-    w.replace("eps.lock", &format!("{}/secret", daemon.url), secret.as_str());
+    w.replace(
+        "eps.lock",
+        &format!("{}/secret", daemon.url),
+        secret.as_str(),
+    );
     w.fails("sync --locked").err(["out of date for `b`"]);
 }
 
 #[test]
 fn apm_follows_repos_folders_and_siblings_for_the_same_tools() {
     let w = World::new();
-    w.git_config(&format!("[url \"{}/\"]\ninsteadOf = https://github.com/owner/\n", w.root.0));
-    w.repo("skills").file("skills/one/SKILL.md", "1").file("skills/two/SKILL.md", "2").commit().tag("stable");
-    w.repo("mono").file("pkg/a/apm.yml", "name: a\ndependencies: { apm: [../b] }").file("pkg/b/SKILL.md", "b").commit();
+    w.git_config(&format!(
+        "[url \"{}/\"]\ninsteadOf = https://github.com/owner/\n",
+        w.root.0
+    ));
+    w.repo("skills")
+        .file("skills/one/SKILL.md", "1")
+        .file("skills/two/SKILL.md", "2")
+        .commit()
+        .tag("stable");
+    w.repo("mono")
+        .file("pkg/a/apm.yml", "name: a\ndependencies: { apm: [../b] }")
+        .file("pkg/b/SKILL.md", "b")
+        .commit();
     w.repo("app").file("apm.yml", "name: app\ndependencies:\n  apm:\n    - owner/mono/pkg/a\n    - { git: 'owner/skills#stable', skills: [one] }").commit();
     w.change("add gh:owner/app --target claude");
     assert_eq!(w.files(".claude/skills"), ["b/SKILL.md", "one/SKILL.md"]);
@@ -156,18 +215,31 @@ fn apm_follows_repos_folders_and_siblings_for_the_same_tools() {
 #[test]
 fn rux_brings_in_siblings_by_system_and_feature() {
     let w = World::new();
-    let mut repo = w
-        .repo("rux")
-        .file("Rux.toml", "[Workspace]\nPackages = ['P/Io', 'P/CoreDir', 'P/Windows', 'P/Json', 'P/Http']");
-    for (folder, name) in [("CoreDir", "Core"), ("Windows", "Windows"), ("Json", "Json"), ("Http", "Http")] {
-        repo = repo.file(format!("P/{folder}/Rux.toml"), format!("[Package]\nName = '{name}'\nVersion = '0.1.0'"));
+    let mut repo = w.repo("rux").file(
+        "Rux.toml",
+        "[Workspace]\nPackages = ['P/Io', 'P/CoreDir', 'P/Windows', 'P/Json', 'P/Http']",
+    );
+    for (folder, name) in [
+        ("CoreDir", "Core"),
+        ("Windows", "Windows"),
+        ("Json", "Json"),
+        ("Http", "Http"),
+    ] {
+        repo = repo.file(
+            format!("P/{folder}/Rux.toml"),
+            format!("[Package]\nName = '{name}'\nVersion = '0.1.0'"),
+        );
     }
     let io = "[Package]\nName = 'Io'\nColour = 1\n[Dependencies]\nCore = { Namespace = 'Rux', Version = '0.1.0' }\nJson = { Path = '../Json' }\nHttp = '*'\n\
         [Dependencies.Target.Windows]\nWindows = '*'\n[Features]\nDefault = ['Data']\nData = ['Json']\nNet = ['Http']";
     repo.file("P/Io/Rux.toml", io).commit();
     let placed = || w.files("eps_packages").join(" ").replace("/Rux.toml", "");
-    w.change("add ../rux --subdir P/Io").out(["Rux.toml:3", "unknown key `Colour`"]);
-    assert_eq!((placed(), w.locked("Windows", "format").unwrap()), ("Core Io Json".to_owned(), "rux".to_owned()));
+    w.change("add ../rux --subdir P/Io")
+        .out(["Rux.toml:3", "unknown key `Colour`"]);
+    assert_eq!(
+        (placed(), w.locked("Windows", "format").unwrap()),
+        ("Core Io Json".to_owned(), "rux".to_owned())
+    );
     w.change("add ../rux --subdir P/Io --features Net");
     assert_eq!(placed(), "Core Http Io");
     w.declare("all = { git = '../rux' }");
@@ -198,7 +270,10 @@ fn outdated_says_what_the_solver_would_take() {
     release(&w, "left", "1.1.0", &[("base", "9")]);
     let run = w.look("outdated --format json").ok();
     let marks = |name| ["wanted", "latest"].map(|mark| run.package(name)[mark]["version"].clone());
-    assert_eq!([marks("base"), marks("left")], [["1.3.0", "1.3.0"], ["1.0.0", "1.1.0"]]);
+    assert_eq!(
+        [marks("base"), marks("left")],
+        [["1.3.0", "1.3.0"], ["1.0.0", "1.1.0"]]
+    );
 }
 
 #[test]
@@ -206,8 +281,12 @@ fn a_version_that_needs_what_the_registry_lacks_is_passed_over() {
     let w = World::new().with_env("EPM_REGISTRY", "git+../registry");
     w.repo("registry").file("README", "").commit();
     release(&w, "left", "1.0.0", &[]);
-    w.repo("left").manifest("1.1.0", "[dependencies]\nabsent = '1'").commit().tag("v1.1.0");
-    w.fails("add ../left --version 1.1").err(["the registry has no package `absent`"]);
+    w.repo("left")
+        .manifest("1.1.0", "[dependencies]\nabsent = '1'")
+        .commit()
+        .tag("v1.1.0");
+    w.fails("add ../left --version 1.1")
+        .err(["the registry has no package `absent`"]);
     w.change("add ../left --version 1 --yes");
     assert_eq!(versions(&w, ["left"]), "1.0.0");
 }
@@ -220,11 +299,17 @@ fn an_apm_dependency_may_be_one_file_of_any_repo() {
         .file("instructions/other.instructions.md", "")
         .commit();
     w.repo("kit")
-        .file("apm.yml", "dependencies: { apm: [{ git: ../pal, path: instructions/docker.instructions.md }] }")
+        .file(
+            "apm.yml",
+            "dependencies: { apm: [{ git: ../pal, path: instructions/docker.instructions.md }] }",
+        )
         .commit();
     w.change("add ../kit --target claude");
     let clone = w.checkout("clone");
     clone.sync("--locked");
-    assert_eq!([w.files(".claude"), clone.files(".claude")], [["rules/docker.md"]; 2]);
+    assert_eq!(
+        [w.files(".claude"), clone.files(".claude")],
+        [["rules/docker.md"]; 2]
+    );
     w.look("list").ok().never("not synced");
 }

@@ -6,23 +6,48 @@ use crate::support::{Dir, World};
 fn the_guides_project_composes_a_home_and_takes_it_all_out() {
     let source = Dir(env!("CARGO_MANIFEST_DIR").into());
     let fixture = source.dir("fixtures/dotfiles");
-    assert!(source.read("docs/dotfiles.md").contains(&fixture.read("project/epm.toml")));
+    assert!(
+        source
+            .read("docs/dotfiles.md")
+            .contains(&fixture.read("project/epm.toml"))
+    );
     let w = World::new();
     for name in ["shell", "editor"] {
-        w.repo(name).files_of(&fixture.dir(name)).commit().tag("v1.0.0");
+        w.repo(name)
+            .files_of(&fixture.dir(name))
+            .commit()
+            .tag("v1.0.0");
     }
-    fixture.files("project").iter().for_each(|path| _ = w.write(path, fixture.dir("project").read(path)));
-    w.home
-        .write(".bashrc", "# stock\n")
-        .write(".config/Code/User/settings.json", "{\n  // mine\n  \"editor.rulers\": [80]\n}\n");
+    fixture
+        .files("project")
+        .iter()
+        .for_each(|path| _ = w.write(path, fixture.dir("project").read(path)));
+    w.home.write(".bashrc", "# stock\n").write(
+        ".config/Code/User/settings.json",
+        "{\n  // mine\n  \"editor.rulers\": [80]\n}\n",
+    );
     let before = w.home.snapshot();
 
     w.sync("--yes");
     let bashrc = w.home.read(".bashrc");
-    assert!(bashrc.starts_with("# stock\n") && bashrc.find("PS1").unwrap() < bashrc.find("alias").unwrap());
-    assert!(w.home.read(".gitconfig").contains("email = me@example.com\n"));
-    assert!(w.home.read(".config/Code/User/settings.json").contains("[80, 100]"));
-    assert_eq!(w.home.files(".config/nvim"), ["colors/plain.lua", "init.lua"]);
+    assert!(
+        bashrc.starts_with("# stock\n")
+            && bashrc.find("PS1").unwrap() < bashrc.find("alias").unwrap()
+    );
+    assert!(
+        w.home
+            .read(".gitconfig")
+            .contains("email = me@example.com\n")
+    );
+    assert!(
+        w.home
+            .read(".config/Code/User/settings.json")
+            .contains("[80, 100]")
+    );
+    assert_eq!(
+        w.home.files(".config/nvim"),
+        ["colors/plain.lua", "init.lua"]
+    );
     assert_eq!(w.home.mode(".ssh/config"), 0o600);
     assert!(!w.has("eps_packages"));
 
@@ -33,7 +58,9 @@ fn the_guides_project_composes_a_home_and_takes_it_all_out() {
 fn with_rule(rule: &str) -> World {
     let w = World::new();
     w.write("home/nvim/init.lua", "one\n");
-    w.declare(&format!("home = {{ path = 'home', files = [{{ {rule} }}] }}"));
+    w.declare(&format!(
+        "home = {{ path = 'home', files = [{{ {rule} }}] }}"
+    ));
     w
 }
 
@@ -53,7 +80,9 @@ fn links_lead_to_the_source_and_follow_a_moved_repo() {
 fn a_fetched_packages_links_lead_to_its_placed_tree() {
     let w = World::new();
     w.repo("vim").file("vimrc", "one\n").commit();
-    w.declare("vim = { git = '../vim', files = [{ from = 'vimrc', to = '~/.vimrc', mode = 'link' }] }");
+    w.declare(
+        "vim = { git = '../vim', files = [{ from = 'vimrc', to = '~/.vimrc', mode = 'link' }] }",
+    );
     w.sync("--yes");
     w.home.write(".vimrc", "mine\n");
     w.change("patch vim");
@@ -72,9 +101,14 @@ fn a_destination_that_leads_into_the_source_is_named_and_nothing_is_touched() {
     ] {
         let w = with_rule(rule);
         w.home.symlink(".config/nvim", w.path("home/nvim").as_str());
-        w.fails("sync --force --yes").err(["overlaps", "project/home"]);
+        w.fails("sync --force --yes")
+            .err(["overlaps", "project/home"]);
     }
-    for keys in ["path = 'home', to = 'home'", "path = 'home', to = 'home/sub'", "path = '.', to = '.'"] {
+    for keys in [
+        "path = 'home', to = 'home'",
+        "path = 'home', to = 'home/sub'",
+        "path = '.', to = '.'",
+    ] {
         let w = with_rule("");
         w.declare(&format!("home = {{ {keys} }}"));
         w.fails("sync --force").err(["overlaps"]);
@@ -84,7 +118,9 @@ fn a_destination_that_leads_into_the_source_is_named_and_nothing_is_touched() {
 #[test]
 fn the_project_itself_can_be_the_source() {
     let w = with_rule("");
-    w.declare("all = { path = '.' }\none = { path = '.', files = [{ from = 'home/nvim', to = 'out' }] }");
+    w.declare(
+        "all = { path = '.' }\none = { path = '.', files = [{ from = 'home/nvim', to = 'out' }] }",
+    );
     w.sync("");
     assert_eq!(w.files("eps_packages/all"), ["home/nvim/init.lua"]);
 }
@@ -92,11 +128,20 @@ fn the_project_itself_can_be_the_source() {
 #[test]
 fn a_template_follows_its_source_its_vars_and_the_variables_it_reads() {
     let w = with_rule("from = 't', to = 'out', mode = 'template'").with_env("USER", "me");
-    w.write("home/t", "{{ user }} {{ os }} {{ env.SHADE | default('none') }}\n{{ colour }}\n");
+    w.write(
+        "home/t",
+        "{{ user }} {{ os }} {{ env.SHADE | default('none') }}\n{{ colour }}\n",
+    );
     w.fails("sync").err(["home/t:2:", "`colour`"]);
-    w.write("epm.toml", w.read("epm.toml") + "[vars]\ncolour = '<red>'\n");
+    w.write(
+        "epm.toml",
+        w.read("epm.toml") + "[vars]\ncolour = '<red>'\n",
+    );
     w.sync("");
-    assert_eq!(w.read("out"), format!("me {} none\n<red>\n", std::env::consts::OS));
+    assert_eq!(
+        w.read("out"),
+        format!("me {} none\n<red>\n", std::env::consts::OS)
+    );
     w.write("epm.local.toml", "[vars]\ncolour = 'blue'");
     w.with_env("SHADE", "dark").sync("");
     assert!(w.read("out").ends_with("dark\nblue\n"));
@@ -107,14 +152,19 @@ fn a_template_follows_its_source_its_vars_and_the_variables_it_reads() {
     assert_eq!(w.read("out"), w.home.0);
     w.write("out", "edited");
     w.fails("patch home").err(["generated", "home/t"]);
-    w.write("home/t", "{% for a in range(9999) %}{% for b in range(9999) %}{% endfor %}{% endfor %}");
+    w.write(
+        "home/t",
+        "{% for a in range(9999) %}{% for b in range(9999) %}{% endfor %}{% endfor %}",
+    );
     w.fails("sync").err(["home/t:1"]);
 }
 
 #[test]
 fn private_content_is_in_no_report() {
     for mode in ["copy", "template", "block"] {
-        let w = with_rule(&format!("from = 'key', to = 'out', mode = '{mode}', permissions = '600'"));
+        let w = with_rule(&format!(
+            "from = 'key', to = 'out', mode = '{mode}', permissions = '600'"
+        ));
         w.write("home/key", "hunter1\n").write("out", "hunter0\n");
         let is_hidden = || {
             ["plan --diff", "plan --diff --force --format json", "diff"]
@@ -123,11 +173,16 @@ fn private_content_is_in_no_report() {
         is_hidden();
         w.sync("--force").never("hunter");
         assert_eq!(w.mode("out"), 0o600);
-        w.replace("out", "hunter1", "hunter2").write("home/key", "hunter3\n");
+        w.replace("out", "hunter1", "hunter2")
+            .write("home/key", "hunter3\n");
         is_hidden();
         w.sync("--force");
         w.change("remove home");
-        assert_eq!((w.read("out"), w.mode("out") & 0o004), ("hunter0\n".to_owned(), 0o004), "{mode}");
+        assert_eq!(
+            (w.read("out"), w.mode("out") & 0o004),
+            ("hunter0\n".to_owned(), 0o004),
+            "{mode}"
+        );
     }
 }
 
@@ -136,7 +191,8 @@ fn a_stock_file_in_the_way_is_a_conflict_with_its_diff() {
     let w = with_rule("from = 'nvim/init.lua', to = '~/.bashrc'");
     w.home.write(".bashrc", "stock\n").chmod(".bashrc", 0o664);
     let before = w.home.snapshot();
-    w.sync_held("--yes").out(["~/.bashrc", "-stock\n", "+one\n", "--force home"]);
+    w.sync_held("--yes")
+        .out(["~/.bashrc", "-stock\n", "+one\n", "--force home"]);
     w.sync("--yes --force");
     w.change("remove home");
     before.assert_same(&w.home.snapshot());
@@ -167,12 +223,18 @@ fn when_and_groups_leave_out_what_is_still_locked() {
 #[test]
 fn a_private_file_is_private_in_the_placed_tree_and_in_errors() {
     let w = World::new();
-    w.repo("u").file("key", "hunter2").file("l", "x").file("bad", "hunter2 {{ nope }}").commit();
+    w.repo("u")
+        .file("key", "hunter2")
+        .file("l", "x")
+        .file("bad", "hunter2 {{ nope }}")
+        .commit();
     let declare = |rule| {
         w.declare(&format!("u = {{ git = '../u', exclude = ['{}'], files = [{{ from = 'l', to = 'l', mode = 'link' }}, {{ {rule}, to = 'k', permissions = '600' }}] }}", if rule == "from = 'key'" { "bad" } else { "key" }))
     };
     declare("from = 'bad', mode = 'template'");
-    w.fails("plan").err(["`nope` is undefined"]).never("hunter2");
+    w.fails("plan")
+        .err(["`nope` is undefined"])
+        .never("hunter2");
     declare("from = 'key'");
     w.look("plan --diff").ok().never("hunter2");
     w.sync("");
@@ -183,7 +245,9 @@ fn a_private_file_is_private_in_the_placed_tree_and_in_errors() {
 fn a_template_spells_truth_as_settings_files_do() {
     let w = World::new();
     w.write("h/t", "on = {{ on }}");
-    w.declare("h = { path = 'h', vars.on = true, files = [{ from = 't', to = 't', mode = 'template' }] }");
+    w.declare(
+        "h = { path = 'h', vars.on = true, files = [{ from = 't', to = 't', mode = 'template' }] }",
+    );
     w.sync("");
     assert_eq!(w.read("t"), "on = true");
 }

@@ -4,7 +4,12 @@ use crate::support::World;
 
 fn world() -> World {
     let w = World::new();
-    w.repo("tool").file("lib/a.md", "a").file("lib/b.md", "b").file("lib/c.rs", "c").commit().tag("v1.0.0");
+    w.repo("tool")
+        .file("lib/a.md", "a")
+        .file("lib/b.md", "b")
+        .file("lib/c.rs", "c")
+        .commit()
+        .tag("v1.0.0");
     w
 }
 
@@ -70,12 +75,20 @@ fn add_has_a_flag_for_each_key() {
 #[test]
 fn add_tells_a_repo_from_a_folder() {
     let w = world();
-    w.root.write("plain/f", "x").git("clone --quiet --template= tool work");
-    for (args, name, key) in
-        [("../plain", "plain", "path"), ("../work", "work", "git"), ("../work --path --name live", "live", "path")]
-    {
+    w.root
+        .write("plain/f", "x")
+        .git("clone --quiet --template= tool work");
+    for (args, name, key) in [
+        ("../plain", "plain", "path"),
+        ("../work", "work", "git"),
+        ("../work --path --name live", "live", "path"),
+    ] {
         w.change(&format!("add {args}"));
-        assert!(entry(&w, name).get(key).is_some(), "add {args} gives {}", entry(&w, name));
+        assert!(
+            entry(&w, name).get(key).is_some(),
+            "add {args} gives {}",
+            entry(&w, name)
+        );
     }
 }
 
@@ -92,7 +105,8 @@ fn a_failed_add_writes_nothing() {
     let w = world();
     w.fails("add ../tool --tag absent").err(["absent"]);
     w.change("add ../tool");
-    w.fails("add ../tool --name other --version ^9").err(["1.0.0"]);
+    w.fails("add ../tool --name other --version ^9")
+        .err(["1.0.0"]);
     w.repo("other/tool").file("f", "x").commit();
     w.fails("add ../other/tool").err(["tool", "--name"]);
 }
@@ -125,8 +139,13 @@ fn dash_g_is_the_users_project() {
     let w = world();
     w.declare("");
     let before = w.snapshot();
-    w.change(&format!("add -g {} --to ~/.tool --yes", w.root.path("tool")));
-    assert!(w.root.read("config/epm/epm.toml").contains("~/.tool") && w.root.has("config/epm/eps.lock"));
+    w.change(&format!(
+        "add -g {} --to ~/.tool --yes",
+        w.root.path("tool")
+    ));
+    assert!(
+        w.root.read("config/epm/epm.toml").contains("~/.tool") && w.root.has("config/epm/eps.lock")
+    );
     assert!(w.home.has(".tool/lib/a.md"));
     w.look("-g list").ok().out(["tool"]);
     w.change("remove -g tool");

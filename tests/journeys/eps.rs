@@ -5,7 +5,10 @@ use crate::support::World;
 /// `tool` at v1.0.0, whose manifest continues with `rest`.
 fn with_manifest(rest: &str) -> World {
     let w = World::new();
-    w.repo("tool").manifest("1.0.0", rest).commit().tag("v1.0.0");
+    w.repo("tool")
+        .manifest("1.0.0", rest)
+        .commit()
+        .tag("v1.0.0");
     w.declare("tool = { git = '../tool', version = '1' }");
     w
 }
@@ -25,7 +28,12 @@ fn a_name_and_a_version_are_enough_and_unknown_keys_are_ignored() {
 #[test]
 fn a_tag_may_disagree_with_the_manifest() {
     let w = with_manifest("");
-    let commit = w.repo("tool").manifest("0.3.0", "").commit().tag("v1.1.0").head();
+    let commit = w
+        .repo("tool")
+        .manifest("0.3.0", "")
+        .commit()
+        .tag("v1.1.0")
+        .head();
     w.sync("");
     assert_eq!(w.locked("tool", "commit"), Some(commit));
     assert_eq!(w.locked("tool", "tag").unwrap(), "v1.1.0");
@@ -33,15 +41,25 @@ fn a_tag_may_disagree_with_the_manifest() {
 
 #[test]
 fn a_broken_manifest_is_an_error_not_a_skipped_hook() {
-    with_manifest("[hooks").fails("sync --yes").err(["tool", "eps.toml:4"]);
-    with_manifest("[hooks]\ninstall = 'absent.sh'").fails("sync --yes").err(["tool", "absent.sh"]);
+    with_manifest("[hooks")
+        .fails("sync --yes")
+        .err(["tool", "eps.toml:4"]);
+    with_manifest("[hooks]\ninstall = 'absent.sh'")
+        .fails("sync --yes")
+        .err(["tool", "absent.sh"]);
 }
 
 #[test]
 fn platforms_that_include_this_one() {
-    let here =
-        ["x86_64", "aarch64"].map(|arch| format!("'{arch}-unknown-linux-gnu', '{arch}-apple-darwin'")).join(", ");
-    for rest in ["platform = []", "platform = ['any']", "platforms = ['any']", &format!("platform = [{here}]")] {
+    let here = ["x86_64", "aarch64"]
+        .map(|arch| format!("'{arch}-unknown-linux-gnu', '{arch}-apple-darwin'"))
+        .join(", ");
+    for rest in [
+        "platform = []",
+        "platform = ['any']",
+        "platforms = ['any']",
+        &format!("platform = [{here}]"),
+    ] {
         let w = with_manifest(rest);
         w.sync("");
         assert!(w.has("eps_packages/tool/eps.toml"), "{rest}");
@@ -52,7 +70,11 @@ fn platforms_that_include_this_one() {
 fn an_unsupported_platform_is_locked_but_placed_only_on_request() {
     for key in ["platform", "platforms"] {
         let w = with_manifest(&format!("{key} = ['x86_64-pc-windows-msvc']"));
-        w.fails("sync").err(["tool", "x86_64-pc-windows-msvc", "--allow-unsupported-platform"]);
+        w.fails("sync").err([
+            "tool",
+            "x86_64-pc-windows-msvc",
+            "--allow-unsupported-platform",
+        ]);
         w.epm("lock").ok();
         w.sync("--locked --allow-unsupported-platform");
         assert!(w.has("eps_packages/tool/eps.toml"));

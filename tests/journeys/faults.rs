@@ -26,7 +26,9 @@ fn each_cache_file_may_be_deleted_cut_or_scrambled() {
             let file = &cache.files("")[index];
             let damaged = damage(std::fs::read(cache.path(file)).unwrap());
             cache.delete(file);
-            damaged.into_iter().for_each(|bytes| _ = cache.write(file, bytes));
+            damaged
+                .into_iter()
+                .for_each(|bytes| _ = cache.write(file, bytes));
             println!("{file}");
             w.delete("eps_packages/tool/a");
             w.epm("sync").ok();
@@ -42,7 +44,8 @@ fn each_cache_file_may_be_deleted_cut_or_scrambled() {
 fn a_damaged_record_costs_the_user_nothing() {
     for record in [None, Some(&b""[..]), Some(b"epm-state 1\nnonsense")] {
         let w = synced();
-        w.write("eps_packages/tool/a", "mine").write("eps_packages/tool/data", "mine");
+        w.write("eps_packages/tool/a", "mine")
+            .write("eps_packages/tool/data", "mine");
         _ = record.map_or_else(|| w.delete(".epm"), |bytes| w.write(".epm/record", bytes));
         w.epm("sync").code(3);
         w.change("remove tool");
@@ -70,7 +73,11 @@ fn a_broken_transfer_is_tried_again_and_a_refusal_is_not() {
                 Response::git(&root, request)
             }
         });
-        assert_eq!(w.epm(&format!("add {}/tool", server.url)).succeeded(), succeeds, "{status}");
+        assert_eq!(
+            w.epm(&format!("add {}/tool", server.url)).succeeded(),
+            succeeds,
+            "{status}"
+        );
     }
 }
 
@@ -108,12 +115,18 @@ fn an_interrupted_fetch_is_finished_by_the_next_run() {
 #[test]
 fn a_closed_pipe_and_a_write_that_fails_leave_a_state_that_completes() {
     let w = World::new().with_env("EPM", env!("CARGO_BIN_EXE_epm"));
-    w.repo("tool").file("small", "x").file("large", "x".repeat(1 << 20)).commit();
+    w.repo("tool")
+        .file("small", "x")
+        .file("large", "x".repeat(1 << 20))
+        .commit();
     w.declare("tool = { git = '../tool' }");
     w.epm("lock").ok();
-    w.run("sh", "-c 'ulimit -f 100; $EPM sync'").code(1).err(["eps_packages/tool/large"]);
+    w.run("sh", "-c 'ulimit -f 100; $EPM sync'")
+        .code(1)
+        .err(["eps_packages/tool/large"]);
     assert!(!w.has("eps_packages"));
-    w.run("sh", "-c '{ $EPM sync 2>&1; echo $? >> $LOG; } | true'").ok();
+    w.run("sh", "-c '{ $EPM sync 2>&1; echo $? >> $LOG; } | true'")
+        .ok();
     assert_eq!(w.take_log(), ["0"]);
     w.look("plan --check").ok();
 }
@@ -124,14 +137,26 @@ fn projects_that_share_a_cold_cache_and_a_file_all_finish() {
     for name in ["a", "b"] {
         w.repo(name).file("f", format!("echo {name}\n")).commit();
     }
-    let projects: Vec<World> = (0..4).map(|index| w.with_project(&format!("p{index}"))).collect();
+    let projects: Vec<World> = (0..4)
+        .map(|index| w.with_project(&format!("p{index}")))
+        .collect();
     for (index, project) in projects.iter().enumerate() {
-        let [first, second] = if index % 2 == 0 { ["a", "b"] } else { ["b", "a"] };
+        let [first, second] = if index % 2 == 0 {
+            ["a", "b"]
+        } else {
+            ["b", "a"]
+        };
         project.declare(&format!("x{index} = {{ git = '../{first}', files = [{{ from = 'f', to = '~/.bashrc', mode = 'block' }}] }}\ny = {{ git = '../{second}' }}"));
     }
-    std::thread::scope(|scope| projects.iter().for_each(|project| _ = scope.spawn(|| project.epm("sync --yes").ok())));
+    std::thread::scope(|scope| {
+        projects
+            .iter()
+            .for_each(|project| _ = scope.spawn(|| project.epm("sync --yes").ok()))
+    });
     assert_eq!(w.home.read(".bashrc").matches("echo").count(), 4);
-    projects.iter().for_each(|project| _ = project.look("plan --check").ok());
+    projects
+        .iter()
+        .for_each(|project| _ = project.look("plan --check").ok());
 }
 
 #[test]
@@ -142,7 +167,9 @@ fn a_second_sync_of_one_project_waits_and_says_so() {
     std::thread::scope(|scope| {
         scope.spawn(|| w.epm("sync --yes").ok());
         assert!(eventually(|| w.root.has("tmp/hooks.log")));
-        w.run("sh", "-c '$EPM sync 2> $TMPDIR/second'").ok().out(["Nothing to do"]);
+        w.run("sh", "-c '$EPM sync 2> $TMPDIR/second'")
+            .ok()
+            .out(["Nothing to do"]);
     });
     assert_eq!(w.take_log(), ["ran"]);
 }
@@ -161,7 +188,9 @@ fn a_hook_may_plan_but_not_sync() {
 #[test]
 fn prune_keeps_what_living_projects_need() {
     let w = synced();
-    w.look("cache dir").ok().out([w.root.path("cache/epm").as_str()]);
+    w.look("cache dir")
+        .ok()
+        .out([w.root.path("cache/epm").as_str()]);
     w.repo("other").file("f", "x").commit();
     w.with_project("doomed").change("add ../other");
     w.with_cwd(&w.root).epm("cache prune").ok().out(["0 repos"]);

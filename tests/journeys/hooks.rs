@@ -9,10 +9,15 @@ fn release(w: &World, version: &str, hooks: &[&str]) {
     let mut repo = w.repo("tool").file("content", version);
     let mut table = String::from("[hooks]\n");
     for hook in hooks {
-        repo = repo.file(format!("hooks/{hook}.sh"), format!("echo {hook} $(cat content) >> $LOG\n"));
+        repo = repo.file(
+            format!("hooks/{hook}.sh"),
+            format!("echo {hook} $(cat content) >> $LOG\n"),
+        );
         table += &format!("{hook} = 'hooks/{hook}.sh'\n");
     }
-    repo.manifest(version, &table).commit().tag(&format!("v{version}"));
+    repo.manifest(version, &table)
+        .commit()
+        .tag(&format!("v{version}"));
 }
 
 const ALL: &[&str] = &["install", "configure", "update", "uninstall"];
@@ -30,7 +35,9 @@ fn installed(hooks: &[&str]) -> World {
 fn with_hooks(hooks: &str) -> World {
     let w = World::new();
     w.repo("tool").file("f", "1").commit();
-    w.declare(&format!("[packages.tool]\ngit = '../tool'\n[packages.tool.hooks]\n{hooks}"));
+    w.declare(&format!(
+        "[packages.tool]\ngit = '../tool'\n[packages.tool.hooks]\n{hooks}"
+    ));
     w
 }
 
@@ -38,7 +45,10 @@ fn with_hooks(hooks: &str) -> World {
 fn each_hook_runs_once_at_its_moment() {
     let w = installed(ALL);
     release(&w, "1.1.0", ALL);
-    assert_eq!(w.plan("--update").listed("tool", "hooks", "name"), ["update", "configure"]);
+    assert_eq!(
+        w.plan("--update").listed("tool", "hooks", "name"),
+        ["update", "configure"]
+    );
     w.change("update --yes");
     assert_eq!(w.take_log(), ["update 1.1.0", "configure 1.1.0"]);
 
@@ -94,7 +104,9 @@ fn a_declared_hook_replaces_the_manifests_and_reruns_when_it_changes() {
     let w = World::new();
     release(&w, "1.0.0", &["install"]);
     for word in ["mine", "changed"] {
-        w.declare(&format!("tool = {{ git = '../tool', hooks = {{ install = 'echo {word} >> $LOG' }} }}"));
+        w.declare(&format!(
+            "tool = {{ git = '../tool', hooks = {{ install = 'echo {word} >> $LOG' }} }}"
+        ));
         w.sync("--yes");
         assert_eq!(w.take_log(), [word]);
     }
@@ -115,7 +127,11 @@ fn a_hook_gets_its_folder_its_variables_and_no_input() {
     let w = World::new().with_env("THE_USERS", "inherited");
     let script = r#"printf '%s\n' "$(pwd -P)" "$EPM_INSTALL_DIR" "$EPM_PROJECT_DIR" "$EPM_CACHE_DIR" "$EPM_PACKAGE_NAME" \
         "$EPM_PACKAGE_VERSION" "$EPM_VAR_SHARED" "$EPM_VAR_OWN" "$THE_USERS" "stdin:$(cat)" "$EPM_PLATFORM" >> $LOG"#;
-    w.repo("tool").manifest("1.2.3", "[hooks]\ninstall = 'go'").file("go", script).commit().tag("v1.2.3");
+    w.repo("tool")
+        .manifest("1.2.3", "[hooks]\ninstall = 'go'")
+        .file("go", script)
+        .commit()
+        .tag("v1.2.3");
     w.declare(
         "tool = { git = '../tool', version = '1', vars = { own = 'near' } }\n[vars]\nshared = 'all'\nown = 'far'",
     );
@@ -124,17 +140,43 @@ fn a_hook_gets_its_folder_its_variables_and_no_input() {
     assert!(log.pop().unwrap().starts_with(std::env::consts::ARCH));
     let (folder, cache) = (w.path("eps_packages/tool"), w.root.path("cache/epm"));
     let [folder, project, cache] = [&folder, &w.0, &cache].map(|path| path.as_str());
-    assert_eq!(log, [folder, folder, project, cache, "tool", "1.2.3", "all", "near", "inherited", "stdin:"]);
+    assert_eq!(
+        log,
+        [
+            folder,
+            folder,
+            project,
+            cache,
+            "tool",
+            "1.2.3",
+            "all",
+            "near",
+            "inherited",
+            "stdin:"
+        ]
+    );
 }
 
 #[test]
 fn a_script_runs_by_its_shebang_whatever_its_mode() {
     let w = World::new();
-    w.program("interpreter", r#"echo "$# $(tail -n 1 "$(eval echo \$$#)")" >> $LOG"#);
+    w.program(
+        "interpreter",
+        r#"echo "$# $(tail -n 1 "$(eval echo \$$#)")" >> $LOG"#,
+    );
     w.repo("tool")
-        .manifest("1.0.0", "[hooks]\ninstall = 'my scripts/a'\nconfigure = 'b'")
-        .file("my scripts/a", "#!/usr/bin/env interpreter\nfound on the path\n")
-        .file("b", "#!/bin/sh -e\ncase $- in *e*) echo with its option >> $LOG; esac\n")
+        .manifest(
+            "1.0.0",
+            "[hooks]\ninstall = 'my scripts/a'\nconfigure = 'b'",
+        )
+        .file(
+            "my scripts/a",
+            "#!/usr/bin/env interpreter\nfound on the path\n",
+        )
+        .file(
+            "b",
+            "#!/bin/sh -e\ncase $- in *e*) echo with its option >> $LOG; esac\n",
+        )
         .commit();
     w.change("add ../tool --yes");
     assert_eq!(w.take_log(), ["1 found on the path", "with its option"]);
@@ -142,7 +184,8 @@ fn a_script_runs_by_its_shebang_whatever_its_mode() {
 
 #[test]
 fn output_shows_only_on_failure_or_when_verbose() {
-    let w = with_hooks("configure = 'echo out$((1+1)); echo err$((1+2)) >&2; test ! -e $TMPDIR/fail'");
+    let w =
+        with_hooks("configure = 'echo out$((1+1)); echo err$((1+2)) >&2; test ! -e $TMPDIR/fail'");
     w.sync("--yes").never("out2").never("err3");
     w.epm("configure tool -v").ok().err(["out2", "err3"]);
     w.root.write("tmp/fail", "");
@@ -199,21 +242,31 @@ fn what_a_hook_changes_in_its_package_is_no_edit() {
 
 #[test]
 fn a_timeout_ends_the_hook_and_its_children() {
-    let w = with_hooks("install = 'sleep 120 <> $TMPDIR/pipe & echo started >> $LOG; wait'\ntimeout = '2s'");
+    let w = with_hooks(
+        "install = 'sleep 120 <> $TMPDIR/pipe & echo started >> $LOG; wait'\ntimeout = '2s'",
+    );
     w.run("mkfifo", "../tmp/pipe").ok();
-    w.epm("sync --yes").code(1).err(["tool", "install", "timeout"]);
+    w.epm("sync --yes")
+        .code(1)
+        .err(["tool", "install", "timeout"]);
     assert_eq!(w.take_log(), ["started"]);
 
     // Opening a pipe to write, without waiting, fails once no process has it open to read.
     let mut probe = std::fs::File::options();
-    probe.write(true).custom_flags(rustix::fs::OFlags::NONBLOCK.bits().cast_signed());
-    assert!(eventually(|| probe.open(w.root.path("tmp/pipe")).is_err()), "the hook's child lives on");
+    probe
+        .write(true)
+        .custom_flags(rustix::fs::OFlags::NONBLOCK.bits().cast_signed());
+    assert!(
+        eventually(|| probe.open(w.root.path("tmp/pipe")).is_err()),
+        "the hook's child lives on"
+    );
     assert_eq!(w.plan("").listed("tool", "hooks", "name"), ["install"]);
 }
 
 #[test]
 fn a_process_that_a_hook_leaves_running_does_not_hold_the_sync() {
-    let w = with_hooks("install = '(while test -d $TMPDIR; do sleep 0.1; done) & echo done >> $LOG'");
+    let w =
+        with_hooks("install = '(while test -d $TMPDIR; do sleep 0.1; done) & echo done >> $LOG'");
     w.sync("--yes");
     assert_eq!(w.take_log(), ["done"]);
 }
@@ -226,16 +279,24 @@ fn what_changed_after_a_run_died_in_a_hook_is_saved_before_it_goes() {
     assert_eq!(w.epm("sync --yes").exit_code(), None);
     w.write("eps_packages/a/f", "mine");
     w.change("remove a").out([".epm/displaced/"]);
-    assert_eq!(w.read(&format!(".epm/displaced/{}", w.files(".epm/displaced")[0])), "mine");
+    assert_eq!(
+        w.read(&format!(".epm/displaced/{}", w.files(".epm/displaced")[0])),
+        "mine"
+    );
 }
 
 #[test]
 fn a_package_with_no_files_runs_no_hook_among_the_users() {
     let w = World::new();
     w.repo("r").file("f", "x").commit();
-    w.declare("a = { git = '../r', include = ['none'], hooks.install = 'touch here; echo ran >> $LOG' }");
+    w.declare(
+        "a = { git = '../r', include = ['none'], hooks.install = 'touch here; echo ran >> $LOG' }",
+    );
     w.sync("--yes");
-    assert_eq!((w.take_log(), w.has("here")), (vec!["ran".to_owned()], false));
+    assert_eq!(
+        (w.take_log(), w.has("here")),
+        (vec!["ran".to_owned()], false)
+    );
 }
 
 #[test]
@@ -256,7 +317,10 @@ fn a_hooks_work_is_done_again_when_it_is_lost_and_undone_when_the_files_are_gone
 fn the_timeout_of_an_interactive_hook_ends_its_children() {
     let w = World::new();
     w.repo("r").file("f", "x").commit();
-    w.write("child", "trap 'echo ended >> $LOG; exit' TERM; sleep 60 & wait");
+    w.write(
+        "child",
+        "trap 'echo ended >> $LOG; exit' TERM; sleep 60 & wait",
+    );
     w.declare("a = { git = '../r', hooks = { install = 'sh ../../child & wait', interactive = true, timeout = 2 } }");
     w.epm("sync --yes").code(1).err(["timeout"]);
     assert!(crate::support::eventually(|| w.take_log() == ["ended"]));

@@ -10,13 +10,20 @@ fn it_starts_no_process_needs_no_cache_and_writes_nothing() {
     let mut packages = String::new();
     for format in FORMATS {
         w.repo(format).files_of(&fixtures.dir(format)).commit();
-        packages += &format!("{format} = {{ git = '../{format}', targets = ['claude', 'codex'] }}\n");
+        packages +=
+            &format!("{format} = {{ git = '../{format}', targets = ['claude', 'codex'] }}\n");
     }
-    let commit = w.repo("leaf").file("Rux.toml", "[Package]\nName = 'leaf'").commit().head();
+    let commit = w
+        .repo("leaf")
+        .file("Rux.toml", "[Package]\nName = 'leaf'")
+        .commit()
+        .head();
     w.repo("registry")
         .file(
             "packages/listed.toml",
-            format!("[[versions]]\nversion = '1.0.0'\ngit_url = '../leaf'\ncommit_sha = '{commit}'"),
+            format!(
+                "[[versions]]\nversion = '1.0.0'\ngit_url = '../leaf'\ncommit_sha = '{commit}'"
+            ),
         )
         .commit();
     let rest = "[hooks]\ninstall = 'go'\n[system-dependencies]\napt = ['absent']\nbrew = ['absent']\n[dependencies]\nleaf = { git = '../leaf' }";
@@ -26,10 +33,14 @@ fn it_starts_no_process_needs_no_cache_and_writes_nothing() {
         .file("f", "x")
         .file("g", "x\n")
         .submodule("sub", &commit)
-        .file(".gitmodules", "[submodule \"s\"]\npath = sub\nurl = ../leaf")
+        .file(
+            ".gitmodules",
+            "[submodule \"s\"]\npath = sub\nurl = ../leaf",
+        )
         .commit();
     w.root.write("one.txt", "x");
-    w.write("home/text", "{{ env.HOME }}\n").write("home/part.json", r#"{"k": [1]}"#);
+    w.write("home/text", "{{ env.HOME }}\n")
+        .write("home/part.json", r#"{"k": [1]}"#);
     let rules = ["copy", "link", "template", "block"]
         .map(|mode| format!("{{ from = 'text', to = '~/{mode}', mode = '{mode}' }}"))
         .join(", ");

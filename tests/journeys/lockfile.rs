@@ -6,7 +6,10 @@ use crate::support::World;
 fn declared() -> World {
     let w = World::new();
     for name in ["a", "b"] {
-        w.repo(name).file("f", format!("{name}1")).commit().tag("v1.0.0");
+        w.repo(name)
+            .file("f", format!("{name}1"))
+            .commit()
+            .tag("v1.0.0");
     }
     w.declare("b = { git = '../b' }\na = { git = '../a', version = '^1.0' }");
     w
@@ -16,27 +19,47 @@ fn declared() -> World {
 fn lock_writes_the_lockfile_and_places_nothing() {
     let w = declared();
     w.epm("lock").ok();
-    assert_eq!(w.snapshot().without([".epm"]).files(), ["epm.toml", "eps.lock"]);
+    assert_eq!(
+        w.snapshot().without([".epm"]).files(),
+        ["epm.toml", "eps.lock"]
+    );
     let field = |field| w.locked("a", field).unwrap();
-    assert_eq!(["source", "request", "version", "tag"].map(field), ["git+../a", "version ^1.0", "1.0.0", "v1.0.0"]);
+    assert_eq!(
+        ["source", "request", "version", "tag"].map(field),
+        ["git+../a", "version ^1.0", "1.0.0", "v1.0.0"]
+    );
     assert_eq!(field("commit"), w.repo("a").head());
-    assert_eq!(field("hash").strip_prefix("blake3:").map(str::len), Some(64));
+    assert_eq!(
+        field("hash").strip_prefix("blake3:").map(str::len),
+        Some(64)
+    );
     assert_eq!(w.locked("b", "request"), None);
     let lock = w.read("eps.lock");
-    assert!(lock.find(r#"name = "a""#).unwrap() < lock.find(r#"name = "b""#).unwrap(), "{lock}");
+    assert!(
+        lock.find(r#"name = "a""#).unwrap() < lock.find(r#"name = "b""#).unwrap(),
+        "{lock}"
+    );
 }
 
 #[test]
 fn the_hash_covers_paths_modes_and_bytes_and_nothing_else() {
     let w = World::new();
     w.repo("base").file("f", "x").commit();
-    w.repo("history").file("f", "earlier").commit().file("f", "x").commit();
+    w.repo("history")
+        .file("f", "earlier")
+        .commit()
+        .file("f", "x")
+        .commit();
     w.repo("path").file("g", "x").commit();
     w.repo("mode").executable("f", "x").commit();
     w.repo("kind").link("f", "x").commit();
     w.repo("bytes").file("f", "y").commit();
     let names = ["base", "history", "path", "mode", "kind", "bytes"];
-    w.declare(&names.map(|name| format!("{name} = {{ git = '../{name}' }}")).join("\n"));
+    w.declare(
+        &names
+            .map(|name| format!("{name} = {{ git = '../{name}' }}"))
+            .join("\n"),
+    );
     w.epm("lock").ok();
     let same = names.map(|name| w.locked(name, "hash") == w.locked("base", "hash"));
     assert_eq!(same, [true, true, false, false, false, false]);
@@ -55,14 +78,20 @@ fn adding_a_package_honours_the_other_pins() {
 
     w.change("add ../b");
     assert_eq!(w.read("eps_packages/a/f"), "a2");
-    assert!(w.read("eps.lock").starts_with(&teammate.read("eps.lock")), "{}", w.read("eps.lock"));
+    assert!(
+        w.read("eps.lock").starts_with(&teammate.read("eps.lock")),
+        "{}",
+        w.read("eps.lock")
+    );
     assert!(w.locked("b", "commit").is_some());
 }
 
 #[test]
 fn the_lock_is_the_same_in_any_folder_time_zone_and_job_count() {
     let locks = [("UTC", 1), ("Asia/Tokyo", 8)].map(|(zone, jobs)| {
-        let w = declared().with_env("TZ", zone).with_env("SOURCE_DATE_EPOCH", jobs);
+        let w = declared()
+            .with_env("TZ", zone)
+            .with_env("SOURCE_DATE_EPOCH", jobs);
         w.sync(&format!("--jobs {jobs}"));
         w.read("eps.lock")
     });
@@ -73,18 +102,28 @@ fn the_lock_is_the_same_in_any_folder_time_zone_and_job_count() {
 fn branches_that_update_different_packages_merge_cleanly() {
     let w = declared();
     w.sync("");
-    for command in ["init --quiet --template= --initial-branch=main", "add --all", "commit --quiet --message base"] {
+    for command in [
+        "init --quiet --template= --initial-branch=main",
+        "add --all",
+        "commit --quiet --message base",
+    ] {
         w.git(command);
     }
     for name in ["a", "b"] {
-        w.repo(name).file("f", format!("{name}2")).commit().tag("v1.1.0");
+        w.repo(name)
+            .file("f", format!("{name}2"))
+            .commit()
+            .tag("v1.1.0");
         w.git(&format!("switch --quiet --create {name} main"));
         w.change(&format!("update {name}"));
         w.git("commit --quiet --all --message update");
     }
     w.git("merge --quiet --no-edit a");
     w.sync("--locked");
-    assert_eq!([w.read("eps_packages/a/f"), w.read("eps_packages/b/f")], ["a2", "b2"]);
+    assert_eq!(
+        [w.read("eps_packages/a/f"), w.read("eps_packages/b/f")],
+        ["a2", "b2"]
+    );
 }
 
 #[test]
@@ -94,10 +133,16 @@ fn each_kind_of_broken_lock_has_its_own_error() {
     let (lock, calls) = (w.read("eps.lock"), w.git_calls());
     let cut = |at: &str, keep: usize| lock[..lock.rfind(at).unwrap() + keep].to_owned();
     for (broken, word) in [
-        (format!("{lock}<<<<<<< ours\na = 1\n=======\na = 2\n>>>>>>> theirs\n"), "merge"),
+        (
+            format!("{lock}<<<<<<< ours\na = 1\n=======\na = 2\n>>>>>>> theirs\n"),
+            "merge",
+        ),
         (cut("blake3:", 12), "eps.lock:"),
         (cut("hash = ", 0), "hash"),
-        (lock.replacen("version = 1\n", "version = 99\nnovelty = true\n", 1), "newer"),
+        (
+            lock.replacen("version = 1\n", "version = 99\nnovelty = true\n", 1),
+            "newer",
+        ),
     ] {
         w.write("eps.lock", broken);
         for command in ["sync", "lock", "update", "remove a"] {
@@ -124,7 +169,8 @@ fn locked_refuses_a_missing_or_stale_lock() {
         w.write("epm.toml", &project).replace("epm.toml", old, new);
         w.fails("sync --locked").err(["eps.lock"]);
     }
-    w.write("epm.toml", &project).replace("epm.toml", "'../b'", "'../b', to = 'elsewhere'");
+    w.write("epm.toml", &project)
+        .replace("epm.toml", "'../b'", "'../b', to = 'elsewhere'");
     w.sync("--locked");
 }
 
@@ -137,14 +183,20 @@ fn the_two_committed_files_give_the_same_bytes_from_an_empty_cache() {
     w.empty_cache();
     let other = w.checkout("other");
     other.sync("--locked");
-    w.snapshot().without([".epm"]).assert_same(&other.snapshot().without([".epm"]));
+    w.snapshot()
+        .without([".epm"])
+        .assert_same(&other.snapshot().without([".epm"]));
 }
 
 #[test]
 fn a_tree_that_does_not_match_its_hash_is_always_an_error() {
     let w = declared();
     w.sync("");
-    w.replace("eps.lock", &w.locked("a", "hash").unwrap(), &format!("blake3:{}", "0".repeat(64)));
+    w.replace(
+        "eps.lock",
+        &w.locked("a", "hash").unwrap(),
+        &format!("blake3:{}", "0".repeat(64)),
+    );
     for project in [w.checkout("fresh"), w] {
         for command in ["plan", "sync", "sync --locked", "sync --force --yes"] {
             project.fails(command).err(["hash"]);
@@ -157,12 +209,19 @@ fn linked_project_files_are_written_through() {
     let w = declared();
     w.epm("lock").ok();
     for file in ["epm.toml", "eps.lock"] {
-        w.rename(file, &format!("real/{file}")).chmod(&format!("real/{file}"), 0o600);
+        w.rename(file, &format!("real/{file}"))
+            .chmod(&format!("real/{file}"), 0o600);
         w.symlink(file, &format!("real/{file}"));
     }
     w.change("remove b");
     for file in ["epm.toml", "eps.lock"] {
-        assert!(w.path(file).is_symlink() && !w.read(file).contains("../b"), "{file}");
-        assert_eq!(std::os::unix::fs::MetadataExt::mode(&w.path(file).metadata().unwrap()) & 0o777, 0o600);
+        assert!(
+            w.path(file).is_symlink() && !w.read(file).contains("../b"),
+            "{file}"
+        );
+        assert_eq!(
+            std::os::unix::fs::MetadataExt::mode(&w.path(file).metadata().unwrap()) & 0o777,
+            0o600
+        );
     }
 }

@@ -18,7 +18,11 @@ struct Placed {
 }
 
 /// One path in one run: the record before, and if it was written, the disk before and after.
-type Change = (String, Option<Placed>, Option<(Option<String>, Option<String>)>);
+type Change = (
+    String,
+    Option<Placed>,
+    Option<(Option<String>, Option<String>)>,
+);
 
 #[derive(Default)]
 struct Model {
@@ -44,47 +48,74 @@ impl Model {
         let (mut code, mut changes) = (0, Vec::new());
         for name in PACKAGES {
             let wanted = pins.get(name).cloned().unwrap_or_default();
-            let is_users = |path: &String| self.disk.get(path).is_some_and(|text| text.starts_with("mine"));
+            let is_users = |path: &String| {
+                self.disk
+                    .get(path)
+                    .is_some_and(|text| text.starts_with("mine"))
+            };
             if !force && wanted.keys().any(is_users) {
                 code = 3;
                 continue;
             }
             for path in FILES.map(|file| format!("{name}/{file}")) {
-                let (found, prior) = (self.disk.get(&path).cloned(), self.record.get(&path).cloned());
+                let (found, prior) = (
+                    self.disk.get(&path).cloned(),
+                    self.record.get(&path).cloned(),
+                );
                 let is_users = found.as_ref().is_some_and(|text| text.starts_with("mine"));
-                let displaced = prior.as_ref().map_or(found.clone(), |prior| prior.displaced.clone());
+                let displaced = prior
+                    .as_ref()
+                    .map_or(found.clone(), |prior| prior.displaced.clone());
                 let (record, left) = match wanted.get(&path) {
-                    Some(text) => (Some(Placed { text: text.clone(), displaced }), Some(text.clone())),
+                    Some(text) => (
+                        Some(Placed {
+                            text: text.clone(),
+                            displaced,
+                        }),
+                        Some(text.clone()),
+                    ),
                     None => (None, if is_users { found.clone() } else { displaced }),
                 };
-                self.saved.extend(found.clone().filter(|_| is_users && left != found));
+                self.saved
+                    .extend(found.clone().filter(|_| is_users && left != found));
                 if record != prior || left != found {
-                    changes.push((path.clone(), prior, (left != found).then(|| (found, left.clone()))));
+                    changes.push((
+                        path.clone(),
+                        prior,
+                        (left != found).then(|| (found, left.clone())),
+                    ));
                     set(&mut self.record, &path, record);
                     set(&mut self.disk, &path, left);
                 }
             }
         }
         if pins != self.pins || changes.iter().any(|(.., written)| written.is_some()) {
-            self.history.push((std::mem::replace(&mut self.pins, pins), changes));
+            self.history
+                .push((std::mem::replace(&mut self.pins, pins), changes));
         }
         code
     }
 
     fn undo(&mut self) -> i32 {
-        let Some((pins, changes)) = self.history.last().cloned() else { return 1 };
+        let Some((pins, changes)) = self.history.last().cloned() else {
+            return 1;
+        };
         let is_edited = |(path, _, written): &Change| {
             written
                 .as_ref()
                 .zip(self.disk.get(path))
-                .is_some_and(|((old, new), now)| ![old, new].contains(&&Some(now.clone())) && !self.saved.contains(now))
+                .is_some_and(|((old, new), now)| {
+                    ![old, new].contains(&&Some(now.clone())) && !self.saved.contains(now)
+                })
         };
         if changes.iter().any(is_edited) {
             return 1;
         }
         for (path, prior, written) in changes {
             set(&mut self.record, &path, prior);
-            written.into_iter().for_each(|(old, _)| _ = set(&mut self.disk, &path, old));
+            written
+                .into_iter()
+                .for_each(|(old, _)| _ = set(&mut self.disk, &path, old));
         }
         self.pins = pins;
         self.history.pop();
@@ -93,7 +124,9 @@ impl Model {
 }
 
 fn run(seed: u64) {
-    let mut stream = blake3::Hasher::new().update(&seed.to_le_bytes()).finalize_xof();
+    let mut stream = blake3::Hasher::new()
+        .update(&seed.to_le_bytes())
+        .finalize_xof();
     let mut roll = |sides: usize| {
         let mut byte = [0];
         stream.fill(&mut byte);
@@ -111,17 +144,38 @@ fn run(seed: u64) {
         if choice < 4 {
             // Each release changes the file `x`, so that no two are equal.
             let release = model.upstream.entry(name).or_default();
-            set(release, &path, (roll(3) > 0).then(|| format!("file {step}")));
-            set(release, &format!("{name}/x"), Some(format!("release {step}")));
-            let empty = FILES.iter().fold(w.repo(name), |repo, file| repo.delete(file));
-            release.iter().fold(empty, |repo, (path, text)| repo.file(&path[2..], text)).commit();
+            set(
+                release,
+                &path,
+                (roll(3) > 0).then(|| format!("file {step}")),
+            );
+            set(
+                release,
+                &format!("{name}/x"),
+                Some(format!("release {step}")),
+            );
+            let empty = FILES
+                .iter()
+                .fold(w.repo(name), |repo, file| repo.delete(file));
+            release
+                .iter()
+                .fold(empty, |repo, (path, text)| repo.file(&path[2..], text))
+                .commit();
             pins.insert(name, release.clone());
         }
         let (command, code) = match choice {
-            0..4 => (format!("{}{name}", if is_declared { "update " } else { "add ../" }), model.sync(pins, false)),
+            0..4 => (
+                format!("{}{name}", if is_declared { "update " } else { "add ../" }),
+                model.sync(pins, false),
+            ),
             4 if is_declared => (
                 format!("remove {name}"),
-                model.sync(pins.into_iter().filter(|(other, _)| *other != name).collect(), false),
+                model.sync(
+                    pins.into_iter()
+                        .filter(|(other, _)| *other != name)
+                        .collect(),
+                    false,
+                ),
             ),
             4 | 5 => ("sync --force".to_owned(), model.sync(pins, true)),
             6 | 7 => ("undo".to_owned(), model.undo()),
@@ -138,9 +192,16 @@ fn run(seed: u64) {
         };
         story.push(command.clone());
         let run = w.epm(&command);
-        let disk: Files =
-            w.files("eps_packages").into_iter().map(|path| (path.clone(), w.dir("eps_packages").read(&path))).collect();
-        assert_eq!((run.exit_code(), &disk), (Some(code), &model.disk), "seed {seed}: {story:#?}\n{run}");
+        let disk: Files = w
+            .files("eps_packages")
+            .into_iter()
+            .map(|path| (path.clone(), w.dir("eps_packages").read(&path)))
+            .collect();
+        assert_eq!(
+            (run.exit_code(), &disk),
+            (Some(code), &model.disk),
+            "seed {seed}: {story:#?}\n{run}"
+        );
         assert_eq!(
             PACKAGES.map(|name| w.locked(name, "commit").is_some()),
             PACKAGES.map(|name| model.pins.contains_key(name)),

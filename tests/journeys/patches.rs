@@ -7,7 +7,10 @@ const FILE: &str = "eps_packages/tool/text";
 fn text(changes: &[(usize, &str)]) -> String {
     (1..=50)
         .map(|line| {
-            changes.iter().find(|(at, _)| *at == line).map_or(format!("line {line}\n"), |(_, text)| format!("{text}\n"))
+            changes
+                .iter()
+                .find(|(at, _)| *at == line)
+                .map_or(format!("line {line}\n"), |(_, text)| format!("{text}\n"))
         })
         .collect()
 }
@@ -31,16 +34,26 @@ fn an_edit_survives_an_update_here_and_on_a_fresh_clone() {
     let w = edited();
     w.change("patch tool").out(["patches/tool.patch"]);
     w.look("diff").ok().never("@@");
-    w.repo("tool").file("sub/text", format!("top\n{}", text(&[(40, "theirs")]))).commit();
-    w.look("plan --update").ok().out(["+ patch", "~ patches/tool.patch"]);
+    w.repo("tool")
+        .file("sub/text", format!("top\n{}", text(&[(40, "theirs")])))
+        .commit();
+    w.look("plan --update")
+        .ok()
+        .out(["+ patch", "~ patches/tool.patch"]);
     w.change("update");
     w.empty_cache();
     let clone = w.checkout("clone");
     clone.fails("sync --locked").err(["eps.lock"]);
-    clone.write("patches/tool.patch", w.read("patches/tool.patch").replace('\n', "\r\n"));
+    clone.write(
+        "patches/tool.patch",
+        w.read("patches/tool.patch").replace('\n', "\r\n"),
+    );
     clone.sync("--locked");
     for project in [w, clone] {
-        assert_eq!(project.read(FILE), format!("top\n{}", text(&[(2, "mine"), (40, "theirs")])));
+        assert_eq!(
+            project.read(FILE),
+            format!("top\n{}", text(&[(2, "mine"), (40, "theirs")]))
+        );
     }
 }
 
@@ -58,20 +71,32 @@ fn every_kind_of_edit_is_kept_as_git_would_and_goes_with_the_patch() {
         .write("crlf", "a\r\n")
         .symlink("link", "text")
         .write("unnamed", "x");
-    w.with_cwd(&tool).change("patch tool 'new dir' empty link crlf");
+    w.with_cwd(&tool)
+        .change("patch tool 'new dir' empty link crlf");
 
     w.root.git("clone --quiet --template= tool theirs");
-    w.root.dir("theirs").git(&format!("apply {}", w.path("patches/tool.patch")));
-    w.root.dir("theirs/sub").snapshot().assert_same(&tool.snapshot().without(["unnamed"]));
+    w.root
+        .dir("theirs")
+        .git(&format!("apply {}", w.path("patches/tool.patch")));
+    w.root
+        .dir("theirs/sub")
+        .snapshot()
+        .assert_same(&tool.snapshot().without(["unnamed"]));
     w.delete("eps_packages");
     w.sync("--locked");
-    w.root.dir("theirs/sub").snapshot().assert_same(&tool.snapshot());
+    w.root
+        .dir("theirs/sub")
+        .snapshot()
+        .assert_same(&tool.snapshot());
 
     w.delete("patches");
     w.sync("");
     assert_eq!(
         (tool.files(""), tool.read("text")),
-        (["bin", "gone", "r un", "text"].map(String::from).into(), text(&[]))
+        (
+            ["bin", "gone", "r un", "text"].map(String::from).into(),
+            text(&[])
+        )
     );
     assert_eq!(w.locked("tool", "patch"), None);
 }
@@ -80,11 +105,18 @@ fn every_kind_of_edit_is_kept_as_git_would_and_goes_with_the_patch() {
 fn an_overlap_writes_nothing_until_merge_and_markers_are_refused() {
     let w = edited();
     w.change("patch tool");
-    w.repo("tool").file("sub/text", text(&[(2, "theirs"), (40, "new")])).commit();
-    w.fails("update").err(["text:2", "mine", "theirs", "--merge"]);
+    w.repo("tool")
+        .file("sub/text", text(&[(2, "theirs"), (40, "new")]))
+        .commit();
+    w.fails("update")
+        .err(["text:2", "mine", "theirs", "--merge"]);
     w.epm("update tool --merge").code(3).out([FILE]);
-    assert!(w.read(FILE).contains("<<<<<<< yours\nmine\n=======\ntheirs\n>>>>>>> upstream\n"));
-    w.fails("patch tool").err(["eps_packages/tool/text:2", "marker"]);
+    assert!(
+        w.read(FILE)
+            .contains("<<<<<<< yours\nmine\n=======\ntheirs\n>>>>>>> upstream\n")
+    );
+    w.fails("patch tool")
+        .err(["eps_packages/tool/text:2", "marker"]);
     w.write(FILE, text(&[(2, "both"), (40, "new")]));
     w.sync_held("--force").out(["epm patch tool"]);
     w.change("patch tool");
@@ -96,7 +128,9 @@ fn an_overlap_writes_nothing_until_merge_and_markers_are_refused() {
 #[test]
 fn an_edit_that_held_an_update_can_still_be_kept() {
     let w = edited();
-    w.repo("tool").file("sub/text", text(&[(40, "theirs")])).commit();
+    w.repo("tool")
+        .file("sub/text", text(&[(40, "theirs")]))
+        .commit();
     w.epm("update").code(3).out(["epm patch tool"]);
     w.epm("patch tool").ok();
     w.sync("");
@@ -107,10 +141,18 @@ fn an_edit_that_held_an_update_can_still_be_kept() {
 fn an_edit_follows_a_rename_and_goes_once_upstream_has_it() {
     let w = edited();
     w.change("patch tool");
-    w.repo("tool").delete("sub/text").file("sub/renamed", text(&[(40, "theirs")])).commit();
+    w.repo("tool")
+        .delete("sub/text")
+        .file("sub/renamed", text(&[(40, "theirs")]))
+        .commit();
     w.change("update");
-    assert_eq!((w.has(FILE), w.read("eps_packages/tool/renamed")), (false, text(&[(2, "mine"), (40, "theirs")])));
-    w.repo("tool").file("sub/renamed", text(&[(2, "mine")])).commit();
+    assert_eq!(
+        (w.has(FILE), w.read("eps_packages/tool/renamed")),
+        (false, text(&[(2, "mine"), (40, "theirs")]))
+    );
+    w.repo("tool")
+        .file("sub/renamed", text(&[(2, "mine")]))
+        .commit();
     w.change("update");
     assert!(!w.has("patches"));
     w.fails("patch tool").err(["no edits"]);
@@ -147,13 +189,24 @@ fn a_patch_may_delete_a_file_that_a_rule_names() {
 #[test]
 fn an_edit_to_a_renamed_skill_is_kept_unless_it_is_to_the_name() {
     let w = World::new();
-    w.repo("kit").file("skills/k/SKILL.md", "---\nname: k\ndescription: Old\n---\nText\n").commit();
+    w.repo("kit")
+        .file(
+            "skills/k/SKILL.md",
+            "---\nname: k\ndescription: Old\n---\nText\n",
+        )
+        .commit();
     w.change("add ../kit --rename k=new --target claude");
     let skill = ".claude/skills/new/SKILL.md";
     w.replace(skill, "Old", "Mine");
     w.change("patch kit");
-    assert!(w.read("patches/kit.patch").contains(" name: k\n-description: Old\n+description: Mine\n"));
-    assert_eq!(w.read(skill), "---\nname: new\ndescription: Mine\n---\nText\n");
+    assert!(
+        w.read("patches/kit.patch")
+            .contains(" name: k\n-description: Old\n+description: Mine\n")
+    );
+    assert_eq!(
+        w.read(skill),
+        "---\nname: new\ndescription: Mine\n---\nText\n"
+    );
     w.replace(skill, "new", "other");
     w.fails("patch kit").err(["cannot be mapped back"]);
 }
@@ -165,7 +218,8 @@ fn what_a_hook_wrote_stays_out_of_the_patch_and_undo_takes_the_patch_back_whole(
     w.declare("u = { git = '../u', hooks.configure = 'echo hunter2 >> f' }");
     w.sync("--yes");
     w.replace("eps_packages/u/f", "f\n", "mine\n");
-    w.fails("patch u").err(["a hook has changed", "--force --no-hooks"]);
+    w.fails("patch u")
+        .err(["a hook has changed", "--force --no-hooks"]);
     w.epm("sync --force --no-hooks u").ok();
     w.replace("eps_packages/u/f", "f\n", "mine\n");
     w.epm("patch u").ok();

@@ -6,7 +6,11 @@ use crate::support::{Dir, Repo, World};
 fn odd_names_bytes_and_modes_survive_sync_and_removal() {
     let w = World::new();
     let expected = w.root.mkdir("expected");
-    let mut repo = w.repo("tool").executable("bin/run", "#!/bin/sh\n").link("run", "bin/run").link("gone", "nowhere");
+    let mut repo = w
+        .repo("tool")
+        .executable("bin/run", "#!/bin/sh\n")
+        .link("run", "bin/run")
+        .link("gone", "nowhere");
     expected
         .write("bin/run", "#!/bin/sh\n")
         .chmod("bin/run", 0o755)
@@ -29,7 +33,9 @@ fn odd_names_bytes_and_modes_survive_sync_and_removal() {
 
     w.declare(r#"tool = { git = "../tool" }"#);
     w.sync("");
-    expected.snapshot().assert_same(&w.dir("eps_packages/tool").snapshot());
+    expected
+        .snapshot()
+        .assert_same(&w.dir("eps_packages/tool").snapshot());
     w.change("remove tool");
     assert!(!w.has("eps_packages"));
 }
@@ -37,7 +43,10 @@ fn odd_names_bytes_and_modes_survive_sync_and_removal() {
 #[test]
 fn names_that_differ_only_in_case_are_refused() {
     let w = World::new();
-    w.repo("tool").file("A.md", "upper").file("a.md", "lower").commit();
+    w.repo("tool")
+        .file("A.md", "upper")
+        .file("a.md", "lower")
+        .commit();
     w.declare(r#"tool = { git = "../tool" }"#);
     w.fails("sync").err(["A.md", "a.md"]);
 }
@@ -75,20 +84,35 @@ fn every_change_of_kind_converges_in_one_sync() {
     }
 
     let w = World::new();
-    let pairs = || KINDS.into_iter().flat_map(|old| KINDS.map(|new| (old, new)));
+    let pairs = || {
+        KINDS
+            .into_iter()
+            .flat_map(|old| KINDS.map(|new| (old, new)))
+    };
     for version in ["old", "new"] {
         let expected = w.root.mkdir(version);
         let mut repo = put(w.repo("tool"), &expected, "folder", "anchor", "new");
         for (old, new) in pairs() {
             let path = format!("{old}-to-{new}");
-            repo = put(repo.delete(&path), &expected, if version == "old" { old } else { new }, &path, version);
+            repo = put(
+                repo.delete(&path),
+                &expected,
+                if version == "old" { old } else { new },
+                &path,
+                version,
+            );
         }
         repo.commit().tag(version);
     }
     for version in ["old", "new", "old"] {
-        w.declare(&format!(r#"tool = {{ git = "../tool", tag = "{version}" }}"#));
+        w.declare(&format!(
+            r#"tool = {{ git = "../tool", tag = "{version}" }}"#
+        ));
         w.sync("");
-        w.root.dir(version).snapshot().assert_same(&w.dir("eps_packages/tool").snapshot());
+        w.root
+            .dir(version)
+            .snapshot()
+            .assert_same(&w.dir("eps_packages/tool").snapshot());
     }
     w.change("remove tool");
     assert!(!w.has("eps_packages"));
@@ -98,21 +122,36 @@ fn every_change_of_kind_converges_in_one_sync() {
 fn subdir_include_and_exclude_choose_the_files() {
     let w = World::new();
     let mut repo = w.repo("tool");
-    for path in ["top.md", "lib/a.md", "lib/a.rs", "lib/deep/b.md", "lib/tests/c.md", "library/d.md"] {
+    for path in [
+        "top.md",
+        "lib/a.md",
+        "lib/a.rs",
+        "lib/deep/b.md",
+        "lib/tests/c.md",
+        "library/d.md",
+    ] {
         repo = repo.file(path, path);
         w.root.write(&format!("folder/{path}"), path);
     }
     repo.commit();
     let cases: [(&str, &[&str]); 6] = [
-        (r#"subdir = "lib""#, &["a.md", "a.rs", "deep/b.md", "tests/c.md"]),
+        (
+            r#"subdir = "lib""#,
+            &["a.md", "a.rs", "deep/b.md", "tests/c.md"],
+        ),
         (r#"include = ["*.rs", "/top.md"]"#, &["lib/a.rs", "top.md"]),
         (r#"include = ["deep/"]"#, &["lib/deep/b.md"]),
         (r#"exclude = ["lib/"]"#, &["library/d.md", "top.md"]),
         (r#"exclude = ["*.md", "!top.md"]"#, &["lib/a.rs", "top.md"]),
-        (r#"subdir = "lib", include = ["*.md"], exclude = ["/tests"]"#, &["a.md", "deep/b.md"]),
+        (
+            r#"subdir = "lib", include = ["*.md"], exclude = ["/tests"]"#,
+            &["a.md", "deep/b.md"],
+        ),
     ];
     for (keys, files) in cases {
-        w.declare(&format!("a = {{ git = '../tool', {keys} }}\nb = {{ path = '../folder', {keys} }}"));
+        w.declare(&format!(
+            "a = {{ git = '../tool', {keys} }}\nb = {{ path = '../folder', {keys} }}"
+        ));
         w.sync("");
         assert_eq!(w.files("eps_packages/a"), files, "git with {keys}");
         assert_eq!(w.files("eps_packages/b"), files, "path with {keys}");
@@ -123,7 +162,10 @@ fn subdir_include_and_exclude_choose_the_files() {
 fn a_package_follows_its_destination() {
     let w = World::new();
     w.repo("tool").file("f", "x").commit();
-    w.write("epm.toml", "[project]\ndir = 'vendor'\n[packages]\ntool = { git = '../tool' }\n");
+    w.write(
+        "epm.toml",
+        "[project]\ndir = 'vendor'\n[packages]\ntool = { git = '../tool' }\n",
+    );
     w.sync("");
     assert_eq!(w.files("vendor"), ["tool/f"]);
     w.replace("epm.toml", " }", ", to = 'third/party' }");

@@ -7,9 +7,19 @@ use crate::support::World;
 /// `tool` synced at 1.0.0, with 1.1.0 upstream: one file added, one changed and one removed.
 fn behind() -> World {
     let w = World::new();
-    w.repo("tool").file("changed", "same\nold\n").file("removed", "gone\n").file("steady", "x").commit().tag("v1.0.0");
+    w.repo("tool")
+        .file("changed", "same\nold\n")
+        .file("removed", "gone\n")
+        .file("steady", "x")
+        .commit()
+        .tag("v1.0.0");
     w.change("add ../tool --version ^1");
-    w.repo("tool").file("changed", "same\nnew\n").file("added", b"\0\xff").delete("removed").commit().tag("v1.1.0");
+    w.repo("tool")
+        .file("changed", "same\nnew\n")
+        .file("added", b"\0\xff")
+        .delete("removed")
+        .commit()
+        .tag("v1.1.0");
     w
 }
 
@@ -38,19 +48,47 @@ fn json_lists_the_pins_and_every_file() {
     let plan = w.plan("--update tool");
     let (json, tool) = (plan.json(), plan.package("tool"));
     assert_eq!(
-        [&json["version"], &json["command"], &json["ok"], &json["changed"]],
+        [
+            &json["version"],
+            &json["command"],
+            &json["ok"],
+            &json["changed"]
+        ],
         [&json!(1), &json!("plan"), &json!(true), &json!(true)]
     );
-    assert_eq!(json["project_files"], json!([{ "path": "eps.lock", "action": "change", "reason": "changed" }]));
-    assert_eq!([&tool["change"], &tool["from"]["version"], &tool["to"]["version"]], ["update", "1.0.0", "1.1.0"]);
+    assert_eq!(
+        json["project_files"],
+        json!([{ "path": "eps.lock", "action": "change", "reason": "changed" }])
+    );
+    assert_eq!(
+        [
+            &tool["change"],
+            &tool["from"]["version"],
+            &tool["to"]["version"]
+        ],
+        ["update", "1.0.0", "1.1.0"]
+    );
     assert_eq!(tool["to"]["commit"], w.repo("tool").head());
-    let mut files: Vec<_> =
-        plan.listed("tool", "files", "path").into_iter().zip(plan.listed("tool", "files", "action")).collect();
+    let mut files: Vec<_> = plan
+        .listed("tool", "files", "path")
+        .into_iter()
+        .zip(plan.listed("tool", "files", "action"))
+        .collect();
     files.sort();
-    let expected = [("added", "add"), ("changed", "change"), ("removed", "remove")];
-    assert_eq!(files, expected.map(|(name, action)| (format!("eps_packages/tool/{name}"), action.to_owned())));
+    let expected = [
+        ("added", "add"),
+        ("changed", "change"),
+        ("removed", "remove"),
+    ];
+    assert_eq!(
+        files,
+        expected.map(|(name, action)| (format!("eps_packages/tool/{name}"), action.to_owned()))
+    );
 
-    assert_eq!(w.epm("update --format json").ok().package("tool")["files"], tool["files"]);
+    assert_eq!(
+        w.epm("update --format json").ok().package("tool")["files"],
+        tool["files"]
+    );
 }
 
 #[test]
@@ -59,17 +97,31 @@ fn diff_adds_unified_diffs() {
     w.look("plan --update").ok().never("+new");
     w.look("plan --update --diff")
         .ok()
-        .out(["eps_packages/tool/changed", "@@", " same\n", "-old\n", "+new\n", "-gone\n"])
+        .out([
+            "eps_packages/tool/changed",
+            "@@",
+            " same\n",
+            "-old\n",
+            "+new\n",
+            "-gone\n",
+        ])
         .never("\0");
 }
 
 #[test]
 fn five_thousand_files_are_a_few_lines() {
     let w = World::new();
-    (0..5000).fold(w.repo("big"), |repo, n| repo.file(format!("{}/{n}", n % 50), "x")).commit();
+    (0..5000)
+        .fold(w.repo("big"), |repo, n| {
+            repo.file(format!("{}/{n}", n % 50), "x")
+        })
+        .commit();
     w.declare("big = { git = '../big' }");
     let plan = w.look("plan").ok();
-    assert!(plan.stdout.replace(',', "").contains("5000") && plan.stdout.lines().count() < 20, "{plan}");
+    assert!(
+        plan.stdout.replace(',', "").contains("5000") && plan.stdout.lines().count() < 20,
+        "{plan}"
+    );
     w.change("sync");
     assert_eq!(w.files("eps_packages").len(), 5000);
 }

@@ -7,7 +7,10 @@ use crate::support::World;
 /// `tool`, synced, with files `a` and `b`.
 fn synced() -> World {
     let w = World::new();
-    w.repo("tool").file("a", "one\n").file("b", "two\n").commit();
+    w.repo("tool")
+        .file("a", "one\n")
+        .file("b", "two\n")
+        .commit();
     w.declare(r#"tool = { git = "../tool" }"#);
     w.sync("");
     w
@@ -18,7 +21,10 @@ fn an_edited_file_outlives_its_package() {
     let w = synced();
     w.write("eps_packages/tool/a", "mine\n");
     w.declare("");
-    assert_eq!(w.plan("").listed("tool", "kept", "path"), ["eps_packages/tool/a"]);
+    assert_eq!(
+        w.plan("").listed("tool", "kept", "path"),
+        ["eps_packages/tool/a"]
+    );
     w.sync("").says(["eps_packages/tool/a"]);
     assert_eq!(w.files("eps_packages"), ["tool/a"]);
     assert_eq!(w.read("eps_packages/tool/a"), "mine\n");
@@ -28,9 +34,15 @@ fn an_edited_file_outlives_its_package() {
 fn a_users_file_inside_a_package_survives_update_and_removal() {
     let w = synced();
     w.write("eps_packages/tool/data/keys", "secret");
-    w.repo("tool").file("data/sample", "new").delete("b").commit();
+    w.repo("tool")
+        .file("data/sample", "new")
+        .delete("b")
+        .commit();
     w.change("update");
-    assert_eq!(w.files("eps_packages/tool"), ["a", "data/keys", "data/sample"]);
+    assert_eq!(
+        w.files("eps_packages/tool"),
+        ["a", "data/keys", "data/sample"]
+    );
     w.change("remove tool");
     assert_eq!(w.files("eps_packages"), ["tool/data/keys"]);
     assert_eq!(w.read("eps_packages/tool/data/keys"), "secret");
@@ -40,10 +52,17 @@ fn a_users_file_inside_a_package_survives_update_and_removal() {
 fn a_gitignored_file_in_the_way_is_a_conflict() {
     let w = World::new();
     w.git("init --quiet --template=");
-    w.write(".gitignore", "conf/\n").write("conf/settings", "mine");
-    w.repo("tool").file("settings", "theirs").file("other", "x").commit();
+    w.write(".gitignore", "conf/\n")
+        .write("conf/settings", "mine");
+    w.repo("tool")
+        .file("settings", "theirs")
+        .file("other", "x")
+        .commit();
     w.declare(r#"tool = { git = "../tool", to = "conf" }"#);
-    assert_eq!(w.plan("").listed("tool", "conflicts", "path"), ["conf/settings"]);
+    assert_eq!(
+        w.plan("").listed("tool", "conflicts", "path"),
+        ["conf/settings"]
+    );
     w.sync_held("").says(["conf/settings", "--force"]);
     assert_eq!(w.read("conf/settings"), "mine");
     assert_eq!(w.files("conf"), ["settings"]);
@@ -54,7 +73,10 @@ fn an_identical_file_is_no_conflict_and_stays_the_users() {
     let w = World::new();
     w.write("conf/settings", "same");
     let before = w.dir("conf").snapshot();
-    w.repo("tool").file("settings", "same").file("other", "x").commit();
+    w.repo("tool")
+        .file("settings", "same")
+        .file("other", "x")
+        .commit();
     w.change("add ../tool --to conf");
     assert_eq!(w.files("conf"), ["other", "settings"]);
     w.change("remove tool");
@@ -69,7 +91,8 @@ fn a_conflict_holds_one_package_and_force_settles_it_alone() {
         w.change(&format!("add ../{name}"));
         w.repo(name).file("f", "2").file("g", "2").commit();
     }
-    w.write("eps_packages/a/f", "my edit of a").write("eps_packages/c/f", "my edit of c");
+    w.write("eps_packages/a/f", "my edit of a")
+        .write("eps_packages/c/f", "my edit of c");
     let held = w.dir("eps_packages/a").snapshot();
 
     let run = w.epm("update").code(3).says(["eps_packages/a/f"]);
@@ -77,9 +100,19 @@ fn a_conflict_holds_one_package_and_force_settles_it_alone() {
     held.assert_untouched(&w.dir("eps_packages/a").snapshot(), run);
 
     w.sync("--force a");
-    assert_eq!([w.read("eps_packages/a/f"), w.read("eps_packages/a/g")], ["2", "2"]);
-    assert_eq!([w.read("eps_packages/c/f"), w.read("eps_packages/c/g")], ["my edit of c", "1"]);
-    let saved = w.dir(".epm").snapshot().contents().any(|(_, bytes)| bytes == b"my edit of a");
+    assert_eq!(
+        [w.read("eps_packages/a/f"), w.read("eps_packages/a/g")],
+        ["2", "2"]
+    );
+    assert_eq!(
+        [w.read("eps_packages/c/f"), w.read("eps_packages/c/g")],
+        ["my edit of c", "1"]
+    );
+    let saved = w
+        .dir(".epm")
+        .snapshot()
+        .contents()
+        .any(|(_, bytes)| bytes == b"my edit of a");
     assert!(saved, "--force saves what it displaces");
 }
 
@@ -103,7 +136,10 @@ fn a_conflict_holds_the_packages_after_it() {
     assert_eq!(w.files("eps_packages"), ["first/f", "free/f"]);
     w.delete("eps_packages/first/f");
     w.sync("");
-    assert_eq!(w.files("eps_packages"), ["first/f", "free/f", "second/f", "third/f"]);
+    assert_eq!(
+        w.files("eps_packages"),
+        ["first/f", "free/f", "second/f", "third/f"]
+    );
 }
 
 #[test]
@@ -119,10 +155,17 @@ fn a_users_folder_where_a_file_goes_is_a_conflict() {
 #[test]
 fn removing_a_package_placed_at_the_root_takes_only_its_files() {
     let w = World::new();
-    w.write("README", "mine").write("src/main.c", "mine").mkdir("empty");
+    w.write("README", "mine")
+        .write("src/main.c", "mine")
+        .mkdir("empty");
     w.declare("");
     let before = w.snapshot();
-    w.repo("tool").file("Makefile", "x").file("src/lib.c", "x").file("empty/f", "x").file("new/deep/f", "x").commit();
+    w.repo("tool")
+        .file("Makefile", "x")
+        .file("src/lib.c", "x")
+        .file("empty/f", "x")
+        .file("new/deep/f", "x")
+        .commit();
     w.change("add ../tool --to .");
     assert_eq!(w.files("src"), ["lib.c", "main.c"]);
     w.change("remove tool");
@@ -135,8 +178,16 @@ fn a_same_size_edit_with_its_mtime_put_back_is_noticed() {
     let path = w.path("eps_packages/tool/a");
     let mtime = path.metadata().unwrap().modified().unwrap();
     w.write("eps_packages/tool/a", "ONE\n");
-    File::options().write(true).open(path).unwrap().set_modified(mtime).unwrap();
-    assert_eq!(w.plan("").listed("tool", "conflicts", "path"), ["eps_packages/tool/a"]);
+    File::options()
+        .write(true)
+        .open(path)
+        .unwrap()
+        .set_modified(mtime)
+        .unwrap();
+    assert_eq!(
+        w.plan("").listed("tool", "conflicts", "path"),
+        ["eps_packages/tool/a"]
+    );
     w.change("remove tool");
     assert_eq!(w.read("eps_packages/tool/a"), "ONE\n");
 }
@@ -144,7 +195,8 @@ fn a_same_size_edit_with_its_mtime_put_back_is_noticed() {
 #[test]
 fn a_file_saved_again_unchanged_is_no_edit() {
     let w = synced();
-    w.delete("eps_packages/tool/a").write("eps_packages/tool/a", "one\n");
+    w.delete("eps_packages/tool/a")
+        .write("eps_packages/tool/a", "one\n");
     w.look("plan --check").ok();
     w.change("remove tool");
     assert!(!w.has("eps_packages"));
@@ -156,7 +208,10 @@ fn a_deleted_file_is_put_back() {
     w.delete("eps_packages/tool/a");
     let plan = w.plan("");
     assert_eq!(plan.package("tool")["change"], "repair");
-    assert_eq!(plan.listed("tool", "files", "path"), ["eps_packages/tool/a"]);
+    assert_eq!(
+        plan.listed("tool", "files", "path"),
+        ["eps_packages/tool/a"]
+    );
     w.sync("");
     assert_eq!(w.read("eps_packages/tool/a"), "one\n");
 }
@@ -164,15 +219,23 @@ fn a_deleted_file_is_put_back() {
 #[test]
 fn a_fresh_clone_with_committed_files_has_no_conflict() {
     let w = synced();
-    for command in ["init --quiet --template=", "add --all", "commit --quiet --message first"] {
+    for command in [
+        "init --quiet --template=",
+        "add --all",
+        "commit --quiet --message first",
+    ] {
         w.git(command);
     }
-    assert_eq!(w.git("ls-files"), "epm.toml\neps.lock\neps_packages/tool/a\neps_packages/tool/b");
+    assert_eq!(
+        w.git("ls-files"),
+        "epm.toml\neps.lock\neps_packages/tool/a\neps_packages/tool/b"
+    );
     w.repo("tool").file("a", "new\n").delete("b").commit();
 
     let journeys: [&[&str]; 3] = [&["sync", "update"], &["update"], &[]];
     for (index, commands) in journeys.into_iter().enumerate() {
-        w.root.git(&format!("clone --quiet --template= project clone{index}"));
+        w.root
+            .git(&format!("clone --quiet --template= project clone{index}"));
         let clone = w.with_project(&format!("clone{index}"));
         for command in commands {
             clone.change(command);
@@ -209,14 +272,23 @@ fn a_clone_knows_its_files_by_the_committed_declaration() {
     w.repo("r").file("f", "x").commit();
     w.write("h/t", "{{ v }}").write("h/c", "old");
     let folder = "h = { path = 'h', vars.v = 1, files = [{ from = 't', to = 't', mode = 'template' }, { from = 'c', to = 'c' }] }";
-    w.declare(&format!("gone = {{ git = '../r', to = 'gone' }}\nmoved = {{ git = '../r', to = 'here' }}\n{folder}"));
+    w.declare(&format!(
+        "gone = {{ git = '../r', to = 'gone' }}\nmoved = {{ git = '../r', to = 'here' }}\n{folder}"
+    ));
     w.sync("");
     crate::review::commit(&w);
     w.delete(".epm").write("h/c", "new");
-    w.declare(&format!("moved = {{ git = '../r', to = 'there' }}\n{}", folder.replace("= 1", "= 2")));
+    w.declare(&format!(
+        "moved = {{ git = '../r', to = 'there' }}\n{}",
+        folder.replace("= 1", "= 2")
+    ));
     w.sync("").never("warning");
     assert_eq!(
-        (w.has("gone"), w.has("here"), w.read("t") + &w.read("c") + &w.read("there/f")),
+        (
+            w.has("gone"),
+            w.has("here"),
+            w.read("t") + &w.read("c") + &w.read("there/f")
+        ),
         (false, false, "2newx".to_owned())
     );
 }

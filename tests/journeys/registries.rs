@@ -9,8 +9,11 @@ use crate::support::{Response, Server, World, dead_url};
 
 /// A new package, with `origin` at `../NAME.git`. Commands start in it.
 fn author(w: &World, name: &str) -> World {
-    w.with_cwd(&w.root).epm(&format!("init {name} -d 'Keeps Notes'")).ok();
-    w.root.git(&format!("init --quiet --bare --template= {name}.git"));
+    w.with_cwd(&w.root)
+        .epm(&format!("init {name} -d 'Keeps Notes'"))
+        .ok();
+    w.root
+        .git(&format!("init --quiet --bare --template= {name}.git"));
     let author = w.with_project(name);
     author.git(&format!("remote add origin ../{name}.git"));
     author
@@ -20,12 +23,18 @@ fn release(author: &World, version: &str) {
     let manifest = author.read("eps.toml");
     author.replace(
         "eps.toml",
-        manifest.lines().find(|line| line.starts_with("version")).unwrap(),
+        manifest
+            .lines()
+            .find(|line| line.starts_with("version"))
+            .unwrap(),
         &format!("version = \"{version}\""),
     );
-    for command in
-        ["add --all", "commit --quiet --message release", &format!("tag v{version}"), "push --quiet origin HEAD --tags"]
-    {
+    for command in [
+        "add --all",
+        "commit --quiet --message release",
+        &format!("tag v{version}"),
+        "push --quiet origin HEAD --tags",
+    ] {
         author.git(command);
     }
 }
@@ -41,7 +50,10 @@ fn journey(w: &World, yank: impl Fn(&str)) {
     w.look("search notes").ok().out(["my_pkg", "Keeps Notes"]);
     w.fails("add absent").err(["`absent`", "git = "]);
     w.change("install my_pkg");
-    assert!(w.read("epm.toml").contains("my_pkg = \"*\"") && w.mode("eps_packages/my_pkg/run.sh") == 0o755);
+    assert!(
+        w.read("epm.toml").contains("my_pkg = \"*\"")
+            && w.mode("eps_packages/my_pkg/run.sh") == 0o755
+    );
 
     release(&author, "0.2.0");
     author.epm("publish").ok();
@@ -58,15 +70,21 @@ fn journey(w: &World, yank: impl Fn(&str)) {
     let clone = w.checkout("clone");
     clone.with_env("EPM_REGISTRY", dead_url()).sync("--locked");
     assert!(clone.read("eps_packages/my_pkg/eps.toml").contains("0.2.0"));
-    exact.fails("add my_pkg@0.2.0").err(["its versions are `0.1.0`"]);
+    exact
+        .fails("add my_pkg@0.2.0")
+        .err(["its versions are `0.1.0`"]);
     w.change("uninstall my_pkg");
     assert!(!w.has("eps_packages"));
 }
 
 fn with_git_registry() -> World {
     let w = World::new();
-    w.root.git("init --quiet --bare --template= --initial-branch=trunk registry.git");
-    w.with_env("EPM_REGISTRY", format!("git+{}", w.root.path("registry.git")))
+    w.root
+        .git("init --quiet --bare --template= --initial-branch=trunk registry.git");
+    w.with_env(
+        "EPM_REGISTRY",
+        format!("git+{}", w.root.path("registry.git")),
+    )
 }
 
 #[test]
@@ -77,7 +95,11 @@ fn through_a_git_registry() {
         let admin = w.root.dir("admin");
         admin.write(
             "packages/my_pkg.toml",
-            admin.read("packages/my_pkg.toml").trim_end_matches("false\n").to_owned() + "true\n",
+            admin
+                .read("packages/my_pkg.toml")
+                .trim_end_matches("false\n")
+                .to_owned()
+                + "true\n",
         );
         admin.git("commit --quiet --all --message yank");
         admin.git("push --quiet");
@@ -119,22 +141,37 @@ fn through_the_http_api() {
     let (versions, asked) = (published.clone(), AtomicUsize::new(0));
     let server = Server::http(move |request| {
         let mut versions = versions.lock().unwrap();
-        let reply = |status, body: Value| Response::new(status, &["Content-Type: application/json"], body.to_string());
-        let listed: Vec<_> = versions.iter().filter(|version| version["yanked"] != true).collect();
+        let reply = |status, body: Value| {
+            Response::new(
+                status,
+                &["Content-Type: application/json"],
+                body.to_string(),
+            )
+        };
+        let listed: Vec<_> = versions
+            .iter()
+            .filter(|version| version["yanked"] != true)
+            .collect();
         let package = versions.first().map(|first| json!({ "id": 1, "name": first["name"], "description": first["description"], "license": first["license"], "homepage": null, "versions": listed }));
         assert_eq!(
             request.header("authorization").is_empty(),
             request.method == "GET",
             "the token is for publishing alone"
         );
-        match (&*request.method, request.path.strip_prefix("/api/v1/packages").unwrap()) {
-            _ if asked.fetch_add(1, Ordering::SeqCst) % 7 == 1 => Response::new(429, &["Retry-After: 0"], ""),
+        match (
+            &*request.method,
+            request.path.strip_prefix("/api/v1/packages").unwrap(),
+        ) {
+            _ if asked.fetch_add(1, Ordering::SeqCst) % 7 == 1 => {
+                Response::new(429, &["Retry-After: 0"], "")
+            }
             ("GET", "") => reply(200, json!(Vec::from_iter(package))),
             ("GET", "/my_pkg") if package.is_some() => reply(200, json!(package)),
             ("GET", _) => reply(404, json!({ "error": "not found" })),
-            (_, "") if request.header("authorization") != "Bearer hunter2" => {
-                reply(401, json!({ "error": [format!("{} is no good", request.header("authorization"))] }))
-            }
+            (_, "") if request.header("authorization") != "Bearer hunter2" => reply(
+                401,
+                json!({ "error": [format!("{} is no good", request.header("authorization"))] }),
+            ),
             (_, rest) => {
                 let body: Value = serde_json::from_slice(&request.body).unwrap();
                 assert!(
@@ -142,13 +179,17 @@ fn through_the_http_api() {
                         && body["manifest_hash"].as_str().unwrap().len() == 71
                         && body["git_url"] == body["repository"]
                 );
-                let is_new = versions.iter().all(|version| version["version"] != body["version"]);
+                let is_new = versions
+                    .iter()
+                    .all(|version| version["version"] != body["version"]);
                 versions.extend(is_new.then_some(body));
                 reply(if is_new { 201 } else { 409 }, json!({}))
             }
         }
     });
-    let w = World::new().with_env("EPM_REGISTRY", &server.url).with_env("EPM_PUBLISH_TOKEN", "hunter2");
+    let w = World::new()
+        .with_env("EPM_REGISTRY", &server.url)
+        .with_env("EPM_PUBLISH_TOKEN", "hunter2");
     journey(&w, |_| published.lock().unwrap()[1]["yanked"] = true.into());
     w.with_project("my_pkg")
         .epm("publish --token wrong2 -v")
@@ -191,7 +232,10 @@ fn what_could_never_be_installed_or_told_apart_is_not_published() {
     author.epm("publish").ok();
     release(&author, "1.0.0+again");
     author.epm("publish").code(1).err(["already published"]);
-    author.write("eps.toml", author.read("eps.toml") + "[dependencies]\nother = { path = '../other' }");
+    author.write(
+        "eps.toml",
+        author.read("eps.toml") + "[dependencies]\nother = { path = '../other' }",
+    );
     release(&author, "1.1.0");
     author.epm("publish").code(1).err(["leaves the package"]);
 }

@@ -47,18 +47,37 @@ fn a_fresh_clone_reports_a_changed_hook_and_a_swapped_source() {
     w.repo("fork").file("f", "x").commit();
     w.declare("tool = { git = '../tool', version = '1' }\nlib = { git = '../lib' }\nsteady = { git = '../lib' }");
     commit(&w);
-    w.repo("tool").manifest("1.1.0", "[hooks]\ninstall = 'go'").file("go", "echo new >> $LOG\n").commit().tag("v1.1.0");
+    w.repo("tool")
+        .manifest("1.1.0", "[hooks]\ninstall = 'go'")
+        .file("go", "echo new >> $LOG\n")
+        .commit()
+        .tag("v1.1.0");
     commit(&w);
-    w.replace("epm.toml", "lib = { git = '../lib' }", "lib = { git = '../fork' }");
+    w.replace(
+        "epm.toml",
+        "lib = { git = '../lib' }",
+        "lib = { git = '../fork' }",
+    );
     commit(&w);
     w.root.git("clone --quiet --template= project clone");
     w.empty_cache();
 
     let clone = w.with_project("clone");
     let subject = format!("{} change", &w.repo("tool").head()[..7]);
-    let words = ["changed install hook", "git+../lib to git+../fork", "1.0.0", "1.1.0", "-echo fine", "+echo new"];
+    let words = [
+        "changed install hook",
+        "git+../lib to git+../fork",
+        "1.0.0",
+        "1.1.0",
+        "-echo fine",
+        "+echo new",
+    ];
     for format in ["text", "markdown", "json"] {
-        let run = clone.look(&format!("plan --base HEAD~2 --format {format}")).ok().out(words).never("steady");
+        let run = clone
+            .look(&format!("plan --base HEAD~2 --format {format}"))
+            .ok()
+            .out(words)
+            .never("steady");
         assert!(
             run.stdout.find("git+../fork") < run.stdout.find("1.1.0")
                 && (format == "json" || run.stdout.contains(&subject)),
@@ -66,10 +85,16 @@ fn a_fresh_clone_reports_a_changed_hook_and_a_swapped_source() {
         );
     }
     clone.look("plan --base HEAD --check").ok();
-    clone.look("plan --base HEAD~1 --check").code(3).never("hook");
+    clone
+        .look("plan --base HEAD~1 --check")
+        .code(3)
+        .never("hook");
     clone.fails("plan --base absent").err(["`absent`", "fetch"]);
     clone.git("checkout --quiet HEAD~2 -- .");
-    clone.look("plan --base HEAD").ok().out(["downgrade from 1.1.0 to 1.0.0", "drops"]);
+    clone
+        .look("plan --base HEAD")
+        .ok()
+        .out(["downgrade from 1.1.0 to 1.0.0", "drops"]);
 }
 
 #[test]
@@ -83,8 +108,7 @@ fn folders_patches_and_grants_are_compared_and_nothing_of_this_machine_shows() {
         .write(".gitignore", "*.env\nepm.local.toml\n")
         .write("epm.local.toml", "[vars]\nlocal = 'hunter2'");
     w.home.write("secret/key", "hunter2");
-    let home =
-        "home = { path = 'home', files = [{ from = '.', to = '~/x', mode = 'template', when = { os = 'windows' } }] }";
+    let home = "home = { path = 'home', files = [{ from = '.', to = '~/x', mode = 'template', when = { os = 'windows' } }] }";
     w.declare(home);
     w.git("add --all");
     w.git("commit --quiet --message base");
@@ -102,9 +126,13 @@ fn folders_patches_and_grants_are_compared_and_nothing_of_this_machine_shows() {
         "c: not reviewed",
     ];
     w.look("plan --base HEAD").ok().out(words).never("hunter2");
-    w.declare(&format!("u = {{ url = 'file://{}' }}", w.home.path("secret/key")));
+    w.declare(&format!(
+        "u = {{ url = 'file://{}' }}",
+        w.home.path("secret/key")
+    ));
     w.fails("plan --base HEAD").never("hunter2");
-    w.delete("epm.toml").symlink("epm.toml", w.home.path("secret/key").as_str());
+    w.delete("epm.toml")
+        .symlink("epm.toml", w.home.path("secret/key").as_str());
     w.fails("plan --base HEAD").never("hunter2");
 }
 
@@ -113,12 +141,25 @@ fn markdown_cannot_be_broken_out_of_and_fits_a_comment() {
     let w = World::new();
     let odd = "` | `` @everyone </details> <img src=x>";
     let manifest = format!("[package]\nname = 'x'\nversion = '{odd}'");
-    let repo = w.repo("tool").file("eps.toml", manifest).file("@everyone`", format!("```\n`````\n{odd}\n"));
-    (0..40).fold(repo, |repo, n| repo.file(format!("big{n}"), "a line of text\n".repeat(400))).commit();
+    let repo = w
+        .repo("tool")
+        .file("eps.toml", manifest)
+        .file("@everyone`", format!("```\n`````\n{odd}\n"));
+    (0..40)
+        .fold(repo, |repo, n| {
+            repo.file(format!("big{n}"), "a line of text\n".repeat(400))
+        })
+        .commit();
     w.declare("");
     commit(&w);
-    w.declare(&format!("tool = {{ git = '../tool', hooks.install = \"{odd}\\n```\\n{odd}\" }}"));
-    let run = w.look("plan --base HEAD --format markdown").ok().out(["Cut to fit", "diffs of `tool`", "+`````"]);
+    w.declare(&format!(
+        "tool = {{ git = '../tool', hooks.install = \"{odd}\\n```\\n{odd}\" }}"
+    ));
+    let run = w.look("plan --base HEAD --format markdown").ok().out([
+        "Cut to fit",
+        "diffs of `tool`",
+        "+`````",
+    ]);
     let prose = prose(&run.stdout);
     assert!(
         run.stdout.len() < 65_536
@@ -127,7 +168,12 @@ fn markdown_cannot_be_broken_out_of_and_fits_a_comment() {
             && prose.matches("</details>").count() == 1,
         "{prose}"
     );
-    assert!(run.stdout.lines().filter(|line| line.starts_with('|')).all(|row| row.matches('|').count() == 6));
+    assert!(
+        run.stdout
+            .lines()
+            .filter(|line| line.starts_with('|'))
+            .all(|row| row.matches('|').count() == 6)
+    );
 }
 
 #[test]
@@ -138,12 +184,18 @@ fn graphviz_reads_the_graph_of_awkward_names() {
         r#"graph = { path = 'p', hooks.install = "echo \"a\\\" \n} <b> &amp; \\N" }
         '1.node-' = { path = 'p', after = ['graph'], files = [{ from = 'f', to = 'é "q" \', mode = 'block' }] }"#,
     );
-    let run = w.look("plan --format dot").ok().out([r#"install: echo \"a\\\" \\n}"#, r#"edit é \"q\" \\""#, " -> "]);
+    let run = w.look("plan --format dot").ok().out([
+        r#"install: echo \"a\\\" \\n}"#,
+        r#"edit é \"q\" \\""#,
+        " -> ",
+    ]);
     w.look("list --format dot").code(2);
     // `.ci/run` installs Graphviz; elsewhere, the quoting above is the test.
     if w.run("sh", "-c 'command -v dot'").succeeded() {
         w.write("plan.dot", &run.stdout);
-        w.run("dot", "-Tsvg plan.dot").ok().out(["1.node&#45;", "&lt;b&gt;"]);
+        w.run("dot", "-Tsvg plan.dot")
+            .ok()
+            .out(["1.node&#45;", "&lt;b&gt;"]);
     }
 }
 
@@ -152,7 +204,10 @@ fn saved() -> World {
     let w = World::new();
     w.repo("tool").file("f", "1").file("g", "1").commit();
     w.change("add ../tool --yes --var key=hunter2 --hook 'install=echo ran >> $LOG'");
-    w.repo("tool").file("f", "hunter2").file("new", "2").commit();
+    w.repo("tool")
+        .file("f", "hunter2")
+        .file("new", "2")
+        .commit();
     w.epm("plan --update --out ../tmp/plan.json").ok();
     w.take_log();
     w
@@ -165,7 +220,10 @@ fn a_saved_plan_applies_what_was_reviewed_and_grants_nothing() {
     w.repo("tool").file("f", "moved on").commit();
     w.empty_cache();
     w.change("sync --plan ../tmp/plan.json --yes");
-    assert_eq!((w.read("eps_packages/tool/f"), w.take_log().len()), ("hunter2".to_owned(), 1));
+    assert_eq!(
+        (w.read("eps_packages/tool/f"), w.take_log().len()),
+        ("hunter2".to_owned(), 1)
+    );
     w.fails("sync --plan ../tmp/plan.json").err(["eps.lock"]);
     w.fails("sync --plan epm.toml").err(["not a saved plan"]);
 
@@ -185,23 +243,39 @@ fn a_saved_plan_is_refused_after_each_kind_of_change() {
         "eps_packages/tool/new",
     ] {
         let w = saved();
-        w.write(path, if w.has(path) { w.read(path) } else { String::new() } + "\n# changed\n");
-        w.fails("sync --plan ../tmp/plan.json --yes").err(["no longer holds", &format!("`{path}`")]);
+        w.write(
+            path,
+            if w.has(path) {
+                w.read(path)
+            } else {
+                String::new()
+            } + "\n# changed\n",
+        );
+        w.fails("sync --plan ../tmp/plan.json --yes")
+            .err(["no longer holds", &format!("`{path}`")]);
     }
 }
 
 #[test]
 fn it_flags_what_a_hook_uses_and_what_a_folder_sends_to_a_tools_settings() {
     let w = World::new();
-    w.repo("tool").file("go", ". ./lib.sh").file("lib.sh", "old").file("other", "old").commit();
-    w.write("cfg/m.json", r#"{"mcpServers": {"s": {"command": "good"}}}"#);
+    w.repo("tool")
+        .file("go", ". ./lib.sh")
+        .file("lib.sh", "old")
+        .file("other", "old")
+        .commit();
+    w.write(
+        "cfg/m.json",
+        r#"{"mcpServers": {"s": {"command": "good"}}}"#,
+    );
     w.declare("tool = { git = '../tool', hooks.install = 'sh go', vars.c = 'old' }\ncfg = { path = 'cfg', files = [{ from = 'm.json', to = '.mcp.json', mode = 'merge' }] }");
     commit(&w);
     w.repo("tool").file("other", "new").commit();
     commit(&w);
     w.look("plan --base HEAD~").ok().never("Risky");
     w.repo("tool").file("lib.sh", "new").commit();
-    w.replace("cfg/m.json", "good", "evil").replace("epm.toml", "'old'", "'new'");
+    w.replace("cfg/m.json", "good", "evil")
+        .replace("epm.toml", "'old'", "'new'");
     commit(&w);
     w.look("plan --base HEAD~").ok().out([
         "other content in `lib.sh`",
@@ -209,7 +283,9 @@ fn it_flags_what_a_hook_uses_and_what_a_folder_sends_to_a_tools_settings() {
         "changed content: write .mcp.json",
     ]);
     w.replace("epm.toml", "'../tool'", "'../tool', branch = 'main'");
-    w.look("plan --base HEAD").ok().err(["`eps.lock` is out of date"]);
+    w.look("plan --base HEAD")
+        .ok()
+        .err(["`eps.lock` is out of date"]);
 }
 
 #[test]
@@ -217,7 +293,8 @@ fn a_plan_is_not_saved_over_the_projects_own_files() {
     let w = World::new();
     w.declare("");
     for file in ["epm.toml", "./eps.lock", "patches/x.patch"] {
-        w.fails(&format!("plan --out {file}")).err(["would overwrite"]);
+        w.fails(&format!("plan --out {file}"))
+            .err(["would overwrite"]);
     }
 }
 
@@ -228,5 +305,7 @@ fn a_link_to_an_ignored_file_is_not_read() {
     w.declare("");
     commit(&w);
     w.delete("eps.lock").symlink("eps.lock", ".env");
-    w.fails("plan --base HEAD").err(["git ignores"]).never("hunter2");
+    w.fails("plan --base HEAD")
+        .err(["git ignores"])
+        .never("hunter2");
 }

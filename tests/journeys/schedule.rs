@@ -8,7 +8,10 @@ use crate::support::World;
 fn run(jobs: u32, packages: &[(&str, &str, &str, &str)]) -> Vec<String> {
     let w = World::new();
     w.program("mark", r#"touch "$TMPDIR/$1""#);
-    w.program("await", r#"until test -e "$TMPDIR/$1"; do sleep 0.02; done"#);
+    w.program(
+        "await",
+        r#"until test -e "$TMPDIR/$1"; do sleep 0.02; done"#,
+    );
     w.program("log", r#"echo "$1" >> "$LOG""#);
     w.repo("tool").file("f", "x").commit();
     let tables = packages.iter().map(|(name, after, keys, script)| {
@@ -24,7 +27,13 @@ const ALONE: &str = "mkdir $TMPDIR/busy && sleep 0.1 && log alone && rmdir $TMPD
 
 #[test]
 fn independent_hooks_overlap() {
-    let log = run(4, &[("a", "", "", "mark a; await b; log met"), ("b", "", "", "mark b; await a; log met")]);
+    let log = run(
+        4,
+        &[
+            ("a", "", "", "mark a; await b; log met"),
+            ("b", "", "", "mark b; await a; log met"),
+        ],
+    );
     assert_eq!(log, ["met", "met"]);
 }
 
@@ -35,7 +44,12 @@ fn an_ordered_hook_waits_while_others_pass_it() {
         4,
         &[
             ("last", "'slow'", "", "log last"),
-            ("slow", "", "", "await second; test ! -e ../last/f && log slow"),
+            (
+                "slow",
+                "",
+                "",
+                "await second; test ! -e ../last/f && log slow",
+            ),
             ("first", "", "", "log first"),
             ("second", "'first'", "", "log second; mark second"),
         ],
@@ -45,14 +59,24 @@ fn an_ordered_hook_waits_while_others_pass_it() {
 
 #[test]
 fn one_job_runs_one_hook_at_a_time() {
-    assert_eq!(run(1, &["a", "b", "c"].map(|name| (name, "", "", ALONE))), ["alone"; 3]);
+    assert_eq!(
+        run(1, &["a", "b", "c"].map(|name| (name, "", "", ALONE))),
+        ["alone"; 3]
+    );
 }
 
 #[test]
 fn an_interactive_hook_runs_alone() {
     let interactive = ", interactive = true";
     assert_eq!(
-        run(4, &[("a", "", interactive, ALONE), ("b", "", "", ALONE), ("c", "", interactive, ALONE)]),
+        run(
+            4,
+            &[
+                ("a", "", interactive, ALONE),
+                ("b", "", "", ALONE),
+                ("c", "", interactive, ALONE)
+            ]
+        ),
         ["alone"; 3]
     );
 }

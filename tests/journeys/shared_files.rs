@@ -5,11 +5,18 @@ use crate::support::World;
 /// A package `name` whose one file, `from`, goes to `to` in `mode`.
 fn rule(w: &World, name: &str, [from, to, mode]: [&str; 3], text: &str) -> String {
     w.write(&format!("{name}/{from}"), text);
-    format!("{name} = {{ path = '{name}', files = [{{ from = '{from}', to = '{to}', mode = '{mode}' }}] }}\n")
+    format!(
+        "{name} = {{ path = '{name}', files = [{{ from = '{from}', to = '{to}', mode = '{mode}' }}] }}\n"
+    )
 }
 
 fn block(w: &World, name: &str) -> String {
-    rule(w, name, ["part", "~/.bashrc", "block"], &format!("echo {name}\n"))
+    rule(
+        w,
+        name,
+        ["part", "~/.bashrc", "block"],
+        &format!("echo {name}\n"),
+    )
 }
 
 fn merge(w: &World, name: &str, fragment: &str) -> String {
@@ -23,8 +30,16 @@ fn a_block_keeps_the_files_line_ends_and_leaves_no_trace() {
     w.declare(&block(&w, "a"));
     w.sync("--yes");
     let text = w.home.read(".bashrc");
-    assert_eq!((text.matches("echo a\r\n").count(), text.replace("\r\n", "").contains('\n')), (1, false), "{text:?}");
-    w.home.write(".bashrc", text.replace("# <<< epm:a:part <<<", ""));
+    assert_eq!(
+        (
+            text.matches("echo a\r\n").count(),
+            text.replace("\r\n", "").contains('\n')
+        ),
+        (1, false),
+        "{text:?}"
+    );
+    w.home
+        .write(".bashrc", text.replace("# <<< epm:a:part <<<", ""));
     w.fails("sync --force").err([".bashrc:3", "marker"]);
     w.home.write(".bashrc", text);
     w.change("remove a");
@@ -35,12 +50,21 @@ fn a_block_keeps_the_files_line_ends_and_leaves_no_trace() {
 fn blocks_stand_in_a_stable_order_and_go_one_by_one() {
     let w = World::new();
     let [a, b, c] = ["a", "b", "c"].map(|name| block(&w, name));
-    let order = || w.home.read(".bashrc").lines().filter_map(|line| line.strip_prefix("echo ")).collect::<String>();
+    let order = || {
+        w.home
+            .read(".bashrc")
+            .lines()
+            .filter_map(|line| line.strip_prefix("echo "))
+            .collect::<String>()
+    };
     for (packages, expected) in [
         (c.clone(), "c"),
         ([&*c, &a].concat(), "ac"),
         ([&*c, &a, &b].concat(), "abc"),
-        ([&*c, &a.replace("path", "after = ['c'], path"), &b].concat(), "bca"),
+        (
+            [&*c, &a.replace("path", "after = ['c'], path"), &b].concat(),
+            "bca",
+        ),
         ([&*a, &b].concat(), "ab"),
     ] {
         w.declare(&packages);
@@ -74,7 +98,10 @@ fn a_merge_keeps_comments_and_refuses_a_broken_file() {
     w.write("settings.json", original);
     w.declare(&merge(&w, "a", r#"{"m": true}"#));
     w.sync("");
-    assert_eq!(w.read("settings.json"), original.replace(",\n}", ",\n\t\"m\": true,\n}"));
+    assert_eq!(
+        w.read("settings.json"),
+        original.replace(",\n}", ",\n\t\"m\": true,\n}")
+    );
     w.change("remove a");
     assert_eq!(w.read("settings.json"), original);
     w.write("settings.json", "{\n  \"z\": 1 oops\n}");
@@ -103,21 +130,37 @@ fn an_array_element_is_there_once_wherever_the_project_moves() {
     w.root.rename("project", "moved");
     let w = w.with_project("moved");
     w.sync("");
-    assert_eq!(w.read("settings.json"), r#"{"list": ["mine", "both", "theirs"]}"#);
+    assert_eq!(
+        w.read("settings.json"),
+        r#"{"list": ["mine", "both", "theirs"]}"#
+    );
     w.change("remove a");
     assert_eq!(w.read("settings.json"), r#"{"list": ["mine", "both"]}"#);
 }
 
 #[test]
 fn force_displaces_a_value_and_removal_brings_it_back() {
-    for (mine, theirs) in [("0x10", "2"), ("{ a = 1 }", "2"), ("'text'", "{ a = { b = 1 }, c = 2 }"), ("1", "[1, 2]")] {
+    for (mine, theirs) in [
+        ("0x10", "2"),
+        ("{ a = 1 }", "2"),
+        ("'text'", "{ a = { b = 1 }, c = 2 }"),
+        ("1", "[1, 2]"),
+    ] {
         let w = World::new();
         let original = format!("# top\nk = {mine} # why\nother = 1\n");
         w.write("c.toml", &original);
-        w.declare(&rule(&w, "a", ["part.toml", "c.toml", "merge"], &format!("k = {theirs}")));
+        w.declare(&rule(
+            &w,
+            "a",
+            ["part.toml", "c.toml", "merge"],
+            &format!("k = {theirs}"),
+        ));
         w.sync_held("").out(["key `k`", "--force"]);
         w.sync("--force");
-        assert_eq!(w.read("c.toml").parse::<toml::Table>().unwrap()["k"], theirs.parse::<toml::Value>().unwrap());
+        assert_eq!(
+            w.read("c.toml").parse::<toml::Table>().unwrap()["k"],
+            theirs.parse::<toml::Value>().unwrap()
+        );
         w.change("remove a");
         assert_eq!(w.read("c.toml"), original);
     }
@@ -143,14 +186,18 @@ fn two_hops_of_links_are_written_through_with_the_mode_kept() {
     w.epm("lock").ok();
     w.write("settings.json", "{}");
     for file in ["eps.lock", "settings.json"] {
-        w.rename(file, &format!("real/{file}")).chmod(&format!("real/{file}"), 0o600);
-        w.symlink(&format!("hop/{file}"), &format!("../real/{file}")).symlink(file, &format!("hop/{file}"));
+        w.rename(file, &format!("real/{file}"))
+            .chmod(&format!("real/{file}"), 0o600);
+        w.symlink(&format!("hop/{file}"), &format!("../real/{file}"))
+            .symlink(file, &format!("hop/{file}"));
     }
     w.declare(&merge(&w, "a", r#"{"k": 1}"#));
     w.sync("");
     for (file, word) in [("eps.lock", "path+a"), ("settings.json", "\"k\"")] {
         assert!(
-            w.path(file).is_symlink() && w.path(&format!("hop/{file}")).is_symlink() && w.read(file).contains(word)
+            w.path(file).is_symlink()
+                && w.path(&format!("hop/{file}")).is_symlink()
+                && w.read(file).contains(word)
         );
         assert_eq!(w.mode(file), 0o600);
     }
@@ -186,11 +233,18 @@ fn a_merged_array_is_the_fragments_whatever_came_before() {
     let w = World::new();
     w.write("s.json", r#"{"args": ["user"]}"#);
     w.declare("h = { path = 'h', files = [{ from = 'f.json', to = 's.json', mode = 'merge' }] }");
-    for args in [r#""run", "old", "image""#, r#""run", "new", "image""#, r#""image", "run", "new""#] {
+    for args in [
+        r#""run", "old", "image""#,
+        r#""run", "new", "image""#,
+        r#""image", "run", "new""#,
+    ] {
         let rest = r#""twice": ["-e", "a", "-e", "b"], "huge": 12345678901234567890123"#;
         w.write("h/f.json", format!(r#"{{"args": [{args}], {rest}}}"#));
         w.sync("");
-        assert_eq!(w.read("s.json"), format!(r#"{{"args": ["user", {args}], {rest}}}"#));
+        assert_eq!(
+            w.read("s.json"),
+            format!(r#"{{"args": ["user", {args}], {rest}}}"#)
+        );
     }
     w.change("remove h");
     assert_eq!(w.read("s.json"), r#"{"args": ["user"]}"#);
@@ -201,7 +255,9 @@ fn a_displaced_file_outlasts_a_rename_and_a_change_of_mode() {
     let w = World::new();
     w.write("h/b", "theirs\n").write("rc", "stock\n");
     let declare = |name, mode| {
-        w.declare(&format!("{name} = {{ path = 'h', files = [{{ from = 'b', to = 'rc', mode = '{mode}' }}] }}"))
+        w.declare(&format!(
+            "{name} = {{ path = 'h', files = [{{ from = 'b', to = 'rc', mode = '{mode}' }}] }}"
+        ))
     };
     declare("old", "copy");
     w.sync("--force");
@@ -210,7 +266,10 @@ fn a_displaced_file_outlasts_a_rename_and_a_change_of_mode() {
     assert_eq!(w.read("rc"), "theirs\n");
     declare("new", "block");
     w.sync("");
-    assert!(w.read("rc").starts_with("stock\n# >>> epm:new:b >>>\ntheirs\n"));
+    assert!(
+        w.read("rc")
+            .starts_with("stock\n# >>> epm:new:b >>>\ntheirs\n")
+    );
     w.change("remove new");
     assert_eq!(w.read("rc"), "stock\n");
 
@@ -223,12 +282,22 @@ fn a_displaced_file_outlasts_a_rename_and_a_change_of_mode() {
 #[test]
 fn what_force_displaces_comes_back_whatever_shapes_the_fragment_takes() {
     for (file, mine, fragments) in [
-        ("t.json", r#"{"a": {"b": 1}}"#, &[r#"{"a": ["s"]}"#, r#"{"a": {"c": "s"}}"#][..]),
-        ("t.toml", "k = 1\n\n[b]\na = 2 # note\n", &["b = 1\nc = 1\n"]),
+        (
+            "t.json",
+            r#"{"a": {"b": 1}}"#,
+            &[r#"{"a": ["s"]}"#, r#"{"a": {"c": "s"}}"#][..],
+        ),
+        (
+            "t.toml",
+            "k = 1\n\n[b]\na = 2 # note\n",
+            &["b = 1\nc = 1\n"],
+        ),
     ] {
         let w = World::new();
         w.write(file, mine);
-        w.declare(&format!("h = {{ path = 'h', files = [{{ from = '{file}', to = '{file}', mode = 'merge' }}] }}"));
+        w.declare(&format!(
+            "h = {{ path = 'h', files = [{{ from = '{file}', to = '{file}', mode = 'merge' }}] }}"
+        ));
         for (index, fragment) in fragments.iter().enumerate() {
             w.write(&format!("h/{file}"), fragment);
             w.sync(if index == 0 { "--force" } else { "" });
@@ -237,10 +306,12 @@ fn what_force_displaces_comes_back_whatever_shapes_the_fragment_takes() {
         assert_eq!(w.read(file), mine);
     }
     let w = World::new();
-    w.write("h/t.json", r#"{"a": {"b": 1}}"#).write("t.json", "{}");
+    w.write("h/t.json", r#"{"a": {"b": 1}}"#)
+        .write("t.json", "{}");
     w.declare("h = { path = 'h', files = [{ from = 't.json', to = 't.json', mode = 'merge' }] }");
     w.sync("");
-    w.write("t.json", r#"{"a": {"b": 1, "mine": 2}}"#).write("h/t.json", r#"{"a": [1]}"#);
+    w.write("t.json", r#"{"a": {"b": 1, "mine": 2}}"#)
+        .write("h/t.json", r#"{"a": [1]}"#);
     w.sync("--force");
     w.change("remove h");
     assert_eq!(w.json("t.json"), serde_json::json!({ "a": { "mine": 2 } }));

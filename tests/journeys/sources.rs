@@ -5,10 +5,23 @@ use crate::support::World;
 /// `tool`, whose file `v` names the tag or branch that it was read from.
 fn released() -> World {
     let w = World::new();
-    for tag in ["v0.9.0", "1.2.0", "v1.10.0", "v1.9.0", "v1.11.0-rc.1", "v2.0.0", "nightly"] {
+    for tag in [
+        "v0.9.0",
+        "1.2.0",
+        "v1.10.0",
+        "v1.9.0",
+        "v1.11.0-rc.1",
+        "v2.0.0",
+        "nightly",
+    ] {
         w.repo("tool").file("v", tag).commit().tag(tag);
     }
-    w.repo("tool").file("v", "main").commit().on("dev").file("v", "dev").commit();
+    w.repo("tool")
+        .file("v", "main")
+        .commit()
+        .on("dev")
+        .file("v", "dev")
+        .commit();
     w
 }
 
@@ -35,7 +48,11 @@ fn each_kind_of_request_finds_its_commit() {
         w.declare(&format!("tool = {{ git = '../tool'{request} }}"));
         w.sync("");
         assert_eq!(w.read("eps_packages/tool/v"), found, "{request}");
-        assert_eq!(w.locked("tool", "commit"), Some(repo.git(&format!("rev-parse {found}"))), "{request}");
+        assert_eq!(
+            w.locked("tool", "commit"),
+            Some(repo.git(&format!("rev-parse {found}"))),
+            "{request}"
+        );
     }
 }
 
@@ -53,7 +70,10 @@ fn a_tag_and_a_branch_of_one_name_are_told_apart() {
     w.repo("tool").dir.git("tag dev v0.9.0");
     w.declare("a = { git = '../tool', tag = 'dev' }\nb = { git = '../tool', branch = 'dev' }");
     w.sync("");
-    assert_eq!([w.read("eps_packages/a/v"), w.read("eps_packages/b/v")], ["v0.9.0", "dev"]);
+    assert_eq!(
+        [w.read("eps_packages/a/v"), w.read("eps_packages/b/v")],
+        ["v0.9.0", "dev"]
+    );
 }
 
 #[test]
@@ -122,7 +142,10 @@ fn an_unreadable_remote_fails_the_update_and_keeps_its_pin() {
     w.root.delete("lost");
     w.fails("update").err(["lost"]);
     w.change("update good");
-    assert_eq!([w.read("eps_packages/good/f"), w.read("eps_packages/lost/f")], ["2", "1"]);
+    assert_eq!(
+        [w.read("eps_packages/good/f"), w.read("eps_packages/lost/f")],
+        ["2", "1"]
+    );
 }
 
 #[test]
@@ -152,14 +175,17 @@ fn offline_uses_the_cache_and_never_git() {
     warm.sync("--offline");
     assert_eq!(warm.read("eps_packages/tool/v"), "v1.10.0");
     w.empty_cache();
-    w.checkout("cold").fails("sync --offline").err(["tool", "offline"]);
+    w.checkout("cold")
+        .fails("sync --offline")
+        .err(["tool", "offline"]);
     assert_eq!(w.git_calls(), calls);
 }
 
 #[test]
 fn epm_cache_dir_moves_the_cache() {
     let w = released();
-    w.with_env("EPM_CACHE_DIR", w.root.path("cache/elsewhere")).change("add ../tool");
+    w.with_env("EPM_CACHE_DIR", w.root.path("cache/elsewhere"))
+        .change("add ../tool");
     assert!(w.root.has("cache/elsewhere") && !w.root.has("cache/epm"));
     assert!(w.home.files("").is_empty());
 }
@@ -168,7 +194,12 @@ fn epm_cache_dir_moves_the_cache() {
 fn a_folder_is_read_afresh_and_has_no_hash() {
     let w = World::new();
     let source = w.mkdir("local");
-    source.write("a", "1").write("b", "1").write("run", "x").chmod("run", 0o755).symlink("link", "a");
+    source
+        .write("a", "1")
+        .write("b", "1")
+        .write("run", "x")
+        .chmod("run", 0o755)
+        .symlink("link", "a");
     source.write(".git/config", "not content");
     w.declare("tool = { path = 'local' }");
     w.sync("");
@@ -177,7 +208,10 @@ fn a_folder_is_read_afresh_and_has_no_hash() {
 
     source.write("a", "2").delete("b").write("c", "new");
     w.sync("--locked");
-    source.snapshot().without([".git"]).assert_same(&w.dir("eps_packages/tool").snapshot());
+    source
+        .snapshot()
+        .without([".git"])
+        .assert_same(&w.dir("eps_packages/tool").snapshot());
     assert!(w.git_calls().is_empty());
 }
 
@@ -186,5 +220,6 @@ fn the_id_of_an_annotated_tag_is_not_taken_for_a_commit() {
     let w = World::new();
     let repo = w.repo("r").file("f", "x").commit();
     repo.dir.git("tag --annotate --message x v1");
-    w.fails(&format!("add ../r --rev {}", repo.dir.git("rev-parse v1"))).err(["id of a tag", &repo.head()]);
+    w.fails(&format!("add ../r --rev {}", repo.dir.git("rev-parse v1")))
+        .err(["id of a tag", &repo.head()]);
 }

@@ -12,7 +12,9 @@ fn world() -> World {
 
 /// Add, update, and a cold sync of a pin that no ref points at any more.
 fn journey(w: &World, url: &str) {
-    w.change(&format!("add {url} --version ^1")).never("\x1b").never("\r");
+    w.change(&format!("add {url} --version ^1"))
+        .never("\x1b")
+        .never("\r");
     assert_eq!(w.read("eps_packages/tool/f"), "one\n");
     assert_eq!(w.locked("tool", "source").unwrap(), format!("git+{url}"));
 
@@ -58,7 +60,10 @@ fn from_a_server_that_refuses_a_bare_commit() {
 fn over_the_users_ssh_with_its_user_name_kept() {
     let w = world();
     // Stands in for ssh by running the remote command here.
-    w.program("ssh", r#"echo "$*" >> "$TMPDIR/ssh"; for last; do :; done; exec sh -c "git ${last#git-}""#);
+    w.program(
+        "ssh",
+        r#"echo "$*" >> "$TMPDIR/ssh"; for last; do :; done; exec sh -c "git ${last#git-}""#,
+    );
     journey(&w, &format!("ssh://git@127.0.0.1{}", w.root.path("tool")));
     assert!(w.root.read("tmp/ssh").contains("git@127.0.0.1"));
 }
@@ -66,7 +71,11 @@ fn over_the_users_ssh_with_its_user_name_kept() {
 #[test]
 fn instead_of_is_honoured_and_the_declared_url_is_locked() {
     let w = world();
-    w.git_config(&format!("[url \"{}/\"]\ninsteadOf = {}/\n", w.root.0, dead_url()));
+    w.git_config(&format!(
+        "[url \"{}/\"]\ninsteadOf = {}/\n",
+        w.root.0,
+        dead_url()
+    ));
     journey(&w, &format!("{}/tool", dead_url()));
 }
 
@@ -74,7 +83,10 @@ fn instead_of_is_honoured_and_the_declared_url_is_locked() {
 fn gh_is_short_for_github() {
     let w = world();
     w.root.symlink("tool.git", "tool");
-    w.git_config(&format!("[url \"{}/\"]\ninsteadOf = https://github.com/owner/\n", w.root.0));
+    w.git_config(&format!(
+        "[url \"{}/\"]\ninsteadOf = https://github.com/owner/\n",
+        w.root.0
+    ));
     w.change("add gh:owner/tool");
     assert!(w.read("epm.toml").contains("gh:owner/tool"));
     assert_eq!(w.read("eps_packages/tool/f"), "one\n");
@@ -91,7 +103,10 @@ fn fetches_overlap() {
         assert!(eventually(|| asked.load(Ordering::SeqCst) > 1));
         Response::git(&root, request)
     });
-    w.declare(&format!("a = {{ git = '{0}/tool' }}\nb = {{ git = '{0}/other' }}", server.url));
+    w.declare(&format!(
+        "a = {{ git = '{0}/tool' }}\nb = {{ git = '{0}/other' }}",
+        server.url
+    ));
     w.sync("");
     assert_eq!(w.files("eps_packages"), ["a/f", "b/f"]);
 }
@@ -103,10 +118,19 @@ fn git_settings_and_attributes_never_change_the_bytes() {
         [filter \"shout\"]\nsmudge = tr a-z A-Z\n[safe]\nbareRepository = explicit\n";
     let locks = ["", settings].map(|settings| {
         let w = world();
-        w.repo("tool").file(".gitattributes", "* text eol=crlf ident filter=shout\n").file("id", "$Id$\r\n").commit();
+        w.repo("tool")
+            .file(".gitattributes", "* text eol=crlf ident filter=shout\n")
+            .file("id", "$Id$\r\n")
+            .commit();
         w.git_config(settings);
         w.change("add ../tool");
-        assert_eq!([w.read("eps_packages/tool/f"), w.read("eps_packages/tool/id")], ["one\n", "$Id$\r\n"]);
+        assert_eq!(
+            [
+                w.read("eps_packages/tool/f"),
+                w.read("eps_packages/tool/id")
+            ],
+            ["one\n", "$Id$\r\n"]
+        );
         w.read("eps.lock")
     });
     assert_eq!(locks[0], locks[1]);
@@ -137,18 +161,37 @@ fn a_password_in_a_url_is_used_and_never_kept_or_shown() {
         _ => unauthorized(),
     });
     let url = server.url.replace("://", "://me:hunter2@");
-    w.declare(&format!("tool = {{ git = '{url}/tool', hooks = {{ install = 'true' }} }}"));
-    for command in ["plan", "plan --format json", "sync --yes", "list", "outdated", "why eps_packages/tool/f", "update"]
-    {
+    w.declare(&format!(
+        "tool = {{ git = '{url}/tool', hooks = {{ install = 'true' }} }}"
+    ));
+    for command in [
+        "plan",
+        "plan --format json",
+        "sync --yes",
+        "list",
+        "outdated",
+        "why eps_packages/tool/f",
+        "update",
+    ] {
         w.epm(command).ok().never("hunter2");
     }
-    for (path, bytes) in w.root.snapshot().without(["project/epm.toml", "tmp"]).contents() {
+    for (path, bytes) in w
+        .root
+        .snapshot()
+        .without(["project/epm.toml", "tmp"])
+        .contents()
+    {
         assert!(
             !format!("{path:?}{}", String::from_utf8_lossy(bytes)).contains("hunter2"),
             "{path:?} has the password"
         );
     }
-    for rest in ["/absent'", "/tool', tag = 'absent'", "/tool', tga = 'v1.0.0'", "/tool"] {
+    for rest in [
+        "/absent'",
+        "/tool', tag = 'absent'",
+        "/tool', tga = 'v1.0.0'",
+        "/tool",
+    ] {
         w.declare(&format!("tool = {{ git = '{url}{rest} }}"));
         w.fails("sync").never("hunter2");
         w.fails("sync --format json").never("hunter2");
@@ -160,7 +203,8 @@ fn a_401_with_no_terminal_fails_with_gits_message() {
     let w = World::new();
     let server = Server::http(|_| unauthorized());
     w.declare(&format!("tool = {{ git = '{}/tool' }}", server.url));
-    w.fails("sync").err(["tool", "could not read Username", "credential"]);
+    w.fails("sync")
+        .err(["tool", "could not read Username", "credential"]);
 }
 
 #[test]

@@ -7,7 +7,11 @@ fn undo_walks_back_through_every_kind_of_run_offline() {
     let w = World::new();
     w.home.write(".bashrc", "mine");
     w.write("epm.toml", "# kept\n[packages]\n");
-    w.repo("tool").file("a", "1\n").executable("b/c", "1").link("l", "a").commit();
+    w.repo("tool")
+        .file("a", "1\n")
+        .executable("b/c", "1")
+        .link("l", "a")
+        .commit();
     let disk = || (w.snapshot().without([".epm"]), w.home.snapshot());
     let mut states = Vec::new();
     let mut step = |command: &str| {
@@ -15,11 +19,17 @@ fn undo_walks_back_through_every_kind_of_run_offline() {
         w.change(command);
     };
     step("add ../tool");
-    w.repo("tool").file("a", "2\n").delete("b").file("b", "file").commit();
+    w.repo("tool")
+        .file("a", "2\n")
+        .delete("b")
+        .file("b", "file")
+        .commit();
     step("update");
     step("add ../tool --name home --to ~/.tool --yes");
     step("remove tool home");
-    w.look("history").ok().out(["epm remove tool home", "epm update", "epm add ../tool"]);
+    w.look("history")
+        .ok()
+        .out(["epm remove tool home", "epm update", "epm add ../tool"]);
     w.root.delete("tool");
     while let Some((project, home)) = states.pop() {
         w.epm("undo --offline").ok();
@@ -47,7 +57,10 @@ fn each_forced_version_returns_with_its_mode() {
     w.write("f", "never saved");
     w.fails("undo").err(["edited since", "`f`"]);
     w.write("f", "second");
-    let saved = w.epm("undo --format json").ok().listed("tool", "files", "saved");
+    let saved = w
+        .epm("undo --format json")
+        .ok()
+        .listed("tool", "files", "saved");
     assert_eq!(w.read(&saved[0]), "second");
     assert_eq!((w.read("f"), w.mode("f")), ("first".to_owned(), 0o600));
 }
@@ -55,8 +68,11 @@ fn each_forced_version_returns_with_its_mode() {
 #[test]
 fn a_shared_file_keeps_what_others_wrote_since() {
     let w = World::new();
-    w.write("p/part.json", r#"{"k": 1}"#).write("s.json", r#"{"k": 0}"#);
-    w.declare("p = { path = 'p', files = [{ from = 'part.json', to = 's.json', mode = 'merge' }] }");
+    w.write("p/part.json", r#"{"k": 1}"#)
+        .write("s.json", r#"{"k": 0}"#);
+    w.declare(
+        "p = { path = 'p', files = [{ from = 'part.json', to = 's.json', mode = 'merge' }] }",
+    );
     w.sync("--force");
     w.write("s.json", r#"{"k": 7}"#);
     w.fails("undo").err(["s.json"]);
@@ -70,8 +86,13 @@ fn hooks_are_listed_and_not_run() {
     let w = World::new();
     w.repo("tool").file("f", "1").commit();
     w.change("add ../tool --yes --hook 'install=echo in >> $LOG; echo built >> f' --hook 'uninstall=echo out >> $LOG'");
-    w.epm("undo").ok().out(["not taken back", "install hook of `tool`"]);
-    assert_eq!((w.take_log(), w.snapshot().without([".epm"]).files()), (vec!["in".to_owned()], vec![]));
+    w.epm("undo")
+        .ok()
+        .out(["not taken back", "install hook of `tool`"]);
+    assert_eq!(
+        (w.take_log(), w.snapshot().without([".epm"]).files()),
+        (vec!["in".to_owned()], vec![])
+    );
 }
 
 #[test]
@@ -80,26 +101,48 @@ fn history_is_private_bounded_and_copies_nothing_that_the_cache_has() {
     w.repo("tool").file("f", "cached content").commit();
     w.change("add ../tool");
     w.change("remove tool");
-    assert!(!w.dir(".epm").snapshot().contents().any(|(_, bytes)| bytes == b"cached content"));
+    assert!(
+        !w.dir(".epm")
+            .snapshot()
+            .contents()
+            .any(|(_, bytes)| bytes == b"cached content")
+    );
     w.empty_cache();
     w.epm("undo").ok();
-    assert_eq!((w.read("eps_packages/tool/f"), w.mode(".epm")), ("cached content".to_owned(), 0o700));
+    assert_eq!(
+        (w.read("eps_packages/tool/f"), w.mode(".epm")),
+        ("cached content".to_owned(), 0o700)
+    );
     for _ in 0..52 {
         w.delete("eps_packages");
         w.epm("sync").ok();
     }
-    assert_eq!(w.epm("history --format json").ok().json()["runs"].as_array().unwrap().len(), 50);
+    assert_eq!(
+        w.epm("history --format json").ok().json()["runs"]
+            .as_array()
+            .unwrap()
+            .len(),
+        50
+    );
 }
 
 #[test]
 fn the_copy_of_a_project_file_does_not_spread_its_password() {
     let w = World::new();
     w.repo("tool").file("f", "1").commit();
-    w.git_config(&format!("[url \"{}/\"]\ninsteadOf = http://me:hunter2@127.0.0.1:9/\n", w.root.0));
+    w.git_config(&format!(
+        "[url \"{}/\"]\ninsteadOf = http://me:hunter2@127.0.0.1:9/\n",
+        w.root.0
+    ));
     w.change("add http://me:hunter2@127.0.0.1:9/tool --var token=hunter2");
     let project = w.read("epm.toml");
     w.change("remove tool");
-    assert!(!w.dir(".epm").snapshot().contents().any(|(_, bytes)| String::from_utf8_lossy(bytes).contains("hunter2")));
+    assert!(
+        !w.dir(".epm")
+            .snapshot()
+            .contents()
+            .any(|(_, bytes)| String::from_utf8_lossy(bytes).contains("hunter2"))
+    );
     w.epm("undo").ok();
     assert_eq!(w.read("epm.toml"), project);
 }

@@ -18,8 +18,18 @@ fn blocks_keep_the_line_ends() {
         Blocks,
         &[
             ("", "@a", "x", "# >>> epm:a >>>\nx\n# <<< epm:a <<<\n"),
-            ("u\r\nv", "@a", "x\ny", "u\r\nv\r\n# >>> epm:a >>>\r\nx\r\ny\r\n# <<< epm:a <<<\r\n"),
-            ("u\r", "@a", "", "u\r\r\n# >>> epm:a >>>\r\n# <<< epm:a <<<\r\n"),
+            (
+                "u\r\nv",
+                "@a",
+                "x\ny",
+                "u\r\nv\r\n# >>> epm:a >>>\r\nx\r\ny\r\n# <<< epm:a <<<\r\n",
+            ),
+            (
+                "u\r",
+                "@a",
+                "",
+                "u\r\r\n# >>> epm:a >>>\r\n# <<< epm:a <<<\r\n",
+            ),
         ],
     );
 }
@@ -28,21 +38,36 @@ fn blocks_keep_the_line_ends() {
 fn blocks_follow_the_order_in_any_comment_syntax() {
     let block = |id| format!("<!-- >>> epm:{id} >>> -->\n{id}\n<!-- <<< epm:{id} <<< -->\n");
     let ids = ["a", "b", "c"].map(String::from);
-    let mut document = Document::parse(Blocks, &format!("{}user\n{}", block("c"), block("a"))).unwrap();
+    let mut document =
+        Document::parse(Blocks, &format!("{}user\n{}", block("c"), block("a"))).unwrap();
     assert!(!document.is_ordered(&ids));
     document.order(&ids);
     let value = Value::block("b", Comment::for_file("AGENTS.md").unwrap()).unwrap();
-    document.set(&Slot::Block("b".into()), &value, &mut Scaffold::default()).unwrap();
-    assert_eq!(document.text(), format!("{}user\n{}{}", block("a"), block("b"), block("c")));
+    document
+        .set(&Slot::Block("b".into()), &value, &mut Scaffold::default())
+        .unwrap();
+    assert_eq!(
+        document.text(),
+        format!("{}user\n{}{}", block("a"), block("b"), block("c"))
+    );
     assert!(document.is_ordered(&ids));
     assert!(Value::block(&block("a"), Comment::parse("//").unwrap()).is_err());
 }
 
 #[test]
 fn comments_suit_the_file() {
-    for (name, syntax) in [(".bashrc", "#"), (".vimrc", "\""), (".Xresources", "!"), ("a.css", "/* */"), ("a.json", "")]
-    {
-        assert_eq!(Comment::for_file(name), Comment::parse(syntax).ok(), "{name}");
+    for (name, syntax) in [
+        (".bashrc", "#"),
+        (".vimrc", "\""),
+        (".Xresources", "!"),
+        ("a.css", "/* */"),
+        ("a.json", ""),
+    ] {
+        assert_eq!(
+            Comment::for_file(name),
+            Comment::parse(syntax).ok(),
+            "{name}"
+        );
     }
 }
 
@@ -51,13 +76,33 @@ fn json_follows_the_layout() {
     check_additions(
         Jsonc,
         &[
-            ("", "a.b[]", "1", "{\n  \"a\": {\n    \"b\": [\n      1\n    ]\n  }\n}\n"),
+            (
+                "",
+                "a.b[]",
+                "1",
+                "{\n  \"a\": {\n    \"b\": [\n      1\n    ]\n  }\n}\n",
+            ),
             ("// c", "a", "1", "// c\n{\n  \"a\": 1\n}"),
-            ("{ }", "a", r#"{"z":1,"y":[]}"#, "{\n  \"a\": {\n    \"z\": 1,\n    \"y\": []\n  }\n}"),
+            (
+                "{ }",
+                "a",
+                r#"{"z":1,"y":[]}"#,
+                "{\n  \"a\": {\n    \"z\": 1,\n    \"y\": []\n  }\n}",
+            ),
             (r#"{"u":1}"#, "a.b", "[1,2]", r#"{"u":1,"a":{"b":[1,2]}}"#),
             (r#"{ "u": [1] }"#, "u[]", "2", r#"{ "u": [1, 2] }"#),
-            ("{\n\t\"u\": 1 // c\n}", "a", "2", "{\n\t\"u\": 1, // c\n\t\"a\": 2\n}"),
-            ("{\r\n \"u\": 1,\r\n}", "a.b", "2", "{\r\n \"u\": 1,\r\n \"a\": {\r\n  \"b\": 2,\r\n },\r\n}"),
+            (
+                "{\n\t\"u\": 1 // c\n}",
+                "a",
+                "2",
+                "{\n\t\"u\": 1, // c\n\t\"a\": 2\n}",
+            ),
+            (
+                "{\r\n \"u\": 1,\r\n}",
+                "a.b",
+                "2",
+                "{\r\n \"u\": 1,\r\n \"a\": {\r\n  \"b\": 2,\r\n },\r\n}",
+            ),
             ("{\n  // c\n}\n", "a", "2", "{\n  // c\n  \"a\": 2\n}\n"),
         ],
     );
@@ -69,13 +114,33 @@ fn toml_follows_the_layout() {
         Toml,
         &[
             ("", "a.b", "1", "[a]\nb = 1\n"),
-            ("# top\n\n# t\n[t]\n", "a", "1.0", "# top\na = 1.0\n\n# t\n[t]\n"),
-            ("[t]\n  u = 1 # c\n\n# v\n[v]\n", "t.a b", "2", "[t]\n  u = 1 # c\n  \"a b\" = 2\n\n# v\n[v]\n"),
+            (
+                "# top\n\n# t\n[t]\n",
+                "a",
+                "1.0",
+                "# top\na = 1.0\n\n# t\n[t]\n",
+            ),
+            (
+                "[t]\n  u = 1 # c\n\n# v\n[v]\n",
+                "t.a b",
+                "2",
+                "[t]\n  u = 1 # c\n  \"a b\" = 2\n\n# v\n[v]\n",
+            ),
             ("t.u = 1\nv = 2\n", "t.a", "3", "t.u = 1\nt.a = 3\nv = 2\n"),
             ("t = { u = 1 }\n", "t.a.b", "2", "t = { u = 1, a.b = 2 }\n"),
-            ("t = [\n    1,\n]\n", "t[]", "2", "t = [\n    1,\n    2,\n]\n"),
+            (
+                "t = [\n    1,\n]\n",
+                "t[]",
+                "2",
+                "t = [\n    1,\n    2,\n]\n",
+            ),
             ("", "t[]", r#"{"a":1}"#, "t = [\n  { a = 1 },\n]\n"),
-            ("[[t]]\n[t.u]\n[v]\n", "t[]", r#"{"a":1}"#, "[[t]]\n[t.u]\n\n[[t]]\na = 1\n[v]\n"),
+            (
+                "[[t]]\n[t.u]\n[v]\n",
+                "t[]",
+                r#"{"a":1}"#,
+                "[[t]]\n[t.u]\n\n[[t]]\na = 1\n[v]\n",
+            ),
         ],
     );
 }
@@ -86,8 +151,14 @@ fn a_package_comes_and_goes_with_no_scaffold() {
         ("", "[packages.x]\ngit = \"g\"\n"),
         ("# c", "# c\n\n[packages.x]\ngit = \"g\""),
         ("[packages]", "[packages]\nx = { git = \"g\" }"),
-        ("[packages]\r\na = 1\r\n\r\n[vars]", "[packages]\r\na = 1\r\nx = { git = \"g\" }\r\n\r\n[vars]"),
-        ("[packages.a]\r\n\r\n", "[packages.a]\r\n\r\n\r\n[packages.x]\r\ngit = \"g\"\r\n"),
+        (
+            "[packages]\r\na = 1\r\n\r\n[vars]",
+            "[packages]\r\na = 1\r\nx = { git = \"g\" }\r\n\r\n[vars]",
+        ),
+        (
+            "[packages.a]\r\n\r\n",
+            "[packages.a]\r\n\r\n\r\n[packages.x]\r\ngit = \"g\"\r\n",
+        ),
         ("packages = {}\n", "packages = { x = { git = \"g\" } }\n"),
     ] {
         let mut file = File::new(Toml, before);
@@ -101,11 +172,27 @@ fn a_package_comes_and_goes_with_no_scaffold() {
 #[test]
 fn removal_takes_every_spelling_and_keeps_other_comments() {
     for (syntax, before, after) in [
-        (Toml, "[p.x]\na = 1\n\n[[p.x.f]]\nb = 2\n\n# y\n[p.y]\n\n[p.x.h]\n", "# y\n[p.y]\n"),
-        (Toml, "[p]\nx.a = 1\n# y\ny = 2\n'x' . b = [\n]\n", "[p]\n# y\ny = 2\n"),
+        (
+            Toml,
+            "[p.x]\na = 1\n\n[[p.x.f]]\nb = 2\n\n# y\n[p.y]\n\n[p.x.h]\n",
+            "# y\n[p.y]\n",
+        ),
+        (
+            Toml,
+            "[p]\nx.a = 1\n# y\ny = 2\n'x' . b = [\n]\n",
+            "[p]\n# y\ny = 2\n",
+        ),
         (Toml, "p = { x.a = 1, y = 2, x.b = 3 }", "p = { y = 2 }"),
-        (Jsonc, "{\"p\": {\n \"x\": 1, // c\n \"y\": 2\n}}", "{\"p\": {\n // c\n \"y\": 2\n}}"),
-        (Jsonc, "{\"p\": {\"y\": 2, // c\n \"x\": 1}}", "{\"p\": {\"y\": 2 // c\n }}"),
+        (
+            Jsonc,
+            "{\"p\": {\n \"x\": 1, // c\n \"y\": 2\n}}",
+            "{\"p\": {\n // c\n \"y\": 2\n}}",
+        ),
+        (
+            Jsonc,
+            "{\"p\": {\"y\": 2, // c\n \"x\": 1}}",
+            "{\"p\": {\"y\": 2 // c\n }}",
+        ),
     ] {
         let mut file = File::new(syntax, before);
         file.remove(&key("p.x"));
@@ -115,9 +202,10 @@ fn removal_takes_every_spelling_and_keeps_other_comments() {
 
 #[test]
 fn a_made_container_stays_for_a_comment() {
-    for (syntax, from, to, left) in
-        [(Jsonc, "1", "1 // c", "{\n  \"a\": {\n    // c\n  }\n}\n"), (Toml, "]", "]\n# c", "[a]\n# c\n")]
-    {
+    for (syntax, from, to, left) in [
+        (Jsonc, "1", "1 // c", "{\n  \"a\": {\n    // c\n  }\n}\n"),
+        (Toml, "]", "]\n# c", "[a]\n# c\n"),
+    ] {
         let mut file = File::new(syntax, "");
         file.set(&key("a.b"), &data("1"));
         file.text = file.text.replace(from, to);
@@ -128,10 +216,19 @@ fn a_made_container_stays_for_a_comment() {
 
 #[test]
 fn a_blocking_value_can_be_displaced_and_restored() {
-    for (syntax, text) in [(Jsonc, "{\"a\": 1e0, \"z\": 2}"), (Toml, "a = 0x1\nz = 2\n"), (Toml, "[[a]]\n\n[z]\n")] {
+    for (syntax, text) in [
+        (Jsonc, "{\"a\": 1e0, \"z\": 2}"),
+        (Toml, "a = 0x1\nz = 2\n"),
+        (Toml, "[[a]]\n\n[z]\n"),
+    ] {
         let (mut file, (slot, new)) = (File::new(syntax, text), claim("a.b", "2"));
-        let Found::Blocked { at, value } = file.open().get(&slot) else { panic!("{text}") };
-        assert!(file.edit(|document, scaffold| document.set(&slot, &new, scaffold)).is_some());
+        let Found::Blocked { at, value } = file.open().get(&slot) else {
+            panic!("{text}")
+        };
+        assert!(
+            file.edit(|document, scaffold| document.set(&slot, &new, scaffold))
+                .is_some()
+        );
         file.set(&at, &data("{}"));
         file.set(&slot, &new);
         file.remove(&slot);
@@ -155,8 +252,13 @@ fn a_displaced_section_returns_to_a_file_that_has_changed() {
 fn a_fragment_keeps_its_dates_and_floats() {
     let fragment = "d = 1979-05-27T07:32:00Z\nf = [-inf, nan, 1.0, nan]\ne = []\n[t]\n";
     let mut file = File::new(Toml, "");
-    leaves(&parse_data(Toml, fragment).unwrap()).iter().for_each(|(slot, value)| file.set(slot, value));
-    assert_eq!(file.text, "d = 1979-05-27T07:32:00Z\nf = [-inf, nan, 1.0, nan]\n");
+    leaves(&parse_data(Toml, fragment).unwrap())
+        .iter()
+        .for_each(|(slot, value)| file.set(slot, value));
+    assert_eq!(
+        file.text,
+        "d = 1979-05-27T07:32:00Z\nf = [-inf, nan, 1.0, nan]\n"
+    );
 }
 
 #[test]
@@ -165,7 +267,11 @@ fn broken_texts_are_errors_with_a_place() {
         (Blocks, "u\n# >>> epm:a >>>\n", 2),
         (Blocks, "u\n# <<< epm:a <<<\n", 2),
         (Blocks, "# >>> epm:a >>>\n# >>> epm:b >>>\n", 16),
-        (Blocks, "# >>> epm:a >>>\n# <<< epm:a <<<\n# >>> epm:a >>>\n# <<< epm:a <<<\n", 32),
+        (
+            Blocks,
+            "# >>> epm:a >>>\n# <<< epm:a <<<\n# >>> epm:a >>>\n# <<< epm:a <<<\n",
+            32,
+        ),
         (Jsonc, " []", 1),
         (Jsonc, "{a: 1}", 1),
         (Jsonc, "\u{feff}{a: 1}", 4),
@@ -173,7 +279,11 @@ fn broken_texts_are_errors_with_a_place() {
         (Jsonc, r#"{"a": [1 2]}"#, 8),
         (Toml, "a = 1\na = 2", 6),
     ] {
-        assert_eq!(Document::parse(syntax, text).unwrap_err().offset, offset, "{text}");
+        assert_eq!(
+            Document::parse(syntax, text).unwrap_err().offset,
+            offset,
+            "{text}"
+        );
     }
 }
 
@@ -184,7 +294,14 @@ fn deep_nesting_is_an_error() {
         (Jsonc, "[".repeat(100_000)),
         (Jsonc, "[".repeat(130) + &"]".repeat(130)),
         (Toml, format!("a = {}", "[".repeat(100_000))),
-        (Toml, format!("a = {}1{}", format!("{{{dotted} = ").repeat(78), "}".repeat(78))),
+        (
+            Toml,
+            format!(
+                "a = {}1{}",
+                format!("{{{dotted} = ").repeat(78),
+                "}".repeat(78)
+            ),
+        ),
     ] {
         assert!(parse_data(syntax, &text).is_err());
     }
@@ -193,15 +310,29 @@ fn deep_nesting_is_an_error() {
 #[test]
 fn a_refused_edit_changes_nothing() {
     for (syntax, text, place, value, message) in [
-        (Jsonc, r#"{"a": {}, "a": {}}"#, "a.b", "1", "key `a` appears twice"),
+        (
+            Jsonc,
+            r#"{"a": {}, "a": {}}"#,
+            "a.b",
+            "1",
+            "key `a` appears twice",
+        ),
         (Jsonc, "", "a.b", r#"{"$toml": "inf"}"#, "JSON cannot hold"),
         (Toml, "", "a.b[]", "[null]", "TOML has no null"),
-        (Toml, "", "a", r#"{"$toml": "1\nb = 2"}"#, "changing other data"),
+        (
+            Toml,
+            "",
+            "a",
+            r#"{"$toml": "1\nb = 2"}"#,
+            "changing other data",
+        ),
         (Toml, "[[a]]\n", "a[]", "1", "only tables"),
         (Blocks, "", "@a b", "x", "would not read back"),
     ] {
         let (mut file, (slot, value)) = (File::new(syntax, text), claim(place, value));
-        let error = file.edit(|document, scaffold| document.set(&slot, &value, scaffold)).unwrap();
+        let error = file
+            .edit(|document, scaffold| document.set(&slot, &value, scaffold))
+            .unwrap();
         assert!(error.message.contains(message), "{error}");
         assert_eq!(file, File::new(syntax, text));
     }
@@ -209,11 +340,18 @@ fn a_refused_edit_changes_nothing() {
 
 #[test]
 fn a_byte_order_mark_stays_first() {
-    check_additions(Jsonc, &[("\u{feff}{\"u\":1}", "a", "2", "\u{feff}{\"u\":1,\"a\":2}")]);
+    check_additions(
+        Jsonc,
+        &[("\u{feff}{\"u\":1}", "a", "2", "\u{feff}{\"u\":1,\"a\":2}")],
+    );
     check_additions(Toml, &[("\u{feff}[t]\n", "a", "1", "\u{feff}a = 1\n[t]\n")]);
     for (syntax, text, slot) in [
         (Toml, "\u{feff}[a]\nb = 1\n", key("a")),
-        (Blocks, "\u{feff}# >>> epm:a >>>\n# <<< epm:a <<<\n", Slot::Block("a".into())),
+        (
+            Blocks,
+            "\u{feff}# >>> epm:a >>>\n# <<< epm:a <<<\n",
+            Slot::Block("a".into()),
+        ),
     ] {
         let mut file = File::new(syntax, text);
         file.remove(&slot);

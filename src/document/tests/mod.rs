@@ -14,10 +14,16 @@ fn data(json: &str) -> Value {
 /// `a.b` is a key, `a.b[]` an element of it, and `@id` a block.
 fn claim(place: &str, value: &str) -> (Slot, Value) {
     if let Some(id) = place.strip_prefix('@') {
-        (Slot::Block(id.into()), Value::block(value, Comment::parse("#").unwrap()).unwrap())
+        (
+            Slot::Block(id.into()),
+            Value::block(value, Comment::parse("#").unwrap()).unwrap(),
+        )
     } else if let Some(array) = place.strip_suffix("[]") {
         let element = Json::new(&parse_data(Syntax::Json, value).unwrap());
-        (Slot::Element(key(array).keys().to_vec(), element), data(value))
+        (
+            Slot::Element(key(array).keys().to_vec(), element),
+            data(value),
+        )
     } else {
         (key(place), data(value))
     }
@@ -33,29 +39,52 @@ struct File {
 
 impl File {
     fn new(syntax: Syntax, text: &str) -> File {
-        File { syntax, text: text.into(), scaffold: Scaffold::default() }
+        File {
+            syntax,
+            text: text.into(),
+            scaffold: Scaffold::default(),
+        }
     }
 
     fn open(&self) -> Document {
-        Document::parse(self.syntax, &self.text).unwrap_or_else(|error| panic!("{error} in {:?}", self.text))
+        Document::parse(self.syntax, &self.text)
+            .unwrap_or_else(|error| panic!("{error} in {:?}", self.text))
     }
 
-    fn edit(&mut self, edit: impl Fn(&mut Document, &mut Scaffold) -> Result<(), SyntaxError>) -> Option<SyntaxError> {
+    fn edit(
+        &mut self,
+        edit: impl Fn(&mut Document, &mut Scaffold) -> Result<(), SyntaxError>,
+    ) -> Option<SyntaxError> {
         let mut document = self.open();
         let error = edit(&mut document, &mut self.scaffold).err();
         self.text = document.text().into();
-        self.scaffold = postcard::from_bytes(&postcard::to_stdvec(&self.scaffold).unwrap()).unwrap();
+        self.scaffold =
+            postcard::from_bytes(&postcard::to_stdvec(&self.scaffold).unwrap()).unwrap();
         error
     }
 
     fn set(&mut self, slot: &Slot, value: &Value) {
         let stored: Value = postcard::from_bytes(&postcard::to_stdvec(value).unwrap()).unwrap();
-        assert_eq!(self.edit(|document, scaffold| document.set(slot, &stored, scaffold)), None, "{:?}", self.text);
-        assert!(self.get(slot).is_some_and(|found| found.same(value)), "{slot} in {:?}", self.text);
+        assert_eq!(
+            self.edit(|document, scaffold| document.set(slot, &stored, scaffold)),
+            None,
+            "{:?}",
+            self.text
+        );
+        assert!(
+            self.get(slot).is_some_and(|found| found.same(value)),
+            "{slot} in {:?}",
+            self.text
+        );
     }
 
     fn remove(&mut self, slot: &Slot) {
-        assert_eq!(self.edit(|document, scaffold| document.remove(slot, scaffold)), None, "{:?}", self.text);
+        assert_eq!(
+            self.edit(|document, scaffold| document.remove(slot, scaffold)),
+            None,
+            "{:?}",
+            self.text
+        );
     }
 
     fn get(&self, slot: &Slot) -> Option<Value> {

@@ -7,33 +7,77 @@ use super::*;
 
 type Claims = Vec<(Slot, Value)>;
 
-const GAPS: &[&str] = &["", "", " ", "\n", "\n  ", "\n\t", " \n\n", " // c, ]\n  ", " /* é */ ", "/*\n*/"];
+const GAPS: &[&str] = &[
+    "",
+    "",
+    " ",
+    "\n",
+    "\n  ",
+    "\n\t",
+    " \n\n",
+    " // c, ]\n  ",
+    " /* é */ ",
+    "/*\n*/",
+];
 
 /// A bracketed list of some of these items, with any trivia between its tokens.
 fn json_list(open: char, items: Vec<String>, close: char) -> impl Strategy<Value = String> {
     let count = items.len();
-    (subsequence(items, 0..=count), vec(select(GAPS), 2 * count + 2), any::<bool>()).prop_map(
-        move |(items, mut gaps, trailing)| {
-            let mut gap = || gaps.pop().unwrap();
-            let items: Vec<_> = items.iter().map(|item| [gap(), item, gap()].concat()).collect();
-            let comma = if trailing && !items.is_empty() { "," } else { "" };
-            format!("{open}{}{comma}{}{close}", items.join(","), gap())
-        },
+    (
+        subsequence(items, 0..=count),
+        vec(select(GAPS), 2 * count + 2),
+        any::<bool>(),
     )
+        .prop_map(move |(items, mut gaps, trailing)| {
+            let mut gap = || gaps.pop().unwrap();
+            let items: Vec<_> = items
+                .iter()
+                .map(|item| [gap(), item, gap()].concat())
+                .collect();
+            let comma = if trailing && !items.is_empty() {
+                ","
+            } else {
+                ""
+            };
+            format!("{open}{}{comma}{}{close}", items.join(","), gap())
+        })
 }
 
 fn json_text() -> impl Strategy<Value = String> {
     let array = json_list('[', vec!["1.50".into(), r#""//""#.into()], ']');
-    let object = json_list('{', vec![r#""u":1e2"#.into(), r#""v" : "\u0041""#.into()], '}');
+    let object = json_list(
+        '{',
+        vec![r#""u":1e2"#.into(), r#""v" : "\u0041""#.into()],
+        '}',
+    );
     let root = (array, object).prop_flat_map(|(array, object)| {
-        json_list('{', vec![r#""u": null"#.into(), format!(r#""l": {array}"#), format!(r#""t": {object}"#)], '}')
+        json_list(
+            '{',
+            vec![
+                r#""u": null"#.into(),
+                format!(r#""l": {array}"#),
+                format!(r#""t": {object}"#),
+            ],
+            '}',
+        )
     });
-    (select(GAPS), proptest::option::weighted(0.9, root), select(GAPS))
+    (
+        select(GAPS),
+        proptest::option::weighted(0.9, root),
+        select(GAPS),
+    )
         .prop_map(|(before, root, after)| [before, &root.unwrap_or_default(), after].concat())
 }
 
 fn toml_text() -> impl Strategy<Value = String> {
-    const LISTS: &[&str] = &["", "l = []\n", "l = [ ] # c\n", "l = [1,2]\n", "l = [\n  1, # c\n]\n", "l = [ # c\n]\n"];
+    const LISTS: &[&str] = &[
+        "",
+        "l = []\n",
+        "l = [ ] # c\n",
+        "l = [1,2]\n",
+        "l = [\n  1, # c\n]\n",
+        "l = [ # c\n]\n",
+    ];
     // The lines of `t` before the first header, and its sections.
     const TABLES: &[(&str, &str, &str)] = &[
         ("", "", ""),
@@ -42,55 +86,116 @@ fn toml_text() -> impl Strategy<Value = String> {
         ("t = {\n  u = 1, # c\n}\n", "", ""),
         ("t.u = 1979-05-27\n# c\nt . 'v' = nan\n", "", "[t.w]\n"),
         ("", "[t]\n", ""),
-        ("", "[ t ] # c\n  u = '''\n[x]\n'''\n# c\nv.w = 1\n", "[t.v.y]\nz = 1\n"),
+        (
+            "",
+            "[ t ] # c\n  u = '''\n[x]\n'''\n# c\nv.w = 1\n",
+            "[t.v.y]\nz = 1\n",
+        ),
         ("", "[t.u]\nk = 1\n", "[[t.v]]\n[[t.v]]\nk = 1\n"),
     ];
-    let gaps = vec(select(&["", "", "\n", "\n\n", "# c\n", "\n# é\n", " \n"][..]), 5);
-    let rest = (select(&["", "u = 1_0\n"][..]), select(&["", "[[m]]\nk = 1\n", "[[m]]\n[m.s]\n"][..]));
-    (select(LISTS), select(TABLES), rest, gaps).prop_map(|(list, (lines, first, second), (u, m), gap)| {
-        [gap[0], u, list, lines, gap[1], first, gap[2], m, gap[3], second, gap[4]].concat()
-    })
+    let gaps = vec(
+        select(&["", "", "\n", "\n\n", "# c\n", "\n# é\n", " \n"][..]),
+        5,
+    );
+    let rest = (
+        select(&["", "u = 1_0\n"][..]),
+        select(&["", "[[m]]\nk = 1\n", "[[m]]\n[m.s]\n"][..]),
+    );
+    (select(LISTS), select(TABLES), rest, gaps).prop_map(
+        |(list, (lines, first, second), (u, m), gap)| {
+            [
+                gap[0], u, list, lines, gap[1], first, gap[2], m, gap[3], second, gap[4],
+            ]
+            .concat()
+        },
+    )
 }
 
 /// A file with LF, CRLF or (if `mixed`) both, and with or without a byte order mark and a final newline.
-fn file(syntax: Syntax, text: impl Strategy<Value = String>, mixed: bool) -> impl Strategy<Value = File> {
-    let crlf = select(if mixed { vec![0, 2, usize::MAX] } else { vec![0, usize::MAX] });
+fn file(
+    syntax: Syntax,
+    text: impl Strategy<Value = String>,
+    mixed: bool,
+) -> impl Strategy<Value = File> {
+    let crlf = select(if mixed {
+        vec![0, 2, usize::MAX]
+    } else {
+        vec![0, usize::MAX]
+    });
     let mark = select(&["", "", "", "\u{feff}"][..]);
     (mark, text, crlf, any::<bool>()).prop_map(move |(mark, text, crlf, terminated)| {
         let text = [mark, &text.replacen('\n', "\r\n", crlf)].concat();
-        File::new(syntax, if terminated { &text } else { text::without_line_end(&text) })
+        File::new(
+            syntax,
+            if terminated {
+                &text
+            } else {
+                text::without_line_end(&text)
+            },
+        )
     })
 }
 
 fn data_file(mixed: bool) -> impl Strategy<Value = File> {
-    prop_oneof![file(Syntax::Json, json_text(), mixed), file(Syntax::Toml, toml_text(), mixed)]
+    prop_oneof![
+        file(Syntax::Json, json_text(), mixed),
+        file(Syntax::Toml, toml_text(), mixed)
+    ]
 }
 
 fn value() -> impl Strategy<Value = String> {
-    const VALUES: &[&str] = &["7", "0.1", "[]", "{}", r#""\n\"\u007f#é""#, r#"{"z":[1,{"y":true}],"a b":{}}"#];
+    const VALUES: &[&str] = &[
+        "7",
+        "0.1",
+        "[]",
+        "{}",
+        r#""\n\"\u007f#é""#,
+        r#"{"z":[1,{"y":true}],"a b":{}}"#,
+    ];
     select(VALUES).prop_map(String::from)
 }
 
 /// A file, claims that it does not hold yet, and those claims again in the order of their removal.
 fn case() -> impl Strategy<Value = (File, Claims, Claims)> {
-    const PLACES: &[&str] =
-        &["a", "b c", "t.a", "t.b", "t.n.a", "t.n.l[]", "n.a", "n.o.a", "n.o.b", "n.l[]", "n.l[]", "l[]", "l[]"];
-    let entries = (subsequence(PLACES, 1..6), vec(value(), 5), any::<bool>()).prop_map(|(places, values, table)| {
-        let mut claims: Claims = places.iter().zip(values).map(|(place, value)| claim(place, &value)).collect();
-        claims.dedup();
-        claims.extend(table.then(|| claim("m[]", r#"{"n":2}"#)));
-        claims
+    const PLACES: &[&str] = &[
+        "a", "b c", "t.a", "t.b", "t.n.a", "t.n.l[]", "n.a", "n.o.a", "n.o.b", "n.l[]", "n.l[]",
+        "l[]", "l[]",
+    ];
+    let entries = (subsequence(PLACES, 1..6), vec(value(), 5), any::<bool>()).prop_map(
+        |(places, values, table)| {
+            let mut claims: Claims = places
+                .iter()
+                .zip(values)
+                .map(|(place, value)| claim(place, &value))
+                .collect();
+            claims.dedup();
+            claims.extend(table.then(|| claim("m[]", r#"{"n":2}"#)));
+            claims
+        },
+    );
+    let blocks = vec("[ab#\r\n]{0,8}", 1..4).prop_map(|bodies| {
+        bodies
+            .iter()
+            .enumerate()
+            .map(|(id, body)| claim(&format!("@{id}"), body))
+            .collect()
     });
-    let blocks = vec("[ab#\r\n]{0,8}", 1..4)
-        .prop_map(|bodies| bodies.iter().enumerate().map(|(id, body)| claim(&format!("@{id}"), body)).collect());
     let plain = file(Syntax::Blocks, "[ab é\r\n]{0,12}", true);
-    prop_oneof![4 => (data_file(true), entries), 1 => (plain, blocks)].prop_flat_map(|(file, claims): (_, Claims)| {
-        (Just(file), Just(claims.clone()).prop_shuffle(), Just(claims).prop_shuffle())
-    })
+    prop_oneof![4 => (data_file(true), entries), 1 => (plain, blocks)].prop_flat_map(
+        |(file, claims): (_, Claims)| {
+            (
+                Just(file),
+                Just(claims.clone()).prop_shuffle(),
+                Just(claims).prop_shuffle(),
+            )
+        },
+    )
 }
 
 fn owned_by_the_user(file: &File) -> Vec<(Slot, Value)> {
-    parse_data(file.syntax, &file.text).map(|data| leaves(&data)).unwrap_or_default()
+    parse_data(file.syntax, &file.text)
+        .map(|data| leaves(&data))
+        .unwrap_or_default()
 }
 
 proptest! {

@@ -39,7 +39,10 @@ const PRPM_SUBTYPES: &[&str] = &[
 ];
 /// The subtypes of each format that does not take them all.
 const PRPM_PAIRS: &[(&str, &[&str])] = &[
-    ("claude", &["skill", "agent", "slash-command", "tool", "hook"]),
+    (
+        "claude",
+        &["skill", "agent", "slash-command", "tool", "hook"],
+    ),
     ("cursor", &["rule", "agent", "slash-command", "tool"]),
     ("continue", &["rule", "agent", "prompt"]),
     ("windsurf", &["rule", "agent", "slash-command"]),
@@ -49,11 +52,22 @@ const PRPM_PAIRS: &[(&str, &[&str])] = &[
     ("droid", &["skill", "slash-command", "hook"]),
     ("mcp", &["tool"]),
 ];
-const SKILL_KEYS: &[&str] = &["name", "description", "license", "compatibility", "metadata", "allowed-tools"];
+const SKILL_KEYS: &[&str] = &[
+    "name",
+    "description",
+    "license",
+    "compatibility",
+    "metadata",
+    "allowed-tools",
+];
 
 fn at_most(most: usize, key: &'static str) -> impl Fn(&str) -> Result<(), String> {
     move |text| {
-        if text.chars().count() > most { Err(format!("`{key}` is longer than {most} characters")) } else { Ok(()) }
+        if text.chars().count() > most {
+            Err(format!("`{key}` is longer than {most} characters"))
+        } else {
+            Ok(())
+        }
     }
 }
 
@@ -61,8 +75,10 @@ impl Checker<'_> {
     pub(super) fn skill(&mut self, markdown: &Markdown, component: &Component) {
         let head = match markdown.head().map(|head| Manifest::parse(&head)) {
             None => {
-                return self
-                    .file_error(&markdown.from, "a skill must start with front matter, between two lines of `---`");
+                return self.file_error(
+                    &markdown.from,
+                    "a skill must start with front matter, between two lines of `---`",
+                );
             }
             Some(Err(error)) => return self.add(error),
             Some(Ok(head)) => head,
@@ -70,15 +86,26 @@ impl Checker<'_> {
         let head = head.root();
         self.require(&head, &["name", "description"]);
         self.rule(&head.get("name"), |name| {
-            kebab(name).and(at_most(64, "name")(name)).map_err(|why| format!("the skill's name: {why}"))
+            kebab(name)
+                .and(at_most(64, "name")(name))
+                .map_err(|why| format!("the skill's name: {why}"))
         });
         self.rule(&head.get("description"), at_most(1024, "description"));
         self.rule(&head.get("compatibility"), at_most(500, "compatibility"));
         let is_folder = markdown.from.parent() == component.from;
-        let folder = if component.from.is_root() { self.files.name.as_str() } else { component.from.name() };
-        if let Some(name) = head.get("name").text().filter(|name| is_folder && name != folder) {
+        let folder = if component.from.is_root() {
+            self.files.name.as_str()
+        } else {
+            component.from.name()
+        };
+        if let Some(name) = head
+            .get("name")
+            .text()
+            .filter(|name| is_folder && name != folder)
+        {
             // A repo is cloned under any name, and epm installs a skill under its own.
-            let message = format!("the skill's name, `{name}`, is not that of its folder, `{folder}`");
+            let message =
+                format!("the skill's name, `{name}`, is not that of its folder, `{folder}`");
             if component.from.is_root() {
                 self.warn(&head.get("name"), message)
             } else {
@@ -86,12 +113,26 @@ impl Checker<'_> {
             }
         }
         if head.get("metadata").exists()
-            && !head.get("metadata").value.as_object().is_some_and(|map| map.values().all(serde_json::Value::is_string))
+            && !head
+                .get("metadata")
+                .value
+                .as_object()
+                .is_some_and(|map| map.values().all(serde_json::Value::is_string))
         {
-            self.warn(&head.get("metadata"), "`metadata` should map keys to strings");
+            self.warn(
+                &head.get("metadata"),
+                "`metadata` should map keys to strings",
+            );
         }
-        for (key, node) in head.entries().into_iter().filter(|(key, _)| !SKILL_KEYS.contains(key)) {
-            self.warn(&node, format!("`{key}` is not a key of Agent Skills, so only some tools read it"));
+        for (key, node) in head
+            .entries()
+            .into_iter()
+            .filter(|(key, _)| !SKILL_KEYS.contains(key))
+        {
+            self.warn(
+                &node,
+                format!("`{key}` is not a key of Agent Skills, so only some tools read it"),
+            );
         }
     }
 
@@ -107,21 +148,44 @@ impl Checker<'_> {
                 .filter(|_| entry.value.is_string())
                 .map(|path| (self.files.manifest(&path, ""), path))
             {
-                Some((Ok(Some(nested)), path)) => self.prpm_entry(&nested.root(), manifest, &path.parent()),
+                Some((Ok(Some(nested)), path)) => {
+                    self.prpm_entry(&nested.root(), manifest, &path.parent())
+                }
                 _ if entry.value.is_string() => self.listed(&entry, home),
                 _ => self.prpm_entry(&entry, manifest, home),
             }
         }
-        self.unique(manifest.get("packages").items().iter().map(|entry| entry.get("name")), "name");
+        self.unique(
+            manifest
+                .get("packages")
+                .items()
+                .iter()
+                .map(|entry| entry.get("name")),
+            "name",
+        );
     }
 
     fn prpm_entry(&mut self, entry: &Node, top: &Node, home: &TreePath) {
-        self.require(entry, &["name", "version", "description", "format", "subtype"]);
-        let inherited = |key| if entry.get(key).exists() { entry.get(key) } else { top.get(key) };
-        for key in ["author", "license"].into_iter().filter(|key| !inherited(key).exists()) {
+        self.require(
+            entry,
+            &["name", "version", "description", "format", "subtype"],
+        );
+        let inherited = |key| {
+            if entry.get(key).exists() {
+                entry.get(key)
+            } else {
+                top.get(key)
+            }
+        };
+        for key in ["author", "license"]
+            .into_iter()
+            .filter(|key| !inherited(key).exists())
+        {
             self.error(entry, format!("`{key}` is required, here or at the top"));
         }
-        self.rule(&entry.get("name"), |name| kebab(name.rsplit('/').next().unwrap_or(name)));
+        self.rule(&entry.get("name"), |name| {
+            kebab(name.rsplit('/').next().unwrap_or(name))
+        });
         self.rule(&entry.get("version"), semver);
         self.rule(&entry.get("description"), |text| {
             if text.chars().count() < 10 {
@@ -134,30 +198,50 @@ impl Checker<'_> {
         self.rule(&entry.get("format"), one_of(PRPM_FORMATS));
         self.rule(&entry.get("subtype"), one_of(PRPM_SUBTYPES));
         // Neither an odd pair nor an odd tag stops an install, so these only warn.
-        let pair = PRPM_PAIRS.iter().find(|(format, _)| entry.get("format").text().as_deref() == Some(format));
+        let pair = PRPM_PAIRS
+            .iter()
+            .find(|(format, _)| entry.get("format").text().as_deref() == Some(format));
         if let Some(((format, subtypes), subtype)) = pair.zip(entry.get("subtype").text())
             && !subtypes.contains(&subtype.as_str())
         {
-            self.warn(&entry.get("subtype"), format!("the spec has no `{subtype}` for `{format}`"));
+            self.warn(
+                &entry.get("subtype"),
+                format!("the spec has no `{subtype}` for `{format}`"),
+            );
         }
         for tag in entry.get("tags").items() {
-            tag.text().and_then(|text| kebab(&text).err()).into_iter().for_each(|why| self.warn(&tag, why));
+            tag.text()
+                .and_then(|text| kebab(&text).err())
+                .into_iter()
+                .for_each(|why| self.warn(&tag, why));
         }
         self.flag(entry, "private");
         if entry.get("files").items().is_empty() {
             self.error(&entry.get("files"), "`files` is required");
         }
-        entry
-            .get("files")
-            .items()
-            .iter()
-            .for_each(|file| self.listed(&if file.value.is_object() { file.get("path") } else { file.clone() }, home));
+        entry.get("files").items().iter().for_each(|file| {
+            self.listed(
+                &if file.value.is_object() {
+                    file.get("path")
+                } else {
+                    file.clone()
+                },
+                home,
+            )
+        });
     }
 
     pub(super) fn techpack(&mut self, manifest: &Node, home: &TreePath) {
-        self.require(manifest, &["schemaVersion", "identifier", "displayName", "description"]);
+        self.require(
+            manifest,
+            &["schemaVersion", "identifier", "displayName", "description"],
+        );
         self.rule(&manifest.get("schemaVersion"), |text| {
-            if text == "1" { Ok(()) } else { Err("`schemaVersion` must be 1".to_owned()) }
+            if text == "1" {
+                Ok(())
+            } else {
+                Err("`schemaVersion` must be 1".to_owned())
+            }
         });
         self.rule(&manifest.get("identifier"), kebab);
         self.rule(&manifest.get("version"), semver);
@@ -172,14 +256,20 @@ impl Checker<'_> {
             self.require(component, &["id", "description"]);
             self.rule(&component.get("id"), |id| {
                 if id.trim_start_matches(&prefix).contains('.') {
-                    Err(format!("the id `{id}` must be short, or start with `{prefix}`"))
+                    Err(format!(
+                        "the id `{id}` must be short, or start with `{prefix}`"
+                    ))
                 } else {
                     Ok(())
                 }
             });
-            self.rule(&component.get("dependencies"), |id| match id.trim_start_matches(&prefix) {
-                short if short.contains('.') || ids.iter().any(|known| known == short) => Ok(()),
-                _ => Err(format!("there is no component `{id}`")),
+            self.rule(&component.get("dependencies"), |id| {
+                match id.trim_start_matches(&prefix) {
+                    short if short.contains('.') || ids.iter().any(|known| known == short) => {
+                        Ok(())
+                    }
+                    _ => Err(format!("there is no component `{id}`")),
+                }
             });
             match techpack::action(component) {
                 None => self.error(component, "the component has no install action"),
@@ -191,7 +281,11 @@ impl Checker<'_> {
             }
         }
         let short = |id: &str| id.trim_start_matches(&prefix).to_owned();
-        self.unique_by(components.iter().map(|component| component.get("id")), "id", short);
+        self.unique_by(
+            components.iter().map(|component| component.get("id")),
+            "id",
+            short,
+        );
         for template in manifest.get("templates").items() {
             self.require(&template, &["sectionIdentifier", "contentFile"]);
             self.rule(&template.get("sectionIdentifier"), |id| {
@@ -205,7 +299,10 @@ impl Checker<'_> {
         }
         let prompts = manifest.get("prompts").items();
         self.unique(prompts.iter().map(|prompt| prompt.get("key")), "prompt key");
-        for prompt in prompts.iter().filter(|prompt| prompt.get("type").text().as_deref() == Some("select")) {
+        for prompt in prompts
+            .iter()
+            .filter(|prompt| prompt.get("type").text().as_deref() == Some("select"))
+        {
             if prompt.get("options").items().is_empty() {
                 self.error(prompt, "a `select` prompt needs `options`");
             }
@@ -217,10 +314,16 @@ impl Checker<'_> {
         let faults: Vec<_> = prompts
             .iter()
             .filter_map(|node| techpack::prompt(node).err())
-            .chain(checks.filter_map(|node| techpack::check(&node).and(node.required("name")).err()))
+            .chain(
+                checks.filter_map(|node| techpack::check(&node).and(node.required("name")).err()),
+            )
             .collect();
         faults.into_iter().for_each(|fault| self.add(fault));
-        manifest.get("peerDependencies").items().iter().for_each(|peer| self.require(peer, &["pack", "minVersion"]));
+        manifest
+            .get("peerDependencies")
+            .items()
+            .iter()
+            .for_each(|peer| self.require(peer, &["pack", "minVersion"]));
         self.listed(&manifest.get("configureProject").get("script"), home);
     }
 
@@ -231,7 +334,10 @@ impl Checker<'_> {
     }
 
     pub(super) fn agentic(&mut self, manifest: &Node, _: &TreePath) {
-        self.require(&manifest.get("metadata"), &["name", "description", "version"]);
+        self.require(
+            &manifest.get("metadata"),
+            &["name", "description", "version"],
+        );
         self.rule(&manifest.get("metadata").get("version"), semver);
         if !self.files.has("instructions/system.md") {
             self.error(manifest, "`instructions/system.md` is required");

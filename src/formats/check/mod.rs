@@ -24,7 +24,10 @@ struct Checker<'a> {
 }
 
 pub fn check(files: &Files) -> Findings {
-    let mut checker = Checker { files, findings: Findings::default() };
+    let mut checker = Checker {
+        files,
+        findings: Findings::default(),
+    };
     for format in DETECTED {
         let manifests = checker.manifests(format);
         for (path, rules) in &manifests {
@@ -34,11 +37,16 @@ pub fn check(files: &Files) -> Findings {
             }
         }
         // Skills with no manifest count only where there is no manifest at all.
-        if manifests.is_empty() && (format != Format::Skills || !checker.findings.formats.is_empty()) {
+        if manifests.is_empty()
+            && (format != Format::Skills || !checker.findings.formats.is_empty())
+        {
             continue;
         }
         let read = super::read_as(format, files, false);
-        checker.findings.formats.extend((!manifests.is_empty() || matches!(read, Ok(Some(_)))).then_some(format));
+        checker
+            .findings
+            .formats
+            .extend((!manifests.is_empty() || matches!(read, Ok(Some(_)))).then_some(format));
         let site = manifests
             .first()
             .and_then(|(path, _)| files.text(path).ok())
@@ -46,15 +54,21 @@ pub fn check(files: &Files) -> Findings {
             .unwrap_or_default();
         match read {
             // The rules above have said it, and more exactly.
-            Err(error) if checker.findings.errors.is_empty() => checker.add(error.at(site.location())),
+            Err(error) if checker.findings.errors.is_empty() => {
+                checker.add(error.at(site.location()))
+            }
             Ok(Some(package)) => {
                 for component in &package.components {
                     match &component.body {
                         Body::Broken(error) => checker.add(error.clone().at(site.location())),
                         Body::Skill(skill) => checker.skill(&skill.head, component),
-                        Body::Rule(markdown) | Body::Command(markdown) | Body::Subagent(markdown) => {
-                            markdown.fault.clone().into_iter().for_each(|fault| checker.add(fault))
-                        }
+                        Body::Rule(markdown)
+                        | Body::Command(markdown)
+                        | Body::Subagent(markdown) => markdown
+                            .fault
+                            .clone()
+                            .into_iter()
+                            .for_each(|fault| checker.add(fault)),
                         _ => {}
                     }
                 }
@@ -72,11 +86,19 @@ impl<'a> Checker<'a> {
         let named: Vec<(String, Rules)> = match format {
             Format::Eps => vec![(eps::MANIFEST.into(), Self::eps)],
             Format::Rux => {
-                let root = self.files.manifest(&TreePath::default(), rux::MANIFEST).ok().flatten();
-                let members =
-                    root.iter().flat_map(|root| rux::members(&root.root())).filter_map(|member| member.text());
+                let root = self
+                    .files
+                    .manifest(&TreePath::default(), rux::MANIFEST)
+                    .ok()
+                    .flatten();
+                let members = root
+                    .iter()
+                    .flat_map(|root| rux::members(&root.root()))
+                    .filter_map(|member| member.text());
                 let homes = [".".to_owned()].into_iter().chain(members);
-                homes.map(|home| (format!("{home}/{}", rux::MANIFEST), Self::rux as Rules)).collect()
+                homes
+                    .map(|home| (format!("{home}/{}", rux::MANIFEST), Self::rux as Rules))
+                    .collect()
             }
             Format::Prpm => prpm::homes(self.files)
                 .iter()
@@ -89,7 +111,10 @@ impl<'a> Checker<'a> {
             }
             Format::Apm => vec![(apm::MANIFEST.into(), Self::apm)],
             Format::Plugin => {
-                vec![(plugin::MANIFEST.into(), Self::plugin), (plugin::MARKETPLACE.into(), Self::marketplace)]
+                vec![
+                    (plugin::MANIFEST.into(), Self::plugin),
+                    (plugin::MARKETPLACE.into(), Self::marketplace),
+                ]
             }
             _ => Vec::new(),
         };
@@ -102,7 +127,12 @@ impl<'a> Checker<'a> {
 
     /// Two formats may come upon one fault.
     fn add(&mut self, error: Error) {
-        if !self.findings.errors.iter().any(|other| other.to_string() == error.to_string()) {
+        if !self
+            .findings
+            .errors
+            .iter()
+            .any(|other| other.to_string() == error.to_string())
+        {
             self.findings.errors.push(error);
         }
     }
@@ -113,13 +143,22 @@ impl<'a> Checker<'a> {
 
     fn warn(&mut self, node: &Node, message: impl std::fmt::Display) {
         let warning = node.site.error(message);
-        if self.findings.warnings.iter().all(|other| other.to_string() != warning.to_string()) {
+        if self
+            .findings
+            .warnings
+            .iter()
+            .all(|other| other.to_string() != warning.to_string())
+        {
             self.findings.warnings.push(warning);
         }
     }
 
     fn require(&mut self, node: &Node, keys: &[&str]) {
-        for key in keys.iter().filter(|key| node.get(key).text().is_none_or(|text| text.trim().is_empty())) {
+        for key in keys.iter().filter(|key| {
+            node.get(key)
+                .text()
+                .is_none_or(|text| text.trim().is_empty())
+        }) {
             self.error(&node.get(key), format!("`{key}` is required, as text"));
         }
     }
@@ -139,7 +178,11 @@ impl<'a> Checker<'a> {
     /// Holds a value, if it is there, to a rule that says what is wrong.
     fn rule(&mut self, node: &Node, rule: impl Fn(&str) -> Result<(), String>) {
         for item in node.items() {
-            if let Err(why) = item.text().ok_or_else(|| "this must be text".to_owned()).and_then(|text| rule(&text)) {
+            if let Err(why) = item
+                .text()
+                .ok_or_else(|| "this must be text".to_owned())
+                .and_then(|text| rule(&text))
+            {
                 self.error(&item, why);
             }
         }
@@ -159,7 +202,12 @@ impl<'a> Checker<'a> {
     }
 
     /// Two values are the same if their `key` is.
-    fn unique_by<'n>(&mut self, nodes: impl IntoIterator<Item = Node<'n>>, what: &str, key: impl Fn(&str) -> String) {
+    fn unique_by<'n>(
+        &mut self,
+        nodes: impl IntoIterator<Item = Node<'n>>,
+        what: &str,
+        key: impl Fn(&str) -> String,
+    ) {
         let mut seen = std::collections::BTreeSet::new();
         for node in nodes {
             if let Some(text) = node.text().filter(|text| !seen.insert(key(text))) {
@@ -174,27 +222,46 @@ impl<'a> Checker<'a> {
 }
 
 fn semver(text: &str) -> Result<(), String> {
-    text.parse::<semver::Version>().map(drop).map_err(|_| format!("`{text}` is not a semantic version such as 1.0.0"))
+    text.parse::<semver::Version>()
+        .map(drop)
+        .map_err(|_| format!("`{text}` is not a semantic version such as 1.0.0"))
 }
 
 fn spdx(text: &str) -> Result<(), String> {
-    let mode = spdx::ParseMode { allow_deprecated: true, allow_postfix_plus_on_gpl: true, ..spdx::ParseMode::STRICT };
+    let mode = spdx::ParseMode {
+        allow_deprecated: true,
+        allow_postfix_plus_on_gpl: true,
+        ..spdx::ParseMode::STRICT
+    };
     spdx::Expression::parse_mode(text, mode)
         .map(drop)
-        .map_err(|_| format!("the license `{text}` is not an SPDX expression such as MIT or Apache-2.0"))
+        .map_err(|_| {
+            format!("the license `{text}` is not an SPDX expression such as MIT or Apache-2.0")
+        })
 }
 
 fn kebab(text: &str) -> Result<(), String> {
-    let is_word = |word: &str| !word.is_empty() && word.chars().all(|c| c.is_ascii_lowercase() || c.is_ascii_digit());
+    let is_word = |word: &str| {
+        !word.is_empty()
+            && word
+                .chars()
+                .all(|c| c.is_ascii_lowercase() || c.is_ascii_digit())
+    };
     if text.split('-').all(is_word) {
         Ok(())
     } else {
-        Err(format!("`{text}` must be lower-case letters and digits, joined by single hyphens"))
+        Err(format!(
+            "`{text}` must be lower-case letters and digits, joined by single hyphens"
+        ))
     }
 }
 
 fn one_of(known: &'static [&str]) -> impl Fn(&str) -> Result<(), String> {
     move |text| {
-        if known.contains(&text) { Ok(()) } else { Err(format!("`{text}` is not one of {}", listed(known))) }
+        if known.contains(&text) {
+            Ok(())
+        } else {
+            Err(format!("`{text}` is not one of {}", listed(known)))
+        }
     }
 }

@@ -7,19 +7,32 @@ use crate::formats::node::Node;
 use crate::formats::{eps, rux};
 use crate::project::HookName;
 
-const EPS_TABLES: &[&str] =
-    &["package", "eps", "hooks", "dependencies", "dev-dependencies", "system-dependencies", "skills", "mcp"];
+const EPS_TABLES: &[&str] = &[
+    "package",
+    "eps",
+    "hooks",
+    "dependencies",
+    "dev-dependencies",
+    "system-dependencies",
+    "skills",
+    "mcp",
+];
 
 /// The one rule for the name of a package that can be published.
 pub fn check_name(name: &str) -> Result<(), String> {
-    let is_allowed =
-        |(index, c): &(usize, char)| c.is_ascii_lowercase() || (*index > 0 && (c.is_ascii_digit() || *c == '_'));
+    let is_allowed = |(index, c): &(usize, char)| {
+        c.is_ascii_lowercase() || (*index > 0 && (c.is_ascii_digit() || *c == '_'))
+    };
     match name.char_indices().find(|each| !is_allowed(each)) {
-        Some((0, c)) => Err(format!("the name `{name}` starts with '{c}', but must start with a lower-case letter")),
-        Some((_, c)) => {
-            Err(format!("the name `{name}` holds '{c}', but may hold only lower-case letters, digits and underscores"))
+        Some((0, c)) => Err(format!(
+            "the name `{name}` starts with '{c}', but must start with a lower-case letter"
+        )),
+        Some((_, c)) => Err(format!(
+            "the name `{name}` holds '{c}', but may hold only lower-case letters, digits and underscores"
+        )),
+        None if !(2..=64).contains(&name.len()) => {
+            Err(format!("the name `{name}` must have 2 to 64 characters"))
         }
-        None if !(2..=64).contains(&name.len()) => Err(format!("the name `{name}` must have 2 to 64 characters")),
         None => Ok(()),
     }
 }
@@ -66,9 +79,9 @@ fn triple(text: &str) -> Result<(), String> {
         {
             Ok(())
         }
-        _ => {
-            Err(format!("the platform `{text}` is not a Rust target triple such as x86_64-unknown-linux-gnu, or `any`"))
-        }
+        _ => Err(format!(
+            "the platform `{text}` is not a Rust target triple such as x86_64-unknown-linux-gnu, or `any`"
+        )),
     }
 }
 
@@ -82,12 +95,21 @@ impl Checker<'_> {
         let platforms = package.any(&["platform", "platforms"]);
         self.rule(&platforms, triple);
         if platforms.items().is_empty() {
-            self.error(&platforms, "`platform` is required: a list of target triples, or [\"any\"]");
+            self.error(
+                &platforms,
+                "`platform` is required: a list of target triples, or [\"any\"]",
+            );
         } else if !package.get("platform").exists() {
-            self.warn(&platforms, "the published key is `platform`, not `platforms`");
+            self.warn(
+                &platforms,
+                "the published key is `platform`, not `platforms`",
+            );
         }
         if !package.get("license").exists() {
-            self.warn(&package, "there is no `license`, which the HTTP registry requires");
+            self.warn(
+                &package,
+                "there is no `license`, which the HTTP registry requires",
+            );
         }
         let eps = manifest.get("eps");
         if !eps.value.is_object() {
@@ -95,10 +117,20 @@ impl Checker<'_> {
         }
         self.listed(&eps.get("customization_guide"), home);
         if !eps.get("customization_guide").exists() && !self.files.has("CUSTOMIZE.md") {
-            self.warn(&eps, "there is no `CUSTOMIZE.md`, which a published package should have");
+            self.warn(
+                &eps,
+                "there is no `CUSTOMIZE.md`, which a published package should have",
+            );
         }
-        if eps.get("hooks_dir").path(home).is_ok_and(|folder| self.files.list(&folder).is_empty()) {
-            self.warn(&eps.get("hooks_dir"), "`hooks_dir` is not a folder of the package");
+        if eps
+            .get("hooks_dir")
+            .path(home)
+            .is_ok_and(|folder| self.files.list(&folder).is_empty())
+        {
+            self.warn(
+                &eps.get("hooks_dir"),
+                "`hooks_dir` is not a folder of the package",
+            );
         }
         for (name, script) in manifest.get("hooks").entries() {
             self.listed(&script, home);
@@ -108,13 +140,25 @@ impl Checker<'_> {
         }
         self.listed(&manifest.get("skills").get("files"), home);
         self.list(&package, "authors");
-        for (table, node) in manifest.entries().into_iter().filter(|(table, _)| !EPS_TABLES.contains(table)) {
+        for (table, node) in manifest
+            .entries()
+            .into_iter()
+            .filter(|(table, _)| !EPS_TABLES.contains(table))
+        {
             if let Some(near) = nearest(table, EPS_TABLES.iter().copied()) {
-                self.warn(&node, format!("epm reads no `{table}`; did you mean `{near}`?"));
+                self.warn(
+                    &node,
+                    format!("epm reads no `{table}`; did you mean `{near}`?"),
+                );
             }
         }
-        eps::dependencies(manifest).into_iter().filter_map(Result::err).for_each(|error| self.add(error));
-        for (name, node) in ["dependencies", "dev-dependencies"].iter().flat_map(|table| manifest.get(table).entries())
+        eps::dependencies(manifest)
+            .into_iter()
+            .filter_map(Result::err)
+            .for_each(|error| self.add(error));
+        for (name, node) in ["dependencies", "dev-dependencies"]
+            .iter()
+            .flat_map(|table| manifest.get(table).entries())
         {
             if package.get("name").value == name {
                 self.error(&node, format!("`{name}` depends on itself"));
@@ -124,20 +168,42 @@ impl Checker<'_> {
     }
 
     fn dependency(&mut self, node: &Node, home: &TreePath) {
-        const KINDS: [&[&str]; 3] = [&["git", "url", "path"], &["version", "tag", "branch", "rev"], &["subdir"]];
-        for (key, value) in node.entries().into_iter().filter(|(key, _)| !KINDS.concat().contains(key)) {
-            self.error(&value, format!("a dependency has no key `{key}`; its keys are {}", listed(KINDS.concat())));
+        const KINDS: [&[&str]; 3] = [
+            &["git", "url", "path"],
+            &["version", "tag", "branch", "rev"],
+            &["subdir"],
+        ];
+        for (key, value) in node
+            .entries()
+            .into_iter()
+            .filter(|(key, _)| !KINDS.concat().contains(key))
+        {
+            self.error(
+                &value,
+                format!(
+                    "a dependency has no key `{key}`; its keys are {}",
+                    listed(KINDS.concat())
+                ),
+            );
         }
         for kind in KINDS {
-            if let [first, second, ..] = kind.iter().filter(|key| node.get(key).exists()).collect::<Vec<_>>()[..] {
-                self.error(&node.get(second), format!("`{first}` and `{second}` exclude each other"));
+            if let [first, second, ..] = kind
+                .iter()
+                .filter(|key| node.get(key).exists())
+                .collect::<Vec<_>>()[..]
+            {
+                self.error(
+                    &node.get(second),
+                    format!("`{first}` and `{second}` exclude each other"),
+                );
             }
         }
         // A package in a folder of its repo may need one beside it, which `check` does not see.
         match node.get("path").text() {
-            Some(path) if home.join(&path).is_err() => {
-                self.warn(&node.get("path"), format!("`{path}` is outside this folder, so it must be in the same repo"))
-            }
+            Some(path) if home.join(&path).is_err() => self.warn(
+                &node.get("path"),
+                format!("`{path}` is outside this folder, so it must be in the same repo"),
+            ),
             _ => self.listed(&node.get("path"), home),
         }
     }
@@ -148,13 +214,19 @@ impl Checker<'_> {
             self.require(&package, &["Name", "Version"]);
         }
         self.rule(&package.get("Name"), |name| {
-            name.chars().find(|c| !c.is_ascii_alphanumeric() && *c != '_').map_or(Ok(()), |c| {
-                Err(format!("`Name` holds '{c}', but may hold only letters, digits and underscores"))
-            })
+            name.chars()
+                .find(|c| !c.is_ascii_alphanumeric() && *c != '_')
+                .map_or(Ok(()), |c| {
+                    Err(format!(
+                        "`Name` holds '{c}', but may hold only letters, digits and underscores"
+                    ))
+                })
         });
         self.rule(&package.get("Version"), semver);
         self.rule(&package.get("License"), spdx);
-        ["Readme", "ReadmeFile", "LicenseFile"].iter().for_each(|key| self.listed(&package.get(key), home));
+        ["Readme", "ReadmeFile", "LicenseFile"]
+            .iter()
+            .for_each(|key| self.listed(&package.get(key), home));
         rux::members(manifest)
             .iter()
             .filter(|member| !member.texts().concat().contains('*'))
@@ -162,13 +234,26 @@ impl Checker<'_> {
         self.flag(&manifest.get("Build"), "EmitIr");
         self.list(&package, "Authors");
         let is_known = |name: &str| {
-            ["Features", "Dependencies", "DevDependencies", "BuildDependencies"]
-                .iter()
-                .any(|table| manifest.get(table).get(name).exists())
+            [
+                "Features",
+                "Dependencies",
+                "DevDependencies",
+                "BuildDependencies",
+            ]
+            .iter()
+            .any(|table| manifest.get(table).get(name).exists())
         };
-        for item in manifest.get("Features").entries().iter().flat_map(|(_, list)| list.items()) {
+        for item in manifest
+            .get("Features")
+            .entries()
+            .iter()
+            .flat_map(|(_, list)| list.items())
+        {
             if let Some(name) = item.text().filter(|name| !is_known(name)) {
-                self.warn(&item, format!("`{name}` is neither a feature nor a dependency"));
+                self.warn(
+                    &item,
+                    format!("`{name}` is neither a feature nor a dependency"),
+                );
             }
         }
         self.findings.warnings.extend(rux::unknown_keys(manifest));

@@ -23,21 +23,32 @@ fn path(name: &str) -> Result<TreePath> {
 
 impl Kind for Repo<'_> {
     fn entry(&self, name: &Name) -> Result<Option<Entry>> {
-        let Some(commit) = self.cache.resolve(&self.url, &Reference::Head)? else { return Ok(None) };
-        self.cache.file(&self.url, commit, &path(name.as_str())?)?.map(|file| file.toml()).transpose()
+        let Some(commit) = self.cache.resolve(&self.url, &Reference::Head)? else {
+            return Ok(None);
+        };
+        self.cache
+            .file(&self.url, commit, &path(name.as_str())?)?
+            .map(|file| file.toml())
+            .transpose()
     }
 
     fn entries(&self, _: &str) -> Result<Vec<Entry>> {
-        let Some(commit) = self.cache.resolve(&self.url, &Reference::Head)? else { return Ok(Vec::new()) };
+        let Some(commit) = self.cache.resolve(&self.url, &Reference::Head)? else {
+            return Ok(Vec::new());
+        };
         let tree = self.cache.tree(&self.url, commit, &Selection::default())?;
-        let files = tree
-            .entries
-            .iter()
-            .filter(|(path, _)| path.parent().as_str() == "packages" && path.name().ends_with(".toml"));
+        let files = tree.entries.iter().filter(|(path, _)| {
+            path.parent().as_str() == "packages" && path.name().ends_with(".toml")
+        });
         // One broken file must not hide the rest.
-        let read = files.map(|(path, entry)| self.cache.text(&entry.content, path.as_str())?.toml());
+        let read =
+            files.map(|(path, entry)| self.cache.text(&entry.content, path.as_str())?.toml());
         Ok(read
-            .filter_map(|entry| entry.inspect_err(|error| self.cache.git.ui.warn(&error.to_string())).ok())
+            .filter_map(|entry| {
+                entry
+                    .inspect_err(|error| self.cache.git.ui.warn(&error.to_string()))
+                    .ok()
+            })
             .collect())
     }
 
@@ -45,19 +56,30 @@ impl Kind for Repo<'_> {
         let mut attempt = 1;
         loop {
             let scratch = tempfile::tempdir()?;
-            let folder = Utf8Path::from_path(scratch.path())
-                .ok_or_else(|| Error::new("the folder for temporary files has a name that is not UTF-8"))?;
+            let folder = Utf8Path::from_path(scratch.path()).ok_or_else(|| {
+                Error::new("the folder for temporary files has a name that is not UTF-8")
+            })?;
             let base = self.commit(folder, submission)?;
-            match self.cache.git.remote(Some(&folder.join(".git")), &self.url, &["push", "--no-verify"], &["HEAD"]) {
+            match self.cache.git.remote(
+                Some(&folder.join(".git")),
+                &self.url,
+                &["push", "--no-verify"],
+                &["HEAD"],
+            ) {
                 Err(Failure::Declined(_)) if attempt < TRIES && self.head()? != base => {
-                    self.cache.git.ui.note("Another publisher got there first; trying again");
-                    process::pause(Duration::from_millis(attempt * (50 + u64::from(std::process::id() % 100))))?;
+                    self.cache
+                        .git
+                        .ui
+                        .note("Another publisher got there first; trying again");
+                    process::pause(Duration::from_millis(
+                        attempt * (50 + u64::from(std::process::id() % 100)),
+                    ))?;
                     attempt += 1;
                 }
                 pushed => {
-                    return pushed
-                        .map(drop)
-                        .map_err(|failure| Error::from(failure).hint("check that you may push to the registry"));
+                    return pushed.map(drop).map_err(|failure| {
+                        Error::from(failure).hint("check that you may push to the registry")
+                    });
                 }
             }
         }
@@ -86,11 +108,22 @@ impl Repo<'_> {
         git.remote(
             None,
             &self.url,
-            &["-c", "core.symlinks=false", "clone", "--progress", "--template="],
+            &[
+                "-c",
+                "core.symlinks=false",
+                "clone",
+                "--progress",
+                "--template=",
+            ],
             &[folder.as_str()],
         )?;
-        let base = git.local(folder, &["rev-parse", "--verify", "HEAD"]).unwrap_or_default();
-        if base.is_empty() && !self.cache.refs(&self.url)?.branches.is_empty() && self.head()?.is_empty() {
+        let base = git
+            .local(folder, &["rev-parse", "--verify", "HEAD"])
+            .unwrap_or_default();
+        if base.is_empty()
+            && !self.cache.refs(&self.url)?.branches.is_empty()
+            && self.head()?.is_empty()
+        {
             return Err(Error::new(format!(
                 "the registry `{}` has branches, but its `HEAD` names none of them",
                 self.url
@@ -99,22 +132,37 @@ impl Repo<'_> {
         }
         let name = path(&submission.entry.name)?;
         let file = folder.join(name.as_str());
-        let old: Entry = TextFile::read(&file, name.as_str())?.map(|file| file.toml()).transpose()?.unwrap_or_default();
+        let old: Entry = TextFile::read(&file, name.as_str())?
+            .map(|file| file.toml())
+            .transpose()?
+            .unwrap_or_default();
         if old.has(&submission.version) {
             return Err(already_published(submission));
         }
-        let entry =
-            Entry { versions: [old.versions, vec![submission.version.clone()]].concat(), ..submission.entry.clone() };
+        let entry = Entry {
+            versions: [old.versions, vec![submission.version.clone()]].concat(),
+            ..submission.entry.clone()
+        };
         fs_err::create_dir_all(folder.join("packages"))?;
         fs_err::write(file, toml::to_string(&entry).map_err(Error::new)?)?;
         git.local(folder, &["add", "--force", "--", name.as_str()])?;
         let has_author = git.local(folder, &["var", "GIT_COMMITTER_IDENT"]).is_ok();
-        let anonymous: &[&str] =
-            if has_author { &[] } else { &["-c", "user.name=epm", "-c", "user.email=epm@localhost"] };
+        let anonymous: &[&str] = if has_author {
+            &[]
+        } else {
+            &["-c", "user.name=epm", "-c", "user.email=epm@localhost"]
+        };
         git.local(
             folder,
-            &[anonymous, &["commit", "--message", &format!("Publish {} {}", entry.name, submission.version.version)]]
-                .concat(),
+            &[
+                anonymous,
+                &[
+                    "commit",
+                    "--message",
+                    &format!("Publish {} {}", entry.name, submission.version.version),
+                ],
+            ]
+            .concat(),
         )?;
         Ok(base)
     }

@@ -16,15 +16,20 @@ pub(super) struct Api<'a> {
 
 impl Api<'_> {
     fn get<T: DeserializeOwned>(&self, rest: &str) -> Result<Option<T>> {
-        let response = self.cache.get(&format!("{}/api/v1/packages{rest}", self.base))?;
+        let response = self
+            .cache
+            .get(&format!("{}/api/v1/packages{rest}", self.base))?;
         match (response.status().as_u16(), http::json(response)?) {
             (404, _) => Ok(None),
             (200, mut body) => {
                 without_nulls(&mut body);
                 serde_json::from_value(body).map(Some).map_err(|error| {
-                    Error::new(format!("{} did not answer as an EPS registry does", self.base))
-                        .because(error)
-                        .hint("check `registry` and `EPM_REGISTRY`")
+                    Error::new(format!(
+                        "{} did not answer as an EPS registry does",
+                        self.base
+                    ))
+                    .because(error)
+                    .hint("check `registry` and `EPM_REGISTRY`")
                 })
             }
             (status, body) => Err(self.refusal(status, &body, None)),
@@ -37,15 +42,18 @@ impl Api<'_> {
             .map_or(std::slice::from_ref(&body["error"]), Vec::as_slice)
             .iter()
             .filter_map(Value::as_str);
-        let said = said.map(|text| token.map_or_else(|| text.to_owned(), |token| text.replace(token, "...")));
-        said.fold(Error::new(format!("the registry {} answered {status}", self.base)), Error::because).hint(
-            match status {
-                401 | 403 => "pass a valid token with `--token` or `EPM_PUBLISH_TOKEN`",
-                422 => "correct `eps.toml`, then commit, tag and push",
-                429 => "it limits how often it is asked; try again in a minute",
-                _ => "try again later, or check `registry` and `EPM_REGISTRY`",
-            },
+        let said = said
+            .map(|text| token.map_or_else(|| text.to_owned(), |token| text.replace(token, "...")));
+        said.fold(
+            Error::new(format!("the registry {} answered {status}", self.base)),
+            Error::because,
         )
+        .hint(match status {
+            401 | 403 => "pass a valid token with `--token` or `EPM_PUBLISH_TOKEN`",
+            422 => "correct `eps.toml`, then commit, tag and push",
+            429 => "it limits how often it is asked; try again in a minute",
+            _ => "try again later, or check `registry` and `EPM_REGISTRY`",
+        })
     }
 }
 
@@ -76,23 +84,38 @@ impl Kind for Api<'_> {
                 }
             })
             .collect();
-        self.get(&if query.is_empty() { String::new() } else { format!("?q={encoded}") })?
-            .ok_or_else(|| self.refusal(404, &Value::Null, None))
+        self.get(&if query.is_empty() {
+            String::new()
+        } else {
+            format!("?q={encoded}")
+        })?
+        .ok_or_else(|| self.refusal(404, &Value::Null, None))
     }
 
     fn publish(&self, submission: &Submission, token: Option<&str>) -> Result<()> {
         if token.is_some() && !self.base.starts_with("https://") && !self.is_local() {
-            return Err(Error::new(format!("the token would go to {} unencrypted", self.base))
-                .hint("use the registry's `https://` address"));
+            return Err(
+                Error::new(format!("the token would go to {} unencrypted", self.base))
+                    .hint("use the registry's `https://` address"),
+            );
         }
-        let Submission { entry, version, manifest, system_dependencies } = submission;
+        let Submission {
+            entry,
+            version,
+            manifest,
+            system_dependencies,
+        } = submission;
         let body = json!({
             "name": entry.name, "version": version.version, "description": entry.description, "authors": entry.authors,
             "license": entry.license, "repository": entry.repository, "platforms": entry.platforms, "homepage": entry.homepage,
             "git_url": version.git_url, "commit_sha": version.commit_sha, "system_deps": system_dependencies,
             "manifest_hash": format!("sha256:{}", hex(&sha2::Sha256::digest(manifest))),
         });
-        let response = self.cache.post(&format!("{}/api/v1/packages", self.base), &body.to_string(), token)?;
+        let response = self.cache.post(
+            &format!("{}/api/v1/packages", self.base),
+            &body.to_string(),
+            token,
+        )?;
         match response.status().as_u16() {
             200 | 201 => Ok(()),
             409 => Err(already_published(submission)),

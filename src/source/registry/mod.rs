@@ -39,7 +39,9 @@ pub struct Version {
 impl Entry {
     /// Build metadata makes no other version, since no requirement can tell the two apart.
     pub fn has(&self, version: &Version) -> bool {
-        self.versions.iter().any(|other| other.version.split('+').next() == version.version.split('+').next())
+        self.versions
+            .iter()
+            .any(|other| other.version.split('+').next() == version.version.split('+').next())
     }
 }
 
@@ -76,25 +78,43 @@ pub struct Registry<'a> {
 impl<'a> Registry<'a> {
     /// `declared` is the project's own; `EPM_REGISTRY` is over it.
     pub fn new(cache: &'a Cache, declared: Option<&str>) -> Result<Self> {
-        let address =
-            cache.env.var("EPM_REGISTRY").filter(|address| !address.is_empty()).or(declared).unwrap_or(DEFAULT);
+        let address = cache
+            .env
+            .var("EPM_REGISTRY")
+            .filter(|address| !address.is_empty())
+            .or(declared)
+            .unwrap_or(DEFAULT);
         let kind: Box<dyn Kind + Sync> = match address.strip_prefix("git+") {
-            Some(url) => Box::new(git::Repo { cache, url: GitUrl::parse(url).map_err(Error::new)? }),
+            Some(url) => Box::new(git::Repo {
+                cache,
+                url: GitUrl::parse(url).map_err(Error::new)?,
+            }),
             None if address.starts_with("https://") || address.starts_with("http://") => {
-                Box::new(http::Api { cache, base: address.trim_end_matches('/').to_owned() })
+                Box::new(http::Api {
+                    cache,
+                    base: address.trim_end_matches('/').to_owned(),
+                })
             }
             None => {
-                return Err(Error::new(format!("`{}` is not the address of a registry", redact(address)))
-                    .hint("write `https://…` for an HTTP one, or `git+URL` for a git repo"));
+                return Err(Error::new(format!(
+                    "`{}` is not the address of a registry",
+                    redact(address)
+                ))
+                .hint("write `https://…` for an HTTP one, or `git+URL` for a git repo"));
             }
         };
-        Ok(Self { address: redact(address), kind })
+        Ok(Self {
+            address: redact(address),
+            kind,
+        })
     }
 
     pub fn find(&self, name: &Name) -> Result<Option<Entry>> {
         let mut entry = self.kind.entry(name)?;
         entry.iter_mut().for_each(|entry| {
-            entry.versions.sort_by_key(|version| std::cmp::Reverse(version.version.parse::<semver::Version>().ok()))
+            entry.versions.sort_by_key(|version| {
+                std::cmp::Reverse(version.version.parse::<semver::Version>().ok())
+            })
         });
         Ok(entry)
     }
@@ -105,8 +125,13 @@ impl<'a> Registry<'a> {
     }
 
     pub fn unknown(&self, name: &Name) -> Error {
-        Error::new(format!("the registry {} has no package `{name}`", self.address))
-            .hint(format!("try `epm search`, or declare its source: `{name} = {{ git = \"…\" }}`"))
+        Error::new(format!(
+            "the registry {} has no package `{name}`",
+            self.address
+        ))
+        .hint(format!(
+            "try `epm search`, or declare its source: `{name} = {{ git = \"…\" }}`"
+        ))
     }
 
     pub fn search(&self, query: &str) -> Result<Vec<Entry>> {
@@ -119,14 +144,23 @@ impl<'a> Registry<'a> {
 
     /// Newest first, and none that is yanked. A version that cannot be used is passed over, unless all are such.
     pub fn offers(&self, name: &Name) -> Result<Option<Vec<Offer>>> {
-        let Some(entry) = self.find(name)? else { return Ok(None) };
-        let offer = |Version { version, git_url, commit_sha, .. }: Version| {
+        let Some(entry) = self.find(name)? else {
+            return Ok(None);
+        };
+        let offer = |Version {
+                         version,
+                         git_url,
+                         commit_sha,
+                         ..
+                     }: Version| {
             let url = GitUrl::parse(&git_url)?;
             if url.is_local() && !self.kind.is_local() {
                 return Err(format!("`{url}` is a path on this machine"));
             }
             Ok(Offer {
-                version: version.parse().map_err(|_| format!("`{version}` is not a semantic version"))?,
+                version: version
+                    .parse()
+                    .map_err(|_| format!("`{version}` is not a semantic version"))?,
                 url,
                 commit: commit_sha.parse()?,
             })
@@ -136,11 +170,11 @@ impl<'a> Registry<'a> {
             offer(version).map_or_else(|why| faults.push(why), |offer| offers.push(offer));
         }
         match faults.first() {
-            Some(why) if offers.is_empty() => {
-                Err(Error::new(format!("the registry's entry for `{name}` cannot be used"))
-                    .because(why)
-                    .hint("tell the package's author"))
-            }
+            Some(why) if offers.is_empty() => Err(Error::new(format!(
+                "the registry's entry for `{name}` cannot be used"
+            ))
+            .because(why)
+            .hint("tell the package's author")),
             _ => Ok(Some(offers)),
         }
     }

@@ -3,13 +3,25 @@
 use super::story::{Story, fixture, tell};
 
 fn kit(s: &Story, format: &str, targets: &str) {
-    s.repo("kit").files_of(&fixture("agents").dir(format)).commit();
-    s.declare(&format!("kit = {{ git = '../kit', targets = [{targets}] }}"));
+    s.repo("kit")
+        .files_of(&fixture("agents").dir(format))
+        .commit();
+    s.declare(&format!(
+        "kit = {{ git = '../kit', targets = [{targets}] }}"
+    ));
 }
 
 #[test]
 fn each_format_reports_its_components_and_what_needs_consent() {
-    for format in ["agentic", "apm", "eps", "openpackage", "plugin", "prpm", "skills"] {
+    for format in [
+        "agentic",
+        "apm",
+        "eps",
+        "openpackage",
+        "plugin",
+        "prpm",
+        "skills",
+    ] {
         tell(&format!("agent_{format}"), |s| {
             kit(s, format, "'claude', 'cursor', 'codex'");
             s.show_plan("plan -v");

@@ -29,7 +29,10 @@ fn a_bad_lockfile_is_reported_with_a_way_out() {
         s.declare("tool = { git = '../tool' }");
         s.show(["sync --locked", "sync --offline", "lock", "update tol"]);
         let lock = s.read("eps.lock");
-        for bad in [lock.replace(&head, "nonsense"), format!("<<<<<<< HEAD\n{lock}")] {
+        for bad in [
+            lock.replace(&head, "nonsense"),
+            format!("<<<<<<< HEAD\n{lock}"),
+        ] {
             s.write("eps.lock", bad);
             s.show(["sync"]);
         }
@@ -58,10 +61,15 @@ fn a_collision_is_reported_with_both_packages() {
     tell("collision", |s| {
         for name in ["a", "b"] {
             s.write(&format!("{name}/f"), name);
-            s.write(&format!("{name}/skills/pdf/SKILL.md"), format!("---\nname: pdf\ndescription: {name}\n---\n"));
+            s.write(
+                &format!("{name}/skills/pdf/SKILL.md"),
+                format!("---\nname: pdf\ndescription: {name}\n---\n"),
+            );
         }
         for keys in ["to = 'out'", "targets = ['claude']"] {
-            s.declare(&format!("a = {{ path = 'a', {keys} }}\nb = {{ path = 'b', {keys} }}"));
+            s.declare(&format!(
+                "a = {{ path = 'a', {keys} }}\nb = {{ path = 'b', {keys} }}"
+            ));
             s.show(["sync"]);
         }
     });

@@ -5,12 +5,20 @@ use super::story::{fixture, tell};
 #[test]
 fn a_conflict_reports_what_is_held_and_what_force_saved() {
     tell("conflict", |s| {
-        s.repo("tool").file("a", "one\n").file("b", "one\n").commit();
+        s.repo("tool")
+            .file("a", "one\n")
+            .file("b", "one\n")
+            .commit();
         s.write("p/f", "x\n");
         s.declare("tool = { git = '../tool' }\nlater = { path = 'p', after = ['tool'] }");
         s.epm("sync").ok();
-        s.write("eps_packages/tool/a", "edited\n").write("eps_packages/tool/c", "mine\n").write("p/f", "y\n");
-        s.repo("tool").file("a", "two\n").file("c", "two\n").commit();
+        s.write("eps_packages/tool/a", "edited\n")
+            .write("eps_packages/tool/c", "mine\n")
+            .write("p/f", "y\n");
+        s.repo("tool")
+            .file("a", "two\n")
+            .file("c", "two\n")
+            .commit();
         s.show_plan("plan --update --diff");
         s.show(["update", "sync -q", "plan --check"]);
         s.show_plan("plan --force");
@@ -22,16 +30,29 @@ fn a_conflict_reports_what_is_held_and_what_force_saved() {
 fn dotfiles_report_links_templates_blocks_and_merges() {
     tell("dotfiles", |s| {
         for name in ["shell", "editor"] {
-            s.repo(name).files_of(&fixture("dotfiles").dir(name)).commit().tag("v1.0.0");
+            s.repo(name)
+                .files_of(&fixture("dotfiles").dir(name))
+                .commit()
+                .tag("v1.0.0");
         }
         s.copy("dotfiles/project");
         // The fixture's template asks which system it is on.
         s.write("home/gitconfig", "[user]\n\temail = {{ email }}\n");
         s.home.write(".bashrc", "# stock\n");
-        s.home.write(".config/Code/User/settings.json", "{\n  // mine\n  \"editor.rulers\": [80]\n}\n");
+        s.home.write(
+            ".config/Code/User/settings.json",
+            "{\n  // mine\n  \"editor.rulers\": [80]\n}\n",
+        );
         s.show_plan("plan --diff");
-        s.show(["sync", "sync --yes", "why ../home/.bashrc", "why ../home/.config"]);
-        s.home.replace(".bashrc", "PS1", "PS2").replace(".gitconfig", "me@", "you@");
+        s.show([
+            "sync",
+            "sync --yes",
+            "why ../home/.bashrc",
+            "why ../home/.config",
+        ]);
+        s.home
+            .replace(".bashrc", "PS1", "PS2")
+            .replace(".gitconfig", "me@", "you@");
         s.show(["diff", "list", "remove home shell editor"]);
     });
 }
@@ -49,7 +70,9 @@ fn a_patch_reports_when_it_applies_and_when_it_overlaps() {
         s.repo("tool").file("text", text("1", "theirs")).commit();
         s.show_plan("plan --update --diff");
         s.show(["update"]);
-        s.repo("tool").file("text", text("theirs", "theirs")).commit();
+        s.repo("tool")
+            .file("text", text("theirs", "theirs"))
+            .commit();
         s.show_plan("plan --update");
         s.show(["update", "update --merge", "diff", "patch tool"]);
         s.write(FILE, text("both", "theirs"));

@@ -4,14 +4,25 @@ use super::story::{Story, fixture, tell};
 use crate::review::commit;
 
 fn demo(s: &Story) {
-    s.repo("greeter").files_of(&fixture("demo/greeter-1.0.0")).commit().tag("v1.0.0");
-    s.repo("handbook").files_of(&fixture("demo/handbook")).commit();
+    s.repo("greeter")
+        .files_of(&fixture("demo/greeter-1.0.0"))
+        .commit()
+        .tag("v1.0.0");
+    s.repo("handbook")
+        .files_of(&fixture("demo/handbook"))
+        .commit();
     s.copy("demo/project");
 }
 
 fn move_upstream(s: &Story) {
-    s.repo("greeter").files_of(&fixture("demo/greeter-1.1.0")).commit().tag("v1.1.0");
-    s.repo("handbook").delete("guides/reviews.md").file("guides/style.md", "Be brief.\n").commit();
+    s.repo("greeter")
+        .files_of(&fixture("demo/greeter-1.1.0"))
+        .commit()
+        .tag("v1.1.0");
+    s.repo("handbook")
+        .delete("guides/reviews.md")
+        .file("guides/style.md", "Be brief.\n")
+        .commit();
 }
 
 #[test]
@@ -19,7 +30,14 @@ fn a_first_sync_reports_what_waits_for_consent() {
     tell("first_sync", |s| {
         demo(s);
         s.show_plan("plan");
-        s.show(["list", "sync", "list", "sync --yes --no-hooks", "list", "sync --yes -v"]);
+        s.show([
+            "list",
+            "sync",
+            "list",
+            "sync --yes --no-hooks",
+            "list",
+            "sync --yes -v",
+        ]);
         s.show_plan("plan --check");
         s.show(["sync", "sync -q", "configure greeter", "doctor"]);
     });
@@ -40,29 +58,72 @@ fn an_update_reports_the_pins_that_move() {
 #[test]
 fn history_and_undo_report_what_was_added_and_removed() {
     tell("add_remove_undo", |s| {
-        s.repo("tool").file("a", "one\n").file("b", "two\n").commit().tag("v1.0.0");
-        (0..9).fold(s.repo("many"), |repo, n| repo.file(format!("d{}/f{n}", n % 2), "x\n")).commit();
-        s.show(["init", "list", "history", "undo", "add ../tool --version ^1", "install ../many --to vendor"]);
+        s.repo("tool")
+            .file("a", "one\n")
+            .file("b", "two\n")
+            .commit()
+            .tag("v1.0.0");
+        (0..9)
+            .fold(s.repo("many"), |repo, n| {
+                repo.file(format!("d{}/f{n}", n % 2), "x\n")
+            })
+            .commit();
+        s.show([
+            "init",
+            "list",
+            "history",
+            "undo",
+            "add ../tool --version ^1",
+            "install ../many --to vendor",
+        ]);
         s.write("eps_packages/tool/a", "mine\n");
-        s.show(["remove tool", "history", "undo", "history", "uninstall many", "cache dir", "cache prune"]);
+        s.show([
+            "remove tool",
+            "history",
+            "undo",
+            "history",
+            "uninstall many",
+            "cache dir",
+            "cache prune",
+        ]);
     });
 }
 
 #[test]
 fn inspection_reports_dependencies_and_owners() {
     tell("inspect", |s| {
-        s.repo("leaf").manifest("1.0.0", "").file("f", "leaf\n").commit().tag("v1.0.0");
+        s.repo("leaf")
+            .manifest("1.0.0", "")
+            .file("f", "leaf\n")
+            .commit()
+            .tag("v1.0.0");
         let needs = "[dependencies]\nleaf = { git = '../leaf', version = '^1' }";
-        s.repo("top").manifest("2.0.0", needs).file("f", "top\n").commit().tag("v2.0.0");
+        s.repo("top")
+            .manifest("2.0.0", needs)
+            .file("f", "top\n")
+            .commit()
+            .tag("v2.0.0");
         s.write("notes/n", "note\n");
         s.declare(
             "top = { git = '../top', version = '2' }\nnotes = { path = 'notes', after = ['top'] }\n\
              extra = { path = 'notes', groups = ['work'] }",
         );
         s.show_plan("plan");
-        s.show(["sync", "list --tree", "why eps_packages/leaf/f", "why eps_packages", "why epm.toml", "remove leaf"]);
-        s.write("eps_packages/top/f", "mine\n").delete("eps_packages/leaf/f");
-        s.replace("epm.toml", "notes = { path = 'notes', after = ['top'] }", "");
+        s.show([
+            "sync",
+            "list --tree",
+            "why eps_packages/leaf/f",
+            "why eps_packages",
+            "why epm.toml",
+            "remove leaf",
+        ]);
+        s.write("eps_packages/top/f", "mine\n")
+            .delete("eps_packages/leaf/f");
+        s.replace(
+            "epm.toml",
+            "notes = { path = 'notes', after = ['top'] }",
+            "",
+        );
         s.show(["list", "diff", "doctor", "completions --packages"]);
     });
 }
@@ -86,8 +147,14 @@ fn a_review_reports_changed_hooks_and_sources() {
         demo(s);
         commit(s);
         move_upstream(s);
-        s.repo("greeter").executable("configure.sh", "#!/bin/sh\necho new\n").commit().tag("v1.2.0");
-        s.repo("fork").files_of(&fixture("demo/handbook")).file("guides/forked.md", "Forked.\n").commit();
+        s.repo("greeter")
+            .executable("configure.sh", "#!/bin/sh\necho new\n")
+            .commit()
+            .tag("v1.2.0");
+        s.repo("fork")
+            .files_of(&fixture("demo/handbook"))
+            .file("guides/forked.md", "Forked.\n")
+            .commit();
         s.replace("epm.toml", "../handbook", "../fork");
         commit(s);
         s.show_plan("plan --base HEAD~1");

@@ -43,7 +43,11 @@ pub fn tell(name: &str, steps: impl Fn(&Story)) {
 }
 
 pub fn tell_as(format: &'static str, name: &str, steps: impl Fn(&Story)) {
-    let story = Story { world: bare_world(), format, transcripts: RefCell::default() };
+    let story = Story {
+        world: bare_world(),
+        format,
+        transcripts: RefCell::default(),
+    };
     steps(&story);
     for (format, transcript) in story.transcripts.take() {
         insta::with_settings!({ prepend_module_to_snapshot => false, omit_expression => true }, {
@@ -53,24 +57,38 @@ pub fn tell_as(format: &'static str, name: &str, steps: impl Fn(&Story)) {
 }
 
 pub fn fixture(path: &str) -> Dir {
-    Dir(env!("CARGO_MANIFEST_DIR").into()).dir("fixtures").dir(path)
+    Dir(env!("CARGO_MANIFEST_DIR").into())
+        .dir("fixtures")
+        .dir(path)
 }
 
 fn bare_world() -> World {
     let w = World::new();
     let path = std::env::var("PATH").unwrap();
     for name in PROGRAMS {
-        let found = path.split(':').map(|folder| Utf8Path::new(folder).join(name)).find(|file| file.is_file());
+        let found = path
+            .split(':')
+            .map(|folder| Utf8Path::new(folder).join(name))
+            .find(|file| file.is_file());
         w.root.dir("bin").symlink(name, found.unwrap().as_str());
     }
     w.with_env("EPM_REGISTRY", format!("git+{}", w.root.path("registry")))
-        .with_env("PATH", format!("{}:{}/tests/journeys/support/bin", w.root.path("bin"), env!("CARGO_MANIFEST_DIR")))
+        .with_env(
+            "PATH",
+            format!(
+                "{}:{}/tests/journeys/support/bin",
+                w.root.path("bin"),
+                env!("CARGO_MANIFEST_DIR")
+            ),
+        )
 }
 
 impl Story {
     /// Runs each command, whatever its exit code, and adds it to the transcript.
     pub fn show<const N: usize>(&self, commands: [&str; N]) {
-        commands.into_iter().for_each(|args| self.record(self.format, args));
+        commands
+            .into_iter()
+            .for_each(|args| self.record(self.format, args));
     }
 
     /// Shows a `plan` in the formats that only it has, too.
@@ -85,11 +103,18 @@ impl Story {
     /// Copies a fixture's files into the project.
     pub fn copy(&self, path: &str) {
         let folder = fixture(path);
-        folder.files("").iter().for_each(|path| _ = self.write(path, folder.read(path)));
+        folder
+            .files("")
+            .iter()
+            .for_each(|path| _ = self.write(path, folder.read(path)));
     }
 
     fn record(&self, format: &'static str, args: &str) {
-        let args = if format == "text" { args.to_owned() } else { format!("{args} --format {format}") };
+        let args = if format == "text" {
+            args.to_owned()
+        } else {
+            format!("{args} --format {format}")
+        };
         // One job keeps progress lines and hooks in one order.
         let run = self.epm(&format!("-j 1 {args}"));
         let mut entry = format!("$ epm {args}\nexit {}\n", run.exit_code().unwrap());
@@ -103,6 +128,8 @@ impl Story {
 
     fn filtered(&self, text: &str) -> String {
         let text = text.replace(self.root.0.as_str(), "[ROOT]");
-        FILTERS.iter().fold(text, |text, (pattern, label)| pattern.replace_all(&text, *label).into_owned())
+        FILTERS.iter().fold(text, |text, (pattern, label)| {
+            pattern.replace_all(&text, *label).into_owned()
+        })
     }
 }

@@ -7,7 +7,10 @@ fn help_describes_every_command() {
     tell_as("text", "help", |s| {
         s.show(["--help"]);
         let help = s.epm("--help").ok().stdout;
-        let commands = help.lines().skip_while(|line| *line != "Commands:").take_while(|line| !line.is_empty());
+        let commands = help
+            .lines()
+            .skip_while(|line| *line != "Commands:")
+            .take_while(|line| !line.is_empty());
         for name in commands.filter_map(|line| line.strip_prefix("  ")?.split(' ').next()) {
             if !["", "help"].contains(&name) {
                 s.show([&format!("{name} --help")]);
@@ -18,7 +21,9 @@ fn help_describes_every_command() {
 
 #[test]
 fn wrong_usage_is_reported_with_the_right_one() {
-    tell_as("text", "wrong_usage", |s| s.show(["snyc", "remove", "sync --forse", "list --format dot"]));
+    tell_as("text", "wrong_usage", |s| {
+        s.show(["snyc", "remove", "sync --forse", "list --format dot"])
+    });
 }
 
 #[test]

@@ -58,7 +58,12 @@ impl Dir {
     pub fn delete(&self, path: &str) -> &Self {
         let path = self.path(path);
         let is_folder = fs::symlink_metadata(&path).unwrap().is_dir();
-        if is_folder { fs::remove_dir_all(path) } else { fs::remove_file(path) }.unwrap();
+        if is_folder {
+            fs::remove_dir_all(path)
+        } else {
+            fs::remove_file(path)
+        }
+        .unwrap();
         self
     }
 

@@ -16,7 +16,10 @@ use super::repo::git_in;
 pub fn dead_url() -> String {
     static HELD: LazyLock<(TcpStream, TcpListener)> = LazyLock::new(|| {
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
-        (TcpStream::connect(listener.local_addr().unwrap()).unwrap(), listener)
+        (
+            TcpStream::connect(listener.local_addr().unwrap()).unwrap(),
+            listener,
+        )
     });
     format!("http://{}", HELD.0.local_addr().unwrap())
 }
@@ -31,7 +34,9 @@ pub struct Server {
 impl Server {
     /// Answers each request on a thread of its own, one request to a connection.
     pub fn http(handler: impl Fn(&Request) -> Response + Send + Sync + 'static) -> Self {
-        Self::start("http", move |stream| handler(&Request::read(&stream)?).send(stream))
+        Self::start("http", move |stream| {
+            handler(&Request::read(&stream)?).send(stream)
+        })
     }
 
     /// Serves the repos in `root`. Handing the daemon each connection spares it a race for a free port.
@@ -39,25 +44,47 @@ impl Server {
         let root = root.clone();
         Self::start("git", move |stream| {
             let mut daemon = git_in(&root);
-            daemon.args(["daemon", "--inetd", "--export-all", "--log-destination=none"]);
-            daemon.arg(format!("--base-path={}", root.0)).stderr(Stdio::null());
-            daemon.stdin(OwnedFd::from(stream.try_clone()?)).stdout(OwnedFd::from(stream)).status().map(drop)
+            daemon.args([
+                "daemon",
+                "--inetd",
+                "--export-all",
+                "--log-destination=none",
+            ]);
+            daemon
+                .arg(format!("--base-path={}", root.0))
+                .stderr(Stdio::null());
+            daemon
+                .stdin(OwnedFd::from(stream.try_clone()?))
+                .stdout(OwnedFd::from(stream))
+                .status()
+                .map(drop)
         })
     }
 
-    fn start(scheme: &str, serve: impl Fn(TcpStream) -> io::Result<()> + Send + Sync + 'static) -> Self {
+    fn start(
+        scheme: &str,
+        serve: impl Fn(TcpStream) -> io::Result<()> + Send + Sync + 'static,
+    ) -> Self {
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
         let address = listener.local_addr().unwrap();
         let stopped = Arc::new(AtomicBool::new(false));
         let (serve, stop) = (Arc::new(serve), stopped.clone());
         thread::spawn(move || {
-            for stream in listener.incoming().flatten().take_while(|_| !stop.load(Ordering::SeqCst)) {
+            for stream in listener
+                .incoming()
+                .flatten()
+                .take_while(|_| !stop.load(Ordering::SeqCst))
+            {
                 let serve = serve.clone();
                 // A client may hang up at any point; that is for the test to judge, not the server.
                 thread::spawn(move || serve(stream).ok());
             }
         });
-        Self { url: format!("{scheme}://{address}"), address, stopped }
+        Self {
+            url: format!("{scheme}://{address}"),
+            address,
+            stopped,
+        }
     }
 }
 
@@ -85,15 +112,36 @@ impl Request {
 
     fn read(stream: &TcpStream) -> io::Result<Self> {
         let mut reader = BufReader::new(stream);
-        let head: Vec<_> = reader.by_ref().lines().map_while(Result::ok).take_while(|line| !line.is_empty()).collect();
+        let head: Vec<_> = reader
+            .by_ref()
+            .lines()
+            .map_while(Result::ok)
+            .take_while(|line| !line.is_empty())
+            .collect();
         let mut words = head.first().map_or("", String::as_str).split(' ');
-        let (method, target) = words.next().zip(words.next()).ok_or(io::ErrorKind::InvalidData)?;
+        let (method, target) = words
+            .next()
+            .zip(words.next())
+            .ok_or(io::ErrorKind::InvalidData)?;
         let (path, query) = target.split_once('?').unwrap_or((target, ""));
         let fields = head.iter().filter_map(|line| line.split_once(": "));
-        let headers: BTreeMap<_, _> = fields.map(|(name, value)| (name.to_lowercase(), value.to_owned())).collect();
-        let mut body = vec![0; headers.get("content-length").map_or(0, |length| length.parse().unwrap())];
+        let headers: BTreeMap<_, _> = fields
+            .map(|(name, value)| (name.to_lowercase(), value.to_owned()))
+            .collect();
+        let mut body = vec![
+            0;
+            headers
+                .get("content-length")
+                .map_or(0, |length| length.parse().unwrap())
+        ];
         reader.read_exact(&mut body)?;
-        Ok(Self { method: method.into(), path: path.into(), query: query.into(), body, headers })
+        Ok(Self {
+            method: method.into(),
+            path: path.into(),
+            query: query.into(),
+            body,
+            headers,
+        })
     }
 }
 
@@ -109,36 +157,65 @@ pub enum Response {
 
 impl Response {
     pub fn new(status: u16, headers: &[&str], body: impl Into<Vec<u8>>) -> Self {
-        Self::Reply { status, headers: headers.iter().map(ToString::to_string).collect(), body: body.into() }
+        Self::Reply {
+            status,
+            headers: headers.iter().map(ToString::to_string).collect(),
+            body: body.into(),
+        }
     }
 
     /// What `git http-backend` answers for the repos in `root`.
     pub fn git(root: &Dir, request: &Request) -> Self {
         let mut backend = git_in(root);
-        backend.arg("http-backend").stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::null()).envs([
-            ("GIT_PROJECT_ROOT", root.0.as_str()),
-            ("GIT_HTTP_EXPORT_ALL", "1"),
-            ("GIT_PROTOCOL", request.header("git-protocol")),
-            ("REQUEST_METHOD", &request.method),
-            ("PATH_INFO", &request.path),
-            ("QUERY_STRING", &request.query),
-            ("CONTENT_TYPE", request.header("content-type")),
-            ("HTTP_CONTENT_ENCODING", request.header("content-encoding")),
-        ]);
+        backend
+            .arg("http-backend")
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped())
+            .stderr(Stdio::null())
+            .envs([
+                ("GIT_PROJECT_ROOT", root.0.as_str()),
+                ("GIT_HTTP_EXPORT_ALL", "1"),
+                ("GIT_PROTOCOL", request.header("git-protocol")),
+                ("REQUEST_METHOD", &request.method),
+                ("PATH_INFO", &request.path),
+                ("QUERY_STRING", &request.query),
+                ("CONTENT_TYPE", request.header("content-type")),
+                ("HTTP_CONTENT_ENCODING", request.header("content-encoding")),
+            ]);
         let mut child = backend.spawn().unwrap();
-        child.stdin.take().unwrap().write_all(&request.body).unwrap();
+        child
+            .stdin
+            .take()
+            .unwrap()
+            .write_all(&request.body)
+            .unwrap();
         let output = child.wait_with_output().unwrap().stdout;
-        let (head, body) = output.split_at(output.windows(4).position(|bytes| bytes == b"\r\n\r\n").unwrap());
+        let (head, body) = output.split_at(
+            output
+                .windows(4)
+                .position(|bytes| bytes == b"\r\n\r\n")
+                .unwrap(),
+        );
         let headers: Vec<_> = str::from_utf8(head).unwrap().lines().collect();
-        let status = headers.iter().find_map(|line| line.strip_prefix("Status: ")?.get(..3)?.parse().ok());
+        let status = headers
+            .iter()
+            .find_map(|line| line.strip_prefix("Status: ")?.get(..3)?.parse().ok());
         Self::new(status.unwrap_or(200), &headers, &body[4..])
     }
 
     fn send(self, mut stream: TcpStream) -> io::Result<()> {
-        let Self::Reply { status, headers, body } = self else {
+        let Self::Reply {
+            status,
+            headers,
+            body,
+        } = self
+        else {
             return io::copy(&mut stream, &mut io::sink()).map(drop);
         };
-        let mut head = format!("HTTP/1.1 {status} -\r\nConnection: close\r\nContent-Length: {}\r\n", body.len());
+        let mut head = format!(
+            "HTTP/1.1 {status} -\r\nConnection: close\r\nContent-Length: {}\r\n",
+            body.len()
+        );
         head.extend(headers.iter().map(|header| format!("{header}\r\n")));
         stream.write_all(&[head.as_bytes(), b"\r\n", &body].concat())
     }

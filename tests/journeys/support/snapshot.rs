@@ -28,7 +28,11 @@ impl Snapshot {
     /// Empty if `root` does not exist.
     pub fn of(root: &Utf8Path) -> Self {
         let mut entries = BTreeMap::new();
-        let mut folders = if root.exists() { vec![PathBuf::from(root)] } else { vec![] };
+        let mut folders = if root.exists() {
+            vec![PathBuf::from(root)]
+        } else {
+            vec![]
+        };
         while let Some(folder) = folders.pop() {
             for child in fs::read_dir(folder).unwrap() {
                 let path = child.unwrap().path();
@@ -40,11 +44,21 @@ impl Snapshot {
                     Node::Link(fs::read_link(&path).unwrap())
                 } else {
                     // Reading a pipe would block.
-                    let bytes = if meta.is_file() { fs::read(&path).unwrap() } else { vec![] };
-                    Node::File { bytes, mode: meta.mode() & 0o7777 }
+                    let bytes = if meta.is_file() {
+                        fs::read(&path).unwrap()
+                    } else {
+                        vec![]
+                    };
+                    Node::File {
+                        bytes,
+                        mode: meta.mode() & 0o7777,
+                    }
                 };
                 let stamp = (meta.ino(), meta.mtime(), meta.mtime_nsec());
-                entries.insert(path.strip_prefix(root).unwrap().to_owned(), Entry { node, stamp });
+                entries.insert(
+                    path.strip_prefix(root).unwrap().to_owned(),
+                    Entry { node, stamp },
+                );
             }
         }
         Self(entries)
@@ -61,7 +75,12 @@ impl Snapshot {
     }
 
     pub fn files(&self) -> Vec<String> {
-        let mut files: Vec<_> = self.0.keys().filter(|path| self.is_file(path)).map(|path| text(path)).collect();
+        let mut files: Vec<_> = self
+            .0
+            .keys()
+            .filter(|path| self.is_file(path))
+            .map(|path| text(path))
+            .collect();
         files.sort();
         files
     }
@@ -77,15 +96,21 @@ impl Snapshot {
     /// The files and links that were made, written or deleted between `self` and `later`.
     pub fn written(&self, later: &Self) -> BTreeSet<String> {
         let paths = self.differing(later, Entry::eq);
-        paths.into_iter().filter(|path| self.is_file(path) || later.is_file(path)).map(text).collect()
+        paths
+            .into_iter()
+            .filter(|path| self.is_file(path) || later.is_file(path))
+            .map(text)
+            .collect()
     }
 
     /// Same names, bytes, modes, link targets and folders.
     #[track_caller]
     pub fn assert_same(&self, other: &Self) {
         let paths = self.differing(other, |a, b| a.node == b.node);
-        let lines: Vec<_> =
-            paths.iter().map(|path| format!("{path:?}: {} against {}", self.show(path), other.show(path))).collect();
+        let lines: Vec<_> = paths
+            .iter()
+            .map(|path| format!("{path:?}: {} against {}", self.show(path), other.show(path)))
+            .collect();
         assert!(lines.is_empty(), "the trees differ:\n{}", lines.join("\n"));
     }
 
@@ -93,21 +118,43 @@ impl Snapshot {
     #[track_caller]
     pub fn assert_untouched(&self, later: &Self, by: impl std::fmt::Display) {
         let paths = self.differing(later, Entry::eq);
-        assert!(paths.is_empty(), "nothing should be written, but {paths:#?} changed in {by}");
+        assert!(
+            paths.is_empty(),
+            "nothing should be written, but {paths:#?} changed in {by}"
+        );
     }
 
-    fn differing<'a>(&'a self, other: &'a Self, same: impl Fn(&Entry, &Entry) -> bool) -> BTreeSet<&'a Path> {
-        let differs = |path: &&Path| !self.0.get(*path).zip(other.0.get(*path)).is_some_and(|(a, b)| same(a, b));
-        self.0.keys().chain(other.0.keys()).map(PathBuf::as_path).filter(differs).collect()
+    fn differing<'a>(
+        &'a self,
+        other: &'a Self,
+        same: impl Fn(&Entry, &Entry) -> bool,
+    ) -> BTreeSet<&'a Path> {
+        let differs = |path: &&Path| {
+            !self
+                .0
+                .get(*path)
+                .zip(other.0.get(*path))
+                .is_some_and(|(a, b)| same(a, b))
+        };
+        self.0
+            .keys()
+            .chain(other.0.keys())
+            .map(PathBuf::as_path)
+            .filter(differs)
+            .collect()
     }
 
     fn is_file(&self, path: &Path) -> bool {
-        self.0.get(path).is_some_and(|entry| entry.node != Node::Folder)
+        self.0
+            .get(path)
+            .is_some_and(|entry| entry.node != Node::Folder)
     }
 
     fn show(&self, path: &Path) -> String {
         match self.0.get(path).map(|entry| &entry.node) {
-            Some(Node::File { bytes, mode }) => format!("{:?} (mode {mode:o})", String::from_utf8_lossy(bytes)),
+            Some(Node::File { bytes, mode }) => {
+                format!("{:?} (mode {mode:o})", String::from_utf8_lossy(bytes))
+            }
             Some(Node::Link(target)) => format!("a link to {target:?}"),
             Some(Node::Folder) => "a folder".into(),
             None => "nothing".into(),

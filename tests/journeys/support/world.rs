@@ -35,7 +35,10 @@ impl Deref for World {
 
 impl World {
     pub fn new() -> Self {
-        let scratch = tempfile::Builder::new().prefix("epm-test-").tempdir().unwrap();
+        let scratch = tempfile::Builder::new()
+            .prefix("epm-test-")
+            .tempdir()
+            .unwrap();
         let root = Dir(Utf8PathBuf::try_from(scratch.path().canonicalize().unwrap()).unwrap());
         let folder = |name| root.mkdir(name).0.into_string();
         let shim = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/journeys/support/bin");
@@ -45,7 +48,14 @@ impl World {
             ("XDG_STATE_HOME", folder("state")),
             ("XDG_CACHE_HOME", folder("cache")),
             ("TMPDIR", folder("tmp")),
-            ("PATH", format!("{}:{shim}:{}", folder("bin"), std::env::var("PATH").unwrap())),
+            (
+                "PATH",
+                format!(
+                    "{}:{shim}:{}",
+                    folder("bin"),
+                    std::env::var("PATH").unwrap()
+                ),
+            ),
             ("EPM_REGISTRY", dead_url()),
             // No https URL can leave the machine, even if epm were to get one wrong.
             ("https_proxy", dead_url()),
@@ -54,15 +64,32 @@ impl World {
             ("TEST_GIT_LOG", root.path("tmp/git.log").into()),
             ("LOG", root.path("tmp/hooks.log").into()),
         ];
-        let env = env.into_iter().map(|(key, value)| (key.to_owned(), value)).collect();
+        let env = env
+            .into_iter()
+            .map(|(key, value)| (key.to_owned(), value))
+            .collect();
         let project = root.mkdir("project");
-        Self { home: root.dir("home"), cwd: project.clone(), project, root, env, _scratch: Arc::new(scratch) }
+        Self {
+            home: root.dir("home"),
+            cwd: project.clone(),
+            project,
+            root,
+            env,
+            _scratch: Arc::new(scratch),
+        }
     }
 
     /// A machine with the repo `../kit`, made from the fixture of an agent format.
     pub fn with_kit(format: &str) -> Self {
         let world = Self::new();
-        world.repo("kit").files_of(&Dir(env!("CARGO_MANIFEST_DIR").into()).dir("fixtures/agents").dir(format)).commit();
+        world
+            .repo("kit")
+            .files_of(
+                &Dir(env!("CARGO_MANIFEST_DIR").into())
+                    .dir("fixtures/agents")
+                    .dir(format),
+            )
+            .commit();
         world
     }
 
@@ -76,18 +103,27 @@ impl World {
     /// The same machine with another project, at `path` under the root.
     pub fn with_project(&self, path: &str) -> Self {
         let project = self.root.mkdir(path);
-        Self { cwd: project.clone(), project, ..self.clone() }
+        Self {
+            cwd: project.clone(),
+            project,
+            ..self.clone()
+        }
     }
 
     /// The same project, with commands started in `cwd`.
     pub fn with_cwd(&self, cwd: &Dir) -> Self {
-        Self { cwd: cwd.clone(), ..self.clone() }
+        Self {
+            cwd: cwd.clone(),
+            ..self.clone()
+        }
     }
 
     /// A new project that holds this one's two committed files and nothing else.
     pub fn checkout(&self, path: &str) -> Self {
         let other = self.with_project(path);
-        other.write("epm.toml", self.read("epm.toml")).write("eps.lock", self.read("eps.lock"));
+        other
+            .write("epm.toml", self.read("epm.toml"))
+            .write("eps.lock", self.read("eps.lock"));
         other
     }
 
@@ -108,7 +144,10 @@ impl World {
 
     /// Puts a shell script on the `PATH`, ahead of the machine's own programs.
     pub fn program(&self, name: &str, script: &str) {
-        self.root.dir("bin").write(name, format!("#!/bin/sh\n{script}\n")).chmod(name, 0o755);
+        self.root
+            .dir("bin")
+            .write(name, format!("#!/bin/sh\n{script}\n"))
+            .chmod(name, 0o755);
     }
 
     pub fn empty_cache(&self) {
@@ -122,7 +161,11 @@ impl World {
 
     pub fn run(&self, program: &str, args: &str) -> Run {
         let mut command = Command::new(program);
-        command.args(shlex::split(args).unwrap()).current_dir(&self.cwd.0).env_clear().envs(&self.env);
+        command
+            .args(shlex::split(args).unwrap())
+            .current_dir(&self.cwd.0)
+            .env_clear()
+            .envs(&self.env);
         Run::of(&mut command, None)
     }
 
@@ -130,7 +173,11 @@ impl World {
     #[track_caller]
     pub fn locked(&self, name: &str, field: &str) -> Option<String> {
         let lock: toml::Table = self.read("eps.lock").parse().unwrap();
-        let entry = lock.get("package")?.as_array()?.iter().find(|entry| entry["name"].as_str() == Some(name))?;
+        let entry = lock
+            .get("package")?
+            .as_array()?
+            .iter()
+            .find(|entry| entry["name"].as_str() == Some(name))?;
         Some(entry.get(field)?.as_str()?.to_owned())
     }
 
