@@ -1,12 +1,15 @@
 //! epm, a declarative package reconciler. `docs/architecture.md` is the map.
 
 mod apply;
-mod base;
 mod claims;
 mod cli;
 mod document;
 mod formats;
-mod lockfile;
+mod model;
+mod observe;
+mod patch;
+mod sys;
+
 mod ops;
 mod plan;
 mod project;

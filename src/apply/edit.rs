@@ -1,13 +1,12 @@
 //! Writes a shared file. Someone else may have written it since the plan, and loses nothing.
 
 use super::{Run, files};
-use crate::base::files::Flush;
-use crate::base::{Context, Error, Result, TextFile, failpoint};
-use crate::claims::FileState;
-use crate::document::{Document, Slot};
-use crate::plan::observe;
-use crate::source::{Entry, Kind};
-use crate::state::{Edit, Frame, Seen, Walker, Why};
+use crate::document::{Document, Slot, TextFile};
+use crate::model::{Entry, Error, FileKind, FileState, Result, WithContext};
+use crate::observe;
+use crate::state::{Edit, Frame, Why};
+use crate::sys::fs::{self, Flush};
+use crate::sys::{Seen, Walker, failpoint};
 
 /// A file's new bytes and mode; `None` if it goes.
 type Rewritten = Option<(Vec<u8>, FileState)>;
@@ -21,7 +20,9 @@ pub(super) fn write(run: &Run, edit: &Edit) -> Result<Frame> {
         let (roots, place) = (run.scene.roots, &edit.place);
         let _lock = run.scene.store.user_lock(run.scene.ui)?;
         let seen = Walker::new(roots).look(place, None)?;
-        let found = seen.state().filter(|found| found.entry.kind != Kind::Link);
+        let found = seen
+            .state()
+            .filter(|found| found.entry.kind != FileKind::Link);
         if found.is_none() && seen != Seen::Absent {
             return Err(changed("it is no longer a file"));
         }
@@ -60,7 +61,7 @@ pub(super) fn write(run: &Run, edit: &Edit) -> Result<Frame> {
                 path.parent().map_or(Ok(()), fs_err::create_dir_all)?;
                 files::replace(run, place, &bytes, &state, None, Flush::Yes)?;
             }
-            None => failpoint::reached().and_then(|()| crate::base::files::remove(&path))?,
+            None => failpoint::reached().and_then(|()| fs::remove(&path))?,
         }
         Ok(frame)
     };

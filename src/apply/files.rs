@@ -8,11 +8,10 @@ use rayon::prelude::*;
 
 use super::Run;
 use super::folders::{self, Needed};
-use crate::base::files::{self, Bits, Flush};
-use crate::base::{Context, Error, Place, Result, failpoint, process};
-use crate::claims::FileState;
-use crate::source::{Kind, Origin};
-use crate::state::{FileChange, Left, Seen, Stamp, Walker, Why};
+use crate::model::{Error, FileKind, FileState, Origin, Place, Result, WithContext};
+use crate::state::{FileChange, Left, Why};
+use crate::sys::fs::{self, Bits, Flush};
+use crate::sys::{Seen, Stamp, Walker, failpoint, process};
 
 /// Files in one task: enough to pay for opening a repo, few enough to share a large package out.
 const BATCH: usize = 128;
@@ -142,7 +141,7 @@ fn build_aside(
                 .then(|| batches.concat()))
         });
     if !matches!(built, Ok(Some(_))) {
-        let _ = files::remove(&aside);
+        let _ = fs::remove(&aside);
     }
     built
 }
@@ -235,7 +234,7 @@ pub(super) fn keep(
         return Ok(());
     }
     let path = run.scene.roots.path(place);
-    let bytes = if found.entry.kind == Kind::Link {
+    let bytes = if found.entry.kind == FileKind::Link {
         fs_err::read_link(path)?.as_os_str().as_bytes().to_vec()
     } else {
         fs_err::read(path)?
@@ -259,7 +258,7 @@ pub(super) fn replace(
     flush: Flush,
 ) -> Result<Option<Stamp>> {
     let path = run.scene.roots.path(place);
-    files::replace_with(&path, &run.temporary_beside(&path), |temporary| {
+    fs::replace_with(&path, &run.temporary_beside(&path), |temporary| {
         create(temporary, bytes, state, old_bits, flush).map(drop)
     })?;
     // The rename has moved its ctime.
@@ -276,7 +275,7 @@ fn create(
     flush: Flush,
 ) -> Result<Stamp> {
     let bits = match (state.entry.kind, state.permissions, old_bits) {
-        (Kind::Link, ..) => {
+        (FileKind::Link, ..) => {
             failpoint::reached()?;
             fs_err::os::unix::fs::symlink(std::ffi::OsStr::from_bytes(bytes), path)?;
             return Ok(Stamp::of(
@@ -284,10 +283,10 @@ fn create(
             ));
         }
         (_, Some(exact), _) => Bits::Exact(exact),
-        (Kind::File, None, Some(old)) => Bits::Exact(old & 0o666),
-        (Kind::Executable, None, Some(old)) => Bits::Exact(old | 0o100 | (old & 0o444) >> 2),
-        (Kind::File, None, None) => Bits::Masked(0o644),
-        (Kind::Executable, None, None) => Bits::Masked(0o755),
+        (FileKind::File, None, Some(old)) => Bits::Exact(old & 0o666),
+        (FileKind::Executable, None, Some(old)) => Bits::Exact(old | 0o100 | (old & 0o444) >> 2),
+        (FileKind::File, None, None) => Bits::Masked(0o644),
+        (FileKind::Executable, None, None) => Bits::Masked(0o755),
     };
-    Ok(Stamp::of(&files::create(path, bytes, bits, flush)?))
+    Ok(Stamp::of(&fs::create(path, bytes, bits, flush)?))
 }

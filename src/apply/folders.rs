@@ -4,9 +4,10 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use camino::Utf8Path;
 
-use crate::base::{Place, Result, Roots, files};
+use crate::model::{Place, Result, Roots};
 use crate::state::journal::Intent;
-use crate::state::{Record, Seen, Step, Walker};
+use crate::state::{Record, Step};
+use crate::sys::{Seen, Walker, fs};
 
 /// Each folder that has to be made, and how many steps write below it.
 pub(super) struct Needed(BTreeMap<Place, usize>);
@@ -93,7 +94,7 @@ pub(super) fn settle(
 
 /// Removes a folder that holds nothing but empty folders.
 pub(super) fn remove_empty(path: &Utf8Path) -> std::io::Result<()> {
-    for child in files::children(path)
+    for child in fs::children(path)
         .iter()
         .filter(|child| child.symlink_metadata().is_ok_and(|meta| meta.is_dir()))
     {

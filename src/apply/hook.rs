@@ -7,10 +7,11 @@ use std::time::Duration;
 use camino::Utf8Path;
 
 use super::Scene;
-use crate::base::process::{self, Limit, Streams};
-use crate::base::{Error, Hash, Name, Place, Result, Roots, env};
 use crate::claims::{Hook, Run};
-use crate::state::{Installed, Left, Seen, Walker};
+use crate::model::{Error, Hash, Name, Place, Result, Roots};
+use crate::state::{Installed, Left};
+use crate::sys::process::{self, Limit, Streams};
+use crate::sys::{Seen, Walker, env};
 
 /// The lines of a failed hook's output that are shown.
 const TAIL: usize = 60;

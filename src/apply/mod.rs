@@ -12,14 +12,13 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use camino::{Utf8Path, Utf8PathBuf};
 use petgraph::graph::DiGraph;
 
-use crate::base::process::Guard;
-use crate::base::ui::Ui;
-use crate::base::{Environment, Error, Hash, Result, Roots};
-use crate::claims::FileState;
-use crate::plan::Drift;
-use crate::source::{Cache, Origin};
+use crate::model::{Error, FileState, Hash, Origin, Result, Roots, Ui};
+use crate::observe::Drift;
+use crate::source::Cache;
 use crate::state::journal::{self, Intent, Journal};
-use crate::state::{Record, Step, Store, disk};
+use crate::state::{Record, Step, Store};
+use crate::sys::process::Guard;
+use crate::sys::{Environment, stamp};
 
 /// What steps act on.
 #[derive(Clone, Copy)]
@@ -128,7 +127,7 @@ pub fn apply(
     let id = journal::next_id(scene.store, record.last_run);
     let intent = Intent {
         id,
-        time: disk::now() / 1_000_000_000,
+        time: stamp::now() / 1_000_000_000,
         folders: folders.all(),
         ..intent
     };
@@ -176,7 +175,7 @@ fn save(scene: Scene, record: &mut Record) -> Result<()> {
     let stamps: Vec<_> = files
         .chain(record.shared.values_mut().map(|shared| &mut shared.stamp))
         .collect();
-    let now = disk::outwait(stamps.iter().map(|stamp| **stamp));
+    let now = stamp::wait_until_trusted(stamps.iter().map(|stamp| **stamp));
     stamps
         .into_iter()
         .for_each(|stamp| *stamp = stamp.filter(|stamp| stamp.is_trusted_at(now)));

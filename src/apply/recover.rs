@@ -4,12 +4,12 @@
 use std::collections::BTreeSet;
 
 use super::{Scene, hook};
-use crate::base::{Hash, Name, Place, Result, Roots, files};
-use crate::claims::FileState;
 use crate::document::Slot;
-use crate::plan::observe;
+use crate::model::{FileState, Hash, Name, Place, Result, Roots};
+use crate::observe;
 use crate::state::journal::{self, Entry, Mark};
-use crate::state::{Action, Edit, HookRun, Left, Record, Step, Walker, Why};
+use crate::state::{Action, Edit, HookRun, Left, Record, Step, Why};
+use crate::sys::{Walker, fs};
 
 pub struct Recovered {
     entry: Entry,
@@ -149,13 +149,13 @@ impl Recovered {
                 .folders_of(intent.id)
                 .map(|folder| (folder, &prefix)),
         ) {
-            files::children(&folder)
+            fs::children(&folder)
                 .iter()
                 .filter(|path| {
                     path.file_name()
                         .is_some_and(|name| name.starts_with(prefix))
                 })
-                .try_for_each(|path| files::remove(path))?;
+                .try_for_each(|path| fs::remove(path))?;
         }
         super::finish(
             scene,

@@ -11,10 +11,11 @@ use petgraph::graph::{DiGraph, NodeIndex};
 use super::files::{self, HookMade, Written};
 use super::folders::Needed;
 use super::{Outcome, Run, Status, edit, hook};
-use crate::base::files::Flush;
-use crate::base::{Error, Hash, Place, Result, process};
+use crate::model::{Error, Hash, Place, Result};
 use crate::state::journal::{Journal, Mark};
-use crate::state::{Action, Frame, Left, Record, Step, Walker, disk};
+use crate::state::{Action, Frame, Left, Record, Step};
+use crate::sys::fs::Flush;
+use crate::sys::{Walker, process, stamp};
 
 enum Ended {
     Files(Written),
@@ -222,7 +223,7 @@ impl Books<'_> {
             return Ok(HookMade::new());
         };
         if let Action::Hook(_) = step.action {
-            disk::outwait(installed.files.values().map(|placed| placed.stamp));
+            stamp::wait_until_trusted(installed.files.values().map(|placed| placed.stamp));
             let edited: Vec<Place> = hook::differences(self.run.scene.roots, installed)
                 .into_iter()
                 .map(|(place, _)| place)

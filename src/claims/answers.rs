@@ -4,10 +4,11 @@ use std::collections::BTreeMap;
 
 use super::builder::Builder;
 use super::{Ask, Note, Permit};
-use crate::base::error::listed;
-use crate::base::{Error, Name, Result, files, text};
 use crate::formats::{Prompt, Question};
+use crate::model::error::listed;
+use crate::model::{Error, Name, Result, text};
 use crate::source::revision;
+use crate::sys::fs;
 
 /// Whoever can answer what neither `vars` nor the record does.
 pub trait Answerer: Sync {
@@ -145,7 +146,7 @@ fn obtain(builder: &mut Builder, prompt: &Prompt, default: Option<String>) -> Re
                 .iter()
                 .for_each(|glob| _ = patterns.add_line(None, glob));
             let patterns = patterns.build().map_err(Error::new)?;
-            let children = files::children(&builder.machine.roots.project);
+            let children = fs::children(&builder.machine.roots.project);
             let mut names: Vec<&str> = children
                 .iter()
                 .filter_map(|path| path.file_name())

@@ -6,12 +6,13 @@ use std::collections::btree_map::Entry as Vacancy;
 use camino::{Utf8Path, Utf8PathBuf};
 use serde::{Deserialize, Serialize};
 
-use super::{About, Answerer, Claims, FileClaim, FileState, Note, PartClaim, Provenance, Release};
-use crate::base::path::{self, is_reserved};
-use crate::base::{Base, Environment, Error, Hash, Place, Result, Roots, TreePath};
+use super::{About, Answerer, Claims, FileClaim, Note, PartClaim, Provenance, Release};
+use crate::model::path::is_reserved;
+use crate::model::{Base, Entry, Error, FileKind, FileState, Hash, Place, Result, Roots, TreePath};
 use crate::project::{Project, Vars};
 use crate::resolve::{Loaded, Pinned};
-use crate::source::{Cache, Entry, Kind};
+use crate::source::Cache;
+use crate::sys::{Environment, links};
 
 /// What claims depend on beside the project.
 pub struct Machine<'a> {
@@ -66,7 +67,7 @@ impl Machine<'_> {
     }
 
     fn resolve(&self, path: &Utf8Path) -> Result<Utf8PathBuf> {
-        path::resolve_from(&self.roots.project, path, &|link| {
+        links::resolve_from(&self.roots.project, path, &|link| {
             !(self.is_placed)(&self.roots.place(link))
         })
     }
@@ -212,7 +213,7 @@ impl<'a> Builder<'a> {
         entry: &Entry,
         permissions: Option<u32>,
     ) -> Result<()> {
-        if entry.kind == Kind::Link {
+        if entry.kind == FileKind::Link {
             let target =
                 String::from_utf8_lossy(&self.machine.cache.read(&entry.content)?).into_owned();
             if self.loaded.tree.follow(&from, self.machine.cache).is_none() {

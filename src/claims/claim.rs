@@ -5,11 +5,10 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use super::{Hook, HookClaim, Inputs, Probe};
-use crate::base::{Hash, Name, ObjectId, Place, Site, TreePath, files};
-use crate::document::{Slot, Syntax, Value};
+use crate::document::{Site, Slot, Syntax, Value};
 use crate::formats::SystemNeeds;
-use crate::lockfile::Pin;
-use crate::source::{Entry, Kind};
+use crate::model::{FileState, Hash, Name, ObjectId, Place, TreePath};
+use crate::project::Pin;
 
 #[derive(Debug, Clone, Default)]
 pub struct Claims {
@@ -88,38 +87,6 @@ impl Release {
             commit: pin.commit,
             patch: pin.patch,
         }
-    }
-}
-
-/// A file or a link, as it is or as it should be.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub struct FileState {
-    pub entry: Entry,
-    /// Without them, only the executable bit counts, and the rest follows the umask.
-    pub permissions: Option<u32>,
-}
-
-impl FileState {
-    pub fn new(mut entry: Entry, permissions: Option<u32>) -> Self {
-        let permissions = permissions.filter(|_| entry.kind != Kind::Link);
-        entry.kind = permissions.map_or(entry.kind, Kind::from_mode);
-        Self { entry, permissions }
-    }
-
-    /// Whether what is on the disk is this.
-    pub fn accepts(&self, found: &FileState) -> bool {
-        self.entry.same(&found.entry)
-            && self
-                .permissions
-                .is_none_or(|bits| found.permissions == Some(bits))
-    }
-
-    pub fn same(&self, other: &FileState) -> bool {
-        self.entry.same(&other.entry) && self.permissions == other.permissions
-    }
-
-    pub fn is_private(&self) -> bool {
-        self.permissions.is_some_and(files::is_private)
     }
 }
 

@@ -4,8 +4,8 @@ use std::borrow::Cow;
 use std::collections::{BTreeMap, HashMap};
 
 use super::Claims;
-use crate::base::{Error, Name, Place, Result, Site};
-use crate::document::{Slot, Syntax, Value};
+use crate::document::{Site, Slot, Syntax, Value};
+use crate::model::{Error, Name, Place, Result};
 
 /// What one package holds or wants.
 pub struct Stake<'a> {

@@ -7,10 +7,9 @@ use serde::{Deserialize, Serialize};
 
 use super::builder::Builder;
 use super::{Ask, Permit};
-use crate::base::{Base, Error, Hash, Name, Place, Result, TreePath, text};
 use crate::formats::{Body, Component, Setup, eps};
+use crate::model::{Base, Entry, Error, Hash, Name, Place, Result, TreePath, text};
 use crate::project::HookName;
-use crate::source::Entry;
 use crate::source::folder::Folder;
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]

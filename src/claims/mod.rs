@@ -13,18 +13,16 @@ mod rules;
 mod selection;
 mod template;
 
-pub use answers::Answerer;
-pub use builder::{Machine, Probe};
-pub use claim::{
-    About, Ask, Claims, FileClaim, FileState, Note, PartClaim, Permit, Provenance, Release,
-};
-pub use hooks::{Hook, HookClaim, Inputs, Run};
-
-use crate::base::env::platform;
-use crate::base::{Base, Context, Hash, Place, Result, TreePath};
+use crate::model::{Base, Hash, Place, Result, TreePath, WithContext};
 use crate::project::{Mode, Project, patch_file};
 use crate::resolve::{Loaded, Pinned};
+use crate::sys::env::platform;
 use builder::Builder;
+
+pub use answers::Answerer;
+pub use builder::{Machine, Probe};
+pub use claim::{About, Ask, Claims, FileClaim, Note, PartClaim, Permit, Provenance, Release};
+pub use hooks::{Hook, HookClaim, Inputs, Run};
 
 /// Everything that a package's claims follow from, apart from its probes. While it stays the same,
 /// the claims need not be worked out again.

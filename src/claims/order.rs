@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use crate::base::{Name, Result};
+use crate::model::{Name, Result};
 use crate::project::unknown_package;
 use crate::resolve::Resolution;
 

@@ -5,13 +5,14 @@ use std::collections::btree_map::Entry as Vacancy;
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::builder::Builder;
-use super::{Ask, FileClaim, FileState, Note, PartClaim, Permit, Provenance, answers, rules};
-use crate::base::{Error, Hash, Place, Result, TreePath, text};
+use super::{Ask, FileClaim, Note, PartClaim, Permit, Provenance, answers, rules};
 use crate::document::{self, Comment, Slot, Syntax, Value};
 use crate::formats::{Body, Component, PLUGIN_ROOT, RootFile};
+use crate::model::{
+    Content, Entry, Error, FileKind, FileState, Hash, Place, Result, TreePath, text,
+};
 use crate::project::Project;
 use crate::project::targets::Scope;
-use crate::source::{Content, Entry, Kind};
 use crate::targets::{self, Output, Tool};
 
 /// Files that a tool runs because of their name, in lower case. Those that start with a dot need no listing.
@@ -370,8 +371,8 @@ impl<'a, 'b> Placer<'a, 'b> {
             .get(from.as_str())
             .ok_or_else(|| Error::new(format!("`{from}` is not a file of the package")))?;
         let mut entry = Entry {
-            kind: if is_script && own.kind == Kind::File {
-                Kind::Executable
+            kind: if is_script && own.kind == FileKind::File {
+                FileKind::Executable
             } else {
                 own.kind
             },
@@ -387,7 +388,7 @@ impl<'a, 'b> Placer<'a, 'b> {
                 .as_ref()
                 .is_some_and(|root| self.roots.contains_key(root));
         let is_filled = !self.builder.claims.answers.is_empty() || has_root;
-        if entry.kind != Kind::Link
+        if entry.kind != FileKind::Link
             && (is_filled || tree.may_hide_text(own))
             && let Ok(text) = String::from_utf8(self.builder.machine.cache.read(&own.content)?)
         {

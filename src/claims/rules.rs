@@ -1,12 +1,11 @@
 //! `files` rules: five modes, each reduced to claims.
 
 use super::builder::Builder;
-use super::{FileClaim, FileState, PartClaim, Provenance, template};
-use crate::base::error::listed;
-use crate::base::{Error, Place, Result, TextFile, TreePath};
-use crate::document::{self, Comment, Slot, Syntax, Value};
+use super::{FileClaim, PartClaim, Provenance, template};
+use crate::document::{self, Comment, Slot, Syntax, TextFile, Value};
+use crate::model::error::listed;
+use crate::model::{Content, Entry, Error, FileKind, FileState, Place, Result, TreePath};
 use crate::project::{Mode, Rule};
-use crate::source::{Content, Entry, Kind};
 
 /// `home` is where the package's tree is on the disk.
 pub(super) fn claim(builder: &mut Builder, rule: &Rule, home: Option<&Place>) -> Result<()> {
@@ -77,7 +76,7 @@ pub(super) fn claim(builder: &mut Builder, rule: &Rule, home: Option<&Place>) ->
         };
         match rule.mode {
             Mode::Copy => builder.copy(place, from, entry, permissions)?,
-            Mode::Template if entry.kind == Kind::Link && single.is_none() => {
+            Mode::Template if entry.kind == FileKind::Link && single.is_none() => {
                 builder.copy(place, from, entry, None)?
             }
             Mode::Link => {
@@ -100,7 +99,7 @@ pub(super) fn claim(builder: &mut Builder, rule: &Rule, home: Option<&Place>) ->
                 builder.file(
                     place,
                     generated(Entry {
-                        kind: Kind::Link,
+                        kind: FileKind::Link,
                         content: Content::new(text),
                     }),
                 )?;
@@ -193,7 +192,7 @@ fn syntax_of(name: &str) -> Option<Syntax> {
 }
 
 /// A file's text, through links that stay inside the package.
-fn read(builder: &Builder, path: &TreePath) -> Result<(TextFile, Kind)> {
+fn read(builder: &Builder, path: &TreePath) -> Result<(TextFile, FileKind)> {
     let (tree, cache) = (&builder.loaded.tree, builder.machine.cache);
     let entry = tree
         .follow(path, cache)

@@ -4,9 +4,9 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::Note;
 use super::builder::Builder;
-use crate::base::error::{listed, nearest};
-use crate::base::{Error, Result};
 use crate::formats::{Body, Component};
+use crate::model::error::{listed, nearest};
+use crate::model::{Error, Result};
 
 pub(super) fn choose<'a>(builder: &mut Builder<'a>) -> Result<Vec<(&'a Component, &'a str)>> {
     let (all, declaration) = (

@@ -8,8 +8,10 @@ use minijinja::value::{Object, Serde, Value, ValueKind};
 
 use super::Probe;
 use super::builder::Builder;
-use crate::base::env::{ARCH, OS};
-use crate::base::{Environment, Hash, Result, TextFile, locked};
+use crate::document::TextFile;
+use crate::model::{Hash, Result};
+use crate::sys::env::{ARCH, OS};
+use crate::sys::{Environment, locked};
 
 /// Instructions that one template may run: far above real use, and ends a loop within a second.
 const FUEL: u64 = 5_000_000;

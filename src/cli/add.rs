@@ -7,7 +7,7 @@ use serde_json::{Map, Value, json};
 use super::Cli;
 use super::output::{Exit, Output};
 use super::sync::Choices;
-use crate::base::{Error, Name, Result};
+use crate::model::{Error, Name, Result};
 use crate::ops::add::{Addition, Kind};
 use crate::ops::{Access, Launch, Session};
 use crate::project::Format;

@@ -4,7 +4,7 @@ use camino::Utf8PathBuf;
 use clap::Args;
 
 use super::output::{Exit, Output};
-use crate::base::{Name, Result};
+use crate::model::{Name, Result};
 use crate::ops::{Launch, add, author};
 use crate::report::findings::Matches;
 

@@ -3,7 +3,7 @@
 use clap::{Args, Subcommand};
 
 use super::output::{Exit, Output};
-use crate::base::Result;
+use crate::model::Result;
 use crate::ops::{self, Launch};
 use crate::report::{Message, count};
 

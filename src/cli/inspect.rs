@@ -3,7 +3,7 @@
 use clap::Args;
 
 use super::output::{Exit, Output};
-use crate::base::{Name, Result};
+use crate::model::{Name, Result};
 use crate::ops::{Access, Launch, Session};
 use crate::report::inventory;
 

@@ -21,10 +21,11 @@ use std::sync::Arc;
 use camino::Utf8PathBuf;
 use clap::{Args, CommandFactory, FromArgMatches, Parser, Subcommand};
 
-use crate::base::text::redact;
-use crate::base::{Environment, Error, Result, process};
+use crate::model::text::redact;
+use crate::model::{Error, Result};
 use crate::ops::Launch;
 use crate::report::{Terminal, Verbosity};
+use crate::sys::{Environment, process};
 use output::{Exit, Format, Output};
 
 /// A declarative package reconciler: list packages in epm.toml, review the plan, sync.

@@ -2,9 +2,10 @@
 
 use std::sync::Arc;
 
-use crate::base::{Context, Error, Result, process};
+use crate::model::{Error, Result, WithContext};
 use crate::ops::sync::{Finished, Manner};
 use crate::report::{self, Message, Page, Report, Terminal, Verbosity};
+use crate::sys::process;
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
 pub enum Format {

@@ -5,7 +5,7 @@ use clap::Args;
 
 use super::output::{Exit, Output};
 use super::sync::Choices;
-use crate::base::{Name, Result};
+use crate::model::{Name, Result};
 use crate::ops::sync::Manner;
 use crate::ops::{Access, Launch, Session, Wish, review};
 use crate::resolve::Update;

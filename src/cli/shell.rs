@@ -7,7 +7,7 @@ use clap_complete::Shell;
 
 use super::Cli;
 use super::output::{Exit, Output};
-use crate::base::{Error, Result};
+use crate::model::{Error, Result};
 use crate::ops::{Access, Launch, Session};
 use crate::project::schema::ProjectFile;
 

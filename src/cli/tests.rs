@@ -3,9 +3,9 @@
 use clap::{CommandFactory, Parser};
 
 use super::Cli;
-use crate::base::{TextFile, files};
-use crate::lockfile::Lockfile;
-use crate::project::Project;
+use crate::document::TextFile;
+use crate::project::{Lockfile, Project};
+use crate::sys::fs;
 
 /// Parses each `epm …` of a shell line, and gives how many there were.
 fn parse_commands(line: &str) -> usize {
@@ -47,7 +47,7 @@ fn every_command_has_an_example_that_parses() {
 fn every_example_and_link_of_the_manual_is_sound() {
     let root = camino::Utf8Path::new(env!("CARGO_MANIFEST_DIR"));
     let mut examples = 0;
-    for page in files::children(&root.join("docs"))
+    for page in fs::children(&root.join("docs"))
         .into_iter()
         .filter(|path| path.extension() == Some("md"))
         .chain([root.join("README.md")])
@@ -69,7 +69,7 @@ fn every_example_and_link_of_the_manual_is_sound() {
                 }
                 "toml" => drop(Project::parse(file, None, Default::default()).unwrap()),
                 "json" => drop(serde_json::from_str::<serde_json::Value>(block).unwrap()),
-                "yaml" => drop(crate::base::yaml::read(&file).unwrap()),
+                "yaml" => drop(crate::document::yaml::read(&file).unwrap()),
                 _ => {}
             }
             let is_shell = matches!(language, "sh" | "yaml" | "console");

@@ -3,7 +3,7 @@
 use clap::Args;
 
 use super::output::{Exit, Output};
-use crate::base::Result;
+use crate::model::Result;
 use crate::ops::{Launch, undo};
 
 /// Take back the last run that changed something

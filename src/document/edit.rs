@@ -8,6 +8,7 @@ use serde_json::{Map, Value as Data};
 use super::tree::{Entry, Form, MAX_DEPTH, Step, Tree, steps};
 use super::value::{Source, Spelling, as_table};
 use super::{Found, Json, Slot, Syntax, SyntaxError, Value, parse_data, render, sections, text};
+use crate::model::Result;
 
 /// What `set` did to a file besides writing values, for `remove` to undo.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]

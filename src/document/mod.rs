@@ -6,24 +6,31 @@
 mod blocks;
 mod comment;
 mod edit;
+mod file;
 mod lines;
 mod list;
 mod render;
 mod sections;
+mod site;
 #[cfg(test)]
 mod tests;
 mod text;
 mod tree;
 mod value;
+pub mod yaml;
 
 use std::collections::HashSet;
 use std::fmt;
 
+use crate::model::Result;
 use blocks::Blocks;
+use tree::Tree;
+
 pub use comment::Comment;
 pub use edit::Scaffold;
+pub use file::TextFile;
 pub use lines::carry_back;
-use tree::Tree;
+pub use site::Site;
 pub use value::{Found, Json, Slot, Syntax, Value};
 
 #[derive(Debug, Clone, PartialEq, Eq)]

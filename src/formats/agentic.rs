@@ -3,9 +3,8 @@
 use super::content::{self, folder};
 use super::node::Manifest;
 use super::{Dialect, Files, Package, RootFile, skills};
-use crate::base::error::listed;
-use crate::base::{Error, Result, TreePath};
-use crate::source::Kind;
+use crate::model::error::listed;
+use crate::model::{Error, FileKind, Result, TreePath};
 
 pub const MANIFEST: &str = "agent.yaml";
 
@@ -46,7 +45,7 @@ pub fn code<'a>(files: &Files<'a>) -> Vec<&'a TreePath> {
         .tree
         .entries
         .iter()
-        .filter(|(path, entry)| !is_allowed(path) || entry.kind == Kind::Executable)
+        .filter(|(path, entry)| !is_allowed(path) || entry.kind == FileKind::Executable)
         .map(|(path, _)| path)
         .collect()
 }

@@ -6,7 +6,7 @@ use super::content::{self, folder};
 use super::dependency::{Dependency, Whence, last_part};
 use super::node::Node;
 use super::{Body, Component, Dialect, Files, PLUGIN_ROOT, Package, Server, plugin, skills};
-use crate::base::{Error, Name, Result, TreePath};
+use crate::model::{Error, Name, Result, TreePath};
 
 pub const MANIFEST: &str = "apm.yml";
 

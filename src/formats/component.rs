@@ -6,7 +6,7 @@ use serde_json::{Map, Value};
 
 use super::node::Node;
 use super::{Dialect, Markdown};
-use crate::base::{Error, Result, TreePath};
+use crate::model::{Error, Result, TreePath};
 
 /// In a component's text, where its plugin's tree is on the disk.
 pub const PLUGIN_ROOT: &str = "${CLAUDE_PLUGIN_ROOT}";

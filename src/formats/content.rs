@@ -4,7 +4,7 @@ use serde_json::Value;
 
 use super::node::Node;
 use super::{Body, Component, Dialect, Files, Markdown, RootFile, Server};
-use crate::base::{Result, TreePath};
+use crate::model::{Result, TreePath};
 
 /// A folder whose name is epm's own, and so is sound.
 pub fn folder(parent: &TreePath, name: &str) -> TreePath {

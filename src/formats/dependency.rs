@@ -1,7 +1,8 @@
 //! What a package needs of other packages. It can name a source and a version, and never a destination.
 
 use super::node::Node;
-use crate::base::{Name, Result, Site, TreePath};
+use crate::document::Site;
+use crate::model::{Name, Result, TreePath};
 use crate::project::Request;
 
 #[derive(Debug, Clone)]

@@ -5,7 +5,8 @@ use super::{
     Body, Component, Dependency, Dialect, Files, PLUGIN_ROOT, Package, Server, SystemNeeds, Whence,
     content, skills,
 };
-use crate::base::{Error, Name, Result, TextFile, TreePath};
+use crate::document::TextFile;
+use crate::model::{Error, Name, Result, TreePath};
 use crate::project::{HookName, Request};
 use crate::source::registry::Entry;
 

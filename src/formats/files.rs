@@ -1,9 +1,10 @@
 //! A tree, as the formats read it: through its own links, and never out of it.
 
 use super::node::Manifest;
-use crate::base::path::tidy;
-use crate::base::{Error, Name, Result, TextFile, TreePath, limits};
-use crate::source::{Cache, Entry, Kind, Tree};
+use crate::document::TextFile;
+use crate::model::path::tidy;
+use crate::model::{Entry, Error, FileKind, Name, Result, TreePath, limits};
+use crate::source::{Cache, Tree};
 
 #[derive(Clone, Copy)]
 pub struct Files<'a> {
@@ -55,7 +56,7 @@ impl<'a> Files<'a> {
         let mut found = Vec::new();
         for (path, entry) in self.tree.under(&real) {
             let own = real.concat(&path);
-            let target = (entry.kind == Kind::Link)
+            let target = (entry.kind == FileKind::Link)
                 .then(|| self.tree.follow(&own, self.cache))
                 .flatten()
                 .filter(|target| target.below(&real).is_none());

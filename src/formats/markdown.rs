@@ -5,7 +5,8 @@ use std::borrow::Cow;
 use serde_json::{Map, Value};
 
 use super::{Dialect, Files, node};
-use crate::base::{Error, Result, TextFile, TreePath, yaml};
+use crate::document::{TextFile, yaml};
+use crate::model::{Error, Result, TreePath};
 
 #[derive(Debug, Clone)]
 pub struct Markdown {

@@ -21,15 +21,15 @@ mod rux;
 mod skills;
 mod techpack;
 
+use crate::model::{Error, Result};
+use crate::project::Format;
+
 pub use component::{Body, Component, PLUGIN_ROOT, RootFile, Server, Setup, Skill, TOOL_FOLDER};
 pub use dependency::{Dependency, Whence};
 pub use dialect::Dialect;
 pub use files::Files;
 pub use markdown::Markdown;
 pub use package::{Check, Package, Prompt, Question, SystemNeeds, Test};
-
-use crate::base::{Error, Result};
-use crate::project::Format;
 
 /// In the order in which they are tried.
 const DETECTED: [Format; 9] = [

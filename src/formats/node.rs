@@ -3,8 +3,8 @@
 
 use serde_json::{Map, Value};
 
-use crate::base::{Error, Result, Site, TextFile, TreePath, yaml};
-use crate::document::{self, Syntax};
+use crate::document::{self, Site, Syntax, TextFile, yaml};
+use crate::model::{Error, Result, TreePath};
 
 pub struct Manifest {
     value: Value,

@@ -7,7 +7,7 @@ use super::content::{self, folder};
 use super::dependency::{Dependency, Whence, last_part};
 use super::node::Node;
 use super::{Body, Component, Dialect, Files, Package, RootFile, skills};
-use crate::base::{Error, Result, TreePath};
+use crate::model::{Error, Result, TreePath};
 use crate::project::Request;
 
 pub const MANIFEST: &str = "openpackage.yml";

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::{Component, Dependency};
-use crate::base::TreePath;
+use crate::model::TreePath;
 use crate::project::{Format, HookName};
 
 /// Programs that epm does not install, by package manager.

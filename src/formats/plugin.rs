@@ -6,7 +6,7 @@ use super::content::{self, folder};
 use super::files::missing;
 use super::node::{Manifest, Node};
 use super::{Body, Component, Dialect, Files, Package, skills};
-use crate::base::{Result, TreePath};
+use crate::model::{Result, TreePath};
 
 pub const MANIFEST: &str = ".claude-plugin/plugin.json";
 pub const MARKETPLACE: &str = ".claude-plugin/marketplace.json";
@@ -141,20 +141,19 @@ fn plugin(files: &Files, home: &TreePath, entry: Option<&Node>) -> Result<Vec<Co
                 },
             }
         }
-        components.extend(paths.iter().flat_map(|path| {
-            match key {
-                "skills" => skills::below(
-                    files,
-                    &if skills::is_head(path.name()) {
-                        path.parent()
-                    } else {
-                        path.clone()
-                    },
-                    usize::MAX,
-                ),
-                "commands" => content::commands(files, path, Dialect::Claude),
-                "agents" => content::subagents(files, path, Dialect::Claude),
-                "hooks" if files.file(path).is_some() => vec![
+        components.extend(paths.iter().flat_map(|path| match key {
+            "skills" => skills::below(
+                files,
+                &if skills::is_head(path.name()) {
+                    path.parent()
+                } else {
+                    path.clone()
+                },
+                usize::MAX,
+            ),
+            "commands" => content::commands(files, path, Dialect::Claude),
+            "agents" => content::subagents(files, path, Dialect::Claude),
+            "hooks" if files.file(path).is_some() => vec![
                     Component::new(
                         &name,
                         path,
@@ -163,8 +162,7 @@ fn plugin(files: &Files, home: &TreePath, entry: Option<&Node>) -> Result<Vec<Co
                     )
                     .only_for(Dialect::Claude),
                 ],
-                _ => content::servers_in(files, path),
-            }
+            _ => content::servers_in(files, path),
         }));
     }
     if files.has(&format!("{home}/SKILL.md"))

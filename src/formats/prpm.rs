@@ -6,7 +6,7 @@ use serde_json::Value;
 use super::files::missing;
 use super::node::Node;
 use super::{Body, Component, Dialect, Files, Package, RootFile, content, skills};
-use crate::base::{Result, TreePath};
+use crate::model::{Result, TreePath};
 
 pub const MANIFEST: &str = "prpm.json";
 

@@ -5,8 +5,8 @@ use std::collections::BTreeSet;
 use super::dependency::{Dependency, Whence, last_part};
 use super::node::{Manifest, Node};
 use super::{Files, Package};
-use crate::base::error::listed;
-use crate::base::{Error, Result, TreePath};
+use crate::model::error::listed;
+use crate::model::{Error, Result, TreePath};
 use crate::project::Request;
 
 pub const MANIFEST: &str = "Rux.toml";

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use super::content::{self, folder};
 use super::files::missing;
 use super::{Body, Component, Dialect, Files, Markdown, Skill};
-use crate::base::TreePath;
+use crate::model::TreePath;
 
 /// Where skills are kept. Of two with one name, the first here is the source and the other its mirror.
 const USUAL: &[&str] = &[

@@ -10,8 +10,8 @@ use super::{
     Body, Check, Component, Dependency, Dialect, Files, Package, Prompt, Question, RootFile,
     Server, Setup, TOOL_FOLDER, Test, Whence, skills,
 };
-use crate::base::error::listed;
-use crate::base::{Error, Result, TreePath};
+use crate::model::error::listed;
+use crate::model::{Error, Result, TreePath};
 use crate::project::{HookName, Request};
 
 pub const MANIFEST: &str = "techpack.yaml";

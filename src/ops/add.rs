@@ -4,10 +4,10 @@ use camino::{Utf8Path, Utf8PathBuf};
 use serde_json::{Map, Value};
 
 use super::{Launch, Session, Wish};
-use crate::base::files::{self, Bits, Flush};
-use crate::base::{Error, Name, Result, path};
+use crate::model::{ArchiveUrl, Error, GitUrl, Name, Result, path};
 use crate::project::{self, Declaration, Project, edit};
-use crate::source::{ArchiveUrl, GitUrl};
+use crate::sys::fs::{self, Bits, Flush};
+use crate::sys::links;
 use crate::targets;
 
 /// How to take a `SPEC`.
@@ -188,7 +188,7 @@ impl Session {
                     .hint("give a git URL, `gh:owner/repo` or the path of a folder"),
             );
         }
-        let real = path::resolve(&local)?;
+        let real = links::resolve(&local)?;
         let is_repo = real != roots.project
             && (real.join(".git").exists()
                 || (real.join("HEAD").is_file() && real.join("objects").is_dir()));
@@ -287,7 +287,7 @@ pub fn init(launch: &Launch) -> Result<Utf8PathBuf> {
         return Err(Error::new(format!("`{path}` already exists"))
             .hint("add packages to it with `epm add`"));
     }
-    files::create(
+    fs::create(
         &path,
         edit::STARTER.as_bytes(),
         Bits::Masked(0o644),

@@ -3,15 +3,16 @@
 use camino::{Utf8Path, Utf8PathBuf};
 
 use super::Launch;
-use crate::base::files::{self, Bits, Flush};
-use crate::base::path::tidy;
-use crate::base::{Error, Name, Result, TextFile};
+use crate::document::TextFile;
 use crate::formats::check::{self, check_name};
 use crate::formats::{Files, eps};
+use crate::model::path::tidy;
+use crate::model::{Error, GitUrl, Name, Result, Selection};
 use crate::report::findings::Findings;
+use crate::source::Git;
 use crate::source::folder::Folder;
 use crate::source::registry::{Submission, Version, already_published};
-use crate::source::{Git, GitUrl, Selection};
+use crate::sys::fs::{self, Bits, Flush};
 
 const PLATFORMS: [&str; 4] = [
     "aarch64-apple-darwin",
@@ -68,7 +69,7 @@ pub fn init(
             ("CUSTOMIZE.md", &guide, Bits::Masked(0o644)),
             ("run.sh", RUN, Bits::Exact(0o755)),
         ] {
-            files::create(&folder.join(file), text.as_bytes(), bits, Flush::No)?;
+            fs::create(&folder.join(file), text.as_bytes(), bits, Flush::No)?;
         }
         has_git
             .then(|| {
@@ -77,7 +78,7 @@ pub fn init(
             })
             .transpose()
     };
-    fill().inspect_err(|_: &Error| drop(files::remove(&folder)))?;
+    fill().inspect_err(|_: &Error| drop(fs::remove(&folder)))?;
     Ok(folder)
 }
 

@@ -7,16 +7,15 @@ use std::collections::{BTreeMap, BTreeSet, HashSet};
 use rayon::prelude::*;
 
 use super::session::{Lens, Reader, Session};
-use crate::base::{Name, Place, Roots};
 use crate::claims::{self, About, Claims, PartClaim};
 use crate::document::Slot;
-use crate::lockfile::Pin;
-use crate::plan::observe;
-use crate::project::{self, Declaration, Project, Request, Source};
+use crate::model::{FileKind, Name, Place, Reference, Roots};
+use crate::observe;
+use crate::project::{self, Declaration, Pin, Project, Request, Source};
 use crate::resolve::{Pinned, Resolution, edges};
 use crate::source::revision::Revision;
-use crate::source::{Kind, Reference};
-use crate::state::{Frame, Installed, Part, Placed, Record, Seen, Shared, Walker};
+use crate::state::{Frame, Installed, Part, Placed, Record, Shared};
+use crate::sys::{Seen, Walker};
 
 #[derive(Default)]
 pub(super) struct Baseline {
@@ -243,7 +242,7 @@ fn found(
         if claim.state.accepts(&state) {
             // A folder of dotfiles is often made by copying the home's own files, which are still the user's.
             let is_adopted =
-                pin.hash.is_none() && place.is_outside() && state.entry.kind != Kind::Link;
+                pin.hash.is_none() && place.is_outside() && state.entry.kind != FileKind::Link;
             files.insert(
                 place.clone(),
                 Placed {

@@ -5,11 +5,10 @@ use std::collections::BTreeSet;
 use camino::Utf8Path;
 
 use super::Launch;
-use crate::base::{Context, Result, TextFile};
-use crate::lockfile::{self, Lockfile};
-use crate::project::{self};
+use crate::document::TextFile;
+use crate::model::{Origin, RepoKey, Result, WithContext};
+use crate::project::{self, Lockfile, lockfile};
 use crate::source::prune::Pruned;
-use crate::source::{Origin, RepoKey};
 use crate::state::{Store, journal};
 
 pub fn prune(launch: &Launch) -> Result<Pruned> {

@@ -8,16 +8,15 @@ use camino::Utf8Path;
 use serde_json::Value;
 
 use super::Session;
-use crate::base::files::{self, Bits, Flush};
-use crate::base::process::{self, Finished, Limit, Streams};
-use crate::base::{Error, Hash, Name, Result, TextFile, TreePath, text};
 use crate::claims::{Ask, Claims, Permit, answers};
-use crate::document::{self, Syntax};
+use crate::document::{self, Syntax, TextFile};
 use crate::formats::{Check, Test};
+use crate::model::{Error, FileKind, Hash, Name, Result, TreePath, text};
 use crate::project::targets::Scope;
 use crate::report::health::{Finding, Status};
 use crate::resolve::Loaded;
-use crate::source::Kind;
+use crate::sys::fs::{self, Bits, Flush};
+use crate::sys::process::{self, Finished, Limit, Streams};
 use crate::targets::Tool;
 
 const TIMEOUT: Duration = Duration::from_secs(600);
@@ -244,10 +243,10 @@ impl<'a> Examiner<'a> {
                 .tree
                 .entries
                 .iter()
-                .filter(|(_, entry)| entry.kind != Kind::Link)
+                .filter(|(_, entry)| entry.kind != FileKind::Link)
             {
                 fs_err::create_dir_all(folder.join(path.parent().as_str()))?;
-                files::create(
+                fs::create(
                     &folder.join(path.as_str()),
                     &workspace.cache.read(&entry.content)?,
                     Bits::Masked(0o700),

@@ -5,12 +5,13 @@ use std::collections::BTreeSet;
 use super::checks::Examiner;
 use super::sync::Manner;
 use super::{Access, Launch, Session, Wish, system};
-use crate::base::{Error, Name, Result};
 use crate::claims::{Ask, Claims};
+use crate::model::{Error, Name, Result};
 use crate::report::count;
 use crate::report::health::{Finding, Health, Status};
 use crate::report::inventory::State;
-use crate::state::{Walker, consent};
+use crate::state::consent;
+use crate::sys::Walker;
 
 /// With `fix`, a sync comes first, and a failing check's own fix after it. Its errors come with the result.
 pub fn doctor(launch: &Launch, fix: bool, manner: Manner) -> Result<(Health, Vec<Error>)> {

@@ -1,15 +1,16 @@
 //! `why` and `diff`: what epm placed, and what has become of it.
 
 use super::Session;
-use crate::base::{Error, Name, Place, Result};
-use crate::claims::{Claims, FileState};
+use crate::claims::Claims;
 use crate::document::Slot;
-use crate::lockfile::Pin;
-use crate::plan::{Drift, observe};
+use crate::model::{Error, FileState, Name, Place, Result};
+use crate::observe::{self, Drift};
+use crate::project::Pin;
 use crate::report::inventory::{Edits, LocalEdit, Owner, Owners};
 use crate::report::{count, diff};
 use crate::resolve::Pinned;
-use crate::state::{Installed, Walker};
+use crate::state::Installed;
+use crate::sys::Walker;
 
 pub(super) struct EditedPart {
     pub place: Place,

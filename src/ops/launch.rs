@@ -5,11 +5,12 @@ use std::sync::Arc;
 
 use camino::{Utf8Path, Utf8PathBuf};
 
-use crate::base::ui::Ui;
-use crate::base::{Environment, Error, Result, TextFile};
+use crate::document::TextFile;
+use crate::model::{Error, Result, Ui};
 use crate::project::{self, Project};
 use crate::source::registry::Registry;
 use crate::source::{Cache, Git};
+use crate::sys::Environment;
 
 #[derive(Clone)]
 pub struct Launch {

@@ -3,13 +3,14 @@
 use std::collections::BTreeSet;
 
 use super::Session;
-use crate::base::{Name, Result};
 use crate::claims;
-use crate::plan::Drift;
+use crate::model::{Name, Result};
+use crate::observe::Drift;
 use crate::project::Source;
 use crate::report::inventory::{List, Listed, State};
 use crate::resolve::{Pinned, edges};
-use crate::state::{Installed, Seen, Walker};
+use crate::state::Installed;
+use crate::sys::{Seen, Walker};
 
 impl Session {
     /// Never starts git, so a package that would need it is simply not synced.

@@ -26,4 +26,3 @@ pub use launch::Launch;
 pub use prepare::Wish;
 pub use session::Session;
 pub use workspace::Access;
-use workspace::Workspace;

@@ -1,7 +1,7 @@
 //! `outdated`: the pins that have something newer.
 
 use super::{Session, Wish};
-use crate::base::{Name, Result};
+use crate::model::{Name, Result};
 use crate::project::Source;
 use crate::report::inventory::{Behind, Mark, Outdated};
 use crate::resolve::{Pinned, Release, Sources, Update, edges};

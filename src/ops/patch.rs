@@ -6,15 +6,15 @@ use std::sync::Arc;
 use super::session::Reader;
 use super::sync::{Finished, Manner};
 use super::{Session, Wish};
-use crate::base::{Error, Name, Place, Result, TreePath};
-use crate::claims::{About, Claims, FileState, Provenance};
-use crate::document;
-use crate::lockfile::{self, Lockfile, Pin};
+use crate::claims::{About, Claims, Provenance};
+use crate::model::{Content, Entry, Error, FileState, Name, Place, Result, TreePath};
 use crate::plan::Plan;
+use crate::project::{Lockfile, Patch, Pin, lockfile};
 use crate::resolve::{Loaded, Pinned};
-use crate::source::patch::{self, Patch};
-use crate::source::{Content, Entry, Tree};
-use crate::state::{Action, FileChange, Left, Placed, Seen, Step, Walker, Why};
+use crate::source::Tree;
+use crate::state::{Action, FileChange, Left, Placed, Step, Why};
+use crate::sys::{Seen, Walker};
+use crate::{document, patch};
 
 /// A placed file that the user changed, deleted or named.
 struct LocalEdit {

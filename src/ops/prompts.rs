@@ -3,12 +3,12 @@
 use std::time::Duration;
 
 use super::Session;
-use crate::base::process::{self, Limit, Streams};
-use crate::base::{Error, Name, Result};
 use crate::claims::answers::Output;
 use crate::claims::{Answerer, Ask};
 use crate::formats::Prompt;
+use crate::model::{Error, Name, Result};
 use crate::state::consent;
+use crate::sys::process::{self, Limit, Streams};
 
 const SCRIPT_TIMEOUT: Duration = Duration::from_secs(120);
 

@@ -2,14 +2,15 @@
 
 use std::collections::HashMap;
 
-use super::Workspace;
+use super::workspace::Workspace;
 use crate::apply::edit;
-use crate::base::error::listed;
-use crate::base::{Error, Place, Result, TextFile};
-use crate::claims::FileState;
-use crate::plan::observe;
+use crate::document::TextFile;
+use crate::model::error::listed;
+use crate::model::{Error, FileState, Place, Result};
+use crate::observe;
 use crate::state::journal::Entry;
-use crate::state::{Action, Edit, FileChange, PartChange, Placed, Record, Seen, Step, Walker, Why};
+use crate::state::{Action, Edit, FileChange, PartChange, Placed, Record, Step, Why};
+use crate::sys::{Seen, Walker};
 
 pub(super) fn steps(workspace: &Workspace, record: &Record, entry: &Entry) -> Result<Vec<Step>> {
     let mut reverser = Reverser {

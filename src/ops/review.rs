@@ -8,18 +8,19 @@ use std::collections::BTreeSet;
 use super::prompts::Asking;
 use super::session::{Lens, Reader};
 use super::sync::{Finished, Manner};
-use super::{Access, Launch, Session, Wish, Workspace};
-use crate::base::text::redact;
-use crate::base::{Context, Error, Hash, Name, Result, files};
+use super::workspace::Workspace;
+use super::{Access, Launch, Session, Wish};
 use crate::claims::{self, Claims};
-use crate::lockfile::{self, Lockfile};
+use crate::model::text::redact;
+use crate::model::{Error, Hash, Name, Result, WithContext};
 use crate::plan::Plan;
 use crate::plan::compare::{Danger, Risk, Sides};
-use crate::project::{self, Project, Source};
+use crate::project::{self, Lockfile, Project, Source, lockfile};
 use crate::report::changes::Commit;
 use crate::resolve::{Pinned, Resolution, Update};
 use crate::source::revision::Revision;
 use crate::state::Record;
+use crate::sys::fs;
 
 pub fn review(launch: &Launch, base: &str, wish: &Wish, manner: Manner) -> Result<Finished> {
     let open = || Workspace::open(launch, Access::Read).map(|(workspace, _)| workspace);
@@ -150,7 +151,7 @@ pub fn review(launch: &Launch, base: &str, wish: &Wish, manner: Manner) -> Resul
 
 /// The working tree's project, without this machine's own values.
 fn now(workspace: Workspace, revision: &Revision) -> Result<Session> {
-    let patches = files::children(&workspace.roots.project.join(project::PATCHES));
+    let patches = fs::children(&workspace.roots.project.join(project::PATCHES));
     for name in [project::FILE, lockfile::FILE]
         .into_iter()
         .chain(patches.iter().map(|path| path.as_str()))

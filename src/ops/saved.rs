@@ -7,13 +7,11 @@ use camino::Utf8Path;
 use serde::{Deserialize, Serialize};
 
 use super::{Session, Wish};
-use crate::base::error::listed;
-use crate::base::{Context, Error, Hash, Result, TextFile};
-use crate::claims::FileState;
-use crate::document::Value;
-use crate::lockfile::{self, Lockfile};
+use crate::document::{TextFile, Value};
+use crate::model::error::listed;
+use crate::model::{Error, FileState, Hash, Result, WithContext};
 use crate::plan::Plan;
-use crate::project;
+use crate::project::{self, Lockfile, lockfile};
 use crate::state::Action;
 
 const VERSION: u32 = 1;

@@ -4,11 +4,12 @@ use std::collections::{BTreeSet, HashSet};
 use std::sync::{Arc, OnceLock};
 
 use super::prompts::{Asking, Prompter};
-use super::{Access, Launch, Workspace};
-use crate::base::{Error, Name, Place, Result, TextFile};
+use super::workspace::Workspace;
+use super::{Access, Launch};
 use crate::claims::{self, Claims, Machine};
-use crate::lockfile::{self, Lockfile};
-use crate::project::{self, Declaration, Project};
+use crate::document::TextFile;
+use crate::model::{Error, Name, Place, Result};
+use crate::project::{self, Declaration, Lockfile, Project, lockfile};
 use crate::resolve::{Folders, Pinned, Resolution, Sources, edges};
 use crate::state::Record;
 

@@ -7,17 +7,19 @@ use camino::Utf8Path;
 use super::prepare::{Prepared, Wish};
 use super::prompts::Asking;
 use super::saved::SavedPlan;
-use super::{Session, Workspace, system};
+use super::workspace::Workspace;
+use super::{Session, system};
 use crate::apply::{self, Outcome};
-use crate::base::{Error, Name, Result, TextFile, process};
-use crate::claims::{Ask, FileState, Permit};
-use crate::lockfile;
+use crate::claims::{Ask, Permit};
+use crate::document::TextFile;
+use crate::model::{Error, FileState, Name, Result};
 use crate::plan::{Held, PackagePlan, Plan};
-use crate::project::{self, Project};
+use crate::project::{self, Project, lockfile};
 use crate::report::changes::{Changes, Detail};
 use crate::report::dot;
 use crate::state::journal::Intent;
 use crate::state::{Action, HookRun, Record, Step, consent};
+use crate::sys::process;
 
 /// What a run did, or would do.
 pub struct Finished {

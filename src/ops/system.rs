@@ -3,11 +3,12 @@
 use std::process::Command;
 use std::time::Duration;
 
-use crate::base::env::{OS, platform};
-use crate::base::process::{self, Limit, Streams};
-use crate::base::{Environment, Result};
 use crate::formats::{Package, SystemNeeds};
+use crate::model::Result;
 use crate::project::Declaration;
+use crate::sys::Environment;
+use crate::sys::env::{OS, platform};
+use crate::sys::process::{self, Limit, Streams};
 
 pub fn check_platform(declaration: &Declaration, package: &Package) -> Result<()> {
     if package.platforms.is_empty() || package.platforms.contains(&platform()) {

@@ -1,9 +1,10 @@
 //! `undo` and `history`. Undoing a run is a run of its own: the same steps, reversed and swapped.
 
 use super::sync::{Finished, Manner};
-use super::{Access, Launch, Workspace, reverse};
+use super::workspace::Workspace;
+use super::{Access, Launch, reverse};
 use crate::apply;
-use crate::base::{Context, Error, Result};
+use crate::model::{Error, Result, WithContext};
 use crate::plan::{PackagePlan, Plan};
 use crate::project::Source;
 use crate::report::history::{History, Run};

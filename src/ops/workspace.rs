@@ -6,16 +6,13 @@ use camino::Utf8PathBuf;
 
 use super::Launch;
 use crate::apply::{Scene, recover};
-use crate::base::files::{self, Lock};
-use crate::base::ui::Ui;
-use crate::base::{Error, Name, Place, Result, Roots, TextFile, limits, path};
-use crate::claims::FileState;
-use crate::lockfile::{self, Lockfile};
-use crate::project::{self, Project};
-use crate::source::patch::Patch;
+use crate::document::TextFile;
+use crate::model::{Entry, Error, FileState, Name, Place, Result, Roots, Ui, limits};
+use crate::project::{self, Lockfile, Patch, Project, lockfile};
+use crate::source::Cache;
 use crate::source::revision::Revision;
-use crate::source::{Cache, Entry};
-use crate::state::{Action, FileChange, Record, Step, Store, Walker, Why};
+use crate::state::{Action, FileChange, Record, Step, Store, Why};
+use crate::sys::{Lock, Walker, fs, links};
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Access {
@@ -56,7 +53,7 @@ impl Workspace {
             .map(Into::into)
             .collect();
         made.iter().take(1).try_for_each(fs_err::create_dir_all)?;
-        let root = path::resolve(&root)?;
+        let root = links::resolve(&root)?;
         let busy = || match launch.env.hook_project() {
             // Its own sync would wait for this hook for ever, and any other could be waiting for that one.
             Some(_) => Err(Error::new(format!(
@@ -129,7 +126,7 @@ impl Workspace {
 
     pub(super) fn patches(&self) -> Result<BTreeMap<Name, Patch>> {
         let mut patches = BTreeMap::new();
-        for path in files::children(&self.roots.project.join(project::PATCHES))
+        for path in fs::children(&self.roots.project.join(project::PATCHES))
             .into_iter()
             .filter(|path| path.is_file())
         {
@@ -175,7 +172,7 @@ impl Workspace {
     pub fn place_of(&self, name: &str) -> Result<Place> {
         Ok(self
             .roots
-            .place(&path::resolve(&self.roots.project.join(name))?))
+            .place(&links::resolve(&self.roots.project.join(name))?))
     }
 
     pub(super) fn rewrite_patch(

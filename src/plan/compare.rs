@@ -5,10 +5,10 @@ use std::collections::{BTreeMap, BTreeSet};
 use serde::Serialize;
 
 use super::{PackagePlan, Plan, graph};
-use crate::base::error::listed;
-use crate::base::{Hash, Name, Place, TreePath};
 use crate::claims::{Claims, Note, PartClaim, Release};
 use crate::document::Value;
+use crate::model::error::listed;
+use crate::model::{Hash, Name, Place, TreePath};
 use crate::state::{Action, Edit, FileChange, HookRun, Part, PartChange, Placed, Step, Why};
 
 #[derive(Debug, Clone, Serialize)]

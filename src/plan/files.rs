@@ -4,9 +4,9 @@ use std::collections::BTreeMap;
 
 use super::planner::{Draft, Maker, Work};
 use super::{Cause, Difference, Obstacle};
-use crate::base::{Name, Place};
-use crate::claims::FileState;
-use crate::state::{FileChange, Left, Placed, Seen, Why};
+use crate::model::{FileState, Name, Place};
+use crate::state::{FileChange, Left, Placed, Why};
+use crate::sys::Seen;
 
 fn change(
     place: &Place,

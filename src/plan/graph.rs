@@ -8,7 +8,7 @@ use petgraph::graph::{DiGraph, NodeIndex};
 
 use super::Plan;
 use super::planner::{Draft, Maker};
-use crate::base::Name;
+use crate::model::Name;
 use crate::state::{Action, Step};
 
 /// The packages that must finish first: those of `after`, and for a removal, those that came after it.

@@ -3,9 +3,10 @@
 use std::collections::BTreeMap;
 
 use super::Input;
-use crate::base::{Name, Place};
 use crate::claims::{Claims, Hook, HookClaim, Inputs, Run};
-use crate::state::{HookRun, Installed, Left, Placed, Seen};
+use crate::model::{Name, Place};
+use crate::state::{HookRun, Installed, Left, Placed};
+use crate::sys::Seen;
 
 #[derive(Default)]
 pub(super) struct Hooks {

@@ -1,12 +1,12 @@
-//! Claims, the record and the disk, to an action graph. `drift` and `observe` read the disk into
-//! values; everything else here is a pure function of its inputs.
+//! Claims, the record and the disk, to an action graph. Planning is a pure function
+//! of its inputs.
 
 pub mod compare;
-mod drift;
+
 mod files;
 mod graph;
 mod hooks;
-pub mod observe;
+
 mod parts;
 mod planner;
 #[cfg(test)]
@@ -16,14 +16,13 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use petgraph::graph::DiGraph;
 
-pub use drift::Drift;
-pub use observe::Disk;
-pub use planner::plan;
-
-use crate::base::{Hash, Name, Place};
-use crate::claims::{Ask, Claims, FileState, Note, Release};
+use crate::claims::{Ask, Claims, Note, Release};
 use crate::document::{Slot, Value};
+use crate::model::{FileState, Hash, Name, Place};
+use crate::observe::Disk;
 use crate::state::{Record, Step};
+
+pub use planner::plan;
 
 #[derive(Clone, Copy)]
 pub struct Input<'a> {

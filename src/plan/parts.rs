@@ -5,12 +5,13 @@ use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::planner::{Draft, Maker};
-use super::{Cause, Difference, Obstacle, observe};
-use crate::base::{Error, Name, Place, Result, TextFile};
-use crate::claims::{FileState, PartClaim};
-use crate::document::{Document, Found, Slot, Value};
-use crate::source::Entry;
-use crate::state::{Edit, Frame, Part, PartChange, Seen, Why};
+use super::{Cause, Difference, Obstacle};
+use crate::claims::PartClaim;
+use crate::document::{Document, Found, Slot, TextFile, Value};
+use crate::model::{Entry, Error, FileState, Name, Place, Result};
+use crate::observe;
+use crate::state::{Edit, Frame, Part, PartChange, Why};
+use crate::sys::Seen;
 
 /// A slot that is wanted: by whom, and as the first of them claims it.
 struct Want<'a> {

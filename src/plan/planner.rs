@@ -4,9 +4,10 @@ use std::cell::OnceCell;
 use std::collections::{BTreeMap, HashMap};
 
 use super::{Held, Input, PackagePlan, Plan, files, graph, hooks, parts};
-use crate::base::{Hash, Name, Place, Result};
-use crate::claims::{Ask, Claims, FileState, Note, Permit, Release};
-use crate::state::{Edit, FileChange, Installed, Seen};
+use crate::claims::{Ask, Claims, Note, Permit, Release};
+use crate::model::{FileState, Hash, Name, Place, Result};
+use crate::state::{Edit, FileChange, Installed};
+use crate::sys::Seen;
 
 /// One package's share of the plan.
 #[derive(Default)]

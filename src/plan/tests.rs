@@ -1,11 +1,11 @@
 //! The planner's cases, as tables. No test here touches a disk.
 
 use super::*;
-use crate::base::{Base, TextFile};
 use crate::claims::{About, FileClaim, Hook, HookClaim, Inputs, PartClaim, Provenance, Run};
-use crate::document::Syntax;
-use crate::source::Entry;
-use crate::state::{Action, Frame, Installed, Part, Placed, Seen, Shared};
+use crate::document::{Syntax, TextFile};
+use crate::model::{Base, Entry};
+use crate::state::{Action, Frame, Installed, Part, Placed, Shared};
+use crate::sys::Seen;
 
 /// The planner's input, built from a few words. An empty text stands for nothing.
 #[derive(Default)]

@@ -1,11 +1,10 @@
 //! One package's keys, checked against each other.
 
 use super::schema::{Keys, Mode, Rule};
-use super::{Request, Source};
-use crate::base::error::listed;
-use crate::base::{Name, Result, Site};
-use crate::source::patch::Patch;
-use crate::source::{ArchiveUrl, GitUrl, Reference, Selection};
+use super::{Patch, Request, Source};
+use crate::document::Site;
+use crate::model::error::listed;
+use crate::model::{ArchiveUrl, GitUrl, Name, Reference, Result, Selection};
 
 #[derive(Debug, Clone)]
 pub struct Declaration {

@@ -1,9 +1,8 @@
 //! The edits that `add` and `remove` make. Every other byte of the file stays.
 
 use super::Project;
-use crate::base::{Name, Result, TextFile};
-use crate::document;
-use crate::document::{Document, Scaffold, Slot, Syntax, SyntaxError, Value};
+use crate::document::{self, Document, Scaffold, Slot, Syntax, SyntaxError, TextFile, Value};
+use crate::model::{Name, Result};
 
 /// What `init` writes, and `add` starts from.
 pub const STARTER: &str =

@@ -1,7 +1,10 @@
-//! Reads, validates and edits `epm.toml`. Nothing here fetches or writes.
+//! The project's own files: `epm.toml`, `epm.local.toml`, `eps.lock` and patches. Nothing here
+//! fetches or writes.
 
 mod declaration;
 pub mod edit;
+pub mod lockfile;
+pub mod patch;
 pub mod schema;
 mod source;
 pub mod targets;
@@ -11,16 +14,18 @@ use std::collections::BTreeMap;
 
 use camino::{Utf8Path, Utf8PathBuf};
 
+use crate::document::{Site, TextFile};
+use crate::model::error::{listed, nearest};
+use crate::model::{Error, Name, Result, Selection};
+use crate::sys::Environment;
+
 pub use declaration::Declaration;
+pub use lockfile::{Link, Lockfile, Pin};
+pub use patch::Patch;
 pub use schema::{HookName, Mode, Rule, Vars};
 pub use source::{Request, Source};
 pub use targets::Format;
 pub use values::When;
-
-use crate::base::error::{listed, nearest};
-use crate::base::{Environment, Error, Name, Result, Site, TextFile};
-use crate::source::Selection;
-use crate::source::patch::Patch;
 
 pub const FILE: &str = "epm.toml";
 pub const LOCAL_FILE: &str = "epm.local.toml";

@@ -9,8 +9,8 @@ use serde::{Deserialize, Deserializer, Serialize};
 
 use super::targets::{Format, Scope, Target};
 use super::values::{Permissions, Timeout, When};
-use crate::base::files::is_private;
-use crate::base::{Name, TreePath};
+use crate::model::content::is_private;
+use crate::model::{Name, TreePath};
 
 pub type Vars = BTreeMap<String, serde_json::Value>;
 

@@ -2,7 +2,7 @@
 
 use std::fmt::{self, Display};
 
-use crate::source::{ArchiveUrl, GitUrl, Reference, RepoKey};
+use crate::model::{ArchiveUrl, GitUrl, Reference, RepoKey};
 
 #[derive(Debug, Clone, PartialEq)]
 pub enum Source {

@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::base::Environment;
-use crate::base::env::{ARCH, OS};
+use crate::sys::Environment;
+use crate::sys::env::{ARCH, OS};
 
 /// Holds when every key that is given holds.
 #[derive(Debug, Clone, Default, Serialize, Deserialize, JsonSchema)]

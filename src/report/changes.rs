@@ -6,9 +6,9 @@ use serde::Serialize;
 
 use super::diff::{self, Reader};
 use crate::apply::Status;
-use crate::base::{Name, ObjectId, Place};
-use crate::claims::{FileState, Note, Permit, Release};
+use crate::claims::{Note, Permit, Release};
 use crate::document::Slot;
+use crate::model::{FileState, Name, ObjectId, Place};
 use crate::plan::compare::Risk;
 use crate::plan::{Cause, Difference, Held, Obstacle, PackagePlan, Plan};
 use crate::state::{Action, FileChange, PartChange, Record, Why, displaced_path};

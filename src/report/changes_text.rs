@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 
 use super::changes::{Change, Changes, File, Hold, PackageChanges, Stay, Verb};
 use super::{Page, Report, Tone, count};
-use crate::base::Place;
 use crate::claims::Release;
+use crate::model::Place;
 use crate::plan::Cause;
 use crate::project::patch_file;
 use crate::state::Why;

@@ -2,9 +2,8 @@
 
 use std::time::Duration;
 
-use crate::claims::FileState;
 use crate::document::Value;
-use crate::source::Kind;
+use crate::model::{FileKind, FileState};
 
 /// Gives a file's bytes, if they can be had.
 pub type Reader<'a> = &'a (dyn Fn(&FileState) -> Option<Vec<u8>> + Sync);
@@ -28,7 +27,7 @@ pub fn of_files(
                 .permissions
                 .filter(|_| new.permissions.is_some() && old.permissions.is_some()),
         ) {
-            (Kind::Link, _) => "link".to_owned(),
+            (FileKind::Link, _) => "link".to_owned(),
             (kind, bits) => format!("{:o}", bits.unwrap_or(kind.git_mode() & 0o777)),
         };
         if mode(old) != mode(new) {
@@ -52,7 +51,7 @@ pub fn of_files(
             .filter(|text| !text.contains('\0'))
             .ok_or("(binary)\n")?;
         match state.entry.kind {
-            Kind::Link => Ok(format!("-> {text}\n")),
+            FileKind::Link => Ok(format!("-> {text}\n")),
             _ if size > MOST_BYTES => Err("(too large to show)\n"),
             _ => Ok(text),
         }

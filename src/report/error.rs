@@ -4,8 +4,8 @@ use serde::Serialize;
 
 use super::page::escaped;
 use super::{Page, Tone};
-use crate::base::Error;
-use crate::base::text::redact;
+use crate::model::Error;
+use crate::model::text::redact;
 
 /// The characters of a long line that are shown on either side of the place.
 const REACH: usize = 100;

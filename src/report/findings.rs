@@ -3,7 +3,7 @@
 use serde::Serialize;
 
 use super::{Page, Report, Tone, count, error};
-use crate::base::Error;
+use crate::model::Error;
 use crate::project::Format;
 use crate::source::registry::Entry;
 

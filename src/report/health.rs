@@ -3,7 +3,7 @@
 use serde::Serialize;
 
 use super::{Page, Report, Tone, count};
-use crate::base::Name;
+use crate::model::Name;
 
 #[derive(Serialize)]
 pub struct Health {

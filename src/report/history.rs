@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use serde::Serialize;
 
 use super::{Page, Report, Tone, count};
-use crate::base::Name;
+use crate::model::Name;
 use crate::state::journal::Entry;
 use crate::state::{Action, Step};
 

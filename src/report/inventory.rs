@@ -6,8 +6,8 @@ use serde::Serialize;
 
 use super::changes_text::release;
 use super::{Page, Report, Tone};
-use crate::base::{Name, ObjectId};
 use crate::claims::Release;
+use crate::model::{Name, ObjectId};
 
 #[derive(Serialize)]
 pub struct List {

@@ -16,10 +16,10 @@ mod terminal;
 
 use serde::Serialize;
 
+use crate::model::Error;
+
 pub use page::{Page, Tone};
 pub use terminal::{Terminal, Verbosity};
-
-use crate::base::Error;
 
 /// Raised only when a field changes its meaning or goes; new fields may come at any time.
 const JSON_VERSION: u32 = 1;

@@ -1,10 +1,10 @@
 //! Text on its way to a terminal. Everything passes through here, and control characters do not.
 
-use crate::base::text;
-
 use std::fmt::{Display, Write};
 
 use anstyle::{AnsiColor, Style};
+
+use crate::model::text;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Tone {

@@ -10,8 +10,8 @@ use rustix::io::Errno;
 
 use super::page::escaped;
 use super::{Page, Tone};
-use crate::base::ui::Ui;
-use crate::base::{locked, process};
+use crate::model::Ui;
+use crate::sys::{locked, process};
 
 #[derive(Debug, Clone, Copy, PartialEq, PartialOrd)]
 pub enum Verbosity {

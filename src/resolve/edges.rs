@@ -3,13 +3,11 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::{Pinned, Resolution};
-use crate::base::env::OS;
-use crate::base::path::tidy;
-use crate::base::{Error, Name, Result, TreePath};
 use crate::formats::{Dependency, Whence};
-use crate::lockfile::{Link, Lockfile, Pin};
-use crate::project::{Declaration, Format, Project, Request, Source};
-use crate::source::{ArchiveUrl, GitUrl, Reference, Selection};
+use crate::model::path::tidy;
+use crate::model::{ArchiveUrl, Error, GitUrl, Name, Reference, Result, Selection, TreePath};
+use crate::project::{Declaration, Format, Link, Lockfile, Pin, Project, Request, Source};
+use crate::sys::env::OS;
 
 pub(super) struct Edge {
     pub link: Link,

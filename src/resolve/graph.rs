@@ -10,11 +10,10 @@ use super::edges::{self, Edge};
 use super::releases::{self, Release};
 use super::solver::{self, Catalog, Need};
 use super::{Pinned, Resolution, Resolver};
-use crate::base::error::listed;
-use crate::base::{Error, Name, Result, in_parallel, locked};
-use crate::lockfile::Pin;
-use crate::project::{Declaration, Request, Source};
-use crate::source::Reference;
+use crate::model::error::listed;
+use crate::model::{Error, Name, Reference, Result};
+use crate::project::{Declaration, Pin, Request, Source};
+use crate::sys::{in_parallel, locked};
 
 impl Resolver<'_> {
     pub(super) fn complete(&self, roots: Resolution) -> Result<Resolution> {

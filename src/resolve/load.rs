@@ -7,16 +7,15 @@ use camino::Utf8PathBuf;
 
 use super::Pinned;
 use super::patched::{self, Patched, Upstream};
-use crate::base::{
-    Context, Error, Hash, Name, ObjectId, Result, Roots, TextFile, TreePath, locked, path,
-};
+use crate::document::TextFile;
 use crate::formats::{self, Files, Package};
-use crate::lockfile::Pin;
-use crate::project::{Declaration, Format, Source};
+use crate::model::{Error, Hash, Name, ObjectId, Result, Roots, TreePath, WithContext};
+use crate::patch::Overlap;
+use crate::project::{Declaration, Format, Pin, Source};
 use crate::source::folder::Folder;
-use crate::source::patch::Overlap;
 use crate::source::registry::{Offer, Registry};
 use crate::source::{Cache, Tree};
+use crate::sys::{links, locked};
 
 pub struct Loaded {
     /// What was selected, with the patch on it.
@@ -154,7 +153,7 @@ impl Sources<'_> {
         let (mut tree, folder, patched) = match (&declaration.source, commit) {
             (Source::Path(written), _) => {
                 let path =
-                    path::resolve(&self.roots.expand(written).join(selection.subdir.as_str()))?;
+                    links::resolve(&self.roots.expand(written).join(selection.subdir.as_str()))?;
                 let skip = if self.roots.project.starts_with(&path) {
                     (self.own_files)()
                 } else {

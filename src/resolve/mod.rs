@@ -11,12 +11,11 @@ mod solver;
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
+use crate::model::{Error, Name, Result, WithContext};
+use crate::project::{Declaration, Lockfile, Pin, Project, Source, lockfile};
+
 pub use load::{Folders, Loaded, Sources};
 pub use releases::Release;
-
-use crate::base::{Context, Error, Name, Result};
-use crate::lockfile::{self, Lockfile, Pin};
-use crate::project::{Declaration, Project, Source};
 
 /// The packages whose pins may move.
 #[derive(Debug, Clone, Default)]

@@ -1,9 +1,9 @@
 //! A pinned tree with the user's patch on it. A patch that was made on another commit is merged
 //! three ways, and then rewritten for this one.
 
-use crate::base::{Context, Error, Name, ObjectId, Result, TreePath};
-use crate::project::patch_file;
-use crate::source::patch::{self, Overlap, Patch};
+use crate::model::{Error, Name, ObjectId, Result, TreePath, WithContext};
+use crate::patch::{self, Overlap};
+use crate::project::{Patch, patch_file};
 use crate::source::{Cache, Tree};
 
 pub struct Patched {

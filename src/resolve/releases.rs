@@ -3,11 +3,10 @@
 use std::fmt::{self, Display};
 
 use super::Sources;
-use crate::base::error::listed;
-use crate::base::{Error, Hash, ObjectId, Result};
-use crate::lockfile::Pin;
-use crate::project::{Declaration, Request, Source};
-use crate::source::{Cache, GitUrl, Reference, Refs};
+use crate::model::error::listed;
+use crate::model::{Error, GitUrl, Hash, ObjectId, Reference, Result};
+use crate::project::{Declaration, Pin, Request, Source};
+use crate::source::{Cache, Refs};
 
 /// A folder's release is the default, with nothing in it.
 #[derive(Debug, Clone, Default, PartialEq)]

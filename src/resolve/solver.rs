@@ -13,7 +13,7 @@ use pubgrub::{
     PubGrubError, Ranges,
 };
 
-use crate::base::{Error, Result};
+use crate::model::{Error, Result};
 
 /// What a package wants of another, in words, and the choices that would do.
 pub struct Need<C> {

@@ -2,64 +2,19 @@
 //! on is read like a commit, whose id is the start of the download's checksum.
 
 use std::collections::BTreeMap;
-use std::fmt::{self, Debug, Display};
 use std::fs::File;
 use std::io::{self, BufReader, Read, Seek};
 
 use camino::Utf8Path;
 
 use super::tree::Tally;
-use super::{Cache, Content, Entry, Kind, Origin, RepoKey, Tree};
-use crate::base::text::{find_invisible, redact};
-use crate::base::{Context, Error, Hash, ObjectId, Result, TreePath, files, limits, process};
-
-#[derive(Clone, PartialEq)]
-pub struct ArchiveUrl(String);
-
-impl ArchiveUrl {
-    pub fn parse(text: &str) -> Result<Self, String> {
-        match text.split_once("://") {
-            Some(("http" | "https" | "file", _)) if !text.contains(char::is_control) => {
-                Ok(Self(text.to_owned()))
-            }
-            _ => Err(format!(
-                "`{}` is not an `https://`, `http://` or `file://` URL",
-                redact(text)
-            )),
-        }
-    }
-
-    pub fn is_local(&self) -> bool {
-        self.0.starts_with("file:")
-    }
-
-    pub fn file_name(&self) -> &str {
-        self.0
-            .split(['?', '#'])
-            .next()
-            .unwrap_or_default()
-            .trim_end_matches('/')
-            .rsplit(['/', '@'])
-            .next()
-            .unwrap_or_default()
-    }
-
-    pub fn key(&self) -> RepoKey {
-        RepoKey::of(&format!("url+{self}"))
-    }
-}
-
-impl Display for ArchiveUrl {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&redact(&self.0))
-    }
-}
-
-impl Debug for ArchiveUrl {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        Display::fmt(self, f)
-    }
-}
+use super::{Cache, Tree};
+use crate::model::text::find_invisible;
+use crate::model::{
+    ArchiveUrl, Content, Entry, Error, FileKind, Hash, ObjectId, Origin, RepoKey, Result, TreePath,
+    WithContext, limits,
+};
+use crate::sys::{fs, process};
 
 impl Cache {
     /// Downloads what is there now, and gives its checksum.
@@ -88,7 +43,7 @@ impl Cache {
         let unpacked = unpacker
             .unpack(file, url.file_name())
             .map_err(|error| error.hint("check that the URL is of a sound zip or tar.gz"));
-        let _ = files::remove(&repo.join("files/new"));
+        let _ = fs::remove(&repo.join("files/new"));
         unpacked.context(|| format!("cannot unpack `{url}`"))?;
         self.save_listing(
             &self.listing_path(key, checksum.id(), &TreePath::default()),
@@ -98,10 +53,10 @@ impl Cache {
     }
 
     fn open(&self, url: &ArchiveUrl) -> Result<Box<dyn Read>> {
-        if let Some(path) = url.0.strip_prefix("file://") {
+        if let Some(path) = url.with_credentials().strip_prefix("file://") {
             return Ok(Box::new(fs_err::File::open(path)?));
         }
-        match self.get(&url.0)? {
+        match self.get(url.with_credentials())? {
             response if response.status().is_success() => {
                 Ok(Box::new(response.into_body().into_reader()))
             }
@@ -195,7 +150,7 @@ impl Unpacker<'_> {
                 let entry = zip.by_index(index).map_err(Error::new)?;
                 let (name, kind, size) = (
                     entry.name_raw().to_vec(),
-                    Kind::from_mode(entry.unix_mode().unwrap_or_default()),
+                    FileKind::from_mode(entry.unix_mode().unwrap_or_default()),
                     entry.size(),
                 );
                 self.add(&name, (!entry.is_dir()).then_some(kind), size, entry)?;
@@ -221,9 +176,9 @@ impl Unpacker<'_> {
             self.add(
                 name.as_bytes(),
                 Some(if start.starts_with(b"#!") {
-                    Kind::Executable
+                    FileKind::Executable
                 } else {
-                    Kind::File
+                    FileKind::File
                 }),
                 size,
                 file,
@@ -249,7 +204,12 @@ impl Unpacker<'_> {
         );
         let target = entry.link_name_bytes().unwrap_or_default().into_owned();
         if kind.is_symlink() {
-            self.add(&name, Some(Kind::Link), target.len() as u64, &target[..])
+            self.add(
+                &name,
+                Some(FileKind::Link),
+                target.len() as u64,
+                &target[..],
+            )
         } else if kind.is_hard_link() {
             let same = self
                 .tree
@@ -264,7 +224,7 @@ impl Unpacker<'_> {
             let mode = entry.header().mode()? & 0o777;
             self.add(
                 &name,
-                kind.is_file().then(|| Kind::from_mode(mode)),
+                kind.is_file().then(|| FileKind::from_mode(mode)),
                 size,
                 entry,
             )
@@ -275,7 +235,7 @@ impl Unpacker<'_> {
     fn add(
         &mut self,
         name: &[u8],
-        kind: Option<Kind>,
+        kind: Option<FileKind>,
         size: u64,
         content: impl Read,
     ) -> Result<()> {

@@ -7,8 +7,10 @@ use std::sync::atomic::Ordering;
 
 use git2::Repository;
 
-use super::{Cache, Content, Origin, RepoKey, objects};
-use crate::base::{Error, Hash, ObjectId, Result, TextFile, files, locked};
+use super::{Cache, objects};
+use crate::document::TextFile;
+use crate::model::{Content, Error, Hash, ObjectId, Origin, RepoKey, Result};
+use crate::sys::{fs, locked};
 
 /// Bytes that planning had to inflate, so that writing need not again: inflating costs as much as writing.
 #[derive(Default)]
@@ -98,7 +100,7 @@ impl Cache {
         }
         let Some(url) = &remote.url else {
             // Without its listings, the next run finds the repo incomplete and fetches it again.
-            let _ = files::remove(&repo.join("listings"));
+            let _ = fs::remove(&repo.join("listings"));
             return Err(damage
                 .within("the cache lacks a file")
                 .hint("run `epm sync` to fill the cache"));

@@ -8,17 +8,18 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex};
 
 use camino::{Utf8Path, Utf8PathBuf};
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 
 use super::blobs::Inflated;
 use super::git::Failure;
 use super::objects::{self, Listing};
-use super::{ArchiveUrl, Git, GitUrl, Reference, Refs};
-use crate::base::files::{self, Flush, Lock};
-use crate::base::{
-    Context, Environment, Error, Hash, ObjectId, Result, TextFile, TreePath, failpoint, hash,
-    locked, process,
+use super::{Git, Refs};
+use crate::document::TextFile;
+use crate::model::{
+    ArchiveUrl, Error, GitUrl, Hash, ObjectId, Reference, RepoKey, Result, TreePath, WithContext,
 };
+use crate::sys::fs::{self, Flush};
+use crate::sys::{Environment, Lock, failpoint, locked, process};
 
 /// Forces SHA-1 and file refs, whatever the user's defaults for new repositories.
 const CONFIG: &str = "[core]\n\trepositoryformatversion = 0\n\tbare = true\n";
@@ -29,26 +30,6 @@ const EVERYTHING: &[&str] = &[
 ];
 /// The depth that git reads as "all of history".
 const UNSHALLOW: u32 = 0x7fff_ffff;
-
-/// Names a cache repo by its URL without credentials.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-pub struct RepoKey([u8; 12]);
-
-impl RepoKey {
-    pub fn of(public_url: &str) -> Self {
-        Self(
-            Hash::of(public_url)
-                .0
-                .first_chunk()
-                .copied()
-                .unwrap_or_default(),
-        )
-    }
-
-    pub fn hex(self) -> String {
-        hash::hex(&self.0)
-    }
-}
 
 /// What this run has learnt of one remote, so that packages that share it ask once.
 #[derive(Default)]
@@ -215,15 +196,15 @@ impl Cache {
     /// one comes back: it may hold commits that upstream no longer has.
     pub(super) fn afresh<T>(&self, repo: &Utf8Path, fill: impl FnOnce() -> Result<T>) -> Result<T> {
         let old = repo.with_extension("old");
-        files::remove(&old)?;
+        fs::remove(&old)?;
         fs_err::rename(repo, &old)?;
         let filled = prepare(repo).and_then(|()| fill());
         if filled.is_err() {
-            files::remove(repo)?;
+            fs::remove(repo)?;
             fs_err::rename(&old, repo)?;
         }
         self.repairs.fetch_add(1, Ordering::SeqCst);
-        files::remove(&old)?;
+        fs::remove(&old)?;
         filled
     }
 
@@ -263,7 +244,7 @@ impl Cache {
 
     pub(super) fn save_listing(&self, path: &Utf8Path, listing: &impl Serialize) -> Result<()> {
         let bytes = postcard::to_stdvec(listing).map_err(Error::new)?;
-        Ok(files::replace_private(
+        Ok(fs::replace_private(
             path,
             &[&Hash::of(&bytes).0[..], &bytes].concat(),
             Flush::No,
@@ -321,7 +302,7 @@ impl Cache {
         read: impl Fn() -> Result<T>,
     ) -> Result<T> {
         let repo = self.repo(RepoKey::of(url.as_str()));
-        let was_empty = files::children(&repo.join("objects/pack")).is_empty();
+        let was_empty = fs::children(&repo.join("objects/pack")).is_empty();
         let missing = |error: Error| {
             process::check_interrupt().err().unwrap_or_else(|| {
                 Error::new(format!("`{url}` no longer has commit {commit}"))
@@ -371,13 +352,13 @@ fn prepare(repo: &Utf8Path) -> Result<()> {
     // epm's lock is held, so git's own were left by a run that was killed.
     ["shallow.lock", "refs/epm/fetched.lock"]
         .iter()
-        .try_for_each(|stale| files::remove(&repo.join(stale)))?;
-    let partial = files::children(&repo.join("objects/pack"));
+        .try_for_each(|stale| fs::remove(&repo.join(stale)))?;
+    let partial = fs::children(&repo.join("objects/pack"));
     Ok(partial
         .iter()
         .filter(|path| {
             path.file_name()
                 .is_some_and(|name| name.starts_with("tmp_"))
         })
-        .try_for_each(|path| files::remove(path))?)
+        .try_for_each(|path| fs::remove(path))?)
 }

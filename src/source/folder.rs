@@ -1,17 +1,17 @@
 //! A folder on this machine as a tree, read afresh each run.
 
 use std::collections::HashSet;
-use std::os::unix::ffi::OsStringExt;
 use std::os::unix::fs::MetadataExt;
 use std::sync::Arc;
 
-use camino::{Utf8Path, Utf8PathBuf};
+use camino::Utf8PathBuf;
 use rayon::prelude::*;
 
+use super::Tree;
 use super::tree::{Filter, Tally};
-use super::{Content, Entry, Kind, Origin, Selection, Tree};
-use crate::base::path::is_reserved;
-use crate::base::{Error, Hash, Result, TreePath};
+use crate::model::path::is_reserved;
+use crate::model::{Error, FileKind, Result, Selection, TreePath};
+use crate::sys::fs;
 
 #[derive(Debug, Clone, PartialEq)]
 pub struct Folder {
@@ -61,36 +61,17 @@ impl Folder {
                     folders.push(path);
                 } else if (meta.is_file() || meta.is_symlink()) && filter.takes(path.as_str()) {
                     tally.count(path.as_str(), meta.len())?;
-                    files.push((path, Kind::from_mode(meta.mode())));
+                    files.push((path, FileKind::from_mode(meta.mode())));
                 }
             }
         }
-        let read = |(path, kind): (TreePath, Kind)| {
+        let read = |(path, kind): (TreePath, FileKind)| {
             Ok((
                 path.clone(),
-                read_entry(&self.path.join(path.as_str()), kind)?,
+                fs::read_entry(&self.path.join(path.as_str()), kind)?,
             ))
         };
         tree.entries = files.into_par_iter().map(read).collect::<Result<_>>()?;
         tree.filter(&self.selection)
     }
-}
-
-/// Hashes a file or a link, in constant memory.
-pub fn read_entry(path: &Utf8Path, kind: Kind) -> Result<Entry> {
-    if kind == Kind::Link {
-        return Ok(Entry {
-            kind,
-            content: Content::new(fs_err::read_link(path)?.into_os_string().into_vec()),
-        });
-    }
-    let mut hasher = blake3::Hasher::new();
-    hasher.update_reader(fs_err::File::open(path)?)?;
-    Ok(Entry {
-        kind,
-        content: Content {
-            hash: Hash::from(hasher),
-            origin: Origin::File(Arc::new(path.to_owned())),
-        },
-    })
 }

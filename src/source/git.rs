@@ -2,18 +2,16 @@
 //! and proxies. It only moves objects; `objects` reads them.
 
 use std::collections::BTreeMap;
-use std::fmt::{self, Display};
+use std::fmt::Display;
 use std::process::Command;
 use std::sync::Arc;
 use std::time::Duration;
 
 use camino::{Utf8Path, Utf8PathBuf};
 
-use super::GitUrl;
-use crate::base::process::{self, Finished, Limit, Streams};
-use crate::base::text::redact;
-use crate::base::ui::Ui;
-use crate::base::{Error, ObjectId, Result};
+use crate::model::text::redact;
+use crate::model::{Error, GitUrl, ObjectId, Result, Ui};
+use crate::sys::process::{self, Finished, Limit, Streams};
 
 /// Set inside a git hook, these would point git at the user's own repository.
 const REPO_VARIABLES: &[&str] = &[
@@ -67,30 +65,6 @@ const UNREACHABLE: &[&str] = &[
     "' not found",
     "remote error: access denied",
 ];
-
-/// What to fetch when no commit is known yet.
-#[derive(Debug, Clone, PartialEq, Eq, Hash)]
-pub enum Reference {
-    Head,
-    Branch(String),
-    Tag(String),
-    /// A tag, or else a branch.
-    Named(String),
-    /// A commit id, perhaps shortened.
-    Rev(String),
-}
-
-impl Display for Reference {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Head => f.write_str("default branch"),
-            Self::Branch(name) => write!(f, "branch `{name}`"),
-            Self::Tag(name) => write!(f, "tag `{name}`"),
-            Self::Named(name) => write!(f, "tag or branch `{name}`"),
-            Self::Rev(rev) => write!(f, "commit `{rev}`"),
-        }
-    }
-}
 
 /// A remote's branches and tags, peeled to commits.
 #[derive(Debug, Default)]

@@ -9,8 +9,9 @@ use ureq::tls::{RootCerts, TlsConfig};
 use ureq::{Agent, Body};
 
 use super::Cache;
-use crate::base::text::redact;
-use crate::base::{Environment, Error, Result, limits, process};
+use crate::model::text::redact;
+use crate::model::{Error, Result, limits};
+use crate::sys::{Environment, process};
 
 const BACK_OFF: [u64; 3] = [250, 1000, 2000];
 const LONGEST_WAIT: Duration = Duration::from_secs(60);

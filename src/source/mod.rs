@@ -8,16 +8,13 @@ pub mod folder;
 mod git;
 mod http;
 mod objects;
-pub mod patch;
+
 pub mod prune;
 pub mod registry;
 pub mod revision;
 mod submodules;
 mod tree;
-mod url;
 
-pub use archive::ArchiveUrl;
-pub use cache::{Cache, RepoKey};
-pub use git::{Git, Reference, Refs};
-pub use tree::{Content, Entry, Kind, Origin, Selection, Tree};
-pub use url::GitUrl;
+pub use cache::Cache;
+pub use git::{Git, Refs};
+pub use tree::Tree;

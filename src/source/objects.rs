@@ -4,11 +4,14 @@
 use camino::Utf8Path;
 use git2::{ObjectType, Odb, Oid, Repository};
 
+use super::Tree;
 use super::tree::Tally;
-use super::{Content, Entry, Kind, Origin, RepoKey, Tree};
-use crate::base::error::listed;
-use crate::base::text::find_invisible;
-use crate::base::{Error, Hash, ObjectId, Result, TreePath, limits, process};
+use crate::model::error::listed;
+use crate::model::text::find_invisible;
+use crate::model::{
+    Content, Entry, Error, FileKind, Hash, ObjectId, Origin, RepoKey, Result, TreePath, limits,
+};
+use crate::sys::process;
 
 pub fn open(repo: &Utf8Path) -> Result<Repository> {
     static TUNE: std::sync::Once = std::sync::Once::new();
@@ -134,7 +137,11 @@ pub fn list(
                 Some(ObjectType::Commit) => listing
                     .submodules
                     .push((subdir.concat(&path), id(entry.id())?)),
-                _ => blobs.push((path, Kind::from_mode(entry.filemode() as u32), entry.id())),
+                _ => blobs.push((
+                    path,
+                    FileKind::from_mode(entry.filemode() as u32),
+                    entry.id(),
+                )),
             }
         }
     }
@@ -188,4 +195,10 @@ fn child(folder: &TreePath, name: &[u8]) -> Result<TreePath, String> {
         return Err("its name would leave its folder".to_owned());
     }
     folder.join(name)
+}
+
+impl From<git2::Error> for Error {
+    fn from(error: git2::Error) -> Self {
+        Self::new(error.message())
+    }
 }

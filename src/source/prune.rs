@@ -4,9 +4,9 @@ use std::collections::BTreeSet;
 
 use camino::{Utf8Path, Utf8PathBuf};
 
-use super::{Cache, RepoKey};
-use crate::base::files::{self, Lock};
-use crate::base::{Hash, Result};
+use super::Cache;
+use crate::model::{Hash, RepoKey, Result};
+use crate::sys::{Lock, fs};
 
 #[derive(Default)]
 pub struct Pruned {
@@ -37,10 +37,10 @@ impl Cache {
     /// The remembered projects for which `exists` holds. The others are forgotten.
     pub fn projects(&self, exists: impl Fn(&Utf8Path) -> bool) -> Result<Vec<Utf8PathBuf>> {
         let mut projects = Vec::new();
-        for note in files::children(&self.notes()) {
+        for note in fs::children(&self.notes()) {
             match fs_err::read_to_string(&note).map(Utf8PathBuf::from) {
                 Ok(project) if project.is_absolute() && exists(&project) => projects.push(project),
-                _ => files::remove(&note)?,
+                _ => fs::remove(&note)?,
             }
         }
         Ok(projects)
@@ -50,7 +50,7 @@ impl Cache {
         let mut next: Vec<String> = needed.iter().map(|key| key.hex()).collect();
         let mut needed = BTreeSet::new();
         while let Some(name) = next.pop() {
-            let submodules = files::children(&self.repos().join(&name).join("submodules"));
+            let submodules = fs::children(&self.repos().join(&name).join("submodules"));
             if needed.insert(name) {
                 next.extend(
                     submodules
@@ -62,7 +62,7 @@ impl Cache {
         }
         let mut pruned = Pruned::default();
         // A lock file stays, since another run may be waiting on it.
-        for repo in files::children(&self.repos()).into_iter().filter(|path| {
+        for repo in fs::children(&self.repos()).into_iter().filter(|path| {
             path.is_dir() && !path.file_name().is_some_and(|name| needed.contains(name))
         }) {
             let _lock = Lock::on_file(&repo.with_extension("lock"), || {
@@ -72,8 +72,8 @@ impl Cache {
             pruned.repos += 1;
             pruned.bytes += size(&repo);
             // The listings go first, so that a repo that is half gone is known to be.
-            files::remove(&repo.join("listings"))?;
-            files::remove(&repo)?;
+            fs::remove(&repo.join("listings"))?;
+            fs::remove(&repo)?;
         }
         Ok(pruned)
     }
@@ -81,7 +81,7 @@ impl Cache {
 
 fn size(path: &Utf8Path) -> u64 {
     match path.symlink_metadata() {
-        Ok(meta) if meta.is_dir() => files::children(path).iter().map(|child| size(child)).sum(),
+        Ok(meta) if meta.is_dir() => fs::children(path).iter().map(|child| size(child)).sum(),
         meta => meta.map_or(0, |meta| meta.len()),
     }
 }

@@ -7,9 +7,9 @@ use git2::{ObjectType, Oid, Repository};
 
 use super::folder::Folder;
 use super::tree::Tally;
-use super::{Cache, Content, Entry, GitUrl, Kind, RepoKey, Tree, objects};
-use crate::base::path::is_reserved;
-use crate::base::{Error, ObjectId, Result, TreePath};
+use super::{Cache, Tree, objects};
+use crate::model::path::is_reserved;
+use crate::model::{Content, Entry, Error, FileKind, GitUrl, ObjectId, RepoKey, Result, TreePath};
 
 /// How far back history is fetched for a review.
 const DEPTH: u32 = 200;
@@ -89,7 +89,7 @@ impl Revision {
                 tree.entries.insert(
                     at,
                     Entry {
-                        kind: Kind::from_mode(mode as u32),
+                        kind: FileKind::from_mode(mode as u32),
                         content: Content::new(blob.content()),
                     },
                 );

@@ -1,8 +1,10 @@
 //! A commit's tree with its submodules in it, each at its recorded commit.
 
 use super::tree::Filter;
-use super::{Cache, GitUrl, RepoKey, Selection, Tree};
-use crate::base::{Context, Error, ObjectId, Result, TreePath, limits};
+use super::{Cache, Tree};
+use crate::model::{
+    Error, GitUrl, ObjectId, RepoKey, Result, Selection, TreePath, WithContext, limits,
+};
 
 /// How deep submodules may nest.
 const DEPTH: usize = 8;

@@ -2,103 +2,14 @@
 
 use std::collections::BTreeMap;
 use std::ops::Bound;
-use std::sync::Arc;
 
-use camino::Utf8PathBuf;
 use ignore::gitignore::{Gitignore, GitignoreBuilder};
 use serde::{Deserialize, Serialize};
 
-use super::{Cache, RepoKey};
-use crate::base::{Error, Hash, ObjectId, Result, TreePath, limits};
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-pub enum Kind {
-    File,
-    Executable,
-    /// Its content is its target.
-    Link,
-}
-
-impl Kind {
-    pub fn git_mode(self) -> u32 {
-        match self {
-            Self::File => 0o100644,
-            Self::Executable => 0o100755,
-            Self::Link => 0o120000,
-        }
-    }
-
-    pub fn from_mode(mode: u32) -> Self {
-        match mode {
-            _ if mode & 0o170000 == 0o120000 => Self::Link,
-            _ if mode & 0o100 != 0 => Self::Executable,
-            _ => Self::File,
-        }
-    }
-}
-
-/// Where bytes can be had. Only a blob outlasts the run, so only a blob is ever stored.
-#[derive(Debug, Clone, Default, PartialEq)]
-pub enum Origin {
-    Blob(RepoKey, ObjectId),
-    File(Arc<Utf8PathBuf>),
-    Memory(Arc<[u8]>),
-    /// In the project's saved files, if anywhere.
-    #[default]
-    Saved,
-}
-
-impl Serialize for Origin {
-    fn serialize<S: serde::Serializer>(&self, to: S) -> Result<S::Ok, S::Error> {
-        if let Self::Blob(repo, blob) = self {
-            Some((repo, blob))
-        } else {
-            None
-        }
-        .serialize(to)
-    }
-}
-
-impl<'de> Deserialize<'de> for Origin {
-    fn deserialize<D: serde::Deserializer<'de>>(from: D) -> Result<Self, D::Error> {
-        Ok(Option::deserialize(from)?.map_or(Self::Saved, |(repo, blob)| Self::Blob(repo, blob)))
-    }
-}
-
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub struct Content {
-    pub hash: Hash,
-    pub origin: Origin,
-}
-
-impl Content {
-    pub fn new(bytes: impl Into<Vec<u8>>) -> Self {
-        let bytes = bytes.into();
-        Self {
-            hash: Hash::of(&bytes),
-            origin: Origin::Memory(bytes.into()),
-        }
-    }
-}
-
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub struct Entry {
-    pub kind: Kind,
-    pub content: Content,
-}
-
-impl Entry {
-    pub fn file(bytes: impl Into<Vec<u8>>) -> Self {
-        Self {
-            kind: Kind::File,
-            content: Content::new(bytes),
-        }
-    }
-
-    pub fn same(&self, other: &Entry) -> bool {
-        self.kind == other.kind && self.content.hash == other.content.hash
-    }
-}
+use super::Cache;
+use crate::model::{
+    Entry, Error, FileKind, Hash, ObjectId, Origin, Result, Selection, TreePath, limits,
+};
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct Tree {
@@ -162,7 +73,7 @@ impl Tree {
             let next = real.join(&part).ok()?;
             match self
                 .get(next.as_str())
-                .filter(|entry| entry.kind == Kind::Link)
+                .filter(|entry| entry.kind == FileKind::Link)
             {
                 None => real = next,
                 Some(link) => {
@@ -221,14 +132,6 @@ impl Tally {
         };
         Err(error.hint("take a part of the package with `subdir`"))
     }
-}
-
-/// The part of a source to take. The globs start at `subdir`.
-#[derive(Debug, Clone, Default, PartialEq, Serialize)]
-pub struct Selection {
-    pub subdir: TreePath,
-    pub include: Vec<String>,
-    pub exclude: Vec<String>,
 }
 
 pub(super) struct Filter {

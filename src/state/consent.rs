@@ -6,9 +6,8 @@ use std::collections::BTreeSet;
 use camino::Utf8PathBuf;
 
 use super::Store;
-use crate::base::files::{self, Flush};
-use crate::base::ui::Ui;
-use crate::base::{Context, Hash, Result};
+use crate::model::{Hash, Result, Ui, WithContext};
+use crate::sys::fs::{self, Flush};
 
 fn path(store: &Store, project: Hash) -> Utf8PathBuf {
     store.user.join("consent-v1").join(project.hex())
@@ -34,7 +33,7 @@ pub fn grant(
     all.extend(keys);
     let text: String = all.iter().map(|key| format!("{key}\n")).collect();
     let path = path(store, project);
-    path.parent().map_or(Ok(()), files::create_private_folder)?;
-    files::replace_private(&path, text.as_bytes(), Flush::Yes)
+    path.parent().map_or(Ok(()), fs::create_private_folder)?;
+    fs::replace_private(&path, text.as_bytes(), Flush::Yes)
         .context(|| "cannot remember your consent")
 }

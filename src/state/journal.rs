@@ -8,9 +8,9 @@ use serde::{Deserialize, Serialize};
 
 use super::store::MAGIC;
 use super::{Step, Store, seal};
-use crate::base::files::{self, Flush};
-use crate::base::ui::Ui;
-use crate::base::{Context, Hash, Name, Place, Result, failpoint};
+use crate::model::{Hash, Name, Place, Result, Ui, WithContext};
+use crate::sys::failpoint;
+use crate::sys::fs::{self, Flush};
 
 /// How many runs the history keeps.
 pub const HISTORY: usize = 50;
@@ -61,7 +61,7 @@ impl Journal {
         let begin = || {
             store.prepare()?;
             let (key, path) = (*store.own_key(ui)?, store.dir.join("journal"));
-            files::replace_private(
+            fs::replace_private(
                 &path,
                 &[MAGIC, &seal::wrap(&(intent, steps), &key)?].concat(),
                 Flush::Yes,
@@ -104,7 +104,7 @@ fn read(store: &Store, path: &camino::Utf8Path) -> Result<Option<Entry>> {
 
 /// The numbers of the runs in the history, newest first.
 pub fn runs(store: &Store) -> Vec<u64> {
-    let mut runs: Vec<u64> = files::children(&store.dir.join("history"))
+    let mut runs: Vec<u64> = fs::children(&store.dir.join("history"))
         .iter()
         .filter_map(|path| path.file_name()?.parse().ok())
         .collect();
@@ -123,24 +123,24 @@ pub fn close(store: &Store, intent: &Intent, taken: Option<Vec<Step>>, ui: &dyn 
     let (journal, folder) = (store.dir.join("journal"), store.run_dir(intent.id));
     failpoint::reached()?;
     match (intent.undoes, taken) {
-        (Some(undone), None) => files::remove(&store.run_dir(undone))?,
+        (Some(undone), None) => fs::remove(&store.run_dir(undone))?,
         (Some(_), Some(_)) => {}
-        (None, Some(steps)) if !steps.iter().any(Step::is_work) => files::remove(&folder)?,
+        (None, Some(steps)) if !steps.iter().any(Step::is_work) => fs::remove(&folder)?,
         (None, taken) => {
-            files::create_private_folder(&folder)?;
+            fs::create_private_folder(&folder)?;
             runs(store)
                 .into_iter()
                 .skip(HISTORY)
-                .try_for_each(|old| files::remove(&store.run_dir(old)))?;
+                .try_for_each(|old| fs::remove(&store.run_dir(old)))?;
             let Some(steps) = taken else {
                 return Ok(fs_err::rename(journal, folder.join("run"))?);
             };
             let bytes = seal::wrap(&(intent, steps), store.own_key(ui)?)?;
-            files::replace_private(&folder.join("run"), &[MAGIC, &bytes].concat(), Flush::Yes)?;
+            fs::replace_private(&folder.join("run"), &[MAGIC, &bytes].concat(), Flush::Yes)?;
         }
     }
     failpoint::reached()?;
-    Ok(files::remove(&journal)?)
+    Ok(fs::remove(&journal)?)
 }
 
 /// A number for a new run, with nothing under it that a cloned repo may have brought.

@@ -2,14 +2,13 @@
 //! of. Nothing here decides what should be on the disk.
 
 pub mod consent;
-pub mod disk;
+
 pub mod journal;
 mod record;
 mod seal;
 mod step;
 mod store;
 
-pub use disk::{Seen, Stamp, Walker};
 pub use record::{Frame, Installed, Left, Part, Placed, Record, Shared};
 pub use step::{Action, Edit, FileChange, HookRun, PartChange, Step, Why};
 pub use store::{Store, displaced_path};

@@ -5,10 +5,11 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
-use super::{Action, Edit, FileChange, Stamp, Step};
-use crate::base::{Hash, Name, Place, files};
-use crate::claims::{About, FileState, Inputs};
+use super::{Action, Edit, FileChange, Step};
+use crate::claims::{About, Inputs};
 use crate::document::{Scaffold, Slot, Syntax, Value};
+use crate::model::{FileState, Hash, Name, Place, content};
+use crate::sys::Stamp;
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct Record {
@@ -133,7 +134,7 @@ pub struct Part {
 impl Part {
     /// `permissions` are those that the claim gives its file.
     pub fn new(value: Value, owners: BTreeSet<Name>, index: u32, permissions: Option<u32>) -> Self {
-        let is_private = permissions.is_some_and(files::is_private);
+        let is_private = permissions.is_some_and(content::is_private);
         Self {
             value,
             owners,

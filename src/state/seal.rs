@@ -4,7 +4,7 @@
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use crate::base::{Error, Hash, Result};
+use crate::model::{Error, Hash, Result};
 
 pub type Key = [u8; 32];
 

@@ -3,10 +3,11 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Frame, Part, Placed, Stamp};
-use crate::base::{Name, Place};
-use crate::claims::{About, FileState, Hook, Inputs};
+use super::{Frame, Part, Placed};
+use crate::claims::{About, Hook, Inputs};
 use crate::document::{Slot, Syntax, Value};
+use crate::model::{FileState, Name, Place};
+use crate::sys::Stamp;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Step {

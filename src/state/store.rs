@@ -13,10 +13,10 @@ use camino::{Utf8Path, Utf8PathBuf};
 
 use super::Record;
 use super::seal::{self, Key};
-use crate::base::files::{self, Bits, Flush, Lock};
-use crate::base::text::redact;
-use crate::base::ui::Ui;
-use crate::base::{Context, Error, Hash, Place, Result};
+use crate::model::text::redact;
+use crate::model::{Error, Hash, Place, Result, Ui, WithContext};
+use crate::sys::Lock;
+use crate::sys::fs::{self, Bits, Flush};
 
 /// Starts the record and each journal. The number is the format's version.
 pub(super) const MAGIC: &[u8] = b"epm-state 1\n";
@@ -57,7 +57,7 @@ impl Store {
             Some(read) => key = read,
             None => {
                 getrandom::fill(&mut key).map_err(Error::new)?;
-                files::replace_private(&self.user.join("key"), &key, Flush::Yes)?;
+                fs::replace_private(&self.user.join("key"), &key, Flush::Yes)?;
             }
         }
         Ok(self.key.get_or_init(|| key))
@@ -66,7 +66,7 @@ impl Store {
     /// Covers what projects share: consent, and files outside them.
     pub fn user_lock(&self, ui: &dyn Ui) -> Result<Lock> {
         let hint = |error: Error| error.hint("set `XDG_STATE_HOME` to a folder that you can write");
-        files::create_private_folder(&self.user).map_err(|error| hint(Error::new(error)))?;
+        fs::create_private_folder(&self.user).map_err(|error| hint(Error::new(error)))?;
         Lock::on_file(&self.user.join("lock"), || {
             ui.detail("Waiting for another epm that is editing a shared file");
             Ok(())
@@ -124,7 +124,7 @@ impl Store {
     pub fn save(&self, record: &Record, ui: &dyn Ui) -> Result<()> {
         self.prepare()?;
         let bytes = [MAGIC, &seal::wrap(record, self.own_key(ui)?)?].concat();
-        files::replace_private(&self.dir.join("record"), &bytes, Flush::Yes)
+        fs::replace_private(&self.dir.join("record"), &bytes, Flush::Yes)
             .context(|| "cannot write the record")
     }
 
@@ -140,13 +140,13 @@ impl Store {
                 fs_err::remove_file(&folder)?;
             }
         }
-        files::create_private_folder(&self.dir)?;
+        fs::create_private_folder(&self.dir)?;
         if fs_err::metadata(&self.dir)?.permissions().mode() & 0o077 != 0 {
             fs_err::set_permissions(&self.dir, std::fs::Permissions::from_mode(0o700))?;
         }
         let ignore = self.dir.join(".gitignore");
         if !ignore.symlink_metadata().is_ok_and(|meta| meta.len() > 0) {
-            files::replace_private(&ignore, b"*\n", Flush::No)?;
+            fs::replace_private(&ignore, b"*\n", Flush::No)?;
         }
         Ok(())
     }
@@ -184,11 +184,11 @@ impl Store {
             seal::veil(&mut bytes, hash, key);
             name.push_str(".sealed");
         }
-        files::create_private_folder(&folder)?;
-        Ok(files::replace_with(
+        fs::create_private_folder(&folder)?;
+        Ok(fs::replace_with(
             &folder.join(name),
             &folder.join(temporary),
-            |path| files::create(path, &bytes, Bits::Masked(0o600), flush).map(drop),
+            |path| fs::create(path, &bytes, Bits::Masked(0o600), flush).map(drop),
         )?)
     }
 
@@ -206,7 +206,7 @@ impl Store {
             Some(bytes)
         };
         let displaced =
-            std::iter::once_with(|| files::children(&self.dir.join("displaced"))).flatten();
+            std::iter::once_with(|| fs::children(&self.dir.join("displaced"))).flatten();
         let displaced = displaced.filter(|path| {
             path.file_name()
                 .is_some_and(|name| name.starts_with(&hash.short()))

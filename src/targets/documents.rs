@@ -3,9 +3,9 @@
 use serde_json::{Map, Value, json};
 
 use super::{Job, Output, path, permissions, present};
-use crate::base::error::listed;
-use crate::base::{Error, Result};
 use crate::formats::{Dialect, Markdown};
+use crate::model::error::listed;
+use crate::model::{Error, Result};
 
 pub(super) type Meta = Map<String, Value>;
 

@@ -8,9 +8,9 @@ use regex_lite::{Captures, Regex};
 use serde_json::{Map, Value, json};
 
 use super::{Job, Output, documents, map_strings, path, present};
-use crate::base::Result;
-use crate::base::error::listed;
 use crate::formats::{Dialect, Server};
+use crate::model::Result;
+use crate::model::error::listed;
 use crate::project::targets::Scope;
 
 /// `${X}`, `${X:-default}`, `${env:X}` and `{env:X}`; and `$X` in capitals.

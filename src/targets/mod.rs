@@ -13,12 +13,12 @@ use std::collections::BTreeSet;
 
 use serde_json::Value;
 
+use crate::formats::{Body, Component, RootFile};
+use crate::model::{Error, Result, TreePath};
+use crate::project::targets::Scope;
+
 pub use skills::index;
 pub use table::{Tool, detect, runs_code};
-
-use crate::base::{Error, Result, TreePath};
-use crate::formats::{Body, Component, RootFile};
-use crate::project::targets::Scope;
 
 /// Paths are as a row writes them.
 #[derive(Debug, Clone)]

@@ -6,8 +6,8 @@ use serde_json::{Value, json};
 
 use super::documents::Meta;
 use super::{Job, Output, present};
-use crate::base::text;
 use crate::formats::{Body, Dialect, Markdown};
+use crate::model::{Result, text};
 
 /// The front matter that says what a subagent may do.
 pub(super) const KEYS: &[&str] = &[

@@ -5,8 +5,8 @@ use serde_json::json;
 
 use super::documents::{self, Meta};
 use super::{Job, Output, path, present};
-use crate::base::Result;
 use crate::formats::{Dialect, Markdown};
+use crate::model::Result;
 
 const KEYS: &[&str] = &[
     "description",

@@ -3,9 +3,9 @@
 use serde_json::Value;
 
 use super::{Job, Output, copies, map_strings, path};
-use crate::base::{Error, Result, TreePath};
 use crate::document::{self, Slot};
 use crate::formats::{Dialect, PLUGIN_ROOT, TOOL_FOLDER};
+use crate::model::{Error, Result, TreePath};
 
 /// Settings that neither run code nor allow anything. Any other needs consent, known or not.
 const HARMLESS: &[&str] = &[

@@ -1,8 +1,8 @@
 //! Skills, copied whole; and the index that makes them eager, or known to a tool that has none.
 
 use super::{Job, Output, copies, documents, path, permissions, rules};
-use crate::base::Result;
 use crate::formats::{Body, Dialect, Markdown, Skill};
+use crate::model::Result;
 
 pub(super) fn place(job: &Job, skill: &Skill) -> Result<Vec<Output>> {
     let Some(folder) = job

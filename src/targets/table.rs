@@ -3,9 +3,9 @@
 use std::collections::BTreeMap;
 use std::sync::LazyLock;
 
-use crate::base::error::{listed, nearest};
-use crate::base::{Error, Result};
 use crate::formats::Dialect;
+use crate::model::error::{listed, nearest};
+use crate::model::{Error, Result};
 use crate::project::targets::{Places, Scope, Target};
 
 #[derive(Debug, Clone)]

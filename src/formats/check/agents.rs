@@ -1,9 +1,9 @@
 //! The rules of the agent formats, and of Agent Skills.
 
 use super::{Checker, kebab, one_of, semver, spdx};
-use crate::base::TreePath;
 use crate::formats::node::{Manifest, Node};
 use crate::formats::{Component, Markdown, agentic, techpack};
+use crate::model::{Result, TreePath};
 
 const PRPM_FORMATS: &[&str] = &[
     "claude",

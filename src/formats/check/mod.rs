@@ -3,13 +3,14 @@
 mod agents;
 mod trees;
 
-pub use trees::check_name;
-
 use super::node::{Manifest, Node};
 use super::{Body, DETECTED, Files, agentic, apm, eps, openpackage, plugin, prpm, rux, techpack};
-use crate::base::error::listed;
-use crate::base::{Error, Site, TextFile, TreePath};
+use crate::document::{Site, TextFile};
+use crate::model::error::listed;
+use crate::model::{Error, Result, TreePath};
 use crate::project::Format;
+
+pub use trees::check_name;
 
 #[derive(Default)]
 pub struct Findings {

@@ -1,10 +1,10 @@
 //! The rules of `eps.toml` and `Rux.toml`.
 
 use super::{Checker, semver, spdx};
-use crate::base::TreePath;
-use crate::base::error::{listed, nearest};
 use crate::formats::node::Node;
 use crate::formats::{eps, rux};
+use crate::model::error::{listed, nearest};
+use crate::model::{Result, TreePath};
 use crate::project::HookName;
 
 const EPS_TABLES: &[&str] = &[

@@ -5,9 +5,11 @@ use std::time::Duration;
 use camino::Utf8Path;
 
 use super::{Entry, Kind, Submission, already_published};
-use crate::base::{Error, Name, Result, TextFile, TreePath, process};
+use crate::document::TextFile;
+use crate::model::{Error, GitUrl, Name, Reference, Result, Selection, TreePath};
 use crate::source::git::Failure;
-use crate::source::{Cache, GitUrl, Reference, Selection, http};
+use crate::source::{Cache, http};
+use crate::sys::process;
 
 /// How often a push is tried while other publishers get there first.
 const TRIES: u64 = 8;

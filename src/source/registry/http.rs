@@ -5,8 +5,8 @@ use serde_json::{Value, json};
 use sha2::Digest;
 
 use super::{Entry, Kind, Submission, already_published};
-use crate::base::hash::hex;
-use crate::base::{Error, Name, Result};
+use crate::model::hash::hex;
+use crate::model::{Error, Name, Result};
 use crate::source::{Cache, http};
 
 pub(super) struct Api<'a> {

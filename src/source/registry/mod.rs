@@ -7,9 +7,9 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Cache, GitUrl};
-use crate::base::text::redact;
-use crate::base::{Error, Name, ObjectId, Result};
+use super::Cache;
+use crate::model::text::redact;
+use crate::model::{Error, GitUrl, Name, ObjectId, Result};
 
 pub const DEFAULT: &str = "https://epm.dev";
 

@@ -6,7 +6,8 @@ use std::time::Duration;
 
 use camino::{Utf8Path, Utf8PathBuf};
 
-use super::{Error, Result};
+use super::links;
+use crate::model::{Error, Result};
 
 #[derive(Debug, Clone)]
 pub struct Environment {
@@ -37,7 +38,7 @@ impl Environment {
         )?;
         let home = std::env::home_dir()
             .ok_or_else(|| Error::new("cannot find the home folder").hint("set `HOME`"))?;
-        let home = super::path::resolve(&cwd.join(utf8(home)?))?;
+        let home = links::resolve(&cwd.join(utf8(home)?))?;
         let set = |key: &str| vars.get(key).filter(|value| !value.is_empty());
         // The XDG specification has relative values ignored.
         let xdg = |key, default| {

@@ -3,6 +3,9 @@
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
+use super::process;
+use crate::model::{Error, Result, Ui};
+
 /// Runs `work` on each item, at most `jobs` at once, on threads of its own: for work that waits
 /// on the network, and would starve the shared pool.
 pub fn in_parallel<T: Sync, R: Send>(
@@ -35,4 +38,31 @@ pub fn in_parallel<T: Sync, R: Send>(
 /// Locks a mutex. Poisoning means a bug on another thread, which reports itself.
 pub fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+impl dyn Ui + '_ {
+    /// Runs `work` on each item under a progress bar, and gives every value or every failure.
+    pub fn each<T: Sync, R: Send>(
+        &self,
+        label: &str,
+        jobs: usize,
+        items: &[T],
+        work: impl Fn(&T) -> Result<R> + Sync,
+    ) -> Result<Vec<R>> {
+        self.expect(label, items.len());
+        let results = in_parallel(jobs, items, |item| {
+            let result = process::check_interrupt().and_then(|()| work(item));
+            self.advance();
+            result
+        });
+        self.expect(label, 0);
+        Error::gather(results)
+    }
+
+    pub fn task<T>(&self, task: &str, work: impl FnOnce() -> T) -> T {
+        self.begin(task);
+        let result = work();
+        self.end(task);
+        result
+    }
 }

@@ -2,89 +2,17 @@
 
 use std::io;
 use std::os::fd::OwnedFd;
-use std::time::Duration;
 
-use rustix::fs::{AtFlags, FileType, Mode, OFlags, Stat};
+use rustix::fs::{AtFlags, FileType, Mode, OFlags};
 use rustix::io::Errno;
-use serde::{Deserialize, Serialize};
 
-use crate::base::{Base, Context, Place, Result, Roots};
-use crate::claims::FileState;
-use crate::source::{Kind, folder};
+use super::{Stamp, fs, stamp};
+use crate::model::{Base, FileKind, FileState, Place, Result, Roots, WithContext};
 
 #[cfg(target_os = "linux")]
 const FOLDER: OFlags = OFlags::PATH.union(OFlags::DIRECTORY).union(OFlags::CLOEXEC);
 #[cfg(not(target_os = "linux"))]
 const FOLDER: OFlags = OFlags::DIRECTORY.union(OFlags::CLOEXEC);
-const SECOND: i64 = 1_000_000_000;
-
-/// While a file's stamp stays the same, so does the file: nothing can put a ctime back.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
-pub struct Stamp {
-    size: u64,
-    inode: u64,
-    mode: u32,
-    #[serde(with = "postcard::fixint::le")]
-    mtime: i64,
-    #[serde(with = "postcard::fixint::le")]
-    ctime: i64,
-}
-
-impl Stamp {
-    #[allow(
-        clippy::unnecessary_cast,
-        reason = "the fields have other types on other systems"
-    )]
-    pub fn of(stat: &Stat) -> Self {
-        let time = |seconds: i64, nanos: i64| seconds.saturating_mul(SECOND).saturating_add(nanos);
-        Self {
-            size: stat.st_size as u64,
-            inode: stat.st_ino as u64,
-            mode: stat.st_mode as u32,
-            mtime: time(stat.st_mtime as i64, stat.st_mtime_nsec as i64),
-            ctime: time(stat.st_ctime as i64, stat.st_ctime_nsec as i64),
-        }
-    }
-
-    pub fn permissions(&self) -> u32 {
-        self.mode & 0o777
-    }
-
-    /// An edit within one tick of the file system's clock would leave the stamp as it is. A time
-    /// with no fraction is from a file system whose tick may be two seconds.
-    pub fn is_trusted_at(&self, now: i64) -> bool {
-        self.ctime.saturating_add(if self.ctime % SECOND == 0 {
-            2 * SECOND
-        } else {
-            0
-        }) < now
-    }
-}
-
-/// The clock that file times come from, in nanoseconds.
-pub fn now() -> i64 {
-    #[cfg(target_os = "linux")]
-    let time = rustix::time::clock_gettime(rustix::time::ClockId::RealtimeCoarse);
-    #[cfg(not(target_os = "linux"))]
-    let time = rustix::time::clock_gettime(rustix::time::ClockId::Realtime);
-    time.tv_sec
-        .saturating_mul(SECOND)
-        .saturating_add(time.tv_nsec)
-}
-
-/// Waits, for one tick at most, until any later edit would change every one of these stamps. A
-/// missing one stands for a file that may have been written just now.
-pub fn outwait(stamps: impl Iterator<Item = Option<Stamp>>) -> i64 {
-    let present = jiff::Timestamp::now().as_nanosecond() as i64;
-    let newest = stamps
-        .map(|stamp| stamp.map_or(present, |stamp| stamp.ctime))
-        .max()
-        .unwrap_or_default();
-    while (0..SECOND / 50).contains(&newest.saturating_sub(now())) {
-        std::thread::sleep(Duration::from_micros(250));
-    }
-    now()
-}
 
 #[derive(Debug, Clone, PartialEq)]
 pub enum Seen {
@@ -140,14 +68,14 @@ impl<'a> Walker<'a> {
 
     /// Hashes a file only if its stamp is not the one that is `known`.
     pub fn look(&mut self, place: &Place, known: Option<(&FileState, Stamp)>) -> Result<Seen> {
-        let before = now();
+        let before = stamp::now();
         let stamp = match self.stat(place)? {
             Ok(stamp) => stamp,
             Err(other) => return Ok(other),
         };
         let entry = match known {
             Some((state, known)) if known == stamp => state.entry.clone(),
-            _ => folder::read_entry(&self.roots.path(place), Kind::from_mode(stamp.mode))?,
+            _ => fs::read_entry(&self.roots.path(place), FileKind::from_mode(stamp.mode()))?,
         };
         Ok(Seen::File(
             FileState::new(entry, Some(stamp.permissions())),

@@ -5,13 +5,15 @@ use std::cell::LazyCell;
 use std::io::{self, Read, Seek, SeekFrom};
 use std::os::unix::process::CommandExt;
 use std::process::{Command, ExitStatus, Stdio};
-use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::SeqCst;
 use std::sync::{Arc, LazyLock, Mutex, mpsc};
 use std::time::{Duration, Instant};
 
 use rustix::process::{Pid, Signal};
 
-use super::{Error, Result, limits, locked};
+use super::locked;
+use crate::model::{Error, Result, limits};
 
 const TICK: Duration = Duration::from_millis(50);
 /// How long a child has between being asked to end and being killed.

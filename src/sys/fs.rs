@@ -1,24 +1,22 @@
-//! The one write routine, and OS locks.
+//! Files and folders, with the one write routine. Every error names its path.
 
-use std::fs::{File, Permissions, TryLockError};
+use std::fs::Permissions;
 use std::io::{self, Write};
+use std::os::unix::ffi::OsStringExt;
 use std::os::unix::fs::{DirBuilderExt, PermissionsExt};
+use std::sync::Arc;
 
 use camino::{Utf8Path, Utf8PathBuf};
 use fs_err::os::unix::fs::OpenOptionsExt;
 
-use super::{Result, failpoint, process};
+use super::failpoint;
+use crate::model::{Content, Entry, FileKind, Hash, Origin, Result};
 
 #[derive(Debug, Clone, Copy)]
 pub enum Bits {
     /// Less the umask.
     Masked(u32),
     Exact(u32),
-}
-
-/// Whether others may not read a file of this mode. Its content is then never shown.
-pub fn is_private(mode: u32) -> bool {
-    mode & 0o004 == 0
 }
 
 /// Whether a file must be on the disk before it takes its name: only what the cache cannot rebuild.
@@ -108,39 +106,21 @@ pub fn children(folder: &Utf8Path) -> Vec<Utf8PathBuf> {
         .collect()
 }
 
-/// An exclusive OS lock, which ends with the process however that ends.
-///
-/// The order is project, then one cache repo or the user's lock. Nothing is waited for while one
-/// of the last two is held, so there is no deadlock.
-pub struct Lock {
-    _held: File,
-}
-
-impl Lock {
-    /// Takes the lock. If another process has it, `busy` says so, or refuses to wait.
-    pub fn take(file: File, busy: impl FnOnce() -> Result<()>) -> Result<Self> {
-        let mut busy = Some(busy);
-        let mut pause = std::time::Duration::from_millis(1);
-        loop {
-            match file.try_lock() {
-                Ok(()) => return Ok(Self { _held: file }),
-                Err(TryLockError::Error(error)) => return Err(error.into()),
-                Err(TryLockError::WouldBlock) => busy.take().map_or(Ok(()), |busy| busy())?,
-            }
-            // Polled, so that Ctrl-C ends the wait.
-            process::pause(pause)?;
-            pause = (pause * 2).min(std::time::Duration::from_millis(50));
-        }
+/// Hashes a file or a link, in constant memory.
+pub fn read_entry(path: &Utf8Path, kind: FileKind) -> Result<Entry> {
+    if kind == FileKind::Link {
+        return Ok(Entry {
+            kind,
+            content: Content::new(fs_err::read_link(path)?.into_os_string().into_vec()),
+        });
     }
-
-    pub fn on_file(path: &Utf8Path, busy: impl FnOnce() -> Result<()>) -> Result<Self> {
-        Self::take(
-            fs_err::OpenOptions::new()
-                .append(true)
-                .create(true)
-                .open(path)?
-                .into_file(),
-            busy,
-        )
-    }
+    let mut hasher = blake3::Hasher::new();
+    hasher.update_reader(fs_err::File::open(path)?)?;
+    Ok(Entry {
+        kind,
+        content: Content {
+            hash: Hash::from(hasher),
+            origin: Origin::File(Arc::new(path.to_owned())),
+        },
+    })
 }

@@ -4,9 +4,9 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
-use crate::base::{Error, Hash, Name, ObjectId, Result, Site, TextFile, TreePath};
-use crate::project::{Format, Source};
-use crate::source::{GitUrl, Selection};
+use super::{Format, Source};
+use crate::document::{Site, TextFile};
+use crate::model::{Error, GitUrl, Hash, Name, ObjectId, Result, Selection, TreePath};
 
 pub const FILE: &str = "eps.lock";
 const VERSION: i64 = 1;

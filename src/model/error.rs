@@ -127,17 +127,11 @@ impl From<std::io::Error> for Error {
     }
 }
 
-impl From<git2::Error> for Error {
-    fn from(error: git2::Error) -> Self {
-        Self::new(error.message())
-    }
-}
-
-pub trait Context<T> {
+pub trait WithContext<T> {
     fn context<D: Display>(self, doing: impl FnOnce() -> D) -> Result<T>;
 }
 
-impl<T, E: Into<Error>> Context<T> for Result<T, E> {
+impl<T, E: Into<Error>> WithContext<T> for Result<T, E> {
     fn context<D: Display>(self, doing: impl FnOnce() -> D) -> Result<T> {
         self.map_err(|error| error.into().within(doing()))
     }

@@ -4,8 +4,8 @@ use std::fmt::{self, Debug, Display};
 
 use serde::{Serialize, Serializer};
 
-use crate::base::path::tidy;
-use crate::base::text::redact;
+use super::path::tidy;
+use super::text::redact;
 
 /// What git takes as a remote. Only git itself is ever given the credentials in it.
 #[derive(Clone)]
@@ -63,7 +63,7 @@ impl GitUrl {
         }
     }
 
-    pub(super) fn with_credentials(&self) -> &str {
+    pub fn with_credentials(&self) -> &str {
         &self.secret
     }
 

@@ -4,30 +4,19 @@
 //! none of the user's git settings.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::sync::Arc;
 
 use git2::{
     Diff, DiffFormat, DiffOptions, Index, IndexEntry, IndexTime, MergeFileOptions, Odb, Repository,
 };
 
-use super::{Cache, Content, Entry, Kind, Tree};
-use crate::base::{Error, Hash, ObjectId, Result, TreePath};
+use crate::model::{Content, Entry, Error, FileKind, ObjectId, Result, TreePath};
+use crate::project::Patch;
+use crate::source::{Cache, Tree};
 
 const HEADER: &str = "Local edits, kept by `epm patch`.\n";
-const BASE: &str = "epm-base: ";
+
 /// How many files that upstream added are tried as new names of edited ones.
 const RENAME_CANDIDATES: usize = 200;
-
-#[derive(Debug, Clone)]
-pub struct Patch {
-    /// As on the disk.
-    pub bytes: Arc<[u8]>,
-    /// With the line ends that it was written with.
-    clean: Arc<[u8]>,
-    pub hash: Hash,
-    /// The commit that it was made on. A patch from elsewhere has none, and is taken to be on the pin.
-    pub base: Option<ObjectId>,
-}
 
 /// A file in which the user's edits and upstream's overlap.
 #[derive(Debug, Clone)]
@@ -38,38 +27,6 @@ pub struct Overlap {
 }
 
 impl Patch {
-    pub fn new(bytes: Vec<u8>) -> Self {
-        let lines = || {
-            bytes
-                .strip_prefix(b"\xef\xbb\xbf")
-                .unwrap_or(&bytes)
-                .split_inclusive(|byte| *byte == b'\n')
-        };
-        // git never ends its own lines so, so a checkout has converted them all.
-        let is_converted =
-            lines().any(|line| line.starts_with(b"diff --git ") && line.ends_with(b"\r\n"));
-        let restore = |line: &[u8]| {
-            line.strip_suffix(b"\r\n")
-                .filter(|_| is_converted)
-                .map_or_else(|| line.to_vec(), |bare| [bare, b"\n"].concat())
-        };
-        let clean: Vec<u8> = lines().flat_map(restore).collect();
-        let base = lines().take(3).find_map(|line| {
-            str::from_utf8(line)
-                .ok()?
-                .strip_prefix(BASE)?
-                .trim()
-                .parse()
-                .ok()
-        });
-        Self {
-            hash: Hash::of(&clean),
-            clean: clean.into(),
-            bytes: bytes.into(),
-            base,
-        }
-    }
-
     /// What turns `old`, the tree of `base` below `subdir`, into `new`. `None` if they are equal.
     pub fn between(
         cache: &Cache,
@@ -94,7 +51,7 @@ impl Patch {
             Some(&scratch.tree(new, &paths)?),
             Some(&mut options),
         )?;
-        let mut bytes = format!("{HEADER}{BASE}{base}\n\n").into_bytes();
+        let mut bytes = format!("{HEADER}{}{base}\n\n", crate::project::patch::BASE).into_bytes();
         diff.print(DiffFormat::Patch, |_, _, line| {
             bytes.extend(
                 u8::try_from(line.origin())
@@ -206,7 +163,7 @@ pub fn merge(
                 their,
                 Some(options.our_label("yours").their_label("upstream")),
             )?;
-            region = marked_region(marked.content()).filter(|_| entry.kind != Kind::Link);
+            region = marked_region(marked.content()).filter(|_| entry.kind != FileKind::Link);
             if region.is_some() {
                 entry.content = Content::new(marked.content());
             }
@@ -312,7 +269,7 @@ impl<'a> Scratch<'a> {
 
     fn entry(&self, entry: &IndexEntry) -> Result<Entry> {
         Ok(Entry {
-            kind: Kind::from_mode(entry.mode),
+            kind: FileKind::from_mode(entry.mode),
             content: Content::new(self.repo.find_blob(entry.id)?.content()),
         })
     }

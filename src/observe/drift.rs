@@ -4,9 +4,10 @@ use std::collections::BTreeSet;
 
 use rayon::prelude::*;
 
-use super::observe;
-use crate::base::{Name, Place, Result, Roots, files};
-use crate::state::{Installed, Placed, Record, Seen, Shared, Stamp, Walker, disk};
+use crate::model::{Name, Place, Result, Roots, content};
+use crate::observe;
+use crate::state::{Installed, Placed, Record, Shared};
+use crate::sys::{Seen, Stamp, Walker, stamp};
 
 /// Fewer files than this are not worth a thread.
 const BATCH: usize = 256;
@@ -95,7 +96,7 @@ impl Drift {
     }
 
     fn of_shared(roots: &Roots, place: &Place, shared: &Shared) -> Result<Self> {
-        let (mut drift, before) = (Self::default(), disk::now());
+        let (mut drift, before) = (Self::default(), stamp::now());
         let stamp = Walker::new(roots).stat(place)?.ok();
         if stamp.is_some() && stamp == shared.stamp {
             return Ok(drift);
@@ -104,7 +105,7 @@ impl Drift {
         let document = stamp
             .and_then(|_| observe::read(roots, place, shared.syntax).ok()?)
             .map(|(_, document)| document);
-        let is_exposed = stamp.is_some_and(|stamp| !files::is_private(stamp.permissions()));
+        let is_exposed = stamp.is_some_and(|stamp| !content::is_private(stamp.permissions()));
         for (slot, part) in shared.parts.iter().filter(|(_, part)| !part.is_holder) {
             let is_there = document
                 .as_ref()

@@ -6,7 +6,8 @@ use serde::de::{Deserialize, Deserializer, MapAccess, SeqAccess, Visitor};
 use serde_json::Value;
 use serde_saphyr::Spanned;
 
-use super::{Error, Result, TextFile, limits};
+use super::TextFile;
+use crate::model::{Error, Result, limits};
 
 enum Node {
     Scalar(Value),

@@ -4,11 +4,13 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use rayon::prelude::*;
 
-use crate::base::{Context, Error, Hash, Name, Place, Result, Roots, TextFile};
 use crate::claims::Claims;
-use crate::document::{Document, Syntax, SyntaxError};
-use crate::source::{Content, Entry, Kind};
-use crate::state::{Record, Seen, Store, Walker};
+use crate::document::{Document, Syntax, SyntaxError, TextFile};
+use crate::model::{
+    Content, Entry, Error, FileKind, Hash, Name, Place, Result, Roots, WithContext,
+};
+use crate::state::{Record, Store};
+use crate::sys::{Seen, Walker};
 
 #[derive(Debug, Default)]
 pub struct Disk {
@@ -108,7 +110,7 @@ pub fn observe(
     {
         let mut seen = walker.look(place, None)?;
         if let Seen::File(state, _) = &mut seen
-            && state.entry.kind != Kind::Link
+            && state.entry.kind != FileKind::Link
         {
             let file = TextFile::read(&roots.path(place), &place.to_string())?
                 .ok_or_else(|| Error::new(format!("{place} has just been removed")))?;
@@ -120,7 +122,7 @@ pub fn observe(
             .owner(place)
             .and_then(|(_, placed)| placed.displaced.as_ref());
         if let Some(Entry {
-            kind: Kind::File | Kind::Executable,
+            kind: FileKind::File | FileKind::Executable,
             content,
         }) = displaced.map(|state| &state.entry)
         {

@@ -1,4 +1,5 @@
-//! Text: the one reader of it, and what must not be shown. A BOM or UTF-16 reads like a clean file, and is written back in its own form.
+//! A text file. One with a byte-order mark, or in UTF-16, reads like any other and is written back
+//! in its own form.
 
 use std::io::Read;
 use std::sync::Arc;
@@ -6,8 +7,8 @@ use std::sync::Arc;
 use camino::Utf8Path;
 use serde::de::DeserializeOwned;
 
-use super::error::{Location, nearest};
-use super::{Error, Result, limits};
+use crate::model::error::{Location, nearest};
+use crate::model::{Error, Result, limits};
 
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 enum Encoding {
@@ -156,63 +157,8 @@ impl TextFile {
             let key = words.next().unwrap_or_default();
             located(format!("unknown key `{key}`")).hint(match nearest(key, words.clone()) {
                 Some(known) => format!("did you mean `{known}`?"),
-                None => format!("the keys here are {}", super::error::listed(words)),
+                None => format!("the keys here are {}", crate::model::error::listed(words)),
             })
         })
     }
-}
-
-/// Characters that show nothing or change the direction of text, so that what a person reviews is
-/// not what a program reads. The joiners that emoji and some scripts need are not among them.
-pub fn is_invisible(c: char) -> bool {
-    matches!(c, '\u{61c}' | '\u{180e}' | '\u{200b}' | '\u{200e}' | '\u{200f}' | '\u{2028}'..='\u{202e}' | '\u{2060}'..='\u{206f}' | '\u{feff}' | '\u{e0000}'..='\u{e007f}' | '\u{e0100}'..='\u{e01ef}')
-}
-
-/// The first character that hides something, and its line. A joiner counts between ASCII letters, where no script needs one.
-pub fn find_invisible(text: &str) -> Option<(usize, char)> {
-    if text.is_ascii() {
-        return None;
-    }
-    let is_odd_joiner = |line: &str, at: usize, c| {
-        matches!(c, '\u{200c}' | '\u{200d}')
-            && line.get(..at).is_some_and(|before| {
-                before
-                    .chars()
-                    .next_back()
-                    .is_none_or(|last| last.is_ascii())
-            })
-    };
-    let lines = (1..).zip(text.trim_start_matches('\u{feff}').lines());
-    lines.into_iter().find_map(|(number, line)| {
-        line.char_indices()
-            .find(|(at, c)| is_invisible(*c) || is_odd_joiner(line, *at, *c))
-            .map(|(_, c)| (number, c))
-    })
-}
-
-/// A string as it is, and any other value as JSON.
-pub fn of_value(value: &serde_json::Value) -> String {
-    value
-        .as_str()
-        .map_or_else(|| value.to_string(), str::to_owned)
-}
-
-/// Takes the credentials out of every URL in `text`. The user name of an ssh URL is no secret.
-pub fn redact(text: &str) -> String {
-    let mut clean = String::new();
-    let mut rest = text;
-    while let Some((before, after)) = rest.split_once("://") {
-        clean.extend([before, "://"]);
-        let end = after
-            .find(|c: char| c == '/' || c == '"' || c == '`' || c.is_whitespace())
-            .unwrap_or(after.len());
-        rest = after;
-        if let Some((credentials, _)) = after.split_at(end).0.rsplit_once('@') {
-            if before.ends_with("ssh") {
-                clean.extend([credentials.split(':').next().unwrap_or_default(), "@"]);
-            }
-            rest = after.split_at(credentials.len() + 1).1;
-        }
-    }
-    clean + rest
 }

@@ -3,8 +3,9 @@
 use jsonc_parser::ast;
 use jsonc_parser::common::Ranged;
 
-use super::error::Location;
-use super::{Error, TextFile, yaml};
+use super::{TextFile, yaml};
+use crate::model::Error;
+use crate::model::error::Location;
 
 #[derive(Debug, Clone, Default)]
 pub struct Site {

@@ -1,0 +1,154 @@
+//! A file or a link as epm knows it: its kind, its hash, and where its bytes can be had.
+
+use std::sync::Arc;
+
+use camino::Utf8PathBuf;
+use serde::{Deserialize, Serialize};
+
+use super::{Hash, ObjectId, hash};
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub enum FileKind {
+    File,
+    Executable,
+    /// Its content is its target.
+    Link,
+}
+
+impl FileKind {
+    pub fn git_mode(self) -> u32 {
+        match self {
+            Self::File => 0o100644,
+            Self::Executable => 0o100755,
+            Self::Link => 0o120000,
+        }
+    }
+
+    pub fn from_mode(mode: u32) -> Self {
+        match mode {
+            _ if mode & 0o170000 == 0o120000 => Self::Link,
+            _ if mode & 0o100 != 0 => Self::Executable,
+            _ => Self::File,
+        }
+    }
+}
+
+/// Where bytes can be had. Only a blob outlasts the run, so only a blob is ever stored.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub enum Origin {
+    Blob(RepoKey, ObjectId),
+    File(Arc<Utf8PathBuf>),
+    Memory(Arc<[u8]>),
+    /// In the project's saved files, if anywhere.
+    #[default]
+    Saved,
+}
+
+impl Serialize for Origin {
+    fn serialize<S: serde::Serializer>(&self, to: S) -> Result<S::Ok, S::Error> {
+        if let Self::Blob(repo, blob) = self {
+            Some((repo, blob))
+        } else {
+            None
+        }
+        .serialize(to)
+    }
+}
+
+impl<'de> Deserialize<'de> for Origin {
+    fn deserialize<D: serde::Deserializer<'de>>(from: D) -> Result<Self, D::Error> {
+        Ok(Option::deserialize(from)?.map_or(Self::Saved, |(repo, blob)| Self::Blob(repo, blob)))
+    }
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Content {
+    pub hash: Hash,
+    pub origin: Origin,
+}
+
+impl Content {
+    pub fn new(bytes: impl Into<Vec<u8>>) -> Self {
+        let bytes = bytes.into();
+        Self {
+            hash: Hash::of(&bytes),
+            origin: Origin::Memory(bytes.into()),
+        }
+    }
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Entry {
+    pub kind: FileKind,
+    pub content: Content,
+}
+
+impl Entry {
+    pub fn file(bytes: impl Into<Vec<u8>>) -> Self {
+        Self {
+            kind: FileKind::File,
+            content: Content::new(bytes),
+        }
+    }
+
+    pub fn same(&self, other: &Entry) -> bool {
+        self.kind == other.kind && self.content.hash == other.content.hash
+    }
+}
+
+/// Names a cache repo by its URL without credentials.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct RepoKey(pub [u8; 12]);
+
+impl RepoKey {
+    pub fn of(public_url: &str) -> Self {
+        Self(
+            Hash::of(public_url)
+                .0
+                .first_chunk()
+                .copied()
+                .unwrap_or_default(),
+        )
+    }
+
+    pub fn hex(self) -> String {
+        hash::hex(&self.0)
+    }
+}
+
+/// A file or a link, as it is or as it should be.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct FileState {
+    pub entry: Entry,
+    /// Without them, only the executable bit counts, and the rest follows the umask.
+    pub permissions: Option<u32>,
+}
+
+impl FileState {
+    pub fn new(mut entry: Entry, permissions: Option<u32>) -> Self {
+        let permissions = permissions.filter(|_| entry.kind != FileKind::Link);
+        entry.kind = permissions.map_or(entry.kind, FileKind::from_mode);
+        Self { entry, permissions }
+    }
+
+    /// Whether what is on the disk is this.
+    pub fn accepts(&self, found: &FileState) -> bool {
+        self.entry.same(&found.entry)
+            && self
+                .permissions
+                .is_none_or(|bits| found.permissions == Some(bits))
+    }
+
+    pub fn same(&self, other: &FileState) -> bool {
+        self.entry.same(&other.entry) && self.permissions == other.permissions
+    }
+
+    pub fn is_private(&self) -> bool {
+        self.permissions.is_some_and(is_private)
+    }
+}
+
+/// Whether others may not read a file of this mode. Its content is then never shown.
+pub fn is_private(mode: u32) -> bool {
+    mode & 0o004 == 0
+}

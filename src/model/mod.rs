@@ -1,0 +1,26 @@
+//! The words that every stage shares. Nothing here does I/O.
+
+mod archive_url;
+pub mod content;
+pub mod error;
+mod git_url;
+pub mod hash;
+pub mod limits;
+pub mod name;
+pub mod path;
+mod place;
+mod selection;
+pub mod text;
+mod tree_path;
+mod ui;
+
+pub use archive_url::ArchiveUrl;
+pub use content::{Content, Entry, FileKind, FileState, Origin, RepoKey};
+pub use error::{Error, Result, WithContext};
+pub use git_url::GitUrl;
+pub use hash::{Hash, ObjectId};
+pub use name::Name;
+pub use place::{Base, Place, Roots};
+pub use selection::{Reference, Selection};
+pub use tree_path::TreePath;
+pub use ui::Ui;

@@ -1,0 +1,17 @@
+//! The only code that calls the operating system. `clippy.toml` forbids such calls elsewhere.
+
+pub mod env;
+pub mod failpoint;
+pub mod fs;
+pub mod links;
+mod lock;
+pub mod process;
+pub mod stamp;
+mod threads;
+mod walk;
+
+pub use env::Environment;
+pub use lock::Lock;
+pub use stamp::Stamp;
+pub use threads::{in_parallel, locked};
+pub use walk::{Seen, Walker};
