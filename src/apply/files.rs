@@ -1,6 +1,7 @@
 //! Writes and removes whole files. Each place is checked again just before it is written.
 
 use std::collections::BTreeMap;
+use std::io;
 use std::os::unix::ffi::OsStrExt;
 
 use camino::Utf8Path;
@@ -11,7 +12,7 @@ use super::folders::{self, Needed};
 use crate::model::{Error, FileKind, FileState, Origin, Place, Result, WithContext};
 use crate::state::{FileChange, Left, Why};
 use crate::sys::fs::{self, Bits, Flush};
-use crate::sys::{Seen, Stamp, Walker, failpoint, process};
+use crate::sys::{Occupant, Seen, Stamp, Walker, failpoint, process};
 
 /// Files in one task: enough to pay for opening a repo, few enough to share a large package out.
 const BATCH: usize = 128;
@@ -100,7 +101,7 @@ fn build_aside(
     changes: &[(usize, &FileChange)],
 ) -> Result<Option<Made>> {
     let path = run.scene.roots.path(folder);
-    if walker.stat(folder)? != Err(Seen::Absent) {
+    if walker.stat(folder)? != Occupant::Absent {
         return Ok(None);
     }
     let aside = run.temporary_beside(&path);
@@ -117,7 +118,9 @@ fn build_aside(
             change
                 .wanted
                 .as_ref()
-                .map(|wanted| create(&path, &run.bytes(wanted)?, wanted, None, Flush::No))
+                .map(|wanted| {
+                    Ok::<_, Error>(create(&path, &run.bytes(wanted)?, wanted, None, Flush::No)?)
+                })
                 .transpose()
         };
         batch
@@ -259,12 +262,10 @@ pub(super) fn replace(
 ) -> Result<Option<Stamp>> {
     let path = run.scene.roots.path(place);
     fs::replace_with(&path, &run.temporary_beside(&path), |temporary| {
-        create(temporary, bytes, state, old_bits, flush).map(drop)
+        create(temporary, bytes, state, old_bits, flush)
     })?;
     // The rename has moved its ctime.
-    Ok(rustix::fs::lstat(path.as_str())
-        .ok()
-        .map(|stat| Stamp::of(&stat)))
+    Ok(fs::stamp(&path).ok())
 }
 
 fn create(
@@ -273,20 +274,14 @@ fn create(
     state: &FileState,
     old_bits: Option<u32>,
     flush: Flush,
-) -> Result<Stamp> {
+) -> io::Result<Stamp> {
     let bits = match (state.entry.kind, state.permissions, old_bits) {
-        (FileKind::Link, ..) => {
-            failpoint::reached()?;
-            fs_err::os::unix::fs::symlink(std::ffi::OsStr::from_bytes(bytes), path)?;
-            return Ok(Stamp::of(
-                &rustix::fs::lstat(path.as_str()).map_err(std::io::Error::from)?,
-            ));
-        }
+        (FileKind::Link, ..) => return fs::create_link(path, bytes),
         (_, Some(exact), _) => Bits::Exact(exact),
         (FileKind::File, None, Some(old)) => Bits::Exact(old & 0o666),
         (FileKind::Executable, None, Some(old)) => Bits::Exact(old | 0o100 | (old & 0o444) >> 2),
         (FileKind::File, None, None) => Bits::Masked(0o644),
         (FileKind::Executable, None, None) => Bits::Masked(0o755),
     };
-    Ok(Stamp::of(&fs::create(path, bytes, bits, flush)?))
+    fs::create(path, bytes, bits, flush)
 }

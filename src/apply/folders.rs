@@ -7,7 +7,7 @@ use camino::Utf8Path;
 use crate::model::{Place, Result, Roots};
 use crate::state::journal::Intent;
 use crate::state::{Record, Step};
-use crate::sys::{Seen, Walker, fs};
+use crate::sys::{Occupant, Walker, fs};
 
 /// Each folder that has to be made, and how many steps write below it.
 pub(super) struct Needed(BTreeMap<Place, usize>);
@@ -28,7 +28,7 @@ impl Needed {
                 }
             }
             for folder in folders {
-                if walker.stat(&folder)? != Err(Seen::Folder) {
+                if walker.stat(&folder)? != Occupant::Folder {
                     *needed.entry(folder).or_default() += 1;
                 }
             }
@@ -84,7 +84,7 @@ pub(super) fn settle(
     let mut walker = Walker::new(roots);
     for folder in suspects.iter().rev() {
         if record.folders.contains(folder)
-            && (!matches!(walker.stat(folder), Ok(Err(Seen::Folder)))
+            && (!matches!(walker.stat(folder), Ok(Occupant::Folder))
                 || fs_err::remove_dir(roots.path(folder)).is_ok())
         {
             record.folders.remove(folder);
@@ -94,7 +94,7 @@ pub(super) fn settle(
 
 /// Removes a folder that holds nothing but empty folders.
 pub(super) fn remove_empty(path: &Utf8Path) -> std::io::Result<()> {
-    for child in fs::children(path)
+    for child in fs::children(path)?
         .iter()
         .filter(|child| child.symlink_metadata().is_ok_and(|meta| meta.is_dir()))
     {

@@ -149,7 +149,7 @@ impl Recovered {
                 .folders_of(intent.id)
                 .map(|folder| (folder, &prefix)),
         ) {
-            fs::children(&folder)
+            fs::children(&folder)?
                 .iter()
                 .filter(|path| {
                     path.file_name()

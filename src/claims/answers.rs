@@ -146,7 +146,7 @@ fn obtain(builder: &mut Builder, prompt: &Prompt, default: Option<String>) -> Re
                 .iter()
                 .for_each(|glob| _ = patterns.add_line(None, glob));
             let patterns = patterns.build().map_err(Error::new)?;
-            let children = fs::children(&builder.machine.roots.project);
+            let children = fs::children(&builder.machine.roots.project)?;
             let mut names: Vec<&str> = children
                 .iter()
                 .filter_map(|path| path.file_name())

@@ -25,7 +25,7 @@ use crate::model::text::redact;
 use crate::model::{Error, Result};
 use crate::ops::Launch;
 use crate::report::{Terminal, Verbosity};
-use crate::sys::{Environment, process};
+use crate::sys::{Environment, log, process};
 use output::{Exit, Format, Output};
 
 /// A declarative package reconciler: list packages in epm.toml, review the plan, sync.
@@ -194,6 +194,7 @@ fn asked_colour() -> clap::ColorChoice {
 fn launch(global: &Global, out: &Output) -> Result<Launch> {
     process::catch_signals(std::io::stderr().is_terminal())?;
     let mut env = Environment::read()?;
+    log::start(&env)?;
     if let Some(directory) = &global.directory {
         let found = env
             .cwd

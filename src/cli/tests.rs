@@ -48,6 +48,7 @@ fn every_example_and_link_of_the_manual_is_sound() {
     let root = camino::Utf8Path::new(env!("CARGO_MANIFEST_DIR"));
     let mut examples = 0;
     for page in fs::children(&root.join("docs"))
+        .unwrap()
         .into_iter()
         .filter(|path| path.extension() == Some("md"))
         .chain([root.join("README.md")])

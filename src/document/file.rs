@@ -1,7 +1,6 @@
 //! A text file. One with a byte-order mark, or in UTF-16, reads like any other and is written back
 //! in its own form.
 
-use std::io::Read;
 use std::sync::Arc;
 
 use camino::Utf8Path;
@@ -9,6 +8,7 @@ use serde::de::DeserializeOwned;
 
 use crate::model::error::{Location, nearest};
 use crate::model::{Error, Result, limits};
+use crate::sys::fs;
 
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 enum Encoding {
@@ -40,14 +40,8 @@ impl TextFile {
 
     /// `None` if there is no such file.
     pub fn read(path: &Utf8Path, name: &str) -> Result<Option<Self>> {
-        let mut bytes = Vec::new();
-        match fs_err::File::open(path) {
-            Err(error) if error.kind() == std::io::ErrorKind::NotFound => return Ok(None),
-            opened => opened?
-                .take(limits::TEXT_BYTES + 1)
-                .read_to_end(&mut bytes)?,
-        };
-        Self::decode(name, &bytes).map(Some)
+        let bytes = fs::read_at_most(path, limits::TEXT_BYTES + 1)?;
+        bytes.map(|bytes| Self::decode(name, &bytes)).transpose()
     }
 
     pub fn decode(name: &str, bytes: &[u8]) -> Result<Self> {

@@ -79,7 +79,7 @@ impl Drift {
     fn of_files(roots: &Roots, name: &Name, files: &[(&Place, &Placed)]) -> Result<Self> {
         let (mut drift, mut walker) = (Self::default(), Walker::new(roots));
         for (place, placed) in files {
-            if placed.stamp.is_some() && walker.stat(place)?.ok() == placed.stamp {
+            if placed.stamp.is_some() && walker.stat(place)?.stamp() == placed.stamp {
                 continue;
             }
             match walker.survey(place, None)? {
@@ -97,7 +97,7 @@ impl Drift {
 
     fn of_shared(roots: &Roots, place: &Place, shared: &Shared) -> Result<Self> {
         let (mut drift, before) = (Self::default(), stamp::now());
-        let stamp = Walker::new(roots).stat(place)?.ok();
+        let stamp = Walker::new(roots).stat(place)?.stamp();
         if stamp.is_some() && stamp == shared.stamp {
             return Ok(drift);
         }

@@ -60,7 +60,7 @@ pub(super) fn find(
                 .files
                 .keys()
                 .chain(wanted.parts.iter().map(|part| &part.file))
-                .any(|place| walker.stat(place).is_ok_and(|stat| stat.is_ok())),
+                .any(|place| walker.stat(place).is_ok_and(|stat| stat.stamp().is_some())),
             None => declared.is_some_and(|declared| {
                 is_chosen(&pin.name)
                     || declared

@@ -16,7 +16,7 @@ use crate::project::targets::Scope;
 use crate::report::health::{Finding, Status};
 use crate::resolve::Loaded;
 use crate::sys::fs::{self, Bits, Flush};
-use crate::sys::process::{self, Finished, Limit, Streams};
+use crate::sys::process::{self, Exited, Limit, Streams};
 use crate::targets::Tool;
 
 const TIMEOUT: Duration = Duration::from_secs(600);
@@ -230,7 +230,7 @@ impl<'a> Examiner<'a> {
     }
 
     /// A command that is a script of the package runs from a copy of it, beside its siblings.
-    fn run(&self, line: &str) -> Result<Finished> {
+    fn run(&self, line: &str) -> Result<Exited> {
         let (workspace, scratch) = (&self.session.workspace, tempfile::tempdir()?);
         let mut line = line.to_owned();
         if let Some((script, folder)) = TreePath::parse(&line)

@@ -10,7 +10,7 @@ use crate::model::{Error, FileState, Place, Result};
 use crate::observe;
 use crate::state::journal::Entry;
 use crate::state::{Action, Edit, FileChange, PartChange, Placed, Record, Step, Why};
-use crate::sys::{Seen, Walker};
+use crate::sys::{Occupant, Seen, Walker};
 
 pub(super) fn steps(workspace: &Workspace, record: &Record, entry: &Entry) -> Result<Vec<Step>> {
     let mut reverser = Reverser {
@@ -138,7 +138,7 @@ impl Reverser<'_> {
             Seen::Blocked(by) if is_gone(&by) => Ok(None),
             Seen::Folder
                 if walker.descend(place)?.iter().all(|below| {
-                    is_gone(below) || matches!(walker.stat(below), Ok(Err(Seen::Folder)))
+                    is_gone(below) || matches!(walker.stat(below), Ok(Occupant::Folder))
                 }) =>
             {
                 Ok(None)

@@ -151,7 +151,7 @@ pub fn review(launch: &Launch, base: &str, wish: &Wish, manner: Manner) -> Resul
 
 /// The working tree's project, without this machine's own values.
 fn now(workspace: Workspace, revision: &Revision) -> Result<Session> {
-    let patches = fs::children(&workspace.roots.project.join(project::PATCHES));
+    let patches = fs::children(&workspace.roots.project.join(project::PATCHES))?;
     for name in [project::FILE, lockfile::FILE]
         .into_iter()
         .chain(patches.iter().map(|path| path.as_str()))

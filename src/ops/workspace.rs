@@ -69,7 +69,7 @@ impl Workspace {
         };
         // The folder itself is locked, so that a run with nothing to do writes nothing.
         let lock = (access != Access::Read)
-            .then(|| Lock::take(fs_err::File::open(&root)?.into_file(), busy))
+            .then(|| Lock::on_folder(&root, busy))
             .transpose()?;
         let (cache, store) = (
             launch.cache(root.clone()),
@@ -126,7 +126,7 @@ impl Workspace {
 
     pub(super) fn patches(&self) -> Result<BTreeMap<Name, Patch>> {
         let mut patches = BTreeMap::new();
-        for path in fs::children(&self.roots.project.join(project::PATCHES))
+        for path in fs::children(&self.roots.project.join(project::PATCHES))?
             .into_iter()
             .filter(|path| path.is_file())
         {
@@ -198,7 +198,7 @@ impl Workspace {
         let place = self.place_of(name)?;
         let permissions = Walker::new(&self.roots)
             .stat(&place)?
-            .ok()
+            .stamp()
             .map(|stamp| stamp.permissions());
         let state = |bytes| FileState::new(Entry::file(bytes), permissions);
         let why = if old.is_some() {

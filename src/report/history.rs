@@ -1,6 +1,7 @@
 //! Runs of the history.
 
 use std::collections::BTreeSet;
+use std::time::Duration;
 
 use serde::Serialize;
 
@@ -8,6 +9,9 @@ use super::{Page, Report, Tone, count};
 use crate::model::Name;
 use crate::state::journal::Entry;
 use crate::state::{Action, Step};
+
+/// The end of the year 9999, past which RFC 3339 has no dates.
+const LAST_SECOND: i64 = 253_402_300_799;
 
 #[derive(Serialize)]
 pub struct History {
@@ -52,9 +56,8 @@ impl Run {
                 _ => {}
             }
         }
-        let time = jiff::Timestamp::from_second(intent.time)
-            .unwrap_or_default()
-            .to_string();
+        let since = Duration::from_secs(intent.time.clamp(0, LAST_SECOND) as u64);
+        let time = humantime::format_rfc3339_seconds(std::time::UNIX_EPOCH + since).to_string();
         Self {
             id: intent.id,
             time,

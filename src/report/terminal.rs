@@ -5,8 +5,6 @@ use std::sync::Mutex;
 use std::time::Duration;
 
 use indicatif::{MultiProgress, ProgressBar, ProgressStyle};
-use rustix::event::{PollFd, PollFlags, Timespec, poll};
-use rustix::io::Errno;
 
 use super::page::escaped;
 use super::{Page, Tone};
@@ -91,25 +89,6 @@ fn coloured_for(stream: &impl anstream::stream::RawStream, page: &Page) -> Strin
     }
 }
 
-/// `None` after Ctrl-C or Ctrl-D.
-fn read_line() -> Option<String> {
-    let _guard = process::Guard::hold();
-    let (stdin, tick) = (
-        io::stdin(),
-        Timespec {
-            tv_sec: 0,
-            tv_nsec: 50_000_000,
-        },
-    );
-    while matches!(
-        poll(&mut [PollFd::new(&stdin, PollFlags::IN)], Some(&tick)),
-        Ok(0) | Err(Errno::INTR)
-    ) {
-        process::check_interrupt().ok()?;
-    }
-    stdin.lines().next()?.ok()
-}
-
 fn styled(bar: ProgressBar, template: &str) -> ProgressBar {
     bar.with_style(
         ProgressStyle::with_template(template)
@@ -190,7 +169,7 @@ impl Ui for Terminal {
             self.paused(&mut || {
                 let question: Vec<String> = question.split('\n').map(escaped).collect();
                 let _ = write!(io::stderr(), "{} ", question.join("\n"));
-                answer = read_line();
+                answer = process::read_line();
                 if answer.is_none() {
                     let _ = writeln!(io::stderr());
                 }

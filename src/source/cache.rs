@@ -302,7 +302,7 @@ impl Cache {
         read: impl Fn() -> Result<T>,
     ) -> Result<T> {
         let repo = self.repo(RepoKey::of(url.as_str()));
-        let was_empty = fs::children(&repo.join("objects/pack")).is_empty();
+        let was_empty = fs::children(&repo.join("objects/pack"))?.is_empty();
         let missing = |error: Error| {
             process::check_interrupt().err().unwrap_or_else(|| {
                 Error::new(format!("`{url}` no longer has commit {commit}"))
@@ -353,7 +353,7 @@ fn prepare(repo: &Utf8Path) -> Result<()> {
     ["shallow.lock", "refs/epm/fetched.lock"]
         .iter()
         .try_for_each(|stale| fs::remove(&repo.join(stale)))?;
-    let partial = fs::children(&repo.join("objects/pack"));
+    let partial = fs::children(&repo.join("objects/pack"))?;
     Ok(partial
         .iter()
         .filter(|path| {

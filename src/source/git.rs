@@ -11,7 +11,7 @@ use camino::{Utf8Path, Utf8PathBuf};
 
 use crate::model::text::redact;
 use crate::model::{Error, GitUrl, ObjectId, Result, Ui};
-use crate::sys::process::{self, Finished, Limit, Streams};
+use crate::sys::process::{self, Exited, Limit, Streams};
 
 /// Set inside a git hook, these would point git at the user's own repository.
 const REPO_VARIABLES: &[&str] = &[
@@ -193,7 +193,7 @@ impl Git {
             }
             run(command, streams, limit).map_err(Failure::Final)
         };
-        let says = |finished: &Finished, signs: &[&str]| {
+        let says = |finished: &Exited, signs: &[&str]| {
             signs.iter().any(|sign| finished.stderr.contains(sign))
         };
         let mut finished = attempt(Streams::Apart, Limit::Silence(self.timeout))?;
@@ -298,7 +298,7 @@ impl Git {
     }
 }
 
-fn run(command: Command, streams: Streams, limit: Limit) -> Result<Finished> {
+fn run(command: Command, streams: Streams, limit: Limit) -> Result<Exited> {
     let finished = process::run(command, streams, limit).map_err(|error| match error.kind() {
         std::io::ErrorKind::NotFound => {
             Error::new("cannot find `git` on the PATH").hint("install git; epm fetches through it")
@@ -310,7 +310,7 @@ fn run(command: Command, streams: Streams, limit: Limit) -> Result<Finished> {
 }
 
 /// What git said, without its progress meters.
-fn complaint(finished: &Finished) -> String {
+fn complaint(finished: &Exited) -> String {
     let lines = finished
         .stderr
         .lines()

@@ -37,7 +37,7 @@ impl Cache {
     /// The remembered projects for which `exists` holds. The others are forgotten.
     pub fn projects(&self, exists: impl Fn(&Utf8Path) -> bool) -> Result<Vec<Utf8PathBuf>> {
         let mut projects = Vec::new();
-        for note in fs::children(&self.notes()) {
+        for note in fs::children(&self.notes())? {
             match fs_err::read_to_string(&note).map(Utf8PathBuf::from) {
                 Ok(project) if project.is_absolute() && exists(&project) => projects.push(project),
                 _ => fs::remove(&note)?,
@@ -50,7 +50,7 @@ impl Cache {
         let mut next: Vec<String> = needed.iter().map(|key| key.hex()).collect();
         let mut needed = BTreeSet::new();
         while let Some(name) = next.pop() {
-            let submodules = fs::children(&self.repos().join(&name).join("submodules"));
+            let submodules = fs::children(&self.repos().join(&name).join("submodules"))?;
             if needed.insert(name) {
                 next.extend(
                     submodules
@@ -62,7 +62,7 @@ impl Cache {
         }
         let mut pruned = Pruned::default();
         // A lock file stays, since another run may be waiting on it.
-        for repo in fs::children(&self.repos()).into_iter().filter(|path| {
+        for repo in fs::children(&self.repos())?.into_iter().filter(|path| {
             path.is_dir() && !path.file_name().is_some_and(|name| needed.contains(name))
         }) {
             let _lock = Lock::on_file(&repo.with_extension("lock"), || {
@@ -81,7 +81,11 @@ impl Cache {
 
 fn size(path: &Utf8Path) -> u64 {
     match path.symlink_metadata() {
-        Ok(meta) if meta.is_dir() => fs::children(path).iter().map(|child| size(child)).sum(),
+        Ok(meta) if meta.is_dir() => fs::children(path)
+            .iter()
+            .flatten()
+            .map(|child| size(child))
+            .sum(),
         meta => meta.map_or(0, |meta| meta.len()),
     }
 }

@@ -105,6 +105,7 @@ fn read(store: &Store, path: &camino::Utf8Path) -> Result<Option<Entry>> {
 /// The numbers of the runs in the history, newest first.
 pub fn runs(store: &Store) -> Vec<u64> {
     let mut runs: Vec<u64> = fs::children(&store.dir.join("history"))
+        .unwrap_or_default()
         .iter()
         .filter_map(|path| path.file_name()?.parse().ok())
         .collect();

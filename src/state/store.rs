@@ -188,7 +188,7 @@ impl Store {
         Ok(fs::replace_with(
             &folder.join(name),
             &folder.join(temporary),
-            |path| fs::create(path, &bytes, Bits::Masked(0o600), flush).map(drop),
+            |path| fs::create(path, &bytes, Bits::Masked(0o600), flush),
         )?)
     }
 
@@ -206,7 +206,8 @@ impl Store {
             Some(bytes)
         };
         let displaced =
-            std::iter::once_with(|| fs::children(&self.dir.join("displaced"))).flatten();
+            std::iter::once_with(|| fs::children(&self.dir.join("displaced")).unwrap_or_default())
+                .flatten();
         let displaced = displaced.filter(|path| {
             path.file_name()
                 .is_some_and(|name| name.starts_with(&hash.short()))

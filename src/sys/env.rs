@@ -119,3 +119,18 @@ pub fn platform() -> String {
         other => format!("{ARCH}-unknown-{other}"),
     }
 }
+
+/// The words of the command line, without the program's name.
+pub fn arguments() -> Vec<String> {
+    std::env::args_os()
+        .skip(1)
+        .map(|word| word.to_string_lossy().into_owned())
+        .collect()
+}
+
+pub fn random_bytes<const N: usize>() -> Result<[u8; N]> {
+    let mut bytes = [0; N];
+    getrandom::fill(&mut bytes)
+        .map_err(|why| Error::new("the system gives no random bytes").because(why))?;
+    Ok(bytes)
+}

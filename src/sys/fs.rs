@@ -1,17 +1,21 @@
 //! Files and folders, with the one write routine. Every error names its path.
 
 use std::fs::Permissions;
-use std::io::{self, Write};
-use std::os::unix::ffi::OsStringExt;
-use std::os::unix::fs::{DirBuilderExt, PermissionsExt};
+use std::io::{self, Read, Write};
+use std::os::unix::ffi::{OsStrExt, OsStringExt};
+use std::os::unix::fs::{DirBuilderExt, MetadataExt, PermissionsExt};
 use std::sync::Arc;
 
 use camino::{Utf8Path, Utf8PathBuf};
 use fs_err::os::unix::fs::OpenOptionsExt;
 
-use super::failpoint;
-use crate::model::{Content, Entry, FileKind, Hash, Origin, Result};
+use super::{Stamp, failpoint};
+use crate::model::{Content, Entry, FileKind, Hash, Origin};
 
+/// An open file whose errors name its path.
+pub type File = fs_err::File;
+
+/// The permissions of a new file.
 #[derive(Debug, Clone, Copy)]
 pub enum Bits {
     /// Less the umask.
@@ -26,14 +30,176 @@ pub enum Flush {
     No,
 }
 
+/// What is at a path, without following a link there.
+#[derive(Debug, Clone, Copy)]
+pub struct Info {
+    mode: u32,
+    pub size: u64,
+}
+
+impl Info {
+    fn new(metadata: &std::fs::Metadata) -> Self {
+        Self {
+            mode: metadata.mode(),
+            size: metadata.len(),
+        }
+    }
+
+    fn file_type(self) -> u32 {
+        self.mode & 0o170000
+    }
+
+    pub fn is_file(self) -> bool {
+        self.file_type() == 0o100000
+    }
+
+    pub fn is_folder(self) -> bool {
+        self.file_type() == 0o040000
+    }
+
+    /// `None` for a folder, a socket, a pipe or a device.
+    pub fn kind(self) -> Option<FileKind> {
+        let is_link = self.file_type() == 0o120000;
+        (self.is_file() || is_link).then(|| FileKind::from_mode(self.mode))
+    }
+
+    pub fn permissions(self) -> u32 {
+        self.mode & 0o777
+    }
+}
+
+/// Whether an error says that nothing is at a path, and not that epm could not look.
+fn is_absence(error: &io::Error) -> bool {
+    matches!(
+        error.kind(),
+        io::ErrorKind::NotFound | io::ErrorKind::NotADirectory
+    )
+}
+
+fn if_there<T>(result: io::Result<T>) -> io::Result<Option<T>> {
+    match result {
+        Err(error) if is_absence(&error) => Ok(None),
+        result => result.map(Some),
+    }
+}
+
+/// `None` if nothing is there.
+pub fn info(path: &Utf8Path) -> io::Result<Option<Info>> {
+    Ok(if_there(fs_err::symlink_metadata(path))?
+        .as_ref()
+        .map(Info::new))
+}
+
+/// Like [`info`], of what a link leads to.
+pub fn target_info(path: &Utf8Path) -> io::Result<Option<Info>> {
+    Ok(if_there(fs_err::metadata(path))?.as_ref().map(Info::new))
+}
+
+/// Whether anything can be seen at a path, a link that leads nowhere included.
+pub fn exists(path: &Utf8Path) -> bool {
+    path.symlink_metadata().is_ok()
+}
+
+/// Whether a path leads to a file.
+pub fn is_file(path: &Utf8Path) -> bool {
+    path.is_file()
+}
+
+/// Whether a path leads to a folder.
+pub fn is_folder(path: &Utf8Path) -> bool {
+    path.is_dir()
+}
+
+pub fn open(path: &Utf8Path) -> io::Result<File> {
+    File::open(path)
+}
+
+pub fn open_to_append(path: &Utf8Path) -> io::Result<File> {
+    fs_err::OpenOptions::new()
+        .append(true)
+        .create(true)
+        .open(path)
+}
+
+pub fn read(path: &Utf8Path) -> io::Result<Vec<u8>> {
+    fs_err::read(path)
+}
+
+/// The first `limit` bytes of a file; `None` if there is no such file.
+pub fn read_at_most(path: &Utf8Path, limit: u64) -> io::Result<Option<Vec<u8>>> {
+    let Some(file) = if_there(open(path))? else {
+        return Ok(None);
+    };
+    let mut bytes = Vec::new();
+    file.take(limit).read_to_end(&mut bytes)?;
+    Ok(Some(bytes))
+}
+
+pub fn read_link(path: &Utf8Path) -> io::Result<Vec<u8>> {
+    Ok(fs_err::read_link(path)?.into_os_string().into_vec())
+}
+
+/// Hashes a file or a link, in constant memory.
+pub fn read_entry(path: &Utf8Path, kind: FileKind) -> io::Result<Entry> {
+    if kind == FileKind::Link {
+        return Ok(Entry {
+            kind,
+            content: Content::new(read_link(path)?),
+        });
+    }
+    let mut hasher = blake3::Hasher::new();
+    hasher.update_reader(open(path)?)?;
+    let origin = Origin::File(Arc::new(path.to_owned()));
+    Ok(Entry {
+        kind,
+        content: Content {
+            hash: Hash::from(hasher),
+            origin,
+        },
+    })
+}
+
+/// An entry of a folder.
+pub struct Child {
+    /// With a replacement character for each byte that is not UTF-8.
+    pub name: String,
+    pub is_utf8: bool,
+    entry: fs_err::DirEntry,
+}
+
+impl Child {
+    pub fn info(&self) -> io::Result<Info> {
+        Ok(Info::new(&self.entry.metadata()?))
+    }
+}
+
+pub fn list(folder: &Utf8Path) -> io::Result<Vec<Child>> {
+    let mut children = Vec::new();
+    for entry in fs_err::read_dir(folder)? {
+        let entry = entry?;
+        let name = entry.file_name();
+        children.push(Child {
+            name: name.to_string_lossy().into_owned(),
+            is_utf8: name.to_str().is_some(),
+            entry,
+        });
+    }
+    Ok(children)
+}
+
+/// The paths in a folder whose names are UTF-8. There are none if there is no such folder, but a
+/// folder that cannot be read is an error.
+pub fn children(folder: &Utf8Path) -> io::Result<Vec<Utf8PathBuf>> {
+    let children = if_there(list(folder))?.into_iter().flatten();
+    Ok(children
+        .filter(|child| child.is_utf8)
+        .map(|child| folder.join(child.name))
+        .collect())
+}
+
 /// Makes a file that does not exist yet. It has its mode before it has content, so a private file
 /// is never readable by others.
-pub fn create(
-    path: &Utf8Path,
-    bytes: &[u8],
-    bits: Bits,
-    flush: Flush,
-) -> io::Result<rustix::fs::Stat> {
+pub fn create(path: &Utf8Path, bytes: &[u8], bits: Bits, flush: Flush) -> io::Result<Stamp> {
     let (Bits::Masked(mode) | Bits::Exact(mode)) = bits;
     let mut file = fs_err::OpenOptions::new()
         .write(true)
@@ -48,22 +214,50 @@ pub fn create(
     if flush == Flush::Yes {
         file.sync_data()?;
     }
-    Ok(rustix::fs::fstat(file.file())?)
+    Ok(Stamp::new(&rustix::fs::fstat(file.file())?))
+}
+
+/// Makes or empties a file, for a caller that streams into it and reads it back.
+pub fn create_empty(path: &Utf8Path) -> io::Result<File> {
+    fs_err::OpenOptions::new()
+        .read(true)
+        .write(true)
+        .create(true)
+        .truncate(true)
+        .open(path)
+}
+
+pub fn create_link(path: &Utf8Path, target: &[u8]) -> io::Result<Stamp> {
+    failpoint::reached()?;
+    fs_err::os::unix::fs::symlink(std::ffi::OsStr::from_bytes(target), path)?;
+    stamp(path)
+}
+
+pub fn stamp(path: &Utf8Path) -> io::Result<Stamp> {
+    Ok(Stamp::new(&rustix::fs::lstat(path.as_str())?))
+}
+
+/// Writes a file in place. A kill can leave it cut short, so this is for what is checked when it is read.
+pub fn write(path: &Utf8Path, bytes: impl AsRef<[u8]>) -> io::Result<()> {
+    fs_err::write(path, bytes)
 }
 
 /// Has `make` build `temporary`, then renames it over `path`, which is so wholly old or wholly new.
-pub fn replace_with<E: From<io::Error>>(
+pub fn replace_with(
     path: &Utf8Path,
     temporary: &Utf8Path,
-    make: impl FnOnce(&Utf8Path) -> Result<(), E>,
-) -> Result<(), E> {
-    let renamed = make(temporary)
-        .and_then(|()| Ok(failpoint::reached().and_then(|()| fs_err::rename(temporary, path))?));
-    if renamed.is_err() {
-        let _ = fs_err::remove_file(temporary);
+    make: impl FnOnce(&Utf8Path) -> io::Result<Stamp>,
+) -> io::Result<()> {
+    let replace = || {
+        make(temporary)?;
+        failpoint::reached()?;
+        rename(temporary, path)
+    };
+    if let Err(error) = replace() {
+        let _ = remove_file(temporary);
+        return Err(error);
     }
-    renamed?;
-    Ok(failpoint::reached()?)
+    failpoint::reached()
 }
 
 /// Replaces one of epm's own files. The caller holds the lock that covers it.
@@ -71,12 +265,31 @@ pub fn replace_private(path: &Utf8Path, bytes: &[u8], flush: Flush) -> io::Resul
     let temporary = Utf8PathBuf::from(format!("{path}.new"));
     remove(&temporary)?;
     replace_with(path, &temporary, |temporary| {
-        create(temporary, bytes, Bits::Masked(0o600), flush).map(drop)
+        create(temporary, bytes, Bits::Masked(0o600), flush)
     })
 }
 
+pub fn rename(from: &Utf8Path, to: &Utf8Path) -> io::Result<()> {
+    fs_err::rename(from, to)
+}
+
+pub fn set_permissions(path: &Utf8Path, mode: u32) -> io::Result<()> {
+    fs_err::set_permissions(path, Permissions::from_mode(mode))
+}
+
+/// Makes a folder and those above it, as far as they are missing.
+pub fn create_folder(path: &Utf8Path) -> io::Result<()> {
+    fs_err::create_dir_all(path)
+}
+
+/// Makes the folders that a path lies in.
+pub fn create_parent(path: &Utf8Path) -> io::Result<()> {
+    path.parent().map_or(Ok(()), create_folder)
+}
+
+/// Like [`create_folder`]; if it is new, only its owner can enter it.
 pub fn create_private_folder(path: &Utf8Path) -> io::Result<()> {
-    path.parent().map_or(Ok(()), fs_err::create_dir_all)?;
+    create_parent(path)?;
     let made = std::fs::DirBuilder::new()
         .recursive(true)
         .mode(0o700)
@@ -88,39 +301,37 @@ pub fn create_private_folder(path: &Utf8Path) -> io::Result<()> {
 
 /// Removes a file, a link or a whole folder, if it is there.
 pub fn remove(path: &Utf8Path) -> io::Result<()> {
-    match path.symlink_metadata() {
-        Ok(meta) if meta.is_dir() => fs_err::remove_dir_all(path),
-        Ok(_) => fs_err::remove_file(path),
-        Err(_) => Ok(()),
+    match info(path)? {
+        Some(info) if info.is_folder() => fs_err::remove_dir_all(path),
+        Some(_) => remove_file(path),
+        None => Ok(()),
     }
 }
 
-/// The entries of a folder; none if it cannot be read.
-pub fn children(folder: &Utf8Path) -> Vec<Utf8PathBuf> {
-    folder
-        .read_dir_utf8()
-        .into_iter()
-        .flatten()
-        .flatten()
-        .map(camino::Utf8DirEntry::into_path)
-        .collect()
+pub fn remove_file(path: &Utf8Path) -> io::Result<()> {
+    fs_err::remove_file(path)
 }
 
-/// Hashes a file or a link, in constant memory.
-pub fn read_entry(path: &Utf8Path, kind: FileKind) -> Result<Entry> {
-    if kind == FileKind::Link {
-        return Ok(Entry {
-            kind,
-            content: Content::new(fs_err::read_link(path)?.into_os_string().into_vec()),
-        });
+pub fn remove_empty_folder(path: &Utf8Path) -> io::Result<()> {
+    fs_err::remove_dir(path)
+}
+
+/// A file with no name in `folder`, which goes when it is closed.
+pub fn unnamed_file(folder: &Utf8Path) -> io::Result<File> {
+    Ok(File::from_parts(tempfile::tempfile_in(folder)?, folder))
+}
+
+/// A temporary folder, which goes when this is dropped.
+pub struct ScratchFolder {
+    pub path: Utf8PathBuf,
+    _held: tempfile::TempDir,
+}
+
+impl ScratchFolder {
+    pub fn new() -> io::Result<Self> {
+        let held = tempfile::tempdir()?;
+        let path =
+            Utf8PathBuf::try_from(held.path().to_owned()).map_err(|error| error.into_io_error())?;
+        Ok(Self { path, _held: held })
     }
-    let mut hasher = blake3::Hasher::new();
-    hasher.update_reader(fs_err::File::open(path)?)?;
-    Ok(Entry {
-        kind,
-        content: Content {
-            hash: Hash::from(hasher),
-            origin: Origin::File(Arc::new(path.to_owned())),
-        },
-    })
 }

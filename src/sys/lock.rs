@@ -1,45 +1,48 @@
 //! OS locks.
 
-use std::fs::{File, TryLockError};
+use std::fs::TryLockError;
+use std::time::Duration;
 
 use camino::Utf8Path;
 
-use super::process;
+use super::{fs, process};
 use crate::model::Result;
 
 /// An exclusive OS lock, which ends with the process however that ends.
 ///
-/// The order is project, then one cache repo or the user's lock. Nothing is waited for while one
-/// of the last two is held, so there is no deadlock.
+/// The order is the project, then one cache repo or the user's lock. Nothing is waited for while
+/// one of the last two is held, so there is no deadlock.
 pub struct Lock {
-    _held: File,
+    _held: fs::File,
 }
 
 impl Lock {
-    /// Takes the lock. If another process has it, `busy` says so, or refuses to wait.
-    pub fn take(file: File, busy: impl FnOnce() -> Result<()>) -> Result<Self> {
+    /// Locks a file, which is made if need be. If another process has it, `busy` is called once, to
+    /// say so or to refuse to wait.
+    pub fn on_file(path: &Utf8Path, busy: impl FnOnce() -> Result<()>) -> Result<Self> {
+        Self::take(fs::open_to_append(path)?, busy)
+    }
+
+    /// Like [`Self::on_file`], and writes nothing.
+    pub fn on_folder(path: &Utf8Path, busy: impl FnOnce() -> Result<()>) -> Result<Self> {
+        Self::take(fs::open(path)?, busy)
+    }
+
+    fn take(file: fs::File, busy: impl FnOnce() -> Result<()>) -> Result<Self> {
         let mut busy = Some(busy);
-        let mut pause = std::time::Duration::from_millis(1);
+        let mut pause = Duration::from_millis(1);
         loop {
-            match file.try_lock() {
+            match file.file().try_lock() {
                 Ok(()) => return Ok(Self { _held: file }),
                 Err(TryLockError::Error(error)) => return Err(error.into()),
-                Err(TryLockError::WouldBlock) => busy.take().map_or(Ok(()), |busy| busy())?,
+                Err(TryLockError::WouldBlock) => {}
+            }
+            if let Some(busy) = busy.take() {
+                busy()?;
             }
             // Polled, so that Ctrl-C ends the wait.
             process::pause(pause)?;
-            pause = (pause * 2).min(std::time::Duration::from_millis(50));
+            pause = (pause * 2).min(Duration::from_millis(50));
         }
-    }
-
-    pub fn on_file(path: &Utf8Path, busy: impl FnOnce() -> Result<()>) -> Result<Self> {
-        Self::take(
-            fs_err::OpenOptions::new()
-                .append(true)
-                .create(true)
-                .open(path)?
-                .into_file(),
-            busy,
-        )
     }
 }

@@ -1,10 +1,16 @@
 //! The only code that calls the operating system. `clippy.toml` forbids such calls elsewhere.
 
+#![allow(
+    clippy::disallowed_methods,
+    reason = "this is the door that the rule sends others to"
+)]
+
 pub mod env;
 pub mod failpoint;
 pub mod fs;
 pub mod links;
 mod lock;
+pub mod log;
 pub mod process;
 pub mod stamp;
 mod threads;
@@ -14,4 +20,4 @@ pub use env::Environment;
 pub use lock::Lock;
 pub use stamp::Stamp;
 pub use threads::{in_parallel, locked};
-pub use walk::{Seen, Walker};
+pub use walk::{Occupant, Seen, Walker};

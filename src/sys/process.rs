@@ -13,7 +13,7 @@ use std::time::{Duration, Instant};
 use rustix::process::{Pid, Signal};
 
 use super::locked;
-use crate::model::{Error, Result, limits};
+use crate::model::{Error, Result, limits, text};
 
 const TICK: Duration = Duration::from_millis(50);
 /// How long a child has between being asked to end and being killed.
@@ -27,10 +27,11 @@ static GUARDS: Mutex<usize> = Mutex::new(0);
 /// So does a hang-up of the terminal. Without one, SIGHUP is left as it is, for `nohup`.
 pub fn catch_signals(has_terminal: bool) -> io::Result<()> {
     use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
-    for signal in [SIGINT, SIGTERM]
-        .into_iter()
-        .chain(has_terminal.then_some(SIGHUP))
-    {
+    let mut signals = vec![SIGINT, SIGTERM];
+    if has_terminal {
+        signals.push(SIGHUP);
+    }
+    for signal in signals {
         signal_hook::flag::register_conditional_shutdown(signal, 130, EXIT_AT_ONCE.clone())?;
         signal_hook::flag::register(signal, INTERRUPTED.clone())?;
     }
@@ -105,21 +106,22 @@ pub fn shell(line: &str, folder: &camino::Utf8Path) -> Command {
 }
 
 #[derive(Debug)]
-pub struct Finished {
+pub struct Exited {
     /// `None` if the limit ended it.
     pub status: Option<ExitStatus>,
     pub stdout: String,
     pub stderr: String,
 }
 
-impl Finished {
+impl Exited {
     pub fn succeeded(&self) -> bool {
         self.status.is_some_and(|status| status.success())
     }
 }
 
-pub fn run(mut command: Command, streams: Streams, limit: Limit) -> io::Result<Finished> {
+pub fn run(mut command: Command, streams: Streams, limit: Limit) -> io::Result<Exited> {
     let _guard = Guard::hold();
+    tracing::debug!("running {}", text::redact(&command_line(&command)));
     // Files, not pipes: a daemon that the child leaves behind neither blocks epm nor gets SIGPIPE.
     let (mut stdout, mut stderr) = (tempfile::tempfile()?, tempfile::tempfile()?);
     if streams == Streams::Terminal {
@@ -143,11 +145,14 @@ pub fn run(mut command: Command, streams: Streams, limit: Limit) -> io::Result<F
     let mut child = command.spawn()?;
     let pid = Pid::from_child(&child);
     let family = LazyCell::new(|| family(pid));
-    let send = |signal| match is_detached {
-        true => drop(rustix::process::kill_process_group(pid, signal)),
-        false => family
-            .iter()
-            .for_each(|pid| _ = rustix::process::kill_process(*pid, signal)),
+    let send = |signal| {
+        if is_detached {
+            let _ = rustix::process::kill_process_group(pid, signal);
+        } else {
+            for pid in family.iter() {
+                let _ = rustix::process::kill_process(*pid, signal);
+            }
+        }
     };
     let (sender, exited) = mpsc::channel();
     std::thread::Builder::new().spawn(move || sender.send(child.wait()))?;
@@ -170,35 +175,50 @@ pub fn run(mut command: Command, streams: Streams, limit: Limit) -> io::Result<F
             break None;
         }
     };
-    Ok(Finished {
+    Ok(Exited {
         status,
         stdout: tail(&mut stdout)?,
         stderr: tail(&mut stderr)?,
     })
 }
 
-/// A process and all below it. One that shares the terminal shares epm's group too, which cannot be signalled whole.
+fn command_line(command: &Command) -> String {
+    let words = [command.get_program()]
+        .into_iter()
+        .chain(command.get_args());
+    words
+        .map(|word| word.to_string_lossy())
+        .collect::<Vec<_>>()
+        .join(" ")
+}
+
+/// A process and all below it. One that shares the terminal shares epm's group too, which cannot be
+/// signalled whole. Without `ps`, it is the process alone.
 fn family(head: Pid) -> Vec<Pid> {
-    let table = Command::new("ps")
+    let Ok(table) = Command::new("ps")
         .args(["-A", "-o", "pid=", "-o", "ppid="])
         .output()
-        .map(|output| output.stdout);
-    let table = String::from_utf8(table.unwrap_or_default()).unwrap_or_default();
-    let ids: Vec<Option<Pid>> = table
+    else {
+        return vec![head];
+    };
+    let ids: Vec<i32> = String::from_utf8_lossy(&table.stdout)
         .split_whitespace()
-        .map(|id| Pid::from_raw(id.parse().ok()?))
+        .flat_map(str::parse)
         .collect();
     let (mut family, mut next) = (Vec::new(), vec![head]);
     while let Some(parent) = next.pop() {
-        next.extend(
-            ids.as_chunks()
-                .0
-                .iter()
-                .filter_map(|[pid, above]| pid.filter(|_| *above == Some(parent))),
-        );
+        for [pid, above] in ids.as_chunks().0 {
+            if *above == parent.as_raw_nonzero().get() {
+                next.extend(Pid::from_raw(*pid));
+            }
+        }
         family.push(parent);
     }
     family
+}
+
+pub fn id() -> u32 {
+    std::process::id()
 }
 
 #[expect(
@@ -226,4 +246,26 @@ fn tail(file: &mut std::fs::File) -> io::Result<String> {
     ))?;
     file.take(limits::TEXT_BYTES).read_to_end(&mut bytes)?;
     Ok(String::from_utf8_lossy(&bytes).into_owned())
+}
+
+/// A line of stdin; `None` after Ctrl-C or Ctrl-D.
+pub fn read_line() -> Option<String> {
+    use rustix::event::{PollFd, PollFlags, Timespec, poll};
+    use rustix::io::Errno;
+
+    let _guard = Guard::hold();
+    let (stdin, tick) = (
+        io::stdin(),
+        Timespec {
+            tv_sec: 0,
+            tv_nsec: 50_000_000,
+        },
+    );
+    while matches!(
+        poll(&mut [PollFd::new(&stdin, PollFlags::IN)], Some(&tick)),
+        Ok(0) | Err(Errno::INTR)
+    ) {
+        check_interrupt().ok()?;
+    }
+    stdin.lines().next()?.ok()
 }

@@ -10,13 +10,14 @@ const SECOND: i64 = 1_000_000_000;
 /// While a file's stamp stays the same, so does the file: nothing can put a ctime back.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub struct Stamp {
-    size: u64,
-    inode: u64,
-    mode: u32,
+    pub size: u64,
+    pub inode: u64,
+    pub mode: u32,
+    /// Nanoseconds since 1970, as is `ctime`.
     #[serde(with = "postcard::fixint::le")]
-    mtime: i64,
+    pub mtime: i64,
     #[serde(with = "postcard::fixint::le")]
-    ctime: i64,
+    pub ctime: i64,
 }
 
 impl Stamp {
@@ -24,7 +25,7 @@ impl Stamp {
         clippy::unnecessary_cast,
         reason = "the fields have other types on other systems"
     )]
-    pub fn of(stat: &Stat) -> Self {
+    pub(super) fn new(stat: &Stat) -> Self {
         let time = |seconds: i64, nanos: i64| seconds.saturating_mul(SECOND).saturating_add(nanos);
         Self {
             size: stat.st_size as u64,
@@ -35,31 +36,33 @@ impl Stamp {
         }
     }
 
-    pub fn mode(&self) -> u32 {
-        self.mode
-    }
-
     pub fn permissions(&self) -> u32 {
         self.mode & 0o777
     }
 
-    /// An edit within one tick of the file system's clock would leave the stamp as it is. A time
-    /// with no fraction is from a file system whose tick may be two seconds.
+    /// Whether any edit after `now` would change the stamp. One within a tick of the file system's
+    /// clock would not. A time with no fraction is from a file system whose tick may be two seconds.
     pub fn is_trusted_at(&self, now: i64) -> bool {
-        self.ctime.saturating_add(if self.ctime % SECOND == 0 {
+        let tick = if self.ctime % SECOND == 0 {
             2 * SECOND
         } else {
             0
-        }) < now
+        };
+        self.ctime.saturating_add(tick) < now
     }
 }
 
-/// The clock that file times come from, in nanoseconds.
+/// The clock that file times come from, in nanoseconds since 1970.
 pub fn now() -> i64 {
     #[cfg(target_os = "linux")]
-    let time = rustix::time::clock_gettime(rustix::time::ClockId::RealtimeCoarse);
+    let clock = rustix::time::ClockId::RealtimeCoarse;
     #[cfg(not(target_os = "linux"))]
-    let time = rustix::time::clock_gettime(rustix::time::ClockId::Realtime);
+    let clock = rustix::time::ClockId::Realtime;
+    nanoseconds(clock)
+}
+
+fn nanoseconds(clock: rustix::time::ClockId) -> i64 {
+    let time = rustix::time::clock_gettime(clock);
     time.tv_sec
         .saturating_mul(SECOND)
         .saturating_add(time.tv_nsec)
@@ -68,11 +71,13 @@ pub fn now() -> i64 {
 /// Waits, for one tick at most, until any later edit would change every one of these stamps. A
 /// missing one stands for a file that may have been written just now.
 pub fn wait_until_trusted(stamps: impl Iterator<Item = Option<Stamp>>) -> i64 {
-    let present = jiff::Timestamp::now().as_nanosecond() as i64;
-    let newest = stamps
+    let present = nanoseconds(rustix::time::ClockId::Realtime);
+    let Some(newest) = stamps
         .map(|stamp| stamp.map_or(present, |stamp| stamp.ctime))
         .max()
-        .unwrap_or_default();
+    else {
+        return now();
+    };
     while (0..SECOND / 50).contains(&newest.saturating_sub(now())) {
         std::thread::sleep(Duration::from_micros(250));
     }

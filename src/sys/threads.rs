@@ -59,6 +59,14 @@ impl dyn Ui + '_ {
         Error::gather(results)
     }
 
+    /// Runs `work` alone on the terminal, with no progress display over it.
+    pub fn alone<T>(&self, work: impl FnOnce() -> T) -> T {
+        let (mut work, mut result) = (Some(work), None);
+        self.hand_over(&mut || result = work.take().map(|work| work()));
+        result.expect("`hand_over` calls its work once")
+    }
+
+    /// Runs `work` under a line of progress.
     pub fn task<T>(&self, task: &str, work: impl FnOnce() -> T) -> T {
         self.begin(task);
         let result = work();

@@ -14,6 +14,29 @@ const FOLDER: OFlags = OFlags::PATH.union(OFlags::DIRECTORY).union(OFlags::CLOEX
 #[cfg(not(target_os = "linux"))]
 const FOLDER: OFlags = OFlags::DIRECTORY.union(OFlags::CLOEXEC);
 
+/// What is at a place, as far as that can be told without reading it.
+#[derive(Debug, Clone, PartialEq)]
+pub enum Occupant {
+    Absent,
+    /// A file or a link.
+    File(Stamp),
+    Folder,
+    /// A socket, a pipe or a device.
+    Special,
+    /// This place above it is not a folder.
+    Blocked(Place),
+}
+
+impl Occupant {
+    pub fn stamp(&self) -> Option<Stamp> {
+        match self {
+            Self::File(stamp) => Some(*stamp),
+            _ => None,
+        }
+    }
+}
+
+/// An [`Occupant`], with the content of a file hashed.
 #[derive(Debug, Clone, PartialEq)]
 pub enum Seen {
     Absent,
@@ -70,12 +93,15 @@ impl<'a> Walker<'a> {
     pub fn look(&mut self, place: &Place, known: Option<(&FileState, Stamp)>) -> Result<Seen> {
         let before = stamp::now();
         let stamp = match self.stat(place)? {
-            Ok(stamp) => stamp,
-            Err(other) => return Ok(other),
+            Occupant::File(stamp) => stamp,
+            Occupant::Absent => return Ok(Seen::Absent),
+            Occupant::Folder => return Ok(Seen::Folder),
+            Occupant::Special => return Ok(Seen::Special),
+            Occupant::Blocked(by) => return Ok(Seen::Blocked(by)),
         };
         let entry = match known {
             Some((state, known)) if known == stamp => state.entry.clone(),
-            _ => fs::read_entry(&self.roots.path(place), FileKind::from_mode(stamp.mode()))?,
+            _ => fs::read_entry(&self.roots.path(place), FileKind::from_mode(stamp.mode))?,
         };
         Ok(Seen::File(
             FileState::new(entry, Some(stamp.permissions())),
@@ -83,31 +109,36 @@ impl<'a> Walker<'a> {
         ))
     }
 
-    /// The stamp of a file or a link, or what is there instead.
-    pub fn stat(&mut self, place: &Place) -> Result<Result<Stamp, Seen>> {
-        let mut stat = || -> io::Result<_> {
-            if let Some(seen) = self.enter(place)? {
-                return Ok(Err(seen));
-            }
-            let (Some((_, folder)), false) = (self.open.last(), place.name().is_empty()) else {
-                return Ok(Err(Seen::Folder));
+    pub fn stat(&mut self, place: &Place) -> Result<Occupant> {
+        self.occupant(place)
+            .context(|| format!("cannot look at {place}"))
+    }
+
+    fn occupant(&mut self, place: &Place) -> io::Result<Occupant> {
+        if let Some(occupant) = self.enter(place)? {
+            return Ok(occupant);
+        }
+        if place.name().is_empty() {
+            return Ok(Occupant::Folder);
+        }
+        let stat =
+            match rustix::fs::statat(self.innermost(), place.name(), AtFlags::SYMLINK_NOFOLLOW) {
+                Err(Errno::NOENT) => return Ok(Occupant::Absent),
+                stat => stat?,
             };
-            Ok(
-                match rustix::fs::statat(folder, place.name(), AtFlags::SYMLINK_NOFOLLOW) {
-                    Err(Errno::NOENT) => Err(Seen::Absent),
-                    stat => match stat.map(|stat| (FileType::from_raw_mode(stat.st_mode), stat))? {
-                        (FileType::RegularFile | FileType::Symlink, stat) => Ok(Stamp::of(&stat)),
-                        (FileType::Directory, _) => Err(Seen::Folder),
-                        _ => Err(Seen::Special),
-                    },
-                },
-            )
-        };
-        stat().context(|| format!("cannot look at {place}"))
+        Ok(match FileType::from_raw_mode(stat.st_mode) {
+            FileType::RegularFile | FileType::Symlink => Occupant::File(Stamp::new(&stat)),
+            FileType::Directory => Occupant::Folder,
+            _ => Occupant::Special,
+        })
+    }
+
+    fn innermost(&self) -> &OwnedFd {
+        &self.open.last().expect("`enter` keeps the base open").1
     }
 
     /// Opens the folders above a place, or says why there is nothing at it.
-    fn enter(&mut self, place: &Place) -> io::Result<Option<Seen>> {
+    fn enter(&mut self, place: &Place) -> io::Result<Option<Occupant>> {
         let wanted = place.folder();
         if self.base != Some(place.base()) {
             let base = match rustix::fs::open(
@@ -115,7 +146,7 @@ impl<'a> Walker<'a> {
                 FOLDER,
                 Mode::empty(),
             ) {
-                Err(Errno::NOENT) => return Ok(Some(Seen::Absent)),
+                Err(Errno::NOENT) => return Ok(Some(Occupant::Absent)),
                 opened => opened?,
             };
             (self.base, self.open) = (Some(place.base()), vec![(0, base)]);
@@ -137,24 +168,24 @@ impl<'a> Walker<'a> {
         self.open.truncate(shared);
         self.folder
             .truncate(self.open.last().map_or(0, |(end, _)| *end));
-        for name in wanted
-            .get(self.folder.len()..)
-            .unwrap_or_default()
+        for name in wanted[self.folder.len()..]
             .split('/')
             .filter(|name| !name.is_empty())
         {
-            let Some((_, parent)) = self.open.last() else {
-                break;
-            };
             let end = self.folder.len() + usize::from(!self.folder.is_empty()) + name.len();
-            let path = wanted.get(..end).unwrap_or_default();
-            match rustix::fs::openat(parent, name, FOLDER | OFlags::NOFOLLOW, Mode::empty()) {
+            let path = &wanted[..end];
+            match rustix::fs::openat(
+                self.innermost(),
+                name,
+                FOLDER | OFlags::NOFOLLOW,
+                Mode::empty(),
+            ) {
                 Err(Errno::NOENT) => {
                     self.absent = Some(Place::new(place.base(), path));
-                    return Ok(Some(Seen::Absent));
+                    return Ok(Some(Occupant::Absent));
                 }
                 Err(Errno::NOTDIR | Errno::LOOP) => {
-                    return Ok(Some(Seen::Blocked(Place::new(place.base(), path))));
+                    return Ok(Some(Occupant::Blocked(Place::new(place.base(), path))));
                 }
                 opened => self.open.push((end, opened?)),
             }
@@ -168,13 +199,11 @@ impl<'a> Walker<'a> {
         let mut found = Vec::new();
         let mut folders = vec![folder.clone()];
         while let Some(folder) = folders.pop() {
-            for child in fs_err::read_dir(self.roots.path(&folder))? {
-                let child = child?;
-                let name = child.file_name().to_string_lossy().into_owned();
-                if child.file_type()?.is_dir() {
-                    folders.push(folder.join(&name));
+            for child in fs::list(&self.roots.path(&folder))? {
+                if child.info()?.is_folder() {
+                    folders.push(folder.join(&child.name));
                 }
-                found.push(folder.join(&name));
+                found.push(folder.join(&child.name));
             }
         }
         Ok(found)
