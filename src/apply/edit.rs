@@ -1,10 +1,10 @@
 //! Writes a shared file. Someone else may have written it since the plan, and loses nothing.
 
-use super::{Run, files};
+use super::{Execution, files};
 use crate::document::{Document, Slot, TextFile};
 use crate::model::{Entry, Error, FileKind, FileState, Result, WithContext};
 use crate::observe;
-use crate::state::{Edit, Frame, Why};
+use crate::state::{Edit, Frame, Reason};
 use crate::sys::fs::{self, Flush};
 use crate::sys::{Seen, Walker, failpoint};
 
@@ -12,7 +12,7 @@ use crate::sys::{Seen, Walker, failpoint};
 type Rewritten = Option<(Vec<u8>, FileState)>;
 
 /// Gives what it took to make room.
-pub(super) fn write(run: &Run, edit: &Edit) -> Result<Frame> {
+pub(super) fn write(run: &Execution, edit: &Edit) -> Result<Frame> {
     if !edit.writes() {
         return Ok(edit.frame.1.clone());
     }
@@ -51,7 +51,9 @@ pub(super) fn write(run: &Run, edit: &Edit) -> Result<Frame> {
                 run,
                 place,
                 found,
-                edit.changes.iter().any(|change| change.why == Why::Forced),
+                edit.changes
+                    .iter()
+                    .any(|change| change.why == Reason::Forced),
                 Flush::Yes,
             )?;
         }
@@ -70,7 +72,7 @@ pub(super) fn write(run: &Run, edit: &Edit) -> Result<Frame> {
 }
 
 /// Makes the changes one by one, on the file as it is now.
-fn redo(run: &Run, edit: &Edit, found: Option<&FileState>) -> Result<(Rewritten, Frame)> {
+fn redo(run: &Execution, edit: &Edit, found: Option<&FileState>) -> Result<(Rewritten, Frame)> {
     let name = edit.place.to_string();
     let file = TextFile::read(&run.scene.roots.path(&edit.place), &name)?
         .unwrap_or_else(|| TextFile::new(&name, ""));

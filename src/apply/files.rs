@@ -7,10 +7,10 @@ use std::os::unix::ffi::OsStrExt;
 use camino::Utf8Path;
 use rayon::prelude::*;
 
-use super::Run;
+use super::Execution;
 use super::folders::{self, Needed};
 use crate::model::{Error, FileKind, FileState, Origin, Place, Result, WithContext};
-use crate::state::{FileChange, Left, Why};
+use crate::state::{AfterHooks, FileChange, Reason};
 use crate::sys::fs::{self, Bits, Flush};
 use crate::sys::{Occupant, Seen, Stamp, Walker, failpoint, process};
 
@@ -26,10 +26,10 @@ type Made = Vec<(usize, Option<Stamp>)>;
 pub(super) type Written = (Made, Result<()>);
 
 /// What a package's hooks have done to its files, which counts as no edit.
-pub(super) type HookMade = BTreeMap<Place, Left>;
+pub(super) type HookMade = BTreeMap<Place, AfterHooks>;
 
 pub(super) fn write_all(
-    run: &Run,
+    run: &Execution,
     changes: &[FileChange],
     needed: &Needed,
     hook_made: &HookMade,
@@ -95,7 +95,7 @@ pub(super) fn write_all(
 
 /// Builds a new folder under another name and renames it once. `None` if something has taken its place.
 fn build_aside(
-    run: &Run,
+    run: &Execution,
     walker: &mut Walker,
     folder: &Place,
     changes: &[(usize, &FileChange)],
@@ -151,10 +151,10 @@ fn build_aside(
 
 /// Makes one change, and gives the stamp of what it leaves.
 pub(super) fn write(
-    run: &Run,
+    run: &Execution,
     walker: &mut Walker,
     change: &FileChange,
-    left: Option<&Left>,
+    left: Option<&AfterHooks>,
     flush: Flush,
 ) -> Result<Option<Stamp>> {
     if !change.writes() {
@@ -168,7 +168,7 @@ pub(super) fn write(
             (None, Seen::Absent | Seen::Folder) => true,
             _ => false,
         };
-        let hook_made = if let Some(Left::Changed(state)) = left {
+        let hook_made = if let Some(AfterHooks::Changed(state)) = left {
             Some(&**state)
         } else {
             None
@@ -201,7 +201,7 @@ pub(super) fn write(
         }
         // The mode of a file that was private by its old claim is not the user's choice to keep.
         let kept_bits = seen.state().filter(|_| {
-            change.why != Why::Forced
+            change.why != Reason::Forced
                 && change
                     .prior
                     .as_ref()
@@ -227,7 +227,7 @@ pub(super) fn write(
 
 /// Saves what is about to be replaced: for good if it is the user's, else for this run's undo.
 pub(super) fn keep(
-    run: &Run,
+    run: &Execution,
     place: &Place,
     found: &FileState,
     is_users: bool,
@@ -253,7 +253,7 @@ pub(super) fn keep(
 
 /// Puts a file in place whole. `old_bits` are the read and write permissions that it inherits.
 pub(super) fn replace(
-    run: &Run,
+    run: &Execution,
     place: &Place,
     bytes: &[u8],
     state: &FileState,

@@ -7,9 +7,9 @@ use std::time::Duration;
 use camino::Utf8Path;
 
 use super::Scene;
-use crate::claims::{Hook, Run};
+use crate::claims::{Hook, HookCommand};
 use crate::model::{Error, Hash, Name, Place, Result, Roots};
-use crate::state::{Installed, Left};
+use crate::state::{AfterHooks, Installed};
 use crate::sys::process::{self, Limit, Streams};
 use crate::sys::{Seen, Walker, env};
 
@@ -33,8 +33,8 @@ pub fn run(scene: Scene, package: &Name, hook: &Hook) -> Result<()> {
         own
     };
     let mut command = match &hook.run {
-        Run::Shell(line) => process::shell(line, folder),
-        Run::Script(path) => script(&install_dir.join(path.as_str()))
+        HookCommand::Shell(line) => process::shell(line, folder),
+        HookCommand::Script(path) => script(&install_dir.join(path.as_str()))
             .map_err(|error| error.within(format!("cannot run {what}")))?,
     };
     command.current_dir(folder).envs(&hook.env).envs([
@@ -125,7 +125,7 @@ fn script(path: &Utf8Path) -> Result<Command> {
 }
 
 /// The package's files that are not as the record has them, and what is there instead.
-pub(super) fn differences(roots: &Roots, installed: &Installed) -> Vec<(Place, Left)> {
+pub(super) fn differences(roots: &Roots, installed: &Installed) -> Vec<(Place, AfterHooks)> {
     let mut walker = Walker::new(roots);
     let differing = installed.files.iter().filter_map(|(place, placed)| {
         // What cannot be read cannot be vouched for, and shows up as drift.
@@ -134,16 +134,16 @@ pub(super) fn differences(roots: &Roots, installed: &Installed) -> Vec<(Place, L
             .ok()
             .filter(|seen| !placed.is_intact(seen.state()))?;
         let left = match seen {
-            Seen::File(state, _) if placed.claimed.accepts(&state) => Left::AsClaimed,
-            Seen::File(state, _) => Left::Changed(Box::new(state)),
-            _ => Left::Deleted,
+            Seen::File(state, _) if placed.claimed.accepts(&state) => AfterHooks::AsClaimed,
+            Seen::File(state, _) => AfterHooks::Changed(Box::new(state)),
+            _ => AfterHooks::Deleted,
         };
         Some((place.clone(), left))
     });
     differing.collect()
 }
 
-pub(super) fn absorb(installed: &mut Installed, files: &[(Place, Left)]) {
+pub(super) fn absorb(installed: &mut Installed, files: &[(Place, AfterHooks)]) {
     for (place, left) in files {
         if let Some(placed) = installed.files.get_mut(place) {
             (placed.left, placed.stamp) = (left.clone(), None);

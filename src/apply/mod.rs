@@ -46,7 +46,7 @@ pub struct Outcome {
 }
 
 /// One run, as its steps see it.
-struct Run<'a> {
+struct Execution<'a> {
     scene: Scene<'a>,
     steps: &'a [&'a Step],
     id: u64,
@@ -56,7 +56,7 @@ struct Run<'a> {
 
 const TEMPORARY: &str = ".epm-tmp-";
 
-impl Run<'_> {
+impl Execution<'_> {
     /// A name that recovery knows for this run's, and no other project's.
     fn temporary_name(&self) -> String {
         format!(
@@ -133,7 +133,7 @@ pub fn apply(
     };
     let mut journal = Journal::begin(scene.store, &intent, &steps, scene.ui)?;
 
-    let run = Run {
+    let run = Execution {
         scene,
         steps: &steps,
         id: intent.id,

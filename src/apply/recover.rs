@@ -7,12 +7,12 @@ use super::{Scene, hook};
 use crate::document::Slot;
 use crate::model::{FileState, Hash, Name, Place, Result, Roots};
 use crate::observe;
-use crate::state::journal::{self, Entry, Mark};
-use crate::state::{Action, Edit, HookRun, Left, Record, Step, Why};
+use crate::state::journal::{self, LoggedRun, Mark};
+use crate::state::{Action, AfterHooks, Edit, HookRun, Reason, Record, Step};
 use crate::sys::{Walker, fs};
 
 pub struct Recovered {
-    entry: Entry,
+    entry: LoggedRun,
     taken: Vec<Step>,
 }
 
@@ -94,7 +94,7 @@ impl Recovered {
         let mut walker = Walker::new(roots);
         for step in &self.entry.steps {
             let forced = step.file_changes().iter().filter(|change| {
-                change.why == Why::Forced
+                change.why == Reason::Forced
                     && is_at(&mut walker, &change.place, change.found.as_ref())
             });
             unfinished
@@ -107,7 +107,7 @@ impl Recovered {
                         continue;
                     };
                     let forced = edit.changes.iter().filter(|change| {
-                        change.why == Why::Forced
+                        change.why == Reason::Forced
                             && document.holds(&change.slot, change.found.as_ref())
                     });
                     unfinished.forced.extend(
@@ -125,7 +125,7 @@ impl Recovered {
 
     /// Clears away the run's temporary files, and closes its journal.
     pub fn commit(self, scene: Scene, record: &mut Record) -> Result<()> {
-        let Entry { intent, steps, .. } = &self.entry;
+        let LoggedRun { intent, steps, .. } = &self.entry;
         let mut folders: BTreeSet<Place> = BTreeSet::new();
         for (place, _) in steps.iter().flat_map(Step::written) {
             place
@@ -208,7 +208,7 @@ fn absorb_files(
 ) -> bool {
     let mut own = marks
         .iter()
-        .filter(|mark| matches!(mark, Mark::Started { step, .. } | Mark::Left { step, .. } if *step == position));
+        .filter(|mark| matches!(mark, Mark::Started { step, .. } | Mark::AfterHooks { step, .. } if *step == position));
     let Some(last) = own.next_back() else {
         return false;
     };
@@ -218,14 +218,14 @@ fn absorb_files(
         .and_then(|name| record.packages.get_mut(name))
     {
         match last {
-            Mark::Left { files, .. } => hook::absorb(installed, files),
+            Mark::AfterHooks { files, .. } => hook::absorb(installed, files),
             Mark::Started { edited, .. } => {
                 let mut files = hook::differences(roots, installed);
                 files.retain(|(place, _)| !edited.contains(place));
                 hook::absorb(installed, &files);
                 for (place, _) in files
                     .iter()
-                    .filter(|(_, left)| matches!(left, Left::Changed(_)))
+                    .filter(|(_, left)| matches!(left, AfterHooks::Changed(_)))
                 {
                     installed
                         .files

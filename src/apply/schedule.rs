@@ -10,10 +10,10 @@ use petgraph::graph::{DiGraph, NodeIndex};
 
 use super::files::{self, HookMade, Written};
 use super::folders::Needed;
-use super::{Outcome, Run, Status, edit, hook};
+use super::{Execution, Outcome, Status, edit, hook};
 use crate::model::{Error, Hash, Place, Result};
 use crate::state::journal::{Journal, Mark};
-use crate::state::{Action, Frame, Left, Record, Step};
+use crate::state::{Action, AfterHooks, Frame, Record, Step};
 use crate::sys::fs::Flush;
 use crate::sys::{Walker, process, stamp};
 
@@ -26,7 +26,7 @@ enum Ended {
 
 /// Gives the outcome, and the steps or parts of steps that happened unless they all did.
 pub(super) fn run(
-    run: &Run,
+    run: &Execution,
     graph: &DiGraph<Step, ()>,
     order: &[NodeIndex],
     needed: &Needed,
@@ -161,7 +161,7 @@ pub(super) fn run(
     )
 }
 
-fn perform(run: &Run, step: &Step, needed: &Needed, hook_made: &HookMade) -> Ended {
+fn perform(run: &Execution, step: &Step, needed: &Needed, hook_made: &HookMade) -> Ended {
     match (&step.action, &step.package) {
         (Action::Project(_, change), _) => {
             let written = files::write(
@@ -203,7 +203,7 @@ fn perform(run: &Run, step: &Step, needed: &Needed, hook_made: &HookMade) -> End
 
 /// Keeps the record and the journal in step with the disk.
 struct Books<'a> {
-    run: &'a Run<'a>,
+    run: &'a Execution<'a>,
     record: &'a mut Record,
     journal: &'a mut Journal,
     /// For each running hook, its package's files that the user had edited before it.
@@ -237,7 +237,7 @@ impl Books<'_> {
         let changed = installed
             .files
             .iter()
-            .filter(|(_, placed)| matches!(placed.left, Left::Changed(_)));
+            .filter(|(_, placed)| matches!(placed.left, AfterHooks::Changed(_)));
         Ok(changed
             .map(|(place, placed)| (place.clone(), placed.left.clone()))
             .collect())
@@ -300,7 +300,7 @@ impl Books<'_> {
                     let mut files = hook::differences(self.run.scene.roots, installed);
                     files.retain(|(place, _)| !edited.contains(place));
                     hook::absorb(installed, &files);
-                    let _ = self.journal.mark(&Mark::Left {
+                    let _ = self.journal.mark(&Mark::AfterHooks {
                         step: position,
                         files,
                     });

@@ -9,7 +9,7 @@ use crate::formats::{Body, Component, Dialect, RootFile};
 use crate::model::{Error, Place, Result};
 use crate::project::Project;
 use crate::project::targets::Scope;
-use crate::targets::{self, Job, Output, Tool};
+use crate::targets::{self, Job, Tool, Translated};
 
 /// `home` is where the package's whole tree is placed, if it is.
 pub(super) fn claim(builder: &mut Builder, project: &Project, home: Option<&Place>) -> Result<()> {
@@ -111,14 +111,14 @@ fn for_any_tool(
     name: &str,
     scope: Scope,
     has_no_tools: bool,
-) -> Option<Vec<Output>> {
-    let skip = |why: &str| vec![Output::Skipped(why.to_owned())];
+) -> Option<Vec<Translated>> {
+    let skip = |why: &str| vec![Translated::Skipped(why.to_owned())];
     let outputs = match &component.body {
         _ if has_no_tools => return Some(skip("no `targets` are set")),
         Body::Setup(_) => return Some(Vec::new()),
         Body::Unsupported(why) => return Some(skip(why)),
         Body::Ignore(lines) => {
-            vec![Output::Block {
+            vec![Translated::Block {
                 file: ".gitignore".to_owned(),
                 id: name.to_owned(),
                 text: lines.join("\n"),
@@ -132,7 +132,7 @@ fn for_any_tool(
             return None;
         }
         Body::Instructions(RootFile::Named(file), text) => {
-            vec![Output::Block {
+            vec![Translated::Block {
                 file: format!("./{file}"),
                 id: name.to_owned(),
                 text: text.clone(),

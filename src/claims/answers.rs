@@ -39,7 +39,7 @@ pub type Answers = BTreeMap<String, String>;
 pub fn variables(answers: &Answers, project: &camino::Utf8Path) -> BTreeMap<String, String> {
     let resolved = answers.iter().map(|(key, value)| {
         (
-            format!("MCS_RESOLVED_{}", super::hooks::shout(key)),
+            format!("MCS_RESOLVED_{}", super::hooks::variable_name(key)),
             value.clone(),
         )
     });

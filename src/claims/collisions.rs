@@ -8,7 +8,7 @@ use crate::document::{Site, Slot, Syntax, Value};
 use crate::model::{Error, Name, Place, Result};
 
 /// What one package holds or wants.
-pub struct Stake<'a> {
+pub struct Holding<'a> {
     pub name: &'a Name,
     pub site: &'a Site,
     pub files: Vec<&'a Place>,
@@ -25,18 +25,18 @@ fn folded(path: &str) -> Cow<'_, str> {
 }
 
 /// `held` are in place already, and so at peace with each other.
-pub fn check<'a>(held: impl Iterator<Item = Stake<'a>>, wanted: Vec<Stake<'a>>) -> Result<()> {
-    let stems: Vec<String> = wanted.iter().filter_map(Stake::stem).collect();
+pub fn check<'a>(held: impl Iterator<Item = Holding<'a>>, wanted: Vec<Holding<'a>>) -> Result<()> {
+    let stems: Vec<String> = wanted.iter().filter_map(Holding::stem).collect();
     let is_near = |own: String| {
         stems
             .iter()
             .any(|stem| stem.starts_with(&own) || own.starts_with(stem))
     };
-    let stakes: &[Stake] = &held
-        .filter(|stake| stake.stem().is_some_and(is_near))
+    let holdings: &[Holding] = &held
+        .filter(|holding| holding.stem().is_some_and(is_near))
         .chain(wanted)
         .collect::<Vec<_>>();
-    let clash = |first: &Stake, second: &Stake, what: String| {
+    let clash = |first: &Holding, second: &Holding, what: String| {
         let who = if first.name == second.name {
             format!("`{}` claims", first.name)
         } else {
@@ -46,43 +46,43 @@ pub fn check<'a>(held: impl Iterator<Item = Stake<'a>>, wanted: Vec<Stake<'a>>) 
             "send one elsewhere with `to` or leave it out with `exclude`; for a component, use `rename` or `skip`",
         )
     };
-    let mut taken: HashMap<_, (&Stake, &Place, Option<Syntax>)> = HashMap::new();
-    let mut folders: Vec<(&Stake, &Place)> = Vec::new();
-    for stake in stakes {
-        let files = stake.files.iter().map(|place| (*place, None));
+    let mut taken: HashMap<_, (&Holding, &Place, Option<Syntax>)> = HashMap::new();
+    let mut folders: Vec<(&Holding, &Place)> = Vec::new();
+    for holding in holdings {
+        let files = holding.files.iter().map(|place| (*place, None));
         for (place, syntax) in files.chain(
-            stake
+            holding
                 .parts
                 .iter()
                 .map(|(place, syntax, ..)| (*place, Some(*syntax))),
         ) {
             match taken.insert(
                 (place.base(), folded(place.relative())),
-                (stake, place, syntax),
+                (holding, place, syntax),
             ) {
                 Some((first, other, _)) if other != place => {
                     return Err(clash(
                         first,
-                        stake,
+                        holding,
                         format!("{other} and {place}, which are one file where case is ignored"),
                     ));
                 }
                 Some((first, _, other)) if other != syntax => {
                     return Err(clash(
                         first,
-                        stake,
+                        holding,
                         format!("{place}, in ways that do not mix"),
                     ));
                 }
-                Some((first, _, None)) => return Err(clash(first, stake, place.to_string())),
+                Some((first, _, None)) => return Err(clash(first, holding, place.to_string())),
                 _ if folders.last().is_some_and(|(_, last)| {
                     last.base() == place.base() && last.folder() == place.folder()
                 }) => {}
-                _ => folders.push((stake, place)),
+                _ => folders.push((holding, place)),
             }
         }
     }
-    for (stake, place) in folders {
+    for (holding, place) in folders {
         let path = folded(place.relative());
         let mut above = path.match_indices('/').filter_map(|(at, _)| path.get(..at));
         if let Some((first, file, _)) =
@@ -90,26 +90,29 @@ pub fn check<'a>(held: impl Iterator<Item = Stake<'a>>, wanted: Vec<Stake<'a>>) 
         {
             return Err(clash(
                 first,
-                stake,
+                holding,
                 format!("{file}, as a file and as the folder of {place}"),
             ));
         }
     }
-    check_parts(stakes, &clash)
+    check_parts(holdings, &clash)
 }
 
 /// Equal values may be shared. A key cannot be a value for one package and a table or a list for another.
-fn check_parts(stakes: &[Stake], clash: &dyn Fn(&Stake, &Stake, String) -> Error) -> Result<()> {
+fn check_parts(
+    holdings: &[Holding],
+    clash: &dyn Fn(&Holding, &Holding, String) -> Error,
+) -> Result<()> {
     let parts = || {
-        stakes.iter().flat_map(|stake| {
-            stake
+        holdings.iter().flat_map(|holding| {
+            holding
                 .parts
                 .iter()
-                .map(move |(file, _, slot, value)| (stake, *file, *slot, *value))
+                .map(move |(file, _, slot, value)| (holding, *file, *slot, *value))
         })
     };
-    let mut values: BTreeMap<(&Place, &Slot), (&Stake, &Value)> = BTreeMap::new();
-    let mut leaves: BTreeMap<(&Place, &[String]), (&Stake, &Slot)> = BTreeMap::new();
+    let mut values: BTreeMap<(&Place, &Slot), (&Holding, &Value)> = BTreeMap::new();
+    let mut leaves: BTreeMap<(&Place, &[String]), (&Holding, &Slot)> = BTreeMap::new();
     let differing = |first, second, slot: &Slot, file: &Place| {
         Err(clash(
             first,
@@ -117,32 +120,32 @@ fn check_parts(stakes: &[Stake], clash: &dyn Fn(&Stake, &Stake, String) -> Error
             format!("{slot} of {file}, with different values"),
         ))
     };
-    for (stake, file, slot, value) in parts() {
+    for (holding, file, slot, value) in parts() {
         if let Some((first, _)) = values
-            .insert((file, slot), (stake, value))
+            .insert((file, slot), (holding, value))
             .filter(|(_, other)| !other.same(value))
         {
-            return differing(first, stake, slot, file);
+            return differing(first, holding, slot, file);
         }
         let is_key = |slot: &Slot| matches!(slot, Slot::Key(_));
         if let Some((first, _)) = leaves
-            .insert((file, slot.keys()), (stake, slot))
+            .insert((file, slot.keys()), (holding, slot))
             .filter(|(_, other)| is_key(other) != is_key(slot))
         {
-            return differing(first, stake, slot, file);
+            return differing(first, holding, slot, file);
         }
     }
-    for (stake, file, slot, _) in parts() {
+    for (holding, file, slot, _) in parts() {
         if let Some((first, above)) = (1..slot.keys().len())
             .find_map(|length| leaves.get(&(file, slot.keys().get(..length)?)))
         {
-            return differing(first, stake, above, file);
+            return differing(first, holding, above, file);
         }
     }
     Ok(())
 }
 
-impl<'a> Stake<'a> {
+impl<'a> Holding<'a> {
     /// What all of its paths start with. Two packages can meet only if one's starts with the other's.
     fn stem(&self) -> Option<String> {
         let places = self

@@ -13,13 +13,13 @@ use crate::project::HookName;
 use crate::source::folder::Folder;
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub enum Run {
+pub enum HookCommand {
     Shell(String),
     /// Below the hook's folder.
     Script(TreePath),
 }
 
-impl Display for Run {
+impl Display for HookCommand {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Shell(command) => f.write_str(command),
@@ -31,7 +31,7 @@ impl Display for Run {
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Hook {
     pub name: String,
-    pub run: Run,
+    pub run: HookCommand,
     pub folder: Place,
     /// It starts in the project, and not in its folder.
     pub is_in_project: bool,
@@ -72,16 +72,18 @@ pub struct HookClaim {
 }
 
 /// An empty command in `epm.toml` turns the manifest's hook off.
-fn run_of(builder: &Builder, name: HookName) -> Option<Run> {
+fn run_of(builder: &Builder, name: HookName) -> Option<HookCommand> {
     match builder.pinned.declaration.keys.hooks.command(name) {
-        Some(command) => (!command.trim().is_empty()).then(|| Run::Shell(command.to_owned())),
+        Some(command) => {
+            (!command.trim().is_empty()).then(|| HookCommand::Shell(command.to_owned()))
+        }
         None => builder
             .loaded
             .package
             .hooks
             .get(&name)
             .cloned()
-            .map(Run::Script),
+            .map(HookCommand::Script),
     }
 }
 
@@ -91,7 +93,7 @@ pub(super) fn any(builder: &Builder) -> bool {
         .any(|name| run_of(builder, *name).is_some())
 }
 
-pub(super) fn shout(key: &str) -> String {
+pub(super) fn variable_name(key: &str) -> String {
     key.chars()
         .map(|c| {
             if c.is_ascii_alphanumeric() {
@@ -140,7 +142,7 @@ pub(super) fn set_up(builder: &mut Builder, chosen: &[(&Component, &str)]) -> Re
             command: Hash::of(&command),
             ..Inputs::default()
         };
-        let hook = hook(builder, name, Run::Shell(command), None)?;
+        let hook = hook(builder, name, HookCommand::Shell(command), None)?;
         let hook = Some(Hook {
             interactive: hook.interactive || is_interactive,
             source: None,
@@ -156,9 +158,14 @@ pub(super) fn set_up(builder: &mut Builder, chosen: &[(&Component, &str)]) -> Re
     Ok(())
 }
 
-pub(super) fn hook(builder: &Builder, name: &str, run: Run, home: Option<&Place>) -> Result<Hook> {
+pub(super) fn hook(
+    builder: &Builder,
+    name: &str,
+    run: HookCommand,
+    home: Option<&Place>,
+) -> Result<Hook> {
     let (loaded, roots) = (builder.loaded, builder.machine.roots);
-    if let Run::Script(path) = &run
+    if let HookCommand::Script(path) = &run
         && loaded
             .tree
             .follow(path, builder.machine.cache)
@@ -175,7 +182,12 @@ pub(super) fn hook(builder: &Builder, name: &str, run: Run, home: Option<&Place>
     let mut env: BTreeMap<_, _> = builder
         .vars
         .iter()
-        .map(|(key, value)| (format!("EPM_VAR_{}", shout(key)), text::of_value(value)))
+        .map(|(key, value)| {
+            (
+                format!("EPM_VAR_{}", variable_name(key)),
+                text::of_value(value),
+            )
+        })
         .collect();
     let version = loaded
         .package
@@ -278,7 +290,7 @@ pub(super) fn claim(builder: &mut Builder, home: Option<&Place>) -> Result<()> {
 }
 
 /// The files that a command names, and those that they name in turn. It goes by file name, so it errs towards more.
-fn named_files(builder: &Builder, run: &Run) -> BTreeMap<TreePath, Hash> {
+fn named_files(builder: &Builder, run: &HookCommand) -> BTreeMap<TreePath, Hash> {
     let (tree, cache) = (&builder.loaded.tree, builder.machine.cache);
     let mut unseen: BTreeMap<&str, Vec<(&TreePath, &Entry)>> = BTreeMap::new();
     // The manifest's version changes with every release, and prose is not run.
@@ -292,7 +304,7 @@ fn named_files(builder: &Builder, run: &Run) -> BTreeMap<TreePath, Hash> {
         let words = text
             .split(|c: char| !c.is_alphanumeric() && !"._-+".contains(c))
             .chain(is_make.then_some("Makefile"));
-        let script = if let Run::Script(path) = run {
+        let script = if let HookCommand::Script(path) = run {
             Some(path.name())
         } else {
             None

@@ -22,7 +22,7 @@ use builder::Builder;
 pub use answers::Answerer;
 pub use builder::{Machine, Probe};
 pub use claim::{About, Ask, Claims, FileClaim, Note, PartClaim, Permit, Provenance, Release};
-pub use hooks::{Hook, HookClaim, Inputs, Run};
+pub use hooks::{Hook, HookClaim, HookCommand, Inputs};
 
 /// Everything that a package's claims follow from, apart from its probes. While it stays the same,
 /// the claims need not be worked out again.
@@ -43,7 +43,7 @@ pub fn fingerprint(machine: &Machine, project: &Project, pinned: &Pinned) -> Has
         &machine.env.host,
         platform(),
     );
-    let wish = (
+    let options = (
         &declaration.keys,
         &project.settings,
         &project.targets,
@@ -51,7 +51,13 @@ pub fn fingerprint(machine: &Machine, project: &Project, pinned: &Pinned) -> Has
         project.vars(declaration),
         conditions,
     );
-    Hash::of_value(&(env!("CARGO_PKG_VERSION"), &pinned.pin, folder, wish, place))
+    Hash::of_value(&(
+        env!("CARGO_PKG_VERSION"),
+        &pinned.pin,
+        folder,
+        options,
+        place,
+    ))
 }
 
 pub fn of(

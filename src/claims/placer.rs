@@ -13,7 +13,7 @@ use crate::model::{
 };
 use crate::project::Project;
 use crate::project::targets::Scope;
-use crate::targets::{self, Output, Tool};
+use crate::targets::{self, Tool, Translated};
 
 /// Files that a tool runs because of their name, in lower case. Those that start with a dot need no listing.
 const RUN_BY_NAME: &[&str] = &[
@@ -238,7 +238,7 @@ impl<'a, 'b> Placer<'a, 'b> {
 
     pub fn place(
         &mut self,
-        output: Output,
+        output: Translated,
         component: &Component,
         name: &str,
         tool: Option<&Tool>,
@@ -266,7 +266,7 @@ impl<'a, 'b> Placer<'a, 'b> {
             }
         };
         match output {
-            Output::Copy {
+            Translated::Copy {
                 folder,
                 path,
                 from,
@@ -275,7 +275,7 @@ impl<'a, 'b> Placer<'a, 'b> {
                 let place = self.below(folder, &path)?;
                 self.copy(component, place, from, is_script)?;
             }
-            Output::Text { folder, path, text } => {
+            Translated::Text { folder, path, text } => {
                 let place = self.below(folder, &path)?;
                 self.flag_invisible(&from, &text);
                 self.builder.file(
@@ -291,7 +291,7 @@ impl<'a, 'b> Placer<'a, 'b> {
                     },
                 )?;
             }
-            Output::Block { file, id, text } => {
+            Translated::Block { file, id, text } => {
                 self.flag_invisible(&from, &text);
                 let comment = Comment::for_file(&file).ok_or_else(|| {
                     Error::new(format!(
@@ -318,7 +318,7 @@ impl<'a, 'b> Placer<'a, 'b> {
                         .part(part(&place, Syntax::Blocks, slot, value))?;
                 }
             }
-            Output::Merge { file, fragment } => {
+            Translated::Merge { file, fragment } => {
                 let place = self.builder.anchor(&file)?;
                 document::leaves(&fragment)
                     .into_iter()
@@ -327,7 +327,7 @@ impl<'a, 'b> Placer<'a, 'b> {
                             .part(part(&place, syntax_of(&file), slot, value))
                     })?;
             }
-            Output::Key { file, keys, value } => {
+            Translated::Key { file, keys, value } => {
                 let place = self.builder.anchor(&file)?;
                 self.builder.part(part(
                     &place,
@@ -336,7 +336,7 @@ impl<'a, 'b> Placer<'a, 'b> {
                     Value::data(&value),
                 ))?;
             }
-            Output::Consent { what, covers } => {
+            Translated::Consent { what, covers } => {
                 let (permit, runs_files) = match &component.body {
                     Body::Server(_) => (
                         Permit::Mcp,
@@ -352,9 +352,11 @@ impl<'a, 'b> Placer<'a, 'b> {
                     &(covers, runs_files.then_some(self.builder.loaded.content)),
                 );
             }
-            Output::Grant(what) => self.builder.note(Note::Grant(what)),
-            Output::Skipped(why) => self.builder.note(skipped(why, false)),
-            Output::Dropped(what) => self.builder.note(skipped(format!("without {what}"), true)),
+            Translated::Grant(what) => self.builder.note(Note::Grant(what)),
+            Translated::Skipped(why) => self.builder.note(skipped(why, false)),
+            Translated::Dropped(what) => {
+                self.builder.note(skipped(format!("without {what}"), true))
+            }
         }
         Ok(())
     }

@@ -5,7 +5,7 @@ use clap::Args;
 use super::output::{Exit, Output};
 use crate::model::Result;
 use crate::ops::{Launch, doctor};
-use crate::report::health::Status;
+use crate::report::health::CheckStatus;
 
 /// Check drift, pending hooks, system dependencies and the packages' own checks
 #[derive(Args)]
@@ -20,9 +20,9 @@ impl Doctor {
     pub fn run(self, launch: &Launch, out: &Output) -> Result<Exit> {
         let (health, errors) = doctor::doctor(launch, self.fix, out.manner())?;
         let has = |status| health.tally(status) > 0;
-        let exit = if has(Status::Fail) || !errors.is_empty() {
+        let exit = if has(CheckStatus::Fail) || !errors.is_empty() {
             Exit::Failed
-        } else if has(Status::NeedsConsent) {
+        } else if has(CheckStatus::NeedsConsent) {
             Exit::Differs
         } else {
             Exit::Done

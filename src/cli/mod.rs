@@ -26,7 +26,7 @@ use crate::model::{Error, Result};
 use crate::ops::Launch;
 use crate::report::{Terminal, Verbosity};
 use crate::sys::{Environment, log, process};
-use output::{Exit, Format, Output};
+use output::{Exit, Output, OutputFormat};
 
 /// A declarative package reconciler: list packages in epm.toml, review the plan, sync.
 #[derive(Parser)]
@@ -63,7 +63,7 @@ struct Global {
     jobs: u16,
     /// The form of the result; markdown and dot are for plan
     #[arg(long, global = true, default_value = "text")]
-    format: Format,
+    format: OutputFormat,
     /// When to use colour
     #[arg(long, global = true, value_name = "WHEN", default_value = "auto")]
     color: clap::ColorChoice,
@@ -139,7 +139,7 @@ pub fn main() -> ExitCode {
     let matches = Cli::command().color(asked_colour()).get_matches();
     let Cli { command, global } =
         Cli::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
-    if matches!(global.format, Format::Markdown | Format::Dot)
+    if matches!(global.format, OutputFormat::Markdown | OutputFormat::Dot)
         && !matches!(command, Command::Plan(_))
     {
         Cli::command()

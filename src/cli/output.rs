@@ -3,12 +3,12 @@
 use std::sync::Arc;
 
 use crate::model::{Error, Result, WithContext};
-use crate::ops::sync::{Finished, Manner};
+use crate::ops::sync::{Finished, OutputOptions};
 use crate::report::{self, Message, Page, Report, Terminal, Verbosity};
 use crate::sys::process;
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
-pub enum Format {
+pub enum OutputFormat {
     Text,
     Json,
     Markdown,
@@ -26,17 +26,17 @@ pub enum Exit {
 
 pub struct Output {
     pub terminal: Arc<Terminal>,
-    pub format: Format,
+    pub format: OutputFormat,
     pub yes: bool,
     pub command: String,
 }
 
 impl Output {
-    pub fn manner(&self) -> Manner {
-        Manner {
+    pub fn manner(&self) -> OutputOptions {
+        OutputOptions {
             yes: self.yes,
-            diffs: self.format == Format::Markdown,
-            draws: self.format == Format::Dot,
+            diffs: self.format == OutputFormat::Markdown,
+            draws: self.format == OutputFormat::Dot,
             is_verbose: self.terminal.verbosity == Verbosity::Verbose,
         }
     }
@@ -80,9 +80,11 @@ impl Output {
             Exit::Done
         };
         match self.format {
-            Format::Markdown => return self.print(&report::markdown::of(&changes)).map(|_| exit),
-            Format::Dot => return self.print(&changes.dot).map(|_| exit),
-            Format::Text | Format::Json => {}
+            OutputFormat::Markdown => {
+                return self.print(&report::markdown::of(&changes)).map(|_| exit);
+            }
+            OutputFormat::Dot => return self.print(&changes.dot).map(|_| exit),
+            OutputFormat::Text | OutputFormat::Json => {}
         }
         self.emit(
             &changes,
@@ -99,7 +101,7 @@ impl Output {
         errors: &[Error],
         is_chatter: bool,
     ) -> Result<Exit> {
-        let written = if self.format == Format::Json {
+        let written = if self.format == OutputFormat::Json {
             self.terminal.print(&report::json(
                 &self.command,
                 exit == Exit::Done,
@@ -120,7 +122,7 @@ impl Output {
     pub fn fail(&self, error: Error) -> Exit {
         let error = process::check_interrupt().err().unwrap_or(error);
         self.complain(&error);
-        if self.format == Format::Json {
+        if self.format == OutputFormat::Json {
             let _ = self.terminal.print(&report::json(
                 &self.command,
                 false,

@@ -6,8 +6,8 @@ use clap::Args;
 use super::output::{Exit, Output};
 use super::sync::Choices;
 use crate::model::{Name, Result};
-use crate::ops::sync::Manner;
-use crate::ops::{Access, Launch, Session, Wish, review};
+use crate::ops::sync::OutputOptions;
+use crate::ops::{Access, Launch, Session, SyncOptions, review};
 use crate::resolve::Update;
 
 /// Show what sync would do, and change nothing
@@ -45,18 +45,18 @@ impl Plan {
             .chain(self.update.iter().flatten())
             .cloned()
             .collect();
-        let wish = Wish {
+        let options = SyncOptions {
             only_forced,
-            ..self.choices.wish(self.names, update)
+            ..self.choices.options(self.names, update)
         };
-        let manner = Manner {
+        let manner = OutputOptions {
             diffs: self.diff || out.manner().diffs,
             ..out.manner()
         };
         let mut finished = match &self.base {
-            Some(base) => review::review(launch, base, &wish, manner)?,
+            Some(base) => review::review(launch, base, &options, manner)?,
             None => Session::open(launch, Access::Read)?.preview(
-                &wish,
+                &options,
                 manner,
                 self.out.map(|path| launch.env.cwd.join(path)).as_deref(),
             )?,

@@ -5,7 +5,7 @@ use clap::Args;
 use super::output::{Exit, Output};
 use crate::model::{Name, Result};
 use crate::ops::saved::SavedPlan;
-use crate::ops::{Access, Launch, Session, Wish};
+use crate::ops::{Access, Launch, Session, SyncOptions};
 use crate::project::Project;
 use crate::resolve;
 
@@ -44,14 +44,14 @@ impl Choices {
         forced: Vec<Name>,
         out: &Output,
     ) -> Result<Exit> {
-        let wish = Wish {
+        let options = SyncOptions {
             only_forced: forced,
-            ..self.wish(Vec::new(), resolve::Update::None)
+            ..self.options(Vec::new(), resolve::Update::None)
         };
-        out.finish(session.sync(project, &wish, out.manner())?)
+        out.finish(session.sync(project, &options, out.manner())?)
     }
 
-    pub fn wish(self, names: Vec<Name>, update: resolve::Update) -> Wish {
+    pub fn options(self, names: Vec<Name>, update: resolve::Update) -> SyncOptions {
         let Self {
             locked,
             force,
@@ -61,7 +61,7 @@ impl Choices {
             group: groups,
             no_group: no_groups,
         } = self;
-        Wish {
+        SyncOptions {
             names,
             update,
             locked,
@@ -71,15 +71,15 @@ impl Choices {
             allows_any_platform,
             groups,
             no_groups,
-            ..Wish::default()
+            ..SyncOptions::default()
         }
     }
 }
 
-fn sync(launch: &Launch, wish: &Wish, out: &Output) -> Result<Exit> {
+fn sync(launch: &Launch, options: &SyncOptions, out: &Output) -> Result<Exit> {
     let session = Session::open(launch, Access::Write)?;
     let project = session.project.clone();
-    out.finish(session.sync(&project, wish, out.manner())?)
+    out.finish(session.sync(&project, options, out.manner())?)
 }
 
 /// Make the disk match epm.toml and eps.lock
@@ -103,11 +103,11 @@ impl Sync {
             return out
                 .finish(Session::open(launch, Access::Write)?.sync_saved(&saved, out.manner())?);
         }
-        let wish = Wish {
+        let options = SyncOptions {
             only_forced: self.names.clone(),
-            ..self.choices.wish(self.names, resolve::Update::None)
+            ..self.choices.options(self.names, resolve::Update::None)
         };
-        sync(launch, &wish, out)
+        sync(launch, &options, out)
     }
 }
 
@@ -124,13 +124,13 @@ pub struct Update {
 
 impl Update {
     pub fn run(self, launch: &Launch, out: &Output) -> Result<Exit> {
-        let wish = Wish {
+        let options = SyncOptions {
             only_forced: self.names.clone(),
             ..self
                 .choices
-                .wish(Vec::new(), resolve::Update::of(&self.names))
+                .options(Vec::new(), resolve::Update::of(&self.names))
         };
-        sync(launch, &wish, out)
+        sync(launch, &options, out)
     }
 }
 
@@ -155,11 +155,11 @@ impl Lock {
             .unwrap_or_default();
         sync(
             launch,
-            &Wish {
+            &SyncOptions {
                 update,
                 locked: self.locked,
                 is_lock_only: true,
-                ..Wish::default()
+                ..SyncOptions::default()
             },
             out,
         )

@@ -3,7 +3,7 @@
 use serde_json::Value;
 
 use super::content::{self, folder};
-use super::dependency::{Dependency, Whence, last_part};
+use super::dependency::{Dependency, DependencySource, last_part};
 use super::node::Node;
 use super::{Body, Component, Dialect, Files, PLUGIN_ROOT, Package, Server, plugin, skills};
 use crate::model::{Error, Name, Result, TreePath};
@@ -126,7 +126,11 @@ fn dependency(node: &Node) -> Result<Dependency> {
         .or_else(|| node.any(&["git", "path"]).text())
         .ok_or_else(|| node.error("a dependency must be text, or have `git` or `path`"))?;
     if spec.starts_with(['.', '/', '~']) && !node.get("git").exists() {
-        return Dependency::new(last_part(&spec), node, Whence::Beside(spec.clone()));
+        return Dependency::new(
+            last_part(&spec),
+            node,
+            DependencySource::Beside(spec.clone()),
+        );
     }
     let (address, reference) = spec
         .split_once('#')
@@ -187,7 +191,7 @@ fn dependency(node: &Node) -> Result<Dependency> {
         ..Dependency::new(
             &node.get("alias").text().unwrap_or(name),
             node,
-            Whence::Git(url),
+            DependencySource::Git(url),
         )?
     }
     .at_ref(reference, node)

@@ -11,7 +11,7 @@ pub struct Dependency {
     /// Another name by which a local copy of it may be declared.
     pub alias: Option<Name>,
     pub site: Site,
-    pub origin: Whence,
+    pub origin: DependencySource,
     /// With none, any version will do.
     pub request: Option<Request>,
     pub subdir: TreePath,
@@ -25,7 +25,7 @@ pub struct Dependency {
 }
 
 #[derive(Debug, Clone, PartialEq)]
-pub enum Whence {
+pub enum DependencySource {
     Registry,
     /// A registry that epm cannot read, by name.
     Foreign(&'static str),
@@ -36,7 +36,7 @@ pub enum Whence {
 }
 
 impl Dependency {
-    pub(super) fn new(name: &str, node: &Node, origin: Whence) -> Result<Self> {
+    pub(super) fn new(name: &str, node: &Node, origin: DependencySource) -> Result<Self> {
         let name = Name::coerce(name).map_err(|why| node.error(why))?;
         Ok(Self {
             name,
@@ -55,7 +55,7 @@ impl Dependency {
     /// Takes a `#ref` off its git URL. A name that is not a commit id may be a tag or a branch.
     pub(super) fn at_ref(mut self, reference: Option<String>, node: &Node) -> Result<Self> {
         let mut reference = reference;
-        if let Whence::Git(url) = &mut self.origin
+        if let DependencySource::Git(url) = &mut self.origin
             && let Some((bare, rest)) = url.clone().split_once('#')
         {
             (*url, reference) = (bare.to_owned(), Some(rest.to_owned()));

@@ -2,13 +2,13 @@
 
 use super::node::{Manifest, Node};
 use super::{
-    Body, Component, Dependency, Dialect, Files, PLUGIN_ROOT, Package, Server, SystemNeeds, Whence,
-    content, skills,
+    Body, Component, Dependency, DependencySource, Dialect, Files, PLUGIN_ROOT, Package, Server,
+    SystemNeeds, content, skills,
 };
 use crate::document::TextFile;
 use crate::model::{Error, Name, Result, TreePath};
 use crate::project::{HookName, Request};
-use crate::source::registry::Entry;
+use crate::source::registry::RegistryEntry;
 
 pub const MANIFEST: &str = "eps.toml";
 
@@ -83,7 +83,7 @@ fn system_dependencies(manifest: &Node) -> SystemNeeds {
 }
 
 /// What a registry is told: the package, its version, and its system dependencies.
-pub fn describe(file: &TextFile) -> Result<(Entry, String, SystemNeeds)> {
+pub fn describe(file: &TextFile) -> Result<(RegistryEntry, String, SystemNeeds)> {
     let manifest = Manifest::parse(file)?;
     let about = manifest.root().get("package");
     let [description, license, homepage, repository] =
@@ -92,7 +92,7 @@ pub fn describe(file: &TextFile) -> Result<(Entry, String, SystemNeeds)> {
         about.get("authors").texts(),
         about.any(&["platform", "platforms"]).texts(),
     );
-    let entry = Entry {
+    let entry = RegistryEntry {
         name: about.required("name")?,
         description,
         authors,
@@ -118,7 +118,7 @@ pub fn check_whole(file: &TextFile) -> Result<()> {
             .iter()
             .filter(|dependency| !dependency.is_dev)
             .filter_map(|Dependency { origin, site, .. }| {
-                let Whence::Beside(path) = origin else {
+                let DependencySource::Beside(path) = origin else {
                     return None;
                 };
                 Some(
@@ -143,14 +143,17 @@ pub(super) fn dependencies(manifest: &Node) -> Vec<Result<Dependency>> {
             )));
         }
         let sources = [
-            ("git", Whence::Git as fn(String) -> Whence),
-            ("url", Whence::Url),
-            ("path", Whence::Beside),
+            (
+                "git",
+                DependencySource::Git as fn(String) -> DependencySource,
+            ),
+            ("url", DependencySource::Url),
+            ("path", DependencySource::Beside),
         ];
         let origin = sources
             .into_iter()
             .find_map(|(key, origin)| node.get(key).text().map(origin))
-            .unwrap_or(Whence::Registry);
+            .unwrap_or(DependencySource::Registry);
         let request = ["version", "tag", "branch", "rev"]
             .into_iter()
             .find_map(|key| Some((key, node.get(key).text()?)))

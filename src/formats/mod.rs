@@ -25,7 +25,7 @@ use crate::model::{Error, Result};
 use crate::project::Format;
 
 pub use component::{Body, Component, PLUGIN_ROOT, RootFile, Server, Setup, Skill, TOOL_FOLDER};
-pub use dependency::{Dependency, Whence};
+pub use dependency::{Dependency, DependencySource};
 pub use dialect::Dialect;
 pub use files::Files;
 pub use markdown::Markdown;

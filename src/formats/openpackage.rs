@@ -4,7 +4,7 @@ use ignore::gitignore::GitignoreBuilder;
 use serde_json::Value;
 
 use super::content::{self, folder};
-use super::dependency::{Dependency, Whence, last_part};
+use super::dependency::{Dependency, DependencySource, last_part};
 use super::node::Node;
 use super::{Body, Component, Dialect, Files, Package, RootFile, skills};
 use crate::model::{Error, Result, TreePath};
@@ -109,11 +109,13 @@ fn dependency(node: &Node) -> Result<Dependency> {
         node.get("base").text(),
         part.text(),
     ) {
-        (Some(url), ..) => (Whence::Git(url), part.text()),
-        (None, Some(base), part) => (Whence::Beside(base), part),
+        (Some(url), ..) => (DependencySource::Git(url), part.text()),
+        (None, Some(base), part) => (DependencySource::Beside(base), part),
         // In the older form, `path` alone is a local package.
-        (None, None, Some(path)) if !node.get("version").exists() => (Whence::Beside(path), None),
-        (None, None, part) => (Whence::Foreign("OpenPackage"), part),
+        (None, None, Some(path)) if !node.get("version").exists() => {
+            (DependencySource::Beside(path), None)
+        }
+        (None, None, part) => (DependencySource::Foreign("OpenPackage"), part),
     };
     let name = node.text().map_or_else(|| node.required("name"), Ok)?;
     let mut dependency =
@@ -123,7 +125,7 @@ fn dependency(node: &Node) -> Result<Dependency> {
     let range = node
         .get("version")
         .text()
-        .filter(|_| matches!(dependency.origin, Whence::Foreign(_)));
+        .filter(|_| matches!(dependency.origin, DependencySource::Foreign(_)));
     dependency.request = dependency
         .request
         .or(range.and_then(|range| npm_range(&range)));

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use super::dependency::{Dependency, Whence, last_part};
+use super::dependency::{Dependency, DependencySource, last_part};
 use super::node::{Manifest, Node};
 use super::{Files, Package};
 use crate::model::error::listed;
@@ -79,12 +79,12 @@ pub fn read(files: &Files) -> Result<Option<Package>> {
         package.dependencies.extend(
             dependencies(files, &own.root(), &[])?
                 .into_iter()
-                .filter(|dependency| !matches!(dependency.origin, Whence::Beside(_))),
+                .filter(|dependency| !matches!(dependency.origin, DependencySource::Beside(_))),
         );
     }
     let is_inside = |dependency: &Dependency| {
         inside.contains(dependency.name.as_str())
-            || matches!(&dependency.origin, Whence::Beside(path) if TreePath::parse(path).is_ok())
+            || matches!(&dependency.origin, DependencySource::Beside(path) if TreePath::parse(path).is_ok())
     };
     package
         .dependencies
@@ -198,10 +198,10 @@ fn dependency(files: &Files, name: &str, node: &Node) -> Result<Dependency> {
         node.get("Source").text().filter(is_repo),
     ) {
         (_, Some(source)) if !node.get("Path").exists() => {
-            Whence::Git(source.trim_start_matches("git+").to_owned())
+            DependencySource::Git(source.trim_start_matches("git+").to_owned())
         }
-        (Some(path), _) => return Dependency::new(name, node, Whence::Beside(path)),
-        (None, _) => Whence::Foreign("Rux"),
+        (Some(path), _) => return Dependency::new(name, node, DependencySource::Beside(path)),
+        (None, _) => DependencySource::Foreign("Rux"),
     };
     let version = node
         .text()

@@ -7,8 +7,8 @@ use super::content::{self, folder};
 use super::files::missing;
 use super::node::Node;
 use super::{
-    Body, Check, Component, Dependency, Dialect, Files, Package, Prompt, Question, RootFile,
-    Server, Setup, TOOL_FOLDER, Test, Whence, skills,
+    Body, Check, Component, Dependency, DependencySource, Dialect, Files, Package, Prompt,
+    Question, RootFile, Server, Setup, TOOL_FOLDER, Test, skills,
 };
 use crate::model::error::listed;
 use crate::model::{Error, Result, TreePath};
@@ -122,7 +122,11 @@ pub fn read(files: &Files) -> Result<Option<Package>> {
             .transpose()?;
         package.dependencies.push(Dependency {
             request,
-            ..Dependency::new(&peer.required("pack")?, &peer, Whence::Foreign("mcs"))?
+            ..Dependency::new(
+                &peer.required("pack")?,
+                &peer,
+                DependencySource::Foreign("mcs"),
+            )?
         });
     }
     let script = manifest.get("configureProject").get("script");

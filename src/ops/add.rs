@@ -3,7 +3,7 @@
 use camino::{Utf8Path, Utf8PathBuf};
 use serde_json::{Map, Value};
 
-use super::{Launch, Session, Wish};
+use super::{Launch, Session, SyncOptions};
 use crate::model::{ArchiveUrl, Error, GitUrl, Name, Result, path};
 use crate::project::{self, Declaration, Project, edit};
 use crate::sys::fs::{self, Bits, Flush};
@@ -117,7 +117,7 @@ impl Session {
             return Ok(None);
         }
         let pinned = self.with_reader(|reader| {
-            self.resolver(reader, project, &Wish::default())
+            self.resolver(reader, project, &SyncOptions::default())
                 .pin(declaration)
         })?;
         Ok(pinned

@@ -13,7 +13,7 @@ use crate::document::{self, Syntax, TextFile};
 use crate::formats::{Check, Test};
 use crate::model::{Error, FileKind, Hash, Name, Result, TreePath, text};
 use crate::project::targets::Scope;
-use crate::report::health::{Finding, Status};
+use crate::report::health::{CheckResult, CheckStatus};
 use crate::resolve::Loaded;
 use crate::sys::fs::{self, Bits, Flush};
 use crate::sys::process::{self, Exited, Limit, Streams};
@@ -65,23 +65,23 @@ impl<'a> Examiner<'a> {
             .map(|command| self.ask("fix", check, command))
     }
 
-    pub fn examine(&self, check: &Check, granted: &BTreeSet<Hash>) -> Result<Finding> {
+    pub fn examine(&self, check: &Check, granted: &BTreeSet<Hash>) -> Result<CheckResult> {
         let (status, detail) = match self
             .ask_to_test(check)
             .filter(|ask| !granted.contains(&ask.key))
         {
             Some(ask) => (
-                Status::NeedsConsent,
+                CheckStatus::NeedsConsent,
                 format!("needs consent to {}", ask.detail),
             ),
             None => self.test(check)?,
         };
-        let status = if status == Status::Fail && check.is_optional {
-            Status::Warn
+        let status = if status == CheckStatus::Fail && check.is_optional {
+            CheckStatus::Warn
         } else {
             status
         };
-        Ok(Finding {
+        Ok(CheckResult {
             package: self.name.clone(),
             name: check.name.clone(),
             status,
@@ -111,7 +111,7 @@ impl<'a> Examiner<'a> {
         }
     }
 
-    fn test(&self, check: &Check) -> Result<(Status, String)> {
+    fn test(&self, check: &Check) -> Result<(CheckStatus, String)> {
         let workspace = &self.session.workspace;
         let base = if check.is_global {
             &workspace.roots.home
@@ -127,9 +127,9 @@ impl<'a> Examiner<'a> {
         };
         let verdict = |holds: bool, otherwise: String| {
             if holds {
-                (Status::Pass, String::new())
+                (CheckStatus::Pass, String::new())
             } else {
-                (Status::Fail, otherwise)
+                (CheckStatus::Fail, otherwise)
             }
         };
         Ok(match &check.test {
@@ -182,10 +182,10 @@ impl<'a> Examiner<'a> {
                     finished.status.and_then(|status| status.code()),
                     &check.test,
                 ) {
-                    (Some(0), _) => Status::Pass,
-                    (Some(2), Test::Shell(_)) => Status::Warn,
-                    (Some(3), Test::Shell(_)) => Status::Skip,
-                    _ => Status::Fail,
+                    (Some(0), _) => CheckStatus::Pass,
+                    (Some(2), Test::Shell(_)) => CheckStatus::Warn,
+                    (Some(3), Test::Shell(_)) => CheckStatus::Skip,
+                    _ => CheckStatus::Fail,
                 };
                 (
                     status,
@@ -193,7 +193,7 @@ impl<'a> Examiner<'a> {
                         .stdout
                         .lines()
                         .next_back()
-                        .filter(|_| status != Status::Pass)
+                        .filter(|_| status != CheckStatus::Pass)
                         .unwrap_or_default()
                         .to_owned(),
                 )

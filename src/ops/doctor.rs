@@ -3,23 +3,25 @@
 use std::collections::BTreeSet;
 
 use super::checks::Examiner;
-use super::sync::Manner;
-use super::{Access, Launch, Session, Wish, system};
+use super::sync::OutputOptions;
+use super::{Access, Launch, Session, SyncOptions, system};
 use crate::claims::{Ask, Claims};
 use crate::model::{Error, Name, Result};
 use crate::report::count;
-use crate::report::health::{Finding, Health, Status};
+use crate::report::health::{CheckResult, CheckStatus, Health};
 use crate::report::inventory::State;
 use crate::state::consent;
 use crate::sys::Walker;
 
 /// With `fix`, a sync comes first, and a failing check's own fix after it. Its errors come with the result.
-pub fn doctor(launch: &Launch, fix: bool, manner: Manner) -> Result<(Health, Vec<Error>)> {
+pub fn doctor(launch: &Launch, fix: bool, manner: OutputOptions) -> Result<(Health, Vec<Error>)> {
     let mut errors = Vec::new();
     if fix {
         let session = Session::open(launch, Access::Write)?;
         let project = session.project.clone();
-        errors = session.sync(&project, &Wish::default(), manner)?.errors;
+        errors = session
+            .sync(&project, &SyncOptions::default(), manner)?
+            .errors;
     }
     let session = Session::open(launch, Access::Read)?;
     let (mut checks, mut examiners) = (Vec::new(), Vec::new());
@@ -67,7 +69,7 @@ pub fn doctor(launch: &Launch, fix: bool, manner: Manner) -> Result<(Health, Vec
             .filter_map(|(examiner, check)| Some((&examiner.name, examiner.ask_to_test(check)?)))
             .collect(),
     )?;
-    let mut findings: Vec<Finding> = all
+    let mut findings: Vec<CheckResult> = all
         .iter()
         .map(|(examiner, check)| examiner.examine(check, &granted))
         .collect::<Result<_>>()?;
@@ -75,7 +77,7 @@ pub fn doctor(launch: &Launch, fix: bool, manner: Manner) -> Result<(Health, Vec
         let failing: Vec<_> = all
             .iter()
             .zip(&mut findings)
-            .filter(|(_, finding)| matches!(finding.status, Status::Fail | Status::Warn))
+            .filter(|(_, finding)| matches!(finding.status, CheckStatus::Fail | CheckStatus::Warn))
             .collect();
         agree(
             &mut granted,
@@ -98,10 +100,10 @@ pub fn doctor(launch: &Launch, fix: bool, manner: Manner) -> Result<(Health, Vec
 
 impl Session {
     /// These cover a tech pack's derived checks: each file, entry and formula that its components install.
-    fn own_checks(&self, name: &Name, state: State, claims: Option<&Claims>) -> Vec<Finding> {
+    fn own_checks(&self, name: &Name, state: State, claims: Option<&Claims>) -> Vec<CheckResult> {
         let mut findings = Vec::new();
         let mut report = |check: &str, status, detail: String, fix: &str| {
-            findings.push(Finding {
+            findings.push(CheckResult {
                 package: name.clone(),
                 name: check.to_owned(),
                 status,
@@ -112,7 +114,7 @@ impl Session {
         if matches!(state, State::NotSynced | State::Undeclared) {
             report(
                 "declaration",
-                Status::Fail,
+                CheckStatus::Fail,
                 state.words().to_owned(),
                 "epm sync",
             );
@@ -136,7 +138,7 @@ impl Session {
         if drifted.is_empty() {
             report(
                 "files",
-                Status::Pass,
+                CheckStatus::Pass,
                 format!(
                     "{} and {} as placed",
                     count(installed.files.len(), "file"),
@@ -154,12 +156,12 @@ impl Session {
             } else {
                 ("is missing", "epm sync".to_owned())
             };
-            report("files", Status::Fail, format!("{what} {how}"), &fix);
+            report("files", CheckStatus::Fail, format!("{what} {how}"), &fix);
         }
         installed.pending_hooks().for_each(|hook| {
             report(
                 "hooks",
-                Status::Fail,
+                CheckStatus::Fail,
                 format!("{hook} is pending"),
                 "epm sync",
             )
@@ -172,13 +174,13 @@ impl Session {
             missing.iter().for_each(|command| {
                 report(
                     "system dependencies",
-                    Status::Fail,
+                    CheckStatus::Fail,
                     "some are missing".to_owned(),
                     command,
                 )
             });
             if missing.is_empty() {
-                report("system dependencies", Status::Pass, String::new(), "");
+                report("system dependencies", CheckStatus::Pass, String::new(), "");
             }
         }
         findings

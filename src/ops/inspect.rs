@@ -6,7 +6,7 @@ use crate::document::Slot;
 use crate::model::{Error, FileState, Name, Place, Result};
 use crate::observe::{self, Drift};
 use crate::project::Pin;
-use crate::report::inventory::{Edits, LocalEdit, Owner, Owners};
+use crate::report::inventory::{EditDiff, Edits, Owner, Owners};
 use crate::report::{count, diff};
 use crate::resolve::Pinned;
 use crate::state::Installed;
@@ -120,14 +120,14 @@ impl Session {
                         claimed.is_private(),
                         &read,
                     );
-                    edits.push(LocalEdit {
+                    edits.push(EditDiff {
                         package: name.clone(),
                         path: place.to_string(),
                         diff,
                     });
                 }
             }
-            edits.extend(self.edited_parts(name).into_iter().map(|part| LocalEdit {
+            edits.extend(self.edited_parts(name).into_iter().map(|part| EditDiff {
                 package: name.clone(),
                 path: part.place.to_string(),
                 diff: part.diff,

@@ -23,6 +23,6 @@ pub mod undo;
 mod workspace;
 
 pub use launch::Launch;
-pub use prepare::Wish;
+pub use prepare::SyncOptions;
 pub use session::Session;
 pub use workspace::Access;

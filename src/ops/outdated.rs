@@ -1,10 +1,10 @@
 //! `outdated`: the pins that have something newer.
 
-use super::{Session, Wish};
+use super::{Session, SyncOptions};
 use crate::model::{Name, Result};
 use crate::project::Source;
-use crate::report::inventory::{Behind, Mark, Outdated};
-use crate::resolve::{Pinned, Release, Sources, Update, edges};
+use crate::report::inventory::{Behind, Outdated, VersionAt};
+use crate::resolve::{Candidate, Pinned, Sources, Update, edges};
 
 impl Session {
     pub fn outdated(&self, names: &[Name]) -> Result<Outdated> {
@@ -21,15 +21,15 @@ impl Session {
                              }: &Pinned| {
                 !pin.dependencies.is_empty() || matches!(declaration.source, Source::Registry(_))
             };
-            let wish = Wish {
+            let options = SyncOptions {
                 update: Update::of(names),
                 merge: true,
-                ..Wish::default()
+                ..SyncOptions::default()
             };
             let solved = locked
                 .values()
                 .any(is_linked)
-                .then(|| self.resolver(reader, &self.project, &wish).resolve());
+                .then(|| self.resolver(reader, &self.project, &options).resolve());
             if let Some(Err(error)) = &solved {
                 self.workspace
                     .ui()
@@ -38,7 +38,7 @@ impl Session {
             let look = |pinned: &&Pinned| {
                 let wanted = match &solved {
                     None => reader.sources.choose(&pinned.declaration),
-                    Some(solved) => Ok(Release::of(
+                    Some(solved) => Ok(Candidate::of(
                         &solved
                             .iter()
                             .find_map(|all| all.get(&pinned.pin.name))
@@ -66,9 +66,9 @@ fn behind(
     Pinned {
         declaration, pin, ..
     }: &Pinned,
-    wanted: Result<Release>,
+    wanted: Result<Candidate>,
 ) -> Result<Option<Behind>> {
-    let pinned = Release::of(pin);
+    let pinned = Candidate::of(pin);
     let versions = if pinned.version.is_some() {
         sources.versions(declaration)?
     } else {
@@ -86,7 +86,7 @@ fn behind(
             Err(error)
         }
     })?;
-    let is_newer = |release: &Release| {
+    let is_newer = |release: &Candidate| {
         release.version > wanted.version
             && release
                 .version
@@ -97,15 +97,15 @@ fn behind(
         .into_iter()
         .find(is_newer)
         .unwrap_or_else(|| wanted.clone());
-    let current = Mark {
+    let current = VersionAt {
         version: pin.version.clone(),
         commit: pin.commit,
     };
-    let mark = |Release {
+    let mark = |Candidate {
                     version, commit, ..
                 }| match version {
         None if commit == pin.commit => current.clone(),
-        _ => Mark {
+        _ => VersionAt {
             version: version.map(|version| version.to_string()),
             commit,
         },

@@ -4,15 +4,15 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::session::Reader;
-use super::sync::{Finished, Manner};
-use super::{Session, Wish};
+use super::sync::{Finished, OutputOptions};
+use super::{Session, SyncOptions};
 use crate::claims::{About, Claims, Provenance};
 use crate::model::{Content, Entry, Error, FileState, Name, Place, Result, TreePath};
 use crate::plan::Plan;
 use crate::project::{Lockfile, Patch, Pin, lockfile};
 use crate::resolve::{Loaded, Pinned};
 use crate::source::Tree;
-use crate::state::{Action, FileChange, Left, Placed, Step, Why};
+use crate::state::{Action, AfterHooks, FileChange, Placed, Reason, Step};
 use crate::sys::{Seen, Walker};
 use crate::{document, patch};
 
@@ -25,7 +25,12 @@ struct LocalEdit {
 
 impl Session {
     /// `named` are new files to take in.
-    pub fn patch(mut self, name: &Name, named: &[String], manner: Manner) -> Result<Finished> {
+    pub fn patch(
+        mut self,
+        name: &Name,
+        named: &[String],
+        manner: OutputOptions,
+    ) -> Result<Finished> {
         if self.assume_baseline() {
             self.workspace
                 .store
@@ -122,10 +127,10 @@ impl Session {
         let project = self.project.clone();
         let mut finished = self.sync(
             &project,
-            &Wish {
+            &SyncOptions {
                 names: vec![name.clone()],
                 no_hooks: true,
-                ..Wish::default()
+                ..SyncOptions::default()
             },
             manner,
         )?;
@@ -235,7 +240,7 @@ impl Session {
                 .map(Box::new);
             Ok(FileChange {
                 place,
-                why: Why::Noted,
+                why: Reason::Noted,
                 found: None,
                 stamp: None,
                 wanted: None,
@@ -324,7 +329,8 @@ impl Session {
                         .entries
                         .get(path)
                         .filter(|_| {
-                            claim.state.permissions.is_some() || placed.left != Left::AsClaimed
+                            claim.state.permissions.is_some()
+                                || placed.left != AfterHooks::AsClaimed
                         })
                         .map_or(entry.kind, |own| own.kind);
                     Some(edit(

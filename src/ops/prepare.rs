@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use super::prompts::Asking;
 use super::session::{Lens, Reader, Session};
 use super::{baseline, system};
-use crate::claims::collisions::{self, Stake};
+use crate::claims::collisions::{self, Holding};
 use crate::claims::{self, Claims, Note};
 use crate::document::TextFile;
 use crate::model::error::listed;
@@ -24,7 +24,7 @@ use crate::state::Step;
 /// What a run is asked to do.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 #[serde(default)]
-pub struct Wish {
+pub struct SyncOptions {
     /// With none, every package.
     pub names: Vec<Name>,
     #[serde(skip)]
@@ -65,16 +65,16 @@ impl Session {
     pub(super) fn prepare(
         &mut self,
         project: &Project,
-        wish: &Wish,
+        options: &SyncOptions,
         asking: Asking,
     ) -> Result<Prepared> {
-        let updated: Vec<Name> = if let Update::Only(names) = &wish.update {
+        let updated: Vec<Name> = if let Update::Only(names) = &options.update {
             names.iter().cloned().collect()
         } else {
             Vec::new()
         };
-        self.check_names(project, &[&wish.names[..], &updated].concat())?;
-        let groups = self.groups(project, wish)?;
+        self.check_names(project, &[&options.names[..], &updated].concat())?;
+        let groups = self.groups(project, options)?;
         let (ui, jobs) = (self.workspace.ui(), self.workspace.launch.jobs);
 
         let mut drift = Ok(Drift::default());
@@ -86,14 +86,14 @@ impl Session {
             |reader| {
                 // The disk is looked at while pinning waits on the network.
                 let resolution = rayon::in_place_scope(|pool| {
-                    if !wish.is_lock_only {
+                    if !options.is_lock_only {
                         pool.spawn(|_| drift = Drift::find(&self.workspace.roots, &self.record));
                     }
-                    self.resolver(reader, project, wish).resolve()
+                    self.resolver(reader, project, options).resolve()
                 })?;
                 let drifted = &drift.as_ref().map_err(Error::clone)?.packages;
                 let order = claims::order::of(&resolution)?;
-                let is_chosen = chooser(&resolution, wish);
+                let is_chosen = chooser(&resolution, options);
                 let active = self.active(project, &resolution, &groups);
                 let (settled, open): (Vec<&Pinned>, Vec<&Pinned>) = active
                     .iter()
@@ -107,7 +107,7 @@ impl Session {
                     .filter(|pinned| is_chosen(&pinned.pin.name))
                     .collect();
                 let read = ui.each("Reading", jobs, &open, |pinned| {
-                    self.read(reader, project, pinned, wish)
+                    self.read(reader, project, pinned, options)
                 })?;
                 let mut claims: BTreeMap<_, _> = open
                     .iter()
@@ -117,7 +117,7 @@ impl Session {
                 claims.values_mut().flatten().for_each(|claims| {
                     claims::order::bridge(&mut claims.about.after, &resolution, &active)
                 });
-                for name in wish
+                for name in options
                     .names
                     .iter()
                     .filter(|name| resolution.contains_key(*name) && !active.contains(*name))
@@ -156,12 +156,12 @@ impl Session {
             .filter(|name| !baseline.untried.contains(name))
             .cloned()
             .collect();
-        if !claims.is_empty() || wish.is_lock_only {
+        if !claims.is_empty() || options.is_lock_only {
             self.workspace.cache.remember(&self.workspace.roots.project);
         }
-        let vouched = voucher(project, resolution.values().map(|pinned| &pinned.pin));
+        let verified_pins = hash_of_pins(project, resolution.values().map(|pinned| &pinned.pin));
         let has_refreshed = drift?.refresh(&mut self.record)
-            | (std::mem::replace(&mut self.record.vouched, vouched) != vouched);
+            | (std::mem::replace(&mut self.record.verified_pins, verified_pins) != verified_pins);
         let has_baseline = baseline.merge_into(&mut self.record);
         let lockfile = self.lockfile.rewritten(
             &resolution
@@ -181,11 +181,12 @@ impl Session {
             forced: claims
                 .keys()
                 .filter(|name| {
-                    wish.force && (wish.only_forced.is_empty() || wish.only_forced.contains(name))
+                    options.force
+                        && (options.only_forced.is_empty() || options.only_forced.contains(name))
                 })
                 .cloned()
                 .collect(),
-            runs_hooks: !wish.no_hooks,
+            runs_hooks: !options.no_hooks,
             has_refreshed,
             claims,
             order,
@@ -250,36 +251,42 @@ impl Session {
         &'a self,
         reader: &'a Reader,
         project: &'a Project,
-        wish: &'a Wish,
+        options: &'a SyncOptions,
     ) -> Resolver<'a> {
         let jobs = self.workspace.launch.jobs;
         Resolver {
             sources: &reader.sources,
             project,
-            lockfile: wish.pins.as_ref().unwrap_or(&self.lockfile),
-            update: &wish.update,
-            locked: wish.locked,
-            merges: wish.merge,
-            is_vouched: self.record.vouched
-                == voucher(
+            lockfile: options.pins.as_ref().unwrap_or(&self.lockfile),
+            update: &options.update,
+            locked: options.locked,
+            merges: options.merge,
+            is_verified: self.record.verified_pins
+                == hash_of_pins(
                     project,
-                    wish.pins.as_ref().unwrap_or(&self.lockfile).pins.values(),
+                    options
+                        .pins
+                        .as_ref()
+                        .unwrap_or(&self.lockfile)
+                        .pins
+                        .values(),
                 ),
             jobs,
         }
     }
 
-    fn groups(&self, project: &Project, wish: &Wish) -> Result<BTreeSet<Name>> {
+    fn groups(&self, project: &Project, options: &SyncOptions) -> Result<BTreeSet<Name>> {
         let known: BTreeSet<&Name> = project
             .packages
             .values()
             .flat_map(|declaration| &declaration.keys.groups)
             .collect();
-        if let Some(unknown) = wish
+        if let Some(unknown) = options
             .groups
             .iter()
             .chain(
-                wish.no_groups
+                options
+                    .no_groups
                     .iter()
                     .filter(|group| !self.record.groups.contains(*group)),
             )
@@ -296,8 +303,8 @@ impl Session {
             .record
             .groups
             .iter()
-            .chain(&wish.groups)
-            .filter(|group| !wish.no_groups.contains(group))
+            .chain(&options.groups)
+            .filter(|group| !options.no_groups.contains(group))
             .cloned()
             .collect())
     }
@@ -326,11 +333,11 @@ impl Session {
         reader: &Reader,
         project: &Project,
         pinned: &Pinned,
-        wish: &Wish,
+        options: &SyncOptions,
     ) -> Result<Claims> {
         let loaded = reader.sources.load(pinned)?;
         let mut claims = claims::of(&reader.machine, project, pinned, &loaded)?;
-        if (wish.merge || self.workspace.unfinished.merged.contains(&pinned.pin.name))
+        if (options.merge || self.workspace.unfinished.merged.contains(&pinned.pin.name))
             && !claims.unmerged.is_empty()
         {
             // The hooks wait for files without markers.
@@ -351,7 +358,7 @@ impl Session {
             .packages
             .get(&pinned.pin.name)
             .and_then(|installed| installed.about.as_ref());
-        if !wish.allows_any_platform
+        if !options.allows_any_platform
             && placed.is_none_or(|about| about.release != claims.about.release)
         {
             system::check_platform(&pinned.declaration, &loaded.package)?;
@@ -370,7 +377,7 @@ impl Session {
         let held = settled.iter().map(
             |Pinned {
                  declaration, pin, ..
-             }| Stake {
+             }| Holding {
                 name: &pin.name,
                 site: &declaration.site,
                 files: self
@@ -390,7 +397,7 @@ impl Session {
         );
         let wanted = claims
             .iter()
-            .filter_map(|(name, claims)| Some(Stake::of(name, claims.as_ref()?)));
+            .filter_map(|(name, claims)| Some(Holding::of(name, claims.as_ref()?)));
         collisions::check(held, wanted.collect())
     }
 
@@ -439,7 +446,7 @@ impl Session {
 }
 
 /// Only dependencies need vouching for. A pin that a declaration chose is not vouched for without it.
-fn voucher<'a>(project: &Project, pins: impl Iterator<Item = &'a Pin> + Clone) -> Hash {
+fn hash_of_pins<'a>(project: &Project, pins: impl Iterator<Item = &'a Pin> + Clone) -> Hash {
     if pins.clone().all(|pin| pin.dependencies.is_empty()) {
         Hash::default()
     } else {
@@ -452,8 +459,11 @@ fn voucher<'a>(project: &Project, pins: impl Iterator<Item = &'a Pin> + Clone) -
 }
 
 /// The packages that a run is about: those named, and those that they come after.
-fn chooser(resolution: &Resolution, wish: &Wish) -> impl Fn(&Name) -> bool + Sync + use<> {
-    let (mut chosen, mut next) = (BTreeSet::new(), wish.names.clone());
+fn chooser(
+    resolution: &Resolution,
+    options: &SyncOptions,
+) -> impl Fn(&Name) -> bool + Sync + use<> {
+    let (mut chosen, mut next) = (BTreeSet::new(), options.names.clone());
     while let Some(name) = next.pop() {
         if chosen.insert(name.clone()) {
             next.extend(
@@ -464,6 +474,6 @@ fn chooser(resolution: &Resolution, wish: &Wish) -> impl Fn(&Name) -> bool + Syn
             );
         }
     }
-    let is_lock_only = wish.is_lock_only;
+    let is_lock_only = options.is_lock_only;
     move |name| !is_lock_only && (chosen.is_empty() || chosen.contains(name))
 }

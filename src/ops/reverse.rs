@@ -8,11 +8,15 @@ use crate::document::TextFile;
 use crate::model::error::listed;
 use crate::model::{Error, FileState, Place, Result};
 use crate::observe;
-use crate::state::journal::Entry;
-use crate::state::{Action, Edit, FileChange, PartChange, Placed, Record, Step, Why};
+use crate::state::journal::LoggedRun;
+use crate::state::{Action, Edit, FileChange, PartChange, Placed, Reason, Record, Step};
 use crate::sys::{Occupant, Seen, Walker};
 
-pub(super) fn steps(workspace: &Workspace, record: &Record, entry: &Entry) -> Result<Vec<Step>> {
+pub(super) fn steps(
+    workspace: &Workspace,
+    record: &Record,
+    entry: &LoggedRun,
+) -> Result<Vec<Step>> {
     let mut reverser = Reverser {
         workspace,
         record,
@@ -43,7 +47,7 @@ pub(super) fn steps(workspace: &Workspace, record: &Record, entry: &Entry) -> Re
 }
 
 /// Hooks that ran stay recorded as they ran, since their effects stay too.
-fn reverse_note(step: &Step, entry: &Entry, record: &Record) -> Option<Step> {
+fn reverse_note(step: &Step, entry: &LoggedRun, record: &Record) -> Option<Step> {
     let (
         Action::Note {
             prior,
@@ -99,13 +103,13 @@ struct Reverser<'a> {
     edited: Vec<Place>,
 }
 
-fn why(found: bool, wanted: bool, was: Why) -> Why {
+fn why(found: bool, wanted: bool, was: Reason) -> Reason {
     match (was, found, wanted) {
-        (Why::Noted | Why::Reordered, ..) => was,
-        (Why::Forced, ..) => Why::Restored,
-        (_, false, _) => Why::New,
-        (_, _, false) => Why::Unwanted,
-        _ => Why::Changed,
+        (Reason::Noted | Reason::Reordered, ..) => was,
+        (Reason::Forced, ..) => Reason::Restored,
+        (_, false, _) => Reason::New,
+        (_, _, false) => Reason::Unwanted,
+        _ => Reason::Changed,
     }
 }
 
@@ -174,7 +178,7 @@ impl Reverser<'_> {
         });
         let mut reversed = FileChange {
             place,
-            why: Why::Noted,
+            why: Reason::Noted,
             found: None,
             stamp: None,
             wanted: None,
@@ -202,7 +206,7 @@ impl Reverser<'_> {
             }
             Ok(Some(found)) if self.is_saved(&found) => {
                 (reversed.found, reversed.wanted, reversed.why) =
-                    (Some(found), change.found.clone(), Why::Forced);
+                    (Some(found), change.found.clone(), Reason::Forced);
                 self.ahead
                     .insert(change.place.clone(), reversed.wanted.clone());
                 return Ok(reversed);

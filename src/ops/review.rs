@@ -7,9 +7,9 @@ use std::collections::BTreeSet;
 
 use super::prompts::Asking;
 use super::session::{Lens, Reader};
-use super::sync::{Finished, Manner};
+use super::sync::{Finished, OutputOptions};
 use super::workspace::Workspace;
-use super::{Access, Launch, Session, Wish};
+use super::{Access, Launch, Session, SyncOptions};
 use crate::claims::{self, Claims};
 use crate::model::text::redact;
 use crate::model::{Error, Hash, Name, Result, WithContext};
@@ -22,13 +22,18 @@ use crate::source::revision::Revision;
 use crate::state::Record;
 use crate::sys::fs;
 
-pub fn review(launch: &Launch, base: &str, wish: &Wish, manner: Manner) -> Result<Finished> {
+pub fn review(
+    launch: &Launch,
+    base: &str,
+    options: &SyncOptions,
+    manner: OutputOptions,
+) -> Result<Finished> {
     let open = || Workspace::open(launch, Access::Read).map(|(workspace, _)| workspace);
     let revision = Revision::find(&open()?.roots.project, base)?;
     let new = now(open()?, &revision)?;
     let old =
         then(open()?, &revision).context(|| format!("cannot read the project at `{base}`"))?;
-    new.check_names(&old.project, &wish.names)?;
+    new.check_names(&old.project, &options.names)?;
     let asking = Asking {
         is_review: true,
         ..Asking::default()
@@ -48,19 +53,19 @@ pub fn review(launch: &Launch, base: &str, wish: &Wish, manner: Manner) -> Resul
             let old_side = Side {
                 session: &old,
                 reader: old_reader,
-                resolution: old.resolver(old_reader, &old.project, &Wish::default()).resolve()?,
+                resolution: old.resolver(old_reader, &old.project, &SyncOptions::default()).resolve()?,
             };
             let new_side = Side {
                 session: &new,
                 reader: new_reader,
-                resolution: new.resolver(new_reader, &new.project, wish).resolve()?,
+                resolution: new.resolver(new_reader, &new.project, options).resolve()?,
             };
             claims::order::of(&new_side.resolution)?;
             let pins = new_side.resolution.values().map(|pinned| &pinned.pin);
-            if matches!(wish.update, Update::None) && !new.lockfile.pins.values().eq(pins) {
+            if matches!(options.update, Update::None) && !new.lockfile.pins.values().eq(pins) {
                 launch.ui.warn("`eps.lock` is out of date, so a sync may pin other commits than these; run `epm lock`");
             }
-            compare(&old_side, &new_side, &revision, &wish.names)
+            compare(&old_side, &new_side, &revision, &options.names)
         })
     })?;
     if old.project.settings.registry != new.project.settings.registry {
@@ -84,7 +89,7 @@ pub fn review(launch: &Launch, base: &str, wish: &Wish, manner: Manner) -> Resul
         &plan,
         &Record::default(),
         None,
-        Manner {
+        OutputOptions {
             diffs: true,
             ..manner
         },

@@ -6,7 +6,7 @@ use std::collections::BTreeMap;
 use camino::Utf8Path;
 use serde::{Deserialize, Serialize};
 
-use super::{Session, Wish};
+use super::{Session, SyncOptions};
 use crate::document::{TextFile, Value};
 use crate::model::error::listed;
 use crate::model::{Error, FileState, Hash, Result, WithContext};
@@ -22,7 +22,7 @@ type Hashes = BTreeMap<String, Hash>;
 #[derive(Serialize, Deserialize)]
 pub struct SavedPlan {
     epm_plan: u32,
-    pub(super) options: Wish,
+    pub(super) options: SyncOptions,
     inputs: Hashes,
     /// The lockfile's text once the plan is applied.
     lockfile: String,
@@ -32,13 +32,13 @@ pub struct SavedPlan {
 impl SavedPlan {
     pub(super) fn new(
         session: &Session,
-        wish: &Wish,
+        options: &SyncOptions,
         lockfile: String,
         plan: &Plan,
     ) -> Result<Self> {
         Ok(Self {
             epm_plan: VERSION,
-            options: wish.clone(),
+            options: options.clone(),
             inputs: inputs(session)?,
             lockfile,
             actions: actions(plan),

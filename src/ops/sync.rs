@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use camino::Utf8Path;
 
-use super::prepare::{Prepared, Wish};
+use super::prepare::{Prepared, SyncOptions};
 use super::prompts::Asking;
 use super::saved::SavedPlan;
 use super::workspace::Workspace;
@@ -30,7 +30,7 @@ pub struct Finished {
 }
 
 #[derive(Clone, Copy, Default)]
-pub struct Manner {
+pub struct OutputOptions {
     pub yes: bool,
     pub diffs: bool,
     /// Draw the action graph too.
@@ -42,15 +42,15 @@ impl Session {
     /// With `out`, the plan is saved there too.
     pub fn preview(
         mut self,
-        wish: &Wish,
-        manner: Manner,
+        options: &SyncOptions,
+        manner: OutputOptions,
         out: Option<&Utf8Path>,
     ) -> Result<Finished> {
         let prepared = self.prepare(
             &self.project.clone(),
-            wish,
+            options,
             Asking {
-                no_hooks: wish.no_hooks,
+                no_hooks: options.no_hooks,
                 ..Asking::default()
             },
         )?;
@@ -98,7 +98,7 @@ impl Session {
                 .or(self.lockfile.file.as_ref())
                 .map(TextFile::lf)
                 .unwrap_or_default();
-            SavedPlan::new(&self, wish, lockfile, &plan)?.write(path)?;
+            SavedPlan::new(&self, options, lockfile, &plan)?.write(path)?;
         }
         let changes = self.workspace.describe(&plan, &self.record, None, manner);
         Ok(Finished {
@@ -109,35 +109,40 @@ impl Session {
     }
 
     /// Brings the disk in line with `project`, which is written too if it was edited.
-    pub fn sync(self, project: &Project, wish: &Wish, manner: Manner) -> Result<Finished> {
-        self.sync_if(project, wish, manner, |_| Ok(()))
+    pub fn sync(
+        self,
+        project: &Project,
+        options: &SyncOptions,
+        manner: OutputOptions,
+    ) -> Result<Finished> {
+        self.sync_if(project, options, manner, |_| Ok(()))
     }
 
-    pub fn sync_saved(self, saved: &SavedPlan, manner: Manner) -> Result<Finished> {
-        let (project, wish) = (
+    pub fn sync_saved(self, saved: &SavedPlan, manner: OutputOptions) -> Result<Finished> {
+        let (project, options) = (
             self.project.clone(),
-            Wish {
+            SyncOptions {
                 pins: Some(saved.pins(&self)?),
                 ..saved.options.clone()
             },
         );
-        self.sync_if(&project, &wish, manner, |plan| saved.check(plan))
+        self.sync_if(&project, &options, manner, |plan| saved.check(plan))
     }
 
     fn sync_if(
         mut self,
         project: &Project,
-        wish: &Wish,
-        manner: Manner,
+        options: &SyncOptions,
+        manner: OutputOptions,
         approve: impl Fn(&Plan) -> Result<()>,
     ) -> Result<Finished> {
         let prepared = self.prepare(
             project,
-            wish,
+            options,
             Asking {
                 is_live: true,
                 yes: manner.yes,
-                no_hooks: wish.no_hooks,
+                no_hooks: options.no_hooks,
                 is_review: false,
             },
         )?;
@@ -192,7 +197,7 @@ impl Session {
     }
 
     /// Runs a package's `configure` hook again, whatever the state of its files.
-    pub fn configure(mut self, name: &Name, manner: Manner) -> Result<Finished> {
+    pub fn configure(mut self, name: &Name, manner: OutputOptions) -> Result<Finished> {
         let claims = self.placed_claims(name)?;
         let claim = claims.hooks.iter().find(|claim| claim.id == "configure");
         let Some((claim, hook)) =
@@ -253,7 +258,7 @@ impl Session {
         &mut self,
         plan: &Plan,
         intent: Option<Intent>,
-        manner: Manner,
+        manner: OutputOptions,
     ) -> Result<Finished> {
         let workspace = &self.workspace;
         let outcome = intent
@@ -337,7 +342,7 @@ impl Workspace {
         plan: &Plan,
         record: &Record,
         outcome: Option<&Outcome>,
-        manner: Manner,
+        manner: OutputOptions,
     ) -> Changes {
         let read = |state: &FileState| self.scene().bytes(state, None).ok();
         let detail = Detail {

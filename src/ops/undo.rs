@@ -1,21 +1,21 @@
 //! `undo` and `history`. Undoing a run is a run of its own: the same steps, reversed and swapped.
 
-use super::sync::{Finished, Manner};
+use super::sync::{Finished, OutputOptions};
 use super::workspace::Workspace;
 use super::{Access, Launch, reverse};
 use crate::apply;
 use crate::model::{Error, Result, WithContext};
 use crate::plan::{PackagePlan, Plan};
 use crate::project::Source;
-use crate::report::history::{History, Run};
-use crate::state::journal::{self, Entry, Intent};
+use crate::report::history::{History, RunSummary};
+use crate::state::journal::{self, Intent, LoggedRun};
 use crate::state::{Action, FileChange, Record, Step};
 
 pub fn history(launch: &Launch) -> Result<History> {
     let (workspace, _) = Workspace::open(launch, Access::Read)?;
     let read = |id| {
         journal::finished(&workspace.store, id)
-            .map(|entry| entry.as_ref().map(Run::of))
+            .map(|entry| entry.as_ref().map(RunSummary::of))
             .transpose()
     };
     Ok(History {
@@ -26,7 +26,7 @@ pub fn history(launch: &Launch) -> Result<History> {
     })
 }
 
-pub fn undo(launch: &Launch, manner: Manner) -> Result<Finished> {
+pub fn undo(launch: &Launch, manner: OutputOptions) -> Result<Finished> {
     let (workspace, mut record) = Workspace::open(launch, Access::Write)?;
     if let Some(finished) = workspace.resume_undo(&mut record, manner)? {
         return Ok(finished);
@@ -46,7 +46,7 @@ impl Workspace {
     pub(super) fn resume_undo(
         &self,
         record: &mut Record,
-        manner: Manner,
+        manner: OutputOptions,
     ) -> Result<Option<Finished>> {
         let Some(id) = self.unfinished.undoes else {
             return Ok(None);
@@ -64,7 +64,12 @@ impl Workspace {
             .map(Some)
     }
 
-    fn take_back(&self, record: &mut Record, entry: &Entry, manner: Manner) -> Result<Finished> {
+    fn take_back(
+        &self,
+        record: &mut Record,
+        entry: &LoggedRun,
+        manner: OutputOptions,
+    ) -> Result<Finished> {
         let cannot = || format!("cannot undo `epm {}`", entry.intent.command);
         let steps = reverse::steps(self, record, entry).context(cannot)?;
         self.check_bytes(&steps, entry).context(cannot)?;
@@ -105,7 +110,7 @@ impl Workspace {
         };
         let outcome = apply::apply(self.scene(), record, &plan.graph, intent, self.launch.jobs)?;
         let mut changes = self.describe(&plan, record, Some(&outcome), manner);
-        changes.undid = Some(Run::of(entry));
+        changes.undid = Some(RunSummary::of(entry));
         Ok(Finished {
             changes,
             differs: false,
@@ -114,7 +119,7 @@ impl Workspace {
     }
 
     /// Makes sure of every file that is to come back, before the first is written.
-    fn check_bytes(&self, steps: &[Step], entry: &Entry) -> Result<()> {
+    fn check_bytes(&self, steps: &[Step], entry: &LoggedRun) -> Result<()> {
         for step in steps {
             let is_missing = |change: &&FileChange| {
                 change.writes()

@@ -11,7 +11,7 @@ use crate::model::{Entry, Error, FileState, Name, Place, Result, Roots, Ui, limi
 use crate::project::{self, Lockfile, Patch, Project, lockfile};
 use crate::source::Cache;
 use crate::source::revision::Revision;
-use crate::state::{Action, FileChange, Record, Step, Store, Why};
+use crate::state::{Action, FileChange, Reason, Record, Step, Store};
 use crate::sys::{Lock, Walker, fs, links};
 
 #[derive(Clone, Copy, PartialEq)]
@@ -202,9 +202,9 @@ impl Workspace {
             .map(|stamp| stamp.permissions());
         let state = |bytes| FileState::new(Entry::file(bytes), permissions);
         let why = if old.is_some() {
-            Why::Changed
+            Reason::Changed
         } else {
-            Why::New
+            Reason::New
         };
         let change = FileChange {
             place,

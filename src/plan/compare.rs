@@ -9,7 +9,7 @@ use crate::claims::{Claims, Note, PartClaim, Release};
 use crate::document::Value;
 use crate::model::error::listed;
 use crate::model::{Hash, Name, Place, TreePath};
-use crate::state::{Action, Edit, FileChange, HookRun, Part, PartChange, Placed, Step, Why};
+use crate::state::{Action, Edit, FileChange, HookRun, Part, PartChange, Placed, Reason, Step};
 
 #[derive(Debug, Clone, Serialize)]
 pub struct Risk {
@@ -36,13 +36,13 @@ pub struct Sides<'a> {
     pub new: Option<&'a Claims>,
 }
 
-fn why(has_old: bool, has_new: bool) -> Why {
+fn why(has_old: bool, has_new: bool) -> Reason {
     if !has_new {
-        Why::Unwanted
+        Reason::Unwanted
     } else if has_old {
-        Why::Changed
+        Reason::Changed
     } else {
-        Why::New
+        Reason::New
     }
 }
 

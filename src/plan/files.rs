@@ -2,16 +2,16 @@
 
 use std::collections::BTreeMap;
 
-use super::planner::{Draft, Maker, Work};
+use super::planner::{Draft, FreedBy, Work};
 use super::{Cause, Difference, Obstacle};
 use crate::model::{FileState, Name, Place};
-use crate::state::{FileChange, Left, Placed, Why};
+use crate::state::{AfterHooks, FileChange, Placed, Reason};
 use crate::sys::Seen;
 
 fn change(
     place: &Place,
     seen: &Seen,
-    why: Why,
+    why: Reason,
     wanted: Option<FileState>,
     prior: Option<&Placed>,
     record: Option<Placed>,
@@ -57,23 +57,23 @@ pub(super) fn remove(draft: &mut Draft, name: &Name, work: &mut Work) {
             .is_some_and(|found| placed.is_intact(Some(found)) || placed.claimed.accepts(found));
         let (why, wanted) = match &placed.displaced {
             Some(displaced) if is_ours || *seen == Seen::Absent => {
-                (Why::Restored, Some(FileState::clone(displaced)))
+                (Reason::Restored, Some(FileState::clone(displaced)))
             }
-            _ if is_ours && !placed.is_adopted => (Why::Unwanted, None),
-            _ => (Why::Noted, seen.state().cloned()),
+            _ if is_ours && !placed.is_adopted => (Reason::Unwanted, None),
+            _ => (Reason::Noted, seen.state().cloned()),
         };
         let cause = match &placed.displaced {
             _ if is_ours => Cause::Adopted,
             Some(displaced) => Cause::EditedOver(displaced.entry.content.hash),
             None => Cause::Edited,
         };
-        if why == Why::Noted && seen.state().is_some() {
+        if why == Reason::Noted && seen.state().is_some() {
             work.summary.kept.push(Obstacle::at(place, cause));
         }
-        if why != Why::Noted || seen.state().is_some() || *seen == Seen::Absent {
+        if why != Reason::Noted || seen.state().is_some() || *seen == Seen::Absent {
             draft.vacated.insert(
                 place.clone(),
-                (wanted.clone(), Maker::Removal(name.clone())),
+                (wanted.clone(), FreedBy::Removal(name.clone())),
             );
         }
         work.removals
@@ -109,7 +109,7 @@ pub(super) fn place(draft: &Draft, name: &Name, work: &mut Work) {
         };
         // A file that was displaced once stays so when its place changes hands, as in a rename.
         let is_restored = match draft.vacated.get(place) {
-            Some((Some(left), Maker::Removal(owner))) => {
+            Some((Some(left), FreedBy::Removal(owner))) => {
                 draft
                     .installed(owner)
                     .and_then(|installed| installed.files.get(place)?.displaced.as_deref())
@@ -126,7 +126,7 @@ pub(super) fn place(draft: &Draft, name: &Name, work: &mut Work) {
         ) {
             Ok(None) => {}
             Ok(Some((why, record))) => {
-                let wanted = if why == Why::Noted {
+                let wanted = if why == Reason::Noted {
                     seen.state().cloned()
                 } else {
                     Some(claim.state.clone())
@@ -159,7 +159,7 @@ fn decide(
     seen: &Seen,
     is_forced: bool,
     is_anew: bool,
-) -> Result<Option<(Why, Placed)>, Cause> {
+) -> Result<Option<(Reason, Placed)>, Cause> {
     let fresh = Placed {
         displaced: prior.and_then(|prior| prior.displaced.clone()),
         ..Placed::new(wanted.clone())
@@ -167,12 +167,12 @@ fn decide(
     let is_same_claim = prior.is_some_and(|prior| prior.claimed.same(wanted));
     let Seen::File(found, stamp) = seen else {
         return Ok(match prior {
-            Some(prior) if is_same_claim && prior.left == Left::Deleted && !is_anew => None,
+            Some(prior) if is_same_claim && prior.left == AfterHooks::Deleted && !is_anew => None,
             _ => Some((
                 if is_same_claim {
-                    Why::Missing
+                    Reason::Missing
                 } else {
-                    Why::New
+                    Reason::New
                 },
                 fresh,
             )),
@@ -185,7 +185,7 @@ fn decide(
     match prior {
         Some(prior) if is_same_claim && prior.is_intact(Some(found)) => Ok(None),
         _ if wanted.accepts(found) => Ok(Some((
-            Why::Noted,
+            Reason::Noted,
             Placed {
                 stamp: *stamp,
                 is_adopted: prior.is_none_or(|prior| prior.is_adopted),
@@ -193,7 +193,7 @@ fn decide(
             },
         ))),
         Some(prior) if prior.is_intact(Some(found)) || prior.claimed.accepts(found) => Ok(Some((
-            Why::Changed,
+            Reason::Changed,
             if prior.is_adopted {
                 displacing()
             } else {
@@ -201,7 +201,7 @@ fn decide(
             },
         ))),
         Some(prior) if is_forced => Ok(Some((
-            Why::Forced,
+            Reason::Forced,
             if prior.is_adopted {
                 displacing()
             } else {
@@ -209,7 +209,7 @@ fn decide(
             },
         ))),
         Some(_) => Err(Cause::Edited),
-        None if is_forced => Ok(Some((Why::Forced, displacing()))),
+        None if is_forced => Ok(Some((Reason::Forced, displacing()))),
         None => Err(Cause::NeverPlaced),
     }
 }
@@ -303,7 +303,7 @@ impl Room<'_, '_> {
         };
         self.cleared.insert(
             place.clone(),
-            is_free.then(|| change(place, &seen, Why::Forced, None, None, None)),
+            is_free.then(|| change(place, &seen, Reason::Forced, None, None, None)),
         );
         is_free
     }

@@ -7,7 +7,7 @@ use petgraph::algo::has_path_connecting;
 use petgraph::graph::{DiGraph, NodeIndex};
 
 use super::Plan;
-use super::planner::{Draft, Maker};
+use super::planner::{Draft, FreedBy};
 use crate::model::Name;
 use crate::state::{Action, Step};
 
@@ -62,7 +62,7 @@ pub(super) fn build(mut draft: Draft) -> Plan {
     let graph = &mut plan.graph;
     let project = chain(graph, input.project.to_vec());
     let mut chains = BTreeMap::new();
-    let mut waits: Vec<(Maker, NodeIndex)> = Vec::new();
+    let mut waits: Vec<(FreedBy, NodeIndex)> = Vec::new();
     let firsts: BTreeMap<&Name, BTreeSet<&Name>> = draft
         .work
         .keys()
@@ -185,8 +185,8 @@ pub(super) fn build(mut draft: Draft) -> Plan {
     // These lead from a removal to an edit or a checkout, or from an edit to a checkout: no cycle.
     for (maker, node) in waits {
         let first = match &maker {
-            Maker::Removal(name) => chains.get(name).and_then(|chain| chain.removal),
-            Maker::Edit(place) => edits.get(place).copied(),
+            FreedBy::Removal(name) => chains.get(name).and_then(|chain| chain.removal),
+            FreedBy::Edit(place) => edits.get(place).copied(),
         };
         if let Some(first) = first {
             graph.update_edge(first, node, ());

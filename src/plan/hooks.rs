@@ -3,9 +3,9 @@
 use std::collections::BTreeMap;
 
 use super::Input;
-use crate::claims::{Claims, Hook, HookClaim, Inputs, Run};
+use crate::claims::{Claims, Hook, HookClaim, HookCommand, Inputs};
 use crate::model::{Name, Place};
-use crate::state::{HookRun, Installed, Left, Placed};
+use crate::state::{AfterHooks, HookRun, Installed, Placed};
 use crate::sys::Seen;
 
 #[derive(Default)]
@@ -31,7 +31,7 @@ pub(super) fn plan(
         let mut uninstall = installed
             .filter(|installed| !installed.succeeded.is_empty())
             .and_then(|installed| installed.about.as_ref()?.uninstall.clone());
-        let has_lost_script = |hook: &Hook| matches!(&hook.run, Run::Script(path) if files.clone().any(|(place, _)| *place == hook.folder.join(path.as_str()) && is_gone(place)));
+        let has_lost_script = |hook: &Hook| matches!(&hook.run, HookCommand::Script(path) if files.clone().any(|(place, _)| *place == hook.folder.join(path.as_str()) && is_gone(place)));
         let skipped = uninstall.take_if(|hook| !input.runs_hooks || has_lost_script(hook));
         return Hooks {
             runs: Vec::from_iter(uninstall.map(removal)),
@@ -42,12 +42,12 @@ pub(super) fn plan(
     let is_undone = |(place, placed): (&Place, &Placed)| {
         let is_replaced = is_gone(place)
             || (input.forced.contains(name) && !placed.is_intact(input.disk.at(place).state()));
-        matches!(placed.left, Left::Changed(_)) && is_replaced
+        matches!(placed.left, AfterHooks::Changed(_)) && is_replaced
     };
     let is_anew = files.clone().any(is_undone)
         || (files
             .clone()
-            .any(|(_, placed)| placed.left != Left::Deleted)
+            .any(|(_, placed)| placed.left != AfterHooks::Deleted)
             && files.clone().all(|(place, _)| is_gone(place)));
     let succeeded = installed
         .filter(|_| !is_anew)

@@ -4,13 +4,13 @@
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::planner::{Draft, Maker};
+use super::planner::{Draft, FreedBy};
 use super::{Cause, Difference, Obstacle};
 use crate::claims::PartClaim;
 use crate::document::{Document, Found, Slot, TextFile, Value};
 use crate::model::{Entry, Error, FileState, Name, Place, Result};
 use crate::observe;
-use crate::state::{Edit, Frame, Part, PartChange, Why};
+use crate::state::{Edit, Frame, Part, PartChange, Reason};
 use crate::sys::Seen;
 
 /// A slot that is wanted: by whom, and as the first of them claims it.
@@ -186,9 +186,9 @@ fn edit_file(draft: &mut Draft, place: &Place, wants: &[Want]) -> Result<()> {
         && (is_disordered || (found.is_some() && permissions != current))
     {
         let why = if is_disordered {
-            Why::Reordered
+            Reason::Reordered
         } else {
-            Why::Changed
+            Reason::Changed
         };
         changes.extend(wants.first().map(
             |Want {
@@ -230,7 +230,7 @@ fn edit_file(draft: &mut Draft, place: &Place, wants: &[Want]) -> Result<()> {
     if parts.is_empty() && obstacle.is_none() {
         draft.vacated.insert(
             place.clone(),
-            (edit.whole.1.clone(), Maker::Edit(place.clone())),
+            (edit.whole.1.clone(), FreedBy::Edit(place.clone())),
         );
     }
     draft.edits.push((edit, maker.into_iter().collect()));
@@ -348,10 +348,10 @@ impl Editor<'_, '_> {
             let found = self.document.value(&slot);
             let is_ours = found.as_ref().is_some_and(|found| found.same(&part.value));
             let (why, wanted) = match &part.displaced {
-                _ if !staying.is_empty() => (Why::Noted, found.clone()),
-                Some(displaced) if is_ours => (Why::Restored, Some(displaced.clone())),
-                None if is_ours && !part.is_adopted => (Why::Unwanted, None),
-                _ => (Why::Noted, found.clone()),
+                _ if !staying.is_empty() => (Reason::Noted, found.clone()),
+                Some(displaced) if is_ours => (Reason::Restored, Some(displaced.clone())),
+                None if is_ours && !part.is_adopted => (Reason::Unwanted, None),
+                _ => (Reason::Noted, found.clone()),
             };
             if staying.is_empty() && found.is_some() && !is_ours {
                 self.report(&packages, &slot, Cause::Edited, Difference::None, false);
@@ -426,12 +426,12 @@ impl Editor<'_, '_> {
             }
         };
         let (why, found) = match (self.document.get(slot), &prior) {
-            (Found::Absent, Some(prior)) if prior.value.same(value) => (Why::Missing, None),
-            (Found::Absent, _) => (Why::New, None),
+            (Found::Absent, Some(prior)) if prior.value.same(value) => (Reason::Missing, None),
+            (Found::Absent, _) => (Reason::New, None),
             (Found::Value(found), _) if found.same(value) => {
                 // A block's markers say whose it is; an equal value may be the user's.
                 part.is_adopted = prior.as_ref().map_or(!is_block, |prior| prior.is_adopted);
-                (Why::Noted, Some(found))
+                (Reason::Noted, Some(found))
             }
             (Found::Value(found), Some(prior)) if found.same(&prior.value) => {
                 part.displaced = if prior.is_adopted {
@@ -439,11 +439,11 @@ impl Editor<'_, '_> {
                 } else {
                     part.displaced
                 };
-                (Why::Changed, Some(found))
+                (Reason::Changed, Some(found))
             }
             (Found::Value(found), _) if is_forced => {
                 part.displaced = Some(found.clone()).filter(|_| !is_block);
-                (Why::Forced, Some(found))
+                (Reason::Forced, Some(found))
             }
             (Found::Value(found), _) => {
                 self.report(
@@ -491,9 +491,9 @@ impl Editor<'_, '_> {
                     .filter(|old| found.same(&old.value))
                     .and_then(|old| old.displaced.clone());
                 let why = if handed.is_some() {
-                    Why::Changed
+                    Reason::Changed
                 } else {
-                    Why::Forced
+                    Reason::Forced
                 };
                 let holder = Part {
                     value: empty.clone(),
@@ -510,20 +510,20 @@ impl Editor<'_, '_> {
                     prior: None,
                     record: Some(holder),
                 })?;
-                (Why::New, None)
+                (Reason::New, None)
             }
         };
-        let is_movable = why == Why::Noted && !part.is_adopted;
+        let is_movable = why == Reason::Noted && !part.is_adopted;
         let why = if self.is_overtaken(
             want,
-            prior.as_ref().filter(|_| why == Why::Noted),
+            prior.as_ref().filter(|_| why == Reason::Noted),
             is_movable,
         ) {
-            Why::Reordered
+            Reason::Reordered
         } else {
             why
         };
-        if why == Why::Noted && prior.as_ref() == Some(&part) {
+        if why == Reason::Noted && prior.as_ref() == Some(&part) {
             return Ok(());
         }
         let leaving = prior
@@ -569,7 +569,7 @@ impl Editor<'_, '_> {
             None => self.parts.remove(&change.slot),
         };
         if change.writes() {
-            let mut values = (change.why == Why::Reordered)
+            let mut values = (change.why == Reason::Reordered)
                 .then_some(None)
                 .into_iter()
                 .chain([change.wanted.as_ref()]);

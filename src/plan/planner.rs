@@ -17,11 +17,11 @@ pub(super) struct Work {
     pub checkouts: Vec<FileChange>,
     pub hooks: hooks::Hooks,
     /// What must make room for the checkouts.
-    pub waits_for: Vec<Maker>,
+    pub waits_for: Vec<FreedBy>,
 }
 
 #[derive(Debug, Clone, PartialEq)]
-pub(super) enum Maker {
+pub(super) enum FreedBy {
     Removal(Name),
     Edit(Place),
 }
@@ -30,9 +30,9 @@ pub(super) enum Maker {
 pub(super) struct Draft<'a> {
     pub input: Input<'a>,
     pub work: BTreeMap<&'a Name, Work>,
-    pub edits: Vec<(Edit, Vec<Maker>)>,
+    pub edits: Vec<(Edit, Vec<FreedBy>)>,
     /// Places that a package gives up, with what is left at each.
-    pub vacated: HashMap<Place, (Option<FileState>, Maker)>,
+    pub vacated: HashMap<Place, (Option<FileState>, FreedBy)>,
     owners: OnceCell<HashMap<&'a Place, &'a Name>>,
 }
 
@@ -63,7 +63,7 @@ impl<'a> Draft<'a> {
     }
 
     /// What is at a place once the removals are done, and which step made it so.
-    pub fn seen(&self, place: &Place) -> (Seen, Option<Maker>) {
+    pub fn seen(&self, place: &Place) -> (Seen, Option<FreedBy>) {
         match (self.vacated.get(place), self.input.disk.at(place)) {
             (Some((Some(state), maker)), _) => {
                 (Seen::File(state.clone(), None), Some(maker.clone()))

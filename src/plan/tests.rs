@@ -1,7 +1,9 @@
 //! The planner's cases, as tables. No test here touches a disk.
 
 use super::*;
-use crate::claims::{About, FileClaim, Hook, HookClaim, Inputs, PartClaim, Provenance, Run};
+use crate::claims::{
+    About, FileClaim, Hook, HookClaim, HookCommand, Inputs, PartClaim, Provenance,
+};
 use crate::document::{Syntax, TextFile};
 use crate::model::{Base, Entry};
 use crate::state::{Action, Frame, Installed, Part, Placed, Shared};
@@ -126,7 +128,11 @@ impl Case {
 
     fn hook(&mut self, package: &str, inputs: Inputs) -> &mut Self {
         let hook = |name: &str| {
-            let (run, folder, env) = (Run::Shell("true".to_owned()), place(""), BTreeMap::new());
+            let (run, folder, env) = (
+                HookCommand::Shell("true".to_owned()),
+                place(""),
+                BTreeMap::new(),
+            );
             Some(Hook {
                 name: name.to_owned(),
                 run,

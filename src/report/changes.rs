@@ -4,14 +4,14 @@ use std::collections::BTreeMap;
 
 use serde::Serialize;
 
-use super::diff::{self, Reader};
+use super::diff::{self, ReadBytes};
 use crate::apply::Status;
 use crate::claims::{Note, Permit, Release};
 use crate::document::Slot;
 use crate::model::{FileState, Name, ObjectId, Place};
 use crate::plan::compare::Risk;
 use crate::plan::{Cause, Difference, Held, Obstacle, PackagePlan, Plan};
-use crate::state::{Action, FileChange, PartChange, Record, Why, displaced_path};
+use crate::state::{Action, FileChange, PartChange, Reason, Record, displaced_path};
 
 #[derive(Debug, Default, Serialize)]
 pub struct Changes {
@@ -25,9 +25,9 @@ pub struct Changes {
     /// The action graph, if it was asked for.
     #[serde(skip)]
     pub dot: String,
-    pub project_files: Vec<File>,
+    pub project_files: Vec<FileLine>,
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub undid: Option<super::history::Run>,
+    pub undid: Option<super::history::RunSummary>,
     #[serde(skip)]
     pub is_applied: bool,
     /// List every file, however many.
@@ -39,7 +39,7 @@ pub struct Changes {
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize)]
 #[serde(rename_all = "lowercase")]
-pub enum Change {
+pub enum PackageChange {
     Add,
     Update,
     Remove,
@@ -68,7 +68,7 @@ pub enum Hold {
 #[derive(Debug, Serialize)]
 pub struct PackageChanges {
     pub name: Name,
-    pub change: Change,
+    pub change: PackageChange,
     pub held: Option<Hold>,
     pub held_after: Option<Name>,
     /// A step failed, or was skipped after a failure.
@@ -77,12 +77,12 @@ pub struct PackageChanges {
     pub to: Option<Release>,
     /// In a review, upstream's commits between the two.
     pub commits: Vec<Commit>,
-    pub files: Vec<File>,
-    pub edits: Vec<File>,
-    pub hooks: Vec<Hook>,
+    pub files: Vec<FileLine>,
+    pub edits: Vec<FileLine>,
+    pub hooks: Vec<HookLine>,
     pub pending_hooks: Vec<String>,
-    pub conflicts: Vec<Stay>,
-    pub kept: Vec<Stay>,
+    pub conflicts: Vec<Untouched>,
+    pub kept: Vec<Untouched>,
     pub consent: Vec<Consent>,
     /// Commands that tools will run and permissions that are granted, agreed to or not.
     pub grants: Vec<String>,
@@ -100,7 +100,7 @@ pub struct Skipped {
 }
 
 #[derive(Debug, Serialize)]
-pub struct File {
+pub struct FileLine {
     pub path: String,
     #[serde(skip)]
     pub place: Place,
@@ -109,7 +109,7 @@ pub struct File {
     pub action: Verb,
     pub reason: &'static str,
     #[serde(skip)]
-    pub why: Why,
+    pub why: Reason,
     /// Where what it displaces is saved.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub saved: Option<String>,
@@ -126,7 +126,7 @@ pub struct Commit {
 }
 
 #[derive(Debug, Serialize)]
-pub struct Hook {
+pub struct HookLine {
     pub name: String,
     pub command: String,
     pub reason: String,
@@ -134,7 +134,7 @@ pub struct Hook {
 
 /// Something that epm leaves as it is.
 #[derive(Debug, Serialize)]
-pub struct Stay {
+pub struct Untouched {
     pub path: String,
     pub slot: Option<String>,
     pub reason: String,
@@ -153,7 +153,7 @@ pub struct Consent {
 /// How much to work out beside the lists.
 #[derive(Clone, Copy)]
 pub struct Detail<'a> {
-    pub read: Reader<'a>,
+    pub read: ReadBytes<'a>,
     pub diffs: bool,
     pub is_verbose: bool,
 }
@@ -207,9 +207,9 @@ impl Changes {
                 (_, package) if status != Status::Done => package
                     .into_iter()
                     .for_each(|package| package.unfinished = true),
-                (Action::Project(name, change), _) => changes.project_files.push(File {
+                (Action::Project(name, change), _) => changes.project_files.push(FileLine {
                     path: name.clone(),
-                    ..File::of(
+                    ..FileLine::of(
                         change,
                         Detail {
                             diffs: false,
@@ -217,7 +217,7 @@ impl Changes {
                         },
                     )
                 }),
-                (Action::Hook(run), Some(package)) => package.hooks.push(Hook {
+                (Action::Hook(run), Some(package)) => package.hooks.push(HookLine {
                     name: run.hook.name.clone(),
                     command: run.hook.run.to_string(),
                     reason: run.reason.clone(),
@@ -238,14 +238,22 @@ impl Changes {
                                 change.is_private(),
                             )
                         });
-                        let file = File {
+                        let file = FileLine {
                             slot: Some(slot_of(change)),
                             saved: saved(
                                 &edit.place,
-                                edit.whole.0.as_ref().filter(|_| change.why == Why::Forced),
+                                edit.whole
+                                    .0
+                                    .as_ref()
+                                    .filter(|_| change.why == Reason::Forced),
                             ),
                             diff,
-                            ..File::new(&edit.place, change.why, found.is_some(), wanted.is_some())
+                            ..FileLine::new(
+                                &edit.place,
+                                change.why,
+                                found.is_some(),
+                                wanted.is_some(),
+                            )
                         };
                         packages
                             .get_mut(name)
@@ -258,7 +266,7 @@ impl Changes {
                     step.file_changes()
                         .iter()
                         .filter(|change| change.writes())
-                        .map(|change| File::of(change, detail)),
+                        .map(|change| FileLine::of(change, detail)),
                 ),
                 _ => {}
             }
@@ -292,14 +300,14 @@ impl PackageChanges {
             }
         }
         let conflict = |(index, obstacle)| {
-            Stay::of(
+            Untouched::of(
                 obstacle,
                 (detail.diffs || index < FEW_DIFFS).then_some(detail.read),
             )
         };
         Self {
             name: name.clone(),
-            change: Change::None,
+            change: PackageChange::None,
             held: plan.held.as_ref().map(|held| match held {
                 Held::Conflict => Hold::Conflict,
                 Held::Consent => Hold::Consent,
@@ -322,7 +330,7 @@ impl PackageChanges {
             kept: plan
                 .kept
                 .iter()
-                .map(|obstacle| Stay::of(obstacle, None))
+                .map(|obstacle| Untouched::of(obstacle, None))
                 .collect(),
             consent: plan
                 .asks
@@ -342,25 +350,27 @@ impl PackageChanges {
         self.files.sort_by(|a, b| a.place.cmp(&b.place));
         let mut all = self.files.iter().chain(&self.edits);
         self.change = match (&self.from, &self.to) {
-            (_, None) => Change::Remove,
-            (None, _) => Change::Add,
-            (from, to) if from != to => Change::Update,
+            (_, None) => PackageChange::Remove,
+            (None, _) => PackageChange::Add,
+            (from, to) if from != to => PackageChange::Update,
             _ if all
                 .clone()
-                .any(|file| !matches!(file.why, Why::Missing | Why::Forced)) =>
+                .any(|file| !matches!(file.why, Reason::Missing | Reason::Forced)) =>
             {
-                Change::Update
+                PackageChange::Update
             }
-            _ if all.next().is_some() || self.held.is_some() || self.unfinished => Change::Repair,
-            _ if !self.hooks.is_empty() => Change::Hooks,
-            _ => Change::None,
+            _ if all.next().is_some() || self.held.is_some() || self.unfinished => {
+                PackageChange::Repair
+            }
+            _ if !self.hooks.is_empty() => PackageChange::Hooks,
+            _ => PackageChange::None,
         };
         self
     }
 }
 
-impl File {
-    fn new(place: &Place, why: Why, has_old: bool, has_new: bool) -> Self {
+impl FileLine {
+    fn new(place: &Place, why: Reason, has_old: bool, has_new: bool) -> Self {
         let action = if !has_new {
             Verb::Remove
         } else if has_old {
@@ -369,13 +379,13 @@ impl File {
             Verb::Add
         };
         let reason = match why {
-            Why::New => "new",
-            Why::Changed | Why::Noted => "changed",
-            Why::Missing => "missing",
-            Why::Unwanted => "no longer wanted",
-            Why::Forced => "forced",
-            Why::Restored => "yours comes back",
-            Why::Reordered => "reordered",
+            Reason::New => "new",
+            Reason::Changed | Reason::Noted => "changed",
+            Reason::Missing => "missing",
+            Reason::Unwanted => "no longer wanted",
+            Reason::Forced => "forced",
+            Reason::Restored => "yours comes back",
+            Reason::Reordered => "reordered",
         };
         Self {
             path: place.to_string(),
@@ -397,7 +407,7 @@ impl File {
                 .iter()
                 .chain(&change.record)
                 .any(|placed| placed.claimed.is_private())
-                || (change.displaces() || change.why == Why::Restored)
+                || (change.displaces() || change.why == Reason::Restored)
                     && found
                         .into_iter()
                         .chain(wanted)
@@ -434,8 +444,8 @@ fn saved(place: &Place, state: Option<&FileState>) -> Option<String> {
     state.map(|state| displaced_path(place, state.entry.content.hash))
 }
 
-impl Stay {
-    fn of(obstacle: &Obstacle, read: Option<Reader>) -> Self {
+impl Untouched {
+    fn of(obstacle: &Obstacle, read: Option<ReadBytes>) -> Self {
         let path = obstacle.place.to_string();
         let reason = match &obstacle.cause {
             Cause::Edited => "was edited since epm placed it".to_owned(),

@@ -2,13 +2,13 @@
 
 use std::collections::BTreeMap;
 
-use super::changes::{Change, Changes, File, Hold, PackageChanges, Stay, Verb};
+use super::changes::{Changes, FileLine, Hold, PackageChange, PackageChanges, Untouched, Verb};
 use super::{Page, Report, Tone, count};
 use crate::claims::Release;
 use crate::model::Place;
 use crate::plan::Cause;
 use crate::project::patch_file;
-use crate::state::Why;
+use crate::state::Reason;
 
 /// More files than this are summed up.
 const FEW: usize = 8;
@@ -85,10 +85,10 @@ impl Changes {
                 .filter(|package| package.held.is_none() && !package.unfinished)
         };
         let kinds = [
-            (Change::Add, "to add", "added"),
-            (Change::Update, "to update", "updated"),
-            (Change::Repair, "to repair", "repaired"),
-            (Change::Remove, "to remove", "removed"),
+            (PackageChange::Add, "to add", "added"),
+            (PackageChange::Update, "to update", "updated"),
+            (PackageChange::Repair, "to repair", "repaired"),
+            (PackageChange::Remove, "to remove", "removed"),
         ];
         let mut parts: Vec<(usize, &str)> = kinds
             .map(|(kind, will, did)| {
@@ -148,7 +148,9 @@ impl Changes {
 
 impl PackageChanges {
     pub(super) fn is_shown(&self) -> bool {
-        self.change != Change::None || !self.kept.is_empty() || !self.pending_hooks.is_empty()
+        self.change != PackageChange::None
+            || !self.kept.is_empty()
+            || !self.pending_hooks.is_empty()
     }
 
     /// Old and new version and commit.
@@ -197,8 +199,8 @@ impl PackageChanges {
     pub(super) fn write(&self, page: &mut Page, all: &Changes) {
         let (tone, sign) = match self.change {
             _ if self.held.is_some() || self.unfinished => (Tone::Warning, "!"),
-            Change::Add => Verb::Add.sign(),
-            Change::Remove => Verb::Remove.sign(),
+            PackageChange::Add => Verb::Add.sign(),
+            PackageChange::Remove => Verb::Remove.sign(),
             _ => Verb::Change.sign(),
         };
         page.put(tone, sign)
@@ -271,8 +273,8 @@ impl PackageChanges {
             page.put(Tone::Warning, format_args!("{INDENT}warning: "))
                 .line(Tone::Plain, warning);
         }
-        write_stays(page, "kept", &self.kept, all.is_verbose);
-        write_stays(
+        write_untouched(page, "kept", &self.kept, all.is_verbose);
+        write_untouched(
             page,
             "conflict",
             &self.conflicts,
@@ -287,13 +289,13 @@ impl PackageChanges {
         }
         page.line(Tone::Plain, format_args!("{INDENT}{}", self.tally()));
         // What happens to something of the user's is always named.
-        let is_named = |file: &&File| {
+        let is_named = |file: &&FileLine| {
             is_verbose
                 || self.files.len() <= FEW
                 || file.saved.is_some()
-                || file.why == Why::Restored
+                || file.why == Reason::Restored
         };
-        let (named, rest): (Vec<&File>, Vec<&File>) = self.files.iter().partition(is_named);
+        let (named, rest): (Vec<&FileLine>, Vec<&FileLine>) = self.files.iter().partition(is_named);
         for file in named {
             write_file(page, file, &file.path);
         }
@@ -313,7 +315,7 @@ impl PackageChanges {
     }
 
     fn write_edits(&self, page: &mut Page, is_verbose: bool) {
-        let mut files: BTreeMap<&str, Vec<&File>> = BTreeMap::new();
+        let mut files: BTreeMap<&str, Vec<&FileLine>> = BTreeMap::new();
         self.edits
             .iter()
             .for_each(|edit| files.entry(&edit.path).or_default().push(edit));
@@ -410,22 +412,22 @@ impl PackageChanges {
     }
 }
 
-fn write_file(page: &mut Page, file: &File, what: &str) {
+fn write_file(page: &mut Page, file: &FileLine, what: &str) {
     let (tone, sign) = file.action.sign();
     page.put(tone, format_args!("{INDENT}{sign} {what}"));
     if let Some(saved) = &file.saved {
         return page.line(Tone::Faint, format_args!("  (yours is saved as {saved})"));
     }
     match file.why {
-        Why::New | Why::Changed | Why::Unwanted | Why::Noted => page.end(),
+        Reason::New | Reason::Changed | Reason::Unwanted | Reason::Noted => page.end(),
         _ => page.line(Tone::Faint, format_args!("  ({})", file.reason)),
     }
 }
 
-fn write_stays(page: &mut Page, label: &str, stays: &[Stay], is_whole: bool) {
+fn write_untouched(page: &mut Page, label: &str, all: &[Untouched], is_whole: bool) {
     let most = if is_whole { usize::MAX } else { FEW };
-    for stay in stays.iter().take(most) {
-        let slot = stay
+    for untouched in all.iter().take(most) {
+        let slot = untouched
             .slot
             .as_ref()
             .map(|slot| format!("{slot} of "))
@@ -433,9 +435,9 @@ fn write_stays(page: &mut Page, label: &str, stays: &[Stay], is_whole: bool) {
         page.put(Tone::Warning, format_args!("{INDENT}{label}: "))
             .line(
                 Tone::Plain,
-                format_args!("{slot}{} {}", stay.path, stay.reason),
+                format_args!("{slot}{} {}", untouched.path, untouched.reason),
             );
-        let lines: Vec<&str> = stay
+        let lines: Vec<&str> = untouched
             .diff
             .iter()
             .flat_map(|diff| diff.split_inclusive('\n').skip(2))
@@ -447,7 +449,7 @@ fn write_stays(page: &mut Page, label: &str, stays: &[Stay], is_whole: bool) {
         );
         more(page, lines.len(), most);
     }
-    more(page, stays.len(), most);
+    more(page, all.len(), most);
 }
 
 fn more(page: &mut Page, total: usize, shown: usize) {

@@ -6,7 +6,7 @@ use crate::document::Value;
 use crate::model::{FileKind, FileState};
 
 /// Gives a file's bytes, if they can be had.
-pub type Reader<'a> = &'a (dyn Fn(&FileState) -> Option<Vec<u8>> + Sync);
+pub type ReadBytes<'a> = &'a (dyn Fn(&FileState) -> Option<Vec<u8>> + Sync);
 
 pub const PRIVATE: &str = "(private: the content is not shown)\n";
 /// Nobody reviews more of one file than this.
@@ -17,7 +17,7 @@ pub fn of_files(
     old: Option<&FileState>,
     new: Option<&FileState>,
     is_private: bool,
-    read: Reader,
+    read: ReadBytes,
 ) -> String {
     let mut diff = heading(path, old.is_some(), new.is_some());
     if let Some((old, new)) = old.zip(new) {

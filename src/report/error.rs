@@ -53,7 +53,7 @@ pub fn write(error: &Error, page: &mut Page) {
 }
 
 #[derive(Serialize)]
-pub struct Json {
+pub struct ErrorJson {
     message: String,
     file: Option<String>,
     line: Option<usize>,
@@ -61,7 +61,7 @@ pub struct Json {
     hint: Option<String>,
 }
 
-impl Json {
+impl ErrorJson {
     pub fn of(error: &Error) -> Self {
         let details = error.details();
         let at = details.location.as_ref();

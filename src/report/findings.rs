@@ -5,7 +5,7 @@ use serde::Serialize;
 use super::{Page, Report, Tone, count, error};
 use crate::model::Error;
 use crate::project::Format;
-use crate::source::registry::Entry;
+use crate::source::registry::RegistryEntry;
 
 #[derive(Serialize)]
 pub struct Findings {
@@ -17,7 +17,7 @@ pub struct Findings {
 struct Finding {
     severity: &'static str,
     #[serde(flatten)]
-    json: error::Json,
+    json: error::ErrorJson,
     #[serde(skip)]
     error: Error,
 }
@@ -29,7 +29,7 @@ impl Findings {
             .flat_map(|(severity, list)| {
                 list.iter().map(move |error| Finding {
                     severity,
-                    json: error::Json::of(error),
+                    json: error::ErrorJson::of(error),
                     error: error.clone(),
                 })
             });
@@ -91,7 +91,7 @@ impl Report for Findings {
 
 #[derive(Serialize)]
 pub struct Matches {
-    pub packages: Vec<Entry>,
+    pub packages: Vec<RegistryEntry>,
 }
 
 impl Report for Matches {
@@ -110,7 +110,7 @@ impl Report for Matches {
     }
 }
 
-impl Report for Entry {
+impl Report for RegistryEntry {
     fn write(&self, page: &mut Page) {
         page.line(Tone::Strong, &self.name);
         self.description

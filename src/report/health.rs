@@ -7,14 +7,14 @@ use crate::model::Name;
 
 #[derive(Serialize)]
 pub struct Health {
-    pub checks: Vec<Finding>,
+    pub checks: Vec<CheckResult>,
 }
 
 #[derive(Serialize)]
-pub struct Finding {
+pub struct CheckResult {
     pub package: Name,
     pub name: String,
-    pub status: Status,
+    pub status: CheckStatus,
     pub detail: String,
     /// What would mend it.
     pub fix: Option<String>,
@@ -22,7 +22,7 @@ pub struct Finding {
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize)]
 #[serde(rename_all = "kebab-case")]
-pub enum Status {
+pub enum CheckStatus {
     Pass,
     Warn,
     Fail,
@@ -31,7 +31,7 @@ pub enum Status {
 }
 
 impl Health {
-    pub fn tally(&self, status: Status) -> usize {
+    pub fn tally(&self, status: CheckStatus) -> usize {
         self.checks
             .iter()
             .filter(|finding| finding.status == status)
@@ -46,7 +46,7 @@ impl Report for Health {
                 .iter()
                 .take(1)
                 .for_each(|first| page.line(Tone::Strong, &first.package));
-            for Finding {
+            for CheckResult {
                 name,
                 status,
                 detail,
@@ -55,10 +55,10 @@ impl Report for Health {
             } in findings
             {
                 let (tone, word) = match status {
-                    Status::Pass => (Tone::Added, "ok"),
-                    Status::Warn => (Tone::Warning, "warn"),
-                    Status::Fail => (Tone::Error, "FAIL"),
-                    Status::Skip | Status::NeedsConsent => (Tone::Faint, "skip"),
+                    CheckStatus::Pass => (Tone::Added, "ok"),
+                    CheckStatus::Warn => (Tone::Warning, "warn"),
+                    CheckStatus::Fail => (Tone::Error, "FAIL"),
+                    CheckStatus::Skip | CheckStatus::NeedsConsent => (Tone::Faint, "skip"),
                 };
                 page.put(tone, format_args!("  {word:5}")).line(
                     Tone::Plain,
@@ -68,12 +68,16 @@ impl Report for Health {
                     ),
                 );
                 fix.iter()
-                    .filter(|_| matches!(status, Status::Warn | Status::Fail))
+                    .filter(|_| matches!(status, CheckStatus::Warn | CheckStatus::Fail))
                     .for_each(|fix| page.line(Tone::Hint, format_args!("       fix: {fix}")));
             }
         }
-        let [failed, warned, unasked] =
-            [Status::Fail, Status::Warn, Status::NeedsConsent].map(|status| self.tally(status));
+        let [failed, warned, unasked] = [
+            CheckStatus::Fail,
+            CheckStatus::Warn,
+            CheckStatus::NeedsConsent,
+        ]
+        .map(|status| self.tally(status));
         let unasked = if unasked > 0 {
             format!(" {unasked} not run without consent; `epm doctor --yes` agrees.")
         } else {

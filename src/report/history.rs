@@ -7,7 +7,7 @@ use serde::Serialize;
 
 use super::{Page, Report, Tone, count};
 use crate::model::Name;
-use crate::state::journal::Entry;
+use crate::state::journal::LoggedRun;
 use crate::state::{Action, Step};
 
 /// The end of the year 9999, past which RFC 3339 has no dates.
@@ -16,11 +16,11 @@ const LAST_SECOND: i64 = 253_402_300_799;
 #[derive(Serialize)]
 pub struct History {
     /// Newest first.
-    pub runs: Vec<Run>,
+    pub runs: Vec<RunSummary>,
 }
 
 #[derive(Debug, Serialize)]
-pub struct Run {
+pub struct RunSummary {
     id: u64,
     /// RFC 3339, in UTC.
     time: String,
@@ -37,8 +37,8 @@ struct RanHook {
     command: String,
 }
 
-impl Run {
-    pub fn of(Entry { intent, steps, .. }: &Entry) -> Self {
+impl RunSummary {
+    pub fn of(LoggedRun { intent, steps, .. }: &LoggedRun) -> Self {
         let (mut packages, mut hooks) = (BTreeSet::new(), Vec::new());
         for step in steps.iter().filter(|step| step.is_work()) {
             packages.extend(step.package.clone());

@@ -136,16 +136,16 @@ pub struct Outdated {
 #[derive(Serialize)]
 pub struct Behind {
     pub name: Name,
-    pub current: Mark,
+    pub current: VersionAt,
     pub yanked: bool,
     /// What `epm update` would take.
-    pub wanted: Mark,
+    pub wanted: VersionAt,
     /// The newest release, whatever the request.
-    pub latest: Mark,
+    pub latest: VersionAt,
 }
 
 #[derive(Clone, PartialEq, Serialize)]
-pub struct Mark {
+pub struct VersionAt {
     pub version: Option<String>,
     pub commit: Option<ObjectId>,
 }
@@ -155,7 +155,7 @@ impl Report for Outdated {
         if self.packages.is_empty() {
             return page.line(Tone::Plain, "Everything is up to date.");
         }
-        let cell = |mark: &Mark| {
+        let cell = |mark: &VersionAt| {
             release(&Release {
                 version: mark.version.clone(),
                 commit: mark.commit,
@@ -209,11 +209,11 @@ impl Report for Owners {
 
 #[derive(Serialize)]
 pub struct Edits {
-    pub edits: Vec<LocalEdit>,
+    pub edits: Vec<EditDiff>,
 }
 
 #[derive(Serialize)]
-pub struct LocalEdit {
+pub struct EditDiff {
     pub package: Name,
     pub path: String,
     pub diff: String,

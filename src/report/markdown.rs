@@ -43,12 +43,12 @@ fn cell(text: &str) -> String {
 }
 
 /// Appends what fits, and counts the rest.
-struct Comment {
+struct PullRequestComment {
     text: String,
     cut: Vec<String>,
 }
 
-impl Comment {
+impl PullRequestComment {
     /// `share` is the part of the budget, in quarters, that may be used up by the end of it.
     fn list(&mut self, items: Vec<String>, share: usize, noun: &str) {
         let mut left = items.len();
@@ -77,7 +77,7 @@ pub fn of(changes: &Changes) -> String {
         .iter()
         .filter(|package| package.is_shown())
         .collect();
-    let mut comment = Comment {
+    let mut comment = PullRequestComment {
         text: format!("## epm plan\n\n**{}**\n", changes.summary()),
         cut: Vec::new(),
     };

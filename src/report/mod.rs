@@ -37,12 +37,12 @@ pub fn json(command: &str, ok: bool, report: &impl Serialize, errors: &[Error]) 
         ok: bool,
         #[serde(flatten)]
         report: &'a R,
-        errors: Vec<error::Json>,
+        errors: Vec<error::ErrorJson>,
     }
     let errors = errors
         .iter()
         .flat_map(Error::each)
-        .map(error::Json::of)
+        .map(error::ErrorJson::of)
         .collect();
     let text = serde_json::to_string_pretty(&Envelope {
         version: JSON_VERSION,

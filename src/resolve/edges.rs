@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::{Pinned, Resolution};
-use crate::formats::{Dependency, Whence};
+use crate::formats::{Dependency, DependencySource};
 use crate::model::path::tidy;
 use crate::model::{ArchiveUrl, Error, GitUrl, Name, Reference, Result, Selection, TreePath};
 use crate::project::{Declaration, Format, Link, Lockfile, Pin, Project, Request, Source};
@@ -104,7 +104,10 @@ fn edge(project: &Project, parent: &Pinned, dependency: &Dependency) -> Result<E
     if let Some(file) = &dependency.file {
         (wanted.keys.include, wanted.keys.format) = (vec![format!("/{file}")], Some(Format::Apm));
     }
-    let has_source = !matches!(dependency.origin, Whence::Registry | Whence::Foreign(_));
+    let has_source = !matches!(
+        dependency.origin,
+        DependencySource::Registry | DependencySource::Foreign(_)
+    );
     Ok(Edge {
         link: Link {
             name,
@@ -130,22 +133,24 @@ fn locate(parent: &Pinned, dependency: &Dependency) -> Result<(Source, TreePath,
         })
     };
     let source = match (&dependency.origin, &own.source) {
-        (Whence::Registry, _) => Source::Registry(None),
-        (Whence::Foreign(registry), _) => {
+        (DependencySource::Registry, _) => Source::Registry(None),
+        (DependencySource::Foreign(registry), _) => {
             return Err(refuse(format!(
                 "it is a name in the {registry} registry, which epm cannot reach"
             )));
         }
-        (Whence::Git(url), Source::Git(base) | Source::Registry(Some(base))) => {
+        (DependencySource::Git(url), Source::Git(base) | Source::Registry(Some(base))) => {
             Source::Git(base.refer_to(url).map_err(refuse)?)
         }
-        (Whence::Git(url), Source::Path(written)) if url.starts_with('.') => {
+        (DependencySource::Git(url), Source::Path(written)) if url.starts_with('.') => {
             Source::Git(GitUrl::parse(&beside(written, url)).map_err(refuse)?)
         }
-        (Whence::Git(url), _) => Source::Git(GitUrl::parse(url).map_err(refuse)?),
-        (Whence::Url(url), _) => Source::Url(ArchiveUrl::parse(url).map_err(refuse)?),
-        (Whence::Beside(path), Source::Path(written)) => Source::Path(beside(written, path)),
-        (Whence::Beside(path), source) => {
+        (DependencySource::Git(url), _) => Source::Git(GitUrl::parse(url).map_err(refuse)?),
+        (DependencySource::Url(url), _) => Source::Url(ArchiveUrl::parse(url).map_err(refuse)?),
+        (DependencySource::Beside(path), Source::Path(written)) => {
+            Source::Path(beside(written, path))
+        }
+        (DependencySource::Beside(path), source) => {
             let subdir = own
                 .keys
                 .subdir

@@ -7,7 +7,7 @@ use std::fmt::{self, Display};
 use std::sync::Mutex;
 
 use super::edges::{self, Edge};
-use super::releases::{self, Release};
+use super::releases::{self, Candidate};
 use super::solver::{self, Catalog, Need};
 use super::{Pinned, Resolution, Resolver};
 use crate::model::error::listed;
@@ -34,9 +34,9 @@ impl Resolver<'_> {
         let mut resolution = Resolution::new();
         let mut level: Vec<Pinned> = roots.values().cloned().collect();
         while !level.is_empty() {
-            let is_vouched = |name: &Name| {
+            let is_verified = |name: &Name| {
                 self.lockfile.pins.get(name).is_some_and(|pin| {
-                    self.is_vouched && roots.get(name).is_none_or(|root| root.pin == *pin)
+                    self.is_verified && roots.get(name).is_none_or(|root| root.pin == *pin)
                 })
             };
             let is_unread = |pinned: &Pinned| {
@@ -46,7 +46,7 @@ impl Resolver<'_> {
                             .pin
                             .dependencies
                             .iter()
-                            .all(|link| is_vouched(&link.name)))
+                            .all(|link| is_verified(&link.name)))
             };
             let mut unread: Vec<&mut Pinned> = level
                 .iter_mut()
@@ -176,7 +176,7 @@ fn suits(edge: &Edge, root: &Pinned) -> Option<bool> {
     let Request::Version(requirement) = &edge.wanted.request else {
         return Some(true);
     };
-    let is_by_version = Release::of(&root.pin).version.is_some()
+    let is_by_version = Candidate::of(&root.pin).version.is_some()
         || root.declaration.request == Request::Reference(Reference::Head)
             && root.pin.commit.is_some();
     let version = root
@@ -194,7 +194,7 @@ fn suits(edge: &Edge, root: &Pinned) -> Option<bool> {
 #[derive(Clone)]
 struct Choice {
     declaration: Declaration,
-    release: Release,
+    release: Candidate,
 }
 
 impl PartialEq for Choice {
@@ -236,7 +236,7 @@ impl Search<'_> {
         let mut pinned = match self
             .roots
             .get(name)
-            .filter(|root| Release::of(&root.pin) == choice.release)
+            .filter(|root| Candidate::of(&root.pin) == choice.release)
         {
             Some(root) if root.loaded.is_some() || root.pin.dependencies.is_empty() => root.clone(),
             Some(root) => Pinned {
@@ -269,7 +269,7 @@ impl Search<'_> {
     /// The pin that it has, and once the search is wide, whatever else its declaration allows.
     fn of_root(&self, root: &Pinned) -> Result<Vec<Choice>> {
         let declaration = &root.declaration;
-        let mut releases = vec![Release::of(&root.pin)];
+        let mut releases = vec![Candidate::of(&root.pin)];
         let is_open = declaration.request == Request::Reference(Reference::Head)
             && (matches!(declaration.source, Source::Registry(_))
                 || locked(&self.asked).contains(&declaration.name));
@@ -306,7 +306,7 @@ impl Search<'_> {
             let suits_as_pinned = suits(edge, root).unwrap_or(!has_tags);
             let mut choices = self.of_root(root)?;
             choices.retain(|choice| {
-                if choice.release == Release::of(&root.pin) {
+                if choice.release == Candidate::of(&root.pin) {
                     suits_as_pinned
                 } else {
                     !is_by_version || allows(&wanted.request, &choice.release)
@@ -320,7 +320,7 @@ impl Search<'_> {
                     root.pin
                         .version
                         .clone()
-                        .unwrap_or_else(|| Release::of(&root.pin).to_string())
+                        .unwrap_or_else(|| Candidate::of(&root.pin).to_string())
                 );
             }
             return Ok(Need {
@@ -329,7 +329,7 @@ impl Search<'_> {
                 choices,
             });
         }
-        let mut releases = Vec::from_iter(self.resolver.fitting(edge).map(Release::of));
+        let mut releases = Vec::from_iter(self.resolver.fitting(edge).map(Candidate::of));
         let is_listed = matches!(wanted.request, Request::Version(_))
             || matches!(wanted.source, Source::Registry(_));
         if releases.is_empty() && !is_listed {
@@ -372,7 +372,7 @@ impl Search<'_> {
     }
 }
 
-fn allows(request: &Request, release: &Release) -> bool {
+fn allows(request: &Request, release: &Candidate) -> bool {
     matches!((request, &release.version), (Request::Version(requirement), Some(version)) if requirement.matches(version))
 }
 
@@ -420,7 +420,7 @@ impl Catalog for Search<'_> {
             .map(|root| &root.pin)
             .or(self.resolver.old(declaration));
         (
-            pin.is_some_and(|pin| Release::of(pin) == *release),
+            pin.is_some_and(|pin| Candidate::of(pin) == *release),
             release
                 .version
                 .as_ref()

@@ -15,7 +15,7 @@ use crate::model::{Error, Name, Result, WithContext};
 use crate::project::{Declaration, Lockfile, Pin, Project, Source, lockfile};
 
 pub use load::{Folders, Loaded, Sources};
-pub use releases::Release;
+pub use releases::Candidate;
 
 /// The packages whose pins may move.
 #[derive(Debug, Clone, Default)]
@@ -52,7 +52,7 @@ impl Pinned {
     /// A registry package is read from where its pin says.
     pub fn new(mut declaration: Declaration, pin: Pin, loaded: Option<Arc<Loaded>>) -> Self {
         if let Source::Registry(url) = &mut declaration.source {
-            *url = Release::of(&pin).git;
+            *url = Candidate::of(&pin).git;
         }
         Self {
             declaration,
@@ -70,7 +70,7 @@ pub struct Resolver<'a> {
     pub lockfile: &'a Lockfile,
     pub update: &'a Update,
     /// Whether an earlier run has checked just this lockfile against the packages' manifests.
-    pub is_vouched: bool,
+    pub is_verified: bool,
     /// Refuse to change the lockfile.
     pub locked: bool,
     /// Let a pin move although the patch then overlaps with upstream.
@@ -155,21 +155,21 @@ impl Resolver<'_> {
             .old(declaration)
             .filter(|pin| releases::answers(pin, &declaration.request))
         {
-            _ if matches!(declaration.source, Source::Path(_)) => Ok(Release::default()),
+            _ if matches!(declaration.source, Source::Path(_)) => Ok(Candidate::default()),
             _ if self.locked && !self.update.covers(&declaration.name) => {
                 Err(stale(&declaration.name))
             }
-            Some(pin) => Ok(Release::of(pin)),
+            Some(pin) => Ok(Candidate::of(pin)),
             None => self.sources.choose(declaration),
         };
         self.pin_at(declaration, about(declaration, release)?)
     }
 
-    fn pin_at(&self, declaration: &Declaration, release: Release) -> Result<Pinned> {
+    fn pin_at(&self, declaration: &Declaration, release: Candidate) -> Result<Pinned> {
         let pin = || {
             let (
                 mut declaration,
-                Release {
+                Candidate {
                     commit,
                     tag,
                     version,

@@ -10,7 +10,7 @@ use crate::source::{Cache, Refs};
 
 /// A folder's release is the default, with nothing in it.
 #[derive(Debug, Clone, Default, PartialEq)]
-pub struct Release {
+pub struct Candidate {
     pub commit: Option<ObjectId>,
     pub tag: Option<String>,
     /// From the tag or the registry, not from the manifest.
@@ -20,7 +20,7 @@ pub struct Release {
     pub checksum: Option<Hash>,
 }
 
-impl Release {
+impl Candidate {
     pub fn of(pin: &Pin) -> Self {
         let git = pin.git.as_deref().and_then(|url| GitUrl::parse(url).ok());
         let listed = pin
@@ -47,7 +47,7 @@ impl Release {
     }
 }
 
-impl Display for Release {
+impl Display for Candidate {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(
             &self
@@ -64,7 +64,7 @@ impl Display for Release {
 /// Whether a pin is an answer to a request, perhaps not the one it was made for.
 pub fn answers(pin: &Pin, request: &Request) -> bool {
     match request {
-        Request::Version(requirement) => Release::of(pin)
+        Request::Version(requirement) => Candidate::of(pin)
             .version
             .is_some_and(|version| requirement.matches(&version)),
         Request::Reference(Reference::Tag(tag) | Reference::Named(tag))
@@ -82,14 +82,14 @@ pub fn answers(pin: &Pin, request: &Request) -> bool {
 
 impl Sources<'_> {
     /// Every release that has a version, newest first.
-    pub fn versions(&self, declaration: &Declaration) -> Result<Vec<Release>> {
+    pub fn versions(&self, declaration: &Declaration) -> Result<Vec<Candidate>> {
         Ok(match &declaration.source {
             Source::Git(url) => self
                 .cache
                 .refs(url)?
                 .versions()
                 .into_iter()
-                .map(|(_, tag, commit)| Release::at(Some(commit), Some(tag)))
+                .map(|(_, tag, commit)| Candidate::at(Some(commit), Some(tag)))
                 .collect(),
             Source::Registry(_) => {
                 let Some(offers) = self.offers(&declaration.name)? else {
@@ -97,11 +97,11 @@ impl Sources<'_> {
                 };
                 offers
                     .into_iter()
-                    .map(|offer| Release {
+                    .map(|offer| Candidate {
                         commit: Some(offer.commit),
                         version: Some(offer.version),
                         git: Some(offer.url),
-                        ..Release::default()
+                        ..Candidate::default()
                     })
                     .collect()
             }
@@ -110,15 +110,15 @@ impl Sources<'_> {
     }
 
     /// The newest answer to a declaration's request.
-    pub fn choose(&self, declaration: &Declaration) -> Result<Release> {
+    pub fn choose(&self, declaration: &Declaration) -> Result<Candidate> {
         self.check_reviewable(&declaration.source)?;
         let requirement = match (&declaration.source, &declaration.request) {
-            (Source::Path(_), _) => return Ok(Release::default()),
+            (Source::Path(_), _) => return Ok(Candidate::default()),
             (Source::Url(url), _) => {
-                return self.cache.download(url).map(|checksum| Release {
+                return self.cache.download(url).map(|checksum| Candidate {
                     commit: Some(checksum.id()),
                     checksum: Some(checksum),
-                    ..Release::default()
+                    ..Candidate::default()
                 });
             }
             (Source::Git(url), Request::Reference(reference)) => {
@@ -159,7 +159,7 @@ impl Sources<'_> {
     }
 }
 
-fn resolve(cache: &Cache, url: &GitUrl, reference: &Reference) -> Result<Release> {
+fn resolve(cache: &Cache, url: &GitUrl, reference: &Reference) -> Result<Candidate> {
     if let Reference::Named(name) = reference {
         return resolve(
             cache,
@@ -175,7 +175,7 @@ fn resolve(cache: &Cache, url: &GitUrl, reference: &Reference) -> Result<Release
             return Err(Error::new(format!("{reference} is the id of a tag"))
                 .hint(format!("give its name as `tag`, or {commit} as `rev`")));
         }
-        return Ok(Release::at(
+        return Ok(Candidate::at(
             Some(commit),
             if let Reference::Tag(tag) = reference {
                 Some(tag)

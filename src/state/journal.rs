@@ -31,7 +31,7 @@ pub struct Intent {
 }
 
 /// A journal as it is read back.
-pub struct Entry {
+pub struct LoggedRun {
     pub intent: Intent,
     /// In an order in which they could run one by one.
     pub steps: Vec<Step>,
@@ -43,9 +43,9 @@ pub enum Mark {
     /// A hook is about to run. What it does to its package's other files is no edit of the user's.
     Started { step: usize, edited: Vec<Place> },
     /// A hook has ended, one way or the other, and left these.
-    Left {
+    AfterHooks {
         step: usize,
-        files: Vec<(Place, super::Left)>,
+        files: Vec<(Place, super::AfterHooks)>,
     },
     /// With the new hash of a source folder, after a hook that ran in it.
     Done { step: usize, content: Option<Hash> },
@@ -83,11 +83,11 @@ impl Journal {
 }
 
 /// The journal of a run that did not finish. One that is not the user's own is nothing.
-pub fn unfinished(store: &Store) -> Result<Option<Entry>> {
+pub fn unfinished(store: &Store) -> Result<Option<LoggedRun>> {
     read(store, &store.dir.join("journal"))
 }
 
-fn read(store: &Store, path: &camino::Utf8Path) -> Result<Option<Entry>> {
+fn read(store: &Store, path: &camino::Utf8Path) -> Result<Option<LoggedRun>> {
     let bytes = store.read(path)?.unwrap_or_default();
     let mut rest = bytes.strip_prefix(MAGIC).unwrap_or_default();
     let Some(((intent, steps), true)) = seal::unwrap(&mut rest, store.key()) else {
@@ -95,7 +95,7 @@ fn read(store: &Store, path: &camino::Utf8Path) -> Result<Option<Entry>> {
     };
     let marks = std::iter::from_fn(|| seal::unwrap(&mut rest, store.key()))
         .map_while(|(mark, is_own)| is_own.then_some(mark));
-    Ok(Some(Entry {
+    Ok(Some(LoggedRun {
         intent,
         steps,
         marks: marks.collect(),
@@ -114,7 +114,7 @@ pub fn runs(store: &Store) -> Vec<u64> {
 }
 
 /// A run of the history, with only the steps that it took.
-pub fn finished(store: &Store, run: u64) -> Result<Option<Entry>> {
+pub fn finished(store: &Store, run: u64) -> Result<Option<LoggedRun>> {
     read(store, &store.run_dir(run).join("run"))
 }
 

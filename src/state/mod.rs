@@ -9,6 +9,6 @@ mod seal;
 mod step;
 mod store;
 
-pub use record::{Frame, Installed, Left, Part, Placed, Record, Shared};
-pub use step::{Action, Edit, FileChange, HookRun, PartChange, Step, Why};
+pub use record::{AfterHooks, Frame, Installed, Part, Placed, Record, Shared};
+pub use step::{Action, Edit, FileChange, HookRun, PartChange, Reason, Step};
 pub use store::{Store, displaced_path};

@@ -21,7 +21,7 @@ pub struct Record {
     /// The packages of the lockfile as epm last left it. Any other may have come with its files, by git.
     pub pinned: BTreeSet<Name>,
     /// The hash of the pins whose dependencies were last checked against their manifests.
-    pub vouched: Hash,
+    pub verified_pins: Hash,
     pub packages: BTreeMap<Name, Installed>,
     pub shared: BTreeMap<Place, Shared>,
     /// The folders that epm made.
@@ -48,7 +48,7 @@ fn in_bulk<'de, D: serde::Deserializer<'de>>(from: D) -> Result<BTreeMap<Place, 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Placed {
     pub claimed: FileState,
-    pub left: Left,
+    pub left: AfterHooks,
     /// A hook was cut off, so `left` may hold an edit that the user made since.
     pub is_doubtful: bool,
     pub stamp: Option<Stamp>,
@@ -60,7 +60,7 @@ pub struct Placed {
 
 /// What the package's hooks made of a file.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub enum Left {
+pub enum AfterHooks {
     AsClaimed,
     Changed(Box<FileState>),
     Deleted,
@@ -70,7 +70,7 @@ impl Placed {
     pub fn new(claimed: FileState) -> Self {
         Self {
             claimed,
-            left: Left::AsClaimed,
+            left: AfterHooks::AsClaimed,
             is_doubtful: false,
             stamp: None,
             is_adopted: false,
@@ -81,9 +81,9 @@ impl Placed {
     /// What is on the disk unless someone has edited it.
     pub fn expected(&self) -> Option<&FileState> {
         match &self.left {
-            Left::AsClaimed => Some(&self.claimed),
-            Left::Changed(state) => Some(state),
-            Left::Deleted => None,
+            AfterHooks::AsClaimed => Some(&self.claimed),
+            AfterHooks::Changed(state) => Some(state),
+            AfterHooks::Deleted => None,
         }
     }
 
@@ -290,7 +290,7 @@ impl Record {
 
     /// Forgets whatever would let a record from elsewhere pass for checked.
     pub(super) fn distrust(&mut self, id: Hash) {
-        (self.id, self.last_run, self.vouched) = (id, 0, Hash::default());
+        (self.id, self.last_run, self.verified_pins) = (id, 0, Hash::default());
         self.folders.retain(|folder| !folder.is_outside());
         for shared in self.shared.values_mut() {
             shared.stamp = None;

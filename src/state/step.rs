@@ -38,7 +38,7 @@ pub enum Action {
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
-pub enum Why {
+pub enum Reason {
     New,
     Changed,
     Missing,
@@ -55,7 +55,7 @@ pub enum Why {
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct FileChange {
     pub place: Place,
-    pub why: Why,
+    pub why: Reason,
     pub found: Option<FileState>,
     /// The stamp that went with `found`, to spare hashing it again.
     #[serde(skip)]
@@ -67,12 +67,12 @@ pub struct FileChange {
 
 impl FileChange {
     pub fn writes(&self) -> bool {
-        self.why != Why::Noted
+        self.why != Reason::Noted
     }
 
     /// Whether what it replaces is or may be the user's own, and so is kept for good.
     pub fn displaces(&self) -> bool {
-        self.why == Why::Forced
+        self.why == Reason::Forced
             || self
                 .prior
                 .as_ref()
@@ -111,7 +111,7 @@ impl Edit {
 pub struct PartChange {
     pub slot: Slot,
     pub packages: Vec<Name>,
-    pub why: Why,
+    pub why: Reason,
     pub found: Option<Value>,
     pub wanted: Option<Value>,
     pub prior: Option<Part>,
@@ -120,7 +120,7 @@ pub struct PartChange {
 
 impl PartChange {
     pub fn writes(&self) -> bool {
-        self.why != Why::Noted
+        self.why != Reason::Noted
     }
 
     pub fn is_private(&self) -> bool {

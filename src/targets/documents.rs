@@ -2,7 +2,7 @@
 
 use serde_json::{Map, Value, json};
 
-use super::{Job, Output, path, permissions, present};
+use super::{Job, Translated, path, permissions, present};
 use crate::formats::{Dialect, Markdown};
 use crate::model::error::listed;
 use crate::model::{Error, Result};
@@ -37,7 +37,7 @@ pub(super) fn write(
     name: &str,
     mut meta: Meta,
     body: &str,
-) -> Result<Vec<Output>> {
+) -> Result<Vec<Translated>> {
     meta.extend(
         markdown
             .overrides
@@ -59,7 +59,7 @@ pub(super) fn write(
             let filled = markdown.filled(job.fill);
             (
                 permissions::granted(job, &filled.meta, filled.body()),
-                Output::Copy {
+                Translated::Copy {
                     folder,
                     path,
                     from: markdown.from.clone(),
@@ -70,7 +70,7 @@ pub(super) fn write(
             let body = (job.fill)(body);
             (
                 permissions::granted(job, &meta, &body),
-                Output::Text {
+                Translated::Text {
                     folder,
                     path,
                     text: with_front_matter(&meta, &body)?,
@@ -88,7 +88,7 @@ pub(super) fn convert(
     markdown: &Markdown,
     shared: &[&str],
     used: &[&str],
-) -> (Meta, Vec<Output>) {
+) -> (Meta, Vec<Translated>) {
     let is_native = markdown.dialect == job.tool.dialect;
     let (mut kept, mut lost): (Meta, Meta) = markdown
         .meta
@@ -125,7 +125,7 @@ pub(super) fn convert(
         kept,
         Vec::from_iter(
             (!lost.is_empty())
-                .then(|| Output::Dropped(format!("the front matter {}", listed(lost.keys())))),
+                .then(|| Translated::Dropped(format!("the front matter {}", listed(lost.keys())))),
         ),
     )
 }
@@ -151,7 +151,7 @@ pub(super) fn requiring(job: &Job, markdown: &Markdown, keys: &[&str], meta: Met
         .collect()
 }
 
-pub(super) fn command(job: &Job, markdown: &Markdown) -> Result<Vec<Output>> {
+pub(super) fn command(job: &Job, markdown: &Markdown) -> Result<Vec<Translated>> {
     let dialect = job.tool.dialect;
     let Some(folder) = &job.tool.places.commands else {
         return as_skill(job, markdown);
@@ -181,7 +181,7 @@ pub(super) fn command(job: &Job, markdown: &Markdown) -> Result<Vec<Output>> {
         && markdown.dialect != Dialect::Neutral
         && has_numbered_arguments(body)
     {
-        outputs.push(Output::Dropped(
+        outputs.push(Translated::Dropped(
             "a translation of its numbered arguments".to_owned(),
         ));
     }
@@ -227,7 +227,7 @@ fn has_numbered_arguments(body: &str) -> bool {
 }
 
 /// Codex has no commands in a project, but a skill that only the user can invoke is one.
-fn as_skill(job: &Job, markdown: &Markdown) -> Result<Vec<Output>> {
+fn as_skill(job: &Job, markdown: &Markdown) -> Result<Vec<Translated>> {
     let name = job.name.replace('/', "-").to_lowercase();
     let Some(folder) = job
         .tool
@@ -253,7 +253,7 @@ fn as_skill(job: &Job, markdown: &Markdown) -> Result<Vec<Output>> {
         markdown.body(),
     )?);
     let text = yaml(&json!({ "policy": { "allow_implicit_invocation": false } }))?;
-    outputs.push(Output::Text {
+    outputs.push(Translated::Text {
         folder: folder.clone(),
         path: path(&format!("{name}/agents/openai.yaml"))?,
         text,
@@ -261,7 +261,7 @@ fn as_skill(job: &Job, markdown: &Markdown) -> Result<Vec<Output>> {
     Ok(outputs)
 }
 
-pub(super) fn subagent(job: &Job, markdown: &Markdown) -> Result<Vec<Output>> {
+pub(super) fn subagent(job: &Job, markdown: &Markdown) -> Result<Vec<Translated>> {
     let dialect = job.tool.dialect;
     let Some(folder) = &job.tool.places.agents else {
         return Ok(job.lacks("subagents"));
@@ -307,7 +307,7 @@ pub(super) fn subagent(job: &Job, markdown: &Markdown) -> Result<Vec<Output>> {
             Ok((keys, lost)) => {
                 meta.extend(keys);
                 outputs.extend((!lost.is_empty()).then(|| {
-                    Output::Dropped(format!(
+                    Translated::Dropped(format!(
                         "the tools {}, which it cannot grant alone",
                         listed(lost)
                     ))
@@ -338,9 +338,9 @@ pub(super) fn subagent(job: &Job, markdown: &Markdown) -> Result<Vec<Output>> {
     Ok(outputs)
 }
 
-fn toml_file(job: &Job, folder: &str, name: &str, mut meta: Meta) -> Result<Output> {
+fn toml_file(job: &Job, folder: &str, name: &str, mut meta: Meta) -> Result<Translated> {
     meta.retain(|_, value| !value.is_null());
-    Ok(Output::Text {
+    Ok(Translated::Text {
         folder: folder.to_owned(),
         path: path(&format!("{name}.toml"))?,
         text: toml::to_string(&job.filled(&meta.into())).map_err(Error::new)?,

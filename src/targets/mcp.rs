@@ -7,7 +7,7 @@ use std::sync::LazyLock;
 use regex_lite::{Captures, Regex};
 use serde_json::{Map, Value, json};
 
-use super::{Job, Output, documents, map_strings, path, present};
+use super::{Job, Translated, documents, map_strings, path, present};
 use crate::formats::{Dialect, Server};
 use crate::model::Result;
 use crate::model::error::listed;
@@ -41,7 +41,7 @@ fn variable(text: &str) -> Option<String> {
         .filter(|name| !name.contains('\0'))
 }
 
-pub(super) fn place(job: &Job, server: &Server) -> Result<Vec<Output>> {
+pub(super) fn place(job: &Job, server: &Server) -> Result<Vec<Translated>> {
     let Some(to) = job.tool.places.mcp.clone() else {
         return Ok(job.lacks("MCP servers"));
     };
@@ -83,7 +83,7 @@ pub(super) fn place(job: &Job, server: &Server) -> Result<Vec<Output>> {
         })
         .contains('\0')
     {
-        outputs.push(Output::Dropped(
+        outputs.push(Translated::Dropped(
             "the defaults of its variables, which it has no syntax for".to_owned(),
         ));
     }
@@ -103,8 +103,9 @@ pub(super) fn place(job: &Job, server: &Server) -> Result<Vec<Output>> {
     }) {
         return Ok(job.skip(format!("it cannot be held to the server's `{limit}`")));
     }
-    outputs
-        .extend((!lost.is_empty()).then(|| Output::Dropped(format!("the keys {}", listed(lost)))));
+    outputs.extend(
+        (!lost.is_empty()).then(|| Translated::Dropped(format!("the keys {}", listed(lost)))),
+    );
 
     let pairs = |map: &BTreeMap<String, String>, sign: &str| {
         map.iter()
@@ -142,7 +143,7 @@ pub(super) fn place(job: &Job, server: &Server) -> Result<Vec<Output>> {
     } else {
         format!(", with {}", Value::from(server.others.clone()))
     };
-    outputs.push(Output::Consent {
+    outputs.push(Translated::Consent {
         what: (job.fill)(&(what + &others)),
         covers: json!(server.cwd),
     });
@@ -152,9 +153,9 @@ pub(super) fn place(job: &Job, server: &Server) -> Result<Vec<Output>> {
             let text = documents::yaml(
                 &json!({ "name": job.name, "version": "0.0.1", "schema": "v1", "mcpServers": [entry] }),
             )?;
-            Output::Text { folder: to, path: path(&format!("{}.yaml", job.name))?, text }
+            Translated::Text { folder: to, path: path(&format!("{}.yaml", job.name))?, text }
         }
-        value => Output::Key { file: to, keys: vec![key.to_owned(), job.name.to_owned()], value },
+        value => Translated::Key { file: to, keys: vec![key.to_owned(), job.name.to_owned()], value },
     });
     Ok(outputs)
 }

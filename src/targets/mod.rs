@@ -22,7 +22,7 @@ pub use table::{Tool, detect, runs_code};
 
 /// Paths are as a row writes them.
 #[derive(Debug, Clone)]
-pub enum Output {
+pub enum Translated {
     /// A file of the package, with its placeholders filled in.
     Copy {
         folder: String,
@@ -79,7 +79,7 @@ pub struct Job<'a> {
 }
 
 impl Job<'_> {
-    pub fn translate(&self) -> Result<Vec<Output>> {
+    pub fn translate(&self) -> Result<Vec<Translated>> {
         if let Some(other) = self
             .component
             .tool
@@ -116,11 +116,11 @@ impl Job<'_> {
         }
     }
 
-    fn skip(&self, why: impl Into<String>) -> Vec<Output> {
-        vec![Output::Skipped(why.into())]
+    fn skip(&self, why: impl Into<String>) -> Vec<Translated> {
+        vec![Translated::Skipped(why.into())]
     }
 
-    fn lacks(&self, what: &str) -> Vec<Output> {
+    fn lacks(&self, what: &str) -> Vec<Translated> {
         self.skip(format!(
             "it has no place for {what}{}",
             if self.tool.scope == Scope::User {
@@ -156,10 +156,10 @@ impl Job<'_> {
     }
 }
 
-pub fn copies(folder: &str, files: &[(TreePath, TreePath)], is_script: bool) -> Vec<Output> {
+pub fn copies(folder: &str, files: &[(TreePath, TreePath)], is_script: bool) -> Vec<Translated> {
     files
         .iter()
-        .map(|(path, from)| Output::Copy {
+        .map(|(path, from)| Translated::Copy {
             folder: folder.to_owned(),
             path: path.clone(),
             from: from.clone(),

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use serde_json::{Value, json};
 
 use super::documents::Meta;
-use super::{Job, Output, present};
+use super::{Job, Translated, present};
 use crate::formats::{Body, Dialect, Markdown};
 use crate::model::{Result, text};
 
@@ -259,7 +259,7 @@ pub(super) fn limit(
 }
 
 /// What a tool will allow, or run, on the word of this front matter.
-pub(super) fn granted(job: &Job, meta: &Meta, body: &str) -> Vec<Output> {
+pub(super) fn granted(job: &Job, meta: &Meta, body: &str) -> Vec<Translated> {
     let what = format!("{} `{}`", job.component.body.kind(), job.name);
 
     let mut outputs = Vec::new();
@@ -276,7 +276,7 @@ pub(super) fn granted(job: &Job, meta: &Meta, body: &str) -> Vec<Output> {
             _ => false,
         };
         if is_lasting {
-            outputs.push(Output::Consent {
+            outputs.push(Translated::Consent {
                 what: format!("give {what} `{key}`: {}", text::of_value(value)),
                 covers: value.clone(),
             });
@@ -284,7 +284,7 @@ pub(super) fn granted(job: &Job, meta: &Meta, body: &str) -> Vec<Output> {
             && !value.is_null()
             && job.tool.dialect != Dialect::Windsurf
         {
-            outputs.push(Output::Grant(format!(
+            outputs.push(Translated::Grant(format!(
                 "let {what} use, unasked: {}",
                 text::of_value(value)
             )));
@@ -298,15 +298,15 @@ pub(super) fn granted(job: &Job, meta: &Meta, body: &str) -> Vec<Output> {
         let what = format!("let {what} run, when it is used: {command}");
         outputs.push(match (job.tool.dialect, &job.component.body) {
             (Dialect::Claude, Body::Command(_) | Body::Skill(_)) if !is_allowed => {
-                Output::Grant(what)
+                Translated::Grant(what)
             }
             (Dialect::Claude, Body::Command(_) | Body::Skill(_))
-            | (Dialect::Opencode, Body::Command(_)) => Output::Consent {
+            | (Dialect::Opencode, Body::Command(_)) => Translated::Consent {
                 what,
                 covers: command.into(),
             },
             (_, Body::Command(_) | Body::Skill(_)) => {
-                Output::Dropped("the output of the shell commands in its text".to_owned())
+                Translated::Dropped("the output of the shell commands in its text".to_owned())
             }
             _ => break,
         });

@@ -4,7 +4,7 @@
 use serde_json::json;
 
 use super::documents::{self, Meta};
-use super::{Job, Output, path, present};
+use super::{Job, Translated, path, present};
 use crate::formats::{Dialect, Markdown};
 use crate::model::Result;
 
@@ -152,7 +152,7 @@ fn file_name(job: &Job, name: &str) -> String {
     }
 }
 
-pub(super) fn place(job: &Job, markdown: &Markdown) -> Result<Vec<Output>> {
+pub(super) fn place(job: &Job, markdown: &Markdown) -> Result<Vec<Translated>> {
     let activation = activation(markdown);
     let (kept, mut outputs) = documents::convert(job, markdown, &[], KEYS);
     let meta = if markdown.dialect == job.tool.dialect {
@@ -185,7 +185,12 @@ pub(super) fn place(job: &Job, markdown: &Markdown) -> Result<Vec<Output>> {
 }
 
 /// Text that is always read: a block of the root file, or else a rule that is always on.
-pub(super) fn instructions(job: &Job, id: &str, is_local: bool, text: &str) -> Result<Vec<Output>> {
+pub(super) fn instructions(
+    job: &Job,
+    id: &str,
+    is_local: bool,
+    text: &str,
+) -> Result<Vec<Translated>> {
     let places = &job.tool.places;
     let text = text.trim_start_matches(['\r', '\n']);
     Ok(
@@ -197,7 +202,7 @@ pub(super) fn instructions(job: &Job, id: &str, is_local: bool, text: &str) -> R
                 .or(places.root.as_ref()),
             &places.rules,
         ) {
-            (Some(file), _) => vec![Output::Block {
+            (Some(file), _) => vec![Translated::Block {
                 file: file.clone(),
                 id: id.to_owned(),
                 text: text.to_owned(),
@@ -205,7 +210,7 @@ pub(super) fn instructions(job: &Job, id: &str, is_local: bool, text: &str) -> R
             (None, Some(folder)) => {
                 let meta = front_matter(job, &Activation::Always, None).unwrap_or_default();
                 let path = path(&file_name(job, &format!("{}-{id}", job.package)))?;
-                vec![Output::Text {
+                vec![Translated::Text {
                     folder: folder.clone(),
                     path,
                     text: documents::with_front_matter(&meta, text)?,

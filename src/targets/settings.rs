@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use super::{Job, Output, copies, map_strings, path};
+use super::{Job, Translated, copies, map_strings, path};
 use crate::document::{self, Slot};
 use crate::formats::{Dialect, PLUGIN_ROOT, TOOL_FOLDER};
 use crate::model::{Error, Result, TreePath};
@@ -25,7 +25,7 @@ const HARMLESS: &[&str] = &[
     "theme",
 ];
 
-pub(super) fn merge(job: &Job, fragment: &Value) -> Vec<Output> {
+pub(super) fn merge(job: &Job, fragment: &Value) -> Vec<Translated> {
     let Some(file) = job.tool.places.settings.clone() else {
         return job.lacks("settings");
     };
@@ -42,13 +42,13 @@ pub(super) fn merge(job: &Job, fragment: &Value) -> Vec<Output> {
             } else {
                 format!("set `{key}` to {}", value.text())
             };
-            outputs.push(Output::Consent {
+            outputs.push(Translated::Consent {
                 what: format!("{what} in {file}"),
                 covers: Value::Null,
             });
         }
     }
-    outputs.push(Output::Merge { file, fragment });
+    outputs.push(Translated::Merge { file, fragment });
     outputs
 }
 
@@ -93,7 +93,7 @@ pub(super) fn hooks(
     config: &Value,
     scripts: &[(TreePath, TreePath)],
     is_local: bool,
-) -> Result<Vec<Output>> {
+) -> Result<Vec<Translated>> {
     let places = &job.tool.places;
     let (Some(to), Some(folder)) = (
         places
@@ -131,7 +131,7 @@ pub(super) fn hooks(
         .as_object()
         .is_some_and(|events| !events.values().all(Value::is_array))
     {
-        outputs.push(Output::Dropped(
+        outputs.push(Translated::Dropped(
             "a registration, since its hook file is not in the shape of a tool's".to_owned(),
         ));
         return Ok(outputs);
@@ -144,18 +144,18 @@ pub(super) fn hooks(
             job.tool.dialect, fragment["hooks"]
         ));
     }
-    outputs.extend(commands.into_iter().map(|what| Output::Consent {
+    outputs.extend(commands.into_iter().map(|what| Translated::Consent {
         what,
         covers: fragment.clone(),
     }));
     outputs.push(match to.ends_with(".json") {
-        true => Output::Merge {
+        true => Translated::Merge {
             file: to.clone(),
             fragment,
         },
         false => {
             let text = serde_json::to_string_pretty(&fragment).map_err(Error::new)? + "\n";
-            Output::Text {
+            Translated::Text {
                 folder: to.clone(),
                 path: path(&format!(
                     "{}-{}.json",

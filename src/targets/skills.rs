@@ -1,10 +1,10 @@
 //! Skills, copied whole; and the index that makes them eager, or known to a tool that has none.
 
-use super::{Job, Output, copies, documents, path, permissions, rules};
+use super::{Job, Translated, copies, documents, path, permissions, rules};
 use crate::formats::{Body, Dialect, Markdown, Skill};
 use crate::model::Result;
 
-pub(super) fn place(job: &Job, skill: &Skill) -> Result<Vec<Output>> {
+pub(super) fn place(job: &Job, skill: &Skill) -> Result<Vec<Translated>> {
     let Some(folder) = job
         .tool
         .places
@@ -28,19 +28,19 @@ pub(super) fn place(job: &Job, skill: &Skill) -> Result<Vec<Output>> {
             .iter()
             .any(|key| head.text(key).is_none())
     {
-        outputs.push(Output::Dropped(
+        outputs.push(Translated::Dropped(
             "a `name` or `description`, for lack of which the tool may ignore it".to_owned(),
         ));
     }
     let (folder, path) = (folder.clone(), home.concat(&path("SKILL.md")?));
     outputs.push(match job.name == job.component.name {
-        true => Output::Copy {
+        true => Translated::Copy {
             folder,
             path,
             from: head.from.clone(),
             is_script: false,
         },
-        false => Output::Text {
+        false => Translated::Text {
             folder,
             path,
             text: (job.fill)(&renamed(head, job.name)?),
@@ -73,7 +73,7 @@ fn renamed(head: &Markdown, name: &str) -> Result<String> {
 }
 
 /// The block that lists a package's skills for one tool. `eager` is the user's word, over the package's.
-pub fn index(jobs: &[Job], eager: Option<bool>) -> Result<Vec<Output>> {
+pub fn index(jobs: &[Job], eager: Option<bool>) -> Result<Vec<Translated>> {
     let Some(first) = jobs.first() else {
         return Ok(Vec::new());
     };

@@ -13,7 +13,7 @@ use crate::project::Format;
 pub use trees::check_name;
 
 #[derive(Default)]
-pub struct Findings {
+pub struct Verdict {
     pub formats: Vec<Format>,
     pub errors: Vec<Error>,
     pub warnings: Vec<Error>,
@@ -21,13 +21,13 @@ pub struct Findings {
 
 struct Checker<'a> {
     files: &'a Files<'a>,
-    findings: Findings,
+    findings: Verdict,
 }
 
-pub fn check(files: &Files) -> Findings {
+pub fn check(files: &Files) -> Verdict {
     let mut checker = Checker {
         files,
-        findings: Findings::default(),
+        findings: Verdict::default(),
     };
     for format in DETECTED {
         let manifests = checker.manifests(format);

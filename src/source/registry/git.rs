@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use camino::Utf8Path;
 
-use super::{Entry, Kind, Submission, already_published};
+use super::{Backend, RegistryEntry, Submission, already_published};
 use crate::document::TextFile;
 use crate::model::{Error, GitUrl, Name, Reference, Result, Selection, TreePath};
 use crate::source::git::Failure;
@@ -23,8 +23,8 @@ fn path(name: &str) -> Result<TreePath> {
     TreePath::parse(&format!("packages/{name}.toml")).map_err(Error::new)
 }
 
-impl Kind for Repo<'_> {
-    fn entry(&self, name: &Name) -> Result<Option<Entry>> {
+impl Backend for Repo<'_> {
+    fn entry(&self, name: &Name) -> Result<Option<RegistryEntry>> {
         let Some(commit) = self.cache.resolve(&self.url, &Reference::Head)? else {
             return Ok(None);
         };
@@ -34,7 +34,7 @@ impl Kind for Repo<'_> {
             .transpose()
     }
 
-    fn entries(&self, _: &str) -> Result<Vec<Entry>> {
+    fn entries(&self, _: &str) -> Result<Vec<RegistryEntry>> {
         let Some(commit) = self.cache.resolve(&self.url, &Reference::Head)? else {
             return Ok(Vec::new());
         };
@@ -134,14 +134,14 @@ impl Repo<'_> {
         }
         let name = path(&submission.entry.name)?;
         let file = folder.join(name.as_str());
-        let old: Entry = TextFile::read(&file, name.as_str())?
+        let old: RegistryEntry = TextFile::read(&file, name.as_str())?
             .map(|file| file.toml())
             .transpose()?
             .unwrap_or_default();
         if old.has(&submission.version) {
             return Err(already_published(submission));
         }
-        let entry = Entry {
+        let entry = RegistryEntry {
             versions: [old.versions, vec![submission.version.clone()]].concat(),
             ..submission.entry.clone()
         };

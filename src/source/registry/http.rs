@@ -4,7 +4,7 @@ use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 use sha2::Digest;
 
-use super::{Entry, Kind, Submission, already_published};
+use super::{Backend, RegistryEntry, Submission, already_published};
 use crate::model::hash::hex;
 use crate::model::{Error, Name, Result};
 use crate::source::{Cache, http};
@@ -68,12 +68,12 @@ fn without_nulls(value: &mut Value) {
     }
 }
 
-impl Kind for Api<'_> {
-    fn entry(&self, name: &Name) -> Result<Option<Entry>> {
+impl Backend for Api<'_> {
+    fn entry(&self, name: &Name) -> Result<Option<RegistryEntry>> {
         self.get(&format!("/{name}"))
     }
 
-    fn entries(&self, query: &str) -> Result<Vec<Entry>> {
+    fn entries(&self, query: &str) -> Result<Vec<RegistryEntry>> {
         let encoded: String = query
             .bytes()
             .map(|byte| {

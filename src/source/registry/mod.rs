@@ -16,7 +16,7 @@ pub const DEFAULT: &str = "https://epm.dev";
 /// A package, with the HTTP API's own names.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 #[serde(default)]
-pub struct Entry {
+pub struct RegistryEntry {
     pub name: String,
     pub description: Option<String>,
     pub authors: Vec<String>,
@@ -36,7 +36,7 @@ pub struct Version {
     pub yanked: bool,
 }
 
-impl Entry {
+impl RegistryEntry {
     /// Build metadata makes no other version, since no requirement can tell the two apart.
     pub fn has(&self, version: &Version) -> bool {
         self.versions
@@ -47,7 +47,7 @@ impl Entry {
 
 /// What `publish` sends: the package, with the one version.
 pub struct Submission {
-    pub entry: Entry,
+    pub entry: RegistryEntry,
     pub version: Version,
     pub manifest: Vec<u8>,
     pub system_dependencies: BTreeMap<String, Vec<String>>,
@@ -61,10 +61,10 @@ pub struct Offer {
     pub commit: ObjectId,
 }
 
-trait Kind {
-    fn entry(&self, name: &Name) -> Result<Option<Entry>>;
+trait Backend {
+    fn entry(&self, name: &Name) -> Result<Option<RegistryEntry>>;
     /// At least those that match.
-    fn entries(&self, query: &str) -> Result<Vec<Entry>>;
+    fn entries(&self, query: &str) -> Result<Vec<RegistryEntry>>;
     fn publish(&self, submission: &Submission, token: Option<&str>) -> Result<()>;
     /// Whether it is on this machine, and so may name repos that are.
     fn is_local(&self) -> bool;
@@ -72,7 +72,7 @@ trait Kind {
 
 pub struct Registry<'a> {
     pub address: String,
-    kind: Box<dyn Kind + Sync + 'a>,
+    kind: Box<dyn Backend + Sync + 'a>,
 }
 
 impl<'a> Registry<'a> {
@@ -84,7 +84,7 @@ impl<'a> Registry<'a> {
             .filter(|address| !address.is_empty())
             .or(declared)
             .unwrap_or(DEFAULT);
-        let kind: Box<dyn Kind + Sync> = match address.strip_prefix("git+") {
+        let kind: Box<dyn Backend + Sync> = match address.strip_prefix("git+") {
             Some(url) => Box::new(git::Repo {
                 cache,
                 url: GitUrl::parse(url).map_err(Error::new)?,
@@ -109,7 +109,7 @@ impl<'a> Registry<'a> {
         })
     }
 
-    pub fn find(&self, name: &Name) -> Result<Option<Entry>> {
+    pub fn find(&self, name: &Name) -> Result<Option<RegistryEntry>> {
         let mut entry = self.kind.entry(name)?;
         entry.iter_mut().for_each(|entry| {
             entry.versions.sort_by_key(|version| {
@@ -120,7 +120,7 @@ impl<'a> Registry<'a> {
     }
 
     /// Its versions come newest first.
-    pub fn entry(&self, name: &Name) -> Result<Entry> {
+    pub fn entry(&self, name: &Name) -> Result<RegistryEntry> {
         self.find(name)?.ok_or_else(|| self.unknown(name))
     }
 
@@ -134,7 +134,7 @@ impl<'a> Registry<'a> {
         ))
     }
 
-    pub fn search(&self, query: &str) -> Result<Vec<Entry>> {
+    pub fn search(&self, query: &str) -> Result<Vec<RegistryEntry>> {
         let has = |text: &str| text.to_lowercase().contains(&query.to_lowercase());
         let mut entries = self.kind.entries(query)?;
         entries.retain(|entry| has(&entry.name) || entry.description.as_deref().is_some_and(has));
