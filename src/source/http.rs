@@ -2,6 +2,7 @@
 //! timeouts, and a few more tries for what may pass.
 
 use std::io::Read;
+use std::sync::Arc;
 use std::time::Duration;
 
 use ureq::http::{Response, Uri};
@@ -100,6 +101,9 @@ impl Cache {
             .tls_config(
                 TlsConfig::builder()
                     .root_certs(RootCerts::PlatformVerifier)
+                    .unversioned_rustls_crypto_provider(Arc::new(
+                        rustls::crypto::ring::default_provider(),
+                    ))
                     .build(),
             )
             .https_only(uri.scheme_str() == Some("https"))
