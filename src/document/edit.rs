@@ -6,25 +6,28 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value as Data};
 
 use super::tree::{Entry, Form, MAX_DEPTH, Step, Tree, steps};
-use super::value::{Source, Spelling, as_table};
-use super::{Found, Json, Slot, Syntax, SyntaxError, Value, parse_data, render, sections, text};
+use super::value::as_table;
+use super::{
+    Found, Json, Slot, SourceText, Spelling, Syntax, SyntaxError, Value, parse_data, render,
+    sections, text,
+};
 use crate::model::Result;
 
 /// What `set` did to a file besides writing values, for `remove` to undo.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Scaffold {
     /// The containers and TOML headers that `set` made.
-    pub(super) made: BTreeSet<Vec<String>>,
+    pub made: BTreeSet<Vec<String>>,
     /// The whitespace that the user's empty containers held.
-    hollows: BTreeMap<Vec<String>, String>,
+    pub hollows: BTreeMap<Vec<String>, String>,
     /// Whether the last line got a line end for a block to follow it.
-    pub(super) line_end: bool,
+    pub line_end: bool,
 }
 
 /// A value to write.
 pub struct New<'a> {
     pub data: Data,
-    pub source: Option<&'a Source>,
+    pub source: Option<&'a SourceText>,
 }
 
 /// Every leading part of `keys`, from all of them down to none.
@@ -74,7 +77,7 @@ impl Tree {
     fn value(&self, path: &[Step], data: &Data) -> Value {
         let inline = self
             .inline(path)
-            .map(|entry| Source::Inline(self.syntax, self.source(entry).into()));
+            .map(|entry| SourceText::Inline(self.syntax, self.source(entry).into()));
         Value::spelt(data, inline.or_else(|| self.source_lines(path)))
     }
 
@@ -205,7 +208,9 @@ impl Tree {
 
     pub fn spell(&self, new: &New, indent: Option<&str>) -> Result<String, SyntaxError> {
         match new.source {
-            Some(Source::Inline(syntax, source)) if *syntax == self.syntax => Ok(source.clone()),
+            Some(SourceText::Inline(syntax, source)) if *syntax == self.syntax => {
+                Ok(source.clone())
+            }
             _ if self.syntax == Syntax::Toml => render::toml(&new.data),
             _ => self.style().json(&new.data, indent),
         }
@@ -244,7 +249,8 @@ impl Tree {
                 }
             };
         }
-        if let (Syntax::Toml, Some(Source::Lines { pieces, rest })) = (self.syntax, new.source) {
+        if let (Syntax::Toml, Some(SourceText::Lines { pieces, rest })) = (self.syntax, new.source)
+        {
             let mut shrunk = scaffold.clone();
             let emptied = self.without(keys, &path, &mut shrunk)?;
             let restored = if emptied.text.len() == *rest {

@@ -12,6 +12,7 @@ mod list;
 mod render;
 mod sections;
 mod site;
+mod syntax;
 #[cfg(test)]
 mod tests;
 mod text;
@@ -31,7 +32,8 @@ pub use edit::Scaffold;
 pub use file::TextFile;
 pub use lines::carry_back;
 pub use site::Site;
-pub use value::{Found, Json, Slot, Syntax, Value};
+pub use syntax::{ManifestSyntax, Syntax};
+pub use value::{Found, Json, Slot, SourceText, Spelling, Value};
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct SyntaxError {

@@ -8,7 +8,7 @@ use serde_json::Value as Data;
 use super::edit::{New, Scaffold};
 use super::text::{self, Span, after, is_blank_line, line_above, line_start, next_line, slice};
 use super::tree::{Entry, Form, Step, Tree, steps};
-use super::value::{Source, as_table};
+use super::value::{SourceText, as_table};
 use super::{SyntaxError, render};
 
 impl Tree {
@@ -89,7 +89,7 @@ impl Tree {
     }
 
     /// The spelling of a value that is made of whole lines.
-    pub fn source_lines(&self, path: &[Step]) -> Option<Source> {
+    pub fn source_lines(&self, path: &[Step]) -> Option<SourceText> {
         let mut taken = 0;
         let piece = |span: Span| {
             let at = span.start - taken;
@@ -97,7 +97,7 @@ impl Tree {
             (at, slice(&self.text, span).to_owned())
         };
         let pieces: Vec<_> = self.extent_of(path).into_iter().map(piece).collect();
-        (!pieces.is_empty()).then(|| Source::Lines {
+        (!pieces.is_empty()).then(|| SourceText::Lines {
             pieces,
             rest: self.text.len() - taken,
         })
@@ -198,7 +198,7 @@ impl Tree {
             .statements()
             .find(|entry| entry.path.starts_with(&path))?;
         let lines = match (new.source, first.form) {
-            (Some(Source::Lines { pieces, .. }), _) => joined(pieces),
+            (Some(SourceText::Lines { pieces, .. }), _) => joined(pieces),
             (_, Form::Line(depth)) => self.pair(keys, depth, new).ok()?,
             _ => self
                 .section(

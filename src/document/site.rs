@@ -3,7 +3,7 @@
 use jsonc_parser::ast;
 use jsonc_parser::common::Ranged;
 
-use super::{TextFile, yaml};
+use super::{ManifestSyntax, TextFile, yaml};
 use crate::model::Error;
 use crate::model::error::Location;
 
@@ -33,10 +33,10 @@ impl Site {
     }
 
     pub fn location(&self) -> Location {
-        self.file.locate(match self.file.name.rsplit('.').next() {
-            Some("toml" | "lock") => self.in_toml(),
-            Some("json" | "jsonc") => self.in_json(),
-            _ => yaml::offset_of(&self.file, &self.keys),
+        self.file.locate(match ManifestSyntax::of(&self.file.name) {
+            ManifestSyntax::Toml => self.in_toml(),
+            ManifestSyntax::Json => self.in_json(),
+            ManifestSyntax::Yaml => yaml::offset_of(&self.file, &self.keys),
         })
     }
 

@@ -5,15 +5,7 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value as Data};
 
-use super::{Comment, blocks, render};
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-pub enum Syntax {
-    Blocks,
-    /// JSON, with comments and trailing commas allowed.
-    Json,
-    Toml,
-}
+use super::{Comment, Syntax, blocks, render};
 
 /// Canonical JSON: sorted keys, no spaces, and `1.0` as `1`, since applications rewrite one as the other.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -22,6 +14,15 @@ pub struct Json(String);
 impl Json {
     pub fn new(value: &Data) -> Json {
         Json(canonical(value).to_string())
+    }
+
+    /// Takes back a text that [`Json::as_str`] gave.
+    pub fn from_canonical(text: String) -> Json {
+        Json(text)
+    }
+
+    pub fn as_str(&self) -> &str {
+        &self.0
     }
 }
 
@@ -115,13 +116,13 @@ pub enum Value {
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Spelling {
     /// JSON with the keys in their given order.
-    pub(super) ordered: String,
-    pub(super) source: Option<Source>,
+    pub ordered: String,
+    pub source: Option<SourceText>,
 }
 
 /// The bytes that a value had in a document.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
-pub(super) enum Source {
+pub enum SourceText {
     Inline(Syntax, String),
     /// TOML sections and dotted keys, each at its offset in the text without them, which is `rest` bytes long.
     Lines {
@@ -148,7 +149,7 @@ impl Value {
         Value::spelt(value, None)
     }
 
-    pub(super) fn spelt(value: &Data, source: Option<Source>) -> Value {
+    pub(super) fn spelt(value: &Data, source: Option<SourceText>) -> Value {
         Value::Data {
             json: Json::new(value),
             spelling: Some(Spelling {

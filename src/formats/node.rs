@@ -3,7 +3,7 @@
 
 use serde_json::{Map, Value};
 
-use crate::document::{self, Site, Syntax, TextFile, yaml};
+use crate::document::{self, ManifestSyntax, Site, Syntax, TextFile, yaml};
 use crate::model::{Error, Result, TreePath};
 
 pub struct Manifest {
@@ -14,11 +14,11 @@ pub struct Manifest {
 impl Manifest {
     pub fn parse(file: &TextFile) -> Result<Self> {
         let file = file.with_text(&file.lf());
-        let value = match file.name.rsplit('.').next() {
-            Some("toml") => file.toml()?,
-            Some("json" | "jsonc") => document::parse_data(Syntax::Json, &file.text)
+        let value = match ManifestSyntax::of(&file.name) {
+            ManifestSyntax::Toml => file.toml()?,
+            ManifestSyntax::Json => document::parse_data(Syntax::Json, &file.text)
                 .map_err(|error| file.error_at(error.offset, error))?,
-            _ => yaml::read(&file)?,
+            ManifestSyntax::Yaml => yaml::read(&file)?,
         };
         Ok(Self {
             value,
@@ -26,14 +26,16 @@ impl Manifest {
         })
     }
 
+    /// Like `parse`, but takes YAML whose only fault is values that lack their quotes.
     pub fn parse_leniently(file: &TextFile) -> Result<Self> {
-        let mended = || {
-            [".yml", ".yaml"]
-                .iter()
-                .find(|ending| file.name.ends_with(**ending))
-                .and_then(|_| yaml::mended(file))
-        };
-        Self::parse(file).or_else(|error| Self::parse(&mended().ok_or(error)?))
+        let parsed = Self::parse(file);
+        if parsed.is_err()
+            && ManifestSyntax::of(&file.name) == ManifestSyntax::Yaml
+            && let Some(mended) = yaml::mended(file)
+        {
+            return Self::parse(&mended);
+        }
+        parsed
     }
 
     pub fn root(&self) -> Node<'_> {

@@ -16,6 +16,8 @@ pub struct Package {
     /// Target triples; none means any.
     pub platforms: Vec<String>,
     pub hooks: BTreeMap<HookName, TreePath>,
+    /// The manifest's own hooks and setup steps start in the project, not in the package's folder.
+    pub runs_in_project: bool,
     pub system_dependencies: SystemNeeds,
     /// Each after those that it needs.
     pub components: Vec<Component>,

@@ -48,6 +48,7 @@ pub fn read(files: &Files) -> Result<Option<Package>> {
     };
     let mut package = Package {
         version: manifest.get("version").text(),
+        runs_in_project: true,
         ..Package::default()
     };
     package.prompts = Some(
