@@ -39,6 +39,18 @@ impl Server {
         })
     }
 
+    /// For `http_proxy`: opens each tunnel that it is asked for, and answers from the far end itself.
+    pub fn proxy(handler: impl Fn(&Request) -> Response + Send + Sync + 'static) -> Self {
+        Self::start("http", move |mut stream| {
+            let mut request = Request::read(&stream)?;
+            if request.method == "CONNECT" {
+                stream.write_all(b"HTTP/1.1 200 OK\r\n\r\n")?;
+                request = Request::read(&stream)?;
+            }
+            handler(&request).send(stream)
+        })
+    }
+
     /// Serves the repos in `root`. Handing the daemon each connection spares it a race for a free port.
     pub fn git_daemon(root: &Dir) -> Self {
         let root = root.clone();
