@@ -15,39 +15,106 @@ pub const FORMATS: [&str; 8] = [
     "skills",
 ];
 
-fn placed(w: &World) -> String {
+/// What the tools got, in the project.
+fn placed(w: &World) -> Vec<String> {
     w.snapshot()
         .without([".epm", "epm.toml", "eps.lock", "eps_packages"])
         .files()
-        .join(" ")
-        .replace(".claude/", "")
 }
 
 #[test]
-fn each_format_is_detected_and_gives_its_components() {
-    let expected = [
-        "commands/note.md .mcp.json",
-        "agents/helper.md commands/help-me.md hooks/guard/dist/hook.sh rules/typed.md settings.json skills/hints/SKILL.md skills/nested/SKILL.md skills/strict/SKILL.md AGENTS.md CLAUDE.md",
-        "agents/critic.md commands/git/pr.md hooks/web/start.sh settings.local.json skills/style/SKILL.md .gitignore .mcp.json CLAUDE.local.md",
-        "agents/reader.md commands/setup.md rules/always.md rules/by-glob.md skills/tidy/SKILL.md .mcp.json CLAUDE.md specs/dry.md",
-        "rules/api.md skills/build/SKILL.md CLAUDE.md",
-        "agents/designer.md commands/audit.md rules/css.md settings.json skills/colour/SKILL.md .mcp.json",
-        "commands/lint.md settings.json skills/word/SKILL.md .mcp.json",
-        "skills/notes/SKILL.md skills/pdf/SKILL.md skills/pdf/_scripts/run.sh",
+fn each_format_gives_its_components() {
+    let cases: [(&str, &[&str]); FORMATS.len()] = [
+        ("eps", &[".claude/commands/note.md", ".mcp.json"]),
+        (
+            "prpm",
+            &[
+                ".claude/agents/helper.md",
+                ".claude/commands/help-me.md",
+                ".claude/hooks/guard/dist/hook.sh",
+                ".claude/rules/typed.md",
+                ".claude/settings.json",
+                ".claude/skills/hints/SKILL.md",
+                ".claude/skills/nested/SKILL.md",
+                ".claude/skills/strict/SKILL.md",
+                "AGENTS.md",
+                "CLAUDE.md",
+            ],
+        ),
+        (
+            "techpack",
+            &[
+                ".claude/agents/critic.md",
+                ".claude/commands/git/pr.md",
+                ".claude/hooks/web/start.sh",
+                ".claude/settings.local.json",
+                ".claude/skills/style/SKILL.md",
+                ".gitignore",
+                ".mcp.json",
+                "CLAUDE.local.md",
+            ],
+        ),
+        (
+            "openpackage",
+            &[
+                ".claude/agents/reader.md",
+                ".claude/commands/setup.md",
+                ".claude/rules/always.md",
+                ".claude/rules/by-glob.md",
+                ".claude/skills/tidy/SKILL.md",
+                ".mcp.json",
+                "CLAUDE.md",
+                "specs/dry.md",
+            ],
+        ),
+        (
+            "agentic",
+            &[
+                ".claude/rules/api.md",
+                ".claude/skills/build/SKILL.md",
+                "CLAUDE.md",
+            ],
+        ),
+        (
+            "apm",
+            &[
+                ".claude/agents/designer.md",
+                ".claude/commands/audit.md",
+                ".claude/rules/css.md",
+                ".claude/settings.json",
+                ".claude/skills/colour/SKILL.md",
+                ".mcp.json",
+            ],
+        ),
+        (
+            "plugin",
+            &[
+                ".claude/commands/lint.md",
+                ".claude/settings.json",
+                ".claude/skills/word/SKILL.md",
+                ".mcp.json",
+            ],
+        ),
+        (
+            "skills",
+            &[
+                ".claude/skills/notes/SKILL.md",
+                ".claude/skills/pdf/SKILL.md",
+                ".claude/skills/pdf/_scripts/run.sh",
+            ],
+        ),
     ];
-    for (format, expected) in FORMATS.into_iter().zip(expected) {
+    for (format, expected) in cases {
         let w = World::with_kit(format);
         w.declare("kit = { git = '../kit', targets = ['claude'] }");
         w.sync("--yes");
-        assert_eq!(
-            (w.locked("kit", "format").unwrap(), placed(&w)),
-            (format.to_owned(), expected.to_owned())
-        );
+        assert_eq!(w.locked("kit", "format").unwrap(), format);
+        assert_eq!(placed(&w), expected, "{format}");
     }
 }
 
 #[test]
-fn every_kind_of_component_comes_and_goes_for_every_tool_in_both_scopes() {
+fn every_kind_of_component_is_removed_exactly_for_every_tool() {
     for (format, scope) in FORMATS
         .into_iter()
         .flat_map(|format| [(format, "project"), (format, "user")])
@@ -85,7 +152,7 @@ fn every_kind_of_component_comes_and_goes_for_every_tool_in_both_scopes() {
 }
 
 #[test]
-fn an_agent_hook_needs_consent_goes_only_to_its_tool_and_finds_its_script() {
+fn an_agreed_agent_hook_runs_from_its_own_tools_settings() {
     for (format, file) in [
         ("prpm", "settings.json"),
         ("techpack", "settings.local.json"),
@@ -161,22 +228,37 @@ fn two_skills_of_one_name_collide_until_one_is_renamed() {
 }
 
 #[test]
-fn only_skip_and_extra_choose() {
-    for (format, keys, expected) in [
+fn keys_choose_among_a_packages_components() {
+    let cases: [(&str, &str, &[&str]); 5] = [
         (
             "skills",
             "only = ['notes', 'release']",
-            "commands/release.md skills/notes/SKILL.md",
+            &[
+                ".claude/commands/release.md",
+                ".claude/skills/notes/SKILL.md",
+            ],
         ),
-        ("skills", "skip = ['pdf']", "skills/notes/SKILL.md"),
-        ("prpm", "only = ['basics']", "rules/typed.md"),
-        ("plugin", "only = ['docs']", "skills/word/SKILL.md"),
+        (
+            "skills",
+            "skip = ['pdf']",
+            &[".claude/skills/notes/SKILL.md"],
+        ),
+        ("prpm", "only = ['basics']", &[".claude/rules/typed.md"]),
+        (
+            "plugin",
+            "only = ['docs']",
+            &[".claude/skills/word/SKILL.md"],
+        ),
         (
             "plugin",
             "format = 'skills'",
-            "skills/unlisted/SKILL.md skills/word/SKILL.md",
+            &[
+                ".claude/skills/unlisted/SKILL.md",
+                ".claude/skills/word/SKILL.md",
+            ],
         ),
-    ] {
+    ];
+    for (format, keys, expected) in cases {
         let w = World::with_kit(format);
         w.declare(&format!(
             "kit = {{ git = '../kit', targets = ['claude'], {keys} }}"
@@ -184,6 +266,10 @@ fn only_skip_and_extra_choose() {
         w.sync("");
         assert_eq!(placed(&w), expected, "{keys}");
     }
+}
+
+#[test]
+fn only_refuses_a_component_that_is_not_there() {
     let w = World::with_kit("skills");
     w.fails("add ../kit --target claude --only absent").err([
         "epm.toml:",
@@ -191,6 +277,11 @@ fn only_skip_and_extra_choose() {
         "`notes`",
         "`pdf`",
     ]);
+}
+
+#[test]
+fn extra_places_files_beside_the_components() {
+    let w = World::with_kit("skills");
     w.declare("kit = { git = '../kit', targets = ['claude'], extra = [{ from = 'tooling', to = 'tooling' }] }");
     w.sync("");
     w.run(w.path(".claude/skills/pdf/_scripts/run.sh").as_str(), "")
@@ -215,10 +306,8 @@ fn a_manifest_that_yields_nothing_falls_through() {
             .link(".claude/skills", "../.codex/skills")
             .commit();
         w.change("add ../kit --target claude");
-        assert_eq!(
-            (w.locked("kit", "format").unwrap(), placed(&w)),
-            ("skills".to_owned(), "skills/a/SKILL.md".to_owned())
-        );
+        assert_eq!(w.locked("kit", "format").unwrap(), "skills");
+        assert_eq!(placed(&w), [".claude/skills/a/SKILL.md"]);
     }
 }
 
@@ -234,7 +323,7 @@ fn a_missing_file_fails_only_its_component() {
 }
 
 #[test]
-fn bad_front_matter_and_hidden_characters_are_flagged_and_the_bytes_kept() {
+fn a_doubtful_skill_is_placed_as_it_is_with_warnings() {
     let w = World::new();
     let text = "---\nname: odd\ndescription: Use when: it is odd\n---\nBody.\n";
     w.repo("kit")
@@ -257,7 +346,7 @@ fn bad_front_matter_and_hidden_characters_are_flagged_and_the_bytes_kept() {
 }
 
 #[test]
-fn yaml_has_limits_and_a_package_cannot_choose_its_way_out() {
+fn a_hostile_yaml_manifest_is_refused() {
     let bomb: String = (1..12)
         .map(|n| {
             format!(
@@ -313,7 +402,7 @@ fn an_agentic_package_may_hold_no_code() {
 }
 
 #[test]
-fn a_prpm_file_that_is_not_markdown_goes_to_its_own_tool_and_never_into_settings_as_junk() {
+fn a_prpm_file_that_is_not_markdown_goes_only_to_its_own_tool() {
     let w = World::new();
     let entry = |name, format, subtype, files| serde_json::json!({ "name": name, "format": format, "subtype": subtype, "files": files });
     let packages = [
@@ -385,7 +474,7 @@ fn subagents_with_one_file_name_go_by_their_own_names() {
 }
 
 #[test]
-fn plugins_share_a_server_and_tell_their_skills_apart() {
+fn plugins_with_overlapping_components_install_side_by_side() {
     let w = World::new();
     w.write(
         "kit/.claude-plugin/marketplace.json",

@@ -105,20 +105,14 @@ fn a_rule_keeps_its_meaning_or_is_listed_as_skipped() {
         }
     }
     for root in ["AGENTS.md", "GEMINI.md", "CONVENTIONS.md"] {
-        assert_eq!(
-            (
-                w.read(root).matches("Always do this.").count(),
-                w.read(root).contains("For Rust")
-            ),
-            (1, false),
-            "{root}"
-        );
+        assert_eq!(w.read(root).matches("Always do this.").count(), 1, "{root}");
+        assert!(!w.read(root).contains("For Rust"), "{root}");
     }
     assert!(is_skipped(&run, "codex", "rule `by-glob`"));
 }
 
 #[test]
-fn a_variable_is_a_reference_in_each_tools_syntax_and_its_value_is_nowhere() {
+fn a_variable_stays_a_reference_in_each_tools_syntax() {
     let (w, run) = synced("openpackage");
     for (file, pointer, expected) in [
         (".mcp.json", "/mcpServers/local/env/TOKEN", "${TOKEN}"),
@@ -237,7 +231,7 @@ fn a_subagent_never_gains_a_tool() {
 }
 
 #[test]
-fn a_command_takes_each_tools_shape_and_its_text_stays_text() {
+fn a_command_takes_each_tools_shape() {
     let (w, _) = synced("prpm");
     assert_eq!(
         w.read(".continue/prompts/help-me.md"),
@@ -257,7 +251,11 @@ fn a_command_takes_each_tools_shape_and_its_text_stays_text() {
         head(&w, ".github/instructions/typed.instructions.md"),
         r#"description: Types applyTo: "*.ts,src/**/*.js,src/**/*.jsx""#
     );
+}
 
+#[test]
+fn a_commands_text_never_becomes_code() {
+    let (w, _) = synced("prpm");
     w.repo("kit")
         .file("commands/help-me.md", "#!/bin/sh\nShout !{loudly}")
         .commit();
@@ -339,7 +337,7 @@ fn a_limit_that_a_tool_cannot_hold_keeps_the_component_from_it() {
 }
 
 #[test]
-fn commands_in_a_skills_text_are_shown_and_need_consent_if_they_run_unasked() {
+fn commands_in_a_skills_text_need_consent_only_if_they_run_unasked() {
     let w = World::new();
     let body = "Wow!`not one` !`git status`\n```!\nmake all\n```\n";
     w.write("kit/SKILL.md", format!("---\nname: s\n---\n{body}"));
@@ -354,7 +352,7 @@ fn commands_in_a_skills_text_are_shown_and_need_consent_if_they_run_unasked() {
 }
 
 #[test]
-fn a_plugins_root_is_one_word_of_its_hooks_and_leaves_other_files_alone() {
+fn a_plugins_root_is_filled_in_as_each_file_needs() {
     let w = World::new().with_project("my project");
     let root = "${CLAUDE_PLUGIN_ROOT}";
     let command = format!("{root}/go \"{root}/go\" '{root}/go'");

@@ -69,13 +69,8 @@ fn an_archive_is_pinned_by_hash_until_update() {
         };
         publish(b"one");
         w.change(&format!("add {}/{name}", server.url));
-        assert_eq!(
-            (
-                w.files("eps_packages/tool"),
-                w.mode("eps_packages/tool/run")
-            ),
-            (vec!["doc/a".to_owned(), "run".to_owned()], 0o755)
-        );
+        assert_eq!(w.files("eps_packages/tool"), ["doc/a", "run"]);
+        assert_eq!(w.mode("eps_packages/tool/run"), 0o755);
         w.root
             .files("cache")
             .iter()

@@ -34,7 +34,7 @@ fn init_makes_a_package_that_passes_check() {
 }
 
 #[test]
-fn one_name_rule_serves_init_and_check() {
+fn init_refuses_the_same_names_as_check() {
     for (name, word) in [
         ("my-pkg", "'-'"),
         ("Pkg", "'P'"),

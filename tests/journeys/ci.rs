@@ -102,7 +102,7 @@ fn the_committed_schema_is_the_generated_one() {
 }
 
 #[test]
-fn colour_and_quiet_follow_the_flags_and_the_environment() {
+fn colour_follows_the_flag_before_the_environment() {
     let w = World::new().with_env("CLICOLOR_FORCE", 1);
     w.write("p/f", "x");
     w.declare("p = { path = 'p' }");
@@ -112,6 +112,13 @@ fn colour_and_quiet_follow_the_flags_and_the_environment() {
     w.with_env("NO_COLOR", 1)
         .look("plan --color always")
         .out(["\x1b["]);
+}
+
+#[test]
+fn a_quiet_sync_prints_nothing() {
+    let w = World::new().with_env("CLICOLOR_FORCE", 1);
+    w.write("p/f", "x");
+    w.declare("p = { path = 'p' }");
     let run = w.sync("-q");
     assert_eq!(run.stdout + &run.stderr, "");
 }

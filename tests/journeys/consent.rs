@@ -13,7 +13,7 @@ fn hooked() -> World {
 }
 
 #[test]
-fn without_consent_a_package_is_held_and_the_others_go_on() {
+fn missing_consent_holds_only_the_package_with_its_followers() {
     let w = hooked();
     w.repo("plain").file("f", "x").commit();
     w.declare(

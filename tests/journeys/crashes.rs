@@ -165,7 +165,7 @@ fn can_be_taken_out(command: &str, fault: &str) {
 }
 
 #[test]
-fn the_declaration_may_change_and_the_journal_be_cut_off() {
+fn a_killed_update_can_be_taken_out_despite_a_cut_journal() {
     can_be_taken_out(STORY[1], "");
 }
 

@@ -3,7 +3,7 @@
 use crate::support::{Dir, World};
 
 #[test]
-fn the_demo_runs_and_ends_with_the_example_lockfile() {
+fn the_demo_matches_the_published_examples() {
     let source = Dir(env!("CARGO_MANIFEST_DIR").into());
     let w = World::new().with_env("EPM", env!("CARGO_BIN_EXE_epm"));
     let readme = source.read("README.md");

@@ -23,7 +23,7 @@ fn versions<const N: usize>(w: &World, names: [&str; N]) -> String {
 }
 
 #[test]
-fn they_are_installed_first_removed_last_and_pruned() {
+fn a_dependency_is_there_for_as_long_as_its_dependents() {
     let w = World::new();
     release(&w, "leaf", "1.0.0", &[]);
     release(&w, "mid", "1.0.0", &[("leaf", "^1")]);
@@ -39,18 +39,13 @@ fn they_are_installed_first_removed_last_and_pruned() {
     w.sync("");
     w.checkout("clone").sync("--locked --no-hooks");
     w.change("remove top");
-    assert_eq!(
-        (w.take_log(), w.has("eps_packages"), versions(&w, ["leaf"])),
-        (
-            ["top", "mid", "leaf"].map(String::from).into(),
-            false,
-            String::new()
-        )
-    );
+    assert_eq!(w.take_log(), ["top", "mid", "leaf"]);
+    assert!(!w.has("eps_packages"));
+    assert_eq!(versions(&w, ["leaf"]), "");
 }
 
 #[test]
-fn the_solver_backtracks_keeps_pins_and_reads_no_more_than_it_tries() {
+fn the_solver_moves_no_more_than_it_must() {
     let w = World::new();
     w.repo("c")
         .file("eps.toml", "broken [")
@@ -73,7 +68,7 @@ fn the_solver_backtracks_keeps_pins_and_reads_no_more_than_it_tries() {
 }
 
 #[test]
-fn an_impossible_set_is_a_chain_and_a_cycle_is_shown() {
+fn an_impossible_set_is_explained_as_a_chain() {
     let w = World::new();
     release(&w, "c", "1.0.0", &[]);
     release(&w, "c", "2.0.0", &[]);
@@ -87,11 +82,27 @@ fn an_impossible_set_is_a_chain_and_a_cycle_is_shown() {
         "b 1.0.0 needs m ^1",
         "m 1.0.0 needs c ^2",
     ]);
+}
+
+#[test]
+fn a_requirement_that_nothing_meets_lists_the_versions() {
+    let w = World::new();
+    release(&w, "c", "1.0.0", &[]);
+    release(&w, "c", "2.0.0", &[]);
     release(&w, "x", "1.0.0", &[("y", "^1"), ("c", "^9")]);
     release(&w, "y", "1.0.0", &[("x", "^1")]);
     w.declare("");
     w.fails("add ../x")
         .err(["c ^9, and its versions are `2.0.0`, `1.0.0`"]);
+}
+
+#[test]
+fn a_cycle_of_dependencies_is_shown() {
+    let w = World::new();
+    release(&w, "c", "1.0.0", &[]);
+    release(&w, "c", "2.0.0", &[]);
+    release(&w, "x", "1.0.0", &[("y", "^1"), ("c", "^9")]);
+    release(&w, "y", "1.0.0", &[("x", "^1")]);
     release(&w, "x", "1.1.0", &[("y", "^1")]);
     w.declare("x = { git = '../x', version = '1' }");
     w.fails("sync").err(["cycle", "x -> y -> x"]);
@@ -160,7 +171,7 @@ fn development_dependencies_come_only_with_dev_on_a_direct_package() {
 }
 
 #[test]
-fn a_dependency_chooses_no_destination_and_a_remote_one_no_local_file() {
+fn a_dependency_cannot_reach_beyond_its_package() {
     let w = World::new();
     w.repo("secret").file("f", "x").commit();
     let (daemon, secret) = (Server::git_daemon(&w.root), w.root.path("secret"));
@@ -191,7 +202,7 @@ fn a_dependency_chooses_no_destination_and_a_remote_one_no_local_file() {
 }
 
 #[test]
-fn apm_follows_repos_folders_and_siblings_for_the_same_tools() {
+fn apm_follows_every_kind_of_dependency_for_the_same_tools() {
     let w = World::new();
     w.git_config(&format!(
         "[url \"{}/\"]\ninsteadOf = https://github.com/owner/\n",
@@ -213,7 +224,7 @@ fn apm_follows_repos_folders_and_siblings_for_the_same_tools() {
 }
 
 #[test]
-fn rux_brings_in_siblings_by_system_and_feature() {
+fn rux_brings_in_only_the_siblings_that_apply() {
     let w = World::new();
     let mut repo = w.repo("rux").file(
         "Rux.toml",
@@ -236,10 +247,8 @@ fn rux_brings_in_siblings_by_system_and_feature() {
     let placed = || w.files("eps_packages").join(" ").replace("/Rux.toml", "");
     w.change("add ../rux --subdir P/Io")
         .out(["Rux.toml:3", "unknown key `Colour`"]);
-    assert_eq!(
-        (placed(), w.locked("Windows", "format").unwrap()),
-        ("Core Io Json".to_owned(), "rux".to_owned())
-    );
+    assert_eq!(placed(), "Core Io Json");
+    assert_eq!(w.locked("Windows", "format").unwrap(), "rux");
     w.change("add ../rux --subdir P/Io --features Net");
     assert_eq!(placed(), "Core Http Io");
     w.declare("all = { git = '../rux' }");

@@ -3,7 +3,7 @@
 use crate::support::{Dir, World};
 
 #[test]
-fn the_guides_project_composes_a_home_and_takes_it_all_out() {
+fn the_guides_project_composes_a_home_reversibly() {
     let source = Dir(env!("CARGO_MANIFEST_DIR").into());
     let fixture = source.dir("fixtures/dotfiles");
     assert!(
@@ -65,7 +65,7 @@ fn with_rule(rule: &str) -> World {
 }
 
 #[test]
-fn links_lead_to_the_source_and_follow_a_moved_repo() {
+fn links_lead_to_the_source_even_after_it_moves() {
     let w = with_rule("from = 'nvim', to = '~/.config/nvim', mode = 'link'");
     w.sync("--yes");
     w.home.write(".config/nvim/init.lua", "two\n");
@@ -90,7 +90,7 @@ fn a_fetched_packages_links_lead_to_its_placed_tree() {
 }
 
 #[test]
-fn a_destination_that_leads_into_the_source_is_named_and_nothing_is_touched() {
+fn a_destination_that_leads_into_the_source_is_refused() {
     for rule in [
         "from = 'nvim', to = '~/.config/nvim'",
         "from = 'nvim', to = '~/.config/nvim', mode = 'link'",
@@ -126,7 +126,7 @@ fn the_project_itself_can_be_the_source() {
 }
 
 #[test]
-fn a_template_follows_its_source_its_vars_and_the_variables_it_reads() {
+fn a_template_follows_everything_that_it_reads() {
     let w = with_rule("from = 't', to = 'out', mode = 'template'").with_env("USER", "me");
     w.write(
         "home/t",
@@ -178,11 +178,8 @@ fn private_content_is_in_no_report() {
         is_hidden();
         w.sync("--force");
         w.change("remove home");
-        assert_eq!(
-            (w.read("out"), w.mode("out") & 0o004),
-            ("hunter0\n".to_owned(), 0o004),
-            "{mode}"
-        );
+        assert_eq!(w.read("out"), "hunter0\n", "{mode}");
+        assert_eq!(w.mode("out") & 0o004, 0o004, "{mode}");
     }
 }
 
@@ -199,7 +196,7 @@ fn a_stock_file_in_the_way_is_a_conflict_with_its_diff() {
 }
 
 #[test]
-fn when_and_groups_leave_out_what_is_still_locked() {
+fn a_package_that_is_left_out_is_still_locked() {
     let w = World::new();
     w.repo("tool").file("f", "x").commit();
     w.declare(
@@ -221,7 +218,7 @@ fn when_and_groups_leave_out_what_is_still_locked() {
 }
 
 #[test]
-fn a_private_file_is_private_in_the_placed_tree_and_in_errors() {
+fn a_private_file_is_private_wherever_it_appears() {
     let w = World::new();
     w.repo("u")
         .file("key", "hunter2")

@@ -18,7 +18,7 @@ fn entry(w: &World, name: &str) -> toml::Value {
 }
 
 #[test]
-fn init_starts_a_project_and_never_overwrites_one() {
+fn init_starts_a_project_only_where_there_is_none() {
     let w = world();
     w.epm("init").ok().says(["epm.toml"]);
     w.sync("");
@@ -112,7 +112,7 @@ fn a_failed_add_writes_nothing() {
 }
 
 #[test]
-fn install_and_uninstall_are_other_spellings() {
+fn other_spellings_of_commands_do_the_same() {
     let w = world();
     w.change("install ../tool");
     w.delete("eps_packages");
@@ -174,7 +174,7 @@ fn a_failed_add_leaves_no_folder_for_the_global_project() {
 }
 
 #[test]
-fn add_takes_cargos_spelling_and_epms_own() {
+fn add_takes_a_name_before_the_source_as_cargo_does() {
     let w = World::new();
     let repo = w.repo("r").file("f", "x").commit();
     w.change(&format!("--yes add mine --git git+file://{}", repo.dir.0));

@@ -14,7 +14,7 @@ fn with_manifest(rest: &str) -> World {
 }
 
 #[test]
-fn a_name_and_a_version_are_enough_and_unknown_keys_are_ignored() {
+fn a_manifest_is_read_leniently() {
     let extras = "license = 'Proprietary'\nnovel = 1\n[eps]\ntype = 'tool'\nhooks_dir = 'hooks/'\n\
         [service]\nport = 80\nstart = 'false'\n[ports]\nx = true\n[hooks]\nbuild = 'absent.sh'\n[system-dependencies]";
     for rest in ["", extras] {

@@ -61,7 +61,7 @@ fn a_record_from_a_newer_epm_is_left_alone() {
 }
 
 #[test]
-fn a_broken_transfer_is_tried_again_and_a_refusal_is_not() {
+fn only_a_broken_transfer_is_tried_again() {
     for (status, failures, succeeds) in [(503, 2, true), (403, 1, false), (404, 1, false)] {
         let w = World::new();
         w.repo("tool").file("f", "x").commit();
@@ -82,7 +82,7 @@ fn a_broken_transfer_is_tried_again_and_a_refusal_is_not() {
 }
 
 #[test]
-fn ctrl_c_stops_children_keeps_what_finished_and_exits_130() {
+fn ctrl_c_stops_a_run_where_the_next_can_go_on() {
     let w = World::new();
     w.repo("tool").file("f", "x").commit();
     w.declare(
@@ -113,7 +113,7 @@ fn an_interrupted_fetch_is_finished_by_the_next_run() {
 }
 
 #[test]
-fn a_closed_pipe_and_a_write_that_fails_leave_a_state_that_completes() {
+fn a_failed_write_leaves_a_state_that_completes() {
     let w = World::new().with_env("EPM", env!("CARGO_BIN_EXE_epm"));
     w.repo("tool")
         .file("small", "x")
@@ -132,7 +132,7 @@ fn a_closed_pipe_and_a_write_that_fails_leave_a_state_that_completes() {
 }
 
 #[test]
-fn projects_that_share_a_cold_cache_and_a_file_all_finish() {
+fn concurrent_projects_all_finish_despite_what_they_share() {
     let w = World::new();
     for name in ["a", "b"] {
         w.repo(name).file("f", format!("echo {name}\n")).commit();
@@ -160,7 +160,7 @@ fn projects_that_share_a_cold_cache_and_a_file_all_finish() {
 }
 
 #[test]
-fn a_second_sync_of_one_project_waits_and_says_so() {
+fn a_second_sync_of_one_project_says_that_it_waits() {
     let w = World::new().with_env("EPM", env!("CARGO_BIN_EXE_epm"));
     w.repo("tool").file("f", "x").commit();
     w.declare("tool = { git = '../tool', hooks.install = 'echo ran >> $LOG; until grep -qs Waiting $TMPDIR/second; do sleep 0.02; done' }");

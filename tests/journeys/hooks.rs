@@ -100,7 +100,7 @@ fn configure_runs_its_hook_again() {
 }
 
 #[test]
-fn a_declared_hook_replaces_the_manifests_and_reruns_when_it_changes() {
+fn the_hook_as_now_declared_replaces_the_manifests() {
     let w = World::new();
     release(&w, "1.0.0", &["install"]);
     for word in ["mine", "changed"] {
@@ -123,7 +123,7 @@ fn no_hooks_leaves_them_pending() {
 }
 
 #[test]
-fn a_hook_gets_its_folder_its_variables_and_no_input() {
+fn a_hook_starts_in_the_documented_environment() {
     let w = World::new().with_env("THE_USERS", "inherited");
     let script = r#"printf '%s\n' "$(pwd -P)" "$EPM_INSTALL_DIR" "$EPM_PROJECT_DIR" "$EPM_CACHE_DIR" "$EPM_PACKAGE_NAME" \
         "$EPM_PACKAGE_VERSION" "$EPM_VAR_SHARED" "$EPM_VAR_OWN" "$THE_USERS" "stdin:$(cat)" "$EPM_PLATFORM" >> $LOG"#;
@@ -193,7 +193,7 @@ fn output_shows_only_on_failure_or_when_verbose() {
 }
 
 #[test]
-fn a_failed_hook_skips_what_follows_and_alone_is_retried() {
+fn the_next_sync_goes_on_from_a_failed_hook() {
     let w = with_hooks(
         r#"install = 'echo install >> $LOG'
         configure = 'echo configure >> $LOG; test -e $TMPDIR/mended || exit 7'
@@ -241,7 +241,7 @@ fn what_a_hook_changes_in_its_package_is_no_edit() {
 }
 
 #[test]
-fn a_timeout_ends_the_hook_and_its_children() {
+fn a_timeout_ends_every_process_of_the_hook() {
     let w = with_hooks(
         "install = 'sleep 120 <> $TMPDIR/pipe & echo started >> $LOG; wait'\ntimeout = '2s'",
     );
@@ -293,14 +293,12 @@ fn a_package_with_no_files_runs_no_hook_among_the_users() {
         "a = { git = '../r', include = ['none'], hooks.install = 'touch here; echo ran >> $LOG' }",
     );
     w.sync("--yes");
-    assert_eq!(
-        (w.take_log(), w.has("here")),
-        (vec!["ran".to_owned()], false)
-    );
+    assert_eq!(w.take_log(), ["ran"]);
+    assert!(!w.has("here"));
 }
 
 #[test]
-fn a_hooks_work_is_done_again_when_it_is_lost_and_undone_when_the_files_are_gone() {
+fn a_hooks_work_is_done_again_when_it_is_lost() {
     let w = World::new();
     w.repo("r").file("f", "x").file("g", "x").commit();
     w.declare("a = { git = '../r', hooks = { install = 'echo built > f', uninstall = 'echo gone >> $LOG' } }");
@@ -308,6 +306,14 @@ fn a_hooks_work_is_done_again_when_it_is_lost_and_undone_when_the_files_are_gone
     w.delete("eps_packages/a/f");
     w.sync("");
     assert_eq!(w.read("eps_packages/a/f"), "built\n");
+}
+
+#[test]
+fn uninstall_runs_when_the_files_are_gone() {
+    let w = World::new();
+    w.repo("r").file("f", "x").commit();
+    w.declare("a = { git = '../r', hooks = { install = 'echo built > f', uninstall = 'echo gone >> $LOG' } }");
+    w.sync("--yes");
     w.delete("eps_packages");
     w.change("remove a");
     assert_eq!(w.take_log(), ["gone"]);

@@ -4,7 +4,7 @@ use crate::agent_formats::FORMATS;
 use crate::support::{Dir, World};
 
 #[test]
-fn it_starts_no_process_needs_no_cache_and_writes_nothing() {
+fn an_idle_sync_touches_nothing() {
     let w = World::new();
     let fixtures = Dir(env!("CARGO_MANIFEST_DIR").into()).dir("fixtures/agents");
     let mut packages = String::new();
@@ -66,5 +66,6 @@ fn it_starts_no_process_needs_no_cache_and_writes_nothing() {
     let before = w.root.snapshot().without(["tmp"]);
     let run = w.epm("sync").ok().out(["Nothing to do."]);
     before.assert_untouched(&w.root.snapshot().without(["tmp"]), &run);
-    assert_eq!((w.take_log(), run.stderr), (vec![], String::new()));
+    assert!(w.take_log().is_empty());
+    assert_eq!(run.stderr, "");
 }

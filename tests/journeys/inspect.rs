@@ -18,7 +18,7 @@ fn synced() -> World {
 }
 
 #[test]
-fn list_shows_each_package_and_its_state() {
+fn list_shows_each_packages_state() {
     let w = synced();
     let calls = w.git_calls();
     w.look("list")
@@ -35,7 +35,7 @@ fn list_shows_each_package_and_its_state() {
 }
 
 #[test]
-fn outdated_shows_what_update_would_take_and_what_lies_beyond() {
+fn outdated_shows_newer_versions_beyond_the_request_too() {
     let w = synced();
     w.look("outdated").ok().out(["up to date"]).never("Package");
     w.repo("tool")

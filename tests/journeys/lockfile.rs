@@ -16,7 +16,7 @@ fn declared() -> World {
 }
 
 #[test]
-fn lock_writes_the_lockfile_and_places_nothing() {
+fn lock_writes_only_the_lockfile() {
     let w = declared();
     w.epm("lock").ok();
     assert_eq!(
@@ -42,7 +42,7 @@ fn lock_writes_the_lockfile_and_places_nothing() {
 }
 
 #[test]
-fn the_hash_covers_paths_modes_and_bytes_and_nothing_else() {
+fn the_hash_covers_exactly_the_tree() {
     let w = World::new();
     w.repo("base").file("f", "x").commit();
     w.repo("history")
@@ -87,7 +87,7 @@ fn adding_a_package_honours_the_other_pins() {
 }
 
 #[test]
-fn the_lock_is_the_same_in_any_folder_time_zone_and_job_count() {
+fn the_lock_is_the_same_in_any_environment() {
     let locks = [("UTC", 1), ("Asia/Tokyo", 8)].map(|(zone, jobs)| {
         let w = declared()
             .with_env("TZ", zone)

@@ -198,10 +198,11 @@ fn run(seed: u64) {
             .map(|path| (path.clone(), w.dir("eps_packages").read(&path)))
             .collect();
         assert_eq!(
-            (run.exit_code(), &disk),
-            (Some(code), &model.disk),
+            run.exit_code(),
+            Some(code),
             "seed {seed}: {story:#?}\n{run}"
         );
+        assert_eq!(disk, model.disk, "seed {seed}: {story:#?}\n{run}");
         assert_eq!(
             PACKAGES.map(|name| w.locked(name, "commit").is_some()),
             PACKAGES.map(|name| model.pins.contains_key(name)),

@@ -30,7 +30,7 @@ fn edited() -> World {
 }
 
 #[test]
-fn an_edit_survives_an_update_here_and_on_a_fresh_clone() {
+fn an_edit_survives_an_update_in_every_clone() {
     let w = edited();
     w.change("patch tool").out(["patches/tool.patch"]);
     w.look("diff").ok().never("@@");
@@ -58,7 +58,7 @@ fn an_edit_survives_an_update_here_and_on_a_fresh_clone() {
 }
 
 #[test]
-fn every_kind_of_edit_is_kept_as_git_would_and_goes_with_the_patch() {
+fn a_patch_holds_every_kind_of_edit_as_git_would() {
     let w = edited();
     w.git_config("[diff]\nnoprefix = true\nmnemonicPrefix = true\n");
     let tool = w.dir("eps_packages/tool");
@@ -91,18 +91,13 @@ fn every_kind_of_edit_is_kept_as_git_would_and_goes_with_the_patch() {
 
     w.delete("patches");
     w.sync("");
-    assert_eq!(
-        (tool.files(""), tool.read("text")),
-        (
-            ["bin", "gone", "r un", "text"].map(String::from).into(),
-            text(&[])
-        )
-    );
+    assert_eq!(tool.files(""), ["bin", "gone", "r un", "text"]);
+    assert_eq!(tool.read("text"), text(&[]));
     assert_eq!(w.locked("tool", "patch"), None);
 }
 
 #[test]
-fn an_overlap_writes_nothing_until_merge_and_markers_are_refused() {
+fn an_overlap_holds_the_package_until_it_is_resolved() {
     let w = edited();
     w.change("patch tool");
     w.repo("tool")
@@ -138,7 +133,7 @@ fn an_edit_that_held_an_update_can_still_be_kept() {
 }
 
 #[test]
-fn an_edit_follows_a_rename_and_goes_once_upstream_has_it() {
+fn an_edit_follows_a_rename_until_upstream_has_it() {
     let w = edited();
     w.change("patch tool");
     w.repo("tool")
@@ -146,9 +141,10 @@ fn an_edit_follows_a_rename_and_goes_once_upstream_has_it() {
         .file("sub/renamed", text(&[(40, "theirs")]))
         .commit();
     w.change("update");
+    assert!(!w.has(FILE));
     assert_eq!(
-        (w.has(FILE), w.read("eps_packages/tool/renamed")),
-        (false, text(&[(2, "mine"), (40, "theirs")]))
+        w.read("eps_packages/tool/renamed"),
+        text(&[(2, "mine"), (40, "theirs")])
     );
     w.repo("tool")
         .file("sub/renamed", text(&[(2, "mine")]))
@@ -212,7 +208,7 @@ fn an_edit_to_a_renamed_skill_is_kept_unless_it_is_to_the_name() {
 }
 
 #[test]
-fn what_a_hook_wrote_stays_out_of_the_patch_and_undo_takes_the_patch_back_whole() {
+fn a_patch_holds_only_the_users_own_edit() {
     let w = World::new();
     w.repo("u").file("f", "f\n").commit();
     w.declare("u = { git = '../u', hooks.configure = 'echo hunter2 >> f' }");

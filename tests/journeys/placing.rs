@@ -3,7 +3,7 @@
 use crate::support::{Dir, Repo, World};
 
 #[test]
-fn odd_names_bytes_and_modes_survive_sync_and_removal() {
+fn odd_files_are_placed_faithfully() {
     let w = World::new();
     let expected = w.root.mkdir("expected");
     let mut repo = w
@@ -119,7 +119,7 @@ fn every_change_of_kind_converges_in_one_sync() {
 }
 
 #[test]
-fn subdir_include_and_exclude_choose_the_files() {
+fn selection_keys_choose_the_files() {
     let w = World::new();
     let mut repo = w.repo("tool");
     for path in [

@@ -43,7 +43,7 @@ fn check_counts_a_missing_lockfile_as_work() {
 }
 
 #[test]
-fn json_lists_the_pins_and_every_file() {
+fn json_describes_an_update_in_full() {
     let w = behind();
     let plan = w.plan("--update tool");
     let (json, tool) = (plan.json(), plan.package("tool"));

@@ -31,7 +31,7 @@ fn an_edited_file_outlives_its_package() {
 }
 
 #[test]
-fn a_users_file_inside_a_package_survives_update_and_removal() {
+fn a_users_file_inside_a_package_outlasts_it() {
     let w = synced();
     w.write("eps_packages/tool/data/keys", "secret");
     w.repo("tool")
@@ -69,7 +69,7 @@ fn a_gitignored_file_in_the_way_is_a_conflict() {
 }
 
 #[test]
-fn an_identical_file_is_no_conflict_and_stays_the_users() {
+fn an_identical_file_stays_the_users() {
     let w = World::new();
     w.write("conf/settings", "same");
     let before = w.dir("conf").snapshot();
@@ -84,7 +84,7 @@ fn an_identical_file_is_no_conflict_and_stays_the_users() {
 }
 
 #[test]
-fn a_conflict_holds_one_package_and_force_settles_it_alone() {
+fn a_conflict_concerns_only_its_own_package() {
     let w = World::new();
     for name in ["a", "b", "c"] {
         w.repo(name).file("f", "1").file("g", "1").commit();
@@ -283,12 +283,9 @@ fn a_clone_knows_its_files_by_the_committed_declaration() {
         folder.replace("= 1", "= 2")
     ));
     w.sync("").never("warning");
-    assert_eq!(
-        (
-            w.has("gone"),
-            w.has("here"),
-            w.read("t") + &w.read("c") + &w.read("there/f")
-        ),
-        (false, false, "2newx".to_owned())
-    );
+    assert!(!w.has("gone"));
+    assert!(!w.has("here"));
+    assert_eq!(w.read("t"), "2");
+    assert_eq!(w.read("c"), "new");
+    assert_eq!(w.read("there/f"), "x");
 }

@@ -118,7 +118,7 @@ fn a_publisher_who_comes_second_tries_again() {
 }
 
 #[test]
-fn publish_needs_a_sound_clean_tagged_and_pushed_package() {
+fn publish_refuses_a_package_that_is_not_ready() {
     let w = with_git_registry();
     let author = author(&w, "my_pkg");
     for (word, mend) in [

@@ -36,7 +36,7 @@ fn prose(markdown: &str) -> String {
 }
 
 #[test]
-fn a_fresh_clone_reports_a_changed_hook_and_a_swapped_source() {
+fn a_fresh_clone_reports_the_risks_of_a_change() {
     let w = World::new();
     w.repo("tool")
         .manifest("1.0.0", "[hooks]\ninstall = 'go'")
@@ -98,7 +98,7 @@ fn a_fresh_clone_reports_a_changed_hook_and_a_swapped_source() {
 }
 
 #[test]
-fn folders_patches_and_grants_are_compared_and_nothing_of_this_machine_shows() {
+fn a_review_shows_nothing_of_this_machine() {
     let w = World::with_kit("openpackage")
         .with_env("TOKEN", "hunter2")
         .with_env("USER", "hunter2")
@@ -137,7 +137,7 @@ fn folders_patches_and_grants_are_compared_and_nothing_of_this_machine_shows() {
 }
 
 #[test]
-fn markdown_cannot_be_broken_out_of_and_fits_a_comment() {
+fn hostile_content_still_gives_a_sound_markdown_comment() {
     let w = World::new();
     let odd = "` | `` @everyone </details> <img src=x>";
     let manifest = format!("[package]\nname = 'x'\nversion = '{odd}'");
@@ -214,19 +214,20 @@ fn saved() -> World {
 }
 
 #[test]
-fn a_saved_plan_applies_what_was_reviewed_and_grants_nothing() {
+fn a_saved_plan_applies_what_was_reviewed() {
     let w = saved();
     assert!(!w.root.read("tmp/plan.json").contains("hunter2"));
     w.repo("tool").file("f", "moved on").commit();
     w.empty_cache();
     w.change("sync --plan ../tmp/plan.json --yes");
-    assert_eq!(
-        (w.read("eps_packages/tool/f"), w.take_log().len()),
-        ("hunter2".to_owned(), 1)
-    );
+    assert_eq!(w.read("eps_packages/tool/f"), "hunter2");
+    assert_eq!(w.take_log().len(), 1);
     w.fails("sync --plan ../tmp/plan.json").err(["eps.lock"]);
     w.fails("sync --plan epm.toml").err(["not a saved plan"]);
+}
 
+#[test]
+fn a_saved_plan_grants_no_consent() {
     let w = saved();
     w.epm("sync --plan ../tmp/plan.json").code(3);
     assert!(w.take_log().is_empty());
@@ -257,7 +258,7 @@ fn a_saved_plan_is_refused_after_each_kind_of_change() {
 }
 
 #[test]
-fn it_flags_what_a_hook_uses_and_what_a_folder_sends_to_a_tools_settings() {
+fn a_review_flags_indirect_changes_to_what_runs() {
     let w = World::new();
     w.repo("tool")
         .file("go", ". ./lib.sh")

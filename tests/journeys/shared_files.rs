@@ -24,20 +24,14 @@ fn merge(w: &World, name: &str, fragment: &str) -> String {
 }
 
 #[test]
-fn a_block_keeps_the_files_line_ends_and_leaves_no_trace() {
+fn a_block_leaves_the_rest_of_its_file_byte_for_byte() {
     let w = World::new();
     w.home.write(".bashrc", "one\r\ntwo");
     w.declare(&block(&w, "a"));
     w.sync("--yes");
     let text = w.home.read(".bashrc");
-    assert_eq!(
-        (
-            text.matches("echo a\r\n").count(),
-            text.replace("\r\n", "").contains('\n')
-        ),
-        (1, false),
-        "{text:?}"
-    );
+    assert_eq!(text.matches("echo a\r\n").count(), 1, "{text:?}");
+    assert!(!text.replace("\r\n", "").contains('\n'), "{text:?}");
     w.home
         .write(".bashrc", text.replace("# <<< epm:a:part <<<", ""));
     w.fails("sync --force").err([".bashrc:3", "marker"]);
@@ -47,7 +41,7 @@ fn a_block_keeps_the_files_line_ends_and_leaves_no_trace() {
 }
 
 #[test]
-fn blocks_stand_in_a_stable_order_and_go_one_by_one() {
+fn blocks_stand_in_a_stable_order() {
     let w = World::new();
     let [a, b, c] = ["a", "b", "c"].map(|name| block(&w, name));
     let order = || {
@@ -76,7 +70,7 @@ fn blocks_stand_in_a_stable_order_and_go_one_by_one() {
 }
 
 #[test]
-fn an_edited_block_is_a_conflict_and_the_rest_of_the_file_is_free() {
+fn only_an_edit_inside_a_block_is_a_conflict() {
     let w = World::new();
     w.declare(&block(&w, "a"));
     w.sync("--yes");
@@ -92,7 +86,7 @@ fn an_edited_block_is_a_conflict_and_the_rest_of_the_file_is_free() {
 }
 
 #[test]
-fn a_merge_keeps_comments_and_refuses_a_broken_file() {
+fn a_merge_keeps_comments() {
     let w = World::new();
     let original = "{\n\t// mine\n\t\"z\": 1,\n\t\"a\": {\"b\": 2},\n}\n";
     w.write("settings.json", original);
@@ -104,6 +98,11 @@ fn a_merge_keeps_comments_and_refuses_a_broken_file() {
     );
     w.change("remove a");
     assert_eq!(w.read("settings.json"), original);
+}
+
+#[test]
+fn a_merge_refuses_a_broken_file() {
+    let w = World::new();
     w.write("settings.json", "{\n  \"z\": 1 oops\n}");
     w.declare(&merge(&w, "a", r#"{"m": true}"#));
     w.fails("sync --force").err(["settings.json:2:"]);
@@ -139,7 +138,7 @@ fn an_array_element_is_there_once_wherever_the_project_moves() {
 }
 
 #[test]
-fn force_displaces_a_value_and_removal_brings_it_back() {
+fn removal_brings_back_a_value_that_force_displaced() {
     for (mine, theirs) in [
         ("0x10", "2"),
         ("{ a = 1 }", "2"),
@@ -209,11 +208,8 @@ fn a_rule_can_change_its_mode_in_one_sync() {
     for mode in ["copy", "block", "link", "block", "template", "copy"] {
         w.declare(&rule(&w, "a", ["part", "out", mode], "text\n"));
         w.sync("");
-        assert_eq!(
-            (w.read("out") == "text\n", w.path("out").is_symlink()),
-            (mode != "block", mode == "link"),
-            "{mode}"
-        );
+        assert_eq!(w.read("out") == "text\n", mode != "block", "{mode}");
+        assert_eq!(w.path("out").is_symlink(), mode == "link", "{mode}");
     }
 }
 
@@ -251,7 +247,7 @@ fn a_merged_array_is_the_fragments_whatever_came_before() {
 }
 
 #[test]
-fn a_displaced_file_outlasts_a_rename_and_a_change_of_mode() {
+fn a_displaced_file_outlasts_changes_to_its_rule() {
     let w = World::new();
     w.write("h/b", "theirs\n").write("rc", "stock\n");
     let declare = |name, mode| {

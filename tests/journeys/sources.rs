@@ -65,7 +65,7 @@ fn the_default_branch_is_the_remotes() {
 }
 
 #[test]
-fn a_tag_and_a_branch_of_one_name_are_told_apart() {
+fn a_tag_is_told_from_a_branch_of_the_same_name() {
     let w = released();
     w.repo("tool").dir.git("tag dev v0.9.0");
     w.declare("a = { git = '../tool', tag = 'dev' }\nb = { git = '../tool', branch = 'dev' }");
@@ -110,7 +110,7 @@ fn a_moved_tag_is_followed_only_by_update() {
 }
 
 #[test]
-fn a_pruned_pin_works_warm_and_is_named_cold() {
+fn a_pruned_pin_works_only_from_a_warm_cache() {
     let w = World::new();
     let pin = w.repo("tool").file("f", "first").commit().head();
     w.change("add ../tool");
@@ -132,7 +132,7 @@ fn a_pruned_pin_works_warm_and_is_named_cold() {
 }
 
 #[test]
-fn an_unreadable_remote_fails_the_update_and_keeps_its_pin() {
+fn an_unreadable_remote_fails_only_an_update_that_covers_it() {
     let w = World::new();
     for name in ["good", "lost"] {
         w.repo(name).file("f", "1").commit();
@@ -165,7 +165,7 @@ fn a_synced_project_needs_neither_remotes_nor_cache() {
 }
 
 #[test]
-fn offline_uses_the_cache_and_never_git() {
+fn offline_uses_only_the_cache() {
     let w = released();
     w.change("add ../tool --version ^1");
     let calls = w.git_calls();
@@ -191,7 +191,7 @@ fn epm_cache_dir_moves_the_cache() {
 }
 
 #[test]
-fn a_folder_is_read_afresh_and_has_no_hash() {
+fn a_folder_is_read_afresh_even_when_locked() {
     let w = World::new();
     let source = w.mkdir("local");
     source

@@ -19,7 +19,7 @@ fn pack() -> World {
 }
 
 #[test]
-fn steps_run_in_dependency_order_and_answers_fill_everything() {
+fn steps_run_in_dependency_order() {
     let w = pack();
     w.epm("sync")
         .code(3)
@@ -30,6 +30,13 @@ fn steps_run_in_dependency_order_and_answers_fill_everything() {
         w.take_log(),
         ["first", "second", "configure next project project"]
     );
+}
+
+#[test]
+fn answers_fill_every_placeholder() {
+    let w = pack();
+    w.sync("--yes");
+    w.take_log();
     assert_eq!(
         w.json(".mcp.json")["mcpServers"]["server"],
         json!({ "command": "npx", "args": ["-y", "serve", "1.10", "next"], "env": { "FLAG": "no", "TOKEN": "${TOKEN}" } })
@@ -69,7 +76,7 @@ fn steps_run_in_dependency_order_and_answers_fill_everything() {
 }
 
 #[test]
-fn a_prompt_is_detected_or_run_with_consent_and_its_answer_is_kept() {
+fn a_prompt_that_answers_itself_does_so_once() {
     let w = World::new();
     let prompts = "[{ key: FILE, type: fileDetect, detectPattern: '*.proj' }, { key: WHO, type: script, scriptCommand: 'echo ran >> $LOG; echo me' }]";
     w.repo("kit")
@@ -93,17 +100,12 @@ fn a_prompt_is_detected_or_run_with_consent_and_its_answer_is_kept() {
     w.mkdir("second.proj");
     w.repo("kit").file("t", "__FILE__, by __WHO__").commit();
     w.change("update");
-    assert_eq!(
-        (
-            w.read("CLAUDE.local.md").contains("app.proj, by me"),
-            w.take_log()
-        ),
-        (true, vec!["ran".to_owned()])
-    );
+    assert!(w.read("CLAUDE.local.md").contains("app.proj, by me"));
+    assert_eq!(w.take_log(), ["ran"]);
 }
 
 #[test]
-fn doctor_runs_every_kind_of_check_and_fixes_with_consent() {
+fn doctor_mends_every_kind_of_check_with_consent() {
     let w = pack();
     w.sync("--yes --no-hooks");
     w.delete(".claude/skills")

@@ -69,7 +69,7 @@ fn over_the_users_ssh_with_its_user_name_kept() {
 }
 
 #[test]
-fn instead_of_is_honoured_and_the_declared_url_is_locked() {
+fn instead_of_changes_only_where_git_fetches_from() {
     let w = world();
     w.git_config(&format!(
         "[url \"{}/\"]\ninsteadOf = {}/\n",
@@ -112,7 +112,7 @@ fn fetches_overlap() {
 }
 
 #[test]
-fn git_settings_and_attributes_never_change_the_bytes() {
+fn git_settings_never_change_the_bytes() {
     let settings = "[core]\nautocrlf = true\nsymlinks = false\nfileMode = false\n\
         [init]\ndefaultObjectFormat = sha256\ndefaultRefFormat = reftable\n\
         [filter \"shout\"]\nsmudge = tr a-z A-Z\n[safe]\nbareRepository = explicit\n";
@@ -153,7 +153,7 @@ fn inside_a_git_hook_the_users_repo_is_untouched() {
 }
 
 #[test]
-fn a_password_in_a_url_is_used_and_never_kept_or_shown() {
+fn a_password_in_a_url_goes_only_to_git() {
     let w = world();
     let root = w.root.clone();
     let server = Server::http(move |request| match request.header("authorization") {

@@ -52,7 +52,8 @@ fn each_forced_version_returns_with_its_mode() {
         w.sync("--force");
     }
     w.epm("undo").ok();
-    assert_eq!((w.read("f"), w.mode("f")), ("second".to_owned(), 0o751));
+    assert_eq!(w.read("f"), "second");
+    assert_eq!(w.mode("f"), 0o751);
     w.look("plan --check").code(3);
     w.write("f", "never saved");
     w.fails("undo").err(["edited since", "`f`"]);
@@ -62,7 +63,8 @@ fn each_forced_version_returns_with_its_mode() {
         .ok()
         .listed("tool", "files", "saved");
     assert_eq!(w.read(&saved[0]), "second");
-    assert_eq!((w.read("f"), w.mode("f")), ("first".to_owned(), 0o600));
+    assert_eq!(w.read("f"), "first");
+    assert_eq!(w.mode("f"), 0o600);
 }
 
 #[test]
@@ -82,21 +84,19 @@ fn a_shared_file_keeps_what_others_wrote_since() {
 }
 
 #[test]
-fn hooks_are_listed_and_not_run() {
+fn undo_only_lists_the_hooks_that_ran() {
     let w = World::new();
     w.repo("tool").file("f", "1").commit();
     w.change("add ../tool --yes --hook 'install=echo in >> $LOG; echo built >> f' --hook 'uninstall=echo out >> $LOG'");
     w.epm("undo")
         .ok()
         .out(["not taken back", "install hook of `tool`"]);
-    assert_eq!(
-        (w.take_log(), w.snapshot().without([".epm"]).files()),
-        (vec!["in".to_owned()], vec![])
-    );
+    assert_eq!(w.take_log(), ["in"]);
+    assert!(w.snapshot().without([".epm"]).files().is_empty());
 }
 
 #[test]
-fn history_is_private_bounded_and_copies_nothing_that_the_cache_has() {
+fn the_private_history_copies_nothing_that_the_cache_has() {
     let w = World::new();
     w.repo("tool").file("f", "cached content").commit();
     w.change("add ../tool");
@@ -109,10 +109,15 @@ fn history_is_private_bounded_and_copies_nothing_that_the_cache_has() {
     );
     w.empty_cache();
     w.epm("undo").ok();
-    assert_eq!(
-        (w.read("eps_packages/tool/f"), w.mode(".epm")),
-        ("cached content".to_owned(), 0o700)
-    );
+    assert_eq!(w.read("eps_packages/tool/f"), "cached content");
+    assert_eq!(w.mode(".epm"), 0o700);
+}
+
+#[test]
+fn history_keeps_the_last_fifty_runs() {
+    let w = World::new();
+    w.repo("tool").file("f", "x").commit();
+    w.change("add ../tool");
     for _ in 0..52 {
         w.delete("eps_packages");
         w.epm("sync").ok();

@@ -131,7 +131,8 @@ fn state_that_came_with_a_clone_does_nothing_without_consent() {
         .code(3)
         .out(["another user or machine"]);
     w.epm("sync").code(3).out(["echo ran"]);
-    assert_eq!((w.home.read("f"), w.take_log()), ("x".to_owned(), vec![]));
+    assert_eq!(w.home.read("f"), "x");
+    assert!(w.take_log().is_empty());
 }
 
 #[test]
@@ -197,7 +198,7 @@ fn limits_are_refused_by_name() {
 }
 
 #[test]
-fn every_way_of_saving_text_reads_the_same_and_is_kept() {
+fn every_way_of_saving_text_is_kept_through_edits() {
     let forms: [fn(&str) -> Vec<u8>; 4] = [
         |text| format!("\u{feff}{text}").into(),
         |text| text.replace('\n', "\r\n").into(),
@@ -234,6 +235,10 @@ fn every_way_of_saving_text_reads_the_same_and_is_kept() {
         w.change("remove tool");
         before.assert_same(&w.snapshot().without([".epm", "eps_packages"]));
     }
+}
+
+#[test]
+fn text_in_another_encoding_is_an_error_that_names_it() {
     let w = World::new();
     for (bytes, cause) in [
         (&b"# caf\xe9\n"[..], "not UTF-8"),
@@ -246,7 +251,7 @@ fn every_way_of_saving_text_reads_the_same_and_is_kept() {
 }
 
 #[test]
-fn a_package_that_chooses_its_paths_reaches_no_patch_and_nothing_that_runs_unasked() {
+fn a_package_that_chooses_its_paths_reaches_nothing_sensitive_unasked() {
     for (path, code) in [
         ("eps_packages/b/json.py", 3),
         ("home/conf/notes.md", 3),

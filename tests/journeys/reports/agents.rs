@@ -12,7 +12,7 @@ fn kit(s: &Story, format: &str, targets: &str) {
 }
 
 #[test]
-fn each_format_reports_its_components_and_what_needs_consent() {
+fn each_format_reports_what_it_would_install() {
     for format in [
         "agentic",
         "apm",
@@ -31,7 +31,7 @@ fn each_format_reports_its_components_and_what_needs_consent() {
 }
 
 #[test]
-fn a_tech_pack_reports_its_steps_and_its_checks() {
+fn a_tech_pack_reports_what_it_runs() {
     tell("agent_techpack", |s| {
         kit(s, "techpack", "'claude'");
         s.show_plan("plan --diff");

@@ -3,7 +3,7 @@
 use super::story::{fixture, tell};
 
 #[test]
-fn a_conflict_reports_what_is_held_and_what_force_saved() {
+fn a_conflict_is_reported_until_force_settles_it() {
     tell("conflict", |s| {
         s.repo("tool")
             .file("a", "one\n")
@@ -27,7 +27,7 @@ fn a_conflict_reports_what_is_held_and_what_force_saved() {
 }
 
 #[test]
-fn dotfiles_report_links_templates_blocks_and_merges() {
+fn dotfiles_report_every_mode() {
     tell("dotfiles", |s| {
         for name in ["shell", "editor"] {
             s.repo(name)
@@ -58,7 +58,7 @@ fn dotfiles_report_links_templates_blocks_and_merges() {
 }
 
 #[test]
-fn a_patch_reports_when_it_applies_and_when_it_overlaps() {
+fn a_patch_is_reported_through_its_updates() {
     const FILE: &str = "eps_packages/tool/text";
     let text = |first: &str, last: &str| format!("{first}\n2\n3\n4\n5\n6\n7\n8\n{last}\n");
     tell("patch", |s| {

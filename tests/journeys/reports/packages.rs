@@ -56,7 +56,7 @@ fn an_update_reports_the_pins_that_move() {
 }
 
 #[test]
-fn history_and_undo_report_what_was_added_and_removed() {
+fn past_runs_are_reported() {
     tell("add_remove_undo", |s| {
         s.repo("tool")
             .file("a", "one\n")
@@ -90,7 +90,7 @@ fn history_and_undo_report_what_was_added_and_removed() {
 }
 
 #[test]
-fn inspection_reports_dependencies_and_owners() {
+fn inspection_reports_the_installed_packages() {
     tell("inspect", |s| {
         s.repo("leaf")
             .manifest("1.0.0", "")
@@ -129,7 +129,7 @@ fn inspection_reports_dependencies_and_owners() {
 }
 
 #[test]
-fn a_failed_hook_reports_its_output_and_what_is_unfinished() {
+fn a_failed_hook_is_reported_with_its_output() {
     tell("failed_hook", |s| {
         s.write("p/f", "x\n");
         s.declare(
@@ -142,7 +142,7 @@ fn a_failed_hook_reports_its_output_and_what_is_unfinished() {
 }
 
 #[test]
-fn a_review_reports_changed_hooks_and_sources() {
+fn a_review_reports_risky_changes() {
     tell("review", |s| {
         demo(s);
         commit(s);

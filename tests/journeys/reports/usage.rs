@@ -27,7 +27,7 @@ fn wrong_usage_is_reported_with_the_right_one() {
 }
 
 #[test]
-fn colour_marks_changes_and_errors() {
+fn colour_marks_what_matters() {
     tell_as("text", "colour", |s| {
         s.write("p/f", "x\n");
         s.declare("p = { path = 'p', hooks.install = 'true' }");
