@@ -1,15 +1,20 @@
 //! Marked regions of a text file.
 
+use std::sync::Arc;
+
+use super::editor::{Edited, Editor, unsuitable};
 use super::text::{self, Span, slice};
-use super::{Comment, SyntaxError, Value};
+use super::{Comment, Found, Scaffold, Slot, SyntaxError, Value};
 
 const OPEN: &str = ">>>";
 const CLOSE: &str = "<<<";
 
 #[derive(Debug, Clone)]
-pub struct Blocks {
-    pub text: String,
+pub struct BlockEditor {
+    text: String,
     blocks: Vec<Block>,
+    /// The ids in the order that new blocks keep to.
+    order: Vec<String>,
 }
 
 #[derive(Debug, Clone)]
@@ -27,6 +32,7 @@ struct Marker<'a> {
     comment: Comment,
 }
 
+/// Reads a line such as `# >>> epm:id >>>` or `<!-- <<< epm:id <<< -->`.
 fn marker(line: &str) -> Option<Marker<'_>> {
     let mut words = line.split_whitespace();
     let (open, arrows, id) = (
@@ -35,15 +41,18 @@ fn marker(line: &str) -> Option<Marker<'_>> {
         words.next()?.strip_prefix("epm:")?,
     );
     let (again, close) = (words.next()?, words.next().unwrap_or_default());
-    (matches!(arrows, OPEN | CLOSE) && again == arrows && !id.is_empty() && words.next().is_none())
-        .then(|| Marker {
-            opens: arrows == OPEN,
-            id,
-            comment: Comment {
-                open: open.into(),
-                close: close.into(),
-            },
-        })
+    if !matches!(arrows, OPEN | CLOSE) || again != arrows || id.is_empty() || words.next().is_some()
+    {
+        return None;
+    }
+    Some(Marker {
+        opens: arrows == OPEN,
+        id,
+        comment: Comment {
+            open: open.into(),
+            close: close.into(),
+        },
+    })
 }
 
 pub fn is_marker(line: &str) -> bool {
@@ -57,7 +66,7 @@ pub fn with_line_ends(text: &str, eol: &str) -> String {
         .collect()
 }
 
-impl Blocks {
+impl BlockEditor {
     pub fn ids(&self) -> impl Iterator<Item = &str> {
         self.blocks.iter().map(|block| block.id.as_str())
     }
@@ -69,7 +78,7 @@ impl Blocks {
             .is_some_and(|block| block.span.end == self.text.len())
     }
 
-    pub fn parse(text: String) -> Result<Blocks, SyntaxError> {
+    pub fn parse(text: String) -> Result<BlockEditor, SyntaxError> {
         let mut blocks: Vec<Block> = Vec::new();
         let mut open: Option<(Marker, Span)> = None;
         let mut end = 0;
@@ -108,7 +117,18 @@ impl Blocks {
                 format!("block `{id}` has an opening marker but no closing one"),
             ));
         }
-        Ok(Blocks { text, blocks })
+        Ok(BlockEditor {
+            text,
+            blocks,
+            order: Vec::new(),
+        })
+    }
+
+    fn reparse(&self, text: String) -> Result<BlockEditor, SyntaxError> {
+        Ok(BlockEditor {
+            order: self.order.clone(),
+            ..BlockEditor::parse(text)?
+        })
     }
 
     fn find(&self, id: &str) -> Option<&Block> {
@@ -119,82 +139,55 @@ impl Blocks {
         with_line_ends(slice(&self.text, block.body.clone()), "\n")
     }
 
-    pub fn get(&self, id: &str) -> Option<Value> {
-        self.find(id).map(|block| Value::Block {
-            text: self.body(block),
-            comment: block.comment.clone(),
-        })
-    }
-
-    /// The edited blocks, or `None` if there is nothing to change.
-    pub fn set(
-        &self,
-        id: &str,
-        body: &str,
-        comment: &Comment,
-        order: &[String],
-    ) -> Result<Option<Self>, SyntaxError> {
+    /// Writes a block, in place of the one with this id if there is one.
+    fn with_block(&self, id: &str, body: &str, comment: &Comment) -> Result<Self, SyntaxError> {
         let old = self.find(id);
-        if old.is_some_and(|block| self.body(block) == body) {
-            return Ok(None);
-        }
-        let span = old.map_or_else(|| self.place(id, order), |block| block.span.clone());
-        let eol = text::line_end_of(text::after(
-            &self.text,
-            old.map_or(0, |block| block.span.start),
-        ));
-        let line = |arrows| {
+        let marker = |arrows| {
             format!(
                 "{} {arrows} epm:{id} {arrows} {}",
                 comment.open, comment.close
             )
         };
+        let whole = format!(
+            "{}\n{body}{}",
+            marker(OPEN).trim_end(),
+            marker(CLOSE).trim_end()
+        );
         let (span, new) = match old {
-            Some(block) if block.comment == *comment => (block.body.clone(), body.to_owned()),
-            _ => (
-                span,
-                format!(
-                    "{}\n{body}{}",
-                    line(OPEN).trim_end(),
-                    line(CLOSE).trim_end()
-                ),
-            ),
+            Some(block) if block.comment == *comment => (block.body.clone(), body),
+            Some(block) => (block.span.clone(), whole.as_str()),
+            None => (self.place(id), whole.as_str()),
         };
-        let edited = Blocks::parse(text::splice(
+        let eol = text::line_end_of(text::after(
             &self.text,
-            vec![(span.clone(), &with_line_ends(&new, eol))],
+            old.map_or(0, |block| block.span.start),
+        ));
+        let text = text::splice(&self.text, vec![(span.clone(), &with_line_ends(new, eol))]);
+        if let Ok(edited) = self.reparse(text)
+            && edited.blocks.len() == self.blocks.len() + usize::from(old.is_none())
+            && edited.holds(id, body)
+        {
+            return Ok(edited);
+        }
+        Err(SyntaxError::new(
+            span.start,
+            format!("block `{id}` would not read back as it is written"),
         ))
-        .ok();
-        let count = self.blocks.len() + usize::from(old.is_none());
-        edited
-            .filter(|new| {
-                new.blocks.len() == count
-                    && new.find(id).is_some_and(|block| new.body(block) == body)
-            })
-            .map(Some)
-            .ok_or_else(|| {
-                SyntaxError::new(
-                    span.start,
-                    format!("block `{id}` would not read back as it is written"),
-                )
-            })
+    }
+
+    fn holds(&self, id: &str, body: &str) -> bool {
+        self.find(id).is_some_and(|block| self.body(block) == body)
     }
 
     /// Where a new block goes: before the first one that comes later in `order`, else at the end.
-    fn place(&self, id: &str, order: &[String]) -> Span {
-        let later = || order.iter().skip_while(|other| *other != id);
+    fn place(&self, id: &str) -> Span {
+        let later = || self.order.iter().skip_while(|other| *other != id);
         let next = self
             .blocks
             .iter()
             .find(|block| later().any(|other| *other == block.id));
         let at = next.map_or(self.text.len(), |block| block.span.start);
         at..at
-    }
-
-    pub fn remove(&self, id: &str) -> Result<Option<Self>, SyntaxError> {
-        self.find(id)
-            .map(|block| Blocks::parse(text::cut(&self.text, [block.span.clone()])))
-            .transpose()
     }
 
     /// The listed blocks in the file's order, each with its position in `ids`.
@@ -213,7 +206,7 @@ impl Blocks {
     }
 
     /// Makes the listed blocks trade places; all other lines stay where they are.
-    pub fn sort(&mut self, ids: &[String]) {
+    pub fn sorted(&self, ids: &[String]) -> Self {
         let places = self.ranked(ids);
         let mut sorted = places.clone();
         sorted.sort_by_key(|(rank, _)| *rank);
@@ -221,8 +214,56 @@ impl Blocks {
             .into_iter()
             .zip(sorted)
             .map(|((_, to), (_, from))| (to, slice(&self.text, from)));
-        if let Ok(blocks) = Blocks::parse(text::splice(&self.text, moves.collect())) {
-            *self = blocks;
+        let text = text::splice(&self.text, moves.collect());
+        BlockEditor {
+            order: ids.to_vec(),
+            ..BlockEditor::parse(text).expect("whole blocks still parse in another order")
         }
+    }
+}
+
+impl Editor for BlockEditor {
+    fn text(&self) -> &str {
+        &self.text
+    }
+
+    fn data(&self) -> Option<&serde_json::Value> {
+        None
+    }
+
+    fn get(&self, slot: &Slot) -> Found {
+        if let Slot::Block(id) = slot
+            && let Some(block) = self.find(id)
+        {
+            return Found::Value(Value::Block {
+                text: self.body(block),
+                comment: block.comment.clone(),
+            });
+        }
+        Found::Absent
+    }
+
+    fn set(&self, slot: &Slot, value: &Value, _: &mut Scaffold) -> Edited {
+        let (Slot::Block(id), Value::Block { text, comment }) = (slot, value) else {
+            return Err(unsuitable(slot));
+        };
+        if self.holds(id, text) {
+            return Ok(None);
+        }
+        Ok(Some(Arc::new(self.with_block(id, text, comment)?)))
+    }
+
+    fn remove(&self, slot: &Slot, _: &mut Scaffold) -> Edited {
+        if let Slot::Block(id) = slot
+            && let Some(block) = self.find(id)
+        {
+            let text = text::cut(&self.text, [block.span.clone()]);
+            return Ok(Some(Arc::new(self.reparse(text)?)));
+        }
+        Ok(None)
+    }
+
+    fn as_blocks(&self) -> Option<&BlockEditor> {
+        Some(self)
     }
 }

@@ -13,11 +13,8 @@ impl Comment {
     /// The syntax for a file of this name, or `None` for JSON, which has no comments.
     pub fn for_file(file_name: &str) -> Option<Comment> {
         // What follows the last dot is the extension, or the whole name of a dotfile.
-        let kind = file_name
-            .rsplit(['.', '/'])
-            .next()
-            .unwrap_or_default()
-            .to_ascii_lowercase();
+        let start = file_name.rfind(['.', '/']).map_or(0, |at| at + 1);
+        let kind = file_name[start..].to_ascii_lowercase();
         let (open, close) = match kind.as_str() {
             "json" => return None,
             "vim" | "vimrc" | "_vimrc" | "gvimrc" | "ideavimrc" | "exrc" => ("\"", ""),

@@ -1,17 +1,17 @@
-//! Reading, setting and removing the keys and elements of JSON and TOML, with a check of each result.
+//! Reading, setting and removing keys and elements, as far as it is the same in JSON and TOML.
+//!
+//! The editor of the syntax supplies the new text. It is accepted here only if it parses to the old data with
+//! exactly the change that was asked for.
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value as Data};
 
-use super::tree::{Entry, Form, MAX_DEPTH, Step, Tree, steps};
+use super::editor::unsuitable;
+use super::outline::{Form, Located, MAX_DEPTH, Outline, Segment, path_of};
 use super::value::as_table;
-use super::{
-    Found, Json, Slot, SourceText, Spelling, Syntax, SyntaxError, Value, parse_data, render,
-    sections, text,
-};
-use crate::model::Result;
+use super::{Found, Json, Slot, SourceText, Syntax, SyntaxError, Value, parse_data};
 
 /// What `set` did to a file besides writing values, for `remove` to undo.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -25,19 +25,33 @@ pub struct Scaffold {
 }
 
 /// A value to write.
-pub struct New<'a> {
+pub struct NewValue<'a> {
     pub data: Data,
+    /// How it was written before, if it is being restored.
     pub source: Option<&'a SourceText>,
+}
+
+impl NewValue<'_> {
+    pub fn fresh(data: Data) -> Self {
+        Self { data, source: None }
+    }
+
+    /// Its earlier text, if that stood after a key or in a list of this syntax.
+    pub fn inline_text(&self, syntax: Syntax) -> Option<&str> {
+        match self.source {
+            Some(SourceText::Inline(own, text)) if *own == syntax => Some(text),
+            _ => None,
+        }
+    }
 }
 
 /// Every leading part of `keys`, from all of them down to none.
 fn prefixes(keys: &[String]) -> impl Iterator<Item = &[String]> {
-    (0..=keys.len())
-        .rev()
-        .filter_map(|length| keys.get(..length))
+    (0..=keys.len()).rev().map(|length| &keys[..length])
 }
 
-fn lookup<'a>(data: &'a Data, keys: &[String]) -> Option<&'a Data> {
+/// The value at `keys`.
+pub fn lookup<'a>(data: &'a Data, keys: &[String]) -> Option<&'a Data> {
     keys.iter()
         .try_fold(data, |data, key| as_table(data)?.get(key))
 }
@@ -58,10 +72,13 @@ fn delete(data: &mut Data, keys: &[String]) -> Option<Data> {
     reach(data, parent)?.as_object_mut()?.shift_remove(last)
 }
 
-impl Tree {
+impl Outline {
     /// The path and data of a slot's value. Of equal elements the last is taken, since additions go last.
-    fn find(&self, slot: &Slot) -> Option<(Vec<Step>, &Data)> {
-        let (mut path, data) = (steps(slot.keys()), lookup(&self.data, slot.keys())?);
+    fn find(&self, slot: &Slot) -> Option<(Vec<Segment>, &Data)> {
+        if let Slot::Block(_) = slot {
+            return None;
+        }
+        let (mut path, data) = (path_of(slot.keys()), lookup(&self.data, slot.keys())?);
         let Slot::Element(_, json) = slot else {
             return Some((path, data));
         };
@@ -70,45 +87,51 @@ impl Tree {
             .iter()
             .enumerate()
             .rfind(|(_, each)| Json::new(each) == *json)?;
-        path.push(Step::Index(index));
+        path.push(Segment::Index(index));
         Some((path, element))
     }
 
-    fn value(&self, path: &[Step], data: &Data) -> Value {
-        let inline = self
-            .inline(path)
-            .map(|entry| SourceText::Inline(self.syntax, self.source(entry).into()));
-        Value::spelt(data, inline.or_else(|| self.source_lines(path)))
+    /// The keys and data of a value on the way to a slot that has the wrong type to hold it.
+    fn obstacle<'a>(&self, slot: &'a Slot) -> Option<(&'a [String], &Data)> {
+        let (keys, data) =
+            prefixes(slot.keys()).find_map(|keys| Some((keys, lookup(&self.data, keys)?)))?;
+        let fits = if keys == slot.keys() {
+            data.is_array()
+        } else {
+            as_table(data).is_some()
+        };
+        if fits { None } else { Some((keys, data)) }
     }
 
-    pub fn get(&self, slot: &Slot) -> Found {
+    /// What a slot holds. `source` tells how the value at a path is written.
+    pub fn get(&self, slot: &Slot, source: impl Fn(&[Segment]) -> Option<SourceText>) -> Found {
+        if let Slot::Block(_) = slot {
+            return Found::Absent;
+        }
         if let Some((path, data)) = self.find(slot) {
-            return Found::Value(self.value(&path, data));
+            return Found::Value(Value::spelt(data, source(&path)));
         }
-        let deepest =
-            prefixes(slot.keys()).find_map(|keys| Some((keys, lookup(&self.data, keys)?)));
-        let fits = |keys, data: &Data| {
-            if keys == slot.keys() {
-                data.is_array()
-            } else {
-                as_table(data).is_some()
-            }
-        };
-        match deepest {
-            Some((keys, data)) if !fits(keys, data) => Found::Blocked {
+        match self.obstacle(slot) {
+            Some((keys, data)) => Found::Blocked {
                 at: Slot::Key(keys.to_vec()),
-                value: self.value(&steps(keys), data),
+                value: Value::spelt(data, source(&path_of(keys))),
             },
-            _ => Found::Absent,
+            None => Found::Absent,
         }
+    }
+
+    /// The innermost bracketed value along `keys`, and how many of the keys lead to it.
+    pub fn nearest_inline(&self, keys: &[String]) -> Option<(usize, &Located)> {
+        prefixes(keys).find_map(|known| Some((known.len(), self.inline(&path_of(known))?)))
     }
 
     fn error(&self, slot: &Slot, message: String) -> SyntaxError {
-        let nearest = prefixes(slot.keys()).find_map(|keys| self.entry(&steps(keys)));
+        let nearest = prefixes(slot.keys()).find_map(|keys| self.entry(&path_of(keys)));
         SyntaxError::new(nearest.map_or(0, |entry| entry.span.start), message)
     }
 
-    fn refusal(&self, slot: &Slot) -> SyntaxError {
+    /// The error for an edit that fails its check.
+    pub fn refusal(&self, slot: &Slot) -> SyntaxError {
         self.error(
             slot,
             format!("{slot} cannot be edited without changing other data"),
@@ -124,7 +147,7 @@ impl Tree {
         }
         // Applications disagree about which of two equal keys counts.
         for keys in prefixes(slot.keys()) {
-            let path = steps(keys);
+            let path = path_of(keys);
             if let Some(again) = self
                 .entries
                 .iter()
@@ -140,335 +163,183 @@ impl Tree {
         Ok(())
     }
 
-    /// The edited tree, or `None` if there is nothing to change.
+    /// Sets a value with the text that `write` makes. `None` if there is nothing to change.
     pub fn set(
         &self,
         slot: &Slot,
-        json: &Json,
-        spelling: Option<&Spelling>,
+        value: &Value,
         scaffold: &mut Scaffold,
-    ) -> Result<Option<Tree>, SyntaxError> {
+        write: impl Fn(&NewValue, &mut Scaffold) -> Result<String, SyntaxError>,
+    ) -> Result<Option<Outline>, SyntaxError> {
+        let (Slot::Key(_) | Slot::Element(..), Value::Data { json, spelling }) = (slot, value)
+        else {
+            return Err(unsuitable(slot));
+        };
         self.check_path(slot)?;
-        match (self.get(slot), slot) {
-            (_, Slot::Element(_, own)) if own != json => {
-                return Err(self.error(slot, format!("{json} is not {own}")));
-            }
-            (Found::Value(Value::Data { json: old, .. }), _) if old == *json => return Ok(None),
-            (Found::Blocked { at, .. }, _) => {
-                return Err(self.error(&at, format!("{at} holds a value that cannot take {slot}")));
-            }
-            _ => {}
+        if let Slot::Element(_, own) = slot
+            && own != json
+        {
+            return Err(self.error(slot, format!("{json} is not {own}")));
         }
-        let ordered =
-            spelling.map_or_else(|| json.to_string(), |spelling| spelling.ordered.clone());
+        if let Some((_, old)) = self.find(slot) {
+            if Json::new(old) == *json {
+                return Ok(None);
+            }
+        } else if let Some((keys, _)) = self.obstacle(slot) {
+            let at = Slot::Key(keys.to_vec());
+            return Err(self.error(&at, format!("{at} holds a value that cannot take {slot}")));
+        }
+        let (ordered, source) = match spelling {
+            Some(spelling) => (spelling.ordered.as_str(), spelling.source.as_ref()),
+            None => (json.as_str(), None),
+        };
         let data =
-            parse_data(Syntax::Json, &ordered).map_err(|error| self.error(slot, error.message))?;
-        let mut expected = self.data.clone();
-        match (
-            reach(&mut expected, slot.keys()).ok_or_else(|| self.refusal(slot))?,
-            slot,
-        ) {
-            (Data::Array(array), Slot::Element(..)) => array.push(data.clone()),
-            (place, Slot::Element(..)) => *place = vec![data.clone()].into(),
-            (place, _) => *place = data.clone(),
-        }
-        // The old spelling may not suit a file that has changed since: then the value is written afresh.
-        for source in spelling
-            .and_then(|spelling| spelling.source.as_ref())
-            .map(Some)
-            .into_iter()
-            .chain([None])
-        {
+            parse_data(Syntax::Json, ordered).map_err(|error| self.error(slot, error.message))?;
+        let expected = self.data_with(slot, &data)?;
+        let mut attempt = |new: &NewValue| -> Result<Option<Outline>, SyntaxError> {
             let mut grown = scaffold.clone();
-            // What was made there has been replaced, and must not take the new value with it.
-            grown
-                .made
-                .retain(|keys| !matches!(slot, Slot::Key(own) if keys.starts_with(own)));
-            let written = self.write(
-                slot,
-                &New {
-                    data: data.clone(),
-                    source,
-                },
-                &mut grown,
-            );
-            match written.map(|text| self.reparse(text)) {
-                Ok(Ok(tree)) if tree.data == expected => {
+            // Containers that `set` made in the old value go with it: a later `remove` must not prune the new value's.
+            if let Slot::Key(own) = slot {
+                grown.made.retain(|keys| !keys.starts_with(own));
+            }
+            match self.reparse(write(new, &mut grown)?) {
+                Ok(edited) if edited.data == expected => {
                     *scaffold = grown;
-                    return Ok(Some(tree));
+                    Ok(Some(edited))
                 }
-                Err(error) if source.is_none() => {
-                    return Err(self.error(slot, format!("{slot}: {error}")));
-                }
-                _ => {}
+                _ => Ok(None),
             }
-        }
-        Err(self.refusal(slot))
-    }
-
-    pub fn spell(&self, new: &New, indent: Option<&str>) -> Result<String, SyntaxError> {
-        match new.source {
-            Some(SourceText::Inline(syntax, source)) if *syntax == self.syntax => {
-                Ok(source.clone())
-            }
-            _ if self.syntax == Syntax::Toml => render::toml(&new.data),
-            _ => self.style().json(&new.data, indent),
-        }
-    }
-
-    fn write(
-        &self,
-        slot: &Slot,
-        new: &New,
-        scaffold: &mut Scaffold,
-    ) -> Result<String, SyntaxError> {
-        let (keys, path) = (slot.keys(), steps(slot.keys()));
-        let (exists, inline) = (lookup(&self.data, keys).is_some(), self.inline(&path));
-        if let Slot::Element(..) = slot {
-            return match inline {
-                Some(array) => self.append(keys, array, "", new, scaffold),
-                None if exists => self.with_table(keys, &new.data),
-                None => {
-                    let empty = self.add(
-                        keys,
-                        &New {
-                            data: Data::Array(Vec::new()),
-                            source: None,
-                        },
-                        scaffold,
-                    )?;
-                    scaffold.made.insert(keys.to_vec());
-                    let tree = self.reparse(empty)?;
-                    tree.append(
-                        keys,
-                        tree.inline(&path).ok_or_else(|| self.refusal(slot))?,
-                        "",
-                        new,
-                        scaffold,
-                    )
-                }
-            };
-        }
-        if let (Syntax::Toml, Some(SourceText::Lines { pieces, rest })) = (self.syntax, new.source)
+        };
+        // The old spelling may not suit a file that has changed since: then the value is written afresh.
+        if source.is_some()
+            && let Ok(Some(edited)) = attempt(&NewValue {
+                data: data.clone(),
+                source,
+            })
         {
-            let mut shrunk = scaffold.clone();
-            let emptied = self.without(keys, &path, &mut shrunk)?;
-            let restored = if emptied.text.len() == *rest {
-                text::splice(
-                    &emptied.text,
-                    pieces
-                        .iter()
-                        .map(|(at, piece)| (*at..*at, piece.as_str()))
-                        .collect(),
-                )
-            } else {
-                // A section in place of a line belongs there only if it opened the file, and must not take in the lines below it.
-                let is_section = sections::joined(pieces).trim_start().starts_with('[');
-                let belongs = inline.is_none()
-                    || !is_section
-                    || pieces.first().is_some_and(|(at, _)| *at == 0);
-                let fits = |text: &String| {
-                    self.reparse(text.clone())
-                        .is_ok_and(|tree| lookup(&tree.data, keys) == Some(&new.data))
-                };
-                let in_place = self
-                    .with_lines_replaced(keys, new)
-                    .filter(|text| belongs && fits(text));
-                if let Some(text) = in_place {
-                    return Ok(text);
-                }
-                emptied.with_section(emptied.text.len(), &sections::joined(pieces))
-            };
-            *scaffold = shrunk;
-            return Ok(restored);
+            return Ok(Some(edited));
         }
-        match inline {
-            Some(old) => Ok(text::splice(
-                &self.text,
-                vec![(old.span.clone(), &self.spell(new, self.own_indent(old))?)],
-            )),
-            None if exists => match self.with_lines_replaced(keys, new) {
-                Some(text) => Ok(text),
-                None => self.cut(&path)?.add(keys, new, scaffold),
-            },
-            None => self.add(keys, new, scaffold),
+        match attempt(&NewValue::fresh(data)) {
+            Ok(Some(edited)) => Ok(Some(edited)),
+            Ok(None) => Err(self.refusal(slot)),
+            Err(error) => Err(self.error(slot, format!("{slot}: {error}"))),
         }
     }
 
-    /// Adds a key that is absent.
-    fn add(
-        &self,
-        keys: &[String],
-        new: &New,
-        scaffold: &mut Scaffold,
-    ) -> Result<String, SyntaxError> {
-        let nearest = prefixes(keys).find_map(|known| Some((known, self.inline(&steps(known))?)));
-        let missing = keys
-            .get(nearest.map_or(0, |(known, _)| known.len())..)
-            .unwrap_or_default();
-        match (self.syntax, nearest, missing) {
-            (Syntax::Toml, None, _) => self.with_line(keys, new, scaffold),
-            (Syntax::Toml, Some((known, table)), _) => self.append(
-                known,
-                table,
-                &format!("{} = ", render::dotted(missing)),
-                new,
-                scaffold,
-            ),
-            (_, Some((known, object)), [key]) => self.append(
-                known,
-                object,
-                &format!("{}:{}", render::quoted(key), self.style().space),
-                new,
-                scaffold,
-            ),
-            (_, Some((known, _)), _) => {
-                let next = keys.get(..=known.len()).unwrap_or_default();
-                scaffold.made.insert(next.to_vec());
-                let text = self.add(
-                    next,
-                    &New {
-                        data: Map::new().into(),
-                        source: None,
-                    },
-                    scaffold,
-                )?;
-                self.reparse(text)?.add(keys, new, scaffold)
-            }
-            (_, None, _) => {
-                scaffold.made.insert(Vec::new());
-                self.reparse(format!("{}{{}}{}", self.text, self.eol))?
-                    .add(keys, new, scaffold)
-            }
+    /// The data that the text must hold once a slot is set.
+    fn data_with(&self, slot: &Slot, value: &Data) -> Result<Data, SyntaxError> {
+        let mut expected = self.data.clone();
+        let place = reach(&mut expected, slot.keys()).ok_or_else(|| self.refusal(slot))?;
+        match (place, slot) {
+            (Data::Array(array), Slot::Element(..)) => array.push(value.clone()),
+            (place, Slot::Element(..)) => *place = vec![value.clone()].into(),
+            (place, _) => *place = value.clone(),
         }
+        Ok(expected)
     }
 
-    /// Adds `label` and a value to the bracketed list at `keys`.
-    fn append(
-        &self,
-        keys: &[String],
-        list: &Entry,
-        label: &str,
-        new: &New,
-        scaffold: &mut Scaffold,
-    ) -> Result<String, SyntaxError> {
-        match self.hollow(list) {
-            Some("") => scaffold.hollows.remove(keys),
-            Some(inside) => scaffold.hollows.insert(keys.to_vec(), inside.into()),
-            None => None,
-        };
-        let spread = match self.syntax {
-            Syntax::Toml => {
-                label.is_empty()
-                    && as_table(&new.data).is_some()
-                    && matches!(list.form, Form::Line(_))
-            }
-            _ => self.own_indent(list).is_some(),
-        };
-        self.with_item(list, spread, |indent| {
-            Ok(format!("{label}{}", self.spell(new, indent)?))
-        })
-    }
-
-    /// The edited tree, or `None` if there is nothing to change.
+    /// Removes a value, which `take_out` does given its path. `None` if there is nothing to change.
     pub fn remove(
         &self,
         slot: &Slot,
         scaffold: &mut Scaffold,
-    ) -> Result<Option<Tree>, SyntaxError> {
+        take_out: impl Fn(&[Segment], &mut Scaffold) -> Result<Outline, SyntaxError>,
+    ) -> Result<Option<Outline>, SyntaxError> {
+        if let Slot::Block(_) = slot {
+            return Ok(None);
+        }
         self.check_path(slot)?;
         let Some((path, _)) = self.find(slot) else {
             return Ok(None);
         };
         let mut shrunk = scaffold.clone();
-        let tree = self
-            .without(slot.keys(), &path, &mut shrunk)
-            .map_err(|_| self.refusal(slot))?;
+        let edited = take_out(&path, &mut shrunk).map_err(|_| self.refusal(slot))?;
         let mut expected = self.data.clone();
-        match (path.last(), reach(&mut expected, slot.keys())) {
-            (Some(&Step::Index(index)), Some(Data::Array(array))) if index < array.len() => {
-                Some(array.remove(index))
-            }
-            _ => delete(&mut expected, slot.keys()),
-        };
+        if let Some(&Segment::Index(index)) = path.last()
+            && let Some(Data::Array(array)) = reach(&mut expected, slot.keys())
+        {
+            array.remove(index);
+        } else {
+            delete(&mut expected, slot.keys());
+        }
         // An emptied container may go too: `set` made it, or TOML only implied it.
         let is_empty =
             |data: &Data| *data == Data::Array(Vec::new()) || *data == Data::Object(Map::new());
         for keys in prefixes(slot.keys()) {
-            if lookup(&tree.data, keys).is_none() && lookup(&expected, keys).is_some_and(is_empty) {
+            if lookup(&edited.data, keys).is_none() && lookup(&expected, keys).is_some_and(is_empty)
+            {
                 delete(&mut expected, keys);
             }
         }
-        if tree.data != expected {
+        if edited.data != expected {
             return Err(self.refusal(slot));
         }
         *scaffold = shrunk;
-        Ok(Some(tree))
+        Ok(Some(edited))
     }
 
-    /// Takes out every spelling of the value at `path`.
-    fn cut(&self, path: &[Step]) -> Result<Tree, SyntaxError> {
-        let mut tree = match self.source_lines(path) {
-            Some(_) => return self.reparse(self.without_lines(path)),
-            None => self.clone(),
+    /// Remembers the whitespace in the list at `keys`, if it is about to get its first item.
+    pub fn save_hollow(&self, keys: &[String], list: &Located, scaffold: &mut Scaffold) {
+        let Some(inside) = self.hollow(list) else {
+            return;
         };
-        while let Some(text) = tree
-            .first_item(path)
-            .and_then(|item| tree.without_item(item))
+        if inside.is_empty() {
+            scaffold.hollows.remove(keys);
+        } else {
+            scaffold.hollows.insert(keys.to_vec(), inside.into());
+        }
+    }
+
+    /// Takes out every item between brackets that spells a part of the value at `path`.
+    pub fn without_items(&self, path: &[Segment]) -> Result<Outline, SyntaxError> {
+        let mut outline = self.clone();
+        while let Some(item) = outline.first_item(path)
+            && let Some(text) = outline.without_item(item)
         {
-            tree = tree.reparse(text)?;
+            outline = outline.reparse(text)?;
             // The next element has moved up to this index.
-            if let Some(Step::Index(_)) = path.last() {
+            if let Some(Segment::Index(_)) = path.last() {
                 break;
             }
         }
-        Ok(tree)
+        Ok(outline)
     }
 
-    /// Takes out the value at `path`, then the scaffold along `keys` that nothing needs any more.
-    fn without(
-        &self,
+    /// Takes out the empty containers along `keys` that `set` made, and gives the user's own their whitespace back.
+    ///
+    /// `without_statement` gives the text without a container that is not an item of a list, if it can go.
+    pub fn pruned(
+        mut self,
         keys: &[String],
-        path: &[Step],
         scaffold: &mut Scaffold,
-    ) -> Result<Tree, SyntaxError> {
-        let mut tree = self.cut(path)?;
+        without_statement: impl Fn(&Outline, &Located) -> Option<String>,
+    ) -> Result<Outline, SyntaxError> {
         for keys in prefixes(keys) {
-            let path = steps(keys);
-            let Some(entry) = tree.entry(&path) else {
+            let Some(entry) = self.entry(&path_of(keys)) else {
                 continue;
             };
-            let made = scaffold.made.contains(keys);
-            let text = match entry.form {
-                Form::Header if made => tree.without_bare_header(entry),
-                _ if entry.form == Form::Header || tree.hollow(entry).is_none() => None,
-                Form::Item(_) if made => tree.without_item(entry),
-                _ if made && tree.has_lines_to_itself(entry) => Some(tree.without_lines(&path)),
-                _ => Some(
-                    tree.with_interior(entry, &scaffold.hollows.remove(keys).unwrap_or_default()),
-                ),
-            };
+            let is_header = entry.form == Form::Header;
+            if !is_header && self.hollow(entry).is_none() {
+                continue;
+            }
+            let mut text = None;
+            if scaffold.made.contains(keys) {
+                text = match entry.form {
+                    Form::Item(_) => self.without_item(entry),
+                    Form::Header | Form::Line(_) => without_statement(&self, entry),
+                };
+            }
+            if text.is_none() && !is_header {
+                let inside = scaffold.hollows.remove(keys);
+                text = Some(self.with_interior(entry, inside.as_deref().unwrap_or("")));
+            }
             if let Some(text) = text {
-                tree = tree.reparse(text)?;
+                self = self.reparse(text)?;
             }
         }
-        scaffold
-            .made
-            .retain(|keys| tree.entry(&steps(keys)).is_some());
-        scaffold
-            .hollows
-            .retain(|keys, _| tree.entry(&steps(keys)).is_some());
-        Ok(tree)
-    }
-
-    /// No comment shares a line with this statement.
-    fn has_lines_to_itself(&self, entry: &Entry) -> bool {
-        let lead = text::slice(
-            &self.text,
-            text::line_start(&self.text, entry.span.start)..entry.span.start,
-        );
-        let has_key = self.syntax == Syntax::Toml;
-        (has_key || lead.trim().is_empty())
-            && text::ends_line(&self.text, text::skip_spaces(&self.text, entry.span.end))
+        let is_there = |keys: &[String]| self.entry(&path_of(keys)).is_some();
+        scaffold.made.retain(|keys| is_there(keys));
+        scaffold.hollows.retain(|keys, _| is_there(keys));
+        Ok(self)
     }
 }

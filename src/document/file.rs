@@ -64,10 +64,11 @@ impl TextFile {
             } else {
                 u16::from_le_bytes
             };
-            let text =
-                String::from_utf16(&pairs.iter().copied().map(unit).collect::<Vec<_>>()).ok();
-            text.filter(|_| odd.is_empty())
-                .ok_or_else(|| refuse("starts as UTF-16, but is cut short or damaged"))?
+            let units: Vec<u16> = pairs.iter().copied().map(unit).collect();
+            match String::from_utf16(&units) {
+                Ok(text) if odd.is_empty() => text,
+                _ => return Err(refuse("starts as UTF-16, but is cut short or damaged")),
+            }
         } else if body.contains(&0) {
             return Err(refuse(
                 "holds NUL bytes: it is binary, or UTF-16 with no byte-order mark",
@@ -86,6 +87,7 @@ impl TextFile {
         })
     }
 
+    /// The same file, in the same encoding, with another text.
     pub fn with_text(&self, text: &str) -> Self {
         Self {
             text: text.into(),
@@ -98,6 +100,7 @@ impl TextFile {
         self.text.replace("\r\n", "\n")
     }
 
+    /// The text in the encoding that it was read in.
     pub fn bytes(&self) -> Vec<u8> {
         match self.encoding {
             Encoding::Utf8 => self.text.as_bytes().to_vec(),
@@ -116,9 +119,10 @@ impl TextFile {
         }
     }
 
+    /// The line and column of a byte offset.
     pub fn locate(&self, offset: usize) -> Location {
         let (before, after) = self.text.split_at(self.text.floor_char_boundary(offset));
-        let start = before.rsplit('\n').next().unwrap_or_default();
+        let start = before.rsplit_once('\n').map_or(before, |(_, start)| start);
         Location {
             file: self.name.to_string(),
             line: before.matches('\n').count() + 1,
@@ -131,6 +135,7 @@ impl TextFile {
         Error::new(message).at(self.locate(offset))
     }
 
+    /// Reads the text as TOML. The error for an unknown key suggests the nearest known one.
     pub fn toml<T: DeserializeOwned>(&self) -> Result<T> {
         // A multi-line string must mean the same in a file saved with CRLF.
         let clean = if self.text.contains('\r') {

@@ -2,9 +2,10 @@
 
 use similar::{Algorithm, DiffTag, capture_diff_slices};
 
-/// `source`, with the lines changed that `edited` changes in `adapted`. `None` if one of them is not the source's.
+/// Makes in `source` the changes that turned `adapted` into `edited`. `None` if they touch a line that the
+/// adaptation changed, since the source has no such line.
 ///
-/// A three-way merge would also refuse a line that only stands next to such a one.
+/// A three-way merge would also refuse a change that only stands next to such a line.
 pub fn carry_back(source: &str, adapted: &str, edited: &str) -> Option<String> {
     let [source, adapted, edited] =
         [source, adapted, edited].map(|text| text.split_inclusive('\n').collect::<Vec<_>>());

@@ -2,86 +2,61 @@
 //!
 //! `without_item` undoes `with_item` byte for byte, whatever other items came and went in between.
 
+use super::SyntaxError;
+use super::outline::{Form, Located, Outline, Segment};
 use super::render::Style;
 use super::text::{
     self, SPACES, Span, after, comma_after, indent, skip_spaces, slice, starts_line,
 };
-use super::tree::{Entry, Form, Step, Tree};
-use super::{Syntax, SyntaxError};
 
-fn interior(list: &Entry) -> Span {
+fn interior(list: &Located) -> Span {
     list.span.start + 1..list.span.end.saturating_sub(1)
 }
 
-impl Tree {
+impl Outline {
     /// The whitespace between the brackets, if there is nothing else.
-    pub fn hollow(&self, list: &Entry) -> Option<&str> {
+    pub fn hollow(&self, list: &Located) -> Option<&str> {
         let inside = slice(&self.text, interior(list));
-        (self.source(list).starts_with(['[', '{']) && inside.trim().is_empty()).then_some(inside)
+        let is_list = self.source(list).starts_with(['[', '{']);
+        (is_list && inside.trim().is_empty()).then_some(inside)
     }
 
-    pub fn with_interior(&self, list: &Entry, inside: &str) -> String {
+    /// The text with `inside` between the brackets of a list.
+    pub fn with_interior(&self, list: &Located, inside: &str) -> String {
         text::splice(&self.text, vec![(interior(list), inside)])
     }
 
-    pub fn parent(&self, item: &Entry) -> Option<&Entry> {
+    /// The list that an item is in.
+    fn parent(&self, item: &Located) -> Option<&Located> {
         self.entries
             .iter()
             .find(|entry| item.form == Form::Item(entry.span.start))
     }
 
-    fn item_span(&self, item: &Entry) -> Option<Span> {
+    fn item_span(&self, item: &Located) -> Option<Span> {
         self.items(self.parent(item)?)
             .into_iter()
             .find(|span| span.end == item.span.end)
     }
 
     /// The indentation of an entry that has a line to itself.
-    pub fn own_indent(&self, entry: &Entry) -> Option<&str> {
+    pub fn own_indent(&self, entry: &Located) -> Option<&str> {
         let alone = self
             .item_span(entry)
             .is_none_or(|span| starts_line(&self.text, span.start));
         alone.then(|| indent(&self.text, entry.span.start))
     }
 
-    /// The habits that a JSON file shows in its top level. TOML's arrays get the usual ones.
-    pub fn style(&self) -> Style<'_> {
-        let mut style = Style {
-            eol: self.eol,
-            unit: "  ",
-            space: " ",
-            last_comma: "",
-        };
-        if self.syntax == Syntax::Toml {
-            style.last_comma = ",";
-        } else if let [root, first, ..] = self.entries.as_slice() {
-            let unit = self
-                .own_indent(first)
-                .and_then(|own| own.strip_prefix(indent(&self.text, root.span.start)));
-            style.unit = unit.unwrap_or(style.unit);
-            if slice(&self.text, 0..first.span.start).ends_with(':') {
-                style.space = "";
-            }
-            if self
-                .items(root)
-                .last()
-                .is_some_and(|last| comma_after(&self.text, last.end).is_some())
-            {
-                style.last_comma = ",";
-            }
-        }
-        style
-    }
-
     /// Appends an item, which `render` writes given its indentation if it gets a line to itself.
     /// `spread` chooses the layout of a list that is empty, and so has none to follow.
     pub fn with_item(
         &self,
-        list: &Entry,
+        list: &Located,
+        style: &Style,
         spread: bool,
         render: impl Fn(Option<&str>) -> Result<String, SyntaxError>,
     ) -> Result<String, SyntaxError> {
-        let (text, style) = (self.text.as_str(), self.style());
+        let text = self.text.as_str();
         let Style {
             eol, unit, space, ..
         } = style;
@@ -111,8 +86,8 @@ impl Tree {
         let outer = indent(text, list.span.start);
         let own = format!("{outer}{unit}");
         if self.hollow(list).is_some() {
-            let pad = if self.syntax == Syntax::Toml && self.source(list).starts_with('{') {
-                " "
+            let pad = if self.source(list).starts_with('{') {
+                style.brace_padding
             } else {
                 ""
             };
@@ -133,14 +108,14 @@ impl Tree {
     }
 
     /// The first item at or under `path`. TOML's dotted keys can spread one value over several.
-    pub fn first_item(&self, path: &[Step]) -> Option<&Entry> {
+    pub fn first_item(&self, path: &[Segment]) -> Option<&Located> {
         self.entries
             .iter()
             .find(|entry| entry.path.starts_with(path) && matches!(entry.form, Form::Item(_)))
     }
 
     /// Takes out an item and one comma, and keeps the comments around it.
-    pub fn without_item(&self, item: &Entry) -> Option<String> {
+    pub fn without_item(&self, item: &Located) -> Option<String> {
         let text = self.text.as_str();
         let list = self.parent(item)?;
         let items = self.items(list);

@@ -2,30 +2,37 @@
 //!
 //! Parsers supply spans and every edit is a splice, so bytes outside it cannot change. Each result is parsed again
 //! and kept only if it holds the old content plus exactly the change that was asked for.
+//!
+//! Each syntax implements the trait in `editor.rs`. JSON and TOML share `outline.rs` (where each value stands),
+//! `list.rs` (items between brackets) and `edit.rs` (the check of each result).
 
 mod blocks;
 mod comment;
 mod edit;
+mod editor;
 mod file;
+mod json;
 mod lines;
 mod list;
+mod outline;
 mod render;
-mod sections;
+
 mod site;
 mod syntax;
 #[cfg(test)]
 mod tests;
 mod text;
-mod tree;
+mod toml;
 mod value;
 pub mod yaml;
 
 use std::collections::HashSet;
 use std::fmt;
+use std::sync::Arc;
 
 use crate::model::Result;
-use blocks::Blocks;
-use tree::Tree;
+use blocks::BlockEditor;
+use editor::{Edited, Editor};
 
 pub use comment::Comment;
 pub use edit::Scaffold;
@@ -35,6 +42,7 @@ pub use site::Site;
 pub use syntax::{ManifestSyntax, Syntax};
 pub use value::{Found, Json, Slot, SourceText, Spelling, Value};
 
+/// Why a text cannot be parsed or edited.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct SyntaxError {
     /// A byte offset in the text, on a character boundary.
@@ -50,7 +58,7 @@ impl SyntaxError {
         }
     }
 
-    /// Turns an offset in the body into one in the file's text.
+    /// Turns an offset in the editor's text into one in the file's text.
     fn within(self, text: &str) -> Self {
         let (mark, _) = text::split_mark(text);
         Self {
@@ -66,21 +74,15 @@ impl fmt::Display for SyntaxError {
     }
 }
 
+/// A file's text, open for editing in one syntax.
 #[derive(Debug, Clone)]
 pub struct Document {
     text: String,
-    /// The byte order mark, if any. The body omits it, so that it stays first whatever happens to the first line.
+    /// The byte order mark, if any. The editor's text omits it, so that it stays first whatever happens to the first line.
     mark: &'static str,
-    body: Body,
-    /// The file lacks a final newline. The body always has one, so that edits deal in whole lines.
+    editor: Arc<dyn Editor>,
+    /// The file lacks a final newline. The editor's text always has one, so that edits deal in whole lines.
     unterminated: bool,
-    order: Vec<String>,
-}
-
-#[derive(Debug, Clone)]
-enum Body {
-    Blocks(Blocks),
-    Data(Tree),
 }
 
 impl Document {
@@ -93,30 +95,21 @@ impl Document {
             // A bare LF would join a final CR, and the two would come off together.
             whole.push_str(if text.ends_with('\r') { "\r\n" } else { eol });
         }
-        let body = match syntax {
-            Syntax::Blocks => Blocks::parse(whole).map(Body::Blocks),
-            _ => Tree::parse(syntax, whole, eol)
-                .and_then(Tree::require_object)
-                .map(Body::Data),
-        };
-        let body = body.map_err(|error| error.within(text))?;
+        let editor = editor::open(syntax, whole, eol).map_err(|error| error.within(text))?;
+        editor
+            .check_editable()
+            .map_err(|error| error.within(text))?;
         Ok(Document {
             text: text.into(),
             mark,
-            body,
+            editor,
             unterminated,
-            order: Vec::new(),
         })
     }
 
+    /// What a slot holds, or what is in its way.
     pub fn get(&self, slot: &Slot) -> Found {
-        match (&self.body, slot) {
-            (Body::Blocks(blocks), Slot::Block(id)) => {
-                blocks.get(id).map_or(Found::Absent, Found::Value)
-            }
-            (Body::Data(tree), Slot::Key(_) | Slot::Element(..)) => tree.get(slot),
-            _ => Found::Absent,
-        }
+        self.editor.get(slot)
     }
 
     pub fn value(&self, slot: &Slot) -> Option<Value> {
@@ -145,55 +138,31 @@ impl Document {
         value: &Value,
         scaffold: &mut Scaffold,
     ) -> Result<(), SyntaxError> {
-        let body = match (&self.body, slot, value) {
-            (Body::Blocks(blocks), Slot::Block(id), Value::Block { text, comment }) => blocks
-                .set(id, text, comment, &self.order)
-                .map(|new| new.map(Body::Blocks)),
-            (
-                Body::Data(tree),
-                Slot::Key(_) | Slot::Element(..),
-                Value::Data { json, spelling },
-            ) => tree
-                .set(slot, json, spelling.as_ref(), scaffold)
-                .map(|new| new.map(Body::Data)),
-            _ => Err(SyntaxError::new(
-                0,
-                format!("{slot} does not suit this kind of file"),
-            )),
-        };
+        let edited = self.editor.set(slot, value, scaffold);
         // A marker must end its line, or it would swallow what someone appends.
-        if matches!(&body, Ok(Some(Body::Blocks(new))) if new.ends_text() && self.value(slot).is_none())
+        if let Ok(Some(new)) = &edited
+            && ends_in_block(new.as_ref())
+            && self.value(slot).is_none()
         {
-            scaffold.line_end = if self.ends_in_block() {
-                scaffold.line_end
-            } else {
-                self.unterminated
-            };
+            if !ends_in_block(self.editor.as_ref()) {
+                scaffold.line_end = self.unterminated;
+            }
             self.unterminated = false;
         }
-        self.adopt(body)
+        self.adopt(edited)
     }
 
     /// Removes a value, and the containers that `set` made once nothing is left in them.
     pub fn remove(&mut self, slot: &Slot, scaffold: &mut Scaffold) -> Result<(), SyntaxError> {
-        let body = match (&self.body, slot) {
-            (Body::Blocks(blocks), Slot::Block(id)) => {
-                blocks.remove(id).map(|new| new.map(Body::Blocks))
-            }
-            (Body::Data(tree), Slot::Key(_) | Slot::Element(..)) => {
-                tree.remove(slot, scaffold).map(|new| new.map(Body::Data))
-            }
-            _ => Ok(None),
-        };
-        if let Ok(Some(Body::Blocks(new))) = &body {
-            let ends_in_text = self.ends_in_block() && !new.ends_text();
-            self.unterminated |= ends_in_text && std::mem::take(&mut scaffold.line_end);
+        let edited = self.editor.remove(slot, scaffold);
+        // The user's last line ends the file again, so it loses the line end that `set` gave it.
+        if let Ok(Some(new)) = &edited
+            && ends_in_block(self.editor.as_ref())
+            && !ends_in_block(new.as_ref())
+        {
+            self.unterminated |= std::mem::take(&mut scaffold.line_end);
         }
-        self.adopt(body)
-    }
-
-    fn ends_in_block(&self) -> bool {
-        matches!(&self.body, Body::Blocks(blocks) if blocks.ends_text())
+        self.adopt(edited)
     }
 
     /// Sets a value, or with none removes it.
@@ -211,23 +180,21 @@ impl Document {
 
     /// The ids of the blocks, as they stand.
     pub fn blocks(&self) -> impl Iterator<Item = &str> {
-        let blocks = if let Body::Blocks(blocks) = &self.body {
-            Some(blocks)
-        } else {
-            None
-        };
-        blocks.into_iter().flat_map(Blocks::ids)
+        self.editor
+            .as_blocks()
+            .into_iter()
+            .flat_map(BlockEditor::ids)
     }
 
     /// Whether nothing is left that anyone could miss.
     pub fn is_blank(&self) -> bool {
         let bare: String = self.text().split_whitespace().collect();
-        bare.is_empty() || (bare == "{}" && matches!(self.body, Body::Data(_)))
+        bare.is_empty() || (bare == "{}" && self.editor.data().is_some())
     }
 
-    fn adopt(&mut self, edited: Result<Option<Body>, SyntaxError>) -> Result<(), SyntaxError> {
-        if let Some(body) = edited.map_err(|error| error.within(self.text()))? {
-            self.body = body;
+    fn adopt(&mut self, edited: Edited) -> Result<(), SyntaxError> {
+        if let Some(editor) = edited.map_err(|error| error.within(self.text()))? {
+            self.editor = editor;
             self.refresh_text();
         }
         Ok(())
@@ -235,18 +202,17 @@ impl Document {
 
     /// Puts the listed blocks in this order, and makes later calls of `set` keep to it.
     pub fn order(&mut self, ids: &[String]) {
-        if let Body::Blocks(blocks) = &mut self.body {
-            blocks.sort(ids);
-            self.order = ids.to_vec();
+        if let Some(blocks) = self.editor.as_blocks() {
+            self.editor = Arc::new(blocks.sorted(ids));
             self.refresh_text();
         }
     }
 
+    /// Whether those of the listed blocks that are there stand in this order.
     pub fn is_ordered(&self, ids: &[String]) -> bool {
-        match &self.body {
-            Body::Blocks(blocks) => blocks.is_sorted(ids),
-            Body::Data(_) => true,
-        }
+        self.editor
+            .as_blocks()
+            .is_none_or(|blocks| blocks.is_sorted(ids))
     }
 
     pub fn text(&self) -> &str {
@@ -254,20 +220,16 @@ impl Document {
     }
 
     fn refresh_text(&mut self) {
-        let whole = match &self.body {
-            Body::Blocks(blocks) => &blocks.text,
-            Body::Data(tree) => &tree.text,
-        };
-        self.text = [
-            self.mark,
-            if self.unterminated {
-                text::without_line_end(whole)
-            } else {
-                whole
-            },
-        ]
-        .concat();
+        let mut lines = self.editor.text();
+        if self.unterminated {
+            lines = text::without_line_end(lines);
+        }
+        self.text = [self.mark, lines].concat();
     }
+}
+
+fn ends_in_block(editor: &dyn Editor) -> bool {
+    editor.as_blocks().is_some_and(BlockEditor::ends_text)
 }
 
 /// Reads a whole JSONC or TOML text. One with no value in it is an empty object.
@@ -275,9 +237,12 @@ impl Document {
 /// TOML's dates, `inf` and `nan` come out as `{"$toml": "1979-05-27"}`, which is written back as it was.
 pub fn parse_data(syntax: Syntax, text: &str) -> Result<serde_json::Value, SyntaxError> {
     let (_, lines) = text::split_mark(text);
-    Tree::parse(syntax, lines.to_owned(), "\n")
-        .map(|tree| tree.data)
-        .map_err(|error| error.within(text))
+    let editor =
+        editor::open(syntax, lines.to_owned(), "\n").map_err(|error| error.within(text))?;
+    editor
+        .data()
+        .cloned()
+        .ok_or_else(|| SyntaxError::new(0, "a text file holds no keys"))
 }
 
 /// What a fragment claims: each scalar under its key, and each element of each array. An array that repeats an

@@ -67,10 +67,15 @@ pub fn as_literal(data: &Data) -> Option<&str> {
         .as_str()
 }
 
+/// An object that is a real one, and does not stand for a literal.
 pub fn as_table(data: &Data) -> Option<&Map<String, Data>> {
-    data.as_object().filter(|_| as_literal(data).is_none())
+    if as_literal(data).is_some() {
+        return None;
+    }
+    data.as_object()
 }
 
+/// A place in a document that one package can claim.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub enum Slot {
     /// A marked region, by an id that has no whitespace.
@@ -81,6 +86,7 @@ pub enum Slot {
 }
 
 impl Slot {
+    /// The path to a key or an array; none for a block.
     pub fn keys(&self) -> &[String] {
         match self {
             Slot::Block(_) => &[],
@@ -132,6 +138,7 @@ pub enum SourceText {
 }
 
 impl Value {
+    /// The content of a block, or why this text cannot be one.
     pub fn block(text: &str, comment: Comment) -> Result<Value, String> {
         match text.lines().position(blocks::is_marker) {
             Some(index) => Err(format!(
@@ -159,6 +166,7 @@ impl Value {
         }
     }
 
+    /// Whether two values are equal, however they are spelt.
     pub fn same(&self, other: &Value) -> bool {
         match (self, other) {
             (Value::Block { text: a, .. }, Value::Block { text: b, .. }) => a == b,
@@ -176,6 +184,7 @@ impl Value {
     }
 }
 
+/// What a document has at a slot.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Found {
     Absent,

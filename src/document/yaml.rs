@@ -9,13 +9,13 @@ use serde_saphyr::Spanned;
 use super::TextFile;
 use crate::model::{Error, Result, limits};
 
-enum Node {
+enum Yaml {
     Scalar(Value),
-    List(Vec<Spanned<Node>>),
-    Map(Vec<(Spanned<String>, Spanned<Node>)>),
+    List(Vec<Spanned<Yaml>>),
+    Map(Vec<(Spanned<String>, Spanned<Yaml>)>),
 }
 
-fn parse(file: &TextFile) -> Result<Spanned<Node>> {
+fn parse(file: &TextFile) -> Result<Spanned<Yaml>> {
     if file.text.len() as u64 > limits::YAML_BYTES {
         return Err(limits::exceeded(
             format!("`{}`", file.name),
@@ -30,7 +30,9 @@ fn parse(file: &TextFile) -> Result<Spanned<Node>> {
             .location()
             .map_or(0, |at| at.line().saturating_sub(1) as usize);
         let message = error.to_string();
-        let message = message.split(" at line ").next().unwrap_or_default();
+        let message = message
+            .split_once(" at line ")
+            .map_or(&*message, |(what, _)| what);
         let error: Error = file.error_at(
             file.text
                 .split_inclusive('\n')
@@ -43,6 +45,7 @@ fn parse(file: &TextFile) -> Result<Spanned<Node>> {
     })
 }
 
+/// Where a value is written; empty if the parser does not say.
 fn range<T>(spanned: &Spanned<T>) -> std::ops::Range<usize> {
     let span = spanned.defined.span();
     let start = span.byte_offset().unwrap_or_default() as usize;
@@ -50,17 +53,17 @@ fn range<T>(spanned: &Spanned<T>) -> std::ops::Range<usize> {
 }
 
 pub fn read(file: &TextFile) -> Result<Value> {
-    fn value(node: Spanned<Node>, text: &str) -> Value {
+    fn value(node: Spanned<Yaml>, text: &str) -> Value {
         let written = text.get(range(&node)).unwrap_or_default();
         match node.value {
-            Node::Scalar(Value::Number(number))
+            Yaml::Scalar(Value::Number(number))
                 if !written.is_empty() && *written != number.to_string() =>
             {
                 written.into()
             }
-            Node::Scalar(scalar) => scalar,
-            Node::List(items) => items.into_iter().map(|item| value(item, text)).collect(),
-            Node::Map(entries) => entries
+            Yaml::Scalar(scalar) => scalar,
+            Yaml::List(items) => items.into_iter().map(|item| value(item, text)).collect(),
+            Yaml::Map(entries) => entries
                 .into_iter()
                 .map(|(key, item)| (key.value, value(item, text)))
                 .collect(),
@@ -83,8 +86,11 @@ pub fn mended(file: &TextFile) -> Option<TextFile> {
             .split_once(": ")
             .map(|(key, value)| (key, value.trim()))?;
         let is_plain = value.starts_with(char::is_alphanumeric) && value.contains(": ");
-        *line = (is_plain || value.starts_with('@'))
-            .then(|| format!("{key}: {}", Value::from(value.split(" #").next())))?;
+        if !is_plain && !value.starts_with('@') {
+            return None;
+        }
+        let value = value.split_once(" #").map_or(value, |(value, _)| value);
+        *line = format!("{key}: {}", Value::from(value));
         file = file.with_text(&lines.join("\n"));
     }
     None
@@ -96,16 +102,16 @@ pub(super) fn offset_of(file: &TextFile, keys: &[String]) -> usize {
     let (mut node, mut offset) = (&root, 0);
     for key in keys {
         let next = match &node.value {
-            Node::List(items) => key
+            Yaml::List(items) => key
                 .parse()
                 .ok()
                 .and_then(|index: usize| items.get(index))
                 .map(|item| (range(item).start, item)),
-            Node::Map(entries) => entries
+            Yaml::Map(entries) => entries
                 .iter()
                 .find(|(name, _)| name.value == *key)
                 .map(|(name, item)| (range(name).start, item)),
-            Node::Scalar(_) => None,
+            Yaml::Scalar(_) => None,
         };
         let Some(next) = next else { break };
         (offset, node) = next;
@@ -113,24 +119,24 @@ pub(super) fn offset_of(file: &TextFile, keys: &[String]) -> usize {
     offset
 }
 
-impl<'de> Deserialize<'de> for Node {
+impl<'de> Deserialize<'de> for Yaml {
     fn deserialize<D: Deserializer<'de>>(from: D) -> Result<Self, D::Error> {
-        from.deserialize_any(NodeVisitor)
+        from.deserialize_any(YamlVisitor)
     }
 }
 
-struct NodeVisitor;
+struct YamlVisitor;
 
 macro_rules! scalars {
     ($($visit:ident: $kind:ty),*) => {$(
-        fn $visit<E>(self, scalar: $kind) -> Result<Node, E> {
-            Ok(Node::Scalar(scalar.into()))
+        fn $visit<E>(self, scalar: $kind) -> Result<Yaml, E> {
+            Ok(Yaml::Scalar(scalar.into()))
         }
     )*};
 }
 
-impl<'de> Visitor<'de> for NodeVisitor {
-    type Value = Node;
+impl<'de> Visitor<'de> for YamlVisitor {
+    type Value = Yaml;
 
     scalars!(visit_bool: bool, visit_i64: i64, visit_u64: u64, visit_f64: f64, visit_str: &str);
 
@@ -138,23 +144,23 @@ impl<'de> Visitor<'de> for NodeVisitor {
         f.write_str("text, a number, a list or a map")
     }
 
-    fn visit_unit<E>(self) -> Result<Node, E> {
-        Ok(Node::Scalar(Value::Null))
+    fn visit_unit<E>(self) -> Result<Yaml, E> {
+        Ok(Yaml::Scalar(Value::Null))
     }
 
-    fn visit_none<E>(self) -> Result<Node, E> {
-        Ok(Node::Scalar(Value::Null))
+    fn visit_none<E>(self) -> Result<Yaml, E> {
+        Ok(Yaml::Scalar(Value::Null))
     }
 
-    fn visit_seq<A: SeqAccess<'de>>(self, mut items: A) -> Result<Node, A::Error> {
+    fn visit_seq<A: SeqAccess<'de>>(self, mut items: A) -> Result<Yaml, A::Error> {
         std::iter::from_fn(|| items.next_element().transpose())
             .collect::<Result<_, _>>()
-            .map(Node::List)
+            .map(Yaml::List)
     }
 
-    fn visit_map<A: MapAccess<'de>>(self, mut entries: A) -> Result<Node, A::Error> {
+    fn visit_map<A: MapAccess<'de>>(self, mut entries: A) -> Result<Yaml, A::Error> {
         std::iter::from_fn(|| entries.next_entry().transpose())
             .collect::<Result<_, _>>()
-            .map(Node::Map)
+            .map(Yaml::Map)
     }
 }

@@ -1,0 +1,57 @@
+//! What a syntax must provide for its files to be edited, and the one place that picks the editor.
+
+use std::fmt::Debug;
+use std::sync::Arc;
+
+use super::blocks::BlockEditor;
+use super::json::JsonEditor;
+use super::toml::TomlEditor;
+use super::{Found, Scaffold, Slot, Syntax, SyntaxError, Value};
+
+/// An editor for the edited text, or `None` if there was nothing to change.
+pub type Edited = Result<Option<Arc<dyn Editor>>, SyntaxError>;
+
+/// One parsed text, without a byte order mark. An edit gives a new editor, so a failed one leaves no trace.
+pub trait Editor: Debug + Send + Sync {
+    fn text(&self) -> &str;
+
+    /// The whole text as data, if the syntax has keys.
+    fn data(&self) -> Option<&serde_json::Value>;
+
+    /// A slot of a kind that the syntax lacks is absent.
+    fn get(&self, slot: &Slot) -> Found;
+
+    /// Adds or replaces a value. `scaffold` changes only on success.
+    fn set(&self, slot: &Slot, value: &Value, scaffold: &mut Scaffold) -> Edited;
+
+    /// Undoes `set` byte for byte. `scaffold` changes only on success.
+    fn remove(&self, slot: &Slot, scaffold: &mut Scaffold) -> Edited;
+
+    /// Refuses a text that is valid in its syntax but has no place for a slot.
+    fn check_editable(&self) -> Result<(), SyntaxError> {
+        Ok(())
+    }
+
+    /// The editor as one of marked blocks, which unlike keys have an order.
+    fn as_blocks(&self) -> Option<&BlockEditor> {
+        None
+    }
+}
+
+/// Parses a text. New lines will end in `eol`.
+pub fn open(
+    syntax: Syntax,
+    text: String,
+    eol: &'static str,
+) -> Result<Arc<dyn Editor>, SyntaxError> {
+    Ok(match syntax {
+        Syntax::Blocks => Arc::new(BlockEditor::parse(text)?),
+        Syntax::Json => Arc::new(JsonEditor::parse(text, eol)?),
+        Syntax::Toml => Arc::new(TomlEditor::parse(text, eol)?),
+    })
+}
+
+/// The error for a block in a file of keys, or a key in a file of blocks.
+pub fn unsuitable(slot: &Slot) -> SyntaxError {
+    SyntaxError::new(0, format!("{slot} does not suit this kind of file"))
+}
