@@ -8,7 +8,7 @@ use crate::model::{Error, FileKind, Result, TreePath};
 
 pub const MANIFEST: &str = "agent.yaml";
 
-/// Other projects use the file's name, and even its `apiVersion`.
+/// The manifest, if it is this format's: other projects use the same file name, and even the same `apiVersion`.
 pub fn manifest(files: &Files) -> Result<Option<Manifest>> {
     if !files
         .text(&folder(&TreePath::default(), MANIFEST))
@@ -69,14 +69,14 @@ pub fn read(files: &Files) -> Result<Option<Package>> {
         "system",
         RootFile::Shared,
     )];
-    components.extend(files.has("instructions/constraints.md").then(|| {
-        content::instructions(
+    if files.has("instructions/constraints.md") {
+        components.push(content::instructions(
             files,
             &folder(&home, "constraints.md"),
             "constraints",
             RootFile::Shared,
-        )
-    }));
+        ));
+    }
     components.extend(content::rules(
         files,
         &folder(&home, "rules"),

@@ -13,6 +13,7 @@ pub const PLUGIN_ROOT: &str = "${CLAUDE_PLUGIN_ROOT}";
 /// In a hook's command, the tool's own folder, such as `.claude`.
 pub const TOOL_FOLDER: &str = "${EPM_TOOL_FOLDER}";
 
+/// One thing that an agent package installs, in no tool's form yet.
 #[derive(Debug, Clone)]
 pub struct Component {
     /// Safe as a relative path.
@@ -35,6 +36,7 @@ pub struct Component {
     pub caveat: Option<&'static str>,
 }
 
+/// What a component is, with its content.
 #[derive(Debug, Clone)]
 pub enum Body {
     Skill(Skill),
@@ -69,6 +71,7 @@ pub struct Skill {
     pub is_eager: bool,
 }
 
+/// Which file of instructions, such as `AGENTS.md`, a text goes into.
 #[derive(Debug, Clone, PartialEq)]
 pub enum RootFile {
     Shared,
@@ -77,6 +80,7 @@ pub enum RootFile {
     Named(TreePath),
 }
 
+/// A step that prepares the machine.
 #[derive(Debug, Clone)]
 pub enum Setup {
     Brew(String),
@@ -88,6 +92,7 @@ pub enum Setup {
     },
 }
 
+/// An MCP server.
 #[derive(Debug, Clone, Default)]
 pub struct Server {
     /// The program, then its arguments.
@@ -155,6 +160,32 @@ impl Server {
             Ok(server)
         }
     }
+
+    fn mentions(&self, word: &str) -> bool {
+        let pairs = self.env.iter().chain(&self.headers);
+        let mut texts = self
+            .command
+            .iter()
+            .chain(&self.cwd)
+            .chain(&self.url)
+            .chain(pairs.flat_map(|(key, value)| [key, value]));
+        texts.any(|text| text.contains(word)) || object_mentions(&self.others, word)
+    }
+}
+
+fn data_mentions(data: &Value, word: &str) -> bool {
+    match data {
+        Value::String(text) => text.contains(word),
+        Value::Array(items) => items.iter().any(|item| data_mentions(item, word)),
+        Value::Object(object) => object_mentions(object, word),
+        Value::Null | Value::Bool(_) | Value::Number(_) => false,
+    }
+}
+
+fn object_mentions(object: &Map<String, Value>, word: &str) -> bool {
+    object
+        .iter()
+        .any(|(key, value)| key.contains(word) || data_mentions(value, word))
 }
 
 impl Body {
@@ -169,15 +200,27 @@ impl Body {
         }
     }
 
-    /// Whether its text, or any of its values, holds a word.
+    /// Whether a word is in the text or the settings that it gives a tool. The content of files that are only
+    /// copied is not searched.
     pub fn mentions(&self, word: &str) -> bool {
-        self.markdown().map_or_else(
-            || format!("{self:?}").contains(word),
-            |markdown| markdown.file.text.contains(word),
-        )
+        match self {
+            Self::Skill(Skill { head: markdown, .. })
+            | Self::Rule(markdown)
+            | Self::Command(markdown)
+            | Self::Subagent(markdown) => markdown.file.text.contains(word),
+            Self::Instructions(_, text)
+            | Self::Setup(Setup::Brew(text) | Setup::Shell { command: text, .. }) => {
+                text.contains(word)
+            }
+            Self::Server(server) => server.mentions(word),
+            Self::Hooks { config, .. } | Self::Settings(config) => data_mentions(config, word),
+            Self::Ignore(lines) => lines.iter().any(|line| line.contains(word)),
+            Self::Files(_) | Self::Unsupported(_) | Self::Broken(_) => false,
+        }
     }
 
-    /// A command may also read the variable, without braces.
+    /// Whether it refers to its plugin's tree, which must then be placed. A shell command may name the variable
+    /// without braces.
     pub fn needs_root(&self) -> bool {
         self.mentions(if self.markdown().is_some() {
             PLUGIN_ROOT
@@ -186,6 +229,7 @@ impl Body {
         })
     }
 
+    /// The word for it in messages, and before the colon in `skill:name`.
     pub fn kind(&self) -> &'static str {
         match self {
             Self::Skill(_) => "skill",
@@ -205,6 +249,7 @@ impl Body {
 }
 
 impl Component {
+    /// Makes `name` safe as a path. An error for a body gives a [`Body::Broken`].
     pub(super) fn new(name: &str, from: &TreePath, body: Result<Body>) -> Self {
         let body = body.unwrap_or_else(Body::Broken);
         let own = match &body {
@@ -230,11 +275,11 @@ impl Component {
         };
         // A skill's folder must have its name. A subagent's file need not, and keeps its own.
         let own = own.filter(|own| !own.is_empty());
-        let own_name = own.clone().filter(|_| matches!(body, Body::Subagent(_)));
-        let (name, aliases) = match (own, &body) {
-            (Some(own), Body::Skill(_)) => (own, vec![given]),
-            (None, Body::Skill(_)) => (given.replace('/', "-").to_lowercase(), Vec::new()),
-            (own, _) => (given, Vec::from_iter(own)),
+        let (name, aliases, own_name) = match (own, &body) {
+            (Some(own), Body::Skill(_)) => (own, vec![given], None),
+            (None, Body::Skill(_)) => (given.replace('/', "-").to_lowercase(), Vec::new(), None),
+            (Some(own), _) => (given, vec![own.clone()], Some(own)),
+            (None, _) => (given, Vec::new(), None),
         };
         Self {
             name,
@@ -257,6 +302,7 @@ impl Component {
         }
     }
 
+    /// Whether `name` chooses it: its own, an alias, `kind:name` or `plugin:name`.
     pub fn is_called(&self, name: &str) -> bool {
         let name = name
             .strip_prefix(self.body.kind())
@@ -283,4 +329,62 @@ pub fn slug(name: &str) -> String {
         .chars()
         .take(64)
         .collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::formats::node::Manifest;
+
+    fn server(json: &str) -> Result<Body> {
+        Server::read(&Manifest::from_text("m.json", json).root()).map(Body::Server)
+    }
+
+    #[test]
+    fn a_slug_is_one_safe_part_of_a_path() {
+        for (name, safe) in [
+            ("My Tool!", "My-Tool"),
+            ("../../etc", "etc"),
+            (".git", "git"),
+            ("a/b", "a-b"),
+            ("..", ""),
+        ] {
+            assert_eq!(slug(name), safe);
+        }
+        assert_eq!(slug(&"x".repeat(100)).len(), 64);
+    }
+
+    #[test]
+    fn a_component_is_chosen_by_kind_or_plugin() {
+        let mut component =
+            Component::new("db", &TreePath::default(), server(r#"{"command": "x"}"#));
+        component.aliases.push("tools".into());
+        for name in ["db", "mcp:db", "tools", "tools:db"] {
+            assert!(component.is_called(name), "{name}");
+        }
+        for name in ["skill:db", "tools:web"] {
+            assert!(!component.is_called(name), "{name}");
+        }
+    }
+
+    #[test]
+    fn a_server_needs_a_command_or_a_url() {
+        assert!(server(r#"{"args": ["x"]}"#).is_err());
+    }
+
+    #[test]
+    fn any_value_of_a_server_can_need_the_root() {
+        for json in [
+            r#"{"command": "${PLUGIN_ROOT}/x"}"#,
+            r#"{"command": "x", "env": {"A": "$CLAUDE_PLUGIN_ROOT"}}"#,
+            r#"{"url": "x", "helper": [{"run": "$CLAUDE_PLUGIN_ROOT"}]}"#,
+        ] {
+            assert!(server(json).unwrap().needs_root(), "{json}");
+        }
+    }
+
+    #[test]
+    fn the_names_of_fields_are_not_mentions() {
+        assert!(!server(r#"{"command": "x"}"#).unwrap().mentions("headers"));
+    }
 }

@@ -6,9 +6,11 @@ use super::node::Node;
 use super::{Body, Component, Dialect, Files, Markdown, RootFile, Server};
 use crate::model::{Result, TreePath};
 
-/// A folder whose name is epm's own, and so is sound.
+/// A path below `parent`. `name` must be epm's own or a slug, never a manifest's text as it stands.
 pub fn folder(parent: &TreePath, name: &str) -> TreePath {
-    parent.join(name).unwrap_or_default()
+    parent
+        .join(name)
+        .expect("epm's own names and slugs stay inside the package")
 }
 
 /// A Markdown file's name without its endings, or `None` for any other file.
@@ -28,6 +30,7 @@ pub fn stem(path: &str) -> Option<&str> {
     )
 }
 
+/// One Markdown file as the `kind` of component. An `.mdc` file is always Cursor's.
 pub fn document(
     files: &Files,
     path: &TreePath,
@@ -55,21 +58,15 @@ fn documents(
             stem(folder.name()).map(|name| document(files, folder, name, dialect, kind)),
         );
     }
-    let listed = files
-        .list(folder)
-        .into_iter()
-        .filter(|(path, _)| !path.name().eq_ignore_ascii_case("README.md"));
-    listed
-        .filter_map(|(path, _)| {
-            Some(document(
-                files,
-                &folder.concat(&path),
-                stem(path.as_str())?,
-                dialect,
-                kind,
-            ))
-        })
-        .collect()
+    let mut found = Vec::new();
+    for (path, _) in files.list(folder) {
+        if let Some(name) = stem(path.as_str())
+            && !path.name().eq_ignore_ascii_case("README.md")
+        {
+            found.push(document(files, &folder.concat(&path), name, dialect, kind));
+        }
+    }
+    found
 }
 
 pub fn rules(files: &Files, folder: &TreePath, dialect: Dialect) -> Vec<Component> {
@@ -84,6 +81,7 @@ pub fn subagents(files: &Files, folder: &TreePath, dialect: Dialect) -> Vec<Comp
     documents(files, folder, dialect, Body::Subagent)
 }
 
+/// A Markdown file, without its front matter, as text for a file such as `AGENTS.md`.
 pub fn instructions(files: &Files, path: &TreePath, name: &str, to: RootFile) -> Component {
     Component::new(
         name,
@@ -123,9 +121,8 @@ pub fn servers(node: &Node, from: &TreePath) -> Vec<Component> {
 /// The servers in a file, if it is there.
 pub fn servers_in(files: &Files, path: &TreePath) -> Vec<Component> {
     match files.manifest(path, "") {
-        Ok(manifest) => manifest
-            .map(|manifest| servers(&manifest.root(), path))
-            .unwrap_or_default(),
+        Ok(Some(manifest)) => servers(&manifest.root(), path),
+        Ok(None) => Vec::new(),
         Err(error) => vec![Component::new("mcp", path, Err(error))],
     }
 }
@@ -143,6 +140,7 @@ pub fn hooks(config: &Value, scripts: Vec<(TreePath, TreePath)>) -> Body {
     }
 }
 
+/// A file of settings, which must hold an object.
 pub fn json(files: &Files, path: &TreePath) -> Result<Value> {
     let manifest = super::node::Manifest::parse(&files.text(path)?)?;
     let root = manifest.root();
@@ -150,5 +148,32 @@ pub fn json(files: &Files, path: &TreePath) -> Result<Value> {
         Ok(root.value.clone())
     } else {
         Err(root.error("it must be an object"))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::formats::node::Manifest;
+
+    #[test]
+    fn a_stem_loses_the_ending_that_tells_its_kind() {
+        assert_eq!(stem("review.prompt.md"), Some("review"));
+        assert_eq!(stem("v1.2.mdc"), Some("v1.2"));
+        assert_eq!(stem("run.sh"), None);
+    }
+
+    #[test]
+    fn a_disabled_server_is_optional() {
+        let manifest = Manifest::from_text(
+            "m.json",
+            r#"{"mcpServers": {"on": {"command": "a"}, "off": {"command": "b", "disabled": true}}}"#,
+        );
+        let found = servers(&manifest.root(), &TreePath::default());
+        let found: Vec<_> = found
+            .iter()
+            .map(|each| (each.name.as_str(), each.is_optional))
+            .collect();
+        assert_eq!(found, [("on", false), ("off", true)]);
     }
 }

@@ -52,9 +52,9 @@ impl Dependency {
         })
     }
 
-    /// Takes a `#ref` off its git URL. A name that is not a commit id may be a tag or a branch.
-    pub(super) fn at_ref(mut self, reference: Option<String>, node: &Node) -> Result<Self> {
-        let mut reference = reference;
+    /// Sets the request from the `#ref` of its git URL, or else from `reference`. That is a commit id, a range of
+    /// versions, or the name of a tag or a branch.
+    pub(super) fn at_ref(mut self, mut reference: Option<String>, node: &Node) -> Result<Self> {
         if let DependencySource::Git(url) = &mut self.origin
             && let Some((bare, rest)) = url.clone().split_once('#')
         {
@@ -79,9 +79,8 @@ impl Dependency {
 /// The last part of a path or an address, as a name.
 pub(super) fn last_part(text: &str) -> &str {
     let path = text
-        .split('#')
-        .next()
-        .unwrap_or_default()
+        .split_once('#')
+        .map_or(text, |(path, _)| path)
         .trim_end_matches('/')
         .trim_end_matches(".git");
     path.rsplit(['/', ':']).next().unwrap_or(path)

@@ -29,6 +29,7 @@ pub enum Dialect {
 }
 
 impl Dialect {
+    /// The dialect of the tool with this lower-case name.
     pub fn of(tool: &str) -> Self {
         serde_json::from_value(tool.into()).unwrap_or(Self::Other)
     }

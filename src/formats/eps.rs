@@ -34,13 +34,9 @@ pub fn read(files: &Files) -> Result<Option<Package>> {
     }
     for name in HookName::ALL {
         let script = manifest.get("hooks").get(name.as_str());
-        package.hooks.extend(
-            script
-                .exists()
-                .then(|| script.path(&root))
-                .transpose()?
-                .map(|path| (name, path)),
-        );
+        if let Some(path) = script.optional_path(&root)? {
+            package.hooks.insert(name, path);
+        }
     }
     package.system_dependencies = system_dependencies(&manifest);
     for listed in manifest.get("skills").get("files").items() {
@@ -62,14 +58,17 @@ pub fn read(files: &Files) -> Result<Option<Package>> {
     }
     package.dependencies = Error::gather(dependencies(&manifest))?;
     let mcp = manifest.get("mcp");
-    package.components.extend(mcp.exists().then(|| Component {
-        root: Some(root.clone()),
-        ..Component::new(
+    if mcp.exists() {
+        let component = Component::new(
             &name,
             &content::folder(&root, MANIFEST),
             server(files, &name, &mcp),
-        )
-    }));
+        );
+        package.components.push(Component {
+            root: Some(root),
+            ..component
+        });
+    }
     Ok(Some(package))
 }
 
@@ -109,81 +108,69 @@ pub fn describe(file: &TextFile) -> Result<(RegistryEntry, String, SystemNeeds)>
     ))
 }
 
-/// What is published is a whole repo, so it has nothing beside it.
+/// Refuses `path` dependencies that leave the package, since a published package is a whole repo.
 pub fn check_whole(file: &TextFile) -> Result<()> {
     let manifest = Manifest::parse(file)?;
-    let needed = Error::gather(dependencies(&manifest.root()))?;
-    Error::all(
-        needed
-            .iter()
-            .filter(|dependency| !dependency.is_dev)
-            .filter_map(|Dependency { origin, site, .. }| {
-                let DependencySource::Beside(path) = origin else {
-                    return None;
-                };
-                Some(
-                    site.error(TreePath::parse(path).err()?)
-                        .hint("give the dependency a `git` source, or a version in the registry"),
-                )
-            }),
-    )
+    let mut errors = Vec::new();
+    for dependency in Error::gather(dependencies(&manifest.root()))? {
+        if !dependency.is_dev
+            && let DependencySource::Beside(path) = &dependency.origin
+            && let Err(why) = TreePath::parse(path)
+        {
+            errors.push(
+                dependency
+                    .site
+                    .error(why)
+                    .hint("give the dependency a `git` source, or a version in the registry"),
+            );
+        }
+    }
+    Error::all(errors)
 }
 
-/// The keys are those of `epm.toml` that give a source and a version. Any other is not a dependency's to set.
+/// Each dependency, or what is wrong with it.
 pub(super) fn dependencies(manifest: &Node) -> Vec<Result<Dependency>> {
-    let read = |(name, node): (&str, Node), is_dev| {
-        name.parse::<Name>().map_err(|why| node.error(why))?;
-        if let Some((key, node)) = node
-            .entries()
-            .into_iter()
-            .find(|(key, _)| ["to", "files", "extra", "hooks", "targets"].contains(key))
-        {
-            return Err(node.error(format!(
-                "the dependency `{name}` sets `{key}`, but only `epm.toml` chooses a package's destination and hooks"
-            )));
+    let mut found = Vec::new();
+    for (table, is_dev) in [("dependencies", false), ("dev-dependencies", true)] {
+        for (name, node) in manifest.get(table).entries() {
+            found.push(dependency(name, &node, is_dev));
         }
-        let sources = [
-            (
-                "git",
-                DependencySource::Git as fn(String) -> DependencySource,
-            ),
-            ("url", DependencySource::Url),
-            ("path", DependencySource::Beside),
-        ];
-        let origin = sources
-            .into_iter()
-            .find_map(|(key, origin)| node.get(key).text().map(origin))
-            .unwrap_or(DependencySource::Registry);
-        let request = ["version", "tag", "branch", "rev"]
-            .into_iter()
-            .find_map(|key| Some((key, node.get(key).text()?)))
-            .or(node.text().map(|text| ("version", text)));
-        let request = request
-            .map(|(key, text)| Request::parse(key, &text).map_err(|why| node.error(why)))
-            .transpose()?;
-        let subdir = node
-            .get("subdir")
-            .exists()
-            .then(|| node.get("subdir").path(&TreePath::default()))
-            .transpose()?
-            .unwrap_or_default();
-        Ok(Dependency {
-            request,
-            subdir,
-            is_dev,
-            ..Dependency::new(name, &node, origin)?
-        })
+    }
+    found
+}
+
+/// A dependency takes the keys of `epm.toml` that give a source and a version, and none that place files.
+fn dependency(name: &str, node: &Node, is_dev: bool) -> Result<Dependency> {
+    name.parse::<Name>().map_err(|why| node.error(why))?;
+    for (key, value) in node.entries() {
+        if ["to", "files", "extra", "hooks", "targets"].contains(&key) {
+            return Err(value.error(format!("the dependency `{name}` sets `{key}`, but only `epm.toml` chooses a package's destination and hooks")));
+        }
+    }
+    let origin = if let Some(url) = node.get("git").text() {
+        DependencySource::Git(url)
+    } else if let Some(url) = node.get("url").text() {
+        DependencySource::Url(url)
+    } else if let Some(path) = node.get("path").text() {
+        DependencySource::Beside(path)
+    } else {
+        DependencySource::Registry
     };
-    let tables = [("dependencies", false), ("dev-dependencies", true)].into_iter();
-    tables
-        .flat_map(|(table, is_dev)| {
-            manifest
-                .get(table)
-                .entries()
-                .into_iter()
-                .map(move |entry| read(entry, is_dev))
-        })
-        .collect()
+    let request = ["version", "tag", "branch", "rev"]
+        .into_iter()
+        .find_map(|key| Some((key, node.get(key).text()?)))
+        .or(node.text().map(|text| ("version", text)));
+    let request = request
+        .map(|(key, text)| Request::parse(key, &text).map_err(|why| node.error(why)))
+        .transpose()?;
+    let root = TreePath::default();
+    let subdir = node.get("subdir").optional_path(&root)?.unwrap_or(root);
+    Ok(Dependency {
+        request,
+        subdir,
+        is_dev,
+        ..Dependency::new(name, node, origin)?
+    })
 }
 
 /// The program is a file of the package, or else what its install hook builds.
@@ -219,4 +206,27 @@ fn server(files: &Files, package: &str, node: &Node) -> Result<Body> {
         env: asked.chain(set).collect(),
         ..Server::default()
     }))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn file(tables: &str) -> TextFile {
+        TextFile::new(MANIFEST, tables)
+    }
+
+    #[test]
+    fn a_dependency_cannot_choose_its_destination() {
+        let error =
+            check_whole(&file("[dependencies]\nlib = { git = \"x\", to = \"~\" }")).unwrap_err();
+        assert!(error.to_string().contains("sets `to`"), "{error}");
+    }
+
+    #[test]
+    fn only_a_dev_dependency_may_lie_outside_a_published_package() {
+        assert!(check_whole(&file("[dependencies]\nlib = { path = \"../lib\" }")).is_err());
+        assert!(check_whole(&file("[dependencies]\nlib = { path = \"lib\" }")).is_ok());
+        assert!(check_whole(&file("[dev-dependencies]\nlib = { path = \"../lib\" }")).is_ok());
+    }
 }

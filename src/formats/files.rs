@@ -26,10 +26,23 @@ impl<'a> Files<'a> {
         self.tree.get(real.as_str()).map(|entry| (real, entry))
     }
 
+    /// The path of the file that `path` leads to, or `path` itself if it leads to none.
+    pub fn resolved(&self, path: &TreePath) -> TreePath {
+        self.file(path)
+            .map_or_else(|| path.clone(), |(real, _)| real)
+    }
+
+    /// Whether a path leads to a file, or to a folder with files in it.
+    pub fn exists(&self, path: &TreePath) -> bool {
+        self.file(path).is_some() || !self.list(path).is_empty()
+    }
+
+    /// What messages call a file.
     pub fn label(&self, path: &TreePath) -> String {
         tidy(&camino::Utf8Path::new(self.folder).join(path.as_str()))
     }
 
+    /// Whether a path leads to a file.
     pub fn has(&self, path: &str) -> bool {
         TreePath::parse(path).is_ok_and(|path| self.file(&path).is_some())
     }
@@ -42,9 +55,10 @@ impl<'a> Files<'a> {
     /// `None` if there is no such file.
     pub fn manifest(&self, folder: &TreePath, name: &str) -> Result<Option<Manifest>> {
         let path = folder.join(name).map_err(Error::new)?;
-        self.file(&path)
-            .map(|_| Manifest::parse_leniently(&self.text(&path)?))
-            .transpose()
+        if self.file(&path).is_none() {
+            return Ok(None);
+        }
+        Manifest::parse_leniently(&self.text(&path)?).map(Some)
     }
 
     /// Every file below a folder: its path from there, and its own. A link that leads out of the
@@ -56,9 +70,13 @@ impl<'a> Files<'a> {
         let mut found = Vec::new();
         for (path, entry) in self.tree.under(&real) {
             let own = real.concat(&path);
-            let target = (entry.kind == FileKind::Link)
-                .then(|| self.tree.follow(&own, self.cache))
-                .flatten()
+            if entry.kind != FileKind::Link {
+                found.push((path, own));
+                continue;
+            }
+            let target = self
+                .tree
+                .follow(&own, self.cache)
                 .filter(|target| target.below(&real).is_none());
             match target {
                 Some(target) if self.tree.get(target.as_str()).is_some() => {
@@ -79,6 +97,7 @@ impl<'a> Files<'a> {
     }
 }
 
+/// The error for a path that a manifest names in vain.
 pub fn missing(path: &TreePath) -> Error {
     Error::new(format!("`{path}` is listed, but is not in the package"))
 }

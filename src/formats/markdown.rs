@@ -13,6 +13,7 @@ pub struct Markdown {
     /// With the tree's links resolved.
     pub from: TreePath,
     pub file: TextFile,
+    /// The keys of the front matter.
     pub meta: Map<String, Value>,
     /// Where the text after the front matter starts.
     body: usize,
@@ -31,10 +32,7 @@ impl Markdown {
                 .error_at(0, "its lines end in CR alone")
                 .hint("save it with LF or CRLF line ends"));
         }
-        let from = files
-            .file(path)
-            .map_or_else(|| path.clone(), |(real, _)| real);
-        Ok(Self::parse(from, file, dialect))
+        Ok(Self::parse(files.resolved(path), file, dialect))
     }
 
     /// What a tool will find once the placeholders are filled in, which may change the very keys.
@@ -63,9 +61,12 @@ impl Markdown {
             markdown.body = body;
             markdown.meta = match yaml::read(&head) {
                 Ok(Value::Object(meta)) => meta,
-                read => {
-                    // Cursor's own docs leave `globs` unquoted.
-                    markdown.fault = read.err().filter(|_| dialect != Dialect::Cursor);
+                Ok(_) => by_lines(&head.text),
+                Err(error) => {
+                    // Cursor's own docs leave `globs` unquoted, so there it is no fault.
+                    if dialect != Dialect::Cursor {
+                        markdown.fault = Some(error);
+                    }
                     by_lines(&head.text)
                 }
             };
@@ -73,8 +74,9 @@ impl Markdown {
         markdown
     }
 
+    /// The text after the front matter.
     pub fn body(&self) -> &str {
-        self.file.text.get(self.body..).unwrap_or_default()
+        &self.file.text[self.body..]
     }
 
     /// The front matter alone, on its own lines of the file.
@@ -82,6 +84,7 @@ impl Markdown {
         split(&self.file).map(|(head, _)| head)
     }
 
+    /// The trimmed text at a key of the front matter, unless it is empty.
     pub fn text(&self, key: &str) -> Option<String> {
         self.meta
             .get(key)
@@ -114,64 +117,124 @@ impl Markdown {
     }
 }
 
+/// The front matter with its opening line, and the offset of the text after it.
 fn split(file: &TextFile) -> Option<(TextFile, usize)> {
     let mut lines = file.text.split_inclusive('\n');
     let mut end = lines.next().filter(|line| line.trim_end() == "---")?.len();
-    let closing = lines.find(|line| {
+    for line in lines {
+        if line.trim_end() == "---" {
+            let head = file.text[..end].replace("\r\n", "\n");
+            return Some((file.with_text(&head), end + line.len()));
+        }
         end += line.len();
-        line.trim_end() == "---"
-    })?;
-    Some((
-        file.with_text(&file.text.get(..end - closing.len())?.replace("\r\n", "\n")),
-        end,
-    ))
+    }
+    None
 }
 
-/// `key: rest of line`, with indented lines as its items or its further text.
+/// Reads front matter that is not valid YAML: `key: rest of line`, with the lines below as its items or its
+/// further text.
 fn by_lines(head: &str) -> Map<String, Value> {
-    let unquoted = |text: &str| {
-        ['"', '\'']
-            .iter()
-            .find_map(|quote| text.strip_prefix(*quote)?.strip_suffix(*quote))
-            .unwrap_or(text)
-            .to_owned()
+    let is_key = |key: &str| {
+        !key.starts_with('-') && key.chars().all(|c| c.is_alphanumeric() || "_-".contains(c))
     };
     let mut meta = Map::new();
-    for line in head
-        .lines()
-        .skip(1)
-        .filter(|line| !line.trim().is_empty() && !line.starts_with('#'))
-    {
-        let keyed = line.split_once(':').filter(|(key, _)| {
-            !key.starts_with('-') && key.chars().all(|c| c.is_alphanumeric() || "_-".contains(c))
-        });
-        match (
-            keyed.map(|(key, rest)| (key, rest.trim())),
-            meta.values_mut().next_back(),
-            line.trim().strip_prefix("- "),
-        ) {
-            (Some((key, "|" | ">" | "|-" | ">-")), ..) => {
-                drop(meta.insert(key.to_owned(), "".into()))
-            }
-            (Some((key, rest)), ..) => {
-                let parsed = rest
-                    .starts_with(['[', '{'])
-                    .then(|| yaml::read(&TextFile::new("", rest)).ok())
-                    .flatten();
-                meta.insert(
-                    key.to_owned(),
-                    parsed
-                        .or_else(|| rest.parse::<bool>().ok().map(Value::from))
-                        .unwrap_or_else(|| unquoted(rest).into()),
-                );
-            }
-            (None, Some(Value::Array(items)), Some(item)) => items.push(unquoted(item).into()),
-            (None, Some(last), Some(item)) if *last == "" => *last = vec![unquoted(item)].into(),
-            (None, Some(Value::String(text)), _) => {
-                text.extend([if text.is_empty() { "" } else { " " }, line.trim()])
-            }
-            _ => {}
+    for line in head.lines().skip(1) {
+        if line.trim().is_empty() || line.starts_with('#') {
+            continue;
+        }
+        if let Some((key, rest)) = line.split_once(':')
+            && is_key(key)
+        {
+            meta.insert(key.to_owned(), line_value(rest.trim()));
+        } else if let Some(last) = meta.values_mut().next_back() {
+            continue_value(last, line.trim());
         }
     }
     meta
+}
+
+/// The value that follows a key on its line.
+fn line_value(text: &str) -> Value {
+    if matches!(text, "|" | ">" | "|-" | ">-") {
+        return "".into();
+    }
+    if text.starts_with(['[', '{'])
+        && let Ok(value) = yaml::read(&TextFile::new("", text))
+    {
+        return value;
+    }
+    match text.parse::<bool>() {
+        Ok(flag) => flag.into(),
+        Err(_) => unquoted(text).into(),
+    }
+}
+
+/// Adds a line with no key to the value above it.
+fn continue_value(value: &mut Value, line: &str) {
+    match (value, line.strip_prefix("- ")) {
+        (Value::Array(items), Some(item)) => items.push(unquoted(item).into()),
+        (value, Some(item)) if *value == "" => *value = vec![unquoted(item)].into(),
+        (Value::String(text), _) => {
+            if !text.is_empty() {
+                text.push(' ');
+            }
+            text.push_str(line);
+        }
+        _ => {}
+    }
+}
+
+fn unquoted(text: &str) -> &str {
+    ['"', '\'']
+        .iter()
+        .find_map(|quote| text.strip_prefix(*quote)?.strip_suffix(*quote))
+        .unwrap_or(text)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn parse(text: &str, dialect: Dialect) -> Markdown {
+        Markdown::parse(TreePath::default(), TextFile::new("a.md", text), dialect)
+    }
+
+    #[test]
+    fn the_body_keeps_its_line_ends() {
+        let markdown = parse("---\r\nname: a\r\n---\r\nText\r\n", Dialect::Claude);
+        assert_eq!(markdown.text("name").as_deref(), Some("a"));
+        assert_eq!(markdown.body(), "Text\r\n");
+    }
+
+    #[test]
+    fn front_matter_that_never_closes_is_text() {
+        let text = "---\nname: a\n";
+        let markdown = parse(text, Dialect::Claude);
+        assert!(markdown.meta.is_empty());
+        assert_eq!(markdown.body(), text);
+    }
+
+    #[test]
+    fn invalid_yaml_is_read_line_by_line() {
+        let markdown = parse(
+            "---\nabout: Use when: asked\n  twice\ntools:\n  - 'Read'\n  - Edit\ntags: [a, b]\non: true\n---\n",
+            Dialect::Claude,
+        );
+        assert!(markdown.fault.is_some());
+        let expected = serde_json::json!({"about": "Use when: asked twice", "tools": ["Read", "Edit"], "tags": ["a", "b"], "on": true});
+        assert_eq!(Value::Object(markdown.meta), expected);
+    }
+
+    #[test]
+    fn unquoted_globs_are_no_fault_for_cursor() {
+        let text = "---\nglobs: *.ts\n---\n";
+        assert!(parse(text, Dialect::Cursor).fault.is_none());
+        assert!(parse(text, Dialect::Claude).fault.is_some());
+    }
+
+    #[test]
+    fn a_comma_in_brackets_does_not_split_a_list() {
+        let markdown = parse("---\nglobs: a.{ts,js}, Bash(x, y),\n---\n", Dialect::Claude);
+        assert_eq!(markdown.list("globs"), ["a.{ts,js}", "Bash(x, y)"]);
+    }
 }

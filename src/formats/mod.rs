@@ -75,10 +75,10 @@ pub fn read(files: &Files, format: Option<Format>) -> (Format, Result<Package>) 
             read_as(format, files, true).and_then(|package| package.ok_or_else(nothing)),
         );
     }
-    let found = DETECTED.into_iter().find_map(|format| {
-        read_as(format, files, false)
-            .transpose()
-            .map(|package| (format, package))
-    });
-    found.unwrap_or_else(|| (Format::Plain, Ok(Package::default())))
+    for format in DETECTED {
+        if let Some(package) = read_as(format, files, false).transpose() {
+            return (format, package);
+        }
+    }
+    (Format::Plain, Ok(Package::default()))
 }

@@ -6,6 +6,7 @@ use serde_json::{Map, Value};
 use crate::document::{self, ManifestSyntax, Site, Syntax, TextFile, yaml};
 use crate::model::{Error, Result, TreePath};
 
+/// A parsed manifest, from which [`Node`]s borrow.
 pub struct Manifest {
     value: Value,
     site: Site,
@@ -38,6 +39,11 @@ impl Manifest {
         parsed
     }
 
+    #[cfg(test)]
+    pub fn from_text(name: &str, text: &str) -> Self {
+        Self::parse_leniently(&TextFile::new(name, text)).unwrap()
+    }
+
     pub fn root(&self) -> Node<'_> {
         Node {
             value: &self.value,
@@ -52,6 +58,7 @@ pub struct Node<'a> {
     pub site: Site,
 }
 
+/// A scalar as text.
 pub fn text(value: &Value) -> Option<String> {
     match value {
         Value::String(text) => Some(text.clone()),
@@ -68,14 +75,19 @@ impl<'a> Node<'a> {
         }
     }
 
-    /// The first of several spellings that is there.
+    /// The first of several spellings of a key that is there, or else the first of them.
     pub fn any(&self, keys: &[&str]) -> Self {
-        self.get(
-            keys.iter()
-                .find(|key| self.value.get(**key).is_some())
-                .or(keys.first())
-                .unwrap_or(&""),
-        )
+        let present = keys.iter().find(|key| self.value.get(**key).is_some());
+        self.get(present.unwrap_or(&keys[0]))
+    }
+
+    /// The value at `key` if this is an object, or else this value, which is then short for it.
+    pub fn field_or_self(&self, key: &str) -> Self {
+        if self.value.is_object() {
+            self.get(key)
+        } else {
+            self.clone()
+        }
     }
 
     pub fn exists(&self) -> bool {
@@ -86,6 +98,7 @@ impl<'a> Node<'a> {
         text(self.value)
     }
 
+    /// `true` or `false`, with or without quotes.
     pub fn flag(&self) -> Option<bool> {
         self.text()?.parse().ok()
     }
@@ -110,6 +123,7 @@ impl<'a> Node<'a> {
         self.items().iter().filter_map(Self::text).collect()
     }
 
+    /// An object's keys and values.
     pub fn entries(&self) -> Vec<(&'a str, Self)> {
         self.value
             .as_object()
@@ -123,6 +137,7 @@ impl<'a> Node<'a> {
         self.site.error(message).hint("tell the package's author")
     }
 
+    /// The text at `key`, which must be there.
     pub fn required(&self, key: &str) -> Result<String> {
         self.get(key).text().ok_or_else(|| {
             self.get(key)
@@ -132,12 +147,56 @@ impl<'a> Node<'a> {
 
     /// This text as a path from `folder`, which cannot leave the package.
     pub fn path(&self, folder: &TreePath) -> Result<TreePath> {
-        folder
-            .join(
-                &self
-                    .text()
-                    .ok_or_else(|| self.error("a path is missing here"))?,
-            )
-            .map_err(|why| self.error(why))
+        let text = self
+            .text()
+            .ok_or_else(|| self.error("a path is missing here"))?;
+        folder.join(&text).map_err(|why| self.error(why))
+    }
+
+    /// Like `path`, for a key that may be absent.
+    pub fn optional_path(&self, folder: &TreePath) -> Result<Option<TreePath>> {
+        if !self.exists() {
+            return Ok(None);
+        }
+        self.path(folder).map(Some)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn one_value_stands_for_a_list() {
+        let manifest = Manifest::from_text("a.json", r#"{"os": "linux"}"#);
+        assert_eq!(manifest.root().get("os").texts(), ["linux"]);
+    }
+
+    #[test]
+    fn yaml_that_lacks_quotes_is_read_only_leniently() {
+        let text = "name: @scope/x\n";
+        assert!(Manifest::parse(&TextFile::new("a.yml", text)).is_err());
+        assert_eq!(
+            Manifest::from_text("a.yml", text).root().value["name"],
+            "@scope/x"
+        );
+    }
+
+    #[test]
+    fn a_site_knows_its_line_in_each_syntax() {
+        for (name, text) in [
+            ("a.json", "{\"a\": 1,\n\"b\": 2}"),
+            ("a.TOML", "a = 1\nb = 2\n"),
+            ("a.yml", "a: 1\nb: 2\n"),
+        ] {
+            let manifest = Manifest::from_text(name, text);
+            assert_eq!(manifest.root().get("b").site.location().line, 2, "{name}");
+        }
+    }
+
+    #[test]
+    fn a_path_cannot_leave_the_package() {
+        let manifest = Manifest::from_text("a.yml", "p: ../x");
+        assert!(manifest.root().get("p").path(&TreePath::default()).is_err());
     }
 }

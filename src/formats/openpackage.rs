@@ -52,24 +52,9 @@ pub fn read(files: &Files) -> Result<Option<Package>> {
     {
         return Ok(None);
     }
-    let (is_bare, mut workspace) = (components.is_empty(), Vec::new());
-    for (path, source) in files.list(&folder(&root, "root")) {
-        match path.as_str() {
-            // These will meet the user's own.
-            "AGENTS.md" | "CLAUDE.md" | "GEMINI.md" => components.push(content::instructions(
-                files,
-                &source,
-                &format!("root-{path}"),
-                RootFile::Named(path),
-            )),
-            _ => workspace.push((path, source)),
-        }
-    }
-    components.extend(
-        (!workspace.is_empty())
-            .then(|| Component::new("root", &folder(&root, "root"), Ok(Body::Files(workspace)))),
-    );
-    // Alone, it is more likely about the repo, whose content another manifest describes.
+    let is_bare = components.is_empty();
+    components.extend(root_files(files));
+    // In a plugin with no other content in this format, `AGENTS.md` is more likely about the repo itself.
     if files.has("AGENTS.md")
         && !(is_bare && files.tree.has_folder(&folder(&root, ".claude-plugin")))
     {
@@ -80,26 +65,46 @@ pub fn read(files: &Files) -> Result<Option<Package>> {
             RootFile::Shared,
         ));
     }
-    let lists = [
+    let mut dependencies = Vec::new();
+    for (key, is_dev) in [
         ("packages", false),
         ("dependencies", false),
         ("dev-packages", true),
         ("dev-dependencies", true),
-    ]
-    .into_iter();
-    let dependencies = Error::gather(lists.flat_map(|(key, is_dev)| {
-        manifest.get(key).items().into_iter().map(move |node| {
-            Ok(Dependency {
-                is_dev,
-                ..dependency(&node)?
-            })
-        })
-    }))?;
+    ] {
+        for node in manifest.get(key).items() {
+            dependencies.push(dependency(&node).map(|read| Dependency { is_dev, ..read }));
+        }
+    }
+    let dependencies = Error::gather(dependencies)?;
     Ok(Some(Package {
         dependencies,
         version: manifest.get("version").text(),
         ..Package::of(components)
     }))
+}
+
+/// The files in `root/`, which go into the project as they are.
+fn root_files(files: &Files) -> Vec<Component> {
+    let home = folder(&TreePath::default(), "root");
+    let (mut components, mut copies) = (Vec::new(), Vec::new());
+    for (path, source) in files.list(&home) {
+        // The user may have files of these names too, so they become blocks.
+        if matches!(path.as_str(), "AGENTS.md" | "CLAUDE.md" | "GEMINI.md") {
+            components.push(content::instructions(
+                files,
+                &source,
+                &format!("root-{path}"),
+                RootFile::Named(path),
+            ));
+        } else {
+            copies.push((path, source));
+        }
+    }
+    if !copies.is_empty() {
+        components.push(Component::new("root", &home, Ok(Body::Files(copies))));
+    }
+    components
 }
 
 fn dependency(node: &Node) -> Result<Dependency> {
@@ -120,19 +125,20 @@ fn dependency(node: &Node) -> Result<Dependency> {
     let name = node.text().map_or_else(|| node.required("name"), Ok)?;
     let mut dependency =
         Dependency::new(last_part(&name), node, origin)?.at_ref(node.get("ref").text(), node)?;
-    dependency.subdir =
-        TreePath::parse(&subdir.unwrap_or_default()).map_err(|why| part.error(why))?;
-    let range = node
-        .get("version")
-        .text()
-        .filter(|_| matches!(dependency.origin, DependencySource::Foreign(_)));
-    dependency.request = dependency
-        .request
-        .or(range.and_then(|range| npm_range(&range)));
+    if let Some(subdir) = subdir {
+        dependency.subdir = TreePath::parse(&subdir).map_err(|why| part.error(why))?;
+    }
+    if dependency.request.is_none()
+        && matches!(dependency.origin, DependencySource::Foreign(_))
+        && let Some(range) = node.get("version").text()
+    {
+        dependency.request = npm_range(&range);
+    }
     Ok(dependency)
 }
 
-/// A bare version is exact, and a space means "and". A requirement has no "or", so `||` allows any version.
+/// Reads a range as npm writes it: a bare version is exact, and a space means "and". `None`, which allows any
+/// version, if a request cannot express it, as with `||`.
 fn npm_range(range: &str) -> Option<Request> {
     let requirement = match range.split_once(" - ") {
         Some((least, most)) => format!(">={least}, <={most}"),
@@ -189,6 +195,7 @@ fn listed_homes(files: &Files, manifest: &Node) -> std::collections::BTreeSet<Tr
         .iter()
         .flat_map(|key| manifest.get(key).texts())
     {
+        // These keys are only hints, so a glob that does not parse reaches nothing.
         let _ = builder.add_line(None, glob.trim_start_matches("./"));
     }
     let Ok(globs) = builder.build() else {
@@ -208,4 +215,30 @@ fn listed_homes(files: &Files, manifest: &Node) -> std::collections::BTreeSet<Tr
             .and_then(|home| TreePath::parse(home).ok())
     };
     listed.filter_map(home).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn npm_ranges_keep_their_meaning() {
+        for (npm, own) in [
+            ("1.2.3", "=1.2.3"),
+            ("^1.2", "^1.2"),
+            (">=1.0 <2.0", ">=1.0, <2.0"),
+            ("1.0.0 - 1.5.0", ">=1.0.0, <=1.5.0"),
+        ] {
+            assert_eq!(
+                npm_range(npm),
+                Some(Request::parse("version", own).unwrap()),
+                "{npm}"
+            );
+        }
+    }
+
+    #[test]
+    fn a_range_with_alternatives_allows_any_version() {
+        assert_eq!(npm_range("^1 || ^2"), None);
+    }
 }

@@ -9,6 +9,7 @@ use crate::project::{Format, HookName};
 /// Programs that epm does not install, by package manager.
 pub type SystemNeeds = BTreeMap<String, Vec<String>>;
 
+/// A manifest, in the terms that all formats share.
 #[derive(Debug, Clone, Default)]
 pub struct Package {
     pub format: Format,
@@ -36,11 +37,13 @@ impl Package {
         }
     }
 
+    /// Whether there is nothing to install, run or depend on.
     pub fn is_empty(&self) -> bool {
         self.components.is_empty() && self.hooks.is_empty() && self.dependencies.is_empty()
     }
 }
 
+/// A value that a tech pack asks for, to fill its `__KEY__` placeholders.
 #[derive(Debug, Clone)]
 pub struct Prompt {
     pub key: String,
@@ -49,6 +52,7 @@ pub struct Prompt {
     pub question: Question,
 }
 
+/// How a prompt gets its answer.
 #[derive(Debug, Clone)]
 pub enum Question {
     Input,
@@ -72,6 +76,7 @@ pub struct Check {
     pub is_global: bool,
 }
 
+/// What a [`Check`] looks at.
 #[derive(Debug, Clone)]
 pub enum Test {
     Program(String),

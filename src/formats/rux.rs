@@ -92,6 +92,7 @@ pub fn read(files: &Files) -> Result<Option<Package>> {
     Ok(Some(package))
 }
 
+/// The paths of a workspace's packages.
 pub fn members<'a>(manifest: &Node<'a>) -> Vec<Node<'a>> {
     manifest
         .get("Workspace")
@@ -115,71 +116,68 @@ pub fn unknown_keys(manifest: &Node) -> Vec<Error> {
         .collect()
 }
 
+/// The features that are asked for, or else `Default`, and all the features and dependencies that they turn on.
+fn enabled(features: &Node, asked: &[String]) -> Result<BTreeSet<String>> {
+    if let Some(unknown) = asked.iter().find(|feature| !features.get(feature).exists()) {
+        let known = listed(features.entries().iter().map(|(name, _)| name));
+        return Err(Error::new(format!("it has no feature `{unknown}`"))
+            .hint(format!("its features are {known}")));
+    }
+    let mut next = asked.to_vec();
+    if next.is_empty() {
+        next.push("Default".to_owned());
+    }
+    let mut enabled = BTreeSet::new();
+    while let Some(name) = next.pop() {
+        if enabled.insert(name.clone()) {
+            next.extend(features.get(&name).texts());
+        }
+    }
+    Ok(enabled)
+}
+
+/// A table's dependencies by name: first its own, then those under `Target.<system>` with that system.
+fn with_systems<'a>(table: &Node<'a>) -> Vec<(&'a str, Node<'a>, Option<&'a str>)> {
+    let (mut plain, mut by_system) = (Vec::new(), Vec::new());
+    for (name, node) in table.entries() {
+        if name != "Target" || !node.entries().iter().any(|(_, os)| os.value.is_object()) {
+            plain.push((name, node, None));
+            continue;
+        }
+        for (os, table) in node.entries() {
+            for (name, node) in table.entries() {
+                by_system.push((name, node, Some(os)));
+            }
+        }
+    }
+    plain.extend(by_system);
+    plain
+}
+
 fn dependencies(files: &Files, manifest: &Node, asked: &[String]) -> Result<Vec<Dependency>> {
     let features = manifest.get("Features");
-    if let Some(unknown) = asked.iter().find(|feature| !features.get(feature).exists()) {
-        return Err(
-            Error::new(format!("it has no feature `{unknown}`")).hint(format!(
-                "its features are {}",
-                listed(features.entries().iter().map(|(name, _)| name))
-            )),
-        );
-    }
+    let enabled = enabled(&features, asked)?;
+    // A dependency that any feature names is optional.
     let optional: BTreeSet<String> = features
         .entries()
         .iter()
         .flat_map(|(_, list)| list.texts())
         .collect();
-    let (mut enabled, mut next) = (
-        BTreeSet::new(),
-        if asked.is_empty() {
-            vec!["Default".to_owned()]
-        } else {
-            asked.to_vec()
-        },
-    );
-    while let Some(name) = next.pop() {
-        next.extend(
-            features
-                .get(&name)
-                .texts()
-                .into_iter()
-                .filter(|other| !enabled.contains(other)),
-        );
-        enabled.insert(name);
-    }
     let mut found = Vec::new();
     for table in ["Dependencies", "BuildDependencies", "DevDependencies"] {
-        let (targets, plain): (Vec<_>, Vec<_>) = manifest
-            .get(table)
-            .entries()
-            .into_iter()
-            .partition(|(name, node)| {
-                *name == "Target" && node.entries().iter().any(|(_, os)| os.value.is_object())
-            });
-        let by_os = targets
-            .iter()
-            .flat_map(|(_, node)| node.entries())
-            .flat_map(|(os, table)| {
-                table
-                    .entries()
-                    .into_iter()
-                    .map(move |entry| (Some(os), entry))
-            });
-        for (os, (name, node)) in plain.into_iter().map(|entry| (None, entry)).chain(by_os) {
-            if !optional.contains(name) || enabled.contains(name) {
-                let os = os
-                    .map(str::to_owned)
-                    .into_iter()
-                    .chain(node.get("TargetOS").texts())
-                    .map(|os| os.to_lowercase())
-                    .collect();
-                found.push(Dependency {
-                    os,
-                    is_dev: table == "DevDependencies",
-                    ..dependency(files, name, &node)?
-                });
+        for (name, node, system) in with_systems(&manifest.get(table)) {
+            if optional.contains(name) && !enabled.contains(name) {
+                continue;
             }
+            let systems = system
+                .map(str::to_owned)
+                .into_iter()
+                .chain(node.get("TargetOS").texts());
+            found.push(Dependency {
+                os: systems.map(|os| os.to_lowercase()).collect(),
+                is_dev: table == "DevDependencies",
+                ..dependency(files, name, &node)?
+            });
         }
     }
     Ok(found)
@@ -236,4 +234,32 @@ fn sibling(files: &Files, name: &str) -> Option<String> {
     paths.into_iter().find(|path| {
         read(path).is_some_and(|member| member.root().value["Package"]["Name"] == name)
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn turned_on(asked: &[String]) -> Result<Vec<String>> {
+        let manifest = Manifest::from_text(
+            MANIFEST,
+            "Default = ['A']\nA = ['Lib', 'Default']\nB = ['Other']",
+        );
+        enabled(&manifest.root(), asked).map(Vec::from_iter)
+    }
+
+    #[test]
+    fn features_turn_each_other_on_even_in_a_cycle() {
+        assert_eq!(turned_on(&[]).unwrap(), ["A", "Default", "Lib"]);
+    }
+
+    #[test]
+    fn asking_for_a_feature_replaces_the_default() {
+        assert_eq!(turned_on(&["B".into()]).unwrap(), ["B", "Other"]);
+    }
+
+    #[test]
+    fn an_unknown_feature_is_an_error() {
+        assert!(turned_on(&["C".into()]).is_err());
+    }
 }

@@ -33,6 +33,7 @@ const NOT_SKILLS: &[&str] = &[
     "fixtures",
 ];
 
+/// Whether a file of this name is the main file of a skill.
 pub fn is_head(name: &str) -> bool {
     name.eq_ignore_ascii_case("SKILL.md")
 }
@@ -45,38 +46,34 @@ pub fn discover(files: &Files, is_declared: bool) -> Vec<Component> {
     } else if files.tree.entries.keys().any(|path| is_head(path.as_str())) {
         return vec![at(files, &root, files.name.as_str())];
     }
-    let mut found: Vec<Component> = Vec::new();
-    let mut add = |more: Vec<Component>| {
-        let taken: BTreeSet<String> = found.iter().map(|skill| skill.name.clone()).collect();
-        found.extend(
-            more.into_iter()
-                .filter(|skill| !taken.contains(&skill.name)),
-        );
-        found.is_empty()
-    };
-    USUAL
-        .iter()
-        .for_each(|usual| _ = add(below(files, &folder(&root, usual), usize::MAX)));
-    if add(below(files, &root, 1)) && is_declared {
-        add(below(files, &root, usize::MAX));
+    let mut found = Vec::new();
+    for usual in USUAL {
+        add_new(&mut found, below(files, &folder(&root, usual), usize::MAX));
     }
-    // With no manifest to say so, these may be for the repo's own work.
-    let beside = [
-        content::commands(files, &folder(&root, "commands"), Dialect::Claude),
-        content::subagents(files, &folder(&root, "agents"), Dialect::Claude),
-    ]
-    .concat();
-    found.extend(
-        beside
-            .into_iter()
-            .filter(|_| !found.is_empty())
-            .map(|component| Component {
-                is_optional: true,
-                ..component
-            })
-            .collect::<Vec<_>>(),
-    );
+    add_new(&mut found, below(files, &root, 1));
+    if found.is_empty() && is_declared {
+        found = below(files, &root, usize::MAX);
+    }
+    if found.is_empty() {
+        return found;
+    }
+    // With no manifest to say otherwise, these may be for work on the repo itself, so they are optional.
+    let commands = content::commands(files, &folder(&root, "commands"), Dialect::Claude);
+    let subagents = content::subagents(files, &folder(&root, "agents"), Dialect::Claude);
+    for component in commands.into_iter().chain(subagents) {
+        found.push(Component {
+            is_optional: true,
+            ..component
+        });
+    }
     found
+}
+
+/// Adds the components whose names are not taken yet.
+pub fn add_new(found: &mut Vec<Component>, mut more: Vec<Component>) {
+    let taken: BTreeSet<&str> = found.iter().map(|each| each.name.as_str()).collect();
+    more.retain(|each| !taken.contains(each.name.as_str()));
+    found.extend(more);
 }
 
 /// The skills in a folder, however they are grouped. One inside another is part of it.
@@ -90,11 +87,14 @@ pub fn below(files: &Files, folder: &TreePath, depth: usize) -> Vec<Component> {
         .filter(|home| home.as_str().matches('/').count() < depth)
         .collect();
     let is_inner = |home: &TreePath| {
-        std::iter::successors(Some(home.clone()), |path| {
-            (!path.is_root()).then(|| path.parent())
-        })
-        .skip(1)
-        .any(|above| homes.contains(&above))
+        let mut above = home.clone();
+        while !above.is_root() {
+            above = above.parent();
+            if homes.contains(&above) {
+                return true;
+            }
+        }
+        false
     };
     let mut seen = BTreeSet::new();
     let mut skills = Vec::new();
@@ -105,12 +105,10 @@ pub fn below(files: &Files, folder: &TreePath, depth: usize) -> Vec<Component> {
             .as_str()
             .split('/')
             .any(|part| NOT_SKILLS.contains(&part));
-        let text = if let Body::Skill(Skill { head, .. }) = &skill.body {
-            Some(head.file.text.clone())
-        } else {
-            None
-        };
-        skills.extend(seen.insert((skill.name.clone(), text)).then_some(skill));
+        let text = skill.body.markdown().map(|head| head.file.text.clone());
+        if seen.insert((skill.name.clone(), text)) {
+            skills.push(skill);
+        }
     }
     skills
 }
@@ -118,6 +116,12 @@ pub fn below(files: &Files, folder: &TreePath, depth: usize) -> Vec<Component> {
 /// The skill that is a whole folder.
 pub fn at(files: &Files, folder: &TreePath, name: &str) -> Component {
     of(files, folder, name, files.list(folder))
+}
+
+/// The skill that is one Markdown file, listed as `from` and found at `source`.
+pub fn single(files: &Files, from: &TreePath, name: &str, source: TreePath) -> Component {
+    let head = folder(&TreePath::default(), "SKILL.md");
+    of(files, from, name, vec![(head, source)])
 }
 
 /// The skill that is these files: each by its path in the skill, and in the package.

@@ -142,17 +142,14 @@ impl Checker<'_> {
             self.prpm_entry(manifest, manifest, home);
         }
         for entry in manifest.get("packages").items() {
-            match entry
-                .path(home)
-                .ok()
-                .filter(|_| entry.value.is_string())
-                .map(|path| (self.files.manifest(&path, ""), path))
+            if !entry.value.is_string() {
+                self.prpm_entry(&entry, manifest, home);
+            } else if let Ok(path) = entry.path(home)
+                && let Ok(Some(nested)) = self.files.manifest(&path, "")
             {
-                Some((Ok(Some(nested)), path)) => {
-                    self.prpm_entry(&nested.root(), manifest, &path.parent())
-                }
-                _ if entry.value.is_string() => self.listed(&entry, home),
-                _ => self.prpm_entry(&entry, manifest, home),
+                self.prpm_entry(&nested.root(), manifest, &path.parent());
+            } else {
+                self.listed(&entry, home);
             }
         }
         self.unique(
@@ -210,25 +207,19 @@ impl Checker<'_> {
             );
         }
         for tag in entry.get("tags").items() {
-            tag.text()
-                .and_then(|text| kebab(&text).err())
-                .into_iter()
-                .for_each(|why| self.warn(&tag, why));
+            if let Some(text) = tag.text()
+                && let Err(why) = kebab(&text)
+            {
+                self.warn(&tag, why);
+            }
         }
         self.flag(entry, "private");
         if entry.get("files").items().is_empty() {
             self.error(&entry.get("files"), "`files` is required");
         }
-        entry.get("files").items().iter().for_each(|file| {
-            self.listed(
-                &if file.value.is_object() {
-                    file.get("path")
-                } else {
-                    file.clone()
-                },
-                home,
-            )
-        });
+        for file in entry.get("files").items() {
+            self.listed(&file.field_or_self("path"), home);
+        }
     }
 
     pub(super) fn techpack(&mut self, manifest: &Node, home: &TreePath) {
@@ -247,15 +238,44 @@ impl Checker<'_> {
         self.rule(&manifest.get("version"), semver);
         let components = manifest.get("components").items();
         let prefix = format!("{}.", manifest.get("identifier").text().unwrap_or_default());
+        self.techpack_components(&components, &prefix, home);
+        for template in manifest.get("templates").items() {
+            self.require(&template, &["sectionIdentifier", "contentFile"]);
+            self.rule(&template.get("sectionIdentifier"), |id| {
+                if id.contains('.') && !id.starts_with(&prefix) {
+                    Err(format!("`{id}` must start with `{prefix}`"))
+                } else {
+                    Ok(())
+                }
+            });
+            self.listed(&template.get("contentFile"), home);
+        }
+        self.techpack_prompts(&manifest.get("prompts").items());
+        let checks = components
+            .iter()
+            .flat_map(|component| component.get("doctorChecks").items());
+        for node in checks.chain(manifest.get("supplementaryDoctorChecks").items()) {
+            if let Err(error) = techpack::check(&node).and(node.required("name")) {
+                self.add(error);
+            }
+        }
+        for peer in manifest.get("peerDependencies").items() {
+            self.require(&peer, &["pack", "minVersion"]);
+        }
+        self.listed(&manifest.get("configureProject").get("script"), home);
+    }
+
+    /// `prefix` is the pack's identifier and a dot, with which an id may start.
+    fn techpack_components(&mut self, components: &[Node], prefix: &str, home: &TreePath) {
         let ids: Vec<String> = components
             .iter()
             .filter_map(|component| component.get("id").text())
-            .map(|id| id.trim_start_matches(&prefix).to_owned())
+            .map(|id| id.trim_start_matches(prefix).to_owned())
             .collect();
-        for component in &components {
+        for component in components {
             self.require(component, &["id", "description"]);
             self.rule(&component.get("id"), |id| {
-                if id.trim_start_matches(&prefix).contains('.') {
+                if id.trim_start_matches(prefix).contains('.') {
                     Err(format!(
                         "the id `{id}` must be short, or start with `{prefix}`"
                     ))
@@ -264,7 +284,7 @@ impl Checker<'_> {
                 }
             });
             self.rule(&component.get("dependencies"), |id| {
-                match id.trim_start_matches(&prefix) {
+                match id.trim_start_matches(prefix) {
                     short if short.contains('.') || ids.iter().any(|known| known == short) => {
                         Ok(())
                     }
@@ -280,51 +300,26 @@ impl Checker<'_> {
                 Some((_, action)) => self.listed(&action.get("source"), home),
             }
         }
-        let short = |id: &str| id.trim_start_matches(&prefix).to_owned();
+        let short = |id: &str| id.trim_start_matches(prefix).to_owned();
         self.unique_by(
             components.iter().map(|component| component.get("id")),
             "id",
             short,
         );
-        for template in manifest.get("templates").items() {
-            self.require(&template, &["sectionIdentifier", "contentFile"]);
-            self.rule(&template.get("sectionIdentifier"), |id| {
-                if id.contains('.') && !id.starts_with(&prefix) {
-                    Err(format!("`{id}` must start with `{prefix}`"))
-                } else {
-                    Ok(())
-                }
-            });
-            self.listed(&template.get("contentFile"), home);
-        }
-        let prompts = manifest.get("prompts").items();
+    }
+
+    fn techpack_prompts(&mut self, prompts: &[Node]) {
         self.unique(prompts.iter().map(|prompt| prompt.get("key")), "prompt key");
-        for prompt in prompts
-            .iter()
-            .filter(|prompt| prompt.get("type").text().as_deref() == Some("select"))
-        {
-            if prompt.get("options").items().is_empty() {
+        for prompt in prompts {
+            if prompt.get("type").value == "select" && prompt.get("options").items().is_empty() {
                 self.error(prompt, "a `select` prompt needs `options`");
             }
         }
-        let checks = components
-            .iter()
-            .flat_map(|component| component.get("doctorChecks").items())
-            .chain(manifest.get("supplementaryDoctorChecks").items());
-        let faults: Vec<_> = prompts
-            .iter()
-            .filter_map(|node| techpack::prompt(node).err())
-            .chain(
-                checks.filter_map(|node| techpack::check(&node).and(node.required("name")).err()),
-            )
-            .collect();
-        faults.into_iter().for_each(|fault| self.add(fault));
-        manifest
-            .get("peerDependencies")
-            .items()
-            .iter()
-            .for_each(|peer| self.require(peer, &["pack", "minVersion"]));
-        self.listed(&manifest.get("configureProject").get("script"), home);
+        for prompt in prompts {
+            if let Err(error) = techpack::prompt(prompt) {
+                self.add(error);
+            }
+        }
     }
 
     pub(super) fn openpackage(&mut self, manifest: &Node, _: &TreePath) {
@@ -342,9 +337,9 @@ impl Checker<'_> {
         if !self.files.has("instructions/system.md") {
             self.error(manifest, "`instructions/system.md` is required");
         }
-        agentic::code(self.files)
-            .into_iter()
-            .for_each(|path| self.file_error(path, "an agentic package may hold no code"));
+        for path in agentic::code(self.files) {
+            self.file_error(path, "an agentic package may hold no code");
+        }
     }
 
     pub(super) fn apm(&mut self, manifest: &Node, _: &TreePath) {

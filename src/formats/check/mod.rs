@@ -4,7 +4,9 @@ mod agents;
 mod trees;
 
 use super::node::{Manifest, Node};
-use super::{Body, DETECTED, Files, agentic, apm, eps, openpackage, plugin, prpm, rux, techpack};
+use super::{
+    Body, Component, DETECTED, Files, agentic, apm, eps, openpackage, plugin, prpm, rux, techpack,
+};
 use crate::document::{Site, TextFile};
 use crate::model::error::listed;
 use crate::model::{Error, Result, TreePath};
@@ -12,6 +14,7 @@ use crate::project::Format;
 
 pub use trees::check_name;
 
+/// The formats that a folder has, and what is wrong with them.
 #[derive(Default)]
 pub struct Verdict {
     pub formats: Vec<Format>,
@@ -24,58 +27,14 @@ struct Checker<'a> {
     findings: Verdict,
 }
 
+/// Checks a folder as each format that it has a manifest for.
 pub fn check(files: &Files) -> Verdict {
     let mut checker = Checker {
         files,
         findings: Verdict::default(),
     };
     for format in DETECTED {
-        let manifests = checker.manifests(format);
-        for (path, rules) in &manifests {
-            match files.text(path).and_then(|file| Manifest::parse(&file)) {
-                Ok(manifest) => rules(&mut checker, &manifest.root(), &path.parent()),
-                Err(error) => checker.add(error),
-            }
-        }
-        // Skills with no manifest count only where there is no manifest at all.
-        if manifests.is_empty()
-            && (format != Format::Skills || !checker.findings.formats.is_empty())
-        {
-            continue;
-        }
-        let read = super::read_as(format, files, false);
-        checker
-            .findings
-            .formats
-            .extend((!manifests.is_empty() || matches!(read, Ok(Some(_)))).then_some(format));
-        let site = manifests
-            .first()
-            .and_then(|(path, _)| files.text(path).ok())
-            .map(|file| Site::of(&file))
-            .unwrap_or_default();
-        match read {
-            // The rules above have said it, and more exactly.
-            Err(error) if checker.findings.errors.is_empty() => {
-                checker.add(error.at(site.location()))
-            }
-            Ok(Some(package)) => {
-                for component in &package.components {
-                    match &component.body {
-                        Body::Broken(error) => checker.add(error.clone().at(site.location())),
-                        Body::Skill(skill) => checker.skill(&skill.head, component),
-                        Body::Rule(markdown)
-                        | Body::Command(markdown)
-                        | Body::Subagent(markdown) => markdown
-                            .fault
-                            .clone()
-                            .into_iter()
-                            .for_each(|fault| checker.add(fault)),
-                        _ => {}
-                    }
-                }
-            }
-            _ => {}
-        }
+        checker.format(format);
     }
     checker.findings
 }
@@ -83,21 +42,66 @@ pub fn check(files: &Files) -> Verdict {
 type Rules<'a> = fn(&mut Checker<'a>, &Node, &TreePath);
 
 impl<'a> Checker<'a> {
+    fn format(&mut self, format: Format) {
+        let files = self.files;
+        let manifests = self.manifests(format);
+        for (path, rules) in &manifests {
+            match files.text(path).and_then(|file| Manifest::parse(&file)) {
+                Ok(manifest) => rules(self, &manifest.root(), &path.parent()),
+                Err(error) => self.add(error),
+            }
+        }
+        // Skills with no manifest count only where there is no manifest at all.
+        if manifests.is_empty() && (format != Format::Skills || !self.findings.formats.is_empty()) {
+            return;
+        }
+        let read = super::read_as(format, files, false);
+        if !manifests.is_empty() || matches!(read, Ok(Some(_))) {
+            self.findings.formats.push(format);
+        }
+        let mut site = Site::default();
+        if let Some((path, _)) = manifests.first()
+            && let Ok(file) = files.text(path)
+        {
+            site = Site::of(&file);
+        }
+        match read {
+            Ok(Some(package)) => {
+                for component in &package.components {
+                    self.component(component, &site);
+                }
+            }
+            // If the rules found errors, one of them is likely this one, and is more exact.
+            Err(error) if self.findings.errors.is_empty() => self.add(error.at(site.location())),
+            _ => {}
+        }
+    }
+
+    fn component(&mut self, component: &Component, manifest: &Site) {
+        match &component.body {
+            Body::Broken(error) => self.add(error.clone().at(manifest.location())),
+            Body::Skill(skill) => self.skill(&skill.head, component),
+            Body::Rule(markdown) | Body::Command(markdown) | Body::Subagent(markdown) => {
+                if let Some(fault) = &markdown.fault {
+                    self.add(fault.clone());
+                }
+            }
+            _ => {}
+        }
+    }
+
+    /// The manifests of a format that are there, each with the rules for it.
     fn manifests(&self, format: Format) -> Vec<(TreePath, Rules<'a>)> {
         let named: Vec<(String, Rules)> = match format {
             Format::Eps => vec![(eps::MANIFEST.into(), Self::eps)],
             Format::Rux => {
-                let root = self
-                    .files
-                    .manifest(&TreePath::default(), rux::MANIFEST)
-                    .ok()
-                    .flatten();
-                let members = root
-                    .iter()
-                    .flat_map(|root| rux::members(&root.root()))
-                    .filter_map(|member| member.text());
-                let homes = [".".to_owned()].into_iter().chain(members);
+                let mut homes = vec![".".to_owned()];
+                // A root manifest that does not parse is reported when its own turn comes.
+                if let Ok(Some(root)) = self.files.manifest(&TreePath::default(), rux::MANIFEST) {
+                    homes.extend(rux::members(&root.root()).iter().filter_map(Node::text));
+                }
                 homes
+                    .iter()
                     .map(|home| (format!("{home}/{}", rux::MANIFEST), Self::rux as Rules))
                     .collect()
             }
@@ -126,7 +130,7 @@ impl<'a> Checker<'a> {
             .collect()
     }
 
-    /// Two formats may come upon one fault.
+    /// Adds an error once, though two formats may find it.
     fn add(&mut self, error: Error) {
         if !self
             .findings
@@ -155,12 +159,14 @@ impl<'a> Checker<'a> {
     }
 
     fn require(&mut self, node: &Node, keys: &[&str]) {
-        for key in keys.iter().filter(|key| {
-            node.get(key)
+        for key in keys {
+            if node
+                .get(key)
                 .text()
                 .is_none_or(|text| text.trim().is_empty())
-        }) {
-            self.error(&node.get(key), format!("`{key}` is required, as text"));
+            {
+                self.error(&node.get(key), format!("`{key}` is required, as text"));
+            }
         }
     }
 
@@ -193,7 +199,7 @@ impl<'a> Checker<'a> {
     fn listed(&mut self, node: &Node, home: &TreePath) {
         let files = self.files;
         self.rule(node, |text| match home.join(text)? {
-            path if files.file(&path).is_some() || !files.list(&path).is_empty() => Ok(()),
+            path if files.exists(&path) => Ok(()),
             path => Err(super::files::missing(&path).to_string()),
         });
     }
@@ -211,7 +217,9 @@ impl<'a> Checker<'a> {
     ) {
         let mut seen = std::collections::BTreeSet::new();
         for node in nodes {
-            if let Some(text) = node.text().filter(|text| !seen.insert(key(text))) {
+            if let Some(text) = node.text()
+                && !seen.insert(key(&text))
+            {
                 self.error(&node, format!("the {what} `{text}` is used twice"));
             }
         }
@@ -264,5 +272,24 @@ fn one_of(known: &'static [&str]) -> impl Fn(&str) -> Result<(), String> {
         } else {
             Err(format!("`{text}` is not one of {}", listed(known)))
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn kebab_case_has_single_hyphens_between_words() {
+        assert!(kebab("a-1").is_ok());
+        for text in ["", "a--b", "-a", "A", "a_b"] {
+            assert!(kebab(text).is_err(), "{text}");
+        }
+    }
+
+    #[test]
+    fn a_license_is_an_spdx_expression() {
+        assert!(spdx("MIT OR Apache-2.0").is_ok());
+        assert!(spdx("see the file").is_err());
     }
 }

@@ -88,29 +88,7 @@ fn triple(text: &str) -> Result<(), String> {
 impl Checker<'_> {
     pub(super) fn eps(&mut self, manifest: &Node, home: &TreePath) {
         let package = manifest.get("package");
-        self.require(&package, &["name", "version", "description"]);
-        self.rule(&package.get("name"), check_name);
-        self.rule(&package.get("version"), semver);
-        self.rule(&package.get("license"), spdx);
-        let platforms = package.any(&["platform", "platforms"]);
-        self.rule(&platforms, triple);
-        if platforms.items().is_empty() {
-            self.error(
-                &platforms,
-                "`platform` is required: a list of target triples, or [\"any\"]",
-            );
-        } else if !package.get("platform").exists() {
-            self.warn(
-                &platforms,
-                "the published key is `platform`, not `platforms`",
-            );
-        }
-        if !package.get("license").exists() {
-            self.warn(
-                &package,
-                "there is no `license`, which the HTTP registry requires",
-            );
-        }
+        self.eps_package(&package);
         let eps = manifest.get("eps");
         if !eps.value.is_object() {
             self.error(&eps, "the `[eps]` table is required, even if it is empty");
@@ -152,15 +130,46 @@ impl Checker<'_> {
                 );
             }
         }
-        eps::dependencies(manifest)
-            .into_iter()
-            .filter_map(Result::err)
-            .for_each(|error| self.add(error));
+        self.eps_dependencies(manifest, home);
+    }
+
+    fn eps_package(&mut self, package: &Node) {
+        self.require(package, &["name", "version", "description"]);
+        self.rule(&package.get("name"), check_name);
+        self.rule(&package.get("version"), semver);
+        self.rule(&package.get("license"), spdx);
+        let platforms = package.any(&["platform", "platforms"]);
+        self.rule(&platforms, triple);
+        if platforms.items().is_empty() {
+            self.error(
+                &platforms,
+                "`platform` is required: a list of target triples, or [\"any\"]",
+            );
+        } else if !package.get("platform").exists() {
+            self.warn(
+                &platforms,
+                "the published key is `platform`, not `platforms`",
+            );
+        }
+        if !package.get("license").exists() {
+            self.warn(
+                package,
+                "there is no `license`, which the HTTP registry requires",
+            );
+        }
+    }
+
+    fn eps_dependencies(&mut self, manifest: &Node, home: &TreePath) {
+        for dependency in eps::dependencies(manifest) {
+            if let Err(error) = dependency {
+                self.add(error);
+            }
+        }
         for (name, node) in ["dependencies", "dev-dependencies"]
             .iter()
             .flat_map(|table| manifest.get(table).entries())
         {
-            if package.get("name").value == name {
+            if manifest.get("package").get("name").value == name {
                 self.error(&node, format!("`{name}` depends on itself"));
             }
             self.dependency(&node, home);
@@ -224,13 +233,14 @@ impl Checker<'_> {
         });
         self.rule(&package.get("Version"), semver);
         self.rule(&package.get("License"), spdx);
-        ["Readme", "ReadmeFile", "LicenseFile"]
-            .iter()
-            .for_each(|key| self.listed(&package.get(key), home));
-        rux::members(manifest)
-            .iter()
-            .filter(|member| !member.texts().concat().contains('*'))
-            .for_each(|member| self.listed(member, home));
+        for key in ["Readme", "ReadmeFile", "LicenseFile"] {
+            self.listed(&package.get(key), home);
+        }
+        for member in rux::members(manifest) {
+            if !member.texts().concat().contains('*') {
+                self.listed(&member, home);
+            }
+        }
         self.flag(&manifest.get("Build"), "EmitIr");
         self.list(&package, "Authors");
         let is_known = |name: &str| {
