@@ -54,3 +54,38 @@ fn inline(outliner: &mut Outliner, value: &toml_edit::Value, form: Form) -> Pars
 fn known(span: Option<Span>) -> Result<Span, SyntaxError> {
     span.ok_or_else(|| SyntaxError::new(0, "the TOML parser does not say where a value stands"))
 }
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use crate::document::{Syntax, parse_data};
+
+    #[test]
+    fn every_spelling_of_a_table_reads_the_same() {
+        for text in [
+            "a.b.c = 1\na.d = 2",
+            "[a.b]\nc = 1\n[a]\nd = 2",
+            "[a]\nb.c = 1\nd = 2",
+            "a.d = 2\n[a.b]\nc = 1",
+            "a = { b.c = 1, d = 2 }",
+            "a.b = { c = 1 }\na.d = 2",
+        ] {
+            assert_eq!(
+                parse_data(Syntax::Toml, text),
+                Ok(json!({"a": {"b": {"c": 1}, "d": 2}})),
+                "{text}"
+            );
+        }
+    }
+
+    #[test]
+    fn an_array_of_tables_may_hold_further_sections() {
+        let text = "[[a.b]]\n[a.b.c.d]\n[[a.b]]\n[[a.b.e]]\nf.g = [{ h.i = 1 }]\n[a]";
+        let second = json!({"e": [{"f": {"g": [{"h": {"i": 1}}]}}]});
+        assert_eq!(
+            parse_data(Syntax::Toml, text),
+            Ok(json!({"a": {"b": [{"c": {"d": {}}}, second]}}))
+        );
+    }
+}
