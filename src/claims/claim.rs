@@ -84,7 +84,7 @@ impl Release {
         Self {
             source: pin.origin(),
             version: pin.version.clone(),
-            commit: pin.commit,
+            commit: pin.commit(),
             patch: pin.patch,
         }
     }

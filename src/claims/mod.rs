@@ -53,7 +53,7 @@ pub fn fingerprint(machine: &Machine, project: &Project, pinned: &Pinned) -> Has
     );
     Hash::of_value(&(
         env!("CARGO_PKG_VERSION"),
-        &pinned.pin,
+        pinned.pin.fingerprint(),
         folder,
         options,
         place,

@@ -7,8 +7,22 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 #[derive(Debug, Clone)]
 pub struct Error(Box<Details>);
 
+/// What code may ask of an error. Its message is for people alone.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub enum ErrorKind {
+    /// The user pressed Ctrl-C.
+    Interrupted,
+    /// `--offline` forbade a transfer.
+    Offline,
+    /// A stored file was written by a newer epm.
+    NewerFormat,
+    #[default]
+    Other,
+}
+
 #[derive(Debug, Clone, Default)]
 pub struct Details {
+    pub kind: ErrorKind,
     pub message: String,
     pub location: Option<Location>,
     /// Outermost first.
@@ -34,6 +48,23 @@ impl Error {
         }))
     }
 
+    pub fn interrupted() -> Self {
+        Self::new("interrupted").with_kind(ErrorKind::Interrupted)
+    }
+
+    pub fn kind(&self) -> ErrorKind {
+        self.0.kind
+    }
+
+    pub fn with_kind(mut self, kind: ErrorKind) -> Self {
+        self.0.kind = kind;
+        self
+    }
+
+    pub fn location_mut(&mut self) -> Option<&mut Location> {
+        self.0.location.as_mut()
+    }
+
     pub fn details(&self) -> &Details {
         &self.0
     }
@@ -52,7 +83,9 @@ impl Error {
 
     /// Leaves out the text of the line, which may hold a secret.
     pub fn without_excerpt(mut self) -> Self {
-        self.0.location.iter_mut().for_each(|at| at.excerpt.clear());
+        if let Some(location) = self.location_mut() {
+            location.excerpt.clear();
+        }
         self
     }
 
@@ -104,10 +137,10 @@ impl Display for Error {
             write!(f, "{}:{}: ", at.file, at.line)?;
         }
         f.write_str(&self.0.message)?;
-        self.0
-            .causes
-            .iter()
-            .try_for_each(|cause| write!(f, ": {cause}"))
+        for cause in &self.0.causes {
+            write!(f, ": {cause}")?;
+        }
+        Ok(())
     }
 }
 

@@ -16,7 +16,7 @@ mod ui;
 
 pub use archive_url::ArchiveUrl;
 pub use content::{Content, Entry, FileKind, FileState, Origin, RepoKey};
-pub use error::{Error, Result, WithContext};
+pub use error::{Error, ErrorKind, Result, WithContext};
 pub use git_url::GitUrl;
 pub use hash::{Hash, ObjectId};
 pub use name::Name;

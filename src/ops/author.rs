@@ -9,9 +9,9 @@ use crate::formats::{Files, eps};
 use crate::model::path::tidy;
 use crate::model::{Error, GitUrl, Name, Result, Selection};
 use crate::report::findings::Findings;
-use crate::source::Git;
 use crate::source::folder::Folder;
 use crate::source::registry::{Submission, Version, already_published};
+use crate::source::{Git, GitRepo};
 use crate::sys::fs::{self, Bits, Flush};
 
 const PLATFORMS: [&str; 4] = [
@@ -30,10 +30,8 @@ pub fn init(
     has_git: bool,
 ) -> Result<Utf8PathBuf> {
     check_name(name).map_err(|why| Error::new(why).hint("choose a name such as `my_package`"))?;
-    let (folder, git) = (
-        launch.env.cwd.join(name),
-        launch.cache(launch.env.cwd.clone()).git,
-    );
+    let network = launch.network(&launch.env.cwd);
+    let (folder, git) = (launch.env.cwd.join(name), network.git());
     if folder.symlink_metadata().is_ok() {
         return Err(Error::new(format!("`{folder}` already exists")).hint("choose another name"));
     }
@@ -113,7 +111,7 @@ pub fn check(launch: &Launch, folder: &Utf8Path) -> Result<Findings> {
             skip: Default::default(),
         }
         .read()?,
-        launch.cache(path.clone()),
+        launch.cache(),
     );
     let beside = |file: &str| TextFile::read(&path.join(file), file).ok().flatten();
     let findings = check::check(&Files {
@@ -161,11 +159,11 @@ pub fn publish(
 
     eps::check_whole(&manifest)?;
     let (mut entry, version, system_dependencies) = eps::describe(&manifest)?;
-    let cache = launch.cache(path.clone());
-    let commit = tagged_head(&cache.git, &path, &version)?;
+    let (cache, network) = (launch.cache(), launch.network(&path));
+    let commit = tagged_head(&network.git(), &path, &version)?;
     let origin = || {
-        cache
-            .git
+        network
+            .git()
             .local(&path, &["config", "--get", "remote.origin.url"])
             .ok()
     };
@@ -185,8 +183,8 @@ pub fn publish(
     if url.is_local() && !address.starts_with("file:") {
         url = GitUrl::parse(&tidy(&path.join(address))).map_err(Error::new)?;
     }
-    if cache
-        .refs(&url)?
+    if GitRepo::new(&cache, &network, &url)
+        .refs()?
         .tags
         .get(&format!("v{version}"))
         .is_none_or(|pushed| pushed.hex() != commit)

@@ -13,7 +13,7 @@ use crate::model::{FileKind, Name, Place, Reference, Roots};
 use crate::observe;
 use crate::project::{self, Declaration, Pin, Project, Request, Source};
 use crate::resolve::{Pinned, Resolution, edges};
-use crate::source::revision::Revision;
+use crate::source::revision::{BeforeChange, Revision};
 use crate::state::{Frame, Installed, Part, Placed, Record, Shared};
 use crate::sys::{Seen, Walker};
 
@@ -127,7 +127,7 @@ fn committed(
         .ok()?;
     let old = edges::as_locked(&project, &lockfile);
     let lens = Lens {
-        folders: Some(&|folder| revision.folder_then(folder)),
+        folders: Some(&BeforeChange(&revision)),
         ..Lens::default()
     };
     let read = session.with_lens(lens, |reader| {
@@ -191,7 +191,7 @@ impl Session {
     /// A package's declaration, with the source and selection of a lock entry.
     pub(super) fn as_locked(&self, pin: &Pin) -> Option<Declaration> {
         let (source, locked) = (
-            pin.source()?,
+            pin.source()?.clone(),
             edges::as_locked(&self.project, &self.lockfile).remove(&pin.name),
         );
         let declared = locked
@@ -210,7 +210,7 @@ impl Session {
                 pin.name.clone(),
                 source.clone(),
                 Request::Reference(Reference::Head),
-                pin.selection(),
+                pin.selection.clone(),
                 self.lockfile.site(&pin.name),
             )
         };
@@ -222,7 +222,11 @@ impl Session {
             declaration.keys.subdir,
             declaration.keys.include,
             declaration.keys.exclude,
-        ) = (pin.subdir.clone(), pin.include.clone(), pin.exclude.clone());
+        ) = (
+            pin.selection.subdir.clone(),
+            pin.selection.include.clone(),
+            pin.selection.exclude.clone(),
+        );
         Some(declaration)
     }
 }

@@ -7,18 +7,14 @@ use camino::Utf8Path;
 use super::Launch;
 use crate::document::TextFile;
 use crate::model::{Origin, RepoKey, Result, WithContext};
-use crate::project::{self, Lockfile, lockfile};
+use crate::project::{Lockfile, lockfile};
 use crate::source::prune::Pruned;
 use crate::state::{Store, journal};
 
 pub fn prune(launch: &Launch) -> Result<Pruned> {
-    let cache = launch.cache(launch.env.cwd.clone());
+    let cache = launch.cache();
     let mut needed = BTreeSet::new();
-    for root in cache
-        .projects(|root| root.join(project::FILE).exists())?
-        .into_iter()
-        .chain(launch.find_project())
-    {
+    for root in cache.projects()?.into_iter().chain(launch.find_project()) {
         needed.extend(
             needs(launch, &root)
                 .context(|| format!("cannot tell what the project in `{root}` needs"))?,

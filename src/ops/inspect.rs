@@ -5,7 +5,7 @@ use crate::claims::Claims;
 use crate::document::Slot;
 use crate::model::{Error, FileState, Name, Place, Result};
 use crate::observe::{self, Drift};
-use crate::project::Pin;
+
 use crate::report::inventory::{EditDiff, Edits, Owner, Owners};
 use crate::report::{count, diff};
 use crate::resolve::Pinned;
@@ -177,14 +177,7 @@ impl Session {
         let pinned = || {
             let release = &self.record.packages.get(name)?.about.as_ref()?.release;
             let locked = self.lockfile.pins.get(name)?;
-            let hash = locked.hash.filter(|_| locked.commit == release.commit);
-            let pin = Pin {
-                source: release.source.clone(),
-                commit: release.commit,
-                version: release.version.clone(),
-                hash,
-                ..locked.clone()
-            };
+            let pin = locked.as_placed(&release.source, release.commit, release.version.clone());
             Some(Pinned {
                 declaration: self.as_locked(&pin)?,
                 pin,

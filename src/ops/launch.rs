@@ -9,7 +9,7 @@ use crate::document::TextFile;
 use crate::model::{Error, Result, Ui};
 use crate::project::{self, Project};
 use crate::source::registry::Registry;
-use crate::source::{Cache, Git};
+use crate::source::{Cache, Connectivity, Network};
 use crate::sys::Environment;
 
 #[derive(Clone)]
@@ -24,16 +24,17 @@ pub struct Launch {
 }
 
 impl Launch {
-    pub fn cache(&self, cwd: Utf8PathBuf) -> Cache {
-        Cache::new(
-            self.env.clone(),
-            Git {
-                cwd,
-                timeout: self.env.network_timeout,
-                offline: self.offline,
-                ui: self.ui.clone(),
-            },
-        )
+    pub fn cache(&self) -> Cache {
+        Cache::new(&self.env.cache_dir, self.ui.clone())
+    }
+
+    pub fn network(&self, base: &Utf8Path) -> Network {
+        let connectivity = if self.offline {
+            Connectivity::Offline
+        } else {
+            Connectivity::Online
+        };
+        Network::new(&self.env, self.ui.clone(), base, connectivity)
     }
 
     /// The folder of the project that the command is about, if there is one.
@@ -67,7 +68,8 @@ impl Launch {
             .transpose()?
             .and_then(|project| project.settings.registry);
         work(&Registry::new(
-            &self.cache(root.unwrap_or_else(|| self.env.cwd.clone())),
+            &self.cache(),
+            &self.network(root.as_ref().unwrap_or(&self.env.cwd)),
             declared.as_deref(),
         )?)
     }

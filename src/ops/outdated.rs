@@ -4,7 +4,7 @@ use super::{Session, SyncOptions};
 use crate::model::{Name, Result};
 use crate::project::Source;
 use crate::report::inventory::{Behind, Outdated, VersionAt};
-use crate::resolve::{Candidate, Pinned, Sources, Update, edges};
+use crate::resolve::{Candidate, Loader, Pinned, Update, edges};
 
 impl Session {
     pub fn outdated(&self, names: &[Name]) -> Result<Outdated> {
@@ -62,7 +62,7 @@ impl Session {
 }
 
 fn behind(
-    sources: &Sources,
+    sources: &Loader,
     Pinned {
         declaration, pin, ..
     }: &Pinned,
@@ -74,7 +74,7 @@ fn behind(
     } else {
         Vec::new()
     };
-    let yanked = pinned.git.is_some()
+    let yanked = pinned.registry_repo.is_some()
         && versions
             .iter()
             .all(|release| release.version != pinned.version);
@@ -99,13 +99,11 @@ fn behind(
         .unwrap_or_else(|| wanted.clone());
     let current = VersionAt {
         version: pin.version.clone(),
-        commit: pin.commit,
+        commit: pin.commit(),
     };
-    let mark = |Candidate {
-                    version, commit, ..
-                }| match version {
-        None if commit == pin.commit => current.clone(),
-        _ => VersionAt {
+    let mark = |candidate: Candidate| match (candidate.commit(), candidate.version) {
+        (commit, None) if commit == pin.commit() => current.clone(),
+        (commit, version) => VersionAt {
             version: version.map(|version| version.to_string()),
             commit,
         },

@@ -113,7 +113,7 @@ impl Session {
             .lockfile
             .pins
             .get(name)
-            .is_some_and(|pin| pin.commit != pinned.pin.commit)
+            .is_some_and(|pin| pin.commit() != pinned.pin.commit())
         {
             self.workspace.ui().note(&format!(
                 "The lockfile has a newer `{name}`; `epm sync` carries your edits over to it"
@@ -154,7 +154,7 @@ impl Session {
         pinned.loaded = Some(Arc::clone(&loaded));
         let claims = reader.claims(&self.project, pinned)?;
         let mut edits = self.local_edits(&name, &claims, &loaded)?;
-        let Some(commit) = pinned.pin.commit else {
+        let Some(commit) = pinned.pin.commit() else {
             let error = Error::new(format!(
                 "`{name}` is a folder of yours, so it needs no patch"
             ));
@@ -172,7 +172,7 @@ impl Session {
         for written in named {
             edits.extend(self.new_files(&claims, written)?);
         }
-        let upstream = reader.sources.upstream(&pinned.declaration, commit)?;
+        let upstream = reader.sources.upstream(pinned)?;
         let mut tree = loaded
             .patched
             .as_ref()
@@ -201,7 +201,13 @@ impl Session {
             };
         }
         self.refuse_markers(&claims, &upstream, &tree)?;
-        let patch = Patch::between(cache, commit, &pinned.pin.subdir, &upstream, &tree)?;
+        let patch = Patch::between(
+            cache,
+            commit,
+            &pinned.pin.selection.subdir,
+            &upstream,
+            &tree,
+        )?;
 
         (pinned.declaration.patch, pinned.loaded) = (patch.clone(), None);
         let wanted = reader.claims(&self.project, pinned)?.files;

@@ -255,7 +255,7 @@ impl Session {
     ) -> Resolver<'a> {
         let jobs = self.workspace.launch.jobs;
         Resolver {
-            sources: &reader.sources,
+            loader: &reader.sources,
             project,
             lockfile: options.pins.as_ref().unwrap_or(&self.lockfile),
             update: &options.update,
@@ -452,7 +452,7 @@ fn hash_of_pins<'a>(project: &Project, pins: impl Iterator<Item = &'a Pin> + Clo
     } else {
         Hash::of_value(
             &pins
-                .map(|pin| (pin, project.packages.contains_key(&pin.name)))
+                .map(|pin| (pin.fingerprint(), project.packages.contains_key(&pin.name)))
                 .collect::<Vec<_>>(),
         )
     }

@@ -18,7 +18,8 @@ use crate::plan::compare::{Danger, Risk, Sides};
 use crate::project::{self, Lockfile, Project, Source, lockfile};
 use crate::report::changes::Commit;
 use crate::resolve::{Pinned, Resolution, Update};
-use crate::source::revision::Revision;
+use crate::source::GitRepo;
+use crate::source::revision::{AfterChange, BeforeChange, Revision};
 use crate::state::Record;
 use crate::sys::fs;
 
@@ -41,11 +42,11 @@ pub fn review(
     let (before, after) = (
         Lens {
             asking,
-            folders: Some(&|folder| revision.folder_then(folder)),
+            folders: Some(&BeforeChange(&revision)),
         },
         Lens {
             asking,
-            folders: Some(&|folder| revision.folder_now(folder)),
+            folders: Some(&AfterChange(&revision)),
         },
     );
     let (plan, mut risks) = old.with_lens(before, |old_reader| {
@@ -118,7 +119,8 @@ pub fn review(
         } else {
             &url
         };
-        let between = new.workspace.cache.between(url, old, next);
+        let between =
+            GitRepo::new(&new.workspace.cache, &new.workspace.network, url).between(old, next);
         if between.is_backwards
             && !risks.iter().any(|risk| {
                 risk.kind == Danger::Downgrade && risk.package.as_ref() == Some(&package.name)

@@ -1,7 +1,8 @@
 //! A workspace with its declaration and lockfile read, and what it takes to read its packages.
 
 use std::collections::{BTreeSet, HashSet};
-use std::sync::{Arc, OnceLock};
+
+use camino::Utf8PathBuf;
 
 use super::prompts::{Asking, Prompter};
 use super::workspace::Workspace;
@@ -10,7 +11,8 @@ use crate::claims::{self, Claims, Machine};
 use crate::document::TextFile;
 use crate::model::{Error, Name, Place, Result};
 use crate::project::{self, Declaration, Lockfile, Project, lockfile};
-use crate::resolve::{Folders, Pinned, Resolution, Sources, edges};
+use crate::resolve::{Loader, Pinned, Resolution, edges};
+use crate::source::folder::{LocalFiles, OwnFiles};
 use crate::state::Record;
 
 pub struct Session {
@@ -85,33 +87,22 @@ impl Session {
         {
             protected.push(self.workspace.place_of(path)?);
         }
-        let skipped = OnceLock::new();
-        let own_files = || {
-            let output = self
-                .record
-                .packages
-                .values()
-                .flat_map(|installed| installed.files.keys())
-                .chain(self.record.shared.keys());
-            let named = own
-                .iter()
-                .copied()
-                .chain([project::PATCHES, &self.project.settings.dir])
-                .map(|name| roots.expand(name));
-            Arc::new(
-                named
-                    .chain(output.chain(&protected).map(|place| roots.path(place)))
-                    .collect::<HashSet<_>>(),
-            )
+        let own_files = ProjectFiles {
+            session: self,
+            protected: &protected,
         };
-        let sources = Sources {
+        let registry = self.project.settings.registry.as_deref();
+        let mut sources = Loader::new(
             cache,
+            &self.workspace.network,
+            self.workspace.ui(),
             roots,
-            registry: self.project.settings.registry.as_deref(),
-            offers: Default::default(),
-            folders,
-            own_files: &|| Arc::clone(skipped.get_or_init(own_files)),
-        };
+            registry,
+            &own_files,
+        );
+        if let Some(folders) = folders {
+            sources = sources.with_local_files(folders);
+        }
         let machine = Machine {
             env,
             roots,
@@ -177,16 +168,52 @@ impl Session {
 #[derive(Clone, Copy, Default)]
 pub(super) struct Lens<'a> {
     pub asking: Asking,
-    pub folders: Option<Folders<'a>>,
+    pub folders: Option<&'a dyn LocalFiles>,
 }
 
 pub struct Reader<'a> {
-    pub sources: Sources<'a>,
+    pub sources: Loader<'a>,
     pub machine: Machine<'a>,
 }
 
 impl Reader<'_> {
     pub fn claims(&self, project: &Project, pinned: &Pinned) -> Result<Claims> {
         claims::of(&self.machine, project, pinned, &*self.sources.load(pinned)?)
+    }
+}
+
+struct ProjectFiles<'a> {
+    session: &'a Session,
+    protected: &'a [Place],
+}
+
+impl OwnFiles for ProjectFiles<'_> {
+    fn paths(&self) -> HashSet<Utf8PathBuf> {
+        let Session {
+            workspace,
+            record,
+            project,
+            ..
+        } = self.session;
+        let output = record
+            .packages
+            .values()
+            .flat_map(|installed| installed.files.keys())
+            .chain(record.shared.keys());
+        let named = [
+            project::FILE,
+            project::LOCAL_FILE,
+            lockfile::FILE,
+            project::PATCHES,
+            &project.settings.dir,
+        ];
+        let placed = output
+            .chain(self.protected)
+            .map(|place| workspace.roots.path(place));
+        named
+            .iter()
+            .map(|name| workspace.roots.expand(name))
+            .chain(placed)
+            .collect()
     }
 }

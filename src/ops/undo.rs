@@ -8,6 +8,7 @@ use crate::model::{Error, Result, WithContext};
 use crate::plan::{PackagePlan, Plan};
 use crate::project::Source;
 use crate::report::history::{History, RunSummary};
+use crate::source::GitRepo;
 use crate::state::journal::{self, Intent, LoggedRun};
 use crate::state::{Action, FileChange, Record, Step};
 
@@ -140,7 +141,8 @@ impl Workspace {
             if let Some((Ok(Source::Git(url)), Some(commit))) =
                 release.map(|release| (release.source.parse(), release.commit))
             {
-                self.cache.tree(&url, commit, &Default::default())?;
+                GitRepo::new(&self.cache, &self.network, &url)
+                    .tree_at(commit, &Default::default())?;
             }
             if let Some(change) = step.file_changes().iter().find(is_missing) {
                 return Err(Error::new(format!(

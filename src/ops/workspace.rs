@@ -9,8 +9,8 @@ use crate::apply::{Scene, recover};
 use crate::document::TextFile;
 use crate::model::{Entry, Error, FileState, Name, Place, Result, Roots, Ui, limits};
 use crate::project::{self, Lockfile, Patch, Project, lockfile};
-use crate::source::Cache;
 use crate::source::revision::Revision;
+use crate::source::{Cache, Network};
 use crate::state::{Action, FileChange, Reason, Record, Step, Store};
 use crate::sys::{Lock, Walker, fs, links};
 
@@ -27,6 +27,7 @@ pub struct Workspace {
     pub launch: Launch,
     pub roots: Roots,
     pub cache: Cache,
+    pub network: Network,
     pub store: Store,
     pub(super) unfinished: recover::Unfinished,
     /// The folders that opening had to make, innermost first.
@@ -71,13 +72,11 @@ impl Workspace {
         let lock = (access != Access::Read)
             .then(|| Lock::on_folder(&root, busy))
             .transpose()?;
-        let (cache, store) = (
-            launch.cache(root.clone()),
-            Store::new(&root, &launch.env.state_dir),
-        );
+        let (cache, store) = (launch.cache(), Store::new(&root, &launch.env.state_dir));
         let mut workspace = Self {
             unfinished: Default::default(),
             launch: launch.clone(),
+            network: launch.network(&root),
             roots: Roots {
                 project: root,
                 home: launch.env.home.clone(),
@@ -147,7 +146,7 @@ impl Workspace {
         revision: &Revision,
         local: Option<&TextFile>,
     ) -> Result<(Project, Lockfile)> {
-        let read = |name: &str| revision.read(&self.roots.path(&self.place_of(name)?), &|_| true);
+        let read = |name: &str| revision.read(&self.roots.path(&self.place_of(name)?));
         let text = |name: &str| {
             read(name)?
                 .get("")

@@ -1,118 +1,26 @@
 //! Reads and writes `eps.lock`. It holds no time, machine fact or credential.
+//!
+//! `version` rises when old keys change their meaning, and `revision` when the file gains keys. A file of a
+//! higher revision is read as long as this epm knows all that is in it. Anything unknown refuses the whole
+//! file, so a rewrite can never drop it.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
+use std::fmt::Display;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Format, Source};
+use super::lock_entry::{EntryFault, LockEntry};
+use super::{Pin, PinRequest};
 use crate::document::{Site, TextFile};
-use crate::model::{Error, GitUrl, Hash, Name, ObjectId, Result, Selection, TreePath};
+use crate::model::{Error, ErrorKind, Name, Result};
 
 pub const FILE: &str = "eps.lock";
 const VERSION: i64 = 1;
+/// The highest revision whose keys this epm knows.
+const REVISION: u32 = 0;
 const HEADER: &str = "# Written by epm. Commit it, and move pins with `epm update`.\n";
 const RESTORE: &str =
     "restore it with `git checkout -- eps.lock`, or delete it to pin everything anew";
-
-/// One `[[package]]`. The hash comes last, so that an entry that was cut short lacks it.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct Pin {
-    pub name: Name,
-    pub source: String,
-    pub request: Option<String>,
-    #[serde(default, skip_serializing_if = "TreePath::is_root")]
-    pub subdir: TreePath,
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub include: Vec<String>,
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub exclude: Vec<String>,
-    /// For a dependency, the components that its dependents take.
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub only: Vec<String>,
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub features: Vec<String>,
-    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
-    pub dev: bool,
-    pub format: Format,
-    /// `format` is the one that `epm.toml` asks for, not one that was detected.
-    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
-    pub declared: bool,
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub dependencies: Vec<Link>,
-    pub version: Option<String>,
-    /// Where the registry said that it is.
-    pub git: Option<String>,
-    pub tag: Option<String>,
-    pub patch: Option<Hash>,
-    /// For an archive it follows from `checksum`, and is not written.
-    pub commit: Option<ObjectId>,
-    /// Of the bytes that were downloaded.
-    pub checksum: Option<Hash>,
-    pub hash: Option<Hash>,
-}
-
-/// A dependency: `name`, or `name on linux macos`.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-#[serde(try_from = "String", into = "String")]
-pub struct Link {
-    pub name: Name,
-    /// The systems that need it; with none, all.
-    pub os: BTreeSet<String>,
-}
-
-impl TryFrom<String> for Link {
-    type Error = String;
-    fn try_from(text: String) -> Result<Self, String> {
-        let (name, systems) = text.split_once(" on ").unwrap_or((&text, ""));
-        Ok(Self {
-            name: name.parse()?,
-            os: systems
-                .split(' ')
-                .filter(|os| !os.is_empty())
-                .map(str::to_owned)
-                .collect(),
-        })
-    }
-}
-
-impl From<Link> for String {
-    fn from(Link { name, os }: Link) -> Self {
-        if os.is_empty() {
-            name.to_string()
-        } else {
-            format!("{name} on {}", Vec::from_iter(os).join(" "))
-        }
-    }
-}
-
-impl Pin {
-    /// `None` if the entry's is none that epm would accept.
-    pub fn source(&self) -> Option<Source> {
-        match self.source.parse().ok()? {
-            Source::Registry(_) => Some(Source::Registry(Some(
-                GitUrl::parse(self.git.as_ref()?).ok()?,
-            ))),
-            source => Some(source),
-        }
-    }
-
-    /// Where the files really come from.
-    pub fn origin(&self) -> String {
-        self.git
-            .as_ref()
-            .filter(|_| self.source == "registry")
-            .map_or_else(|| self.source.clone(), |url| format!("git+{url}"))
-    }
-
-    pub fn selection(&self) -> Selection {
-        Selection {
-            subdir: self.subdir.clone(),
-            include: self.include.clone(),
-            exclude: self.exclude.clone(),
-        }
-    }
-}
 
 #[derive(Debug, Clone, Default)]
 pub struct Lockfile {
@@ -122,11 +30,18 @@ pub struct Lockfile {
 }
 
 #[derive(Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-struct Written {
+struct LockfileText {
     version: i64,
+    #[serde(default, skip_serializing_if = "is_zero")]
+    revision: u32,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    package: Vec<Pin>,
+    package: Vec<LockEntry>,
+    #[serde(flatten)]
+    unknown: toml::Table,
+}
+
+fn is_zero(revision: &u32) -> bool {
+    *revision == 0
 }
 
 impl Lockfile {
@@ -135,31 +50,42 @@ impl Lockfile {
             return Ok(Self::default());
         };
         let site = Site::of(&file);
-        let written = file.toml::<Written>();
-        if !written
-            .as_ref()
-            .is_ok_and(|written| written.version == VERSION)
-        {
-            return Err(diagnose(&file, written.err()));
+        let text: LockfileText = file.toml().map_err(|error| unreadable(&file, &error))?;
+        if text.version > VERSION {
+            return Err(newer_version(&site, text.version));
+        } else if text.version != VERSION {
+            return Err(site
+                .key("version")
+                .error(format!("`{FILE}` has an unknown `version`"))
+                .hint(RESTORE));
+        } else if let Some(key) = text.unknown.keys().next() {
+            return Err(unknown_to_this_epm(
+                &site.key(key),
+                format!("the key `{key}`"),
+            ));
         }
         let mut pins = BTreeMap::new();
-        for (index, mut pin) in written?.package.into_iter().enumerate() {
-            pin.commit = pin.checksum.map(|checksum| checksum.id()).or(pin.commit);
-            let refuse = |why: &str| {
-                Err(site
-                    .key("package")
-                    .key(index)
-                    .error(format!("the entry of `{}` {why}", pin.name))
-                    .hint(RESTORE))
+        for (index, entry) in text.package.into_iter().enumerate() {
+            let (name, site) = (entry.name.clone(), site.key("package").key(index));
+            let damaged = |why: &str| {
+                site.error(format!("the entry of `{name}` {why}"))
+                    .hint(RESTORE)
             };
-            if pin.hash.is_none() && !pin.source.starts_with("path+") {
-                return refuse("has no `hash`: the file is cut short or damaged");
-            } else if pin.commit.is_none() && pin.hash.is_some() {
-                return refuse("has no `commit`: the file is damaged");
-            } else if pins.contains_key(&pin.name) {
-                return refuse("is there twice");
+            let pin = match entry.into_pin() {
+                Err(EntryFault::Unknown { key, what }) => {
+                    return Err(unknown_to_this_epm(&site.key(key), what));
+                }
+                Ok(pin) if is_understood(&pin) => pin,
+                // What would be stale or damaged in this revision may be in order in a later one.
+                _ if text.revision > REVISION => {
+                    return Err(newer_revision(&site, text.revision.into()));
+                }
+                Ok(stale) => stale,
+                Err(EntryFault::Damaged(why)) => return Err(damaged(why)),
+            };
+            if pins.insert(name.clone(), pin).is_some() {
+                return Err(damaged("is there twice"));
             }
-            pins.insert(pin.name.clone(), pin);
         }
         Ok(Self {
             file: Some(file),
@@ -167,33 +93,29 @@ impl Lockfile {
         })
     }
 
-    /// Where a package's entry is.
+    /// Where a package's entry is, or else the file's start.
     pub fn site(&self, name: &Name) -> Site {
-        let site = self.file.as_ref().map(Site::of).unwrap_or_default();
-        site.key("package").key(
-            self.pins
-                .keys()
-                .position(|each| each == name)
-                .unwrap_or_default(),
-        )
+        let site = self.file.as_ref().map_or_else(Site::default, Site::of);
+        match self.pins.keys().position(|each| each == name) {
+            Some(index) => site.key("package").key(index),
+            None => site,
+        }
     }
 
-    /// The file that holds `pins`, in this one's form; `None` if this one already does.
+    /// The file that holds `pins`, with this one's encoding and line ends; `None` if this one already holds them.
     pub fn rewritten(&self, pins: &[&Pin]) -> Result<Option<TextFile>> {
         if self.file.is_some() && self.pins.values().eq(pins.iter().copied()) {
             return Ok(None);
         }
-        let written = Written {
+        let package: Vec<LockEntry> = pins.iter().copied().map(LockEntry::from).collect();
+        let revision = package.iter().map(LockEntry::revision).max().unwrap_or(0);
+        let text = LockfileText {
             version: VERSION,
-            package: pins
-                .iter()
-                .map(|pin| Pin {
-                    commit: pin.commit.filter(|_| pin.checksum.is_none()),
-                    ..Pin::clone(pin)
-                })
-                .collect(),
+            revision,
+            package,
+            unknown: toml::Table::new(),
         };
-        let text = HEADER.to_owned() + &toml::to_string(&written).map_err(Error::new)?;
+        let text = HEADER.to_owned() + &toml::to_string(&text).map_err(Error::new)?;
         Ok(Some(match &self.file {
             Some(old) if old.text.contains("\r\n") => old.with_text(&text.replace('\n', "\r\n")),
             Some(old) => old.with_text(&text),
@@ -202,46 +124,79 @@ impl Lockfile {
     }
 }
 
+fn is_understood(pin: &Pin) -> bool {
+    pin.source().is_some() && matches!(pin.request, PinRequest::Known(_))
+}
+
 /// Tells a merge, a newer epm and damage apart, since each has its own way out.
-fn diagnose(file: &TextFile, error: Option<Error>) -> Error {
-    let is_marker =
-        |(at, _): &(usize, &str)| *at == 0 || file.text.as_bytes().get(at - 1) == Some(&b'\n');
-    if let Some((at, _)) = file
-        .text
-        .match_indices("<<<<<<<")
-        .chain(file.text.match_indices(">>>>>>>"))
-        .find(is_marker)
-    {
-        let error = file.error_at(
-            at,
-            format!("`{FILE}` holds the markers of an unfinished git merge"),
-        );
-        return error.hint("take one side with `git checkout --ours eps.lock` (or `--theirs`), then run `epm lock`");
+fn unreadable(file: &TextFile, error: &Error) -> Error {
+    if let Some(offset) = merge_marker(&file.text) {
+        return file
+            .error_at(offset, format!("`{FILE}` holds the markers of an unfinished git merge"))
+            .hint("take one side with `git checkout --ours eps.lock` (or `--theirs`), then run `epm lock`");
     }
-    let version = file.text.lines().find_map(|line| {
-        line.strip_prefix("version")?
-            .trim()
-            .strip_prefix('=')?
-            .trim()
-            .parse::<i64>()
-            .ok()
-    });
-    let site = Site::of(file).key("version");
-    match (version, error) {
-        (Some(version), _) if version > VERSION => site
-            .error(format!(
-                "`{FILE}` has format {version}, from a newer epm; this one reads format {VERSION}"
-            ))
-            .hint("upgrade epm"),
-        (_, Some(error)) => {
-            let details = error.details().clone();
-            let damaged = Error::new(format!("`{FILE}` is cut short or damaged"))
-                .because(details.message)
-                .hint(RESTORE);
-            damaged.at(details.location.unwrap_or_else(|| site.location()))
+    let site = Site::of(file);
+    // A newer file may not even be TOML that this epm can read, so the parser takes what it can.
+    let (head, _) = toml::de::DeTable::parse_recoverable(&file.text);
+    let number = |key: &str| {
+        let integer = head.get_ref().get(key)?.get_ref().as_integer()?;
+        i64::from_str_radix(integer.as_str(), integer.radix()).ok()
+    };
+    match (number("version"), number("revision")) {
+        (Some(version), _) if version > VERSION => newer_version(&site, version),
+        (_, Some(revision)) if revision > REVISION.into() => {
+            newer_revision(&site.key("revision"), revision)
         }
-        (_, None) => site
-            .error(format!("`{FILE}` has an unknown `version`"))
-            .hint(RESTORE),
+        _ => {
+            let details = error.details();
+            Error::new(format!("`{FILE}` is cut short or damaged"))
+                .because(&details.message)
+                .hint(RESTORE)
+                .at(details
+                    .location
+                    .clone()
+                    .unwrap_or_else(|| site.key("version").location()))
+        }
     }
+}
+
+/// The offset of the first line that is a marker of a git merge.
+fn merge_marker(text: &str) -> Option<usize> {
+    let mut offset = 0;
+    for line in text.split_inclusive('\n') {
+        if line.starts_with("<<<<<<<") || line.starts_with(">>>>>>>") {
+            return Some(offset);
+        }
+        offset += line.len();
+    }
+    None
+}
+
+fn newer_version(file: &Site, version: i64) -> Error {
+    newer(
+        &file.key("version"),
+        format!("`{FILE}` has format {version}, from a newer epm; this one reads format {VERSION}"),
+    )
+}
+
+fn newer_revision(site: &Site, revision: i64) -> Error {
+    newer(
+        site,
+        format!(
+            "`{FILE}` has revision {revision}, from a newer epm; this one reads revision {REVISION}"
+        ),
+    )
+}
+
+fn unknown_to_this_epm(site: &Site, what: impl Display) -> Error {
+    newer(
+        site,
+        format!("`{FILE}` is from a newer epm; this one does not know {what}"),
+    )
+}
+
+fn newer(site: &Site, message: String) -> Error {
+    site.error(message)
+        .with_kind(ErrorKind::NewerFormat)
+        .hint("upgrade epm")
 }

@@ -3,8 +3,10 @@
 
 mod declaration;
 pub mod edit;
+mod lock_entry;
 pub mod lockfile;
 pub mod patch;
+mod pin;
 pub mod schema;
 mod source;
 pub mod targets;
@@ -17,11 +19,12 @@ use camino::{Utf8Path, Utf8PathBuf};
 use crate::document::{Site, TextFile};
 use crate::model::error::{listed, nearest};
 use crate::model::{Error, Name, Result, Selection};
-use crate::sys::Environment;
+use crate::sys::{Environment, fs};
 
 pub use declaration::Declaration;
-pub use lockfile::{Link, Lockfile, Pin};
+pub use lockfile::Lockfile;
 pub use patch::Patch;
+pub use pin::{Link, Locked, Pin, PinRequest, PinSource};
 pub use schema::{HookName, Mode, Rule, Vars};
 pub use source::{Request, Source};
 pub use targets::Format;
@@ -57,19 +60,10 @@ impl Project {
     ) -> Result<Self> {
         let written: schema::ProjectFile = file.toml()?;
         let site = Site::of(&file).key("packages");
-        let declare = |(name, entry): (Name, schema::Entry)| {
-            let declaration = Declaration::new(name.clone(), entry.0, site.key(&name))?;
-            let patch = patches
-                .get(&name)
-                .cloned()
-                .filter(|_| !matches!(declaration.source, Source::Path(_)));
-            Ok((
-                name,
-                Declaration {
-                    patch,
-                    ..declaration
-                },
-            ))
+        let declare = |(name, entry): (Name, schema::PackageEntry)| {
+            let mut declaration = Declaration::new(name.clone(), entry.0, site.key(&name))?;
+            declaration.patch = patch_of(&patches, &name, &declaration.source);
+            Ok((name, declaration))
         };
         Ok(Self {
             packages: Error::gather(written.packages.into_iter().map(declare))?
@@ -100,10 +94,15 @@ impl Project {
 
     /// A package's own values over the project's, and this machine's over both.
     pub fn vars(&self, package: &Declaration) -> Vars {
-        [&self.vars, &package.keys.vars, &self.local_vars]
+        [&self.vars, &package.keys.vars, self.local_vars()]
             .into_iter()
             .flat_map(Vars::clone)
             .collect()
+    }
+
+    /// The values of `epm.local.toml`, which may be secrets.
+    pub fn local_vars(&self) -> &Vars {
+        &self.local_vars
     }
 
     /// A package that `epm.toml` does not list, with nothing but a source and perhaps a patch.
@@ -120,11 +119,7 @@ impl Project {
             include,
             exclude,
         } = selection;
-        let patch = self
-            .patches
-            .get(&name)
-            .cloned()
-            .filter(|_| !matches!(source, Source::Path(_)));
+        let patch = patch_of(&self.patches, &name, &source);
         Declaration {
             name,
             site,
@@ -141,14 +136,13 @@ impl Project {
     }
 
     pub fn set_patch(&mut self, name: &Name, patch: Option<Patch>) {
-        self.patches.remove(name);
-        self.patches
-            .extend(patch.clone().map(|patch| (name.clone(), patch)));
-        self.packages
-            .get_mut(name)
-            .into_iter()
-            .zip([patch])
-            .for_each(|(declaration, patch)| declaration.patch = patch);
+        match &patch {
+            Some(patch) => self.patches.insert(name.clone(), patch.clone()),
+            None => self.patches.remove(name),
+        };
+        if let Some(declaration) = self.packages.get_mut(name) {
+            declaration.patch = patch;
+        }
     }
 
     pub fn scope(&self) -> targets::Scope {
@@ -171,6 +165,15 @@ impl Project {
     }
 }
 
+/// A folder takes no patch, since its files are edited where they are.
+fn patch_of(patches: &BTreeMap<Name, Patch>, name: &Name, source: &Source) -> Option<Patch> {
+    if source.is_folder() {
+        None
+    } else {
+        patches.get(name).cloned()
+    }
+}
+
 /// The nearest folder at or above `start` that holds `epm.toml`, or a run that was about to write it.
 pub fn find(start: &Utf8Path, env: &Environment) -> Option<Utf8PathBuf> {
     // A hook's folder may lie outside the project that runs it.
@@ -179,7 +182,7 @@ pub fn find(start: &Utf8Path, env: &Environment) -> Option<Utf8PathBuf> {
         .find(|folder| {
             [FILE, ".epm/journal"]
                 .iter()
-                .any(|file| folder.join(file).symlink_metadata().is_ok())
+                .any(|file| fs::exists(&folder.join(file)))
         })
         .map(Utf8Path::to_owned)
 }

@@ -25,7 +25,7 @@ pub struct ProjectFile {
     #[serde(default)]
     pub vars: Vars,
     #[serde(default)]
-    pub packages: BTreeMap<Name, Entry>,
+    pub packages: BTreeMap<Name, PackageEntry>,
     /// Changes to the table of AI tools, and tools that it lacks.
     #[serde(default)]
     pub targets: BTreeMap<String, Target>,
@@ -63,9 +63,9 @@ impl Default for Settings {
 }
 
 /// A package's keys, or only its `version`.
-pub struct Entry(pub Keys);
+pub struct PackageEntry(pub Keys);
 
-impl<'de> Deserialize<'de> for Entry {
+impl<'de> Deserialize<'de> for PackageEntry {
     // Not an untagged enum, whose errors would lose the key and its line.
     fn deserialize<D: Deserializer<'de>>(from: D) -> Result<Self, D::Error> {
         struct Visitor;
@@ -88,7 +88,7 @@ impl<'de> Deserialize<'de> for Entry {
     }
 }
 
-impl JsonSchema for Entry {
+impl JsonSchema for PackageEntry {
     fn schema_name() -> std::borrow::Cow<'static, str> {
         "Package".into()
     }

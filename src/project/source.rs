@@ -15,12 +15,41 @@ pub enum Source {
 }
 
 impl Source {
+    /// The git repo that its files come from, if they come from one.
+    pub fn repo(&self) -> Option<&GitUrl> {
+        match self {
+            Self::Git(url) | Self::Registry(Some(url)) => Some(url),
+            Self::Url(_) | Self::Path(_) | Self::Registry(None) => None,
+        }
+    }
+
+    /// Where the cache keeps it.
     pub fn repo_key(&self) -> Option<RepoKey> {
         match self {
-            Self::Git(url) | Self::Registry(Some(url)) => Some(RepoKey::of(url.as_str())),
             Self::Url(url) => Some(url.key()),
-            Self::Path(_) | Self::Registry(None) => None,
+            _ => self.repo().map(|url| RepoKey::of(url.as_str())),
         }
+    }
+
+    /// The path of a folder, as it was written.
+    pub fn folder(&self) -> Option<&str> {
+        match self {
+            Self::Path(path) => Some(path),
+            _ => None,
+        }
+    }
+
+    pub fn is_folder(&self) -> bool {
+        self.folder().is_some()
+    }
+
+    pub fn is_registry(&self) -> bool {
+        matches!(self, Self::Registry(_))
+    }
+
+    /// Whether it has releases to choose between, so that a request means something.
+    pub fn has_releases(&self) -> bool {
+        matches!(self, Self::Git(_) | Self::Registry(_))
     }
 
     /// Whether it is among this machine's files.
@@ -30,6 +59,13 @@ impl Source {
             Self::Url(url) => url.is_local(),
             Self::Path(_) => true,
             Self::Registry(None) => false,
+        }
+    }
+
+    /// Tells a registry package which repo its files are in. Any other source knows that itself.
+    pub fn set_registry_repo(&mut self, repo: Option<&GitUrl>) {
+        if let Self::Registry(known) = self {
+            *known = repo.cloned();
         }
     }
 }
@@ -46,16 +82,31 @@ impl Display for Source {
     }
 }
 
+/// Why a text of the lockfile is not a [`Source`].
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum SourceError {
+    /// It starts with a word that this epm does not know, and a newer one may.
+    UnknownKind,
+    Unusable,
+}
+
 impl std::str::FromStr for Source {
-    type Err = String;
-    fn from_str(text: &str) -> Result<Self, String> {
-        match text.split_once('+') {
-            Some(("git", url)) => GitUrl::parse(url).map(Self::Git),
-            Some(("path", path)) => Ok(Self::Path(path.to_owned())),
-            Some(("url", url)) => ArchiveUrl::parse(url).map(Self::Url),
-            None if text == "registry" => Ok(Self::Registry(None)),
-            _ => Err("unknown kind of source".to_owned()),
-        }
+    type Err = SourceError;
+    fn from_str(text: &str) -> Result<Self, SourceError> {
+        let is_word = |kind: &str| {
+            !kind.is_empty() && kind.chars().all(|c| c.is_ascii_alphanumeric() || c == '-')
+        };
+        let (kind, address) = text.split_once('+').unwrap_or((text, ""));
+        let source = match kind {
+            "git" => GitUrl::parse(address).ok().map(Self::Git),
+            "url" => ArchiveUrl::parse(address).ok().map(Self::Url),
+            "path" if !address.is_empty() => Some(Self::Path(address.to_owned())),
+            "registry" if text == kind => Some(Self::Registry(None)),
+            "path" | "registry" => None,
+            _ if is_word(kind) => return Err(SourceError::UnknownKind),
+            _ => None,
+        };
+        source.ok_or(SourceError::Unusable)
     }
 }
 
@@ -66,6 +117,13 @@ pub enum Request {
 }
 
 impl Request {
+    /// What a package with no `version`, `tag`, `branch` or `rev` asks for.
+    pub const DEFAULT: Self = Self::Reference(Reference::Head);
+
+    pub fn is_version(&self) -> bool {
+        matches!(self, Self::Version(_))
+    }
+
     /// The form in `eps.lock`; none for the default branch.
     pub fn text(&self) -> Option<String> {
         match self {

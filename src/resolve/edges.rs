@@ -2,6 +2,8 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use camino::Utf8Path;
+
 use super::{Pinned, Resolution};
 use crate::formats::{Dependency, DependencySource};
 use crate::model::path::tidy;
@@ -43,66 +45,55 @@ pub(super) fn of(project: &Project, parent: &Pinned) -> Result<Vec<Edge>> {
 pub(super) fn links(edges: &[Edge]) -> Vec<Link> {
     let mut links: BTreeMap<&Name, Link> = BTreeMap::new();
     for Edge { link, .. } in edges {
-        let merge = |known: &mut Link| {
-            known.os = if link.os.is_empty() || known.os.is_empty() {
-                BTreeSet::new()
-            } else {
-                &known.os | &link.os
-            }
-        };
-        links
-            .entry(&link.name)
-            .and_modify(merge)
-            .or_insert_with(|| link.clone());
+        let known = links.entry(&link.name).or_insert_with(|| link.clone());
+        // An empty set stands for all systems.
+        if link.os.is_empty() || known.os.is_empty() {
+            known.os.clear();
+        } else {
+            known.os.extend(link.os.iter().cloned());
+        }
     }
     links.into_values().collect()
 }
 
+/// Where a dependency is to be had.
+struct Address {
+    source: Source,
+    subdir: TreePath,
+    request: Option<Request>,
+}
+
 fn edge(project: &Project, parent: &Pinned, dependency: &Dependency) -> Result<Edge> {
     let located = locate(parent, dependency);
-    let is_same = |declared: &&Declaration| {
-        located.as_ref().is_ok_and(|(source, subdir, _)| {
-            !matches!(source, Source::Registry(_))
-                && declared.source == *source
-                && declared.keys.subdir == *subdir
-        })
-    };
-    let local_copy = || {
-        project
-            .packages
-            .get(dependency.alias.as_ref()?)
-            .filter(|declared| declared.source.is_local() && declared.name != parent.pin.name)
-    };
-    let declared = project
-        .packages
-        .get(&dependency.name)
-        .or_else(|| project.packages.values().find(is_same))
-        .or_else(local_copy);
-    let (name, (source, subdir, request)) = match declared {
-        Some(declared) => (
-            declared.name.clone(),
-            (
-                declared.source.clone(),
-                declared.keys.subdir.clone(),
-                dependency.request.clone(),
-            ),
-        ),
+    // A dependency that cannot be located is no error if the project declares it.
+    let (name, address) = match declared_for(project, parent, dependency, located.as_ref().ok()) {
+        Some(declared) => {
+            let address = Address {
+                source: declared.source.clone(),
+                subdir: declared.keys.subdir.clone(),
+                request: dependency.request.clone(),
+            };
+            (declared.name.clone(), address)
+        }
         None => (dependency.name.clone(), located?),
     };
-    let is_open = request.is_none();
+    let is_open = address.request.is_none();
+    let selection = Selection {
+        subdir: address.subdir,
+        ..Selection::default()
+    };
+    let request = address.request.unwrap_or(Request::DEFAULT);
     let mut wanted = project.implied(
         name.clone(),
-        source,
-        request.unwrap_or(Request::Reference(Reference::Head)),
-        Selection {
-            subdir,
-            ..Selection::default()
-        },
+        address.source,
+        request,
+        selection,
         parent.declaration.site.clone(),
     );
     wanted.keys.only = dependency.only.clone();
     if let Some(file) = &dependency.file {
-        (wanted.keys.include, wanted.keys.format) = (vec![format!("/{file}")], Some(Format::Apm));
+        wanted.keys.include = vec![format!("/{file}")];
+        wanted.keys.format = Some(Format::Apm);
     }
     let has_source = !matches!(
         dependency.origin,
@@ -119,61 +110,84 @@ fn edge(project: &Project, parent: &Pinned, dependency: &Dependency) -> Result<E
     })
 }
 
+/// The declared package that stands for a dependency: one of its name, one at its address, or a local copy under its alias.
+fn declared_for<'a>(
+    project: &'a Project,
+    parent: &Pinned,
+    dependency: &Dependency,
+    address: Option<&Address>,
+) -> Option<&'a Declaration> {
+    if let Some(declared) = project.packages.get(&dependency.name) {
+        return Some(declared);
+    }
+    if let Some(address) = address
+        && !address.source.is_registry()
+    {
+        let is_same = |declared: &&Declaration| {
+            declared.source == address.source && declared.keys.subdir == address.subdir
+        };
+        if let Some(declared) = project.packages.values().find(is_same) {
+            return Some(declared);
+        }
+    }
+    let copy = project.packages.get(dependency.alias.as_ref()?)?;
+    (copy.source.is_local() && copy.name != parent.pin.name).then_some(copy)
+}
+
 /// Only a package that is on this machine can point at its files.
-fn locate(parent: &Pinned, dependency: &Dependency) -> Result<(Source, TreePath, Option<Request>)> {
+fn locate(parent: &Pinned, dependency: &Dependency) -> Result<Address> {
     let (own, name) = (&parent.declaration, &dependency.name);
-    let declare = format!("declare it in `epm.toml`: `{name} = {{ git = \"…\" }}`");
-    let refuse = |why: String| Error::new(why).hint(&declare);
-    let beside = |written: &str, path: &str| {
-        let folder = camino::Utf8Path::new(written).join(own.keys.subdir.as_str());
-        tidy(&if path.starts_with('~') {
-            path.into()
-        } else {
-            folder.join(path)
-        })
+    let refuse = |why: String| {
+        Error::new(why).hint(format!(
+            "declare it in `epm.toml`: `{name} = {{ git = \"…\" }}`"
+        ))
     };
-    let source = match (&dependency.origin, &own.source) {
+    let beside = |folder: &str, path: &str| {
+        if path.starts_with('~') {
+            tidy(path.into())
+        } else {
+            tidy(
+                &Utf8Path::new(folder)
+                    .join(own.keys.subdir.as_str())
+                    .join(path),
+            )
+        }
+    };
+    let source = match (&dependency.origin, own.source.folder()) {
         (DependencySource::Registry, _) => Source::Registry(None),
         (DependencySource::Foreign(registry), _) => {
             return Err(refuse(format!(
                 "it is a name in the {registry} registry, which epm cannot reach"
             )));
         }
-        (DependencySource::Git(url), Source::Git(base) | Source::Registry(Some(base))) => {
-            Source::Git(base.refer_to(url).map_err(refuse)?)
-        }
-        (DependencySource::Git(url), Source::Path(written)) if url.starts_with('.') => {
-            Source::Git(GitUrl::parse(&beside(written, url)).map_err(refuse)?)
-        }
-        (DependencySource::Git(url), _) => Source::Git(GitUrl::parse(url).map_err(refuse)?),
-        (DependencySource::Url(url), _) => Source::Url(ArchiveUrl::parse(url).map_err(refuse)?),
-        (DependencySource::Beside(path), Source::Path(written)) => {
-            Source::Path(beside(written, path))
-        }
-        (DependencySource::Beside(path), source) => {
-            let subdir = own
-                .keys
-                .subdir
-                .join(path)
-                .map_err(|_| {
-                    refuse(format!(
-                        "`{path}` is outside the package's own repo or archive"
-                    ))
-                })?
-                .concat(&dependency.subdir);
-            let source = if let Source::Registry(Some(url)) = source {
-                Source::Git(url.clone())
-            } else {
-                source.clone()
+        (DependencySource::Git(url), folder) => {
+            let url = match (own.source.repo(), folder) {
+                (Some(repo), _) => repo.refer_to(url),
+                (_, Some(folder)) if url.starts_with('.') => GitUrl::parse(&beside(folder, url)),
+                _ => GitUrl::parse(url),
             };
-            return Ok((
-                source,
-                subdir,
-                parent
+            Source::Git(url.map_err(refuse)?)
+        }
+        (DependencySource::Url(url), _) => Source::Url(ArchiveUrl::parse(url).map_err(refuse)?),
+        (DependencySource::Beside(path), Some(folder)) => Source::Path(beside(folder, path)),
+        (DependencySource::Beside(path), None) => {
+            let folder = own.keys.subdir.join(path).map_err(|_| {
+                refuse(format!(
+                    "`{path}` is outside the package's own repo or archive"
+                ))
+            })?;
+            return Ok(Address {
+                source: own
+                    .source
+                    .repo()
+                    .cloned()
+                    .map_or_else(|| own.source.clone(), Source::Git),
+                subdir: folder.concat(&dependency.subdir),
+                request: parent
                     .pin
-                    .commit
+                    .commit()
                     .map(|commit| Request::Reference(Reference::Rev(commit.hex()))),
-            ));
+            });
         }
     };
     if source.is_local() && !own.source.is_local() {
@@ -181,24 +195,29 @@ fn locate(parent: &Pinned, dependency: &Dependency) -> Result<(Source, TreePath,
             "a remote package cannot point at this machine's files".to_owned(),
         ));
     }
-    let request = dependency
-        .request
-        .clone()
-        .filter(|_| matches!(source, Source::Git(_) | Source::Registry(_)));
-    Ok((source, dependency.subdir.clone(), request))
+    let request = if source.has_releases() {
+        dependency.request.clone()
+    } else {
+        None
+    };
+    Ok(Address {
+        source,
+        subdir: dependency.subdir.clone(),
+        request,
+    })
 }
 
 /// A lock entry of a package that `epm.toml` does not list.
 pub(super) fn implied(project: &Project, pin: &Pin, parent: &Declaration) -> Option<Pinned> {
     let mut declaration = project.implied(
         pin.name.clone(),
-        pin.source()?,
-        Request::Reference(Reference::Head),
-        pin.selection(),
+        pin.source()?.clone(),
+        Request::DEFAULT,
+        pin.selection.clone(),
         parent.site.clone(),
     );
     declaration.keys.only = pin.only.clone();
-    declaration.keys.format = pin.declared.then_some(pin.format);
+    declaration.keys.format = pin.declared_format();
     Some(Pinned {
         declaration,
         pin: pin.clone(),
@@ -208,62 +227,48 @@ pub(super) fn implied(project: &Project, pin: &Pin, parent: &Declaration) -> Opt
 
 /// The packages as the lockfile has them, stale or not, without reading any.
 pub fn as_locked(project: &Project, lockfile: &Lockfile) -> Resolution {
-    let declared = |(name, declaration): (&Name, &Declaration)| {
-        lockfile
-            .pins
-            .get(name)
-            .map(|pin| Pinned::new(declaration.clone(), pin.clone(), None))
-    };
-    let (mut resolution, mut next): (_, Vec<Pinned>) = (
-        Resolution::new(),
-        project.packages.iter().filter_map(declared).collect(),
-    );
+    let mut next = Vec::new();
+    for (name, declaration) in &project.packages {
+        if let Some(pin) = lockfile.pins.get(name) {
+            next.push(Pinned::new(declaration.clone(), pin.clone(), None));
+        }
+    }
+    let mut resolution = Resolution::new();
     while let Some(pinned) = next.pop() {
-        let unseen = pinned.pin.dependencies.iter().filter(|link| {
-            !resolution.contains_key(&link.name)
-                && !project.packages.contains_key(&link.name)
-                && link.name != pinned.pin.name
-        });
-        next.extend(
-            unseen
-                .filter_map(|link| {
-                    implied(project, lockfile.pins.get(&link.name)?, &pinned.declaration)
-                })
-                .collect::<Vec<_>>(),
-        );
+        for Link { name, .. } in &pinned.pin.dependencies {
+            let is_seen = resolution.contains_key(name)
+                || project.packages.contains_key(name)
+                || *name == pinned.pin.name;
+            if !is_seen
+                && let Some(pin) = lockfile.pins.get(name)
+                && let Some(dependency) = implied(project, pin, &pinned.declaration)
+            {
+                next.push(dependency);
+            }
+        }
         resolution.insert(pinned.pin.name.clone(), pinned);
     }
     connect(project, &mut resolution);
     resolution
 }
 
-/// A package comes after its dependencies, and they are for the tools that it is for.
+/// Puts each package after its dependencies, and makes those for the AI tools that it is for.
 pub(super) fn connect(project: &Project, resolution: &mut Resolution) {
-    for (name, declaration) in project
-        .packages
-        .iter()
-        .filter(|(_, declaration)| declaration.keys.targets.is_some())
-    {
-        for below in reach(resolution, [name], |_| true)
-            .iter()
-            .filter(|below| !project.packages.contains_key(below))
-        {
-            let Some(targets) = resolution
-                .get_mut(below)
-                .map(|pinned| pinned.declaration.keys.targets.get_or_insert_default())
-            else {
-                continue;
-            };
-            targets.extend(
-                declaration
-                    .keys
-                    .targets
-                    .iter()
-                    .flatten()
-                    .filter(|tool| !targets.contains(tool))
-                    .cloned()
-                    .collect::<Vec<_>>(),
-            );
+    for (name, declaration) in &project.packages {
+        let Some(tools) = &declaration.keys.targets else {
+            continue;
+        };
+        for below in reach(resolution, [name], |_| true) {
+            if !project.packages.contains_key(&below)
+                && let Some(dependency) = resolution.get_mut(&below)
+            {
+                let targets = dependency.declaration.keys.targets.get_or_insert_default();
+                for tool in tools {
+                    if !targets.contains(tool) {
+                        targets.push(tool.clone());
+                    }
+                }
+            }
         }
     }
     for Pinned {
@@ -292,18 +297,15 @@ fn reach<'a>(
     roots: impl IntoIterator<Item = &'a Name>,
     follows: fn(&Link) -> bool,
 ) -> BTreeSet<Name> {
-    let (mut found, mut next): (_, Vec<Name>) =
-        (BTreeSet::new(), roots.into_iter().cloned().collect());
+    let mut found = BTreeSet::new();
+    let mut next: Vec<Name> = roots.into_iter().cloned().collect();
     while let Some(name) = next.pop() {
-        if let Some(pinned) = resolution.get(&name).filter(|_| found.insert(name.clone())) {
-            next.extend(
-                pinned
-                    .pin
-                    .dependencies
-                    .iter()
-                    .filter(|link| follows(link))
-                    .map(|link| link.name.clone()),
-            );
+        let Some(pinned) = resolution.get(&name) else {
+            continue;
+        };
+        if found.insert(name) {
+            let links = pinned.pin.dependencies.iter().filter(|link| follows(link));
+            next.extend(links.map(|link| link.name.clone()));
         }
     }
     found

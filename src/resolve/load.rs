@@ -1,22 +1,17 @@
 //! Pins to trees and packages.
 
-use std::collections::{BTreeMap, HashSet};
-use std::sync::{Arc, Mutex};
-
-use camino::Utf8PathBuf;
+use std::sync::Arc;
 
 use super::Pinned;
-use super::patched::{self, Patched, Upstream};
-use crate::document::TextFile;
+use super::patched::{self, Patched};
 use crate::formats::{self, Files, Package};
-use crate::model::{Error, Hash, Name, ObjectId, Result, Roots, TreePath, WithContext};
+use crate::model::{Error, Hash, Result, Roots, TreePath, Ui, WithContext};
 use crate::patch::Overlap;
-use crate::project::{Declaration, Format, Pin, Source};
-use crate::source::folder::Folder;
-use crate::source::registry::{Offer, Registry};
-use crate::source::{Cache, Tree};
-use crate::sys::{links, locked};
+use crate::project::{Declaration, Format, Locked, Pin};
+use crate::source::folder::{Folder, LocalFiles, OwnFiles};
+use crate::source::{Cache, Candidate, Network, Provider, Providers, Tree};
 
+/// A package that has been read.
 pub struct Loaded {
     /// What was selected, with the patch on it.
     pub tree: Tree,
@@ -40,193 +35,112 @@ impl Loaded {
     }
 }
 
-pub type Folders<'a> = &'a (dyn Fn(&Folder) -> Result<Tree> + Sync);
-
-pub struct Sources<'a> {
-    pub cache: &'a Cache,
-    pub roots: &'a Roots,
-    /// The project's own, if it names one.
-    pub registry: Option<&'a str>,
-    /// Reads folders in place of the disk, for a review.
-    pub folders: Option<Folders<'a>>,
-    /// What the registry has said in this run.
-    pub offers: Mutex<BTreeMap<Name, Option<Vec<Offer>>>>,
-    /// epm's own files and output, for a folder that holds the project.
-    pub own_files: &'a (dyn Fn() -> Arc<HashSet<Utf8PathBuf>> + Sync),
+/// Reads packages, whatever their sources.
+pub struct Loader<'a> {
+    pub(super) ui: &'a dyn Ui,
+    providers: Providers<'a>,
 }
 
-impl Sources<'_> {
+impl<'a> Loader<'a> {
+    /// `registry` is the project's own, if it names one.
+    pub fn new(
+        cache: &'a Cache,
+        network: &'a Network,
+        ui: &'a dyn Ui,
+        roots: &'a Roots,
+        registry: Option<&'a str>,
+        own_files: &'a dyn OwnFiles,
+    ) -> Self {
+        Self {
+            ui,
+            providers: Providers::new(cache, network, roots, registry, own_files),
+        }
+    }
+
+    /// Reads the sources that are on this machine from `local`, in place of the disk.
+    pub fn with_local_files(mut self, local: &'a dyn LocalFiles) -> Self {
+        self.providers.local = local;
+        self
+    }
+
+    /// Every release that has a version, newest first.
+    pub fn versions(&self, declaration: &Declaration) -> Result<Vec<Candidate>> {
+        self.providers.of(declaration)?.versions()
+    }
+
+    /// The newest answer to a declaration's request.
+    pub fn choose(&self, declaration: &Declaration) -> Result<Candidate> {
+        self.providers.of(declaration)?.choose(&declaration.request)
+    }
+
+    pub(super) fn exists(&self, declaration: &Declaration) -> Result<bool> {
+        self.providers.of(declaration)?.exists()
+    }
+
+    /// A package's tree below `subdir`, before its patch. It may hold more than `include` and `exclude` select.
+    pub fn upstream(&self, pinned: &Pinned) -> Result<Tree> {
+        let declaration = &pinned.declaration;
+        self.providers
+            .of(declaration)?
+            .tree(&pinned.pin.locked, &declaration.selection())
+    }
+
     /// A pinned package, checked against its hash.
     pub fn load(&self, pinned: &Pinned) -> Result<Arc<Loaded>> {
         if let Some(loaded) = &pinned.loaded {
             return Ok(loaded.clone());
         }
-        let loaded = self
-            .read(
-                &pinned.declaration,
-                pinned.pin.commit,
-                Some(pinned.pin.format),
-            )
-            .and_then(|loaded| verify(&pinned.pin, &loaded).map(|()| Arc::new(loaded)));
-        loaded
-            .map_err(|error| error.at(pinned.declaration.site.location()))
-            .context(|| format!("cannot read `{}`", pinned.pin.name))
+        let Pinned {
+            declaration, pin, ..
+        } = pinned;
+        let read = || -> Result<_> {
+            let loaded = self.read(declaration, &pin.locked, Some(pin.format))?;
+            verify(pin, &loaded)?;
+            Ok(Arc::new(loaded))
+        };
+        read()
+            .map_err(|error| error.at(declaration.site.location()))
+            .context(|| format!("cannot read `{}`", pin.name))
     }
 
-    /// A fetched package's tree below `subdir`, before `include`, `exclude` and the patch.
-    pub fn upstream(&self, declaration: &Declaration, commit: ObjectId) -> Result<Tree> {
-        self.check_reviewable(&declaration.source)?;
-        match &declaration.source {
-            Source::Git(url) | Source::Registry(Some(url)) => {
-                self.cache.tree(url, commit, &declaration.selection())
-            }
-            Source::Url(url) => self.cache.unpacked(url, commit, &declaration.keys.subdir),
-            Source::Path(_) | Source::Registry(None) => {
-                Err(Error::new("its entry in `eps.lock` names no usable repo")
-                    .hint("delete the entry, then run `epm lock`"))
-            }
-        }
-    }
-
-    /// A `file:` URL could put any file of this machine into a review.
-    pub(super) fn check_reviewable(&self, source: &Source) -> Result<()> {
-        match source {
-            Source::Url(url) if url.is_local() && self.folders.is_some() => Err(Error::new(
-                format!("a review does not read `{url}`, a file of this machine"),
-            )
-            .hint("plan without `--base`")),
-            _ => Ok(()),
-        }
-    }
-
-    /// `None` if the registry has no such package.
-    pub(super) fn offers(&self, name: &Name) -> Result<Option<Vec<Offer>>> {
-        if let Some(offers) = locked(&self.offers).get(name) {
-            return Ok(offers.clone());
-        }
-        let offers = self.registry()?.offers(name)?;
-        locked(&self.offers).insert(name.clone(), offers.clone());
-        Ok(offers)
-    }
-
-    pub(super) fn registry(&self) -> Result<Registry<'_>> {
-        Registry::new(self.cache, self.registry)
-    }
-
-    /// A text file of the package's source, by a path from the package that may leave it.
-    fn beside(
+    /// `pinned_as` is the format that the lockfile has, which holds for a fetched package even if detection changes.
+    pub(super) fn read(
         &self,
         declaration: &Declaration,
-        commit: Option<ObjectId>,
-        folder: Option<&Folder>,
-        file: &str,
-    ) -> Option<TextFile> {
-        let path = || declaration.keys.subdir.join(file).ok();
-        match &declaration.source {
-            Source::Git(url) | Source::Registry(Some(url)) => {
-                self.cache.file(url, commit?, &path()?).ok()?
-            }
-            Source::Url(url) => self
-                .cache
-                .text(
-                    &self
-                        .cache
-                        .unpacked(url, commit?, &TreePath::default())
-                        .ok()?
-                        .get(path()?.as_str())?
-                        .content,
-                    file,
-                )
-                .ok(),
-            _ => TextFile::read(&folder?.path.join(file), file).ok()?,
-        }
-    }
-
-    /// `pinned_as` is the format that the lockfile has, which holds even if detection changes.
-    pub fn read(
-        &self,
-        declaration: &Declaration,
-        commit: Option<ObjectId>,
+        locked: &Locked,
         pinned_as: Option<Format>,
     ) -> Result<Loaded> {
-        let (name, selection) = (&declaration.name, declaration.selection());
-        let (mut tree, folder, patched) = match (&declaration.source, commit) {
-            (Source::Path(written), _) => {
-                let path =
-                    links::resolve(&self.roots.expand(written).join(selection.subdir.as_str()))?;
-                let skip = if self.roots.project.starts_with(&path) {
-                    (self.own_files)()
-                } else {
-                    Arc::default()
-                };
-                let folder = Folder {
-                    path,
-                    selection: selection.clone(),
-                    skip,
-                };
-                (
-                    self.folders
-                        .map_or_else(|| folder.read(), |read| read(&folder))?,
-                    Some(folder),
-                    None,
-                )
-            }
-            (_, None) => return Err(Error::new("no commit is pinned").hint("run `epm lock`")),
-            (_, Some(commit)) => {
-                let tree = self.upstream(declaration, commit)?;
-                let upstream = Upstream {
-                    commit,
-                    subdir: &selection.subdir,
-                    tree: &tree,
-                    at: &|other| self.upstream(declaration, other),
-                };
-                let patched = declaration
-                    .patch
-                    .as_ref()
-                    .map(|patch| patched::apply(self.cache, name, patch, &upstream))
-                    .transpose()?;
-                (tree.filter(&selection)?, None, patched)
-            }
+        let (provider, selection) = (self.providers.of(declaration)?, declaration.selection());
+        let upstream = provider.tree(locked, &selection)?;
+        let patched = match (&declaration.patch, locked.id()) {
+            (Some(patch), Some(commit)) => Some(patched::apply(
+                self.providers.cache,
+                &*provider,
+                declaration,
+                patch,
+                commit,
+                &upstream,
+            )?),
+            _ => None,
         };
+        let mut tree = upstream.filter(&selection)?;
         let hash = tree.hash();
         let (mut content, mut deleted) = (hash, Vec::new());
         if let Some(patched) = &patched {
-            deleted.extend(
-                tree.entries
-                    .keys()
-                    .filter(|path| !patched.tree.entries.contains_key(*path))
-                    .cloned(),
-            );
+            deleted = tree
+                .entries
+                .into_keys()
+                .filter(|path| !patched.tree.entries.contains_key(path))
+                .collect();
             tree = patched.tree.clone().filter(&selection)?;
             content = tree.hash();
         }
-        let beside = |file: &str| self.beside(declaration, commit, folder.as_ref(), file);
-        let files = Files {
-            name,
-            folder: name.as_str(),
-            beside: &beside,
-            features: &declaration.keys.features,
-            tree: &tree,
-            cache: self.cache,
+        let folder = provider.folder().cloned();
+        let format = match folder {
+            Some(_) => declaration.keys.format,
+            None => declaration.keys.format.or(pinned_as),
         };
-        let package = match declaration
-            .keys
-            .format
-            .or(pinned_as.filter(|_| folder.is_none()))
-        {
-            Some(format) if declaration.is_plain() && !format.is_tree() => Package {
-                format,
-                ..Package::default()
-            },
-            // The format is locked even so, so that `to` can come and go without a change of the lockfile.
-            format => match formats::read(&files, format) {
-                (format, _) if declaration.is_plain() && !format.is_tree() => Package {
-                    format,
-                    ..Package::default()
-                },
-                (_, package) => package?,
-            },
-        };
+        let package = self.read_manifest(&*provider, declaration, locked, &tree, format)?;
         Ok(Loaded {
             tree,
             hash,
@@ -236,6 +150,53 @@ impl Sources<'_> {
             package,
             folder,
         })
+    }
+
+    /// With no `format`, it is detected.
+    fn read_manifest(
+        &self,
+        provider: &dyn Provider,
+        declaration: &Declaration,
+        locked: &Locked,
+        tree: &Tree,
+        format: Option<Format>,
+    ) -> Result<Package> {
+        // With `to` or `files`, an agent package is plain files and its manifest does not count. Its format is
+        // locked even so, so that `to` can come and go without a change of the lockfile.
+        let is_ignored = |format: Format| declaration.is_plain() && !format.is_tree();
+        if let Some(format) = format
+            && is_ignored(format)
+        {
+            return Ok(Package {
+                format,
+                ..Package::default()
+            });
+        }
+        let name = &declaration.name;
+        // A manifest may point at a file that is not there to be had, and its reader does without.
+        let beside = |path: &str| {
+            provider
+                .file_beside(locked, &declaration.keys.subdir, path)
+                .unwrap_or_else(|error| {
+                    tracing::debug!("{name}: cannot read `{path}` beside it: {error}");
+                    None
+                })
+        };
+        let files = Files {
+            name,
+            folder: name.as_str(),
+            beside: &beside,
+            features: &declaration.keys.features,
+            tree,
+            cache: self.providers.cache,
+        };
+        match formats::read(&files, format) {
+            (format, _) if is_ignored(format) => Ok(Package {
+                format,
+                ..Package::default()
+            }),
+            (_, package) => package,
+        }
     }
 }
 

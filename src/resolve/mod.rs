@@ -5,17 +5,19 @@ pub mod edges;
 mod graph;
 mod load;
 mod patched;
-mod releases;
+mod search;
 mod solver;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use crate::model::{Error, Name, Result, WithContext};
-use crate::project::{Declaration, Lockfile, Pin, Project, Source, lockfile};
+use crate::model::{Error, Name, Reference, Result};
+use crate::project::{
+    Declaration, Locked, Lockfile, Pin, PinRequest, PinSource, Project, Request, lockfile,
+};
 
-pub use load::{Folders, Loaded, Sources};
-pub use releases::Candidate;
+pub use crate::source::Candidate;
+pub use load::{Loaded, Loader};
 
 /// The packages whose pins may move.
 #[derive(Debug, Clone, Default)]
@@ -27,6 +29,7 @@ pub enum Update {
 }
 
 impl Update {
+    /// With no names, all.
     pub fn of(names: &[Name]) -> Self {
         if names.is_empty() {
             Self::All
@@ -36,7 +39,11 @@ impl Update {
     }
 
     fn covers(&self, name: &Name) -> bool {
-        matches!(self, Self::All) || matches!(self, Self::Only(names) if names.contains(name))
+        match self {
+            Self::None => false,
+            Self::All => true,
+            Self::Only(names) => names.contains(name),
+        }
     }
 }
 
@@ -51,9 +58,9 @@ pub struct Pinned {
 impl Pinned {
     /// A registry package is read from where its pin says.
     pub fn new(mut declaration: Declaration, pin: Pin, loaded: Option<Arc<Loaded>>) -> Self {
-        if let Source::Registry(url) = &mut declaration.source {
-            *url = Candidate::of(&pin).git;
-        }
+        declaration
+            .source
+            .set_registry_repo(pin.source.registry_repo());
         Self {
             declaration,
             pin,
@@ -65,7 +72,7 @@ impl Pinned {
 pub type Resolution = BTreeMap<Name, Pinned>;
 
 pub struct Resolver<'a> {
-    pub sources: &'a Sources<'a>,
+    pub loader: &'a Loader<'a>,
     pub project: &'a Project,
     pub lockfile: &'a Lockfile,
     pub update: &'a Update,
@@ -88,168 +95,199 @@ impl Resolver<'_> {
             .hint("run `epm lock` and commit the file"));
         }
         let mut roots = Resolution::new();
-        let mut open = Vec::new();
+        let mut unpinned = Vec::new();
         for (name, declaration) in &self.project.packages {
-            match self.kept(declaration) {
-                Some(pin) => drop(roots.insert(
-                    name.clone(),
-                    Pinned::new(declaration.clone(), pin.clone(), None),
-                )),
-                None => open.push(declaration),
+            match self.unchanged_pin(declaration) {
+                Ok(pin) => {
+                    tracing::debug!(
+                        "{name}: keeping its pin, since nothing that went into it has changed"
+                    );
+                    roots.insert(
+                        name.clone(),
+                        Pinned::new(declaration.clone(), pin.clone(), None),
+                    );
+                }
+                Err(reason) => {
+                    tracing::debug!("{name}: pinning it anew, since {reason}");
+                    unpinned.push(declaration);
+                }
             }
         }
-        let pinned =
-            self.sources
-                .cache
-                .git
-                .ui
-                .each("Pinning", self.jobs, &open, |declaration| {
-                    self.pin(declaration)
-                })?;
-        roots.extend(
-            pinned
-                .into_iter()
-                .map(|pinned| (pinned.pin.name.clone(), pinned)),
-        );
+        for pinned in self
+            .loader
+            .ui
+            .each("Pinning", self.jobs, &unpinned, |declaration| {
+                self.pin(declaration)
+            })?
+        {
+            roots.insert(pinned.pin.name.clone(), pinned);
+        }
         let resolution = self.complete(roots)?;
         if self.locked {
-            let differs = |name: &&Name| {
-                self.lockfile.pins.get(name) != resolution.get(name).map(|pinned| &pinned.pin)
-            };
-            resolution
-                .keys()
-                .chain(self.lockfile.pins.keys())
-                .find(differs)
-                .map_or(Ok(()), |name| Err(stale(name)))?;
+            for name in resolution.keys().chain(self.lockfile.pins.keys()) {
+                if self.lockfile.pins.get(name) != resolution.get(name).map(|pinned| &pinned.pin) {
+                    return Err(stale(name));
+                }
+            }
         }
         Ok(resolution)
     }
 
-    /// The old entry, if it is of the declared source. One of another source is stale, not trusted.
-    fn old(&self, declaration: &Declaration) -> Option<&Pin> {
-        let pin = self
-            .lockfile
-            .pins
-            .get(&declaration.name)
-            .filter(|_| !self.update.covers(&declaration.name));
-        pin.filter(|pin| pin.source == declaration.source.to_string())
+    /// The package's entry in the lockfile, or the reason why it has none that counts.
+    fn old_pin(&self, declaration: &Declaration) -> Result<&Pin, &'static str> {
+        match self.lockfile.pins.get(&declaration.name) {
+            None => Err("the lockfile has no entry for it"),
+            Some(_) if self.update.covers(&declaration.name) => Err("it is being updated"),
+            Some(pin) if !pin.source.is(&declaration.source) => Err("its source has changed"),
+            Some(pin) => Ok(pin),
+        }
     }
 
-    /// The old entry, if nothing that went into it has changed. A folder may always have.
-    fn kept(&self, declaration: &Declaration) -> Option<&Pin> {
-        let keys = &declaration.keys;
-        self.old(declaration).filter(|pin| {
-            !matches!(declaration.source, Source::Path(_))
-                && pin.request == declaration.request.text()
-                && releases::answers(pin, &declaration.request)
-                && pin.selection() == declaration.selection()
-                && (keys.format, keys.dev, &keys.features)
-                    == (pin.declared.then_some(pin.format), pin.dev, &pin.features)
-                && pin.only.is_empty()
-                && has_its_patch(declaration, pin)
-        })
-    }
-
-    pub fn pin(&self, declaration: &Declaration) -> Result<Pinned> {
-        let release = match self
-            .old(declaration)
-            .filter(|pin| releases::answers(pin, &declaration.request))
+    /// The old entry if nothing that went into it has changed, or else the reason to pin anew.
+    fn unchanged_pin(&self, declaration: &Declaration) -> Result<&Pin, &'static str> {
+        let (pin, keys) = (self.old_pin(declaration)?, &declaration.keys);
+        if declaration.source.is_folder() {
+            Err("a folder is read afresh each run")
+        } else if !pin.request.is(&declaration.request) || !answers(pin, &declaration.request) {
+            Err("its request has changed")
+        } else if pin.selection != declaration.selection() {
+            Err("`subdir`, `include` or `exclude` has changed")
+        } else if keys.format != pin.declared_format()
+            || keys.dev != pin.dev
+            || keys.features != pin.features
         {
-            _ if matches!(declaration.source, Source::Path(_)) => Ok(Candidate::default()),
-            _ if self.locked && !self.update.covers(&declaration.name) => {
-                Err(stale(&declaration.name))
-            }
-            Some(pin) => Ok(Candidate::of(pin)),
-            None => self.sources.choose(declaration),
-        };
-        self.pin_at(declaration, about(declaration, release)?)
+            Err("`format`, `dev` or `features` has changed")
+        } else if !pin.only.is_empty() {
+            Err("it was pinned as a dependency, for some of its components")
+        } else if !has_its_patch(declaration, pin) {
+            Err("its patch has changed")
+        } else {
+            Ok(pin)
+        }
     }
 
-    fn pin_at(&self, declaration: &Declaration, release: Candidate) -> Result<Pinned> {
-        let pin = || {
-            let (
-                mut declaration,
-                Candidate {
-                    commit,
-                    tag,
-                    version,
-                    git,
-                    checksum,
-                },
-            ) = (declaration.clone(), release);
-            let locked = self.lockfile.pins.get(&declaration.name);
-            let placed = locked.and_then(|pin| pin.commit);
-            declaration
-                .patch
-                .iter_mut()
-                .for_each(|patch| patch.base = patch.base.or(placed));
-            if let Source::Registry(url) = &mut declaration.source {
-                url.clone_from(&git);
-            }
-            let loaded = self.sources.read(&declaration, commit, None)?;
-            if !loaded.overlaps().is_empty() && !self.merges && placed != commit {
-                return Err(patched::overlap_error(&declaration.name, loaded.overlaps()));
-            }
-            let keys = declaration.keys.clone();
-            let pin = Pin {
-                name: declaration.name.clone(),
-                source: declaration.source.to_string(),
-                request: declaration.request.text(),
-                subdir: keys.subdir,
-                include: keys.include,
-                exclude: keys.exclude,
-                only: Vec::new(),
-                features: keys.features,
-                dev: keys.dev,
-                format: loaded.package.format,
-                declared: keys.format.is_some(),
-                dependencies: locked
-                    .map(|pin| pin.dependencies.clone())
-                    .unwrap_or_default(),
-                version: commit.and(
-                    version
-                        .map(|version| version.to_string())
-                        .or_else(|| loaded.package.version.clone()),
-                ),
-                git: git.map(|url| url.to_string()),
-                tag,
-                patch: loaded
-                    .patched
-                    .as_ref()
-                    .and_then(|patched| Some(patched.patch.as_ref()?.hash)),
-                commit,
-                checksum,
-                hash: commit.map(|_| loaded.hash),
-            };
-            if let Some(old) = self
-                .old(&declaration)
-                .filter(|old| old.commit == commit && old.selection() == pin.selection())
-            {
-                load::verify(old, &loaded)?;
-            }
-            Ok(Pinned {
-                declaration,
-                pin,
-                loaded: Some(Arc::new(loaded)),
-            })
-        };
-        about(declaration, pin())
+    /// Reads and pins one package, at its old release if that still answers its request.
+    pub fn pin(&self, declaration: &Declaration) -> Result<Pinned> {
+        let candidate = self
+            .candidate(declaration)
+            .map_err(|error| cannot_pin(declaration, error))?;
+        self.pin_at(declaration, &candidate)
+    }
+
+    fn candidate(&self, declaration: &Declaration) -> Result<Candidate> {
+        let name = &declaration.name;
+        if declaration.source.is_folder() {
+            return Ok(Candidate::new(Locked::Path));
+        }
+        if self.locked && !self.update.covers(name) {
+            return Err(stale(name));
+        }
+        if let Ok(pin) = self.old_pin(declaration)
+            && answers(pin, &declaration.request)
+        {
+            let candidate = Candidate::of(pin);
+            tracing::debug!("{name}: staying at {candidate}, which still answers its request");
+            return Ok(candidate);
+        }
+        let candidate = self.loader.choose(declaration)?;
+        tracing::debug!("{name}: chose {candidate}, the newest answer to its request");
+        Ok(candidate)
+    }
+
+    fn pin_at(&self, declaration: &Declaration, candidate: &Candidate) -> Result<Pinned> {
+        self.read_and_pin(declaration.clone(), candidate)
+            .map_err(|error| cannot_pin(declaration, error))
+    }
+
+    fn read_and_pin(&self, mut declaration: Declaration, candidate: &Candidate) -> Result<Pinned> {
+        let entry = self.lockfile.pins.get(&declaration.name);
+        let old_commit = entry.and_then(Pin::commit);
+        if let Some(patch) = &mut declaration.patch {
+            patch.base = patch.base.or(old_commit);
+        }
+        declaration
+            .source
+            .set_registry_repo(candidate.registry_repo.as_ref());
+        let loaded = self.loader.read(&declaration, &candidate.locked, None)?;
+        if !loaded.overlaps().is_empty() && !self.merges && old_commit != candidate.commit() {
+            return Err(patched::overlap_error(&declaration.name, loaded.overlaps()));
+        }
+        let mut pin = new_pin(&declaration, candidate, &loaded);
+        if let Some(entry) = entry {
+            pin.dependencies = entry.dependencies.clone();
+        }
+        if let Ok(old) = self.old_pin(&declaration)
+            && old.commit() == pin.commit()
+            && old.selection == pin.selection
+        {
+            load::verify(old, &loaded)?;
+        }
+        Ok(Pinned {
+            declaration,
+            pin,
+            loaded: Some(Arc::new(loaded)),
+        })
     }
 }
 
-fn about<T>(declaration: &Declaration, result: Result<T>) -> Result<T> {
-    result
-        .map_err(|error| error.at(declaration.site.location()))
-        .context(|| format!("cannot pin `{}`", declaration.name))
+/// Its dependencies are filled in once the whole graph is known.
+fn new_pin(declaration: &Declaration, candidate: &Candidate, loaded: &Loaded) -> Pin {
+    let keys = &declaration.keys;
+    let (version, hash) = match (&candidate.locked, &candidate.version) {
+        (Locked::Path, _) => (None, None),
+        (_, Some(version)) => (Some(version.to_string()), Some(loaded.hash)),
+        (_, None) => (loaded.package.version.clone(), Some(loaded.hash)),
+    };
+    let patch = loaded
+        .patched
+        .as_ref()
+        .and_then(|patched| patched.patch.as_ref());
+    Pin {
+        name: declaration.name.clone(),
+        source: PinSource::new(&declaration.source),
+        request: PinRequest::Known(declaration.request.clone()),
+        selection: declaration.selection(),
+        only: Vec::new(),
+        features: keys.features.clone(),
+        dev: keys.dev,
+        format: loaded.package.format,
+        declared: keys.format.is_some(),
+        dependencies: Vec::new(),
+        version,
+        patch: patch.map(|patch| patch.hash),
+        locked: candidate.locked.clone(),
+        hash,
+    }
+}
+
+/// Whether a pin is an answer to a request, perhaps not the one it was made for.
+fn answers(pin: &Pin, request: &Request) -> bool {
+    let has_tag = |tag: &str| pin.locked.tag() == Some(tag);
+    match request {
+        Request::Version(requirement) => Candidate::of(pin).matches(requirement),
+        Request::Reference(Reference::Tag(tag)) => has_tag(tag),
+        Request::Reference(Reference::Named(name)) => has_tag(name) || pin.request.is(request),
+        Request::Reference(Reference::Rev(rev)) => pin
+            .commit()
+            .is_some_and(|commit| commit.hex().starts_with(rev)),
+        Request::Reference(Reference::Head | Reference::Branch(_)) => pin.request.is(request),
+    }
 }
 
 /// Whether the patch is the locked one, and was made on the locked commit.
 fn has_its_patch(declaration: &Declaration, pin: &Pin) -> bool {
-    let patch = declaration.patch.as_ref();
-    pin.patch == patch.map(|patch| patch.hash)
-        && patch
-            .and_then(|patch| patch.base)
-            .is_none_or(|base| Some(base) == pin.commit)
+    match &declaration.patch {
+        Some(patch) => {
+            pin.patch == Some(patch.hash) && (patch.base.is_none() || patch.base == pin.commit())
+        }
+        None => pin.patch.is_none(),
+    }
+}
+
+fn cannot_pin(declaration: &Declaration, error: Error) -> Error {
+    error
+        .at(declaration.site.location())
+        .within(format!("cannot pin `{}`", declaration.name))
 }
 
 fn stale(name: &Name) -> Error {

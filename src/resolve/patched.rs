@@ -1,10 +1,10 @@
 //! A pinned tree with the user's patch on it. A patch that was made on another commit is merged
 //! three ways, and then rewritten for this one.
 
-use crate::model::{Error, Name, ObjectId, Result, TreePath, WithContext};
+use crate::model::{Error, Name, ObjectId, Result, WithContext};
 use crate::patch::{self, Overlap};
-use crate::project::{Patch, patch_file};
-use crate::source::{Cache, Tree};
+use crate::project::{Declaration, Locked, Patch, patch_file};
+use crate::source::{Cache, Provider, Tree};
 
 pub struct Patched {
     pub tree: Tree,
@@ -14,30 +14,19 @@ pub struct Patched {
     pub overlaps: Vec<Overlap>,
 }
 
-pub(super) struct Upstream<'a> {
-    pub commit: ObjectId,
-    pub subdir: &'a TreePath,
-    pub tree: &'a Tree,
-    /// Gives the tree of another commit.
-    pub at: &'a dyn Fn(ObjectId) -> Result<Tree>,
-}
-
+/// Puts a patch on `upstream`, which is the tree of `commit`.
 pub(super) fn apply(
     cache: &Cache,
-    name: &Name,
+    provider: &dyn Provider,
+    declaration: &Declaration,
     patch: &Patch,
-    upstream: &Upstream,
+    commit: ObjectId,
+    upstream: &Tree,
 ) -> Result<Patched> {
-    let Upstream {
-        commit,
-        subdir,
-        tree,
-        at,
-    } = *upstream;
-    let file = patch_file(name);
-    let on = |tree: &Tree| {
+    let (file, selection) = (patch_file(&declaration.name), declaration.selection());
+    let apply_to = |tree: &Tree| {
         patch
-            .apply(cache, subdir, tree)
+            .apply(cache, &selection.subdir, tree)
             .map_err(|error| {
                 error.hint(format!(
                     "mend `{file}`, or delete it to go back to upstream"
@@ -45,30 +34,32 @@ pub(super) fn apply(
             })
             .context(|| format!("`{file}` does not apply"))
     };
-    let (merged, overlaps) = match patch.base.filter(|base| *base != commit).map(at) {
-        None => {
-            return Ok(Patched {
-                tree: on(tree)?,
-                patch: Some(patch.clone()),
-                overlaps: Vec::new(),
-            });
-        }
-        Some(Ok(base)) => patch::merge(cache, &base, &on(&base)?, tree)?,
+    let Some(base) = patch.base.filter(|base| *base != commit) else {
+        return Ok(Patched {
+            tree: apply_to(upstream)?,
+            patch: Some(patch.clone()),
+            overlaps: Vec::new(),
+        });
+    };
+    let (tree, overlaps) = match provider.tree(&Locked::Earlier { id: base }, &selection) {
+        Ok(base) => patch::merge(cache, &base, &apply_to(&base)?, upstream)?,
         // Upstream has dropped the old commit, but the patch may fit as it is.
-        Some(Err(error)) => (
-            on(tree).map_err(|_| {
-                error.within(format!("cannot read the commit that `{file}` was made on"))
-            })?,
-            Vec::new(),
-        ),
+        Err(error) => match apply_to(upstream) {
+            Ok(tree) => (tree, Vec::new()),
+            Err(_) => {
+                return Err(
+                    error.within(format!("cannot read the commit that `{file}` was made on"))
+                );
+            }
+        },
     };
     let patch = if overlaps.is_empty() {
-        Patch::between(cache, commit, subdir, tree, &merged)?
+        Patch::between(cache, commit, &selection.subdir, upstream, &tree)?
     } else {
         Some(patch.clone())
     };
     Ok(Patched {
-        tree: merged,
+        tree,
         patch,
         overlaps,
     })

@@ -1,6 +1,6 @@
 //! One choice per name, found with backtracking by `pubgrub`. It knows no source and no format.
 //!
-//! A want becomes the set of the very choices that it allows, so versions, branches and rival
+//! A need becomes the set of the very choices that it allows, so versions, branches and rival
 //! sources are all alike to it, and it reads a choice only when it tries it.
 
 use std::cell::RefCell;
@@ -32,32 +32,47 @@ pub trait Catalog {
     fn urgency(&self, name: &str) -> u8;
 }
 
-/// The choices, or the lines that say why there are none.
-pub type Solution<C> = Result<BTreeMap<String, C>, Vec<String>>;
+pub enum Solution<C> {
+    Found(BTreeMap<String, C>),
+    /// With the lines that say why.
+    Impossible(Vec<String>),
+}
 
 /// No package can have this name.
 const ROOT: &str = "the project";
 
-struct Provider<'a, T: Catalog> {
+struct PubgrubAdapter<'a, T: Catalog> {
     catalog: &'a T,
     /// A version, to pubgrub, is an index here.
     choices: RefCell<BTreeMap<String, Vec<T::Choice>>>,
-    /// In the order they were read: who, which choice, of whom, and in what words.
-    said: RefCell<Vec<(String, usize, String, String)>>,
+    /// In the order in which they were read.
+    statements: RefCell<Vec<Statement>>,
+}
+
+/// A need that one choice of a package has, kept to explain a failure.
+struct Statement {
+    dependent: String,
+    choice: usize,
+    dependency: String,
+    words: String,
 }
 
 pub fn solve<T: Catalog>(catalog: &T) -> Result<Solution<T::Choice>> {
-    let provider = Provider {
+    let provider = PubgrubAdapter {
         catalog,
         choices: RefCell::default(),
-        said: RefCell::default(),
+        statements: RefCell::default(),
     };
     match pubgrub::resolve(&provider, ROOT.to_owned(), 0usize) {
-        Ok(solution) => Ok(Ok(solution
-            .into_iter()
-            .filter_map(|(name, index)| provider.choice(&name, index).map(|choice| (name, choice)))
-            .collect())),
-        Err(PubGrubError::NoSolution(tree)) => Ok(Err(provider.explain(&tree))),
+        Ok(solution) => Ok(Solution::Found(
+            solution
+                .into_iter()
+                .filter_map(|(name, index)| {
+                    provider.choice(&name, index).map(|choice| (name, choice))
+                })
+                .collect(),
+        )),
+        Err(PubGrubError::NoSolution(tree)) => Ok(Solution::Impossible(provider.explain(&tree))),
         Err(
             PubGrubError::ErrorRetrievingDependencies { source, .. }
             | PubGrubError::ErrorChoosingVersion { source, .. }
@@ -66,7 +81,7 @@ pub fn solve<T: Catalog>(catalog: &T) -> Result<Solution<T::Choice>> {
     }
 }
 
-impl<T: Catalog> Provider<'_, T> {
+impl<T: Catalog> PubgrubAdapter<'_, T> {
     fn choice(&self, name: &str, index: usize) -> Option<T::Choice> {
         self.choices.borrow().get(name)?.get(index).cloned()
     }
@@ -90,40 +105,42 @@ impl<T: Catalog> Provider<'_, T> {
                 _ => {}
             }
         }
+        // One line serves all the versions of a dependent that have the same need.
         let mut lines: Vec<(String, Vec<String>, String)> = Vec::new();
-        for (who, index, whom, words) in
-            self.said.borrow().iter().filter(|(who, index, whom, _)| {
-                causes
-                    .iter()
-                    .any(|cause| cause.0 == who && cause.1.contains(index) && cause.2 == whom)
-            })
+        for Statement {
+            dependent,
+            choice,
+            dependency,
+            words,
+        } in self.statements.borrow().iter()
         {
-            let (version, need) = (
-                self.choice(who, *index).map(|choice| choice.to_string()),
-                format!("{whom} {words}"),
-            );
+            let is_cause = causes.iter().any(|(who, which, whom)| {
+                *who == dependent && which.contains(choice) && *whom == dependency
+            });
+            if !is_cause {
+                continue;
+            }
+            let version = self
+                .choice(dependent, *choice)
+                .map(|choice| choice.to_string());
+            let need = format!("{dependency} {words}");
             match lines
                 .iter_mut()
-                .find(|(other, _, same)| other == who && *same == need)
+                .find(|(other, _, same)| other == dependent && *same == need)
             {
                 Some((_, versions, _)) => versions.extend(version),
-                None => lines.push((who.clone(), Vec::from_iter(version), need)),
+                None => lines.push((dependent.clone(), Vec::from_iter(version), need)),
             }
         }
-        lines
-            .into_iter()
-            .map(|(who, versions, need)| {
-                format!(
-                    "{} needs {}",
-                    format!("{who} {}", versions.join(", ")).trim_end(),
-                    need.trim_end()
-                )
-            })
-            .collect()
+        let sentence = |(dependent, versions, need): (String, Vec<String>, String)| {
+            let subject = format!("{dependent} {}", versions.join(", "));
+            format!("{} needs {}", subject.trim_end(), need.trim_end())
+        };
+        lines.into_iter().map(sentence).collect()
     }
 }
 
-impl<T: Catalog> DependencyProvider for Provider<'_, T> {
+impl<T: Catalog> DependencyProvider for PubgrubAdapter<'_, T> {
     type P = String;
     type V = usize;
     type VS = Ranges<usize>;
@@ -179,12 +196,17 @@ impl<T: Catalog> DependencyProvider for Provider<'_, T> {
                     .iter()
                     .position(|other| *other == choice)
                     .unwrap_or(known.len());
-                known.extend((at == known.len()).then_some(choice));
+                if at == known.len() {
+                    known.push(choice);
+                }
                 set = set.union(&Ranges::singleton(at));
             }
-            self.said
-                .borrow_mut()
-                .push((name.clone(), *index, need.name.clone(), need.words));
+            self.statements.borrow_mut().push(Statement {
+                dependent: name.clone(),
+                choice: *index,
+                dependency: need.name.clone(),
+                words: need.words,
+            });
             allowed
                 .entry(need.name)
                 .and_modify(|both| *both = both.intersection(&set))
@@ -208,18 +230,18 @@ mod tests {
     use super::*;
 
     /// A package, and the range of its versions that will do.
-    type Want = (usize, usize, usize);
+    type VersionRange = (usize, usize, usize);
 
     #[derive(Debug)]
-    struct Graph {
-        root: Vec<Want>,
+    struct TestGraph {
+        root: Vec<VersionRange>,
         /// By package, then by version.
-        wants: Vec<Vec<Vec<Want>>>,
+        wants: Vec<Vec<Vec<VersionRange>>>,
         pins: Vec<usize>,
         read: RefCell<usize>,
     }
 
-    impl Catalog for Graph {
+    impl Catalog for TestGraph {
         type Choice = usize;
 
         fn needs(&self, of: Option<(&str, &usize)>) -> Result<Vec<Need<usize>>> {
@@ -227,7 +249,7 @@ mod tests {
             let wants = of.map_or(&self.root, |(name, version)| {
                 &self.wants[name.parse::<usize>().unwrap()][*version]
             });
-            let need = |(name, low, high): &Want| Need {
+            let need = |(name, low, high): &VersionRange| Need {
                 name: name.to_string(),
                 words: format!("{low}..={high}"),
                 choices: (*low..=*high)
@@ -249,7 +271,7 @@ mod tests {
         }
     }
 
-    impl Graph {
+    impl TestGraph {
         /// The packages that these versions need, if they are a solution.
         fn needed(&self, versions: &[usize]) -> Option<BTreeSet<usize>> {
             let (mut needed, mut next) = (BTreeSet::new(), self.root.clone());
@@ -264,22 +286,29 @@ mod tests {
         }
     }
 
+    fn solved(graph: &TestGraph) -> BTreeMap<String, usize> {
+        match solve(graph).unwrap() {
+            Solution::Found(choices) => choices,
+            Solution::Impossible(lines) => panic!("{lines:?}"),
+        }
+    }
+
     proptest! {
         #![proptest_config(ProptestConfig { cases: 600, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
 
         #[test]
         fn it_agrees_with_brute_force(root in vec((0..5usize, 0..2usize, 1..3usize), 1..4), wants in vec(vec(vec((0..5usize, 0..3usize, 0..4usize), 0..3), 1..4), 5)) {
-            let mut graph = Graph { root, wants, pins: Vec::new(), read: RefCell::default() };
+            let mut graph = TestGraph { root, wants, pins: Vec::new(), read: RefCell::default() };
             let all = (0..3usize.pow(5)).map(|number| (0..5).map(|digit| number / 3usize.pow(digit) % 3).collect::<Vec<_>>());
             let any = all.into_iter().find(|versions| graph.needed(versions).is_some());
             let versions = |solution: &BTreeMap<String, usize>| (0..5).map(|name| solution.get(&name.to_string()).copied().unwrap_or(usize::MAX)).collect::<Vec<_>>();
             match (solve(&graph).unwrap(), any) {
-                (Err(lines), any) => prop_assert!(any.is_none() && lines[0].starts_with("the project needs"), "{any:?} {lines:?}"),
-                (Ok(solution), any) => {
+                (Solution::Impossible(lines), any) => prop_assert!(any.is_none() && lines[0].starts_with("the project needs"), "{any:?} {lines:?}"),
+                (Solution::Found(solution), any) => {
                     prop_assert_eq!(graph.needed(&versions(&solution)).map(|needed| needed.len()), Some(solution.len()));
                     // Pins that are a solution stay as they are.
                     graph.pins = any.unwrap();
-                    prop_assert!(solve(&graph).unwrap().unwrap().iter().all(|(name, version)| graph.pins[name.parse::<usize>().unwrap()] == *version));
+                    prop_assert!(solved(&graph).iter().all(|(name, version)| graph.pins[name.parse::<usize>().unwrap()] == *version));
                 }
             }
         }
@@ -295,15 +324,12 @@ mod tests {
                 20
             ]
         };
-        let graph = Graph {
+        let graph = TestGraph {
             root: vec![(0, 0, 19)],
             wants: (0..200).map(wants).collect(),
             pins: Vec::new(),
             read: RefCell::default(),
         };
-        assert_eq!(
-            (solve(&graph).unwrap().unwrap().len(), graph.read.take()),
-            (200, 201)
-        );
+        assert_eq!((solved(&graph).len(), graph.read.take()), (200, 201));
     }
 }

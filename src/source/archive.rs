@@ -1,311 +1,218 @@
-//! A zip, a tar.gz or one file from a URL. It is unpacked into the cache by content, and from there
-//! on is read like a commit, whose id is the start of the download's checksum.
+//! A zip, a tar.gz or one file from a URL, as a source. It is unpacked into the cache by content, and from there
+//! on is known by the start of the download's checksum.
 
-use std::collections::BTreeMap;
-use std::fs::File;
-use std::io::{self, BufReader, Read, Seek};
+use std::io::Read;
 
-use camino::Utf8Path;
-
-use super::tree::Tally;
-use super::{Cache, Tree};
-use crate::model::text::find_invisible;
+use super::cache::{ListingFile, Refill};
+use super::folder::LocalFiles;
+use super::provider::pinned_id;
+use super::{Cache, Candidate, Network, Provider, Tree, unpack};
+use crate::document::TextFile;
 use crate::model::{
-    ArchiveUrl, Content, Entry, Error, FileKind, Hash, ObjectId, Origin, RepoKey, Result, TreePath,
-    WithContext, limits,
+    ArchiveUrl, Error, Hash, ObjectId, Result, Selection, TreePath, WithContext, limits,
 };
-use crate::sys::{fs, process};
+use crate::project::{Locked, Request};
+use crate::sys::{fs, locked};
 
-impl Cache {
-    /// Downloads what is there now, and gives its checksum.
-    pub fn download(&self, url: &ArchiveUrl) -> Result<Hash> {
-        let (key, repo) = (url.key(), self.repo(url.key()));
-        let _lock = self.lock(key, &url.to_string())?;
-        let mut file = tempfile::tempfile_in(&repo)?;
-        let (size, checksum) = self.remotely("Downloading", url, || {
-            copy(self.open(url)?, &mut file, limits::FILE_BYTES)
-                .context(|| format!("cannot download `{url}`"))
-        })?;
-        if size > limits::FILE_BYTES {
-            return Err(limits::exceeded(format!("`{url}`"), limits::FILE_BYTES));
+pub(super) struct Archive<'a> {
+    cache: &'a Cache,
+    network: &'a Network,
+    url: &'a ArchiveUrl,
+}
+
+/// A download that has begun.
+struct Download {
+    bytes: Box<dyn Read>,
+    /// What its file is called, if it is not an archive.
+    name: String,
+}
+
+impl<'a> Archive<'a> {
+    /// Fails for a `file:` URL that `local` may not read.
+    pub fn allowed_by(
+        local: &dyn LocalFiles,
+        cache: &'a Cache,
+        network: &'a Network,
+        url: &'a ArchiveUrl,
+    ) -> Result<Self> {
+        if url.is_local() {
+            local.allow_file_url(url)?;
         }
-        fs_err::create_dir_all(repo.join("files"))?;
-        let room = size
-            .saturating_mul(limits::EXPANSION)
-            .max(limits::SMALL_ARCHIVE_BYTES);
-        let mut unpacker = Unpacker {
-            repo: &repo,
-            key,
-            tree: Tree::default(),
-            tally: Tally::default(),
-            room,
-        };
-        let unpacked = unpacker
-            .unpack(file, url.file_name())
-            .map_err(|error| error.hint("check that the URL is of a sound zip or tar.gz"));
-        let _ = fs::remove(&repo.join("files/new"));
-        unpacked.context(|| format!("cannot unpack `{url}`"))?;
-        self.save_listing(
-            &self.listing_path(key, checksum.id(), &TreePath::default()),
-            &unpacker.tree,
-        )?;
-        Ok(checksum)
+        Ok(Self {
+            cache,
+            network,
+            url,
+        })
     }
 
-    fn open(&self, url: &ArchiveUrl) -> Result<Box<dyn Read>> {
-        if let Some(path) = url.with_credentials().strip_prefix("file://") {
-            return Ok(Box::new(fs_err::File::open(path)?));
+    /// Downloads and unpacks what is there now, and gives its checksum.
+    fn download(&self) -> Result<Hash> {
+        let (url, key) = (self.url, self.url.key());
+        let repo = self.cache.repo(key);
+        let _lock = self.cache.lock(key, url)?;
+        let mut file = fs::unnamed_file(&repo)?;
+        let fetch = || -> Result<_> {
+            let download = self.open()?;
+            Ok((
+                download.name,
+                unpack::copy(download.bytes, &mut file, limits::FILE_BYTES)?,
+            ))
+        };
+        let (name, copied) = self
+            .network
+            .transfer("Downloading", url, fetch)
+            .context(|| format!("cannot download `{url}`"))?;
+        if copied.size > limits::FILE_BYTES {
+            return Err(limits::exceeded(format!("`{url}`"), limits::FILE_BYTES));
         }
-        match self.get(url.with_credentials())? {
-            response if response.status().is_success() => {
-                Ok(Box::new(response.into_body().into_reader()))
-            }
-            response => Err(
+        fs::create_folder(&repo.join("files"))?;
+        let tree = unpack::unpack(file, copied.size, &name, &repo.join("files"), key)
+            .map_err(|error| error.hint("check that the URL is of a sound zip or tar.gz"))
+            .context(|| format!("cannot unpack `{url}`"))?;
+        self.listing(copied.hash.id()).save(&tree)?;
+        Ok(copied.hash)
+    }
+
+    fn open(&self) -> Result<Download> {
+        let name = self.url.file_name().to_owned();
+        if let Some(file) = self.url.local_file() {
+            // An address that was never encoded may hold a `%`, `?` or `#` that is part of a name.
+            let is_literal = fs::exists(&file.literal)
+                && (file.decoded == file.literal || !fs::exists(&file.decoded));
+            let (path, name) = if is_literal {
+                (file.literal, name)
+            } else {
+                (file.decoded, file.decoded_name)
+            };
+            return Ok(Download {
+                bytes: Box::new(fs::open(&path)?),
+                name,
+            });
+        }
+        let response = self.network.get(self.url.with_credentials())?;
+        if !response.status().is_success() {
+            return Err(
                 Error::new(format!("the server answered {}", response.status()))
                     .hint("check the address"),
-            ),
+            );
         }
+        Ok(Download {
+            bytes: Box::new(response.into_reader()),
+            name,
+        })
     }
 
     /// Downloads it again, which must give the same bytes.
-    pub(super) fn download_as(&self, url: &ArchiveUrl, id: ObjectId) -> Result<()> {
-        match self.download(url)? {
-            checksum if checksum.id() == id => Ok(()),
-            checksum => Err(Error::new(format!(
-                "`{url}` has changed: its bytes no longer match the locked hash"
+    fn download_again(&self, id: ObjectId) -> Result<()> {
+        let checksum = self.download()?;
+        if checksum.id() != id {
+            return Err(Error::new(format!(
+                "`{}` has changed: its bytes no longer match the locked hash",
+                self.url
             ))
             .because(format!("found {checksum}"))
-            .hint("if you expect that, `epm update` pins the new bytes")),
+            .hint("if you expect that, `epm update` pins the new bytes"));
         }
+        Ok(())
     }
 
-    /// An archive's one top folder is taken off, unless `subdir` starts with it.
-    pub fn unpacked(&self, url: &ArchiveUrl, id: ObjectId, subdir: &TreePath) -> Result<Tree> {
-        self.expect_archive(url, id);
-        let read = || {
-            super::cache::read_listing::<Tree>(&self.listing_path(
-                url.key(),
+    fn listing(&self, id: ObjectId) -> ListingFile {
+        self.cache
+            .tree_listing(self.url.key(), id, &TreePath::default())
+    }
+
+    fn files(&self, id: ObjectId, subdir: &TreePath) -> Result<Tree> {
+        self.cache.set_refill(
+            self.url.key(),
+            Redownload {
+                network: self.network.clone(),
+                url: self.url.clone(),
                 id,
-                &TreePath::default(),
-            ))
-        };
-        let mut tree = read().map_or_else(
-            || {
-                self.download_as(url, id).and_then(|()| {
-                    read().ok_or_else(|| Error::new("the cache was emptied meanwhile"))
-                })
             },
-            Ok,
-        )?;
-        let top = tree
-            .entries
-            .keys()
-            .next()
-            .and_then(|path| TreePath::parse(path.split_first().0).ok())
-            .unwrap_or_default();
-        let is_wrapped =
-            !top.as_str().starts_with('.') && tree.under(&top).count() == tree.entries.len();
-        let folder = [top.concat(subdir), subdir.clone()]
-            .into_iter()
-            .skip(usize::from(!is_wrapped))
-            .find(|folder| tree.has_folder(folder) || subdir.is_root());
-        let folder = folder.ok_or_else(|| {
-            Error::new(format!("`{url}` has no folder `{subdir}`")).hint("correct `subdir`")
+        );
+        let listing = self.listing(id);
+        let mut tree: Tree = match listing.read() {
+            Some(tree) => tree,
+            None => {
+                self.download_again(id)?;
+                listing
+                    .read()
+                    .ok_or_else(|| Error::new("the cache was emptied meanwhile"))?
+            }
+        };
+        let folder = package_folder(&tree, subdir).ok_or_else(|| {
+            Error::new(format!("`{}` has no folder `{subdir}`", self.url)).hint("correct `subdir`")
         })?;
         tree.entries = tree
             .under(&folder)
             .map(|(path, entry)| (path, entry.clone()))
-            .collect::<BTreeMap<_, _>>();
+            .collect();
         Ok(tree)
     }
 }
 
-/// Copies one byte more than `limit` at most, and gives how many and their hash.
-fn copy(from: impl Read, to: &mut File, limit: u64) -> Result<(u64, Hash)> {
-    let size = io::copy(&mut from.take(limit + 1), to)?;
-    to.rewind()?;
-    let mut hasher = blake3::Hasher::new();
-    hasher.update_reader(&mut *to)?;
-    to.rewind()?;
-    Ok((size, hasher.into()))
+/// Where `subdir` is in an archive. Its one top folder is taken off, unless `subdir` starts with it.
+fn package_folder(tree: &Tree, subdir: &TreePath) -> Option<TreePath> {
+    if let Some(top) = only_top_folder(tree)
+        && tree.has_folder(&top.concat(subdir))
+    {
+        return Some(top.concat(subdir));
+    }
+    (subdir.is_root() || tree.has_folder(subdir)).then(|| subdir.clone())
 }
 
-struct Unpacker<'a> {
-    repo: &'a Utf8Path,
-    key: RepoKey,
-    tree: Tree,
-    tally: Tally,
-    /// The bytes that it may still expand to.
-    room: u64,
+/// A folder whose name starts with a dot, such as `.config`, is content and not wrapping.
+fn only_top_folder(tree: &Tree) -> Option<TreePath> {
+    let (name, _) = tree.entries.keys().next()?.split_first();
+    let top = TreePath::parse(name).expect("each part of a path is a valid name");
+    let holds_all = tree.under(&top).count() == tree.entries.len();
+    (holds_all && !name.starts_with('.')).then_some(top)
 }
 
-impl Unpacker<'_> {
-    fn unpack(&mut self, mut file: File, name: &str) -> Result<()> {
-        let mut start = Vec::new();
-        (&file).take(4).read_to_end(&mut start)?;
-        file.rewind()?;
-        if start.starts_with(b"PK\x03\x04") || start.starts_with(b"PK\x05\x06") {
-            let mut zip = zip::ZipArchive::new(BufReader::new(file)).map_err(Error::new)?;
-            for index in 0..zip.len() {
-                let entry = zip.by_index(index).map_err(Error::new)?;
-                let (name, kind, size) = (
-                    entry.name_raw().to_vec(),
-                    FileKind::from_mode(entry.unix_mode().unwrap_or_default()),
-                    entry.size(),
-                );
-                self.add(&name, (!entry.is_dir()).then_some(kind), size, entry)?;
-            }
-        } else if start.starts_with(b"\x1f\x8b") {
-            for entry in tar::Archive::new(
-                flate2::read::MultiGzDecoder::new(BufReader::new(file))
-                    .take(self.room.saturating_mul(2)),
-            )
-            .entries()?
-            {
-                self.add_from_tar(entry?)?;
-            }
-        } else if [".zip", ".tar.gz", ".tgz"]
-            .iter()
-            .any(|ending| name.ends_with(ending))
-        {
-            return Err(Error::new(
-                "it is not an archive; the server may have sent an error page",
-            ));
-        } else {
-            let size = file.metadata()?.len();
-            self.add(
-                name.as_bytes(),
-                Some(if start.starts_with(b"#!") {
-                    FileKind::Executable
-                } else {
-                    FileKind::File
-                }),
-                size,
-                file,
-            )?;
-        }
-        let is_folder = |path: &&TreePath| self.tree.has_folder(path);
-        self.tree
-            .entries
-            .keys()
-            .find(is_folder)
-            .map_or(Ok(()), |path| {
-                Err(Error::new(format!(
-                    "`{path}` is a file or a link, and has entries below it too"
-                )))
-            })
+impl Provider for Archive<'_> {
+    fn choose(&self, _: &Request) -> Result<Candidate> {
+        Ok(Candidate::new(Locked::Archive {
+            checksum: self.download()?,
+        }))
     }
 
-    fn add_from_tar(&mut self, entry: tar::Entry<impl Read>) -> Result<()> {
-        let (name, kind, size) = (
-            entry.path_bytes().into_owned(),
-            entry.header().entry_type(),
-            entry.size(),
-        );
-        let target = entry.link_name_bytes().unwrap_or_default().into_owned();
-        if kind.is_symlink() {
-            self.add(
-                &name,
-                Some(FileKind::Link),
-                target.len() as u64,
-                &target[..],
-            )
-        } else if kind.is_hard_link() {
-            let same = self
-                .tree
-                .entries
-                .get(&path_of(&target)?)
-                .cloned()
-                .ok_or_else(|| Error::new("a hard link leads out of the archive"))?;
-            self.tally.count(path_of(&name)?.as_str(), 0)?;
-            self.tree.entries.insert(path_of(&name)?, same);
-            Ok(())
-        } else {
-            let mode = entry.header().mode()? & 0o777;
-            self.add(
-                &name,
-                kind.is_file().then(|| FileKind::from_mode(mode)),
-                size,
-                entry,
-            )
-        }
+    fn tree(&self, locked: &Locked, selection: &Selection) -> Result<Tree> {
+        self.files(pinned_id(locked)?, &selection.subdir)
     }
 
-    /// With no kind it is a folder, or nothing that epm places.
-    fn add(
-        &mut self,
-        name: &[u8],
-        kind: Option<FileKind>,
-        size: u64,
-        content: impl Read,
-    ) -> Result<()> {
-        process::check_interrupt()?;
-        // People zip a checkout with its `.git`, and macOS adds a folder of its own.
-        if name
-            .split(|byte| *byte == b'/')
-            .take(3)
-            .any(|part| part == b".git" || part == b"__MACOSX")
-            && !name.windows(2).any(|pair| pair == b"..")
-        {
+    fn file_beside(
+        &self,
+        locked: &Locked,
+        subdir: &TreePath,
+        path: &str,
+    ) -> Result<Option<TextFile>> {
+        let tree = self.files(pinned_id(locked)?, &TreePath::default())?;
+        let entry = tree.get(subdir.join(path).map_err(Error::new)?.as_str());
+        entry
+            .map(|entry| self.cache.text(&entry.content, path))
+            .transpose()
+    }
+}
+
+/// Mends the cached files of an archive by downloading it again.
+struct Redownload {
+    network: Network,
+    url: ArchiveUrl,
+    id: ObjectId,
+}
+
+impl Refill for Redownload {
+    fn refill(&self, cache: &Cache, is_mended: &dyn Fn() -> bool) -> Result<()> {
+        let remote = self.network.remote(self.url.key());
+        let _turn = locked(&remote);
+        if is_mended() {
             return Ok(());
         }
-        let path = path_of(name)?;
-        self.tally.count(path.as_str(), size)?;
-        self.room = self.room.checked_sub(size).ok_or_else(|| {
-            Error::new(format!(
-                "it expands past the limit of {} times its size",
-                limits::EXPANSION
-            ))
-        })?;
-        let Some(kind) = kind.filter(|_| !path.is_root()) else {
-            return Ok(());
-        };
-        let new = self.repo.join("files/new");
-        let mut file = File::options()
-            .read(true)
-            .write(true)
-            .create(true)
-            .truncate(true)
-            .open(&new)?;
-        let (written, hash) = copy(content, &mut file, size)?;
-        if written != size {
-            return Err(Error::new(format!(
-                "`{path}` is not of the size that the archive gives"
-            )));
+        Archive {
+            cache,
+            network: &self.network,
+            url: &self.url,
         }
-        if size < limits::TEXT_BYTES
-            && io::read_to_string(file).is_ok_and(|text| find_invisible(&text).is_some())
-        {
-            self.tree.hiding.push(hash.id());
-        }
-        fs_err::rename(new, self.repo.join("files").join(hash.id().hex()))?;
-        self.tree.entries.insert(
-            path,
-            Entry {
-                kind,
-                content: Content {
-                    hash,
-                    origin: Origin::Blob(self.key, hash.id()),
-                },
-            },
-        );
-        Ok(())
+        .download_again(self.id)
     }
-}
-
-fn path_of(name: &[u8]) -> Result<TreePath> {
-    let name = str::from_utf8(name)
-        .map_err(|_| {
-            Error::new(format!(
-                "the name `{}` is not UTF-8",
-                String::from_utf8_lossy(name)
-            ))
-        })?
-        .replace('\\', "/");
-    if name.split('/').any(|part| part == "..") {
-        Err(format!("`{name}` leaves its folder"))
-    } else {
-        TreePath::parse(&name)
-    }
-    .map_err(Error::new)
 }

@@ -1,364 +1,211 @@
-//! The cache: one bare repo per URL, shared by all projects and safe to delete.
+//! The cache: one bare repo per URL, shared by all projects and safe to delete. It stores and repairs, and
+//! knows no network: a source fills its repo, and leaves a [`Refill`] in case that proves damaged.
 //!
 //! Beside git's own files, a repo holds a listing of each tree that was used, with its hashes, so
 //! that planning reads no blob twice. A commit counts as fetched only once it lists whole.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::HashMap;
+use std::fmt::Display;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex};
 
 use camino::{Utf8Path, Utf8PathBuf};
 use serde::Serialize;
+use serde::de::DeserializeOwned;
 
-use super::blobs::Inflated;
-use super::git::Failure;
-use super::objects::{self, Listing};
-use super::{Git, Refs};
+use super::blobs::{self, Inflated};
 use crate::document::TextFile;
 use crate::model::{
-    ArchiveUrl, Error, GitUrl, Hash, ObjectId, Reference, RepoKey, Result, TreePath, WithContext,
+    Content, Error, Hash, ObjectId, Origin, RepoKey, Result, TreePath, Ui, WithContext,
 };
 use crate::sys::fs::{self, Flush};
-use crate::sys::{Environment, Lock, failpoint, locked, process};
+use crate::sys::{Lock, locked};
 
 /// Forces SHA-1 and file refs, whatever the user's defaults for new repositories.
 const CONFIG: &str = "[core]\n\trepositoryformatversion = 0\n\tbare = true\n";
-const FETCHED: &str = "refs/epm/fetched";
-const EVERYTHING: &[&str] = &[
-    "+refs/heads/*:refs/epm/heads/*",
-    "+refs/tags/*:refs/epm/tags/*",
-];
-/// The depth that git reads as "all of history".
-const UNSHALLOW: u32 = 0x7fff_ffff;
 
-/// What this run has learnt of one remote, so that packages that share it ask once.
-#[derive(Default)]
-pub(super) struct Remote {
-    pub url: Option<GitUrl>,
-    pub archive: Option<(ArchiveUrl, ObjectId)>,
-    refs: Option<Arc<Refs>>,
-    resolved: HashMap<Reference, ObjectId>,
-    /// What a repair has to fetch again.
-    pub used: BTreeSet<ObjectId>,
+/// How to get a repo's content again.
+pub(super) trait Refill: Send + Sync {
+    /// Waits for its turn, and fills the repo anew unless `is_mended` says that someone else has done so meanwhile.
+    fn refill(&self, cache: &Cache, is_mended: &dyn Fn() -> bool) -> Result<()>;
 }
 
 pub struct Cache {
-    pub(super) env: Environment,
-    pub git: Git,
-    remotes: Mutex<HashMap<RepoKey, Arc<Mutex<Remote>>>>,
+    pub(super) folder: Utf8PathBuf,
+    /// To say that a lock is being waited for.
+    ui: Arc<dyn Ui>,
+    refills: Mutex<HashMap<RepoKey, Arc<dyn Refill>>>,
     /// Counts the repos replaced, after which open handles are stale.
-    pub(super) repairs: AtomicUsize,
+    repairs: AtomicUsize,
     pub(super) inflated: Inflated,
 }
 
 impl Cache {
-    pub fn new(env: Environment, git: Git) -> Self {
+    pub fn new(folder: &Utf8Path, ui: Arc<dyn Ui>) -> Self {
         Self {
-            env,
-            git,
-            remotes: Mutex::default(),
+            folder: folder.to_owned(),
+            ui,
+            refills: Mutex::default(),
             repairs: AtomicUsize::new(0),
             inflated: Inflated::default(),
         }
     }
 
-    /// Talks to a remote, under a line of progress.
-    pub(super) fn remotely<T>(
-        &self,
-        verb: &str,
-        url: &dyn std::fmt::Display,
-        work: impl FnOnce() -> T,
-    ) -> T {
-        if self.git.offline {
-            work()
-        } else {
-            self.git.ui.task(&format!("{verb} {url}"), work)
+    /// The bytes of a file, checked against their hash.
+    pub fn read(&self, content: &Content) -> Result<Vec<u8>> {
+        match &content.origin {
+            Origin::Memory(bytes) => Ok(bytes.to_vec()),
+            Origin::File(path) => {
+                let bytes = fs::read(path)?;
+                if Hash::of(&bytes) != content.hash {
+                    return Err(
+                        Error::new(format!("`{path}` changed while epm was running"))
+                            .hint("run the command again"),
+                    );
+                }
+                Ok(bytes)
+            }
+            Origin::Blob(key, blob) => match self.inflated.get(content.hash) {
+                Some(bytes) => Ok(bytes),
+                None => self.read_or_repair(*key, *blob, content.hash),
+            },
+            Origin::Saved => Err(Error::new("no copy of the file was kept")),
         }
     }
 
+    pub fn text(&self, content: &Content, name: &str) -> Result<TextFile> {
+        let bytes = self.read(content)?;
+        self.inflated.offer(content.hash, &bytes);
+        TextFile::decode(name, &bytes)
+    }
+
+    fn read_or_repair(&self, key: RepoKey, blob: ObjectId, hash: Hash) -> Result<Vec<u8>> {
+        let repo = self.repo(key);
+        let read = || blobs::read(&repo, self.repairs.load(Ordering::SeqCst), blob, hash);
+        let damage = match read() {
+            Ok(bytes) => return Ok(bytes),
+            Err(damage) => damage,
+        };
+        tracing::debug!("repairing {repo}: {damage}");
+        let Some(refill) = locked(&self.refills).get(&key).cloned() else {
+            // Without its listings, the next run finds the repo incomplete and fetches it again.
+            let _ = fs::remove(&repo.join("listings"));
+            return Err(damage
+                .within("the cache lacks a file")
+                .hint("run `epm sync` to fill the cache"));
+        };
+        refill.refill(self, &|| read().is_ok())?;
+        read()
+    }
+
+    pub(super) fn set_refill(&self, key: RepoKey, refill: impl Refill + 'static) {
+        locked(&self.refills).insert(key, Arc::new(refill));
+    }
+
     pub(super) fn repos(&self) -> Utf8PathBuf {
-        self.env.cache_dir.join("git-v1")
+        self.folder.join("git-v1")
     }
 
     pub(super) fn repo(&self, key: RepoKey) -> Utf8PathBuf {
         self.repos().join(key.hex())
     }
 
-    pub(super) fn remote(&self, key: RepoKey) -> Arc<Mutex<Remote>> {
-        locked(&self.remotes).entry(key).or_default().clone()
-    }
-
-    /// Locks a repo against other processes, and makes it one that git accepts.
-    pub(super) fn lock(&self, key: RepoKey, what: &str) -> Result<Lock> {
+    /// Locks the repo of `url` against other processes, and makes it one that git accepts.
+    pub(super) fn lock(&self, key: RepoKey, url: &dyn Display) -> Result<Lock> {
         let repo = self.repo(key);
-        fs_err::create_dir_all(self.repos()).context(|| "cannot write the cache")?;
-        let lock = Lock::on_file(&repo.with_extension("lock"), || {
-            self.git
-                .ui
-                .note(&format!("Waiting for another epm that is fetching {what}"));
-            Ok(())
-        })?;
+        fs::create_folder(&self.repos()).context(|| "cannot write the cache")?;
+        let lock = self.lock_folder(
+            &repo,
+            &format!("Waiting for another epm that is fetching {url}"),
+        )?;
         prepare(&repo)?;
         Ok(lock)
     }
 
-    pub fn refs(&self, url: &GitUrl) -> Result<Arc<Refs>> {
-        let key = RepoKey::of(url.as_str());
-        let remote = self.remote(key);
-        let mut remote = locked(&remote);
-        if let Some(refs) = &remote.refs {
-            return Ok(refs.clone());
-        }
-        drop(self.lock(key, url.as_str())?);
-        let refs = self.remotely("Listing", url, || self.git.list(&self.repo(key), url))?;
-        Ok(remote.refs.insert(Arc::new(refs)).clone())
-    }
-
-    /// Fetches a reference and gives its commit, or `None` if the remote has no such thing.
-    pub fn resolve(&self, url: &GitUrl, reference: &Reference) -> Result<Option<ObjectId>> {
-        let key = RepoKey::of(url.as_str());
-        let (repo, remote) = (self.repo(key), self.remote(key));
-        let mut remote = locked(&remote);
-        if let Some(commit) = remote.resolved.get(reference) {
-            return Ok(Some(*commit));
-        }
-        let _lock = self.lock(key, url.as_str())?;
-        let source = match reference {
-            Reference::Head => Some("HEAD".to_owned()),
-            Reference::Branch(name) => Some(format!("refs/heads/{name}")),
-            Reference::Tag(name) | Reference::Named(name) => Some(format!("refs/tags/{name}")),
-            Reference::Rev(rev) => {
-                match objects::open(&repo).and_then(|open| objects::peel(&open, rev)) {
-                    Ok(commit) => return Ok(Some(commit)),
-                    Err(_) => None,
-                }
-            }
-        };
-        let fetch = || match (&source, reference) {
-            (Some(source), _) => {
-                let refspec = format!("+{source}:{FETCHED}");
-                match self.git.fetch(&repo, url, Some(1), &[&refspec]) {
-                    Err(Failure::Declined(error))
-                        if error.to_string().contains("find remote ref") =>
-                    {
-                        return Ok(None);
-                    }
-                    // A dumb server cannot cut history short.
-                    Err(Failure::Declined(_)) => self.git.fetch(&repo, url, None, &[&refspec])?,
-                    fetched => fetched?,
-                }
-                let fetched = fs_err::read_to_string(repo.join(FETCHED)).map_err(declined)?;
-                objects::open(&repo)
-                    .and_then(|open| objects::peel(&open, fetched.trim()))
-                    .map(Some)
-                    .map_err(declined)
-            }
-            (None, Reference::Rev(rev)) => {
-                self.fetch_commit(&repo, url, rev)?;
-                Ok(objects::open(&repo)
-                    .and_then(|open| objects::peel(&open, rev))
-                    .ok())
-            }
-            (None, _) => Ok(None),
-        };
-        let commit = self.remotely("Fetching", url, || match fetch() {
-            Err(Failure::Declined(_)) => self.afresh(&repo, || Ok(fetch()?)),
-            fetched => Ok(fetched?),
-        })?;
-        remote
-            .resolved
-            .extend(commit.map(|commit| (reference.clone(), commit)));
-        Ok(commit)
-    }
-
-    /// One shallow fetch of the commit; all of history from a server that does not allow that.
-    pub(super) fn fetch_commit(
-        &self,
-        repo: &Utf8Path,
-        url: &GitUrl,
-        rev: &str,
-    ) -> Result<(), Failure> {
-        if rev.len() == 40 {
-            match self.git.fetch(repo, url, Some(1), &[rev]) {
-                Err(Failure::Declined(_)) => {}
-                fetched => return fetched,
-            }
-        }
-        self.git.fetch(
-            repo,
-            url,
-            repo.join("shallow").exists().then_some(UNSHALLOW),
-            EVERYTHING,
-        )
+    pub(super) fn lock_folder(&self, repo: &Utf8Path, waiting: &str) -> Result<Lock> {
+        Lock::on_file(&repo.with_extension("lock"), || {
+            self.ui.note(waiting);
+            Ok(())
+        })
     }
 
     /// Runs `fill` on an empty repo in place of one that may be damaged. If that fails too, the old
-    /// one comes back: it may hold commits that upstream no longer has.
-    pub(super) fn afresh<T>(&self, repo: &Utf8Path, fill: impl FnOnce() -> Result<T>) -> Result<T> {
+    /// one comes back: it may hold commits that upstream no longer has. The caller holds the lock.
+    pub(super) fn afresh<T>(&self, key: RepoKey, fill: impl FnOnce() -> Result<T>) -> Result<T> {
+        let repo = self.repo(key);
         let old = repo.with_extension("old");
         fs::remove(&old)?;
-        fs_err::rename(repo, &old)?;
-        let filled = prepare(repo).and_then(|()| fill());
+        fs::rename(&repo, &old)?;
+        let filled = prepare(&repo).and_then(|()| fill());
         if filled.is_err() {
-            fs::remove(repo)?;
-            fs_err::rename(&old, repo)?;
+            fs::remove(&repo)?;
+            fs::rename(&old, &repo)?;
         }
         self.repairs.fetch_add(1, Ordering::SeqCst);
         fs::remove(&old)?;
         filled
     }
 
-    /// One text file of a commit that has been fetched.
-    pub fn file(
-        &self,
-        url: &GitUrl,
-        commit: ObjectId,
-        path: &TreePath,
-    ) -> Result<Option<TextFile>> {
-        let key = RepoKey::of(url.as_str());
-        let read = || objects::file(&objects::open(&self.repo(key))?, commit, path.as_str());
-        let bytes = read().or_else(|_| {
-            self.lock(key, url.as_str())
-                .and_then(|_lock| self.obtain(url, commit, &BTreeSet::new(), read))
-        })?;
-        bytes
-            .map(|bytes| TextFile::decode(&format!("{}/{path}", url.repo_name()), &bytes))
-            .transpose()
-    }
-
-    /// Says where a repair can get an archive again.
-    pub(super) fn expect_archive(&self, url: &ArchiveUrl, id: ObjectId) {
-        locked(&self.remote(url.key())).archive = Some((url.clone(), id));
-    }
-
-    pub(super) fn listing_path(
+    /// The listing of what a commit or a download has below `subdir`.
+    pub(super) fn tree_listing(
         &self,
         key: RepoKey,
-        commit: ObjectId,
+        id: ObjectId,
         subdir: &TreePath,
-    ) -> Utf8PathBuf {
-        self.repo(key)
-            .join("listings")
-            .join(format!("{commit}-{}", Hash::of(subdir.as_str()).hex()))
+    ) -> ListingFile {
+        self.listing(key, &format!("{id}-{}", Hash::of(subdir.as_str()).hex()))
     }
 
-    pub(super) fn save_listing(&self, path: &Utf8Path, listing: &impl Serialize) -> Result<()> {
-        let bytes = postcard::to_stdvec(listing).map_err(Error::new)?;
-        Ok(fs::replace_private(
-            path,
-            &[&Hash::of(&bytes).0[..], &bytes].concat(),
-            Flush::No,
-        )?)
+    pub(super) fn listing(&self, key: RepoKey, name: &str) -> ListingFile {
+        ListingFile(self.repo(key).join("listings").join(name))
     }
+}
 
-    pub(super) fn listing(
-        &self,
-        url: &GitUrl,
-        commit: ObjectId,
-        subdir: &TreePath,
-    ) -> Result<Listing> {
-        let key = RepoKey::of(url.as_str());
-        let (repo, remote) = (self.repo(key), self.remote(key));
-        let mut remote = locked(&remote);
-        remote.url = Some(url.clone());
-        let saved = self.listing_path(key, commit, subdir);
-        let listing = match read_listing(&saved) {
-            Some(listing) => listing,
-            None => {
-                let _lock = self.lock(key, url.as_str())?;
-                let list = || {
-                    objects::list(
-                        &objects::open(&repo)?,
-                        key,
-                        commit,
-                        subdir,
-                        &|hash, bytes| self.inflated.offer(hash, bytes),
-                    )
-                };
-                let listing = list().or_else(|_| {
-                    self.remotely("Fetching", url, || {
-                        self.obtain(url, commit, &remote.used, list)
-                    })
-                })??;
-                failpoint::reached()?;
-                fs_err::write(
-                    repo.join("refs/epm/pins").join(commit.hex()),
-                    format!("{commit}\n"),
-                )?;
-                self.save_listing(&saved, &listing)?;
-                listing
-            }
-        };
-        remote.used.insert(commit);
-        Ok(listing)
-    }
+/// A file that holds something worked out from a repo's content: a checksum, then the value in postcard. That has
+/// no field names, so the types that are saved must keep their fields, in order, for an old cache to stay readable.
+pub(super) struct ListingFile(Utf8PathBuf);
 
-    /// Fetches a commit until `read` works, starting the repo anew if it has to.
-    fn obtain<T>(
-        &self,
-        url: &GitUrl,
-        commit: ObjectId,
-        also: &BTreeSet<ObjectId>,
-        read: impl Fn() -> Result<T>,
-    ) -> Result<T> {
-        let repo = self.repo(RepoKey::of(url.as_str()));
-        let was_empty = fs::children(&repo.join("objects/pack"))?.is_empty();
-        let missing = |error: Error| {
-            process::check_interrupt().err().unwrap_or_else(|| {
-                Error::new(format!("`{url}` no longer has commit {commit}"))
-                    .because(error)
-                    .hint("its history may have been rewritten; `epm update` follows it")
-            })
-        };
-        match self.fetch_commit(&repo, url, &commit.hex()) {
-            Err(Failure::Final(error)) => Err(error),
-            Err(Failure::Declined(error)) if was_empty => Err(error),
-            Ok(()) if was_empty => read().map_err(missing),
-            fetched => fetched
-                .map_err(Error::from)
-                .and_then(|()| read())
-                .or_else(|_| {
-                    self.afresh(&repo, || {
-                        also.iter()
-                            .chain([&commit])
-                            .try_for_each(|commit| self.fetch_commit(&repo, url, &commit.hex()))?;
-                        read().map_err(missing)
-                    })
-                }),
+impl ListingFile {
+    /// `None` if it is missing or damaged, and so has to be made again.
+    pub fn read<T: DeserializeOwned>(&self) -> Option<T> {
+        let bytes = fs::read(&self.0).ok()?;
+        let (hash, body) = bytes.split_first_chunk()?;
+        if Hash::of(body).0 != *hash {
+            return None;
         }
+        postcard::from_bytes(body).ok()
     }
-}
 
-fn declined(error: impl Into<Error>) -> Failure {
-    Failure::Declined(error.into())
-}
-
-pub(super) fn read_listing<T: serde::de::DeserializeOwned>(path: &Utf8Path) -> Option<T> {
-    let bytes = fs_err::read(path).ok()?;
-    let (hash, body) = bytes.split_first_chunk()?;
-    (Hash::of(body).0 == *hash).then(|| postcard::from_bytes(body).ok())?
+    /// The caller holds the repo's lock.
+    pub fn save(&self, listing: &impl Serialize) -> Result<()> {
+        let body = postcard::to_stdvec(listing).map_err(Error::new)?;
+        let bytes = [&Hash::of(&body).0[..], &body].concat();
+        Ok(fs::replace_private(&self.0, &bytes, Flush::No)?)
+    }
 }
 
 /// Makes a bare repo by hand, which costs no process and copies no template, or mends one.
 fn prepare(repo: &Utf8Path) -> Result<()> {
     for folder in ["objects/pack", "refs/epm/pins", "listings"] {
-        fs_err::create_dir_all(repo.join(folder))?;
+        fs::create_folder(&repo.join(folder))?;
     }
     for (name, text) in [("HEAD", "ref: refs/heads/main\n"), ("config", CONFIG)] {
-        if fs_err::read(repo.join(name)).ok().as_deref() != Some(text.as_bytes()) {
-            fs_err::write(repo.join(name), text)?;
+        let path = repo.join(name);
+        if !fs::read(&path).is_ok_and(|bytes| bytes == text.as_bytes()) {
+            fs::write(&path, text)?;
         }
     }
-    // epm's lock is held, so git's own were left by a run that was killed.
-    ["shallow.lock", "refs/epm/fetched.lock"]
-        .iter()
-        .try_for_each(|stale| fs::remove(&repo.join(stale)))?;
-    let partial = fs::children(&repo.join("objects/pack"))?;
-    Ok(partial
-        .iter()
-        .filter(|path| {
-            path.file_name()
-                .is_some_and(|name| name.starts_with("tmp_"))
-        })
-        .try_for_each(|path| fs::remove(path))?)
+    // epm's lock is held, so git's own locks and partial packs were left by a run that was killed.
+    for stale in ["shallow.lock", "refs/epm/fetched.lock"] {
+        fs::remove(&repo.join(stale))?;
+    }
+    for pack in fs::children(&repo.join("objects/pack"))? {
+        if pack
+            .file_name()
+            .is_some_and(|name| name.starts_with("tmp_"))
+        {
+            fs::remove(&pack)?;
+        }
+    }
+    Ok(())
 }

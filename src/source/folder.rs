@@ -1,16 +1,18 @@
 //! A folder on this machine as a tree, read afresh each run.
 
 use std::collections::HashSet;
-use std::os::unix::fs::MetadataExt;
+
 use std::sync::Arc;
 
 use camino::Utf8PathBuf;
 use rayon::prelude::*;
 
-use super::Tree;
 use super::tree::{Filter, Tally};
+use super::{Candidate, Provider, Tree};
+use crate::document::TextFile;
 use crate::model::path::is_reserved;
-use crate::model::{Error, FileKind, Result, Selection, TreePath};
+use crate::model::{ArchiveUrl, Error, FileKind, Result, Selection, TreePath};
+use crate::project::{Locked, Request};
 use crate::sys::fs;
 
 #[derive(Debug, Clone, PartialEq)]
@@ -32,7 +34,7 @@ impl Folder {
     }
 
     pub fn read(&self) -> Result<Tree> {
-        if !self.path.is_dir() {
+        if !fs::is_folder(&self.path) {
             let error = Error::new(format!("`{}` is not a folder", self.path));
             return Err(error.hint("`path` starts at the folder that holds `epm.toml`"));
         }
@@ -41,10 +43,9 @@ impl Folder {
         let mut files = Vec::new();
         let mut folders = vec![TreePath::default()];
         while let Some(folder) = folders.pop() {
-            for child in fs_err::read_dir(self.path.join(folder.as_str()))? {
-                let child = child?;
-                let name = child.file_name();
-                let Ok(path) = folder.join(&name.to_string_lossy()) else {
+            for child in fs::list(&self.path.join(folder.as_str()))? {
+                // The only name of a file that is no path of a package is `.git`.
+                let Ok(path) = folder.join(&child.name) else {
                     continue;
                 };
                 if is_reserved(path.name(), ".epm")
@@ -52,26 +53,81 @@ impl Folder {
                 {
                     continue;
                 }
-                let meta = child.metadata()?;
-                if name.to_str().is_none() {
+                let info = child.info()?;
+                if !child.is_utf8 {
                     tree.refused
                         .push((path.to_string(), "its name is not UTF-8".to_owned()));
-                } else if meta.is_dir() && !filter.skips_folder(path.as_str()) {
+                } else if info.is_folder() && !filter.skips_folder(path.as_str()) {
                     tally.count(path.as_str(), 0)?;
                     folders.push(path);
-                } else if (meta.is_file() || meta.is_symlink()) && filter.takes(path.as_str()) {
-                    tally.count(path.as_str(), meta.len())?;
-                    files.push((path, FileKind::from_mode(meta.mode())));
+                } else if let Some(kind) = info.kind()
+                    && filter.takes(path.as_str())
+                {
+                    tally.count(path.as_str(), info.size)?;
+                    files.push((path, kind));
                 }
             }
         }
         let read = |(path, kind): (TreePath, FileKind)| {
-            Ok((
-                path.clone(),
-                fs::read_entry(&self.path.join(path.as_str()), kind)?,
-            ))
+            let entry = fs::read_entry(&self.path.join(path.as_str()), kind)?;
+            Ok((path, entry))
         };
         tree.entries = files.into_par_iter().map(read).collect::<Result<_>>()?;
         tree.filter(&self.selection)
+    }
+}
+
+/// How the sources that are on this machine are read. A review sees them otherwise than a sync does.
+pub trait LocalFiles: Sync {
+    fn read_folder(&self, folder: &Folder) -> Result<Tree>;
+    fn allow_file_url(&self, url: &ArchiveUrl) -> Result<()>;
+}
+
+/// The files as they are on the disk.
+pub struct WorkingFiles;
+
+impl LocalFiles for WorkingFiles {
+    fn read_folder(&self, folder: &Folder) -> Result<Tree> {
+        folder.read()
+    }
+
+    fn allow_file_url(&self, _: &ArchiveUrl) -> Result<()> {
+        Ok(())
+    }
+}
+
+/// epm's own files and output, which a package whose folder holds the project must not take in.
+pub trait OwnFiles: Sync {
+    /// It is called at most once, and only if there is such a package.
+    fn paths(&self) -> HashSet<Utf8PathBuf>;
+}
+
+pub(super) struct FolderProvider<'a> {
+    local: &'a dyn LocalFiles,
+    folder: Folder,
+}
+
+impl<'a> FolderProvider<'a> {
+    pub fn new(local: &'a dyn LocalFiles, folder: Folder) -> Self {
+        Self { local, folder }
+    }
+}
+
+/// A folder has one state, the present one, and knows its selection already.
+impl Provider for FolderProvider<'_> {
+    fn choose(&self, _: &Request) -> Result<Candidate> {
+        Ok(Candidate::new(Locked::Path))
+    }
+
+    fn tree(&self, _: &Locked, _: &Selection) -> Result<Tree> {
+        self.local.read_folder(&self.folder)
+    }
+
+    fn file_beside(&self, _: &Locked, _: &TreePath, path: &str) -> Result<Option<TextFile>> {
+        TextFile::read(&self.folder.path.join(path), path)
+    }
+
+    fn folder(&self) -> Option<&Folder> {
+        Some(&self.folder)
     }
 }

@@ -1,16 +1,15 @@
 //! The door to the user's own `git`, which alone honours their ssh settings, credential helpers
-//! and proxies. It only moves objects; `objects` reads them.
+//! and proxies. It only moves objects; `objects` reads them. Only this file reads what git says on stderr.
 
-use std::collections::BTreeMap;
-use std::fmt::Display;
 use std::process::Command;
-use std::sync::Arc;
-use std::time::Duration;
 
-use camino::{Utf8Path, Utf8PathBuf};
+use camino::Utf8Path;
 
+use super::Network;
+use super::refs::Refs;
+use super::retry::{Attempt, BACK_OFF, retry};
 use crate::model::text::redact;
-use crate::model::{Error, GitUrl, ObjectId, Result, Ui};
+use crate::model::{Error, GitUrl, Result};
 use crate::sys::process::{self, Exited, Limit, Streams};
 
 /// Set inside a git hook, these would point git at the user's own repository.
@@ -66,81 +65,77 @@ const UNREACHABLE: &[&str] = &[
     "remote error: access denied",
 ];
 
-/// A remote's branches and tags, peeled to commits.
-#[derive(Debug, Default)]
-pub struct Refs {
-    pub branches: BTreeMap<String, ObjectId>,
-    pub tags: BTreeMap<String, ObjectId>,
+/// How many network timeouts a command may be silent for while it may be waiting for a person.
+const PATIENCE: u32 = 20;
+
+/// Why a command that talks to a remote failed, as far as git's stderr tells.
+#[derive(Debug, Clone, Copy, PartialEq)]
+enum Trouble {
+    Silence,
+    NeedsCredentials,
+    BrokenTransfer,
+    Unreachable,
+    NoSuchRef,
+    Other,
 }
 
-impl Refs {
-    /// The tags that read as versions, with or without `v`, newest first.
-    pub fn versions(&self) -> Vec<(semver::Version, &str, ObjectId)> {
-        let read = |(tag, commit): (_, &ObjectId)| {
-            Some((
-                Self::version_of(String::as_str(tag))?,
-                tag.as_str(),
-                *commit,
-            ))
-        };
-        let mut versions: Vec<_> = self.tags.iter().filter_map(read).collect();
-        versions.sort_by(|a, b| b.cmp(a));
-        versions.dedup_by(|a, b| a.0 == b.0);
-        versions
+impl Trouble {
+    /// `None` if the command worked.
+    fn of(exited: &Exited) -> Option<Self> {
+        match exited.status {
+            None => Some(Self::Silence),
+            Some(status) if status.success() => None,
+            Some(_) => Some(Self::in_stderr(&exited.stderr)),
+        }
     }
 
-    /// `v1.2` and `v1` are read as `1.2.0` and `1.0.0`.
-    pub fn version_of(tag: &str) -> Option<semver::Version> {
-        let bare = tag.strip_prefix('v').unwrap_or(tag);
-        let paddings = if bare == tag {
-            &["", ".0"][..]
+    fn in_stderr(stderr: &str) -> Self {
+        let says = |signs: &[&str]| signs.iter().any(|sign| stderr.contains(sign));
+        if says(NEEDS_CREDENTIALS) {
+            Self::NeedsCredentials
+        } else if says(TRANSIENT) && !says(&["corruption on the remote"]) {
+            Self::BrokenTransfer
+        } else if says(TRANSIENT) || says(UNREACHABLE) {
+            Self::Unreachable
+        } else if says(&["find remote ref"]) {
+            Self::NoSuchRef
         } else {
-            &["", ".0", ".0.0"]
-        };
-        paddings
-            .iter()
-            .find_map(|padding| format!("{bare}{padding}").parse().ok())
+            Self::Other
+        }
     }
 }
 
-pub(super) enum Failure {
+pub(super) enum GitFailure {
     /// Asking for something else would not help.
     Final(Error),
-    /// The remote answered, but not with what was asked for.
+    /// The remote has no branch or tag of that name.
+    NoSuchRef(Error),
+    /// The remote answered, but not with what was asked for; or the repo here is damaged.
     Declined(Error),
 }
 
-impl From<Failure> for Error {
-    fn from(failure: Failure) -> Self {
-        let (Failure::Final(error) | Failure::Declined(error)) = failure;
+impl From<GitFailure> for Error {
+    fn from(failure: GitFailure) -> Self {
+        let (GitFailure::Final(error) | GitFailure::NoSuchRef(error) | GitFailure::Declined(error)) =
+            failure;
         error
     }
 }
 
-pub struct Git {
-    /// Where relative URLs start.
-    pub cwd: Utf8PathBuf,
-    pub timeout: Duration,
-    pub offline: bool,
-    pub ui: Arc<dyn Ui>,
+#[derive(Clone, Copy)]
+pub struct Git<'a> {
+    network: &'a Network,
 }
 
-impl Git {
+impl<'a> Git<'a> {
+    pub(super) fn new(network: &'a Network) -> Self {
+        Self { network }
+    }
+
     pub(super) fn list(&self, repo: &Utf8Path, url: &GitUrl) -> Result<Refs> {
         let listing = self.remote(Some(repo), url, &["ls-remote", "--tags", "--heads"], &[])?;
-        let mut refs = Refs::default();
-        for (id, name) in listing.lines().filter_map(|line| line.split_once('\t')) {
-            let id = id
-                .parse()
-                .map_err(|_| Error::new(format!("`{url}` is not a SHA-1 repository")))?;
-            if let Some(branch) = name.strip_prefix("refs/heads/") {
-                refs.branches.insert(branch.to_owned(), id);
-            } else if let Some(tag) = name.strip_prefix("refs/tags/") {
-                // The peeled line follows the tag's own, and replaces it.
-                refs.tags.insert(tag.trim_end_matches("^{}").to_owned(), id);
-            }
-        }
-        Ok(refs)
+        Refs::parse(&listing)
+            .ok_or_else(|| Error::new(format!("`{url}` is not a SHA-1 repository")))
     }
 
     pub(super) fn fetch(
@@ -149,7 +144,7 @@ impl Git {
         url: &GitUrl,
         depth: Option<u32>,
         refspecs: &[&str],
-    ) -> Result<(), Failure> {
+    ) -> Result<(), GitFailure> {
         let depth = depth.map(|depth| format!("--depth={depth}"));
         // The cache is verified as it is read and repairs itself, so it need not be flushed.
         let mut args = vec![
@@ -178,140 +173,133 @@ impl Git {
         url: &GitUrl,
         args: &[&str],
         refspecs: &[&str],
-    ) -> Result<String, Failure> {
-        self.check_online(url).map_err(Failure::Final)?;
-        let attempt = |streams, limit| {
-            let mut command = self.command(&self.cwd);
+    ) -> Result<String, GitFailure> {
+        let command = || {
+            let mut command = command(&self.network.base);
+            if let Some(repo) = repo {
+                command.args(["--git-dir", repo.as_str()]);
+            }
             command
-                .args(repo.iter().flat_map(|repo| ["--git-dir", repo.as_str()]))
                 .args(args)
                 .arg("--")
                 .arg(url.with_credentials())
                 .args(refspecs);
-            if streams != Streams::Prompting {
-                command.env("GIT_TERMINAL_PROMPT", "0");
-            }
-            run(command, streams, limit).map_err(Failure::Final)
+            command
         };
-        let says = |finished: &Exited, signs: &[&str]| {
-            signs.iter().any(|sign| finished.stderr.contains(sign))
-        };
-        let mut finished = attempt(Streams::Apart, Limit::Silence(self.timeout))?;
-        for delay in [250, 1000, 2000] {
-            if finished.status.is_some_and(|status| !status.success())
-                && says(&finished, TRANSIENT)
-                && !says(&finished, NEEDS_CREDENTIALS)
-                && !says(&finished, &["corruption on the remote"])
-            {
-                self.ui
-                    .note(&format!("The transfer from {url} broke; trying again"));
-                process::pause(Duration::from_millis(delay)).map_err(Failure::Final)?;
-                finished = attempt(Streams::Apart, Limit::Silence(self.timeout))?;
-            }
-        }
-        if !finished.succeeded() && says(&finished, NEEDS_CREDENTIALS) && self.ui.is_interactive() {
-            let mut prompted = None;
-            self.ui.hand_over(&mut || {
-                prompted = Some(attempt(
-                    Streams::Prompting,
-                    Limit::Silence(self.timeout * 20),
-                ))
-            });
-            finished = prompted.unwrap_or(Ok(finished))?;
-        }
-        if finished.succeeded() {
-            return Ok(finished.stdout);
-        }
-        let error = Error::new(format!("git failed on `{url}`")).because(complaint(&finished));
-        Err(if finished.status.is_none() {
-            let error = error.because(format!("no answer for {} s", self.timeout.as_secs()));
-            Failure::Final(
-                error.hint("check the network, or allow more seconds with `EPM_NETWORK_TIMEOUT`"),
-            )
-        } else if says(&finished, NEEDS_CREDENTIALS) {
-            Failure::Final(error.hint(format!(
-                "set up a credential helper or an ssh key, so that `git ls-remote {url}` works"
-            )))
-        } else if says(&finished, UNREACHABLE) || says(&finished, TRANSIENT) {
-            let archive = if url.as_str().starts_with("http") {
-                "; an archive takes `url`, or `add --url`"
-            } else {
-                ""
-            };
-            Failure::Final(error.hint(format!(
-                "check the address and the network with `git ls-remote {url}`{archive}"
-            )))
-        } else {
-            let killed = finished.status.filter(|status| status.code().is_none());
-            Failure::Declined(
-                error.because(
-                    killed
-                        .map(|status| format!("it ended with {status}"))
-                        .unwrap_or_default(),
-                ),
-            )
-        })
-    }
-
-    pub(super) fn check_online(&self, url: &dyn Display) -> Result<()> {
-        let error = || {
-            Error::new(format!(
-                "`--offline` forbids contacting `{url}`, and the cache lacks what is needed"
-            ))
-        };
-        if self.offline {
-            Err(error().hint(
-                "leave out `--offline`; after that, a sync of the same pins needs no network",
-            ))
-        } else {
-            Ok(())
+        let exited = self.contact(url, command).map_err(GitFailure::Final)?;
+        match Trouble::of(&exited) {
+            None => Ok(exited.stdout),
+            Some(trouble) => Err(self.failure(url, trouble, &exited)),
         }
     }
 
-    /// Runs a command in one of the user's own repos, and gives its output.
-    pub fn local(&self, folder: &Utf8Path, args: &[&str]) -> Result<String> {
-        let mut command = self.command(folder);
-        command.args(args).env("GIT_OPTIONAL_LOCKS", "0");
-        let finished = run(
-            command,
-            Streams::Prompting,
-            Limit::Silence(self.timeout * 20),
+    /// Runs a command with prompts off, again if the transfer breaks, and on the terminal if it needs a password.
+    fn contact(&self, url: &GitUrl, command: impl Fn() -> Command) -> Result<Exited> {
+        self.network.check_online(url)?;
+        let (ui, timeout) = (&*self.network.ui, self.network.env.network_timeout);
+        let exited = retry(
+            ui,
+            &format!("The transfer from {url} broke"),
+            BACK_OFF,
+            || {
+                let mut quiet = command();
+                quiet.env("GIT_TERMINAL_PROMPT", "0");
+                let exited = run(quiet, Streams::Apart, Limit::Silence(timeout))?;
+                Ok(match Trouble::of(&exited) {
+                    Some(Trouble::BrokenTransfer) => Attempt::MayPass {
+                        outcome: Ok(exited),
+                        wait: None,
+                    },
+                    _ => Attempt::Settled(exited),
+                })
+            },
         )?;
-        if finished.succeeded() {
-            Ok(finished.stdout.trim_end().to_owned())
-        } else {
-            Err(Error::new(format!("`git {}` failed", args.join(" ")))
-                .because(complaint(&finished)))
+        if Trouble::of(&exited) == Some(Trouble::NeedsCredentials) && ui.is_interactive() {
+            return ui.alone(|| {
+                run(
+                    command(),
+                    Streams::Prompting,
+                    Limit::Silence(timeout * PATIENCE),
+                )
+            });
+        }
+        Ok(exited)
+    }
+
+    fn failure(&self, url: &GitUrl, trouble: Trouble, exited: &Exited) -> GitFailure {
+        let error = Error::new(format!("git failed on `{url}`")).because(complaint(exited));
+        match trouble {
+            Trouble::Silence => GitFailure::Final(
+                error
+                    .because(format!(
+                        "no answer for {} s",
+                        self.network.env.network_timeout.as_secs()
+                    ))
+                    .hint("check the network, or allow more seconds with `EPM_NETWORK_TIMEOUT`"),
+            ),
+            Trouble::NeedsCredentials => GitFailure::Final(error.hint(format!(
+                "set up a credential helper or an ssh key, so that `git ls-remote {url}` works"
+            ))),
+            Trouble::BrokenTransfer | Trouble::Unreachable => {
+                let mut hint =
+                    format!("check the address and the network with `git ls-remote {url}`");
+                if url.as_str().starts_with("http") {
+                    hint += "; an archive takes `url`, or `add --url`";
+                }
+                GitFailure::Final(error.hint(hint))
+            }
+            Trouble::NoSuchRef => GitFailure::NoSuchRef(error),
+            Trouble::Other => GitFailure::Declined(match exited.status {
+                Some(status) if status.code().is_none() => {
+                    error.because(format!("it ended with {status}"))
+                }
+                _ => error,
+            }),
         }
     }
 
-    fn command(&self, cwd: &Utf8Path) -> Command {
-        let mut command = Command::new("git");
-        command
-            .current_dir(cwd)
-            .env("LC_ALL", "C")
-            .args(SETTINGS.iter().flat_map(|setting| ["-c", setting]));
-        for variable in REPO_VARIABLES {
-            command.env_remove(variable);
+    /// Runs a command that needs no remote in `folder`, and gives its output.
+    pub fn local(&self, folder: &Utf8Path, args: &[&str]) -> Result<String> {
+        let mut command = command(folder);
+        command.args(args).env("GIT_OPTIONAL_LOCKS", "0");
+        let limit = Limit::Silence(self.network.env.network_timeout * PATIENCE);
+        let exited = run(command, Streams::Prompting, limit)?;
+        if exited.succeeded() {
+            Ok(exited.stdout.trim_end().to_owned())
+        } else {
+            Err(Error::new(format!("`git {}` failed", args.join(" "))).because(complaint(&exited)))
         }
-        command
     }
 }
 
+fn command(folder: &Utf8Path) -> Command {
+    let mut command = Command::new("git");
+    command.current_dir(folder).env("LC_ALL", "C");
+    for setting in SETTINGS {
+        command.args(["-c", setting]);
+    }
+    for variable in REPO_VARIABLES {
+        command.env_remove(variable);
+    }
+    command
+}
+
 fn run(command: Command, streams: Streams, limit: Limit) -> Result<Exited> {
-    let finished = process::run(command, streams, limit).map_err(|error| match error.kind() {
+    let exited = process::run(command, streams, limit).map_err(|error| match error.kind() {
         std::io::ErrorKind::NotFound => {
             Error::new("cannot find `git` on the PATH").hint("install git; epm fetches through it")
         }
         _ => Error::from(error).within("cannot run `git`"),
     })?;
-    process::check_interrupt()?;
-    Ok(finished)
+    if process::is_interrupted() {
+        return Err(Error::interrupted());
+    }
+    Ok(exited)
 }
 
 /// What git said, without its progress meters.
-fn complaint(finished: &Exited) -> String {
-    let lines = finished
+fn complaint(exited: &Exited) -> String {
+    let lines = exited
         .stderr
         .lines()
         .filter(|line| !line.trim().is_empty() && !line.contains('\r'));

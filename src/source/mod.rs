@@ -1,20 +1,28 @@
-//! Sources: git, folders and archives, each yielding a read-only [`Tree`]. Nothing here knows what
-//! a tree means or where it goes.
+//! Sources: git, a registry, archives and folders, each a [`Provider`] of read-only [`Tree`]s. The [`Network`]
+//! brings what is remote, and the [`Cache`] keeps it. Nothing here knows what a tree means or where it goes.
 
 mod archive;
 mod blobs;
 mod cache;
 pub mod folder;
 mod git;
-mod http;
+mod git_repo;
+mod history;
+mod network;
 mod objects;
-
+mod provider;
 pub mod prune;
+mod refs;
 pub mod registry;
+mod retry;
 pub mod revision;
 mod submodules;
 mod tree;
+mod unpack;
 
 pub use cache::Cache;
-pub use git::{Git, Refs};
+pub use git::Git;
+pub use git_repo::GitRepo;
+pub use network::{Connectivity, Network};
+pub use provider::{Candidate, Provider, Providers};
 pub use tree::Tree;

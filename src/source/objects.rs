@@ -5,6 +5,7 @@ use camino::Utf8Path;
 use git2::{ObjectType, Odb, Oid, Repository};
 
 use super::Tree;
+use super::blobs::Inflated;
 use super::tree::Tally;
 use crate::model::error::listed;
 use crate::model::text::find_invisible;
@@ -44,7 +45,7 @@ pub fn peel(repo: &Repository, hex: &str) -> Result<ObjectId> {
         .id())
 }
 
-/// What a commit holds below a folder.
+/// What a commit holds below a folder. The cache stores this, so its fields must stay as they are.
 #[derive(Default, serde::Serialize, serde::Deserialize)]
 pub struct Listing {
     pub tree: Tree,
@@ -54,83 +55,78 @@ pub struct Listing {
     pub modules: String,
 }
 
-/// Lists and hashes a commit, showing `seen` each blob. The outer error means a damaged repo; the inner one, a bad package.
-pub fn list(
+/// What came of listing a commit in a repo that is sound.
+pub enum ListOutcome {
+    Listed(Listing),
+    /// The commit lacks the folder, or is past the limits. Fetching it again would not help.
+    BadPackage(Error),
+}
+
+/// Lists and hashes what a commit has below `subdir`. An error means that the repo lacks an object, or is damaged.
+pub(super) fn list(
     repo: &Repository,
     key: RepoKey,
     commit: ObjectId,
     subdir: &TreePath,
-    seen: &dyn Fn(Hash, &[u8]),
-) -> Result<Result<Listing>> {
+    inflated: &Inflated,
+) -> Result<ListOutcome> {
     let mut root = repo.find_commit(oid(commit)?)?.tree()?;
-    let modules = file(repo, commit, ".gitmodules")?
-        .map(|bytes| String::from_utf8_lossy(&bytes).into_owned())
-        .unwrap_or_default();
-    let (mut listing, mut tally, mut walked) = (
-        Listing {
-            modules,
-            ..Listing::default()
-        },
-        Tally::default(),
-        TreePath::default(),
-    );
-    for part in subdir.as_str().split_terminator('/') {
-        walked = walked.join(part).unwrap_or_default();
-        if let Some(submodule) = root
-            .get_name(part)
-            .filter(|entry| entry.kind() == Some(ObjectType::Commit))
-        {
-            listing.submodules.push((walked, id(submodule.id())?));
-            return Ok(Ok(listing));
-        }
-        let found = root
-            .get_name(part)
-            .filter(|entry| entry.kind() == Some(ObjectType::Tree))
-            .map(|entry| entry.id());
-        let Some(found) = found else {
-            let folders = root
-                .iter()
-                .filter(|entry| entry.kind() == Some(ObjectType::Tree));
-            let folders = listed(
-                folders.map(|entry| String::from_utf8_lossy(entry.name_bytes()).into_owned()),
-            );
-            let error = Error::new(format!(
-                "commit {} has no folder `{subdir}`",
-                commit.short()
-            ));
-            return Ok(Err(error.hint(format!(
-                "check `subdir`; the folders in `{}` are: {folders}",
-                walked.parent()
-            ))));
-        };
-        root = repo.find_tree(found)?;
+    let mut listing = Listing::default();
+    if let Some(bytes) = file(repo, commit, ".gitmodules")? {
+        listing.modules = String::from_utf8_lossy(&bytes).into_owned();
     }
-    let store = repo.odb()?;
-    let mut blobs = Vec::new();
+    let mut walked = TreePath::default();
+    for part in subdir.as_str().split_terminator('/') {
+        let next = walked
+            .join(part)
+            .expect("each part of a path is a valid name");
+        match root.get_name(part).map(|entry| (entry.kind(), entry.id())) {
+            Some((Some(ObjectType::Tree), folder)) => root = repo.find_tree(folder)?,
+            Some((Some(ObjectType::Commit), submodule)) => {
+                listing.submodules.push((next, id(submodule)?));
+                return Ok(ListOutcome::Listed(listing));
+            }
+            _ => {
+                let error = Error::new(format!(
+                    "commit {} has no folder `{subdir}`",
+                    commit.short()
+                ));
+                let hint = format!(
+                    "check `subdir`; the folders in `{walked}` are: {}",
+                    folder_names(&root)
+                );
+                return Ok(ListOutcome::BadPackage(error.hint(hint)));
+            }
+        }
+        walked = next;
+    }
+
+    // Every size is counted before any blob is inflated, so that a bomb costs little.
+    let (store, mut tally, mut blobs) = (repo.odb()?, Tally::default(), Vec::new());
     let mut folders = vec![(TreePath::default(), root.id())];
     while let Some((folder, tree)) = folders.pop() {
         for entry in &repo.find_tree(tree)? {
             let path = match child(&folder, entry.name_bytes()) {
                 Ok(path) => path,
                 Err(why) => {
-                    let name = String::from_utf8_lossy(entry.name_bytes());
-                    listing.tree.refused.push((
-                        format!("{}/{name}", folder.as_str())
-                            .trim_start_matches('/')
-                            .to_owned(),
-                        why,
-                    ));
+                    let path = format!(
+                        "{}/{}",
+                        folder.as_str(),
+                        String::from_utf8_lossy(entry.name_bytes())
+                    );
+                    listing
+                        .tree
+                        .refused
+                        .push((path.trim_start_matches('/').to_owned(), why));
                     continue;
                 }
             };
-            let is_blob = entry.kind() == Some(ObjectType::Blob);
-            let size = if is_blob {
-                store.read_header(entry.id())?.0
-            } else {
-                0
+            let size = match entry.kind() {
+                Some(ObjectType::Blob) => store.read_header(entry.id())?.0,
+                _ => 0,
             };
             if let Err(error) = tally.count(path.as_str(), size as u64) {
-                return Ok(Err(error));
+                return Ok(ListOutcome::BadPackage(error));
             }
             match entry.kind() {
                 Some(ObjectType::Tree) => folders.push((path, entry.id())),
@@ -140,52 +136,70 @@ pub fn list(
                 _ => blobs.push((
                     path,
                     FileKind::from_mode(entry.filemode() as u32),
-                    entry.id(),
+                    id(entry.id())?,
                 )),
             }
         }
     }
+    hash_blobs(&store, key, blobs, &mut listing.tree, inflated)?;
+    Ok(ListOutcome::Listed(listing))
+}
+
+fn folder_names(tree: &git2::Tree) -> String {
+    let folders = tree
+        .iter()
+        .filter(|entry| entry.kind() == Some(ObjectType::Tree));
+    listed(folders.map(|entry| String::from_utf8_lossy(entry.name_bytes()).into_owned()))
+}
+
+/// Adds blobs to a tree, with their hashes and what else their bytes tell.
+fn hash_blobs(
+    store: &Odb,
+    key: RepoKey,
+    blobs: Vec<(TreePath, FileKind, ObjectId)>,
+    tree: &mut Tree,
+    inflated: &Inflated,
+) -> Result<()> {
     for (path, kind, blob) in blobs {
-        process::check_interrupt()?;
-        let object = store.read(blob)?;
-        if object
-            .data()
-            .starts_with(b"version https://git-lfs.github.com/spec/")
-        {
-            listing.tree.caveats.push((
+        if process::is_interrupted() {
+            return Err(Error::interrupted());
+        }
+        let object = store.read(oid(blob)?)?;
+        let bytes = object.data();
+        if bytes.starts_with(b"version https://git-lfs.github.com/spec/") {
+            tree.caveats.push((
                 path.clone(),
                 "is a Git LFS pointer, not the content that it stands for".to_owned(),
             ));
         }
-        if str::from_utf8(object.data()).is_ok_and(|text| find_invisible(text).is_some()) {
-            listing.tree.hiding.push(id(blob)?);
+        if str::from_utf8(bytes).is_ok_and(|text| find_invisible(text).is_some()) {
+            tree.hiding.push(blob);
         }
         let content = Content {
-            hash: Hash::of(object.data()),
-            origin: Origin::Blob(key, id(blob)?),
+            hash: Hash::of(bytes),
+            origin: Origin::Blob(key, blob),
         };
-        seen(content.hash, object.data());
-        listing.tree.entries.insert(path, Entry { kind, content });
+        inflated.offer(content.hash, bytes);
+        tree.entries.insert(path, Entry { kind, content });
     }
-    Ok(Ok(listing))
+    Ok(())
 }
 
 /// One text file of a commit; `None` if there is none within the limit.
 pub fn file(repo: &Repository, commit: ObjectId, path: &str) -> Result<Option<Vec<u8>>> {
-    let entry = repo
+    let blob = match repo
         .find_commit(oid(commit)?)?
         .tree()?
         .get_path(path.as_ref())
-        .ok();
-    let Some(entry) = entry.filter(|entry| entry.kind() == Some(ObjectType::Blob)) else {
-        return Ok(None);
+    {
+        Ok(entry) if entry.kind() == Some(ObjectType::Blob) => entry.id(),
+        _ => return Ok(None),
     };
     let store = repo.odb()?;
-    let is_small = store.read_header(entry.id())?.0 as u64 <= limits::TEXT_BYTES;
-    Ok(is_small
-        .then(|| store.read(entry.id()))
-        .transpose()?
-        .map(|blob| blob.data().to_vec()))
+    if store.read_header(blob)?.0 as u64 > limits::TEXT_BYTES {
+        return Ok(None);
+    }
+    Ok(Some(store.read(blob)?.data().to_vec()))
 }
 
 /// A hand-made git tree can hold any bytes as a name.

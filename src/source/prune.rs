@@ -1,12 +1,14 @@
 //! Which projects use the cache, and removing the repos that none of them needs.
 
 use std::collections::BTreeSet;
+use std::io;
 
 use camino::{Utf8Path, Utf8PathBuf};
 
 use super::Cache;
 use crate::model::{Hash, RepoKey, Result};
-use crate::sys::{Lock, fs};
+use crate::project;
+use crate::sys::fs;
 
 #[derive(Default)]
 pub struct Pruned {
@@ -15,77 +17,88 @@ pub struct Pruned {
 }
 
 impl Cache {
+    /// The folder with one file for each project, which holds that project's path.
     fn notes(&self) -> Utf8PathBuf {
-        self.env.cache_dir.join("projects-v1")
+        self.folder.join("projects-v1")
     }
 
-    /// A cache that cannot be written cannot be pruned either, so a failure costs nothing.
+    /// Notes that a project uses the cache. One that cannot be written cannot be pruned either, so a failure costs nothing.
     pub fn remember(&self, project: &Utf8Path) {
         let note = self.notes().join(Hash::of(project.as_str()).hex());
-        if self.repos().is_dir()
-            && fs_err::read(&note).ok().as_deref() != Some(project.as_str().as_bytes())
+        if !fs::is_folder(&self.repos())
+            || fs::read(&note).is_ok_and(|bytes| bytes == project.as_str().as_bytes())
         {
-            let _ = fs_err::create_dir_all(self.notes())
-                .and_then(|()| fs_err::write(note, project.as_str()));
+            return;
+        }
+        if let Err(error) =
+            fs::create_parent(&note).and_then(|()| fs::write(&note, project.as_str()))
+        {
+            tracing::debug!("cannot note the project in the cache: {error}");
         }
     }
 
+    /// Notes that whoever needs `parent` needs `submodule` too. As above, a failure costs nothing.
     pub(super) fn remember_submodule(&self, parent: RepoKey, submodule: RepoKey) {
-        let _ = fs_err::create_dir_all(self.repo(parent).join("submodules").join(submodule.hex()));
+        if let Err(error) =
+            fs::create_folder(&self.repo(parent).join("submodules").join(submodule.hex()))
+        {
+            tracing::debug!("cannot note a submodule in the cache: {error}");
+        }
     }
 
-    /// The remembered projects for which `exists` holds. The others are forgotten.
-    pub fn projects(&self, exists: impl Fn(&Utf8Path) -> bool) -> Result<Vec<Utf8PathBuf>> {
+    /// The remembered projects that still have an `epm.toml`. The others are forgotten.
+    pub fn projects(&self) -> Result<Vec<Utf8PathBuf>> {
         let mut projects = Vec::new();
         for note in fs::children(&self.notes())? {
-            match fs_err::read_to_string(&note).map(Utf8PathBuf::from) {
-                Ok(project) if project.is_absolute() && exists(&project) => projects.push(project),
+            let root =
+                fs::read(&note).map(|bytes| Utf8PathBuf::from(&*String::from_utf8_lossy(&bytes)));
+            match root {
+                Ok(root) if root.is_absolute() && fs::is_file(&root.join(project::FILE)) => {
+                    projects.push(root)
+                }
                 _ => fs::remove(&note)?,
             }
         }
         Ok(projects)
     }
 
+    /// Removes every repo but those that are `needed`, and their submodules.
     pub fn prune(&self, needed: &BTreeSet<RepoKey>) -> Result<Pruned> {
-        let mut next: Vec<String> = needed.iter().map(|key| key.hex()).collect();
-        let mut needed = BTreeSet::new();
-        while let Some(name) = next.pop() {
-            let submodules = fs::children(&self.repos().join(&name).join("submodules"))?;
-            if needed.insert(name) {
-                next.extend(
-                    submodules
-                        .iter()
-                        .filter_map(|path| path.file_name())
-                        .map(str::to_owned),
-                );
-            }
-        }
+        let kept = self.with_submodules(needed)?;
         let mut pruned = Pruned::default();
-        // A lock file stays, since another run may be waiting on it.
-        for repo in fs::children(&self.repos())?.into_iter().filter(|path| {
-            path.is_dir() && !path.file_name().is_some_and(|name| needed.contains(name))
-        }) {
-            let _lock = Lock::on_file(&repo.with_extension("lock"), || {
-                self.git.ui.note("Waiting for another epm that is fetching");
-                Ok(())
-            })?;
+        for repo in fs::children(&self.repos())? {
+            // A lock file stays, since another run may be waiting on it.
+            if kept.contains(&repo) || !fs::is_folder(&repo) {
+                continue;
+            }
+            let _lock = self.lock_folder(&repo, "Waiting for another epm that is fetching")?;
             pruned.repos += 1;
-            pruned.bytes += size(&repo);
+            pruned.bytes += size(&repo)?;
             // The listings go first, so that a repo that is half gone is known to be.
             fs::remove(&repo.join("listings"))?;
             fs::remove(&repo)?;
         }
         Ok(pruned)
     }
+
+    fn with_submodules(&self, keys: &BTreeSet<RepoKey>) -> Result<BTreeSet<Utf8PathBuf>> {
+        let mut next: Vec<Utf8PathBuf> = keys.iter().map(|key| self.repo(*key)).collect();
+        let mut repos = BTreeSet::new();
+        while let Some(repo) = next.pop() {
+            let submodules = fs::children(&repo.join("submodules"))?;
+            if repos.insert(repo) {
+                let names = submodules.iter().filter_map(|note| note.file_name());
+                next.extend(names.map(|name| self.repos().join(name)));
+            }
+        }
+        Ok(repos)
+    }
 }
 
-fn size(path: &Utf8Path) -> u64 {
-    match path.symlink_metadata() {
-        Ok(meta) if meta.is_dir() => fs::children(path)
-            .iter()
-            .flatten()
-            .map(|child| size(child))
-            .sum(),
-        meta => meta.map_or(0, |meta| meta.len()),
+fn size(path: &Utf8Path) -> io::Result<u64> {
+    match fs::info(path)? {
+        Some(info) if info.is_folder() => fs::children(path)?.iter().map(|child| size(child)).sum(),
+        Some(info) => Ok(info.size),
+        None => Ok(0),
     }
 }

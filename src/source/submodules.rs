@@ -1,124 +1,151 @@
 //! A commit's tree with its submodules in it, each at its recorded commit.
 
+use std::collections::BTreeMap;
+
 use super::tree::Filter;
-use super::{Cache, Tree};
-use crate::model::{
-    Error, GitUrl, ObjectId, RepoKey, Result, Selection, TreePath, WithContext, limits,
-};
+use super::{GitRepo, Tree};
+use crate::model::{Error, Hash, ObjectId, Result, Selection, TreePath, WithContext, limits};
+use crate::sys::fs::{self, ScratchFolder};
 
 /// How deep submodules may nest.
 const DEPTH: usize = 8;
+const LEAVE_OUT: &str = "leave the submodule out with `exclude`";
 
-impl Cache {
-    /// The tree below the selection's `subdir`, fetched if need be. A submodule that it excludes is not fetched.
-    pub fn tree(&self, url: &GitUrl, commit: ObjectId, selection: &Selection) -> Result<Tree> {
-        self.assemble(
-            url,
-            commit,
-            &selection.subdir,
-            &TreePath::default(),
-            &Filter::new(selection)?,
-            0,
-        )
-    }
-
-    /// `at` is where this tree lies in the package.
-    fn assemble(
-        &self,
-        url: &GitUrl,
-        commit: ObjectId,
-        subdir: &TreePath,
-        at: &TreePath,
-        filter: &Filter,
-        depth: usize,
-    ) -> Result<Tree> {
-        let listing = self.listing(url, commit, subdir)?;
-        let mut tree = listing.tree;
-        for (path, commit) in listing.submodules {
-            // Either the submodule is below `subdir`, or `subdir` is inside it.
-            let (inside, part) = (
-                path.below(subdir).unwrap_or_default(),
-                subdir.below(&path).unwrap_or_default(),
-            );
-            if !inside.is_root() && filter.skips_folder(at.concat(&inside).as_str()) {
-                continue;
-            }
-            let Some(address) = address(&listing.modules, &path) else {
-                tree.caveats.push((
-                    inside,
-                    "is a submodule that `.gitmodules` does not list, so it is left out".to_owned(),
-                ));
-                continue;
-            };
-            let fetch = || {
-                let inner = url.refer_to(address).map_err(Error::new)?;
-                if depth == DEPTH {
-                    return Err(Error::new(format!(
-                        "submodules nest deeper than the limit of {DEPTH}"
-                    )));
-                }
-                self.remember_submodule(RepoKey::of(url.as_str()), RepoKey::of(inner.as_str()));
-                self.assemble(
-                    &inner,
-                    commit,
-                    &part,
-                    &at.concat(&inside),
-                    filter,
-                    depth + 1,
-                )
-            };
-            let inner = fetch()
-                .map_err(|error| error.hint("leave the submodule out with `exclude`"))
-                .context(|| format!("cannot read the submodule `{path}`"))?;
-            tree.entries.extend(
-                inner
-                    .entries
-                    .into_iter()
-                    .map(|(path, entry)| (inside.concat(&path), entry)),
-            );
-            tree.refused.extend(
-                inner
-                    .refused
-                    .into_iter()
-                    .map(|(path, why)| (format!("{inside}/{path}"), why)),
-            );
-            tree.caveats.extend(
-                inner
-                    .caveats
-                    .into_iter()
-                    .map(|(path, what)| (inside.concat(&path), what)),
-            );
-            tree.hiding.extend(inner.hiding);
-            if tree.entries.len() > limits::FILES {
-                return Err(Error::new(format!(
-                    "the package has more than the limit of {} files",
-                    limits::FILES
-                )));
-            }
-        }
-        Ok(tree)
-    }
+/// Where the files of one repo go in the package.
+struct Mount<'a> {
+    /// The folder of the repo that is taken.
+    subdir: TreePath,
+    /// The folder of the package that it becomes.
+    at: TreePath,
+    filter: &'a Filter,
+    /// How many repos lie around this one.
+    depth: usize,
 }
 
-/// The `url` of the section of `.gitmodules` that has this `path`.
-fn address<'a>(modules: &'a str, path: &TreePath) -> Option<&'a str> {
-    let value = |section: &'a str, key: &str| {
-        section.lines().find_map(|line| {
-            Some(
-                line.trim()
-                    .strip_prefix(key)?
-                    .trim_start()
-                    .strip_prefix('=')?
-                    .trim()
-                    .trim_matches('"'),
-            )
-        })
+pub(super) fn assemble(repo: &GitRepo, commit: ObjectId, selection: &Selection) -> Result<Tree> {
+    let mount = Mount {
+        subdir: selection.subdir.clone(),
+        at: TreePath::default(),
+        filter: &Filter::new(selection)?,
+        depth: 0,
     };
-    modules
-        .split("[submodule")
-        .find(|section| {
-            value(section, "path")
-                .is_some_and(|listed| TreePath::parse(listed).as_ref() == Ok(path))
-        })
-        .and_then(|section| value(section, "url"))
+    read_repo(repo, commit, &mount)
+}
+
+fn read_repo(repo: &GitRepo, commit: ObjectId, mount: &Mount) -> Result<Tree> {
+    let listing = repo.listing(commit, &mount.subdir)?;
+    let mut tree = listing.tree;
+    for (path, commit) in listing.submodules {
+        let (folder, subdir) = match mount.subdir.below(&path) {
+            Some(part) => (TreePath::default(), part),
+            None => {
+                let folder = path
+                    .below(&mount.subdir)
+                    .expect("a listed submodule holds `subdir` or lies below it");
+                (folder, TreePath::default())
+            }
+        };
+        let inner = Mount {
+            subdir,
+            at: mount.at.concat(&folder),
+            filter: mount.filter,
+            depth: mount.depth + 1,
+        };
+        if !folder.is_root() && mount.filter.skips_folder(inner.at.as_str()) {
+            continue;
+        }
+        let read = || match addresses(repo, &listing.modules)?.get(&path) {
+            Some(address) => read_submodule(repo, address, commit, &inner).map(Some),
+            None => Ok(None),
+        };
+        match read()
+            .map_err(|error| error.hint(LEAVE_OUT))
+            .context(|| format!("cannot read the submodule `{path}`"))?
+        {
+            Some(files) => tree.insert_below(&folder, files),
+            None => tree.caveats.push((
+                folder,
+                "is a submodule that `.gitmodules` does not list, so it is left out".to_owned(),
+            )),
+        }
+        if tree.entries.len() > limits::FILES {
+            return Err(Error::new(format!(
+                "the package has more than the limit of {} files",
+                limits::FILES
+            )));
+        }
+    }
+    Ok(tree)
+}
+
+fn read_submodule(
+    parent: &GitRepo,
+    address: &str,
+    commit: ObjectId,
+    mount: &Mount,
+) -> Result<Tree> {
+    let url = parent.url.refer_to(address).map_err(Error::new)?;
+    if mount.depth > DEPTH {
+        return Err(Error::new(format!(
+            "submodules nest deeper than the limit of {DEPTH}"
+        )));
+    }
+    let repo = GitRepo::new(parent.cache, parent.network, &url);
+    parent.cache.remember_submodule(parent.key, repo.key);
+    read_repo(&repo, commit, mount)
+}
+
+/// The address of each submodule by its path, as git reads them from the text of `.gitmodules`. The answer is kept
+/// in the cache, so that a tree that is cached needs no git process.
+fn addresses(repo: &GitRepo, gitmodules: &str) -> Result<BTreeMap<TreePath, String>> {
+    let saved = repo
+        .cache
+        .listing(repo.key, &format!("modules-{}", Hash::of(gitmodules).hex()));
+    if let Some(addresses) = saved.read() {
+        return Ok(addresses);
+    }
+    let scratch = ScratchFolder::new()?;
+    fs::write(&scratch.path.join(".gitmodules"), gitmodules)?;
+    // The file is a stranger's, and must not have files of this machine read. libgit2 would follow its includes.
+    let args = [
+        "config",
+        "--file",
+        ".gitmodules",
+        "--no-includes",
+        "--null",
+        "--list",
+    ];
+    let addresses = addresses_in(&repo.network.git().local(&scratch.path, &args)?);
+    if let Err(error) = repo.lock().and_then(|_lock| saved.save(&addresses)) {
+        tracing::debug!(
+            "cannot keep the submodules of {} in the cache: {error}",
+            repo.url
+        );
+    }
+    Ok(addresses)
+}
+
+/// Reads the output of `git config --null --list`. As in git, the last value of a key counts.
+fn addresses_in(settings: &str) -> BTreeMap<TreePath, String> {
+    let (mut paths, mut urls) = (BTreeMap::new(), BTreeMap::new());
+    for (key, value) in settings
+        .split('\0')
+        .filter_map(|setting| setting.split_once('\n'))
+    {
+        match key
+            .strip_prefix("submodule.")
+            .and_then(|rest| rest.rsplit_once('.'))
+        {
+            Some((name, "path")) => paths.insert(name, value),
+            Some((name, "url")) => urls.insert(name, value),
+            _ => continue,
+        };
+    }
+    let mut addresses = BTreeMap::new();
+    for (name, path) in paths {
+        if let (Ok(path), Some(url)) = (TreePath::parse(path), urls.get(name)) {
+            addresses.insert(path, (*url).to_owned());
+        }
+    }
+    addresses
 }

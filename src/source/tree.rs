@@ -11,6 +11,7 @@ use crate::model::{
     Entry, Error, FileKind, Hash, ObjectId, Origin, Result, Selection, TreePath, limits,
 };
 
+/// The cache stores this in its listings, so its fields must stay as they are.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct Tree {
     pub entries: BTreeMap<TreePath, Entry>,
@@ -66,26 +67,41 @@ impl Tree {
 
     /// A path with the tree's own links resolved; `None` if they lead out of it, or in a circle.
     pub fn follow(&self, path: &TreePath, cache: &Cache) -> Option<TreePath> {
+        const MOST_HOPS: usize = 40;
         let mut real = TreePath::default();
         let mut rest: Vec<String> = path.as_str().rsplit('/').map(str::to_owned).collect();
-        let mut hops = 0..40;
+        let mut hops = 0;
         while let Some(part) = rest.pop() {
             let next = real.join(&part).ok()?;
-            match self
+            let Some(link) = self
                 .get(next.as_str())
                 .filter(|entry| entry.kind == FileKind::Link)
-            {
-                None => real = next,
-                Some(link) => {
-                    hops.next()?;
-                    let target = String::from_utf8(cache.read(&link.content).ok()?)
-                        .ok()
-                        .filter(|target| !target.starts_with('/'))?;
-                    rest.extend(target.rsplit('/').map(str::to_owned));
-                }
+            else {
+                real = next;
+                continue;
+            };
+            hops += 1;
+            let target = String::from_utf8(cache.read(&link.content).ok()?).ok()?;
+            if hops > MOST_HOPS || target.starts_with('/') {
+                return None;
             }
+            rest.extend(target.rsplit('/').map(str::to_owned));
         }
         Some(real)
+    }
+
+    /// Takes in all of another tree, below `folder`.
+    pub(super) fn insert_below(&mut self, folder: &TreePath, inner: Tree) {
+        for (path, entry) in inner.entries {
+            self.entries.insert(folder.concat(&path), entry);
+        }
+        for (path, why) in inner.refused {
+            self.refused.push((format!("{folder}/{path}"), why));
+        }
+        for (path, what) in inner.caveats {
+            self.caveats.push((folder.concat(&path), what));
+        }
+        self.hiding.extend(inner.hiding);
     }
 
     /// Keeps what `include` and `exclude` select.
@@ -142,11 +158,14 @@ pub(super) struct Filter {
 impl Filter {
     pub fn new(selection: &Selection) -> Result<Self> {
         let build = |globs: &[String]| {
+            if globs.is_empty() {
+                return Ok(None);
+            }
             let mut builder = GitignoreBuilder::new(".");
-            globs
-                .iter()
-                .try_for_each(|glob| builder.add_line(None, glob).map(drop))?;
-            (!globs.is_empty()).then(|| builder.build()).transpose()
+            for glob in globs {
+                builder.add_line(None, glob)?;
+            }
+            builder.build().map(Some)
         };
         let refuse = |error: ignore::Error| {
             Error::new(error).hint("`include` and `exclude` take globs as in gitignore")

@@ -8,6 +8,7 @@
 pub mod env;
 pub mod failpoint;
 pub mod fs;
+pub mod http;
 pub mod links;
 mod lock;
 pub mod log;

@@ -6,110 +6,115 @@ use camino::Utf8Path;
 
 use super::{Backend, RegistryEntry, Submission, already_published};
 use crate::document::TextFile;
-use crate::model::{Error, GitUrl, Name, Reference, Result, Selection, TreePath};
-use crate::source::git::Failure;
-use crate::source::{Cache, http};
-use crate::sys::process;
+use crate::model::{Error, Name, Reference, Result, Selection, TreePath};
+use crate::source::GitRepo;
+use crate::source::git::GitFailure;
+use crate::source::retry::{Attempt, retry};
+use crate::sys::fs::{self, ScratchFolder};
+use crate::sys::{http, process};
 
 /// How often a push is tried while other publishers get there first.
-const TRIES: u64 = 8;
+const TRIES: u32 = 8;
 
-pub(super) struct Repo<'a> {
-    pub cache: &'a Cache,
-    pub url: GitUrl,
+pub(super) struct GitRegistry<'a> {
+    pub repo: GitRepo<'a>,
 }
 
-fn path(name: &str) -> Result<TreePath> {
+fn entry_path(name: &str) -> Result<TreePath> {
     TreePath::parse(&format!("packages/{name}.toml")).map_err(Error::new)
 }
 
-impl Backend for Repo<'_> {
+impl Backend for GitRegistry<'_> {
     fn entry(&self, name: &Name) -> Result<Option<RegistryEntry>> {
-        let Some(commit) = self.cache.resolve(&self.url, &Reference::Head)? else {
+        let Some(commit) = self.repo.resolve(&Reference::Head)? else {
             return Ok(None);
         };
-        self.cache
-            .file(&self.url, commit, &path(name.as_str())?)?
-            .map(|file| file.toml())
-            .transpose()
+        let file = self.repo.file(commit, &entry_path(name.as_str())?)?;
+        file.map(|file| file.toml()).transpose()
     }
 
     fn entries(&self, _: &str) -> Result<Vec<RegistryEntry>> {
-        let Some(commit) = self.cache.resolve(&self.url, &Reference::Head)? else {
-            return Ok(Vec::new());
+        let mut entries = Vec::new();
+        let Some(commit) = self.repo.resolve(&Reference::Head)? else {
+            return Ok(entries);
         };
-        let tree = self.cache.tree(&self.url, commit, &Selection::default())?;
-        let files = tree.entries.iter().filter(|(path, _)| {
-            path.parent().as_str() == "packages" && path.name().ends_with(".toml")
-        });
-        // One broken file must not hide the rest.
-        let read =
-            files.map(|(path, entry)| self.cache.text(&entry.content, path.as_str())?.toml());
-        Ok(read
-            .filter_map(|entry| {
-                entry
-                    .inspect_err(|error| self.cache.git.ui.warn(&error.to_string()))
-                    .ok()
-            })
-            .collect())
+        for (path, entry) in self.repo.tree_at(commit, &Selection::default())?.entries {
+            if path.parent().as_str() != "packages" || !path.name().ends_with(".toml") {
+                continue;
+            }
+            match self
+                .repo
+                .cache
+                .text(&entry.content, path.as_str())
+                .and_then(|file| file.toml())
+            {
+                Ok(entry) => entries.push(entry),
+                // One broken file must not hide the rest.
+                Err(error) => self.repo.network.ui.warn(&error.to_string()),
+            }
+        }
+        Ok(entries)
     }
 
     fn publish(&self, submission: &Submission, _: Option<&str>) -> Result<()> {
-        let mut attempt = 1;
-        loop {
-            let scratch = tempfile::tempdir()?;
-            let folder = Utf8Path::from_path(scratch.path()).ok_or_else(|| {
-                Error::new("the folder for temporary files has a name that is not UTF-8")
-            })?;
-            let base = self.commit(folder, submission)?;
-            match self.cache.git.remote(
-                Some(&folder.join(".git")),
-                &self.url,
-                &["push", "--no-verify"],
-                &["HEAD"],
-            ) {
-                Err(Failure::Declined(_)) if attempt < TRIES && self.head()? != base => {
-                    self.cache
-                        .git
-                        .ui
-                        .note("Another publisher got there first; trying again");
-                    process::pause(Duration::from_millis(
-                        attempt * (50 + u64::from(std::process::id() % 100)),
-                    ))?;
-                    attempt += 1;
-                }
-                pushed => {
-                    return pushed.map(drop).map_err(|failure| {
-                        Error::from(failure).hint("check that you may push to the registry")
-                    });
-                }
-            }
-        }
+        // Each process has a pace of its own, so that two publishers do not collide again.
+        let pace = Duration::from_millis((50 + process::id() % 100).into());
+        let pauses = (1..TRIES).map(|tries| pace * tries);
+        retry(
+            &*self.repo.network.ui,
+            "Another publisher got there first",
+            pauses,
+            || self.push(submission),
+        )
     }
 
     fn is_local(&self) -> bool {
-        self.url.is_local() || http::is_loopback(self.url.as_str())
+        self.repo.url.is_local() || http::is_loopback(self.repo.url.as_str())
     }
 }
 
-impl Repo<'_> {
-    fn head(&self) -> Result<String> {
-        Ok(self
-            .cache
-            .git
-            .remote(None, &self.url, &["ls-remote"], &["HEAD"])?
-            .split_whitespace()
-            .next()
-            .unwrap_or_default()
-            .to_owned())
+impl GitRegistry<'_> {
+    fn push(&self, submission: &Submission) -> Result<Attempt<()>> {
+        let clone = ScratchFolder::new()?;
+        let base = self.clone_into(&clone.path)?;
+        self.commit(&clone.path, submission)?;
+        let git = self.repo.network.git();
+        let Err(failure) = git.remote(
+            Some(&clone.path.join(".git")),
+            &self.repo.url,
+            &["push", "--no-verify"],
+            &["HEAD"],
+        ) else {
+            return Ok(Attempt::Settled(()));
+        };
+        let has_moved = matches!(failure, GitFailure::Declined(_)) && self.head()? != base;
+        let error = Error::from(failure).hint("check that you may push to the registry");
+        if has_moved {
+            Ok(Attempt::MayPass {
+                outcome: Err(error),
+                wait: None,
+            })
+        } else {
+            Err(error)
+        }
     }
 
-    /// Clones the registry and commits the new version. Gives the commit that it is on top of.
-    fn commit(&self, folder: &Utf8Path, submission: &Submission) -> Result<String> {
-        let git = &self.cache.git;
+    /// The commit that the registry is at now, if it has any.
+    fn head(&self) -> Result<Option<String>> {
+        let listing =
+            self.repo
+                .network
+                .git()
+                .remote(None, &self.repo.url, &["ls-remote"], &["HEAD"])?;
+        Ok(listing.split_whitespace().next().map(str::to_owned))
+    }
+
+    /// Gives the commit that the clone is at, if the registry has any.
+    fn clone_into(&self, folder: &Utf8Path) -> Result<Option<String>> {
+        let (git, url) = (self.repo.network.git(), &self.repo.url);
         git.remote(
             None,
-            &self.url,
+            url,
             &[
                 "-c",
                 "core.symlinks=false",
@@ -119,53 +124,43 @@ impl Repo<'_> {
             ],
             &[folder.as_str()],
         )?;
-        let base = git
-            .local(folder, &["rev-parse", "--verify", "HEAD"])
-            .unwrap_or_default();
-        if base.is_empty()
-            && !self.cache.refs(&self.url)?.branches.is_empty()
-            && self.head()?.is_empty()
-        {
+        let base = git.local(folder, &["rev-parse", "--verify", "HEAD"]).ok();
+        if base.is_none() && !self.repo.refs()?.branches.is_empty() && self.head()?.is_none() {
             return Err(Error::new(format!(
-                "the registry `{}` has branches, but its `HEAD` names none of them",
-                self.url
+                "the registry `{url}` has branches, but its `HEAD` names none of them"
             ))
             .hint("set its default branch"));
         }
-        let name = path(&submission.entry.name)?;
-        let file = folder.join(name.as_str());
-        let old: RegistryEntry = TextFile::read(&file, name.as_str())?
-            .map(|file| file.toml())
-            .transpose()?
-            .unwrap_or_default();
+        Ok(base)
+    }
+
+    /// Commits the new version in a clone.
+    fn commit(&self, folder: &Utf8Path, submission: &Submission) -> Result<()> {
+        let name = entry_path(&submission.entry.name)?;
+        let path = folder.join(name.as_str());
+        let old = match TextFile::read(&path, name.as_str())? {
+            Some(file) => file.toml()?,
+            None => RegistryEntry::default(),
+        };
         if old.has(&submission.version) {
             return Err(already_published(submission));
         }
-        let entry = RegistryEntry {
-            versions: [old.versions, vec![submission.version.clone()]].concat(),
+        let mut entry = RegistryEntry {
+            versions: old.versions,
             ..submission.entry.clone()
         };
-        fs_err::create_dir_all(folder.join("packages"))?;
-        fs_err::write(file, toml::to_string(&entry).map_err(Error::new)?)?;
+        entry.versions.push(submission.version.clone());
+        fs::create_parent(&path)?;
+        fs::write(&path, toml::to_string(&entry).map_err(Error::new)?)?;
+
+        let git = self.repo.network.git();
         git.local(folder, &["add", "--force", "--", name.as_str()])?;
-        let has_author = git.local(folder, &["var", "GIT_COMMITTER_IDENT"]).is_ok();
-        let anonymous: &[&str] = if has_author {
-            &[]
-        } else {
-            &["-c", "user.name=epm", "-c", "user.email=epm@localhost"]
-        };
-        git.local(
-            folder,
-            &[
-                anonymous,
-                &[
-                    "commit",
-                    "--message",
-                    &format!("Publish {} {}", entry.name, submission.version.version),
-                ],
-            ]
-            .concat(),
-        )?;
-        Ok(base)
+        let message = format!("Publish {} {}", entry.name, submission.version.version);
+        let mut args = Vec::new();
+        if git.local(folder, &["var", "GIT_COMMITTER_IDENT"]).is_err() {
+            args.extend(["-c", "user.name=epm", "-c", "user.email=epm@localhost"]);
+        }
+        args.extend(["commit", "--message", &message]);
+        git.local(folder, &args).map(drop)
     }
 }

@@ -1,5 +1,6 @@
 //! The EPS HTTP API. epm sends it no install counts.
 
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 use sha2::Digest;
@@ -7,19 +8,23 @@ use sha2::Digest;
 use super::{Backend, RegistryEntry, Submission, already_published};
 use crate::model::hash::hex;
 use crate::model::{Error, Name, Result};
-use crate::source::{Cache, http};
+use crate::source::Network;
+use crate::sys::http;
 
-pub(super) struct Api<'a> {
-    pub cache: &'a Cache,
+/// What is encoded in a search's words.
+const QUERY: &AsciiSet = &NON_ALPHANUMERIC.remove(b'_').remove(b'-').remove(b'.');
+
+pub(super) struct HttpRegistry<'a> {
+    pub network: &'a Network,
     pub base: String,
 }
 
-impl Api<'_> {
+impl HttpRegistry<'_> {
     fn get<T: DeserializeOwned>(&self, rest: &str) -> Result<Option<T>> {
         let response = self
-            .cache
+            .network
             .get(&format!("{}/api/v1/packages{rest}", self.base))?;
-        match (response.status().as_u16(), http::json(response)?) {
+        match (response.status().as_u16(), response.into_json()?) {
             (404, _) => Ok(None),
             (200, mut body) => {
                 without_nulls(&mut body);
@@ -37,18 +42,19 @@ impl Api<'_> {
     }
 
     fn refusal(&self, status: u16, body: &Value, token: Option<&str>) -> Error {
-        let said = body["error"]
-            .as_array()
-            .map_or(std::slice::from_ref(&body["error"]), Vec::as_slice)
-            .iter()
-            .filter_map(Value::as_str);
-        let said = said
-            .map(|text| token.map_or_else(|| text.to_owned(), |token| text.replace(token, "...")));
-        said.fold(
-            Error::new(format!("the registry {} answered {status}", self.base)),
-            Error::because,
-        )
-        .hint(match status {
+        let mut error = Error::new(format!("the registry {} answered {status}", self.base));
+        let reasons = match &body["error"] {
+            Value::Array(reasons) => reasons.as_slice(),
+            reason => std::slice::from_ref(reason),
+        };
+        for reason in reasons.iter().filter_map(Value::as_str) {
+            // A server may repeat the token in its complaint.
+            error = match token {
+                Some(token) => error.because(reason.replace(token, "...")),
+                None => error.because(reason),
+            };
+        }
+        error.hint(match status {
             401 | 403 => "pass a valid token with `--token` or `EPM_PUBLISH_TOKEN`",
             422 => "correct `eps.toml`, then commit, tag and push",
             429 => "it limits how often it is asked; try again in a minute",
@@ -59,7 +65,11 @@ impl Api<'_> {
 
 fn without_nulls(value: &mut Value) {
     match value {
-        Value::Array(items) => items.iter_mut().for_each(without_nulls),
+        Value::Array(items) => {
+            for item in items {
+                without_nulls(item);
+            }
+        }
         Value::Object(entries) => entries.retain(|_, item| {
             without_nulls(item);
             !item.is_null()
@@ -68,28 +78,18 @@ fn without_nulls(value: &mut Value) {
     }
 }
 
-impl Backend for Api<'_> {
+impl Backend for HttpRegistry<'_> {
     fn entry(&self, name: &Name) -> Result<Option<RegistryEntry>> {
         self.get(&format!("/{name}"))
     }
 
     fn entries(&self, query: &str) -> Result<Vec<RegistryEntry>> {
-        let encoded: String = query
-            .bytes()
-            .map(|byte| {
-                if byte.is_ascii_alphanumeric() || b"_-.".contains(&byte) {
-                    char::from(byte).to_string()
-                } else {
-                    format!("%{byte:02X}")
-                }
-            })
-            .collect();
-        self.get(&if query.is_empty() {
-            String::new()
+        let entries = if query.is_empty() {
+            self.get("")?
         } else {
-            format!("?q={encoded}")
-        })?
-        .ok_or_else(|| self.refusal(404, &Value::Null, None))
+            self.get(&format!("?q={}", utf8_percent_encode(query, QUERY)))?
+        };
+        entries.ok_or_else(|| self.refusal(404, &Value::Null, None))
     }
 
     fn publish(&self, submission: &Submission, token: Option<&str>) -> Result<()> {
@@ -111,7 +111,7 @@ impl Backend for Api<'_> {
             "git_url": version.git_url, "commit_sha": version.commit_sha, "system_deps": system_dependencies,
             "manifest_hash": format!("sha256:{}", hex(&sha2::Sha256::digest(manifest))),
         });
-        let response = self.cache.post(
+        let response = self.network.post_json(
             &format!("{}/api/v1/packages", self.base),
             &body.to_string(),
             token,
@@ -119,7 +119,7 @@ impl Backend for Api<'_> {
         match response.status().as_u16() {
             200 | 201 => Ok(()),
             409 => Err(already_published(submission)),
-            status => Err(self.refusal(status, &http::json(response)?, token)),
+            status => Err(self.refusal(status, &response.into_json()?, token)),
         }
     }
 

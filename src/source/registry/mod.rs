@@ -2,14 +2,18 @@
 
 mod git;
 mod http;
+mod package;
 
 use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::Cache;
+use super::{Cache, Candidate, GitRepo, Network};
 use crate::model::text::redact;
-use crate::model::{Error, GitUrl, Name, ObjectId, Result};
+use crate::model::{Error, GitUrl, Name, Result};
+use crate::project::Locked;
+
+pub(super) use package::{KnownOffers, RegistryPackage};
 
 pub const DEFAULT: &str = "https://epm.dev";
 
@@ -53,14 +57,6 @@ pub struct Submission {
     pub system_dependencies: BTreeMap<String, Vec<String>>,
 }
 
-/// A version that may be chosen.
-#[derive(Debug, Clone)]
-pub struct Offer {
-    pub version: semver::Version,
-    pub url: GitUrl,
-    pub commit: ObjectId,
-}
-
 trait Backend {
     fn entry(&self, name: &Name) -> Result<Option<RegistryEntry>>;
     /// At least those that match.
@@ -72,59 +68,57 @@ trait Backend {
 
 pub struct Registry<'a> {
     pub address: String,
-    kind: Box<dyn Backend + Sync + 'a>,
+    backend: Box<dyn Backend + Sync + 'a>,
 }
 
 impl<'a> Registry<'a> {
     /// `declared` is the project's own; `EPM_REGISTRY` is over it.
-    pub fn new(cache: &'a Cache, declared: Option<&str>) -> Result<Self> {
-        let address = cache
+    pub fn new(cache: &'a Cache, network: &'a Network, declared: Option<&str>) -> Result<Self> {
+        let from_env = network
             .env
             .var("EPM_REGISTRY")
-            .filter(|address| !address.is_empty())
-            .or(declared)
-            .unwrap_or(DEFAULT);
-        let kind: Box<dyn Backend + Sync> = match address.strip_prefix("git+") {
-            Some(url) => Box::new(git::Repo {
-                cache,
-                url: GitUrl::parse(url).map_err(Error::new)?,
-            }),
-            None if address.starts_with("https://") || address.starts_with("http://") => {
-                Box::new(http::Api {
-                    cache,
-                    base: address.trim_end_matches('/').to_owned(),
-                })
-            }
-            None => {
-                return Err(Error::new(format!(
-                    "`{}` is not the address of a registry",
-                    redact(address)
-                ))
-                .hint("write `https://…` for an HTTP one, or `git+URL` for a git repo"));
-            }
+            .filter(|address| !address.is_empty());
+        let address = from_env.or(declared).unwrap_or(DEFAULT);
+        let backend: Box<dyn Backend + Sync> = if let Some(url) = address.strip_prefix("git+") {
+            let url = GitUrl::parse(url).map_err(Error::new)?;
+            Box::new(git::GitRegistry {
+                repo: GitRepo::new(cache, network, &url),
+            })
+        } else if address.starts_with("https://") || address.starts_with("http://") {
+            Box::new(http::HttpRegistry {
+                network,
+                base: address.trim_end_matches('/').to_owned(),
+            })
+        } else {
+            return Err(Error::new(format!(
+                "`{}` is not the address of a registry",
+                redact(address)
+            ))
+            .hint("write `https://…` for an HTTP one, or `git+URL` for a git repo"));
         };
         Ok(Self {
             address: redact(address),
-            kind,
+            backend,
         })
     }
 
+    /// Its versions come newest first.
     pub fn find(&self, name: &Name) -> Result<Option<RegistryEntry>> {
-        let mut entry = self.kind.entry(name)?;
-        entry.iter_mut().for_each(|entry| {
-            entry.versions.sort_by_key(|version| {
-                std::cmp::Reverse(version.version.parse::<semver::Version>().ok())
-            })
+        let Some(mut entry) = self.backend.entry(name)? else {
+            return Ok(None);
+        };
+        entry.versions.sort_by_key(|version| {
+            std::cmp::Reverse(version.version.parse::<semver::Version>().ok())
         });
-        Ok(entry)
+        Ok(Some(entry))
     }
 
-    /// Its versions come newest first.
+    /// Like [`Self::find`], with an error for a name that it lacks.
     pub fn entry(&self, name: &Name) -> Result<RegistryEntry> {
         self.find(name)?.ok_or_else(|| self.unknown(name))
     }
 
-    pub fn unknown(&self, name: &Name) -> Error {
+    fn unknown(&self, name: &Name) -> Error {
         Error::new(format!(
             "the registry {} has no package `{name}`",
             self.address
@@ -136,38 +130,27 @@ impl<'a> Registry<'a> {
 
     pub fn search(&self, query: &str) -> Result<Vec<RegistryEntry>> {
         let has = |text: &str| text.to_lowercase().contains(&query.to_lowercase());
-        let mut entries = self.kind.entries(query)?;
+        let mut entries = self.backend.entries(query)?;
         entries.retain(|entry| has(&entry.name) || entry.description.as_deref().is_some_and(has));
         entries.sort_by(|a, b| a.name.cmp(&b.name));
         Ok(entries)
     }
 
-    /// Newest first, and none that is yanked. A version that cannot be used is passed over, unless all are such.
-    pub fn offers(&self, name: &Name) -> Result<Option<Vec<Offer>>> {
+    /// The versions that may be chosen: newest first, and none that is yanked. One that cannot be used is passed
+    /// over, unless all are such. `None` if the registry has no such package.
+    fn offers(&self, name: &Name) -> Result<Option<Vec<Candidate>>> {
         let Some(entry) = self.find(name)? else {
             return Ok(None);
         };
-        let offer = |Version {
-                         version,
-                         git_url,
-                         commit_sha,
-                         ..
-                     }: Version| {
-            let url = GitUrl::parse(&git_url)?;
-            if url.is_local() && !self.kind.is_local() {
-                return Err(format!("`{url}` is a path on this machine"));
-            }
-            Ok(Offer {
-                version: version
-                    .parse()
-                    .map_err(|_| format!("`{version}` is not a semantic version"))?,
-                url,
-                commit: commit_sha.parse()?,
-            })
-        };
         let (mut offers, mut faults) = (Vec::new(), Vec::new());
-        for version in entry.versions.into_iter().filter(|version| !version.yanked) {
-            offer(version).map_or_else(|why| faults.push(why), |offer| offers.push(offer));
+        for version in entry.versions.iter().filter(|version| !version.yanked) {
+            match self.offer(version) {
+                Ok(offer) => offers.push(offer),
+                Err(why) => {
+                    tracing::debug!("{name}: passing over version {}: {why}", version.version);
+                    faults.push(why);
+                }
+            }
         }
         match faults.first() {
             Some(why) if offers.is_empty() => Err(Error::new(format!(
@@ -179,8 +162,27 @@ impl<'a> Registry<'a> {
         }
     }
 
+    fn offer(&self, listed: &Version) -> Result<Candidate, String> {
+        let url = GitUrl::parse(&listed.git_url)?;
+        if url.is_local() && !self.backend.is_local() {
+            return Err(format!("`{url}` is a path on this machine"));
+        }
+        let version = listed
+            .version
+            .parse()
+            .map_err(|_| format!("`{}` is not a semantic version", listed.version))?;
+        Ok(Candidate {
+            locked: Locked::Git {
+                commit: listed.commit_sha.parse()?,
+                tag: None,
+            },
+            version: Some(version),
+            registry_repo: Some(url),
+        })
+    }
+
     pub fn publish(&self, submission: &Submission, token: Option<&str>) -> Result<()> {
-        self.kind.publish(submission, token)
+        self.backend.publish(submission, token)
     }
 }
 

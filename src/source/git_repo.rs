@@ -1,0 +1,356 @@
+//! A git repo as a source: fetched into the cache as shallowly as its server allows, and read from there.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use camino::Utf8PathBuf;
+
+use super::cache::Refill;
+use super::git::GitFailure;
+use super::objects::{self, ListOutcome, Listing};
+use super::provider::{newest_matching, pinned_id};
+use super::refs::Refs;
+use super::{Cache, Candidate, Network, Provider, Tree, submodules};
+use crate::document::TextFile;
+use crate::model::error::listed;
+use crate::model::{
+    Error, ErrorKind, GitUrl, ObjectId, Reference, RepoKey, Result, Selection, TreePath,
+};
+use crate::project::{Locked, Request};
+use crate::sys::{Lock, failpoint, fs, locked};
+
+/// The ref that a branch or a tag is fetched to.
+const FETCHED: &str = "refs/epm/fetched";
+const EVERYTHING: &[&str] = &[
+    "+refs/heads/*:refs/epm/heads/*",
+    "+refs/tags/*:refs/epm/tags/*",
+];
+/// The depth that git reads as "all of history".
+const UNSHALLOW: u32 = 0x7fff_ffff;
+
+pub struct GitRepo<'a> {
+    pub(super) cache: &'a Cache,
+    pub(super) network: &'a Network,
+    pub(super) url: GitUrl,
+    pub(super) key: RepoKey,
+    /// Of its copy in the cache.
+    pub(super) path: Utf8PathBuf,
+}
+
+impl<'a> GitRepo<'a> {
+    pub fn new(cache: &'a Cache, network: &'a Network, url: &GitUrl) -> Self {
+        let key = RepoKey::of(url.as_str());
+        Self {
+            cache,
+            network,
+            url: url.clone(),
+            key,
+            path: cache.repo(key),
+        }
+    }
+
+    pub fn refs(&self) -> Result<Arc<Refs>> {
+        let remote = self.network.remote(self.key);
+        let mut remote = locked(&remote);
+        if let Some(refs) = &remote.refs {
+            return Ok(refs.clone());
+        }
+        // Locking makes the repo that git is run in. Listing writes nothing to it.
+        drop(self.lock()?);
+        let refs = self.network.transfer("Listing", &self.url, || {
+            self.network.git().list(&self.path, &self.url)
+        })?;
+        Ok(remote.refs.insert(Arc::new(refs)).clone())
+    }
+
+    /// The tree below the selection's `subdir`, fetched if need be. A submodule that it excludes is not fetched.
+    pub fn tree_at(&self, commit: ObjectId, selection: &Selection) -> Result<Tree> {
+        submodules::assemble(self, commit, selection)
+    }
+
+    /// One text file of a commit.
+    pub(super) fn file(&self, commit: ObjectId, path: &TreePath) -> Result<Option<TextFile>> {
+        let read = || objects::file(&objects::open(&self.path)?, commit, path.as_str());
+        let bytes = read().or_else(|_| {
+            let _lock = self.lock()?;
+            self.obtain(commit, &BTreeSet::new(), read)
+        })?;
+        let name = format!("{}/{path}", self.url.repo_name());
+        bytes
+            .map(|bytes| TextFile::decode(&name, &bytes))
+            .transpose()
+    }
+
+    pub(super) fn lock(&self) -> Result<Lock> {
+        self.cache.lock(self.key, &self.url)
+    }
+
+    pub(super) fn fetch(&self, depth: Option<u32>, refspecs: &[&str]) -> Result<(), GitFailure> {
+        self.network
+            .git()
+            .fetch(&self.path, &self.url, depth, refspecs)
+    }
+
+    /// Fetches a reference and gives its commit, or `None` if the remote has no such thing.
+    pub(super) fn resolve(&self, reference: &Reference) -> Result<Option<ObjectId>> {
+        let remote = self.network.remote(self.key);
+        let mut remote = locked(&remote);
+        if let Some(commit) = remote.resolved.get(reference) {
+            return Ok(Some(*commit));
+        }
+        let _lock = self.lock()?;
+        if let Reference::Rev(rev) = reference
+            && let Ok(commit) = self.peel(rev)
+        {
+            return Ok(Some(commit));
+        }
+        let commit = self.network.transfer("Fetching", &self.url, || {
+            match self.fetch_reference(reference) {
+                Err(GitFailure::Declined(_)) => self
+                    .cache
+                    .afresh(self.key, || Ok(self.fetch_reference(reference)?)),
+                fetched => Ok(fetched?),
+            }
+        })?;
+        if let Some(commit) = commit {
+            remote.resolved.insert(reference.clone(), commit);
+        }
+        Ok(commit)
+    }
+
+    fn fetch_reference(&self, reference: &Reference) -> Result<Option<ObjectId>, GitFailure> {
+        let refspec = match reference {
+            Reference::Head => format!("+HEAD:{FETCHED}"),
+            Reference::Branch(name) => format!("+refs/heads/{name}:{FETCHED}"),
+            Reference::Tag(name) | Reference::Named(name) => format!("+refs/tags/{name}:{FETCHED}"),
+            Reference::Rev(rev) => {
+                self.fetch_commit(rev)?;
+                return Ok(self.peel(rev).ok());
+            }
+        };
+        match self.fetch(Some(1), &[&refspec]) {
+            Err(GitFailure::NoSuchRef(_)) => return Ok(None),
+            // A dumb server cannot cut history short.
+            Err(GitFailure::Declined(_)) => self.fetch(None, &[&refspec])?,
+            fetched => fetched?,
+        }
+        self.fetched_commit()
+            .map(Some)
+            .map_err(GitFailure::Declined)
+    }
+
+    fn fetched_commit(&self) -> Result<ObjectId> {
+        let id = fs::read(&self.path.join(FETCHED))?;
+        self.peel(String::from_utf8_lossy(&id).trim())
+    }
+
+    fn peel(&self, hex: &str) -> Result<ObjectId> {
+        objects::peel(&objects::open(&self.path)?, hex)
+    }
+
+    /// One shallow fetch of the commit; all of history for a short id, or from a server that does not allow that.
+    fn fetch_commit(&self, rev: &str) -> Result<(), GitFailure> {
+        if rev.len() == 40 {
+            match self.fetch(Some(1), &[rev]) {
+                Err(GitFailure::Declined(_) | GitFailure::NoSuchRef(_)) => {}
+                fetched => return fetched,
+            }
+        }
+        let is_shallow = fs::exists(&self.path.join("shallow"));
+        self.fetch(is_shallow.then_some(UNSHALLOW), EVERYTHING)
+    }
+
+    fn fetch_commits<'c>(&self, commits: impl IntoIterator<Item = &'c ObjectId>) -> Result<()> {
+        for commit in commits {
+            self.fetch_commit(&commit.hex())?;
+        }
+        Ok(())
+    }
+
+    /// What a commit holds below `subdir`, fetched and listed unless the cache has that already.
+    pub(super) fn listing(&self, commit: ObjectId, subdir: &TreePath) -> Result<Listing> {
+        let remote = self.network.remote(self.key);
+        let mut remote = locked(&remote);
+        self.cache.set_refill(
+            self.key,
+            Refetch {
+                network: self.network.clone(),
+                url: self.url.clone(),
+            },
+        );
+        let saved = self.cache.tree_listing(self.key, commit, subdir);
+        let listing = match saved.read() {
+            Some(listing) => listing,
+            None => {
+                let _lock = self.lock()?;
+                let listing = self.list(commit, subdir, &remote.used)?;
+                failpoint::reached()?;
+                fs::write(
+                    &self.path.join("refs/epm/pins").join(commit.hex()),
+                    format!("{commit}\n"),
+                )?;
+                saved.save(&listing)?;
+                listing
+            }
+        };
+        remote.used.insert(commit);
+        Ok(listing)
+    }
+
+    fn list(
+        &self,
+        commit: ObjectId,
+        subdir: &TreePath,
+        used: &BTreeSet<ObjectId>,
+    ) -> Result<Listing> {
+        let list = || {
+            objects::list(
+                &objects::open(&self.path)?,
+                self.key,
+                commit,
+                subdir,
+                &self.cache.inflated,
+            )
+        };
+        match list().or_else(|_| {
+            self.network
+                .transfer("Fetching", &self.url, || self.obtain(commit, used, list))
+        })? {
+            ListOutcome::Listed(listing) => Ok(listing),
+            ListOutcome::BadPackage(error) => Err(error),
+        }
+    }
+
+    /// Fetches a commit so that `read` works. If the repo has to be started anew for that, the commits that this
+    /// run has `used` are fetched again too.
+    fn obtain<T>(
+        &self,
+        commit: ObjectId,
+        used: &BTreeSet<ObjectId>,
+        read: impl Fn() -> Result<T>,
+    ) -> Result<T> {
+        let was_empty = fs::children(&self.path.join("objects/pack"))?.is_empty();
+        let missing = |error: Error| match error.kind() {
+            ErrorKind::Interrupted => error,
+            _ => Error::new(format!("`{}` no longer has commit {commit}", self.url))
+                .because(error)
+                .hint("its history may have been rewritten; `epm update` follows it"),
+        };
+        // A repo that was empty cannot have been damaged, so starting it anew would not help.
+        match self.fetch_commit(&commit.hex()) {
+            Err(GitFailure::Final(error)) => return Err(error),
+            Err(failure) if was_empty => return Err(failure.into()),
+            Ok(()) if was_empty => return read().map_err(missing),
+            Ok(()) => {
+                if let Ok(value) = read() {
+                    return Ok(value);
+                }
+            }
+            Err(_) => {}
+        }
+        self.cache.afresh(self.key, || {
+            self.fetch_commits(used.iter().chain([&commit]))?;
+            read().map_err(missing)
+        })
+    }
+
+    fn choose_reference(&self, reference: &Reference) -> Result<Candidate> {
+        if let Reference::Named(name) = reference {
+            let reference = if self.refs()?.tags.contains_key(name) {
+                Reference::Tag(name.clone())
+            } else {
+                Reference::Branch(name.clone())
+            };
+            return self.choose_reference(&reference);
+        }
+        let Some(commit) = self.resolve(reference)? else {
+            return Err(Error::new(format!("`{}` has no {reference}", self.url))
+                .hint(self.alternatives(reference)?));
+        };
+        let tag = match reference {
+            Reference::Rev(rev) if !commit.hex().starts_with(rev) => {
+                return Err(Error::new(format!("{reference} is the id of a tag"))
+                    .hint(format!("give its name as `tag`, or {commit} as `rev`")));
+            }
+            Reference::Tag(tag) => Some(tag.clone()),
+            _ => None,
+        };
+        Ok(Candidate::new(Locked::Git { commit, tag }))
+    }
+
+    /// The hint for a reference that the repo lacks.
+    fn alternatives(&self, reference: &Reference) -> Result<String> {
+        Ok(match reference {
+            Reference::Tag(_) => format!("its tags are {}", listed(self.refs()?.tags.keys().rev())),
+            Reference::Rev(_) => "check the id, and that the commit was pushed".to_owned(),
+            _ if self.refs()?.branches.is_empty() => "the repo has no commits yet".to_owned(),
+            _ => format!(
+                "set `branch` to one of its branches: {}",
+                listed(self.refs()?.branches.keys())
+            ),
+        })
+    }
+}
+
+impl Provider for GitRepo<'_> {
+    fn versions(&self) -> Result<Vec<Candidate>> {
+        let refs = self.refs()?;
+        let versions = refs.versions().into_iter();
+        Ok(versions
+            .map(|(_, tag, commit)| {
+                Candidate::new(Locked::Git {
+                    commit,
+                    tag: Some(tag.to_owned()),
+                })
+            })
+            .collect())
+    }
+
+    fn choose(&self, request: &Request) -> Result<Candidate> {
+        match request {
+            Request::Reference(reference) => self.choose_reference(reference),
+            Request::Version(requirement) => newest_matching(
+                &self.versions()?,
+                requirement,
+                &format!("tag of `{}`", self.url),
+                "it has no version tags; use `branch`, `tag` or `rev`, or none for the default branch",
+            ),
+        }
+    }
+
+    fn tree(&self, locked: &Locked, selection: &Selection) -> Result<Tree> {
+        self.tree_at(pinned_id(locked)?, selection)
+    }
+
+    fn file_beside(
+        &self,
+        locked: &Locked,
+        subdir: &TreePath,
+        path: &str,
+    ) -> Result<Option<TextFile>> {
+        self.file(pinned_id(locked)?, &subdir.join(path).map_err(Error::new)?)
+    }
+}
+
+/// Mends a damaged repo by fetching again the commits that this run has used.
+struct Refetch {
+    network: Network,
+    url: GitUrl,
+}
+
+impl Refill for Refetch {
+    fn refill(&self, cache: &Cache, is_mended: &dyn Fn() -> bool) -> Result<()> {
+        let repo = GitRepo::new(cache, &self.network, &self.url);
+        let remote = self.network.remote(repo.key);
+        let remote = locked(&remote);
+        let _lock = repo.lock()?;
+        if is_mended() {
+            return Ok(());
+        }
+        self.network.ui.note(&format!(
+            "The cached copy of {} is damaged or incomplete",
+            self.url
+        ));
+        cache.afresh(repo.key, || repo.fetch_commits(&remote.used))
+    }
+}

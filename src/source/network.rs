@@ -1,0 +1,137 @@
+//! The way to remotes, by git or HTTP. It enforces `--offline`, and remembers what each remote said in this run.
+
+use std::collections::{BTreeSet, HashMap};
+use std::fmt::Display;
+use std::sync::{Arc, Mutex};
+
+use camino::{Utf8Path, Utf8PathBuf};
+
+use super::Git;
+use super::refs::Refs;
+use super::retry::{Attempt, BACK_OFF, retry};
+use crate::model::text::redact;
+use crate::model::{Error, ErrorKind, ObjectId, Reference, RepoKey, Result, Ui};
+use crate::sys::http::{self, HttpFailure, HttpResponse};
+use crate::sys::{Environment, locked};
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Connectivity {
+    Online,
+    Offline,
+}
+
+/// What this run has learnt of one remote, so that packages that share it ask once. A thread holds its mutex
+/// while it talks to the remote.
+#[derive(Default)]
+pub(super) struct Remote {
+    pub refs: Option<Arc<Refs>>,
+    pub resolved: HashMap<Reference, ObjectId>,
+    /// The commits that a repair has to fetch again.
+    pub used: BTreeSet<ObjectId>,
+}
+
+/// Its clones share what it has learnt.
+#[derive(Clone)]
+pub struct Network {
+    pub(super) env: Arc<Environment>,
+    pub(super) ui: Arc<dyn Ui>,
+    /// Where relative git URLs start.
+    pub(super) base: Utf8PathBuf,
+    connectivity: Connectivity,
+    remotes: Arc<Mutex<HashMap<RepoKey, Arc<Mutex<Remote>>>>>,
+}
+
+impl Network {
+    /// Relative git URLs start at `base`.
+    pub fn new(
+        env: &Environment,
+        ui: Arc<dyn Ui>,
+        base: &Utf8Path,
+        connectivity: Connectivity,
+    ) -> Self {
+        Self {
+            env: Arc::new(env.clone()),
+            ui,
+            base: base.to_owned(),
+            connectivity,
+            remotes: Arc::default(),
+        }
+    }
+
+    pub fn git(&self) -> Git<'_> {
+        Git::new(self)
+    }
+
+    pub(super) fn remote(&self, key: RepoKey) -> Arc<Mutex<Remote>> {
+        locked(&self.remotes).entry(key).or_default().clone()
+    }
+
+    pub(super) fn is_offline(&self) -> bool {
+        self.connectivity == Connectivity::Offline
+    }
+
+    pub(super) fn check_online(&self, url: &dyn Display) -> Result<()> {
+        if self.is_offline() {
+            return Err(Error::new(format!(
+                "`--offline` forbids contacting `{url}`, and the cache lacks what is needed"
+            ))
+            .with_kind(ErrorKind::Offline)
+            .hint("leave out `--offline`; after that, a sync of the same pins needs no network"));
+        }
+        Ok(())
+    }
+
+    /// Runs `work`, which talks to `url`, under a line of progress.
+    pub(super) fn transfer<T>(&self, verb: &str, url: &dyn Display, work: impl FnOnce() -> T) -> T {
+        if self.is_offline() {
+            work()
+        } else {
+            self.ui.task(&format!("{verb} {url}"), work)
+        }
+    }
+
+    pub(super) fn get(&self, url: &str) -> Result<HttpResponse> {
+        self.request(url, || match http::get(&self.env, url) {
+            Ok(response) if response.status() == 429 || response.status().is_server_error() => {
+                Ok(busy(response))
+            }
+            Ok(response) => Ok(Attempt::Settled(response)),
+            Err(HttpFailure::Broken(error)) => Ok(Attempt::MayPass {
+                outcome: Err(error),
+                wait: None,
+            }),
+            Err(HttpFailure::Unreachable(error)) => Err(error),
+        })
+    }
+
+    /// It is sent again only if the server says that it has not acted on it.
+    pub(super) fn post_json(
+        &self,
+        url: &str,
+        json: &str,
+        token: Option<&str>,
+    ) -> Result<HttpResponse> {
+        self.request(url, || match http::post_json(&self.env, url, json, token) {
+            Ok(response) if response.status() == 429 => Ok(busy(response)),
+            Ok(response) => Ok(Attempt::Settled(response)),
+            Err(HttpFailure::Broken(error) | HttpFailure::Unreachable(error)) => Err(error),
+        })
+    }
+
+    fn request(
+        &self,
+        url: &str,
+        send: impl FnMut() -> Result<Attempt<HttpResponse>>,
+    ) -> Result<HttpResponse> {
+        let public = redact(url);
+        self.check_online(&public)?;
+        retry(&*self.ui, &format!("{public} is busy"), BACK_OFF, send)
+    }
+}
+
+fn busy(response: HttpResponse) -> Attempt<HttpResponse> {
+    Attempt::MayPass {
+        wait: response.retry_after(),
+        outcome: Ok(response),
+    }
+}

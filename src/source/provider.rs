@@ -1,0 +1,198 @@
+//! What every kind of source can do. A new kind implements [`Provider`] in a file of its own, and gets a line in
+//! [`Providers::of`].
+
+use std::collections::HashSet;
+use std::fmt::{self, Display};
+use std::sync::{Arc, OnceLock};
+
+use camino::Utf8PathBuf;
+
+use super::archive::Archive;
+use super::folder::{Folder, FolderProvider, LocalFiles, OwnFiles, WorkingFiles};
+use super::registry::{KnownOffers, RegistryPackage};
+use super::{Cache, GitRepo, Network, Tree, refs};
+use crate::document::TextFile;
+use crate::model::error::listed;
+use crate::model::{Error, GitUrl, ObjectId, Result, Roots, Selection, TreePath};
+use crate::project::{Declaration, Locked, Pin, Request, Source};
+use crate::sys::links;
+
+/// The source of one package.
+pub trait Provider {
+    /// Every release that has a version, newest first.
+    fn versions(&self) -> Result<Vec<Candidate>> {
+        Ok(Vec::new())
+    }
+
+    /// The newest answer to a request.
+    fn choose(&self, request: &Request) -> Result<Candidate>;
+
+    /// The tree below the selection's `subdir`, fetched if need be. It may hold more than the globs select.
+    fn tree(&self, locked: &Locked, selection: &Selection) -> Result<Tree>;
+
+    /// A text file of the source, by a path that starts at `subdir` and may leave it.
+    fn file_beside(
+        &self,
+        locked: &Locked,
+        subdir: &TreePath,
+        path: &str,
+    ) -> Result<Option<TextFile>>;
+
+    /// False only for a name that a registry says it does not have.
+    fn exists(&self) -> Result<bool> {
+        Ok(true)
+    }
+
+    /// The folder of this machine that the package is read from, if it is not fetched.
+    fn folder(&self) -> Option<&Folder> {
+        None
+    }
+}
+
+/// Gives each declaration its [`Provider`].
+pub struct Providers<'a> {
+    pub cache: &'a Cache,
+    pub local: &'a dyn LocalFiles,
+    network: &'a Network,
+    roots: &'a Roots,
+    offers: KnownOffers<'a>,
+    own_files: &'a dyn OwnFiles,
+    own_paths: OnceLock<Arc<HashSet<Utf8PathBuf>>>,
+}
+
+impl<'a> Providers<'a> {
+    /// `registry` is the project's own, if it names one.
+    pub fn new(
+        cache: &'a Cache,
+        network: &'a Network,
+        roots: &'a Roots,
+        registry: Option<&'a str>,
+        own_files: &'a dyn OwnFiles,
+    ) -> Self {
+        Self {
+            cache,
+            local: &WorkingFiles,
+            network,
+            roots,
+            offers: KnownOffers::new(cache, network, registry),
+            own_files,
+            own_paths: OnceLock::new(),
+        }
+    }
+
+    pub fn of<'p>(&'p self, declaration: &'p Declaration) -> Result<Box<dyn Provider + 'p>> {
+        let (cache, network) = (self.cache, self.network);
+        Ok(match &declaration.source {
+            Source::Git(url) => Box::new(GitRepo::new(cache, network, url)),
+            Source::Registry(repo) => Box::new(RegistryPackage::new(
+                &self.offers,
+                &declaration.name,
+                repo.as_ref(),
+            )),
+            Source::Url(url) => Box::new(Archive::allowed_by(self.local, cache, network, url)?),
+            Source::Path(path) => Box::new(FolderProvider::new(
+                self.local,
+                self.folder(path, declaration.selection())?,
+            )),
+        })
+    }
+
+    fn folder(&self, written: &str, selection: Selection) -> Result<Folder> {
+        let path = links::resolve(&self.roots.expand(written).join(selection.subdir.as_str()))?;
+        let skip = if self.roots.project.starts_with(&path) {
+            Arc::clone(
+                self.own_paths
+                    .get_or_init(|| Arc::new(self.own_files.paths())),
+            )
+        } else {
+            Arc::default()
+        };
+        Ok(Folder {
+            path,
+            selection,
+            skip,
+        })
+    }
+}
+
+/// A release that could be pinned.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Candidate {
+    pub locked: Locked,
+    /// From the tag or the registry, not from the manifest.
+    pub version: Option<semver::Version>,
+    /// Where a registry says that it is.
+    pub registry_repo: Option<GitUrl>,
+}
+
+impl Candidate {
+    /// Its version is that of its tag, if it has one.
+    pub fn new(locked: Locked) -> Self {
+        Self {
+            version: locked.tag().and_then(refs::version_of),
+            locked,
+            registry_repo: None,
+        }
+    }
+
+    /// The release that a pin is at.
+    pub fn of(pin: &Pin) -> Self {
+        let mut candidate = Self::new(pin.locked.clone());
+        if let Some(repo) = pin.source.registry_repo() {
+            candidate.registry_repo = Some(repo.clone());
+            if let Some(Ok(listed)) = pin.version.as_deref().map(str::parse) {
+                candidate.version = Some(listed);
+            }
+        }
+        candidate
+    }
+
+    /// As [`Pin::commit`].
+    pub fn commit(&self) -> Option<ObjectId> {
+        self.locked.id()
+    }
+
+    pub fn matches(&self, requirement: &semver::VersionReq) -> bool {
+        self.version
+            .as_ref()
+            .is_some_and(|version| requirement.matches(version))
+    }
+}
+
+impl Display for Candidate {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match (&self.version, self.locked.tag(), self.commit()) {
+            (Some(version), ..) => write!(f, "{version}"),
+            (_, Some(tag), _) => f.write_str(tag),
+            (.., Some(commit)) => f.write_str(&commit.short()),
+            _ => Ok(()),
+        }
+    }
+}
+
+/// The first of `versions` that matches. The error calls a version `what`, and hints `if_none` where there are none at all.
+pub(super) fn newest_matching(
+    versions: &[Candidate],
+    requirement: &semver::VersionReq,
+    what: &str,
+    if_none: &str,
+) -> Result<Candidate> {
+    if let Some(found) = versions
+        .iter()
+        .find(|candidate| candidate.matches(requirement))
+    {
+        return Ok(found.clone());
+    }
+    let error = Error::new(format!("no {what} matches version `{requirement}`"));
+    if versions.is_empty() {
+        return Err(error.hint(if_none));
+    }
+    Err(error.hint(format!("its versions are {}", listed(versions))))
+}
+
+/// The id of what a fetched source is to read. A stale entry may be that of a folder, and have none.
+pub(super) fn pinned_id(locked: &Locked) -> Result<ObjectId> {
+    locked
+        .id()
+        .ok_or_else(|| Error::new("no commit is pinned").hint("run `epm lock`"))
+}
