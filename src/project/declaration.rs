@@ -1,10 +1,10 @@
 //! One package's keys, checked against each other.
 
-use super::schema::{Keys, Mode, Rule};
+use super::schema::{Mode, PackageKeys, Rule};
 use super::{Patch, Request, Source};
 use crate::document::Site;
-use crate::model::error::listed;
-use crate::model::{ArchiveUrl, GitUrl, Name, Reference, Result, Selection};
+
+use crate::model::{ArchiveUrl, Error, GitUrl, Name, Result, Selection};
 
 #[derive(Debug, Clone)]
 pub struct Declaration {
@@ -12,61 +12,15 @@ pub struct Declaration {
     pub site: Site,
     pub source: Source,
     pub request: Request,
-    pub keys: Keys,
+    pub keys: PackageKeys,
     pub patch: Option<Patch>,
 }
 
 impl Declaration {
-    pub fn new(name: Name, keys: Keys, site: Site) -> Result<Self> {
-        let invalid = |key: &str, why: String| {
-            site.key(key)
-                .error(why)
-                .hint(format!("correct `{key}` of package `{name}`"))
-        };
-        let source = match at_most_one(
-            &site,
-            [("git", &keys.git), ("path", &keys.path), ("url", &keys.url)],
-        )? {
-            Some(("git", url)) => {
-                Source::Git(GitUrl::parse(url).map_err(|why| invalid("git", why))?)
-            }
-            Some(("url", url)) => {
-                Source::Url(ArchiveUrl::parse(url).map_err(|why| invalid("url", why))?)
-            }
-            Some((_, "")) => {
-                return Err(invalid(
-                    "path",
-                    "`path` is empty; the project's own folder is \".\"".to_owned(),
-                ));
-            }
-            Some((_, path)) => Source::Path(path.to_owned()),
-            None => Source::Registry(None),
-        };
-        let requests = [
-            ("version", &keys.version),
-            ("tag", &keys.tag),
-            ("branch", &keys.branch),
-            ("rev", &keys.rev),
-        ];
-        let request = match (at_most_one(&site, requests)?, &source) {
-            (None, _) => Request::Reference(Reference::Head),
-            (Some((key, text)), Source::Git(_))
-            | (Some((key @ "version", text)), Source::Registry(_)) => {
-                Request::parse(key, text).map_err(|why| invalid(key, why))?
-            }
-            (Some((key, _)), _) => {
-                return Err(site
-                    .key(key)
-                    .error(format!("`{key}` means nothing for this source"))
-                    .hint("remove it, or use `git`"));
-            }
-        };
-        check_when(&keys.when, &site)?;
-        let for_agents = [
-            ("only", !keys.only.is_empty()),
-            ("skip", !keys.skip.is_empty()),
-            ("rename", !keys.rename.is_empty()),
-        ];
+    pub fn new(name: Name, keys: PackageKeys, site: Site) -> Result<Self> {
+        let source = source(&name, &keys, &site)?;
+        let request = request(&name, &keys, &source, &site)?;
+        keys.when.check(&site.key("when"))?;
         let declaration = Self {
             name,
             site,
@@ -75,21 +29,29 @@ impl Declaration {
             keys,
             patch: None,
         };
-        if let Some((key, _)) = for_agents
-            .into_iter()
-            .find(|(_, is_set)| *is_set && declaration.is_plain())
-        {
-            let error = declaration.site.key(key).error(format!(
-                "`{key}` chooses components, but with `to` or `files` a package is plain files"
-            ));
-            return Err(
-                error.hint("choose files with `include` and `exclude`, or place files beside components with `extra`")
-            );
+        declaration.check_component_keys()?;
+        for (rule, site) in declaration.rules() {
+            check_rule(rule, &site)?;
         }
-        declaration
-            .rules()
-            .try_for_each(|(rule, site)| check_rule(rule, &site))?;
         Ok(declaration)
+    }
+
+    fn check_component_keys(&self) -> Result<()> {
+        let keys = &self.keys;
+        for (key, count) in [
+            ("only", keys.only.len()),
+            ("skip", keys.skip.len()),
+            ("rename", keys.rename.len()),
+        ] {
+            if count > 0 && self.is_plain() {
+                let hint = "choose files with `include` and `exclude`, or place files beside components with `extra`";
+                let message = format!(
+                    "`{key}` chooses components, but with `to` or `files` a package is plain files"
+                );
+                return Err(self.site.key(key).error(message).hint(hint));
+            }
+        }
+        Ok(())
     }
 
     /// Whether `epm.toml` says where the files go, so that agent content is files like any other.
@@ -135,15 +97,48 @@ fn at_most_one<'a, const N: usize>(
     }
 }
 
-fn check_when(when: &super::When, site: &Site) -> Result<()> {
-    let refuse = |(key, word, known): (_, _, &[&str])| {
-        Err(site
-            .key("when")
-            .key(key)
-            .error(format!("unknown {key} `{word}`"))
-            .hint(format!("write one of {}", listed(known))))
+fn source(name: &Name, keys: &PackageKeys, site: &Site) -> Result<Source> {
+    let Some((key, text)) = at_most_one(
+        site,
+        [("git", &keys.git), ("path", &keys.path), ("url", &keys.url)],
+    )?
+    else {
+        return Ok(Source::Registry(None));
     };
-    when.unknown().map_or(Ok(()), refuse)
+    let source = match key {
+        "git" => GitUrl::parse(text).map(Source::Git),
+        "url" => ArchiveUrl::parse(text).map(Source::Url),
+        _ if text.is_empty() => {
+            Err("`path` is empty; the project's own folder is \".\"".to_owned())
+        }
+        _ => Ok(Source::Path(text.to_owned())),
+    };
+    source.map_err(|why| invalid(name, site, key, why))
+}
+
+fn request(name: &Name, keys: &PackageKeys, source: &Source, site: &Site) -> Result<Request> {
+    let requests = [
+        ("version", &keys.version),
+        ("tag", &keys.tag),
+        ("branch", &keys.branch),
+        ("rev", &keys.rev),
+    ];
+    let Some((key, text)) = at_most_one(site, requests)? else {
+        return Ok(Request::DEFAULT);
+    };
+    if !source.has_releases() || (source.is_registry() && key != "version") {
+        return Err(site
+            .key(key)
+            .error(format!("`{key}` means nothing for this source"))
+            .hint("remove it, or use `git`"));
+    }
+    Request::parse(key, text).map_err(|why| invalid(name, site, key, why))
+}
+
+fn invalid(name: &Name, site: &Site, key: &str, why: String) -> Error {
+    site.key(key)
+        .error(why)
+        .hint(format!("correct `{key}` of package `{name}`"))
 }
 
 fn check_rule(rule: &Rule, site: &Site) -> Result<()> {
@@ -159,5 +154,5 @@ fn check_rule(rule: &Rule, site: &Site) -> Result<()> {
     if rule.permissions.is_some() && rule.mode == Mode::Link {
         return needless("permissions", "a link has no `permissions` of its own");
     }
-    check_when(&rule.when, site)
+    rule.when.check(&site.key("when"))
 }

@@ -1,6 +1,6 @@
 //! The edits that `add` and `remove` make. Every other byte of the file stays.
 
-use super::Project;
+use super::{Project, literals};
 use crate::document::{self, Document, Scaffold, Slot, Syntax, SyntaxError, TextFile, Value};
 use crate::model::{Name, Result};
 
@@ -20,9 +20,9 @@ pub fn remove(project: &Project, name: &Name) -> Result<Project> {
     })
 }
 
-/// A package's keys as they are written.
+/// A package's keys as they are written, with dates and modes as strings so that they can be written back.
 pub fn get(project: &Project, name: &Name) -> Option<serde_json::Value> {
-    let all = document::parse_data(Syntax::Toml, &project.file.text).ok()?;
+    let all = document::parse_data(Syntax::Toml, &literals::quoted(&project.file.text)).ok()?;
     all.get("packages")?.get(name.as_str()).cloned()
 }
 

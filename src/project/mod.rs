@@ -3,6 +3,7 @@
 
 mod declaration;
 pub mod edit;
+mod literals;
 mod lock_entry;
 pub mod lockfile;
 pub mod patch;
@@ -10,6 +11,8 @@ mod pin;
 pub mod schema;
 mod source;
 pub mod targets;
+#[cfg(test)]
+mod tests;
 mod values;
 
 use std::collections::BTreeMap;
@@ -28,7 +31,6 @@ pub use pin::{Link, Locked, Pin, PinRequest, PinSource};
 pub use schema::{HookName, Mode, Rule, Vars};
 pub use source::{Request, Source};
 pub use targets::Format;
-pub use values::When;
 
 pub const FILE: &str = "epm.toml";
 pub const LOCAL_FILE: &str = "epm.local.toml";
@@ -58,7 +60,7 @@ impl Project {
         local: Option<&TextFile>,
         patches: BTreeMap<Name, Patch>,
     ) -> Result<Self> {
-        let written: schema::ProjectFile = file.toml()?;
+        let written: schema::ProjectFile = literals::deserialize(&file)?;
         let site = Site::of(&file).key("packages");
         let declare = |(name, entry): (Name, schema::PackageEntry)| {
             let mut declaration = Declaration::new(name.clone(), entry.0, site.key(&name))?;
@@ -73,11 +75,10 @@ impl Project {
             targets: written.targets,
             is_global: false,
             vars: written.vars,
-            local_vars: local
-                .map(TextFile::toml::<schema::LocalFile>)
-                .transpose()?
-                .unwrap_or_default()
-                .vars,
+            local_vars: match local {
+                Some(file) => read_local_vars(file)?,
+                None => Vars::new(),
+            },
             patches,
             file,
         })
@@ -125,7 +126,7 @@ impl Project {
             site,
             source,
             request,
-            keys: schema::Keys {
+            keys: schema::PackageKeys {
                 subdir,
                 include,
                 exclude,
@@ -146,11 +147,11 @@ impl Project {
     }
 
     pub fn scope(&self) -> targets::Scope {
-        self.settings.scope.unwrap_or(if self.is_global {
-            targets::Scope::User
-        } else {
-            targets::Scope::Project
-        })
+        match self.settings.scope {
+            Some(scope) => scope,
+            None if self.is_global => targets::Scope::User,
+            None => targets::Scope::Project,
+        }
     }
 
     pub fn site(&self) -> Site {
@@ -163,6 +164,12 @@ impl Project {
             .join(name.as_str())
             .into_string()
     }
+}
+
+/// An error says where, but does not quote the line, which may hold a secret.
+fn read_local_vars(file: &TextFile) -> Result<Vars> {
+    let local: schema::LocalFile = literals::deserialize(file).map_err(Error::without_excerpt)?;
+    Ok(local.vars)
 }
 
 /// A folder takes no patch, since its files are edited where they are.

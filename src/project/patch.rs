@@ -26,15 +26,16 @@ impl Patch {
                 .unwrap_or(&bytes)
                 .split_inclusive(|byte| *byte == b'\n')
         };
-        // git never ends its own lines so, so a checkout has converted them all.
+        // git never ends its own header lines with CRLF. If one does, a checkout has converted every line.
         let is_converted =
             lines().any(|line| line.starts_with(b"diff --git ") && line.ends_with(b"\r\n"));
-        let restore = |line: &[u8]| {
-            line.strip_suffix(b"\r\n")
-                .filter(|_| is_converted)
-                .map_or_else(|| line.to_vec(), |bare| [bare, b"\n"].concat())
-        };
-        let clean: Vec<u8> = lines().flat_map(restore).collect();
+        let mut clean = Vec::with_capacity(bytes.len());
+        for line in lines() {
+            match line.strip_suffix(b"\r\n") {
+                Some(bare) if is_converted => clean.extend(bare.iter().chain(b"\n")),
+                _ => clean.extend(line),
+            }
+        }
         let base = lines().take(3).find_map(|line| {
             str::from_utf8(line)
                 .ok()?

@@ -31,11 +31,20 @@ pub struct ProjectFile {
     pub targets: BTreeMap<String, Target>,
 }
 
-#[derive(Default, Deserialize)]
+#[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct LocalFile {
-    #[serde(default)]
+    #[serde(default, deserialize_with = "secret_vars")]
     pub vars: Vars,
+}
+
+/// serde's own errors quote the value that they refuse.
+fn secret_vars<'de, D: Deserializer<'de>>(from: D) -> Result<Vars, D::Error> {
+    Vars::deserialize(from).map_err(|_| {
+        serde::de::Error::custom(
+            "`vars` must be a table, and its whole numbers must fit in 64 bits",
+        )
+    })
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
@@ -63,25 +72,28 @@ impl Default for Settings {
 }
 
 /// A package's keys, or only its `version`.
-pub struct PackageEntry(pub Keys);
+pub struct PackageEntry(pub PackageKeys);
 
 impl<'de> Deserialize<'de> for PackageEntry {
     // Not an untagged enum, whose errors would lose the key and its line.
     fn deserialize<D: Deserializer<'de>>(from: D) -> Result<Self, D::Error> {
         struct Visitor;
         impl<'de> serde::de::Visitor<'de> for Visitor {
-            type Value = Keys;
+            type Value = PackageKeys;
             fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
                 f.write_str("a version requirement, or a table such as `{ git = \"…\" }`")
             }
-            fn visit_str<E: serde::de::Error>(self, version: &str) -> Result<Keys, E> {
-                Ok(Keys {
+            fn visit_str<E: serde::de::Error>(self, version: &str) -> Result<PackageKeys, E> {
+                Ok(PackageKeys {
                     version: Some(version.to_owned()),
-                    ..Keys::default()
+                    ..PackageKeys::default()
                 })
             }
-            fn visit_map<A: serde::de::MapAccess<'de>>(self, map: A) -> Result<Keys, A::Error> {
-                Keys::deserialize(MapAccessDeserializer::new(map))
+            fn visit_map<A: serde::de::MapAccess<'de>>(
+                self,
+                map: A,
+            ) -> Result<PackageKeys, A::Error> {
+                PackageKeys::deserialize(MapAccessDeserializer::new(map))
             }
         }
         from.deserialize_any(Visitor).map(Self)
@@ -94,13 +106,15 @@ impl JsonSchema for PackageEntry {
     }
 
     fn json_schema(generator: &mut schemars::SchemaGenerator) -> schemars::Schema {
-        schemars::json_schema!({ "anyOf": [{ "type": "string" }, generator.subschema_for::<Keys>()] })
+        schemars::json_schema!({ "anyOf": [{ "type": "string" }, generator.subschema_for::<PackageKeys>()] })
     }
 }
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
-pub struct Keys {
+#[serde(expecting = "a table of a package's keys")]
+#[schemars(rename = "Keys")]
+pub struct PackageKeys {
     /// A git URL, a path to a repo, or `gh:owner/repo`.
     pub git: Option<String>,
     /// A folder, read afresh each run.
@@ -123,7 +137,7 @@ pub struct Keys {
     pub to: Option<String>,
     /// Rules that place single files and folders.
     pub files: Option<Vec<Rule>>,
-    pub hooks: Hooks,
+    pub hooks: HookKeys,
     /// Packages to finish first.
     pub after: Vec<Name>,
     pub when: When,
@@ -188,7 +202,9 @@ pub enum Mode {
 /// Shell commands that replace the manifest's hooks. An empty one turns a hook off.
 #[derive(Debug, Clone, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
-pub struct Hooks {
+#[serde(expecting = "a table of hooks")]
+#[schemars(rename = "Hooks")]
+pub struct HookKeys {
     pub install: Option<String>,
     pub configure: Option<String>,
     pub update: Option<String>,
@@ -224,7 +240,7 @@ impl HookName {
     }
 }
 
-impl Hooks {
+impl HookKeys {
     pub fn command(&self, name: HookName) -> Option<&str> {
         match name {
             HookName::Install => self.install.as_deref(),

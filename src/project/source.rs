@@ -144,12 +144,9 @@ impl Request {
                 && git2::Reference::is_valid_name(&format!("refs/tags/{text}"))
         };
         let is_id = (4..=40).contains(&text.len()) && text.chars().all(|c| c.is_ascii_hexdigit());
-        let has_v = text
-            .trim_start_matches(['^', '~', '=', '<', '>', ' '])
-            .starts_with('v');
-        let requirement = || text.replacen('v', "", has_v.into()).parse();
+
         match key {
-            "version" => requirement().map(Self::Version).map_err(|_| {
+            "version" => without_v(text).parse().map(Self::Version).map_err(|_| {
                 format!("`{text}` is not a version requirement such as \"^1.2\" or \"=1.2.3\"")
             }),
             "tag" if is_ref() => Ok(Self::Reference(Reference::Tag(text.to_owned()))),
@@ -162,4 +159,18 @@ impl Request {
             _ => Err(format!("`{text}` is not a valid {key} name")),
         }
     }
+}
+
+/// A requirement without the `v` that may start each of its versions, as it does a tag's.
+fn without_v(requirement: &str) -> String {
+    let mut comparators = Vec::new();
+    for comparator in requirement.split(',') {
+        let version = comparator.trim_start_matches(['^', '~', '=', '<', '>', ' ']);
+        let operator = &comparator[..comparator.len() - version.len()];
+        comparators.push(format!(
+            "{operator}{}",
+            version.strip_prefix('v').unwrap_or(version)
+        ));
+    }
+    comparators.join(",")
 }

@@ -5,6 +5,9 @@ use std::collections::BTreeMap;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use crate::document::Site;
+use crate::model::Result;
+use crate::model::error::listed;
 use crate::sys::Environment;
 use crate::sys::env::{ARCH, OS};
 
@@ -18,7 +21,7 @@ pub struct When {
     arch: Option<AnyOf>,
     /// The host name, whole or up to its first dot.
     host: Option<AnyOf>,
-    env: Option<Variables>,
+    env: Option<EnvCondition>,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
@@ -34,7 +37,8 @@ enum AnyOf {
     untagged,
     expecting = "expected a variable's name, a list of names, or a table of values"
 )]
-enum Variables {
+#[schemars(rename = "Variables")]
+enum EnvCondition {
     Names(AnyOf),
     Values(BTreeMap<String, AnyOf>),
 }
@@ -50,18 +54,14 @@ impl AnyOf {
 
 impl std::fmt::Display for When {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        let keys = serde_json::to_value(self).unwrap_or_default();
-        let given = keys
-            .as_object()
-            .into_iter()
-            .flatten()
-            .filter(|(_, value)| !value.is_null());
-        f.write_str(
-            &given
-                .map(|(key, value)| format!("{key} = {value}"))
-                .collect::<Vec<_>>()
-                .join(", "),
-        )
+        let keys = serde_json::to_value(self).expect("a condition holds only text");
+        let mut given = Vec::new();
+        for (key, value) in keys.as_object().expect("a struct is an object") {
+            if !value.is_null() {
+                given.push(format!("{key} = {value}"));
+            }
+        }
+        f.write_str(&given.join(", "))
     }
 }
 
@@ -79,7 +79,10 @@ impl When {
         let any = |of: &Option<AnyOf>, is: &dyn Fn(&str) -> bool| {
             of.as_ref().is_none_or(|of| of.iter().any(is))
         };
-        let short_host = env.host.split('.').next().unwrap_or_default();
+        let short_host = env
+            .host
+            .split_once('.')
+            .map_or(&*env.host, |(short, _)| short);
         let has = |test: &str| match test.split_once('=') {
             Some((key, value)) => env.var(key) == Some(value),
             None => env.var(test).is_some_and(|value| !value.is_empty()),
@@ -90,15 +93,15 @@ impl When {
                 host.eq_ignore_ascii_case(&env.host) || host.eq_ignore_ascii_case(short_host)
             })
             && self.env.as_ref().is_none_or(|variables| match variables {
-                Variables::Names(names) => names.iter().all(has),
-                Variables::Values(values) => values
+                EnvCondition::Names(names) => names.iter().all(has),
+                EnvCondition::Values(values) => values
                     .iter()
                     .all(|(key, of)| of.iter().any(|value| env.var(key) == Some(value))),
             })
     }
 
-    /// A misspelt system would leave a package out in silence.
-    pub(super) fn unknown(&self) -> Option<(&'static str, &str, &'static [&'static str])> {
+    /// Refuses a misspelt system, which would leave a package out in silence. `site` is that of the `when`.
+    pub(super) fn check(&self, site: &Site) -> Result<()> {
         const SYSTEMS: &[&str] = &["linux", "macos", "windows", "freebsd", "openbsd", "netbsd"];
         const ARCHES: &[&str] = &[
             "x86_64",
@@ -113,17 +116,16 @@ impl When {
             "mips64",
             "sparc64",
         ];
-        let mut keys = [("os", &self.os, SYSTEMS), ("arch", &self.arch, ARCHES)].into_iter();
-        keys.find_map(|(key, words, known)| {
-            Some((
-                key,
-                words
-                    .as_ref()?
-                    .iter()
-                    .find(|word| !known.contains(&canonical(word)))?,
-                known,
-            ))
-        })
+        for (key, words, known) in [("os", &self.os, SYSTEMS), ("arch", &self.arch, ARCHES)] {
+            let mut words = words.iter().flat_map(AnyOf::iter);
+            if let Some(word) = words.find(|word| !known.contains(&canonical(word))) {
+                return Err(site
+                    .key(key)
+                    .error(format!("unknown {key} `{word}`"))
+                    .hint(format!("write one of {}", listed(known))));
+            }
+        }
+        Ok(())
     }
 }
 
@@ -176,14 +178,12 @@ pub struct Permissions(pub u32);
 impl TryFrom<Scalar> for Permissions {
     type Error = String;
     fn try_from(written: Scalar) -> Result<Self, String> {
-        // TOML hands over `0o600` as 384 and `600` as 600. epm must be able to read the file, so
-        // a mode is at least 0o400; only 400 to 511 could be either, and 400, 440 and 444 are
-        // the ones in use as digits.
+        // A number here was written in decimal, since `literals` has made a string of one with `0o`. Its digits are
+        // the mode, as for chmod. One with an 8 or a 9, such as 384 for 0o600, can only be the mode's value.
         let mode = match written {
-            Scalar::Number(number @ (400 | 440 | 444 | 500 | 512..)) => {
-                u32::from_str_radix(&number.to_string(), 8).ok()
+            Scalar::Number(number) => {
+                Some(u32::from_str_radix(&number.to_string(), 8).unwrap_or(number))
             }
-            Scalar::Number(number) => Some(number),
             Scalar::Text(text) => u32::from_str_radix(text.trim_start_matches("0o"), 8).ok(),
         };
         let mode = mode.filter(|mode| (0o400..=0o777).contains(mode));
