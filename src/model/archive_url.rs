@@ -85,3 +85,31 @@ impl Debug for ArchiveUrl {
         Display::fmt(self, f)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_file_url_is_percent_decoded() {
+        for url in [
+            "file:///my%20dir/a%20b",
+            "file://localhost/my%20dir/a%20b#part",
+        ] {
+            let file = ArchiveUrl::parse(url).unwrap().local_file().unwrap();
+            assert_eq!(
+                (file.decoded.as_str(), file.decoded_name.as_str()),
+                ("/my dir/a b", "a b")
+            );
+        }
+    }
+
+    #[test]
+    fn a_malformed_http_url_is_refused_without_its_password() {
+        let why = ArchiveUrl::parse("https://me:HUSH@example.test/a b.zip").unwrap_err();
+        assert!(
+            why.contains("not a valid URL") && !why.contains("HUSH"),
+            "{why}"
+        );
+    }
+}

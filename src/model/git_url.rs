@@ -73,41 +73,42 @@ impl GitUrl {
 
     /// Whether it is a path, and not an address on a network.
     pub fn is_local(&self) -> bool {
-        self.public
-            .get(..5)
-            .is_some_and(|scheme| scheme.eq_ignore_ascii_case("file:"))
-            || !self
-                .public
-                .split('/')
-                .next()
-                .unwrap_or_default()
-                .contains(':')
+        // As git does, it takes a colon before the first slash to end a scheme or a host.
+        match self.public.split_once(':') {
+            Some((start, _)) => start.eq_ignore_ascii_case("file") || start.contains('/'),
+            None => true,
+        }
     }
 
     /// An address as this repo's own files give it. One that starts with a dot is relative to this repo's.
     pub fn refer_to(&self, address: &str) -> Result<Self, String> {
-        let other = Self::parse(&match (
-            address.starts_with("./") || address.starts_with("../"),
-            self.secret.split_once("://"),
-        ) {
-            (false, _) => address.to_owned(),
-            (true, split) => {
-                let start = match split {
-                    Some((scheme, rest)) => scheme.len() + 3 + rest.find('/').unwrap_or(rest.len()),
-                    None if self.is_local() => 0,
-                    None => self.secret.find(':').map_or(0, |colon| colon + 1),
-                };
-                let (host, path) = self.secret.split_at_checked(start).unwrap_or_default();
-                format!("{host}{}", tidy(&camino::Utf8Path::new(path).join(address)))
-            }
-        })?;
-        if other.is_local() && !self.is_local() {
-            Err(format!(
-                "`{other}` is on this machine, and a remote package cannot point at this machine's files"
-            ))
+        let other = if address.starts_with("./") || address.starts_with("../") {
+            let (host, path) = self.host_and_path();
+            Self::parse(&format!(
+                "{host}{}",
+                tidy(&camino::Utf8Path::new(path).join(address))
+            ))?
         } else {
-            Ok(other)
+            Self::parse(address)?
+        };
+        if other.is_local() && !self.is_local() {
+            return Err(format!(
+                "`{other}` is on this machine, and a remote package cannot point at this machine's files"
+            ));
         }
+        Ok(other)
+    }
+
+    /// The address with its credentials, cut where its path starts.
+    fn host_and_path(&self) -> (&str, &str) {
+        let start = match self.secret.split_once("://") {
+            Some((scheme, rest)) => {
+                scheme.len() + "://".len() + rest.find('/').unwrap_or(rest.len())
+            }
+            None if self.is_local() => 0,
+            None => self.secret.find(':').map_or(0, |colon| colon + 1),
+        };
+        self.secret.split_at(start)
     }
 
     /// The last part of the address, without `.git`.
@@ -142,5 +143,35 @@ impl Debug for GitUrl {
 impl Serialize for GitUrl {
     fn serialize<S: Serializer>(&self, to: S) -> Result<S::Ok, S::Error> {
         to.serialize_str(&self.public)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_relative_address_stays_on_its_host() {
+        for (base, expected) in [
+            ("https://example.test/team/a", "https://example.test/team/b"),
+            ("git@example.test:team/a", "git@example.test:team/b"),
+            ("/repos/a", "/repos/b"),
+        ] {
+            assert_eq!(
+                GitUrl::parse(base)
+                    .unwrap()
+                    .refer_to("../b")
+                    .unwrap()
+                    .as_str(),
+                expected
+            );
+        }
+    }
+
+    #[test]
+    fn a_colon_before_any_slash_makes_an_address_remote() {
+        let is_local = |text| GitUrl::parse(text).unwrap().is_local();
+        assert!(is_local("../a:b") && is_local("FILE:///a") && is_local("a"));
+        assert!(!is_local("host:a/b") && !is_local("ssh://host/a"));
     }
 }

@@ -20,8 +20,8 @@ pub fn find_invisible(text: &str) -> Option<(usize, char)> {
                     .is_none_or(|last| last.is_ascii())
             })
     };
-    let lines = (1..).zip(text.trim_start_matches('\u{feff}').lines());
-    lines.into_iter().find_map(|(number, line)| {
+    let mut lines = (1..).zip(text.trim_start_matches('\u{feff}').lines());
+    lines.find_map(|(number, line)| {
         line.char_indices()
             .find(|(at, c)| is_invisible(*c) || is_odd_joiner(line, *at, *c))
             .map(|(_, c)| (number, c))
@@ -47,7 +47,12 @@ pub fn redact(text: &str) -> String {
         rest = after;
         if let Some((credentials, _)) = after.split_at(end).0.rsplit_once('@') {
             if before.ends_with("ssh") {
-                clean.extend([credentials.split(':').next().unwrap_or_default(), "@"]);
+                clean.extend([
+                    credentials
+                        .split_once(':')
+                        .map_or(credentials, |(user, _)| user),
+                    "@",
+                ]);
             }
             rest = after.split_at(credentials.len() + 1).1;
         }

@@ -18,6 +18,12 @@ const HEADER: &str = "Local edits, kept by `epm patch`.\n";
 /// How many files that upstream added are tried as new names of edited ones.
 const RENAME_CANDIDATES: usize = 200;
 
+/// How much of a conflict an error shows.
+const SHOWN_LINES: usize = 30;
+
+/// The bits of an index entry's flags that say which side of a conflict it is; none for a settled file.
+const CONFLICT_STAGE: u16 = 0x3000;
+
 /// A file in which the user's edits and upstream's overlap.
 #[derive(Debug, Clone)]
 pub struct Overlap {
@@ -39,25 +45,24 @@ impl Patch {
         if paths.is_empty() {
             return Ok(None);
         }
-        let scratch = Scratch::new(cache, subdir)?;
+        let memory = MemoryRepo::new(cache, subdir)?;
         let mut options = DiffOptions::new();
         options
             .show_binary(true)
             .id_abbrev(40)
             .old_prefix("a/")
             .new_prefix("b/");
-        let diff = scratch.repo.diff_tree_to_tree(
-            Some(&scratch.tree(old, &paths)?),
-            Some(&scratch.tree(new, &paths)?),
+        let diff = memory.repo.diff_tree_to_tree(
+            Some(&memory.tree(old, &paths)?),
+            Some(&memory.tree(new, &paths)?),
             Some(&mut options),
         )?;
         let mut bytes = format!("{HEADER}{}{base}\n\n", crate::project::patch::BASE).into_bytes();
         diff.print(DiffFormat::Patch, |_, _, line| {
-            bytes.extend(
-                u8::try_from(line.origin())
-                    .ok()
-                    .filter(|origin| b"+- ".contains(origin)),
-            );
+            // libgit2 gives the sign of a line of a hunk apart from its text.
+            if let sign @ ('+' | '-' | ' ') = line.origin() {
+                bytes.push(sign as u8);
+            }
             bytes.extend(line.content());
             true
         })?;
@@ -80,18 +85,18 @@ impl Patch {
                 .flat_map(with_names_quoted)
                 .collect::<Vec<_>>(),
         )?;
-        let scratch = Scratch::new(cache, subdir)?;
+        let memory = MemoryRepo::new(cache, subdir)?;
         let named = diff
             .deltas()
             .flat_map(|delta| [delta.old_file().path_bytes(), delta.new_file().path_bytes()])
             .flatten();
         let paths = named
-            .map(|path| scratch.path(path))
+            .map(|path| memory.path(path))
             .collect::<Result<BTreeSet<_>>>()?;
-        let index = scratch
+        let index = memory
             .repo
-            .apply_to_tree(&scratch.tree(tree, &paths)?, &diff, None)?;
-        scratch.replace(tree, &paths, &index)
+            .apply_to_tree(&memory.tree(tree, &paths)?, &diff, None)?;
+        memory.replace(tree, &paths, &index)
     }
 }
 
@@ -117,29 +122,16 @@ pub fn merge(
     edited: &Tree,
     upstream: &Tree,
 ) -> Result<(Tree, Vec<Overlap>)> {
-    let mut paths = differing(base, edited);
-    if paths
-        .iter()
-        .any(|path| base.entries.contains_key(path) && !upstream.entries.contains_key(path))
-    {
-        paths.extend(
-            upstream
-                .entries
-                .keys()
-                .filter(|path| !base.entries.contains_key(*path))
-                .take(RENAME_CANDIDATES)
-                .cloned(),
-        );
-    }
+    let paths = paths_to_merge(base, edited, upstream);
     let root = TreePath::default();
-    let scratch = Scratch::new(cache, &root)?;
-    let index = scratch.repo.merge_trees(
-        &scratch.tree(base, &paths)?,
-        &scratch.tree(edited, &paths)?,
-        &scratch.tree(upstream, &paths)?,
+    let memory = MemoryRepo::new(cache, &root)?;
+    let index = memory.repo.merge_trees(
+        &memory.tree(base, &paths)?,
+        &memory.tree(edited, &paths)?,
+        &memory.tree(upstream, &paths)?,
         None,
     )?;
-    let mut merged = scratch.replace(upstream, &paths, &index)?;
+    let mut merged = memory.replace(upstream, &paths, &index)?;
     let mut overlaps = Vec::new();
     for conflict in index.conflicts()? {
         let git2::IndexConflict {
@@ -150,21 +142,25 @@ pub fn merge(
         let Some(survivor) = our.as_ref().or(their.as_ref()) else {
             continue;
         };
-        let path = scratch.path(&their.as_ref().unwrap_or(survivor).path)?;
-        let mut entry = scratch.entry(survivor)?;
+        let path = memory.path(&their.as_ref().unwrap_or(survivor).path)?;
+        let mut entry = memory.entry(survivor)?;
         let mut region = None;
         if let Some((our, their)) = our.as_ref().zip(their.as_ref()) {
-            let ancestor =
-                ancestor.map_or_else(|| scratch.index_entry(&path, &Entry::file("")), Ok)?;
+            let ancestor = match ancestor {
+                Some(ancestor) => ancestor,
+                None => memory.index_entry(&path, &Entry::file(""))?,
+            };
             let mut options = MergeFileOptions::new();
-            let marked = scratch.repo.merge_file_from_index(
+            let marked = memory.repo.merge_file_from_index(
                 &ancestor,
                 our,
                 their,
                 Some(options.our_label("yours").their_label("upstream")),
             )?;
-            region = marked_region(marked.content()).filter(|_| entry.kind != FileKind::Link);
-            if region.is_some() {
+            if entry.kind != FileKind::Link
+                && let Some(marks) = marked_region(marked.content())
+            {
+                region = Some(marks);
                 entry.content = Content::new(marked.content());
             }
         }
@@ -172,6 +168,21 @@ pub fn merge(
         overlaps.push(Overlap { path, region });
     }
     Ok((merged, overlaps))
+}
+
+/// The edited files. If upstream has lost one of them, also the files that it added, which may be their new names.
+fn paths_to_merge(base: &Tree, edited: &Tree, upstream: &Tree) -> BTreeSet<TreePath> {
+    let mut paths = differing(base, edited);
+    let is_lost =
+        |path: &TreePath| base.entries.contains_key(path) && !upstream.entries.contains_key(path);
+    if paths.iter().any(is_lost) {
+        let added = upstream
+            .entries
+            .keys()
+            .filter(|path| !base.entries.contains_key(*path));
+        paths.extend(added.take(RENAME_CANDIDATES).cloned());
+    }
+    paths
 }
 
 /// The first conflict marker's line, and the text from it to the marker that closes it.
@@ -188,18 +199,18 @@ pub fn marked_region(bytes: &[u8]) -> Option<(usize, String)> {
         .lines()
         .skip(start)
         .position(|line| is_marker(line, ">>>>>>>"))
-        .unwrap_or_default()
-        + 1;
+        .map_or(1, |last| last + 1);
     Some((
         start + 1,
         text.lines()
             .skip(start)
-            .take(length.min(30))
+            .take(length.min(SHOWN_LINES))
             .collect::<Vec<_>>()
             .join("\n"),
     ))
 }
 
+/// The paths that only one of two trees has, or at which they differ.
 pub fn differing(old: &Tree, new: &Tree) -> BTreeSet<TreePath> {
     let is_same = |path: &TreePath| {
         old.entries
@@ -215,13 +226,14 @@ pub fn differing(old: &Tree, new: &Tree) -> BTreeSet<TreePath> {
         .collect()
 }
 
-struct Scratch<'a> {
+/// A git repo that lives in memory, in which a package's files lie below `subdir`.
+struct MemoryRepo<'a> {
     repo: Repository,
     cache: &'a Cache,
     subdir: &'a TreePath,
 }
 
-impl<'a> Scratch<'a> {
+impl<'a> MemoryRepo<'a> {
     fn new(cache: &'a Cache, subdir: &'a TreePath) -> Result<Self> {
         let store = Odb::new()?;
         store.add_new_mempack_backend(1)?;
@@ -294,7 +306,10 @@ impl<'a> Scratch<'a> {
             .filter(|(path, _)| !paths.contains(*path))
             .map(|(path, entry)| (path.clone(), entry.clone()))
             .collect();
-        for settled in index.iter().filter(|entry| entry.flags & 0x3000 == 0) {
+        for settled in index
+            .iter()
+            .filter(|entry| entry.flags & CONFLICT_STAGE == 0)
+        {
             let (path, entry) = (self.path(&settled.path)?, self.entry(&settled)?);
             let unchanged = tree
                 .entries

@@ -276,11 +276,13 @@ mod tests {
         fn needed(&self, versions: &[usize]) -> Option<BTreeSet<usize>> {
             let (mut needed, mut next) = (BTreeSet::new(), self.root.clone());
             while let Some((name, low, high)) = next.pop() {
-                let wants = self.wants[name]
-                    .get(versions[name])
-                    .filter(|_| (low..=high).contains(&versions[name]))?;
-                next.extend(wants.iter().filter(|_| !needed.contains(&name)));
-                needed.insert(name);
+                let wants = self.wants[name].get(versions[name])?;
+                if !(low..=high).contains(&versions[name]) {
+                    return None;
+                }
+                if needed.insert(name) {
+                    next.extend(wants);
+                }
             }
             Some(needed)
         }

@@ -216,3 +216,32 @@ impl Refill for Redownload {
         .download_again(self.id)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::source::tests::tree;
+
+    fn folder(paths: &[&str], subdir: &str) -> Option<String> {
+        package_folder(&tree(paths), &TreePath::parse(subdir).unwrap())
+            .map(|folder| folder.to_string())
+    }
+
+    #[test]
+    fn the_one_top_folder_is_taken_off() {
+        assert_eq!(folder(&["top/a", "top/lib/b"], "").unwrap(), "top");
+        assert_eq!(folder(&["top/a", "top/lib/b"], "lib").unwrap(), "top/lib");
+    }
+
+    #[test]
+    fn subdir_may_name_the_top_folder() {
+        assert_eq!(folder(&["top/lib/b"], "top/lib").unwrap(), "top/lib");
+    }
+
+    #[test]
+    fn what_is_no_wrapping_stays() {
+        for paths in [&["file"][..], &[".config/a"], &["a/f", "b/f"], &[]] {
+            assert_eq!(folder(paths, "").unwrap(), ".", "{paths:?}");
+        }
+    }
+}

@@ -305,3 +305,37 @@ fn complaint(exited: &Exited) -> String {
         .filter(|line| !line.trim().is_empty() && !line.contains('\r'));
     redact(&lines.take(12).collect::<Vec<_>>().join("\n"))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn stderr_is_classified_by_its_gravest_sign() {
+        for (stderr, trouble) in [
+            (
+                "fatal: unable to access 'x': The requested URL returned error: 401",
+                Trouble::NeedsCredentials,
+            ),
+            (
+                "fatal: unable to access 'x': The requested URL returned error: 503",
+                Trouble::BrokenTransfer,
+            ),
+            (
+                "possible repository corruption on the remote side.\nfatal: early EOF",
+                Trouble::Unreachable,
+            ),
+            ("fatal: repository 'x' not found", Trouble::Unreachable),
+            (
+                "fatal: couldn't find remote ref refs/tags/v9",
+                Trouble::NoSuchRef,
+            ),
+            (
+                "fatal: dumb http transport does not support shallow capabilities",
+                Trouble::Other,
+            ),
+        ] {
+            assert_eq!(Trouble::in_stderr(stderr), trouble, "{stderr}");
+        }
+    }
+}

@@ -17,6 +17,8 @@ pub mod registry;
 mod retry;
 pub mod revision;
 mod submodules;
+#[cfg(test)]
+mod tests;
 mod tree;
 mod unpack;
 

@@ -51,3 +51,39 @@ pub(super) fn version_of(tag: &str) -> Option<semver::Version> {
         .iter()
         .find_map(|padding| format!("{bare}{padding}").parse().ok())
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn refs(names: &[&str]) -> Refs {
+        let lines = names
+            .iter()
+            .enumerate()
+            .map(|(index, name)| format!("{index:040}\trefs/{name}\n"));
+        Refs::parse(&lines.collect::<String>()).unwrap()
+    }
+
+    #[test]
+    fn an_annotated_tag_is_peeled_to_its_commit() {
+        assert_eq!(
+            refs(&["tags/v1", "tags/v1^{}"]).tags["v1"].hex(),
+            format!("{:040}", 1)
+        );
+    }
+
+    #[test]
+    fn versions_come_newest_first_with_one_tag_each() {
+        let refs = refs(&[
+            "tags/v1",
+            "tags/1.10",
+            "tags/v1.9.0",
+            "tags/1.9.0",
+            "tags/7",
+            "tags/latest",
+            "heads/v9",
+        ]);
+        let tags: Vec<&str> = refs.versions().into_iter().map(|(_, tag, _)| tag).collect();
+        assert_eq!(tags, ["1.10", "v1.9.0", "v1"]);
+    }
+}

@@ -149,3 +149,17 @@ fn addresses_in(settings: &str) -> BTreeMap<TreePath, String> {
     }
     addresses
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_submodule_needs_both_a_path_and_a_url() {
+        let settings = "submodule.lib.v1.path\nlib/\0submodule.lib.v1.url\n../old\0submodule.lib.v1.url\n../new\0submodule.half.path\nhalf\0core.bare\0";
+        assert_eq!(
+            addresses_in(settings),
+            BTreeMap::from([(TreePath::parse("lib").unwrap(), "../new".to_owned())])
+        );
+    }
+}
