@@ -181,6 +181,8 @@ impl TryFrom<Scalar> for Permissions {
         // A number here was written in decimal, since `literals` has made a string of one with `0o`. Its digits are
         // the mode, as for chmod. One with an 8 or a 9, such as 384 for 0o600, can only be the mode's value.
         let mode = match written {
+            // These are 0o400, 0o500, 0o640 and 0o644. As digits, they are no modes that anyone means.
+            Scalar::Number(number @ (256 | 320 | 416 | 420)) => Some(number),
             Scalar::Number(number) => {
                 Some(u32::from_str_radix(&number.to_string(), 8).unwrap_or(number))
             }
