@@ -2,7 +2,9 @@
 
 mod apply;
 mod claims;
-mod cli;
+mod commands;
+mod consent;
+mod context;
 mod document;
 mod formats;
 mod model;
@@ -10,7 +12,6 @@ mod observe;
 mod patch;
 mod sys;
 
-mod ops;
 mod plan;
 mod project;
 mod report;
@@ -20,5 +21,5 @@ mod state;
 mod targets;
 
 fn main() -> std::process::ExitCode {
-    cli::main()
+    commands::main()
 }

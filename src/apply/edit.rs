@@ -1,124 +1,118 @@
 //! Writes a shared file. Someone else may have written it since the plan, and loses nothing.
 
-use super::{Execution, files};
-use crate::document::{Document, Slot, TextFile};
-use crate::model::{Entry, Error, FileKind, FileState, Result, WithContext};
-use crate::observe;
-use crate::state::{Edit, Frame, Reason};
-use crate::sys::fs::{self, Flush};
-use crate::sys::{Seen, Walker, failpoint};
+use std::fmt::Display;
 
-/// A file's new bytes and mode; `None` if it goes.
-type Rewritten = Option<(Vec<u8>, FileState)>;
+use super::{Execution, files};
+use crate::context::Context;
+use crate::model::{Change, Error, FileKind, FileState, Result, WithContext};
+use crate::observe;
+use crate::state::{Edit, Keep, Preparation, Reason};
+use crate::sys::fs::{self, Bits, Flush};
+use crate::sys::{Lock, Seen, Walker, failpoint};
+
+/// A shared file as an edit leaves it.
+struct Edited {
+    /// Its bytes and permissions; `None` if it goes.
+    file: Option<(Vec<u8>, Option<u32>)>,
+    preparation: Preparation,
+}
 
 /// Gives what it took to make room.
-pub(super) fn write(run: &Execution, edit: &Edit) -> Result<Frame> {
+pub(super) fn write(execution: &Execution, edit: &Edit) -> Result<Preparation> {
     if !edit.writes() {
-        return Ok(edit.frame.1.clone());
+        return Ok(edit.preparation.after.clone());
     }
-    let write = || {
-        let (roots, place) = (run.scene.roots, &edit.place);
-        let _lock = run.scene.store.user_lock(run.scene.ui)?;
-        let seen = Walker::new(roots).look(place, None)?;
-        let found = seen
-            .state()
-            .filter(|found| found.entry.kind != FileKind::Link);
-        if found.is_none() && seen != Seen::Absent {
-            return Err(changed("it is no longer a file"));
-        }
-        let is_as_planned = edit
-            .whole
-            .0
-            .as_ref()
-            .map(|planned| (planned.entry.content.hash, planned.permissions))
-            == found.map(|found| (found.entry.content.hash, found.permissions));
-        let planned = is_as_planned
-            .then(|| {
-                edit.whole
-                    .1
-                    .as_ref()
-                    .map(|wanted| run.bytes(wanted).map(|bytes| (bytes, wanted.clone())))
-                    .transpose()
-                    .ok()
-            })
-            .flatten();
-        let (result, frame) = match planned {
-            Some(result) => (result, edit.frame.1.clone()),
-            None => redo(run, edit, found)?,
-        };
-        if let Some(found) = found {
-            files::keep(
-                run,
-                place,
-                found,
-                edit.changes
-                    .iter()
-                    .any(|change| change.why == Reason::Forced),
-                Flush::Yes,
-            )?;
-        }
-        let path = roots.path(place);
-        match result {
-            Some((bytes, state)) => {
-                path.parent().map_or(Ok(()), fs_err::create_dir_all)?;
-                files::replace(run, place, &bytes, &state, None, Flush::Yes)?;
-            }
-            None => failpoint::reached().and_then(|()| fs::remove(&path))?,
-        }
-        Ok(frame)
+    write_under_lock(execution, edit).context(|| format!("cannot edit {}", edit.place))
+}
+
+fn write_under_lock(execution: &Execution, edit: &Edit) -> Result<Preparation> {
+    let (cx, place) = (execution.cx, &edit.place);
+    let _lock = Lock::for_user(&cx.env.state_dir, &*cx.ui)?;
+    let found = match Walker::new(&cx.roots).look(place, None)? {
+        Seen::Absent => None,
+        Seen::File(found, _) if found.entry.kind != FileKind::Link => Some(found),
+        _ => return Err(changed("it is no longer a file")),
     };
-    let written: Result<_> = write();
-    written.context(|| format!("cannot edit {}", edit.place))
+    let edited = match as_planned(execution, edit, found.as_ref()) {
+        Some(edited) => edited,
+        None => redo(cx, edit, found.as_ref())?,
+    };
+    if let Some(found) = &found {
+        let is_forced = edit
+            .changes
+            .iter()
+            .any(|change| change.why == Reason::Forced);
+        files::keep(
+            execution,
+            place,
+            found,
+            if is_forced {
+                Keep::Forever
+            } else {
+                Keep::ForRun(execution.id)
+            },
+            Flush::Yes,
+        )?;
+    }
+    let path = cx.roots.path(place);
+    match edited.file {
+        Some((bytes, permissions)) => {
+            fs::create_parent(&path)?;
+            let bits = permissions.map_or(Bits::Masked(0o644), Bits::Exact);
+            fs::replace_with(&path, &execution.temporary_beside(&path), |temporary| {
+                fs::create(temporary, &bytes, bits, Flush::Yes)
+            })?;
+        }
+        None => {
+            failpoint::reached()?;
+            fs::remove(&path)?;
+        }
+    }
+    Ok(edited.preparation)
+}
+
+/// The bytes that the plan worked out, if the file is still the one that it saw and they can be had.
+fn as_planned(execution: &Execution, edit: &Edit, found: Option<&FileState>) -> Option<Edited> {
+    let identity = |state: &FileState| (state.entry.content.hash, state.permissions);
+    if edit.whole.before.as_ref().map(identity) != found.map(identity) {
+        return None;
+    }
+    let file = match &edit.whole.after {
+        Some(wanted) => Some((execution.bytes(wanted).ok()?, wanted.permissions)),
+        None => None,
+    };
+    Some(Edited {
+        file,
+        preparation: edit.preparation.after.clone(),
+    })
 }
 
 /// Makes the changes one by one, on the file as it is now.
-fn redo(run: &Execution, edit: &Edit, found: Option<&FileState>) -> Result<(Rewritten, Frame)> {
-    let name = edit.place.to_string();
-    let file = TextFile::read(&run.scene.roots.path(&edit.place), &name)?
-        .unwrap_or_else(|| TextFile::new(&name, ""));
-    let mut document = observe::parse(&file, edit.syntax)?;
-    let mut frame = Frame {
-        scaffold: edit.frame.0.scaffold.clone(),
-        ..edit.frame.1.clone()
+fn redo(cx: &Context, edit: &Edit, found: Option<&FileState>) -> Result<Edited> {
+    let (file, mut document) = observe::read_or_empty(&cx.roots, &edit.place, edit.syntax)?;
+    let Change { before, after } = &edit.preparation;
+    let mut preparation = Preparation {
+        is_created: found.is_none() || before.is_created,
+        scaffold: before.scaffold.clone(),
+        permissions: after.permissions,
     };
-    frame.is_created = found.is_none() || edit.frame.0.is_created;
-    if let Some(slot) = replay(edit, &mut document, &mut frame) {
-        return Err(changed(format!(
-            "{slot} has changed since the plan was made"
-        )));
+    edit.replay(&mut document, &mut preparation.scaffold)
+        .map_err(|slot| changed(format!("{slot} has changed since the plan was made")))?;
+    if preparation.is_created && document.is_blank() {
+        return Ok(Edited {
+            file: None,
+            preparation,
+        });
     }
-    if frame.is_created && document.is_blank() {
-        return Ok((None, frame));
-    }
-    let permissions =
-        |state: &Option<FileState>| state.as_ref().and_then(|state| state.permissions);
-    let set = permissions(&edit.whole.1).filter(|bits| Some(*bits) != permissions(&edit.whole.0));
-    let bytes = file.with_text(document.text()).bytes();
-    let state = FileState::new(
-        Entry::file(Vec::new()),
-        set.or(found.and_then(|found| found.permissions)),
-    );
-    Ok((Some((bytes, state)), frame))
+    let [old, new, now] = [edit.whole.before.as_ref(), edit.whole.after.as_ref(), found]
+        .map(|state| state?.permissions);
+    let permissions = if new == old { now } else { new.or(now) };
+    Ok(Edited {
+        file: Some((file.with_text(document.text()).bytes(), permissions)),
+        preparation,
+    })
 }
 
-/// Gives the first slot that holds neither what the edit expects nor what it wants.
-pub fn replay<'a>(edit: &'a Edit, document: &mut Document, frame: &mut Frame) -> Option<&'a Slot> {
-    document.order(&edit.order.1);
-    for change in edit.changes.iter().filter(|change| change.writes()) {
-        if document.holds(&change.slot, change.wanted.as_ref()) {
-            continue;
-        }
-        if !document.holds(&change.slot, change.found.as_ref())
-            || document
-                .put(&change.slot, change.wanted.as_ref(), &mut frame.scaffold)
-                .is_err()
-        {
-            return Some(&change.slot);
-        }
-    }
-    None
-}
-
-fn changed(what: impl std::fmt::Display) -> Error {
+fn changed(what: impl Display) -> Error {
     Error::new(what).hint("run the command again")
 }

@@ -2,15 +2,13 @@
 
 use std::collections::BTreeMap;
 use std::io;
-use std::os::unix::ffi::OsStrExt;
 
 use camino::Utf8Path;
 use rayon::prelude::*;
 
-use super::Execution;
-use super::folders::{self, Needed};
+use super::{Execution, folders};
 use crate::model::{Error, FileKind, FileState, Origin, Place, Result, WithContext};
-use crate::state::{AfterHooks, FileChange, Reason};
+use crate::state::{FileChange, Keep, Reason};
 use crate::sys::fs::{self, Bits, Flush};
 use crate::sys::{Occupant, Seen, Stamp, Walker, failpoint, process};
 
@@ -19,69 +17,65 @@ const BATCH: usize = 128;
 /// The same where files are replaced, which costs many times more each.
 const SMALL_BATCH: usize = 16;
 
-/// The changes that were made, by index, each with its file's new stamp.
-type Made = Vec<(usize, Option<Stamp>)>;
+/// What a package's hooks have made of its files. Replacing that loses nothing of the user's.
+pub(super) type HooksWork = BTreeMap<Place, FileState>;
 
-/// What was made, and the first failure.
-pub(super) type Written = (Made, Result<()>);
+/// A change, with its index in its step.
+type Numbered<'a> = (usize, &'a FileChange);
 
-/// What a package's hooks have done to its files, which counts as no edit.
-pub(super) type HookMade = BTreeMap<Place, AfterHooks>;
+#[derive(Default)]
+pub(super) struct Written {
+    /// The changes that were made, by index, each with its file's new stamp.
+    pub made: Vec<(usize, Option<Stamp>)>,
+    pub failure: Option<Error>,
+}
 
-pub(super) fn write_all(
-    run: &Execution,
-    changes: &[FileChange],
-    needed: &Needed,
-    hook_made: &HookMade,
-) -> Written {
-    let mut groups: BTreeMap<Option<Place>, Vec<(usize, &FileChange)>> = BTreeMap::new();
-    let mut last: Option<(&Place, Option<Place>)> = None;
-    for (index, change) in changes.iter().enumerate() {
-        let is_beside = |(other, _): &(&Place, _)| {
-            other.base() == change.place.base() && other.folder() == change.place.folder()
-        };
-        let (_, folder) = last.insert(
-            last.clone()
-                .filter(is_beside)
-                .unwrap_or_else(|| (&change.place, needed.exclusive(&change.place))),
-        );
-        groups
-            .entry(
-                folder
-                    .clone()
-                    .filter(|_| change.writes() && change.wanted.is_some()),
-            )
-            .or_default()
-            .push((index, change));
-    }
-    let one_by_one = |batch: &[(usize, &FileChange)]| {
-        let (mut walker, mut done) = (Walker::new(run.scene.roots), Vec::new());
-        let result = batch.iter().try_for_each(|(index, change)| {
-            write(
-                run,
-                &mut walker,
-                change,
-                hook_made.get(&change.place),
-                Flush::No,
-            )
-            .map(|stamp| done.push((*index, stamp)))
-        });
-        (done, result)
-    };
-    let join = |mut a: Written, b: Written| {
-        a.0.extend(b.0);
-        (a.0, a.1.and(b.1))
-    };
-    let group = |walker: &mut Walker,
-                 (folder, changes): (Option<Place>, Vec<(usize, &FileChange)>)| {
-        match folder.map(|folder| build_aside(run, walker, &folder, &changes)) {
-            Some(Ok(Some(done))) => (done, Ok(())),
-            Some(Err(error)) => (Vec::new(), Err(error)),
-            None | Some(Ok(None)) => changes
-                .par_chunks(SMALL_BATCH)
-                .map(one_by_one)
-                .reduce(|| (Vec::new(), Ok(())), join),
+impl Written {
+    fn join(mut self, other: Self) -> Self {
+        self.made.extend(other.made);
+        Self {
+            made: self.made,
+            failure: self.failure.or(other.failure),
         }
+    }
+}
+
+/// The files of a new folder are built together under another name, which then takes one rename.
+/// All others are replaced one by one.
+pub(super) fn write_all(
+    execution: &Execution,
+    changes: &[FileChange],
+    hooks_work: &HooksWork,
+) -> Written {
+    let mut groups: BTreeMap<Option<Place>, Vec<Numbered>> = BTreeMap::new();
+    let numbered: Vec<Numbered> = changes.iter().enumerate().collect();
+    for siblings in numbered.chunk_by(|(_, a), (_, b)| a.place.is_beside(&b.place)) {
+        let folder = execution.new_folders.exclusive(&siblings[0].1.place);
+        for (index, change) in siblings {
+            let is_created = change.writes() && change.wanted.is_some();
+            groups
+                .entry(if is_created { folder.clone() } else { None })
+                .or_default()
+                .push((*index, change));
+        }
+    }
+    let write_group = |walker: &mut Walker, (folder, changes): (Option<Place>, Vec<Numbered>)| {
+        if let Some(folder) = folder {
+            match build_aside(execution, walker, &folder, &changes) {
+                Ok(Some(written)) => return written,
+                Err(error) => {
+                    return Written {
+                        made: Vec::new(),
+                        failure: Some(error),
+                    };
+                }
+                Ok(None) => {}
+            }
+        }
+        changes
+            .par_chunks(SMALL_BATCH)
+            .map(|batch| write_each(execution, batch, hooks_work))
+            .reduce(Written::default, Written::join)
     };
     // Small folders, such as skills, go together, or each thread would open the repo for a few files.
     let together = BATCH * groups.len() / changes.len().max(1);
@@ -89,72 +83,109 @@ pub(super) fn write_all(
         .into_par_iter()
         .with_min_len(together.max(1));
     groups
-        .map_init(|| Walker::new(run.scene.roots), group)
-        .reduce(|| (Vec::new(), Ok(())), join)
+        .map_init(|| Walker::new(&execution.cx.roots), write_group)
+        .reduce(Written::default, Written::join)
+}
+
+fn write_each(execution: &Execution, batch: &[Numbered], hooks_work: &HooksWork) -> Written {
+    let (mut walker, mut made) = (Walker::new(&execution.cx.roots), Vec::new());
+    for (index, change) in batch {
+        match write(
+            execution,
+            &mut walker,
+            change,
+            hooks_work.get(&change.place),
+            Flush::No,
+        ) {
+            Ok(stamp) => made.push((*index, stamp)),
+            Err(error) => {
+                return Written {
+                    made,
+                    failure: Some(error),
+                };
+            }
+        }
+    }
+    Written {
+        made,
+        failure: None,
+    }
 }
 
 /// Builds a new folder under another name and renames it once. `None` if something has taken its place.
 fn build_aside(
-    run: &Execution,
+    execution: &Execution,
     walker: &mut Walker,
     folder: &Place,
-    changes: &[(usize, &FileChange)],
-) -> Result<Option<Made>> {
-    let path = run.scene.roots.path(folder);
+    changes: &[Numbered],
+) -> Result<Option<Written>> {
     if walker.stat(folder)? != Occupant::Absent {
         return Ok(None);
     }
-    let aside = run.temporary_beside(&path);
-    let fill = |batch: &[(usize, &FileChange)]| {
-        let mut made = None;
-        let mut create = |change: &FileChange| {
-            process::check_interrupt()?;
-            let path = aside.join(change.place.below(folder).unwrap_or_default());
-            if made.replace(change.place.folder().to_owned()).as_deref()
-                != Some(change.place.folder())
-            {
-                path.parent().map_or(Ok(()), fs_err::create_dir_all)?;
-            }
-            change
-                .wanted
-                .as_ref()
-                .map(|wanted| {
-                    Ok::<_, Error>(create(&path, &run.bytes(wanted)?, wanted, None, Flush::No)?)
-                })
-                .transpose()
-        };
-        batch
-            .iter()
-            .map(|(index, change)| {
-                Ok((
-                    *index,
-                    create(change).context(|| format!("cannot write {}", change.place))?,
-                ))
-            })
-            .collect::<Result<Vec<_>>>()
+    let path = execution.cx.roots.path(folder);
+    let aside = execution.temporary_beside(&path);
+    let build = || {
+        let batches: Vec<_> = changes
+            .par_chunks(BATCH)
+            .map(|batch| fill(execution, folder, &aside, batch))
+            .collect::<Result<_>>()?;
+        failpoint::reached()?;
+        Ok(fs::rename(&aside, &path).is_ok().then(|| Written {
+            made: batches.concat(),
+            failure: None,
+        }))
     };
-    let built = changes
-        .par_chunks(BATCH)
-        .map(fill)
-        .collect::<Result<Vec<_>>>()
-        .and_then(|batches| {
-            failpoint::reached()?;
-            Ok(fs_err::rename(&aside, &path)
-                .is_ok()
-                .then(|| batches.concat()))
-        });
+    let built = build();
     if !matches!(built, Ok(Some(_))) {
         let _ = fs::remove(&aside);
     }
     built
 }
 
+/// Creates files in `aside`, which stands for `folder`.
+fn fill(
+    execution: &Execution,
+    folder: &Place,
+    aside: &Utf8Path,
+    batch: &[Numbered],
+) -> Result<Vec<(usize, Option<Stamp>)>> {
+    let mut made = Vec::new();
+    let mut previous: Option<&Place> = None;
+    for (index, FileChange { place, wanted, .. }) in batch {
+        let wanted = wanted.as_ref().expect("only new files are built aside");
+        let path = aside.join(
+            place
+                .below(folder)
+                .expect("the files were grouped by this folder"),
+        );
+        let write = || -> Result<Stamp> {
+            process::check_interrupt()?;
+            if previous.is_none_or(|previous| !previous.is_beside(place)) {
+                fs::create_parent(&path)?;
+            }
+            Ok(create(
+                &path,
+                &execution.bytes(wanted)?,
+                wanted,
+                None,
+                Flush::No,
+            )?)
+        };
+        made.push((
+            *index,
+            Some(write().context(|| format!("cannot write {place}"))?),
+        ));
+        previous = Some(place);
+    }
+    Ok(made)
+}
+
 /// Makes one change, and gives the stamp of what it leaves.
 pub(super) fn write(
-    run: &Execution,
+    execution: &Execution,
     walker: &mut Walker,
     change: &FileChange,
-    left: Option<&AfterHooks>,
+    hooks_work: Option<&FileState>,
     flush: Flush,
 ) -> Result<Option<Stamp>> {
     if !change.writes() {
@@ -168,106 +199,100 @@ pub(super) fn write(
             (None, Seen::Absent | Seen::Folder) => true,
             _ => false,
         };
-        let hook_made = if let Some(AfterHooks::Changed(state)) = left {
-            Some(&**state)
-        } else {
-            None
-        };
         if is(change.wanted.as_ref()) {
             return Ok(None);
-        } else if !is(change.found.as_ref()) && !is(hook_made) {
+        }
+        if !is(change.found.as_ref()) && !is(hooks_work) {
             return Err(
                 Error::new("it has changed since the plan was made").hint("run the command again")
             );
         }
-        let path = run.scene.roots.path(&change.place);
-        if let Some(found) = seen.state() {
-            let is_cached = change.found.as_ref().is_some_and(|known| {
-                known.entry.same(&found.entry)
-                    && matches!(known.entry.content.origin, Origin::Blob(..))
-            });
-            if change.displaces() || !is_cached {
-                keep(run, &change.place, found, change.displaces(), flush)?;
-            }
-        }
-        let Some(wanted) = &change.wanted else {
-            failpoint::reached()?;
-            return Ok(fs_err::remove_file(&path).map(|()| None)?);
-        };
-        match seen {
-            Seen::Folder => folders::remove_empty(&path)?,
-            Seen::File(..) => {}
-            _ => path.parent().map_or(Ok(()), fs_err::create_dir_all)?,
-        }
-        // The mode of a file that was private by its old claim is not the user's choice to keep.
-        let kept_bits = seen.state().filter(|_| {
-            change.why != Reason::Forced
-                && change
-                    .prior
-                    .as_ref()
-                    .is_none_or(|prior| prior.claimed.permissions.is_none())
-        });
-        let flush = if wanted.entry.content.origin == Origin::Saved {
-            Flush::Yes
-        } else {
-            flush
-        };
-        replace(
-            run,
-            &change.place,
-            &run.bytes(wanted)?,
-            wanted,
-            kept_bits.and_then(|found| found.permissions),
-            flush,
-        )
+        replace(execution, change, &seen, flush)
     };
-    let written: Result<_> = write();
-    written.context(|| format!("cannot write {}", change.place))
+    write().context(|| format!("cannot write {}", change.place))
 }
 
-/// Saves what is about to be replaced: for good if it is the user's, else for this run's undo.
-pub(super) fn keep(
-    run: &Execution,
-    place: &Place,
-    found: &FileState,
-    is_users: bool,
-    flush: Flush,
-) -> Result<()> {
-    if !is_users && run.undoes.is_some() {
-        return Ok(());
-    }
-    let path = run.scene.roots.path(place);
-    let bytes = if found.entry.kind == FileKind::Link {
-        fs_err::read_link(path)?.as_os_str().as_bytes().to_vec()
-    } else {
-        fs_err::read(path)?
-    };
-    run.scene.store.keep(
-        (!is_users).then_some(run.id),
-        place,
-        bytes,
-        if is_users { Flush::Yes } else { flush },
-        &run.temporary_name(),
-    )
-}
-
-/// Puts a file in place whole. `old_bits` are the read and write permissions that it inherits.
-pub(super) fn replace(
-    run: &Execution,
-    place: &Place,
-    bytes: &[u8],
-    state: &FileState,
-    old_bits: Option<u32>,
+fn replace(
+    execution: &Execution,
+    change: &FileChange,
+    seen: &Seen,
     flush: Flush,
 ) -> Result<Option<Stamp>> {
-    let path = run.scene.roots.path(place);
-    fs::replace_with(&path, &run.temporary_beside(&path), |temporary| {
-        create(temporary, bytes, state, old_bits, flush)
+    let path = execution.cx.roots.path(&change.place);
+    if let Some(found) = seen.state() {
+        let is_cached = change.found.as_ref().is_some_and(|known| {
+            known.entry.same(&found.entry) && matches!(known.entry.content.origin, Origin::Blob(..))
+        });
+        if change.displaces() {
+            keep(execution, &change.place, found, Keep::Forever, Flush::Yes)?;
+        } else if !is_cached {
+            keep(
+                execution,
+                &change.place,
+                found,
+                Keep::ForRun(execution.id),
+                flush,
+            )?;
+        }
+    }
+    let Some(wanted) = &change.wanted else {
+        failpoint::reached()?;
+        fs::remove_file(&path)?;
+        return Ok(None);
+    };
+    match seen {
+        Seen::Folder => folders::remove_empty(&path)?,
+        Seen::File(..) => {}
+        _ => fs::create_parent(&path)?,
+    }
+    // A mode that the user gave epm's file stays. One that an old claim gave it is not their choice.
+    let inherits = change.why != Reason::Forced
+        && change
+            .prior
+            .as_ref()
+            .is_none_or(|prior| prior.claimed.permissions.is_none());
+    let old_bits = if inherits {
+        seen.state().and_then(|found| found.permissions)
+    } else {
+        None
+    };
+    let flush = if wanted.entry.content.origin == Origin::Saved {
+        Flush::Yes
+    } else {
+        flush
+    };
+    let bytes = execution.bytes(wanted)?;
+    fs::replace_with(&path, &execution.temporary_beside(&path), |temporary| {
+        create(temporary, &bytes, wanted, old_bits, flush)
     })?;
-    // The rename has moved its ctime.
+    // The rename has moved the ctime. A file with no stamp is simply hashed by the next run.
     Ok(fs::stamp(&path).ok())
 }
 
+/// Saves what is about to be replaced. An undo cannot itself be undone, so it saves only what is the user's.
+pub(super) fn keep(
+    execution: &Execution,
+    place: &Place,
+    found: &FileState,
+    keep: Keep,
+    flush: Flush,
+) -> Result<()> {
+    if execution.undoes.is_some() && matches!(keep, Keep::ForRun(_)) {
+        return Ok(());
+    }
+    let path = execution.cx.roots.path(place);
+    let bytes = if found.entry.kind == FileKind::Link {
+        fs::read_link(&path)?
+    } else {
+        fs::read(&path)?
+    };
+    execution
+        .cx
+        .store
+        .keep(keep, place, bytes, flush, &execution.temporary_name())
+}
+
+/// `old_bits` are the permissions of the file that it replaces, if it inherits those.
 fn create(
     path: &Utf8Path,
     bytes: &[u8],
@@ -279,6 +304,7 @@ fn create(
         (FileKind::Link, ..) => return fs::create_link(path, bytes),
         (_, Some(exact), _) => Bits::Exact(exact),
         (FileKind::File, None, Some(old)) => Bits::Exact(old & 0o666),
+        // Whoever may read it may run it.
         (FileKind::Executable, None, Some(old)) => Bits::Exact(old | 0o100 | (old & 0o444) >> 2),
         (FileKind::File, None, None) => Bits::Masked(0o644),
         (FileKind::Executable, None, None) => Bits::Masked(0o755),

@@ -1,39 +1,39 @@
-//! The folders that a run makes, and those that it leaves empty.
+//! The folders that a run has to make for its files, and those that it leaves empty.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::io;
 
 use camino::Utf8Path;
 
 use crate::model::{Place, Result, Roots};
-use crate::state::journal::Intent;
+use crate::state::journal::{Intent, Taken};
 use crate::state::{Record, Step};
 use crate::sys::{Occupant, Walker, fs};
 
 /// Each folder that has to be made, and how many steps write below it.
-pub(super) struct Needed(BTreeMap<Place, usize>);
+pub(super) struct NewFolders(BTreeMap<Place, usize>);
 
-impl Needed {
+impl NewFolders {
     pub fn find(roots: &Roots, steps: &[&Step]) -> Result<Self> {
-        let mut needed = BTreeMap::new();
+        let mut new = BTreeMap::new();
         let mut walker = Walker::new(roots);
         for step in steps {
+            let files: Vec<&Place> = step
+                .written()
+                .filter(|(_, is_file)| *is_file)
+                .map(|(place, _)| place)
+                .collect();
             let mut folders = BTreeSet::new();
-            let mut last = None;
-            for (place, _) in step.written().filter(|(_, is_file)| *is_file) {
-                if last.replace((place.base(), place.folder())) != last {
-                    place
-                        .ancestors()
-                        .take_while(|folder| folders.insert(folder.clone()))
-                        .count();
-                }
+            for siblings in files.chunk_by(|a, b| a.is_beside(b)) {
+                siblings[0].add_ancestors(&mut folders);
             }
             for folder in folders {
                 if walker.stat(&folder)? != Occupant::Folder {
-                    *needed.entry(folder).or_default() += 1;
+                    *new.entry(folder).or_default() += 1;
                 }
             }
         }
-        Ok(Self(needed))
+        Ok(Self(new))
     }
 
     pub fn all(&self) -> Vec<Place> {
@@ -55,50 +55,44 @@ pub(super) fn settle(
     record: &mut Record,
     intent: &Intent,
     steps: &[&Step],
-    is_whole: bool,
+    taken: &Taken,
 ) {
     record.folders.extend(intent.folders.iter().cloned());
-    let mut suspects: BTreeSet<Place> = intent
-        .folders
-        .iter()
-        .filter(|_| !is_whole)
-        .cloned()
-        .collect();
-    let dropped = steps
-        .iter()
-        .flat_map(|step| step.file_changes())
-        .filter(|change| change.record.is_none())
-        .map(|change| &change.place);
-    for place in dropped.chain(
-        steps
+    let mut may_be_empty = BTreeSet::new();
+    for step in steps {
+        for change in step
+            .file_changes()
             .iter()
-            .flat_map(|step| step.written())
-            .filter(|(_, is_file)| !is_file)
-            .map(|(place, _)| place),
-    ) {
-        place
-            .ancestors()
-            .take_while(|folder| suspects.insert(folder.clone()))
-            .count();
+            .filter(|change| change.record.is_none())
+        {
+            change.place.add_ancestors(&mut may_be_empty);
+        }
+        for (place, _) in step.written().filter(|(_, is_file)| !is_file) {
+            place.add_ancestors(&mut may_be_empty);
+        }
+    }
+    if let Taken::Only(_) = taken {
+        may_be_empty.extend(intent.folders.iter().cloned());
     }
     let mut walker = Walker::new(roots);
-    for folder in suspects.iter().rev() {
-        if record.folders.contains(folder)
-            && (!matches!(walker.stat(folder), Ok(Occupant::Folder))
-                || fs_err::remove_dir(roots.path(folder)).is_ok())
-        {
+    // In reverse, a folder comes after all that is in it.
+    for folder in may_be_empty.iter().rev() {
+        if !record.folders.contains(folder) {
+            continue;
+        }
+        let is_folder = matches!(walker.stat(folder), Ok(Occupant::Folder));
+        if !is_folder || fs::remove_empty_folder(&roots.path(folder)).is_ok() {
             record.folders.remove(folder);
         }
     }
 }
 
 /// Removes a folder that holds nothing but empty folders.
-pub(super) fn remove_empty(path: &Utf8Path) -> std::io::Result<()> {
-    for child in fs::children(path)?
-        .iter()
-        .filter(|child| child.symlink_metadata().is_ok_and(|meta| meta.is_dir()))
-    {
-        remove_empty(child)?;
+pub(super) fn remove_empty(path: &Utf8Path) -> io::Result<()> {
+    for child in fs::children(path)? {
+        if fs::info(&child)?.is_some_and(|info| info.is_folder()) {
+            remove_empty(&child)?;
+        }
     }
-    fs_err::remove_dir(path)
+    fs::remove_empty_folder(path)
 }

@@ -1,34 +1,30 @@
 //! Carries out a plan: the journal, then each step as soon as those before it are done, then the record.
+//! This is also the only folder that runs a package's code.
 
-pub mod edit;
+pub mod checks;
+mod edit;
 mod files;
 mod folders;
 mod hook;
+mod ledger;
 pub mod recover;
 mod schedule;
 
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use camino::{Utf8Path, Utf8PathBuf};
-use petgraph::graph::DiGraph;
 
-use crate::model::{Error, FileState, Hash, Origin, Result, Roots, Ui};
+use crate::context::Context;
+use crate::model::{Change, Error, FileState, Hash, Name, Result, Roots};
 use crate::observe::Drift;
-use crate::source::Cache;
-use crate::state::journal::{self, Intent, Journal};
-use crate::state::{Record, Step, Store};
+use crate::plan::Plan;
+use crate::project::Vars;
+use crate::state::journal::{self, Intent, Journal, Taken};
+use crate::state::{Record, Step};
 use crate::sys::process::Guard;
-use crate::sys::{Environment, stamp};
-
-/// What steps act on.
-#[derive(Clone, Copy)]
-pub struct Scene<'a> {
-    pub env: &'a Environment,
-    pub roots: &'a Roots,
-    pub cache: &'a Cache,
-    pub store: &'a Store,
-    pub ui: &'a dyn Ui,
-}
+use crate::sys::stamp;
+use folders::NewFolders;
+use ledger::Ledger;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Status {
@@ -43,12 +39,18 @@ pub struct Outcome {
     /// By node of the graph.
     pub steps: Vec<Status>,
     pub errors: Vec<Error>,
+    /// What the prompts' commands printed, by package and key.
+    pub answers: Vec<(Name, String, String)>,
 }
 
 /// One run, as its steps see it.
 struct Execution<'a> {
-    scene: Scene<'a>,
+    cx: &'a Context,
+    /// The values of `epm.local.toml`, for hooks.
+    local_vars: &'a Vars,
+    /// In the order of the journal.
     steps: &'a [&'a Step],
+    new_folders: NewFolders,
     id: u64,
     undoes: Option<u64>,
     temporaries: AtomicUsize,
@@ -56,25 +58,8 @@ struct Execution<'a> {
 
 const TEMPORARY: &str = ".epm-tmp-";
 
-impl Execution<'_> {
-    /// A name that recovery knows for this run's, and no other project's.
-    fn temporary_name(&self) -> String {
-        format!(
-            "{}{}",
-            temporary_prefix(self.scene.roots, self.id),
-            self.temporaries.fetch_add(1, Ordering::Relaxed)
-        )
-    }
-
-    fn temporary_beside(&self, path: &Utf8Path) -> Utf8PathBuf {
-        path.with_file_name(self.temporary_name())
-    }
-
-    fn bytes(&self, state: &FileState) -> Result<Vec<u8>> {
-        self.scene.bytes(state, self.undoes)
-    }
-}
-
+/// How the names of a run's temporary files start. Recovery knows them by it, and tells them from
+/// those of another project's run.
 fn temporary_prefix(roots: &Roots, run: u64) -> String {
     format!(
         "{TEMPORARY}{run}-{}-",
@@ -82,106 +67,118 @@ fn temporary_prefix(roots: &Roots, run: u64) -> String {
     )
 }
 
-impl Scene<'_> {
-    /// A file's bytes: from where they came, or from the copy that `run` kept.
-    pub fn bytes(&self, state: &FileState, run: Option<u64>) -> Result<Vec<u8>> {
-        let content = &state.entry.content;
-        let kept = || self.store.kept(run, content.hash);
-        match content.origin {
-            Origin::Saved => {
-                kept().ok_or_else(|| Error::new("the saved copy is missing from `.epm/`"))
-            }
-            _ => self
-                .cache
-                .read(content)
-                .or_else(|error| kept().ok_or(error)),
-        }
+impl Execution<'_> {
+    fn temporary_name(&self) -> String {
+        let number = self.temporaries.fetch_add(1, Ordering::Relaxed);
+        format!("{}{number}", temporary_prefix(&self.cx.roots, self.id))
+    }
+
+    fn temporary_beside(&self, path: &Utf8Path) -> Utf8PathBuf {
+        path.with_file_name(self.temporary_name())
+    }
+
+    fn bytes(&self, state: &FileState) -> Result<Vec<u8>> {
+        self.cx.bytes(state, self.undoes)
     }
 }
 
-/// Runs the graph, and leaves `record` true and saved whatever happens.
+/// The intent of a run that changes nothing but what its steps do.
+pub fn intent(cx: &Context, record: &Record) -> Intent {
+    Intent {
+        command: cx.command.clone(),
+        groups: Change::none(record.groups.clone()),
+        pinned: Change::none(record.pinned.clone()),
+        ..Intent::default()
+    }
+}
+
+/// Runs the plan, and leaves `record` true and saved whatever happens.
 pub fn apply(
-    scene: Scene,
+    cx: &Context,
     record: &mut Record,
-    graph: &DiGraph<Step, ()>,
-    intent: Intent,
-    jobs: usize,
+    plan: &Plan,
+    mut intent: Intent,
+    local_vars: &Vars,
 ) -> Result<Outcome> {
     let _guard = Guard::hold();
-    let order = petgraph::algo::toposort(graph, None)
+    let order = petgraph::algo::toposort(&plan.graph, None)
         .map_err(|_| Error::new("the plan has a cycle, which is a bug in epm"))?;
-    let steps: Vec<&Step> = order
-        .iter()
-        .filter_map(|node| graph.node_weight(*node))
-        .collect();
-    (record.groups, record.pinned) = (intent.groups.1.clone(), intent.pinned.1.clone());
-    if !steps.iter().any(|step| step.is_work()) && intent.undoes.is_none() {
-        steps.iter().for_each(|step| record.absorb(step));
-        save(scene, record)?;
+    let steps: Vec<&Step> = order.iter().map(|node| &plan.graph[*node]).collect();
+    // Prompts alone change nothing that epm keeps track of, so they leave no journal and no history.
+    let only_prompts = !steps.is_empty() && steps.iter().all(|step| step.prompt().is_some());
+    if !only_prompts {
+        record.groups = intent.groups.after.clone();
+        record.pinned = intent.pinned.after.clone();
+    }
+    if !plan.has_work() && intent.undoes.is_none() {
+        for step in &steps {
+            record.absorb(step);
+        }
+        save(cx, record)?;
         return Ok(Outcome {
             steps: vec![Status::Done; steps.len()],
-            errors: Vec::new(),
+            ..Outcome::default()
         });
     }
-    let folders = folders::Needed::find(scene.roots, &steps)?;
-    let id = journal::next_id(scene.store, record.last_run);
-    let intent = Intent {
-        id,
-        time: stamp::now() / 1_000_000_000,
-        folders: folders.all(),
-        ..intent
-    };
-    let mut journal = Journal::begin(scene.store, &intent, &steps, scene.ui)?;
 
-    let run = Execution {
-        scene,
+    let new_folders = NewFolders::find(&cx.roots, &steps)?;
+    intent.id = journal::next_id(&cx.store, record.last_run)?;
+    intent.time = stamp::now() / 1_000_000_000;
+    intent.folders = new_folders.all();
+    let journal = if only_prompts {
+        None
+    } else {
+        Some(Journal::begin(&cx.store, &intent, &steps)?)
+    };
+    let execution = Execution {
+        cx,
+        local_vars,
         steps: &steps,
+        new_folders,
         id: intent.id,
         undoes: intent.undoes,
         temporaries: AtomicUsize::new(0),
     };
-    scene.ui.expect("Applying", steps.len());
-    let (mut outcome, taken) =
-        schedule::run(&run, graph, &order, &folders, record, &mut journal, jobs);
-    scene.ui.expect("Applying", 0);
-    let is_whole = outcome.steps.iter().all(|status| *status == Status::Done);
-    outcome
-        .errors
-        .extend(finish(scene, record, &intent, &steps, (!is_whole).then_some(taken)).err());
+
+    cx.ui.expect("Applying", steps.len());
+    let mut ledger = Ledger::new(&execution, record, journal);
+    let statuses = schedule::run(&execution, &plan.graph, &order, &mut ledger);
+    cx.ui.expect("Applying", 0);
+    let (mut outcome, taken) = ledger.close(&statuses);
+    outcome.steps = vec![Status::Skipped; steps.len()];
+    for (node, status) in order.iter().zip(statuses) {
+        outcome.steps[node.index()] = status;
+    }
+    if !only_prompts && let Err(error) = finish(cx, record, &intent, &steps, taken) {
+        outcome.errors.push(error);
+    }
     Ok(outcome)
 }
 
-/// `taken` is the part of the run that happened, if that is not all of it.
 fn finish(
-    scene: Scene,
+    cx: &Context,
     record: &mut Record,
     intent: &Intent,
     steps: &[&Step],
-    taken: Option<Vec<Step>>,
+    taken: Taken,
 ) -> Result<()> {
-    folders::settle(scene.roots, record, intent, steps, taken.is_none());
+    folders::settle(&cx.roots, record, intent, steps, &taken);
     record.last_run = intent.id;
-    save(scene, record)?;
-    journal::close(scene.store, intent, taken, scene.ui)
+    save(cx, record)?;
+    journal::close(&cx.store, intent, taken)
 }
 
-fn save(scene: Scene, record: &mut Record) -> Result<()> {
+/// Saves the record with a stamp for every file, and only such stamps as a later edit would change.
+fn save(cx: &Context, record: &mut Record) -> Result<()> {
     record.tidy();
-    let files = record
-        .packages
-        .values_mut()
-        .flat_map(|installed| installed.files.values_mut())
-        .map(|placed| &mut placed.stamp);
-    let stamps: Vec<_> = files
-        .chain(record.shared.values_mut().map(|shared| &mut shared.stamp))
-        .collect();
+    let stamps: Vec<_> = record.stamps_mut().collect();
     let now = stamp::wait_until_trusted(stamps.iter().map(|stamp| **stamp));
-    stamps
-        .into_iter()
-        .for_each(|stamp| *stamp = stamp.filter(|stamp| stamp.is_trusted_at(now)));
-    // A file that cannot be read goes without, and the next run says why.
-    Drift::of_unstamped(scene.roots, record)
-        .unwrap_or_default()
-        .refresh(record);
-    scene.store.save(record, scene.ui)
+    for stamp in stamps {
+        stamp.take_if(|stamp| !stamp.is_trusted_at(now));
+    }
+    // A file that cannot be read goes without a stamp, and the next run says why.
+    if let Ok(drift) = Drift::of_unstamped(&cx.roots, record) {
+        drift.refresh(record);
+    }
+    cx.store.save(record)
 }

@@ -1,172 +1,95 @@
-//! After a run that was killed: finds from the journal and the disk what it did, so that none of
-//! its writes is taken for the user's. The next plan then does the rest.
+//! Recovery, after a run that was killed.
+//!
+//! The record is saved only when a run ends, so after a kill it is the one from before the run, and
+//! that run's writes would look like the user's edits. The journal lists every step that the run
+//! meant to take, with a mark for each that is known to have ended. [`read`] goes through the steps:
+//! one with a mark happened; for one without, the disk is asked, file by file, whether it is as the
+//! step would leave it. What happened is absorbed into the record, as the run itself would have done.
+//!
+//! Recovery finishes nothing itself. The record is then true again, and the next plan, made for the
+//! declaration as it now is, holds whatever is left to do.
 
 use std::collections::BTreeSet;
 
-use super::{Scene, hook};
-use crate::document::Slot;
-use crate::model::{FileState, Hash, Name, Place, Result, Roots};
+use camino::Utf8Path;
+
+use super::hook;
+use crate::claims::PackageState;
+use crate::context::Context;
+use crate::model::{FileState, Hash, Place, Result, Roots};
 use crate::observe;
-use crate::state::journal::{self, LoggedRun, Mark};
-use crate::state::{Action, AfterHooks, Edit, HookRun, Reason, Record, Step};
+use crate::state::journal::{self, LoggedRun, Mark, Taken, Unfinished};
+use crate::state::{Action, AfterHooks, Edit, Reason, Record, Step};
 use crate::sys::{Walker, fs};
 
 pub struct Recovered {
-    entry: LoggedRun,
+    run: LoggedRun,
+    /// The steps, or parts of steps, that happened.
     taken: Vec<Step>,
 }
 
 /// Brings the record up to date in memory. It writes nothing, so `plan` can do it too.
-pub fn read(scene: Scene, record: &mut Record) -> Result<Option<Recovered>> {
-    let Some(entry) = journal::unfinished(scene.store)? else {
+pub fn read(cx: &Context, record: &mut Record) -> Result<Option<Recovered>> {
+    let Some(run) = journal::unfinished(&cx.store)? else {
         return Ok(None);
     };
-    // The run may have been killed between saving the record and closing the journal.
-    let mut scratch;
-    let record = if record.last_run == entry.intent.id {
-        scratch = Record::default();
+    // A run that was killed between saving the record and closing the journal is in the record already.
+    let mut scratch = Record::default();
+    let record = if record.last_run == run.intent.id {
         &mut scratch
     } else {
         record
     };
-    (record.groups, record.pinned) = (
-        entry.intent.groups.1.clone(),
-        record
-            .pinned
-            .union(&entry.intent.pinned.1)
-            .cloned()
-            .collect(),
-    );
+    record.groups = run.intent.groups.after.clone();
+    record
+        .pinned
+        .extend(run.intent.pinned.after.iter().cloned());
+    record.folders.extend(run.intent.folders.iter().cloned());
+
     let mut taken = Vec::new();
-    for (position, step) in entry.steps.iter().enumerate() {
-        let done = entry.marks.iter().find_map(|mark| match mark {
-            Mark::Done { step, content } if *step == position => Some(*content),
-            _ => None,
-        });
-        let happened = match &step.action {
-            Action::Hook(run) => {
-                let has_started = absorb_files(scene.roots, record, &entry.marks, position, step);
-                done.into_iter()
-                    .for_each(|content| absorb_hook(record, step, run, content));
-                taken.extend(has_started.then(|| step.clone()));
-                continue;
-            }
-            _ if done.is_some() => Some(step.clone()),
-            Action::Edit(edit) => is_edited(scene.roots, edit).then(|| step.clone()),
-            _ => {
-                let mut walker = Walker::new(scene.roots);
-                step.with_changes(
-                    step.file_changes()
-                        .iter()
-                        .filter(|change| {
-                            change.writes()
-                                && is_at(&mut walker, &change.place, change.wanted.as_ref())
-                        })
-                        .cloned()
-                        .collect(),
-                )
-            }
-        };
-        happened.iter().for_each(|step| record.absorb(step));
-        taken.extend(happened);
-    }
-    record.folders.extend(entry.intent.folders.iter().cloned());
-    Ok(Some(Recovered { entry, taken }))
-}
-
-/// What a killed run had been told to do, beyond what the declaration says.
-#[derive(Default)]
-pub struct Unfinished {
-    /// The run that it was taking back.
-    pub undoes: Option<u64>,
-    /// What it was about to displace, where that is still as it was.
-    pub forced: BTreeSet<(Place, Option<Slot>)>,
-    /// The packages that were to get conflict markers.
-    pub merged: BTreeSet<Name>,
-}
-
-impl Recovered {
-    pub fn unfinished(&self, roots: &Roots) -> Unfinished {
-        let mut unfinished = Unfinished {
-            undoes: self.entry.intent.undoes,
-            ..Unfinished::default()
-        };
-        let mut walker = Walker::new(roots);
-        for step in &self.entry.steps {
-            let forced = step.file_changes().iter().filter(|change| {
-                change.why == Reason::Forced
-                    && is_at(&mut walker, &change.place, change.found.as_ref())
-            });
-            unfinished
-                .forced
-                .extend(forced.map(|change| (change.place.clone(), None)));
-            match &step.action {
-                Action::Edit(edit) => {
-                    let Ok(Some((_, document))) = observe::read(roots, &edit.place, edit.syntax)
-                    else {
-                        continue;
-                    };
-                    let forced = edit.changes.iter().filter(|change| {
-                        change.why == Reason::Forced
-                            && document.holds(&change.slot, change.found.as_ref())
-                    });
-                    unfinished.forced.extend(
-                        forced.map(|change| (edit.place.clone(), Some(change.slot.clone()))),
-                    );
-                }
-                Action::Note {
-                    about: Some(about), ..
-                } if about.fingerprint.is_none() => unfinished.merged.extend(step.package.clone()),
-                _ => {}
-            }
-        }
-        unfinished
-    }
-
-    /// Clears away the run's temporary files, and closes its journal.
-    pub fn commit(self, scene: Scene, record: &mut Record) -> Result<()> {
-        let LoggedRun { intent, steps, .. } = &self.entry;
-        let mut folders: BTreeSet<Place> = BTreeSet::new();
-        for (place, _) in steps.iter().flat_map(Step::written) {
-            place
-                .ancestors()
-                .chain([Place::new(place.base(), "")])
-                .take_while(|folder| folders.insert(folder.clone()))
-                .count();
-        }
-        let prefix = format!("{}{}-", super::TEMPORARY, intent.id);
-        let own = super::temporary_prefix(scene.roots, intent.id);
-        // Outside the project, another project's run may have the same number.
-        let folders = folders.iter().map(|folder| {
-            (
-                scene.roots.path(folder),
-                if folder.is_outside() { &own } else { &prefix },
-            )
-        });
-        for (folder, prefix) in folders.chain(
-            scene
-                .store
-                .folders_of(intent.id)
-                .map(|folder| (folder, &prefix)),
-        ) {
-            fs::children(&folder)?
+    for (position, step) in run.steps.iter().enumerate() {
+        let last_mark = |is_wanted: fn(&Mark) -> bool| {
+            run.marks
                 .iter()
-                .filter(|path| {
-                    path.file_name()
-                        .is_some_and(|name| name.starts_with(prefix))
-                })
-                .try_for_each(|path| fs::remove(path))?;
+                .rfind(|mark| mark.step() == position && is_wanted(mark))
+        };
+        let done = last_mark(|mark| matches!(mark, Mark::Done { .. }));
+        if step.hook().is_some() {
+            if let Some(mark) = last_mark(|mark| !matches!(mark, Mark::Done { .. })) {
+                absorb_hooks_work(&cx.roots, record, step, mark);
+                taken.push(step.clone());
+            }
+            if let Some(Mark::Done { content, .. }) = done {
+                record.absorb_hook(step, *content);
+            }
+            continue;
         }
-        super::finish(
-            scene,
-            record,
-            intent,
-            &steps.iter().collect::<Vec<_>>(),
-            Some(self.taken),
-        )
+        let happened = if done.is_some() {
+            Some(step.clone())
+        } else {
+            shown_by_disk(&cx.roots, step)
+        };
+        if let Some(step) = happened {
+            record.absorb(&step);
+            taken.push(step);
+        }
     }
+    Ok(Some(Recovered { run, taken }))
 }
 
+/// The part of a step that the disk shows to have happened.
+fn shown_by_disk(roots: &Roots, step: &Step) -> Option<Step> {
+    if let Action::Edit(edit) = &step.action {
+        return is_edited(roots, edit).then(|| step.clone());
+    }
+    let mut walker = Walker::new(roots);
+    let made = step.file_changes().iter().filter(|change| {
+        change.writes() && is_at(&mut walker, &change.place, change.wanted.as_ref())
+    });
+    step.with_changes(made.cloned().collect())
+}
+
+/// What cannot be read is not known to be anything.
 fn is_at(walker: &mut Walker, place: &Place, state: Option<&FileState>) -> bool {
     walker
         .look(place, None)
@@ -176,77 +99,146 @@ fn is_at(walker: &mut Walker, place: &Place, state: Option<&FileState>) -> bool 
         })
 }
 
-/// An edit is one write, so it has happened wholly or not at all.
+/// An edit is one write, so it has happened wholly or not at all. Others may have written since.
 fn is_edited(roots: &Roots, edit: &Edit) -> bool {
-    let Ok(read) = observe::read(roots, &edit.place, edit.syntax) else {
+    if !edit.writes() {
         return false;
+    }
+    let (file, document) = match observe::read(roots, &edit.place, edit.syntax) {
+        Ok(Some(read)) => read,
+        Ok(None) => return edit.whole.after.is_none(),
+        Err(_) => return false,
     };
-    let Some((file, document)) = read else {
-        return edit.writes() && edit.whole.1.is_none();
-    };
+    let hash = Hash::of(file.bytes());
     let is_whole = |state: &Option<FileState>| {
         state
             .as_ref()
-            .is_some_and(|state| state.entry.content.hash == Hash::of(file.bytes()))
+            .is_some_and(|state| state.entry.content.hash == hash)
     };
+    // A holder is filled by the same write, so it is never found empty.
     let mut writes = edit.changes.iter().filter(|change| {
         change.writes() && change.record.as_ref().is_none_or(|part| !part.is_holder)
     });
-    edit.writes()
-        && !is_whole(&edit.whole.0)
-        && (is_whole(&edit.whole.1)
+    !is_whole(&edit.whole.before)
+        && (is_whole(&edit.whole.after)
             || writes.all(|change| document.holds(&change.slot, change.wanted.as_ref())))
 }
 
-/// Takes in what a hook did to its package's files, and says whether it had started.
-fn absorb_files(
-    roots: &Roots,
-    record: &mut Record,
-    marks: &[Mark],
-    position: usize,
-    step: &Step,
-) -> bool {
-    let mut own = marks
-        .iter()
-        .filter(|mark| matches!(mark, Mark::Started { step, .. } | Mark::AfterHooks { step, .. } if *step == position));
-    let Some(last) = own.next_back() else {
-        return false;
-    };
-    if let Some(installed) = step
+fn absorb_hooks_work(roots: &Roots, record: &mut Record, step: &Step, mark: &Mark) {
+    let Some(installed) = step
         .package
         .as_ref()
         .and_then(|name| record.packages.get_mut(name))
-    {
-        match last {
-            Mark::AfterHooks { files, .. } => hook::absorb(installed, files),
-            Mark::Started { edited, .. } => {
-                let mut files = hook::differences(roots, installed);
-                files.retain(|(place, _)| !edited.contains(place));
-                hook::absorb(installed, &files);
-                for (place, _) in files
-                    .iter()
-                    .filter(|(_, left)| matches!(left, AfterHooks::Changed(_)))
+    else {
+        return;
+    };
+    match mark {
+        Mark::Ended { files, .. } => installed.absorb_hooks_work(files),
+        // The hook was cut off, so its changes cannot be told from edits that the user has made since.
+        Mark::Started { edited, .. } => {
+            let files = hook::changed_files(roots, installed, edited);
+            installed.absorb_hooks_work(&files);
+            for (place, after_hooks) in &files {
+                if let (AfterHooks::Changed(_), Some(placed)) =
+                    (after_hooks, installed.files.get_mut(place))
                 {
-                    installed
-                        .files
-                        .get_mut(place)
-                        .into_iter()
-                        .for_each(|placed| placed.is_doubtful = true);
+                    placed.is_doubtful = true;
                 }
             }
-            Mark::Done { .. } => {}
         }
+        Mark::Done { .. } => {}
     }
-    true
 }
 
-pub(super) fn absorb_hook(record: &mut Record, step: &Step, run: &HookRun, content: Option<Hash>) {
-    record.absorb(step);
-    let installed = step
-        .package
-        .as_ref()
-        .and_then(|name| record.packages.get_mut(name));
-    if let (Some(installed), Some((id, _)), Some(content)) = (installed, &run.satisfies, content) {
-        hook::rebase(installed, id, content);
+impl Recovered {
+    pub fn unfinished(&self, roots: &Roots) -> Unfinished {
+        let mut unfinished = Unfinished {
+            undoes: self.run.intent.undoes,
+            ..Unfinished::default()
+        };
+        let mut walker = Walker::new(roots);
+        for step in &self.run.steps {
+            for change in step.file_changes() {
+                if change.why == Reason::Forced
+                    && is_at(&mut walker, &change.place, change.found.as_ref())
+                {
+                    unfinished.forced.insert((change.place.clone(), None));
+                }
+            }
+            match &step.action {
+                Action::Edit(edit) => {
+                    let Ok(Some((_, document))) = observe::read(roots, &edit.place, edit.syntax)
+                    else {
+                        continue;
+                    };
+                    for change in &edit.changes {
+                        if change.why == Reason::Forced
+                            && document.holds(&change.slot, change.found.as_ref())
+                        {
+                            unfinished
+                                .forced
+                                .insert((edit.place.clone(), Some(change.slot.clone())));
+                        }
+                    }
+                }
+                Action::Note {
+                    info: Some(info), ..
+                } if info.state == PackageState::Unmerged => {
+                    unfinished.merged.extend(step.package.clone())
+                }
+                _ => {}
+            }
+        }
+        unfinished
     }
+
+    /// Clears away the run's temporary files, saves the record and closes the journal.
+    pub fn commit(self, cx: &Context, record: &mut Record) -> Result<()> {
+        let LoggedRun { intent, steps, .. } = &self.run;
+        let mut folders = BTreeSet::new();
+        for (place, _) in steps.iter().flat_map(Step::written) {
+            place.add_ancestors(&mut folders);
+            folders.insert(Place::new(place.base(), ""));
+        }
+        // The project may have moved since, and the full prefix with it. But outside the project,
+        // another project's run may have the same number.
+        let inside = format!("{}{}-", super::TEMPORARY, intent.id);
+        let outside = super::temporary_prefix(&cx.roots, intent.id);
+        for folder in folders {
+            remove_temporaries(
+                &cx.roots.path(&folder),
+                if folder.is_outside() {
+                    &outside
+                } else {
+                    &inside
+                },
+            )?;
+        }
+        for folder in [cx.store.run_dir(intent.id), cx.store.displaced_dir()] {
+            remove_temporaries(&folder, &inside)?;
+        }
+        super::finish(
+            cx,
+            record,
+            intent,
+            &Vec::from_iter(steps),
+            Taken::Only(self.taken),
+        )
+    }
+}
+
+fn remove_temporaries(folder: &Utf8Path, prefix: &str) -> Result<()> {
+    // A folder that cannot be listed, as `/home` often cannot, is one that the run did not write in.
+    let Ok(children) = fs::children(folder) else {
+        return Ok(());
+    };
+    for path in children {
+        if path
+            .file_name()
+            .is_some_and(|name| name.starts_with(prefix))
+        {
+            fs::remove(&path)?;
+        }
+    }
+    Ok(())
 }

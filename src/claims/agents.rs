@@ -3,118 +3,143 @@
 use std::collections::BTreeSet;
 
 use super::builder::Builder;
-use super::placer::Placer;
-use super::{Note, answers, hooks, selection};
-use crate::formats::{Body, Component, Dialect, RootFile};
+use super::placer::{Filler, Placer};
+use super::selection::{self, Chosen};
+use super::{hooks, prompts};
+use crate::formats::{Body, Component, RootFile};
 use crate::model::{Error, Place, Result};
-use crate::project::Project;
 use crate::project::targets::Scope;
 use crate::targets::{self, Job, Tool, Translated};
 
 /// `home` is where the package's whole tree is placed, if it is.
-pub(super) fn claim(builder: &mut Builder, project: &Project, home: Option<&Place>) -> Result<()> {
-    let (declaration, package) = (&builder.pinned.declaration, &builder.loaded.package);
+pub(super) fn claim(builder: &mut Builder, home: Option<&Place>) -> Result<()> {
     let chosen = selection::choose(builder)?;
-    let scope = project.scope();
-    let site = if declaration.keys.targets.is_some() {
-        declaration.site.key("targets")
-    } else {
-        project.site().key("project").key("targets")
-    };
-    let names = declaration
-        .keys
-        .targets
-        .as_ref()
-        .unwrap_or(&project.settings.targets);
-    let tools = Error::gather(names.iter().map(|name| {
-        Tool::named(name, scope, &project.targets).map_err(|error| error.at(site.location()))
-    }))?;
-    if tools.is_empty() && !package.format.is_tree() && !chosen.is_empty() {
-        let error = Error::new(format!(
-            "it is an agent package (format `{}`), but no `targets` are set",
-            package.format
-        ));
-        return Err(error.hint("name the AI tools in `targets` under `[project]`, or with `add --target claude`; `to` or `format = \"plain\"` takes it as plain files"));
+    let tools = tools(builder)?;
+    let format = builder.loaded.package.format;
+    if tools.is_empty() && !format.is_tree() && !chosen.is_empty() {
+        return Err(Error::new(format!("it is an agent package (format `{format}`), but no `targets` are set"))
+            .hint("name the AI tools in `targets` under `[project]`, or with `add --target claude`; `to` or `format = \"plain\"` takes it as plain files"));
     }
-    builder.claims.answers = answers::gather(builder)?;
-    hooks::set_up(builder, &chosen)?;
-    let mut placer = Placer::new(builder, project);
-    for (component, name) in &chosen {
-        placer.place_root(component, home)?;
-        placer.warn(component);
-        for output in for_any_tool(component, name, scope, tools.is_empty()).unwrap_or_default() {
-            placer.place(output, component, name, None)?;
+    prompts::answer_all(builder)?;
+    hooks::claim_setup(builder, &chosen)?;
+
+    let scope = builder.project.scope();
+    let mut placer = Placer::new(builder);
+    let mut for_each_tool = Vec::new();
+    for each in &chosen {
+        placer.place_root(each.component, home)?;
+        placer.warn(each.component);
+        let outputs = if tools.is_empty() {
+            Some(vec![Translated::Skipped("no `targets` are set".to_owned())])
+        } else {
+            for_any_tool(each.component, each.name, scope)
+        };
+        let Some(outputs) = outputs else {
+            for_each_tool.push(*each);
+            continue;
+        };
+        for output in outputs {
+            placer.place(output, *each, None)?;
         }
     }
-
-    let skills: BTreeSet<&str> = chosen
+    let fillers: Vec<Filler> = for_each_tool
         .iter()
-        .filter(|(component, _)| matches!(component.body, Body::Skill(_)))
-        .map(|(_, name)| *name)
-        .collect();
-    let fills: Vec<_> = chosen
-        .iter()
-        .map(|(component, _)| placer.filler(component))
+        .map(|each| placer.filler(each.component))
         .collect();
     for tool in &tools {
-        let has_variant = |general: &Component| {
-            chosen.iter().any(|(other, _)| {
-                other.tool.as_ref() == Some(&tool.dialect)
-                    && other.name == general.name
-                    && other.body.kind() == general.body.kind()
-            })
-        };
-        let mut jobs = Vec::new();
-        for ((component, name), (fill, root)) in chosen.iter().zip(&fills) {
-            if for_any_tool(component, name, scope, false).is_none()
-                && (component.tool.is_some() || !has_variant(component))
-            {
-                jobs.push(Job {
-                    tool,
-                    component,
-                    name,
-                    package: declaration.name.as_str(),
-                    fill,
-                    root: root.as_deref(),
-                    skills: &skills,
-                });
-            }
+        claim_for_tool(&mut placer, tool, &for_each_tool, &fillers)?;
+    }
+    Ok(())
+}
+
+fn tools(builder: &Builder) -> Result<Vec<Tool>> {
+    let (project, declaration) = (builder.project, builder.declaration);
+    let (names, site) = match &declaration.keys.targets {
+        Some(names) => (names, declaration.site.key("targets")),
+        None => (
+            &project.settings.targets,
+            project.site().key("project").key("targets"),
+        ),
+    };
+    Error::gather(names.iter().map(|name| {
+        Tool::named(name, project.scope(), &project.targets)
+            .map_err(|error| error.at(site.location()))
+    }))
+}
+
+fn claim_for_tool(
+    placer: &mut Placer,
+    tool: &Tool,
+    chosen: &[Chosen],
+    fillers: &[Filler],
+) -> Result<()> {
+    let declaration = placer.builder.declaration;
+    let skills: BTreeSet<&str> = chosen
+        .iter()
+        .filter(|each| matches!(each.component.body, Body::Skill(_)))
+        .map(|each| each.name)
+        .collect();
+    // A component that is written for this tool stands in for the general one of its name.
+    let has_variant = |general: &Component| {
+        chosen.iter().map(|each| each.component).any(|other| {
+            other.tool == Some(tool.dialect)
+                && other.name == general.name
+                && other.body.kind() == general.body.kind()
+        })
+    };
+    let fills: Vec<_> = fillers
+        .iter()
+        .map(|filler| |text: &str| filler.fill(text))
+        .collect();
+    let mut jobs = Vec::new();
+    for (index, &Chosen { component, name }) in chosen.iter().enumerate() {
+        if component.tool.is_some() || !has_variant(component) {
+            jobs.push(Job {
+                tool,
+                component,
+                name,
+                package: declaration.name.as_str(),
+                fill: &fills[index],
+                root: fillers[index].root.as_deref(),
+                skills: &skills,
+            });
         }
-        for job in &jobs {
-            job.translate()?
-                .into_iter()
-                .try_for_each(|output| placer.place(output, job.component, job.name, Some(tool)))?;
+    }
+    for job in &jobs {
+        for output in job.translate()? {
+            placer.place(
+                output,
+                Chosen {
+                    component: job.component,
+                    name: job.name,
+                },
+                Some(tool),
+            )?;
         }
-        for (output, job) in targets::index(&jobs, declaration.keys.eager)?
-            .into_iter()
-            .zip(jobs.iter().filter(|job| skills.contains(job.name)).cycle())
-        {
-            placer.place(output, job.component, job.name, Some(tool))?;
+    }
+    // The index of skills is put down to the first of them.
+    if let Some(first) = jobs.iter().find(|job| skills.contains(job.name)) {
+        for output in targets::index(&jobs, declaration.keys.eager)? {
+            placer.place(
+                output,
+                Chosen {
+                    component: first.component,
+                    name: first.name,
+                },
+                Some(tool),
+            )?;
         }
-        if let Some(root) = tool
-            .places
-            .root
-            .as_ref()
-            .filter(|_| tool.dialect == Dialect::Aider)
-        {
-            placer.builder.note(Note::Warning(format!(
-                "Aider reads {root} only if `read` in its `.aider.conf.yml` names it"
-            )));
-        }
+    }
+    if let Some(caveat) = tool.caveat() {
+        placer.builder.warn(caveat);
     }
     Ok(())
 }
 
 /// What a component gives whichever the tools are; `None` if that is for each tool to say.
-fn for_any_tool(
-    component: &Component,
-    name: &str,
-    scope: Scope,
-    has_no_tools: bool,
-) -> Option<Vec<Translated>> {
+fn for_any_tool(component: &Component, name: &str, scope: Scope) -> Option<Vec<Translated>> {
     let skip = |why: &str| vec![Translated::Skipped(why.to_owned())];
     let outputs = match &component.body {
-        _ if has_no_tools => return Some(skip("no `targets` are set")),
         Body::Setup(_) => return Some(Vec::new()),
         Body::Unsupported(why) => return Some(skip(why)),
         Body::Ignore(lines) => {

@@ -1,19 +1,19 @@
 //! What one package wants of the disk.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 
-use super::{Hook, HookClaim, Inputs, Probe};
+use super::{CapabilityClaim, Hook, HookClaim, HookInputs, Need, Probe};
 use crate::document::{Site, Slot, Syntax, Value};
 use crate::formats::SystemNeeds;
-use crate::model::{FileState, Hash, Name, ObjectId, Place, TreePath};
+use crate::model::{FileState, Hash, HookId, Name, ObjectId, Place, TreePath};
 use crate::project::Pin;
 
 #[derive(Debug, Clone, Default)]
 pub struct Claims {
     pub site: Site,
-    pub about: About,
+    pub info: PackageInfo,
     /// Files and links.
     pub files: BTreeMap<Place, FileClaim>,
     /// Blocks and entries, in the order they were declared.
@@ -21,29 +21,52 @@ pub struct Claims {
     /// In the order they run.
     pub hooks: Vec<HookClaim>,
     /// What placing the package sets up to run.
-    pub asks: Vec<Ask>,
+    pub capabilities: Vec<CapabilityClaim>,
+    /// The hash of the package's files.
+    pub content: Hash,
     pub notes: Vec<Note>,
     /// The value of each placeholder, wherever it came from.
     pub answers: BTreeMap<String, String>,
-    /// The placeholders whose value only a sync can get.
-    pub unanswered: Vec<String>,
-    /// In a review, by hook: the hash of each file that it names, or that one of those does.
-    pub scripts: BTreeMap<String, BTreeMap<TreePath, Hash>>,
+    /// The placeholders whose values come from `epm.local.toml`, wholly or in part.
+    pub local_answers: BTreeSet<String>,
+    /// The values that must be had before these claims are final, in the order of their prompts. Until
+    /// then, what holds one has a stand-in, and may be shown but not written.
+    pub needs: Vec<Need>,
+    /// What the package needs of the system.
     pub system: SystemNeeds,
+    /// The part of `system` that its own hooks install.
+    pub installs: SystemNeeds,
     /// Files that would get conflict markers. They hold the package.
     pub unmerged: Vec<Place>,
 }
 
 impl Claims {
-    /// Every command that its hooks may run, by name.
-    pub fn commands(&self) -> BTreeMap<&str, &Hook> {
-        let all = self
+    /// Every hook that the package may run.
+    pub fn all_hooks(&self) -> BTreeMap<&HookId, &Hook> {
+        let claimed = self
             .hooks
             .iter()
             .flat_map(|claim| claim.first.iter().chain(&claim.again));
-        all.chain(&self.about.uninstall)
-            .map(|hook| (hook.name.as_str(), hook))
+        claimed
+            .chain(&self.info.uninstall)
+            .chain(self.prompt_hooks())
+            .map(|hook| (&hook.id, hook))
             .collect()
+    }
+
+    /// The hooks whose output the package needs.
+    pub fn prompt_hooks(&self) -> impl Iterator<Item = &Hook> {
+        self.needs.iter().filter_map(|need| match need {
+            Need::Output { hook, .. } => Some(&**hook),
+            Need::Answer(_) => None,
+        })
+    }
+
+    /// The keys and values of `local_answers`.
+    pub fn local_values(&self) -> impl Iterator<Item = (&String, &String)> {
+        self.answers
+            .iter()
+            .filter(|(key, value)| self.local_answers.contains(*key) && !value.is_empty())
     }
 
     /// Where a file of the package is copied to.
@@ -56,21 +79,48 @@ impl Claims {
 }
 
 /// What the record keeps of a package beside its files.
-#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
-pub struct About {
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct PackageInfo {
     pub release: Release,
-    /// `None` when the claims must be worked out again.
-    pub fingerprint: Option<Hash>,
+    pub state: PackageState,
     pub probes: Vec<Probe>,
     pub after: Vec<Name>,
     /// The inputs on which each hook must have succeeded.
-    pub hooks: Vec<(String, Inputs)>,
+    pub hooks: Vec<(HookId, HookInputs)>,
     pub uninstall: Option<Hook>,
     /// To prompts that `vars` did not answer.
-    pub answers: BTreeMap<String, String>,
+    pub answers: BTreeMap<String, Answer>,
 }
 
-#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+/// Whether what was placed still follows from the declaration. In every state but the first, the
+/// package's claims are worked out again by the next run.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub enum PackageState {
+    /// Placed whole, from the inputs that have this fingerprint.
+    Settled(Hash),
+    /// Files have conflict markers, which the user has to resolve.
+    Unmerged,
+    /// A run has begun to change it, and has not finished.
+    Changing,
+    /// `epm patch` has just taken edits in.
+    Patched,
+    /// An undo has put back an earlier release, with changes that came between.
+    Undone,
+    /// Known only from the lockfile, or from a record that someone else wrote.
+    #[default]
+    Unverified,
+}
+
+/// The answer to a prompt.
+#[derive(Debug, Clone, PartialEq)]
+pub enum Answer {
+    Given(String),
+    /// The prompt's default, whatever that comes to.
+    Default,
+}
+
+/// Which version of a package is meant, as the JSON reports show it.
+#[derive(Debug, Clone, Default, PartialEq, Serialize)]
 pub struct Release {
     pub source: String,
     pub version: Option<String>,
@@ -122,37 +172,8 @@ pub struct PartClaim {
     /// Of the whole file.
     pub permissions: Option<u32>,
     pub from: TreePath,
-}
-
-/// Something that needs the user's consent.
-#[derive(Debug, Clone, PartialEq)]
-pub struct Ask {
-    pub permit: Permit,
-    pub detail: String,
-    /// Consent is remembered under this hash of what it covers.
-    pub key: Hash,
-}
-
-#[derive(Debug, Clone, Copy, PartialEq, Serialize)]
-#[serde(rename_all = "kebab-case")]
-pub enum Permit {
-    Hook,
-    Outside,
-    Mcp,
-    AgentHook,
-    Settings,
-    /// Acting on a `.epm/` that this user's epm did not write.
-    Record,
-}
-
-impl Ask {
-    pub fn new(permit: Permit, detail: String, covers: &impl Serialize) -> Self {
-        Self {
-            permit,
-            detail,
-            key: Hash::of_value(&(permit, covers)),
-        }
-    }
+    /// Whether the value was made with one from `epm.local.toml`.
+    pub has_local_values: bool,
 }
 
 /// What the plan says about a package beside its changes.

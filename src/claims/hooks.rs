@@ -1,62 +1,42 @@
 //! Hook claims: a command, and the inputs on which it must have succeeded.
 
 use std::collections::BTreeMap;
-use std::fmt::{self, Display};
-
-use serde::{Deserialize, Serialize};
 
 use super::builder::Builder;
-use super::{Ask, Permit};
-use crate::formats::{Body, Component, Setup, eps};
-use crate::model::{Base, Entry, Error, Hash, Name, Place, Result, TreePath, text};
+use super::prompts;
+use super::selection::Chosen;
+use crate::formats::{Body, Setup};
+use crate::model::{Base, Error, Hash, HookCommand, HookId, Place, Result, WorkingDir, text};
 use crate::project::HookName;
 use crate::source::folder::Folder;
 
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub enum HookCommand {
-    Shell(String),
-    /// Below the hook's folder.
-    Script(TreePath),
-}
+/// The seconds that a prompt's command may take.
+const PROMPT_TIMEOUT: u32 = 120;
 
-impl Display for HookCommand {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Shell(command) => f.write_str(command),
-            Self::Script(path) => write!(f, "./{path}"),
-        }
-    }
-}
-
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+/// A command of a package, with all that it takes to run it.
+#[derive(Debug, Clone, PartialEq)]
 pub struct Hook {
-    pub name: String,
-    pub run: HookCommand,
+    pub id: HookId,
+    pub command: HookCommand,
+    /// The package's folder.
     pub folder: Place,
-    /// It starts in the project, and not in its folder.
-    pub is_in_project: bool,
+    pub working_dir: WorkingDir,
     pub env: BTreeMap<String, String>,
+    /// Further variables, each with the key of `epm.local.toml` that gives its value when the hook
+    /// runs. A hook is stored, and those values are not.
+    pub local_env: BTreeMap<String, String>,
     /// The hash of the package, any file of which the command may read.
     pub content: Hash,
     pub interactive: bool,
+    /// In seconds.
     pub timeout: u32,
     /// Set when the hook runs in a `path` package's source, which it may change.
-    #[serde(skip)]
     pub source: Option<Folder>,
 }
 
-impl Hook {
-    pub fn ask(&self, package: &Name) -> Ask {
-        Ask::new(
-            Permit::Hook,
-            format!("run the {} hook: {}", self.name, self.run),
-            &(package, &self.run, self.content),
-        )
-    }
-}
-
-#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
-pub struct Inputs {
+/// What a hook's work follows from. It runs once for each set of these.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub struct HookInputs {
     pub content: Hash,
     pub vars: Hash,
     pub command: Hash,
@@ -64,35 +44,14 @@ pub struct Inputs {
 
 #[derive(Debug, Clone)]
 pub struct HookClaim {
-    pub id: String,
-    pub inputs: Inputs,
+    pub id: HookId,
+    pub inputs: HookInputs,
     pub first: Option<Hook>,
     /// Runs in place of `first` when the content is new.
     pub again: Option<Hook>,
 }
 
-/// An empty command in `epm.toml` turns the manifest's hook off.
-fn run_of(builder: &Builder, name: HookName) -> Option<HookCommand> {
-    match builder.pinned.declaration.keys.hooks.command(name) {
-        Some(command) => {
-            (!command.trim().is_empty()).then(|| HookCommand::Shell(command.to_owned()))
-        }
-        None => builder
-            .loaded
-            .package
-            .hooks
-            .get(&name)
-            .cloned()
-            .map(HookCommand::Script),
-    }
-}
-
-pub(super) fn any(builder: &Builder) -> bool {
-    HookName::ALL
-        .iter()
-        .any(|name| run_of(builder, *name).is_some())
-}
-
+/// A key as part of a variable's name.
 pub(super) fn variable_name(key: &str) -> String {
     key.chars()
         .map(|c| {
@@ -105,223 +64,287 @@ pub(super) fn variable_name(key: &str) -> String {
         .collect()
 }
 
-/// The components that change the machine, as hooks in their order.
-pub(super) fn set_up(builder: &mut Builder, chosen: &[(&Component, &str)]) -> Result<()> {
-    for (component, name) in chosen {
-        let (command, is_interactive) = match &component.body {
-            Body::Setup(Setup::Brew(formula)) => {
-                builder
-                    .claims
-                    .system
-                    .entry("brew".to_owned())
-                    .or_default()
-                    .push(formula.clone());
-                if !builder.has_program("brew") || formula.starts_with('-') {
-                    continue;
-                }
-                (
-                    format!(
-                        "brew install {}",
-                        shlex::try_quote(formula).map_err(Error::new)?
-                    ),
-                    false,
-                )
-            }
-            Body::Setup(Setup::Shell {
-                command,
-                is_interactive,
-                provides,
-            }) if provides.is_empty()
-                || !provides.iter().all(|program| builder.has_program(program)) =>
-            {
-                (command.clone(), *is_interactive)
-            }
-            _ => continue,
-        };
-        let inputs = Inputs {
-            command: Hash::of(&command),
-            ..Inputs::default()
-        };
-        let hook = hook(builder, name, HookCommand::Shell(command), None)?;
-        let hook = Some(Hook {
-            interactive: hook.interactive || is_interactive,
-            source: None,
-            ..hook
-        });
-        builder.claims.hooks.push(HookClaim {
-            id: format!("setup {name}"),
-            inputs,
-            first: hook.clone(),
-            again: hook,
-        });
+/// A hook's command and where it starts. `epm.toml` replaces the manifest's, or with an empty
+/// command turns it off.
+fn command_of(builder: &Builder, name: HookName) -> Option<(HookCommand, WorkingDir)> {
+    match builder.declaration.keys.hooks.command(name) {
+        Some(command) if command.trim().is_empty() => None,
+        Some(command) => Some((HookCommand::Shell(command.to_owned()), WorkingDir::Package)),
+        None => Some((
+            HookCommand::Script(builder.loaded.package.hooks.get(&name)?.clone()),
+            manifests_working_dir(builder),
+        )),
     }
-    Ok(())
 }
 
-pub(super) fn hook(
-    builder: &Builder,
-    name: &str,
-    run: HookCommand,
-    home: Option<&Place>,
-) -> Result<Hook> {
-    let (loaded, roots) = (builder.loaded, builder.machine.roots);
-    if let HookCommand::Script(path) = &run
-        && loaded
-            .tree
-            .follow(path, builder.machine.cache)
-            .is_none_or(|real| loaded.tree.get(real.as_str()).is_none())
-    {
-        let error = Error::new(format!(
-            "its {name} hook, `{path}`, is not a file of the package"
-        ));
-        return Err(error.hint(format!(
-            "check `include` and `exclude`, or turn the hook off with `hooks.{name} = \"\"`"
-        )));
+fn manifests_working_dir(builder: &Builder) -> WorkingDir {
+    if builder.loaded.package.runs_in_project {
+        WorkingDir::Project
+    } else {
+        WorkingDir::Package
     }
+}
 
-    let mut env: BTreeMap<_, _> = builder
-        .vars
+pub(super) fn any(builder: &Builder) -> bool {
+    HookName::ALL
         .iter()
-        .map(|(key, value)| {
-            (
-                format!("EPM_VAR_{}", variable_name(key)),
-                text::of_value(value),
-            )
-        })
-        .collect();
-    let version = loaded
-        .package
-        .version
-        .as_ref()
-        .or(builder.claims.about.release.version.as_ref());
-    env.insert(
-        "EPM_PACKAGE_VERSION".to_owned(),
-        version.cloned().unwrap_or_default(),
-    );
-    let is_in_project = loaded.package.prompts.is_some();
-    if is_in_project {
-        env.extend(super::answers::variables(
-            &builder.claims.answers,
-            &roots.project,
-        ));
-    }
-    let folder = home
-        .cloned()
-        .unwrap_or_else(|| Place::new(Base::Project, ""));
-    let source = loaded
-        .folder
-        .clone()
-        .filter(|source| source.path == roots.path(&folder));
-    let settings = &builder.pinned.declaration.keys.hooks;
-    Ok(Hook {
-        name: name.to_owned(),
-        run,
-        folder,
-        is_in_project,
-        env,
-        content: loaded.content,
-        interactive: settings.interactive,
-        timeout: settings.timeout.0,
-        source,
-    })
+        .any(|name| command_of(builder, *name).is_some())
 }
 
+/// Claims the four hooks that any package may have. `home` is where its tree is on the disk.
 pub(super) fn claim(builder: &mut Builder, home: Option<&Place>) -> Result<()> {
-    let named = |name: HookName| {
-        run_of(builder, name)
-            .map(|run| hook(builder, name.as_str(), run, home))
-            .transpose()
-    };
-    let (install, update, configure) = (
-        named(HookName::Install)?,
-        named(HookName::Update)?,
-        named(HookName::Configure)?,
-    );
-    let uninstall = named(HookName::Uninstall)?.map(|hook| Hook {
-        source: None,
-        ..hook
-    });
-    let command =
-        |hook: &Option<Hook>| Hash::of_value(&hook.as_ref().map(|hook| (&hook.run, &hook.folder)));
+    let install = named(builder, HookName::Install, HookId::Install, home)?;
+    let update = named(builder, HookName::Update, HookId::Update, home)?;
+    let configure = named(builder, HookName::Configure, HookId::Configure, home)?;
+    let uninstall = named(builder, HookName::Uninstall, HookId::Uninstall, home)?;
+
     // Claimed even with no command, so that a later version's `update` knows that it is one.
-    let inputs = Inputs {
+    let inputs = HookInputs {
         content: builder.loaded.content,
         vars: Hash::default(),
-        command: command(&install),
+        command: hash_of_command(install.as_ref()),
     };
     builder.claims.hooks.insert(
         0,
         HookClaim {
-            id: "install".to_owned(),
+            id: HookId::Install,
             inputs,
             again: update.or(install.clone()),
             first: install,
         },
     );
     if configure.is_some() {
-        let inputs = Inputs {
-            vars: Hash::of_value(&(&builder.vars, &builder.claims.about.answers)),
-            command: command(&configure),
+        let inputs = HookInputs {
+            vars: hash_of_vars(builder),
+            command: hash_of_command(configure.as_ref()),
             ..inputs
         };
         builder.claims.hooks.push(HookClaim {
-            id: "configure".to_owned(),
+            id: HookId::Configure,
             inputs,
             first: configure.clone(),
             again: configure,
         });
     }
-    builder.claims.about.uninstall = uninstall;
-    builder.claims.about.hooks = builder
-        .claims
+    let claims = &mut builder.claims;
+    claims.info.hooks = claims
         .hooks
         .iter()
         .map(|claim| (claim.id.clone(), claim.inputs))
         .collect();
-    let reviewed = builder
-        .claims
-        .commands()
-        .into_iter()
-        .filter(|_| builder.machine.is_review);
-    builder.claims.scripts = reviewed
-        .map(|(name, hook)| (name.to_owned(), named_files(builder, &hook.run)))
-        .collect();
+    if let Some(mut hook) = uninstall {
+        // The record keeps this hook, and so no answer that a default made from a local value.
+        for key in &claims.local_answers {
+            hook.env.remove(&prompts::variable_for(key));
+        }
+        claims.info.uninstall = Some(Hook {
+            source: None,
+            ..hook
+        });
+    }
     Ok(())
 }
 
-/// The files that a command names, and those that they name in turn. It goes by file name, so it errs towards more.
-fn named_files(builder: &Builder, run: &HookCommand) -> BTreeMap<TreePath, Hash> {
-    let (tree, cache) = (&builder.loaded.tree, builder.machine.cache);
-    let mut unseen: BTreeMap<&str, Vec<(&TreePath, &Entry)>> = BTreeMap::new();
-    // The manifest's version changes with every release, and prose is not run.
-    let is_code = |path: &TreePath| path.as_str() != eps::MANIFEST && !path.name().ends_with(".md");
-    for (path, entry) in tree.entries.iter().filter(|(path, _)| is_code(path)) {
-        unseen.entry(path.name()).or_default().push((path, entry));
+fn hash_of_command(hook: Option<&Hook>) -> Hash {
+    Hash::of_value(&hook.map(|hook| (hook.command.hashed_form(), hook.folder.hashed_form())))
+}
+
+/// Keyed only if it has to be, so that another user's record can still tell what has run.
+fn hash_of_vars(builder: &Builder) -> Hash {
+    let claims = &builder.claims;
+    let answers: BTreeMap<_, _> = claims
+        .answers
+        .iter()
+        .filter(|(key, _)| claims.info.answers.contains_key(*key))
+        .collect();
+    let hash = Hash::of_value(&(&builder.vars, answers));
+    if builder.project.local_vars().is_empty() {
+        hash
+    } else {
+        builder.machine.hash_key().apply(hash)
     }
-    let (mut found, mut texts) = (BTreeMap::new(), vec![run.to_string()]);
-    while let Some(text) = texts.pop() {
-        let is_make = text.split_whitespace().any(|word| word == "make");
-        let words = text
-            .split(|c: char| !c.is_alphanumeric() && !"._-+".contains(c))
-            .chain(is_make.then_some("Makefile"));
-        let script = if let HookCommand::Script(path) = run {
-            Some(path.name())
-        } else {
-            None
+}
+
+fn named(
+    builder: &Builder,
+    name: HookName,
+    id: HookId,
+    home: Option<&Place>,
+) -> Result<Option<Hook>> {
+    let Some((command, working_dir)) = command_of(builder, name) else {
+        return Ok(None);
+    };
+    let (loaded, roots) = (builder.loaded, builder.machine.roots());
+    if let HookCommand::Script(path) = &command
+        && loaded
+            .tree
+            .follow(path, builder.cache)
+            .is_none_or(|real| loaded.tree.get(real.as_str()).is_none())
+    {
+        return Err(Error::new(format!(
+            "its {id} hook, `{path}`, is not a file of the package"
+        ))
+        .hint(format!(
+            "check `include` and `exclude`, or turn the hook off with `hooks.{id} = \"\"`"
+        )));
+    }
+    let mut hook = new_hook(builder, id, command, working_dir);
+    if let Some(home) = home {
+        hook.folder = home.clone();
+    }
+    hook.source = loaded
+        .folder
+        .clone()
+        .filter(|source| source.path == roots.path(&hook.folder));
+    Ok(Some(hook))
+}
+
+/// Claims the components that change the machine, as hooks in their order.
+pub(super) fn claim_setup(builder: &mut Builder, chosen: &[Chosen]) -> Result<()> {
+    for Chosen { component, name } in chosen {
+        let Body::Setup(setup) = &component.body else {
+            continue;
         };
-        for (path, entry) in words
-            .chain(script)
-            .filter_map(|word| unseen.remove(word))
-            .flatten()
-        {
-            found.insert(path.clone(), entry.content.hash);
-            texts.extend(
-                cache
-                    .read(&entry.content)
-                    .ok()
-                    .and_then(|bytes| String::from_utf8(bytes).ok()),
-            );
+        let Some(command) = setup_command(builder, setup)? else {
+            continue;
+        };
+        let id = HookId::Setup((*name).to_owned());
+        let inputs = HookInputs {
+            command: Hash::of(&command),
+            ..HookInputs::default()
+        };
+        let mut hook = new_hook(
+            builder,
+            id.clone(),
+            HookCommand::Shell(command),
+            manifests_working_dir(builder),
+        );
+        hook.interactive |= matches!(
+            setup,
+            Setup::Shell {
+                is_interactive: true,
+                ..
+            }
+        );
+        builder.claims.hooks.push(HookClaim {
+            id,
+            inputs,
+            first: Some(hook.clone()),
+            again: Some(hook),
+        });
+    }
+    Ok(())
+}
+
+/// `None` if the step cannot run here, or has nothing to do.
+fn setup_command(builder: &mut Builder, setup: &Setup) -> Result<Option<String>> {
+    match setup {
+        Setup::Brew(formula) => {
+            builder
+                .claims
+                .system
+                .entry("brew".to_owned())
+                .or_default()
+                .push(formula.clone());
+            if !builder.machine.has_program("brew") || formula.starts_with('-') {
+                return Ok(None);
+            }
+            builder
+                .claims
+                .installs
+                .entry("brew".to_owned())
+                .or_default()
+                .push(formula.clone());
+            Ok(Some(format!(
+                "brew install {}",
+                shlex::try_quote(formula).map_err(Error::new)?
+            )))
+        }
+        Setup::Shell {
+            command, provides, ..
+        } => {
+            let is_provided = !provides.is_empty()
+                && provides
+                    .iter()
+                    .all(|program| builder.machine.has_program(program));
+            Ok((!is_provided).then(|| command.clone()))
         }
     }
-    found
+}
+
+/// The hook whose output answers a prompt. It gets no variables, since those may wait for it.
+pub(super) fn for_prompt(builder: &Builder, key: &str, command: &str) -> Hook {
+    Hook {
+        id: HookId::Prompt(key.to_owned()),
+        command: HookCommand::Shell(command.to_owned()),
+        folder: Place::new(Base::Project, ""),
+        working_dir: WorkingDir::Project,
+        env: BTreeMap::new(),
+        local_env: BTreeMap::new(),
+        content: builder.loaded.content,
+        interactive: false,
+        timeout: PROMPT_TIMEOUT,
+        source: None,
+    }
+}
+
+fn new_hook(builder: &Builder, id: HookId, command: HookCommand, working_dir: WorkingDir) -> Hook {
+    let (package, claims) = (&builder.loaded.package, &builder.claims);
+    let mut env = BTreeMap::new();
+    // Each variable whose value is one of `vars`, with its key there.
+    let mut keys: BTreeMap<String, &String> = builder
+        .vars
+        .keys()
+        .map(|key| (format!("EPM_VAR_{}", variable_name(key)), key))
+        .collect();
+    if package.prompts.is_some() {
+        env = prompts::variables(&claims.answers, &builder.machine.roots().project);
+        keys.extend(claims.answers.keys().filter_map(|key| {
+            Some((
+                prompts::variable_for(key),
+                prompts::var_key(&builder.vars, key)?,
+            ))
+        }));
+    }
+    let mut local_env = BTreeMap::new();
+    for (variable, key) in keys {
+        if builder.project.local_vars().contains_key(key) {
+            env.remove(&variable);
+            local_env.insert(variable, key.clone());
+        } else {
+            env.insert(variable, text::of_value(&builder.vars[key]));
+        }
+    }
+    let version = package
+        .version
+        .as_ref()
+        .or(claims.info.release.version.as_ref());
+    env.insert(
+        Hook::VERSION_VARIABLE.to_owned(),
+        version.map_or("", String::as_str).to_owned(),
+    );
+    let settings = &builder.declaration.keys.hooks;
+    Hook {
+        id,
+        command,
+        folder: Place::new(Base::Project, ""),
+        working_dir,
+        env,
+        local_env,
+        content: builder.loaded.content,
+        interactive: settings.interactive,
+        timeout: settings.timeout.0,
+        source: None,
+    }
+}
+
+impl Hook {
+    const VERSION_VARIABLE: &str = "EPM_PACKAGE_VERSION";
+
+    /// The variables that the project gives it, without those that follow from the package.
+    pub fn declared_env(&self) -> impl Iterator<Item = (&String, &String)> {
+        self.env
+            .iter()
+            .filter(|(name, _)| *name != Self::VERSION_VARIABLE)
+    }
 }

@@ -1,32 +1,57 @@
-//! A package plus its declaration, reduced to claims: files, links, blocks, entries and hooks.
-//! From here on, nothing knows a package format or an AI tool.
+//! A package and its declaration, reduced to claims: files, links, blocks, entries and hooks. From
+//! here on, nothing knows a package format or an AI tool.
+//!
+//! [`build`] writes nothing, runs nothing and asks nobody. It learns of the machine only through
+//! [`Facts`], and where it lacks a value it says so in [`Claims::needs`].
 
 mod agents;
-pub mod answers;
 mod builder;
+mod capability;
 mod claim;
 pub mod collisions;
+mod facts;
+mod guard;
 mod hooks;
 pub mod order;
 mod placer;
+pub mod prompts;
 mod rules;
+pub mod scripts;
 mod selection;
 mod template;
 
 use crate::model::{Base, Hash, Place, Result, TreePath, WithContext};
-use crate::project::{Mode, Project, patch_file};
+use crate::project::{self, Mode, Project};
 use crate::resolve::{Loaded, Pinned};
+use crate::source::Cache;
 use crate::sys::env::platform;
 use builder::Builder;
 
-pub use answers::Answerer;
-pub use builder::{Machine, Probe};
-pub use claim::{About, Ask, Claims, FileClaim, Note, PartClaim, Permit, Provenance, Release};
-pub use hooks::{Hook, HookClaim, HookCommand, Inputs};
+pub use capability::{Capability, CapabilityClaim};
+pub use claim::{
+    Answer, Claims, FileClaim, Note, PackageInfo, PackageState, PartClaim, Provenance, Release,
+};
+pub use facts::{Condition, Fact, Facts, Probe, Variables};
+pub use hooks::{Hook, HookClaim, HookInputs};
+pub use prompts::{Asking, Need, OpenQuestion, Prompting};
 
-/// Everything that a package's claims follow from, apart from its probes. While it stays the same,
-/// the claims need not be worked out again.
-pub fn fingerprint(machine: &Machine, project: &Project, pinned: &Pinned) -> Hash {
+/// Raised when the same inputs come to give other claims, so that every package is opened again.
+const REVISION: u32 = 1;
+
+/// A package that has been read, and what else its claims follow from.
+#[derive(Clone, Copy)]
+pub struct Subject<'a> {
+    pub project: &'a Project,
+    pub pinned: &'a Pinned,
+    pub loaded: &'a Loaded,
+    /// Holds the bytes of the package's files.
+    pub cache: &'a Cache,
+    pub prompting: Prompting<'a>,
+}
+
+/// The hash of everything that a package's claims follow from, apart from its probes. While it
+/// stays the same, the claims need not be worked out again.
+pub fn fingerprint(facts: &dyn Facts, project: &Project, pinned: &Pinned) -> Hash {
     let declaration = &pinned.declaration;
     let folder = pinned
         .loaded
@@ -35,94 +60,89 @@ pub fn fingerprint(machine: &Machine, project: &Project, pinned: &Pinned) -> Has
         .map(|loaded| loaded.hash);
     let conditions: Vec<bool> = declaration
         .rules()
-        .map(|(rule, _)| rule.when.holds(machine.env))
+        .map(|(rule, _)| facts.condition(&rule.when) != Condition::Fails)
         .collect();
-    let place = (
-        machine.roots.project.as_str(),
-        machine.roots.home.as_str(),
-        &machine.env.host,
+    let roots = facts.roots();
+    let machine = (
+        roots.project.as_str(),
+        roots.home.as_str(),
+        facts.host(),
         platform(),
     );
-    let options = (
+    let declared = (
         &declaration.keys,
         &project.settings,
         &project.targets,
         project.scope(),
         project.vars(declaration),
+        Vec::from_iter(project.local_vars().keys()),
         conditions,
     );
-    Hash::of_value(&(
-        env!("CARGO_PKG_VERSION"),
+    let epm = (env!("CARGO_PKG_VERSION"), REVISION);
+    facts.hash_key().apply(Hash::of_value(&(
+        epm,
         pinned.pin.fingerprint(),
         folder,
-        options,
-        place,
-    ))
+        declared,
+        machine,
+    )))
 }
 
-pub fn of(
-    machine: &Machine,
-    project: &Project,
-    pinned: &Pinned,
-    loaded: &Loaded,
-) -> Result<Claims> {
-    let declaration = &pinned.declaration;
-    let build = || {
-        let mut builder = Builder::new(machine, project, pinned, loaded);
-        let (keys, root) = (&declaration.keys, TreePath::default());
-        let rules = declaration
-            .rules()
-            .filter(|(rule, _)| machine.is_review || rule.when.holds(machine.env));
-        let is_whole = keys.files.is_none() && loaded.package.format.is_tree();
-        // Links need something to point at and hooks somewhere to run. A folder is its own.
-        let needs_tree =
-            hooks::any(&builder) || rules.clone().any(|(rule, _)| rule.mode == Mode::Link);
-        let home = match (&keys.to, &loaded.folder) {
-            (Some(to), _) => Some(builder.tree(&root, to)?),
-            (None, Some(folder)) if !is_whole => Some(machine.roots.place(&folder.path)),
-            (None, None) if !is_whole && !needs_tree => None,
-            (None, _) => Some(builder.tree(&root, &project.default_folder(&declaration.name))?),
-        };
-        for (rule, site) in rules {
-            rules::claim(&mut builder, rule, home.as_ref()).map_err(|error| {
-                if rule.is_private() {
-                    error.without_excerpt()
-                } else {
-                    error
-                }
-                .at(site.location())
-            })?;
-        }
-        if loaded.folder.is_none() || machine.is_review {
-            placer::guard_settings(&mut builder);
-        }
-        if !declaration.is_plain() {
-            agents::claim(&mut builder, project, home.as_ref().filter(|_| is_whole))?;
-        }
-        if loaded.tree.entries.is_empty() {
-            builder.claims.notes.push(Note::Warning(
-                "the package has no files; check `subdir`, `include` and `exclude`".to_owned(),
-            ));
-        }
-        hooks::claim(&mut builder, home.as_ref())?;
-        let overlaps = loaded.overlaps().iter().map(|overlap| &overlap.path);
-        builder.claims.unmerged = overlaps
-            .map(|path| {
-                builder
-                    .claims
-                    .place_of(path)
-                    .unwrap_or_else(|| Place::new(Base::Project, &patch_file(&declaration.name)))
-            })
-            .collect();
-        builder.claims.about.fingerprint = builder
-            .claims
-            .unmerged
-            .is_empty()
-            .then(|| fingerprint(machine, project, pinned));
-        Ok(builder.claims)
-    };
-    let claims: Result<Claims> = build();
-    claims
+pub fn build(facts: &dyn Facts, subject: Subject) -> Result<Claims> {
+    let declaration = &subject.pinned.declaration;
+    let mut builder = Builder::new(facts, subject);
+    claim_all(&mut builder)
         .map_err(|error| error.at(declaration.site.location()))
-        .context(|| format!("cannot place `{}`", declaration.name))
+        .context(|| format!("cannot place `{}`", declaration.name))?;
+    let mut claims = builder.finish();
+    claims.info.state = if claims.unmerged.is_empty() {
+        PackageState::Settled(fingerprint(facts, subject.project, subject.pinned))
+    } else {
+        PackageState::Unmerged
+    };
+    Ok(claims)
+}
+
+fn claim_all(builder: &mut Builder) -> Result<()> {
+    let (declaration, loaded) = (builder.declaration, builder.loaded);
+    let applying: Vec<_> = declaration
+        .rules()
+        .filter(|(rule, _)| builder.machine.condition(&rule.when) != Condition::Fails)
+        .collect();
+    let is_whole = declaration.keys.files.is_none() && loaded.package.format.is_tree();
+    let has_links = applying.iter().any(|(rule, _)| rule.mode == Mode::Link);
+    let root = TreePath::default();
+
+    // Where the package's tree is on the disk. Links need one to point at, and hooks one to run in.
+    let home = match (&declaration.keys.to, &loaded.folder) {
+        (Some(to), _) => Some(builder.tree(&root, to)?),
+        (None, Some(folder)) if !is_whole => Some(builder.machine.roots().place(&folder.path)),
+        (None, None) if !is_whole && !has_links && !hooks::any(builder) => None,
+        (None, _) => Some(builder.tree(&root, &builder.project.default_folder(&declaration.name))?),
+    };
+    for (rule, site) in applying {
+        rules::claim(builder, rule, home.as_ref()).map_err(|error| {
+            let error = if rule.is_private() {
+                error.without_excerpt()
+            } else {
+                error
+            };
+            error.at(site.location())
+        })?;
+    }
+    guard::tool_settings(builder);
+    if !declaration.is_plain() {
+        agents::claim(builder, if is_whole { home.as_ref() } else { None })?;
+    }
+    if loaded.tree.entries.is_empty() {
+        builder.warn("the package has no files; check `subdir`, `include` and `exclude`");
+    }
+    hooks::claim(builder, home.as_ref())?;
+    guard::find_what_runs_the_package(builder)?;
+    for overlap in loaded.overlaps() {
+        let patch = || Place::new(Base::Project, &project::patch_file(&declaration.name));
+        let place = builder.claims.place_of(&overlap.path).unwrap_or_else(patch);
+        builder.claims.unmerged.push(place);
+    }
+    Ok(())
 }

@@ -4,164 +4,192 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::Note;
 use super::builder::Builder;
+use crate::document::Site;
 use crate::formats::{Body, Component};
 use crate::model::error::{listed, nearest};
 use crate::model::{Error, Result};
+use crate::project::schema::PackageKeys;
 
-pub(super) fn choose<'a>(builder: &mut Builder<'a>) -> Result<Vec<(&'a Component, &'a str)>> {
-    let (all, declaration) = (
-        &builder.loaded.package.components,
-        &builder.pinned.declaration,
-    );
-    let keys = &declaration.keys;
-    let renamed: Vec<String> = keys.rename.keys().cloned().collect();
-    for (key, names) in [
-        ("only", &keys.only),
-        ("skip", &keys.skip),
-        ("rename", &renamed),
-    ] {
-        let is_known = |name: &&String| {
-            all.iter().any(|component| component.is_called(name))
-                || keys
-                    .rename
-                    .values()
-                    .any(|new| new.as_str() == *name && key != "rename")
-        };
-        if let Some(unknown) = names.iter().find(|name| !is_known(name)) {
-            let known: BTreeSet<&str> = all
-                .iter()
-                .map(|component| component.name.as_str())
-                .collect();
-            let near = nearest(unknown, known.iter().copied())
-                .map(|near| format!("did you mean `{near}`? "))
-                .unwrap_or_default();
-            return Err(declaration
-                .site
-                .key(key)
-                .error(format!(
-                    "`{key}` names `{unknown}`, which the package does not have"
-                ))
-                .hint(format!("{near}it has {}", listed(known))));
-        }
-    }
-    // A plugin may share its name with one of its components, which alone is then renamed.
-    let new_name = |component: &'a Component| {
-        let is_meant = |old: &str| {
-            component.is_called(old)
-                && (old.ends_with(&component.name) || !all.iter().any(|other| other.name == old))
-        };
-        keys.rename
-            .iter()
-            .find(|(old, _)| is_meant(old))
-            .map_or(component.name.as_str(), |(_, new)| new.as_str())
+#[derive(Clone, Copy)]
+pub(super) struct Chosen<'a> {
+    pub component: &'a Component,
+    /// Its own name, or the one that `rename` gives it.
+    pub name: &'a str,
+}
+
+pub(super) fn choose<'a>(builder: &mut Builder<'a>) -> Result<Vec<Chosen<'a>>> {
+    let chooser = Chooser {
+        all: &builder.loaded.package.components,
+        keys: &builder.declaration.keys,
     };
-    let is_in = |names: &[String], component: &'a Component| {
-        names
-            .iter()
-            .any(|name| component.is_called(name) || new_name(component) == name)
-    };
-    let mut wanted = keys.only.clone();
-    for component in all.iter().rev() {
-        if is_in(&wanted, component) {
+    chooser.check_names(&builder.declaration.site)?;
+
+    // Each component is listed after those that it needs.
+    let mut wanted = chooser.keys.only.clone();
+    for component in chooser.all.iter().rev() {
+        if chooser.is_among(&wanted, component) {
             wanted.extend(component.needs.iter().cloned());
         }
     }
-    let is_taken = |component: &&'a Component| {
-        !is_in(&keys.skip, component)
-            && if wanted.is_empty() {
-                !component.is_optional
-            } else {
-                is_in(&wanted, component)
-            }
-    };
-    let optional: Vec<&str> = all
-        .iter()
-        .filter(|component| component.is_optional && wanted.is_empty())
-        .map(|component| component.name.as_str())
-        .collect();
+    let mut taken = Vec::new();
+    let mut optional = Vec::new();
+    for component in chooser.all {
+        if wanted.is_empty() && component.is_optional {
+            optional.push(component.name.as_str());
+        } else if (wanted.is_empty() || chooser.is_among(&wanted, component))
+            && !chooser.is_among(&chooser.keys.skip, component)
+        {
+            taken.push(component);
+        }
+    }
     if !optional.is_empty() {
-        builder.claims.notes.push(Note::Skipped {
+        builder.note(Note::Skipped {
             what: listed(optional),
             tool: None,
             why: "taken only if `only` names it".to_owned(),
             is_partial: false,
         });
     }
-
-    let (broken, sound): (Vec<_>, Vec<_>) = all
+    let sound = without_broken(builder, &chooser, taken)?;
+    let chosen: Vec<Chosen> = sound
         .iter()
-        .filter(is_taken)
-        .partition(|component| matches!(component.body, Body::Broken(_)));
-    let has_content = sound.iter().any(|component| {
-        !matches!(
-            component.body,
-            Body::Ignore(_) | Body::Setup(_) | Body::Unsupported(_)
-        )
-    });
-    let mut failures = Vec::new();
-    for component in broken {
-        let Body::Broken(error) = &component.body else {
-            continue;
-        };
-        if is_in(&keys.only, component) || !(has_content || builder.loaded.package.format.is_tree())
-        {
-            failures.push(
-                error
-                    .clone()
-                    .within(format!("cannot read its component `{}`", component.name))
-                    .hint("leave it out with `skip`, or pin a commit that has it"),
-            );
-        } else {
-            builder.claims.notes.push(Note::Warning(format!(
-                "`{}` is not installed: {error}",
-                component.name
-            )));
-        }
-    }
-    Error::all(failures)?;
+        .map(|component| Chosen {
+            component,
+            name: chooser.final_name(component, &sound),
+        })
+        .collect();
+    check_skill_names(&chosen)?;
+    Ok(chosen)
+}
 
-    // Plugins give their subagents one file name, and tell them apart by the `name` inside.
-    let own_name = |component: &'a Component| {
+struct Chooser<'a> {
+    all: &'a [Component],
+    keys: &'a PackageKeys,
+}
+
+impl<'a> Chooser<'a> {
+    /// Refuses a name in `only`, `skip` or `rename` that chooses nothing.
+    fn check_names(&self, site: &Site) -> Result<()> {
+        let keys = self.keys;
+        let only = keys.only.iter().map(|name| ("only", name));
+        let skip = keys.skip.iter().map(|name| ("skip", name));
+        for (key, name) in only
+            .chain(skip)
+            .chain(keys.rename.keys().map(|name| ("rename", name)))
+        {
+            let is_new_name =
+                key != "rename" && keys.rename.values().any(|new| new.as_str() == name);
+            if is_new_name || self.all.iter().any(|component| component.is_called(name)) {
+                continue;
+            }
+            let known: BTreeSet<&str> = self
+                .all
+                .iter()
+                .map(|component| component.name.as_str())
+                .collect();
+            let hint = match nearest(name, known.iter().copied()) {
+                Some(near) => format!("did you mean `{near}`? it has {}", listed(known)),
+                None => format!("it has {}", listed(known)),
+            };
+            return Err(site
+                .key(key)
+                .error(format!(
+                    "`{key}` names `{name}`, which the package does not have"
+                ))
+                .hint(hint));
+        }
+        Ok(())
+    }
+
+    /// A plugin may share its name with one of its components, which alone is then renamed.
+    fn renamed(&self, component: &'a Component) -> &'a str {
+        let is_meant = |old: &str| {
+            component.is_called(old)
+                && (old.ends_with(&component.name)
+                    || self.all.iter().all(|other| other.name != old))
+        };
+        let found = self.keys.rename.iter().find(|(old, _)| is_meant(old));
+        found.map_or(component.name.as_str(), |(_, new)| new.as_str())
+    }
+
+    fn is_among(&self, names: &[String], component: &'a Component) -> bool {
+        names
+            .iter()
+            .any(|name| component.is_called(name) || self.renamed(component) == name)
+    }
+
+    /// Plugins give their subagents one file name, and tell them apart by the `name` inside.
+    fn final_name(&self, component: &'a Component, taken: &[&Component]) -> &'a str {
+        let name = self.renamed(component);
         let is_namesake = |other: &&Component| {
             other.name == component.name
                 && other.from != component.from
                 && other.tool == component.tool
-                && matches!(
-                    (&other.body, &component.body),
-                    (Body::Subagent(_), Body::Subagent(_))
-                )
+                && matches!(other.body, Body::Subagent(_))
         };
-        component
-            .own_name
-            .as_deref()
-            .filter(|_| new_name(component) == component.name && sound.iter().any(is_namesake))
-    };
-    let chosen: Vec<_> = sound
-        .iter()
-        .map(|component| {
-            (
-                *component,
-                own_name(component).unwrap_or_else(|| new_name(component)),
-            )
-        })
-        .collect();
-    let (mut seen, mut clashes) = (BTreeMap::new(), Vec::new());
-    for (component, name) in chosen
-        .iter()
-        .filter(|(component, _)| matches!(component.body, Body::Skill(_)))
-    {
-        if let Some(other) = seen.insert(name, component) {
-            let error = Error::new(format!(
-                "it has two skills named `{name}`, in `{}` and `{}`",
-                other.from, component.from
-            ));
-            clashes.push(match component.aliases.last().filter(|_| component.root != other.root) {
-                Some(plugin) => {
-                    error.hint(format!("choose plugins with `only`, or give `{plugin}:{name}` to `rename` or `skip`"))
-                }
-                None => error.hint("take one variant with `subdir`, or leave one out with `exclude`"),
-            });
+        match &component.own_name {
+            Some(own) if name == component.name && taken.iter().any(is_namesake) => own,
+            _ => name,
         }
     }
-    Error::all(clashes).map(|()| chosen)
+}
+
+/// A component that cannot be read is a warning, unless it was asked for by name or nothing else is left.
+fn without_broken<'a>(
+    builder: &mut Builder,
+    chooser: &Chooser<'a>,
+    taken: Vec<&'a Component>,
+) -> Result<Vec<&'a Component>> {
+    let has_content = builder.loaded.package.format.is_tree()
+        || taken.iter().any(|component| {
+            !matches!(
+                component.body,
+                Body::Ignore(_) | Body::Setup(_) | Body::Unsupported(_) | Body::Broken(_)
+            )
+        });
+    let (mut sound, mut failures) = (Vec::new(), Vec::new());
+    for component in taken {
+        match &component.body {
+            Body::Broken(error)
+                if !has_content || chooser.is_among(&chooser.keys.only, component) =>
+            {
+                failures.push(
+                    error
+                        .clone()
+                        .within(format!("cannot read its component `{}`", component.name))
+                        .hint("leave it out with `skip`, or pin a commit that has it"),
+                )
+            }
+            Body::Broken(error) => {
+                builder.warn(format!("`{}` is not installed: {error}", component.name))
+            }
+            _ => sound.push(component),
+        }
+    }
+    Error::all(failures)?;
+    Ok(sound)
+}
+
+fn check_skill_names(chosen: &[Chosen]) -> Result<()> {
+    let (mut seen, mut clashes) = (BTreeMap::new(), Vec::new());
+    for Chosen { component, name } in chosen {
+        if matches!(component.body, Body::Skill(_))
+            && let Some(other) = seen.insert(name, component)
+        {
+            let hint = match component.aliases.last() {
+                Some(plugin) if component.root != other.root => format!(
+                    "choose plugins with `only`, or give `{plugin}:{name}` to `rename` or `skip`"
+                ),
+                _ => "take one variant with `subdir`, or leave one out with `exclude`".to_owned(),
+            };
+            clashes.push(
+                Error::new(format!(
+                    "it has two skills named `{name}`, in `{}` and `{}`",
+                    other.from, component.from
+                ))
+                .hint(hint),
+            );
+        }
+    }
+    Error::all(clashes)
 }

@@ -1,8 +1,8 @@
 //! The comment syntax in which a block's markers are written.
 
-use serde::{Deserialize, Serialize};
+use crate::model::Result;
 
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Comment {
     pub open: String,
     /// Empty for a comment that runs to the end of its line.

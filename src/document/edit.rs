@@ -5,16 +5,16 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value as Data};
 
 use super::editor::unsuitable;
 use super::outline::{Form, Located, MAX_DEPTH, Outline, Segment, path_of};
 use super::value::as_table;
 use super::{Found, Json, Slot, SourceText, Syntax, SyntaxError, Value, parse_data};
+use crate::model::Result;
 
 /// What `set` did to a file besides writing values, for `remove` to undo.
-#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub struct Scaffold {
     /// The containers and TOML headers that `set` made.
     pub made: BTreeSet<Vec<String>>,

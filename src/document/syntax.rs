@@ -1,9 +1,7 @@
 //! The one place that tells a file's syntax from its name.
 
-use serde::{Deserialize, Serialize};
-
 /// A syntax in which epm can edit a file that others also write.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Syntax {
     /// Any text, with epm's parts between marker comments.
     Blocks,

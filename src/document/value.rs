@@ -2,13 +2,13 @@
 
 use std::fmt;
 
-use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value as Data};
 
 use super::{Comment, Syntax, blocks, render};
+use crate::model::Result;
 
 /// Canonical JSON: sorted keys, no spaces, and `1.0` as `1`, since applications rewrite one as the other.
-#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Json(String);
 
 impl Json {
@@ -76,7 +76,7 @@ pub fn as_table(data: &Data) -> Option<&Map<String, Data>> {
 }
 
 /// A place in a document that one package can claim.
-#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Slot {
     /// A marked region, by an id that has no whitespace.
     Block(String),
@@ -106,7 +106,7 @@ impl fmt::Display for Slot {
 }
 
 /// Compare values with `same`: `==` also compares how they are spelt.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Value {
     Block {
         text: String,
@@ -119,7 +119,7 @@ pub enum Value {
 }
 
 /// How to write a value.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Spelling {
     /// JSON with the keys in their given order.
     pub ordered: String,
@@ -127,7 +127,7 @@ pub struct Spelling {
 }
 
 /// The bytes that a value had in a document.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq)]
 pub enum SourceText {
     Inline(Syntax, String),
     /// TOML sections and dotted keys, each at its offset in the text without them, which is `rest` bytes long.

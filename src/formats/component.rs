@@ -93,7 +93,7 @@ pub enum Setup {
 }
 
 /// An MCP server.
-#[derive(Debug, Clone, Default)]
+#[derive(Debug, Clone, Default, PartialEq)]
 pub struct Server {
     /// The program, then its arguments.
     pub command: Vec<String>,

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use camino::Utf8PathBuf;
 use serde::{Deserialize, Serialize};
 
-use super::{Hash, ObjectId, hash};
+use super::{Hash, ObjectId, Result, hash};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub enum FileKind {
@@ -103,11 +103,10 @@ pub struct RepoKey(pub [u8; 12]);
 impl RepoKey {
     pub fn of(public_url: &str) -> Self {
         Self(
-            Hash::of(public_url)
+            *Hash::of(public_url)
                 .0
                 .first_chunk()
-                .copied()
-                .unwrap_or_default(),
+                .expect("a hash is longer than a key"),
         )
     }
 
@@ -117,7 +116,7 @@ impl RepoKey {
 }
 
 /// A file or a link, as it is or as it should be.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq)]
 pub struct FileState {
     pub entry: Entry,
     /// Without them, only the executable bit counts, and the rest follows the umask.

@@ -75,13 +75,22 @@ impl Hash {
 
     /// Names content that is not git's as if it were.
     pub fn id(&self) -> ObjectId {
-        ObjectId(self.0.first_chunk().copied().unwrap_or_default())
+        ObjectId(*self.0.first_chunk().expect("a hash is longer than an id"))
     }
 
     /// Hashes a value's JSON, which unlike `std::hash` is the same in every build.
     pub fn of_value(value: &impl Serialize) -> Self {
-        // Only a map with keys that are not text fails, and none is hashed.
-        Self::of(serde_json::to_vec(value).unwrap_or_default())
+        Self::of(serde_json::to_vec(value).expect("no map with keys other than text is hashed"))
+    }
+}
+
+/// A secret of this user's. With it, a stored hash of a short private value cannot be guessed at.
+#[derive(Clone, Copy)]
+pub struct HashKey(pub [u8; 32]);
+
+impl HashKey {
+    pub fn apply(&self, hash: Hash) -> Hash {
+        Hash(*blake3::keyed_hash(&self.0, &hash.0).as_bytes())
     }
 }
 

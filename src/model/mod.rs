@@ -1,10 +1,12 @@
 //! The words that every stage shares. Nothing here does I/O.
 
 mod archive_url;
+mod change;
 pub mod content;
 pub mod error;
 mod git_url;
 pub mod hash;
+mod hook;
 pub mod limits;
 pub mod name;
 pub mod path;
@@ -15,10 +17,12 @@ mod tree_path;
 mod ui;
 
 pub use archive_url::ArchiveUrl;
+pub use change::Change;
 pub use content::{Content, Entry, FileKind, FileState, Origin, RepoKey};
 pub use error::{Error, ErrorKind, Result, WithContext};
 pub use git_url::GitUrl;
-pub use hash::{Hash, ObjectId};
+pub use hash::{Hash, HashKey, ObjectId};
+pub use hook::{HookCommand, HookId, WorkingDir};
 pub use name::Name;
 pub use place::{Base, Place, Roots};
 pub use selection::{Reference, Selection};

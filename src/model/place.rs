@@ -5,13 +5,12 @@ use std::fmt::{self, Display};
 use std::sync::Arc;
 
 use camino::{Utf8Path, Utf8PathBuf};
-use serde::{Deserialize, Serialize};
 
 use super::TreePath;
 use super::path::{below, concat, split};
 
 /// What a [`Place`] is relative to, so that the record survives moving the project or the home.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Base {
     Project,
     Home,
@@ -20,7 +19,7 @@ pub enum Base {
 
 /// A path on this machine with no symlink among its folders: epm never reads or writes a place
 /// through one, so one file has one place.
-#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Place {
     base: Base,
     path: Arc<str>,
@@ -66,8 +65,27 @@ impl Place {
             .filter_map(|(at, _)| Some(Self::new(self.base, self.path.get(..at)?)))
     }
 
+    /// Whether both are in one folder.
+    pub fn is_beside(&self, other: &Place) -> bool {
+        self.base == other.base && self.folder() == other.folder()
+    }
+
+    /// Adds the folders above to a set that has only ever been filled this way.
+    pub fn add_ancestors(&self, folders: &mut BTreeSet<Place>) {
+        for folder in self.ancestors() {
+            if !folders.insert(folder) {
+                break;
+            }
+        }
+    }
+
+    /// What is left of this place's path below `folder`; empty if they are equal.
     pub fn below(&self, folder: &Place) -> Option<&str> {
-        below(&self.path, &folder.path).filter(|_| self.base == folder.base)
+        if self.base == folder.base {
+            below(&self.path, &folder.path)
+        } else {
+            None
+        }
     }
 
     /// A few paths that cover all of `places`: the places themselves, or the folders above them.
@@ -77,9 +95,7 @@ impl Place {
         places.sort();
         places.dedup();
         // Past the first few, the files of one folder tell nothing more.
-        let is_beside = |a: &&Place, b: &&Place| {
-            a.base == b.base && a.folder() == b.folder() && !a.folder().is_empty()
-        };
+        let is_beside = |a: &&Place, b: &&Place| a.is_beside(b) && !a.folder().is_empty();
         let places: Vec<&Place> = places
             .chunk_by(is_beside)
             .flat_map(|files| files.iter().take(FEW + 1))
@@ -112,6 +128,17 @@ impl Place {
         outline.unwrap_or_else(|| cut(0)).into_iter().collect()
     }
 
+    /// The form that stored hashes are made of, which must never change.
+    pub fn hashed_form(&self) -> serde_json::Value {
+        let base = match self.base {
+            Base::Project => "Project",
+            Base::Home => "Home",
+            Base::Root => "Root",
+        };
+        serde_json::json!({ "base": base, "path": &*self.path })
+    }
+
+    /// Whether the path is one that epm could have made: it has no `..`, and does not name `.git`.
     pub fn is_sound(&self) -> bool {
         TreePath::parse(&self.path)
             .is_ok_and(|clean| clean.as_str() == &*self.path && !clean.is_root())

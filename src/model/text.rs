@@ -59,3 +59,14 @@ pub fn redact(text: &str) -> String {
     }
     clean + rest
 }
+
+/// How a text is written inside a JSON string.
+pub fn json_escaped(text: &str) -> String {
+    let quoted = serde_json::Value::from(text).to_string();
+    quoted[1..quoted.len() - 1].to_owned()
+}
+
+/// Whether `text` holds `value`, as it is or as JSON writes it.
+pub fn holds_plain_or_escaped(text: &str, value: &str) -> bool {
+    text.contains(value) || text.contains(&json_escaped(value))
+}

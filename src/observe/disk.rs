@@ -5,11 +5,10 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 use rayon::prelude::*;
 
 use crate::claims::Claims;
+use crate::context::Context;
 use crate::document::{Document, Syntax, SyntaxError, TextFile};
-use crate::model::{
-    Content, Entry, Error, FileKind, Hash, Name, Place, Result, Roots, WithContext,
-};
-use crate::state::{Record, Store};
+use crate::model::{Content, Error, FileKind, Hash, Name, Place, Result, Roots, WithContext};
+use crate::state::{Installed, Placed, Record};
 use crate::sys::{Seen, Walker};
 
 #[derive(Debug, Default)]
@@ -37,6 +36,16 @@ pub fn read(roots: &Roots, place: &Place, syntax: Syntax) -> Result<Option<(Text
     Ok(Some((file, document)))
 }
 
+/// Like [`read`], with an empty file for one that is not there.
+pub fn read_or_empty(roots: &Roots, place: &Place, syntax: Syntax) -> Result<(TextFile, Document)> {
+    if let Some(found) = read(roots, place, syntax)? {
+        return Ok(found);
+    }
+    let file = TextFile::new(&place.to_string(), "");
+    let document = parse(&file, syntax)?;
+    Ok((file, document))
+}
+
 /// The error quotes nothing, since people keep tokens in such files.
 pub fn parse(file: &TextFile, syntax: Syntax) -> Result<Document> {
     let broken = |error: SyntaxError| {
@@ -51,112 +60,140 @@ pub fn parse(file: &TextFile, syntax: Syntax) -> Result<Document> {
 
 /// Looks at every place that these packages hold or want.
 pub fn observe(
-    roots: &Roots,
-    store: &Store,
+    cx: &Context,
     claims: &BTreeMap<Name, Option<Claims>>,
     record: &Record,
 ) -> Result<Disk> {
     let look = |(name, claims): (&Name, &Option<Claims>)| {
-        let installed = record.packages.get(name).map(|installed| &installed.files);
-        let is_new = |place: &&Place| installed.is_none_or(|files| !files.contains_key(*place));
-        let wanted = claims
-            .iter()
-            .flat_map(|claims| claims.files.keys())
-            .filter(is_new)
-            .map(|place| (place, None));
-        let mut walker = Walker::new(roots);
-        let mut seen = Vec::new();
-        for (place, known) in installed
-            .into_iter()
-            .flatten()
-            .map(|(place, placed)| (place, placed.known()))
-            .chain(wanted)
-        {
-            seen.extend(
-                Some(walker.survey(place, known)?)
-                    .filter(|seen| *seen != Seen::Absent)
-                    .map(|seen| (place.clone(), seen)),
-            );
-        }
-        Ok(seen)
+        look_at_files(&cx.roots, record.packages.get(name), claims.as_ref())
     };
+    let seen: Vec<_> = claims.par_iter().map(look).collect::<Result<_>>()?;
     let mut disk = Disk {
-        places: claims
-            .par_iter()
-            .map(look)
-            .collect::<Result<Vec<_>>>()?
-            .into_iter()
-            .flatten()
-            .collect(),
+        places: seen.into_iter().flatten().collect(),
         ..Disk::default()
     };
-    let mut walker = Walker::new(roots);
-    let held = record.shared.iter().filter(|(_, shared)| {
-        shared
+
+    let mut shared: BTreeSet<&Place> = claims
+        .values()
+        .flatten()
+        .flat_map(|claims| &claims.parts)
+        .map(|part| &part.file)
+        .collect();
+    for (place, file) in &record.shared {
+        if file
             .parts
             .values()
             .flat_map(|part| &part.owners)
             .any(|owner| claims.contains_key(owner))
-    });
+        {
+            shared.insert(place);
+        }
+    }
+    let mut walker = Walker::new(&cx.roots);
+    for place in shared {
+        disk.read_shared(cx, &mut walker, place, record)?;
+    }
+    disk.look_at_obstacles(&mut walker, claims)?;
+    Ok(disk)
+}
+
+fn look_at_files(
+    roots: &Roots,
+    installed: Option<&Installed>,
+    claims: Option<&Claims>,
+) -> Result<Vec<(Place, Seen)>> {
+    let placed = installed
+        .into_iter()
+        .flat_map(|installed| &installed.files)
+        .map(|(place, placed)| (place, placed.known()));
+    let is_new =
+        |place: &&Place| installed.is_none_or(|installed| !installed.files.contains_key(*place));
     let wanted = claims
-        .values()
-        .flatten()
-        .flat_map(|claims| &claims.parts)
-        .map(|part| &part.file);
-    for place in held
-        .map(|(place, _)| place)
-        .chain(wanted)
-        .collect::<BTreeSet<_>>()
-    {
+        .into_iter()
+        .flat_map(|claims| claims.files.keys())
+        .filter(is_new)
+        .map(|place| (place, None));
+    let (mut walker, mut found) = (Walker::new(roots), Vec::new());
+    for (place, known) in placed.chain(wanted) {
+        let seen = walker.survey(place, known)?;
+        if seen != Seen::Absent {
+            found.push((place.clone(), seen));
+        }
+    }
+    Ok(found)
+}
+
+impl Disk {
+    fn read_shared(
+        &mut self,
+        cx: &Context,
+        walker: &mut Walker,
+        place: &Place,
+        record: &Record,
+    ) -> Result<()> {
+        let name = place.to_string();
         let mut seen = walker.look(place, None)?;
         if let Seen::File(state, _) = &mut seen
             && state.entry.kind != FileKind::Link
         {
-            let file = TextFile::read(&roots.path(place), &place.to_string())?
+            let file = TextFile::read(&cx.roots.path(place), &name)?
                 .ok_or_else(|| Error::new(format!("{place} has just been removed")))?;
             state.entry.content = Content::new(file.bytes());
-            disk.texts
+            self.texts
                 .insert((place.clone(), state.entry.content.hash), file);
         }
-        let displaced = record
-            .owner(place)
-            .and_then(|(_, placed)| placed.displaced.as_ref());
-        if let Some(Entry {
-            kind: FileKind::File | FileKind::Executable,
-            content,
-        }) = displaced.map(|state| &state.entry)
+        self.places.insert(place.clone(), seen);
+        // If a package gives the whole file up, the parts go into the one that it had displaced.
+        if let Some((
+            _,
+            Placed {
+                displaced: Some(displaced),
+                ..
+            },
+        )) = record.owner(place)
+            && displaced.entry.kind != FileKind::Link
+            && let Some(bytes) = cx.store.kept(None, displaced.entry.content.hash)?
+            && let Ok(file) = TextFile::decode(&name, &bytes)
         {
-            let file = store
-                .kept(None, content.hash)
-                .and_then(|bytes| TextFile::decode(&place.to_string(), &bytes).ok());
-            disk.texts
-                .extend(file.map(|file| ((place.clone(), content.hash), file)));
+            self.texts
+                .insert((place.clone(), displaced.entry.content.hash), file);
         }
-        disk.places.insert(place.clone(), seen);
+        Ok(())
     }
-    let is_wanted = |place: &Place| {
-        claims
-            .values()
-            .flatten()
-            .any(|claims| claims.files.contains_key(place))
-    };
-    let mut obstacles = BTreeSet::new();
-    for (place, seen) in &disk.places {
-        match seen {
-            Seen::Blocked(by) => drop(obstacles.insert(by.clone())),
-            Seen::Folder if is_wanted(place) => {
-                let below = walker.descend(place)?;
-                obstacles.extend(below.iter().cloned());
-                disk.contents.insert(place.clone(), below);
+
+    /// Adds the files that stand where a folder is needed, and all that is in a folder where a file is.
+    fn look_at_obstacles(
+        &mut self,
+        walker: &mut Walker,
+        claims: &BTreeMap<Name, Option<Claims>>,
+    ) -> Result<()> {
+        let is_wanted = |place: &Place| {
+            claims
+                .values()
+                .flatten()
+                .any(|claims| claims.files.contains_key(place))
+        };
+        let mut obstacles = BTreeSet::new();
+        for (place, seen) in &self.places {
+            match seen {
+                Seen::Blocked(by) => _ = obstacles.insert(by.clone()),
+                Seen::Folder if is_wanted(place) => {
+                    let below = walker.descend(place)?;
+                    obstacles.extend(below.iter().cloned());
+                    self.contents.insert(place.clone(), below);
+                }
+                _ => {}
             }
-            _ => {}
         }
+        obstacles.retain(|place| !self.places.contains_key(place));
+        for place in obstacles {
+            let seen = match walker.look(&place, None)? {
+                // Only a name that is not UTF-8 is listed and yet absent; epm cannot move it.
+                Seen::Absent => Seen::Special,
+                seen => seen,
+            };
+            self.places.insert(place, seen);
+        }
+        Ok(())
     }
-    obstacles.retain(|place| !disk.places.contains_key(place));
-    for place in obstacles {
-        // Only a name that is not UTF-8 is listed and yet absent; epm cannot move it.
-        let seen = Some(walker.look(&place, None)?).filter(|seen| *seen != Seen::Absent);
-        disk.places.insert(place, seen.unwrap_or(Seen::Special));
-    }
-    Ok(disk)
 }

@@ -4,8 +4,8 @@ use std::collections::BTreeSet;
 
 use rayon::prelude::*;
 
+use super::disk;
 use crate::model::{Name, Place, Result, Roots, content};
-use crate::observe;
 use crate::state::{Installed, Placed, Record, Shared};
 use crate::sys::{Seen, Stamp, Walker, stamp};
 
@@ -40,7 +40,9 @@ impl Drift {
                     .and_then(|installed| Some(&mut installed.files.get_mut(place)?.stamp)),
                 None => record.shared.get_mut(place).map(|shared| &mut shared.stamp),
             };
-            stale.into_iter().for_each(|stale| *stale = Some(*stamp));
+            if let Some(stale) = stale {
+                *stale = Some(*stamp);
+            }
         }
         !self.stamps.is_empty()
     }
@@ -102,9 +104,10 @@ impl Drift {
             return Ok(drift);
         }
         // A file that cannot be read is drift here; planning says why.
-        let document = stamp
-            .and_then(|_| observe::read(roots, place, shared.syntax).ok()?)
-            .map(|(_, document)| document);
+        let document = match stamp.map(|_| disk::read(roots, place, shared.syntax)) {
+            Some(Ok(Some((_, document)))) => Some(document),
+            _ => None,
+        };
         let is_exposed = stamp.is_some_and(|stamp| !content::is_private(stamp.permissions()));
         for (slot, part) in shared.parts.iter().filter(|(_, part)| !part.is_holder) {
             let is_there = document
@@ -114,10 +117,12 @@ impl Drift {
                 drift.packages.extend(part.owners.iter().cloned());
             }
         }
-        let stamp = stamp.filter(|stamp| drift.packages.is_empty() && stamp.is_trusted_at(before));
-        drift
-            .stamps
-            .extend(stamp.map(|stamp| (None, place.clone(), stamp)));
+        if let Some(stamp) = stamp
+            && drift.packages.is_empty()
+            && stamp.is_trusted_at(before)
+        {
+            drift.stamps.push((None, place.clone(), stamp));
+        }
         Ok(drift)
     }
 }

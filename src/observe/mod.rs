@@ -1,7 +1,16 @@
 //! Reads the disk into values. Nothing here writes, or decides what should be there.
 
+pub mod baseline;
 mod disk;
 mod drift;
+pub mod edits;
+mod machine;
+mod packages;
+pub mod system;
+mod workspace;
 
-pub use disk::{Disk, observe, parse, read};
+pub use disk::{Disk, observe, parse, read, read_or_empty};
 pub use drift::Drift;
+pub use machine::{AnyMachine, ThisMachine};
+pub use packages::PackageReader;
+pub use workspace::{ProjectLock, Workspace};

@@ -3,8 +3,8 @@
 use std::collections::BTreeMap;
 
 use super::planner::{Draft, FreedBy, Work};
-use super::{Cause, Difference, Obstacle};
-use crate::model::{FileState, Name, Place};
+use super::{Cause, Difference, Input, Obstacle};
+use crate::model::{Change, FileState, Name, Place, Result};
 use crate::state::{AfterHooks, FileChange, Placed, Reason};
 use crate::sys::Seen;
 
@@ -23,10 +23,8 @@ fn change(
     };
     let mut found = seen.state().cloned();
     // Known bytes keep their origin, so that history needs no copy of what the cache holds.
-    if let Some((found, prior)) = found
-        .as_mut()
-        .zip(prior)
-        .filter(|(found, prior)| found.entry.same(&prior.claimed.entry))
+    if let (Some(found), Some(prior)) = (&mut found, prior)
+        && found.entry.same(&prior.claimed.entry)
     {
         found.entry = prior.claimed.entry.clone();
     }
@@ -93,7 +91,7 @@ pub(super) fn place(draft: &Draft, name: &Name, work: &mut Work) {
             .conflicts
             .extend(claims.unmerged.iter().map(unmerged));
     }
-    let mut room = Room {
+    let mut clearer = Clearer {
         draft,
         is_forced: draft.input.forced.contains(name),
         name,
@@ -104,25 +102,19 @@ pub(super) fn place(draft: &Draft, name: &Name, work: &mut Work) {
         let prior = draft
             .installed(name)
             .and_then(|installed| installed.files.get(place));
-        let Some(seen) = room.make(place) else {
+        let Some(seen) = clearer.make_room(place) else {
             continue;
         };
-        // A file that was displaced once stays so when its place changes hands, as in a rename.
-        let is_restored = match draft.vacated.get(place) {
-            Some((Some(left), FreedBy::Removal(owner))) => {
-                draft
-                    .installed(owner)
-                    .and_then(|installed| installed.files.get(place)?.displaced.as_deref())
-                    == Some(left)
-            }
-            _ => false,
-        };
+
+        let is_forced = clearer.is_forced || is_being_restored(draft, place);
         match decide(
             &claim.state,
             prior,
             &seen,
-            room.is_forced || is_restored,
-            room.work.hooks.is_anew,
+            Allowed {
+                force: is_forced,
+                replacing_deleted: clearer.work.hooks.starts_anew,
+            },
         ) {
             Ok(None) => {}
             Ok(Some((why, record))) => {
@@ -131,15 +123,19 @@ pub(super) fn place(draft: &Draft, name: &Name, work: &mut Work) {
                 } else {
                     Some(claim.state.clone())
                 };
-                room.work
+                clearer
+                    .work
                     .checkouts
                     .push(change(place, &seen, why, wanted, prior, Some(record)));
             }
             Err(cause) => {
                 let difference = seen.state().map_or(Difference::None, |found| {
-                    Difference::File(Box::new((found.clone(), claim.state.clone())))
+                    Difference::File(Box::new(Change {
+                        before: found.clone(),
+                        after: claim.state.clone(),
+                    }))
                 });
-                room.work.summary.conflicts.push(Obstacle {
+                clearer.work.summary.conflicts.push(Obstacle {
                     place: place.clone(),
                     slot: None,
                     cause,
@@ -148,8 +144,28 @@ pub(super) fn place(draft: &Draft, name: &Name, work: &mut Work) {
             }
         }
     }
-    let Room { work, cleared, .. } = room;
+    let Clearer { work, cleared, .. } = clearer;
     work.removals.extend(cleared.into_values().flatten());
+}
+
+/// Whether another package's removal brings back a file that it had displaced. The user agreed to
+/// that once, so it is displaced again when its place changes hands, as in a rename.
+fn is_being_restored(draft: &Draft, place: &Place) -> bool {
+    let Some((Some(restored), FreedBy::Removal(owner))) = draft.vacated.get(place) else {
+        return false;
+    };
+    let placed = draft
+        .installed(owner)
+        .and_then(|installed| installed.files.get(place));
+    placed.is_some_and(|placed| placed.displaced.as_deref() == Some(restored))
+}
+
+#[derive(Clone, Copy)]
+struct Allowed {
+    /// To displace what is the user's.
+    force: bool,
+    /// To place again a file that a hook deleted, because the hooks will run again too.
+    replacing_deleted: bool,
 }
 
 /// What to do at one place, and what to record; `None` if there is nothing to do.
@@ -157,8 +173,7 @@ fn decide(
     wanted: &FileState,
     prior: Option<&Placed>,
     seen: &Seen,
-    is_forced: bool,
-    is_anew: bool,
+    allowed: Allowed,
 ) -> Result<Option<(Reason, Placed)>, Cause> {
     let fresh = Placed {
         displaced: prior.and_then(|prior| prior.displaced.clone()),
@@ -167,7 +182,13 @@ fn decide(
     let is_same_claim = prior.is_some_and(|prior| prior.claimed.same(wanted));
     let Seen::File(found, stamp) = seen else {
         return Ok(match prior {
-            Some(prior) if is_same_claim && prior.left == AfterHooks::Deleted && !is_anew => None,
+            Some(prior)
+                if is_same_claim
+                    && prior.after_hooks == AfterHooks::Deleted
+                    && !allowed.replacing_deleted =>
+            {
+                None
+            }
             _ => Some((
                 if is_same_claim {
                     Reason::Missing
@@ -200,7 +221,7 @@ fn decide(
                 fresh
             },
         ))),
-        Some(prior) if is_forced => Ok(Some((
+        Some(prior) if allowed.force => Ok(Some((
             Reason::Forced,
             if prior.is_adopted {
                 displacing()
@@ -209,13 +230,13 @@ fn decide(
             },
         ))),
         Some(_) => Err(Cause::Edited),
-        None if is_forced => Ok(Some((Reason::Forced, displacing()))),
+        None if allowed.force => Ok(Some((Reason::Forced, displacing()))),
         None => Err(Cause::NeverPlaced),
     }
 }
 
 /// Clears the way to a package's places, or lists what is in it.
-struct Room<'a, 'b> {
+struct Clearer<'a, 'b> {
     draft: &'a Draft<'b>,
     name: &'a Name,
     is_forced: bool,
@@ -224,48 +245,47 @@ struct Room<'a, 'b> {
     cleared: BTreeMap<Place, Option<FileChange>>,
 }
 
-impl Room<'_, '_> {
+impl Clearer<'_, '_> {
     /// The file at a place, or `Absent`; `None` if there is no room for one.
-    fn make(&mut self, place: &Place) -> Option<Seen> {
+    fn make_room(&mut self, place: &Place) -> Option<Seen> {
         let is_free = match self.look(place) {
             Seen::Absent => true,
             seen @ Seen::File(..) => return self.is_unowned(place).then_some(seen),
             Seen::Blocked(by) => self.clear(&by, Cause::NotAFolder),
             Seen::Special => self.refuse(place, Cause::Special),
-            Seen::Folder => {
-                let disk = self.draft.input.disk;
-                let below = disk.contents.get(place).into_iter().flatten();
-                let (folders, files): (Vec<_>, Vec<_>) = below
-                    .chain([place])
-                    .partition(|place| *disk.at(place) == Seen::Folder);
-                let staying: Vec<_> = files
-                    .into_iter()
-                    .filter(|file| self.look(file) != Seen::Absent)
-                    .collect();
-                match self.is_forced {
-                    true => staying
-                        .into_iter()
-                        .all(|file| self.clear(file, Cause::Folder)),
-                    false
-                        if staying.is_empty()
-                            && folders
-                                .iter()
-                                .all(|folder| self.draft.input.record.folders.contains(folder)) =>
-                    {
-                        true
-                    }
-                    false => self.refuse(place, Cause::Folder),
-                }
-            }
+            Seen::Folder => self.clear_folder(place),
         };
         is_free.then_some(Seen::Absent)
     }
 
+    /// A folder gives way to a file if epm made it and nothing stays in it, or by force.
+    fn clear_folder(&mut self, place: &Place) -> bool {
+        let Input { disk, record, .. } = self.draft.input;
+        let below = disk.contents.get(place).into_iter().flatten();
+        let (folders, files): (Vec<_>, Vec<_>) = below
+            .chain([place])
+            .partition(|place| *disk.at(place) == Seen::Folder);
+        let staying: Vec<_> = files
+            .into_iter()
+            .filter(|file| self.look(file) != Seen::Absent)
+            .collect();
+        if self.is_forced {
+            return staying
+                .into_iter()
+                .all(|file| self.clear(file, Cause::Folder));
+        }
+        let is_epms =
+            staying.is_empty() && folders.iter().all(|folder| record.folders.contains(folder));
+        is_epms || self.refuse(place, Cause::Folder)
+    }
+
     fn look(&mut self, place: &Place) -> Seen {
-        let (seen, maker) = self.draft.seen(place);
-        self.work
-            .waits_for
-            .extend(maker.filter(|maker| !self.work.waits_for.contains(maker)));
+        let (seen, freed_by) = self.draft.seen(place);
+        if let Some(freed_by) = freed_by
+            && !self.work.waits_for.contains(&freed_by)
+        {
+            self.work.waits_for.push(freed_by);
+        }
         seen
     }
 
@@ -308,6 +328,7 @@ impl Room<'_, '_> {
         is_free
     }
 
+    /// Lists a conflict, and answers that the place is not free.
     fn refuse(&mut self, place: &Place, cause: Cause) -> bool {
         self.work.summary.conflicts.push(Obstacle::at(place, cause));
         false

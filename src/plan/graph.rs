@@ -7,128 +7,148 @@ use petgraph::algo::has_path_connecting;
 use petgraph::graph::{DiGraph, NodeIndex};
 
 use super::Plan;
-use super::planner::{Draft, FreedBy};
-use crate::model::Name;
-use crate::state::{Action, Step};
+use super::planner::{Draft, FreedBy, Work};
+use crate::model::{Name, Place};
+use crate::state::{Action, Edit, Step};
 
 /// The packages that must finish first: those of `after`, and for a removal, those that came after it.
 pub(super) fn predecessors<'a>(draft: &Draft<'a>, name: &'a Name) -> BTreeSet<&'a Name> {
-    let recorded = |name: &Name| {
-        draft
-            .installed(name)
-            .and_then(|installed| installed.about.as_ref())
-    };
+    let record = draft.input.record;
     let Some(claims) = draft.claims(name) else {
-        return draft
-            .input
-            .claims
-            .keys()
-            .filter(|other| {
-                *other != name && recorded(other).is_some_and(|about| about.after.contains(name))
-            })
-            .collect();
+        let came_after = |other: &&Name| {
+            *other != name
+                && record
+                    .info(other)
+                    .is_some_and(|info| info.after.contains(name))
+        };
+        return draft.input.claims.keys().filter(came_after).collect();
     };
-    let (mut found, mut next): (_, Vec<&Name>) =
-        (BTreeSet::new(), claims.about.after.iter().collect());
+    let (mut found, mut next) = (BTreeSet::new(), Vec::from_iter(&claims.info.after));
     while let Some(first) = next.pop() {
         // The order holds through a package that has nothing to do.
-        if found.insert(first) && !draft.has_work(first) {
-            next.extend(
-                draft
-                    .claims(first)
-                    .map(|claims| &claims.about)
-                    .or(recorded(first))
-                    .into_iter()
-                    .flat_map(|about| &about.after),
-            );
+        if found.insert(first)
+            && !draft.has_work(first)
+            && let Some(info) = draft
+                .claims(first)
+                .map(|claims| &claims.info)
+                .or(record.info(first))
+        {
+            next.extend(&info.after);
         }
     }
     found
 }
 
 /// The nodes of one package that others attach to.
-struct Chain {
+struct Chain<'a> {
     /// In order, up to and with the removal.
     early: Vec<NodeIndex>,
     removal: Option<NodeIndex>,
     checkout: Option<NodeIndex>,
     note: NodeIndex,
     last: NodeIndex,
+    /// The packages that are to finish before it.
+    predecessors: BTreeSet<&'a Name>,
+}
+
+struct GraphBuilder<'a> {
+    graph: DiGraph<Step, ()>,
+    /// The last write of a project file, which everything else follows.
+    start: Option<NodeIndex>,
+    chains: BTreeMap<&'a Name, Chain<'a>>,
+    edits: BTreeMap<Place, NodeIndex>,
+    /// Each node that needs a place, with what frees that place.
+    handovers: Vec<(FreedBy, NodeIndex)>,
+    /// Edges to the edits of shared files, which are left out if they would close a cycle.
+    preferred: Vec<(NodeIndex, NodeIndex)>,
 }
 
 pub(super) fn build(mut draft: Draft) -> Plan {
-    let input = draft.input;
-    let mut plan = Plan::default();
-    let graph = &mut plan.graph;
-    let project = chain(graph, input.project.to_vec());
-    let mut chains = BTreeMap::new();
-    let mut waits: Vec<(FreedBy, NodeIndex)> = Vec::new();
-    let firsts: BTreeMap<&Name, BTreeSet<&Name>> = draft
+    let mut graph = DiGraph::new();
+    let start = chain(&mut graph, draft.input.project.to_vec());
+    let mut builder = GraphBuilder {
+        graph,
+        start,
+        chains: BTreeMap::new(),
+        edits: BTreeMap::new(),
+        handovers: Vec::new(),
+        preferred: Vec::new(),
+    };
+
+    // Both depend on the work of other packages, so they are found before any is taken out of the draft.
+    let orders: Vec<_> = draft
         .work
         .keys()
-        .map(|name| (*name, predecessors(&draft, name)))
+        .map(|name| (predecessors(&draft, name), !is_unproven(&draft, name)))
         .collect();
-    let unproven: Vec<&Name> = draft
-        .work
-        .keys()
-        .copied()
-        .filter(|name| is_unproven(&draft, name))
-        .collect();
-    for (name, work) in std::mem::take(&mut draft.work) {
-        let mut last = project;
-        let mut add = |action| {
-            *last.insert(append(
-                graph,
-                last,
-                Step {
-                    package: Some(name.clone()),
-                    action,
-                },
-            ))
+    let mut packages = BTreeMap::new();
+    for ((name, mut work), (predecessors, is_trusted)) in
+        std::mem::take(&mut draft.work).into_iter().zip(orders)
+    {
+        let note = Action::Note {
+            prior: draft.input.record.info(name).cloned().map(Box::new),
+            info: draft
+                .claims(name)
+                .map(|claims| Box::new(claims.info.clone())),
+            succeeded: draft
+                .installed(name)
+                .into_iter()
+                .flat_map(|installed| installed.succeeded.clone())
+                .collect(),
+            satisfied: std::mem::take(&mut work.hooks.satisfied),
+            is_trusted,
         };
-        let (before, after): (Vec<_>, Vec<_>) = work
-            .hooks
-            .runs
-            .into_iter()
-            .partition(|run| run.satisfies.is_none());
-        let mut early: Vec<_> = before
-            .into_iter()
-            .map(|run| add(Action::Hook(Box::new(run))))
-            .collect();
-        early.extend(work.hooks.is_anew.then(|| add(Action::Reset)));
+        packages.insert(name.clone(), std::mem::take(&mut work.summary));
+        builder.add_package(name, work, note, predecessors);
+    }
+    for (edit, freed_by) in draft.edits {
+        builder.add_edit(edit, freed_by);
+    }
+    builder.order_handovers();
+    builder.order_packages();
+    Plan {
+        graph: builder.graph,
+        packages,
+    }
+}
+
+impl<'a> GraphBuilder<'a> {
+    fn add_package(
+        &mut self,
+        name: &'a Name,
+        work: Work,
+        note: Action,
+        predecessors: BTreeSet<&'a Name>,
+    ) {
+        let mut last = self.start;
+        let mut add = |action| {
+            let node = append(&mut self.graph, last, Step::new(name, action));
+            last = Some(node);
+            node
+        };
+        let mut early = Vec::new();
+        for run in work.hooks.before_files {
+            early.push(add(Action::Hook(Box::new(run))));
+        }
+        if work.hooks.starts_anew {
+            early.push(add(Action::Reset));
+        }
         let removal = (!work.removals.is_empty()).then(|| add(Action::Remove(work.removals)));
         early.extend(removal);
         let checkout = (!work.checkouts.is_empty()).then(|| add(Action::Checkout(work.checkouts)));
-        let prior = draft
-            .installed(name)
-            .and_then(|installed| installed.about.clone())
-            .map(Box::new);
-        let about = draft
-            .claims(name)
-            .map(|claims| Box::new(claims.about.clone()));
-        let succeeded = draft
-            .installed(name)
-            .into_iter()
-            .flat_map(|installed| installed.succeeded.clone())
-            .collect();
-        let note = add(Action::Note {
-            prior,
-            about,
-            succeeded,
-            satisfied: work.hooks.satisfied,
-            is_trusted: !unproven.contains(&name),
-        });
-        let last = after
-            .into_iter()
-            .map(|run| add(Action::Hook(Box::new(run))))
-            .last()
-            .unwrap_or(note);
-        waits.extend(
-            work.waits_for
-                .into_iter()
-                .filter_map(|maker| Some((maker, checkout?))),
-        );
-        chains.insert(
+        let note = add(note);
+        let mut last = note;
+        for run in work.hooks.after_files {
+            last = add(Action::Hook(Box::new(run)));
+        }
+        if let Some(checkout) = checkout {
+            self.handovers.extend(
+                work.waits_for
+                    .into_iter()
+                    .map(|freed_by| (freed_by, checkout)),
+            );
+        }
+        self.chains.insert(
             name,
             Chain {
                 early,
@@ -136,116 +156,109 @@ pub(super) fn build(mut draft: Draft) -> Plan {
                 checkout,
                 note,
                 last,
+                predecessors,
             },
         );
-        plan.packages.insert(name.clone(), work.summary);
     }
 
-    let mut edits = BTreeMap::new();
-    let mut wishes = Vec::new();
-    for (edit, makers) in draft.edits {
-        let mut names: Vec<Name> = edit
-            .changes
-            .iter()
-            .flat_map(|change| change.packages.clone())
-            .collect();
-        names.sort();
-        names.dedup();
+    /// An edit comes after the removals of its packages and before their notes.
+    fn add_edit(&mut self, edit: Edit, freed_by: Vec<FreedBy>) {
         let place = edit.place.clone();
-        let node = append(
-            graph,
-            project,
-            Step {
-                package: None,
-                action: Action::Edit(Box::new(edit)),
-            },
-        );
-        for (name, chain) in names.iter().filter_map(|name| chains.get_key_value(name)) {
-            for (first, next) in chain
-                .early
-                .last()
-                .map(|early| (*early, node))
-                .into_iter()
-                .chain([(node, chain.note)])
-            {
-                graph.update_edge(first, next, ());
+        let step = Step {
+            package: None,
+            action: Action::Edit(Box::new(edit)),
+        };
+        let names: BTreeSet<Name> = step.packages().cloned().collect();
+        let node = append(&mut self.graph, self.start, step);
+        for chain in names.iter().filter_map(|name| self.chains.get(name)) {
+            if let Some(early) = chain.early.last() {
+                self.graph.update_edge(*early, node, ());
             }
-            wishes.extend(chain.checkout.map(|checkout| (checkout, node)));
-            wishes.extend(
-                firsts
-                    .get(name)
+            self.graph.update_edge(node, chain.note, ());
+            let firsts = chain
+                .predecessors
+                .iter()
+                .filter_map(|first| self.chains.get(first))
+                .map(|first| first.last);
+            self.preferred.extend(
+                chain
+                    .checkout
                     .into_iter()
-                    .flatten()
-                    .filter_map(|first| Some((chains.get(first)?.last, node))),
+                    .chain(firsts)
+                    .map(|first| (first, node)),
             );
         }
-        waits.extend(makers.into_iter().map(|maker| (maker, node)));
-        edits.insert(place, node);
+        self.handovers
+            .extend(freed_by.into_iter().map(|freed_by| (freed_by, node)));
+        self.edits.insert(place, node);
     }
-    // These lead from a removal to an edit or a checkout, or from an edit to a checkout: no cycle.
-    for (maker, node) in waits {
-        let first = match &maker {
-            FreedBy::Removal(name) => chains.get(name).and_then(|chain| chain.removal),
-            FreedBy::Edit(place) => edits.get(place).copied(),
-        };
-        if let Some(first) = first {
-            graph.update_edge(first, node, ());
+
+    /// These edges lead from a removal to an edit or a checkout, or from an edit to a checkout, so they make no cycle.
+    fn order_handovers(&mut self) {
+        for (freed_by, node) in &self.handovers {
+            let first = match freed_by {
+                FreedBy::Removal(name) => self.chains.get(name).and_then(|chain| chain.removal),
+                FreedBy::Edit(place) => self.edits.get(place).copied(),
+            };
+            if let Some(first) = first {
+                self.graph.update_edge(first, *node, ());
+            }
         }
     }
-    // One write serves all the packages of a shared file, so it cannot always follow them all.
-    let mut orders = Vec::new();
-    for (name, chain) in &chains {
-        for first in firsts
-            .get(name)
-            .into_iter()
-            .flatten()
-            .filter_map(|first| chains.get(first))
-        {
-            orders.push((
-                first.last,
-                chain
+
+    /// One write serves all the packages of a shared file, and a place may change hands against the
+    /// order of `after`. So a package waits from the first of its steps that can, without a cycle.
+    fn order_packages(&mut self) {
+        for chain in self.chains.values() {
+            for first in chain
+                .predecessors
+                .iter()
+                .filter_map(|first| self.chains.get(first))
+            {
+                let own = chain
                     .early
                     .iter()
                     .copied()
                     .chain(chain.checkout)
-                    .chain([chain.note])
-                    .collect::<Vec<_>>(),
-            ));
+                    .chain([chain.note]);
+                connect_first_possible(&mut self.graph, first.last, own);
+            }
+        }
+        for (first, node) in &self.preferred {
+            connect_first_possible(&mut self.graph, *first, [*node].into_iter());
         }
     }
-    for (first, candidates) in orders
-        .into_iter()
-        .chain(wishes.into_iter().map(|(first, node)| (first, vec![node])))
-    {
-        if let Some(node) = candidates
-            .into_iter()
-            .find(|node| !has_path_connecting(&*graph, *node, first, None))
-        {
-            graph.update_edge(first, node, ());
-        }
-    }
-    plan
 }
 
-/// A foreign record is trusted once the user has agreed, or it has proved to be just what the
-/// claims are. What it says was displaced cannot be proved.
+fn connect_first_possible(
+    graph: &mut DiGraph<Step, ()>,
+    first: NodeIndex,
+    mut candidates: impl Iterator<Item = NodeIndex>,
+) {
+    if let Some(node) = candidates.find(|node| !has_path_connecting(&*graph, *node, first, None)) {
+        graph.update_edge(first, node, ());
+    }
+}
+
+/// Whether a record that someone else wrote stays untrusted after this run. It is trusted once the
+/// user has agreed to work that rests on it, or once it has proved to be just what the claims are.
+/// What it says was displaced cannot be proved.
 fn is_unproven(draft: &Draft, name: &Name) -> bool {
-    let Some(installed) = draft
-        .installed(name)
-        .filter(|installed| installed.is_foreign)
-    else {
+    let Some(installed) = draft.installed(name) else {
         return false;
     };
-    let displaces = installed
-        .files
-        .values()
-        .any(|placed| placed.displaced.is_some())
-        || draft
-            .input
-            .record
-            .parts_of(name)
-            .any(|(.., part)| part.displaced.is_some());
-    displaces && !draft.has_work(name)
+    let displaces = || {
+        installed
+            .files
+            .values()
+            .any(|placed| placed.displaced.is_some())
+            || draft
+                .input
+                .record
+                .parts_of(name)
+                .any(|(.., part)| part.displaced.is_some())
+    };
+    installed.is_foreign && displaces() && !draft.has_work(name)
 }
 
 /// Adds steps that each wait for the one before, and gives the last.

@@ -3,19 +3,27 @@
 use std::collections::BTreeMap;
 
 use super::Input;
-use crate::claims::{Claims, Hook, HookClaim, HookCommand, Inputs};
-use crate::model::{Name, Place};
+use crate::claims::{Claims, Hook, HookClaim, HookInputs};
+use crate::model::{HookCommand, HookId, Name, Place};
 use crate::state::{AfterHooks, HookRun, Installed, Placed};
-use crate::sys::Seen;
 
 #[derive(Default)]
-pub(super) struct Hooks {
-    pub runs: Vec<HookRun>,
+pub(super) struct HookWork {
+    /// What runs before the package's files are touched: its prompts, or its `uninstall`.
+    pub before_files: Vec<HookRun>,
+    pub after_files: Vec<HookRun>,
     /// Claims with no command to run this time.
-    pub satisfied: Vec<(String, Inputs)>,
-    pub pending: Vec<String>,
-    /// The package's files have all gone, or one that its hooks changed is placed again: this is a first install.
-    pub is_anew: bool,
+    pub satisfied: Vec<(HookId, HookInputs)>,
+    /// What `--no-hooks` leaves out.
+    pub pending: Vec<HookId>,
+    /// What the hooks did has gone with the files, so this is a first install again.
+    pub starts_anew: bool,
+}
+
+impl HookWork {
+    pub fn runs(&self) -> impl Iterator<Item = &HookRun> {
+        self.before_files.iter().chain(&self.after_files)
+    }
 }
 
 pub(super) fn plan(
@@ -23,38 +31,26 @@ pub(super) fn plan(
     name: &Name,
     claims: Option<&Claims>,
     installed: Option<&Installed>,
-) -> Hooks {
-    let is_gone = |place: &Place| !matches!(input.disk.at(place), Seen::File(..));
-    let files = installed.into_iter().flat_map(|installed| &installed.files);
+) -> HookWork {
+    let mut work = HookWork::default();
     let Some(claims) = claims else {
-        // With no install to reverse, there is nothing to run.
-        let mut uninstall = installed
-            .filter(|installed| !installed.succeeded.is_empty())
-            .and_then(|installed| installed.about.as_ref()?.uninstall.clone());
-        let has_lost_script = |hook: &Hook| matches!(&hook.run, HookCommand::Script(path) if files.clone().any(|(place, _)| *place == hook.folder.join(path.as_str()) && is_gone(place)));
-        let skipped = uninstall.take_if(|hook| !input.runs_hooks || has_lost_script(hook));
-        return Hooks {
-            runs: Vec::from_iter(uninstall.map(removal)),
-            pending: Vec::from_iter(skipped.map(|hook| hook.name)),
-            ..Hooks::default()
-        };
+        if let Some(installed) = installed {
+            uninstall(input, installed, &mut work);
+        }
+        return work;
     };
-    let is_undone = |(place, placed): (&Place, &Placed)| {
-        let is_replaced = is_gone(place)
-            || (input.forced.contains(name) && !placed.is_intact(input.disk.at(place).state()));
-        matches!(placed.left, AfterHooks::Changed(_)) && is_replaced
-    };
-    let is_anew = files.clone().any(is_undone)
-        || (files
-            .clone()
-            .any(|(_, placed)| placed.left != AfterHooks::Deleted)
-            && files.clone().all(|(place, _)| is_gone(place)));
-    let succeeded = installed
-        .filter(|_| !is_anew)
-        .map(|installed| &installed.succeeded);
-    let mut hooks = Hooks {
-        is_anew,
-        ..Hooks::default()
+    work.starts_anew =
+        installed.is_some_and(|installed| has_lost_hooks_work(input, name, installed));
+    work.before_files
+        .extend(claims.prompt_hooks().map(|hook| HookRun {
+            hook: hook.clone(),
+            reason: "its output is needed".to_owned(),
+            satisfies: None,
+        }));
+    let never = BTreeMap::new();
+    let succeeded = match installed {
+        Some(installed) if !work.starts_anew => &installed.succeeded,
+        _ => &never,
     };
     for claim in &claims.hooks {
         let Some((hook, reason)) = due(claim, succeeded) else {
@@ -62,42 +58,83 @@ pub(super) fn plan(
         };
         let satisfies = (claim.id.clone(), claim.inputs);
         match hook {
-            None => hooks.satisfied.push(satisfies),
-            Some(hook) if !input.runs_hooks => hooks.pending.push(hook.name.clone()),
-            Some(hook) => hooks.runs.push(HookRun {
+            None => work.satisfied.push(satisfies),
+            Some(hook) if !input.runs_hooks => work.pending.push(hook.id.clone()),
+            Some(hook) => work.after_files.push(HookRun {
                 hook: hook.clone(),
                 reason: reason.to_owned(),
                 satisfies: Some(satisfies),
             }),
         }
     }
-    hooks
+    work
 }
 
-/// What a claim runs and why, unless it last succeeded on these inputs.
+fn is_gone(input: Input, place: &Place) -> bool {
+    input.disk.at(place).state().is_none()
+}
+
+fn uninstall(input: Input, installed: &Installed, work: &mut HookWork) {
+    let Some(hook) = installed
+        .info
+        .as_ref()
+        .and_then(|info| info.uninstall.as_ref())
+    else {
+        return;
+    };
+    // With no install to reverse, there is nothing to run.
+    if installed.succeeded.is_empty() {
+        return;
+    }
+    let has_lost_script = match &hook.command {
+        HookCommand::Script(path) => {
+            let script = hook.folder.join(path.as_str());
+            installed.files.contains_key(&script) && is_gone(input, &script)
+        }
+        HookCommand::Shell(_) => false,
+    };
+    if input.runs_hooks && !has_lost_script {
+        work.before_files.push(removal(hook));
+    } else {
+        work.pending.push(HookId::Uninstall);
+    }
+}
+
+/// Whether all the package's files have gone, or one that its hooks changed is to be placed again.
+fn has_lost_hooks_work(input: Input, name: &Name, installed: &Installed) -> bool {
+    let is_placed_again = |(place, placed): (&Place, &Placed)| {
+        let is_forced =
+            || input.forced.contains(name) && !placed.is_intact(input.disk.at(place).state());
+        matches!(placed.after_hooks, AfterHooks::Changed(_))
+            && (is_gone(input, place) || is_forced())
+    };
+    let had_files = installed
+        .files
+        .values()
+        .any(|placed| placed.after_hooks != AfterHooks::Deleted);
+    installed.files.iter().any(is_placed_again)
+        || (had_files && installed.files.keys().all(|place| is_gone(input, place)))
+}
+
+/// The hook that a claim runs, if it has one, and why. `None` if it last succeeded on these inputs.
 pub(super) fn due<'a>(
     claim: &'a HookClaim,
-    succeeded: Option<&BTreeMap<String, Inputs>>,
-) -> Option<(&'a Option<Hook>, &'static str)> {
-    Some(
-        match succeeded.and_then(|succeeded| succeeded.get(&claim.id)) {
-            Some(last) if *last == claim.inputs => return None,
-            None if succeeded.is_none_or(|succeeded| succeeded.is_empty()) => {
-                (&claim.first, "first install")
-            }
-            None => (&claim.first, "not run yet"),
-            Some(last) if last.content != claim.inputs.content => (&claim.again, "new content"),
-            Some(last) if last.command != claim.inputs.command => {
-                (&claim.first, "new command or folder")
-            }
-            Some(_) => (&claim.first, "new vars"),
-        },
-    )
+    succeeded: &BTreeMap<HookId, HookInputs>,
+) -> Option<(Option<&'a Hook>, &'static str)> {
+    let first = claim.first.as_ref();
+    Some(match succeeded.get(&claim.id) {
+        Some(last) if *last == claim.inputs => return None,
+        None if succeeded.is_empty() => (first, "first install"),
+        None => (first, "not run yet"),
+        Some(last) if last.content != claim.inputs.content => (claim.again.as_ref(), "new content"),
+        Some(last) if last.command != claim.inputs.command => (first, "new command or folder"),
+        Some(_) => (first, "new vars"),
+    })
 }
 
-pub(super) fn removal(hook: Hook) -> HookRun {
+pub(super) fn removal(hook: &Hook) -> HookRun {
     HookRun {
-        hook,
+        hook: hook.clone(),
         reason: "the package is being removed".to_owned(),
         satisfies: None,
     }

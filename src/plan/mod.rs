@@ -1,28 +1,36 @@
-//! Claims, the record and the disk, to an action graph. Planning is a pure function
-//! of its inputs.
+//! Every maker of steps. [`plan`] is the one for a sync: a pure function from claims, the record and
+//! the disk to an action graph. The others plan an undo, a patch, a `configure` and a review.
 
-pub mod compare;
-
+pub mod configure;
 mod files;
 mod graph;
 mod hooks;
-
 mod parts;
+pub mod patch;
 mod planner;
+pub mod project_files;
+pub mod review;
+pub mod risks;
+mod rounds;
+pub mod saved;
+mod shared_file;
 #[cfg(test)]
 mod tests;
+pub mod undo;
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use petgraph::graph::DiGraph;
 
-use crate::claims::{Ask, Claims, Note, Release};
+use crate::claims::{Claims, Note, Release};
+use crate::consent::{Granted, Request};
 use crate::document::{Slot, Value};
-use crate::model::{FileState, Hash, Name, Place};
+use crate::model::{Change, FileState, Hash, HookId, Name, Place};
 use crate::observe::Disk;
 use crate::state::{Record, Step};
 
 pub use planner::plan;
+pub use rounds::first_round;
 
 #[derive(Clone, Copy)]
 pub struct Input<'a> {
@@ -36,8 +44,8 @@ pub struct Input<'a> {
     pub project: &'a [Step],
     pub forced: &'a BTreeSet<Name>,
     pub runs_hooks: bool,
-    pub granted: &'a BTreeSet<Hash>,
-    /// Plan as if every ask will be agreed to; otherwise one holds its package.
+    pub granted: &'a Granted,
+    /// Plan as if every request will be agreed to; otherwise one holds its package.
     pub assumes_consent: bool,
 }
 
@@ -57,12 +65,13 @@ pub struct PackagePlan {
     /// What epm no longer wants, but leaves.
     pub kept: Vec<Obstacle>,
     /// What it needs that has not been agreed to yet.
-    pub asks: Vec<Ask>,
+    pub requests: Vec<Request>,
     /// Hooks that `--no-hooks` leaves for later.
-    pub pending: Vec<String>,
+    pub pending: Vec<HookId>,
     pub notes: Vec<Note>,
 }
 
+/// Why a package is left untouched.
 #[derive(Debug, Clone, PartialEq)]
 pub enum Held {
     Conflict,
@@ -70,6 +79,7 @@ pub enum Held {
     After(Name),
 }
 
+/// Something on the disk that epm will not change unasked.
 #[derive(Debug, Clone)]
 pub struct Obstacle {
     pub place: Place,
@@ -111,8 +121,10 @@ pub enum Cause {
 pub enum Difference {
     #[default]
     None,
-    File(Box<(FileState, FileState)>),
-    Part(Box<(Value, Value)>),
+    /// The values of a part that must not be shown.
+    Private,
+    File(Box<Change<FileState>>),
+    Part(Box<Change<Value>>),
 }
 
 impl Plan {
@@ -135,11 +147,17 @@ impl Plan {
         self.packages.values().any(|package| package.held.is_some())
     }
 
-    pub fn asks(&self) -> impl Iterator<Item = (&Name, &Ask)> {
-        let going = self
-            .packages
-            .iter()
-            .filter(|(_, package)| package.held.is_none());
-        going.flat_map(|(name, package)| package.asks.iter().map(move |ask| (name, ask)))
+    /// What the packages that go ahead still need consent for.
+    pub fn requests(&self) -> impl Iterator<Item = &Request> {
+        self.packages
+            .values()
+            .filter(|package| package.held.is_none())
+            .flat_map(|package| &package.requests)
+    }
+
+    /// Whether a step gets a value that some package's claims wait for. Such a plan is only shown;
+    /// what runs is its [`first_round`].
+    pub fn has_prompts(&self) -> bool {
+        self.steps().any(|step| step.prompt().is_some())
     }
 }

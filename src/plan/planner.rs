@@ -3,10 +3,12 @@
 use std::cell::OnceCell;
 use std::collections::{BTreeMap, HashMap};
 
-use super::{Held, Input, PackagePlan, Plan, files, graph, hooks, parts};
-use crate::claims::{Ask, Claims, Note, Permit, Release};
-use crate::model::{FileState, Hash, Name, Place, Result};
-use crate::state::{Edit, FileChange, Installed};
+use super::hooks::{self, HookWork};
+use super::{Held, Input, PackagePlan, Plan, files, graph, parts};
+use crate::claims::{Claims, Hook, Note, Provenance};
+use crate::consent::{Doings, Request};
+use crate::model::{FileState, Name, Place, Result};
+use crate::state::{Edit, FileChange, Installed, PartChange};
 use crate::sys::Seen;
 
 /// One package's share of the plan.
@@ -15,11 +17,16 @@ pub(super) struct Work {
     pub summary: PackagePlan,
     pub removals: Vec<FileChange>,
     pub checkouts: Vec<FileChange>,
-    pub hooks: hooks::Hooks,
+    pub hooks: HookWork,
     /// What must make room for the checkouts.
     pub waits_for: Vec<FreedBy>,
+    /// What placing the package sets up to run.
+    placing: Vec<Request>,
+    /// Its conflicts may go once its prompts are answered, so they do not hold it yet.
+    is_uncertain: bool,
 }
 
+/// The step by which a package gives a place up.
 #[derive(Debug, Clone, PartialEq)]
 pub(super) enum FreedBy {
     Removal(Name),
@@ -65,12 +72,12 @@ impl<'a> Draft<'a> {
     /// What is at a place once the removals are done, and which step made it so.
     pub fn seen(&self, place: &Place) -> (Seen, Option<FreedBy>) {
         match (self.vacated.get(place), self.input.disk.at(place)) {
-            (Some((Some(state), maker)), _) => {
-                (Seen::File(state.clone(), None), Some(maker.clone()))
+            (Some((Some(state), freed_by)), _) => {
+                (Seen::File(state.clone(), None), Some(freed_by.clone()))
             }
-            (Some((None, maker)), _) => (Seen::Absent, Some(maker.clone())),
+            (Some((None, freed_by)), _) => (Seen::Absent, Some(freed_by.clone())),
             (None, seen @ Seen::Blocked(by)) => match self.vacated.get(by) {
-                Some((None, maker)) => (Seen::Absent, Some(maker.clone())),
+                Some((None, freed_by)) => (Seen::Absent, Some(freed_by.clone())),
                 _ => (seen.clone(), None),
             },
             (None, seen) => (seen.clone(), None),
@@ -78,40 +85,26 @@ impl<'a> Draft<'a> {
     }
 }
 
-/// Holding a package changes what the others find, so the draft is made again until no more are held.
 pub fn plan(input: Input) -> Result<Plan> {
-    let mut held: BTreeMap<Name, PackagePlan> = BTreeMap::new();
+    plan_holding(input, BTreeMap::new())
+}
+
+/// Holding a package changes what the others find, so the draft is made again until no more are held.
+pub(super) fn plan_holding(input: Input, mut held: BTreeMap<Name, PackagePlan>) -> Result<Plan> {
     loop {
         let mut draft = draft(input, &held)?;
-        let mut newly = BTreeMap::new();
-        for (name, work) in &draft.work {
-            if !work.summary.conflicts.is_empty() {
-                newly.insert(*name, Held::Conflict);
-            } else if !input.assumes_consent && !work.summary.asks.is_empty() {
-                newly.insert(*name, Held::Consent);
-            }
-        }
-        for name in draft
+        let newly_held: Vec<(&Name, Held)> = draft
             .work
             .keys()
-            .filter(|name| !held.is_empty() && draft.has_work(name))
-        {
-            if let Some(first) = graph::predecessors(&draft, name)
-                .into_iter()
-                .find(|first| held.contains_key(*first))
-            {
-                newly
-                    .entry(*name)
-                    .or_insert_with(|| Held::After(first.clone()));
-            }
-        }
-        if newly.is_empty() {
+            .filter_map(|name| Some((*name, draft.reason_to_hold(name, &held)?)))
+            .collect();
+        if newly_held.is_empty() {
             let mut plan = graph::build(draft);
             plan.packages.append(&mut held);
             return Ok(plan);
         }
-        for (name, why) in newly {
-            let summary = draft.work.remove(name).unwrap_or_default().summary;
+        for (name, why) in newly_held {
+            let summary = draft.take_work(name).summary;
             held.insert(
                 name.clone(),
                 PackagePlan {
@@ -124,6 +117,7 @@ pub fn plan(input: Input) -> Result<Plan> {
     }
 }
 
+/// Removals come first, then shared files, then whole files: each may free a place for the next.
 fn draft<'a>(input: Input<'a>, held: &BTreeMap<Name, PackagePlan>) -> Result<Draft<'a>> {
     let names: Vec<&Name> = input
         .claims
@@ -138,52 +132,83 @@ fn draft<'a>(input: Input<'a>, held: &BTreeMap<Name, PackagePlan>) -> Result<Dra
         owners: OnceCell::new(),
     };
     for name in &names {
-        let (claims, installed) = (draft.claims(name), draft.installed(name));
-        let mut work = Work {
-            hooks: hooks::plan(input, name, claims, installed),
-            ..Work::default()
-        };
-        work.summary.from = installed
-            .and_then(|installed| installed.about.as_ref())
-            .map(|about| about.release.clone());
-        work.summary.to = claims.map(|claims| claims.about.release.clone());
-        work.summary.notes = claims
-            .map(|claims| claims.notes.clone())
-            .unwrap_or_default();
-        work.summary.notes.extend(
-            claims
-                .into_iter()
-                .flat_map(|claims| &claims.asks)
-                .map(|ask| Note::Grant(ask.detail.clone())),
-        );
-        work.summary.pending = work.hooks.pending.clone();
+        let mut work = draft.begin_work(name);
         files::remove(&mut draft, name, &mut work);
         draft.work.insert(name, work);
     }
     parts::edit(&mut draft)?;
     for name in names {
-        let mut work = draft.work.remove(name).unwrap_or_default();
+        let mut work = draft.take_work(name);
         files::place(&draft, name, &mut work);
+        if let Some(claims) = draft.claims(name)
+            && !claims.needs.is_empty()
+        {
+            // What holds a stand-in differs from any real file, so only a copy's conflict is certain.
+            let is_copy = |place| {
+                claims
+                    .files
+                    .get(place)
+                    .is_some_and(|claim| matches!(claim.from, Provenance::Copy(_)))
+            };
+            work.is_uncertain = claims.unmerged.is_empty()
+                && !work
+                    .summary
+                    .conflicts
+                    .iter()
+                    .any(|conflict| is_copy(&conflict.place));
+        }
         draft.work.insert(name, work);
-        let asks = asks(&draft, name);
-        draft.work.entry(name).or_default().summary.asks = asks;
+        let requests = draft.requests(name);
+        draft.work_mut(name).summary.requests = requests;
     }
     Ok(draft)
 }
 
-impl Draft<'_> {
-    pub fn written<'a>(&'a self, name: &'a Name) -> impl Iterator<Item = &'a Place> {
+impl<'a> Draft<'a> {
+    fn begin_work(&self, name: &Name) -> Work {
+        let (claims, installed) = (self.claims(name), self.installed(name));
+        let mut work = Work {
+            hooks: hooks::plan(self.input, name, claims, installed),
+            ..Work::default()
+        };
+        work.summary.from = installed.and_then(Installed::release).cloned();
+        work.summary.pending = work.hooks.pending.clone();
+        if let Some(claims) = claims {
+            work.placing = Request::to_place(name, claims, installed.and_then(Installed::content));
+            work.summary.to = Some(claims.info.release.clone());
+            work.summary.notes = claims.notes.clone();
+            work.summary.notes.extend(
+                work.placing
+                    .iter()
+                    .map(|request| Note::Grant(request.sentence.clone())),
+            );
+        }
+        work
+    }
+
+    pub fn work_mut(&mut self, name: &Name) -> &mut Work {
+        self.work
+            .get_mut(name)
+            .expect("the package is in the draft")
+    }
+
+    fn take_work(&mut self, name: &Name) -> Work {
+        self.work.remove(name).expect("the package is in the draft")
+    }
+
+    fn written<'s>(&'s self, name: &'s Name) -> impl Iterator<Item = &'s Place> {
         let files = self
             .work
             .get(name)
             .into_iter()
             .flat_map(|work| work.removals.iter().chain(&work.checkouts));
-        let edits = self.edits.iter().map(|(edit, _)| edit);
-        let edits = edits.filter(move |edit| {
-            edit.changes
-                .iter()
-                .any(|change| change.writes() && change.packages.contains(name))
-        });
+        let is_its_write =
+            move |change: &PartChange| change.writes() && change.packages.contains(name);
+        let edits = self
+            .edits
+            .iter()
+            .map(|(edit, _)| edit)
+            .filter(move |edit| edit.changes.iter().any(is_its_write));
         files
             .filter(|change| change.writes())
             .map(|change| &change.place)
@@ -195,69 +220,51 @@ impl Draft<'_> {
             || self
                 .work
                 .get(name)
-                .is_some_and(|work| !work.hooks.runs.is_empty())
+                .is_some_and(|work| work.hooks.runs().next().is_some())
     }
-}
 
-/// What a package's work needs that the user has not agreed to yet.
-fn asks(draft: &Draft, name: &Name) -> Vec<Ask> {
-    let Some(work) = draft.work.get(name).filter(|_| draft.has_work(name)) else {
-        return Vec::new();
-    };
-    let mut asks: Vec<Ask> = work
-        .hooks
-        .runs
-        .iter()
-        .map(|run| run.hook.ask(name))
-        .collect();
-    if let Some(claims) = draft.claims(name) {
-        // Asked now, so that the consent covers the removal.
-        asks.extend(
-            claims
-                .about
-                .uninstall
-                .iter()
-                .filter(|_| draft.input.runs_hooks)
-                .map(|hook| hook.ask(name)),
-        );
-        asks.extend(
-            draft
-                .written(name)
-                .next()
-                .into_iter()
-                .flat_map(|_| claims.asks.iter().cloned()),
-        );
+    /// What a package's work needs that the user has not agreed to yet.
+    fn requests(&self, name: &Name) -> Vec<Request> {
+        if !self.has_work(name) {
+            return Vec::new();
+        }
+        let work = &self.work[name];
+        let mut hooks: Vec<&Hook> = work.hooks.runs().map(|run| &run.hook).collect();
+        if self.input.runs_hooks
+            && let Some(claims) = self.claims(name)
+        {
+            hooks.extend(&claims.info.uninstall);
+        }
+        let release = work.summary.to.as_ref().or(work.summary.from.as_ref());
+        let doings = Doings {
+            package: name,
+            hooks,
+            written: self.written(name).collect(),
+            placing: &work.placing,
+            source: release.map(|release| release.source.as_str()),
+            has_foreign_record: self
+                .installed(name)
+                .is_some_and(|installed| installed.is_foreign),
+        };
+        let mut requests = doings.requests();
+        requests.retain(|request| !self.input.granted.covers(request));
+        requests
     }
-    let outside: Vec<&Place> = draft
-        .written(name)
-        .filter(|place| place.is_outside())
-        .collect();
-    // With no release at all, these are the leavings of a first run that had its consent.
-    if let Some(Release { source, .. }) = work
-        .summary
-        .to
-        .as_ref()
-        .or(work.summary.from.as_ref())
-        .filter(|_| !outside.is_empty())
-    {
-        let detail = format!(
-            "write outside the project: {}",
-            Place::outline(outside).join(", ")
-        );
-        asks.push(Ask::new(Permit::Outside, detail, &(name, source)));
+
+    fn reason_to_hold(&self, name: &'a Name, held: &BTreeMap<Name, PackagePlan>) -> Option<Held> {
+        let work = &self.work[name];
+        if !work.summary.conflicts.is_empty() && !work.is_uncertain {
+            return Some(Held::Conflict);
+        }
+        if !self.input.assumes_consent && !work.summary.requests.is_empty() {
+            return Some(Held::Consent);
+        }
+        if held.is_empty() || !self.has_work(name) {
+            return None;
+        }
+        let first = graph::predecessors(self, name)
+            .into_iter()
+            .find(|first| held.contains_key(*first))?;
+        Some(Held::After(first.clone()))
     }
-    asks.retain(|ask| !draft.input.granted.contains(&ask.key));
-    if draft
-        .installed(name)
-        .is_some_and(|installed| installed.is_foreign)
-    {
-        let detail =
-            "act on a record in `.epm/` that was written by another user or machine".to_owned();
-        asks.push(Ask {
-            permit: Permit::Record,
-            detail,
-            key: Hash::default(),
-        });
-    }
-    asks
 }

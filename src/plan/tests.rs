@@ -2,11 +2,11 @@
 
 use super::*;
 use crate::claims::{
-    About, FileClaim, Hook, HookClaim, HookCommand, Inputs, PartClaim, Provenance,
+    FileClaim, Hook, HookClaim, HookInputs, Need, PackageInfo, PartClaim, Provenance,
 };
 use crate::document::{Syntax, TextFile};
-use crate::model::{Base, Entry};
-use crate::state::{Action, Frame, Installed, Part, Placed, Shared};
+use crate::model::{Base, Entry, HookCommand, WorkingDir};
+use crate::state::{Action, Installed, Part, Placed, Preparation, Shared};
 use crate::sys::Seen;
 
 /// The planner's input, built from a few words. An empty text stands for nothing.
@@ -34,6 +34,21 @@ fn state(text: &str) -> FileState {
     FileState::new(Entry::file(text), None)
 }
 
+fn hook(id: HookId) -> Hook {
+    Hook {
+        id,
+        command: HookCommand::Shell("true".to_owned()),
+        folder: place(""),
+        working_dir: WorkingDir::Package,
+        env: BTreeMap::new(),
+        local_env: BTreeMap::new(),
+        content: Hash::default(),
+        interactive: false,
+        timeout: 1,
+        source: None,
+    }
+}
+
 impl Case {
     fn claims(&mut self, package: &str) -> &mut Claims {
         self.claims
@@ -48,7 +63,7 @@ impl Case {
             .packages
             .entry(name(package))
             .or_insert_with(|| Installed {
-                about: Some(About::default()),
+                info: Some(PackageInfo::default()),
                 ..Installed::default()
             })
     }
@@ -92,21 +107,29 @@ impl Case {
                 value,
                 permissions: None,
                 from: Default::default(),
+                has_local_values: false,
             });
         }
         if !recorded.is_empty() {
             self.installed(package);
-            let part = Part::new(
-                Value::data(&recorded.into()),
+            let part = Part::claimed(
+                &PartClaim {
+                    file: file.clone(),
+                    syntax: Syntax::Json,
+                    slot: slot.clone(),
+                    value: Value::data(&recorded.into()),
+                    permissions: None,
+                    from: Default::default(),
+                    has_local_values: false,
+                },
                 BTreeSet::from([name(package)]),
                 0,
-                None,
             );
             self.record.shared.insert(
                 file.clone(),
                 Shared {
                     syntax: Syntax::Json,
-                    frame: Frame::default(),
+                    preparation: Preparation::default(),
                     stamp: None,
                     parts: [(slot, part)].into(),
                 },
@@ -126,36 +149,27 @@ impl Case {
         self
     }
 
-    fn hook(&mut self, package: &str, inputs: Inputs) -> &mut Self {
-        let hook = |name: &str| {
-            let (run, folder, env) = (
-                HookCommand::Shell("true".to_owned()),
-                place(""),
-                BTreeMap::new(),
-            );
-            Some(Hook {
-                name: name.to_owned(),
-                run,
-                folder,
-                is_in_project: false,
-                env,
-                content: inputs.content,
-                interactive: false,
-                timeout: 1,
-                source: None,
-            })
-        };
+    fn hook(&mut self, package: &str, inputs: HookInputs) -> &mut Self {
         self.claims(package).hooks.push(HookClaim {
-            id: "install".to_owned(),
+            id: HookId::Install,
             inputs,
-            first: hook("install"),
-            again: hook("update"),
+            first: Some(hook(HookId::Install)),
+            again: Some(hook(HookId::Update)),
+        });
+        self
+    }
+
+    fn prompt(&mut self, package: &str) -> &mut Self {
+        let hook = Box::new(hook(HookId::Prompt("K".to_owned())));
+        self.claims(package).needs.push(Need::Output {
+            key: "K".to_owned(),
+            hook,
         });
         self
     }
 
     fn after(&mut self, package: &str, first: &str) -> &mut Self {
-        self.claims(package).about.after.push(name(first));
+        self.claims(package).info.after.push(name(first));
         self
     }
 
@@ -168,7 +182,7 @@ impl Case {
             forced,
             refuses_consent,
         } = self;
-        let plan = plan(Input {
+        let input = Input {
             claims,
             order: &order,
             record,
@@ -176,10 +190,13 @@ impl Case {
             project: &[],
             forced,
             runs_hooks: true,
-            granted: &BTreeSet::new(),
+            granted: &Granted::default(),
             assumes_consent: !refuses_consent,
-        })
-        .unwrap();
+        };
+        let mut plan = plan(input).unwrap();
+        if plan.has_prompts() {
+            plan = first_round(input, &plan).unwrap();
+        }
         assert!(!petgraph::algo::is_cyclic_directed(&plan.graph));
         plan
     }
@@ -200,7 +217,7 @@ impl Case {
                         .iter()
                         .map(|change| format!("{:?}", change.why)),
                 ),
-                Action::Hook(run) => words.push(format!("{} ({})", run.hook.name, run.reason)),
+                Action::Hook(run) => words.push(format!("{} ({})", run.hook.id, run.reason)),
                 _ => {}
             }
         }
@@ -247,12 +264,12 @@ fn files_and_entries_follow_one_table() {
 
 #[test]
 fn hooks_run_once_for_each_set_of_inputs() {
-    let (now, other) = (Inputs::default(), Hash::of("other"));
+    let (now, other) = (HookInputs::default(), Hash::of("other"));
     for (last, found, expected) in [
         (None, "a", "install (first install)"),
         (Some(now), "a", ""),
         (
-            Some(Inputs {
+            Some(HookInputs {
                 content: other,
                 ..now
             }),
@@ -260,7 +277,7 @@ fn hooks_run_once_for_each_set_of_inputs() {
             "update (new content)",
         ),
         (
-            Some(Inputs {
+            Some(HookInputs {
                 command: other,
                 ..now
             }),
@@ -268,7 +285,7 @@ fn hooks_run_once_for_each_set_of_inputs() {
             "install (new command or folder)",
         ),
         (
-            Some(Inputs { vars: other, ..now }),
+            Some(HookInputs { vars: other, ..now }),
             "a",
             "install (new vars)",
         ),
@@ -279,7 +296,7 @@ fn hooks_run_once_for_each_set_of_inputs() {
             .hook("p", now)
             .installed("p")
             .succeeded
-            .extend(last.map(|last| ("install".to_owned(), last)));
+            .extend(last.map(|last| (HookId::Install, last)));
         assert_eq!(case.outcome(), expected, "{last:?}");
     }
 }
@@ -312,7 +329,7 @@ fn missing_consent_holds_only_what_needs_it() {
         };
         case.file("p", path, ["a", "", ""]);
         if has_hook {
-            case.hook("p", Inputs::default());
+            case.hook("p", HookInputs::default());
         }
         assert_eq!(case.outcome(), expected, "{path}");
     }
@@ -356,7 +373,7 @@ fn all_edits_of_one_file_make_one_step_even_between_ordered_packages() {
     let mut case = Case::default();
     case.key("a", ["v", "", ""])
         .key("b", ["v", "", ""])
-        .hook("a", Inputs::default())
+        .hook("a", HookInputs::default())
         .after("b", "a");
     assert_eq!(
         case.plan()
@@ -365,4 +382,26 @@ fn all_edits_of_one_file_make_one_step_even_between_ordered_packages() {
             .count(),
         1
     );
+}
+
+#[test]
+fn a_prompt_runs_after_its_predecessors_and_before_its_package_is_written() {
+    let prompt = "prompt K (its output is needed)";
+    for (first, expected) in [
+        (["a", "a", "a"], prompt.to_owned()),
+        (["a", "", ""], format!("New, {prompt}")),
+        (
+            ["a", "", "x"],
+            "NeverPlaced, a held, b held, c held".to_owned(),
+        ),
+    ] {
+        let mut case = Case::default();
+        case.file("a", "1", first)
+            .file("b", "2", ["a", "", ""])
+            .file("c", "3", ["a", "", ""]);
+        assert_eq!(
+            case.prompt("b").after("b", "a").after("c", "b").outcome(),
+            expected
+        );
+    }
 }

@@ -31,6 +31,7 @@ pub use pin::{Link, Locked, Pin, PinRequest, PinSource};
 pub use schema::{HookName, Mode, Rule, Vars};
 pub use source::{Request, Source};
 pub use targets::Format;
+pub use values::When;
 
 pub const FILE: &str = "epm.toml";
 pub const LOCAL_FILE: &str = "epm.local.toml";

@@ -6,10 +6,11 @@ use serde::Serialize;
 
 use super::diff::{self, ReadBytes};
 use crate::apply::Status;
-use crate::claims::{Note, Permit, Release};
+use crate::claims::{Note, Release};
+use crate::consent::RequestKind;
 use crate::document::Slot;
-use crate::model::{FileState, Name, ObjectId, Place};
-use crate::plan::compare::Risk;
+use crate::model::{FileState, HookId, Name, ObjectId, Place};
+use crate::plan::risks::Risk;
 use crate::plan::{Cause, Difference, Held, Obstacle, PackagePlan, Plan};
 use crate::state::{Action, FileChange, PartChange, Reason, Record, displaced_path};
 
@@ -146,7 +147,7 @@ pub struct Untouched {
 
 #[derive(Debug, Serialize)]
 pub struct Consent {
-    pub kind: Permit,
+    pub kind: RequestKind,
     pub detail: String,
 }
 
@@ -162,6 +163,28 @@ pub struct Detail<'a> {
 const FEW_DIFFS: usize = 3;
 
 impl Changes {
+    /// Adds what an earlier part of the same command did.
+    pub fn add_earlier(&mut self, earlier: Changes) {
+        self.changed |= earlier.changed;
+        self.project_files.splice(0..0, earlier.project_files);
+        for old in earlier
+            .packages
+            .into_iter()
+            .filter(|old| old.is_shown() && old.held.is_none())
+        {
+            match self
+                .packages
+                .iter_mut()
+                .find(|package| package.name == old.name)
+            {
+                Some(package) if package.is_shown() => _ = package.hooks.splice(0..0, old.hooks),
+                Some(package) => *package = old,
+                None => self.packages.push(old),
+            }
+        }
+        self.packages.sort_by(|a, b| a.name.cmp(&b.name));
+    }
+
     /// With `statuses`, only the steps that were done are listed.
     pub fn of(plan: &Plan, record: &Record, statuses: Option<&[Status]>, detail: Detail) -> Self {
         let mut packages: BTreeMap<&Name, PackageChanges> = plan
@@ -169,12 +192,12 @@ impl Changes {
             .iter()
             .map(|(name, package)| (name, PackageChanges::new(name, package, detail)))
             .collect();
-        for (name, about) in record
+        for (name, info) in record
             .packages
             .iter()
-            .filter_map(|(name, installed)| Some((name, installed.about.as_ref()?)))
+            .filter_map(|(name, installed)| Some((name, installed.info.as_ref()?)))
         {
-            let release = || Some(about.release.clone());
+            let release = || Some(info.release.clone());
             packages.entry(name).or_insert_with(|| {
                 PackageChanges::new(
                     name,
@@ -218,8 +241,8 @@ impl Changes {
                     )
                 }),
                 (Action::Hook(run), Some(package)) => package.hooks.push(HookLine {
-                    name: run.hook.name.clone(),
-                    command: run.hook.run.to_string(),
+                    name: run.hook.id.name(),
+                    command: run.hook.command.to_string(),
                     reason: run.reason.clone(),
                 }),
                 (Action::Edit(edit), _) => {
@@ -230,12 +253,21 @@ impl Changes {
                         .flat_map(|change| change.packages.iter().map(move |name| (change, name)))
                     {
                         let (found, wanted) = (change.found.as_ref(), change.wanted.as_ref());
+                        // As with whole files, what is the user's own is not shown from a private file.
+                        let is_users = matches!(change.why, Reason::Forced | Reason::Restored);
+                        let is_private = change.is_private()
+                            || (is_users
+                                && edit
+                                    .whole
+                                    .before
+                                    .as_ref()
+                                    .is_some_and(FileState::is_private));
                         let diff = detail.diffs.then(|| {
                             diff::of_values(
                                 &format!("{}, {}", edit.place, change.slot),
                                 found,
                                 wanted,
-                                change.is_private(),
+                                is_private,
                             )
                         });
                         let file = FileLine {
@@ -243,7 +275,7 @@ impl Changes {
                             saved: saved(
                                 &edit.place,
                                 edit.whole
-                                    .0
+                                    .before
                                     .as_ref()
                                     .filter(|_| change.why == Reason::Forced),
                             ),
@@ -325,7 +357,7 @@ impl PackageChanges {
             files: Vec::new(),
             edits: Vec::new(),
             hooks: Vec::new(),
-            pending_hooks: plan.pending.clone(),
+            pending_hooks: plan.pending.iter().map(HookId::name).collect(),
             conflicts: plan.conflicts.iter().enumerate().map(conflict).collect(),
             kept: plan
                 .kept
@@ -333,11 +365,11 @@ impl PackageChanges {
                 .map(|obstacle| Untouched::of(obstacle, None))
                 .collect(),
             consent: plan
-                .asks
+                .requests
                 .iter()
-                .map(|ask| Consent {
-                    kind: ask.permit,
-                    detail: ask.detail.clone(),
+                .map(|request| Consent {
+                    kind: request.kind,
+                    detail: request.sentence.clone(),
                 })
                 .collect(),
             grants,
@@ -463,16 +495,20 @@ impl Untouched {
         };
         let diff = read.and_then(|read| match &obstacle.difference {
             Difference::None => None,
+            Difference::Private => Some(diff::private(&path)),
             Difference::File(pair) => Some(diff::of_files(
                 &path,
-                Some(&pair.0),
-                Some(&pair.1),
-                pair.0.is_private() || pair.1.is_private(),
+                Some(&pair.before),
+                Some(&pair.after),
+                pair.before.is_private() || pair.after.is_private(),
                 read,
             )),
-            Difference::Part(pair) => {
-                Some(diff::of_values(&path, Some(&pair.0), Some(&pair.1), false))
-            }
+            Difference::Part(pair) => Some(diff::of_values(
+                &path,
+                Some(&pair.before),
+                Some(&pair.after),
+                false,
+            )),
         });
         Self {
             path,

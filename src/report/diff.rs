@@ -80,6 +80,10 @@ pub fn of_values(
         }
 }
 
+pub fn private(path: &str) -> String {
+    heading(path, true, true) + PRIVATE
+}
+
 fn heading(path: &str, has_old: bool, has_new: bool) -> String {
     let name = |is_there| {
         if is_there {

@@ -32,7 +32,7 @@ pub fn of(plan: &Plan) -> String {
         let (what, style) = match action {
             Action::Project(name, _) => (format!("write {name}"), ", shape=note"),
             Action::Hook(run) => (
-                format!("{}: {}", run.hook.name, run.hook.run),
+                format!("{}: {}", run.hook.id.name(), run.hook.command),
                 ", shape=cds",
             ),
             Action::Edit(edit) if edit.writes() => (format!("edit {}", edit.place), ", shape=note"),

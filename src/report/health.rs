@@ -2,32 +2,16 @@
 
 use serde::Serialize;
 
+use super::changes::Changes;
 use super::{Page, Report, Tone, count};
-use crate::model::Name;
+use crate::apply::checks::{CheckResult, CheckStatus};
 
-#[derive(Serialize)]
+#[derive(Default, Serialize)]
 pub struct Health {
+    /// What `--fix` synced first, if that did anything or held a package.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub sync: Option<Changes>,
     pub checks: Vec<CheckResult>,
-}
-
-#[derive(Serialize)]
-pub struct CheckResult {
-    pub package: Name,
-    pub name: String,
-    pub status: CheckStatus,
-    pub detail: String,
-    /// What would mend it.
-    pub fix: Option<String>,
-}
-
-#[derive(Debug, Clone, Copy, PartialEq, Serialize)]
-#[serde(rename_all = "kebab-case")]
-pub enum CheckStatus {
-    Pass,
-    Warn,
-    Fail,
-    Skip,
-    NeedsConsent,
 }
 
 impl Health {
@@ -41,6 +25,10 @@ impl Health {
 
 impl Report for Health {
     fn write(&self, page: &mut Page) {
+        if let Some(sync) = &self.sync {
+            sync.write(page);
+            page.end();
+        }
         for findings in self.checks.chunk_by(|a, b| a.package == b.package) {
             findings
                 .iter()

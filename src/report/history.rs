@@ -45,8 +45,8 @@ impl RunSummary {
             match &step.action {
                 Action::Hook(run) => hooks.push(RanHook {
                     package: step.package.clone(),
-                    name: run.hook.name.clone(),
-                    command: run.hook.run.to_string(),
+                    name: run.hook.id.name(),
+                    command: run.hook.command.to_string(),
                 }),
                 Action::Edit(edit) => packages.extend(
                     edit.changes

@@ -11,10 +11,11 @@ mod solver;
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use crate::model::{Error, Name, Reference, Result};
+use crate::model::{Error, Hash, Name, Reference, Result};
 use crate::project::{
     Declaration, Locked, Lockfile, Pin, PinRequest, PinSource, Project, Request, lockfile,
 };
+use crate::sys::Environment;
 
 pub use crate::source::Candidate;
 pub use load::{Loaded, Loader};
@@ -166,6 +167,16 @@ impl Resolver<'_> {
         }
     }
 
+    /// Whether a package's pin stays as it is, unless it is a folder whose manifest has changed.
+    pub fn keeps(&self, declaration: &Declaration) -> bool {
+        let is_declared = self.project.packages.contains_key(&declaration.name);
+        if declaration.source.is_folder() || !is_declared {
+            self.old_pin(declaration).is_ok()
+        } else {
+            self.unchanged_pin(declaration).is_ok()
+        }
+    }
+
     /// Reads and pins one package, at its old release if that still answers its request.
     pub fn pin(&self, declaration: &Declaration) -> Result<Pinned> {
         let candidate = self
@@ -296,4 +307,37 @@ fn stale(name: &Name) -> Error {
         lockfile::FILE
     ))
     .hint("run `epm lock` and commit the file")
+}
+
+/// Names a set of pins, for the record to note that their dependencies were checked against their
+/// manifests. A declared package's pin is never checked that way, so the hash also covers which are declared.
+pub fn hash_of_pins<'a>(project: &Project, pins: impl Iterator<Item = &'a Pin> + Clone) -> Hash {
+    if pins.clone().all(|pin| pin.dependencies.is_empty()) {
+        return Hash::default();
+    }
+    Hash::of_value(&Vec::from_iter(pins.map(|pin| {
+        (pin.fingerprint(), project.packages.contains_key(&pin.name))
+    })))
+}
+
+/// The declared packages that are for this machine and these groups, and all that they need here.
+pub fn active(
+    project: &Project,
+    resolution: &Resolution,
+    env: &Environment,
+    groups: &BTreeSet<Name>,
+) -> BTreeSet<Name> {
+    let is_active = |Declaration { keys, .. }: &&Declaration| {
+        keys.when.holds(env)
+            && (keys.groups.is_empty() || keys.groups.iter().any(|group| groups.contains(group)))
+    };
+    let declared: Vec<&Name> = project
+        .packages
+        .values()
+        .filter(is_active)
+        .map(|declaration| &declaration.name)
+        .collect();
+    let mut active = edges::needed(resolution, declared.iter().copied());
+    active.extend(declared.into_iter().cloned());
+    active
 }

@@ -1,14 +1,17 @@
-//! What epm remembers: the record, the journal, history and consent, and the steps they are made
-//! of. Nothing here decides what should be on the disk.
+//! What epm remembers: the record, the journal, the history and saved plans, and the steps that they
+//! are made of. Nothing here decides what should be on the disk.
 
-pub mod consent;
-
+mod copies;
+mod envelope;
 pub mod journal;
+mod key;
 mod record;
-mod seal;
+pub mod saved_plan;
 mod step;
 mod store;
+mod wire;
 
-pub use record::{AfterHooks, Frame, Installed, Part, Placed, Record, Shared};
+pub use copies::{Keep, displaced_path};
+pub use record::{AfterHooks, Installed, Part, Placed, Preparation, Record, Shared};
 pub use step::{Action, Edit, FileChange, HookRun, PartChange, Reason, Step};
-pub use store::{Store, displaced_path};
+pub use store::Store;

@@ -1,17 +1,15 @@
-//! The record: what epm placed. It changes only by absorbing steps, so a run, its recovery and its
-//! undoing all keep it true in the same way.
+//! The record: what epm placed. What a run does to packages gets here by [`Record::absorb`], so a
+//! run, its recovery and its undoing all keep it true in the same way.
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use serde::{Deserialize, Serialize};
-
 use super::{Action, Edit, FileChange, Step};
-use crate::claims::{About, Inputs};
+use crate::claims::{Answer, Claims, HookInputs, PackageInfo, PackageState, PartClaim, Release};
 use crate::document::{Scaffold, Slot, Syntax, Value};
-use crate::model::{FileState, Hash, Name, Place, content};
+use crate::model::{FileState, Hash, HookId, Name, Place, content};
 use crate::sys::Stamp;
 
-#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default)]
 pub struct Record {
     /// Names the project in the user's consent, wherever it moves.
     pub id: Hash,
@@ -28,27 +26,21 @@ pub struct Record {
     pub folders: BTreeSet<Place>,
 }
 
-#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default)]
 pub struct Installed {
     /// `None` until the package has once been placed whole.
-    pub about: Option<About>,
+    pub info: Option<PackageInfo>,
     /// The inputs on which each hook last succeeded.
-    pub succeeded: BTreeMap<String, Inputs>,
+    pub succeeded: BTreeMap<HookId, HookInputs>,
     /// From a record that this user's epm did not write.
     pub is_foreign: bool,
-    #[serde(deserialize_with = "in_bulk")]
     pub files: BTreeMap<Place, Placed>,
 }
 
-/// A map is stored as its pairs in order, from which it is built without a search for each.
-fn in_bulk<'de, D: serde::Deserializer<'de>>(from: D) -> Result<BTreeMap<Place, Placed>, D::Error> {
-    Vec::deserialize(from).map(BTreeMap::from_iter)
-}
-
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq)]
 pub struct Placed {
     pub claimed: FileState,
-    pub left: AfterHooks,
+    pub after_hooks: AfterHooks,
     /// A hook was cut off, so `left` may hold an edit that the user made since.
     pub is_doubtful: bool,
     pub stamp: Option<Stamp>,
@@ -59,7 +51,7 @@ pub struct Placed {
 }
 
 /// What the package's hooks made of a file.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq)]
 pub enum AfterHooks {
     AsClaimed,
     Changed(Box<FileState>),
@@ -70,7 +62,7 @@ impl Placed {
     pub fn new(claimed: FileState) -> Self {
         Self {
             claimed,
-            left: AfterHooks::AsClaimed,
+            after_hooks: AfterHooks::AsClaimed,
             is_doubtful: false,
             stamp: None,
             is_adopted: false,
@@ -80,7 +72,7 @@ impl Placed {
 
     /// What is on the disk unless someone has edited it.
     pub fn expected(&self) -> Option<&FileState> {
-        match &self.left {
+        match &self.after_hooks {
             AfterHooks::AsClaimed => Some(&self.claimed),
             AfterHooks::Changed(state) => Some(state),
             AfterHooks::Deleted => None,
@@ -94,53 +86,56 @@ impl Placed {
         }
     }
 
+    /// What the file is for as long as it has this stamp.
     pub fn known(&self) -> Option<(&FileState, Stamp)> {
         self.expected().zip(self.stamp)
     }
 }
 
 /// A file that others also write.
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq)]
 pub struct Shared {
     pub syntax: Syntax,
-    pub frame: Frame,
+    pub preparation: Preparation,
     /// Of the file when every part was last seen intact.
     pub stamp: Option<Stamp>,
     pub parts: BTreeMap<Slot, Part>,
 }
 
 /// What epm did to a shared file to make room for its parts.
-#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
-pub struct Frame {
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct Preparation {
     pub is_created: bool,
     pub scaffold: Scaffold,
     /// The mode it had before a claim set its own.
     pub permissions: Option<u32>,
 }
 
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq)]
 pub struct Part {
     pub value: Value,
     pub owners: BTreeSet<Name>,
     /// Its place among its package's parts.
     pub index: u32,
     pub is_adopted: bool,
+    /// Its claim makes the file private.
     pub is_private: bool,
+    /// Its value was made with one from `epm.local.toml`, so it is stored sealed.
+    pub has_local_values: bool,
     /// An empty table or list that stands where the user had another kind of value.
     pub is_holder: bool,
     pub displaced: Option<Value>,
 }
 
 impl Part {
-    /// `permissions` are those that the claim gives its file.
-    pub fn new(value: Value, owners: BTreeSet<Name>, index: u32, permissions: Option<u32>) -> Self {
-        let is_private = permissions.is_some_and(content::is_private);
+    pub fn claimed(claim: &PartClaim, owners: BTreeSet<Name>, index: u32) -> Self {
         Self {
-            value,
+            value: claim.value.clone(),
+            has_local_values: claim.has_local_values,
             owners,
             index,
             is_adopted: false,
-            is_private,
+            is_private: claim.permissions.is_some_and(content::is_private),
             is_holder: false,
             displaced: None,
         }
@@ -148,16 +143,63 @@ impl Part {
 }
 
 impl Installed {
-    pub fn pending_hooks(&self) -> impl Iterator<Item = &str> {
-        // With no fingerprint, it is the files that are not in place yet.
-        let wanted = self
-            .about
+    /// The hooks that have yet to succeed on the files that are in place.
+    pub fn pending_hooks(&self) -> impl Iterator<Item = &HookId> {
+        let settled = self
+            .info
             .iter()
-            .filter(|about| about.fingerprint.is_some())
-            .flat_map(|about| &about.hooks);
-        wanted
+            .filter(|info| matches!(info.state, PackageState::Settled(_)));
+        settled
+            .flat_map(|info| &info.hooks)
             .filter(|(id, inputs)| self.succeeded.get(id) != Some(inputs))
-            .map(|(id, _)| id.as_str())
+            .map(|(id, _)| id)
+    }
+
+    /// The hash of the package's files as they were placed.
+    pub fn content(&self) -> Option<Hash> {
+        let (_, inputs) = self
+            .info
+            .as_ref()?
+            .hooks
+            .iter()
+            .find(|(id, _)| *id == HookId::Install)?;
+        Some(inputs.content)
+    }
+
+    pub fn release(&self) -> Option<&Release> {
+        self.info.as_ref().map(|info| &info.release)
+    }
+
+    /// Takes in what a hook did to the package's files.
+    pub fn absorb_hooks_work(&mut self, files: &[(Place, AfterHooks)]) {
+        for (place, after_hooks) in files {
+            if let Some(placed) = self.files.get_mut(place) {
+                placed.after_hooks = after_hooks.clone();
+                placed.stamp = None;
+            }
+        }
+    }
+
+    /// A hook that runs in its source folder may change it. That hook and those before it then count as
+    /// having run on the folder as it is now, or they would run for ever.
+    fn accept_source(&mut self, last: &HookId, content: Hash) {
+        for (id, _) in self.info.iter().flat_map(|info| &info.hooks) {
+            // A setup step does not depend on the content.
+            if !matches!(id, HookId::Setup(_))
+                && let Some(inputs) = self.succeeded.get_mut(id)
+            {
+                inputs.content = content;
+            }
+            if id == last {
+                break;
+            }
+        }
+    }
+
+    fn set_state(&mut self, state: PackageState) {
+        if let Some(info) = &mut self.info {
+            info.state = state;
+        }
     }
 }
 
@@ -182,12 +224,9 @@ impl Record {
     }
 
     /// A package that is being changed. It is not settled until its last step says so.
-    pub fn open(&mut self, name: &Name) -> &mut Installed {
+    fn open(&mut self, name: &Name) -> &mut Installed {
         let installed = self.packages.entry(name.clone()).or_default();
-        installed
-            .about
-            .iter_mut()
-            .for_each(|about| about.fingerprint = None);
+        installed.set_state(PackageState::Changing);
         installed
     }
 
@@ -195,13 +234,15 @@ impl Record {
     pub fn absorb(&mut self, step: &Step) {
         match (&step.action, &step.package) {
             (Action::Edit(edit), _) => self.absorb_edit(edit),
-            (Action::Remove(changes) | Action::Checkout(changes), Some(name)) => changes
-                .iter()
-                .for_each(|change| self.absorb_file(name, change, None)),
+            (Action::Remove(changes) | Action::Checkout(changes), Some(name)) => {
+                for change in changes {
+                    self.absorb_file(name, change, None);
+                }
+            }
             (Action::Reset, Some(name)) => self.open(name).succeeded.clear(),
             (
                 Action::Note {
-                    about,
+                    info,
                     satisfied,
                     is_trusted,
                     ..
@@ -209,31 +250,28 @@ impl Record {
                 Some(name),
             ) => {
                 let installed = self.open(name);
-                (installed.about, installed.is_foreign) = (about.as_deref().cloned(), !is_trusted);
+                (installed.info, installed.is_foreign) = (info.as_deref().cloned(), !is_trusted);
                 installed.succeeded.extend(satisfied.iter().cloned());
             }
-            (Action::Hook(run), Some(name)) => match &run.satisfies {
-                Some((id, inputs)) => {
-                    self.packages
-                        .entry(name.clone())
-                        .or_default()
-                        .succeeded
-                        .insert(id.clone(), *inputs);
+            (Action::Hook(run), Some(name)) => {
+                if let Some((id, inputs)) = &run.satisfies {
+                    let installed = self.packages.entry(name.clone()).or_default();
+                    installed.succeeded.insert(id.clone(), *inputs);
+                } else if run.hook.id == HookId::Uninstall {
+                    self.open(name).succeeded.clear();
                 }
-                None => self.open(name).succeeded.clear(),
-            },
+            }
             _ => {}
         }
     }
 
     pub fn absorb_file(&mut self, name: &Name, change: &FileChange, stamp: Option<Stamp>) {
-        // An undo can put back an edit, which the stamp must not vouch for.
-        let stamp = stamp.filter(|_| {
-            change
-                .record
-                .as_ref()
-                .is_some_and(|placed| placed.is_intact(change.wanted.as_ref()))
-        });
+        // A stamp says that a file is as claimed, and an undo can put back one that the user had edited.
+        let is_intact = change
+            .record
+            .as_ref()
+            .is_some_and(|placed| placed.is_intact(change.wanted.as_ref()));
+        let stamp = if is_intact { stamp } else { None };
         let files = &mut self.open(name).files;
         match &change.record {
             Some(placed) => files.insert(
@@ -254,8 +292,7 @@ impl Record {
         let mut parts = self
             .shared
             .remove(&edit.place)
-            .map(|shared| shared.parts)
-            .unwrap_or_default();
+            .map_or_else(BTreeMap::new, |shared| shared.parts);
         for change in &edit.changes {
             match &change.record {
                 Some(part) => parts.insert(change.slot.clone(), part.clone()),
@@ -267,11 +304,32 @@ impl Record {
                 edit.place.clone(),
                 Shared {
                     syntax: edit.syntax,
-                    frame: edit.frame.1.clone(),
+                    preparation: edit.preparation.after.clone(),
                     stamp: None,
                     parts,
                 },
             );
+        }
+    }
+
+    pub fn stamps_mut(&mut self) -> impl Iterator<Item = &mut Option<Stamp>> {
+        let files = self
+            .packages
+            .values_mut()
+            .flat_map(|installed| installed.files.values_mut())
+            .map(|placed| &mut placed.stamp);
+        files.chain(self.shared.values_mut().map(|shared| &mut shared.stamp))
+    }
+
+    /// Takes in a hook that succeeded. `content` is the hash of its source folder as it left it, if it ran there.
+    pub fn absorb_hook(&mut self, step: &Step, content: Option<Hash>) {
+        self.absorb(step);
+        if let (Action::Hook(run), Some(name), Some(content)) =
+            (&step.action, &step.package, content)
+            && let Some((id, _)) = &run.satisfies
+            && let Some(installed) = self.packages.get_mut(name)
+        {
+            installed.accept_source(id, content);
         }
     }
 
@@ -284,37 +342,74 @@ impl Record {
             .flat_map(|part| &part.owners)
             .collect();
         self.packages.retain(|name, installed| {
-            installed.about.is_some() || !installed.files.is_empty() || owners.contains(name)
+            installed.info.is_some() || !installed.files.is_empty() || owners.contains(name)
         });
     }
 
     /// Forgets whatever would let a record from elsewhere pass for checked.
     pub(super) fn distrust(&mut self, id: Hash) {
-        (self.id, self.last_run, self.verified_pins) = (id, 0, Hash::default());
+        self.id = id;
+        self.last_run = 0;
+        self.verified_pins = Hash::default();
         self.folders.retain(|folder| !folder.is_outside());
         for shared in self.shared.values_mut() {
             shared.stamp = None;
-            self.packages.extend(
-                shared
-                    .parts
-                    .values()
-                    .flat_map(|part| &part.owners)
-                    .filter(|name| !self.packages.contains_key(name))
-                    .map(|name| (name.clone(), Installed::default()))
-                    .collect::<Vec<_>>(),
-            );
+            for owner in shared.parts.values().flat_map(|part| &part.owners) {
+                self.packages.entry(owner.clone()).or_default();
+            }
         }
         for installed in self.packages.values_mut() {
             installed.is_foreign = true;
-            installed
-                .about
-                .iter_mut()
-                .for_each(|about| about.fingerprint = None);
-            installed
-                .files
-                .values_mut()
-                .for_each(|placed| placed.stamp = None);
+            installed.set_state(PackageState::Unverified);
+            for placed in installed.files.values_mut() {
+                placed.stamp = None;
+            }
         }
+    }
+
+    /// What a package's prompts were answered with.
+    pub fn answers(&self, name: &Name) -> BTreeMap<String, Answer> {
+        self.info(name)
+            .map_or_else(BTreeMap::new, |info| info.answers.clone())
+    }
+
+    /// Whether these claims are just what is recorded of a package.
+    pub fn matches(&self, name: &Name, claims: &Claims) -> bool {
+        let Some(Installed {
+            info: Some(info),
+            files,
+            ..
+        }) = self.packages.get(name)
+        else {
+            return false;
+        };
+        let parts: BTreeMap<_, _> = self
+            .parts_of(name)
+            .filter(|(.., part)| !part.is_holder)
+            .map(|(place, _, slot, part)| ((place, slot), &part.value))
+            .collect();
+        let wanted: BTreeMap<_, _> = claims
+            .parts
+            .iter()
+            .map(|part| ((&part.file, &part.slot), &part.value))
+            .collect();
+        info.release == claims.info.release
+            && info.hooks == claims.info.hooks
+            && claims.unmerged.is_empty()
+            && files.keys().eq(claims.files.keys())
+            && files
+                .values()
+                .zip(claims.files.values())
+                .all(|(placed, claim)| placed.claimed.same(&claim.state))
+            && parts.keys().eq(wanted.keys())
+            && parts
+                .values()
+                .zip(wanted.values())
+                .all(|(recorded, wanted)| recorded.same(wanted))
+    }
+
+    pub fn info(&self, name: &Name) -> Option<&PackageInfo> {
+        self.packages.get(name)?.info.as_ref()
     }
 
     /// Whether every place is one that epm could have made. A forged one might hold `..`.

@@ -1,22 +1,20 @@
 //! The steps of a run. Each says what it expects to find, what it leaves, and what the record held
 //! before and holds after: enough to check it, to recover it and to take it back.
 
-use serde::{Deserialize, Serialize};
-
-use super::{Frame, Part, Placed};
-use crate::claims::{About, Hook, Inputs};
-use crate::document::{Slot, Syntax, Value};
-use crate::model::{FileState, Name, Place};
+use super::{Part, Placed, Preparation};
+use crate::claims::{Hook, HookInputs, PackageInfo};
+use crate::document::{Document, Scaffold, Slot, Syntax, Value};
+use crate::model::{Change, FileState, HookId, Name, Place, Result};
 use crate::sys::Stamp;
 
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone)]
 pub struct Step {
     /// `None` for a project file or a shared file.
     pub package: Option<Name>,
     pub action: Action,
 }
 
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone)]
 pub enum Action {
     /// Writes `epm.toml`, the lockfile or a patch, here by the name that the user knows.
     Project(String, Box<FileChange>),
@@ -28,16 +26,16 @@ pub enum Action {
     Edit(Box<Edit>),
     /// Records what the package now is, and the hook claims that had no command to run.
     Note {
-        prior: Option<Box<About>>,
-        about: Option<Box<About>>,
-        /// As the record had it before the run.
-        succeeded: Vec<(String, Inputs)>,
-        satisfied: Vec<(String, Inputs)>,
+        prior: Option<Box<PackageInfo>>,
+        info: Option<Box<PackageInfo>>,
+        /// The hooks that had succeeded before the run, for an undo.
+        succeeded: Vec<(HookId, HookInputs)>,
+        satisfied: Vec<(HookId, HookInputs)>,
         is_trusted: bool,
     },
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Reason {
     New,
     Changed,
@@ -52,13 +50,13 @@ pub enum Reason {
     Noted,
 }
 
-#[derive(Debug, Clone, Serialize, Deserialize)]
+/// One whole file. `found` and `wanted` are the disk before and after; `prior` and `record` are the record.
+#[derive(Debug, Clone)]
 pub struct FileChange {
     pub place: Place,
     pub why: Reason,
     pub found: Option<FileState>,
     /// The stamp that went with `found`, to spare hashing it again.
-    #[serde(skip)]
     pub stamp: Option<Stamp>,
     pub wanted: Option<FileState>,
     pub prior: Option<Box<Placed>>,
@@ -80,34 +78,54 @@ impl FileChange {
     }
 }
 
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone)]
 pub struct HookRun {
     pub hook: Hook,
     pub reason: String,
-    /// The claim that it settles; `None` for `uninstall`.
-    pub satisfies: Option<(String, Inputs)>,
+    /// The claim that it settles; `None` for `uninstall` and for a prompt.
+    pub satisfies: Option<(HookId, HookInputs)>,
 }
 
-/// Every change to one shared file, made in one write. The pairs are before and after.
-#[derive(Debug, Clone, Serialize, Deserialize)]
+/// Every change to one shared file, made in one write.
+#[derive(Debug, Clone)]
 pub struct Edit {
     pub place: Place,
     pub syntax: Syntax,
     pub changes: Vec<PartChange>,
     /// The whole file, good only while nobody else writes it.
-    pub whole: (Option<FileState>, Option<FileState>),
-    pub frame: (Frame, Frame),
+    pub whole: Change<Option<FileState>>,
+    pub preparation: Change<Preparation>,
     /// Block ids.
-    pub order: (Vec<String>, Vec<String>),
+    pub order: Change<Vec<String>>,
 }
 
 impl Edit {
+    /// Makes the changes one by one, on a file that someone else has written since they were planned.
+    /// Gives the first slot that holds neither what the edit expects nor what it wants.
+    pub fn replay(&self, document: &mut Document, scaffold: &mut Scaffold) -> Result<(), &Slot> {
+        document.order(&self.order.after);
+        for change in self.changes.iter().filter(|change| change.writes()) {
+            if document.holds(&change.slot, change.wanted.as_ref()) {
+                continue;
+            }
+            if !document.holds(&change.slot, change.found.as_ref())
+                || document
+                    .put(&change.slot, change.wanted.as_ref(), scaffold)
+                    .is_err()
+            {
+                return Err(&change.slot);
+            }
+        }
+        Ok(())
+    }
+
     pub fn writes(&self) -> bool {
         self.changes.iter().any(PartChange::writes)
     }
 }
 
-#[derive(Debug, Clone, Serialize, Deserialize)]
+/// One block or entry, with the fields of a [`FileChange`].
+#[derive(Debug, Clone)]
 pub struct PartChange {
     pub slot: Slot,
     pub packages: Vec<Name>,
@@ -132,6 +150,39 @@ impl PartChange {
 }
 
 impl Step {
+    pub fn new(package: &Name, action: Action) -> Self {
+        Self {
+            package: Some(package.clone()),
+            action,
+        }
+    }
+
+    /// Its package, or those whose parts of a shared file it changes.
+    pub fn packages(&self) -> impl Iterator<Item = &Name> {
+        let changes = match &self.action {
+            Action::Edit(edit) => &edit.changes[..],
+            _ => &[],
+        };
+        self.package
+            .iter()
+            .chain(changes.iter().flat_map(|change| &change.packages))
+    }
+
+    pub fn hook(&self) -> Option<&Hook> {
+        match &self.action {
+            Action::Hook(run) => Some(&run.hook),
+            _ => None,
+        }
+    }
+
+    /// The key of the prompt that this step's output answers.
+    pub fn prompt(&self) -> Option<&str> {
+        match &self.hook()?.id {
+            HookId::Prompt(key) => Some(key),
+            _ => None,
+        }
+    }
+
     pub fn file_changes(&self) -> &[FileChange] {
         match &self.action {
             Action::Project(_, change) => std::slice::from_ref(change),
@@ -156,15 +207,19 @@ impl Step {
 
     /// Each place that it writes, and whether there is a file at it afterwards.
     pub fn written(&self) -> impl Iterator<Item = (&Place, bool)> {
-        let edit = if let Action::Edit(edit) = &self.action {
-            Some(edit).filter(|edit| edit.writes())
-        } else {
-            None
+        let edit = match &self.action {
+            Action::Edit(edit) if edit.writes() => Some(edit),
+            _ => None,
         };
         let files = self.file_changes().iter().filter(|change| change.writes());
         files
             .map(|change| (&change.place, change.wanted.is_some()))
-            .chain(edit.map(|edit| (&edit.place, edit.whole.1.is_some())))
+            .chain(edit.map(|edit| (&edit.place, edit.whole.after.is_some())))
+    }
+
+    /// Whether it does anything at all.
+    pub fn is_news(&self) -> bool {
+        !matches!(&self.action, Action::Note { prior, info, satisfied, .. } if prior == info && satisfied.is_empty())
     }
 
     /// Whether it does anything outside the record.

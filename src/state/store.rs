@@ -1,237 +1,209 @@
-//! `.epm/` and the user's state folder.
+//! A project's `.epm/`, and the user's key that goes with it.
 //!
 //! ```text
-//! .epm/record             what epm placed
-//! .epm/journal            the run in progress
-//! .epm/history/N/run      a finished run's journal, and beside it, by hash, what it replaced
+//! .epm/record               what epm placed
+//! .epm/journal              the run in progress
+//! .epm/history/N/run        a finished run's journal, and beside it, by hash, what it replaced
 //! .epm/displaced/HASH-NAME  files of the user's that epm replaced; never deleted
 //! ```
 
-use std::sync::OnceLock;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, OnceLock};
 
 use camino::{Utf8Path, Utf8PathBuf};
 
-use super::Record;
-use super::seal::{self, Key};
-use crate::model::text::redact;
-use crate::model::{Error, Hash, Place, Result, Ui, WithContext};
-use crate::sys::Lock;
-use crate::sys::fs::{self, Bits, Flush};
-
-/// Starts the record and each journal. The number is the format's version.
-pub(super) const MAGIC: &[u8] = b"epm-state 1\n";
+use super::envelope::{self, Envelope, StateFormat};
+use super::key::UserKey;
+use super::{Record, journal, wire};
+use crate::document::TextFile;
+use crate::model::{Hash, HashKey, Result, Ui, WithContext};
+use crate::project;
+use crate::sys::fs::{self, Flush};
+use crate::sys::{Lock, env};
 
 pub struct Store {
     pub dir: Utf8PathBuf,
-    pub(super) user: Utf8PathBuf,
-    id: Hash,
-    key: OnceLock<Key>,
+    project: Utf8PathBuf,
+    /// The user's state folder.
+    user: Utf8PathBuf,
+    pub(super) ui: Arc<dyn Ui>,
+    /// The key that is in the user's state folder, once one has been seen there.
+    stored_key: OnceLock<UserKey>,
+    /// The key to use until then. The first write stores it.
+    new_key: UserKey,
+    /// Whether the record was read in format 1, so that its history is in that format too.
+    is_format_1: AtomicBool,
 }
 
 impl Store {
-    pub fn new(project: &Utf8Path, user: &Utf8Path) -> Self {
-        let key = OnceLock::new();
-        if let Some(read) = read_key(user) {
-            key.get_or_init(|| read);
-        }
-        Self {
+    pub fn new(project: &Utf8Path, user: &Utf8Path, ui: Arc<dyn Ui>) -> Result<Self> {
+        Ok(Self {
             dir: project.join(".epm"),
+            project: project.to_owned(),
             user: user.to_owned(),
-            id: Hash::of(project.as_str()),
-            key,
-        }
-    }
-
-    pub(super) fn key(&self) -> Option<&Key> {
-        self.key.get()
-    }
-
-    /// The user's key, made on the first write.
-    pub(super) fn own_key(&self, ui: &dyn Ui) -> Result<&Key> {
-        if let Some(key) = self.key() {
-            return Ok(key);
-        }
-        let _lock = self.user_lock(ui)?;
-        let mut key = Key::default();
-        match read_key(&self.user) {
-            Some(read) => key = read,
-            None => {
-                getrandom::fill(&mut key).map_err(Error::new)?;
-                fs::replace_private(&self.user.join("key"), &key, Flush::Yes)?;
-            }
-        }
-        Ok(self.key.get_or_init(|| key))
-    }
-
-    /// Covers what projects share: consent, and files outside them.
-    pub fn user_lock(&self, ui: &dyn Ui) -> Result<Lock> {
-        let hint = |error: Error| error.hint("set `XDG_STATE_HOME` to a folder that you can write");
-        fs::create_private_folder(&self.user).map_err(|error| hint(Error::new(error)))?;
-        Lock::on_file(&self.user.join("lock"), || {
-            ui.detail("Waiting for another epm that is editing a shared file");
-            Ok(())
+            ui,
+            stored_key: OnceLock::new(),
+            new_key: UserKey(env::random_bytes()?),
+            is_format_1: AtomicBool::new(false),
         })
     }
 
-    /// The body of one of epm's own files, if it is a plain file.
+    /// The key to read with. With none in the state folder, it is one that has signed nothing.
+    pub(super) fn key(&self) -> &UserKey {
+        if let Some(key) = self.stored_key.get() {
+            return key;
+        }
+        match fs::read(&self.user.join("key")).map(<[u8; 32]>::try_from) {
+            Ok(Ok(bytes)) => self.stored_key.get_or_init(|| UserKey(bytes)),
+            // If it is there but cannot be read, the first write says so.
+            _ => &self.new_key,
+        }
+    }
+
+    /// The key to write with, which is stored first if it is new.
+    pub(super) fn key_for_writing(&self) -> Result<&UserKey> {
+        if self.stored_key.get().is_none() {
+            let _lock = Lock::for_user(&self.user, &*self.ui)?;
+            let path = self.user.join("key");
+            if fs::read_at_most(&path, 33)?.is_none_or(|bytes| bytes.len() != 32) {
+                fs::replace_private(&path, &self.new_key.0, Flush::Yes)?;
+            }
+        }
+        Ok(self.key())
+    }
+
+    pub fn hash_key(&self) -> HashKey {
+        self.key().for_hashes()
+    }
+
+    /// The bytes of one of epm's own files. A link, which a cloned repo could bring, is no such file.
     pub(super) fn read(&self, path: &Utf8Path) -> Result<Option<Vec<u8>>> {
-        if !path.symlink_metadata().is_ok_and(|meta| meta.is_file()) {
+        if !fs::info(path)?.is_some_and(|info| info.is_file()) {
             return Ok(None);
         }
-        let bytes = match fs_err::read(path) {
-            Err(error) if error.kind() == std::io::ErrorKind::NotFound => return Ok(None),
-            read => read?,
+        Ok(fs::read_at_most(path, u64::MAX)?)
+    }
+
+    /// Format 1 hashed a hook's variables with no key. Where some are from `epm.local.toml`, the
+    /// hashes are keyed as they are read, so that they are what this epm would have stored.
+    pub(super) fn format_1_reader(&self) -> wire::v1::Upgrade {
+        let has_local_values = || -> Result<bool> {
+            let Some(file) =
+                TextFile::read(&self.project.join(project::LOCAL_FILE), project::LOCAL_FILE)?
+            else {
+                return Ok(false);
+            };
+            Ok(!file.toml::<project::schema::LocalFile>()?.vars.is_empty())
         };
-        let version = bytes.strip_prefix(b"epm-state ").and_then(|rest| {
-            str::from_utf8(rest.split(|byte| *byte == b'\n').next()?)
-                .ok()?
-                .parse::<u32>()
-                .ok()
-        });
-        if version.is_some_and(|version| version > 1) {
-            return Err(Error::new(format!("`{path}` is from a newer epm")).hint("upgrade epm"));
+        // A file that cannot be read is reported by whoever reads the project.
+        wire::v1::Upgrade {
+            vars_key: has_local_values().unwrap_or(true).then(|| self.hash_key()),
         }
-        Ok(Some(bytes))
     }
 
     /// A damaged record counts as none: epm then owns only what the lockfile proves.
-    pub fn load(&self, ui: &dyn Ui) -> Result<Record> {
-        let empty = Record {
-            id: self.id,
-            ..Record::default()
+    pub fn load(&self) -> Result<Record> {
+        let id = Hash::of(self.project.as_str());
+        let path = self.dir.join("record");
+        let Some(bytes) = self.read(&path)? else {
+            return Ok(Record {
+                id,
+                ..Record::default()
+            });
         };
-        let Some(bytes) = self.read(&self.dir.join("record"))? else {
-            return Ok(empty);
-        };
-        match bytes
-            .strip_prefix(MAGIC)
-            .and_then(|mut body| seal::unwrap::<Record>(&mut body, self.key()))
-        {
-            Some((record, true)) => Ok(record),
-            Some((mut record, false)) if record.is_sound() => {
-                record.distrust(self.id);
+        match self.decode(&path, &bytes)? {
+            Some(Decoded::Own(record)) => Ok(record),
+            Some(Decoded::Foreign(mut record)) if record.is_sound() => {
+                record.distrust(id);
                 Ok(record)
             }
             _ => {
-                ui.warn(
+                self.ui.warn(
                     "`.epm/record` is damaged; only files that match the lockfile count as epm's",
                 );
-                Ok(empty)
+                Ok(Record {
+                    id,
+                    ..Record::default()
+                })
             }
         }
     }
 
-    pub fn save(&self, record: &Record, ui: &dyn Ui) -> Result<()> {
+    /// `None` if the record is damaged.
+    fn decode(&self, path: &Utf8Path, bytes: &[u8]) -> Result<Option<Decoded>> {
+        let Some((format, mut rest)) = envelope::split_header(path, bytes)? else {
+            return Ok(None);
+        };
+        let Some(Envelope { body, is_own }) = envelope::unwrap(&mut rest, self.key()) else {
+            return Ok(None);
+        };
+        let record = match format {
+            StateFormat::One => {
+                self.is_format_1.store(true, Ordering::Relaxed);
+                self.format_1_reader().record(body)
+            }
+            // The checksum holds, so what cannot be decoded is a field that was added later.
+            StateFormat::Two => Some(
+                wire::decode_record(body, self.key())
+                    .map_err(|why| envelope::from_newer_epm(path).because(why))?,
+            ),
+        };
+        Ok(record.map(if is_own {
+            Decoded::Own
+        } else {
+            Decoded::Foreign
+        }))
+    }
+
+    pub fn save(&self, record: &Record) -> Result<()> {
         self.prepare()?;
-        let bytes = [MAGIC, &seal::wrap(record, self.own_key(ui)?)?].concat();
+        let key = self.key_for_writing()?;
+        // The record goes last, so that the next run goes on with an upgrade that was cut short.
+        if self.is_format_1.swap(false, Ordering::Relaxed) {
+            journal::upgrade_history(self).context(|| "cannot upgrade the history")?;
+        }
+        let bytes = [
+            envelope::HEADER,
+            &envelope::wrap(&wire::encode_record(record, key)?, key),
+        ]
+        .concat();
         fs::replace_private(&self.dir.join("record"), &bytes, Flush::Yes)
             .context(|| "cannot write the record")
     }
 
     /// Makes `.epm/` private and ignored by git. A cloned repo could bring links in it, which go.
     pub(super) fn prepare(&self) -> Result<()> {
-        use std::os::unix::fs::PermissionsExt;
         for folder in [
             self.dir.clone(),
             self.dir.join("history"),
-            self.dir.join("displaced"),
+            self.displaced_dir(),
         ] {
-            if folder.symlink_metadata().is_ok_and(|meta| !meta.is_dir()) {
-                fs_err::remove_file(&folder)?;
+            if fs::info(&folder)?.is_some_and(|info| !info.is_folder()) {
+                fs::remove_file(&folder)?;
             }
         }
         fs::create_private_folder(&self.dir)?;
-        if fs_err::metadata(&self.dir)?.permissions().mode() & 0o077 != 0 {
-            fs_err::set_permissions(&self.dir, std::fs::Permissions::from_mode(0o700))?;
+        if fs::info(&self.dir)?.is_some_and(|info| info.permissions() & 0o077 != 0) {
+            fs::set_permissions(&self.dir, 0o700)?;
         }
         let ignore = self.dir.join(".gitignore");
-        if !ignore.symlink_metadata().is_ok_and(|meta| meta.len() > 0) {
+        if fs::info(&ignore)?.is_none_or(|info| info.size == 0) {
             fs::replace_private(&ignore, b"*\n", Flush::No)?;
         }
         Ok(())
     }
 
-    pub(super) fn run_dir(&self, run: u64) -> Utf8PathBuf {
+    pub fn run_dir(&self, run: u64) -> Utf8PathBuf {
         self.dir.join("history").join(run.to_string())
     }
 
-    /// Where a run keeps things.
-    pub fn folders_of(&self, run: u64) -> [Utf8PathBuf; 2] {
-        [self.run_dir(run), self.dir.join("displaced")]
-    }
-
-    /// Keeps bytes that the cache cannot rebuild: with a run, or for good if they are the user's.
-    pub fn keep(
-        &self,
-        run: Option<u64>,
-        place: &Place,
-        mut bytes: Vec<u8>,
-        flush: Flush,
-        temporary: &str,
-    ) -> Result<()> {
-        let hash = Hash::of(&bytes);
-        let folder = run.map_or_else(|| self.dir.join("displaced"), |run| self.run_dir(run));
-        let mut name = if run.is_some() {
-            hash.hex()
-        } else {
-            displaced_name(place, hash)
-        };
-        // A copy of `epm.toml` must not spread a password that is in one of its URLs.
-        if let (Some(_), Ok(text), Some(key)) = (run, str::from_utf8(&bytes), self.key())
-            && text.contains('@')
-            && redact(text) != text
-        {
-            seal::veil(&mut bytes, hash, key);
-            name.push_str(".sealed");
-        }
-        fs::create_private_folder(&folder)?;
-        Ok(fs::replace_with(
-            &folder.join(name),
-            &folder.join(temporary),
-            |path| fs::create(path, &bytes, Bits::Masked(0o600), flush),
-        )?)
-    }
-
-    /// Bytes that were kept, by `run` or for good.
-    pub fn kept(&self, run: Option<u64>, hash: Hash) -> Option<Vec<u8>> {
-        let read = |path: Utf8PathBuf| {
-            path.symlink_metadata()
-                .ok()
-                .filter(|meta| meta.is_file())
-                .and_then(|_| fs_err::read(path).ok())
-        };
-        let sealed = || {
-            let mut bytes = read(self.run_dir(run?).join(hash.hex() + ".sealed"))?;
-            seal::veil(&mut bytes, hash, self.key()?);
-            Some(bytes)
-        };
-        let displaced =
-            std::iter::once_with(|| fs::children(&self.dir.join("displaced")).unwrap_or_default())
-                .flatten();
-        let displaced = displaced.filter(|path| {
-            path.file_name()
-                .is_some_and(|name| name.starts_with(&hash.short()))
-        });
-        let paths = run
-            .map(|run| self.run_dir(run).join(hash.hex()))
-            .into_iter()
-            .chain(displaced);
-        paths
-            .filter_map(read)
-            .chain(sealed())
-            .find(|bytes| Hash::of(bytes) == hash)
+    pub fn displaced_dir(&self) -> Utf8PathBuf {
+        self.dir.join("displaced")
     }
 }
 
-/// Where the user finds a file of theirs that epm replaced.
-pub fn displaced_path(place: &Place, hash: Hash) -> String {
-    format!(".epm/displaced/{}", displaced_name(place, hash))
-}
-
-fn displaced_name(place: &Place, hash: Hash) -> String {
-    format!("{:.16}-{:.48}", hash.hex(), place.name())
-}
-
-fn read_key(user: &Utf8Path) -> Option<Key> {
-    fs_err::read(user.join("key")).ok()?.try_into().ok()
+enum Decoded {
+    Own(Record),
+    /// This user's key did not sign it.
+    Foreign(Record),
 }

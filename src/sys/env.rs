@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::os::unix::fs::PermissionsExt;
+use std::sync::Arc;
 use std::time::Duration;
 
 use camino::{Utf8Path, Utf8PathBuf};
@@ -11,7 +12,7 @@ use crate::model::{Error, Result};
 
 #[derive(Debug, Clone)]
 pub struct Environment {
-    vars: BTreeMap<String, String>,
+    pub vars: Arc<BTreeMap<String, String>>,
     pub cwd: Utf8PathBuf,
     pub home: Utf8PathBuf,
     pub host: String,
@@ -61,7 +62,7 @@ impl Environment {
                 .nodename()
                 .to_string_lossy()
                 .into_owned(),
-            vars,
+            vars: Arc::new(vars),
             cwd,
             home,
         })

@@ -84,6 +84,10 @@ pub fn is_loopback(url: &str) -> bool {
     })
 }
 
+#[expect(
+    deprecated,
+    reason = "ring has no post-quantum key exchange, but builds in a tenth of the time of aws-lc"
+)]
 fn agent(env: &Environment, url: &str, redirects: u32) -> Result<Agent, HttpFailure> {
     let unreachable = |why: &dyn Display| HttpFailure::Unreachable(cannot_reach(url, why));
     let uri: Uri = url.parse().map_err(|error| unreachable(&error))?;

@@ -6,7 +6,7 @@ use std::time::Duration;
 use camino::Utf8Path;
 
 use super::{fs, process};
-use crate::model::Result;
+use crate::model::{Error, Result, Ui};
 
 /// An exclusive OS lock, which ends with the process however that ends.
 ///
@@ -44,5 +44,16 @@ impl Lock {
             process::pause(pause)?;
             pause = (pause * 2).min(Duration::from_millis(50));
         }
+    }
+
+    /// Covers what a user's projects share: the key, consent, and files outside the projects.
+    pub fn for_user(state_dir: &Utf8Path, ui: &dyn Ui) -> Result<Self> {
+        fs::create_private_folder(state_dir).map_err(|error| {
+            Error::new(error).hint("set `XDG_STATE_HOME` to a folder that you can write")
+        })?;
+        Self::on_file(&state_dir.join("lock"), || {
+            ui.detail("Waiting for another epm that is editing a shared file");
+            Ok(())
+        })
     }
 }

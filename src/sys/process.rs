@@ -45,7 +45,7 @@ pub fn is_interrupted() -> bool {
 
 pub fn check_interrupt() -> Result<()> {
     if is_interrupted() {
-        Err(Error::new("interrupted"))
+        Err(Error::interrupted())
     } else {
         Ok(())
     }

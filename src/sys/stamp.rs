@@ -3,20 +3,17 @@
 use std::time::Duration;
 
 use rustix::fs::Stat;
-use serde::{Deserialize, Serialize};
 
 const SECOND: i64 = 1_000_000_000;
 
 /// While a file's stamp stays the same, so does the file: nothing can put a ctime back.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Stamp {
     pub size: u64,
     pub inode: u64,
     pub mode: u32,
     /// Nanoseconds since 1970, as is `ctime`.
-    #[serde(with = "postcard::fixint::le")]
     pub mtime: i64,
-    #[serde(with = "postcard::fixint::le")]
     pub ctime: i64,
 }
 

@@ -7,7 +7,7 @@ use std::sync::LazyLock;
 use regex_lite::{Captures, Regex};
 use serde_json::{Map, Value, json};
 
-use super::{Job, Translated, documents, map_strings, path, present};
+use super::{Job, ToolAccess, Translated, documents, map_strings, path, present};
 use crate::formats::{Dialect, Server};
 use crate::model::Result;
 use crate::model::error::listed;
@@ -107,46 +107,10 @@ pub(super) fn place(job: &Job, server: &Server) -> Result<Vec<Translated>> {
         (!lost.is_empty()).then(|| Translated::Dropped(format!("the keys {}", listed(lost)))),
     );
 
-    let pairs = |map: &BTreeMap<String, String>, sign: &str| {
-        map.iter()
-            .map(|(key, value)| format!("{key}{sign}{value}"))
-            .collect::<Vec<_>>()
-    };
-    let quoted = |word: &String| {
-        if word.contains(char::is_whitespace) || word.is_empty() {
-            format!("{word:?}")
-        } else {
-            word.clone()
-        }
-    };
-    let what = match &server.url {
-        Some(url) => format!(
-            "connect to the MCP server `{}`: {}",
-            job.name,
-            [vec![url.clone()], pairs(&server.headers, ": ")]
-                .concat()
-                .join(", ")
-        ),
-        None => format!(
-            "run the MCP server `{}`: {}",
-            job.name,
-            [
-                pairs(&server.env, "="),
-                server.command.iter().map(quoted).collect()
-            ]
-            .concat()
-            .join(" ")
-        ),
-    };
-    let others = if server.others.is_empty() {
-        String::new()
-    } else {
-        format!(", with {}", Value::from(server.others.clone()))
-    };
-    outputs.push(Translated::Consent {
-        what: (job.fill)(&(what + &others)),
-        covers: json!(server.cwd),
-    });
+    outputs.push(Translated::Access(ToolAccess::Server {
+        name: job.name.to_owned(),
+        server: filled(job, &server),
+    }));
     outputs.push(match shape {
         Value::Object(fields) if dialect == Dialect::Continue => {
             let entry: Map<_, _> = present([("name", job.name.into())]).into_iter().chain(fields).collect();
@@ -284,5 +248,26 @@ fn codex(server: &Server) -> Result<Map<String, Value>, &'static str> {
         true => Err("it cannot put a variable inside a value, or under another name"),
         false if server.is_sse => Err("it has no SSE transport"),
         false => Ok(fields),
+    }
+}
+
+/// The server with the package's placeholders filled in.
+fn filled(job: &Job, server: &Server) -> Server {
+    let table = |map: &BTreeMap<String, String>| {
+        map.iter()
+            .map(|(key, value)| ((job.fill)(key), (job.fill)(value)))
+            .collect()
+    };
+    Server {
+        command: server.command.iter().map(|word| (job.fill)(word)).collect(),
+        env: table(&server.env),
+        url: server.url.as_deref().map(job.fill),
+        headers: table(&server.headers),
+        others: server
+            .others
+            .iter()
+            .map(|(key, value)| (key.clone(), job.filled(value)))
+            .collect(),
+        ..server.clone()
     }
 }

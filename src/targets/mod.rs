@@ -1,6 +1,7 @@
 //! AI tools as a data table, and the translators from neutral components to each tool's files.
 //! Nothing here reads the disk or knows a package format.
 
+mod access;
 mod documents;
 mod mcp;
 mod permissions;
@@ -17,8 +18,9 @@ use crate::formats::{Body, Component, RootFile};
 use crate::model::{Error, Result, TreePath};
 use crate::project::targets::Scope;
 
+pub use access::ToolAccess;
 pub use skills::index;
-pub use table::{Tool, detect, runs_code};
+pub use table::{Tool, checked_settings, detect, runs_code};
 
 /// Paths are as a row writes them.
 #[derive(Debug, Clone)]
@@ -52,10 +54,7 @@ pub enum Translated {
         value: Value,
     },
     /// Code that is set up to run, or a permission that lasts: it needs consent.
-    Consent {
-        what: String,
-        covers: Value,
-    },
+    Access(ToolAccess),
     /// A permission that holds only while the component is in use.
     Grant(String),
     Skipped(String),

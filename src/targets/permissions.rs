@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use serde_json::{Value, json};
 
 use super::documents::Meta;
-use super::{Job, Translated, present};
+use super::{Job, ToolAccess, Translated, present};
 use crate::formats::{Body, Dialect, Markdown};
 use crate::model::{Result, text};
 
@@ -276,10 +276,12 @@ pub(super) fn granted(job: &Job, meta: &Meta, body: &str) -> Vec<Translated> {
             _ => false,
         };
         if is_lasting {
-            outputs.push(Translated::Consent {
-                what: format!("give {what} `{key}`: {}", text::of_value(value)),
-                covers: value.clone(),
-            });
+            outputs.push(Translated::Access(ToolAccess::FrontMatter {
+                kind: job.component.body.kind(),
+                name: job.name.to_owned(),
+                key: key.clone(),
+                value: value.clone(),
+            }));
         } else if key == "allowed-tools"
             && !value.is_null()
             && job.tool.dialect != Dialect::Windsurf
@@ -301,10 +303,13 @@ pub(super) fn granted(job: &Job, meta: &Meta, body: &str) -> Vec<Translated> {
                 Translated::Grant(what)
             }
             (Dialect::Claude, Body::Command(_) | Body::Skill(_))
-            | (Dialect::Opencode, Body::Command(_)) => Translated::Consent {
-                what,
-                covers: command.into(),
-            },
+            | (Dialect::Opencode, Body::Command(_)) => {
+                Translated::Access(ToolAccess::InlineCommand {
+                    kind: job.component.body.kind(),
+                    name: job.name.to_owned(),
+                    command: command.to_owned(),
+                })
+            }
             (_, Body::Command(_) | Body::Skill(_)) => {
                 Translated::Dropped("the output of the shell commands in its text".to_owned())
             }

@@ -2,8 +2,8 @@
 
 use serde_json::Value;
 
-use super::{Job, Translated, copies, map_strings, path};
-use crate::document::{self, Slot};
+use super::{Job, ToolAccess, Translated, copies, map_strings, path};
+use crate::document::{self, Syntax};
 use crate::formats::{Dialect, PLUGIN_ROOT, TOOL_FOLDER};
 use crate::model::{Error, Result, TreePath};
 
@@ -37,15 +37,11 @@ pub(super) fn merge(job: &Job, fragment: &Value) -> Vec<Translated> {
             key.strip_prefix(harmless)
                 .is_some_and(|rest| rest.is_empty() || rest.starts_with('.'))
         }) {
-            let what = if let Slot::Element(..) = slot {
-                format!("add {} to `{key}`", value.text())
-            } else {
-                format!("set `{key}` to {}", value.text())
-            };
-            outputs.push(Translated::Consent {
-                what: format!("{what} in {file}"),
-                covers: Value::Null,
-            });
+            outputs.push(Translated::Access(ToolAccess::Setting {
+                file: file.clone(),
+                slot,
+                value: value.text(),
+            }));
         }
     }
     outputs.push(Translated::Merge { file, fragment });
@@ -137,65 +133,54 @@ pub(super) fn hooks(
         return Ok(outputs);
     }
     let mut commands = Vec::new();
-    find_commands(&fragment, "", &mut commands);
+    find_commands(&fragment, None, &mut commands);
     if commands.is_empty() && fragment.get("hooks").is_some() {
-        commands.push(format!(
-            "register the {} hooks {}",
-            job.tool.dialect, fragment["hooks"]
-        ));
+        outputs.push(Translated::Access(ToolAccess::Hooks {
+            tool: job.tool.dialect,
+            config: fragment.clone(),
+        }));
     }
-    outputs.extend(commands.into_iter().map(|what| Translated::Consent {
-        what,
-        covers: fragment.clone(),
-    }));
-    outputs.push(match to.ends_with(".json") {
-        true => Translated::Merge {
+    for (event, command) in commands {
+        outputs.push(Translated::Access(ToolAccess::HookCommand {
+            event,
+            command,
+            config: fragment.clone(),
+        }));
+    }
+    // A tool that has a folder for its hooks takes a file for each.
+    let is_file = Syntax::of(to).is_some() || Syntax::unsupported(to).is_some();
+    outputs.push(if is_file {
+        Translated::Merge {
             file: to.clone(),
             fragment,
-        },
-        false => {
-            let text = serde_json::to_string_pretty(&fragment).map_err(Error::new)? + "\n";
-            Translated::Text {
-                folder: to.clone(),
-                path: path(&format!(
-                    "{}-{}.json",
-                    job.package,
-                    job.name.replace('/', "-")
-                ))?,
-                text,
-            }
+        }
+    } else {
+        let text = serde_json::to_string_pretty(&fragment).map_err(Error::new)? + "\n";
+        Translated::Text {
+            folder: to.clone(),
+            path: path(&format!(
+                "{}-{}.json",
+                job.package,
+                job.name.replace('/', "-")
+            ))?,
+            text,
         }
     });
     Ok(outputs)
 }
 
-/// `event` is the first key below `hooks`.
-fn find_commands(value: &Value, event: &str, found: &mut Vec<String>) {
-    match value {
-        Value::Array(items) => items
-            .iter()
-            .for_each(|item| find_commands(item, event, found)),
-        Value::Object(entries) => {
-            entries
-                .iter()
-                .for_each(|(key, item)| match (key.as_str(), item) {
-                    ("command" | "bash" | "powershell" | "url" | "prompt", Value::String(text)) => {
-                        found.push(format!(
-                            "run on {}: {text}",
-                            if event.is_empty() { "an event" } else { event }
-                        ))
-                    }
-                    _ => find_commands(
-                        item,
-                        if event.is_empty() && key != "hooks" {
-                            key
-                        } else {
-                            event
-                        },
-                        found,
-                    ),
-                })
+/// Collects each command with its event, which is the first key below `hooks`.
+fn find_commands(value: &Value, event: Option<&str>, found: &mut Vec<(Option<String>, String)>) {
+    for item in value.as_array().into_iter().flatten() {
+        find_commands(item, event, found);
+    }
+    for (key, item) in value.as_object().into_iter().flatten() {
+        match (key.as_str(), item) {
+            ("command" | "bash" | "powershell" | "url" | "prompt", Value::String(text)) => {
+                found.push((event.map(str::to_owned), text.clone()))
+            }
+            ("hooks" | "", _) => find_commands(item, event, found),
+            _ => find_commands(item, event.or(Some(key)), found),
         }
-        _ => {}
     }
 }

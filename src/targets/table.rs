@@ -52,6 +52,13 @@ fn row(name: &str) -> Option<&'static Row> {
 }
 
 impl Tool {
+    /// What the user has to do for the tool to read what epm writes.
+    pub fn caveat(&self) -> Option<String> {
+        let root = self.places.root.as_ref()?;
+        (self.dialect == Dialect::Aider)
+            .then(|| format!("Aider reads {root} only if `read` in its `.aider.conf.yml` names it"))
+    }
+
     pub fn named(name: &str, scope: Scope, declared: &BTreeMap<String, Target>) -> Result<Self> {
         let own = declared.get(name);
         let dialect = own.and_then(|own| own.like.as_deref()).unwrap_or(name);
@@ -133,6 +140,17 @@ pub fn runs_code(path: &str) -> bool {
             .is_some_and(|start| start.eq_ignore_ascii_case(known))
             && matches!(path.as_bytes().get(known.len()), None | Some(b'/'))
     })
+}
+
+/// The files whose settings a package's checks look at, the one that takes precedence first. Only tech
+/// packs have such checks, and they are written for Claude.
+pub fn checked_settings(declared: &BTreeMap<String, Target>) -> Result<Vec<String>> {
+    let mut files = Vec::new();
+    for scope in [Scope::Project, Scope::User] {
+        let places = Tool::named("claude", scope, declared)?.places;
+        files.extend(places.settings.into_iter().chain(places.hooks));
+    }
+    Ok(files)
 }
 
 #[cfg(test)]

@@ -58,15 +58,13 @@ impl File {
         let mut document = self.open();
         let error = edit(&mut document, &mut self.scaffold).err();
         self.text = document.text().into();
-        self.scaffold =
-            postcard::from_bytes(&postcard::to_stdvec(&self.scaffold).unwrap()).unwrap();
+
         error
     }
 
     fn set(&mut self, slot: &Slot, value: &Value) {
-        let stored: Value = postcard::from_bytes(&postcard::to_stdvec(value).unwrap()).unwrap();
         assert_eq!(
-            self.edit(|document, scaffold| document.set(slot, &stored, scaffold)),
+            self.edit(|document, scaffold| document.set(slot, value, scaffold)),
             None,
             "{:?}",
             self.text

@@ -1,0 +1,86 @@
+//! `check`: a package against its format's rules.
+
+use std::sync::Arc;
+
+use camino::{Utf8Path, Utf8PathBuf};
+use clap::Args;
+
+use super::output::{Exit, Output};
+use crate::context::Context;
+use crate::document::TextFile;
+use crate::formats::{self, Files};
+use crate::model::{Error, Name, Result, Selection};
+use crate::report::findings::Findings;
+use crate::source::folder::Folder;
+use crate::sys::{fs, links};
+
+/// Hold a package to its format's rules
+#[derive(Args)]
+#[command(after_help = "Example:\n  epm check my_pkg")]
+pub struct CheckArgs {
+    #[arg(default_value = ".")]
+    dir: Utf8PathBuf,
+}
+
+impl CheckArgs {
+    pub fn run(self, cx: &Context, out: &Output) -> Result<Exit> {
+        let findings = check(cx, &self.dir)?;
+        let exit = if findings.failures().next().is_some() {
+            Exit::Failed
+        } else {
+            Exit::Done
+        };
+        out.emit(&findings, exit, &[])
+    }
+}
+
+pub fn check(cx: &Context, folder: &Utf8Path) -> Result<Findings> {
+    let path = links::resolve(&cx.env.cwd.join(folder))?;
+    match fs::info(&path)? {
+        None => {
+            return Err(Error::new(format!("cannot read `{folder}`"))
+                .because("there is no such folder")
+                .hint("name the folder of a package"));
+        }
+        Some(info) if !info.is_folder() => {
+            return Err(Error::new(format!("`{folder}` is a file"))
+                .hint("name the folder of the package that it is in"));
+        }
+        Some(_) => {}
+    }
+    let name = path.file_name().and_then(|name| Name::coerce(name).ok());
+    let name = name.unwrap_or_else(|| "package".parse().expect("it is a valid name"));
+    let selection = Selection {
+        exclude: ["/target/", "node_modules/", "/eps_packages/"]
+            .map(String::from)
+            .into(),
+        ..Selection::default()
+    };
+    let tree = Folder {
+        path: path.clone(),
+        selection,
+        skip: Arc::default(),
+    }
+    .read()?;
+    // A manifest that names a file which cannot be read is told so by its own check.
+    let beside = |file: &str| TextFile::read(&path.join(file), file).ok().flatten();
+    let verdict = formats::check::check(&Files {
+        name: &name,
+        folder: folder.as_str(),
+        tree: &tree,
+        cache: &cx.cache,
+        beside: &beside,
+        features: &[],
+    });
+    if verdict.formats.is_empty() {
+        return Err(Error::new(format!(
+            "`{path}` has no manifest that epm knows, and no skills"
+        ))
+        .hint("`epm init NAME` starts a package"));
+    }
+    Ok(Findings::new(
+        verdict.formats,
+        &verdict.errors,
+        &verdict.warnings,
+    ))
+}

@@ -1,0 +1,95 @@
+//! `diff`.
+
+use clap::Args;
+
+use super::open::{self, Access};
+use super::output::{Exit, Output};
+use crate::context::Context;
+use crate::model::{FileState, Name, Result};
+use crate::observe::edits::{self, EditedFile, EditedPart};
+use crate::observe::{Drift, PackageReader, ThisMachine, baseline};
+use crate::report::diff;
+use crate::report::inventory::{EditDiff, Edits};
+
+/// Show your edits to what epm placed
+#[derive(Args)]
+#[command(after_help = "Example:\n  epm diff fzf")]
+pub struct DiffArgs {
+    #[arg(value_name = "NAME")]
+    names: Vec<Name>,
+}
+
+impl DiffArgs {
+    pub fn run(self, cx: &Context, out: &Output) -> Result<Exit> {
+        let mut workspace = open::workspace(cx, Access::Read)?;
+        workspace.check_names(&workspace.project, &self.names)?;
+        baseline::assume(cx, &mut workspace)?;
+        let machine = ThisMachine::new(cx, &workspace)?;
+        let reader = PackageReader::new(&machine);
+        let mut edits = Vec::new();
+        for name in &Drift::find(&cx.roots, &workspace.record)?.packages {
+            if self.names.is_empty() || self.names.contains(name) {
+                edits.extend(of_package(&reader, name)?);
+            }
+        }
+        out.show(&Edits { edits })
+    }
+}
+
+fn of_package(reader: &PackageReader, name: &Name) -> Result<Vec<EditDiff>> {
+    let (cx, workspace) = (reader.cx, reader.workspace);
+    // Only the claims know the bytes of generated files, and reading them fills the cache. Without
+    // them, a diff says that the content is not at hand.
+    let claims = workspace
+        .as_placed(name)
+        .and_then(|pinned| reader.claims(&workspace.project, &pinned))
+        .ok();
+    let read = |state: &FileState| cx.bytes(state, None).ok();
+    let mut diffs = Vec::new();
+    for EditedFile {
+        place,
+        placed,
+        found,
+    } in edits::files(&cx.roots, &workspace.record, name)?
+    {
+        let claimed = claims
+            .as_ref()
+            .and_then(|claims| claims.files.get(place))
+            .map_or(&placed.claimed, |claim| &claim.state);
+        diffs.push((
+            place,
+            diff::of_files(
+                &place.to_string(),
+                Some(claimed),
+                found.as_ref(),
+                claimed.is_private(),
+                &read,
+            ),
+        ));
+    }
+    for EditedPart {
+        place,
+        slot,
+        part,
+        found,
+    } in edits::parts(&cx.roots, &workspace.record, name)
+    {
+        diffs.push((
+            place,
+            diff::of_values(
+                &format!("{place}, {slot}"),
+                Some(&part.value),
+                found.as_ref(),
+                part.is_private,
+            ),
+        ));
+    }
+    Ok(diffs
+        .into_iter()
+        .map(|(place, diff)| EditDiff {
+            package: name.clone(),
+            path: place.to_string(),
+            diff,
+        })
+        .collect())
+}

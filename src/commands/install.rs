@@ -1,0 +1,31 @@
+//! `install`: `add` or `sync`, by the name that other package managers use.
+
+use clap::Args;
+
+use super::options::PlanFlags;
+use super::output::{Exit, Output};
+use super::package_flags::PackageFlags;
+use super::{add, pipeline};
+use crate::context::Context;
+use crate::model::Result;
+
+/// With SPEC, the same as add; without, the same as sync
+#[derive(Args)]
+#[command(after_help = "Example:\n  epm install")]
+pub struct InstallArgs {
+    /// As for add
+    spec: Option<String>,
+    #[command(flatten)]
+    flags: PlanFlags,
+    #[command(flatten)]
+    keys: PackageFlags,
+}
+
+impl InstallArgs {
+    pub fn run(self, cx: &Context, out: &Output) -> Result<Exit> {
+        match self.spec {
+            Some(spec) => add::add(cx, spec, self.keys, self.flags, out),
+            None => pipeline::sync_declared(cx, &self.flags.options(&[]), out),
+        }
+    }
+}

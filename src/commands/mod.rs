@@ -1,0 +1,279 @@
+//! The commands, one to a file, each with its arguments. Start at `pipeline.rs`, which joins the
+//! stages for every command that plans.
+
+use std::io::{self, IsTerminal};
+use std::process::ExitCode;
+use std::sync::Arc;
+
+use camino::Utf8PathBuf;
+use clap::{Args, CommandFactory, FromArgMatches, Parser, Subcommand};
+
+use crate::context::Context;
+use crate::model::text::redact;
+use crate::model::{Error, Result, Roots, Ui};
+use crate::project;
+use crate::report::{Terminal, Verbosity};
+use crate::source::{Cache, Connectivity, Network};
+use crate::state::Store;
+use crate::sys::{Environment, env, fs, links, log, process};
+use output::{Exit, Output, OutputFormat};
+
+// What the commands share.
+mod open;
+mod options;
+mod output;
+mod package_flags;
+mod pipeline;
+mod prepared;
+mod resolved;
+mod review;
+mod spec;
+#[cfg(test)]
+mod tests;
+
+// The commands.
+mod add;
+mod cache;
+mod check;
+mod completions;
+mod configure;
+mod diff;
+mod doctor;
+mod history;
+mod info;
+mod init;
+mod install;
+mod list;
+mod lock;
+mod outdated;
+mod patch;
+mod plan;
+mod publish;
+mod remove;
+mod schema;
+mod search;
+mod sync;
+mod undo;
+mod update;
+mod why;
+
+/// A declarative package reconciler: list packages in epm.toml, review the plan, sync.
+#[derive(Parser)]
+#[command(
+    name = "epm",
+    version,
+    max_term_width = 100,
+    after_help = "Example:\n  epm add gh:owner/repo --version ^1 && epm plan"
+)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    #[command(flatten)]
+    global: Global,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Global options")]
+struct Global {
+    /// Run as if started in DIR
+    #[arg(short = 'C', global = true, value_name = "DIR")]
+    directory: Option<Utf8PathBuf>,
+    /// Use the user's own project, in $XDG_CONFIG_HOME/epm
+    #[arg(short, long, global = true)]
+    global: bool,
+    /// Agree to everything that needs consent
+    #[arg(short, long, global = true)]
+    yes: bool,
+    /// Use only the cache
+    #[arg(long, global = true)]
+    offline: bool,
+    /// How many fetches, and how many hooks, may run at once
+    #[arg(short, long, global = true, value_name = "N", default_value_t = 8, value_parser = clap::value_parser!(u16).range(1..))]
+    jobs: u16,
+    /// The form of the result; markdown and dot are for plan
+    #[arg(long, global = true, default_value = "text")]
+    format: OutputFormat,
+    /// When to use colour
+    #[arg(long, global = true, value_name = "WHEN", default_value = "auto")]
+    color: clap::ColorChoice,
+    /// Print only errors, results that were asked for, and what is held
+    #[arg(short, long, global = true, conflicts_with = "verbose")]
+    quiet: bool,
+    /// List every file, and show the output of hooks
+    #[arg(short, long, global = true)]
+    verbose: bool,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    Init(init::InitArgs),
+    Add(add::AddArgs),
+    Install(install::InstallArgs),
+    #[command(visible_alias = "uninstall")]
+    Remove(remove::RemoveArgs),
+    Plan(plan::PlanArgs),
+    Sync(sync::SyncArgs),
+    Update(update::UpdateArgs),
+    Lock(lock::LockArgs),
+    Configure(configure::ConfigureArgs),
+    Outdated(outdated::OutdatedArgs),
+    List(list::ListArgs),
+    Why(why::WhyArgs),
+    Diff(diff::DiffArgs),
+    Patch(patch::PatchArgs),
+    Completions(completions::CompletionsArgs),
+    Schema(schema::SchemaArgs),
+    Check(check::CheckArgs),
+    Publish(publish::PublishArgs),
+    Search(search::SearchArgs),
+    Info(info::InfoArgs),
+    Doctor(doctor::DoctorArgs),
+    Undo(undo::UndoArgs),
+    History(history::HistoryArgs),
+    Cache(cache::CacheArgs),
+}
+
+impl Command {
+    fn run(self, cx: &Context, out: &Output) -> Result<Exit> {
+        match self {
+            Self::Init(command) => command.run(cx, out),
+            Self::Add(command) => command.run(cx, out),
+            Self::Install(command) => command.run(cx, out),
+            Self::Remove(command) => command.run(cx, out),
+            Self::Plan(command) => command.run(cx, out),
+            Self::Sync(command) => command.run(cx, out),
+            Self::Update(command) => command.run(cx, out),
+            Self::Lock(command) => command.run(cx, out),
+            Self::Configure(command) => command.run(cx, out),
+            Self::Outdated(command) => command.run(cx, out),
+            Self::List(command) => command.run(cx, out),
+            Self::Why(command) => command.run(cx, out),
+            Self::Diff(command) => command.run(cx, out),
+            Self::Patch(command) => command.run(cx, out),
+            Self::Completions(command) => command.run(cx, out),
+            Self::Schema(command) => command.run(cx, out),
+            Self::Check(command) => command.run(cx, out),
+            Self::Publish(command) => command.run(cx, out),
+            Self::Search(command) => command.run(cx, out),
+            Self::Info(command) => command.run(cx, out),
+            Self::Doctor(command) => command.run(cx, out),
+            Self::Undo(command) => command.run(cx, out),
+            Self::History(command) => command.run(cx, out),
+            Self::Cache(command) => command.run(cx, out),
+        }
+    }
+}
+
+pub fn main() -> ExitCode {
+    let matches = Cli::command().color(asked_colour()).get_matches();
+    let Cli { command, global } =
+        Cli::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
+    if matches!(global.format, OutputFormat::Markdown | OutputFormat::Dot)
+        && !matches!(command, Command::Plan(_))
+    {
+        Cli::command()
+            .error(
+                clap::error::ErrorKind::InvalidValue,
+                "only `epm plan` has the formats `markdown` and `dot`",
+            )
+            .exit();
+    }
+    match global.color {
+        clap::ColorChoice::Auto => {}
+        clap::ColorChoice::Always => anstream::ColorChoice::Always.write_global(),
+        clap::ColorChoice::Never => anstream::ColorChoice::Never.write_global(),
+    }
+    let verbosity = if global.quiet {
+        Verbosity::Quiet
+    } else if global.verbose {
+        Verbosity::Verbose
+    } else {
+        Verbosity::Normal
+    };
+    let out = Output {
+        terminal: Arc::new(Terminal::new(verbosity)),
+        format: global.format,
+        has_diffs: global.format == OutputFormat::Markdown,
+        command: matches
+            .subcommand_name()
+            .expect("a command is required")
+            .to_owned(),
+    };
+    let exit = context(&global, &out)
+        .and_then(|cx| command.run(&cx, &out))
+        .unwrap_or_else(|error| out.fail(error));
+    ExitCode::from(if process::is_interrupted() {
+        Exit::Interrupted
+    } else {
+        exit
+    } as u8)
+}
+
+/// Help and usage errors are printed before the arguments have been read.
+fn asked_colour() -> clap::ColorChoice {
+    let words = env::arguments();
+    let mut rest = words
+        .iter()
+        .flat_map(|word| word.splitn(2, '='))
+        .skip_while(|word| *word != "--color");
+    rest.nth(1)
+        .and_then(|word| word.parse().ok())
+        .unwrap_or_default()
+}
+
+fn context(global: &Global, out: &Output) -> Result<Context> {
+    process::catch_signals(io::stderr().is_terminal())?;
+    let mut env = Environment::read()?;
+    log::start(&env)?;
+    if let Some(directory) = &global.directory {
+        env.cwd = links::resolve(&env.cwd.join(directory))?;
+        if !fs::is_folder(&env.cwd) {
+            return Err(Error::new(format!("`{directory}` is not a folder"))
+                .hint("give `-C` the folder of a project"));
+        }
+    }
+    let (root, has_project) = if global.global {
+        (env.config_dir.clone(), fs::is_folder(&env.config_dir))
+    } else {
+        project::find(&env.cwd, &env).map_or_else(|| (env.cwd.clone(), false), |root| (root, true))
+    };
+    let roots = Roots {
+        project: links::resolve(&root)?,
+        home: env.home.clone(),
+    };
+    let ui: Arc<dyn Ui> = out.terminal.clone();
+    let connectivity = if global.offline {
+        Connectivity::Offline
+    } else {
+        Connectivity::Online
+    };
+    Ok(Context {
+        cache: Cache::new(&env.cache_dir, ui.clone()),
+        network: Network::new(&env, ui.clone(), &roots.project, connectivity),
+        store: Store::new(&roots.project, &env.state_dir, ui.clone())?,
+        env,
+        ui,
+        roots,
+        has_project,
+        jobs: global.jobs.into(),
+        wants_global: global.global,
+        agrees_to_all: global.yes,
+        command: without_secrets(&env::arguments()),
+    })
+}
+
+/// The command line as the history keeps it: without the values of `--var`, or the credentials of URLs.
+fn without_secrets(arguments: &[String]) -> String {
+    let mut words = Vec::new();
+    for (index, word) in arguments.iter().enumerate() {
+        let is_value = index > 0 && arguments[index - 1] == "--var";
+        words.push(if is_value {
+            "...".to_owned()
+        } else if word.starts_with("--var=") {
+            "--var=...".to_owned()
+        } else {
+            redact(word)
+        });
+    }
+    words.join(" ")
+}

@@ -1,0 +1,102 @@
+//! Opens the project for a command: its lock, its record, recovery after a kill, and its files.
+
+use super::undo;
+use crate::apply::recover;
+use crate::context::Context;
+use crate::document::TextFile;
+use crate::model::{Error, Result};
+use crate::observe::{ProjectLock, Workspace};
+use crate::project;
+use crate::state::Record;
+use crate::state::journal::{self, Unfinished};
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Access {
+    /// Takes no lock, so that a hook can look.
+    Read,
+    Write,
+    /// Like `Write`, and starts a project if there is none.
+    Create,
+}
+
+/// What `undo` and `history` work with. It needs no valid `epm.toml`.
+pub struct OpenRecord {
+    pub record: Record,
+    pub unfinished: Unfinished,
+    pub lock: Option<ProjectLock>,
+}
+
+pub fn record(cx: &Context, access: Access) -> Result<OpenRecord> {
+    if access != Access::Create {
+        require_project(cx)?;
+    }
+    let lock = if access == Access::Read {
+        None
+    } else {
+        Some(ProjectLock::take(cx)?)
+    };
+    let mut record = cx.store.load()?;
+    let mut unfinished = Unfinished::default();
+    if let Some(recovered) = recover::read(cx, &mut record)? {
+        unfinished = recovered.unfinished(&cx.roots);
+        if access != Access::Read {
+            cx.ui.note("Picking up after a run that was cut short");
+            recovered.commit(cx, &mut record)?;
+        }
+    }
+    Ok(OpenRecord {
+        record,
+        unfinished,
+        lock,
+    })
+}
+
+pub fn workspace(cx: &Context, access: Access) -> Result<Workspace> {
+    let OpenRecord {
+        mut record,
+        unfinished,
+        lock,
+    } = record(cx, access)?;
+    // An undo that was killed may have left `epm.toml` and the lockfile out of step.
+    if access != Access::Read
+        && let Some(id) = unfinished.undoes
+        && let Some(run) = journal::finished(&cx.store, id)?
+    {
+        Error::all(undo::take_back(cx, &mut record, &run)?.1.errors)?;
+    }
+    let (file, is_declared) = match cx.read(project::FILE)? {
+        Some(file) => (file, true),
+        None if access == Access::Create => {
+            (TextFile::new(project::FILE, project::edit::STARTER), false)
+        }
+        None => return Err(no_project(cx)),
+    };
+    let files = Workspace::read(cx, file, cx.read_local()?.as_ref())?;
+    Ok(Workspace {
+        record,
+        is_declared,
+        unfinished,
+        _lock: lock,
+        ..files
+    })
+}
+
+pub fn require_project(cx: &Context) -> Result<()> {
+    if cx.has_project {
+        Ok(())
+    } else {
+        Err(no_project(cx))
+    }
+}
+
+fn no_project(cx: &Context) -> Error {
+    if cx.wants_global {
+        return Error::new(format!("there is no `epm.toml` in `{}`", cx.env.config_dir))
+            .hint("start one with `epm init -g` or `epm add -g`");
+    }
+    Error::new(format!(
+        "there is no `epm.toml` in `{}` or above it",
+        cx.env.cwd
+    ))
+    .hint("start one with `epm init` or `epm add`")
+}

@@ -1,0 +1,180 @@
+//! The flags of `add` that become keys of the package.
+
+use camino::Utf8Path;
+use clap::{Args, CommandFactory};
+use serde_json::{Map, Value, json};
+
+use super::Cli;
+use super::spec::SpecKind;
+use crate::model::{Error, Name, Result};
+use crate::project::Format;
+
+/// One flag for each key of a package that suits one.
+#[derive(Args)]
+#[command(next_help_heading = "Package")]
+#[group(requires = "spec")]
+pub struct PackageFlags {
+    /// The source in `add NAME --git URL`, as Cargo spells it
+    #[arg(hide = true, conflicts_with = "name")]
+    source: Option<String>,
+    /// The package's label, if not the last part of its source
+    #[arg(long)]
+    name: Option<Name>,
+    /// Take SPEC as a git repo
+    #[arg(long, conflicts_with = "path")]
+    git: bool,
+    /// Take SPEC as a folder, read afresh each run, even if it is a git repo
+    #[arg(long)]
+    path: bool,
+    /// Take SPEC as the URL of a zip, a tar.gz or one file
+    #[arg(long, conflicts_with_all = ["git", "path"])]
+    url: bool,
+    /// The newest tag that matches, such as ^1.2
+    #[arg(long, value_name = "REQUIREMENT", conflicts_with_all = ["tag", "branch", "rev"])]
+    version: Option<String>,
+    /// This tag
+    #[arg(long, conflicts_with_all = ["branch", "rev"])]
+    tag: Option<String>,
+    /// This branch
+    #[arg(long, conflicts_with = "rev")]
+    branch: Option<String>,
+    /// This commit
+    #[arg(long, value_name = "COMMIT")]
+    rev: Option<String>,
+    /// Take only this folder of the source
+    #[arg(long, value_name = "DIR")]
+    subdir: Option<String>,
+    /// Take only what matches
+    #[arg(long, value_name = "GLOB")]
+    include: Vec<String>,
+    /// Leave out what matches
+    #[arg(long, value_name = "GLOB")]
+    exclude: Vec<String>,
+    /// Place the tree here; a relative path starts at the project
+    #[arg(long, value_name = "DIR")]
+    to: Option<String>,
+    /// Finish this package first
+    #[arg(long, value_name = "NAME")]
+    after: Vec<Name>,
+    /// Install it only with this group
+    #[arg(long, value_name = "NAME", value_delimiter = ',')]
+    groups: Vec<Name>,
+    /// A value for templates, prompts and hooks
+    #[arg(long, value_name = "KEY=VALUE", value_parser = pair)]
+    var: Vec<(String, String)>,
+    /// A shell command for install, configure, update or uninstall
+    #[arg(long, value_name = "NAME=COMMAND", value_parser = pair)]
+    hook: Vec<(String, String)>,
+    /// Read it as this format: the key `format`
+    #[arg(long, value_name = "FORMAT")]
+    package_format: Option<Format>,
+    /// Install it for this AI tool; by default, those whose folders are here
+    #[arg(long, alias = "targets", value_name = "TOOL", value_delimiter = ',')]
+    target: Vec<String>,
+    /// Take only this component
+    #[arg(long, value_name = "NAME", value_delimiter = ',')]
+    only: Vec<String>,
+    /// Leave this component out
+    #[arg(long, value_name = "NAME", value_delimiter = ',')]
+    skip: Vec<String>,
+    /// Give a component another name
+    #[arg(long, value_name = "OLD=NEW", value_parser = pair)]
+    rename: Vec<(String, String)>,
+    /// Have its skills read at the start of every session
+    #[arg(long, conflicts_with = "lazy")]
+    eager: bool,
+    /// Have its skills read only when a task calls for them
+    #[arg(long)]
+    lazy: bool,
+    /// Also install its development dependencies
+    #[arg(long)]
+    dev: bool,
+    /// A feature of a Rux package, in place of its default ones
+    #[arg(long, value_name = "NAME", value_delimiter = ',')]
+    features: Vec<String>,
+}
+
+fn pair(text: &str) -> Result<(String, String), &'static str> {
+    text.split_once('=')
+        .map(|(key, value)| (key.to_owned(), value.to_owned()))
+        .ok_or("it has no `=`")
+}
+
+/// What `add` is given.
+pub struct Addition {
+    pub spec: String,
+    /// How to take `spec`, if a flag says so.
+    pub kind: Option<SpecKind>,
+    pub name: Option<Name>,
+    /// The package's other keys, as they are to be written.
+    pub keys: Map<String, Value>,
+}
+
+impl PackageFlags {
+    pub fn addition(self, spec: String, home: &Utf8Path) -> Result<Addition> {
+        let table = |pairs: Vec<(String, String)>| {
+            Map::from_iter(pairs.into_iter().map(|(key, value)| (key, value.into())))
+        };
+        // The shell has expanded `~`, and the file is to work in other homes.
+        let portable = |path: String| match Utf8Path::new(&path).strip_prefix(home) {
+            Ok(rest) => format!("~/{rest}"),
+            Err(_) => path,
+        };
+        let given = [
+            ("version", json!(self.version)),
+            ("tag", json!(self.tag)),
+            ("branch", json!(self.branch)),
+            ("rev", json!(self.rev)),
+            ("subdir", json!(self.subdir)),
+            ("include", json!(self.include)),
+            ("exclude", json!(self.exclude)),
+            ("to", json!(self.to.map(portable))),
+            ("after", json!(self.after)),
+            ("groups", json!(self.groups)),
+            ("vars", json!(table(self.var))),
+            ("hooks", json!(table(self.hook))),
+            ("format", json!(self.package_format)),
+            ("targets", json!(self.target)),
+            ("only", json!(self.only)),
+            ("skip", json!(self.skip)),
+            ("rename", json!(table(self.rename))),
+            (
+                "eager",
+                json!((self.eager || self.lazy).then_some(self.eager)),
+            ),
+            ("dev", json!(self.dev.then_some(true))),
+            ("features", json!(self.features)),
+        ];
+        let is_given =
+            |value: &Value| !value.is_null() && *value != json!([]) && *value != json!({});
+        let keys = given
+            .into_iter()
+            .filter(|(_, value)| is_given(value))
+            .map(|(key, value)| (key.to_owned(), value))
+            .collect();
+        let kinds = [
+            (self.git, SpecKind::Git),
+            (self.path, SpecKind::Path),
+            (self.url, SpecKind::Url),
+        ];
+        let kind = kinds
+            .into_iter()
+            .find_map(|(is_set, kind)| is_set.then_some(kind));
+        let (spec, name) = match self.source {
+            Some(source) if kind.is_some() => (source, Some(spec.parse().map_err(Error::new)?)),
+            Some(_) => Cli::command()
+                .error(
+                    clap::error::ErrorKind::TooManyValues,
+                    "add one package at a time",
+                )
+                .exit(),
+            None => (spec, self.name),
+        };
+        Ok(Addition {
+            spec,
+            kind,
+            name,
+            keys,
+        })
+    }
+}

@@ -1,0 +1,117 @@
+//! The stages, joined: resolve, claim, observe, plan, consent, apply.
+//!
+//! Up to the plan, nothing is written but the cache, and no package's code runs.
+
+use super::open::{self, Access};
+use super::options::SyncOptions;
+use super::output::{Exit, Output, RunReport};
+use super::prepared::{Planning, Prepared, Progress};
+use super::resolved::Resolved;
+use crate::apply::{self, Outcome};
+use crate::context::Context;
+use crate::model::Result;
+use crate::observe::Workspace;
+use crate::plan::{self, Plan};
+use crate::project::Project;
+use crate::state::{Record, Step};
+use crate::sys::process;
+
+/// What `sync` would do.
+pub struct Preview {
+    pub resolved: Resolved,
+    pub prepared: Prepared,
+    pub plan: Plan,
+}
+
+pub fn preview(cx: &Context, workspace: &mut Workspace, options: &SyncOptions) -> Result<Preview> {
+    let resolved = Resolved::new(cx, workspace, workspace.project.clone(), options)?;
+    let prepared = Prepared::new(cx, workspace, &resolved, &mut Progress::default())?;
+    let plan = prepared.plan(cx, workspace, &resolved, Planning::Whole)?;
+    prepared.warn_of_system(cx, &plan);
+    Ok(Preview {
+        resolved,
+        prepared,
+        plan,
+    })
+}
+
+/// Brings the disk in line with `project`, which is written too if it was edited.
+///
+/// Almost every sync is one round. Where a package needs the output of a command, a round ends with
+/// that command, and the next plans the package with its answer.
+pub fn sync(
+    cx: &Context,
+    mut workspace: Workspace,
+    project: Project,
+    options: &SyncOptions,
+    out: &Output,
+) -> Result<RunReport> {
+    let mut resolved = Resolved::new(cx, &mut workspace, project, options)?;
+    let mut progress = Progress {
+        is_sync: true,
+        ..Progress::default()
+    };
+    let mut earlier = None;
+    loop {
+        let prepared = Prepared::new(cx, &mut workspace, &resolved, &mut progress)?;
+        let mut plan = prepared.plan(cx, &workspace, &resolved, progress.planning())?;
+        if let Some(saved) = &options.saved {
+            plan::saved::check_same(&saved.actions, &plan::saved::actions(&plan))?;
+        }
+        prepared.warn_of_system(cx, &plan);
+        if !cx.consent(&workspace.record).obtain(plan.requests())? {
+            progress.was_declined = true;
+            plan = prepared.plan(cx, &workspace, &resolved, progress.planning())?;
+        }
+
+        let has_markers = prepared.has_conflict_markers();
+        let outcome = apply_round(cx, &mut workspace.record, &resolved, prepared, &plan)?;
+        let mut changes = out.describe(cx, &plan, &workspace.record, Some(&outcome));
+        if let Some(earlier) = earlier.take() {
+            changes.add_earlier(earlier);
+        }
+        if !plan.has_prompts() || !outcome.errors.is_empty() || process::is_interrupted() {
+            return Ok(RunReport {
+                changes,
+                differs: plan.holds_any() || has_markers,
+                errors: outcome.errors,
+            });
+        }
+        earlier = Some(changes);
+        resolved.forget_done(&plan);
+        progress.end_round(&plan, outcome.answers);
+    }
+}
+
+/// Syncs to `epm.toml` as it stands, and reports.
+pub fn sync_declared(cx: &Context, options: &SyncOptions, out: &Output) -> Result<Exit> {
+    let workspace = open::workspace(cx, Access::Write)?;
+    let project = workspace.project.clone();
+    out.finish(sync(cx, workspace, project, options, out)?)
+}
+
+/// A round that has no news writes nothing, not even the record, unless it has learnt something.
+fn apply_round(
+    cx: &Context,
+    record: &mut Record,
+    resolved: &Resolved,
+    prepared: Prepared,
+    plan: &Plan,
+) -> Result<Outcome> {
+    let (pinned, has_baseline) = prepared.release();
+    if has_baseline {
+        // It follows from the old lockfile, which this run may replace.
+        cx.store.save(record)?;
+    }
+    if resolved.groups == record.groups && !plan.steps().any(Step::is_news) {
+        if resolved.has_refreshed_record {
+            // This only saves time, so a read-only project goes without.
+            let _ = cx.store.save(record);
+        }
+        return Ok(Outcome::default());
+    }
+    let mut intent = apply::intent(cx, record);
+    intent.groups.after = resolved.groups.clone();
+    intent.pinned.after = pinned;
+    apply::apply(cx, record, plan, intent, resolved.project.local_vars())
+}

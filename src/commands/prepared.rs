@@ -1,0 +1,430 @@
+//! The pipeline's second stage: the claims of the packages that may have something to do, and a look at the disk.
+//!
+//! A package is settled when its fingerprint and probes are as recorded, its files are intact and no
+//! hook is pending. It then has nothing to do, and its tree is never opened.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::resolved::Resolved;
+use crate::claims::collisions::{self, Holding};
+use crate::claims::{
+    self, Answer, Asking, Claims, Need, Note, OpenQuestion, PackageState, Prompting, Subject,
+};
+use crate::consent::Granted;
+use crate::context::Context;
+use crate::model::{Name, Result, Ui};
+use crate::observe::{self, Disk, PackageReader, ThisMachine, Workspace, baseline, system};
+use crate::plan::{self, Obstacle, Plan};
+use crate::resolve::Pinned;
+use crate::state::journal::Unfinished;
+use crate::state::{Action, Record};
+use crate::sys::process;
+
+/// What the rounds of one sync have brought so far.
+#[derive(Default)]
+pub struct Progress {
+    /// Only a run that will keep the answers asks for them.
+    pub is_sync: bool,
+    /// The user has said no, and is not asked again.
+    pub was_declined: bool,
+    /// By package, then by key.
+    pub answers: BTreeMap<Name, BTreeMap<String, Answer>>,
+    /// The packages that an earlier round has brought in line.
+    pub done: BTreeSet<Name>,
+}
+
+impl Progress {
+    pub fn planning(&self) -> Planning {
+        Planning::Round {
+            assumes_consent: !self.was_declined,
+        }
+    }
+
+    pub fn end_round(&mut self, round: &Plan, answers: Vec<(Name, String, String)>) {
+        for (name, key, answer) in answers {
+            self.answers
+                .entry(name)
+                .or_default()
+                .insert(key, Answer::Given(answer));
+        }
+        let noted = round
+            .steps()
+            .filter(|step| matches!(step.action, Action::Note { .. }));
+        self.done
+            .extend(noted.flat_map(|step| step.package.clone()));
+    }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Planning {
+    /// All that a sync would do, if the user agreed to it.
+    Whole,
+    /// What can be applied now.
+    Round { assumes_consent: bool },
+}
+
+pub struct Prepared {
+    /// `None` for a package that is no longer wanted.
+    pub claims: BTreeMap<Name, Option<Claims>>,
+    disk: Disk,
+    /// The packages of the new lockfile that this checkout knows, once the run is done.
+    pinned: BTreeSet<Name>,
+    /// Whether the record in memory has gained a baseline.
+    has_baseline: bool,
+    /// Whether this is a sync, in which what waits for an answer is planned again.
+    is_sync: bool,
+}
+
+impl Prepared {
+    pub fn new(
+        cx: &Context,
+        workspace: &mut Workspace,
+        resolved: &Resolved,
+        progress: &mut Progress,
+    ) -> Result<Self> {
+        let is_first_round = progress.answers.is_empty();
+        let machine = ThisMachine::new(cx, workspace)?;
+        let reader = PackageReader::new(&machine);
+        let (settled, open) = sort_packages(&reader, resolved, progress);
+        let read = cx.ui.each("Reading", cx.jobs, &open, |pinned| {
+            read_claims(&reader, resolved, progress, pinned)
+        })?;
+        let mut claims = BTreeMap::new();
+        for (pinned, mut each) in open.into_iter().zip(read) {
+            while progress.is_sync
+                && let Some(Need::Answer(question)) = each.needs.first()
+            {
+                let answer = ask(&*cx.ui, &pinned.pin.name, question)?;
+                progress
+                    .answers
+                    .entry(pinned.pin.name.clone())
+                    .or_default()
+                    .insert(question.key.clone(), answer);
+                each = read_claims(&reader, resolved, progress, pinned)?;
+            }
+            claims.insert(pinned.pin.name.clone(), Some(each));
+        }
+        check_collisions(&workspace.record, &claims, &settled)?;
+
+        let baseline = baseline::find(&reader, &resolved.resolution, &claims, &|name| {
+            resolved.is_chosen(name)
+        });
+        drop(reader);
+        for name in workspace
+            .record
+            .packages
+            .keys()
+            .chain(baseline.packages.keys())
+        {
+            if !resolved.active.contains(name)
+                && resolved.is_chosen(name)
+                && !progress.done.contains(name)
+            {
+                claims.insert(name.clone(), None);
+            }
+        }
+        if is_first_round {
+            warn_of_unknown_leavers(cx, workspace, resolved, &claims);
+        }
+        if !claims.is_empty() || resolved.options.is_lock_only {
+            cx.cache.remember(&cx.roots.project);
+        }
+        let pinned = resolved
+            .resolution
+            .keys()
+            .filter(|name| !baseline.untried.contains(name))
+            .cloned()
+            .collect();
+        let has_baseline = baseline.merge_into(&mut workspace.record);
+        Ok(Self {
+            disk: observe::observe(cx, &claims, &workspace.record)?,
+            claims,
+            pinned,
+            has_baseline,
+            is_sync: progress.is_sync,
+        })
+    }
+
+    pub fn plan(
+        &self,
+        cx: &Context,
+        workspace: &Workspace,
+        resolved: &Resolved,
+        planning: Planning,
+    ) -> Result<Plan> {
+        let granted = if self.claims.is_empty() {
+            Granted::default()
+        } else {
+            cx.consent(&workspace.record).granted()?
+        };
+        let forced: BTreeSet<Name> = self
+            .claims
+            .keys()
+            .filter(|name| resolved.options.forces(name))
+            .cloned()
+            .collect();
+        let mut input = plan::Input {
+            claims: &self.claims,
+            order: &resolved.order,
+            record: &workspace.record,
+            disk: &self.disk,
+            project: &resolved.project_steps,
+            forced: &forced,
+            runs_hooks: !resolved.options.no_hooks,
+            granted: &granted,
+            assumes_consent: planning
+                != Planning::Round {
+                    assumes_consent: false,
+                },
+        };
+        let mut plan = plan::plan(input)?;
+        let resumed = &forced | &resumed_forces(&plan, &workspace.unfinished);
+        if resumed != forced {
+            input.forced = &resumed;
+            plan = plan::plan(input)?;
+        }
+        if planning != Planning::Whole && plan.has_prompts() {
+            return plan::first_round(input, &plan);
+        }
+        Ok(plan)
+    }
+
+    /// Only for a package that is new or changes, since looking starts processes.
+    pub fn warn_of_system(&self, cx: &Context, plan: &Plan) {
+        for (name, package) in &plan.packages {
+            let Some(claims) = &self.claims[name] else {
+                continue;
+            };
+            // One that waits for an answer has its turn in the round that places it.
+            if package.from == package.to || (self.is_sync && !claims.needs.is_empty()) {
+                continue;
+            }
+            for command in system::missing_after_hooks(&cx.env, claims) {
+                cx.ui.warn(&format!("`{name}` has system dependencies that are missing; install them with `{command}`"));
+            }
+        }
+    }
+
+    pub fn has_conflict_markers(&self) -> bool {
+        self.claims
+            .values()
+            .flatten()
+            .any(|claims| claims.info.state == PackageState::Unmerged)
+    }
+
+    /// Frees the claims, which a large project needs the memory of, and gives `pinned` and `has_baseline`.
+    pub fn release(self) -> (BTreeSet<Name>, bool) {
+        (self.pinned, self.has_baseline)
+    }
+}
+
+/// The packages that have nothing to do, and those to open.
+fn sort_packages<'a>(
+    reader: &PackageReader,
+    resolved: &'a Resolved,
+    progress: &Progress,
+) -> (Vec<&'a Pinned>, Vec<&'a Pinned>) {
+    let (mut settled, mut open) = (Vec::new(), Vec::new());
+    for (name, pinned) in resolved
+        .resolution
+        .iter()
+        .filter(|(name, _)| resolved.active.contains(*name))
+    {
+        let pending = reader
+            .workspace
+            .record
+            .packages
+            .get(name)
+            .and_then(|installed| installed.pending_hooks().next());
+        let reason = match pending {
+            _ if progress.done.contains(name) => None,
+            _ if resolved.drifted.contains(name) => {
+                Some("a file or a part of it was edited or is missing".to_owned())
+            }
+            Some(hook) => Some(format!("its {hook} hook is pending")),
+            None => reader.reason_to_reopen(&resolved.project, pinned),
+        };
+        match reason {
+            None => settled.push(pinned),
+            Some(reason) if resolved.is_chosen(name) => {
+                tracing::debug!("{name}: reopened, since {reason}");
+                open.push(pinned);
+            }
+            Some(_) => {}
+        }
+    }
+    (settled, open)
+}
+
+fn read_claims(
+    reader: &PackageReader,
+    resolved: &Resolved,
+    progress: &Progress,
+    pinned: &Pinned,
+) -> Result<Claims> {
+    let (name, options, workspace) = (&pinned.pin.name, &resolved.options, reader.workspace);
+    let mut known = workspace.record.answers(name);
+    known.extend(
+        progress
+            .answers
+            .get(name)
+            .into_iter()
+            .flat_map(Clone::clone),
+    );
+    let asking = if progress.is_sync && reader.cx.ui.is_interactive() {
+        Asking::All
+    } else {
+        reader.asking
+    };
+    let loaded = reader.loader.load(pinned)?;
+    let prompting = Prompting {
+        known: &known,
+        asking,
+        runs_commands: !options.no_hooks,
+    };
+    let mut claims = claims::build(
+        reader.facts,
+        Subject {
+            project: &resolved.project,
+            pinned,
+            loaded: &loaded,
+            cache: &reader.cx.cache,
+            prompting,
+        },
+    )?;
+    claims::order::bridge(
+        &mut claims.info.after,
+        &resolved.resolution,
+        &resolved.active,
+    );
+
+    if (options.merge || workspace.unfinished.merged.contains(name)) && !claims.unmerged.is_empty()
+    {
+        // The conflict markers are written, and the hooks wait for files without them.
+        claims.hooks.clear();
+        for place in std::mem::take(&mut claims.unmerged) {
+            claims.notes.push(Note::Warning(format!(
+                "{place} is in conflict; resolve it, then run `epm patch {name}`"
+            )));
+        }
+    }
+    // Allowed once, the same release needs no flag again.
+    if !options.allows_any_platform
+        && workspace
+            .record
+            .info(name)
+            .is_none_or(|placed| placed.release != claims.info.release)
+    {
+        system::check_platform(&pinned.declaration, &loaded.package)?;
+    }
+    Ok(claims)
+}
+
+fn ask(
+    ui: &dyn Ui,
+    package: &Name,
+    OpenQuestion {
+        key,
+        label,
+        choices,
+        default,
+    }: &OpenQuestion,
+) -> Result<Answer> {
+    let menu: String = (1..)
+        .zip(choices)
+        .map(|(number, (_, label))| format!("\n  {number}. {label}"))
+        .collect();
+    let offered = default
+        .as_ref()
+        .map_or_else(String::new, |default| format!(" [{default}]"));
+    while let Some(typed) = ui.ask(&format!("{package}: {label}{menu}\n{key}{offered}:")) {
+        let by_number = || choices.get(typed.parse::<usize>().ok()?.checked_sub(1)?);
+        match choices
+            .iter()
+            .find(|(value, _)| *value == typed)
+            .or_else(by_number)
+        {
+            Some((value, _)) => return Ok(Answer::Given(value.clone())),
+            None if typed.is_empty() && default.is_some() => break,
+            None if choices.is_empty() => return Ok(Answer::Given(typed)),
+            None => {}
+        }
+    }
+    process::check_interrupt()?;
+    Ok(Answer::Default)
+}
+
+fn check_collisions(
+    record: &Record,
+    claims: &BTreeMap<Name, Option<Claims>>,
+    settled: &[&Pinned],
+) -> Result<()> {
+    if claims.is_empty() {
+        return Ok(());
+    }
+    let held = settled.iter().map(
+        |Pinned {
+             declaration, pin, ..
+         }| Holding {
+            name: &pin.name,
+            site: &declaration.site,
+            files: record
+                .packages
+                .get(&pin.name)
+                .into_iter()
+                .flat_map(|installed| installed.files.keys())
+                .collect(),
+            parts: record
+                .parts_of(&pin.name)
+                .filter(|(.., part)| !part.is_holder)
+                .map(|(place, shared, slot, part)| (place, shared.syntax, slot, &part.value))
+                .collect(),
+        },
+    );
+    let wanted = claims
+        .iter()
+        .filter_map(|(name, claims)| Some(Holding::of(name, claims.as_ref()?)));
+    collisions::check(held, wanted.collect())
+}
+
+/// Names each package that leaves the lockfile with nothing here to show what it had placed.
+fn warn_of_unknown_leavers(
+    cx: &Context,
+    workspace: &Workspace,
+    resolved: &Resolved,
+    claims: &BTreeMap<Name, Option<Claims>>,
+) {
+    let Workspace {
+        record,
+        project,
+        lockfile,
+        ..
+    } = workspace;
+    for name in lockfile
+        .pins
+        .keys()
+        .filter(|name| !resolved.resolution.contains_key(*name))
+    {
+        let is_known = claims.contains_key(name)
+            || record.pinned.contains(name)
+            || record.packages.contains_key(name)
+            || project.packages.contains_key(name);
+        if !is_known {
+            cx.ui.warn(&format!("`{name}` goes, but this checkout has no record of it; any files that it placed stay"));
+        }
+    }
+}
+
+/// A killed `--force` goes on for a package, if nothing else has come into its way.
+fn resumed_forces(plan: &Plan, unfinished: &Unfinished) -> BTreeSet<Name> {
+    let was_forced = |conflict: &Obstacle| {
+        unfinished
+            .forced
+            .iter()
+            .any(|(place, slot)| place.below(&conflict.place).is_some() && *slot == conflict.slot)
+    };
+    let resumed = plan.packages.iter().filter(|(_, package)| {
+        !package.conflicts.is_empty() && package.conflicts.iter().all(was_forced)
+    });
+    resumed.map(|(name, _)| name.clone()).collect()
+}

@@ -1,0 +1,301 @@
+//! `plan --base`: from the project at a commit to the working tree's.
+//!
+//! It may run on a stranger's change with secrets about, so it runs nothing, reads no variable, and
+//! reads no file that is not the repo's to show. The claims are worked out as for a sync, but from the
+//! facts of [`AnyMachine`].
+
+use std::collections::BTreeSet;
+
+use super::open;
+use super::options::SyncOptions;
+use super::output::Output;
+use crate::claims::{self, Asking, Claims, Release};
+use crate::context::Context;
+use crate::document::TextFile;
+use crate::model::text::redact;
+use crate::model::{Change, Error, Hash, Name, Result, WithContext};
+use crate::observe::{AnyMachine, PackageReader, ThisMachine, Workspace};
+use crate::plan::Plan;
+use crate::plan::review::Comparison;
+use crate::plan::risks::{Danger, Risk, Scripts};
+use crate::project::{self, Project, Source, lockfile};
+use crate::report::changes::{Changes, Commit, PackageChanges};
+use crate::resolve::{Pinned, Resolution, Update};
+use crate::source::GitRepo;
+use crate::source::folder::LocalFiles;
+use crate::source::revision::{AfterChange, BeforeChange, Revision};
+use crate::state::Record;
+use crate::sys::fs;
+
+pub fn review(cx: &Context, base: &str, options: &SyncOptions, out: &Output) -> Result<Changes> {
+    open::require_project(cx)?;
+    let revision = Revision::find(&cx.roots.project, base)?;
+    let new = working_tree(cx, &revision)?;
+    let old = Workspace::at(cx, &revision, None)
+        .context(|| format!("cannot read the project at `{base}`"))?;
+    new.check_names(&old.project, &options.names)?;
+
+    let machines = [ThisMachine::new(cx, &old)?, ThisMachine::new(cx, &new)?];
+    let facts = machines.each_ref().map(AnyMachine);
+    let files = (BeforeChange(&revision), AfterChange(&revision));
+    let before = Side::new(&facts[0], &files.0, &revision, &SyncOptions::default())?;
+    let after = Side::new(&facts[1], &files.1, &revision, options)?;
+    claims::order::of(&after.resolution)?;
+    if matches!(options.update, Update::None)
+        && !new
+            .lockfile
+            .pins
+            .values()
+            .eq(after.resolution.values().map(|pinned| &pinned.pin))
+    {
+        cx.ui.warn(
+            "`eps.lock` is out of date, so a sync may pin other commits than these; run `epm lock`",
+        );
+    }
+
+    let (plan, mut risks) = compare(cx, &before, &after, &options.names)?;
+    let registries = [&old, &new].map(|side| side.project.settings.registry.as_deref());
+    if registries[0] != registries[1] {
+        let [from, to] = registries.map(|registry| redact(registry.unwrap_or("the default")));
+        risks.push(Risk {
+            package: None,
+            kind: Danger::Source,
+            detail: format!("the registry changes from {from} to {to}"),
+        });
+    }
+    let mut changes = out.describe(cx, &plan, &Record::default(), None);
+    for package in &mut changes.packages {
+        add_commits(cx, &new.project, package, &mut risks);
+    }
+    risks.sort_by_key(|risk| risk.kind);
+    changes.changed |= !risks.is_empty()
+        || changes
+            .packages
+            .iter()
+            .any(|package| package.from != package.to);
+    changes.base = Some(revision.commit);
+    changes.risks = risks;
+    Ok(changes)
+}
+
+/// The working tree's project, without this machine's own values.
+fn working_tree(cx: &Context, revision: &Revision) -> Result<Workspace> {
+    let patches = fs::children(&cx.roots.project.join(project::PATCHES))?;
+    for name in [project::FILE, lockfile::FILE]
+        .into_iter()
+        .chain(patches.iter().map(|path| path.as_str()))
+    {
+        let real = cx.roots.path(&cx.place_of(name)?);
+        if real != cx.roots.project.join(name) && !revision.shows(&real)? {
+            return Err(Error::new(format!(
+                "`{name}` is a link that leads out of the repo, or to a file that git ignores"
+            ))
+            .hint("a review reads only the repo's own files"));
+        }
+    }
+    Workspace::read(
+        cx,
+        cx.read(project::FILE)?
+            .unwrap_or_else(|| TextFile::new(project::FILE, "")),
+        None,
+    )
+}
+
+/// The project before or after the change.
+struct Side<'a> {
+    reader: PackageReader<'a>,
+    revision: &'a Revision,
+    resolution: Resolution,
+}
+
+/// One package on one side.
+#[derive(Default)]
+struct Reviewed {
+    /// `None` if the side has no such package. Where its files cannot be shown, only its release.
+    claims: Option<Claims>,
+    scripts: Scripts,
+    /// Why its files cannot be shown.
+    failure: Option<Error>,
+}
+
+impl<'a> Side<'a> {
+    fn new(
+        facts: &'a AnyMachine,
+        files: &'a dyn LocalFiles,
+        revision: &'a Revision,
+        options: &SyncOptions,
+    ) -> Result<Self> {
+        let reader = PackageReader {
+            facts,
+            asking: Asking::WithoutDefault,
+            ..PackageReader::new(facts.0).with_local_files(files)
+        };
+        let resolution = options
+            .resolver(&reader, &reader.workspace.project)
+            .resolve()?;
+        Ok(Self {
+            reader,
+            revision,
+            resolution,
+        })
+    }
+
+    fn fingerprint(&self, name: &Name) -> Option<Hash> {
+        Some(claims::fingerprint(
+            self.reader.facts,
+            &self.reader.workspace.project,
+            self.resolution.get(name)?,
+        ))
+    }
+
+    fn is_outside_repo(&self, name: &Name) -> bool {
+        let folder = self
+            .resolution
+            .get(name)
+            .and_then(|pinned| pinned.loaded.as_ref()?.folder.as_ref());
+        folder.is_some_and(|folder| self.revision.inside(&folder.path).is_none())
+    }
+
+    fn package(&self, name: &Name) -> Reviewed {
+        let Some(pinned) = self.resolution.get(name) else {
+            return Reviewed::default();
+        };
+        self.read(pinned).unwrap_or_else(|error| {
+            let mut claims = Claims::default();
+            claims.info.release = Release::of(&pinned.pin);
+            Reviewed {
+                claims: Some(claims),
+                scripts: Scripts::new(),
+                failure: Some(error),
+            }
+        })
+    }
+
+    fn read(&self, pinned: &Pinned) -> Result<Reviewed> {
+        if self.is_outside_repo(&pinned.pin.name) {
+            return Err(Error::new(format!(
+                "its source, {}, is not among the repo's files",
+                pinned.pin.source
+            )));
+        }
+        let loaded = self.reader.loader.load(pinned)?;
+        let claims = self.reader.claims(
+            &self.reader.workspace.project,
+            &Pinned {
+                loaded: Some(loaded.clone()),
+                ..pinned.clone()
+            },
+        )?;
+        let mut scripts = Scripts::new();
+        for (id, hook) in claims.all_hooks() {
+            scripts.insert(
+                id.clone(),
+                claims::scripts::used_by(&hook.command, &loaded.tree, &self.reader.cx.cache)?,
+            );
+        }
+        Ok(Reviewed {
+            claims: Some(claims),
+            scripts,
+            failure: None,
+        })
+    }
+}
+
+fn compare(cx: &Context, before: &Side, after: &Side, only: &[Name]) -> Result<(Plan, Vec<Risk>)> {
+    let names: BTreeSet<&Name> = before
+        .resolution
+        .keys()
+        .chain(after.resolution.keys())
+        .collect();
+    let is_changed = |name: &&Name| {
+        (only.is_empty() || only.contains(name))
+            && before.fingerprint(name) != after.fingerprint(name)
+    };
+    let changed: Vec<&Name> = names.into_iter().filter(is_changed).collect();
+    let read = cx.ui.each("Reading", cx.jobs, &changed, |name| {
+        Ok((before.package(name), after.package(name)))
+    })?;
+
+    let (mut plan, mut risks) = (Plan::default(), Vec::new());
+    for (name, (old, new)) in changed.into_iter().zip(read) {
+        match new.failure {
+            Some(error) if after.is_outside_repo(name) => risks.push(Risk {
+                package: Some(name.clone()),
+                kind: Danger::Source,
+                detail: format!("not reviewed: {error}"),
+            }),
+            Some(error) => return Err(error),
+            None => {}
+        }
+        if let Some(error) = old.failure {
+            cx.ui.warn(&format!(
+                "all of `{name}` is shown as new, since the old one cannot be read: {error}"
+            ));
+        }
+        let comparison = Comparison {
+            name,
+            old: old.claims.as_ref(),
+            new: new.claims.as_ref(),
+        };
+        let steps = comparison.steps();
+        risks.extend(crate::plan::risks::find(
+            &comparison,
+            Change {
+                before: &old.scripts,
+                after: &new.scripts,
+            },
+            &steps,
+        ));
+        comparison.add_to(&mut plan, steps);
+    }
+    Ok((plan, risks))
+}
+
+/// Lists upstream's commits between a package's two pins. If they are dropped, that is a risk.
+fn add_commits(
+    cx: &Context,
+    project: &Project,
+    package: &mut PackageChanges,
+    risks: &mut Vec<Risk>,
+) {
+    let (Some(from), Some(to)) = (&package.from, &package.to) else {
+        return;
+    };
+    let (Some(old), Some(new), Ok(Source::Git(locked))) =
+        (from.commit, to.commit, to.source.parse())
+    else {
+        return;
+    };
+    if from.source != to.source || old == new {
+        return;
+    }
+    // Only the declared address has credentials.
+    let url = match project
+        .packages
+        .get(&package.name)
+        .map(|declared| &declared.source)
+    {
+        Some(Source::Git(declared)) => declared,
+        _ => &locked,
+    };
+    let between = GitRepo::new(&cx.cache, &cx.network, url).between(old, new);
+    let is_listed = risks
+        .iter()
+        .any(|risk| risk.kind == Danger::Downgrade && risk.package.as_ref() == Some(&package.name));
+    if between.is_backwards && !is_listed {
+        risks.push(Risk {
+            package: Some(package.name.clone()),
+            kind: Danger::Downgrade,
+            detail: format!("downgrade to the earlier commit {}", new.short()),
+        });
+    }
+    package.commits = between
+        .commits
+        .into_iter()
+        .map(|(id, subject)| Commit {
+            id,
+            subject,
+            is_dropped: between.is_backwards,
+        })
+        .collect();
+}

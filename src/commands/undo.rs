@@ -1,0 +1,114 @@
+//! `undo`. Taking a run back is a run of its own.
+
+use clap::Args;
+
+use super::open::{self, Access};
+use super::output::{Exit, Output, RunReport};
+use crate::apply::{self, Outcome};
+use crate::context::Context;
+use crate::model::{Error, Result, Selection, WithContext};
+use crate::plan::Plan;
+use crate::project::{Source, Vars};
+use crate::report::changes::Changes;
+use crate::report::history::RunSummary;
+use crate::source::GitRepo;
+use crate::state::journal::{self, Intent, LoggedRun};
+use crate::state::{Action, FileChange, Record, Step};
+
+/// Take back the last run that changed something
+#[derive(Args)]
+#[command(after_help = "Example:\n  epm undo")]
+pub struct UndoArgs {}
+
+impl UndoArgs {
+    pub fn run(self, cx: &Context, out: &Output) -> Result<Exit> {
+        let mut opened = open::record(cx, Access::Write)?;
+        let run = match opened.unfinished.undoes {
+            // An undo that was killed is finished, and no more is taken back.
+            Some(id) => journal::finished(&cx.store, id)?,
+            None => Some(last_run(cx)?),
+        };
+        let Some(run) = run else {
+            return out.finish(RunReport {
+                changes: Changes::default(),
+                differs: false,
+                errors: Vec::new(),
+            });
+        };
+        let (plan, outcome) = take_back(cx, &mut opened.record, &run)?;
+        let mut changes = out.describe(cx, &plan, &opened.record, Some(&outcome));
+        changes.undid = Some(RunSummary::of(&run));
+        out.finish(RunReport {
+            changes,
+            differs: false,
+            errors: outcome.errors,
+        })
+    }
+}
+
+fn last_run(cx: &Context) -> Result<LoggedRun> {
+    for id in journal::runs(&cx.store)? {
+        if let Some(run) = journal::finished(&cx.store, id)? {
+            return Ok(run);
+        }
+    }
+    Err(Error::new("there is nothing to undo")
+        .hint("`epm history` lists the runs that can be taken back"))
+}
+
+pub fn take_back(cx: &Context, record: &mut Record, run: &LoggedRun) -> Result<(Plan, Outcome)> {
+    let cannot = || format!("cannot undo `epm {}`", run.intent.command);
+    let plan = crate::plan::undo::plan(cx, record, run).context(cannot)?;
+    for step in plan.steps() {
+        fetch_old_files(cx, step, run).context(cannot)?;
+    }
+    let mut intent = Intent {
+        command: "undo".to_owned(),
+        undoes: Some(run.intent.id),
+        ..apply::intent(cx, record)
+    };
+    intent.groups.after = run.intent.groups.before.clone();
+    intent
+        .pinned
+        .after
+        .extend(run.intent.pinned.before.iter().cloned());
+    let outcome = apply::apply(cx, record, &plan, intent, &Vars::new())?;
+    Ok((plan, outcome))
+}
+
+/// Makes sure of every file that a step brings back, before the first is written.
+fn fetch_old_files(cx: &Context, step: &Step, run: &LoggedRun) -> Result<()> {
+    let is_missing = |change: &&FileChange| {
+        change.writes()
+            && change
+                .wanted
+                .as_ref()
+                .is_some_and(|state| cx.bytes(state, Some(run.intent.id)).is_err())
+    };
+    if !step.file_changes().iter().any(|change| is_missing(&change)) {
+        return Ok(());
+    }
+    // The cache was emptied, but upstream may still have the old commit.
+    for other in run
+        .steps
+        .iter()
+        .filter(|other| other.package == step.package)
+    {
+        if let Action::Note {
+            prior: Some(prior), ..
+        } = &other.action
+            && let (Ok(Source::Git(url)), Some(commit)) =
+                (prior.release.source.parse(), prior.release.commit)
+        {
+            GitRepo::new(&cx.cache, &cx.network, &url).tree_at(commit, &Selection::default())?;
+        }
+    }
+    match step.file_changes().iter().find(is_missing) {
+        Some(change) => Err(Error::new(format!(
+            "the old {} is neither in the cache nor in `.epm/`",
+            change.place
+        ))
+        .hint("put back the old `epm.toml` and `eps.lock`, and run `epm sync`")),
+        None => Ok(()),
+    }
+}

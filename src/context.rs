@@ -1,0 +1,107 @@
+//! What every stage of a command works with. There is one, made when the command starts.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use crate::consent::ConsentStore;
+use crate::document::TextFile;
+use crate::model::{Error, FileState, Origin, Place, Result, Roots, Ui};
+use crate::project::{self, Project};
+use crate::source::registry::Registry;
+use crate::source::{Cache, Network};
+use crate::state::{Record, Store};
+use crate::sys::{Environment, links};
+
+pub struct Context {
+    pub env: Environment,
+    pub ui: Arc<dyn Ui>,
+    /// Where there is no project, `roots.project` is where a new one would go.
+    pub roots: Roots,
+    pub has_project: bool,
+    pub cache: Cache,
+    pub network: Network,
+    pub store: Store,
+    /// How many fetches, and how many hooks, may run at once.
+    pub jobs: usize,
+    /// `-g` was given.
+    pub wants_global: bool,
+    /// `--yes` was given.
+    pub agrees_to_all: bool,
+    /// The command line without its secrets, for the history.
+    pub command: String,
+}
+
+impl Context {
+    /// The place of a path from the project's folder, through any links.
+    pub fn place_of(&self, path: &str) -> Result<Place> {
+        Ok(self
+            .roots
+            .place(&links::resolve(&self.roots.project.join(path))?))
+    }
+
+    /// The places that a path on the command line may mean: itself, and what it leads to.
+    pub fn places_of_argument(&self, written: &str) -> Result<[Place; 2]> {
+        let path = if written.starts_with('~') {
+            self.roots.expand(written)
+        } else {
+            self.env.cwd.join(written)
+        };
+        let real = self.place_of(path.as_str())?;
+        let own = match (path.parent(), path.file_name()) {
+            (Some(folder), Some(name)) => self.roots.place(&links::resolve(folder)?.join(name)),
+            _ => real.clone(),
+        };
+        Ok([own, real])
+    }
+
+    /// One of the project's own text files.
+    pub fn read(&self, name: &str) -> Result<Option<TextFile>> {
+        TextFile::read(&self.roots.project.join(name), name)
+    }
+
+    /// `epm.local.toml`. No error quotes it, since it is where secrets go.
+    pub fn read_local(&self) -> Result<Option<TextFile>> {
+        self.read(project::LOCAL_FILE)
+            .map_err(Error::without_excerpt)
+    }
+
+    /// A file's bytes: from where they came, or from the copy that `run` kept.
+    pub fn bytes(&self, state: &FileState, run: Option<u64>) -> Result<Vec<u8>> {
+        let content = &state.entry.content;
+        let error = match content.origin {
+            Origin::Saved => Error::new("the saved copy is missing from `.epm/`"),
+            _ => match self.cache.read(content) {
+                Ok(bytes) => return Ok(bytes),
+                Err(error) => error,
+            },
+        };
+        self.store.kept(run, content.hash)?.ok_or(error)
+    }
+
+    /// The registry of the project, if there is one, or else the default one.
+    pub fn registry(&self) -> Result<Registry<'_>> {
+        let file = if self.has_project {
+            self.read(project::FILE)?
+        } else {
+            None
+        };
+        let declared = match file {
+            Some(file) => {
+                Project::parse(file, None, BTreeMap::new())?
+                    .settings
+                    .registry
+            }
+            None => None,
+        };
+        Registry::new(&self.cache, &self.network, declared.as_deref())
+    }
+
+    pub fn consent(&self, record: &Record) -> ConsentStore<'_> {
+        ConsentStore {
+            state_dir: &self.env.state_dir,
+            project: record.id,
+            ui: &*self.ui,
+            agrees_to_all: self.agrees_to_all,
+        }
+    }
+}

@@ -1,0 +1,222 @@
+//! The facts that claims are worked out from: those of this machine, and those of a review.
+
+use std::collections::HashSet;
+
+use camino::{Utf8Path, Utf8PathBuf};
+
+use super::Workspace;
+use crate::claims::{Condition, Facts, Variables};
+use crate::context::Context;
+use crate::model::{HashKey, Place, Result, Roots};
+use crate::project::{self, When, lockfile};
+use crate::source::folder::OwnFiles;
+use crate::source::revision;
+use crate::sys::{fs, links};
+
+pub struct ThisMachine<'a> {
+    pub cx: &'a Context,
+    pub workspace: &'a Workspace,
+    /// Files and folders of epm's own, as they are named and with their links resolved.
+    own: Vec<Place>,
+    /// The folder of patches, likewise.
+    patches: [Place; 2],
+    hash_key: HashKey,
+}
+
+const PROJECT_FILES: [&str; 3] = [project::FILE, project::LOCAL_FILE, lockfile::FILE];
+
+impl<'a> ThisMachine<'a> {
+    pub fn new(cx: &'a Context, workspace: &'a Workspace) -> Result<Self> {
+        let named = |name: &str| cx.roots.place(&cx.roots.project.join(name));
+        let mut own = Vec::new();
+        for name in PROJECT_FILES {
+            own.extend([named(name), cx.place_of(name)?]);
+        }
+        let env = &cx.env;
+        for path in [
+            &env.state_dir,
+            &env.cache_dir,
+            &env.config_dir.join(project::FILE),
+            &env.config_dir.join(lockfile::FILE),
+        ] {
+            own.push(cx.place_of(path.as_str())?);
+        }
+        Ok(Self {
+            cx,
+            workspace,
+            own,
+            patches: [named(project::PATCHES), cx.place_of(project::PATCHES)?],
+            hash_key: cx.store.hash_key(),
+        })
+    }
+}
+
+/// The rest of a place's path after `folder`, if it is that or is in it, in any case of its letters.
+fn after<'a>(place: &'a Place, folder: &Place) -> Option<&'a str> {
+    let (start, rest) = place.relative().split_at_checked(folder.relative().len())?;
+    let is_inside = place.base() == folder.base()
+        && start.eq_ignore_ascii_case(folder.relative())
+        && (rest.is_empty() || rest.starts_with('/'));
+    is_inside.then_some(rest)
+}
+
+impl Facts for ThisMachine<'_> {
+    fn roots(&self) -> &Roots {
+        &self.cx.roots
+    }
+
+    fn follow_links(&self, path: &Utf8Path) -> Result<Utf8PathBuf> {
+        let roots = self.roots();
+        links::resolve_from(&roots.project, path, &|link| {
+            self.workspace.record.owner(&roots.place(link)).is_none()
+        })
+    }
+
+    fn is_protected(&self, place: &Place) -> bool {
+        // A link in place of the folder would bring patches of its own.
+        let is_patch = |rest: &str| {
+            rest.is_empty()
+                || (rest.matches('/').count() == 1 && rest.to_lowercase().ends_with(".patch"))
+        };
+        self.own.iter().any(|own| after(place, own).is_some())
+            || self
+                .patches
+                .iter()
+                .any(|folder| after(place, folder).is_some_and(is_patch))
+    }
+
+    fn full_path(&self, place: &Place) -> String {
+        self.roots().path(place).into_string()
+    }
+
+    fn condition(&self, when: &When) -> Condition {
+        if when.holds(&self.cx.env) {
+            Condition::Holds
+        } else {
+            Condition::Fails
+        }
+    }
+
+    fn variables(&self) -> Variables {
+        Variables::Known(self.cx.env.vars.clone())
+    }
+
+    fn has_program(&self, name: &str) -> bool {
+        self.cx.env.has_program(name)
+    }
+
+    fn host(&self) -> &str {
+        &self.cx.env.host
+    }
+
+    fn user(&self) -> String {
+        self.cx.env.user()
+    }
+
+    fn repo_name(&self) -> String {
+        revision::repo_name(&self.roots().project)
+    }
+
+    fn project_files(&self) -> Result<Vec<String>> {
+        Ok(fs::children(&self.roots().project)?
+            .iter()
+            .filter_map(|path| path.file_name())
+            .map(str::to_owned)
+            .collect())
+    }
+
+    fn trusts_folders(&self) -> bool {
+        true
+    }
+
+    fn hash_key(&self) -> HashKey {
+        self.hash_key
+    }
+}
+
+impl OwnFiles for ThisMachine<'_> {
+    fn paths(&self) -> HashSet<Utf8PathBuf> {
+        let (
+            roots,
+            Workspace {
+                record, project, ..
+            },
+        ) = (self.roots(), self.workspace);
+        let placed = record
+            .packages
+            .values()
+            .flat_map(|installed| installed.files.keys())
+            .chain(record.shared.keys());
+        let folders = [project::PATCHES, &project.settings.dir].map(|name| roots.expand(name));
+        placed
+            .chain(&self.own)
+            .map(|place| roots.path(place))
+            .chain(folders)
+            .collect()
+    }
+}
+
+/// The facts of a review, which is for every machine that the project may be synced on. It may run
+/// on a stranger's change with secrets about, so no value of this machine shows. Only the layout of
+/// the project's folder is the real one.
+pub struct AnyMachine<'a>(pub &'a ThisMachine<'a>);
+
+impl Facts for AnyMachine<'_> {
+    fn roots(&self) -> &Roots {
+        self.0.roots()
+    }
+
+    fn follow_links(&self, path: &Utf8Path) -> Result<Utf8PathBuf> {
+        self.0.follow_links(path)
+    }
+
+    fn is_protected(&self, place: &Place) -> bool {
+        self.0.is_protected(place)
+    }
+
+    fn full_path(&self, place: &Place) -> String {
+        place.to_string()
+    }
+
+    fn condition(&self, when: &When) -> Condition {
+        if when.to_string().is_empty() {
+            Condition::Holds
+        } else {
+            Condition::Depends
+        }
+    }
+
+    fn variables(&self) -> Variables {
+        Variables::Unknown
+    }
+
+    /// The machine on which the most would run: one with Homebrew, and nothing that a step installs.
+    fn has_program(&self, name: &str) -> bool {
+        name == "brew"
+    }
+
+    fn host(&self) -> &str {
+        "${host}"
+    }
+
+    fn user(&self) -> String {
+        "${user}".to_owned()
+    }
+
+    fn repo_name(&self) -> String {
+        self.0.repo_name()
+    }
+
+    fn project_files(&self) -> Result<Vec<String>> {
+        self.0.project_files()
+    }
+
+    /// Whoever made the change wrote those too.
+    fn trusts_folders(&self) -> bool {
+        false
+    }
+
+    fn hash_key(&self) -> HashKey {
+        self.0.hash_key()
+    }
+}

@@ -1,0 +1,66 @@
+//! The steps that write the project's own files: `epm.toml`, patches and the lockfile.
+
+use crate::context::Context;
+use crate::document::TextFile;
+use crate::model::{Change, Entry, FileState, Name, Result};
+use crate::project::{self, Patch};
+use crate::state::{Action, FileChange, Reason, Step};
+use crate::sys::Walker;
+
+/// The step that gives one of them new bytes, or with none removes it. It keeps its mode and its links.
+pub fn rewrite(cx: &Context, name: &str, bytes: Change<Option<Vec<u8>>>) -> Result<Step> {
+    let place = cx.place_of(name)?;
+    let permissions = Walker::new(&cx.roots)
+        .stat(&place)?
+        .stamp()
+        .map(|stamp| stamp.permissions());
+    let state = |bytes| FileState::new(Entry::file(bytes), permissions);
+    let why = if bytes.before.is_some() {
+        Reason::Changed
+    } else {
+        Reason::New
+    };
+    let change = FileChange {
+        place,
+        why,
+        found: bytes.before.map(state),
+        stamp: None,
+        wanted: bytes.after.map(state),
+        prior: None,
+        record: None,
+    };
+    Ok(Step {
+        package: None,
+        action: Action::Project(name.to_owned(), Box::new(change)),
+    })
+}
+
+pub fn rewrite_text(
+    cx: &Context,
+    name: &str,
+    old: Option<&TextFile>,
+    new: &TextFile,
+) -> Result<Step> {
+    rewrite(
+        cx,
+        name,
+        Change {
+            before: old.map(TextFile::bytes),
+            after: Some(new.bytes()),
+        },
+    )
+}
+
+/// `None` if the patch stays as it is.
+pub fn rewrite_patch(
+    cx: &Context,
+    name: &Name,
+    old: Option<&Patch>,
+    new: Option<&Patch>,
+) -> Result<Option<Step>> {
+    if old.map(|patch| patch.hash) == new.map(|patch| patch.hash) {
+        return Ok(None);
+    }
+    let [before, after] = [old, new].map(|patch| patch.map(|patch| patch.bytes.to_vec()));
+    rewrite(cx, &project::patch_file(name), Change { before, after }).map(Some)
+}

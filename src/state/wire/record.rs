@@ -1,0 +1,166 @@
+//! The record.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use serde::{Deserialize, Serialize};
+
+use super::files::{PlaceWire, PlacedRow, StampRow};
+use super::package::{HookInputsWire, PackageInfoWire};
+use super::parts::{PartWire, PreparationWire, SlotWire, SyntaxWire};
+use super::{DecodeResult, each, encode};
+use crate::claims::HookInputs;
+use crate::model::{Hash, HookId, Name, Place, Result};
+use crate::state::key::UserKey;
+use crate::state::{Installed, Record, Shared};
+
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct RecordWire {
+    id: Hash,
+    last_run: u64,
+    #[serde(default, skip_serializing_if = "super::is_default")]
+    groups: BTreeSet<Name>,
+    #[serde(default, skip_serializing_if = "super::is_default")]
+    pinned: BTreeSet<Name>,
+    #[serde(default, skip_serializing_if = "super::is_default")]
+    verified_pins: Hash,
+    packages: BTreeMap<Name, InstalledWire>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    shared: Vec<SharedWire>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    folders: Vec<PlaceWire>,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct InstalledWire {
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    info: Option<PackageInfoWire>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    succeeded: Vec<HookInputsWire>,
+    #[serde(default, skip_serializing_if = "super::is_default")]
+    foreign: bool,
+    /// In order, so that the map is built without a search for each.
+    files: Vec<(PlaceWire, PlacedRow)>,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct SharedWire {
+    place: PlaceWire,
+    syntax: SyntaxWire,
+    preparation: PreparationWire,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    stamp: Option<StampRow>,
+    parts: Vec<(SlotWire, PartWire)>,
+    /// More `parts`, which hold values from `epm.local.toml`. Epm needs them to tell its own entries
+    /// from the user's, so they are sealed with the user's key.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    sealed_parts: Vec<u8>,
+}
+
+pub fn encode_record(record: &Record, key: &UserKey) -> Result<Vec<u8>> {
+    let installed = |installed: &Installed| InstalledWire {
+        info: installed.info.as_ref().map(Into::into),
+        succeeded: each(&installed.succeeded),
+        foreign: installed.is_foreign,
+        files: installed
+            .files
+            .iter()
+            .map(|(place, placed)| (place.into(), placed.into()))
+            .collect(),
+    };
+    Ok(encode(&RecordWire {
+        id: record.id,
+        last_run: record.last_run,
+        groups: record.groups.clone(),
+        pinned: record.pinned.clone(),
+        verified_pins: record.verified_pins,
+        packages: record
+            .packages
+            .iter()
+            .map(|(name, each)| (name.clone(), installed(each)))
+            .collect(),
+        shared: record
+            .shared
+            .iter()
+            .map(|(place, shared)| shared_wire(place, shared, key))
+            .collect::<Result<_>>()?,
+        folders: each(&record.folders),
+    }))
+}
+
+fn shared_wire(place: &Place, shared: &Shared, key: &UserKey) -> Result<SharedWire> {
+    let (mut parts, mut local) = (Vec::new(), Vec::new());
+    for (slot, part) in &shared.parts {
+        let list = if part.has_local_values {
+            &mut local
+        } else {
+            &mut parts
+        };
+        list.push((slot.into(), part.into()));
+    }
+    Ok(SharedWire {
+        place: place.into(),
+        syntax: shared.syntax.into(),
+        preparation: (&shared.preparation).into(),
+        stamp: shared.stamp.map(Into::into),
+        parts,
+        sealed_parts: if local.is_empty() {
+            Vec::new()
+        } else {
+            key.seal(encode(&local))?
+        },
+    })
+}
+
+pub fn decode_record(body: &[u8], key: &UserKey) -> DecodeResult<Record> {
+    let wire: RecordWire = rmp_serde::from_slice(body)?;
+    let installed = |wire: InstalledWire| Installed {
+        info: wire.info.map(Into::into),
+        succeeded: each::<_, (HookId, HookInputs), _>(wire.succeeded),
+        is_foreign: wire.foreign,
+        files: wire
+            .files
+            .into_iter()
+            .map(|(place, placed)| (place.into(), placed.into()))
+            .collect(),
+    };
+    let mut shared = BTreeMap::new();
+    for mut file in wire.shared {
+        // In another user's record these cannot be read, and what is in the file counts as theirs.
+        if let Some(local) = key.unseal(file.sealed_parts) {
+            file.parts.append(&mut rmp_serde::from_slice(&local)?);
+        }
+        if file.parts.is_empty() {
+            continue;
+        }
+        shared.insert(
+            file.place.into(),
+            Shared {
+                syntax: file.syntax.into(),
+                preparation: file.preparation.into(),
+                stamp: file.stamp.map(Into::into),
+                parts: file
+                    .parts
+                    .into_iter()
+                    .map(|(slot, part)| (slot.into(), part.into()))
+                    .collect(),
+            },
+        );
+    }
+    Ok(Record {
+        id: wire.id,
+        last_run: wire.last_run,
+        groups: wire.groups,
+        pinned: wire.pinned,
+        verified_pins: wire.verified_pins,
+        packages: wire
+            .packages
+            .into_iter()
+            .map(|(name, wire)| (name, installed(wire)))
+            .collect(),
+        shared,
+        folders: each(wire.folders),
+    })
+}
