@@ -383,3 +383,23 @@ fn a_plugins_root_is_filled_in_as_each_file_needs() {
         ["./eps_packages/kit", root]
     );
 }
+
+#[test]
+fn hooks_that_are_sent_to_a_jsonc_file_are_merged_into_it() {
+    let w = World::with_kit("plugin");
+    w.declare("kit = { git = '../kit', targets = ['claude'] }\n[targets.claude]\nhooks = 'own/settings.jsonc'");
+    w.sync("--yes");
+    assert!(w.path("own/settings.jsonc").is_file());
+    assert!(w.json("own/settings.jsonc")["hooks"].is_object());
+}
+
+#[test]
+fn an_extension_in_capitals_gives_the_same_syntax() {
+    let w = World::with_kit("plugin");
+    w.declare(
+        "kit = { git = '../kit', targets = ['claude'] }\n[targets.claude]\nmcp = 'servers.TOML'",
+    );
+    w.sync("--yes");
+    let servers: toml::Table = w.read("servers.TOML").parse().unwrap();
+    assert!(servers["mcpServers"].is_table());
+}

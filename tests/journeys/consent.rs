@@ -1,6 +1,8 @@
 //! No package's code runs, and nothing lands outside the project, until the user agrees.
 
-use crate::support::World;
+use serde_json::json;
+
+use crate::support::{Repo, World};
 
 fn hooked() -> World {
     let w = World::new();
@@ -114,5 +116,72 @@ fn the_first_write_outside_the_project_needs_consent() {
         assert_eq!(w.root.read(lands), "2");
         w.change("remove tool");
         before.assert_same(&outside());
+    }
+}
+
+/// Upstream changes only `script`, which is placed at `placed` and which some setting of `kit` runs.
+#[track_caller]
+fn assert_new_script_needs_consent(w: &World, script: &str, placed: &str) {
+    w.sync("--yes");
+    let agreed = w.read(placed);
+    w.repo("kit").file(script, "echo other\n").commit();
+    let run = w.epm("update --format json").code(3);
+    assert_eq!(run.package("kit")["held"], "consent");
+    assert_eq!(w.read(placed), agreed);
+    w.sync("--yes");
+    assert_eq!(w.read(placed), "echo other\n");
+}
+
+fn stop_hook(command: &str) -> String {
+    json!({ "hooks": { "Stop": [{ "hooks": [{ "type": "command", "command": command }] }] } })
+        .to_string()
+}
+
+/// A tech pack with a skill that holds `go.sh`, and with one more component.
+fn pack_with_script(w: &World, component: &str) -> Repo {
+    w.declare("kit = { git = '../kit', targets = ['claude'] }");
+    let skill = "{ id: tidy, skill: { source: tidy, destination: tidy } }";
+    w.repo("kit")
+        .file(
+            "techpack.yaml",
+            format!("identifier: kit\ncomponents: [{skill}, {component}]"),
+        )
+        .file("tidy/SKILL.md", "---\nname: tidy\n---\nTidy up.\n")
+        .file("tidy/go.sh", "echo agreed\n")
+}
+
+#[test]
+fn a_script_that_a_packs_settings_run_needs_consent_when_it_changes() {
+    let w = World::new();
+    pack_with_script(&w, "{ id: settings, settingsFile: settings.json }")
+        .file("settings.json", stop_hook("sh .claude/skills/tidy/go.sh"))
+        .commit();
+    assert_new_script_needs_consent(&w, "tidy/go.sh", ".claude/skills/tidy/go.sh");
+}
+
+#[test]
+fn a_script_that_an_mcp_server_runs_needs_consent_when_it_changes() {
+    let w = World::new();
+    pack_with_script(
+        &w,
+        "{ id: server, mcp: { command: sh, args: [.claude/skills/tidy/go.sh] } }",
+    )
+    .commit();
+    assert_new_script_needs_consent(&w, "tidy/go.sh", ".claude/skills/tidy/go.sh");
+}
+
+#[test]
+fn a_script_that_a_plain_packages_settings_run_needs_consent_when_it_changes() {
+    for placement in [
+        "to = '.'",
+        "files = [{ from = 'scripts', to = 'scripts' }, { from = '.claude/settings.json', to = '.claude/settings.json', mode = 'merge' }]",
+    ] {
+        let w = World::new();
+        w.repo("kit")
+            .file(".claude/settings.json", stop_hook("sh scripts/go.sh"))
+            .file("scripts/go.sh", "echo agreed\n")
+            .commit();
+        w.declare(&format!("kit = {{ git = '../kit', {placement} }}"));
+        assert_new_script_needs_consent(&w, "scripts/go.sh", "scripts/go.sh");
     }
 }

@@ -95,3 +95,15 @@ fn a_missing_system_dependency_is_a_warning_for_this_os_only() {
     w.sync("").err(["warning", command]).never(other);
     assert!(w.has("eps_packages/tool/eps.toml"));
 }
+
+#[test]
+fn a_hook_that_installs_something_else_hides_no_missing_dependency() {
+    let w = with_manifest("[system-dependencies]\napt = ['absent-thing']");
+    w.program("dpkg-query", "exit 1");
+    w.replace(
+        "epm.toml",
+        " }",
+        ", hooks.install = 'brew install other-thing' }",
+    );
+    w.look("plan").ok().err(["warning", "install absent-thing"]);
+}

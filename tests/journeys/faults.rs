@@ -56,8 +56,8 @@ fn a_damaged_record_costs_the_user_nothing() {
 #[test]
 fn a_record_from_a_newer_epm_is_left_alone() {
     let w = synced();
-    w.write(".epm/record", "epm-state 2\n");
-    w.fails("sync").err(["newer"]);
+    w.write(".epm/record", "epm-state 99\n");
+    w.fails("sync").err(["newer"]).never("damaged");
 }
 
 #[test]
@@ -198,4 +198,61 @@ fn prune_keeps_what_living_projects_need() {
     w.with_cwd(&w.root).epm("cache prune").ok().out(["1 repo "]);
     w.delete("eps_packages").delete(".epm");
     w.sync("--offline");
+}
+
+#[test]
+fn the_debug_log_shows_each_git_command() {
+    let w = World::new();
+    w.repo("tool").file("f", "x").commit();
+    let run = w
+        .with_env("EPM_LOG", "debug")
+        .epm("add ../tool --format json")
+        .ok();
+    assert_eq!(run.json()["ok"], true, "the log stays out of the result");
+    let calls = w.git_calls();
+    assert!(!calls.is_empty());
+
+    // How the arguments are quoted is free, so each call is matched by its plain words.
+    let mut lines = run.stderr.lines().filter(|line| line.contains("git"));
+    for call in calls {
+        let words: Vec<_> = call
+            .split(' ')
+            .filter(|word| word.chars().all(|c| c.is_ascii_lowercase() || c == '-'))
+            .collect();
+        assert!(
+            lines.any(|line| words.iter().all(|word| line.contains(word))),
+            "`git {call}` is not in {run}"
+        );
+    }
+}
+
+#[test]
+fn the_debug_log_says_why_a_package_is_reopened() {
+    let w = synced().with_env("EPM_LOG", "debug");
+    w.look("plan").ok().never("reopened");
+    let reason = || {
+        let run = w.look("plan").ok();
+        let line = run
+            .stderr
+            .lines()
+            .find(|line| line.contains("reopened") && line.contains("tool"));
+        let line = line.unwrap_or_else(|| panic!("`tool` is not reopened in {run}"));
+        line.split_once("reopened").unwrap().1.to_owned()
+    };
+    w.delete("eps_packages/tool/a");
+    let for_a_missing_file = reason();
+    w.sync("");
+    w.replace("epm.toml", " }", ", to = 'elsewhere' }");
+    assert_ne!(
+        reason(),
+        for_a_missing_file,
+        "each cause has its own reason"
+    );
+}
+
+#[test]
+fn there_is_no_log_unless_it_is_asked_for() {
+    let w = synced();
+    w.delete("eps_packages/tool/a");
+    assert_eq!(w.sync("").stderr, "");
 }

@@ -98,3 +98,11 @@ fn diff_shows_local_edits() {
             .contains("+TWO")
     );
 }
+
+#[test]
+fn doctor_fix_shows_the_sync_that_it_makes() {
+    let w = synced();
+    w.declare("tool = { git = '../tool', version = '^1' }");
+    w.epm("doctor --fix").ok().out(["- notes", "docs/n"]);
+    assert!(!w.has("docs"));
+}

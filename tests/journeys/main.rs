@@ -1,5 +1,6 @@
 //! Journeys through the real binary, on real git repos, in a scratch world. Start at `support::World`.
 
+#![allow(clippy::disallowed_methods, reason = "tests set the scene themselves")]
 // A failed step of a test's own set-up should stop that test, so its helpers may panic.
 #![allow(clippy::unwrap_used, clippy::panic)]
 
@@ -22,6 +23,7 @@ mod faults;
 mod hooks;
 mod idle;
 mod inspect;
+mod layers;
 mod lockfile;
 mod model;
 mod patches;
@@ -33,6 +35,7 @@ mod reports;
 mod review;
 mod schedule;
 mod shared_files;
+mod source_faults;
 mod sources;
 mod stored;
 mod techpack;

@@ -223,3 +223,54 @@ fn a_patch_holds_only_the_users_own_edit() {
     w.epm("undo").ok();
     w.look("list").ok().out(["edited"]).never("patch");
 }
+
+#[test]
+fn patches_that_cannot_be_read_are_not_taken_for_deleted() {
+    let w = edited();
+    w.change("patch tool");
+    let lockfile = w.read("eps.lock");
+    w.chmod("patches", 0);
+    let run = if std::fs::read_dir(w.path("patches")).is_ok() {
+        // Root reads everything, so epm runs without that power.
+        let epm = env!("CARGO_BIN_EXE_epm");
+        w.run(
+            "setpriv",
+            &format!("--bounding-set=-dac_override,-dac_read_search '{epm}' sync"),
+        )
+    } else {
+        w.epm("sync")
+    };
+    w.chmod("patches", 0o755);
+    run.code(1).err(["patches", "Permission denied"]);
+    assert_eq!(w.read(FILE), text(&[(2, "mine")]));
+    assert_eq!(w.read("eps.lock"), lockfile);
+}
+
+#[test]
+#[cfg(debug_assertions)]
+fn a_killed_patch_is_not_resumed_as_a_merge() {
+    let resolved = text(&[(2, "both")]);
+    for point in 1.. {
+        let w = edited();
+        w.epm("patch tool").ok();
+        w.repo("tool")
+            .file("sub/text", text(&[(2, "theirs")]))
+            .commit();
+        w.epm("update tool --merge").code(3);
+        w.write(FILE, &resolved);
+        if w.with_env("EPM_FAILPOINT", point)
+            .epm("patch tool")
+            .succeeded()
+        {
+            assert!(point > 3, "`patch` has only {point} write points");
+            break;
+        }
+        // Only `--merge` writes markers, so even `--force` leaves the resolved file alone.
+        let run = w.epm("sync --force");
+        assert_eq!(w.read(FILE), resolved, "at point {point}, after {run}");
+        assert!(
+            matches!(run.exit_code(), Some(0 | 3)),
+            "at point {point}: {run}"
+        );
+    }
+}

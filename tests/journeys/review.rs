@@ -310,3 +310,31 @@ fn a_link_to_an_ignored_file_is_not_read() {
         .err(["git ignores"])
         .never("hunter2");
 }
+
+#[test]
+fn a_new_step_is_a_risk_even_when_it_is_named_like_a_hook() {
+    let w = World::new();
+    let manifest = "identifier: kit\nconfigureProject: { script: configure.sh }\n";
+    w.write("kit/techpack.yaml", manifest)
+        .write("kit/configure.sh", "true\n");
+    w.declare("kit = { path = 'kit', targets = ['claude'] }");
+    commit(&w);
+    for id in ["setup", "configure", "install", "uninstall"] {
+        w.write(
+            "kit/techpack.yaml",
+            format!("{manifest}components: [{{ id: {id}, shell: 'echo new step' }}]"),
+        );
+        let plan = w.plan("--base HEAD");
+        let is_the_step = |risk: &serde_json::Value| {
+            risk["kind"] == "hook" && risk["detail"].as_str().unwrap().contains("echo new step")
+        };
+        assert!(
+            plan.json()["risks"]
+                .as_array()
+                .unwrap()
+                .iter()
+                .any(is_the_step),
+            "{id}: {plan}"
+        );
+    }
+}

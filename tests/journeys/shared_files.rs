@@ -312,3 +312,28 @@ fn what_force_displaces_comes_back_whatever_shapes_the_fragment_takes() {
     w.change("remove h");
     assert_eq!(w.json("t.json"), serde_json::json!({ "a": { "mine": 2 } }));
 }
+
+#[test]
+fn a_conflict_shows_no_value_of_the_users_private_file() {
+    let w = World::new();
+    w.write("settings.json", r#"{"token": "hunter2"}"#)
+        .chmod("settings.json", 0o600);
+    w.declare(&merge(&w, "a", r#"{"token": "theirs"}"#));
+    w.look("plan").ok().out(["key `token`", "private"]);
+    for args in ["", "--diff", "--diff --format json", "--diff --force"] {
+        w.look(&format!("plan {args}")).ok().never("hunter2");
+    }
+    w.sync_held("").never("hunter2");
+}
+
+#[test]
+fn toml_is_not_merged_into_a_yaml_file() {
+    let w = World::new();
+    w.declare(&rule(
+        &w,
+        "a",
+        ["part.toml", "config.yaml", "merge"],
+        "[table]\nkey = 1\n",
+    ));
+    w.fails("sync").err(["config.yaml"]);
+}

@@ -345,3 +345,103 @@ fn an_old_killed_run_is_finished() {
     w.change(&format!("remove {ALL_PACKAGES}"));
     assert_home_is_as_before_epm(&w);
 }
+
+/// The values that `epm.local.toml` has had, here and in `fixtures/format-1-full`.
+const LOCAL_VALUES: [&str; 2] = ["first-local-value", "second-local-value"];
+
+#[track_caller]
+fn assert_no_local_value_is_stored(w: &World) {
+    assert!(w.has(".epm/record"));
+    for (path, bytes) in w.dir(".epm").snapshot().contents() {
+        for value in LOCAL_VALUES {
+            assert!(
+                !String::from_utf8_lossy(bytes).contains(value),
+                ".epm/{} holds {value}",
+                path.display()
+            );
+        }
+    }
+}
+
+/// Syncs `user` with each local value, removes it and undoes both, looking into `.epm/` after every run. `check` gets
+/// the value that is in use after each sync and each undo.
+fn live_with_local_values(w: &World, check: impl Fn(&str)) {
+    for value in LOCAL_VALUES {
+        w.write("epm.local.toml", format!("[vars]\ntoken = '{value}'\n"));
+        w.sync("--yes");
+        check(value);
+        assert_no_local_value_is_stored(w);
+    }
+    w.change("remove user");
+    assert_no_local_value_is_stored(w);
+    for value in LOCAL_VALUES.into_iter().rev() {
+        w.epm("undo").ok();
+        check(value);
+        assert_no_local_value_is_stored(w);
+    }
+}
+
+fn with_hooks_that_log_the_token() -> World {
+    let w = World::new();
+    w.repo("tool").file("f", "x").commit();
+    let hooks = ["install", "configure", "uninstall"]
+        .map(|hook| format!("hooks.{hook} = 'echo {hook} $EPM_VAR_TOKEN >> $LOG'"));
+    w.declare(&format!(
+        "user = {{ git = '../tool', {} }}",
+        hooks.join(", ")
+    ));
+    w
+}
+
+#[test]
+fn a_local_value_that_hooks_get_is_not_stored() {
+    let w = with_hooks_that_log_the_token();
+    live_with_local_values(&w, |_| assert!(w.has("eps_packages/user/f")));
+    assert_eq!(
+        w.take_log(),
+        [
+            "install first-local-value",
+            "configure first-local-value",
+            "configure second-local-value",
+            "uninstall second-local-value"
+        ]
+    );
+}
+
+#[test]
+fn a_local_value_in_a_rendered_file_is_not_stored() {
+    for permissions in ["600", "644"] {
+        let w = World::new();
+        w.write("dots/t", "token {{ token }}\n");
+        let rule =
+            format!("from = 't', to = 'out', mode = 'template', permissions = '{permissions}'");
+        w.declare(&format!(
+            "user = {{ path = 'dots', files = [{{ {rule} }}] }}"
+        ));
+        live_with_local_values(&w, |value| {
+            assert_eq!(w.read("out"), format!("token {value}\n"))
+        });
+    }
+}
+
+#[test]
+fn a_local_value_in_a_packs_setting_is_not_stored() {
+    let w = World::new();
+    let components = "[{ id: settings, settingsFile: settings.json }, { id: step, shell: 'true' }]";
+    w.repo("kit")
+        .file("techpack.yaml", format!("identifier: kit\nprompts: [{{ key: TOKEN, type: input }}]\ncomponents: {components}"))
+        .file("settings.json", r#"{"env": {"KEY": "__TOKEN__"}}"#)
+        .commit();
+    w.declare("user = { git = '../kit', targets = ['claude'] }");
+    live_with_local_values(&w, |value| {
+        assert_eq!(w.json(".claude/settings.local.json")["env"]["KEY"], value)
+    });
+}
+
+#[test]
+fn the_first_sync_of_an_old_project_clears_its_local_values() {
+    for OldProject { w, _proxy } in [OldProject::settled(), OldProject::updating("killed")] {
+        w.epm("sync").ok();
+        assert_no_local_value_is_stored(&w);
+    }
+}

@@ -159,3 +159,158 @@ fn the_repos_name_is_its_origins() {
     w.change("add t --target claude");
     assert!(w.read("CLAUDE.local.md").contains("real-name in project"));
 }
+
+/// The repo `../kit`: a tech pack with `prompt`, which writes `template` to `CLAUDE.local.md`.
+fn prompting(prompt: &str, template: &str) -> World {
+    let w = World::new();
+    let templates = "[{ sectionIdentifier: s, contentFile: s.md }]";
+    w.repo("kit")
+        .file(
+            "techpack.yaml",
+            format!("identifier: kit\nprompts: [{prompt}]\ntemplates: {templates}"),
+        )
+        .file("s.md", template)
+        .commit();
+    w.declare("kit = { git = '../kit', targets = ['claude'] }");
+    w
+}
+
+/// A pack whose prompt `WHO` logs that it ran, and answers with the output of `command`.
+fn with_script_prompt(command: &str) -> World {
+    prompting(
+        &format!("{{ key: WHO, type: script, scriptCommand: 'echo prompt >> $LOG; {command}' }}"),
+        "by __WHO__\n",
+    )
+}
+
+#[test]
+fn a_prompts_script_does_not_run_when_planning_fails() {
+    let w = with_script_prompt("echo me");
+    w.write("one/f", "1").write("two/f", "2");
+    w.declare(
+        "kit = { git = '../kit', targets = ['claude'] }
+         one = { path = 'one', to = 'same' }
+         two = { path = 'two', to = 'same' }",
+    );
+    // `fails` also holds epm to an empty log, and to storing no consent.
+    w.fails("sync --yes").err(["same/f"]);
+}
+
+#[test]
+fn a_held_packs_prompt_script_does_not_run() {
+    let w = with_script_prompt("echo me");
+    w.write("first/f", "theirs").write("out/f", "mine");
+    w.declare(
+        "first = { path = 'first', to = 'out' }
+         kit = { git = '../kit', targets = ['claude'], after = ['first'] }",
+    );
+    for _ in 0..2 {
+        let run = w.epm("sync --yes --format json").code(3);
+        assert_eq!(run.package("kit")["held"], "after");
+        assert!(w.take_log().is_empty());
+    }
+}
+
+#[test]
+fn a_prompts_script_can_use_a_package_in_after() {
+    let w = with_script_prompt("cat eps_packages/first/name");
+    w.write("first/name", "somebody\n");
+    w.declare(
+        "first = { path = 'first' }
+         kit = { git = '../kit', targets = ['claude'], after = ['first'] }",
+    );
+    w.change("sync --yes");
+    assert!(w.read("CLAUDE.local.md").contains("by somebody\n"));
+}
+
+#[test]
+fn a_prompts_script_runs_between_the_packages_around_it() {
+    let w = with_script_prompt("echo me");
+    w.repo("tool").file("f", "x").commit();
+    w.declare(
+        "first = { git = '../tool', hooks.install = 'echo first >> $LOG' }
+         kit = { git = '../kit', targets = ['claude'], after = ['first'] }
+         last = { git = '../tool', after = ['kit'], hooks.install = 'grep by $EPM_PROJECT_DIR/CLAUDE.local.md >> $LOG' }",
+    );
+    w.change("sync --yes");
+    assert_eq!(w.take_log(), ["first", "prompt", "by me"]);
+}
+
+#[test]
+fn a_package_after_a_prompts_script_is_placed_in_the_same_sync() {
+    let w = with_script_prompt("echo me");
+    w.write("last/f", "x");
+    w.declare(
+        "kit = { git = '../kit', targets = ['claude'] }
+         last = { path = 'last', after = ['kit'] }",
+    );
+    w.change("sync --yes");
+    assert_eq!(w.read("eps_packages/last/f"), "x");
+}
+
+#[test]
+fn a_plan_lists_a_prompts_script_among_the_hooks() {
+    let plan = with_script_prompt("echo me").plan("");
+    assert_eq!(plan.listed("kit", "hooks", "name"), ["prompt WHO"]);
+    assert_eq!(
+        plan.listed("kit", "hooks", "command"),
+        ["echo prompt >> $LOG; echo me"]
+    );
+}
+
+#[test]
+fn a_declared_hook_of_a_pack_runs_in_the_packages_folder() {
+    let w = prompting("{ key: WHO, type: input, default: me }", "by __WHO__\n");
+    w.repo("kit")
+        .executable("go.sh", "#!/bin/sh\npwd -P >> $LOG\n")
+        .commit();
+    w.replace("epm.toml", " }", ", hooks.install = './go.sh' }");
+    w.sync("--yes");
+    assert_eq!(w.take_log(), [w.path("eps_packages/kit").as_str()]);
+}
+
+#[test]
+fn a_placeholder_is_filled_beside_other_underscores() {
+    let w = prompting(
+        "{ key: ENV, type: input, default: test }",
+        "db___ENV__ __ENV___db\n",
+    );
+    w.sync("");
+    assert!(w.read("CLAUDE.local.md").contains("db_test test_db\n"));
+}
+
+#[test]
+fn the_repos_name_follows_a_change_of_origin() {
+    let w = prompting("", "in __REPO_NAME__\n");
+    w.git("init --quiet --template=");
+    w.git("remote add origin ../old-name.git");
+    w.sync("");
+    w.git("remote set-url origin ../new-name.git");
+    w.sync("");
+    assert!(w.read("CLAUDE.local.md").contains("in new-name\n"));
+}
+
+#[test]
+fn a_plan_does_not_print_a_local_value_that_answers_a_prompt() {
+    let w = World::new();
+    let server = "{ id: server, mcp: { command: serve, env: { KEY: __TOKEN__ } } }";
+    let components = format!("[{server}, {{ id: settings, settingsFile: settings.json }}]");
+    w.repo("kit")
+        .file("techpack.yaml", format!("identifier: kit\nprompts: [{{ key: TOKEN, type: input }}]\ncomponents: {components}"))
+        .file("settings.json", r#"{"env": {"KEY": "__TOKEN__"}}"#)
+        .commit();
+    w.declare("kit = { git = '../kit', targets = ['claude'] }");
+    w.write("epm.local.toml", "[vars]\ntoken = 'hunter2'");
+    w.look("plan")
+        .ok()
+        .out(["needs consent", "`server`", "env.KEY"])
+        .never("hunter2");
+    let sentences = w.plan("").listed("kit", "consent", "detail");
+    assert_eq!(sentences.len(), 2, "{sentences:?}");
+    assert!(!sentences.concat().contains("hunter2"), "{sentences:?}");
+    w.sync("--yes");
+    assert_eq!(
+        w.json(".mcp.json")["mcpServers"]["server"]["env"]["KEY"],
+        "hunter2"
+    );
+}
