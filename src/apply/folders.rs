@@ -1,14 +1,15 @@
-//! The folders that a run has to make for its files, and those that it leaves empty.
+//! Folders: those that packages claim, those that a run has to make for its files, and those that it
+//! leaves empty.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::io;
 
 use camino::Utf8Path;
 
-use crate::model::{Place, Result, Roots};
+use crate::model::{Error, Place, Result, Roots, WithContext};
 use crate::state::journal::{Intent, Taken};
-use crate::state::{Record, Step};
-use crate::sys::{Occupant, Walker, fs};
+use crate::state::{FolderChange, Record, Step};
+use crate::sys::{Occupant, Walker, failpoint, fs};
 
 /// Each folder that has to be made, and how many steps write below it.
 pub(super) struct NewFolders(BTreeMap<Place, usize>);
@@ -27,6 +28,12 @@ impl NewFolders {
             for siblings in files.chunk_by(|a, b| a.is_beside(b)) {
                 siblings[0].add_ancestors(&mut folders);
             }
+            folders.extend(
+                step.folder_changes()
+                    .iter()
+                    .filter(|change| change.disk.after.is_some())
+                    .map(|change| change.place.clone()),
+            );
             for folder in folders {
                 if walker.stat(&folder)? != Occupant::Folder {
                     *new.entry(folder).or_default() += 1;
@@ -47,6 +54,38 @@ impl NewFolders {
             .rev()
             .find(|folder| self.0.get(folder) == Some(&1))
     }
+}
+
+/// Makes claimed folders, and gives them their permissions.
+pub(super) fn write(roots: &Roots, changes: &[FolderChange]) -> Result<()> {
+    let mut walker = Walker::new(roots);
+    for change in changes.iter().filter(|change| change.writes()) {
+        let Some(wanted) = change.disk.after else {
+            continue;
+        };
+        let path = roots.path(&change.place);
+        let mut write = || -> Result<()> {
+            failpoint::reached()?;
+            match walker.stat(&change.place)? {
+                // It is private until it has its own permissions, in case those are.
+                Occupant::Absent if wanted.permissions.is_some() => {
+                    fs::create_private_folder(&path)?
+                }
+                Occupant::Absent => fs::create_folder(&path)?,
+                Occupant::Folder => {}
+                _ => {
+                    return Err(Error::new("it has changed since the plan was made")
+                        .hint("run the command again"));
+                }
+            }
+            if let Some(mode) = wanted.permissions {
+                fs::set_permissions(&path, mode)?;
+            }
+            Ok(())
+        };
+        write().context(|| format!("cannot make the folder {}", change.place))?;
+    }
+    Ok(())
 }
 
 /// Records the folders that were made, and removes those of epm's that are now empty.
@@ -71,13 +110,19 @@ pub(super) fn settle(
             place.add_ancestors(&mut may_be_empty);
         }
     }
+    may_be_empty.extend(
+        steps
+            .iter()
+            .flat_map(|step| step.folder_changes())
+            .map(|change| change.place.clone()),
+    );
     if let Taken::Only(_) = taken {
         may_be_empty.extend(intent.folders.iter().cloned());
     }
     let mut walker = Walker::new(roots);
     // In reverse, a folder comes after all that is in it.
     for folder in may_be_empty.iter().rev() {
-        if !record.folders.contains(folder) {
+        if !record.folders.contains(folder) || record.claims_folder(folder) {
             continue;
         }
         let is_folder = matches!(walker.stat(folder), Ok(Occupant::Folder));

@@ -16,7 +16,8 @@ pub(super) enum Ended {
     /// With what it took to make room in the file.
     Edit(Preparation),
     Hook(HookResult),
-    Noted,
+    /// All of it happened, and there is no more to say.
+    Whole,
     Failed(Error),
 }
 
@@ -134,7 +135,7 @@ impl<'a> Ledger<'a> {
         let step = self.execution.steps[position];
         match ended {
             Ended::Failed(error) => return Err(error),
-            Ended::Noted => self.record.absorb(step),
+            Ended::Whole => self.record.absorb(step),
             Ended::Files(Written { made, failure }) => {
                 let changes = step.file_changes();
                 if let Some(name) = &step.package {

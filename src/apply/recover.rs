@@ -83,6 +83,14 @@ fn shown_by_disk(roots: &Roots, step: &Step) -> Option<Step> {
         return is_edited(roots, edit).then(|| step.clone());
     }
     let mut walker = Walker::new(roots);
+    if let Action::Folders(changes) = &step.action {
+        let mut made = changes.clone();
+        made.retain(|change| matches!((change.disk.after, walker.folder(&change.place)), (Some(wanted), Ok(Some(found))) if wanted.accepts(found)));
+        return (!made.is_empty()).then(|| Step {
+            package: step.package.clone(),
+            action: Action::Folders(made),
+        });
+    }
     let made = step.file_changes().iter().filter(|change| {
         change.writes() && is_at(&mut walker, &change.place, change.wanted.as_ref())
     });

@@ -11,7 +11,7 @@ use petgraph::graph::{DiGraph, NodeIndex};
 
 use super::files::{self, HooksWork, Written};
 use super::ledger::{Ended, Ledger};
-use super::{Execution, Status, edit, hook};
+use super::{Execution, Status, edit, folders, hook};
 use crate::model::Error;
 use crate::state::{Action, Step};
 use crate::sys::fs::Flush;
@@ -172,6 +172,9 @@ fn perform(execution: &Execution, step: &Step, hooks_work: &HooksWork) -> Ended 
         Action::Remove(changes) | Action::Checkout(changes) => Ok(Ended::Files(files::write_all(
             execution, changes, hooks_work,
         ))),
+        Action::Folders(changes) => {
+            folders::write(&execution.cx.roots, changes).map(|()| Ended::Whole)
+        }
         Action::Edit(edit) => edit::write(execution, edit).map(Ended::Edit),
         Action::Hook(run) => hook::run(
             execution,
@@ -179,7 +182,7 @@ fn perform(execution: &Execution, step: &Step, hooks_work: &HooksWork) -> Ended 
             &run.hook,
         )
         .map(Ended::Hook),
-        Action::Reset | Action::Note { .. } => Ok(Ended::Noted),
+        Action::Reset | Action::Note { .. } => Ok(Ended::Whole),
     };
     ended.unwrap_or_else(Ended::Failed)
 }

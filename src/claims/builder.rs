@@ -11,7 +11,9 @@ use super::{
 };
 use crate::document::{Slot, Syntax, Value};
 use crate::model::path::is_reserved;
-use crate::model::{Base, Entry, Error, FileKind, FileState, Place, Result, TreePath, text};
+use crate::model::{
+    Base, Entry, Error, FileKind, FileState, FolderState, Place, Result, TreePath, text,
+};
 use crate::project::{Declaration, Project, Vars};
 use crate::resolve::Loaded;
 use crate::source::Cache;
@@ -168,6 +170,23 @@ impl<'a> Builder<'a> {
         Ok(())
     }
 
+    pub fn folder(&mut self, place: Place, state: FolderState) -> Result<()> {
+        if place.relative().is_empty() {
+            return Err(
+                Error::new(format!("{place} is not a folder that a package can own"))
+                    .hint("name a folder inside it"),
+            );
+        }
+        self.check_protected(&place, || "choose another `to`".to_owned())?;
+        match self.claims.folders.insert(place.clone(), state) {
+            Some(other) if other != state => Err(Error::new(format!(
+                "two rules give the folder {place} different `permissions`"
+            ))
+            .hint("keep one of them")),
+            _ => Ok(()),
+        }
+    }
+
     pub fn part(&mut self, file: &SharedFile, slot: Slot, value: Value) -> Result<()> {
         self.check(&file.place, &file.from)?;
         let has_local_values = self
@@ -192,7 +211,7 @@ impl<'a> Builder<'a> {
         Slot::Block(format!("{}:{plain}", self.declaration.name))
     }
 
-    fn check(&mut self, place: &Place, from: &TreePath) -> Result<()> {
+    fn check_protected(&self, place: &Place, way_out: impl FnOnce() -> String) -> Result<()> {
         let is_named_so = place
             .relative()
             .split('/')
@@ -201,10 +220,15 @@ impl<'a> Builder<'a> {
             return Err(Error::new(format!(
                 "no package may write {place}, which belongs to git or to epm"
             ))
-            .hint(format!(
-                "leave `{from}` out with `exclude`, or send it elsewhere"
-            )));
+            .hint(way_out()));
         }
+        Ok(())
+    }
+
+    fn check(&mut self, place: &Place, from: &TreePath) -> Result<()> {
+        self.check_protected(place, || {
+            format!("leave `{from}` out with `exclude`, or send it elsewhere")
+        })?;
         let Some(source) = &self.loaded.folder else {
             return Ok(());
         };

@@ -7,7 +7,7 @@ use serde::Serialize;
 use super::{CapabilityClaim, Hook, HookClaim, HookInputs, Need, Probe};
 use crate::document::{Site, Slot, Syntax, Value};
 use crate::formats::SystemNeeds;
-use crate::model::{FileState, Hash, HookId, Name, ObjectId, Place, TreePath};
+use crate::model::{FileState, FolderState, Hash, HookId, Name, ObjectId, Place, TreePath};
 use crate::project::Pin;
 
 #[derive(Debug, Clone, Default)]
@@ -16,6 +16,8 @@ pub struct Claims {
     pub info: PackageInfo,
     /// Files and links.
     pub files: BTreeMap<Place, FileClaim>,
+    /// Folders that are wanted for their own sake. Those that only hold files come and go with them.
+    pub folders: BTreeMap<Place, FolderState>,
     /// Blocks and entries, in the order they were declared.
     pub parts: Vec<PartClaim>,
     /// In the order they run.

@@ -119,7 +119,7 @@ fn folders_of_others(builder: &mut Builder) -> Vec<Place> {
             written.extend(
                 other
                     .rules()
-                    .map(|(rule, _)| format!("{source}/{}", rule.from)),
+                    .filter_map(|(rule, _)| Some(format!("{source}/{}", rule.from.as_ref()?))),
             );
             written.push(source);
         }

@@ -1,4 +1,4 @@
-//! A package and its declaration, reduced to claims: files, links, blocks, entries and hooks. From
+//! A package and its declaration, reduced to claims: files, links, folders, blocks, entries and hooks. From
 //! here on, nothing knows a package format or an AI tool.
 //!
 //! [`build`] writes nothing, runs nothing and asks nobody. It learns of the machine only through

@@ -6,25 +6,36 @@ use super::builder::{Builder, SharedFile, syntax_for_merging};
 use super::{Condition, FileClaim, Provenance, template};
 use crate::document::{self, Comment, Syntax, TextFile, Value};
 use crate::model::error::listed;
-use crate::model::{Content, Entry, Error, FileKind, FileState, Place, Result, TreePath};
+use crate::model::{
+    Content, Entry, Error, FileKind, FileState, FolderState, Place, Result, TreePath,
+};
 use crate::project::{Mode, Rule};
 
 /// `home` is where the package's tree is on the disk.
 pub(super) fn claim(builder: &mut Builder, rule: &Rule, home: Option<&Place>) -> Result<()> {
+    let Some(source) = &rule.from else {
+        let place = builder.machine.locate(&rule.to)?;
+        return builder.folder(
+            place,
+            FolderState {
+                permissions: rule.permissions.map(|permissions| permissions.0),
+            },
+        );
+    };
     let tree = &builder.loaded.tree;
-    let single = tree.get(rule.from.as_str());
+    let single = tree.get(source.as_str());
     let entries: Vec<(TreePath, &Entry)> = match single {
         Some(entry) => vec![(TreePath::default(), entry)],
-        None => tree.under(&rule.from).collect(),
+        None => tree.under(source).collect(),
     };
     if entries.is_empty() {
-        return check_deleted(builder, rule);
+        return check_deleted(builder, source);
     }
 
     let is_shared = matches!(rule.mode, Mode::Block | Mode::Merge);
     let mut to = rule.to.clone();
     if single.is_some() && (to.ends_with('/') || to == "~" || to == ".") {
-        to = format!("{to}/{}", rule.from.name());
+        to = format!("{to}/{}", source.name());
     }
     // Rules for different machines may have one destination, so each is shown under its condition.
     if !is_shared && builder.machine.condition(&rule.when) == Condition::Depends {
@@ -39,7 +50,7 @@ pub(super) fn claim(builder: &mut Builder, rule: &Rule, home: Option<&Place>) ->
     } else {
         builder.machine.locate(&to)?
     };
-    builder.check_overlap(&rule.from, &anchor, &builder.machine.roots().expand(&to))?;
+    builder.check_overlap(source, &anchor, &builder.machine.roots().expand(&to))?;
 
     for (path, entry) in entries {
         let written = if path.is_root() {
@@ -54,7 +65,7 @@ pub(super) fn claim(builder: &mut Builder, rule: &Rule, home: Option<&Place>) ->
         } else {
             builder.below(&anchor, &path)?
         };
-        let from = rule.from.concat(&path);
+        let from = source.concat(&path);
         // The package's placed tree has a copy of the file too.
         if rule.is_private()
             && let Some(home) = home
@@ -77,6 +88,7 @@ pub(super) fn claim(builder: &mut Builder, rule: &Rule, home: Option<&Place>) ->
             Mode::Link => link(builder, file, home)?,
             Mode::Block => block(builder, file, rule.comment.as_deref())?,
             Mode::Merge => merge(builder, file)?,
+            Mode::Folder => unreachable!("a rule for a folder has no `from`"),
         }
     }
     Ok(())
@@ -113,23 +125,23 @@ impl RuleFile {
 }
 
 /// A rule may name nothing only if the user's patch has deleted what it named.
-fn check_deleted(builder: &Builder, rule: &Rule) -> Result<()> {
+fn check_deleted(builder: &Builder, source: &TreePath) -> Result<()> {
     if builder
         .loaded
         .deleted
         .iter()
-        .any(|path| path.below(&rule.from).is_some())
+        .any(|path| path.below(source).is_some())
     {
         return Ok(());
     }
-    let parent = rule.from.parent();
+    let parent = source.parent();
     let beside: BTreeSet<_> = builder
         .loaded
         .tree
         .under(&parent)
         .map(|(path, _)| path.split_first().0.to_owned())
         .collect();
-    Err(Error::new(format!("the package has no `{}`", rule.from))
+    Err(Error::new(format!("the package has no `{source}`"))
         .hint(format!("in `{parent}` it has {}", listed(beside))))
 }
 

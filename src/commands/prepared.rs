@@ -374,6 +374,13 @@ fn check_collisions(
                 .into_iter()
                 .flat_map(|installed| installed.files.keys())
                 .collect(),
+            folders: record
+                .packages
+                .get(&pin.name)
+                .into_iter()
+                .flat_map(|installed| &installed.folders)
+                .map(|(place, placed)| (place, placed.claimed))
+                .collect(),
             parts: record
                 .parts_of(&pin.name)
                 .filter(|(.., part)| !part.is_holder)

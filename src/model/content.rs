@@ -147,6 +147,20 @@ impl FileState {
     }
 }
 
+/// A folder, as it is or as it should be.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct FolderState {
+    /// Without them, any will do, and a new folder's follow the umask.
+    pub permissions: Option<u32>,
+}
+
+impl FolderState {
+    /// Whether what is on the disk is this.
+    pub fn accepts(self, found: FolderState) -> bool {
+        self.permissions.is_none() || self == found
+    }
+}
+
 /// Whether others may not read a file of this mode. Its content is then never shown.
 pub fn is_private(mode: u32) -> bool {
     mode & 0o004 == 0

@@ -18,7 +18,7 @@ mod ui;
 
 pub use archive_url::ArchiveUrl;
 pub use change::Change;
-pub use content::{Content, Entry, FileKind, FileState, Origin, RepoKey};
+pub use content::{Content, Entry, FileKind, FileState, FolderState, Origin, RepoKey};
 pub use error::{Error, ErrorKind, Result, WithContext};
 pub use git_url::GitUrl;
 pub use hash::{Hash, HashKey, ObjectId};

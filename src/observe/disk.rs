@@ -1,20 +1,26 @@
 //! Reads what the planner needs of the disk into a value.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 
 use rayon::prelude::*;
 
 use crate::claims::Claims;
 use crate::context::Context;
 use crate::document::{Document, Syntax, SyntaxError, TextFile};
-use crate::model::{Content, Error, FileKind, Hash, Name, Place, Result, Roots, WithContext};
+use crate::model::{
+    Content, Error, FileKind, FolderState, Hash, Name, Place, Result, Roots, WithContext,
+};
 use crate::state::{Installed, Placed, Record};
-use crate::sys::{Seen, Walker};
+use crate::sys::{Seen, Walker, fs};
 
 #[derive(Debug, Default)]
 pub struct Disk {
     /// A place that is not here is absent.
     pub places: HashMap<Place, Seen>,
+    /// The folders that are claimed, or were.
+    pub folders: HashMap<Place, FolderState>,
+    /// Those of `folders` that hold nothing.
+    pub empty: HashSet<Place>,
     /// What is below each folder that stands where a file is wanted.
     pub contents: HashMap<Place, Vec<Place>>,
     /// Each shared file, and the one that a whole-file claim displaced from its place.
@@ -93,6 +99,16 @@ pub fn observe(
     for place in shared {
         disk.read_shared(cx, &mut walker, place, record)?;
     }
+    for (name, claims) in claims {
+        let placed = record
+            .packages
+            .get(name)
+            .into_iter()
+            .flat_map(|installed| installed.folders.keys());
+        for place in placed.chain(claims.iter().flat_map(|claims| claims.folders.keys())) {
+            disk.look_at_folder(&cx.roots, &mut walker, place)?;
+        }
+    }
     disk.look_at_obstacles(&mut walker, claims)?;
     Ok(disk)
 }
@@ -158,6 +174,17 @@ impl Disk {
             self.texts
                 .insert((place.clone(), displaced.entry.content.hash), file);
         }
+        Ok(())
+    }
+
+    fn look_at_folder(&mut self, roots: &Roots, walker: &mut Walker, place: &Place) -> Result<()> {
+        if let Some(state) = walker.folder(place)? {
+            self.folders.insert(place.clone(), state);
+            if fs::list(&roots.path(place))?.is_empty() {
+                self.empty.insert(place.clone());
+            }
+        }
+        self.places.insert(place.clone(), walker.look(place, None)?);
         Ok(())
     }
 

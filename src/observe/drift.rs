@@ -54,10 +54,12 @@ impl Drift {
                 .iter()
                 .filter(|(_, placed)| chosen(&placed.stamp))
                 .collect();
+            let folders = Self::of_folders(roots, name, installed)?;
             files
                 .par_chunks(BATCH)
                 .map(|batch| Self::of_files(roots, name, batch))
-                .try_reduce(Self::default, Self::join)
+                .try_reduce(Self::default, Self::join)?
+                .join(folders)
         };
         let shared = record
             .shared
@@ -92,6 +94,19 @@ impl Drift {
                         .push((Some(name.clone()), Place::clone(place), stamp))
                 }
                 _ => {}
+            }
+        }
+        Ok(drift)
+    }
+
+    fn of_folders(roots: &Roots, name: &Name, installed: &Installed) -> Result<Self> {
+        let (mut drift, mut walker) = (Self::default(), Walker::new(roots));
+        for (place, placed) in &installed.folders {
+            if !walker
+                .folder(place)?
+                .is_some_and(|found| placed.claimed.accepts(found))
+            {
+                drift.packages.insert(name.clone());
             }
         }
         Ok(drift)

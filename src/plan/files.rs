@@ -148,6 +148,38 @@ pub(super) fn place(draft: &Draft, name: &Name, work: &mut Work) {
     work.removals.extend(cleared.into_values().flatten());
 }
 
+/// Whether a folder is at a place, or can be made there.
+pub(super) fn make_room_for_folder(
+    draft: &Draft,
+    name: &Name,
+    work: &mut Work,
+    place: &Place,
+) -> bool {
+    let mut clearer = Clearer {
+        draft,
+        is_forced: draft.input.forced.contains(name),
+        name,
+        work,
+        cleared: BTreeMap::new(),
+    };
+    let is_free = match clearer.look(place) {
+        Seen::Absent | Seen::Folder => true,
+        Seen::Blocked(by) => clearer.clear(&by, Cause::NotAFolder),
+        Seen::File(..) | Seen::Special => clearer.clear(place, Cause::NotAFolder),
+    };
+    let Clearer { work, cleared, .. } = clearer;
+    for removal in cleared.into_values().flatten() {
+        if work
+            .removals
+            .iter()
+            .all(|other| other.place != removal.place)
+        {
+            work.removals.push(removal);
+        }
+    }
+    is_free
+}
+
 /// Whether another package's removal brings back a file that it had displaced. The user agreed to
 /// that once, so it is displaced again when its place changes hands, as in a rename.
 fn is_being_restored(draft: &Draft, place: &Place) -> bool {

@@ -44,6 +44,7 @@ struct Chain<'a> {
     /// In order, up to and with the removal.
     early: Vec<NodeIndex>,
     removal: Option<NodeIndex>,
+    folders: Option<NodeIndex>,
     checkout: Option<NodeIndex>,
     note: NodeIndex,
     last: NodeIndex,
@@ -135,24 +136,23 @@ impl<'a> GraphBuilder<'a> {
         }
         let removal = (!work.removals.is_empty()).then(|| add(Action::Remove(work.removals)));
         early.extend(removal);
+        let folders = (!work.folders.is_empty()).then(|| add(Action::Folders(work.folders)));
         let checkout = (!work.checkouts.is_empty()).then(|| add(Action::Checkout(work.checkouts)));
         let note = add(note);
         let mut last = note;
         for run in work.hooks.after_files {
             last = add(Action::Hook(Box::new(run)));
         }
-        if let Some(checkout) = checkout {
-            self.handovers.extend(
-                work.waits_for
-                    .into_iter()
-                    .map(|freed_by| (freed_by, checkout)),
-            );
+        if let Some(first) = folders.or(checkout) {
+            self.handovers
+                .extend(work.waits_for.into_iter().map(|freed_by| (freed_by, first)));
         }
         self.chains.insert(
             name,
             Chain {
                 early,
                 removal,
+                folders,
                 checkout,
                 note,
                 last,
@@ -183,6 +183,7 @@ impl<'a> GraphBuilder<'a> {
             self.preferred.extend(
                 chain
                     .checkout
+                    .or(chain.folders)
                     .into_iter()
                     .chain(firsts)
                     .map(|first| (first, node)),
@@ -219,6 +220,7 @@ impl<'a> GraphBuilder<'a> {
                     .early
                     .iter()
                     .copied()
+                    .chain(chain.folders)
                     .chain(chain.checkout)
                     .chain([chain.note]);
                 connect_first_possible(&mut self.graph, first.last, own);

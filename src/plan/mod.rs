@@ -3,6 +3,7 @@
 
 pub mod configure;
 mod files;
+mod folders;
 mod graph;
 mod hooks;
 mod parts;

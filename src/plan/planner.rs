@@ -4,11 +4,11 @@ use std::cell::OnceCell;
 use std::collections::{BTreeMap, HashMap};
 
 use super::hooks::{self, HookWork};
-use super::{Held, Input, PackagePlan, Plan, files, graph, parts};
+use super::{Held, Input, PackagePlan, Plan, files, folders, graph, parts};
 use crate::claims::{Claims, Hook, Note, Provenance};
 use crate::consent::{Doings, Request};
 use crate::model::{FileState, Name, Place, Result};
-use crate::state::{Edit, FileChange, Installed, PartChange};
+use crate::state::{Edit, FileChange, FolderChange, Installed, PartChange};
 use crate::sys::Seen;
 
 /// One package's share of the plan.
@@ -16,6 +16,7 @@ use crate::sys::Seen;
 pub(super) struct Work {
     pub summary: PackagePlan,
     pub removals: Vec<FileChange>,
+    pub folders: Vec<FolderChange>,
     pub checkouts: Vec<FileChange>,
     pub hooks: HookWork,
     /// What must make room for the checkouts.
@@ -140,6 +141,7 @@ fn draft<'a>(input: Input<'a>, held: &BTreeMap<Name, PackagePlan>) -> Result<Dra
     for name in names {
         let mut work = draft.take_work(name);
         files::place(&draft, name, &mut work);
+        folders::plan(&draft, name, &mut work);
         if let Some(claims) = draft.claims(name)
             && !claims.needs.is_empty()
         {
@@ -202,6 +204,11 @@ impl<'a> Draft<'a> {
             .get(name)
             .into_iter()
             .flat_map(|work| work.removals.iter().chain(&work.checkouts));
+        let folders = self
+            .work
+            .get(name)
+            .into_iter()
+            .flat_map(|work| &work.folders);
         let is_its_write =
             move |change: &PartChange| change.writes() && change.packages.contains(name);
         let edits = self
@@ -212,6 +219,11 @@ impl<'a> Draft<'a> {
         files
             .filter(|change| change.writes())
             .map(|change| &change.place)
+            .chain(
+                folders
+                    .filter(|change| change.writes())
+                    .map(|change| &change.place),
+            )
             .chain(edits.map(|edit| &edit.place))
     }
 

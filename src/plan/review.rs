@@ -5,7 +5,9 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::{PackagePlan, Plan, graph, hooks};
 use crate::claims::{Claims, Note, PartClaim};
 use crate::model::{Change, FileState, Name, Place};
-use crate::state::{Action, Edit, FileChange, HookRun, Part, PartChange, Placed, Reason, Step};
+use crate::state::{
+    Action, Edit, FileChange, FolderChange, HookRun, Part, PartChange, Placed, Reason, Step,
+};
 
 /// One package before and after a change. It is absent on a side that lacks it.
 pub struct Comparison<'a> {
@@ -25,6 +27,10 @@ fn reason<T>(before: &Option<T>, after: &Option<T>) -> Reason {
 impl Comparison<'_> {
     pub fn steps(&self) -> Vec<Step> {
         let mut actions = Vec::new();
+        let folders = self.folders();
+        if !folders.is_empty() {
+            actions.push(Action::Folders(folders));
+        }
         let files = self.files();
         if !files.is_empty() {
             actions.push(Action::Checkout(files));
@@ -99,6 +105,29 @@ impl Comparison<'_> {
                 stamp: None,
                 wanted,
             });
+        }
+        changes
+    }
+
+    fn folders(&self) -> Vec<FolderChange> {
+        let places: BTreeSet<&Place> = self
+            .old
+            .iter()
+            .chain(&self.new)
+            .flat_map(|claims| claims.folders.keys())
+            .collect();
+        let mut changes = Vec::new();
+        for place in places {
+            let [before, after] =
+                [self.old, self.new].map(|claims| claims?.folders.get(place).copied());
+            if before != after {
+                changes.push(FolderChange {
+                    place: place.clone(),
+                    why: reason(&before, &after),
+                    disk: Change { before, after },
+                    record: Change::default(),
+                });
+            }
         }
         changes
     }

@@ -7,7 +7,7 @@ use super::{Cause, Plan};
 use crate::context::Context;
 use crate::document::{Slot, Value};
 use crate::model::error::listed;
-use crate::model::{Error, FileKind, FileState, Hash, Result};
+use crate::model::{Error, FileKind, FileState, FolderState, Hash, Result};
 use crate::observe::Workspace;
 use crate::project::{self, lockfile};
 use crate::state::Action;
@@ -41,6 +41,19 @@ pub fn actions(plan: &Plan) -> Hashes {
                 json!([
                     change.found.as_ref().map(file),
                     change.wanted.as_ref().map(file)
+                ]),
+            );
+        }
+        for change in step
+            .folder_changes()
+            .iter()
+            .filter(|change| change.writes())
+        {
+            add(
+                change.place.to_string(),
+                json!([
+                    change.disk.before.map(folder),
+                    change.disk.after.map(folder)
                 ]),
             );
         }
@@ -84,6 +97,10 @@ fn file(state: &FileState) -> serde_json::Value {
         FileKind::Link => "Link",
     };
     json!([kind, state.entry.content.hash])
+}
+
+fn folder(state: FolderState) -> serde_json::Value {
+    json!(["Folder", state.permissions])
 }
 
 fn slot(slot: &Slot) -> serde_json::Value {

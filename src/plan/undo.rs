@@ -10,7 +10,9 @@ use crate::model::error::listed;
 use crate::model::{Error, FileState, HookId, Place, Result};
 use crate::observe;
 use crate::state::journal::LoggedRun;
-use crate::state::{Action, Edit, FileChange, PartChange, Placed, Reason, Record, Step};
+use crate::state::{
+    Action, Edit, FileChange, FolderChange, PartChange, Placed, Reason, Record, Step,
+};
 use crate::sys::{Occupant, Seen, Walker};
 
 pub fn plan(cx: &Context, record: &Record, run: &LoggedRun) -> Result<Plan> {
@@ -139,6 +141,18 @@ impl Reverser<'_> {
             return Ok(Some(Step {
                 package: None,
                 action: Action::Edit(Box::new(self.edit(edit)?)),
+            }));
+        }
+        if let Action::Folders(changes) = &step.action {
+            let reverse = |change: &FolderChange| FolderChange {
+                place: change.place.clone(),
+                why: reversed_reason(change.why, &change.disk.after, &change.disk.before),
+                disk: change.disk.reversed(),
+                record: change.record.reversed(),
+            };
+            return Ok(Some(Step {
+                package: step.package.clone(),
+                action: Action::Folders(changes.iter().rev().map(reverse).collect()),
             }));
         }
         let changes = step

@@ -10,7 +10,7 @@ use serde::{Deserialize, Deserializer, Serialize};
 use super::targets::{Format, Scope, Target};
 use super::values::{Permissions, Timeout, When};
 use crate::model::content::is_private;
-use crate::model::{Name, TreePath};
+use crate::model::{Name, Result, TreePath};
 
 pub type Vars = BTreeMap<String, serde_json::Value>;
 
@@ -168,8 +168,8 @@ pub struct PackageKeys {
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Rule {
-    /// A file or a folder of the package.
-    pub from: TreePath,
+    /// A file or a folder of the package. Only a rule of the mode "folder" has none.
+    pub from: Option<TreePath>,
     /// Where it goes. `~` is the home folder.
     pub to: String,
     #[serde(default)]
@@ -197,6 +197,7 @@ pub enum Mode {
     Template,
     Block,
     Merge,
+    Folder,
 }
 
 /// Shell commands that replace the manifest's hooks. An empty one turns a hook off.

@@ -9,10 +9,10 @@ use crate::apply::Status;
 use crate::claims::{Note, Release};
 use crate::consent::RequestKind;
 use crate::document::Slot;
-use crate::model::{FileState, HookId, Name, ObjectId, Place};
+use crate::model::{Change, FileState, HookId, Name, ObjectId, Place};
 use crate::plan::risks::Risk;
 use crate::plan::{Cause, Difference, Held, Obstacle, PackagePlan, Plan};
-use crate::state::{Action, FileChange, PartChange, Reason, Record, displaced_path};
+use crate::state::{Action, FileChange, FolderChange, PartChange, Reason, Record, displaced_path};
 
 #[derive(Debug, Default, Serialize)]
 pub struct Changes {
@@ -79,6 +79,8 @@ pub struct PackageChanges {
     /// In a review, upstream's commits between the two.
     pub commits: Vec<Commit>,
     pub files: Vec<FileLine>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub folders: Vec<FileLine>,
     pub edits: Vec<FileLine>,
     pub hooks: Vec<HookLine>,
     pub pending_hooks: Vec<String>,
@@ -111,6 +113,9 @@ pub struct FileLine {
     pub reason: &'static str,
     #[serde(skip)]
     pub why: Reason,
+    /// For a folder that gets them, in octal.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub permissions: Option<String>,
     /// Where what it displaces is saved.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub saved: Option<String>,
@@ -245,6 +250,11 @@ impl Changes {
                     command: run.hook.command.to_string(),
                     reason: run.reason.clone(),
                 }),
+                (Action::Folders(changes), Some(package)) => {
+                    for change in changes.iter().filter(|change| change.writes()) {
+                        package.folders.push(FileLine::of_folder(change));
+                    }
+                }
                 (Action::Edit(edit), _) => {
                     for (change, name) in edit
                         .changes
@@ -355,6 +365,7 @@ impl PackageChanges {
             to: plan.to.clone(),
             commits: Vec::new(),
             files: Vec::new(),
+            folders: Vec::new(),
             edits: Vec::new(),
             hooks: Vec::new(),
             pending_hooks: plan.pending.iter().map(HookId::name).collect(),
@@ -380,7 +391,7 @@ impl PackageChanges {
 
     fn classified(mut self) -> Self {
         self.files.sort_by(|a, b| a.place.cmp(&b.place));
-        let mut all = self.files.iter().chain(&self.edits);
+        let mut all = self.files.iter().chain(&self.folders).chain(&self.edits);
         self.change = match (&self.from, &self.to) {
             (_, None) => PackageChange::Remove,
             (None, _) => PackageChange::Add,
@@ -426,8 +437,19 @@ impl FileLine {
             action,
             reason,
             why,
+            permissions: None,
             saved: None,
             diff: None,
+        }
+    }
+
+    fn of_folder(change: &FolderChange) -> Self {
+        let Change { before, after } = change.disk;
+        Self {
+            permissions: after
+                .and_then(|state| state.permissions)
+                .map(|mode| format!("{mode:o}")),
+            ..Self::new(&change.place, change.why, before.is_some(), after.is_some())
         }
     }
 

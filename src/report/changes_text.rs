@@ -240,6 +240,13 @@ impl PackageChanges {
             .line(Tone::Plain, &commit.subject);
         }
         more(page, self.commits.len(), most);
+        for folder in &self.folders {
+            let mode = folder
+                .permissions
+                .as_ref()
+                .map_or_else(String::new, |mode| format!(" (mode {mode})"));
+            write_file(page, folder, &format!("{}/{mode}", folder.path));
+        }
         self.write_files(page, all.is_verbose);
         self.write_edits(page, all.is_verbose);
         for hook in &self.hooks {

@@ -40,6 +40,7 @@ pub fn of(plan: &Plan) -> String {
                 format!("remove {}", count(step.written().count(), "file")),
                 "",
             ),
+            Action::Folders(_) if step.is_work() => (count(step.written().count(), "folder"), ""),
             Action::Checkout(_) if step.is_work() => (
                 format!("checkout {}", count(step.written().count(), "file")),
                 "",

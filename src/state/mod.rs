@@ -12,6 +12,6 @@ mod store;
 mod wire;
 
 pub use copies::{Keep, displaced_path};
-pub use record::{AfterHooks, Installed, Part, Placed, Preparation, Record, Shared};
-pub use step::{Action, Edit, FileChange, HookRun, PartChange, Reason, Step};
+pub use record::{AfterHooks, Installed, Part, Placed, PlacedFolder, Preparation, Record, Shared};
+pub use step::{Action, Edit, FileChange, FolderChange, HookRun, PartChange, Reason, Step};
 pub use store::Store;

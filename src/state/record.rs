@@ -6,7 +6,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::{Action, Edit, FileChange, Step};
 use crate::claims::{Answer, Claims, HookInputs, PackageInfo, PackageState, PartClaim, Release};
 use crate::document::{Scaffold, Slot, Syntax, Value};
-use crate::model::{FileState, Hash, HookId, Name, Place, content};
+use crate::model::{FileState, FolderState, Hash, HookId, Name, Place, content};
 use crate::sys::Stamp;
 
 #[derive(Debug, Clone, Default)]
@@ -35,6 +35,15 @@ pub struct Installed {
     /// From a record that this user's epm did not write.
     pub is_foreign: bool,
     pub files: BTreeMap<Place, Placed>,
+    pub folders: BTreeMap<Place, PlacedFolder>,
+}
+
+/// A folder that a package claims.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct PlacedFolder {
+    pub claimed: FolderState,
+    /// The permissions that it had before the claim set its own.
+    pub original_permissions: Option<u32>,
 }
 
 #[derive(Debug, Clone, PartialEq)]
@@ -217,6 +226,12 @@ impl Record {
         all.filter(move |(.., part)| part.owners.contains(name))
     }
 
+    pub fn claims_folder(&self, place: &Place) -> bool {
+        self.packages
+            .values()
+            .any(|installed| installed.folders.contains_key(place))
+    }
+
     pub fn owner(&self, place: &Place) -> Option<(&Name, &Placed)> {
         self.packages
             .iter()
@@ -237,6 +252,15 @@ impl Record {
             (Action::Remove(changes) | Action::Checkout(changes), Some(name)) => {
                 for change in changes {
                     self.absorb_file(name, change, None);
+                }
+            }
+            (Action::Folders(changes), Some(name)) => {
+                let folders = &mut self.open(name).folders;
+                for change in changes {
+                    match change.record.after {
+                        Some(placed) => folders.insert(change.place.clone(), placed),
+                        None => folders.remove(&change.place),
+                    };
                 }
             }
             (Action::Reset, Some(name)) => self.open(name).succeeded.clear(),
@@ -342,7 +366,10 @@ impl Record {
             .flat_map(|part| &part.owners)
             .collect();
         self.packages.retain(|name, installed| {
-            installed.info.is_some() || !installed.files.is_empty() || owners.contains(name)
+            installed.info.is_some()
+                || !installed.files.is_empty()
+                || !installed.folders.is_empty()
+                || owners.contains(name)
         });
     }
 
@@ -378,6 +405,7 @@ impl Record {
         let Some(Installed {
             info: Some(info),
             files,
+            folders,
             ..
         }) = self.packages.get(name)
         else {
@@ -401,6 +429,10 @@ impl Record {
                 .values()
                 .zip(claims.files.values())
                 .all(|(placed, claim)| placed.claimed.same(&claim.state))
+            && folders
+                .iter()
+                .map(|(place, placed)| (place, &placed.claimed))
+                .eq(&claims.folders)
             && parts.keys().eq(wanted.keys())
             && parts
                 .values()
@@ -417,7 +449,7 @@ impl Record {
         let files = self
             .packages
             .values()
-            .flat_map(|installed| installed.files.keys());
+            .flat_map(|installed| installed.files.keys().chain(installed.folders.keys()));
         files
             .chain(self.shared.keys())
             .chain(&self.folders)

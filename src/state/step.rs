@@ -1,10 +1,10 @@
 //! The steps of a run. Each says what it expects to find, what it leaves, and what the record held
 //! before and holds after: enough to check it, to recover it and to take it back.
 
-use super::{Part, Placed, Preparation};
+use super::{Part, Placed, PlacedFolder, Preparation};
 use crate::claims::{Hook, HookInputs, PackageInfo};
 use crate::document::{Document, Scaffold, Slot, Syntax, Value};
-use crate::model::{Change, FileState, HookId, Name, Place, Result};
+use crate::model::{Change, FileState, FolderState, HookId, Name, Place, Result};
 use crate::sys::Stamp;
 
 #[derive(Debug, Clone)]
@@ -22,6 +22,7 @@ pub enum Action {
     /// Forgets that the hooks ever ran, because their work is gone.
     Reset,
     Remove(Vec<FileChange>),
+    Folders(Vec<FolderChange>),
     Checkout(Vec<FileChange>),
     Edit(Box<Edit>),
     /// Records what the package now is, and the hook claims that had no command to run.
@@ -75,6 +76,21 @@ impl FileChange {
                 .prior
                 .as_ref()
                 .is_some_and(|prior| prior.is_adopted || prior.is_doubtful)
+    }
+}
+
+/// One claimed folder. Where it is to go, it does so when the run ends, if it is empty by then.
+#[derive(Debug, Clone)]
+pub struct FolderChange {
+    pub place: Place,
+    pub why: Reason,
+    pub disk: Change<Option<FolderState>>,
+    pub record: Change<Option<PlacedFolder>>,
+}
+
+impl FolderChange {
+    pub fn writes(&self) -> bool {
+        self.why != Reason::Noted
     }
 }
 
@@ -191,6 +207,13 @@ impl Step {
         }
     }
 
+    pub fn folder_changes(&self) -> &[FolderChange] {
+        match &self.action {
+            Action::Folders(changes) => changes,
+            _ => &[],
+        }
+    }
+
     /// The same step with only some of its changes; `None` with none.
     pub fn with_changes(&self, mut changes: Vec<FileChange>) -> Option<Step> {
         let action = match &self.action {
@@ -205,15 +228,20 @@ impl Step {
         })
     }
 
-    /// Each place that it writes, and whether there is a file at it afterwards.
+    /// Each place that it writes, and whether there is anything at it afterwards.
     pub fn written(&self) -> impl Iterator<Item = (&Place, bool)> {
         let edit = match &self.action {
             Action::Edit(edit) if edit.writes() => Some(edit),
             _ => None,
         };
         let files = self.file_changes().iter().filter(|change| change.writes());
+        let folders = self
+            .folder_changes()
+            .iter()
+            .filter(|change| change.writes());
         files
             .map(|change| (&change.place, change.wanted.is_some()))
+            .chain(folders.map(|change| (&change.place, change.disk.after.is_some())))
             .chain(edit.map(|edit| (&edit.place, edit.whole.after.is_some())))
     }
 

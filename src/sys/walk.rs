@@ -7,7 +7,7 @@ use rustix::fs::{AtFlags, FileType, Mode, OFlags};
 use rustix::io::Errno;
 
 use super::{Stamp, fs, stamp};
-use crate::model::{Base, FileKind, FileState, Place, Result, Roots, WithContext};
+use crate::model::{Base, FileKind, FileState, FolderState, Place, Result, Roots, WithContext};
 
 #[cfg(target_os = "linux")]
 const FOLDER: OFlags = OFlags::PATH.union(OFlags::DIRECTORY).union(OFlags::CLOEXEC);
@@ -192,6 +192,16 @@ impl<'a> Walker<'a> {
             path.clone_into(&mut self.folder);
         }
         Ok(None)
+    }
+
+    /// `None` if no folder is at the place.
+    pub fn folder(&mut self, place: &Place) -> Result<Option<FolderState>> {
+        if self.stat(place)? != Occupant::Folder {
+            return Ok(None);
+        }
+        Ok(fs::info(&self.roots.path(place))?.map(|info| FolderState {
+            permissions: Some(info.permissions()),
+        }))
     }
 
     /// Everything below a folder, each folder before what it holds.

@@ -20,6 +20,7 @@ mod dotfiles;
 mod editing;
 mod eps;
 mod faults;
+mod folders;
 mod hooks;
 mod idle;
 mod inspect;

@@ -4,9 +4,10 @@
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use crate::model::{
-    Base, Content, Entry, FileKind, FileState, Hash, ObjectId, Origin, Place, RepoKey, Result,
+    Base, Content, Entry, FileKind, FileState, FolderState, Hash, ObjectId, Origin, Place, RepoKey,
+    Result,
 };
-use crate::state::{AfterHooks, Placed};
+use crate::state::{AfterHooks, Placed, PlacedFolder};
 use crate::sys::Stamp;
 
 /// A place as one string: `./` starts it in the project, `~/` in the home, and `//` at the root.
@@ -207,6 +208,48 @@ impl From<AfterHooksWire> for AfterHooks {
             AfterHooksWire::AsClaimed => Self::AsClaimed,
             AfterHooksWire::Changed(row) => Self::Changed(Box::new(row.into())),
             AfterHooksWire::Deleted => Self::Deleted,
+        }
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct FolderWire {
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    permissions: Option<u32>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    original_permissions: Option<u32>,
+}
+
+impl From<PlacedFolder> for FolderWire {
+    fn from(placed: PlacedFolder) -> Self {
+        Self {
+            permissions: placed.claimed.permissions,
+            original_permissions: placed.original_permissions,
+        }
+    }
+}
+
+impl From<FolderWire> for PlacedFolder {
+    fn from(wire: FolderWire) -> Self {
+        Self {
+            claimed: wire.state(),
+            original_permissions: wire.original_permissions,
+        }
+    }
+}
+
+impl FolderWire {
+    pub fn of_state(state: FolderState) -> Self {
+        Self {
+            permissions: state.permissions,
+            original_permissions: None,
+        }
+    }
+
+    pub fn state(&self) -> FolderState {
+        FolderState {
+            permissions: self.permissions,
         }
     }
 }

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
-use super::files::{PlaceWire, PlacedRow, StampRow};
+use super::files::{FolderWire, PlaceWire, PlacedRow, StampRow};
 use super::package::{HookInputsWire, PackageInfoWire};
 use super::parts::{PartWire, PreparationWire, SlotWire, SyntaxWire};
 use super::{DecodeResult, each, encode};
@@ -42,6 +42,8 @@ pub(super) struct InstalledWire {
     foreign: bool,
     /// In order, so that the map is built without a search for each.
     files: Vec<(PlaceWire, PlacedRow)>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    folders: Vec<(PlaceWire, FolderWire)>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -64,6 +66,11 @@ pub fn encode_record(record: &Record, key: &UserKey) -> Result<Vec<u8>> {
         info: installed.info.as_ref().map(Into::into),
         succeeded: each(&installed.succeeded),
         foreign: installed.is_foreign,
+        folders: installed
+            .folders
+            .iter()
+            .map(|(place, placed)| (place.into(), (*placed).into()))
+            .collect(),
         files: installed
             .files
             .iter()
@@ -120,6 +127,11 @@ pub fn decode_record(body: &[u8], key: &UserKey) -> DecodeResult<Record> {
         info: wire.info.map(Into::into),
         succeeded: each::<_, (HookId, HookInputs), _>(wire.succeeded),
         is_foreign: wire.foreign,
+        folders: wire
+            .folders
+            .into_iter()
+            .map(|(place, placed)| (place.into(), placed.into()))
+            .collect(),
         files: wire
             .files
             .into_iter()

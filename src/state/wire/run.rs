@@ -4,14 +4,14 @@ use std::collections::BTreeSet;
 
 use serde::{Deserialize, Serialize};
 
-use super::files::{AfterHooksWire, FileRow, PlaceWire, PlacedRow};
+use super::files::{AfterHooksWire, FileRow, FolderWire, PlaceWire, PlacedRow};
 use super::package::{HookInputsWire, HookWire, PackageInfoWire};
 use super::parts::{PartWire, PreparationWire, SlotWire, SyntaxWire, ValueWire};
 use super::{ChangeWire, DecodeResult, each, encode};
 use crate::claims::{HookInputs, PackageInfo};
 use crate::model::{Hash, HookId, Name};
 use crate::state::journal::{Intent, LoggedRun, Mark};
-use crate::state::{Action, Edit, FileChange, HookRun, PartChange, Reason, Step};
+use crate::state::{Action, Edit, FileChange, FolderChange, HookRun, PartChange, Reason, Step};
 
 #[derive(Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -96,6 +96,7 @@ pub(super) enum ActionWire {
     },
     Reset,
     Remove(Vec<FileChangeWire>),
+    Folders(Vec<FolderChangeWire>),
     Checkout(Vec<FileChangeWire>),
     Edit(Box<EditWire>),
     Note {
@@ -126,6 +127,7 @@ impl From<&Action> for ActionWire {
                 satisfies: run.satisfies.as_ref().map(inputs),
             },
             Action::Reset => Self::Reset,
+            Action::Folders(changes) => Self::Folders(each(changes)),
             Action::Remove(changes) => Self::Remove(each(changes)),
             Action::Checkout(changes) => Self::Checkout(each(changes)),
             Action::Edit(edit) => Self::Edit(Box::new((&**edit).into())),
@@ -161,6 +163,7 @@ impl From<ActionWire> for Action {
                 satisfies: satisfies.map(Into::into),
             })),
             ActionWire::Reset => Self::Reset,
+            ActionWire::Folders(changes) => Self::Folders(each(changes)),
             ActionWire::Remove(changes) => Self::Remove(each(changes)),
             ActionWire::Checkout(changes) => Self::Checkout(each(changes)),
             ActionWire::Edit(edit) => Self::Edit(Box::new((*edit).into())),
@@ -262,6 +265,39 @@ impl From<FileChangeWire> for FileChange {
             wanted: wire.wanted.map(Into::into),
             prior: wire.prior.map(|row| Box::new(row.into())),
             record: wire.record.map(|row| Box::new(row.into())),
+        }
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct FolderChangeWire {
+    place: PlaceWire,
+    why: ReasonWire,
+    disk: ChangeWire<Option<FolderWire>>,
+    record: ChangeWire<Option<FolderWire>>,
+}
+
+impl From<&FolderChange> for FolderChangeWire {
+    fn from(change: &FolderChange) -> Self {
+        Self {
+            place: (&change.place).into(),
+            why: change.why.into(),
+            disk: ChangeWire::new(&change.disk, |state| state.map(FolderWire::of_state)),
+            record: ChangeWire::new(&change.record, |placed| placed.map(Into::into)),
+        }
+    }
+}
+
+impl From<FolderChangeWire> for FolderChange {
+    fn from(wire: FolderChangeWire) -> Self {
+        Self {
+            place: wire.place.into(),
+            why: wire.why.into(),
+            disk: wire
+                .disk
+                .into_change(|state| state.as_ref().map(FolderWire::state)),
+            record: wire.record.into_change(|placed| placed.map(Into::into)),
         }
     }
 }

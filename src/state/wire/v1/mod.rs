@@ -32,6 +32,7 @@ impl Upgrade {
             info: old.info.map(|info| self.info(info, PackageState::Changing)),
             succeeded: self.all_inputs(old.succeeded),
             is_foreign: old.is_foreign,
+            folders: BTreeMap::new(),
             files: old
                 .files
                 .into_iter()
