@@ -60,7 +60,7 @@ pub fn add(
         cx,
         workspace,
         project,
-        &flags.options(&[name]),
+        &flags.options_for_edit(&[name]),
         out,
     )?)
 }

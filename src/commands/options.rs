@@ -35,6 +35,14 @@ pub struct PlanFlags {
 }
 
 impl PlanFlags {
+    /// For a command that adds or removes these packages.
+    pub fn options_for_edit(self, names: &[Name]) -> SyncOptions {
+        SyncOptions {
+            edited: names.to_vec(),
+            ..self.options(names)
+        }
+    }
+
     /// For every package. If any are `forced`, `--force` reaches only those.
     pub fn options(self, forced: &[Name]) -> SyncOptions {
         SyncOptions {
@@ -66,6 +74,8 @@ pub struct SyncOptions {
     pub groups: Vec<Name>,
     pub no_groups: Vec<Name>,
     pub is_lock_only: bool,
+    /// The packages whose declarations the command adds or removes. It writes nothing if one of them fails.
+    pub edited: Vec<Name>,
     pub saved: Option<SavedRun>,
 }
 
@@ -139,6 +149,7 @@ impl SyncOptions {
         Self {
             names,
             update: Update::None,
+            edited: Vec::new(),
             locked,
             force,
             only_forced,

@@ -74,7 +74,7 @@ pub fn sync(
             return Ok(RunReport {
                 changes,
                 differs: plan.holds_any() || has_markers,
-                errors: outcome.errors,
+                errors: [plan.errors(), outcome.errors].concat(),
             });
         }
         earlier = Some(changes);

@@ -56,6 +56,7 @@ impl PlanArgs {
             has_diffs: out.has_diffs || self.diff || self.base.is_some(),
             ..out.clone()
         };
+        let mut errors = Vec::new();
         let (changes, differs) = if let Some(base) = &self.base {
             let changes = review::review(cx, base, &options, out)?;
             let differs = changes.changed;
@@ -67,6 +68,7 @@ impl PlanArgs {
                 save(cx, &workspace, &preview, &cx.env.cwd.join(path))?;
             }
             let plan = &preview.plan;
+            errors = plan.errors();
             (
                 out.describe(cx, plan, &workspace.record, None),
                 plan.has_work() || plan.holds_any(),
@@ -75,7 +77,7 @@ impl PlanArgs {
         out.finish(RunReport {
             changes,
             differs: differs && self.check,
-            errors: Vec::new(),
+            errors,
         })
     }
 }
@@ -90,6 +92,7 @@ fn save(
     }: &Preview,
     path: &Utf8Path,
 ) -> Result<()> {
+    Error::all(plan.errors())?;
     let place = cx.place_of(path.as_str())?;
     let mut is_taken =
         workspace.record.owner(&place).is_some() || workspace.record.shared.contains_key(&place);

@@ -12,10 +12,10 @@ use crate::claims::{
 };
 use crate::consent::Granted;
 use crate::context::Context;
-use crate::model::{Name, Result, Ui};
+use crate::model::{Error, Name, Result, Ui};
 use crate::observe::{self, Disk, PackageReader, ThisMachine, Workspace, baseline, system};
-use crate::plan::{self, Obstacle, Plan};
-use crate::resolve::Pinned;
+use crate::plan::{self, Held, Obstacle, Plan};
+use crate::resolve::{Failures, Pinned, is_from_a_bad_file};
 use crate::state::journal::Unfinished;
 use crate::state::{Action, Record};
 use crate::sys::process;
@@ -66,6 +66,7 @@ pub enum Planning {
 pub struct Prepared {
     /// `None` for a package that is no longer wanted.
     pub claims: BTreeMap<Name, Option<Claims>>,
+    failures: Failures,
     disk: Disk,
     /// The packages of the new lockfile that this checkout knows, once the run is done.
     pinned: BTreeSet<Name>,
@@ -87,10 +88,21 @@ impl Prepared {
         let reader = PackageReader::new(&machine);
         let (settled, open) = sort_packages(&reader, resolved, progress);
         let read = cx.ui.each("Reading", cx.jobs, &open, |pinned| {
-            read_claims(&reader, resolved, progress, pinned)
+            match read_claims(&reader, resolved, progress, pinned) {
+                Err(error) if !is_from_a_bad_file(&error) => Err(error),
+                read => Ok(read),
+            }
         })?;
-        let mut claims = BTreeMap::new();
-        for (pinned, mut each) in open.into_iter().zip(read) {
+        process::check_interrupt()?;
+        let (mut claims, mut failures) = (BTreeMap::new(), resolved.failures.clone());
+        for (pinned, read) in open.into_iter().zip(read) {
+            let mut each = match read {
+                Ok(claims) => claims,
+                Err(error) => {
+                    failures.insert(pinned.pin.name.clone(), error.split());
+                    continue;
+                }
+            };
             while progress.is_sync
                 && let Some(Need::Answer(question)) = each.needs.first()
             {
@@ -119,6 +131,7 @@ impl Prepared {
             if !resolved.active.contains(name)
                 && resolved.is_chosen(name)
                 && !progress.done.contains(name)
+                && !failures.contains_key(name)
             {
                 claims.insert(name.clone(), None);
             }
@@ -137,8 +150,9 @@ impl Prepared {
             .collect();
         let has_baseline = baseline.merge_into(&mut workspace.record);
         Ok(Self {
-            disk: observe::observe(cx, &claims, &workspace.record)?,
+            disk: observe::observe(cx, &claims, &workspace.record, &mut failures)?,
             claims,
+            failures,
             pinned,
             has_baseline,
             is_sync: progress.is_sync,
@@ -170,6 +184,7 @@ impl Prepared {
             disk: &self.disk,
             project: &resolved.project_steps,
             forced: &forced,
+            failures: &self.failures,
             runs_hooks: !resolved.options.no_hooks,
             granted: &granted,
             assumes_consent: planning
@@ -177,14 +192,15 @@ impl Prepared {
                     assumes_consent: false,
                 },
         };
-        let mut plan = plan::plan(input)?;
+        let mut plan = plan::plan(input);
+        give_up_if_only_failures(workspace, resolved, &plan)?;
         let resumed = &forced | &resumed_forces(&plan, &workspace.unfinished);
         if resumed != forced {
             input.forced = &resumed;
-            plan = plan::plan(input)?;
+            plan = plan::plan(input);
         }
         if planning != Planning::Whole && plan.has_prompts() {
-            return plan::first_round(input, &plan);
+            plan = plan::first_round(input, &plan);
         }
         Ok(plan)
     }
@@ -192,7 +208,7 @@ impl Prepared {
     /// Only for a package that is new or changes, since looking starts processes.
     pub fn warn_of_system(&self, cx: &Context, plan: &Plan) {
         for (name, package) in &plan.packages {
-            let Some(claims) = &self.claims[name] else {
+            let Some(Some(claims)) = self.claims.get(name) else {
                 continue;
             };
             // One that waits for an answer has its turn in the round that places it.
@@ -218,6 +234,32 @@ impl Prepared {
     }
 }
 
+/// Where some packages fail, a run goes on only for the sake of others. And `epm.toml` is not to gain
+/// a declaration that does not work.
+fn give_up_if_only_failures(workspace: &Workspace, resolved: &Resolved, plan: &Plan) -> Result<()> {
+    let has_failed = |name: &Name| {
+        plan.packages
+            .get(name)
+            .is_some_and(|package| package.held == Some(Held::Failed))
+    };
+    let has_work = plan
+        .steps()
+        .any(|step| step.is_work() && step.packages().next().is_some())
+        || plan
+            .packages
+            .values()
+            .any(|package| matches!(package.held, Some(Held::Conflict | Held::Consent)));
+    let moves_a_pin = resolved.options.is_lock_only
+        && resolved
+            .resolution
+            .iter()
+            .any(|(name, pinned)| workspace.lockfile.pins.get(name) != Some(&pinned.pin));
+    if (has_work || moves_a_pin) && !resolved.options.edited.iter().any(has_failed) {
+        return Ok(());
+    }
+    Error::all(plan.errors())
+}
+
 /// The packages that have nothing to do, and those to open.
 fn sort_packages<'a>(
     reader: &PackageReader,
@@ -237,6 +279,7 @@ fn sort_packages<'a>(
             .get(name)
             .and_then(|installed| installed.pending_hooks().next());
         let reason = match pending {
+            _ if resolved.failures.contains_key(name) => continue,
             _ if progress.done.contains(name) => None,
             _ if resolved.drifted.contains(name) => {
                 Some("a file or a part of it was edited or is missing".to_owned())

@@ -29,7 +29,7 @@ impl RemoveArgs {
             cx,
             workspace,
             project,
-            &self.flags.options(&self.names),
+            &self.flags.options_for_edit(&self.names),
             out,
         )?)
     }

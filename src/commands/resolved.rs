@@ -11,7 +11,7 @@ use crate::model::{Error, Name, Result};
 use crate::observe::{Drift, PackageReader, ThisMachine, Workspace};
 use crate::plan::{Plan, project_files};
 use crate::project::{self, Pin, Project, lockfile};
-use crate::resolve::{self, Pinned, Resolution, Update};
+use crate::resolve::{self, Failures, Pinned, Resolution, Update};
 use crate::state::{Action, Record, Step};
 
 pub struct Resolved {
@@ -19,6 +19,8 @@ pub struct Resolved {
     pub project: Project,
     pub options: SyncOptions,
     pub resolution: Resolution,
+    /// The packages that could not be pinned. Each is in `resolution` with its old pin, if it has one.
+    pub failures: Failures,
     /// Every package, by `after`.
     pub order: Vec<Name>,
     pub groups: BTreeSet<Name>,
@@ -52,16 +54,16 @@ impl Resolved {
         let machine = ThisMachine::new(cx, workspace)?;
         let mut drift = Ok(Drift::default());
         // The disk is looked at while pinning waits on the network.
-        let resolution = rayon::in_place_scope(|pool| {
+        let (resolution, failures) = rayon::in_place_scope(|pool| {
             if !options.is_lock_only {
                 pool.spawn(|_| drift = Drift::find(&cx.roots, &workspace.record));
             }
             options
                 .resolver(&PackageReader::new(&machine), &project)
-                .resolve()
+                .resolve_what_can_be()
         })?;
         let drift = drift?;
-        let order = claims::order::of(&resolution)?;
+        let order = order(&resolution, &failures)?;
         let active = resolve::active(&project, &resolution, &cx.env, &groups);
         for name in options
             .names
@@ -86,6 +88,7 @@ impl Resolved {
             options: options.clone(),
             project,
             resolution,
+            failures,
             order,
             groups,
             active,
@@ -108,6 +111,21 @@ impl Resolved {
             self.project_steps.clear();
         }
     }
+}
+
+/// A package may come after one that failed, and has no pin.
+fn order(resolution: &Resolution, failures: &Failures) -> Result<Vec<Name>> {
+    if failures.is_empty() {
+        return claims::order::of(resolution);
+    }
+    let mut pinned = resolution.clone();
+    for each in pinned.values_mut() {
+        each.declaration
+            .keys
+            .after
+            .retain(|first| !failures.contains_key(first));
+    }
+    claims::order::of(&pinned)
 }
 
 /// The groups of earlier runs, with those that the options add and take away.

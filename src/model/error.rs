@@ -2,6 +2,8 @@
 
 use std::fmt::{self, Display};
 
+use super::Name;
+
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 #[derive(Debug, Clone)]
@@ -16,6 +18,10 @@ pub enum ErrorKind {
     Offline,
     /// A stored file was written by a newer epm.
     NewerFormat,
+    /// `--locked` forbade a change of the lockfile.
+    StaleLockfile,
+    /// The system refused a call on a file that is there.
+    Refused,
     #[default]
     Other,
 }
@@ -23,6 +29,8 @@ pub enum ErrorKind {
 #[derive(Debug, Clone, Default)]
 pub struct Details {
     pub kind: ErrorKind,
+    /// The one package that this keeps from going on, if the others can.
+    pub package: Option<Name>,
     pub message: String,
     pub location: Option<Location>,
     /// Outermost first.
@@ -63,6 +71,26 @@ impl Error {
 
     pub fn location_mut(&mut self) -> Option<&mut Location> {
         self.0.location.as_mut()
+    }
+
+    pub fn of_package(mut self, name: &Name) -> Self {
+        self.0.package = Some(name.clone());
+        self.0.others = self
+            .0
+            .others
+            .into_iter()
+            .map(|other| other.of_package(name))
+            .collect();
+        self
+    }
+
+    /// This error and those that came with it, each by itself.
+    pub fn split(mut self) -> Vec<Error> {
+        let others = std::mem::take(&mut self.0.others);
+        [self]
+            .into_iter()
+            .chain(others.into_iter().flat_map(Error::split))
+            .collect()
     }
 
     pub fn details(&self) -> &Details {
@@ -147,15 +175,18 @@ impl Display for Error {
 impl From<std::io::Error> for Error {
     fn from(error: std::io::Error) -> Self {
         use std::io::ErrorKind::{
-            PermissionDenied, QuotaExceeded, ReadOnlyFilesystem, StorageFull,
+            NotFound, PermissionDenied, QuotaExceeded, ReadOnlyFilesystem, StorageFull,
         };
+        let refused = Self::new(&error).with_kind(ErrorKind::Refused);
         match error.kind() {
+            NotFound => Self::new(error),
             StorageFull | QuotaExceeded => {
-                Self::new(error).hint("free some space, then run the command again")
+                refused.hint("free some space, then run the command again")
             }
-            PermissionDenied | ReadOnlyFilesystem => Self::new(error)
-                .hint("check the path's owner and permissions, then run the command again"),
-            _ => Self::new(error),
+            PermissionDenied | ReadOnlyFilesystem => {
+                refused.hint("check the path's owner and permissions, then run the command again")
+            }
+            _ => refused,
         }
     }
 }

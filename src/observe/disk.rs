@@ -10,6 +10,7 @@ use crate::document::{Document, Syntax, SyntaxError, TextFile};
 use crate::model::{
     Content, Error, FileKind, FolderState, Hash, Name, Place, Result, Roots, WithContext,
 };
+use crate::resolve::Failures;
 use crate::state::{Installed, Placed, Record};
 use crate::sys::{Seen, Walker, fs};
 
@@ -21,6 +22,8 @@ pub struct Disk {
     pub folders: HashMap<Place, FolderState>,
     /// Those of `folders` that hold nothing.
     pub empty: HashSet<Place>,
+    /// The shared files that cannot be read, and why.
+    pub unreadable: HashMap<Place, Error>,
     /// What is below each folder that stands where a file is wanted.
     pub contents: HashMap<Place, Vec<Place>>,
     /// Each shared file, and the one that a whole-file claim displaced from its place.
@@ -64,20 +67,29 @@ pub fn parse(file: &TextFile, syntax: Syntax) -> Result<Document> {
         .context(|| format!("cannot edit {}", file.name))
 }
 
-/// Looks at every place that these packages hold or want.
+/// Looks at every place that these packages hold or want. One whose files cannot be read joins the `failures`.
 pub fn observe(
     cx: &Context,
     claims: &BTreeMap<Name, Option<Claims>>,
     record: &Record,
+    failures: &mut Failures,
 ) -> Result<Disk> {
     let look = |(name, claims): (&Name, &Option<Claims>)| {
         look_at_files(&cx.roots, record.packages.get(name), claims.as_ref())
     };
-    let seen: Vec<_> = claims.par_iter().map(look).collect::<Result<_>>()?;
-    let mut disk = Disk {
-        places: seen.into_iter().flatten().collect(),
-        ..Disk::default()
-    };
+    let mut disk = Disk::default();
+    for (name, seen) in claims
+        .keys()
+        .zip(Vec::from_par_iter(claims.par_iter().map(look)))
+    {
+        match seen {
+            Ok(seen) => disk.places.extend(seen),
+            Err(error) => failures
+                .entry(name.clone())
+                .or_default()
+                .push(error.within(format!("cannot check the files of `{name}`"))),
+        }
+    }
 
     let mut shared: BTreeSet<&Place> = claims
         .values()
@@ -97,7 +109,9 @@ pub fn observe(
     }
     let mut walker = Walker::new(&cx.roots);
     for place in shared {
-        disk.read_shared(cx, &mut walker, place, record)?;
+        if let Err(error) = disk.read_shared(cx, &mut walker, place, record) {
+            disk.unreadable.insert(place.clone(), error);
+        }
     }
     for (name, claims) in claims {
         let placed = record

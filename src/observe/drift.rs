@@ -83,10 +83,19 @@ impl Drift {
     fn of_files(roots: &Roots, name: &Name, files: &[(&Place, &Placed)]) -> Result<Self> {
         let (mut drift, mut walker) = (Self::default(), Walker::new(roots));
         for (place, placed) in files {
-            if placed.stamp.is_some() && walker.stat(place)?.stamp() == placed.stamp {
+            if placed.stamp.is_some()
+                && walker
+                    .stat(place)
+                    .is_ok_and(|found| found.stamp() == placed.stamp)
+            {
                 continue;
             }
-            match walker.survey(place, None)? {
+            // A file that cannot be read is drift here; planning says why.
+            let Ok(seen) = walker.survey(place, None) else {
+                drift.packages.insert(name.clone());
+                continue;
+            };
+            match seen {
                 seen if !placed.is_intact(seen.state()) => _ = drift.packages.insert(name.clone()),
                 Seen::File(_, Some(stamp)) => {
                     drift
@@ -114,7 +123,10 @@ impl Drift {
 
     fn of_shared(roots: &Roots, place: &Place, shared: &Shared) -> Result<Self> {
         let (mut drift, before) = (Self::default(), stamp::now());
-        let stamp = Walker::new(roots).stat(place)?.stamp();
+        let stamp = Walker::new(roots)
+            .stat(place)
+            .ok()
+            .and_then(|found| found.stamp());
         if stamp.is_some() && stamp == shared.stamp {
             return Ok(drift);
         }

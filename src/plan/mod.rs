@@ -26,8 +26,9 @@ use petgraph::graph::DiGraph;
 use crate::claims::{Claims, Note, Release};
 use crate::consent::{Granted, Request};
 use crate::document::{Slot, Value};
-use crate::model::{Change, FileState, Hash, HookId, Name, Place};
+use crate::model::{Change, Error, FileState, Hash, HookId, Name, Place};
 use crate::observe::Disk;
+use crate::resolve::Failures;
 use crate::state::{Record, Step};
 
 pub use planner::plan;
@@ -44,6 +45,8 @@ pub struct Input<'a> {
     /// Writes of `epm.toml`, patches and the lockfile, in order.
     pub project: &'a [Step],
     pub forced: &'a BTreeSet<Name>,
+    /// The packages that could not be read. They stay as they are.
+    pub failures: &'a Failures,
     pub runs_hooks: bool,
     pub granted: &'a Granted,
     /// Plan as if every request will be agreed to; otherwise one holds its package.
@@ -62,6 +65,8 @@ pub struct PackagePlan {
     pub from: Option<Release>,
     pub to: Option<Release>,
     pub held: Option<Held>,
+    /// Why it is held as failed.
+    pub errors: Vec<Error>,
     pub conflicts: Vec<Obstacle>,
     /// What epm no longer wants, but leaves.
     pub kept: Vec<Obstacle>,
@@ -75,6 +80,8 @@ pub struct PackagePlan {
 /// Why a package is left untouched.
 #[derive(Debug, Clone, PartialEq)]
 pub enum Held {
+    /// It, or a file that it has to edit, cannot be read.
+    Failed,
     Conflict,
     Consent,
     After(Name),
@@ -142,6 +149,17 @@ impl Plan {
 
     pub fn has_work(&self) -> bool {
         self.steps().any(Step::is_work)
+    }
+
+    /// Packages that fail on one shared file give one error.
+    pub fn errors(&self) -> Vec<Error> {
+        let mut seen = BTreeSet::new();
+        self.packages
+            .values()
+            .flat_map(|package| &package.errors)
+            .filter(|error| seen.insert(error.to_string()))
+            .cloned()
+            .collect()
     }
 
     pub fn holds_any(&self) -> bool {

@@ -26,7 +26,7 @@ pub(super) struct WantedPart<'a> {
     pub packages: Vec<Name>,
 }
 
-pub(super) fn edit(draft: &mut Draft) -> Result<()> {
+pub(super) fn edit(draft: &mut Draft) {
     let mut files: BTreeMap<&Place, Vec<WantedPart>> = BTreeMap::new();
     let mut positions: BTreeMap<(&Place, &Slot), usize> = BTreeMap::new();
     for name in draft
@@ -65,12 +65,32 @@ pub(super) fn edit(draft: &mut Draft) -> Result<()> {
         }
     }
     for (place, wanted) in files {
-        edit_file(draft, place, &wanted)?;
+        let Err(error) = edit_file(draft, place, &wanted) else {
+            continue;
+        };
+        let having = draft
+            .input
+            .record
+            .shared
+            .get(place)
+            .into_iter()
+            .flat_map(|shared| shared.parts.values())
+            .flat_map(|part| &part.owners);
+        for name in having
+            .chain(wanted.iter().flat_map(|part| &part.packages))
+            .collect::<BTreeSet<_>>()
+        {
+            if let Some(work) = draft.work.get_mut(name) {
+                work.summary.errors.push(error.clone());
+            }
+        }
     }
-    Ok(())
 }
 
 fn edit_file(draft: &mut Draft, place: &Place, wanted: &[WantedPart]) -> Result<()> {
+    if let Some(error) = draft.input.disk.unreadable.get(place) {
+        return Err(error.clone());
+    }
     let recorded = draft.input.record.shared.get(place);
     let syntax = syntax_of(place, recorded, wanted)?;
     let (seen, freed_by) = draft.seen(place);

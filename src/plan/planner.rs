@@ -7,7 +7,7 @@ use super::hooks::{self, HookWork};
 use super::{Held, Input, PackagePlan, Plan, files, folders, graph, parts};
 use crate::claims::{Claims, Hook, Note, Provenance};
 use crate::consent::{Doings, Request};
-use crate::model::{FileState, Name, Place, Result};
+use crate::model::{FileState, Name, Place};
 use crate::state::{Edit, FileChange, FolderChange, Installed, PartChange};
 use crate::sys::Seen;
 
@@ -86,14 +86,27 @@ impl<'a> Draft<'a> {
     }
 }
 
-pub fn plan(input: Input) -> Result<Plan> {
+pub fn plan(input: Input) -> Plan {
     plan_holding(input, BTreeMap::new())
 }
 
 /// Holding a package changes what the others find, so the draft is made again until no more are held.
-pub(super) fn plan_holding(input: Input, mut held: BTreeMap<Name, PackagePlan>) -> Result<Plan> {
+pub(super) fn plan_holding(input: Input, mut held: BTreeMap<Name, PackagePlan>) -> Plan {
+    for (name, errors) in input.failures {
+        let release = input.record.info(name).map(|info| info.release.clone());
+        held.insert(
+            name.clone(),
+            PackagePlan {
+                from: release.clone(),
+                to: release,
+                held: Some(Held::Failed),
+                errors: errors.clone(),
+                ..PackagePlan::default()
+            },
+        );
+    }
     loop {
-        let mut draft = draft(input, &held)?;
+        let mut draft = draft(input, &held);
         let newly_held: Vec<(&Name, Held)> = draft
             .work
             .keys()
@@ -102,7 +115,7 @@ pub(super) fn plan_holding(input: Input, mut held: BTreeMap<Name, PackagePlan>) 
         if newly_held.is_empty() {
             let mut plan = graph::build(draft);
             plan.packages.append(&mut held);
-            return Ok(plan);
+            return plan;
         }
         for (name, why) in newly_held {
             let summary = draft.take_work(name).summary;
@@ -119,7 +132,7 @@ pub(super) fn plan_holding(input: Input, mut held: BTreeMap<Name, PackagePlan>) 
 }
 
 /// Removals come first, then shared files, then whole files: each may free a place for the next.
-fn draft<'a>(input: Input<'a>, held: &BTreeMap<Name, PackagePlan>) -> Result<Draft<'a>> {
+fn draft<'a>(input: Input<'a>, held: &BTreeMap<Name, PackagePlan>) -> Draft<'a> {
     let names: Vec<&Name> = input
         .claims
         .keys()
@@ -137,7 +150,7 @@ fn draft<'a>(input: Input<'a>, held: &BTreeMap<Name, PackagePlan>) -> Result<Dra
         files::remove(&mut draft, name, &mut work);
         draft.work.insert(name, work);
     }
-    parts::edit(&mut draft)?;
+    parts::edit(&mut draft);
     for name in names {
         let mut work = draft.take_work(name);
         files::place(&draft, name, &mut work);
@@ -163,7 +176,7 @@ fn draft<'a>(input: Input<'a>, held: &BTreeMap<Name, PackagePlan>) -> Result<Dra
         let requests = draft.requests(name);
         draft.work_mut(name).summary.requests = requests;
     }
-    Ok(draft)
+    draft
 }
 
 impl<'a> Draft<'a> {
@@ -265,6 +278,9 @@ impl<'a> Draft<'a> {
 
     fn reason_to_hold(&self, name: &'a Name, held: &BTreeMap<Name, PackagePlan>) -> Option<Held> {
         let work = &self.work[name];
+        if !work.summary.errors.is_empty() {
+            return Some(Held::Failed);
+        }
         if !work.summary.conflicts.is_empty() && !work.is_uncertain {
             return Some(Held::Conflict);
         }

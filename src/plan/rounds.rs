@@ -4,11 +4,11 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::{Held, Input, PackagePlan, Plan, planner};
-use crate::model::{Name, Result};
+use crate::model::Name;
 use crate::state::Step;
 
 /// The part of `whole` that can run before any prompt is answered.
-pub fn first_round(input: Input, whole: &Plan) -> Result<Plan> {
+pub fn first_round(input: Input, whole: &Plan) -> Plan {
     let prompts: Vec<&Step> = whole
         .steps()
         .filter(|step| step.prompt().is_some())
@@ -37,7 +37,7 @@ pub fn first_round(input: Input, whole: &Plan) -> Result<Plan> {
                 waiting.insert(name.clone(), summary.clone());
             }
         }
-        round = planner::plan_holding(input, waiting.clone())?;
+        round = planner::plan_holding(input, waiting.clone());
         round.packages.retain(|name, _| !waiting.contains_key(name));
     }
     for name in ready {
@@ -83,7 +83,7 @@ pub fn first_round(input: Input, whole: &Plan) -> Result<Plan> {
         }
         round.packages.insert(name.clone(), summary);
     }
-    Ok(round)
+    round
 }
 
 /// The packages that one comes after, directly or not.

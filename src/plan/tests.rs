@@ -188,14 +188,15 @@ impl Case {
             record,
             disk,
             project: &[],
+            failures: &Failures::new(),
             forced,
             runs_hooks: true,
             granted: &Granted::default(),
             assumes_consent: !refuses_consent,
         };
-        let mut plan = plan(input).unwrap();
+        let mut plan = plan(input);
         if plan.has_prompts() {
-            plan = first_round(input, &plan).unwrap();
+            plan = first_round(input, &plan);
         }
         assert!(!petgraph::algo::is_cyclic_directed(&plan.graph));
         plan

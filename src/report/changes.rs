@@ -64,6 +64,7 @@ pub enum Hold {
     Conflict,
     Consent,
     After,
+    Failed,
 }
 
 #[derive(Debug, Serialize)]
@@ -354,6 +355,7 @@ impl PackageChanges {
                 Held::Conflict => Hold::Conflict,
                 Held::Consent => Hold::Consent,
                 Held::After(_) => Hold::After,
+                Held::Failed => Hold::Failed,
             }),
             held_after: if let Some(Held::After(first)) = &plan.held {
                 Some(first.clone())

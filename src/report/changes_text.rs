@@ -219,6 +219,7 @@ impl PackageChanges {
                 Tone::Warning,
                 format_args!("  held: it waits for `{first}`"),
             ),
+            (Some(Hold::Failed), _) => page.line(Tone::Warning, "  held: it cannot be read"),
             (Some(Hold::Consent), _) => page.line(Tone::Warning, "  held: it needs consent"),
             (Some(_), _) => page.line(
                 Tone::Warning,

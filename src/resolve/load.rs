@@ -99,7 +99,7 @@ impl<'a> Loader<'a> {
             Ok(Arc::new(loaded))
         };
         read()
-            .map_err(|error| error.at(declaration.site.location()))
+            .map_err(|error| error.at(declaration.site.location()).of_package(&pin.name))
             .context(|| format!("cannot read `{}`", pin.name))
     }
 

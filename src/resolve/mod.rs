@@ -4,6 +4,7 @@
 pub mod edges;
 mod graph;
 mod load;
+mod partial;
 mod patched;
 mod search;
 mod solver;
@@ -11,7 +12,7 @@ mod solver;
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use crate::model::{Error, Hash, Name, Reference, Result};
+use crate::model::{Error, ErrorKind, Hash, Name, Reference, Result};
 use crate::project::{
     Declaration, Locked, Lockfile, Pin, PinRequest, PinSource, Project, Request, lockfile,
 };
@@ -19,6 +20,7 @@ use crate::sys::Environment;
 
 pub use crate::source::Candidate;
 pub use load::{Loaded, Loader};
+pub use partial::{Failures, is_from_a_bad_file};
 
 /// The packages whose pins may move.
 #[derive(Debug, Clone, Default)]
@@ -299,6 +301,7 @@ fn cannot_pin(declaration: &Declaration, error: Error) -> Error {
     error
         .at(declaration.site.location())
         .within(format!("cannot pin `{}`", declaration.name))
+        .of_package(&declaration.name)
 }
 
 fn stale(name: &Name) -> Error {
@@ -306,6 +309,7 @@ fn stale(name: &Name) -> Error {
         "`{}` is out of date for `{name}`, and `--locked` forbids changing it",
         lockfile::FILE
     ))
+    .with_kind(ErrorKind::StaleLockfile)
     .hint("run `epm lock` and commit the file")
 }
 

@@ -19,6 +19,7 @@ mod dependencies;
 mod dotfiles;
 mod editing;
 mod eps;
+mod failures;
 mod faults;
 mod folders;
 mod hooks;

@@ -140,7 +140,7 @@ fn an_unreadable_remote_fails_only_an_update_that_covers_it() {
         w.repo(name).file("f", "2").commit();
     }
     w.root.delete("lost");
-    w.fails("update").err(["lost"]);
+    w.fails("update lost").err(["lost"]);
     w.change("update good");
     assert_eq!(
         [w.read("eps_packages/good/f"), w.read("eps_packages/lost/f")],
