@@ -1,0 +1,1 @@
+//! The user's git settings and sign-ins, and the project's own repo.

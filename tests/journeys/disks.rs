@@ -1,0 +1,1 @@
+//! Disks that fold names, or lack modes, flushes or locks.

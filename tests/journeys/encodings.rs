@@ -1,0 +1,1 @@
+//! Text that epm need not understand.

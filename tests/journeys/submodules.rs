@@ -1,0 +1,1 @@
+//! Which submodules are fetched.
