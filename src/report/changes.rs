@@ -1,18 +1,15 @@
-//! A plan, or what became of it, package by package. This is also its JSON.
-
-use std::collections::BTreeMap;
+//! A plan, or what became of it, package by package. These types are also its JSON.
+//! `changes_of_plan.rs` fills them in, and `changes_text.rs` writes them as text.
 
 use serde::Serialize;
 
-use super::diff::{self, ReadBytes};
-use crate::apply::Status;
-use crate::claims::{Note, Release};
+use super::diff::ReadBytes;
+use crate::claims::Release;
 use crate::consent::RequestKind;
-use crate::document::Slot;
-use crate::model::{Change, FileState, HookId, Name, ObjectId, Place};
+use crate::model::{Name, ObjectId, Place};
+use crate::plan::Cause;
 use crate::plan::risks::Risk;
-use crate::plan::{Cause, Difference, Held, Obstacle, PackagePlan, Plan};
-use crate::state::{Action, FileChange, FolderChange, PartChange, Reason, Record, displaced_path};
+use crate::state::Reason;
 
 #[derive(Debug, Default, Serialize)]
 pub struct Changes {
@@ -165,25 +162,23 @@ pub struct Detail<'a> {
     pub is_verbose: bool,
 }
 
-/// Conflicts of one package whose diff is shown without `--diff`.
-const FEW_DIFFS: usize = 3;
-
 impl Changes {
     /// Adds what an earlier part of the same command did.
     pub fn add_earlier(&mut self, earlier: Changes) {
         self.changed |= earlier.changed;
         self.project_files.splice(0..0, earlier.project_files);
-        for old in earlier
-            .packages
-            .into_iter()
-            .filter(|old| old.is_shown() && old.held.is_none())
-        {
+        for old in earlier.packages {
+            if !old.is_shown() || old.held.is_some() {
+                continue;
+            }
             match self
                 .packages
                 .iter_mut()
                 .find(|package| package.name == old.name)
             {
-                Some(package) if package.is_shown() => _ = package.hooks.splice(0..0, old.hooks),
+                Some(package) if package.is_shown() => {
+                    package.hooks.splice(0..0, old.hooks);
+                }
                 Some(package) => *package = old,
                 None => self.packages.push(old),
             }
@@ -191,355 +186,43 @@ impl Changes {
         self.packages.sort_by(|a, b| a.name.cmp(&b.name));
     }
 
-    /// With `statuses`, only the steps that were done are listed.
-    pub fn of(plan: &Plan, record: &Record, statuses: Option<&[Status]>, detail: Detail) -> Self {
-        let mut packages: BTreeMap<&Name, PackageChanges> = plan
-            .packages
+    /// The packages of which there is something to say.
+    pub(super) fn shown(&self) -> Vec<&PackageChanges> {
+        self.packages
             .iter()
-            .map(|(name, package)| (name, PackageChanges::new(name, package, detail)))
-            .collect();
-        for (name, info) in record
-            .packages
-            .iter()
-            .filter_map(|(name, installed)| Some((name, installed.info.as_ref()?)))
-        {
-            let release = || Some(info.release.clone());
-            packages.entry(name).or_insert_with(|| {
-                PackageChanges::new(
-                    name,
-                    &PackagePlan {
-                        from: release(),
-                        to: release(),
-                        ..PackagePlan::default()
-                    },
-                    detail,
-                )
-            });
-        }
-        let mut changes = Self {
-            is_applied: statuses.is_some(),
-            is_verbose: detail.is_verbose,
-            has_diffs: detail.diffs,
-            ..Self::default()
-        };
-        for (index, step) in plan.steps().enumerate() {
-            let status = statuses
-                .and_then(|statuses| statuses.get(index).copied())
-                .unwrap_or(Status::Done);
-            changes.changed |= step.is_work() && status != Status::Skipped;
-            match (
-                &step.action,
-                step.package
-                    .as_ref()
-                    .and_then(|name| packages.get_mut(name)),
-            ) {
-                (_, package) if status != Status::Done => package
-                    .into_iter()
-                    .for_each(|package| package.unfinished = true),
-                (Action::Project(name, change), _) => changes.project_files.push(FileLine {
-                    path: name.clone(),
-                    ..FileLine::of(
-                        change,
-                        Detail {
-                            diffs: false,
-                            ..detail
-                        },
-                    )
-                }),
-                (Action::Hook(run), Some(package)) => package.hooks.push(HookLine {
-                    name: run.hook.id.name(),
-                    command: run.hook.command.to_string(),
-                    reason: run.reason.clone(),
-                }),
-                (Action::Folders(changes), Some(package)) => {
-                    for change in changes.iter().filter(|change| change.writes()) {
-                        package.folders.push(FileLine::of_folder(change));
-                    }
-                }
-                (Action::Edit(edit), _) => {
-                    for (change, name) in edit
-                        .changes
-                        .iter()
-                        .filter(|change| change.writes())
-                        .flat_map(|change| change.packages.iter().map(move |name| (change, name)))
-                    {
-                        let (found, wanted) = (change.found.as_ref(), change.wanted.as_ref());
-                        // As with whole files, what is the user's own is not shown from a private file.
-                        let is_users = matches!(change.why, Reason::Forced | Reason::Restored);
-                        let is_private = change.is_private()
-                            || (is_users
-                                && edit
-                                    .whole
-                                    .before
-                                    .as_ref()
-                                    .is_some_and(FileState::is_private));
-                        let diff = detail.diffs.then(|| {
-                            diff::of_values(
-                                &format!("{}, {}", edit.place, change.slot),
-                                found,
-                                wanted,
-                                is_private,
-                            )
-                        });
-                        let file = FileLine {
-                            slot: Some(slot_of(change)),
-                            saved: saved(
-                                &edit.place,
-                                edit.whole
-                                    .before
-                                    .as_ref()
-                                    .filter(|_| change.why == Reason::Forced),
-                            ),
-                            diff,
-                            ..FileLine::new(
-                                &edit.place,
-                                change.why,
-                                found.is_some(),
-                                wanted.is_some(),
-                            )
-                        };
-                        packages
-                            .get_mut(name)
-                            .into_iter()
-                            .zip([file])
-                            .for_each(|(package, file)| package.edits.push(file));
-                    }
-                }
-                (_, Some(package)) => package.files.extend(
-                    step.file_changes()
-                        .iter()
-                        .filter(|change| change.writes())
-                        .map(|change| FileLine::of(change, detail)),
-                ),
-                _ => {}
-            }
-        }
-        changes.packages = packages
-            .into_values()
-            .map(PackageChanges::classified)
-            .collect();
-        changes
+            .filter(|package| package.is_shown())
+            .collect()
     }
 }
 
 impl PackageChanges {
-    fn new(name: &Name, plan: &PackagePlan, detail: Detail) -> Self {
-        let (mut grants, mut skipped, mut warnings) = (Vec::new(), Vec::new(), Vec::new());
-        for note in plan.notes.iter().cloned() {
-            match note {
-                Note::Grant(what) => grants.push(what),
-                Note::Skipped {
-                    what,
-                    tool,
-                    why,
-                    is_partial,
-                } => skipped.push(Skipped {
-                    component: what,
-                    tool,
-                    reason: why,
-                    partial: is_partial,
-                }),
-                Note::Warning(text) => warnings.push(text),
-            }
-        }
-        let conflict = |(index, obstacle)| {
-            Untouched::of(
-                obstacle,
-                (detail.diffs || index < FEW_DIFFS).then_some(detail.read),
-            )
-        };
-        Self {
-            name: name.clone(),
-            change: PackageChange::None,
-            held: plan.held.as_ref().map(|held| match held {
-                Held::Conflict => Hold::Conflict,
-                Held::Consent => Hold::Consent,
-                Held::After(_) => Hold::After,
-                Held::Failed => Hold::Failed,
-            }),
-            held_after: if let Some(Held::After(first)) = &plan.held {
-                Some(first.clone())
-            } else {
-                None
-            },
-            unfinished: false,
-            from: plan.from.clone(),
-            to: plan.to.clone(),
-            commits: Vec::new(),
-            files: Vec::new(),
-            folders: Vec::new(),
-            edits: Vec::new(),
-            hooks: Vec::new(),
-            pending_hooks: plan.pending.iter().map(HookId::name).collect(),
-            conflicts: plan.conflicts.iter().enumerate().map(conflict).collect(),
-            kept: plan
-                .kept
-                .iter()
-                .map(|obstacle| Untouched::of(obstacle, None))
-                .collect(),
-            consent: plan
-                .requests
-                .iter()
-                .map(|request| Consent {
-                    kind: request.kind,
-                    detail: request.sentence.clone(),
-                })
-                .collect(),
-            grants,
-            skipped,
-            warnings,
-        }
-    }
-
-    fn classified(mut self) -> Self {
-        self.files.sort_by(|a, b| a.place.cmp(&b.place));
-        let mut all = self.files.iter().chain(&self.folders).chain(&self.edits);
-        self.change = match (&self.from, &self.to) {
-            (_, None) => PackageChange::Remove,
-            (None, _) => PackageChange::Add,
-            (from, to) if from != to => PackageChange::Update,
-            _ if all
-                .clone()
-                .any(|file| !matches!(file.why, Reason::Missing | Reason::Forced)) =>
-            {
-                PackageChange::Update
-            }
-            _ if all.next().is_some() || self.held.is_some() || self.unfinished => {
-                PackageChange::Repair
-            }
-            _ if !self.hooks.is_empty() => PackageChange::Hooks,
-            _ => PackageChange::None,
-        };
-        self
+    fn is_shown(&self) -> bool {
+        self.change != PackageChange::None
+            || !self.kept.is_empty()
+            || !self.pending_hooks.is_empty()
     }
 }
 
-impl FileLine {
-    fn new(place: &Place, why: Reason, has_old: bool, has_new: bool) -> Self {
-        let action = if !has_new {
-            Verb::Remove
-        } else if has_old {
-            Verb::Change
-        } else {
-            Verb::Add
-        };
-        let reason = match why {
-            Reason::New => "new",
-            Reason::Changed | Reason::Noted => "changed",
-            Reason::Missing => "missing",
-            Reason::Unwanted => "no longer wanted",
-            Reason::Forced => "forced",
-            Reason::Restored => "yours comes back",
-            Reason::Reordered => "reordered",
-        };
-        Self {
-            path: place.to_string(),
-            place: place.clone(),
-            slot: None,
-            action,
-            reason,
-            why,
-            permissions: None,
-            saved: None,
-            diff: None,
-        }
-    }
-
-    fn of_folder(change: &FolderChange) -> Self {
-        let Change { before, after } = change.disk;
-        Self {
-            permissions: after
-                .and_then(|state| state.permissions)
-                .map(|mode| format!("{mode:o}")),
-            ..Self::new(&change.place, change.why, before.is_some(), after.is_some())
-        }
-    }
-
-    fn of(change: &FileChange, detail: Detail) -> Self {
-        let (found, wanted) = (change.found.as_ref(), change.wanted.as_ref());
-        let is_private = || {
-            change
-                .prior
-                .iter()
-                .chain(&change.record)
-                .any(|placed| placed.claimed.is_private())
-                || (change.displaces() || change.why == Reason::Restored)
-                    && found
-                        .into_iter()
-                        .chain(wanted)
-                        .any(|state| state.is_private())
-        };
-        let diff = detail.diffs.then(|| {
-            diff::of_files(
-                &change.place.to_string(),
-                found,
-                wanted,
-                is_private(),
-                detail.read,
-            )
-        });
-        Self {
-            diff,
-            saved: saved(&change.place, found.filter(|_| change.displaces())),
-            ..Self::new(&change.place, change.why, found.is_some(), wanted.is_some())
+impl PackageChange {
+    pub(super) fn word(self) -> &'static str {
+        match self {
+            Self::Add => "add",
+            Self::Update => "update",
+            Self::Remove => "remove",
+            Self::Repair => "repair",
+            Self::Hooks => "hooks",
+            Self::None => "none",
         }
     }
 }
 
-/// An element is known only by its value.
-fn slot_of(change: &PartChange) -> String {
-    match &change.slot {
-        Slot::Element(_, value) if !change.is_private() => {
-            format!("{}, {:.60}", change.slot, value.to_string())
-        }
-        slot => slot.to_string(),
-    }
-}
-
-fn saved(place: &Place, state: Option<&FileState>) -> Option<String> {
-    state.map(|state| displaced_path(place, state.entry.content.hash))
-}
-
-impl Untouched {
-    fn of(obstacle: &Obstacle, read: Option<ReadBytes>) -> Self {
-        let path = obstacle.place.to_string();
-        let reason = match &obstacle.cause {
-            Cause::Edited => "was edited since epm placed it".to_owned(),
-            Cause::EditedOver(hash) => format!(
-                "was edited since epm placed it; the file that it replaced is {}",
-                displaced_path(&obstacle.place, *hash)
-            ),
-            Cause::Adopted => "was there before".to_owned(),
-            Cause::NeverPlaced => "is there already, and differs".to_owned(),
-            Cause::NotAFolder => "is a file or a link where a folder is needed".to_owned(),
-            Cause::Folder => "is, or is in, a folder where a file is needed".to_owned(),
-            Cause::Special => "is not something that epm can replace".to_owned(),
-            Cause::Unmerged => "is where your patch and upstream overlap".to_owned(),
-            Cause::Owned(owner) => format!("still belongs to `{owner}`"),
-        };
-        let diff = read.and_then(|read| match &obstacle.difference {
-            Difference::None => None,
-            Difference::Private => Some(diff::private(&path)),
-            Difference::File(pair) => Some(diff::of_files(
-                &path,
-                Some(&pair.before),
-                Some(&pair.after),
-                pair.before.is_private() || pair.after.is_private(),
-                read,
-            )),
-            Difference::Part(pair) => Some(diff::of_values(
-                &path,
-                Some(&pair.before),
-                Some(&pair.after),
-                false,
-            )),
-        });
-        Self {
-            path,
-            slot: obstacle.slot.as_ref().map(ToString::to_string),
-            reason,
-            cause: obstacle.cause.clone(),
-            diff,
+impl Hold {
+    pub(super) fn word(self) -> &'static str {
+        match self {
+            Self::Conflict => "conflict",
+            Self::Consent => "consent",
+            Self::After => "after",
+            Self::Failed => "failed",
         }
     }
 }

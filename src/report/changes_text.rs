@@ -2,7 +2,9 @@
 
 use std::collections::BTreeMap;
 
-use super::changes::{Changes, FileLine, Hold, PackageChange, PackageChanges, Untouched, Verb};
+use super::changes::{
+    Changes, Consent, FileLine, Hold, PackageChange, PackageChanges, Untouched, Verb,
+};
 use super::{Page, Report, Tone, count};
 use crate::claims::Release;
 use crate::model::Place;
@@ -28,42 +30,54 @@ impl Verb {
 }
 
 pub(super) fn release(release: &Release) -> String {
-    let commit = release.commit.map(|commit| commit.short());
-    let base = match (&release.version, commit) {
-        (Some(version), Some(commit)) => format!("{version} ({commit})"),
-        (version, commit) => version.clone().or(commit).unwrap_or_default(),
+    let mut text = match (&release.version, release.commit) {
+        (Some(version), Some(commit)) => format!("{version} ({})", commit.short()),
+        (Some(version), None) => version.clone(),
+        (None, Some(commit)) => commit.short(),
+        (None, None) => String::new(),
     };
-    base + if release.patch.is_some() {
-        " + patch"
-    } else {
-        ""
+    if release.patch.is_some() {
+        text += " + patch";
+    }
+    text
+}
+
+/// How much of a long list is shown.
+#[derive(Clone, Copy, PartialEq)]
+enum Extent {
+    Start,
+    Whole,
+}
+
+impl Extent {
+    /// The number of items to show of a list that is usually cut at `usual`.
+    fn most(self, usual: usize) -> usize {
+        match self {
+            Self::Start => usual,
+            Self::Whole => usize::MAX,
+        }
     }
 }
 
 impl Report for Changes {
     fn write(&self, page: &mut Page) {
-        let shown: Vec<_> = self
-            .packages
-            .iter()
-            .filter(|package| package.is_shown())
-            .collect();
+        let shown = self.shown();
         if !self.risks.is_empty() {
             page.line(Tone::Warning, "Risky:");
             for risk in &self.risks {
-                let package = risk
-                    .package
-                    .as_ref()
-                    .map(|name| format!("{name}: "))
-                    .unwrap_or_default();
-                page.put(Tone::Warning, "  ! ")
-                    .put(Tone::Strong, package)
-                    .line(Tone::Plain, &risk.detail);
+                page.put(Tone::Warning, "  ! ");
+                if let Some(name) = &risk.package {
+                    page.put(Tone::Strong, format_args!("{name}: "));
+                }
+                page.line(Tone::Plain, &risk.detail);
             }
             page.end();
         }
         for package in &shown {
             package.write(page, self);
-            package.diffs().for_each(|diff| page.diff("", diff));
+            for diff in package.diffs() {
+                page.diff("", diff);
+            }
         }
         for file in &self.project_files {
             let (tone, sign) = file.action.sign();
@@ -72,121 +86,103 @@ impl Report for Changes {
         if !shown.is_empty() || !self.project_files.is_empty() {
             page.end();
         }
-        self.undid.iter().for_each(|run| run.write_undone(page));
+        if let Some(run) = &self.undid {
+            run.write_undone(page);
+        }
         page.line(Tone::Strong, self.summary());
     }
 }
 
 impl Changes {
     pub(super) fn summary(&self) -> String {
-        let going = || {
-            self.packages
-                .iter()
-                .filter(|package| package.held.is_none() && !package.unfinished)
+        let totals = self.totals();
+        let label = if self.is_applied { "Result" } else { "Plan" };
+        let has_pending_hooks = self
+            .packages
+            .iter()
+            .any(|package| !package.pending_hooks.is_empty());
+        if !totals.is_empty() {
+            format!("{label}: {}.", totals.join(", "))
+        } else if self.changed {
+            format!("{label}: no package changes.")
+        } else if has_pending_hooks {
+            "Nothing to do but hooks.".to_owned()
+        } else {
+            "Nothing to do.".to_owned()
+        }
+    }
+
+    /// Such as "2 to add", "1 held" and "3 hooks to run".
+    fn totals(&self) -> Vec<String> {
+        let tense = |planned, applied| if self.is_applied { applied } else { planned };
+        let number = |test: &dyn Fn(&PackageChanges) -> bool| {
+            self.packages.iter().filter(|package| test(package)).count()
         };
-        let kinds = [
-            (PackageChange::Add, "to add", "added"),
-            (PackageChange::Update, "to update", "updated"),
-            (PackageChange::Repair, "to repair", "repaired"),
-            (PackageChange::Remove, "to remove", "removed"),
-        ];
-        let mut parts: Vec<(usize, &str)> = kinds
-            .map(|(kind, will, did)| {
-                (
-                    going().filter(|package| package.change == kind).count(),
-                    if self.is_applied { did } else { will },
-                )
-            })
-            .into();
-        parts.push((
-            self.packages
-                .iter()
-                .filter(|package| package.held.is_some())
-                .count(),
-            "held",
-        ));
-        parts.push((
-            self.packages
-                .iter()
-                .filter(|package| package.unfinished)
-                .count(),
-            "unfinished",
-        ));
-        let mut words: Vec<String> = parts
-            .into_iter()
-            .filter(|(number, _)| *number > 0)
-            .map(|(number, what)| format!("{number} {what}"))
-            .collect();
-        let hooks: usize = self
+        let going = |change| number(&|package| package.change == change && !package.is_stopped());
+        let mut totals = Vec::new();
+        for (number, what) in [
+            (going(PackageChange::Add), tense("to add", "added")),
+            (going(PackageChange::Update), tense("to update", "updated")),
+            (going(PackageChange::Repair), tense("to repair", "repaired")),
+            (going(PackageChange::Remove), tense("to remove", "removed")),
+            (number(&|package| package.held.is_some()), "held"),
+            (number(&|package| package.unfinished), "unfinished"),
+        ] {
+            if number > 0 {
+                totals.push(format!("{number} {what}"));
+            }
+        }
+        let hooks = self
             .packages
             .iter()
             .map(|package| package.hooks.len())
             .sum();
-        words.extend((hooks > 0).then(|| {
-            format!(
+        if hooks > 0 {
+            totals.push(format!(
                 "{} {}",
                 count(hooks, "hook"),
-                if self.is_applied { "run" } else { "to run" }
-            )
-        }));
-        let label = if self.is_applied { "Result" } else { "Plan" };
-        match (words.is_empty(), self.changed) {
-            (true, false)
-                if self
-                    .packages
-                    .iter()
-                    .any(|package| !package.pending_hooks.is_empty()) =>
-            {
-                "Nothing to do but hooks.".to_owned()
-            }
-            (true, false) => "Nothing to do.".to_owned(),
-            (true, true) => format!("{label}: no package changes."),
-            (false, _) => format!("{label}: {}.", words.join(", ")),
+                tense("to run", "run")
+            ));
         }
+        totals
     }
 }
 
 impl PackageChanges {
-    pub(super) fn is_shown(&self) -> bool {
-        self.change != PackageChange::None
-            || !self.kept.is_empty()
-            || !self.pending_hooks.is_empty()
+    fn is_stopped(&self) -> bool {
+        self.held.is_some() || self.unfinished
     }
 
     /// Old and new version and commit.
     pub(super) fn versions(&self) -> String {
-        let [from, to] = [&self.from, &self.to]
-            .map(|side| side.as_ref().map(release).filter(|text| !text.is_empty()));
-        match (from, to) {
-            (Some(from), Some(to)) if from != to => format!("{from} -> {to}"),
-            (from, to) => to.or(from).unwrap_or_default(),
+        let from = self.from.as_ref().map_or(String::new(), release);
+        let to = self.to.as_ref().map_or(String::new(), release);
+        if to.is_empty() {
+            from
+        } else if from.is_empty() || from == to {
+            to
+        } else {
+            format!("{from} -> {to}")
         }
     }
 
+    /// Such as "2 files added, 1 removed".
     pub(super) fn tally(&self) -> String {
-        let of = |verb| self.files.iter().filter(|file| file.action == verb).count();
-        let kinds = [
-            (of(Verb::Add), "added"),
-            (of(Verb::Change), "changed"),
-            (of(Verb::Remove), "removed"),
-        ];
-        let words = kinds
-            .into_iter()
-            .filter(|(number, _)| *number > 0)
-            .enumerate();
-        words
-            .map(|(index, (number, verb))| {
-                format!(
-                    "{} {verb}",
-                    if index == 0 {
-                        count(number, "file")
-                    } else {
-                        number.to_string()
-                    }
-                )
-            })
-            .collect::<Vec<_>>()
-            .join(", ")
+        let mut parts = Vec::new();
+        for (verb, done) in [
+            (Verb::Add, "added"),
+            (Verb::Change, "changed"),
+            (Verb::Remove, "removed"),
+        ] {
+            match self.files.iter().filter(|file| file.action == verb).count() {
+                0 => {}
+                number if parts.is_empty() => {
+                    parts.push(format!("{} {done}", count(number, "file")))
+                }
+                number => parts.push(format!("{number} {done}")),
+            }
+        }
+        parts.join(", ")
     }
 
     pub(super) fn diffs(&self) -> impl Iterator<Item = &String> {
@@ -197,8 +193,55 @@ impl PackageChanges {
     }
 
     pub(super) fn write(&self, page: &mut Page, all: &Changes) {
+        let extent = if all.is_verbose {
+            Extent::Whole
+        } else {
+            Extent::Start
+        };
+        let shows_consent =
+            self.held == Some(Hold::Consent) || (self.held.is_none() && !all.is_applied);
+        let asked: &[Consent] = if shows_consent { &self.consent } else { &[] };
+
+        self.write_heading(page);
+        self.write_commits(page, extent);
+        for folder in &self.folders {
+            let what = match &folder.permissions {
+                Some(mode) => format!("{}/ (mode {mode})", folder.path),
+                None => format!("{}/", folder.path),
+            };
+            write_file(page, folder, &what);
+        }
+        self.write_files(page, extent);
+        self.write_edits(page, extent);
+        self.write_hooks(page);
+        for grant in &self.grants {
+            // One that needs consent is listed below.
+            if !asked.iter().any(|ask| ask.detail == *grant) {
+                page.put(Tone::Hint, format_args!("{INDENT}will "))
+                    .line(Tone::Plain, grant);
+            }
+        }
+        self.write_skipped(page, extent);
+        for warning in &self.warnings {
+            page.put(Tone::Warning, format_args!("{INDENT}warning: "))
+                .line(Tone::Plain, warning);
+        }
+        write_untouched(page, "kept", &self.kept, extent);
+        let of_conflicts = if all.has_diffs { Extent::Whole } else { extent };
+        write_untouched(page, "conflict", &self.conflicts, of_conflicts);
+        self.write_ways_out(page);
+        for ask in asked {
+            page.put(Tone::Warning, format_args!("{INDENT}needs consent to "))
+                .line(Tone::Plain, &ask.detail);
+        }
+        if self.held == Some(Hold::Consent) {
+            page.line(Tone::Hint, format_args!("{INDENT}`epm sync --yes` agrees"));
+        }
+    }
+
+    fn write_heading(&self, page: &mut Page) {
         let (tone, sign) = match self.change {
-            _ if self.held.is_some() || self.unfinished => (Tone::Warning, "!"),
+            _ if self.is_stopped() => (Tone::Warning, "!"),
             PackageChange::Add => Verb::Add.sign(),
             PackageChange::Remove => Verb::Remove.sign(),
             _ => Verb::Change.sign(),
@@ -207,99 +250,65 @@ impl PackageChanges {
             .put(Tone::Strong, format_args!(" {}", self.name))
             .put(Tone::Plain, format!(" {}", self.versions()).trim_end());
         match (&self.from, &self.to) {
-            (Some(from), Some(to)) if from.source != to.source => page.put(
-                Tone::Warning,
-                format_args!("  {} -> {}", from.source, to.source),
-            ),
-            (None, Some(to)) => page.put(Tone::Faint, format_args!("  {}", to.source)),
-            _ => page,
-        };
-        match (self.held, &self.held_after) {
-            (_, Some(first)) => page.line(
-                Tone::Warning,
-                format_args!("  held: it waits for `{first}`"),
-            ),
-            (Some(Hold::Failed), _) => page.line(Tone::Warning, "  held: it cannot be read"),
-            (Some(Hold::Consent), _) => page.line(Tone::Warning, "  held: it needs consent"),
-            (Some(_), _) => page.line(
-                Tone::Warning,
-                format_args!("  held: {}", count(self.conflicts.len(), "conflict")),
-            ),
-            _ if self.unfinished => page.line(Tone::Warning, "  unfinished"),
-            _ => page.end(),
+            (Some(from), Some(to)) if from.source != to.source => {
+                page.put(
+                    Tone::Warning,
+                    format_args!("  {} -> {}", from.source, to.source),
+                );
+            }
+            (None, Some(to)) => {
+                page.put(Tone::Faint, format_args!("  {}", to.source));
+            }
+            _ => {}
         }
-        let most = if all.is_verbose { usize::MAX } else { COMMITS };
+        let why_stopped = match (self.held, &self.held_after) {
+            (_, Some(first)) => format!("held: it waits for `{first}`"),
+            (Some(Hold::Failed), _) => "held: it cannot be read".to_owned(),
+            (Some(Hold::Consent), _) => "held: it needs consent".to_owned(),
+            (Some(_), _) => format!("held: {}", count(self.conflicts.len(), "conflict")),
+            _ if self.unfinished => "unfinished".to_owned(),
+            _ => return page.end(),
+        };
+        page.line(Tone::Warning, format_args!("  {why_stopped}"));
+    }
+
+    fn write_commits(&self, page: &mut Page, extent: Extent) {
+        let most = extent.most(COMMITS);
         for commit in self.commits.iter().take(most) {
+            let drops = if commit.is_dropped { "drops " } else { "" };
             page.put(
                 Tone::Faint,
-                format_args!(
-                    "{INDENT}{}{} ",
-                    if commit.is_dropped { "drops " } else { "" },
-                    commit.id.short()
-                ),
+                format_args!("{INDENT}{drops}{} ", commit.id.short()),
             )
             .line(Tone::Plain, &commit.subject);
         }
         more(page, self.commits.len(), most);
-        for folder in &self.folders {
-            let mode = folder
-                .permissions
-                .as_ref()
-                .map_or_else(String::new, |mode| format!(" (mode {mode})"));
-            write_file(page, folder, &format!("{}/{mode}", folder.path));
-        }
-        self.write_files(page, all.is_verbose);
-        self.write_edits(page, all.is_verbose);
+    }
+
+    fn write_hooks(&self, page: &mut Page) {
         for hook in &self.hooks {
             page.put(Tone::Hint, format_args!("{INDENT}> {}: ", hook.name))
                 .put(Tone::Plain, &hook.command)
                 .line(Tone::Faint, format_args!("  ({})", hook.reason));
         }
-        for name in &self.pending_hooks {
-            page.line(
-                Tone::Faint,
-                format_args!(
-                    "{INDENT}> {name}: {}",
-                    if self.to.is_some() {
-                        "left pending"
-                    } else {
-                        "skipped"
-                    }
-                ),
-            );
-        }
-        let is_asked = |grant: &&String| {
-            self.shows_consent(all.is_applied)
-                && self.consent.iter().any(|ask| ask.detail == **grant)
+        let fate = if self.to.is_some() {
+            "left pending"
+        } else {
+            "skipped"
         };
-        for grant in self.grants.iter().filter(|grant| !is_asked(grant)) {
-            page.put(Tone::Hint, format_args!("{INDENT}will "))
-                .line(Tone::Plain, grant);
+        for name in &self.pending_hooks {
+            page.line(Tone::Faint, format_args!("{INDENT}> {name}: {fate}"));
         }
-        self.write_skipped(page, all.is_verbose);
-        for warning in &self.warnings {
-            page.put(Tone::Warning, format_args!("{INDENT}warning: "))
-                .line(Tone::Plain, warning);
-        }
-        write_untouched(page, "kept", &self.kept, all.is_verbose);
-        write_untouched(
-            page,
-            "conflict",
-            &self.conflicts,
-            all.is_verbose || all.has_diffs,
-        );
-        self.write_ways_out(page, all.is_applied);
     }
 
-    fn write_files(&self, page: &mut Page, is_verbose: bool) {
+    fn write_files(&self, page: &mut Page, extent: Extent) {
         if self.files.is_empty() {
             return;
         }
         page.line(Tone::Plain, format_args!("{INDENT}{}", self.tally()));
         // What happens to something of the user's is always named.
         let is_named = |file: &&FileLine| {
-            is_verbose
-                || self.files.len() <= FEW
+            self.files.len() <= extent.most(FEW)
                 || file.saved.is_some()
                 || file.why == Reason::Restored
         };
@@ -314,65 +323,53 @@ impl PackageChanges {
                     .filter(|file| file.action == verb)
                     .map(|file| &file.place),
             );
-            outline
-                .iter()
-                .take(FEW)
-                .for_each(|path| page.line(tone, format_args!("{INDENT}{sign} {path}")));
+            for path in outline.iter().take(FEW) {
+                page.line(tone, format_args!("{INDENT}{sign} {path}"));
+            }
             more(page, outline.len(), FEW);
         }
     }
 
-    fn write_edits(&self, page: &mut Page, is_verbose: bool) {
+    fn write_edits(&self, page: &mut Page, extent: Extent) {
         let mut files: BTreeMap<&str, Vec<&FileLine>> = BTreeMap::new();
-        self.edits
-            .iter()
-            .for_each(|edit| files.entry(&edit.path).or_default().push(edit));
+        for edit in &self.edits {
+            files.entry(&edit.path).or_default().push(edit);
+        }
+        let most = extent.most(FEW);
         for (path, edits) in files {
-            let most = if is_verbose { usize::MAX } else { FEW };
-            edits.iter().take(most).for_each(|edit| {
-                write_file(
-                    page,
-                    edit,
-                    &format!("{path}: {}", edit.slot.as_deref().unwrap_or_default()),
-                )
-            });
+            for edit in edits.iter().take(most) {
+                let slot = edit.slot.as_ref().expect("an edit is of one slot");
+                write_file(page, edit, &format!("{path}: {slot}"));
+            }
             more(page, edits.len(), most);
         }
     }
 
-    fn write_skipped(&self, page: &mut Page, is_verbose: bool) {
+    fn write_skipped(&self, page: &mut Page, extent: Extent) {
         let mut reasons: BTreeMap<_, Vec<&str>> = BTreeMap::new();
-        self.skipped.iter().for_each(|skipped| {
-            reasons
-                .entry((skipped.partial, &skipped.tool, &skipped.reason))
-                .or_default()
-                .push(&skipped.component)
-        });
+        for skipped in &self.skipped {
+            let reason = (skipped.partial, &skipped.tool, &skipped.reason);
+            reasons.entry(reason).or_default().push(&skipped.component);
+        }
+        let most = extent.most(FEW);
         for ((is_partial, tool, reason), components) in reasons {
-            let tool = tool
-                .as_ref()
-                .map(|tool| format!(" for {tool}"))
-                .unwrap_or_default();
-            let most = if is_verbose { usize::MAX } else { FEW };
+            let mut label = "skipped".to_owned();
+            if is_partial {
+                label += " in part";
+            }
+            if let Some(tool) = tool {
+                label += &format!(" for {tool}");
+            }
             let named: Vec<&str> = components.iter().take(most).copied().collect();
-            page.put(
-                Tone::Warning,
-                format_args!(
-                    "{INDENT}skipped{}{tool}: ",
-                    if is_partial { " in part" } else { "" }
-                ),
-            )
-            .put(Tone::Plain, named.join(", "))
-            .line(Tone::Faint, format_args!("  ({reason})"));
+            page.put(Tone::Warning, format_args!("{INDENT}{label}: "))
+                .put(Tone::Plain, named.join(", "))
+                .line(Tone::Faint, format_args!("  ({reason})"));
             more(page, components.len(), most);
         }
     }
 
-    fn shows_consent(&self, is_applied: bool) -> bool {
-        self.held == Some(Hold::Consent) || (self.held.is_none() && !is_applied)
-    }
-
-    fn write_ways_out(&self, page: &mut Page, is_applied: bool) {
+    /// Says what the user can do about conflicts, and about a patch that is left behind.
+    fn write_ways_out(&self, page: &mut Page) {
         let name = &self.name;
         let mut hint = |text: String| page.line(Tone::Hint, format_args!("{INDENT}{text}"));
         let has =
@@ -408,15 +405,6 @@ impl PackageChanges {
                 patch_file(name)
             ));
         }
-        if self.shows_consent(is_applied) {
-            self.consent.iter().for_each(|ask| {
-                page.put(Tone::Warning, format_args!("{INDENT}needs consent to "))
-                    .line(Tone::Plain, &ask.detail)
-            });
-        }
-        if self.held == Some(Hold::Consent) {
-            page.line(Tone::Hint, format_args!("{INDENT}`epm sync --yes` agrees"));
-        }
     }
 }
 
@@ -432,32 +420,24 @@ fn write_file(page: &mut Page, file: &FileLine, what: &str) {
     }
 }
 
-fn write_untouched(page: &mut Page, label: &str, all: &[Untouched], is_whole: bool) {
-    let most = if is_whole { usize::MAX } else { FEW };
-    for untouched in all.iter().take(most) {
-        let slot = untouched
-            .slot
-            .as_ref()
-            .map(|slot| format!("{slot} of "))
-            .unwrap_or_default();
+fn write_untouched(page: &mut Page, label: &str, all: &[Untouched], extent: Extent) {
+    for untouched in all.iter().take(extent.most(FEW)) {
+        let Untouched { path, reason, .. } = untouched;
+        let text = match &untouched.slot {
+            Some(slot) => format!("{slot} of {path} {reason}"),
+            None => format!("{path} {reason}"),
+        };
         page.put(Tone::Warning, format_args!("{INDENT}{label}: "))
-            .line(
-                Tone::Plain,
-                format_args!("{slot}{} {}", untouched.path, untouched.reason),
-            );
-        let lines: Vec<&str> = untouched
-            .diff
-            .iter()
-            .flat_map(|diff| diff.split_inclusive('\n').skip(2))
-            .collect();
-        let most = if is_whole { usize::MAX } else { DIFF_LINES };
-        page.diff(
-            "      ",
-            &lines.iter().take(most).copied().collect::<String>(),
-        );
-        more(page, lines.len(), most);
+            .line(Tone::Plain, text);
+        if let Some(diff) = &untouched.diff {
+            // The first two lines only name the file again.
+            let lines: Vec<&str> = diff.split_inclusive('\n').skip(2).collect();
+            let most = extent.most(DIFF_LINES);
+            page.diff("      ", &lines[..most.min(lines.len())].concat());
+            more(page, lines.len(), most);
+        }
     }
-    more(page, all.len(), most);
+    more(page, all.len(), extent.most(FEW));
 }
 
 fn more(page: &mut Page, total: usize, shown: usize) {

@@ -19,19 +19,11 @@ pub fn of_files(
     is_private: bool,
     read: ReadBytes,
 ) -> String {
-    let mut diff = heading(path, old.is_some(), new.is_some());
-    if let Some((old, new)) = old.zip(new) {
-        let mode = |state: &FileState| match (
-            state.entry.kind,
-            state
-                .permissions
-                .filter(|_| new.permissions.is_some() && old.permissions.is_some()),
-        ) {
-            (FileKind::Link, _) => "link".to_owned(),
-            (kind, bits) => format!("{:o}", bits.unwrap_or(kind.git_mode() & 0o777)),
-        };
-        if mode(old) != mode(new) {
-            diff += &format!("(mode {} -> {})\n", mode(old), mode(new));
+    let mut diff = heading(path, old, new);
+    if let (Some(old), Some(new)) = (old, new) {
+        let (old_mode, new_mode) = (mode(old, new), mode(new, old));
+        if old_mode != new_mode {
+            diff += &format!("(mode {old_mode} -> {new_mode})\n");
         }
         if old.entry.content.hash == new.entry.content.hash {
             return diff;
@@ -40,25 +32,46 @@ pub fn of_files(
     if is_private {
         return diff + PRIVATE;
     }
-    let text = |state: Option<&FileState>| {
-        let Some(state) = state else {
-            return Ok(String::new());
-        };
-        let bytes = read(state).ok_or("(the content is not at hand)\n")?;
-        let size = bytes.len();
-        let text = String::from_utf8(bytes)
-            .ok()
-            .filter(|text| !text.contains('\0'))
-            .ok_or("(binary)\n")?;
-        match state.entry.kind {
-            FileKind::Link => Ok(format!("-> {text}\n")),
-            _ if size > MOST_BYTES => Err("(too large to show)\n"),
-            _ => Ok(text),
-        }
+    match hunks_of_files(old, new, read) {
+        Ok(hunks) => diff + &hunks,
+        Err(why_not) => diff + why_not,
+    }
+}
+
+/// A file's mode. Exact permissions count only if the file that it is compared with has them too.
+fn mode(state: &FileState, other: &FileState) -> String {
+    match (state.entry.kind, state.permissions, other.permissions) {
+        (FileKind::Link, ..) => "link".to_owned(),
+        (_, Some(bits), Some(_)) => format!("{bits:o}"),
+        (kind, ..) => format!("{:o}", kind.git_mode() & 0o777),
+    }
+}
+
+fn hunks_of_files(
+    old: Option<&FileState>,
+    new: Option<&FileState>,
+    read: ReadBytes,
+) -> Result<String, &'static str> {
+    Ok(hunks(&text_of(old, read)?, &text_of(new, read)?))
+}
+
+/// The text to compare, or the line that says why there is none.
+fn text_of(state: Option<&FileState>, read: ReadBytes) -> Result<String, &'static str> {
+    let Some(state) = state else {
+        return Ok(String::new());
     };
-    diff + &text(old)
-        .and_then(|old| Ok(hunks(&old, &text(new)?)))
-        .unwrap_or_else(str::to_owned)
+    let bytes = read(state).ok_or("(the content is not at hand)\n")?;
+    let text = match String::from_utf8(bytes) {
+        Ok(text) if !text.contains('\0') => text,
+        _ => return Err("(binary)\n"),
+    };
+    if state.entry.kind == FileKind::Link {
+        Ok(format!("-> {text}\n"))
+    } else if text.len() > MOST_BYTES {
+        Err("(too large to show)\n")
+    } else {
+        Ok(text)
+    }
 }
 
 pub fn of_values(
@@ -67,32 +80,28 @@ pub fn of_values(
     new: Option<&Value>,
     is_private: bool,
 ) -> String {
-    let text = |value: Option<&Value>| {
-        value
-            .map(|value| value.text().trim_end_matches('\n').to_owned() + "\n")
-            .unwrap_or_default()
+    let heading = heading(title, old, new);
+    if is_private {
+        return heading + PRIVATE;
+    }
+    let text = |value: Option<&Value>| match value {
+        Some(value) => value.text().trim_end_matches('\n').to_owned() + "\n",
+        None => String::new(),
     };
-    heading(title, old.is_some(), new.is_some())
-        + &if is_private {
-            PRIVATE.to_owned()
-        } else {
-            hunks(&text(old), &text(new))
-        }
+    heading + &hunks(&text(old), &text(new))
 }
 
 pub fn private(path: &str) -> String {
-    heading(path, true, true) + PRIVATE
+    heading(path, Some(()), Some(())) + PRIVATE
 }
 
-fn heading(path: &str, has_old: bool, has_new: bool) -> String {
-    let name = |is_there| {
-        if is_there {
-            super::page::escaped(path)
-        } else {
-            "/dev/null".to_owned()
-        }
+/// A side that does not exist is called `/dev/null`.
+fn heading<T>(path: &str, old: Option<T>, new: Option<T>) -> String {
+    let name = |side: Option<T>| match side {
+        Some(_) => super::page::escaped(path),
+        None => "/dev/null".to_owned(),
     };
-    format!("--- {}\n+++ {}\n", name(has_old), name(has_new))
+    format!("--- {}\n+++ {}\n", name(old), name(new))
 }
 
 fn hunks(old: &str, new: &str) -> String {
@@ -102,4 +111,65 @@ fn hunks(old: &str, new: &str) -> String {
         .diff_lines(old, new)
         .unified_diff()
         .to_string()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::model::content::{Entry, Origin};
+
+    fn file(bytes: &str, permissions: Option<u32>) -> FileState {
+        FileState::new(Entry::file(bytes), permissions)
+    }
+
+    fn read(state: &FileState) -> Option<Vec<u8>> {
+        match &state.entry.content.origin {
+            Origin::Memory(bytes) => Some(bytes.to_vec()),
+            _ => None,
+        }
+    }
+
+    fn between(old: &FileState, new: &FileState) -> String {
+        of_files("f", Some(old), Some(new), new.is_private(), &read).replace("--- f\n+++ f\n", "")
+    }
+
+    #[test]
+    fn a_new_file_is_compared_with_nothing() {
+        let diff = of_files("f", None, Some(&file("a\n", None)), false, &read);
+        assert_eq!(diff, "--- /dev/null\n+++ f\n@@ -0,0 +1 @@\n+a\n");
+    }
+
+    #[test]
+    fn a_change_of_mode_alone_has_no_hunks() {
+        assert_eq!(
+            between(&file("a", Some(0o644)), &file("a", Some(0o755))),
+            "(mode 644 -> 755)\n"
+        );
+    }
+
+    #[test]
+    fn permissions_that_only_one_side_has_are_no_change() {
+        assert_eq!(between(&file("a", Some(0o664)), &file("a", None)), "");
+    }
+
+    #[test]
+    fn private_content_is_not_shown() {
+        assert_eq!(
+            between(&file("a", Some(0o600)), &file("b", Some(0o600))),
+            PRIVATE
+        );
+    }
+
+    #[test]
+    fn content_that_cannot_be_shown_says_why() {
+        let old = file("a", None);
+        let mut lost = file("b", None);
+        lost.entry.content.origin = Origin::Saved;
+        assert_eq!(between(&old, &lost), "(the content is not at hand)\n");
+        assert_eq!(between(&old, &file("\0", None)), "(binary)\n");
+        assert_eq!(
+            between(&old, &file(&"x".repeat(MOST_BYTES + 1), None)),
+            "(too large to show)\n"
+        );
+    }
 }

@@ -7,22 +7,21 @@ use super::page::escaped;
 use crate::plan::Plan;
 use crate::state::{Action, Step};
 
+/// The characters of one line of a label.
+const LONGEST: usize = 120;
+
+/// A label of these lines, without the empty ones.
 fn quoted(lines: &[&str]) -> String {
-    let line = |text: &&str| {
-        escaped(&text.chars().take(120).collect::<String>())
-            .replace('\\', "\\\\")
-            .replace('"', "\\\"")
-            .replace('&', "&amp;")
-    };
-    format!(
-        "\"{}\"",
-        lines
-            .iter()
-            .filter(|text| !text.is_empty())
-            .map(line)
-            .collect::<Vec<_>>()
-            .join("\\n")
-    )
+    let mut safe = Vec::new();
+    for line in lines.iter().filter(|line| !line.is_empty()) {
+        let line = escaped(&line.chars().take(LONGEST).collect::<String>());
+        safe.push(
+            line.replace('\\', "\\\\")
+                .replace('"', "\\\"")
+                .replace('&', "&amp;"),
+        );
+    }
+    format!("\"{}\"", safe.join("\\n"))
 }
 
 pub fn of(plan: &Plan) -> String {
@@ -52,12 +51,11 @@ pub fn of(plan: &Plan) -> String {
             quoted(&[package.as_ref().map_or("", |name| name.as_str()), &what])
         );
     }
-    for (index, (name, _)) in plan
+    let held = plan
         .packages
         .iter()
-        .filter(|(_, package)| package.held.is_some())
-        .enumerate()
-    {
+        .filter(|(_, package)| package.held.is_some());
+    for (index, (name, _)) in held.enumerate() {
         dot += &format!(
             "  held{index} [label={}, style=dashed, color=red];\n",
             quoted(&[name.as_str(), "held"])
@@ -71,4 +69,14 @@ pub fn of(plan: &Plan) -> String {
         );
     }
     dot + "}\n"
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_label_cannot_end_its_own_quotes() {
+        assert_eq!(quoted(&["", "a\\\"", "&b"]), r#""a\\\"\n&amp;b""#);
+    }
 }

@@ -13,9 +13,16 @@ pub struct Findings {
     findings: Vec<Finding>,
 }
 
+#[derive(Clone, Copy, PartialEq, Serialize)]
+#[serde(rename_all = "lowercase")]
+enum Severity {
+    Error,
+    Warning,
+}
+
 #[derive(Serialize)]
 struct Finding {
-    severity: &'static str,
+    severity: Severity,
     #[serde(flatten)]
     json: error::ErrorJson,
     #[serde(skip)]
@@ -24,23 +31,19 @@ struct Finding {
 
 impl Findings {
     pub fn new(formats: Vec<Format>, errors: &[Error], warnings: &[Error]) -> Self {
-        let all = [("error", errors), ("warning", warnings)]
-            .into_iter()
-            .flat_map(|(severity, list)| {
-                list.iter().map(move |error| Finding {
+        let mut findings = Vec::new();
+        for (severity, list) in [(Severity::Error, errors), (Severity::Warning, warnings)] {
+            for error in list {
+                findings.push(Finding {
                     severity,
                     json: error::ErrorJson::of(error),
                     error: error.clone(),
-                })
-            });
-        let mut findings: Vec<Finding> = all.collect();
+                });
+            }
+        }
         findings.sort_by_key(|finding| {
-            finding
-                .error
-                .details()
-                .location
-                .as_ref()
-                .map(|at| (at.file.clone(), at.line))
+            let at = finding.error.details().location.as_ref()?;
+            Some((at.file.clone(), at.line))
         });
         Self { formats, findings }
     }
@@ -48,33 +51,26 @@ impl Findings {
     pub fn failures(&self) -> impl Iterator<Item = Error> {
         self.findings
             .iter()
-            .filter(|finding| finding.severity == "error")
+            .filter(|finding| finding.severity == Severity::Error)
             .map(|finding| finding.error.clone())
     }
 
     pub fn warnings(&self) -> impl Iterator<Item = String> {
         self.findings
             .iter()
-            .filter(|finding| finding.severity == "warning")
+            .filter(|finding| finding.severity == Severity::Warning)
             .map(|finding| finding.error.to_string())
     }
 }
 
 impl Report for Findings {
     fn write(&self, page: &mut Page) {
-        for Finding {
-            severity, error, ..
-        } in &self.findings
-        {
-            page.put(
-                if *severity == "error" {
-                    Tone::Error
-                } else {
-                    Tone::Warning
-                },
-                format_args!("{severity}: "),
-            )
-            .line(Tone::Plain, error);
+        for finding in &self.findings {
+            let (tone, label) = match finding.severity {
+                Severity::Error => (Tone::Error, "error: "),
+                Severity::Warning => (Tone::Warning, "warning: "),
+            };
+            page.put(tone, label).line(Tone::Plain, &finding.error);
         }
         let formats: Vec<String> = self.formats.iter().map(Format::to_string).collect();
         page.line(
@@ -113,9 +109,9 @@ impl Report for Matches {
 impl Report for RegistryEntry {
     fn write(&self, page: &mut Page) {
         page.line(Tone::Strong, &self.name);
-        self.description
-            .iter()
-            .for_each(|description| page.lines(Tone::Plain, "", description));
+        if let Some(description) = &self.description {
+            page.lines(Tone::Plain, "", description);
+        }
         let list = |items: &[String]| Some(items.join(", ")).filter(|text| !text.is_empty());
         let fields = [
             ("license", self.license.clone()),
@@ -124,12 +120,11 @@ impl Report for RegistryEntry {
             ("homepage", self.homepage.clone()),
             ("platforms", list(&self.platforms)),
         ];
-        for (label, value) in fields
-            .into_iter()
-            .filter_map(|(label, value)| Some((label, value?)))
-        {
-            page.put(Tone::Faint, format_args!("{label:12}"))
-                .line(Tone::Plain, value);
+        for (label, value) in fields {
+            if let Some(value) = value {
+                page.put(Tone::Faint, format_args!("{label:12}"))
+                    .line(Tone::Plain, value);
+            }
         }
         page.line(Tone::Faint, "versions");
         for version in &self.versions {

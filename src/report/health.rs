@@ -18,7 +18,7 @@ impl Health {
     pub fn tally(&self, status: CheckStatus) -> usize {
         self.checks
             .iter()
-            .filter(|finding| finding.status == status)
+            .filter(|check| check.status == status)
             .count()
     }
 }
@@ -29,35 +29,10 @@ impl Report for Health {
             sync.write(page);
             page.end();
         }
-        for findings in self.checks.chunk_by(|a, b| a.package == b.package) {
-            findings
-                .iter()
-                .take(1)
-                .for_each(|first| page.line(Tone::Strong, &first.package));
-            for CheckResult {
-                name,
-                status,
-                detail,
-                fix,
-                ..
-            } in findings
-            {
-                let (tone, word) = match status {
-                    CheckStatus::Pass => (Tone::Added, "ok"),
-                    CheckStatus::Warn => (Tone::Warning, "warn"),
-                    CheckStatus::Fail => (Tone::Error, "FAIL"),
-                    CheckStatus::Skip | CheckStatus::NeedsConsent => (Tone::Faint, "skip"),
-                };
-                page.put(tone, format_args!("  {word:5}")).line(
-                    Tone::Plain,
-                    format_args!(
-                        "{name}{}{detail}",
-                        if detail.is_empty() { "" } else { ": " }
-                    ),
-                );
-                fix.iter()
-                    .filter(|_| matches!(status, CheckStatus::Warn | CheckStatus::Fail))
-                    .for_each(|fix| page.line(Tone::Hint, format_args!("       fix: {fix}")));
+        for checks in self.checks.chunk_by(|a, b| a.package == b.package) {
+            page.line(Tone::Strong, &checks[0].package);
+            for check in checks {
+                write_check(page, check);
             }
         }
         let [failed, warned, unasked] = [
@@ -79,5 +54,24 @@ impl Report for Health {
                 count(warned, "warning")
             ),
         );
+    }
+}
+
+fn write_check(page: &mut Page, check: &CheckResult) {
+    let (tone, word) = match check.status {
+        CheckStatus::Pass => (Tone::Added, "ok"),
+        CheckStatus::Warn => (Tone::Warning, "warn"),
+        CheckStatus::Fail => (Tone::Error, "FAIL"),
+        CheckStatus::Skip | CheckStatus::NeedsConsent => (Tone::Faint, "skip"),
+    };
+    let colon = if check.detail.is_empty() { "" } else { ": " };
+    page.put(tone, format_args!("  {word:5}")).line(
+        Tone::Plain,
+        format_args!("{}{colon}{}", check.name, check.detail),
+    );
+    if let Some(fix) = &check.fix
+        && matches!(check.status, CheckStatus::Warn | CheckStatus::Fail)
+    {
+        page.line(Tone::Hint, format_args!("       fix: {fix}"));
     }
 }

@@ -75,7 +75,7 @@ impl RunSummary {
             command,
         } in &self.hooks
         {
-            let package = package.as_ref().map(Name::as_str).unwrap_or_default();
+            let package = package.as_ref().map_or("", Name::as_str);
             page.put(Tone::Warning, "not taken back: ").line(
                 Tone::Plain,
                 format_args!("what the {name} hook of `{package}` did ({command})"),
@@ -101,16 +101,17 @@ impl Report for History {
             } else {
                 names.join(", ")
             };
-            let hooks = if run.hooks.is_empty() {
-                String::new()
-            } else {
-                format!(", {}", count(run.hooks.len(), "hook"))
-            };
-            let changed = format!("{packages}: {}{hooks}", count(run.files, "file"));
+            let mut changed = count(run.files, "file");
+            if !packages.is_empty() {
+                changed = format!("{packages}: {changed}");
+            }
+            if !run.hooks.is_empty() {
+                changed += &format!(", {}", count(run.hooks.len(), "hook"));
+            }
             rows.push([
                 run.id.to_string(),
                 run.time.clone(),
-                changed.trim_start_matches(": ").to_owned(),
+                changed,
                 format!("epm {}", run.command),
             ]);
         }

@@ -67,7 +67,10 @@ impl Report for List {
                 .packages
                 .iter()
                 .filter(|package| package.direct || package.state == State::Undeclared);
-            return tops.for_each(|package| self.write_branch(page, package, ("", ""), &mut shown));
+            for package in tops {
+                self.write_branch(page, package, ("", ""), &mut shown);
+            }
+            return;
         }
         let mut rows = vec![["Package", "Version", "State", "Source"].map(String::from)];
         rows.extend(self.packages.iter().map(|package| {
@@ -83,7 +86,8 @@ impl Report for List {
 }
 
 impl List {
-    /// The prefixes are those of its own line and of the lines below it.
+    /// Writes a package and, the first time it is met, its dependencies. `own` starts its own line,
+    /// and `below` the lines under it.
     fn write_branch<'a>(
         &'a self,
         page: &mut Page,
@@ -99,18 +103,14 @@ impl List {
         if package.state != State::Synced {
             page.put(Tone::Warning, format_args!("  {}", package.state.words()));
         }
-        page.line(
-            Tone::Faint,
-            if is_new || package.dependencies.is_empty() {
-                ""
-            } else {
-                " (as above)"
-            },
-        );
+        if !is_new && !package.dependencies.is_empty() {
+            return page.line(Tone::Faint, " (as above)");
+        }
+        page.end();
         let mut children = self
             .packages
             .iter()
-            .filter(|other| is_new && package.dependencies.contains(&other.name))
+            .filter(|other| package.dependencies.contains(&other.name))
             .peekable();
         while let Some(child) = children.next() {
             let (own, rest) = if children.peek().is_some() {
@@ -199,10 +199,9 @@ impl Report for Owners {
                 format!("  {} {}", owner.name, release(&owner.release)).trim_end(),
             )
             .line(Tone::Faint, format_args!("  {}", owner.release.source));
-            owner
-                .holds
-                .iter()
-                .for_each(|held| page.line(Tone::Plain, format_args!("    {held}")));
+            for held in &owner.holds {
+                page.line(Tone::Plain, format_args!("    {held}"));
+            }
         }
     }
 }
@@ -221,6 +220,47 @@ pub struct EditDiff {
 
 impl Report for Edits {
     fn write(&self, page: &mut Page) {
-        self.edits.iter().for_each(|edit| page.diff("", &edit.diff));
+        for edit in &self.edits {
+            page.diff("", &edit.diff);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn listed(name: &str, dependencies: &[&str]) -> Listed {
+        Listed {
+            name: name.parse().unwrap(),
+            release: Release::default(),
+            state: State::Synced,
+            files: 0,
+            direct: name == "top",
+            dependencies: dependencies
+                .iter()
+                .map(|name| name.parse().unwrap())
+                .collect(),
+        }
+    }
+
+    #[test]
+    fn a_tree_shows_the_dependencies_of_a_package_once() {
+        let packages = vec![
+            listed("a", &["b"]),
+            listed("b", &["c"]),
+            listed("c", &[]),
+            listed("top", &["a", "b"]),
+        ];
+        let mut page = Page::default();
+        List {
+            packages,
+            is_tree: true,
+        }
+        .write(&mut page);
+        assert_eq!(
+            page.plain(),
+            "top\n├── a\n│   └── b\n│       └── c\n└── b (as above)\n"
+        );
     }
 }

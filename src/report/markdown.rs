@@ -1,5 +1,5 @@
-//! A plan as a comment on a pull request. Whatever a package wrote is in a code span or a fence that
-//! it cannot close, where it is no markup and mentions nobody.
+//! A plan as a comment on a pull request. Whatever a package wrote is put in a code span or a fence
+//! that it cannot close, so that it is not read as markup and mentions nobody.
 
 use super::changes::{Changes, PackageChanges};
 use super::page::escaped;
@@ -7,179 +7,36 @@ use super::{Page, count};
 
 /// GitHub takes 65,536 characters. The rest is for the note of what was cut.
 const BUDGET: usize = 62_000;
-/// The characters of one cell or one risk.
+/// How long the comment may be at the end of the risks, and at the end of the table.
+const END_OF_RISKS: usize = BUDGET / 2;
+const END_OF_TABLE: usize = BUDGET * 3 / 4;
+/// Room for the markup around one package's details.
+const MARKUP: usize = 200;
+/// The bytes of one cell or one risk.
 const LONGEST: usize = 400;
-
-fn ticks(text: &str, least: usize) -> String {
-    "`".repeat(
-        text.split(|c| c != '`')
-            .map(|run| run.len() + 1)
-            .max()
-            .unwrap_or_default()
-            .max(least),
-    )
-}
-
-fn span(text: &str) -> String {
-    let mut text = escaped(text);
-    if text.len() > LONGEST {
-        text = format!(
-            "{}…",
-            text.get(..text.floor_char_boundary(LONGEST))
-                .unwrap_or_default()
-        );
-    }
-    let (ticks, pad) = (ticks(&text, 1), if text.contains('`') { " " } else { "" });
-    if text.trim().is_empty() {
-        String::new()
-    } else {
-        format!("{ticks}{pad}{text}{pad}{ticks}")
-    }
-}
-
-/// A bar ends a cell even inside a span.
-fn cell(text: &str) -> String {
-    span(&text.replace('|', "¦"))
-}
-
-/// Appends what fits, and counts the rest.
-struct PullRequestComment {
-    text: String,
-    cut: Vec<String>,
-}
-
-impl PullRequestComment {
-    /// `share` is the part of the budget, in quarters, that may be used up by the end of it.
-    fn list(&mut self, items: Vec<String>, share: usize, noun: &str) {
-        let mut left = items.len();
-        for item in items {
-            if self.text.len() + item.len() > BUDGET * share / 4 {
-                break;
-            }
-            self.text += &item;
-            left -= 1;
-        }
-        self.cut.extend((left > 0).then(|| count(left, noun)));
-    }
-}
-
-fn folded(package: &PackageChanges, title: &str, text: &str) -> String {
-    let fence = ticks(text, 3);
-    format!(
-        "\n<details><summary><code>{}</code>{title}</summary>\n\n{fence}diff\n{text}{fence}\n\n</details>\n",
-        package.name
-    )
-}
+/// The packages that the note of what was cut names.
+const MOST_NAMED: usize = 10;
 
 pub fn of(changes: &Changes) -> String {
-    let shown: Vec<&PackageChanges> = changes
-        .packages
-        .iter()
-        .filter(|package| package.is_shown())
-        .collect();
+    let shown = changes.shown();
     let mut comment = PullRequestComment {
         text: format!("## epm plan\n\n**{}**\n", changes.summary()),
         cut: Vec::new(),
     };
     if !changes.risks.is_empty() {
         comment.text += "\n### Risky\n\n";
-        let risks = changes.risks.iter().map(|risk| {
-            format!(
-                "- {}{}\n",
-                risk.package
-                    .as_ref()
-                    .map(|name| span(name.as_str()) + ": ")
-                    .unwrap_or_default(),
-                span(&risk.detail)
-            )
+        let risks = changes.risks.iter().map(|risk| match &risk.package {
+            Some(name) => format!("- {}: {}\n", span(name.as_str()), span(&risk.detail)),
+            None => format!("- {}\n", span(&risk.detail)),
         });
-        comment.list(risks.collect(), 2, "risk");
+        comment.add_list(risks.collect(), END_OF_RISKS, "risk");
     }
     if !shown.is_empty() {
         comment.text += "\n| Package | Change | Version | Files | Hooks |\n|---|---|---|---|---|\n";
     }
-    let row = |package: &&PackageChanges| {
-        let change = package.held.map_or_else(
-            || format!("{:?}", package.change).to_lowercase(),
-            |why| format!("held: {why:?}").to_lowercase(),
-        );
-        let edits = (!package.edits.is_empty()).then(|| count(package.edits.len(), "shared edit"));
-        let files: Vec<String> = Some(package.tally())
-            .filter(|tally| !tally.is_empty())
-            .into_iter()
-            .chain(edits)
-            .collect();
-        let hooks: Vec<&str> = package
-            .hooks
-            .iter()
-            .map(|hook| hook.name.as_str())
-            .collect();
-        format!(
-            "| {} | {change} | {} | {} | {} |\n",
-            cell(package.name.as_str()),
-            cell(&package.versions()),
-            files.join(", "),
-            cell(&hooks.join(", "))
-        )
-    };
-    comment.list(shown.iter().map(row).collect(), 3, "table row");
-
-    // Each package gets an even share of what is left, so that one large diff hides no other.
-    let (mut lost_diffs, mut lost_packages) = (Vec::new(), 0);
-    for (index, package) in shown.iter().enumerate() {
-        let room = BUDGET.saturating_sub(comment.text.len());
-        let mut page = Page::default();
-        package.write(&mut page, changes);
-        let mut text = page.plain();
-        let share = (room / (shown.len() - index))
-            .max(text.len() + 200)
-            .min(room);
-        let mut lost = 0;
-        for diff in package.diffs() {
-            let mut page = Page::default();
-            page.diff("", diff);
-            let diff = page.plain();
-            if text.len()
-                + diff.len()
-                + 2 * ticks(&diff, 3).len()
-                + 200
-                + package.name.as_str().len()
-                < share
-            {
-                text += &diff
-            } else {
-                lost += 1
-            }
-        }
-        let block = folded(
-            package,
-            &if lost > 0 {
-                format!(" ({} cut)", count(lost, "diff"))
-            } else {
-                String::new()
-            },
-            &text,
-        );
-        if block.len() > room {
-            lost_packages += 1;
-        } else {
-            comment.text += &block;
-            lost_diffs
-                .extend((lost > 0).then(|| {
-                    format!("{} of {}", count(lost, "diff"), span(package.name.as_str()))
-                }));
-        }
-    }
-    comment.cut.extend(
-        (lost_packages > 0).then(|| format!("the details of {}", count(lost_packages, "package"))),
-    );
-    comment.cut.extend(
-        lost_diffs
-            .iter()
-            .take(10)
-            .cloned()
-            .chain((lost_diffs.len() > 10).then(|| "diffs of further packages".to_owned())),
-    );
+    let rows = shown.iter().map(|package| row(package)).collect();
+    comment.add_list(rows, END_OF_TABLE, "table row");
+    comment.add_details(&shown, changes);
     if !comment.cut.is_empty() {
         comment.text += &format!(
             "\n> Cut to fit a comment: {}. Run the same `epm plan` with `--format text` to see all.\n",
@@ -187,4 +44,231 @@ pub fn of(changes: &Changes) -> String {
         );
     }
     comment.text
+}
+
+struct PullRequestComment {
+    text: String,
+    /// What did not fit, in words.
+    cut: Vec<String>,
+}
+
+impl PullRequestComment {
+    /// Appends items while the comment stays within `limit`, and notes how many are left.
+    fn add_list(&mut self, items: Vec<String>, limit: usize, noun: &str) {
+        for (index, item) in items.iter().enumerate() {
+            if self.text.len() + item.len() > limit {
+                self.cut.push(count(items.len() - index, noun));
+                return;
+            }
+            self.text += item;
+        }
+    }
+
+    /// Each package gets an even share of the room that is left, so that one large diff hides no other.
+    fn add_details(&mut self, packages: &[&PackageChanges], changes: &Changes) {
+        let (mut cut_diffs, mut cut_packages) = (Vec::new(), 0);
+        for (index, package) in packages.iter().enumerate() {
+            let room = BUDGET.saturating_sub(self.text.len());
+            let (block, cut) = details(package, changes, room / (packages.len() - index));
+            if block.len() > room {
+                cut_packages += 1;
+                continue;
+            }
+            self.text += &block;
+            if cut > 0 {
+                cut_diffs.push(format!(
+                    "{} of {}",
+                    count(cut, "diff"),
+                    span(package.name.as_str())
+                ));
+            }
+        }
+        if cut_packages > 0 {
+            self.cut
+                .push(format!("the details of {}", count(cut_packages, "package")));
+        }
+        if cut_diffs.len() > MOST_NAMED {
+            cut_diffs.truncate(MOST_NAMED);
+            cut_diffs.push("diffs of further packages".to_owned());
+        }
+        self.cut.extend(cut_diffs);
+    }
+}
+
+fn row(package: &PackageChanges) -> String {
+    let change = match package.held {
+        Some(hold) => format!("held: {}", hold.word()),
+        None => package.change.word().to_owned(),
+    };
+    let mut files = Vec::new();
+    if !package.files.is_empty() {
+        files.push(package.tally());
+    }
+    if !package.edits.is_empty() {
+        files.push(count(package.edits.len(), "shared edit"));
+    }
+    let hooks: Vec<&str> = package
+        .hooks
+        .iter()
+        .map(|hook| hook.name.as_str())
+        .collect();
+    format!(
+        "| {} | {change} | {} | {} | {} |\n",
+        cell(package.name.as_str()),
+        cell(&package.versions()),
+        files.join(", "),
+        cell(&hooks.join(", "))
+    )
+}
+
+/// A package's folded block, with the diffs that fit in `share` bytes; and the number that do not.
+fn details(package: &PackageChanges, changes: &Changes, share: usize) -> (String, usize) {
+    let name = package.name.as_str();
+    let mut page = Page::default();
+    package.write(&mut page, changes);
+    let mut text = page.plain();
+    let mut cut = 0;
+    for diff in package.diffs() {
+        let mut page = Page::default();
+        page.diff("", diff);
+        let diff = page.plain();
+        let around = 2 * ticks(&diff, 3).len() + MARKUP + name.len();
+        if text.len() + diff.len() + around < share {
+            text += &diff;
+        } else {
+            cut += 1;
+        }
+    }
+    let mut title = format!("<code>{name}</code>");
+    if cut > 0 {
+        title += &format!(" ({} cut)", count(cut, "diff"));
+    }
+    let fence = ticks(&text, 3);
+    let block = format!(
+        "\n<details><summary>{title}</summary>\n\n{fence}diff\n{text}{fence}\n\n</details>\n"
+    );
+    (block, cut)
+}
+
+/// A run of backticks that is longer than any in `text`, and at least `least` long.
+fn ticks(text: &str, least: usize) -> String {
+    let runs = text.split(|c| c != '`');
+    "`".repeat(runs.map(|run| run.len() + 1).fold(least, usize::max))
+}
+
+/// `text` as a code span on one line.
+fn span(text: &str) -> String {
+    let mut text = escaped(text);
+    if text.len() > LONGEST {
+        text.truncate(text.floor_char_boundary(LONGEST));
+        text.push('…');
+    }
+    if text.trim().is_empty() {
+        return String::new();
+    }
+    let ticks = ticks(&text, 1);
+    let pad = if text.contains('`') { " " } else { "" };
+    format!("{ticks}{pad}{text}{pad}{ticks}")
+}
+
+/// A bar would end a table's cell even inside a span, so it is replaced.
+fn cell(text: &str) -> String {
+    span(&text.replace('|', "¦"))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::model::{Base, Place};
+    use crate::report::changes::{FileLine, PackageChange, Verb};
+    use crate::state::Reason;
+
+    fn adding(name: &str, diff: &str) -> PackageChanges {
+        let file = FileLine {
+            path: "f".into(),
+            place: Place::new(Base::Project, "f"),
+            slot: None,
+            action: Verb::Add,
+            reason: "new",
+            why: Reason::New,
+            permissions: None,
+            saved: None,
+            diff: Some(diff.into()),
+        };
+        PackageChanges {
+            name: name.parse().unwrap(),
+            change: PackageChange::Add,
+            held: None,
+            held_after: None,
+            unfinished: false,
+            from: None,
+            to: None,
+            commits: vec![],
+            files: vec![file],
+            folders: vec![],
+            edits: vec![],
+            hooks: vec![],
+            pending_hooks: vec![],
+            conflicts: vec![],
+            kept: vec![],
+            consent: vec![],
+            grants: vec![],
+            skipped: vec![],
+            warnings: vec![],
+        }
+    }
+
+    fn comment(packages: Vec<PackageChanges>) -> String {
+        of(&Changes {
+            packages,
+            ..Changes::default()
+        })
+    }
+
+    #[test]
+    fn text_cannot_close_its_span() {
+        assert_eq!(span("a``b\n@c"), "``` a``b\\n@c ```");
+    }
+
+    #[test]
+    fn text_cannot_end_its_cell() {
+        assert_eq!(cell("a|b"), "`a¦b`");
+    }
+
+    #[test]
+    fn a_long_span_is_cut_between_characters() {
+        assert_eq!(
+            span(&"語".repeat(LONGEST)),
+            format!("`{}…`", "語".repeat(LONGEST / 3))
+        );
+    }
+
+    #[test]
+    fn a_diff_cannot_close_its_fence() {
+        let text = comment(vec![adding("a", "````\n")]);
+        assert!(
+            text.contains("\n`````diff\n") && text.contains("\n````\n`````\n"),
+            "{text}"
+        );
+    }
+
+    #[test]
+    fn a_large_diff_hides_no_other() {
+        let text = comment(vec![
+            adding("a", &"+x\n".repeat(15_000)),
+            adding("b", "+small\n"),
+        ]);
+        assert!(text.contains("+small") && text.contains("Cut to fit a comment: 1 diff of `a`."));
+    }
+
+    #[test]
+    fn any_number_of_packages_fits_a_comment() {
+        let text = comment(
+            (0..3000)
+                .map(|n| adding(&format!("p{n}"), "+x\n"))
+                .collect(),
+        );
+        assert!(text.len() < 65_536);
+        assert!(text.contains("table rows, the details of"));
+    }
 }

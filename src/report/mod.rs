@@ -2,6 +2,7 @@
 //! or changes anything.
 
 pub mod changes;
+mod changes_of_plan;
 mod changes_text;
 pub mod diff;
 pub mod dot;
@@ -31,7 +32,7 @@ pub trait Report: Serialize {
 /// One object, whether or not the command succeeded.
 pub fn json(command: &str, ok: bool, report: &impl Serialize, errors: &[Error]) -> String {
     #[derive(Serialize)]
-    struct Envelope<'a, R> {
+    struct JsonReport<'a, R> {
         version: u32,
         command: &'a str,
         ok: bool,
@@ -44,27 +45,31 @@ pub fn json(command: &str, ok: bool, report: &impl Serialize, errors: &[Error]) 
         .flat_map(Error::each)
         .map(error::ErrorJson::of)
         .collect();
-    let text = serde_json::to_string_pretty(&Envelope {
+    let text = serde_json::to_string_pretty(&JsonReport {
         version: JSON_VERSION,
         command,
         ok,
         report,
         errors,
     })
-    .unwrap_or_default();
-    // JSON leaves these as they are, and a terminal would act on them.
-    let escape = |c: char| {
+    .expect("a report has only maps whose keys are text");
+    escape_for_terminal(text) + "\n"
+}
+
+/// Escapes the characters that JSON leaves as they are, but that a terminal would act on.
+fn escape_for_terminal(json: String) -> String {
+    if json.is_ascii() && !json.contains('\x7f') {
+        return json;
+    }
+    let mut safe = String::with_capacity(json.len());
+    for c in json.chars() {
         if page::is_unsafe(c) && c != '\n' && c.len_utf16() == 1 {
-            format!("\\u{:04x}", u32::from(c))
+            safe += &format!("\\u{:04x}", u32::from(c));
         } else {
-            c.to_string()
+            safe.push(c);
         }
-    };
-    (if text.is_ascii() && !text.contains('\x7f') {
-        text
-    } else {
-        text.chars().map(escape).collect()
-    }) + "\n"
+    }
+    safe
 }
 
 /// The result of a command that has one thing to say.
@@ -81,4 +86,16 @@ impl Report for Message {
 
 pub fn count(number: usize, noun: &str) -> String {
     format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn json_escapes_what_a_terminal_would_act_on() {
+        let message = "é\u{202e}\x7f".to_owned();
+        let text = json("x", true, &Message { message }, &[]);
+        assert!(text.contains("\"é\\u202e\\u007f\""), "{text}");
+    }
 }

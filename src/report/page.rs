@@ -1,6 +1,7 @@
-//! Text on its way to a terminal. Everything passes through here, and control characters do not.
+//! Text on its way to a terminal. All output is built as a [`Page`], which escapes control
+//! characters, so that nothing a package wrote can drive the terminal.
 
-use std::fmt::{Display, Write};
+use std::fmt::Display;
 
 use anstyle::{AnsiColor, Style};
 
@@ -35,7 +36,7 @@ impl Tone {
     }
 }
 
-/// What could move the cursor, hide text or turn it round.
+/// Whether a character could move the cursor, hide text or reverse its direction.
 pub(super) fn is_unsafe(c: char) -> bool {
     (c.is_control() && c != '\t') || text::is_invisible(c)
 }
@@ -61,7 +62,7 @@ pub struct Page {
 impl Page {
     pub fn put(&mut self, tone: Tone, text: impl Display) -> &mut Self {
         let style = tone.style();
-        let _ = write!(self.text, "{style}{}{style:#}", escaped(&text.to_string()));
+        self.text += &format!("{style}{}{style:#}", escaped(&text.to_string()));
         self
     }
 
@@ -78,8 +79,9 @@ impl Page {
     }
 
     pub fn lines(&mut self, tone: Tone, indent: &str, text: &str) {
-        text.lines()
-            .for_each(|line| self.line(tone, format_args!("{indent}{line}")));
+        for line in text.lines() {
+            self.line(tone, format_args!("{indent}{line}"));
+        }
     }
 
     pub fn diff(&mut self, indent: &str, diff: &str) {
@@ -97,28 +99,43 @@ impl Page {
 
     /// The first row is the heading.
     pub fn table<const N: usize>(&mut self, rows: &[[String; N]]) {
-        let width = |column: usize| {
-            rows.iter()
-                .filter_map(|row| row.get(column))
-                .map(|cell| cell.chars().count())
-                .max()
-                .unwrap_or_default()
-        };
-        let widths: Vec<usize> = (0..N).map(width).collect();
+        let mut widths = [0; N];
+        for row in rows {
+            for (width, cell) in widths.iter_mut().zip(row) {
+                *width = cell.chars().count().max(*width);
+            }
+        }
         for (index, row) in rows.iter().enumerate() {
             let cells: Vec<String> = row
                 .iter()
                 .zip(&widths)
                 .map(|(cell, width)| format!("{cell:width$}"))
                 .collect();
-            self.line(
-                if index == 0 {
-                    Tone::Strong
-                } else {
-                    Tone::Plain
-                },
-                cells.join("  ").trim_end(),
-            );
+            let tone = if index == 0 {
+                Tone::Strong
+            } else {
+                Tone::Plain
+            };
+            self.line(tone, cells.join("  ").trim_end());
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_table_pads_each_column_to_its_widest_cell() {
+        let mut page = Page::default();
+        page.table(&[["A", "B"], ["ééé", ""], ["x", "long"]].map(|row| row.map(String::from)));
+        assert_eq!(page.plain(), "A    B\nééé\nx    long\n");
+    }
+
+    #[test]
+    fn a_line_cannot_drive_the_terminal() {
+        let mut page = Page::default();
+        page.line(Tone::Added, "a\x1b[2J\r\n\u{202e}\tb");
+        assert_eq!(page.plain(), "a\\u{1b}[2J\\r\\n\\u{202e}\tb\n");
     }
 }

@@ -25,20 +25,19 @@ pub struct Terminal {
     bar: Mutex<Option<ProgressBar>>,
     tasks: Mutex<Vec<(String, ProgressBar)>>,
     /// Held by whoever has the terminal to themselves.
-    floor: Mutex<()>,
+    exclusive: Mutex<()>,
 }
 
 impl Terminal {
     pub fn new(verbosity: Verbosity) -> Self {
-        let display = (verbosity != Verbosity::Quiet)
-            .then(MultiProgress::new)
-            .filter(|display| !display.is_hidden());
+        let display = MultiProgress::new();
+        let is_shown = verbosity != Verbosity::Quiet && !display.is_hidden();
         Self {
             verbosity,
-            display,
+            display: is_shown.then_some(display),
             bar: Mutex::default(),
             tasks: Mutex::default(),
-            floor: Mutex::default(),
+            exclusive: Mutex::default(),
         }
     }
 
@@ -58,7 +57,7 @@ impl Terminal {
         self.print(&coloured_for(&io::stdout(), page))
     }
 
-    /// With nowhere to say it, there is nothing to be done about a failure here.
+    /// Writes to stderr. A failure is ignored, since there is nowhere left to report it.
     pub fn tell(&self, page: &Page) {
         self.paused(&mut || {
             drop(io::stderr().write_all(coloured_for(&io::stderr(), page).as_bytes()))
@@ -74,7 +73,7 @@ impl Terminal {
     }
 
     fn paused(&self, work: &mut dyn FnMut()) {
-        let _floor = locked(&self.floor);
+        let _exclusive = locked(&self.exclusive);
         match &self.display {
             Some(display) => display.suspend(work),
             None => work(),
@@ -92,7 +91,7 @@ fn coloured_for(stream: &impl anstream::stream::RawStream, page: &Page) -> Strin
 fn styled(bar: ProgressBar, template: &str) -> ProgressBar {
     bar.with_style(
         ProgressStyle::with_template(template)
-            .unwrap_or_else(|_| ProgressStyle::default_bar())
+            .expect("the templates are constants")
             .progress_chars("=> "),
     )
 }
@@ -114,7 +113,7 @@ impl Ui for Terminal {
         let ended = locked(&self.tasks)
             .extract_if(.., |(each, _)| each == task)
             .next();
-        if let Some(((_, spinner), display)) = ended.zip(self.display.as_ref()) {
+        if let (Some((_, spinner)), Some(display)) = (ended, &self.display) {
             spinner.finish_and_clear();
             display.remove(&spinner);
         }
@@ -140,7 +139,9 @@ impl Ui for Terminal {
     }
 
     fn advance(&self) {
-        locked(&self.bar).iter().for_each(|bar| bar.inc(1));
+        if let Some(bar) = &*locked(&self.bar) {
+            bar.inc(1);
+        }
     }
 
     fn note(&self, message: &str) {
