@@ -2,19 +2,25 @@
 //! Nothing here reads the disk or knows a package format.
 
 mod access;
+mod commands;
 mod documents;
+mod grants;
+mod hooks;
 mod mcp;
 mod permissions;
 mod rules;
 mod settings;
 mod skills;
+mod subagents;
 mod table;
+#[cfg(test)]
+mod tests;
 
 use std::collections::BTreeSet;
 
 use serde_json::Value;
 
-use crate::formats::{Body, Component, RootFile};
+use crate::formats::{Body, Component};
 use crate::model::{Error, Result, TreePath};
 use crate::project::targets::Scope;
 
@@ -22,7 +28,7 @@ pub use access::ToolAccess;
 pub use skills::index;
 pub use table::{Tool, checked_settings, detect, runs_code};
 
-/// Paths are as a row writes them.
+/// One thing that a component becomes for a tool. Paths are written as in `tools.toml`.
 #[derive(Debug, Clone)]
 pub enum Translated {
     /// A file of the package, with its placeholders filled in.
@@ -42,12 +48,12 @@ pub enum Translated {
         id: String,
         text: String,
     },
-    /// Each key and array element on its own.
+    /// Data to merge into a file. Each key and each array element is claimed on its own.
     Merge {
         file: String,
         fragment: Value,
     },
-    /// One key, whole.
+    /// One key of a file, claimed with all that is below it.
     Key {
         file: String,
         keys: Vec<String>,
@@ -79,36 +85,37 @@ pub struct Job<'a> {
 
 impl Job<'_> {
     pub fn translate(&self) -> Result<Vec<Translated>> {
-        if let Some(other) = self
-            .component
-            .tool
-            .as_ref()
-            .filter(|tool| **tool != self.tool.dialect)
+        if let Some(other) = self.component.tool
+            && other != self.tool.dialect
         {
             return Ok(self.skip(format!("written for {other}")));
         }
         match &self.component.body {
             Body::Skill(skill) => skills::place(self, skill),
             Body::Rule(markdown) => rules::place(self, markdown),
-            Body::Command(markdown) => documents::command(self, markdown),
-            Body::Subagent(markdown) => documents::subagent(self, markdown),
-            Body::Instructions(file, text) => rules::instructions(
-                self,
-                &self.block_id(),
-                *file == RootFile::Local,
-                &(self.fill)(text),
-            ),
+            Body::Command(markdown) => commands::place(self, markdown),
+            Body::Subagent(markdown) => subagents::place(self, markdown),
+            Body::Instructions(file, text) => {
+                rules::instructions(self, &self.block_id(), file, &(self.fill)(text))
+            }
             Body::Server(server) => mcp::place(self, server),
             Body::Hooks {
                 config,
                 scripts,
                 is_local,
-            } => settings::hooks(self, config, scripts, *is_local),
+            } => {
+                let places = &self.tool.places;
+                let to = match &places.settings {
+                    Some(local) if *is_local => Some(local),
+                    _ => places.hooks.as_ref(),
+                };
+                hooks::place(self, config, scripts, to.map(String::as_str))
+            }
             Body::Settings(fragment) => Ok(settings::merge(self, fragment)),
-            Body::Files(files) => Ok(self.tool.places.folder.as_ref().map_or_else(
-                || self.lacks("a folder"),
-                |folder| copies(folder, files, false),
-            )),
+            Body::Files(files) => Ok(match &self.tool.places.folder {
+                Some(folder) => copies(folder, files, false),
+                None => self.lacks("a folder"),
+            }),
             Body::Ignore(_) | Body::Setup(_) | Body::Unsupported(_) | Body::Broken(_) => {
                 Ok(Vec::new())
             }
@@ -119,34 +126,29 @@ impl Job<'_> {
         vec![Translated::Skipped(why.into())]
     }
 
+    /// Skips the component, since the tool has no place for its kind.
     fn lacks(&self, what: &str) -> Vec<Translated> {
-        self.skip(format!(
-            "it has no place for {what}{}",
-            if self.tool.scope == Scope::User {
-                " in the home"
-            } else {
-                ""
-            }
-        ))
+        match self.tool.scope {
+            Scope::User => self.skip(format!("it has no place for {what} in the home")),
+            Scope::Project => self.skip(format!("it has no place for {what}")),
+        }
+    }
+
+    /// The name, for a tool that does not look into subfolders.
+    fn flat_name(&self) -> String {
+        self.name.replace('/', "-")
     }
 
     /// Tools that share a root file share the block, unless it is written for one of them.
     fn block_id(&self) -> String {
-        let tool = self
-            .component
-            .tool
-            .as_ref()
-            .map(|tool| format!(".{tool}"))
-            .unwrap_or_default();
-        format!(
-            "{}{}{tool}",
-            if matches!(self.component.body, Body::Rule(_)) {
-                "rules/"
-            } else {
-                ""
-            },
-            self.name
-        )
+        let mut id = match self.component.body {
+            Body::Rule(_) => format!("rules/{}", self.name),
+            _ => self.name.to_owned(),
+        };
+        if let Some(tool) = self.component.tool {
+            id += &format!(".{tool}");
+        }
+        id
     }
 
     /// Every string of a value, filled in.

@@ -1,13 +1,12 @@
-//! What a subagent may do, carried between tools so that it is never more; and what front matter grants.
+//! What a subagent may do, translated between tools so that it never gains a permission.
 
 use std::collections::BTreeSet;
 
 use serde_json::{Value, json};
 
 use super::documents::Meta;
-use super::{Job, ToolAccess, Translated, present};
-use crate::formats::{Body, Dialect, Markdown};
-use crate::model::{Result, text};
+use super::present;
+use crate::formats::{Dialect, Markdown};
 
 /// The front matter that says what a subagent may do.
 pub(super) const KEYS: &[&str] = &[
@@ -112,79 +111,97 @@ fn meaning(dialect: Dialect, name: &str) -> Option<&'static [&'static str]> {
         .map(|(_, allows)| *allows)
 }
 
-/// What it may do, and the names that mean nothing here; `None` if it has no limit.
-fn allowed(markdown: &Markdown) -> Option<(BTreeSet<&'static str>, Vec<String>)> {
-    let mut granted: Option<Vec<String>> = ["tools", "allowed-tools"]
-        .iter()
-        .find(|key| {
-            markdown
-                .meta
-                .get(**key)
-                .is_some_and(|value| value.is_array() || value.is_string())
-        })
+/// The tools that a subagent's front matter names, in its own dialect.
+struct NamedTools {
+    /// `None` grants every tool.
+    granted: Option<Vec<String>>,
+    denied: Vec<String>,
+}
+
+fn named_tools(markdown: &Markdown) -> NamedTools {
+    let is_list = |key: &&str| {
+        matches!(
+            markdown.meta.get(*key),
+            Some(Value::Array(_) | Value::String(_))
+        )
+    };
+    let list = ["tools", "allowed-tools"]
+        .into_iter()
+        .find(is_list)
         .map(|key| markdown.list(key));
-    granted = granted.filter(|names| !names.iter().any(|name| name == "*"));
+    let mut granted = list.filter(|names| !names.iter().any(|name| name == "*"));
     let mut denied = markdown.list("disallowedTools");
-    for table in ["tools", "permission", "permissions"]
-        .iter()
-        .filter_map(|key| markdown.meta.get(*key)?.as_object())
-    {
-        // A table of patterns allows less than the whole tool, so it counts as none of it.
-        let (on, off): (Vec<_>, Vec<_>) = table
-            .iter()
-            .partition(|(_, value)| **value == true || **value == "allow" || **value == "ask");
-        if off.iter().any(|(name, _)| *name == "*")
-            || (markdown.dialect == Dialect::Neutral
-                && markdown.meta.get("tools").and_then(Value::as_object) == Some(table)
-                && !on.is_empty())
-        {
-            granted = Some(on.into_iter().map(|(name, _)| name.clone()).collect());
-        }
-        denied.extend(off.into_iter().flat_map(|(name, _)| {
-            if name == "edit" {
-                vec!["edit".to_owned(), "write".to_owned()]
-            } else {
-                vec![name.clone()]
+    let tools = markdown.meta.get("tools").and_then(Value::as_object);
+    for key in ["tools", "permission", "permissions"] {
+        let Some(Value::Object(table)) = markdown.meta.get(key) else {
+            continue;
+        };
+        let (mut on, mut denies_rest) = (Vec::new(), false);
+        for (name, value) in table {
+            if *value == true || *value == "allow" || *value == "ask" {
+                on.push(name.clone());
+                continue;
             }
-        }));
+            // A table of patterns allows less than the whole tool, so it too counts as a denial.
+            denies_rest |= name == "*";
+            denied.push(name.clone());
+            if name == "edit" {
+                denied.push("write".to_owned());
+            }
+        }
+        let is_whole_list =
+            markdown.dialect == Dialect::Neutral && tools == Some(table) && !on.is_empty();
+        if denies_rest || is_whole_list {
+            granted = Some(on);
+        }
     }
-    if markdown.flag("readonly") == Some(true)
-        || markdown
-            .text("permissionMode")
-            .is_some_and(|mode| mode == "plan")
-    {
+    let only_plans = markdown.text("permissionMode").as_deref() == Some("plan");
+    if only_plans || markdown.flag("readonly") == Some(true) {
         denied.extend(["write", "edit", "bash"].map(String::from));
     }
-    if granted.is_none() && denied.is_empty() {
-        return None;
+    NamedTools { granted, denied }
+}
+
+/// What a subagent may do, and the granted names that epm does not know; `None` if it has no limit.
+fn allowed(markdown: &Markdown) -> Option<(BTreeSet<&'static str>, Vec<String>)> {
+    let NamedTools { granted, denied } = named_tools(markdown);
+    let (mut allowed, mut unknown) = (BTreeSet::new(), Vec::new());
+    match granted {
+        None if denied.is_empty() => return None,
+        None => allowed.extend(ALL),
+        Some(names) => {
+            for name in names {
+                match meaning(markdown.dialect, &name) {
+                    Some(allows) => allowed.extend(allows),
+                    None => unknown.push(name),
+                }
+            }
+        }
     }
-    let meaning = |name: &str| meaning(markdown.dialect, name);
-    let mut allowed: BTreeSet<&str> = granted.as_ref().map_or_else(
-        || ALL.iter().copied().collect(),
-        |names| {
-            names
-                .iter()
-                .filter_map(|name| meaning(name))
-                .flatten()
-                .copied()
-                .collect()
-        },
-    );
-    for name in denied
-        .iter()
-        .filter_map(|name| meaning(name.split('(').next()?))
-        .flatten()
-    {
-        allowed.remove(name);
+    for name in &denied {
+        // To deny a part of a tool, as `Bash(rm:*)` does, counts as denying all of it.
+        let tool = name.split_once('(').map_or(name.as_str(), |(tool, _)| tool);
+        if let Some(denies) = meaning(markdown.dialect, tool) {
+            allowed.retain(|one| !denies.contains(one));
+        }
     }
-    Some((
-        allowed,
-        granted
-            .into_iter()
-            .flatten()
-            .filter(|name| meaning(name).is_none())
-            .collect(),
-    ))
+    Some((allowed, unknown))
+}
+
+/// OpenCode's `permission` table, which denies all but the `allowed` tools.
+fn opencode_table(allowed: &[&str]) -> Value {
+    let mut table = json!({ "*": "deny" });
+    for (name, _) in OPENCODE {
+        let verdict = if !allowed.contains(name) {
+            "deny"
+        } else if ["read", "grep", "glob"].contains(name) {
+            "allow"
+        } else {
+            "ask"
+        };
+        table[name] = verdict.into();
+    }
+    table
 }
 
 /// The keys that hold a subagent to no more than its own file does, and what it loses by them.
@@ -226,111 +243,39 @@ pub(super) fn limit(
         Dialect::Cursor | Dialect::Codex => return Err(TOO_WIDE),
         // An empty list means every tool.
         _ if list.is_empty() => return Err(TOO_WIDE),
-        Dialect::Opencode => {
-            let verdict = |name: &str| {
-                if !list.contains(&name) {
-                    "deny"
-                } else if ["read", "grep", "glob"].contains(&name) {
-                    "allow"
-                } else {
-                    "ask"
-                }
-            };
-            present([(
-                "permission",
-                ["*"]
-                    .into_iter()
-                    .chain(OPENCODE.iter().map(|(name, _)| *name))
-                    .map(|name| (name, verdict(name)))
-                    .collect(),
-            )])
-        }
+        Dialect::Opencode => present([("permission", opencode_table(&list))]),
         Dialect::Claude => present([("tools", list.join(", ").into())]),
         Dialect::Windsurf => present([("allowed-tools", json!(list))]),
         _ => present([("tools", json!(list))]),
     };
-    lost.extend(
-        allowed
-            .iter()
-            .filter(|one| !fitting.iter().any(|(_, allows)| allows.contains(one)))
-            .map(|one| (*one).to_owned()),
-    );
+    for one in allowed {
+        if !fitting.iter().any(|(_, allows)| allows.contains(&one)) {
+            lost.push(one.to_owned());
+        }
+    }
     Ok((keys, lost))
 }
 
-/// What a tool will allow, or run, on the word of this front matter.
-pub(super) fn granted(job: &Job, meta: &Meta, body: &str) -> Vec<Translated> {
-    let what = format!("{} `{}`", job.component.body.kind(), job.name);
+#[cfg(test)]
+mod tests {
+    use super::*;
 
-    let mut outputs = Vec::new();
-    for (key, value) in meta {
-        let is_lasting = match key.as_str() {
-            "hooks" | "mcpServers" | "mcp-servers" => !value.is_null(),
-            "permissionMode" => *value != "default" && *value != "plan",
-            "permission" => value.as_object().is_none_or(|table| {
-                table.iter().any(|(name, verdict)| {
-                    !["read", "grep", "glob"].contains(&&**name)
-                        && verdict.to_string().contains("allow")
-                })
-            }),
-            _ => false,
-        };
-        if is_lasting {
-            outputs.push(Translated::Access(ToolAccess::FrontMatter {
-                kind: job.component.body.kind(),
-                name: job.name.to_owned(),
-                key: key.clone(),
-                value: value.clone(),
-            }));
-        } else if key == "allowed-tools"
-            && !value.is_null()
-            && job.tool.dialect != Dialect::Windsurf
-        {
-            outputs.push(Translated::Grant(format!(
-                "let {what} use, unasked: {}",
-                text::of_value(value)
-            )));
-        }
+    #[test]
+    fn opencode_asks_before_any_allowed_tool_that_does_more_than_read() {
+        let table = opencode_table(&["read", "bash"]);
+        assert_eq!(
+            ["*", "read", "bash", "edit"].map(|name| table[name].clone()),
+            ["deny", "allow", "ask", "deny"]
+        );
     }
-    // OpenCode runs these whenever a command is used. Claude asks first, unless `allowed-tools` says otherwise.
-    let is_allowed = meta
-        .get("allowed-tools")
-        .is_some_and(|tools| tools.to_string().contains("Bash"));
-    for command in inline_commands(body) {
-        let what = format!("let {what} run, when it is used: {command}");
-        outputs.push(match (job.tool.dialect, &job.component.body) {
-            (Dialect::Claude, Body::Command(_) | Body::Skill(_)) if !is_allowed => {
-                Translated::Grant(what)
-            }
-            (Dialect::Claude, Body::Command(_) | Body::Skill(_))
-            | (Dialect::Opencode, Body::Command(_)) => {
-                Translated::Access(ToolAccess::InlineCommand {
-                    kind: job.component.body.kind(),
-                    name: job.name.to_owned(),
-                    command: command.to_owned(),
-                })
-            }
-            (_, Body::Command(_) | Body::Skill(_)) => {
-                Translated::Dropped("the output of the shell commands in its text".to_owned())
-            }
-            _ => break,
-        });
-    }
-    outputs
-}
 
-/// Each ``!`command` `` that starts a word, and each fenced block that opens with `!`.
-fn inline_commands(body: &str) -> impl Iterator<Item = &str> {
-    let command = |(at, _)| {
-        let (before, after) = (body.get(..at)?, body.get(at + 1..)?);
-        if before.ends_with("```") {
-            return Some(after.split_once("```")?.0.trim());
-        }
-        let (command, _) = after.strip_prefix('`')?.split_once('`')?;
-        let starts_word = !before.ends_with(|c: char| c.is_alphanumeric() || c == '`');
-        (starts_word && !command.contains('\n') && !command.starts_with(' ')).then_some(command)
-    };
-    body.match_indices('!')
-        .filter_map(command)
-        .filter(|command| !command.is_empty())
+    #[test]
+    fn a_name_means_what_its_own_dialect_says() {
+        assert_eq!(
+            meaning(Dialect::Copilot, "edit").unwrap(),
+            ["write", "edit"]
+        );
+        assert_eq!(meaning(Dialect::Claude, "edit").unwrap(), ["edit"]);
+        assert_eq!(meaning(Dialect::Claude, "execute"), None);
+    }
 }

@@ -1,11 +1,11 @@
 //! Rules and instructions. A rule with no front matter means one thing to one tool and another to
 //! the next, so its meaning is read in its own dialect and written out in full.
 
-use serde_json::json;
+use serde_json::{Value, json};
 
 use super::documents::{self, Meta};
 use super::{Job, Translated, path, present};
-use crate::formats::{Dialect, Markdown};
+use crate::formats::{Dialect, Markdown, RootFile};
 use crate::model::Result;
 
 const KEYS: &[&str] = &[
@@ -36,13 +36,8 @@ fn activation(markdown: &Markdown) -> Activation {
     let is_described = markdown.text("description").is_some();
     let is_opt_in = matches!(markdown.dialect, Dialect::Cursor | Dialect::Copilot)
         || markdown.flag("alwaysApply") == Some(false);
-    match (
-        markdown
-            .text("trigger")
-            .or(markdown.text("inclusion"))
-            .as_deref(),
-        globs,
-    ) {
+    let trigger = markdown.text("trigger").or(markdown.text("inclusion"));
+    match (trigger.as_deref(), globs) {
         (Some("manual"), _) => Activation::Manual,
         (Some("model_decision" | "auto"), _) => Activation::Described,
         (Some("always" | "always_on"), _) => Activation::Always,
@@ -57,37 +52,31 @@ fn activation(markdown: &Markdown) -> Activation {
 
 /// `*.{a,b}` as `*.a` and `*.b`, for tools that split a list at every comma.
 fn without_braces(glob: &str) -> Vec<String> {
-    let parts = glob
-        .split_once('{')
-        .and_then(|(before, rest)| Some((before, rest.split_once('}')?)))
-        .filter(|_| glob.matches(',').count() < 24);
-    parts.map_or_else(
-        || vec![glob.to_owned()],
-        |(before, (choices, after))| {
-            choices
-                .split(',')
-                .flat_map(|choice| without_braces(&format!("{before}{choice}{after}")))
-                .collect()
-        },
-    )
+    // Each pair of braces multiplies the result.
+    const MOST_COMMAS: usize = 24;
+    if glob.matches(',').count() < MOST_COMMAS
+        && let Some((before, rest)) = glob.split_once('{')
+        && let Some((choices, after)) = rest.split_once('}')
+    {
+        return choices
+            .split(',')
+            .flat_map(|choice| without_braces(&format!("{before}{choice}{after}")))
+            .collect();
+    }
+    vec![glob.to_owned()]
 }
 
-/// `None` if the tool cannot express it.
+/// Globs as one text, separated by commas.
+fn joined(globs: &[String]) -> Value {
+    let globs: Vec<String> = globs.iter().flat_map(|glob| without_braces(glob)).collect();
+    globs.join(",").into()
+}
+
+/// The front matter that has the tool apply a rule at these times; `None` if it has no such keys.
 fn front_matter(job: &Job, activation: &Activation, description: Option<String>) -> Option<Meta> {
     use Activation::{Always, Described, Globs, Manual};
-    let joined = |globs: &[String]| {
-        json!(
-            globs
-                .iter()
-                .flat_map(|glob| without_braces(glob))
-                .collect::<Vec<_>>()
-                .join(",")
-        )
-    };
-    let (name, description) = (
-        ("name", json!(job.name.replace('/', "-"))),
-        ("description", json!(description)),
-    );
+    let name = ("name", json!(job.flat_name()));
+    let description = ("description", json!(description));
     Some(match (job.tool.dialect, activation) {
         (Dialect::Claude, Globs(globs)) => present([("paths", json!(globs))]),
         (Dialect::Cursor, Always | Described) => {
@@ -172,7 +161,7 @@ pub(super) fn place(job: &Job, markdown: &Markdown) -> Result<Vec<Translated>> {
         (.., Activation::Always) => outputs.extend(instructions(
             job,
             &job.block_id(),
-            false,
+            &RootFile::Shared,
             &(job.fill)(markdown.body()),
         )?),
         (.., Activation::Globs(_)) => return Ok(job.skip("it has no rules by file pattern")),
@@ -188,35 +177,49 @@ pub(super) fn place(job: &Job, markdown: &Markdown) -> Result<Vec<Translated>> {
 pub(super) fn instructions(
     job: &Job,
     id: &str,
-    is_local: bool,
+    file: &RootFile,
     text: &str,
 ) -> Result<Vec<Translated>> {
     let places = &job.tool.places;
     let text = text.trim_start_matches(['\r', '\n']);
-    Ok(
-        match (
-            places
-                .local_root
-                .as_ref()
-                .filter(|_| is_local)
-                .or(places.root.as_ref()),
-            &places.rules,
-        ) {
-            (Some(file), _) => vec![Translated::Block {
-                file: file.clone(),
-                id: id.to_owned(),
-                text: text.to_owned(),
-            }],
-            (None, Some(folder)) => {
-                let meta = front_matter(job, &Activation::Always, None).unwrap_or_default();
-                let path = path(&file_name(job, &format!("{}-{id}", job.package)))?;
-                vec![Translated::Text {
-                    folder: folder.clone(),
-                    path,
-                    text: documents::with_front_matter(&meta, text)?,
-                }]
-            }
-            (None, None) => job.lacks("instructions"),
-        },
-    )
+    let root = match (file, &places.local_root) {
+        (RootFile::Local, Some(local)) => Some(local),
+        _ => places.root.as_ref(),
+    };
+    if let Some(file) = root {
+        return Ok(vec![Translated::Block {
+            file: file.clone(),
+            id: id.to_owned(),
+            text: text.to_owned(),
+        }]);
+    }
+    let Some(folder) = &places.rules else {
+        return Ok(job.lacks("instructions"));
+    };
+    let meta = front_matter(job, &Activation::Always, None)
+        .expect("every tool has rules that are always on");
+    Ok(vec![Translated::Text {
+        folder: folder.clone(),
+        path: path(&file_name(job, &format!("{}-{id}", job.package)))?,
+        text: documents::with_front_matter(&meta, text)?,
+    }])
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn braces_expand_to_every_choice() {
+        assert_eq!(
+            joined(&["{a,b}/*.{c,d}".into(), "{e".into()]),
+            "a/*.c,a/*.d,b/*.c,b/*.d,{e"
+        );
+    }
+
+    #[test]
+    fn a_glob_with_too_many_choices_stays_as_it_is() {
+        let glob = "{a,b}".repeat(40);
+        assert_eq!(without_braces(&glob), [glob]);
+    }
 }

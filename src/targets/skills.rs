@@ -1,17 +1,12 @@
-//! Skills, copied whole; and the index that makes them eager, or known to a tool that has none.
+//! Skills, copied whole; and a list of them in the tool's instructions, for those that are to be
+//! read in every session (eager), and for a tool that does not find skills itself.
 
-use super::{Job, Translated, copies, documents, path, permissions, rules};
-use crate::formats::{Body, Dialect, Markdown, Skill};
+use super::{Job, Translated, copies, documents, grants, path, rules};
+use crate::formats::{Body, Dialect, Markdown, RootFile, Skill};
 use crate::model::Result;
 
 pub(super) fn place(job: &Job, skill: &Skill) -> Result<Vec<Translated>> {
-    let Some(folder) = job
-        .tool
-        .places
-        .skills
-        .as_ref()
-        .or(job.tool.places.indexed_skills.as_ref())
-    else {
+    let Some(folder) = skills_folder(job) else {
         return Ok(job.lacks("skills"));
     };
     let (home, head) = (path(job.name)?, &skill.head);
@@ -22,7 +17,7 @@ pub(super) fn place(job: &Job, skill: &Skill) -> Result<Vec<Translated>> {
         .collect();
     let mut outputs = copies(folder, &files, false);
     let filled = head.filled(job.fill);
-    outputs.extend(permissions::granted(job, &filled.meta, filled.body()));
+    outputs.extend(grants::of(job, &filled.meta, filled.body()));
     if job.tool.dialect != Dialect::Claude
         && ["name", "description"]
             .iter()
@@ -33,26 +28,28 @@ pub(super) fn place(job: &Job, skill: &Skill) -> Result<Vec<Translated>> {
         ));
     }
     let (folder, path) = (folder.clone(), home.concat(&path("SKILL.md")?));
-    outputs.push(match job.name == job.component.name {
-        true => Translated::Copy {
+    if job.name == job.component.name {
+        outputs.push(Translated::Copy {
             folder,
             path,
             from: head.from.clone(),
             is_script: false,
-        },
-        false => Translated::Text {
-            folder,
-            path,
-            text: (job.fill)(&renamed(head, job.name)?),
-        },
-    });
+        });
+    } else {
+        let text = (job.fill)(&renamed(head, job.name)?);
+        outputs.push(Translated::Text { folder, path, text });
+    }
     Ok(outputs)
 }
 
 /// The same text, with another `name`. Only that line changes, where it is one line.
 fn renamed(head: &Markdown, name: &str) -> Result<String> {
     let line = documents::yaml(&serde_json::json!({ "name": name }))?;
-    let front = head.file.text.strip_suffix(head.body()).unwrap_or_default();
+    let front = head
+        .file
+        .text
+        .strip_suffix(head.body())
+        .expect("the body ends the file");
     let is_name = |line: &&str| {
         line.strip_prefix("name:")
             .is_some_and(|rest| head.text("name").is_some_and(|name| rest.contains(&name)))
@@ -72,68 +69,111 @@ fn renamed(head: &Markdown, name: &str) -> Result<String> {
     }
 }
 
-/// The block that lists a package's skills for one tool. `eager` is the user's word, over the package's.
+fn skills_folder<'a>(job: &Job<'a>) -> Option<&'a String> {
+    let places = &job.tool.places;
+    places.skills.as_ref().or(places.indexed_skills.as_ref())
+}
+
+/// The words of one list of the index.
+struct IndexSection {
+    priority: u8,
+    tag: &'static str,
+    activation: &'static str,
+    usage: &'static str,
+}
+
+const EAGER: IndexSection = IndexSection {
+    priority: 0,
+    tag: "eager_skills",
+    activation: "eager",
+    usage: "Read each of these skills at the start of every session, and always follow it.",
+};
+const LAZY: IndexSection = IndexSection {
+    priority: 1,
+    tag: "available_skills",
+    activation: "lazy",
+    usage: "When a task fits the description of one of these skills, read the file at its path and follow it.",
+};
+
+impl IndexSection {
+    /// Nothing, if there are no `skills`.
+    fn text(&self, folder: &str, skills: &[(&Job, &Skill)]) -> String {
+        if skills.is_empty() {
+            return String::new();
+        }
+        let Self {
+            priority,
+            tag,
+            activation,
+            usage,
+        } = self;
+        let mut text = format!("<skills_system priority=\"{priority}\">\n");
+        text += &format!("<usage>\n{usage}\n</usage>\n\n<{tag}>\n");
+        for (job, skill) in skills {
+            let description = match skill.head.text("description") {
+                Some(description) => xml_line(&(job.fill)(&description)),
+                None => String::new(),
+            };
+            text += &format!("<skill activation=\"{activation}\">\n");
+            text += &format!("  <name>{}</name>\n", job.name);
+            text += &format!("  <description>{description}</description>\n");
+            text += &format!("  <path>{folder}/{}/SKILL.md</path>\n</skill>\n", job.name);
+        }
+        text + &format!("</{tag}>\n</skills_system>\n")
+    }
+}
+
+/// `text` on one line, with no XML markup.
+fn xml_line(text: &str) -> String {
+    let words: Vec<&str> = text.split_whitespace().collect();
+    words
+        .join(" ")
+        .replace('&', "&amp;")
+        .replace('<', "&lt;")
+        .replace('>', "&gt;")
+}
+
+/// The block that lists a package's skills for one tool. `eager` is the user's choice, which overrides the package's.
 pub fn index(jobs: &[Job], eager: Option<bool>) -> Result<Vec<Translated>> {
     let Some(first) = jobs.first() else {
         return Ok(Vec::new());
     };
-    let places = &first.tool.places;
-    let Some(folder) = places.skills.as_ref().or(places.indexed_skills.as_ref()) else {
+    let Some(folder) = skills_folder(first) else {
         return Ok(Vec::new());
     };
-    let escaped = |text: &str| {
-        text.split_whitespace()
-            .collect::<Vec<_>>()
-            .join(" ")
-            .replace('&', "&amp;")
-            .replace('<', "&lt;")
-            .replace('>', "&gt;")
-    };
-    let section = |is_eager: bool| {
-        let (priority, list, activation, usage) = match is_eager {
-            true => (
-                0,
-                "eager_skills",
-                "eager",
-                "Read each of these skills at the start of every session, and always follow it.",
-            ),
-            false => (
-                1,
-                "available_skills",
-                "lazy",
-                "When a task fits the description of one of these skills, read the file at its path and follow it.",
-            ),
+    let finds_skills = first.tool.places.skills.is_some();
+    let (mut eager_skills, mut lazy_skills) = (Vec::new(), Vec::new());
+    for job in jobs {
+        let Body::Skill(skill) = &job.component.body else {
+            continue;
         };
-        let entry = |job: &Job| {
-            let Body::Skill(skill) = &job.component.body else {
-                return None;
-            };
-            let description = escaped(&(job.fill)(
-                &skill.head.text("description").unwrap_or_default(),
-            ));
-            let fields = format!(
-                "  <name>{0}</name>\n  <description>{description}</description>\n  <path>{folder}/{0}/SKILL.md</path>\n",
-                job.name
-            );
-            (eager.unwrap_or(skill.is_eager) == is_eager)
-                .then(|| format!("<skill activation=\"{activation}\">\n{fields}</skill>\n"))
-        };
-        let entries: String = jobs.iter().filter_map(entry).collect();
-        (!entries.is_empty()).then(|| format!("<skills_system priority=\"{priority}\">\n<usage>\n{usage}\n</usage>\n\n<{list}>\n{entries}</{list}>\n</skills_system>\n"))
-    };
-    let is_native = places.skills.is_some();
-    let text: String = section(true)
-        .into_iter()
-        .chain((!is_native).then(|| section(false)).flatten())
-        .collect();
+        if eager.unwrap_or(skill.is_eager) {
+            eager_skills.push((job, skill));
+        } else if !finds_skills {
+            lazy_skills.push((job, skill));
+        }
+    }
+    let text = EAGER.text(folder, &eager_skills) + &LAZY.text(folder, &lazy_skills);
     if text.is_empty() {
-        Ok(Vec::new())
+        return Ok(Vec::new());
+    }
+    let id = if finds_skills {
+        "eager-skills"
     } else {
-        rules::instructions(
-            first,
-            if is_native { "eager-skills" } else { "skills" },
-            false,
-            &text,
-        )
+        "skills"
+    };
+    rules::instructions(first, id, &RootFile::Shared, &text)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_description_cannot_close_its_tag() {
+        assert_eq!(
+            xml_line("a\n  </description> &"),
+            "a &lt;/description&gt; &amp;"
+        );
     }
 }

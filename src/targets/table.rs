@@ -24,26 +24,40 @@ struct Row {
 
 const DATA: &str = include_str!("tools.toml");
 
-/// A test parses every row, so none is lost here.
-static ROWS: LazyLock<Vec<(String, Row)>> = LazyLock::new(|| {
-    let row = |(name, row): (String, toml::Value)| {
-        let mut row = row.as_table()?.clone();
+static ROWS: LazyLock<Vec<(String, Row)>> =
+    LazyLock::new(|| parse_rows().expect("a test parses `tools.toml`"));
+
+fn parse_rows() -> Result<Vec<(String, Row)>, toml::de::Error> {
+    let mut rows = Vec::new();
+    for (name, row) in DATA.parse::<toml::Table>()? {
+        let mut row: toml::Table = row.try_into()?;
         row.remove("documented");
-        let detect = row.remove("detect")?.try_into().ok()?;
-        Some((
-            name,
-            Row {
-                target: row.try_into().ok()?,
-                detect,
-            },
-        ))
+        let detect = row
+            .remove("detect")
+            .expect("each row has `detect`")
+            .try_into()?;
+        let target = row.try_into()?;
+        rows.push((name, Row { target, detect }));
+    }
+    Ok(rows)
+}
+
+fn unknown_tool(name: &str, declared: &BTreeMap<String, Target>) -> Error {
+    let known = || {
+        ROWS.iter()
+            .map(|(name, _)| name)
+            .chain(declared.keys())
+            .map(String::as_str)
     };
-    DATA.parse::<toml::Table>()
-        .unwrap_or_default()
-        .into_iter()
-        .filter_map(row)
-        .collect()
-});
+    let hint = match nearest(name, known().filter(|known| *known != name)) {
+        Some(near) => format!("did you mean `{near}`?"),
+        None => format!(
+            "the tools are {}; add another under `[targets.NAME]`",
+            listed(known())
+        ),
+    };
+    Error::new(format!("unknown tool `{name}`")).hint(hint)
+}
 
 fn row(name: &str) -> Option<&'static Row> {
     ROWS.iter()
@@ -64,31 +78,16 @@ impl Tool {
         let dialect = own.and_then(|own| own.like.as_deref()).unwrap_or(name);
         let base = row(dialect);
         if base.is_none() && own.is_none_or(|own| own.like.is_some()) {
-            let known = || {
-                ROWS.iter()
-                    .map(|(name, _)| name.as_str())
-                    .chain(declared.keys().map(String::as_str))
-            };
-            let hint = nearest(dialect, known().filter(|known| *known != dialect)).map_or_else(
-                || {
-                    format!(
-                        "the tools are {}; add another under `[targets.NAME]`",
-                        listed(known())
-                    )
-                },
-                |near| format!("did you mean `{near}`?"),
-            );
-            return Err(Error::new(format!("unknown tool `{dialect}`")).hint(hint));
+            return Err(unknown_tool(dialect, declared));
         }
-        // A new tool takes another's shapes, but not its places.
-        let inherited = base
-            .filter(|_| dialect == name)
-            .map(|row| row.target.places(scope))
-            .unwrap_or_default();
-        let places = own
-            .map(|own| own.places(scope))
-            .unwrap_or_default()
-            .over(inherited);
+        // A tool that is `like` another takes that one's shapes, but not its places.
+        let mut places = match base {
+            Some(row) if dialect == name => row.target.places(scope),
+            _ => Places::default(),
+        };
+        if let Some(own) = own {
+            places = own.places(scope).over(places);
+        }
         Ok(Self {
             name: name.to_owned(),
             dialect: if base.is_some() {
