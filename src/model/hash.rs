@@ -73,7 +73,7 @@ impl Hash {
         Self(*blake3::hash(bytes.as_ref()).as_bytes())
     }
 
-    /// Names content that is not git's as if it were.
+    /// A stand-in for a commit id, for content that does not come from git.
     pub fn id(&self) -> ObjectId {
         ObjectId(*self.0.first_chunk().expect("a hash is longer than an id"))
     }
@@ -101,25 +101,42 @@ impl From<blake3::Hasher> for Hash {
 }
 
 pub fn hex(bytes: &[u8]) -> String {
-    bytes
-        .iter()
-        .flat_map(|byte| [byte >> 4, byte & 15])
-        .filter_map(|half| char::from_digit(half.into(), 16))
-        .collect()
+    const DIGITS: &[u8; 16] = b"0123456789abcdef";
+    let mut text = String::with_capacity(2 * bytes.len());
+    for byte in bytes {
+        text.push(DIGITS[usize::from(byte >> 4)].into());
+        text.push(DIGITS[usize::from(byte & 15)].into());
+    }
+    text
 }
 
 fn unhex<const N: usize>(text: &str) -> Option<[u8; N]> {
-    let digits: Vec<u32> = text
-        .chars()
-        .map(|digit| digit.to_digit(16))
-        .collect::<Option<_>>()?;
-    let (pairs, []) = digits.as_chunks::<2>() else {
+    if text.len() != 2 * N {
         return None;
-    };
-    pairs
-        .iter()
-        .map(|[high, low]| (high * 16 + low) as u8)
-        .collect::<Vec<_>>()
-        .try_into()
-        .ok()
+    }
+    let digit = |index: usize| char::from(text.as_bytes()[index]).to_digit(16);
+    let mut bytes = [0; N];
+    for (index, byte) in bytes.iter_mut().enumerate() {
+        *byte = (digit(2 * index)? * 16 + digit(2 * index + 1)?) as u8;
+    }
+    Some(bytes)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_hash_is_read_back_from_its_text() {
+        let hash = Hash::of("a");
+        assert_eq!(hash.to_string().parse(), Ok(hash));
+    }
+
+    #[test]
+    fn only_the_exact_number_of_hex_digits_is_read() {
+        assert_eq!(unhex("0aFf"), Some([10, 255]));
+        for text in ["0a", "0aff0", "+aff", "éé"] {
+            assert_eq!(unhex::<2>(text), None, "{text}");
+        }
+    }
 }

@@ -63,3 +63,20 @@ impl Display for Name {
         f.pad(&self.0)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_name_is_safe_as_a_file_name() {
+        for text in ["", "..", "-a", "a/b", "a b", &"a".repeat(129)] {
+            assert!(text.parse::<Name>().is_err(), "{text}");
+        }
+    }
+
+    #[test]
+    fn a_scoped_name_is_coerced_to_a_label() {
+        assert_eq!(Name::coerce("@scope/name").unwrap().as_str(), "scope-name");
+    }
+}

@@ -11,33 +11,36 @@ pub fn is_reserved(part: &str, reserved: &str) -> bool {
     if !starts_alike && part.is_ascii() && !part.contains('~') {
         return false;
     }
-    let is_skipped = |c: &char| matches!(c, '\u{200c}'..='\u{200f}' | '\u{202a}'..='\u{202e}' | '\u{206a}'..='\u{206f}' | '\u{feff}');
+
     let seen: String = part
         .chars()
-        .filter(|c| !is_skipped(c))
+        .filter(|c| !is_skipped(*c))
         .take_while(|c| !matches!(c, ':' | '\\'))
         .collect();
     let seen = seen.trim_end_matches(['.', ' ']).to_ascii_lowercase();
     seen == reserved || seen.strip_suffix("~1") == reserved.strip_prefix('.')
 }
 
-pub(super) fn concat(folder: &str, rest: &str) -> String {
-    [
-        folder,
-        if folder.is_empty() || rest.is_empty() {
-            ""
-        } else {
-            "/"
-        },
-        rest,
-    ]
-    .concat()
+/// The characters that HFS+ ignores in a name.
+fn is_skipped(c: char) -> bool {
+    matches!(c, '\u{200c}'..='\u{200f}' | '\u{202a}'..='\u{202e}' | '\u{206a}'..='\u{206f}' | '\u{feff}')
 }
 
+pub(super) fn concat(folder: &str, rest: &str) -> String {
+    let slash = if folder.is_empty() || rest.is_empty() {
+        ""
+    } else {
+        "/"
+    };
+    [folder, slash, rest].concat()
+}
+
+/// The folder, which may be empty, and the name.
 pub(super) fn split(path: &str) -> (&str, &str) {
     path.rsplit_once('/').unwrap_or(("", path))
 }
 
+/// What is left of `path` below `folder`; empty if they are equal.
 pub(super) fn below<'a>(path: &'a str, folder: &str) -> Option<&'a str> {
     let rest = path.strip_prefix(folder)?;
     if folder.is_empty() || rest.is_empty() {
@@ -54,7 +57,7 @@ pub fn tidy(path: &Utf8Path) -> String {
         match part {
             Utf8Component::CurDir => {}
             Utf8Component::ParentDir if tidy.file_name().is_some_and(|name| name != "~") => {
-                _ = tidy.pop()
+                tidy.pop();
             }
             _ => tidy.push(part),
         }
@@ -63,5 +66,55 @@ pub fn tidy(path: &Utf8Path) -> String {
         ".".to_owned()
     } else {
         tidy.into_string()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_spelling_of_a_reserved_name_is_reserved() {
+        for part in [
+            ".git",
+            ".GIT",
+            ".git. ",
+            "git~1",
+            ".g\u{200c}it",
+            ".git:stream",
+        ] {
+            assert!(is_reserved(part, ".git"), "{part}");
+        }
+        for part in [".github", "git", "é"] {
+            assert!(!is_reserved(part, ".git"), "{part}");
+        }
+    }
+
+    #[test]
+    fn below_compares_whole_components() {
+        assert_eq!(below("a/b", "a"), Some("b"));
+        assert_eq!(below("a", "a"), Some(""));
+        assert_eq!(below("a", ""), Some("a"));
+        assert_eq!(below("ab", "a"), None);
+    }
+
+    #[test]
+    fn concat_undoes_split() {
+        for path in ["", "a", "a/b/c"] {
+            let (folder, name) = split(path);
+            assert_eq!(concat(folder, name), path);
+        }
+    }
+
+    #[test]
+    fn tidy_keeps_the_parents_that_it_cannot_cancel() {
+        for (path, tidied) in [
+            ("./a/../b", "b"),
+            ("a/..", "."),
+            ("../../a", "../../a"),
+            ("~/../a", "~/../a"),
+        ] {
+            assert_eq!(tidy(path.into()), tidied);
+        }
     }
 }

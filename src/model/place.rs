@@ -62,7 +62,7 @@ impl Place {
     pub fn ancestors(&self) -> impl DoubleEndedIterator<Item = Place> {
         self.path
             .rmatch_indices('/')
-            .filter_map(|(at, _)| Some(Self::new(self.base, self.path.get(..at)?)))
+            .map(|(at, _)| Self::new(self.base, &self.path[..at]))
     }
 
     /// Whether both are in one folder.
@@ -70,7 +70,8 @@ impl Place {
         self.base == other.base && self.folder() == other.folder()
     }
 
-    /// Adds the folders above to a set that has only ever been filled this way.
+    /// Adds the folders above to a set. It stops at the first that is there already, so the set must
+    /// hold the ancestors of all its members.
     pub fn add_ancestors(&self, folders: &mut BTreeSet<Place>) {
         for folder in self.ancestors() {
             if !folders.insert(folder) {
@@ -89,43 +90,39 @@ impl Place {
     }
 
     /// A few paths that cover all of `places`: the places themselves, or the folders above them.
+    /// It takes the deepest level that needs only a few paths, or else the top level.
     pub fn outline<'a>(places: impl IntoIterator<Item = &'a Place>) -> Vec<String> {
         const FEW: usize = 6;
         let mut places: Vec<&Place> = places.into_iter().collect();
         places.sort();
         places.dedup();
-        // Past the first few, the files of one folder tell nothing more.
-        let is_beside = |a: &&Place, b: &&Place| a.is_beside(b) && !a.folder().is_empty();
-        let places: Vec<&Place> = places
-            .chunk_by(is_beside)
-            .flat_map(|files| files.iter().take(FEW + 1))
-            .copied()
-            .collect();
-        let cut = |depth: usize| -> BTreeSet<String> {
-            let folders: BTreeSet<(Place, bool)> = places
-                .iter()
-                .map(|place| {
-                    place
-                        .ancestors()
-                        .nth_back(depth)
-                        .map_or(((*place).clone(), false), |folder| (folder, true))
-                })
-                .collect();
-            folders
-                .into_iter()
-                .map(|(place, is_folder)| format!("{place}{}", if is_folder { "/" } else { "" }))
-                .collect()
-        };
-        let deepest = places
+        // To save time: more files of one folder than this cannot change the result.
+        let mut sample = Vec::new();
+        for files in places.chunk_by(|a, b| a.is_beside(b) && !a.folder().is_empty()) {
+            sample.extend(files.iter().take(FEW + 1));
+        }
+        let deepest = sample
             .iter()
-            .map(|place| place.path.matches('/').count())
-            .max()
-            .unwrap_or_default();
-        let outline = (1..=deepest)
-            .map(cut)
-            .take_while(|outline| outline.len() <= FEW)
-            .last();
-        outline.unwrap_or_else(|| cut(0)).into_iter().collect()
+            .map(|place: &&Place| place.path.matches('/').count())
+            .fold(0, usize::max);
+        let mut outline = Self::cut_at(&sample, 0);
+        for depth in 1..=deepest {
+            let finer = Self::cut_at(&sample, depth);
+            if finer.len() > FEW {
+                break;
+            }
+            outline = finer;
+        }
+        outline.into_iter().collect()
+    }
+
+    /// Each place's folder that is `depth` levels below the top one, or the place itself if it has none.
+    fn cut_at(places: &[&Place], depth: usize) -> BTreeSet<String> {
+        let cut = |place: &&Place| match place.ancestors().nth_back(depth) {
+            Some(folder) => format!("{folder}/"),
+            None => place.to_string(),
+        };
+        places.iter().map(cut).collect()
     }
 
     /// The form that stored hashes are made of, which must never change.
@@ -189,20 +186,15 @@ impl Roots {
 
     /// The place of an absolute path, under the nearest base.
     pub fn place(&self, path: &Utf8Path) -> Place {
-        let under = |base| {
-            Some((
-                base,
-                below(
-                    path.as_str(),
-                    self.base(base).as_str().trim_end_matches('/'),
-                )?,
-            ))
-        };
-        let nearest = [Base::Project, Base::Home]
-            .into_iter()
-            .filter_map(under)
-            .min_by_key(|(_, rest)| rest.len());
-        let (base, rest) = nearest.unwrap_or((Base::Root, path.as_str()));
+        let (mut base, mut rest) = (Base::Root, path.as_str());
+        for candidate in [Base::Project, Base::Home] {
+            let folder = self.base(candidate).as_str().trim_end_matches('/');
+            if let Some(inside) = below(path.as_str(), folder)
+                && (base == Base::Root || inside.len() < rest.len())
+            {
+                (base, rest) = (candidate, inside);
+            }
+        }
         Place::new(base, rest.trim_start_matches('/'))
     }
 
@@ -212,5 +204,64 @@ impl Roots {
             Some(rest) => self.home.join(rest.trim_start_matches('/')),
             None => self.project.join(written),
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn outline(paths: impl IntoIterator<Item = impl AsRef<str>>) -> Vec<String> {
+        let places: Vec<Place> = paths
+            .into_iter()
+            .map(|path| Place::new(Base::Project, path.as_ref()))
+            .collect();
+        Place::outline(&places)
+    }
+
+    #[test]
+    fn a_few_places_are_their_own_outline() {
+        assert_eq!(outline(["b", "a/x/1", "b"]), ["a/x/1", "b"]);
+    }
+
+    #[test]
+    fn many_places_are_outlined_by_their_deepest_few_folders() {
+        assert_eq!(
+            outline((0..40).map(|n| format!("a/{}/{n}", n % 2))),
+            ["a/0/", "a/1/"]
+        );
+    }
+
+    #[test]
+    fn an_outline_leaves_out_nothing_at_the_top() {
+        assert_eq!(outline((0..20).map(|n| n.to_string())).len(), 20);
+    }
+
+    #[test]
+    fn a_path_is_placed_under_the_nearest_base() {
+        let roots = Roots {
+            project: "/h/p".into(),
+            home: "/h".into(),
+        };
+        for (path, shown) in [
+            ("/h/p/a", "a"),
+            ("/h/p", "."),
+            ("/h/pp", "~/pp"),
+            ("/etc/a", "/etc/a"),
+            ("/h/p/~", "./~"),
+        ] {
+            let place = roots.place(path.into());
+            assert_eq!(place.to_string(), shown);
+            assert_eq!(roots.path(&place), path);
+        }
+    }
+
+    #[test]
+    fn a_project_that_is_the_home_comes_first() {
+        let roots = Roots {
+            project: "/h".into(),
+            home: "/h".into(),
+        };
+        assert_eq!(roots.place("/h/a".into()).base(), Base::Project);
     }
 }

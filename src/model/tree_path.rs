@@ -101,3 +101,20 @@ impl Display for TreePath {
         f.write_str(if self.is_root() { "." } else { &self.0 })
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_path_is_read_as_people_write_it() {
+        assert_eq!(TreePath::parse("./a//b/../c/").unwrap().as_str(), "a/c");
+    }
+
+    #[test]
+    fn a_path_stays_in_the_packages_own_files() {
+        for text in ["/a", "..", "a/../..", "a/.Git/b", "a\0"] {
+            assert!(TreePath::parse(text).is_err(), "{text}");
+        }
+    }
+}

@@ -47,6 +47,7 @@ impl Drift {
         !self.stamps.is_empty()
     }
 
+    /// Checks the files whose stored stamp is `chosen`, and every folder.
     fn among(roots: &Roots, record: &Record, chosen: fn(&Option<Stamp>) -> bool) -> Result<Self> {
         let package = |(name, installed): (&Name, &Installed)| {
             let files: Vec<_> = installed
@@ -96,7 +97,9 @@ impl Drift {
                 continue;
             };
             match seen {
-                seen if !placed.is_intact(seen.state()) => _ = drift.packages.insert(name.clone()),
+                seen if !placed.is_intact(seen.state()) => {
+                    drift.packages.insert(name.clone());
+                }
                 Seen::File(_, Some(stamp)) => {
                     drift
                         .stamps
@@ -131,10 +134,12 @@ impl Drift {
             return Ok(drift);
         }
         // A file that cannot be read is drift here; planning says why.
-        let document = match stamp.map(|_| disk::read(roots, place, shared.syntax)) {
-            Some(Ok(Some((_, document)))) => Some(document),
-            _ => None,
-        };
+        let mut document = None;
+        if stamp.is_some()
+            && let Ok(Some((_, read))) = disk::read(roots, place, shared.syntax)
+        {
+            document = Some(read);
+        }
         let is_exposed = stamp.is_some_and(|stamp| !content::is_private(stamp.permissions()));
         for (slot, part) in shared.parts.iter().filter(|(_, part)| !part.is_holder) {
             let is_there = document

@@ -28,7 +28,7 @@ pub fn check_platform(declaration: &Declaration, package: &Package) -> Result<()
 
 /// The command that installs what is missing, for each manager that applies to this system.
 pub fn missing(env: &Environment, needs: &SystemNeeds) -> Vec<String> {
-    // `brew` and `apt` are alternatives: the one of this system, else the one there is.
+    // `brew` and `apt` are alternatives. This system's own counts if the package lists it, else the other.
     let preference = if OS == "macos" {
         ["brew", "apt"]
     } else {
@@ -68,9 +68,15 @@ fn is_installed(env: &Environment, manager: &str, name: &str) -> bool {
             .all(|c| c.is_ascii_alphanumeric() || "+-_.@/".contains(c))
         && !name.contains("..")
         && !name.ends_with(".rb");
+    if !is_plain {
+        return false;
+    }
+    let program = name.rsplit_once('/').map_or(name, |(_, program)| program);
+    if env.has_program(program) {
+        return true;
+    }
+    // The query, and what it prints for something that is installed.
     let (program, args, sign): (_, &[&str], _) = match manager {
-        _ if !is_plain => return false,
-        _ if env.has_program(name.rsplit('/').next().unwrap_or(name)) => return true,
         "apt" => (
             "dpkg-query",
             &["--show", "--showformat=${Status}"],

@@ -28,10 +28,7 @@ pub const ARCH: &str = std::env::consts::ARCH;
 
 impl Environment {
     pub fn read() -> Result<Self> {
-        let text = |(key, value): (std::ffi::OsString, std::ffi::OsString)| {
-            key.into_string().ok().zip(value.into_string().ok())
-        };
-        let vars: BTreeMap<_, _> = std::env::vars_os().filter_map(text).collect();
+        let vars = variables();
         let utf8 = |path| Utf8PathBuf::try_from(path).map_err(Error::new);
         let cwd = utf8(
             std::env::current_dir()
@@ -49,9 +46,12 @@ impl Environment {
                 .unwrap_or_else(|| home.join(default))
                 .join("epm")
         };
-        let seconds = set("EPM_NETWORK_TIMEOUT").map_or(Ok(30), |text| text.parse::<u32>());
-        let seconds = seconds
-            .map_err(|_| Error::new("`EPM_NETWORK_TIMEOUT` must be a whole number of seconds"))?;
+        let seconds: u32 = match set("EPM_NETWORK_TIMEOUT") {
+            Some(text) => text.parse().map_err(|_| {
+                Error::new("`EPM_NETWORK_TIMEOUT` must be a whole number of seconds")
+            })?,
+            None => 30,
+        };
         Ok(Self {
             cache_dir: set("EPM_CACHE_DIR")
                 .map_or_else(|| xdg("XDG_CACHE_HOME", ".cache"), |dir| cwd.join(dir)),
@@ -72,25 +72,13 @@ impl Environment {
         self.vars.get(key).map(String::as_str)
     }
 
-    /// Containers and cron often set neither variable.
+    /// The user's name. Containers and cron often set no variable for it, so `/etc/passwd` and then
+    /// the name of the home folder stand in.
     pub fn user(&self) -> String {
-        let listed = || {
-            let (all, id) = (
-                fs_err::read_to_string("/etc/passwd").ok()?,
-                rustix::process::getuid().as_raw().to_string(),
-            );
-            all.lines()
-                .find(|line| line.split(':').nth(2) == Some(&id))?
-                .split(':')
-                .next()
-                .map(str::to_owned)
-        };
-        let named = self
-            .var("USER")
-            .or(self.var("LOGNAME"))
-            .map(str::to_owned)
-            .or_else(listed);
-        named.unwrap_or_else(|| self.home.file_name().unwrap_or_default().to_owned())
+        if let Some(name) = self.var("USER").or(self.var("LOGNAME")) {
+            return name.to_owned();
+        }
+        user_in_passwd().unwrap_or_else(|| self.home.file_name().unwrap_or("").to_owned())
     }
 
     /// The project whose hook started this process.
@@ -110,6 +98,30 @@ impl Environment {
             .split(':')
             .any(|folder| is_program(Utf8Path::new(folder).join(name)))
     }
+}
+
+/// `None` if the file cannot be read, or lacks this user.
+fn user_in_passwd() -> Option<String> {
+    let id = rustix::process::getuid().as_raw().to_string();
+    for line in fs_err::read_to_string("/etc/passwd").ok()?.lines() {
+        if let [name, _, uid, ..] = line.split(':').collect::<Vec<_>>()[..]
+            && uid == id
+        {
+            return Some(name.to_owned());
+        }
+    }
+    None
+}
+
+/// The variables whose name and value are UTF-8. No other can be used in a template or a condition.
+fn variables() -> BTreeMap<String, String> {
+    let mut vars = BTreeMap::new();
+    for (key, value) in std::env::vars_os() {
+        if let (Ok(key), Ok(value)) = (key.into_string(), value.into_string()) {
+            vars.insert(key, value);
+        }
+    }
+    vars
 }
 
 /// This machine's Rust target triple, as manifests spell platforms.

@@ -6,26 +6,34 @@
 pub fn reached() -> std::io::Result<()> {
     use std::sync::LazyLock;
     use std::sync::atomic::{AtomicUsize, Ordering};
-    static COUNT: AtomicUsize = AtomicUsize::new(0);
-    static FAULT: LazyLock<Option<(usize, bool)>> = LazyLock::new(|| {
-        let text = std::env::var("EPM_FAILPOINT").ok()?;
-        Some((
-            text.trim_end_matches(":full").parse().ok()?,
-            text.ends_with(":full"),
-        ))
-    });
-    match *FAULT {
-        Some((at, is_full)) if COUNT.fetch_add(1, Ordering::SeqCst) + 1 >= at => {
-            if !is_full {
-                rustix::process::kill_process(
-                    rustix::process::getpid(),
-                    rustix::process::Signal::KILL,
-                )?;
-            }
-            Err(rustix::io::Errno::NOSPC.into())
-        }
-        _ => Ok(()),
+
+    use rustix::process::{Signal, getpid, kill_process};
+
+    #[derive(PartialEq)]
+    enum Injected {
+        Kill,
+        FullDisk,
     }
+    static PASSED: AtomicUsize = AtomicUsize::new(0);
+    static REQUEST: LazyLock<Option<(usize, Injected)>> = LazyLock::new(|| {
+        let text = std::env::var("EPM_FAILPOINT").ok()?;
+        let (point, injected) = match text.strip_suffix(":full") {
+            Some(point) => (point, Injected::FullDisk),
+            None => (text.as_str(), Injected::Kill),
+        };
+        Some((point.parse().ok()?, injected))
+    });
+
+    let Some((point, injected)) = &*REQUEST else {
+        return Ok(());
+    };
+    if PASSED.fetch_add(1, Ordering::SeqCst) + 1 < *point {
+        return Ok(());
+    }
+    if *injected == Injected::Kill {
+        kill_process(getpid(), Signal::KILL)?;
+    }
+    Err(rustix::io::Errno::NOSPC.into())
 }
 
 #[cfg(not(debug_assertions))]

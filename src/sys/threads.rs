@@ -25,7 +25,7 @@ pub fn in_parallel<T: Sync, R: Send>(
     };
     std::thread::scope(|scope| {
         for _ in 1..jobs.min(items.len()) {
-            // With no thread to be had, the caller's own does the work.
+            // If no thread can be started, the calling thread does all the work below.
             let _ = std::thread::Builder::new().spawn_scoped(scope, drain);
         }
         drain();
@@ -62,7 +62,11 @@ impl dyn Ui + '_ {
     /// Runs `work` alone on the terminal, with no progress display over it.
     pub fn alone<T>(&self, work: impl FnOnce() -> T) -> T {
         let (mut work, mut result) = (Some(work), None);
-        self.hand_over(&mut || result = work.take().map(|work| work()));
+        self.hand_over(&mut || {
+            if let Some(work) = work.take() {
+                result = Some(work());
+            }
+        });
         result.expect("`hand_over` calls its work once")
     }
 
@@ -72,5 +76,18 @@ impl dyn Ui + '_ {
         let result = work();
         self.end(task);
         result
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn results_keep_the_order_of_their_items() {
+        let items: Vec<usize> = (0..200).collect();
+        for jobs in [0, 1, 8] {
+            assert_eq!(in_parallel(jobs, &items, |item| *item), items);
+        }
     }
 }
