@@ -21,5 +21,8 @@ mod state;
 mod targets;
 
 fn main() -> std::process::ExitCode {
+    if sys::isolated::is_worker() {
+        return sys::isolated::serve(claims::template::run);
+    }
     commands::main()
 }

@@ -59,7 +59,7 @@ pub enum Condition {
 }
 
 /// The environment's variables.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, serde::Serialize, serde::Deserialize)]
 pub enum Variables {
     Known(Arc<BTreeMap<String, String>>),
     /// Each stands for itself, as `${NAME}`. The values of `epm.local.toml` are not known either.

@@ -18,7 +18,7 @@ pub mod prompts;
 mod rules;
 pub mod scripts;
 mod selection;
-mod template;
+pub mod template;
 
 use crate::model::{Base, Hash, Place, Result, TreePath, WithContext};
 use crate::project::{self, Mode, Project};

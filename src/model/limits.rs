@@ -8,6 +8,10 @@ pub const TEXT_BYTES: u64 = 16 << 20;
 pub const YAML_BYTES: u64 = 1 << 20;
 /// The parser's events that YAML aliases may repeat, in all.
 pub const YAML_ALIAS_EVENTS: usize = 10_000;
+/// The processor time that one template may take.
+pub const TEMPLATE_SECONDS: u64 = 10;
+/// The memory that one template may take, where the system can limit it.
+pub const TEMPLATE_MEMORY: u64 = 2 << 30;
 /// Nesting of folders in a package.
 pub const DEPTH: usize = 64;
 /// Files and folders in one package.

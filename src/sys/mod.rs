@@ -9,6 +9,7 @@ pub mod env;
 pub mod failpoint;
 pub mod fs;
 pub mod http;
+pub mod isolated;
 pub mod links;
 mod lock;
 pub mod log;
