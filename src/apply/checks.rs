@@ -180,7 +180,7 @@ impl PackageCheck<'_> {
     fn file_matches(&self, path: &str, pattern: &str) -> Result<bool> {
         let located = self.locate(path);
         let file = if fs::is_file(&located) {
-            TextFile::read(&located, path)?
+            TextFile::read_any(&located, path)?
         } else {
             None
         };

@@ -108,7 +108,7 @@ fn redo(cx: &Context, edit: &Edit, found: Option<&FileState>) -> Result<Edited> 
         .map(|state| state?.permissions);
     let permissions = if new == old { now } else { new.or(now) };
     Ok(Edited {
-        file: Some((file.with_text(document.text()).bytes(), permissions)),
+        file: Some((file.edited(document.text())?, permissions)),
         preparation,
     })
 }

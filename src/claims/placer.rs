@@ -6,7 +6,7 @@ use super::builder::{Builder, SharedFile, syntax_for_merging};
 use super::guard::ChosenPaths;
 use super::selection::Chosen;
 use super::{Capability, CapabilityClaim, FileClaim, Note, Provenance, prompts};
-use crate::document::{self, Comment, Slot, Syntax, Value};
+use crate::document::{self, Comment, Slot, Syntax, TextFile, Value, stray};
 use crate::formats::{Body, Component, PLUGIN_ROOT, RootFile};
 use crate::model::{
     Content, Entry, Error, FileKind, FileState, Hash, Place, Result, TreePath, text,
@@ -117,6 +117,15 @@ impl<'a, 'b> Placer<'a, 'b> {
         {
             self.builder
                 .warn(format!("{fault}; its front matter was read line by line"));
+        }
+        if let Some(markdown) = component.body.markdown()
+            && let Some(stray_byte) = &markdown.stray_byte
+        {
+            self.builder.warn(format!(
+                "{stray_byte}; a copy keeps it, and a translation has U+FFFD in its place"
+            ));
+            // The tree notes invisible characters only in files that are UTF-8.
+            self.flag_invisible(&markdown.from, &markdown.file.text);
         }
     }
 
@@ -247,8 +256,7 @@ impl<'a, 'b> Placer<'a, 'b> {
         {
             return Ok(());
         }
-        let value =
-            Value::block(text, comment).map_err(|why| Error::new(format!("`{from}`: {why}")))?;
+        let value = super::rules::block_of(&TextFile::new(from.as_str(), text), comment)?;
         self.builder.part(
             &SharedFile {
                 place,
@@ -281,13 +289,13 @@ impl<'a, 'b> Placer<'a, 'b> {
         let has_placeholders = has_root || !self.builder.claims.answers.is_empty();
         if entry.kind != FileKind::Link
             && (has_placeholders || self.builder.loaded.tree.may_hide_text(&entry))
-            && let Ok(text) = String::from_utf8(self.builder.cache.read(&entry.content)?)
+            && let Some(text) = self.text_of(component, &from, &entry)?
         {
             self.flag_invisible(&from, &text);
             if has_placeholders {
                 let filled = self.filler(component).fill(&text);
                 if filled != text {
-                    entry.content = Content::new(filled);
+                    entry.content = Content::new(stray::encode(&filled));
                 }
             }
         }
@@ -302,6 +310,21 @@ impl<'a, 'b> Placer<'a, 'b> {
                 from: Provenance::Adapted(from),
             },
         )
+    }
+
+    /// A file's text; `None` if it may be binary. A component's own file is text, whatever stray bytes it holds.
+    fn text_of(
+        &self,
+        component: &Component,
+        from: &TreePath,
+        entry: &Entry,
+    ) -> Result<Option<String>> {
+        let bytes = self.builder.cache.read(&entry.content)?;
+        let is_own = component
+            .body
+            .markdown()
+            .is_some_and(|markdown| markdown.from == *from && markdown.stray_byte.is_some());
+        Ok((is_own || str::from_utf8(&bytes).is_ok()).then(|| stray::decode(&bytes)))
     }
 
     /// Most components go where a tool's row says. These kinds choose their own paths.

@@ -169,7 +169,7 @@ fn link(builder: &mut Builder, file: RuleFile, home: Option<&Place>) -> Result<(
 }
 
 fn render(builder: &mut Builder, file: RuleFile) -> Result<()> {
-    let (source, kind) = read(builder, &file.from)?;
+    let (source, kind) = read(builder, &file.from, TextFile::decode_any)?;
     let content = Content::new(
         source
             .with_text(&template::render(builder, &source)?)
@@ -189,11 +189,19 @@ fn block(builder: &mut Builder, file: RuleFile, comment: Option<&str>) -> Result
             .hint("use `mode = \"merge\"`, or set `comment`")
         })?,
     };
-    let (source, _) = read(builder, &file.from)?;
-    let value = Value::block(&source.text, comment)
-        .map_err(|why| Error::new(format!("`{}`: {why}", file.from)))?;
+    let (source, _) = read(builder, &file.from, TextFile::decode_any)?;
+    let value = block_of(&source, comment)?;
     let slot = builder.block_slot(file.from.as_str());
     builder.part(&file.shared(Syntax::Blocks), slot, value)
+}
+
+/// A whole text as the content of a block.
+pub(super) fn block_of(source: &TextFile, comment: Comment) -> Result<Value> {
+    Value::block(&source.text, comment).map_err(|why| {
+        let marker = document::first_marker(&source.text)
+            .expect("only a marker keeps a text out of a block");
+        source.error_at(marker, format!("`{}`: {why}", source.name))
+    })
 }
 
 fn merge(builder: &mut Builder, file: RuleFile) -> Result<()> {
@@ -212,10 +220,10 @@ fn merge(builder: &mut Builder, file: RuleFile) -> Result<()> {
             file.from
         ))
     })?;
-    let (source, _) = read(builder, &file.from)?;
+    let (source, _) = read(builder, &file.from, TextFile::decode)?;
     let source = source.with_text(&source.lf());
     let data = document::parse_data(own.unwrap_or(syntax), &source.text)
-        .map_err(|error| source.error_at(error.offset, error))?;
+        .map_err(|error| source.syntax_error(error.offset, error))?;
     if !data.is_object() {
         return Err(source
             .error_at(0, "a fragment to merge must be an object")
@@ -229,7 +237,11 @@ fn merge(builder: &mut Builder, file: RuleFile) -> Result<()> {
 }
 
 /// A file's text, through links that stay inside the package.
-fn read(builder: &Builder, path: &TreePath) -> Result<(TextFile, FileKind)> {
+fn read(
+    builder: &Builder,
+    path: &TreePath,
+    decode: fn(&str, &[u8]) -> Result<TextFile>,
+) -> Result<(TextFile, FileKind)> {
     let tree = &builder.loaded.tree;
     let entry = tree
         .follow(path, builder.cache)
@@ -246,5 +258,8 @@ fn read(builder: &Builder, path: &TreePath) -> Result<(TextFile, FileKind)> {
             .to_string(),
         None => format!("{}/{path}", builder.declaration.name),
     };
-    Ok((builder.cache.text(&entry.content, &name)?, entry.kind))
+    Ok((
+        decode(&name, &builder.cache.read_and_keep(&entry.content)?)?,
+        entry.kind,
+    ))
 }

@@ -59,6 +59,18 @@ pub fn is_marker(line: &str) -> bool {
     marker(line).is_some()
 }
 
+/// The offset of the first line that reads as a marker.
+pub fn first_marker(text: &str) -> Option<usize> {
+    let mut offset = 0;
+    for line in text.split_inclusive('\n') {
+        if is_marker(line) {
+            return Some(offset);
+        }
+        offset += line.len();
+    }
+    None
+}
+
 /// Ends every line, the last one too, with `eol`.
 pub fn with_line_ends(text: &str, eol: &str) -> String {
     text.lines()

@@ -1,13 +1,14 @@
 //! A text file. One with a byte-order mark, or in UTF-16, reads like any other and is written back
-//! in its own form.
+//! in its own form. So is one with stray bytes, where epm need not understand it.
 
 use std::sync::Arc;
 
 use camino::Utf8Path;
 use serde::de::DeserializeOwned;
 
+use super::{Syntax, cause, stray};
 use crate::model::error::{Location, nearest};
-use crate::model::{Error, Result, limits};
+use crate::model::{Error, Result, WithContext, limits};
 use crate::sys::fs;
 
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
@@ -27,6 +28,8 @@ pub struct TextFile {
     /// With its line ends as they are.
     pub text: Arc<str>,
     encoding: Encoding,
+    /// Whether `text` holds stand-ins for bytes that are not UTF-8.
+    keeps_stray_bytes: bool,
 }
 
 impl TextFile {
@@ -35,6 +38,7 @@ impl TextFile {
             name: name.into(),
             text: text.into(),
             encoding: Encoding::Utf8,
+            keeps_stray_bytes: false,
         }
     }
 
@@ -44,47 +48,102 @@ impl TextFile {
         bytes.map(|bytes| Self::decode(name, &bytes)).transpose()
     }
 
+    /// Like `read`, for a text that epm need not understand.
+    pub fn read_any(path: &Utf8Path, name: &str) -> Result<Option<Self>> {
+        let bytes = fs::read_at_most(path, limits::TEXT_BYTES + 1)?;
+        bytes
+            .map(|bytes| Self::decode_any(name, &bytes))
+            .transpose()
+    }
+
+    /// A text that epm must understand, so that a stray byte is an error.
     pub fn decode(name: &str, bytes: &[u8]) -> Result<Self> {
-        if bytes.len() as u64 > limits::TEXT_BYTES {
-            return Err(limits::exceeded(format!("`{name}`"), limits::TEXT_BYTES));
-        }
-        let refuse =
-            |why: &str| Error::new(format!("`{name}` {why}")).hint("save the file as UTF-8");
-        let (encoding, body) = match bytes {
-            [0xef, 0xbb, 0xbf, body @ ..] => (Encoding::Utf8Bom, body),
-            [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..] => return Err(refuse("is UTF-32")),
-            [0xff, 0xfe, body @ ..] => (Encoding::Utf16 { big_endian: false }, body),
-            [0xfe, 0xff, body @ ..] => (Encoding::Utf16 { big_endian: true }, body),
-            body => (Encoding::Utf8, body),
-        };
-        let text = if let Encoding::Utf16 { big_endian } = encoding {
-            let (pairs, odd) = body.as_chunks::<2>();
-            let unit = if big_endian {
-                u16::from_be_bytes
-            } else {
-                u16::from_le_bytes
-            };
-            let units: Vec<u16> = pairs.iter().copied().map(unit).collect();
-            match String::from_utf16(&units) {
-                Ok(text) if odd.is_empty() => text,
-                _ => return Err(refuse("starts as UTF-16, but is cut short or damaged")),
+        let (encoding, body) = split_encoding(name, bytes)?;
+        let text = match (encoding, str::from_utf8(body)) {
+            (Encoding::Utf16 { big_endian }, _) => from_utf16(name, body, big_endian)?,
+            (_, Ok(text)) if !text.contains('\0') => text.to_owned(),
+            (_, Ok(text)) => {
+                let nul = text
+                    .find('\0')
+                    .expect("the arm above takes a text with none");
+                return Err(Self::new(name, text)
+                    .error_at(nul, format!("`{name}` holds a NUL byte"))
+                    .hint("delete it"));
             }
-        } else if body.contains(&0) {
-            return Err(refuse(
-                "holds NUL bytes: it is binary, or UTF-16 with no byte-order mark",
-            ));
-        } else {
-            String::from_utf8(body.to_vec()).map_err(|error| {
-                let at = Self::new(name, &String::from_utf8_lossy(body))
-                    .locate(error.utf8_error().valid_up_to());
-                refuse("is not UTF-8; it may be in a legacy code page").at(at)
-            })?
+            (_, Err(error)) => {
+                let message = format!("`{name}` is not UTF-8; it may be in a legacy code page");
+                return Err(Self::new(name, &String::from_utf8_lossy(body))
+                    .error_at(error.valid_up_to(), message)
+                    .hint(SAVE_AS_UTF8));
+            }
         };
         Ok(Self {
-            name: name.into(),
-            text: text.into(),
             encoding,
+            ..Self::new(name, &text)
         })
+    }
+
+    /// A text that epm need not understand. [`Self::bytes`] gives its stray bytes back.
+    pub fn decode_any(name: &str, bytes: &[u8]) -> Result<Self> {
+        let (encoding, body) = split_encoding(name, bytes)?;
+        if let Encoding::Utf16 { .. } = encoding {
+            return Self::decode(name, bytes);
+        }
+        Ok(Self {
+            encoding,
+            keeps_stray_bytes: true,
+            ..Self::new(name, &stray::decode(body))
+        })
+    }
+
+    /// A text as other programs read it, with U+FFFD for each stray byte; and where the first of those is.
+    pub fn decode_lossily(name: &str, bytes: &[u8]) -> Result<(Self, Option<Location>)> {
+        let (encoding, body) = split_encoding(name, bytes)?;
+        if let Encoding::Utf16 { .. } = encoding {
+            return Ok((Self::decode(name, bytes)?, None));
+        }
+        let text = String::from_utf8_lossy(body);
+        let file = Self {
+            encoding,
+            ..Self::new(name, &text.replace('\0', "\u{fffd}"))
+        };
+        let invalid = str::from_utf8(body).err().map(|error| error.valid_up_to());
+        let first = [invalid, text.find('\0')].into_iter().flatten().min();
+        let location = first.map(|offset| file.locate(offset));
+        Ok((file, location))
+    }
+
+    /// The file as the editor of `syntax` needs it. Blocks go into any bytes, and keys only into what epm understands.
+    pub fn for_syntax(&self, syntax: Syntax) -> Result<Self> {
+        match syntax {
+            Syntax::Blocks => Self::decode_any(&self.name, &self.bytes()),
+            // People keep tokens in such files.
+            Syntax::Json | Syntax::Toml => {
+                Self::decode(&self.name, &self.bytes()).map_err(Error::without_excerpt)
+            }
+        }
+    }
+
+    /// The bytes of this file with an edited text, unless epm could not read them back.
+    pub fn edited(&self, text: &str) -> Result<Vec<u8>> {
+        if matches!(self.encoding, Encoding::Utf16 { .. })
+            && stray::is_in(text)
+            && !stray::is_in(&self.text)
+        {
+            return Err(refusal(
+                &self.name,
+                "is UTF-16, which cannot hold a block that is not UTF-8",
+            )
+            .hint("save the block's source as UTF-8"));
+        }
+        let bytes = self.with_text(text).bytes();
+        split_encoding(&self.name, &bytes).context(|| {
+            format!(
+                "cannot edit {}, since epm could not read the result",
+                self.name
+            )
+        })?;
+        Ok(bytes)
     }
 
     /// The same file, in the same encoding, with another text.
@@ -102,9 +161,16 @@ impl TextFile {
 
     /// The text in the encoding that it was read in.
     pub fn bytes(&self) -> Vec<u8> {
+        let body = || {
+            if self.keeps_stray_bytes {
+                stray::encode(&self.text)
+            } else {
+                self.text.as_bytes().to_vec()
+            }
+        };
         match self.encoding {
-            Encoding::Utf8 => self.text.as_bytes().to_vec(),
-            Encoding::Utf8Bom => ["\u{feff}", &self.text].concat().into_bytes(),
+            Encoding::Utf8 => body(),
+            Encoding::Utf8Bom => ["\u{feff}".as_bytes(), &body()].concat(),
             Encoding::Utf16 { big_endian } => {
                 let unit = if big_endian {
                     u16::to_be_bytes
@@ -126,13 +192,24 @@ impl TextFile {
         Location {
             file: self.name.to_string(),
             line: before.matches('\n').count() + 1,
-            column: start.chars().count() + 1,
-            excerpt: [start, after.lines().next().unwrap_or_default()].concat(),
+            column: stray::shown(start).chars().count() + 1,
+            excerpt: stray::shown(&[start, after.lines().next().unwrap_or_default()].concat()),
         }
     }
 
     pub fn error_at(&self, offset: usize, message: impl std::fmt::Display) -> Error {
         Error::new(message).at(self.locate(offset))
+    }
+
+    /// An error of a parser. It has a hint if the cause is one that a person could miss.
+    pub fn syntax_error(&self, offset: usize, message: impl std::fmt::Display) -> Error {
+        let location = self.locate(offset);
+        let hint = cause::hint(&self.text, &location.excerpt);
+        let error = Error::new(message).at(location);
+        match hint {
+            Some(hint) => error.hint(hint),
+            None => error,
+        }
     }
 
     /// Reads the text as TOML. The error for an unknown key suggests the nearest known one.
@@ -145,7 +222,7 @@ impl TextFile {
         };
         toml::from_str(&clean.text).map_err(|error| {
             let located = |message: String| {
-                clean.error_at(error.span().map_or(0, |span| span.start), message)
+                clean.syntax_error(error.span().map_or(0, |span| span.start), message)
             };
             let message = error.message().trim();
             let Some(unknown) = message.strip_prefix("unknown field ") else {
@@ -159,5 +236,54 @@ impl TextFile {
                 None => format!("the keys here are {}", crate::model::error::listed(words)),
             })
         })
+    }
+}
+
+const SAVE_AS_UTF8: &str = "save the file as UTF-8";
+
+/// An error about a file as a whole. Its location lets the file fail only its own package.
+fn refusal(name: &str, why: &str) -> Error {
+    TextFile::new(name, "").error_at(0, format!("`{name}` {why}"))
+}
+
+/// The encoding that the byte-order mark names, and the bytes after the mark. It refuses what is no text that epm can edit.
+fn split_encoding<'a>(name: &str, bytes: &'a [u8]) -> Result<(Encoding, &'a [u8])> {
+    if bytes.len() as u64 > limits::TEXT_BYTES {
+        return Err(limits::exceeded(format!("`{name}`"), limits::TEXT_BYTES)
+            .at(TextFile::new(name, "").locate(0)));
+    }
+    let refuse = |why| Err(refusal(name, why).hint(SAVE_AS_UTF8));
+    let (encoding, body) = match bytes {
+        [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..] => return refuse("is UTF-32"),
+        [0xff, 0xfe, body @ ..] => return Ok((Encoding::Utf16 { big_endian: false }, body)),
+        [0xfe, 0xff, body @ ..] => return Ok((Encoding::Utf16 { big_endian: true }, body)),
+        [0xef, 0xbb, 0xbf, body @ ..] => (Encoding::Utf8Bom, body),
+        body => (Encoding::Utf8, body),
+    };
+    // One NUL, or one in a hundred bytes, is a stray byte in a text.
+    let nuls = body.iter().filter(|byte| **byte == 0).count();
+    if nuls <= (body.len() / 100).max(1) {
+        return Ok((encoding, body));
+    }
+    // In UTF-16, each ASCII character has a NUL on the same side.
+    let even_nuls = body.iter().step_by(2).filter(|byte| **byte == 0).count();
+    if even_nuls == 0 || even_nuls == nuls {
+        refuse("seems to be UTF-16 with no byte-order mark")
+    } else {
+        refuse("holds NUL bytes: it is binary, or in part UTF-16 with no byte-order mark")
+    }
+}
+
+fn from_utf16(name: &str, body: &[u8], big_endian: bool) -> Result<String> {
+    let (pairs, odd) = body.as_chunks::<2>();
+    let unit = if big_endian {
+        u16::from_be_bytes
+    } else {
+        u16::from_le_bytes
+    };
+    let units: Vec<u16> = pairs.iter().copied().map(unit).collect();
+    match String::from_utf16(&units) {
+        Ok(text) if odd.is_empty() => Ok(text),
+        _ => Err(refusal(name, "starts as UTF-16, but is cut short or damaged").hint(SAVE_AS_UTF8)),
     }
 }

@@ -7,6 +7,7 @@
 //! `list.rs` (items between brackets) and `edit.rs` (the check of each result).
 
 mod blocks;
+mod cause;
 mod comment;
 mod edit;
 mod editor;
@@ -16,8 +17,8 @@ mod lines;
 mod list;
 mod outline;
 mod render;
-
 mod site;
+pub mod stray;
 mod syntax;
 #[cfg(test)]
 mod tests;
@@ -34,6 +35,7 @@ use crate::model::Result;
 use blocks::BlockEditor;
 use editor::{Edited, Editor};
 
+pub use blocks::first_marker;
 pub use comment::Comment;
 pub use edit::Scaffold;
 pub use file::TextFile;

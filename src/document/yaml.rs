@@ -7,7 +7,7 @@ use serde_json::Value;
 use serde_saphyr::Spanned;
 
 use super::TextFile;
-use crate::model::{Error, Result, limits};
+use crate::model::{Result, limits};
 
 enum Yaml {
     Scalar(Value),
@@ -17,10 +17,9 @@ enum Yaml {
 
 fn parse(file: &TextFile) -> Result<Spanned<Yaml>> {
     if file.text.len() as u64 > limits::YAML_BYTES {
-        return Err(limits::exceeded(
-            format!("`{}`", file.name),
-            limits::YAML_BYTES,
-        ));
+        return Err(
+            limits::exceeded(format!("`{}`", file.name), limits::YAML_BYTES).at(file.locate(0)),
+        );
     }
     // The crate's own budget holds nesting to 64 levels.
     let mut options = serde_saphyr::options! { strict_booleans: true, with_snippet: false };
@@ -33,16 +32,34 @@ fn parse(file: &TextFile) -> Result<Spanned<Yaml>> {
         let message = message
             .split_once(" at line ")
             .map_or(&*message, |(what, _)| what);
-        let error: Error = file.error_at(
-            file.text
-                .split_inclusive('\n')
-                .take(line)
-                .map(str::len)
-                .sum(),
-            format!("invalid YAML: {message}"),
-        );
-        error.hint("a value that holds `: ` or starts with a symbol needs quotes")
+        let offset = file
+            .text
+            .split_inclusive('\n')
+            .take(line)
+            .map(str::len)
+            .sum();
+        let error = file.syntax_error(offset, format!("invalid YAML: {message}"));
+        error.hint(hint_for(&file.locate(offset).excerpt))
     })
+}
+
+/// What to do about an error on this line.
+fn hint_for(line: &str) -> &'static str {
+    let content = line.trim_start();
+    if line[..line.len() - content.len()].contains('\t') {
+        return "that line is indented with a tab; YAML allows only spaces";
+    }
+    let value = match content.split_once(": ") {
+        Some((_, value)) => value,
+        None => content.trim_start_matches("- "),
+    }
+    .trim();
+    let is_plain = !value.starts_with(['"', '\'', '[', '{']);
+    if value.starts_with(['@', '`', '*', '%', '!', '&']) || (is_plain && value.contains(": ")) {
+        "a value that holds `: ` or starts with a symbol needs quotes"
+    } else {
+        "correct the file at that line, or just above it"
+    }
 }
 
 /// Where a value is written; empty if the parser does not say.

@@ -11,8 +11,8 @@ pub const MANIFEST: &str = "agent.yaml";
 /// The manifest, if it is this format's: other projects use the same file name, and even the same `apiVersion`.
 pub fn manifest(files: &Files) -> Result<Option<Manifest>> {
     if !files
-        .text(&folder(&TreePath::default(), MANIFEST))
-        .is_ok_and(|file| file.text.contains("agentic/v1"))
+        .prose(&folder(&TreePath::default(), MANIFEST))
+        .is_ok_and(|(file, _)| file.text.contains("agentic/v1"))
     {
         return Ok(None);
     }

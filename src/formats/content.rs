@@ -83,12 +83,16 @@ pub fn subagents(files: &Files, folder: &TreePath, dialect: Dialect) -> Vec<Comp
 
 /// A Markdown file, without its front matter, as text for a file such as `AGENTS.md`.
 pub fn instructions(files: &Files, path: &TreePath, name: &str, to: RootFile) -> Component {
-    Component::new(
-        name,
-        path,
-        Markdown::read(files, path, Dialect::Neutral)
-            .map(|markdown| Body::Instructions(to, markdown.body().to_owned())),
-    )
+    let markdown = Markdown::read(files, path, Dialect::Neutral);
+    let has_stray_byte = markdown
+        .as_ref()
+        .is_ok_and(|markdown| markdown.stray_byte.is_some());
+    let body = markdown.map(|markdown| Body::Instructions(to, markdown.body().to_owned()));
+    Component {
+        caveat: has_stray_byte
+            .then_some("has a byte that is not UTF-8 text, and gets U+FFFD in its place"),
+        ..Component::new(name, path, body)
+    }
 }
 
 /// MCP servers under any tool's key, or as a bare map.

@@ -52,6 +52,19 @@ impl<'a> Files<'a> {
         self.cache.text(&entry.content, &self.label(path))
     }
 
+    /// A text for an AI tool to read, and the first stray byte in it, which is no reason to refuse it.
+    pub fn prose(&self, path: &TreePath) -> Result<(TextFile, Option<Error>)> {
+        let (_, entry) = self.file(path).ok_or_else(|| missing(path))?;
+        let bytes = self.cache.read_and_keep(&entry.content)?;
+        let (file, stray_byte) = TextFile::decode_lossily(&self.label(path), &bytes)?;
+        let warning = |at| {
+            Error::new("a byte is not UTF-8 text")
+                .at(at)
+                .hint("save the file as UTF-8")
+        };
+        Ok((file, stray_byte.map(warning)))
+    }
+
     /// `None` if there is no such file.
     pub fn manifest(&self, folder: &TreePath, name: &str) -> Result<Option<Manifest>> {
         let path = folder.join(name).map_err(Error::new)?;

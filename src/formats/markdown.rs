@@ -22,17 +22,22 @@ pub struct Markdown {
     pub overrides: Map<String, Value>,
     /// Why the front matter had to be read line by line.
     pub fault: Option<Error>,
+    /// The first byte that is not UTF-8 text. `file` has U+FFFD for each.
+    pub stray_byte: Option<Error>,
 }
 
 impl Markdown {
     pub(super) fn read(files: &Files, path: &TreePath, dialect: Dialect) -> Result<Self> {
-        let file = files.text(path)?;
+        let (file, stray_byte) = files.prose(path)?;
         if file.text.starts_with("---\r") && !file.text.starts_with("---\r\n") {
             return Err(file
                 .error_at(0, "its lines end in CR alone")
                 .hint("save it with LF or CRLF line ends"));
         }
-        Ok(Self::parse(files.resolved(path), file, dialect))
+        Ok(Self {
+            stray_byte,
+            ..Self::parse(files.resolved(path), file, dialect)
+        })
     }
 
     /// What a tool will find once the placeholders are filled in, which may change the very keys.
@@ -56,6 +61,7 @@ impl Markdown {
             dialect,
             overrides: Map::new(),
             fault: None,
+            stray_byte: None,
         };
         if let Some((head, body)) = split(&markdown.file) {
             markdown.body = body;

@@ -18,7 +18,7 @@ impl Manifest {
         let value = match ManifestSyntax::of(&file.name) {
             ManifestSyntax::Toml => file.toml()?,
             ManifestSyntax::Json => document::parse_data(Syntax::Json, &file.text)
-                .map_err(|error| file.error_at(error.offset, error))?,
+                .map_err(|error| file.syntax_error(error.offset, error))?,
             ManifestSyntax::Yaml => yaml::read(&file)?,
         };
         Ok(Self {

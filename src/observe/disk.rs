@@ -38,9 +38,10 @@ impl Disk {
 
 /// A shared file. One that does not parse is an error, never an empty file.
 pub fn read(roots: &Roots, place: &Place, syntax: Syntax) -> Result<Option<(TextFile, Document)>> {
-    let Some(file) = TextFile::read(&roots.path(place), &place.to_string())? else {
+    let Some(file) = TextFile::read_any(&roots.path(place), &place.to_string())? else {
         return Ok(None);
     };
+    let file = file.for_syntax(syntax)?;
     let document = parse(&file, syntax)?;
     Ok(Some((file, document)))
 }
@@ -50,7 +51,7 @@ pub fn read_or_empty(roots: &Roots, place: &Place, syntax: Syntax) -> Result<(Te
     if let Some(found) = read(roots, place, syntax)? {
         return Ok(found);
     }
-    let file = TextFile::new(&place.to_string(), "");
+    let file = TextFile::new(&place.to_string(), "").for_syntax(syntax)?;
     let document = parse(&file, syntax)?;
     Ok((file, document))
 }
@@ -58,7 +59,7 @@ pub fn read_or_empty(roots: &Roots, place: &Place, syntax: Syntax) -> Result<(Te
 /// The error quotes nothing, since people keep tokens in such files.
 pub fn parse(file: &TextFile, syntax: Syntax) -> Result<Document> {
     let broken = |error: SyntaxError| {
-        file.error_at(error.offset, error)
+        file.syntax_error(error.offset, error)
             .without_excerpt()
             .hint("correct the file at that line; epm has not touched it")
     };
@@ -166,7 +167,7 @@ impl Disk {
         if let Seen::File(state, _) = &mut seen
             && state.entry.kind != FileKind::Link
         {
-            let file = TextFile::read(&cx.roots.path(place), &name)?
+            let file = TextFile::read_any(&cx.roots.path(place), &name)?
                 .ok_or_else(|| Error::new(format!("{place} has just been removed")))?;
             state.entry.content = Content::new(file.bytes());
             self.texts
@@ -183,7 +184,7 @@ impl Disk {
         )) = record.owner(place)
             && displaced.entry.kind != FileKind::Link
             && let Some(bytes) = cx.store.kept(None, displaced.entry.content.hash)?
-            && let Ok(file) = TextFile::decode(&name, &bytes)
+            && let Ok(file) = TextFile::decode_any(&name, &bytes)
         {
             self.texts
                 .insert((place.clone(), displaced.entry.content.hash), file);

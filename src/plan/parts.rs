@@ -113,7 +113,9 @@ fn edit_file(draft: &mut Draft, place: &Place, wanted: &[WantedPart]) -> Result<
     };
     // Where something is in the way, the record still lets go of what is no longer wanted.
     let is_usable = file.is_some();
-    let file = file.unwrap_or_else(|| TextFile::new(&place.to_string(), ""));
+    let file = file
+        .unwrap_or_else(|| TextFile::new(&place.to_string(), ""))
+        .for_syntax(syntax)?;
     let found = if is_usable { seen.state() } else { None };
 
     let mut editor = SharedFileEditor::new(draft, place, &file, syntax, seen.state())?;
@@ -161,12 +163,8 @@ fn edit_file(draft: &mut Draft, place: &Place, wanted: &[WantedPart]) -> Result<
         },
     };
     if edit.writes() {
-        edit.whole.after = (!is_gone).then(|| {
-            FileState::new(
-                Entry::file(file.with_text(document.text()).bytes()),
-                permissions,
-            )
-        });
+        let bytes = file.edited(document.text())?;
+        edit.whole.after = (!is_gone).then(|| FileState::new(Entry::file(bytes), permissions));
     }
     if parts.is_empty() && is_usable {
         draft.vacated.insert(

@@ -85,7 +85,12 @@ pub fn of_values(
         return heading + PRIVATE;
     }
     let text = |value: Option<&Value>| match value {
-        Some(value) => value.text().trim_end_matches('\n').to_owned() + "\n",
+        Some(value) => {
+            crate::document::stray::shown(&value.text())
+                .trim_end_matches('\n')
+                .to_owned()
+                + "\n"
+        }
         None => String::new(),
     };
     heading + &hunks(&text(old), &text(new))

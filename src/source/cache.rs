@@ -74,9 +74,14 @@ impl Cache {
     }
 
     pub fn text(&self, content: &Content, name: &str) -> Result<TextFile> {
+        TextFile::decode(name, &self.read_and_keep(content)?)
+    }
+
+    /// Like `read`, for a file that will likely be read again.
+    pub fn read_and_keep(&self, content: &Content) -> Result<Vec<u8>> {
         let bytes = self.read(content)?;
         self.inflated.offer(content.hash, &bytes);
-        TextFile::decode(name, &bytes)
+        Ok(bytes)
     }
 
     fn read_or_repair(&self, key: RepoKey, blob: ObjectId, hash: Hash) -> Result<Vec<u8>> {

@@ -78,6 +78,11 @@ impl<'a> Checker<'a> {
     }
 
     fn component(&mut self, component: &Component, manifest: &Site) {
+        if let Some(markdown) = component.body.markdown()
+            && let Some(stray_byte) = &markdown.stray_byte
+        {
+            self.add(stray_byte.clone());
+        }
         match &component.body {
             Body::Broken(error) => self.add(error.clone().at(manifest.location())),
             Body::Skill(skill) => self.skill(&skill.head, component),

@@ -1,0 +1,48 @@
+//! Why a text does not parse, where the parser's own words would not tell: mostly what an editor, a web page
+//! or a merge left in it, and a person cannot see.
+
+use crate::model::text::is_invisible;
+
+/// What to do about a syntax error on `line` of `text`, if the cause is a well-known one.
+pub fn hint(text: &str, line: &str) -> Option<String> {
+    if text.contains('\r') && !text.contains('\n') {
+        return Some("its lines end in CR alone; save it with LF or CRLF line ends".to_owned());
+    }
+    if text.lines().any(|line| line.starts_with("<<<<<<< ")) {
+        return Some("it holds the markers of a merge conflict; resolve that first".to_owned());
+    }
+    for c in line.chars() {
+        let what = match c {
+            '‘' | '’' | '“' | '”' => "a curly quote; write a straight one",
+            '\t' | '\r' | ' ' => continue,
+            _ if c.is_control() || is_invisible(c) => "an invisible character; delete it",
+            _ if c.is_whitespace() => "a special space, such as a no-break one; write a plain one",
+            _ => continue,
+        };
+        return Some(format!("that line holds U+{:04X}, {what}", u32::from(c)));
+    }
+    None
+}
+
+#[cfg(test)]
+mod tests {
+    use super::hint;
+
+    #[test]
+    fn what_a_person_cannot_see_is_named() {
+        for (text, words) in [
+            ("a = 1\rb = 2\r", "CR alone"),
+            ("<<<<<<< HEAD\n", "merge conflict"),
+            ("a = “b”", "U+201C, a curly quote"),
+            ("a\u{a0}= 1", "U+00A0, a special space"),
+            ("\u{feff}a = 1", "U+FEFF, an invisible"),
+        ] {
+            assert!(hint(text, text).unwrap().contains(words), "{text:?}");
+        }
+    }
+
+    #[test]
+    fn an_ordinary_mistake_has_no_special_cause() {
+        assert_eq!(hint("\ta = é\r\n", "\ta = é"), None);
+    }
+}
