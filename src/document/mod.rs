@@ -12,6 +12,8 @@ mod comment;
 mod edit;
 mod editor;
 mod file;
+#[cfg(test)]
+mod fuzz;
 mod json;
 mod lines;
 mod list;

@@ -243,4 +243,18 @@ mod tests {
         let markdown = parse("---\nglobs: a.{ts,js}, Bash(x, y),\n---\n", Dialect::Claude);
         assert_eq!(markdown.list("globs"), ["a.{ts,js}", "Bash(x, y)"]);
     }
+
+    #[test]
+    fn fuzzed_front_matter_leaves_the_body_whole() {
+        let samples = [
+            "---\nname: a\nglobs: a.{ts,js}, b\ntools: [x, 'y']\n---\nText\n",
+            "---\r\nabout: Use: it\r\n  more\r\nglobs:\r\n  - *.ts\r\nk: {a: 1}\r\n---\r\n",
+        ];
+        crate::sys::fuzz::texts(&samples, |text| {
+            let markdown = parse(text, Dialect::Claude);
+            assert!(text.ends_with(markdown.body()));
+            assert_eq!(markdown.head().is_none(), markdown.body() == text);
+            assert!(markdown.list("globs").iter().all(|item| !item.is_empty()));
+        });
+    }
 }

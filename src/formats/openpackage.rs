@@ -241,4 +241,16 @@ mod tests {
     fn a_range_with_alternatives_allows_any_version() {
         assert_eq!(npm_range("^1 || ^2"), None);
     }
+
+    #[test]
+    fn a_fuzzed_npm_range_gives_a_request_that_reads_back() {
+        crate::sys::fuzz::texts(
+            &["1.2.3 - 2.x", ">= 1.0.0 <2", "^v1.2.3-rc.1+b", "~1 || 2"],
+            |text| {
+                if let Some(Request::Version(range)) = npm_range(text) {
+                    assert!(Request::parse("version", &range.to_string()).is_ok());
+                }
+            },
+        );
+    }
 }

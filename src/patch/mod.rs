@@ -3,6 +3,9 @@
 //! libgit2 does the work, in a repo that lives in memory, holds only the files concerned and reads
 //! none of the user's git settings.
 
+#[cfg(test)]
+mod fuzz;
+
 use std::collections::{BTreeMap, BTreeSet};
 
 use git2::{

@@ -3,6 +3,8 @@
 
 mod declaration;
 pub mod edit;
+#[cfg(test)]
+mod fuzz;
 mod literals;
 mod lock_entry;
 pub mod lockfile;

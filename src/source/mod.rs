@@ -18,7 +18,7 @@ mod retry;
 pub mod revision;
 mod submodules;
 #[cfg(test)]
-mod tests;
+pub mod tests;
 mod tree;
 mod unpack;
 

@@ -11,7 +11,7 @@ use crate::model::{
 };
 use crate::sys::fs::{self, ScratchFolder};
 
-struct SilentUi;
+pub struct SilentUi;
 
 impl Ui for SilentUi {
     fn begin(&self, _: &str) {}

@@ -8,6 +8,8 @@
 pub mod env;
 pub mod failpoint;
 pub mod fs;
+#[cfg(test)]
+pub mod fuzz;
 pub mod http;
 pub mod isolated;
 pub mod links;

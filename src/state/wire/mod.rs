@@ -6,6 +6,8 @@
 //! needs a new number in the header, and a reader like [`v1`] for the old one.
 
 mod files;
+#[cfg(test)]
+mod fuzz;
 mod package;
 mod parts;
 mod record;
