@@ -2,7 +2,7 @@
 
 use std::fmt::Display;
 
-use super::{Execution, files};
+use super::{Execution, files, rewrite};
 use crate::context::Context;
 use crate::model::{Change, Error, FileKind, FileState, Result, WithContext};
 use crate::observe;
@@ -56,6 +56,9 @@ fn write_under_lock(execution: &Execution, edit: &Edit) -> Result<Preparation> {
     }
     let path = cx.roots.path(place);
     match edited.file {
+        Some((bytes, permissions)) if found.is_some() => {
+            rewrite::write(execution, place, bytes, permissions)?
+        }
         Some((bytes, permissions)) => {
             fs::create_parent(&path)?;
             let bits = permissions.map_or(Bits::Masked(0o644), Bits::Exact);

@@ -6,10 +6,11 @@ use std::io;
 use camino::Utf8Path;
 use rayon::prelude::*;
 
-use super::{Execution, folders};
+use super::{Execution, folders, rewrite};
 use crate::model::{Error, FileKind, FileState, Origin, Place, Result, WithContext};
 use crate::state::{FileChange, Keep, Reason};
 use crate::sys::fs::{self, Bits, Flush};
+use crate::sys::rewrite::is_mounted;
 use crate::sys::{Occupant, Seen, Stamp, Walker, failpoint, process};
 
 /// Files in one task: enough to pay for opening a repo, few enough to share a large package out.
@@ -22,6 +23,14 @@ pub(super) type HooksWork = BTreeMap<Place, FileState>;
 
 /// A change, with its index in its step.
 type Numbered<'a> = (usize, &'a FileChange);
+
+/// Whose file a change writes.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Owner {
+    Package,
+    /// The file is flushed, and keeps all but its bytes.
+    User,
+}
 
 #[derive(Default)]
 pub(super) struct Written {
@@ -95,7 +104,7 @@ fn write_each(execution: &Execution, batch: &[Numbered], hooks_work: &HooksWork)
             &mut walker,
             change,
             hooks_work.get(&change.place),
-            Flush::No,
+            Owner::Package,
         ) {
             Ok(stamp) => made.push((*index, stamp)),
             Err(error) => {
@@ -186,7 +195,7 @@ pub(super) fn write(
     walker: &mut Walker,
     change: &FileChange,
     hooks_work: Option<&FileState>,
-    flush: Flush,
+    owner: Owner,
 ) -> Result<Option<Stamp>> {
     if !change.writes() {
         return Ok(None);
@@ -207,7 +216,7 @@ pub(super) fn write(
                 Error::new("it has changed since the plan was made").hint("run the command again")
             );
         }
-        replace(execution, change, &seen, flush)
+        replace(execution, change, &seen, owner)
     };
     write().context(|| format!("cannot write {}", change.place))
 }
@@ -216,24 +225,15 @@ fn replace(
     execution: &Execution,
     change: &FileChange,
     seen: &Seen,
-    flush: Flush,
+    owner: Owner,
 ) -> Result<Option<Stamp>> {
     let path = execution.cx.roots.path(&change.place);
+    let flush = match owner {
+        Owner::Package => Flush::No,
+        Owner::User => Flush::Yes,
+    };
     if let Some(found) = seen.state() {
-        let is_cached = change.found.as_ref().is_some_and(|known| {
-            known.entry.same(&found.entry) && matches!(known.entry.content.origin, Origin::Blob(..))
-        });
-        if change.displaces() {
-            keep(execution, &change.place, found, Keep::Forever, Flush::Yes)?;
-        } else if !is_cached {
-            keep(
-                execution,
-                &change.place,
-                found,
-                Keep::ForRun(execution.id),
-                flush,
-            )?;
-        }
+        keep_replaced(execution, change, found, flush)?;
     }
     let Some(wanted) = &change.wanted else {
         failpoint::reached()?;
@@ -262,11 +262,49 @@ fn replace(
         flush
     };
     let bytes = execution.bytes(wanted)?;
-    fs::replace_with(&path, &execution.temporary_beside(&path), |temporary| {
-        create(temporary, &bytes, wanted, old_bits, flush)
-    })?;
+    let is_file = |state: &FileState| state.entry.kind != FileKind::Link;
+    let stays_a_file = is_file(wanted) && seen.state().is_some_and(is_file);
+    if stays_a_file && owner == Owner::User {
+        rewrite::write(execution, &change.place, bytes, wanted.permissions)?;
+    } else {
+        let make = |temporary: &Utf8Path| create(temporary, &bytes, wanted, old_bits, flush);
+        match fs::replace_with(&path, &execution.temporary_beside(&path), make) {
+            Err(error) if stays_a_file && is_mounted(&error) => {
+                let (Bits::Exact(mode) | Bits::Masked(mode)) =
+                    bits(wanted, seen.state().and_then(|found| found.permissions));
+                rewrite::write_in_place(execution.cx, &change.place, bytes, Some(mode))?;
+            }
+            replaced => replaced?,
+        }
+    }
     // The rename has moved the ctime. A file with no stamp is simply hashed by the next run.
     Ok(fs::stamp(&path).ok())
+}
+
+/// Saves the file that a change replaces, unless the cache has it.
+fn keep_replaced(
+    execution: &Execution,
+    change: &FileChange,
+    found: &FileState,
+    flush: Flush,
+) -> Result<()> {
+    if change.displaces() {
+        return keep(execution, &change.place, found, Keep::Forever, Flush::Yes);
+    }
+    let is_cached = change.found.as_ref().is_some_and(|known| {
+        known.entry.content.hash == found.entry.content.hash
+            && matches!(known.entry.content.origin, Origin::Blob(..))
+    });
+    if is_cached {
+        return Ok(());
+    }
+    keep(
+        execution,
+        &change.place,
+        found,
+        Keep::ForRun(execution.id),
+        flush,
+    )
 }
 
 /// Saves what is about to be replaced. An undo cannot itself be undone, so it saves only what is the user's.
@@ -300,14 +338,20 @@ fn create(
     old_bits: Option<u32>,
     flush: Flush,
 ) -> io::Result<Stamp> {
-    let bits = match (state.entry.kind, state.permissions, old_bits) {
-        (FileKind::Link, ..) => return fs::create_link(path, bytes),
-        (_, Some(exact), _) => Bits::Exact(exact),
-        (FileKind::File, None, Some(old)) => Bits::Exact(old & 0o666),
+    if state.entry.kind == FileKind::Link {
+        return fs::create_link(path, bytes);
+    }
+    fs::create(path, bytes, bits(state, old_bits), flush)
+}
+
+fn bits(state: &FileState, old_bits: Option<u32>) -> Bits {
+    let is_executable = state.entry.kind == FileKind::Executable;
+    match (state.permissions, old_bits) {
+        (Some(exact), _) => Bits::Exact(exact),
         // Whoever may read it may run it.
-        (FileKind::Executable, None, Some(old)) => Bits::Exact(old | 0o100 | (old & 0o444) >> 2),
-        (FileKind::File, None, None) => Bits::Masked(0o644),
-        (FileKind::Executable, None, None) => Bits::Masked(0o755),
-    };
-    fs::create(path, bytes, bits, flush)
+        (None, Some(old)) if is_executable => Bits::Exact(old | 0o100 | (old & 0o444) >> 2),
+        (None, Some(old)) => Bits::Exact(old & 0o666),
+        (None, None) if is_executable => Bits::Masked(0o755),
+        (None, None) => Bits::Masked(0o644),
+    }
 }

@@ -4,7 +4,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::io;
 
-use camino::Utf8Path;
+use camino::{Utf8Path, Utf8PathBuf};
 
 use crate::model::{Error, Place, Result, Roots, WithContext};
 use crate::state::journal::{Intent, Taken};
@@ -54,6 +54,29 @@ impl NewFolders {
             .rev()
             .find(|folder| self.0.get(folder) == Some(&1))
     }
+}
+
+/// The folders, of those that are there already, in which the steps make something.
+pub(super) fn written_in(roots: &Roots, steps: &[&Step]) -> Result<Vec<Utf8PathBuf>> {
+    let mut parents = BTreeSet::new();
+    for (place, _) in steps.iter().flat_map(|step| step.written()) {
+        parents.insert((place.base(), place.folder()));
+    }
+    let (mut walker, mut existing) = (Walker::new(roots), BTreeSet::new());
+    for (base, parent) in parents {
+        let parent = Place::new(base, parent);
+        for folder in [parent.clone()]
+            .into_iter()
+            .chain(parent.ancestors())
+            .chain([Place::new(base, "")])
+        {
+            if existing.contains(&folder) || walker.stat(&folder)? == Occupant::Folder {
+                existing.insert(folder);
+                break;
+            }
+        }
+    }
+    Ok(existing.iter().map(|folder| roots.path(folder)).collect())
 }
 
 /// Makes claimed folders, and gives them their permissions.
@@ -120,6 +143,7 @@ pub(super) fn settle(
         may_be_empty.extend(intent.folders.iter().cloned());
     }
     let mut walker = Walker::new(roots);
+    respell(roots, &mut walker, record, &may_be_empty);
     // In reverse, a folder comes after all that is in it.
     for folder in may_be_empty.iter().rev() {
         if !record.folders.contains(folder) || record.claims_folder(folder) {
@@ -128,6 +152,32 @@ pub(super) fn settle(
         let is_folder = matches!(walker.stat(folder), Ok(Occupant::Folder));
         if !is_folder || fs::remove_empty_folder(&roots.path(folder)).is_ok() {
             record.folders.remove(folder);
+        }
+    }
+}
+
+/// On a disk that ignores case or Unicode form, files that move from `Docs/` to `docs/` land in the
+/// old folder. This gives such a folder of epm's its new name, in the record too.
+fn respell(roots: &Roots, walker: &mut Walker, record: &mut Record, left: &BTreeSet<Place>) {
+    if left.is_disjoint(&record.folders) {
+        return;
+    }
+    let in_use = record.folders_in_use();
+    let by_folded: BTreeMap<Place, &Place> = in_use
+        .iter()
+        .map(|folder| (folder.folded(), folder))
+        .collect();
+    for old in left.difference(&in_use) {
+        if record.folders.contains(old)
+            && let Some(new) = by_folded.get(&old.folded())
+            && matches!(walker.are_two_spellings(old, new), Ok(true))
+        {
+            // The folder answers to its new name even if this fails.
+            if let Err(error) = fs::rename(&roots.path(old), &roots.path(new)) {
+                tracing::debug!("{old} keeps its spelling: {error}");
+            }
+            record.folders.remove(old);
+            record.folders.insert(Place::clone(new));
         }
     }
 }

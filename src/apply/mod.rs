@@ -8,6 +8,7 @@ mod folders;
 mod hook;
 mod ledger;
 pub mod recover;
+pub mod rewrite;
 mod schedule;
 
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -15,7 +16,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use camino::{Utf8Path, Utf8PathBuf};
 
 use crate::context::Context;
-use crate::model::{Change, Error, FileState, Hash, Name, Result, Roots};
+use crate::model::{Change, Error, FileState, Hash, Name, Result, Roots, WithContext};
 use crate::observe::Drift;
 use crate::plan::Plan;
 use crate::project::Vars;
@@ -109,6 +110,11 @@ pub fn apply(
     if !only_prompts {
         record.groups = intent.groups.after.clone();
         record.pinned = intent.pinned.after.clone();
+    }
+    if !only_prompts && plan.has_work() {
+        cx.store
+            .learn_modes(&folders::written_in(&cx.roots, &steps)?)
+            .context(|| "cannot write in `.epm/`")?;
     }
     if !plan.has_work() && intent.undoes.is_none() {
         for step in &steps {

@@ -14,7 +14,7 @@ use super::ledger::{Ended, Ledger};
 use super::{Execution, Status, edit, folders, hook};
 use crate::model::Error;
 use crate::state::{Action, Step};
-use crate::sys::fs::Flush;
+
 use crate::sys::{Walker, process};
 
 /// The steps that may start, by their positions in the journal.
@@ -160,7 +160,7 @@ fn perform(execution: &Execution, step: &Step, hooks_work: &HooksWork) -> Ended 
                 &mut Walker::new(&execution.cx.roots),
                 change,
                 None,
-                Flush::Yes,
+                files::Owner::User,
             );
             written.map(|stamp| {
                 Ended::Files(Written {

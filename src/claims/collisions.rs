@@ -6,6 +6,7 @@ use std::fmt::Display;
 
 use super::Claims;
 use crate::document::{Site, Slot, Syntax, Value};
+use crate::model::path::folded;
 use crate::model::{Error, FolderState, Name, Place, Result};
 
 /// What one package holds or wants.
@@ -70,15 +71,6 @@ enum Usage {
     Parts(Syntax),
 }
 
-/// Case is folded on every system, so that a project means the same on all of them.
-fn folded(path: &str) -> Cow<'_, str> {
-    if path.chars().any(char::is_uppercase) {
-        path.to_lowercase().into()
-    } else {
-        path.into()
-    }
-}
-
 fn clash(first: &Holding, second: &Holding, what: impl Display) -> Error {
     let who = if first.name == second.name {
         format!("`{}` claims", first.name)
@@ -104,6 +96,7 @@ pub fn check<'a>(held: impl Iterator<Item = Holding<'a>>, wanted: Vec<Holding<'a
     check_parts(&holdings)
 }
 
+/// Names are folded on every system, so that a project means the same on all of them.
 fn check_places(holdings: &[Holding]) -> Result<()> {
     let mut taken: HashMap<_, (&Holding, &Place, Usage)> = HashMap::new();
     // One place of each run of neighbours, which stands for the folders above them all.
@@ -115,10 +108,15 @@ fn check_places(holdings: &[Holding]) -> Result<()> {
                 (holding, place, usage),
             ) {
                 Some((first, other, _)) if other != place => {
+                    let is_by_case =
+                        other.relative().to_lowercase() == place.relative().to_lowercase();
+                    let ignored = if is_by_case { "case" } else { "Unicode form" };
                     return Err(clash(
                         first,
                         holding,
-                        format!("{other} and {place}, which are one file where case is ignored"),
+                        format!(
+                            "{other} and {place}, which are one file where {ignored} is ignored"
+                        ),
                     ));
                 }
                 Some((first, _, other)) if other != usage => {

@@ -80,7 +80,7 @@ impl ChosenPaths {
         let others = self
             .others
             .get_or_insert_with(|| folders_of_others(builder));
-        let (folded, place) = (place.to_lowercase(), place.clone());
+        let (folded, place) = (place.folded(), place.clone());
         if others.iter().any(|folder| folded.below(folder).is_some()) {
             require(builder, Capability::WriteAmongOthers { place, content });
         } else if may_be_obeyed(&place) {
@@ -130,7 +130,7 @@ fn folders_of_others(builder: &mut Builder) -> Vec<Place> {
         .filter_map(|folder| builder.machine.locate(folder).ok());
     places
         .filter(|folder| !folder.relative().is_empty())
-        .map(|folder| folder.to_lowercase())
+        .map(|folder| folder.folded())
         .collect()
 }
 

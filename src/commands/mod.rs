@@ -15,7 +15,7 @@ use crate::project;
 use crate::report::{Terminal, Verbosity};
 use crate::source::{Cache, Connectivity, Network};
 use crate::state::Store;
-use crate::sys::{Environment, env, fs, links, log, process};
+use crate::sys::{Environment, disks, env, fs, links, log, process, sudo};
 use output::{Exit, Output, OutputFormat};
 
 // What the commands share.
@@ -200,13 +200,31 @@ pub fn main() -> ExitCode {
             .to_owned(),
     };
     let exit = context(&global, &out)
-        .and_then(|cx| command.run(&cx, &out))
+        .and_then(|cx| {
+            let result = command.run(&cx, &out);
+            wind_up(&cx);
+            result
+        })
         .unwrap_or_else(|error| out.fail(error));
     ExitCode::from(if process::is_interrupted() {
         Exit::Interrupted
     } else {
         exit
     } as u8)
+}
+
+/// What every command ends with, whether or not it succeeded.
+fn wind_up(cx: &Context) {
+    for folder in [&cx.store.dir, &cx.env.state_dir, &cx.cache.repos()] {
+        if let Err(error) = sudo::hand_over_all(folder) {
+            cx.ui.warn(&format!(
+                "some of `{folder}` may still belong to root: {error}"
+            ));
+        }
+    }
+    for warning in disks::warnings() {
+        cx.ui.warn(&warning);
+    }
 }
 
 /// Help and usage errors are printed before the arguments have been read.
@@ -224,6 +242,7 @@ fn asked_colour() -> clap::ColorChoice {
 fn context(global: &Global, out: &Output) -> Result<Context> {
     process::catch_signals(io::stderr().is_terminal())?;
     let mut env = Environment::read()?;
+    sudo::detect(&env);
     log::start(&env)?;
     if let Some(directory) = &global.directory {
         env.cwd = links::resolve(&env.cwd.join(directory))?;

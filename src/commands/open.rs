@@ -1,7 +1,7 @@
 //! Opens the project for a command: its lock, its record, recovery after a kill, and its files.
 
 use super::undo;
-use crate::apply::recover;
+use crate::apply::{recover, rewrite};
 use crate::context::Context;
 use crate::document::TextFile;
 use crate::model::{Error, Result};
@@ -35,6 +35,10 @@ pub fn record(cx: &Context, access: Access) -> Result<OpenRecord> {
     } else {
         Some(ProjectLock::take(cx)?)
     };
+    cx.store.recall_modes()?;
+    if access != Access::Read {
+        rewrite::mend_all(cx)?;
+    }
     let mut record = cx.store.load()?;
     let mut unfinished = Unfinished::default();
     if let Some(recovered) = recover::read(cx, &mut record)? {

@@ -121,17 +121,41 @@ pub struct FileState {
     pub entry: Entry,
     /// Without them, only the executable bit counts, and the rest follows the umask.
     pub permissions: Option<u32>,
+    /// False if it was found on a disk that keeps no modes, and so makes one up.
+    pub has_true_mode: bool,
 }
 
 impl FileState {
     pub fn new(mut entry: Entry, permissions: Option<u32>) -> Self {
         let permissions = permissions.filter(|_| entry.kind != FileKind::Link);
         entry.kind = permissions.map_or(entry.kind, FileKind::from_mode);
-        Self { entry, permissions }
+        Self {
+            entry,
+            permissions,
+            has_true_mode: true,
+        }
+    }
+
+    /// This, but with the mode of `claimed` in place of one that the disk made up.
+    pub fn or_mode_of(mut self, claimed: &FileState) -> Self {
+        if !self.has_true_mode && !self.is_link() && !claimed.is_link() {
+            self.entry.kind = claimed.entry.kind;
+            self.permissions = claimed.permissions;
+        }
+        self
+    }
+
+    fn is_link(&self) -> bool {
+        self.entry.kind == FileKind::Link
     }
 
     /// Whether what is on the disk is this.
     pub fn accepts(&self, found: &FileState) -> bool {
+        if !found.has_true_mode {
+            return self.entry.content.hash == found.entry.content.hash
+                && self.is_link() == found.is_link();
+        }
+
         self.entry.same(&found.entry)
             && self
                 .permissions
@@ -150,14 +174,15 @@ impl FileState {
 /// A folder, as it is or as it should be.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct FolderState {
-    /// Without them, any will do, and a new folder's follow the umask.
+    /// Without them, any will do, and a new folder's follow the umask. A folder that was found has
+    /// none if its disk keeps no modes.
     pub permissions: Option<u32>,
 }
 
 impl FolderState {
     /// Whether what is on the disk is this.
     pub fn accepts(self, found: FolderState) -> bool {
-        self.permissions.is_none() || self == found
+        self.permissions.is_none() || found.permissions.is_none() || self == found
     }
 }
 

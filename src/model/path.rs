@@ -1,6 +1,9 @@
 //! Paths as text.
 
+use std::borrow::Cow;
+
 use camino::{Utf8Component, Utf8Path, Utf8PathBuf};
+use unicode_normalization::UnicodeNormalization;
 
 /// Whether some file system takes `part` for `reserved`: they fold case, drop trailing dots and
 /// spaces, skip zero-width characters, and answer to short names.
@@ -69,6 +72,19 @@ pub fn tidy(path: &Utf8Path) -> String {
     }
 }
 
+/// One spelling for all the paths that a disk which ignores case and Unicode form takes for the same.
+pub fn folded(path: &str) -> Cow<'_, str> {
+    if path
+        .bytes()
+        .all(|byte| byte.is_ascii() && !byte.is_ascii_uppercase())
+    {
+        return path.into();
+    }
+    let lower: String = path.nfd().flat_map(char::to_lowercase).collect();
+    // These two letters have no capital of their own to come back from.
+    lower.replace('ς', "σ").replace('ß', "ss").into()
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -116,5 +132,12 @@ mod tests {
         ] {
             assert_eq!(tidy(path.into()), tidied);
         }
+    }
+
+    #[test]
+    fn folding_ignores_case_and_unicode_form_but_not_accents() {
+        assert_eq!(folded("Caf\u{e9}/Straße"), folded("cafe\u{301}/STRASSE"));
+        assert_eq!(folded("ΟΔΟΣ"), folded("οδος"));
+        assert_ne!(folded("caf\u{e9}"), folded("cafe"));
     }
 }

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use camino::{Utf8Path, Utf8PathBuf};
 
 use super::TreePath;
-use super::path::{below, concat, split};
+use super::path::{below, concat, folded, split};
 
 /// What a [`Place`] is relative to, so that the record survives moving the project or the home.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -54,8 +54,9 @@ impl Place {
         Self::new(self.base, &concat(&self.path, rest))
     }
 
-    pub fn to_lowercase(&self) -> Self {
-        Self::new(self.base, &self.path.to_lowercase())
+    /// The same for all places that differ only in case or Unicode form.
+    pub fn folded(&self) -> Self {
+        Self::new(self.base, &folded(&self.path))
     }
 
     /// The folders above, nearest first, without the base.

@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 
 use rayon::prelude::*;
 
+use super::spelling;
 use crate::claims::Claims;
 use crate::context::Context;
 use crate::document::{Document, Syntax, SyntaxError, TextFile};
@@ -28,9 +29,16 @@ pub struct Disk {
     pub contents: HashMap<Place, Vec<Place>>,
     /// Each shared file, and the one that a whole-file claim displaced from its place.
     pub texts: HashMap<(Place, Hash), TextFile>,
+    /// For a place that this disk takes for one that the record spells otherwise, that one.
+    pub old_spellings: HashMap<Place, Place>,
 }
 
 impl Disk {
+    /// A place as the record knows it, which differs if it is being renamed by case or Unicode form.
+    pub fn as_recorded<'a>(&'a self, place: &'a Place) -> &'a Place {
+        self.old_spellings.get(place).unwrap_or(place)
+    }
+
     pub fn at(&self, place: &Place) -> &Seen {
         self.places.get(place).unwrap_or(&Seen::Absent)
     }
@@ -125,6 +133,7 @@ pub fn observe(
         }
     }
     disk.look_at_obstacles(&mut walker, claims)?;
+    disk.old_spellings = spelling::old_spellings(&mut walker, &disk.places, claims, record)?;
     Ok(disk)
 }
 

@@ -126,10 +126,8 @@ impl Drift {
 
     fn of_shared(roots: &Roots, place: &Place, shared: &Shared) -> Result<Self> {
         let (mut drift, before) = (Self::default(), stamp::now());
-        let stamp = Walker::new(roots)
-            .stat(place)
-            .ok()
-            .and_then(|found| found.stamp());
+        let mut walker = Walker::new(roots);
+        let stamp = walker.stat(place).ok().and_then(|found| found.stamp());
         if stamp.is_some() && stamp == shared.stamp {
             return Ok(drift);
         }
@@ -140,7 +138,8 @@ impl Drift {
         {
             document = Some(read);
         }
-        let is_exposed = stamp.is_some_and(|stamp| !content::is_private(stamp.permissions()));
+        let is_exposed = walker.found_true_mode()
+            && stamp.is_some_and(|stamp| !content::is_private(stamp.permissions()));
         for (slot, part) in shared.parts.iter().filter(|(_, part)| !part.is_holder) {
             let is_there = document
                 .as_ref()

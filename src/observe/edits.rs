@@ -33,7 +33,10 @@ pub fn files<'a>(roots: &Roots, record: &'a Record, name: &Name) -> Result<Vec<E
         .into_iter()
         .flat_map(|installed| &installed.files)
     {
-        let found = walker.look(place, placed.known())?.state().cloned();
+        let found = walker
+            .look(place, placed.known())?
+            .state()
+            .map(|found| found.clone().or_mode_of(&placed.claimed));
         if !placed.is_intact(found.as_ref()) {
             edited.push(EditedFile {
                 place,

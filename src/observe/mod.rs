@@ -6,6 +6,7 @@ mod drift;
 pub mod edits;
 mod machine;
 mod packages;
+mod spelling;
 pub mod system;
 mod workspace;
 

@@ -22,6 +22,9 @@ fn change(
         None
     };
     let mut found = seen.state().cloned();
+    if let Some(prior) = prior {
+        found = found.map(|found| found.or_mode_of(&prior.claimed));
+    }
     // Known bytes keep their origin, so that history needs no copy of what the cache holds.
     if let (Some(found), Some(prior)) = (&mut found, prior)
         && found.entry.same(&prior.claimed.entry)
@@ -183,6 +186,7 @@ pub(super) fn make_room_for_folder(
 /// Whether another package's removal brings back a file that it had displaced. The user agreed to
 /// that once, so it is displaced again when its place changes hands, as in a rename.
 fn is_being_restored(draft: &Draft, place: &Place) -> bool {
+    let place = draft.input.disk.as_recorded(place);
     let Some((Some(restored), FreedBy::Removal(owner))) = draft.vacated.get(place) else {
         return false;
     };
@@ -306,8 +310,11 @@ impl Clearer<'_, '_> {
                 .into_iter()
                 .all(|file| self.clear(file, Cause::Folder));
         }
-        let is_epms =
-            staying.is_empty() && folders.iter().all(|folder| record.folders.contains(folder));
+        let is_epms = staying.is_empty()
+            && folders.iter().all(|folder| {
+                record.folders.contains(*folder)
+                    || record.folders.contains(disk.as_recorded(folder))
+            });
         is_epms || self.refuse(place, Cause::Folder)
     }
 
@@ -323,6 +330,7 @@ impl Clearer<'_, '_> {
 
     /// Not even `--force` takes what another package still holds.
     fn is_unowned(&mut self, place: &Place) -> bool {
+        let place = self.draft.input.disk.as_recorded(place);
         let sharer = || {
             self.draft
                 .input

@@ -39,10 +39,13 @@ pub(super) fn edit(draft: &mut Draft) {
             continue;
         };
         for (index, claim) in (0..).zip(&claims.parts) {
-            let wanted = files.entry(&claim.file).or_default();
-            let position = *positions
-                .entry((&claim.file, &claim.slot))
-                .or_insert(wanted.len());
+            // A shared file is not epm's to rename, so its parts stay under the spelling that they have.
+            let mut file = draft.input.disk.as_recorded(&claim.file);
+            if !draft.input.record.shared.contains_key(file) {
+                file = &claim.file;
+            }
+            let wanted = files.entry(file).or_default();
+            let position = *positions.entry((file, &claim.slot)).or_insert(wanted.len());
             match wanted.get_mut(position) {
                 Some(part) if part.packages.contains(name) => {}
                 Some(part) => part.packages.push(name.clone()),
@@ -132,7 +135,7 @@ fn edit_file(draft: &mut Draft, place: &Place, wanted: &[WantedPart]) -> Result<
     let permissions = editor.choose_permissions(current, wanted);
     if is_disordered {
         editor.ensure_write(wanted, Reason::Reordered);
-    } else if found.is_some() && permissions != current {
+    } else if found.is_some_and(|found| found.has_true_mode) && permissions != current {
         editor.ensure_write(wanted, Reason::Changed);
     }
 

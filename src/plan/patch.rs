@@ -239,6 +239,7 @@ impl Mapper<'_> {
             let Seen::File(state, _) = walker.look(&place, None)? else {
                 continue;
             };
+            let state = state.or_mode_of(&FileState::new(Entry::file(""), None));
             let path = self.path_for(&place).ok_or_else(|| {
                 Error::new(format!("{place} is not in a folder of the package"))
                     .hint("move it in among the package's files")

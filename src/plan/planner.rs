@@ -72,12 +72,13 @@ impl<'a> Draft<'a> {
 
     /// What is at a place once the removals are done, and which step made it so.
     pub fn seen(&self, place: &Place) -> (Seen, Option<FreedBy>) {
-        match (self.vacated.get(place), self.input.disk.at(place)) {
+        let disk = self.input.disk;
+        match (self.vacated.get(disk.as_recorded(place)), disk.at(place)) {
             (Some((Some(state), freed_by)), _) => {
                 (Seen::File(state.clone(), None), Some(freed_by.clone()))
             }
             (Some((None, freed_by)), _) => (Seen::Absent, Some(freed_by.clone())),
-            (None, seen @ Seen::Blocked(by)) => match self.vacated.get(by) {
+            (None, seen @ Seen::Blocked(by)) => match self.vacated.get(disk.as_recorded(by)) {
                 Some((None, freed_by)) => (Seen::Absent, Some(freed_by.clone())),
                 _ => (seen.clone(), None),
             },

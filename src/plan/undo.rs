@@ -21,6 +21,8 @@ pub fn plan(cx: &Context, record: &Record, run: &LoggedRun) -> Result<Plan> {
         record,
         walker: Walker::new(&cx.roots),
         ahead: HashMap::new(),
+        spellings: HashMap::new(),
+        removed: removed_files(run),
         edited: Vec::new(),
     };
     let mut steps = Vec::new();
@@ -58,6 +60,15 @@ pub fn plan(cx: &Context, record: &Record, run: &LoggedRun) -> Result<Plan> {
         }
     }
     Ok(plan)
+}
+
+/// The removals of a run, by the folded form of their places.
+fn removed_files(run: &LoggedRun) -> HashMap<Place, &FileChange> {
+    let changes = run.steps.iter().flat_map(Step::file_changes);
+    changes
+        .filter(|change| change.writes() && change.wanted.is_none())
+        .map(|change| (change.place.folded(), change))
+        .collect()
 }
 
 /// Hooks that ran stay recorded as they ran, since their effects stay too.
@@ -131,6 +142,9 @@ struct Reverser<'a> {
     walker: Walker<'a>,
     /// What the steps reversed so far leave at their places.
     ahead: HashMap<Place, Option<FileState>>,
+    /// The places of `ahead`, by their folded form.
+    spellings: HashMap<Place, Place>,
+    removed: HashMap<Place, &'a FileChange>,
     /// The places that the user has changed since the run.
     edited: Vec<Place>,
 }
@@ -163,18 +177,36 @@ impl Reverser<'_> {
         Ok(step.with_changes(changes))
     }
 
-    fn standing(&mut self, place: &Place) -> Result<Standing> {
-        if let Some(state) = self.ahead.get(place) {
-            return Ok(state.clone().map_or(Standing::Nothing, Standing::File));
+    fn leave(&mut self, place: &Place, state: Option<FileState>) {
+        self.spellings.insert(place.folded(), place.clone());
+        self.ahead.insert(place.clone(), state);
+    }
+
+    /// What the steps so far leave at a place, under any name that the disk takes for it.
+    fn left_at(&mut self, place: &Place) -> Result<Option<Option<FileState>>> {
+        if let Some(other) = self.spellings.get(&place.folded())
+            && self.walker.are_two_spellings(place, other)?
+        {
+            return Ok(self.ahead.get(other).cloned());
         }
-        let is_gone = |place: &Place| matches!(self.ahead.get(place), Some(None));
+        Ok(self.ahead.get(place).cloned())
+    }
+
+    fn is_gone(&mut self, place: &Place) -> Result<bool> {
+        Ok(matches!(self.left_at(place)?, Some(None)))
+    }
+
+    fn standing(&mut self, place: &Place) -> Result<Standing> {
+        if let Some(state) = self.left_at(place)? {
+            return Ok(state.map_or(Standing::Nothing, Standing::File));
+        }
         Ok(match self.walker.look(place, None)? {
             Seen::File(state, _) => Standing::File(state),
             Seen::Absent => Standing::Nothing,
-            Seen::Blocked(by) if is_gone(&by) => Standing::Nothing,
+            Seen::Blocked(by) if self.is_gone(&by)? => Standing::Nothing,
             Seen::Folder => {
                 for below in self.walker.descend(place)? {
-                    if !is_gone(&below) && self.walker.stat(&below)? != Occupant::Folder {
+                    if !self.is_gone(&below)? && self.walker.stat(&below)? != Occupant::Folder {
                         return Ok(Standing::SomethingElse);
                     }
                 }
@@ -182,6 +214,16 @@ impl Reverser<'_> {
             }
             _ => Standing::SomethingElse,
         })
+    }
+
+    /// Whether a file is one that the run renamed by case, and that a killed undo has brought back.
+    fn is_back_under_old_name(&mut self, place: &Place, found: &FileState) -> Result<bool> {
+        match self.removed.get(&place.folded()) {
+            Some(old) if old.found.as_ref().is_some_and(|old| old.accepts(found)) => {
+                self.walker.are_two_spellings(place, &old.place)
+            }
+            _ => Ok(false),
+        }
     }
 
     /// An edit that `--force` once displaced, and an undo brought back, is kept for good, so going
@@ -238,6 +280,9 @@ impl Reverser<'_> {
             Standing::File(found) if is(&change.wanted, &found) || is_hooks_work(&found) => {
                 reversed.found = Some(found)
             }
+            Standing::File(found) if self.is_back_under_old_name(place, &found)? => {
+                reversed.found = Some(found)
+            }
             Standing::File(found) if self.is_saved(&found)? => {
                 reversed.found = Some(found);
                 is_forced = true;
@@ -250,7 +295,7 @@ impl Reverser<'_> {
         } else {
             reversed_reason(change.why, &reversed.found, &reversed.wanted)
         };
-        self.ahead.insert(place.clone(), reversed.wanted.clone());
+        self.leave(place, reversed.wanted.clone());
         Ok(reversed)
     }
 
@@ -290,7 +335,7 @@ impl Reverser<'_> {
         if hash(&found) == hash(&reversed.whole.before)
             || hash(&found) == hash(&reversed.whole.after)
         {
-            self.ahead.insert(place, reversed.whole.after.clone());
+            self.leave(&place, reversed.whole.after.clone());
             return Ok(true);
         }
         let (_, mut document) = observe::read_or_empty(&self.cx.roots, &place, reversed.syntax)?;

@@ -107,7 +107,7 @@ impl Cache {
         locked(&self.refills).insert(key, Arc::new(refill));
     }
 
-    pub(super) fn repos(&self) -> Utf8PathBuf {
+    pub fn repos(&self) -> Utf8PathBuf {
         self.folder.join("git-v1")
     }
 

@@ -5,7 +5,9 @@ mod copies;
 mod envelope;
 pub mod journal;
 mod key;
+mod modes;
 mod record;
+mod rewrites;
 pub mod saved_plan;
 mod step;
 mod store;
@@ -13,5 +15,6 @@ mod wire;
 
 pub use copies::{Keep, displaced_path};
 pub use record::{AfterHooks, Installed, Part, Placed, PlacedFolder, Preparation, Record, Shared};
+pub use rewrites::Rewrite;
 pub use step::{Action, Edit, FileChange, FolderChange, HookRun, PartChange, Reason, Step};
 pub use store::Store;

@@ -232,6 +232,21 @@ impl Record {
             .any(|installed| installed.folders.contains_key(place))
     }
 
+    /// The folders that are claimed, and those above anything that is.
+    pub fn folders_in_use(&self) -> BTreeSet<Place> {
+        let mut folders = BTreeSet::new();
+        for place in self.shared.keys() {
+            place.add_ancestors(&mut folders);
+        }
+        for installed in self.packages.values() {
+            for place in installed.files.keys().chain(installed.folders.keys()) {
+                place.add_ancestors(&mut folders);
+            }
+            folders.extend(installed.folders.keys().cloned());
+        }
+        folders
+    }
+
     pub fn owner(&self, place: &Place) -> Option<(&Name, &Placed)> {
         self.packages
             .iter()

@@ -5,6 +5,8 @@
 //! .epm/journal              the run in progress
 //! .epm/history/N/run        a finished run's journal, and beside it, by hash, what it replaced
 //! .epm/displaced/HASH-NAME  files of the user's that epm replaced; never deleted
+//! .epm/rewrite-HASH         the old bytes of a file that is being written in place
+//! .epm/no-modes             the disks that keep no file modes
 //! ```
 
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -23,7 +25,7 @@ use crate::sys::{Lock, env};
 
 pub struct Store {
     pub dir: Utf8PathBuf,
-    project: Utf8PathBuf,
+    pub(super) project: Utf8PathBuf,
     /// The user's state folder.
     user: Utf8PathBuf,
     pub(super) ui: Arc<dyn Ui>,
@@ -157,6 +159,10 @@ impl Store {
 
     pub fn save(&self, record: &Record) -> Result<()> {
         self.prepare()?;
+        // The sign counts only while there is no record, so this is the last chance to check it.
+        if self.seems_without_modes()? {
+            self.learn_modes(&[])?;
+        }
         let key = self.key_for_writing()?;
         // The record goes last, so that the next run goes on with an upgrade that was cut short.
         if self.is_format_1.swap(false, Ordering::Relaxed) {

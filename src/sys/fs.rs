@@ -9,7 +9,8 @@ use std::sync::Arc;
 use camino::{Utf8Path, Utf8PathBuf};
 use fs_err::os::unix::fs::OpenOptionsExt;
 
-use super::{Stamp, failpoint};
+use super::disks::{self, Device, Lack};
+use super::{Stamp, failpoint, sudo};
 use crate::model::{Content, Entry, FileKind, Hash, Origin};
 
 /// An open file whose errors name its path.
@@ -115,10 +116,12 @@ pub fn open(path: &Utf8Path) -> io::Result<File> {
 }
 
 pub fn open_to_append(path: &Utf8Path) -> io::Result<File> {
-    fs_err::OpenOptions::new()
+    let file = fs_err::OpenOptions::new()
         .append(true)
         .create(true)
-        .open(path)
+        .open(path)?;
+    sudo::hand_over(path);
+    Ok(file)
 }
 
 pub fn read(path: &Utf8Path) -> io::Result<Vec<u8>> {
@@ -206,30 +209,64 @@ pub fn create(path: &Utf8Path, bytes: &[u8], bits: Bits, flush: Flush) -> io::Re
         .create_new(true)
         .mode(mode)
         .open(path)?;
+    sudo::hand_over(path);
     failpoint::reached()?;
     if let Bits::Exact(mode) = bits {
-        file.set_permissions(Permissions::from_mode(mode))?;
+        set_mode(&file, mode)?;
     }
     file.write_all(bytes)?;
     if flush == Flush::Yes {
-        file.sync_data()?;
+        self::flush(&file, path)?;
     }
     Ok(Stamp::new(&rustix::fs::fstat(file.file())?))
 }
 
+/// Sets the mode of a file that epm has just made, if its disk has modes.
+pub(super) fn set_mode(file: &File, mode: u32) -> io::Result<()> {
+    match file.file().set_permissions(Permissions::from_mode(mode)) {
+        Err(error) if disks::is_refused_mode(&error) => Ok(()),
+        result => result,
+    }
+}
+
+/// Waits until a file's bytes are on the disk, if the disk can tell.
+pub(super) fn flush(file: &File, path: &Utf8Path) -> io::Result<()> {
+    let mut flushed = file.file().sync_data();
+    if flushed.as_ref().is_err_and(disks::is_unsupported) {
+        // A Mac's network disks have only this plainer kind.
+        flushed = rustix::fs::fsync(file.file()).map_err(io::Error::from);
+    }
+    match flushed {
+        Err(error) if disks::is_unsupported(&error) => {
+            disks::note(Lack::Flush, path.parent().unwrap_or(path))
+        }
+        Err(error) => {
+            return Err(io::Error::new(
+                error.kind(),
+                format!("failed to flush `{path}`: {error}"),
+            ));
+        }
+        Ok(()) => {}
+    }
+    Ok(())
+}
+
 /// Makes or empties a file, for a caller that streams into it and reads it back.
 pub fn create_empty(path: &Utf8Path) -> io::Result<File> {
-    fs_err::OpenOptions::new()
+    let file = fs_err::OpenOptions::new()
         .read(true)
         .write(true)
         .create(true)
         .truncate(true)
-        .open(path)
+        .open(path)?;
+    sudo::hand_over(path);
+    Ok(file)
 }
 
 pub fn create_link(path: &Utf8Path, target: &[u8]) -> io::Result<Stamp> {
     failpoint::reached()?;
     fs_err::os::unix::fs::symlink(std::ffi::OsStr::from_bytes(target), path)?;
+    sudo::hand_over(path);
     stamp(path)
 }
 
@@ -239,7 +276,9 @@ pub fn stamp(path: &Utf8Path) -> io::Result<Stamp> {
 
 /// Writes a file in place. A kill can leave it cut short, so this is for what is checked when it is read.
 pub fn write(path: &Utf8Path, bytes: impl AsRef<[u8]>) -> io::Result<()> {
-    fs_err::write(path, bytes)
+    fs_err::write(path, bytes)?;
+    sudo::hand_over(path);
+    Ok(())
 }
 
 /// Has `make` build `temporary`, then renames it over `path`, which is so wholly old or wholly new.
@@ -273,13 +312,32 @@ pub fn rename(from: &Utf8Path, to: &Utf8Path) -> io::Result<()> {
     fs_err::rename(from, to)
 }
 
+/// A disk without modes may refuse, which is no error.
 pub fn set_permissions(path: &Utf8Path, mode: u32) -> io::Result<()> {
-    fs_err::set_permissions(path, Permissions::from_mode(mode))
+    let has_no_modes = || {
+        Device::of(path).is_ok_and(|device| !device.keeps_modes())
+            || matches!(disks::try_modes(path), Ok(false))
+    };
+    match fs_err::set_permissions(path, Permissions::from_mode(mode)) {
+        Err(_) if has_no_modes() => Ok(()),
+        result => result,
+    }
 }
 
 /// Makes a folder and those above it, as far as they are missing.
 pub fn create_folder(path: &Utf8Path) -> io::Result<()> {
-    fs_err::create_dir_all(path)
+    if !sudo::is_in_use() {
+        return fs_err::create_dir_all(path);
+    }
+    let missing: Vec<&Utf8Path> = path
+        .ancestors()
+        .take_while(|folder| !is_folder(folder))
+        .collect();
+    for folder in missing.into_iter().rev() {
+        fs_err::create_dir_all(folder)?;
+        sudo::hand_over(folder);
+    }
+    Ok(())
 }
 
 /// Makes the folders that a path lies in.
@@ -289,6 +347,9 @@ pub fn create_parent(path: &Utf8Path) -> io::Result<()> {
 
 /// Like [`create_folder`]; if it is new, only its owner can enter it.
 pub fn create_private_folder(path: &Utf8Path) -> io::Result<()> {
+    if is_folder(path) {
+        return Ok(());
+    }
     create_parent(path)?;
     let made = std::fs::DirBuilder::new()
         .recursive(true)
@@ -296,7 +357,9 @@ pub fn create_private_folder(path: &Utf8Path) -> io::Result<()> {
         .create(path);
     made.map_err(|error| {
         io::Error::new(error.kind(), format!("failed to create `{path}`: {error}"))
-    })
+    })?;
+    sudo::hand_over(path);
+    Ok(())
 }
 
 /// Removes a file, a link or a whole folder, if it is there.

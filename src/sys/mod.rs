@@ -5,6 +5,7 @@
     reason = "this is the door that the rule sends others to"
 )]
 
+pub mod disks;
 pub mod env;
 pub mod failpoint;
 pub mod fs;
@@ -16,7 +17,9 @@ pub mod links;
 mod lock;
 pub mod log;
 pub mod process;
+pub mod rewrite;
 pub mod stamp;
+pub mod sudo;
 mod threads;
 mod walk;
 

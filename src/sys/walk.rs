@@ -6,6 +6,7 @@ use std::os::fd::OwnedFd;
 use rustix::fs::{AtFlags, FileType, Mode, OFlags};
 use rustix::io::Errno;
 
+use super::disks::Device;
 use super::{Stamp, fs, stamp};
 use crate::model::{Base, FileKind, FileState, FolderState, Place, Result, Roots, WithContext};
 
@@ -68,6 +69,8 @@ pub struct Walker<'a> {
     open: Vec<(usize, OwnedFd)>,
     /// The last folder that was not there.
     absent: Option<Place>,
+    /// The disk of the last thing that was found.
+    device: Option<Device>,
 }
 
 impl<'a> Walker<'a> {
@@ -78,6 +81,7 @@ impl<'a> Walker<'a> {
             folder: String::new(),
             open: Vec::new(),
             absent: None,
+            device: None,
         }
     }
 
@@ -103,10 +107,42 @@ impl<'a> Walker<'a> {
             Some((state, known)) if known == stamp => state.entry.clone(),
             _ => fs::read_entry(&self.roots.path(place), FileKind::from_mode(stamp.mode))?,
         };
+        let mut state = FileState::new(entry, Some(stamp.permissions()));
+        state.has_true_mode = self.found_true_mode();
         Ok(Seen::File(
-            FileState::new(entry, Some(stamp.permissions())),
+            state,
             stamp.is_trusted_at(before).then_some(stamp),
         ))
+    }
+
+    /// Whether the last thing that was found is on a disk that keeps modes.
+    pub fn found_true_mode(&self) -> bool {
+        self.device.is_none_or(Device::keeps_modes)
+    }
+
+    /// Whether two places are spelled differently and are yet one thing on the disk. Such disks often
+    /// make up inode numbers, so this asks whether any folder on the way lists both spellings.
+    pub fn are_two_spellings(&mut self, one: &Place, other: &Place) -> Result<bool> {
+        if one == other || one.folded() != other.folded() {
+            return Ok(false);
+        }
+        for place in [one, other] {
+            if matches!(self.stat(place)?, Occupant::Absent | Occupant::Blocked(_)) {
+                return Ok(false);
+            }
+        }
+        let mut folder = self.roots.base(one.base()).to_owned();
+        for (name, other_name) in one.relative().split('/').zip(other.relative().split('/')) {
+            if name != other_name {
+                let children = fs::list(&folder)?;
+                let is_listed = |name: &str| children.iter().any(|child| child.name == name);
+                if is_listed(name) && is_listed(other_name) {
+                    return Ok(false);
+                }
+            }
+            folder.push(name);
+        }
+        Ok(true)
     }
 
     pub fn stat(&mut self, place: &Place) -> Result<Occupant> {
@@ -126,6 +162,12 @@ impl<'a> Walker<'a> {
                 Err(Errno::NOENT) => return Ok(Occupant::Absent),
                 stat => stat?,
             };
+        #[allow(
+            clippy::unnecessary_cast,
+            reason = "it has another type on other systems"
+        )]
+        let device = Device(stat.st_dev as u64);
+        self.device = Some(device);
         Ok(match FileType::from_raw_mode(stat.st_mode) {
             FileType::RegularFile | FileType::Symlink => Occupant::File(Stamp::new(&stat)),
             FileType::Directory => Occupant::Folder,
@@ -198,6 +240,9 @@ impl<'a> Walker<'a> {
     pub fn folder(&mut self, place: &Place) -> Result<Option<FolderState>> {
         if self.stat(place)? != Occupant::Folder {
             return Ok(None);
+        }
+        if !self.found_true_mode() {
+            return Ok(Some(FolderState { permissions: None }));
         }
         Ok(fs::info(&self.roots.path(place))?.map(|info| FolderState {
             permissions: Some(info.permissions()),

@@ -72,7 +72,11 @@ impl From<RepoKeyWire> for RepoKey {
 }
 
 impl From<&FileState> for FileRow {
-    fn from(FileState { entry, permissions }: &FileState) -> Self {
+    fn from(
+        FileState {
+            entry, permissions, ..
+        }: &FileState,
+    ) -> Self {
         // Only a blob outlasts the run.
         let blob = match entry.content.origin {
             Origin::Blob(repo, blob) => Some((repo.into(), blob)),
@@ -98,6 +102,7 @@ impl From<FileRow> for FileState {
                 content: Content { hash, origin },
             },
             permissions,
+            has_true_mode: true,
         }
     }
 }

@@ -10,6 +10,7 @@
 
 mod checked;
 mod dir;
+mod machine;
 mod repo;
 mod run;
 mod server;
@@ -17,6 +18,7 @@ mod snapshot;
 mod world;
 
 pub use dir::Dir;
+pub use machine::{Mount, skip};
 pub use repo::Repo;
 pub use run::{Run, eventually};
 pub use server::{Response, Server, dead_url};

@@ -297,6 +297,7 @@ fn file_state(old: FileStateV1) -> FileState {
         Origin::Blob(RepoKey(repo), blob)
     });
     FileState {
+        has_true_mode: true,
         entry: Entry {
             kind,
             content: Content {
