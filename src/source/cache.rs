@@ -6,6 +6,7 @@
 
 use std::collections::HashMap;
 use std::fmt::Display;
+use std::io;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex};
 
@@ -140,11 +141,11 @@ impl Cache {
         let repo = self.repo(key);
         let old = repo.with_extension("old");
         fs::remove(&old)?;
-        fs::rename(&repo, &old)?;
+        move_folder(&repo, &old)?;
         let filled = prepare(&repo).and_then(|()| fill());
         if filled.is_err() {
             fs::remove(&repo)?;
-            fs::rename(&old, &repo)?;
+            move_folder(&old, &repo)?;
         }
         self.repairs.fetch_add(1, Ordering::SeqCst);
         fs::remove(&old)?;
@@ -186,6 +187,20 @@ impl ListingFile {
         let body = postcard::to_stdvec(listing).map_err(Error::new)?;
         let bytes = [&Hash::of(&body).0[..], &body].concat();
         Ok(fs::replace_private(&self.0, &bytes, Flush::No)?)
+    }
+}
+
+/// In a container, a folder that came with the image cannot be renamed, though its files can.
+fn move_folder(from: &Utf8Path, to: &Utf8Path) -> io::Result<()> {
+    match fs::rename(from, to) {
+        Err(error) if error.kind() == io::ErrorKind::CrossesDevices && fs::is_folder(from) => {
+            fs::create_folder(to)?;
+            for child in fs::list(from)? {
+                move_folder(&from.join(&child.name), &to.join(&child.name))?;
+            }
+            fs::remove(from)
+        }
+        moved => moved,
     }
 }
 
