@@ -40,7 +40,8 @@ pub(super) fn run(execution: &Execution, package: &Name, hook: &Hook) -> Result<
         WorkingDir::Package if fs::is_folder(&install_dir) => &install_dir,
         // A package with no files has no folder, and its hook must not take the user's for it.
         WorkingDir::Package => {
-            scratch = ScratchFolder::new()?;
+            scratch = ScratchFolder::new()
+                .context(|| format!("cannot make a folder in `TMPDIR` for {what}"))?;
             &scratch.path
         }
     };

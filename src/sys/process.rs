@@ -2,7 +2,8 @@
 //! progress bar, and ending it ends its children too.
 
 use std::cell::LazyCell;
-use std::io::{self, Read, Seek, SeekFrom};
+use std::fs::File;
+use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::os::unix::process::CommandExt;
 use std::process::{Command, ExitStatus, Stdio};
 use std::sync::atomic::AtomicBool;
@@ -18,6 +19,29 @@ use crate::model::{Error, Result, limits, text};
 const TICK: Duration = Duration::from_millis(50);
 /// How long a child has between being asked to end and being killed.
 const GRACE: Duration = Duration::from_secs(2);
+
+/// No child inherits these. Git sets its own for a git hook, and they would point any git that a child runs at the
+/// user's repo. The settings of `git -c` name no repo, and do pass.
+const WITHHELD: &[&str] = &[
+    // It is for the registry alone.
+    "EPM_PUBLISH_TOKEN",
+    "GIT_ALTERNATE_OBJECT_DIRECTORIES",
+    "GIT_COMMON_DIR",
+    "GIT_CONFIG",
+    "GIT_DIR",
+    "GIT_GRAFT_FILE",
+    "GIT_IMPLICIT_WORK_TREE",
+    "GIT_INDEX_FILE",
+    "GIT_INTERNAL_SUPER_PREFIX",
+    "GIT_NAMESPACE",
+    "GIT_NO_REPLACE_OBJECTS",
+    "GIT_OBJECT_DIRECTORY",
+    "GIT_PREFIX",
+    "GIT_QUARANTINE_PATH",
+    "GIT_REPLACE_REF_BASE",
+    "GIT_SHALLOW_FILE",
+    "GIT_WORK_TREE",
+];
 
 static INTERRUPTED: LazyLock<Arc<AtomicBool>> = LazyLock::new(Arc::default);
 static EXIT_AT_ONCE: LazyLock<Arc<AtomicBool>> = LazyLock::new(|| Arc::new(AtomicBool::new(true)));
@@ -95,6 +119,8 @@ pub enum Streams {
     Merged,
     /// Captured, but the child may open the terminal to ask for a password.
     Prompting,
+    /// As `Prompting`, and its stderr is shown.
+    Speaking,
     Terminal,
 }
 
@@ -119,27 +145,64 @@ impl Exited {
     }
 }
 
-pub fn run(mut command: Command, streams: Streams, limit: Limit) -> io::Result<Exited> {
+pub fn run(command: Command, streams: Streams, limit: Limit) -> io::Result<Exited> {
+    run_into(command, Stdio::null(), &mut unnamed_file()?, streams, limit)
+}
+
+/// Runs a child that reads `input`, and gives all of its stdout too, byte for byte. Both may hold secrets.
+pub fn exchange(
+    command: Command,
+    input: &[u8],
+    streams: Streams,
+    limit: Limit,
+) -> io::Result<(Exited, Vec<u8>)> {
+    let (mut stdin, mut stdout) = (unnamed_file()?, unnamed_file()?);
+    stdin.write_all(input)?;
+    stdin.rewind()?;
+    let exited = run_into(command, stdin.into(), &mut stdout, streams, limit)?;
+    let mut output = Vec::new();
+    stdout.rewind()?;
+    stdout.read_to_end(&mut output)?;
+    Ok((exited, output))
+}
+
+/// A file for a child's stream. Unlike a pipe, it lets a daemon that the child leaves behind neither block epm nor
+/// get SIGPIPE. Its error is never `NotFound`, which callers take to mean the program.
+fn unnamed_file() -> io::Result<File> {
+    tempfile::tempfile().or_else(|error| {
+        tempfile::tempfile_in("/tmp").map_err(|_| {
+            let folder = std::env::temp_dir();
+            io::Error::other(format!("cannot make a temporary file in `{}`, so set `TMPDIR` to a folder that you can write: {error}", folder.display()))
+        })
+    })
+}
+
+fn run_into(
+    mut command: Command,
+    stdin: Stdio,
+    stdout: &mut File,
+    streams: Streams,
+    limit: Limit,
+) -> io::Result<Exited> {
     let _guard = Guard::hold();
     tracing::debug!("running {}", text::redact(&command_line(&command)));
-    // Files, not pipes: a daemon that the child leaves behind neither blocks epm nor gets SIGPIPE.
-    let (mut stdout, mut stderr) = (tempfile::tempfile()?, tempfile::tempfile()?);
-    if streams == Streams::Terminal {
+    let mut stderr = unnamed_file()?;
+    match streams {
         // Only results go to epm's stdout.
-        command.stdout(io::stderr());
-    } else {
-        let errors = if streams == Streams::Merged {
-            &stdout
-        } else {
-            &stderr
-        };
-        command
-            .stdin(Stdio::null())
+        Streams::Terminal => command.stdout(io::stderr()),
+        Streams::Speaking => command.stdin(stdin).stdout(stdout.try_clone()?),
+        Streams::Merged => command
+            .stdin(stdin)
             .stdout(stdout.try_clone()?)
-            .stderr(errors.try_clone()?);
+            .stderr(stdout.try_clone()?),
+        Streams::Apart | Streams::Prompting => command
+            .stdin(stdin)
+            .stdout(stdout.try_clone()?)
+            .stderr(stderr.try_clone()?),
+    };
+    for variable in WITHHELD {
+        command.env_remove(variable);
     }
-    // It is for the registry alone.
-    command.env_remove("EPM_PUBLISH_TOKEN");
     let is_detached = matches!(streams, Streams::Apart | Streams::Merged);
     prepare(&mut command, is_detached);
     let mut child = command.spawn()?;
@@ -177,7 +240,7 @@ pub fn run(mut command: Command, streams: Streams, limit: Limit) -> io::Result<E
     };
     Ok(Exited {
         status,
-        stdout: tail(&mut stdout)?,
+        stdout: tail(stdout)?,
         stderr: tail(&mut stderr)?,
     })
 }
@@ -239,7 +302,7 @@ fn prepare(command: &mut Command, is_detached: bool) {
     unsafe { command.pre_exec(in_child) };
 }
 
-fn tail(file: &mut std::fs::File) -> io::Result<String> {
+fn tail(file: &mut File) -> io::Result<String> {
     let mut bytes = Vec::new();
     file.seek(SeekFrom::Start(
         file.metadata()?.len().saturating_sub(limits::TEXT_BYTES),
