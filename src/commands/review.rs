@@ -13,7 +13,7 @@ use crate::claims::{self, Asking, Claims, Release};
 use crate::context::Context;
 use crate::document::TextFile;
 use crate::model::text::redact;
-use crate::model::{Change, Error, Hash, Name, Result, WithContext};
+use crate::model::{Change, Error, Hash, Name, RepoKey, Result, WithContext};
 use crate::observe::{AnyMachine, PackageReader, ThisMachine, Workspace};
 use crate::plan::Plan;
 use crate::plan::review::Comparison;
@@ -21,15 +21,16 @@ use crate::plan::risks::{Danger, Risk, Scripts};
 use crate::project::{self, Project, Source, lockfile};
 use crate::report::changes::{Changes, Commit, PackageChanges};
 use crate::resolve::{Pinned, Resolution, Update};
-use crate::source::GitRepo;
 use crate::source::folder::LocalFiles;
+use crate::source::registry::Registry;
 use crate::source::revision::{AfterChange, BeforeChange, Revision};
+use crate::source::{GitRepo, Network};
 use crate::state::Record;
 use crate::sys::fs;
 
 pub fn review(cx: &Context, base: &str, options: &SyncOptions, out: &Output) -> Result<Changes> {
     open::require_project(cx)?;
-    let revision = Revision::find(&cx.roots.project, base)?;
+    let revision = Revision::find(&cx.network, base)?;
     let new = working_tree(cx, &revision)?;
     let old = Workspace::at(cx, &revision, None)
         .context(|| format!("cannot read the project at `{base}`"))?;
@@ -38,8 +39,15 @@ pub fn review(cx: &Context, base: &str, options: &SyncOptions, out: &Output) -> 
     let machines = [ThisMachine::new(cx, &old)?, ThisMachine::new(cx, &new)?];
     let facts = machines.each_ref().map(AnyMachine);
     let files = (BeforeChange(&revision), AfterChange(&revision));
-    let before = Side::new(&facts[0], &files.0, &revision, &SyncOptions::default())?;
-    let after = Side::new(&facts[1], &files.1, &revision, options)?;
+    let before = Side::new(
+        &facts[0],
+        &files.0,
+        &cx.network,
+        &revision,
+        &SyncOptions::default(),
+    )?;
+    let network = network_for_change(cx, &before, &new, options)?;
+    let after = Side::new(&facts[1], &files.1, &network, &revision, options)?;
     claims::order::of(&after.resolution)?;
     if matches!(options.update, Update::None)
         && !new
@@ -73,9 +81,37 @@ pub fn review(cx: &Context, base: &str, options: &SyncOptions, out: &Output) -> 
             .packages
             .iter()
             .any(|package| package.from != package.to);
-    changes.base = Some(revision.commit);
+    changes.base = Some(revision.commit.clone());
     changes.risks = risks;
     Ok(changes)
+}
+
+/// The way to remotes for the new side. It lends the project's git settings, and so its credentials, only to the
+/// repos that the old side has: its packages, their submodules, and its registry.
+fn network_for_change(
+    cx: &Context,
+    before: &Side,
+    new: &Workspace,
+    options: &SyncOptions,
+) -> Result<Network> {
+    let is_updating = !matches!(options.update, Update::None);
+    let (mut repos, mut moving) = (Vec::new(), Vec::new());
+    for (name, pinned) in &before.resolution {
+        if let Some(url) = pinned.pin.source().and_then(Source::repo) {
+            repos.push(RepoKey::of(url.as_str()));
+            if is_updating || new.lockfile.pins.get(name) != Some(&pinned.pin) {
+                moving.push(pinned);
+            }
+        }
+    }
+    // `cx.network` notes each repo that is opened through it, which is how the submodules and the registry get known.
+    // A failure here is met again, and reported, where it matters.
+    cx.ui.each("Reading", cx.jobs, &moving, |pinned| {
+        Ok(before.reader.loader.load(pinned).is_ok())
+    })?;
+    let registry = before.reader.workspace.project.settings.registry.as_deref();
+    _ = Registry::new(&cx.cache, &cx.network, registry);
+    Ok(cx.network.lending_only_to(repos))
 }
 
 /// The working tree's project, without this machine's own values.
@@ -122,13 +158,14 @@ impl<'a> Side<'a> {
     fn new(
         facts: &'a AnyMachine,
         files: &'a dyn LocalFiles,
+        network: &'a Network,
         revision: &'a Revision,
         options: &SyncOptions,
     ) -> Result<Self> {
         let reader = PackageReader {
             facts,
             asking: Asking::WithoutDefault,
-            ..PackageReader::new(facts.0).with_local_files(files)
+            ..PackageReader::over(facts.0, network).with_local_files(files)
         };
         let resolution = options
             .resolver(&reader, &reader.workspace.project)

@@ -167,7 +167,7 @@ fn committed_claims(
         return Ok(committed);
     }
     let cx = reader.cx;
-    let revision = Revision::find(&cx.roots.project, "HEAD")?;
+    let revision = Revision::find(&cx.network, "HEAD")?;
     let old = Workspace::at(cx, &revision, cx.read_local()?.as_ref())?;
     let (machine, files) = (
         ThisMachine::new(cx, reader.workspace)?,

@@ -10,7 +10,7 @@ use crate::context::Context;
 use crate::model::{HashKey, Place, Result, Roots};
 use crate::project::{self, When, lockfile};
 use crate::source::folder::OwnFiles;
-use crate::source::revision;
+use crate::source::project_repo;
 use crate::sys::{fs, links};
 
 pub struct ThisMachine<'a> {
@@ -114,7 +114,7 @@ impl Facts for ThisMachine<'_> {
     }
 
     fn repo_name(&self) -> String {
-        revision::repo_name(&self.roots().project)
+        project_repo::repo_name(&self.roots().project)
     }
 
     fn project_files(&self) -> Result<Vec<String>> {

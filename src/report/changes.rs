@@ -17,7 +17,7 @@ pub struct Changes {
     pub changed: bool,
     /// The commit that a review starts from, and what in it deserves a second look.
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub base: Option<ObjectId>,
+    pub base: Option<String>,
     pub risks: Vec<Risk>,
     pub packages: Vec<PackageChanges>,
     /// The action graph, if it was asked for.

@@ -1,39 +1,19 @@
 //! The door to the user's own `git`, which alone honours their ssh settings, credential helpers
-//! and proxies. It only moves objects; `objects` reads them. Only this file reads what git says on stderr.
+//! and proxies. It only moves objects; `objects` reads them. Only this file interprets what git says on stderr.
 
 use std::process::Command;
 
 use camino::Utf8Path;
 
-use super::Network;
+use super::git_process::{self, PATIENCE, command, complaint, run};
+use super::git_settings::{self, NO_REPO};
 use super::refs::Refs;
 use super::retry::{Attempt, BACK_OFF, retry};
-use crate::model::text::redact;
+use super::sign_in::{SignIn, SignedIn};
+use super::{Network, project_repo};
 use crate::model::{Error, GitUrl, Result};
-use crate::sys::process::{self, Exited, Limit, Streams};
+use crate::sys::process::{Exited, Limit, Streams};
 
-/// Set inside a git hook, these would point git at the user's own repository.
-const REPO_VARIABLES: &[&str] = &[
-    "GIT_DIR",
-    "GIT_WORK_TREE",
-    "GIT_INDEX_FILE",
-    "GIT_COMMON_DIR",
-    "GIT_OBJECT_DIRECTORY",
-    "GIT_ALTERNATE_OBJECT_DIRECTORIES",
-    "GIT_QUARANTINE_PATH",
-    "GIT_NAMESPACE",
-    "GIT_PREFIX",
-    "GIT_SHALLOW_FILE",
-    "GIT_GRAFT_FILE",
-    "GIT_REPLACE_REF_BASE",
-];
-const SETTINGS: &[&str] = &[
-    "protocol.ext.allow=never",
-    "core.hooksPath=/dev/null",
-    "gc.auto=0",
-    "maintenance.auto=false",
-    "fetch.writeCommitGraph=false",
-];
 const NEEDS_CREDENTIALS: &[&str] = &[
     "terminal prompts disabled",
     "could not read Username",
@@ -65,8 +45,8 @@ const UNREACHABLE: &[&str] = &[
     "remote error: access denied",
 ];
 
-/// How many network timeouts a command may be silent for while it may be waiting for a person.
-const PATIENCE: u32 = 20;
+const NOT_LENT: &str = "a review lends the project's git settings only to sources that the base commit has; \
+    if you trust this one, fetch it first with `epm plan`";
 
 /// Why a command that talks to a remote failed, as far as git's stderr tells.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -174,59 +154,96 @@ impl<'a> Git<'a> {
         args: &[&str],
         refspecs: &[&str],
     ) -> Result<String, GitFailure> {
-        let command = || {
-            let mut command = command(&self.network.base);
-            if let Some(repo) = repo {
-                command.args(["--git-dir", repo.as_str()]);
-            }
-            command
-                .args(args)
-                .arg("--")
-                .arg(url.with_credentials())
-                .args(refspecs);
-            command
-        };
-        let exited = self.contact(url, command).map_err(GitFailure::Final)?;
+        let mut words = args.to_vec();
+        words.extend(["--", url.with_credentials()]);
+        words.extend(refspecs);
+        let git_dir = repo.unwrap_or(Utf8Path::new(NO_REPO));
+        let exited = self
+            .contact(git_dir, url, &words)
+            .map_err(GitFailure::Final)?;
         match Trouble::of(&exited) {
             None => Ok(exited.stdout),
             Some(trouble) => Err(self.failure(url, trouble, &exited)),
         }
     }
 
-    /// Runs a command with prompts off, again if the transfer breaks, and on the terminal if it needs a password.
-    fn contact(&self, url: &GitUrl, command: impl Fn() -> Command) -> Result<Exited> {
-        self.network.check_online(url)?;
-        let (ui, timeout) = (&*self.network.ui, self.network.env.network_timeout);
-        let exited = retry(
-            ui,
-            &format!("The transfer from {url} broke"),
-            BACK_OFF,
-            || {
-                let mut quiet = command();
-                quiet.env("GIT_TERMINAL_PROMPT", "0");
-                let exited = run(quiet, Streams::Apart, Limit::Silence(timeout))?;
-                Ok(match Trouble::of(&exited) {
-                    Some(Trouble::BrokenTransfer) => Attempt::MayPass {
-                        outcome: Ok(exited),
-                        wait: None,
-                    },
-                    _ => Attempt::Settled(exited),
-                })
-            },
-        )?;
-        if Trouble::of(&exited) == Some(Trouble::NeedsCredentials) && ui.is_interactive() {
-            return ui.alone(|| {
-                run(
-                    command(),
-                    Streams::Prompting,
-                    Limit::Silence(timeout * PATIENCE),
-                )
-            });
+    /// Runs a command out of sight, and on the terminal only if it has a question that epm cannot pass on, as ssh may.
+    fn contact(&self, git_dir: &Utf8Path, url: &GitUrl, args: &[&str]) -> Result<Exited> {
+        let network = self.network;
+        network.check_online(url)?;
+        let settings = network.settings_for(url, git_dir)?;
+        // A relative address starts at the project, and a relative path in a setting at the root of its repo.
+        let folder = match project_repo::root_above(&network.base) {
+            Some(root) if !url.is_local() => root,
+            _ => &network.base,
+        };
+        let git = || {
+            let mut git = command(folder);
+            git.args(["--git-dir", git_dir.as_str()]);
+            git
+        };
+        let with_helpers = || {
+            let mut git = git();
+            git_settings::pass(&mut git, &network.env, &settings);
+            git
+        };
+        let sign_in = SignIn {
+            network,
+            url,
+            settings: &settings,
+            git: &git,
+            run: &|git| self.run_quietly(url, git, args),
+        };
+        let is_interactive = network.ui.is_interactive();
+        match sign_in.run()? {
+            SignedIn::NotNeeded(exited)
+                if is_interactive && Trouble::of(&exited) == Some(Trouble::NeedsCredentials) => {}
+            SignedIn::NotNeeded(exited) | SignedIn::Done(exited) => return Ok(exited),
+            SignedIn::TooInvolved if is_interactive => {}
+            SignedIn::TooInvolved => return self.run_quietly(url, &with_helpers, args),
         }
-        Ok(exited)
+        let mut git = with_helpers();
+        git.args(args);
+        let limit = Limit::Silence(network.env.network_timeout * PATIENCE);
+        network.ui.alone(|| run(git, Streams::Prompting, limit))
+    }
+
+    /// Runs a command with prompts off, and again if the transfer breaks.
+    fn run_quietly(
+        &self,
+        url: &GitUrl,
+        git: &dyn Fn() -> Command,
+        args: &[&str],
+    ) -> Result<Exited> {
+        let limit = Limit::Silence(self.network.env.network_timeout);
+        let note = format!("The transfer from {url} broke");
+        retry(&*self.network.ui, &note, BACK_OFF, || {
+            let mut git = git();
+            git.args(args).env("GIT_TERMINAL_PROMPT", "0");
+            let exited = run(git, Streams::Apart, limit)?;
+            Ok(match Trouble::of(&exited) {
+                Some(Trouble::BrokenTransfer) => Attempt::MayPass {
+                    outcome: Ok(exited),
+                    wait: None,
+                },
+                _ => Attempt::Settled(exited),
+            })
+        })
+    }
+
+    pub(super) fn sign_in_hint(&self, url: &GitUrl) -> String {
+        if self.network.project_settings.were_kept_from(url) {
+            return NOT_LENT.to_owned();
+        }
+        format!("set up a credential helper or an ssh key, so that `git ls-remote {url}` works")
     }
 
     fn failure(&self, url: &GitUrl, trouble: Trouble, exited: &Exited) -> GitFailure {
+        if trouble == Trouble::Other
+            && let Some(error) = git_process::too_old(&self.network.base)
+        {
+            return GitFailure::Final(error);
+        }
         let error = Error::new(format!("git failed on `{url}`")).because(complaint(exited));
         match trouble {
             Trouble::Silence => GitFailure::Final(
@@ -237,9 +254,10 @@ impl<'a> Git<'a> {
                     ))
                     .hint("check the network, or allow more seconds with `EPM_NETWORK_TIMEOUT`"),
             ),
-            Trouble::NeedsCredentials => GitFailure::Final(error.hint(format!(
-                "set up a credential helper or an ssh key, so that `git ls-remote {url}` works"
-            ))),
+            Trouble::NeedsCredentials => GitFailure::Final(error.hint(self.sign_in_hint(url))),
+            Trouble::Unreachable if self.network.project_settings.were_kept_from(url) => {
+                GitFailure::Final(error.hint(NOT_LENT))
+            }
             Trouble::BrokenTransfer | Trouble::Unreachable => {
                 let mut hint =
                     format!("check the address and the network with `git ls-remote {url}`");
@@ -270,40 +288,6 @@ impl<'a> Git<'a> {
             Err(Error::new(format!("`git {}` failed", args.join(" "))).because(complaint(&exited)))
         }
     }
-}
-
-fn command(folder: &Utf8Path) -> Command {
-    let mut command = Command::new("git");
-    command.current_dir(folder).env("LC_ALL", "C");
-    for setting in SETTINGS {
-        command.args(["-c", setting]);
-    }
-    for variable in REPO_VARIABLES {
-        command.env_remove(variable);
-    }
-    command
-}
-
-fn run(command: Command, streams: Streams, limit: Limit) -> Result<Exited> {
-    let exited = process::run(command, streams, limit).map_err(|error| match error.kind() {
-        std::io::ErrorKind::NotFound => {
-            Error::new("cannot find `git` on the PATH").hint("install git; epm fetches through it")
-        }
-        _ => Error::from(error).within("cannot run `git`"),
-    })?;
-    if process::is_interrupted() {
-        return Err(Error::interrupted());
-    }
-    Ok(exited)
-}
-
-/// What git said, without its progress meters.
-fn complaint(exited: &Exited) -> String {
-    let lines = exited
-        .stderr
-        .lines()
-        .filter(|line| !line.trim().is_empty() && !line.contains('\r'));
-    redact(&lines.take(12).collect::<Vec<_>>().join("\n"))
 }
 
 #[cfg(test)]

@@ -40,6 +40,7 @@ pub struct GitRepo<'a> {
 impl<'a> GitRepo<'a> {
     pub fn new(cache: &'a Cache, network: &'a Network, url: &GitUrl) -> Self {
         let key = RepoKey::of(url.as_str());
+        network.project_settings.note_use(key);
         Self {
             cache,
             network,
@@ -57,10 +58,35 @@ impl<'a> GitRepo<'a> {
         }
         // Locking makes the repo that git is run in. Listing writes nothing to it.
         drop(self.lock()?);
-        let refs = self.network.transfer("Listing", &self.url, || {
+        let mut refs = self.network.transfer("Listing", &self.url, || {
             self.network.git().list(&self.path, &self.url)
         })?;
+        if self.is_bundle() {
+            self.peel_tags(&mut refs)?;
+        }
         Ok(remote.refs.insert(Arc::new(refs)).clone())
+    }
+
+    /// As git does, it tries the address with `.bundle` too.
+    fn is_bundle(&self) -> bool {
+        let is_file =
+            |suffix| fs::is_file(&self.network.base.join(format!("{}{suffix}", self.url)));
+        self.url.is_local() && (is_file("") || is_file(".bundle"))
+    }
+
+    /// A bundle lists an annotated tag by the tag's own id, so its commit is known only once it is fetched.
+    fn peel_tags(&self, refs: &mut Refs) -> Result<()> {
+        let _lock = self.lock()?;
+        if refs.tags.values().any(|id| self.peel(&id.hex()).is_err()) {
+            self.fetch(None, EVERYTHING)?;
+        }
+        for id in refs.tags.values_mut() {
+            // A tag of something other than a commit stays as a server would list it.
+            if let Ok(commit) = self.peel(&id.hex()) {
+                *id = commit;
+            }
+        }
+        Ok(())
     }
 
     /// The tree below the selection's `subdir`, fetched if need be. A submodule that it excludes is not fetched.

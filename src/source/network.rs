@@ -7,8 +7,10 @@ use std::sync::{Arc, Mutex};
 use camino::{Utf8Path, Utf8PathBuf};
 
 use super::Git;
+use super::git_settings::ProjectSettings;
 use super::refs::Refs;
 use super::retry::{Attempt, BACK_OFF, retry};
+use super::sign_in::SignIns;
 use crate::model::text::redact;
 use crate::model::{Error, ErrorKind, ObjectId, Reference, RepoKey, Result, Ui};
 use crate::sys::http::{self, HttpFailure, HttpResponse};
@@ -37,6 +39,8 @@ pub struct Network {
     pub(super) ui: Arc<dyn Ui>,
     /// Where relative git URLs start.
     pub(super) base: Utf8PathBuf,
+    pub(super) project_settings: ProjectSettings,
+    pub(super) sign_ins: Arc<SignIns>,
     connectivity: Connectivity,
     remotes: Arc<Mutex<HashMap<RepoKey, Arc<Mutex<Remote>>>>>,
 }
@@ -53,6 +57,8 @@ impl Network {
             env: Arc::new(env.clone()),
             ui,
             base: base.to_owned(),
+            project_settings: ProjectSettings::default(),
+            sign_ins: Arc::default(),
             connectivity,
             remotes: Arc::default(),
         }
