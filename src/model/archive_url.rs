@@ -28,7 +28,8 @@ impl ArchiveUrl {
         match text.split_once("://") {
             _ if text.contains(char::is_control) => Err(refusal()),
             Some(("file", _)) => Ok(Self(text.to_owned())),
-            Some(("http" | "https", _)) => match text.parse::<Uri>() {
+            // The lockfile holds the public form, so that must be valid too.
+            Some(("http" | "https", _)) => match text.parse::<Uri>().and(public.parse::<Uri>()) {
                 Ok(_) => Ok(Self(text.to_owned())),
                 Err(why) => Err(format!("`{public}` is not a valid URL: {why}")),
             },
