@@ -11,6 +11,9 @@ pub fn hint(text: &str, line: &str) -> Option<String> {
     if text.lines().any(|line| line.starts_with("<<<<<<< ")) {
         return Some("it holds the markers of a merge conflict; resolve that first".to_owned());
     }
+    if line.starts_with("```") {
+        return Some("that line is a Markdown code fence; delete it".to_owned());
+    }
     for c in line.chars() {
         let what = match c {
             '‘' | '’' | '“' | '”' => "a curly quote; write a straight one",
@@ -20,6 +23,19 @@ pub fn hint(text: &str, line: &str) -> Option<String> {
             _ => continue,
         };
         return Some(format!("that line holds U+{:04X}, {what}", u32::from(c)));
+    }
+    // YAML reads such a line as text, and fails only at the next one.
+    if let Some(index) = text.lines().position(|line| line.contains(":\u{a0}")) {
+        return Some(format!(
+            "line {} has a no-break space after its colon; write a plain one",
+            index + 1
+        ));
+    }
+    if line
+        .split([' ', '\t', ':', ',', '[', ']', '}', '-'])
+        .any(|word| matches!(word, "NaN" | "Infinity"))
+    {
+        return Some("`NaN` and `Infinity` are no numbers here; put them in quotes".to_owned());
     }
     None
 }
@@ -32,6 +48,8 @@ mod tests {
     fn what_a_person_cannot_see_is_named() {
         for (text, words) in [
             ("a = 1\rb = 2\r", "CR alone"),
+            ("```json", "code fence"),
+            ("[1, -Infinity]", "no numbers"),
             ("<<<<<<< HEAD\n", "merge conflict"),
             ("a = “b”", "U+201C, a curly quote"),
             ("a\u{a0}= 1", "U+00A0, a special space"),
@@ -39,6 +57,15 @@ mod tests {
         ] {
             assert!(hint(text, text).unwrap().contains(words), "{text:?}");
         }
+    }
+
+    #[test]
+    fn a_no_break_space_above_the_error_is_named() {
+        assert!(
+            hint("a:\u{a0}1\nb: 2\n", "b: 2")
+                .unwrap()
+                .starts_with("line 1 ")
+        );
     }
 
     #[test]

@@ -24,7 +24,14 @@ fn edit(syntax: Syntax, text: &str, claims: &[(Slot, Value)]) {
         assert!(document.holds(slot, Some(value)), "{slot}");
         if original.get(slot) == Found::Absent {
             document.remove(slot, &mut scaffold).unwrap();
-            assert_eq!(document.text(), text, "{slot}");
+            // A marker that ends the file keeps the line end that it was given.
+            let is_left_open = original.unterminated && ends_in_block(original.editor.as_ref());
+            let left = if is_left_open {
+                text::without_line_end(document.text())
+            } else {
+                document.text()
+            };
+            assert_eq!(left, text, "{slot}");
         }
     }
 }
