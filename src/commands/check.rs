@@ -9,7 +9,7 @@ use super::output::{Exit, Output};
 use crate::context::Context;
 use crate::document::TextFile;
 use crate::formats::{self, Files};
-use crate::model::{Error, Name, Result, Selection};
+use crate::model::{Error, Name, Parts, Result, Selection};
 use crate::report::findings::Findings;
 use crate::source::folder::Folder;
 use crate::sys::{fs, links};
@@ -60,6 +60,8 @@ pub fn check(cx: &Context, folder: &Utf8Path) -> Result<Findings> {
         path: path.clone(),
         selection,
         skip: Arc::default(),
+        required: Parts::all(),
+        wanted: Parts::all(),
     }
     .read()?;
     // A manifest that names a file which cannot be read is told so by its own check.

@@ -26,9 +26,12 @@ pub struct PackageFlags {
     /// Take SPEC as a folder, read afresh each run, even if it is a git repo
     #[arg(long)]
     path: bool,
-    /// Take SPEC as the URL of a zip, a tar.gz or one file
+    /// Take SPEC as the URL of an archive or of one file
     #[arg(long, conflicts_with_all = ["git", "path"])]
     url: bool,
+    /// Keep the download as one file: the key `unpack = false`
+    #[arg(long, conflicts_with_all = ["git", "path"])]
+    no_unpack: bool,
     /// The newest tag that matches, such as ^1.2
     #[arg(long, value_name = "REQUIREMENT", conflicts_with_all = ["tag", "branch", "rev"])]
     version: Option<String>,
@@ -121,6 +124,7 @@ impl PackageFlags {
             Err(_) => path,
         };
         let given = [
+            ("unpack", json!(self.no_unpack.then_some(false))),
             ("version", json!(self.version)),
             ("tag", json!(self.tag)),
             ("branch", json!(self.branch)),
@@ -155,7 +159,7 @@ impl PackageFlags {
         let kinds = [
             (self.git, SpecKind::Git),
             (self.path, SpecKind::Path),
-            (self.url, SpecKind::Url),
+            (self.url || self.no_unpack, SpecKind::Url),
         ];
         let kind = kinds
             .into_iter()

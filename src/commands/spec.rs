@@ -4,6 +4,7 @@ use camino::{Utf8Path, Utf8PathBuf};
 
 use crate::context::Context;
 use crate::model::{ArchiveUrl, Error, GitUrl, Result, path};
+use crate::source::endings;
 use crate::sys::{fs, links};
 
 #[derive(Clone, Copy, PartialEq)]
@@ -67,10 +68,12 @@ pub fn read(cx: &Context, spec: &str, kind: Option<SpecKind>) -> Result<Spec> {
 
 /// The name of a download without its ending, if that is one that epm knows.
 fn stem(url: &ArchiveUrl) -> Option<String> {
-    let name = url.file_name();
-    [".zip", ".tar.gz", ".tgz", ".skill", ".md"]
-        .iter()
-        .find_map(|ending| Some(name.strip_suffix(ending)?.to_owned()))
+    let name = url.decoded_name();
+    let stem = endings::archive_stem(&name)
+        .or(endings::compressed_stem(&name))
+        .or(name.strip_suffix(".skill"))
+        .or(name.strip_suffix(".md"));
+    stem.map(str::to_owned)
 }
 
 fn download(spec: &str) -> Result<Spec> {
@@ -81,7 +84,7 @@ fn download(spec: &str) -> Result<Spec> {
         .find_map(|pair| pair.strip_prefix("slug=").or(pair.strip_prefix("name=")));
     let name = stem(&url)
         .or(in_query.map(str::to_owned))
-        .unwrap_or_else(|| url.file_name().to_owned());
+        .unwrap_or_else(|| url.decoded_name());
     Ok(Spec {
         kind: SpecKind::Url,
         value: spec.to_owned(),

@@ -6,7 +6,7 @@ use super::open::{self, Access};
 use super::output::{Exit, Output, RunReport};
 use crate::apply::{self, Outcome};
 use crate::context::Context;
-use crate::model::{Error, Result, Selection, WithContext};
+use crate::model::{Error, Result, WithContext};
 use crate::plan::Plan;
 use crate::project::{Source, Vars};
 use crate::report::changes::Changes;
@@ -100,7 +100,9 @@ fn fetch_old_files(cx: &Context, step: &Step, run: &LoggedRun) -> Result<()> {
             && let (Ok(Source::Git(url)), Some(commit)) =
                 (prior.release.source.parse(), prior.release.commit)
         {
-            GitRepo::new(&cx.cache, &cx.network, &url).tree_at(commit, &Selection::default())?;
+            GitRepo::new(&cx.cache, &cx.network, &url).fetch_until(commit, || {
+                !step.file_changes().iter().any(|change| is_missing(&change))
+            })?;
         }
     }
     match step.file_changes().iter().find(is_missing) {

@@ -6,8 +6,8 @@ use camino::Utf8PathBuf;
 use percent_encoding::percent_decode_str;
 use ureq::http::Uri;
 
-use super::RepoKey;
 use super::text::redact;
+use super::{RepoKey, Result};
 
 #[derive(Clone, PartialEq)]
 pub struct ArchiveUrl(String);
@@ -16,7 +16,7 @@ pub struct ArchiveUrl(String);
 pub struct LocalFileUrl {
     /// The path as RFC 8089 reads it, with `%20` for a space.
     pub decoded: Utf8PathBuf,
-    pub decoded_name: String,
+
     /// All that follows `file://`.
     pub literal: Utf8PathBuf,
 }
@@ -55,12 +55,31 @@ impl ArchiveUrl {
         let decode = |text| percent_decode_str(text).decode_utf8_lossy().into_owned();
         Some(LocalFileUrl {
             decoded: decode(&path).into(),
-            decoded_name: decode(self.file_name()),
+
             literal: literal.into(),
         })
     }
 
-    /// The last part of the address, as it is written.
+    /// The last part of the address, percent-decoded unless that would give no plain name of a file.
+    pub fn decoded_name(&self) -> String {
+        let address = without_query(&self.0).trim_end_matches('/');
+        let written = match address.rsplit_once('/') {
+            Some((before, name)) if self.is_local() || !before.ends_with(":/") => name,
+            // With no path it is the host, without the credentials before it.
+            _ => self.file_name(),
+        };
+        let is_plain = |name: &str| {
+            !matches!(name, "." | "..")
+                && !name.contains(['/', '\\'])
+                && !name.contains(char::is_control)
+        };
+        match percent_decode_str(written).decode_utf8() {
+            Ok(name) if is_plain(&name) => name.into_owned(),
+            _ => written.to_owned(),
+        }
+    }
+
+    /// What follows the address's last `/` or `@`, as it is written.
     pub fn file_name(&self) -> &str {
         let path = without_query(&self.0).trim_end_matches('/');
         path.rsplit_once(['/', '@']).map_or(path, |(_, name)| name)
@@ -97,10 +116,30 @@ mod tests {
             "file:///my%20dir/a%20b",
             "file://localhost/my%20dir/a%20b#part",
         ] {
-            let file = ArchiveUrl::parse(url).unwrap().local_file().unwrap();
+            let url = ArchiveUrl::parse(url).unwrap();
+            let file = url.local_file().unwrap();
             assert_eq!(
-                (file.decoded.as_str(), file.decoded_name.as_str()),
+                (file.decoded.as_str(), url.decoded_name().as_str()),
                 ("/my dir/a b", "a b")
+            );
+        }
+    }
+
+    #[test]
+    fn a_name_is_decoded_only_into_a_plain_name() {
+        for (url, name) in [
+            ("h/My%20Font+1.ttf?v=%20", "My Font+1.ttf"),
+            ("h/icon@2x.png", "icon@2x.png"),
+            ("h/..%2Fup", "..%2Fup"),
+            ("h/%2E%2E", "%2E%2E"),
+            ("h/a%0A%FF", "a%0A%FF"),
+            ("me:HUSH@h/", "h"),
+        ] {
+            assert_eq!(
+                ArchiveUrl::parse(&format!("https://{url}"))
+                    .unwrap()
+                    .decoded_name(),
+                name
             );
         }
     }

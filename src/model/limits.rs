@@ -25,6 +25,9 @@ pub const TREE_BYTES: u64 = 4 << 30;
 pub const EXPANSION: u64 = 200;
 pub const SMALL_ARCHIVE_BYTES: u64 = 64 << 20;
 
+/// The memory that a compressed download may ask for to be unpacked.
+pub const DECODER_BYTES: u64 = 256 << 20;
+
 pub fn exceeded(what: impl std::fmt::Display, limit: u64) -> Error {
     Error::new(format!(
         "{what} is larger than the limit of {} MiB",

@@ -25,6 +25,6 @@ pub use hash::{Hash, HashKey, ObjectId};
 pub use hook::{HookCommand, HookId, WorkingDir};
 pub use name::Name;
 pub use place::{Base, Place, Roots};
-pub use selection::{Reference, Selection};
+pub use selection::{Parts, Reading, Reference, Selection};
 pub use tree_path::TreePath;
 pub use ui::Ui;

@@ -1,5 +1,6 @@
 //! Which commit of a source to take, and which of its files.
 
+use std::collections::BTreeSet;
 use std::fmt::{self, Display};
 
 use serde::Serialize;
@@ -36,4 +37,46 @@ pub struct Selection {
     pub subdir: TreePath,
     pub include: Vec<String>,
     pub exclude: Vec<String>,
+    /// A download is one file, as it came: `unpack = false`.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub stays_packed: bool,
+}
+
+/// The rules by which a source becomes files. A pin keeps its own, so that it always gives the same files.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Reading {
+    /// Only a zip or a tar.gz is unpacked, and every submodule that the globs may select is fetched.
+    First,
+    /// What the manual describes. New pins are read this way.
+    Second,
+}
+
+/// The files and folders of a package that something uses.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct Parts(BTreeSet<TreePath>);
+
+impl Parts {
+    pub fn all() -> Self {
+        Self::from_iter([TreePath::default()])
+    }
+
+    pub fn add(&mut self, path: TreePath) -> bool {
+        self.0.insert(path)
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = &TreePath> {
+        self.0.iter()
+    }
+
+    /// Whether a path is a part, lies in one, or leads to one.
+    pub fn touch(&self, path: &TreePath) -> bool {
+        self.iter()
+            .any(|part| path.below(part).is_some() || part.below(path).is_some())
+    }
+}
+
+impl FromIterator<TreePath> for Parts {
+    fn from_iter<I: IntoIterator<Item = TreePath>>(paths: I) -> Self {
+        Self(paths.into_iter().collect())
+    }
 }

@@ -193,6 +193,7 @@ impl Workspace {
         declaration.keys.subdir = pin.selection.subdir.clone();
         declaration.keys.include = pin.selection.include.clone();
         declaration.keys.exclude = pin.selection.exclude.clone();
+        declaration.keys.unpack = pin.selection.stays_packed.then_some(false);
         Some(Pinned {
             declaration,
             pin: pin.clone(),

@@ -4,7 +4,7 @@ use super::schema::{Mode, PackageKeys, Rule};
 use super::{Patch, Request, Source};
 use crate::document::Site;
 
-use crate::model::{ArchiveUrl, Error, GitUrl, Name, Result, Selection};
+use crate::model::{ArchiveUrl, Error, GitUrl, Name, Parts, Result, Selection};
 
 #[derive(Debug, Clone)]
 pub struct Declaration {
@@ -20,6 +20,12 @@ impl Declaration {
     pub fn new(name: Name, keys: PackageKeys, site: Site) -> Result<Self> {
         let source = source(&name, &keys, &site)?;
         let request = request(&name, &keys, &source, &site)?;
+        if keys.unpack.is_some() && keys.url.is_none() {
+            return Err(site
+                .key("unpack")
+                .error("`unpack` means nothing for this source")
+                .hint("remove it, or use `url`"));
+        }
         keys.when.check(&site.key("when"))?;
         let declaration = Self {
             name,
@@ -72,11 +78,19 @@ impl Declaration {
         })
     }
 
+    /// What the rules take from the package, on any machine.
+    pub fn named_by_rules(&self) -> Parts {
+        self.rules()
+            .filter_map(|(rule, _)| rule.from.clone())
+            .collect()
+    }
+
     pub fn selection(&self) -> Selection {
         Selection {
             subdir: self.keys.subdir.clone(),
             include: self.keys.include.clone(),
             exclude: self.keys.exclude.clone(),
+            stays_packed: self.keys.unpack == Some(false),
         }
     }
 }

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::Source;
 use super::pin::{Link, Locked, Pin, PinRequest, PinSource};
 use super::source::SourceError;
-use crate::model::{Hash, Name, ObjectId, Selection, TreePath};
+use crate::model::{Hash, Name, ObjectId, Reading, Result, Selection, TreePath};
 
 /// The keys are written in this order. The hash comes last, so that an entry that was cut short lacks it.
 #[derive(Serialize, Deserialize)]
@@ -19,6 +19,8 @@ pub(super) struct LockEntry {
     include: Vec<String>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     exclude: Vec<String>,
+    unpack: Option<bool>,
+    reading: Option<u32>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     only: Vec<String>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
@@ -52,10 +54,10 @@ pub(super) enum EntryFault {
 }
 
 impl LockEntry {
-    /// The lowest revision of the format that has every key that this entry uses. All of today's keys are of the
-    /// first. A new key raises this only where it is used, so that other lockfiles stay as they are.
+    /// The lowest revision of the format that has every key that this entry uses. A new key raises this only
+    /// where it is used, so that other lockfiles stay as they are.
     pub fn revision(&self) -> u32 {
-        0
+        u32::from(self.unpack.is_some() || self.reading.is_some())
     }
 
     pub fn into_pin(self) -> Result<Pin, EntryFault> {
@@ -70,6 +72,11 @@ impl LockEntry {
         }
         let Ok(format) = self.format.parse() else {
             return unknown("format", format!("the package format `{}`", self.format));
+        };
+        let reading = match self.reading {
+            None | Some(1) => Reading::First,
+            Some(2) => Reading::Second,
+            Some(other) => return unknown("reading", format!("the reading {other}")),
         };
         let source = PinSource::parse(self.source, self.git);
         if source.parsed == Err(SourceError::UnknownKind) {
@@ -99,7 +106,9 @@ impl LockEntry {
                 subdir: self.subdir,
                 include: self.include,
                 exclude: self.exclude,
+                stays_packed: self.unpack == Some(false),
             },
+            reading,
             only: self.only,
             features: self.features,
             dev: self.dev,
@@ -128,6 +137,11 @@ impl From<&Pin> for LockEntry {
             subdir: pin.selection.subdir,
             include: pin.selection.include,
             exclude: pin.selection.exclude,
+            unpack: pin.selection.stays_packed.then_some(false),
+            reading: match pin.reading {
+                Reading::First => None,
+                Reading::Second => Some(2),
+            },
             only: pin.only,
             features: pin.features,
             dev: pin.dev,

@@ -17,7 +17,7 @@ use crate::model::{Error, ErrorKind, Name, Result};
 pub const FILE: &str = "eps.lock";
 const VERSION: i64 = 1;
 /// The highest revision whose keys this epm knows.
-const REVISION: u32 = 0;
+const REVISION: u32 = 1;
 const HEADER: &str = "# Written by epm. Commit it, and move pins with `epm update`.\n";
 const RESTORE: &str =
     "restore it with `git checkout -- eps.lock`, or delete it to pin everything anew";

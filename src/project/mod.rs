@@ -122,6 +122,7 @@ impl Project {
             subdir,
             include,
             exclude,
+            stays_packed,
         } = selection;
         let patch = patch_of(&self.patches, &name, &source);
         Declaration {
@@ -133,6 +134,7 @@ impl Project {
                 subdir,
                 include,
                 exclude,
+                unpack: stays_packed.then_some(false),
                 ..Default::default()
             },
             patch,

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::source::SourceError;
 use super::{Format, Request, Source, lock_entry};
-use crate::model::{GitUrl, Hash, Name, ObjectId, Selection};
+use crate::model::{GitUrl, Hash, Name, ObjectId, Reading, Result, Selection};
 
 #[derive(Debug, Clone, PartialEq)]
 pub struct Pin {
@@ -15,6 +15,8 @@ pub struct Pin {
     pub source: PinSource,
     pub request: PinRequest,
     pub selection: Selection,
+    /// The first, wherever both give the same files.
+    pub reading: Reading,
     /// For a dependency, the components that its dependents take.
     pub only: Vec<String>,
     pub features: Vec<String>,

@@ -119,8 +119,11 @@ pub struct PackageKeys {
     pub git: Option<String>,
     /// A folder, read afresh each run.
     pub path: Option<String>,
-    /// A zip, a tar.gz or one file.
+    /// A zip, a tarball, a compressed file or any other file.
     pub url: Option<String>,
+    /// With `false`, the download of `url` is one file, as it came.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub unpack: Option<bool>,
     /// A Cargo-style requirement over the tags.
     pub version: Option<String>,
     pub tag: Option<String>,

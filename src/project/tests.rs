@@ -197,7 +197,7 @@ fn what_only_a_newer_epm_writes_is_not_called_damage() {
         ("version = 1\n", "version = 1\nplatforms = []\n"),
         (
             "version = 1\n",
-            "version = 1\nrevision = 1\n[[package]]\nname = 'no-source'\n",
+            "version = 1\nrevision = 2\n[[package]]\nname = 'no-source'\n",
         ),
         ("dev = true", "assets = { linux = 'x' }"),
         ("\"skills\"", "\"future\""),

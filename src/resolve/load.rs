@@ -4,12 +4,13 @@ use std::sync::Arc;
 
 use super::Pinned;
 use super::patched::{self, Patched};
+use super::usage::{self, Usage};
 use crate::formats::{self, Files, Package};
-use crate::model::{Error, Hash, Result, Roots, TreePath, Ui, WithContext};
+use crate::model::{Error, Hash, Reading, Result, Roots, TreePath, Ui, WithContext};
 use crate::patch::Overlap;
 use crate::project::{Declaration, Format, Locked, Pin};
 use crate::source::folder::{Folder, LocalFiles, OwnFiles};
-use crate::source::{Cache, Candidate, Network, Provider, Providers, Tree};
+use crate::source::{Cache, Candidate, Demand, Network, Provider, Providers, Tree, Upstream};
 
 /// A package that has been read.
 pub struct Loaded {
@@ -17,6 +18,8 @@ pub struct Loaded {
     pub tree: Tree,
     /// Of upstream's files, as in the lockfile.
     pub hash: Hash,
+    /// What the lockfile is to say of how they were read.
+    pub reading: Reading,
     /// Of `tree`.
     pub content: Hash,
     pub patched: Option<Patched>,
@@ -80,9 +83,15 @@ impl<'a> Loader<'a> {
     /// A package's tree below `subdir`, before its patch. It may hold more than `include` and `exclude` select.
     pub fn upstream(&self, pinned: &Pinned) -> Result<Tree> {
         let declaration = &pinned.declaration;
-        self.providers
-            .of(declaration)?
-            .tree(&pinned.pin.locked, &declaration.selection())
+        let (provider, pin) = (self.providers.of(declaration)?, &pinned.pin);
+        let (_, upstream) = self.read_used(
+            &*provider,
+            declaration,
+            &pin.locked,
+            Some(pin.format),
+            pin.reading,
+        )?;
+        Ok(upstream.tree)
     }
 
     /// A pinned package, checked against its hash.
@@ -94,7 +103,12 @@ impl<'a> Loader<'a> {
             declaration, pin, ..
         } = pinned;
         let read = || -> Result<_> {
-            let loaded = self.read(declaration, &pin.locked, Some(pin.format))?;
+            let loaded = self.read(
+                declaration,
+                &pin.locked,
+                Some(pin.format),
+                Some(pin.reading),
+            )?;
             verify(pin, &loaded)?;
             Ok(Arc::new(loaded))
         };
@@ -104,14 +118,32 @@ impl<'a> Loader<'a> {
     }
 
     /// `pinned_as` is the format that the lockfile has, which holds for a fetched package even if detection changes.
+    /// `kept` is the reading that the lockfile has. With none, it is the second wherever that makes a difference.
     pub(super) fn read(
         &self,
         declaration: &Declaration,
         locked: &Locked,
         pinned_as: Option<Format>,
+        kept: Option<Reading>,
     ) -> Result<Loaded> {
         let (provider, selection) = (self.providers.of(declaration)?, declaration.selection());
-        let upstream = provider.tree(locked, &selection)?;
+        let folder = provider.folder().cloned();
+        let format = match folder {
+            Some(_) => declaration.keys.format,
+            None => declaration.keys.format.or(pinned_as),
+        };
+        let (demand, upstream) = self.read_used(
+            &*provider,
+            declaration,
+            locked,
+            format,
+            kept.unwrap_or(Reading::Second),
+        )?;
+        let reading = kept.unwrap_or(if upstream.differs {
+            Reading::Second
+        } else {
+            Reading::First
+        });
         let patched = match (&declaration.patch, locked.id()) {
             (Some(patch), Some(commit)) => Some(patched::apply(
                 self.providers.cache,
@@ -119,13 +151,19 @@ impl<'a> Loader<'a> {
                 declaration,
                 patch,
                 commit,
-                &upstream,
+                &upstream.tree,
+                &demand,
             )?),
             _ => None,
         };
-        let mut tree = upstream.filter(&selection)?;
-        let hash = tree.hash();
-        let (mut content, mut deleted) = (hash, Vec::new());
+        let mut tree = upstream.tree.filter(&selection)?;
+        let (mut content, mut deleted) = (tree.hash(), Vec::new());
+        let hash = match reading {
+            Reading::Second if !upstream.submodules.is_empty() => {
+                hash_without(&tree, &upstream.submodules)
+            }
+            _ => content,
+        };
         if let Some(patched) = &patched {
             deleted = tree
                 .entries
@@ -135,15 +173,15 @@ impl<'a> Loader<'a> {
             tree = patched.tree.clone().filter(&selection)?;
             content = tree.hash();
         }
-        let folder = provider.folder().cloned();
-        let format = match folder {
-            Some(_) => declaration.keys.format,
-            None => declaration.keys.format.or(pinned_as),
-        };
-        let package = self.read_manifest(&*provider, declaration, locked, &tree, format)?;
+        let mut package =
+            self.read_manifest(&*provider, declaration, locked, &demand, &tree, format)?;
+        package
+            .warnings
+            .extend(usage::warnings(declaration, &package, &upstream.unread));
         Ok(Loaded {
             tree,
             hash,
+            reading,
             content,
             patched,
             deleted,
@@ -152,12 +190,51 @@ impl<'a> Loader<'a> {
         })
     }
 
+    /// Reads more and more of a source, until it has all that the package uses.
+    fn read_used(
+        &self,
+        provider: &dyn Provider,
+        declaration: &Declaration,
+        locked: &Locked,
+        format: Option<Format>,
+        reading: Reading,
+    ) -> Result<(Demand, Upstream)> {
+        let mut demand = Demand {
+            selection: declaration.selection(),
+            reading,
+            parts: usage::declared(declaration),
+        };
+        let mut upstream = provider.tree(locked, &demand)?;
+        while !upstream.unread.is_empty() {
+            let tree = upstream.tree.clone().filter(&demand.selection)?;
+            // The manifest may fail for want of what is unread. If it still does in the end, the caller reports that.
+            let package = self
+                .read_manifest(provider, declaration, locked, &demand, &tree, format)
+                .ok();
+            let usage = Usage {
+                declaration,
+                tree: &tree,
+                unread: &upstream.unread,
+                package: package.as_ref(),
+                cache: self.providers.cache,
+            };
+            let parts = usage.widen(&demand.parts);
+            if parts == demand.parts || !upstream.unread.iter().any(|path| parts.touch(path)) {
+                break;
+            }
+            demand.parts = parts;
+            upstream = provider.tree(locked, &demand)?;
+        }
+        Ok((demand, upstream))
+    }
+
     /// With no `format`, it is detected.
     fn read_manifest(
         &self,
         provider: &dyn Provider,
         declaration: &Declaration,
         locked: &Locked,
+        demand: &Demand,
         tree: &Tree,
         format: Option<Format>,
     ) -> Result<Package> {
@@ -176,7 +253,7 @@ impl<'a> Loader<'a> {
         // A manifest may point at a file that is not there to be had, and its reader does without.
         let beside = |path: &str| {
             provider
-                .file_beside(locked, &declaration.keys.subdir, path)
+                .file_beside(locked, demand, path)
                 .unwrap_or_else(|error| {
                     tracing::debug!("{name}: cannot read `{path}` beside it: {error}");
                     None
@@ -198,6 +275,14 @@ impl<'a> Loader<'a> {
             (_, package) => package,
         }
     }
+}
+
+/// Which submodules are fetched depends on keys that the lockfile does not hold, so their commits alone pin them.
+fn hash_without(tree: &Tree, submodules: &[TreePath]) -> Hash {
+    let mut own = tree.clone();
+    own.entries
+        .retain(|path, _| submodules.iter().all(|folder| path.below(folder).is_none()));
+    own.hash()
 }
 
 pub(super) fn verify(pin: &Pin, loaded: &Loaded) -> Result<()> {

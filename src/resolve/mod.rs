@@ -8,11 +8,12 @@ mod partial;
 mod patched;
 mod search;
 mod solver;
+mod usage;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use crate::model::{Error, ErrorKind, Hash, Name, Reference, Result};
+use crate::model::{Error, ErrorKind, Hash, Name, Reading, Reference, Result};
 use crate::project::{
     Declaration, Locked, Lockfile, Pin, PinRequest, PinSource, Project, Request, lockfile,
 };
@@ -154,7 +155,7 @@ impl Resolver<'_> {
         } else if !pin.request.is(&declaration.request) || !answers(pin, &declaration.request) {
             Err("its request has changed")
         } else if pin.selection != declaration.selection() {
-            Err("`subdir`, `include` or `exclude` has changed")
+            Err("`subdir`, `include`, `exclude` or `unpack` has changed")
         } else if keys.format != pin.declared_format()
             || keys.dev != pin.dev
             || keys.features != pin.features
@@ -212,6 +213,16 @@ impl Resolver<'_> {
             .map_err(|error| cannot_pin(declaration, error))
     }
 
+    /// The reading of a pin that stays where it is. Which submodules are read is settled anew with the selection.
+    fn kept_reading(&self, declaration: &Declaration, candidate: &Candidate) -> Option<Reading> {
+        let (old, selection) = (self.old_pin(declaration).ok()?, declaration.selection());
+        let is_alike = match old.locked {
+            Locked::Archive { .. } => old.selection.stays_packed == selection.stays_packed,
+            _ => old.selection == selection,
+        };
+        (is_alike && old.commit() == candidate.commit()).then_some(old.reading)
+    }
+
     fn read_and_pin(&self, mut declaration: Declaration, candidate: &Candidate) -> Result<Pinned> {
         let entry = self.lockfile.pins.get(&declaration.name);
         let old_commit = entry.and_then(Pin::commit);
@@ -221,7 +232,10 @@ impl Resolver<'_> {
         declaration
             .source
             .set_registry_repo(candidate.registry_repo.as_ref());
-        let loaded = self.loader.read(&declaration, &candidate.locked, None)?;
+        let reading = self.kept_reading(&declaration, candidate);
+        let loaded = self
+            .loader
+            .read(&declaration, &candidate.locked, None, reading)?;
         if !loaded.overlaps().is_empty() && !self.merges && old_commit != candidate.commit() {
             return Err(patched::overlap_error(&declaration.name, loaded.overlaps()));
         }
@@ -260,6 +274,7 @@ fn new_pin(declaration: &Declaration, candidate: &Candidate, loaded: &Loaded) ->
         source: PinSource::new(&declaration.source),
         request: PinRequest::Known(declaration.request.clone()),
         selection: declaration.selection(),
+        reading: loaded.reading,
         only: Vec::new(),
         features: keys.features.clone(),
         dev: keys.dev,

@@ -4,7 +4,7 @@
 use crate::model::{Error, Name, ObjectId, Result, WithContext};
 use crate::patch::{self, Overlap};
 use crate::project::{Declaration, Locked, Patch, patch_file};
-use crate::source::{Cache, Provider, Tree};
+use crate::source::{Cache, Demand, Provider, Tree, Upstream};
 
 pub struct Patched {
     pub tree: Tree,
@@ -22,6 +22,7 @@ pub(super) fn apply(
     patch: &Patch,
     commit: ObjectId,
     upstream: &Tree,
+    demand: &Demand,
 ) -> Result<Patched> {
     let (file, selection) = (patch_file(&declaration.name), declaration.selection());
     let apply_to = |tree: &Tree| {
@@ -41,8 +42,8 @@ pub(super) fn apply(
             overlaps: Vec::new(),
         });
     };
-    let (tree, overlaps) = match provider.tree(&Locked::Earlier { id: base }, &selection) {
-        Ok(base) => patch::merge(cache, &base, &apply_to(&base)?, upstream)?,
+    let (tree, overlaps) = match provider.tree(&Locked::Earlier { id: base }, demand) {
+        Ok(Upstream { tree: base, .. }) => patch::merge(cache, &base, &apply_to(&base)?, upstream)?,
         // Upstream has dropped the old commit, but the patch may fit as it is.
         Err(error) => match apply_to(upstream) {
             Ok(tree) => (tree, Vec::new()),

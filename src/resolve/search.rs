@@ -10,7 +10,7 @@ use super::graph::{Fit, fit};
 use super::solver::{self, Catalog, Need, Solution};
 use super::{Candidate, Pinned, Resolution, Resolver};
 use crate::model::error::listed;
-use crate::model::{Error, Name, Reference, Result};
+use crate::model::{Error, Name, Reading, Reference, Result};
 use crate::project::{Declaration, PinRequest, Request};
 use crate::sys::{in_parallel, locked};
 
@@ -113,7 +113,13 @@ impl VersionSearch<'_> {
                 && pinned.loaded.is_some()
             {
                 pinned.pin.only = union_of_components(lists);
-                pinned.declaration.keys.only = pinned.pin.only.clone();
+                let read_for =
+                    std::mem::replace(&mut pinned.declaration.keys.only, pinned.pin.only.clone());
+                // It was read for one dependent, and the components of the others may lie in submodules.
+                if pinned.pin.reading == Reading::Second && read_for != pinned.pin.only {
+                    pinned.loaded = None;
+                    pinned.loaded = Some(self.resolver.loader.load(pinned)?);
+                }
             }
         }
         Ok(resolution)

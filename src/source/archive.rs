@@ -1,4 +1,4 @@
-//! A zip, a tar.gz or one file from a URL, as a source. It is unpacked into the cache by content, and from there
+//! An archive or one file from a URL, as a source. It is unpacked into the cache by content, and from there
 //! on is known by the start of the download's checksum.
 
 use std::io::Read;
@@ -6,10 +6,11 @@ use std::io::Read;
 use super::cache::{ListingFile, Refill};
 use super::folder::LocalFiles;
 use super::provider::pinned_id;
-use super::{Cache, Candidate, Network, Provider, Tree, unpack};
+use super::unpack::{self, Download, Unpacked, Unpacker};
+use super::{Cache, Candidate, Demand, Network, Provider, Tree, Upstream};
 use crate::document::TextFile;
 use crate::model::{
-    ArchiveUrl, Error, Hash, ObjectId, Result, Selection, TreePath, WithContext, limits,
+    ArchiveUrl, Error, Hash, ObjectId, Reading, Result, TreePath, WithContext, limits,
 };
 use crate::project::{Locked, Request};
 use crate::sys::{fs, locked};
@@ -18,10 +19,11 @@ pub(super) struct Archive<'a> {
     cache: &'a Cache,
     network: &'a Network,
     url: &'a ArchiveUrl,
+    stays_packed: bool,
 }
 
 /// A download that has begun.
-struct Download {
+struct Begun {
     bytes: Box<dyn Read>,
     /// What its file is called, if it is not an archive.
     name: String,
@@ -34,6 +36,7 @@ impl<'a> Archive<'a> {
         cache: &'a Cache,
         network: &'a Network,
         url: &'a ArchiveUrl,
+        stays_packed: bool,
     ) -> Result<Self> {
         if url.is_local() {
             local.allow_file_url(url)?;
@@ -42,11 +45,12 @@ impl<'a> Archive<'a> {
             cache,
             network,
             url,
+            stays_packed,
         })
     }
 
     /// Downloads and unpacks what is there now, and gives its checksum.
-    fn download(&self) -> Result<Hash> {
+    fn download(&self, reading: Reading) -> Result<Hash> {
         let (url, key) = (self.url, self.url.key());
         let repo = self.cache.repo(key);
         let _lock = self.cache.lock(key, url)?;
@@ -65,26 +69,39 @@ impl<'a> Archive<'a> {
         if copied.size > limits::FILE_BYTES {
             return Err(limits::exceeded(format!("`{url}`"), limits::FILE_BYTES));
         }
-        fs::create_folder(&repo.join("files"))?;
-        let tree = unpack::unpack(file, copied.size, &name, &repo.join("files"), key)
-            .map_err(|error| error.hint("check that the URL is of a sound zip or tar.gz"))
-            .context(|| format!("cannot unpack `{url}`"))?;
-        self.listing(copied.hash.id()).save(&tree)?;
+        let folder = repo.join("files");
+        fs::create_folder(&folder)?;
+        let download = Download {
+            file,
+            size: copied.size,
+            name: &name,
+            written_name: url.file_name(),
+        };
+        let unpacked = Unpacker::new(&folder, key, reading).unpack(download, self.stays_packed)
+.map_err(|error| error.hint("check that the URL is of a sound archive, or keep it as one file with `unpack = false`"))
+.context(|| format!("cannot unpack `{url}`"))?;
+        let id = copied.hash.id();
+        if reading == Reading::Second || self.stays_packed {
+            self.listing(id).save(&unpacked)?;
+        }
+        if !unpacked.differs && !self.stays_packed {
+            self.first_listing(id).save(&unpacked.tree)?;
+        }
         Ok(copied.hash)
     }
 
-    fn open(&self) -> Result<Download> {
-        let name = self.url.file_name().to_owned();
+    fn open(&self) -> Result<Begun> {
+        let name = self.url.decoded_name();
         if let Some(file) = self.url.local_file() {
             // An address that was never encoded may hold a `%`, `?` or `#` that is part of a name.
             let is_literal = fs::exists(&file.literal)
                 && (file.decoded == file.literal || !fs::exists(&file.decoded));
             let (path, name) = if is_literal {
-                (file.literal, name)
+                (file.literal, self.url.file_name().to_owned())
             } else {
-                (file.decoded, file.decoded_name)
+                (file.decoded, name)
             };
-            return Ok(Download {
+            return Ok(Begun {
                 bytes: Box::new(fs::open(&path)?),
                 name,
             });
@@ -96,15 +113,15 @@ impl<'a> Archive<'a> {
                     .hint("check the address"),
             );
         }
-        Ok(Download {
+        Ok(Begun {
             bytes: Box::new(response.into_reader()),
             name,
         })
     }
 
     /// Downloads it again, which must give the same bytes.
-    fn download_again(&self, id: ObjectId) -> Result<()> {
-        let checksum = self.download()?;
+    fn download_again(&self, id: ObjectId, reading: Reading) -> Result<()> {
+        let checksum = self.download(reading)?;
         if checksum.id() != id {
             return Err(Error::new(format!(
                 "`{}` has changed: its bytes no longer match the locked hash",
@@ -116,27 +133,55 @@ impl<'a> Archive<'a> {
         Ok(())
     }
 
+    /// Each way to take a download has a listing of its own.
     fn listing(&self, id: ObjectId) -> ListingFile {
+        let way = if self.stays_packed {
+            "packed"
+        } else {
+            "reading-2"
+        };
+        self.cache.listing(self.url.key(), &format!("{id}-{way}"))
+    }
+
+    fn first_listing(&self, id: ObjectId) -> ListingFile {
         self.cache
             .tree_listing(self.url.key(), id, &TreePath::default())
     }
 
-    fn files(&self, id: ObjectId, subdir: &TreePath) -> Result<Tree> {
+    fn cached(&self, id: ObjectId, reading: Reading) -> Option<Unpacked> {
+        if reading == Reading::Second || self.stays_packed {
+            return self.listing(id).read();
+        }
+        Some(Unpacked {
+            tree: self.first_listing(id).read()?,
+            differs: false,
+        })
+    }
+
+    fn files(&self, locked: &Locked, reading: Reading, subdir: &TreePath) -> Result<Unpacked> {
+        let id = pinned_id(locked)?;
         self.cache.set_refill(
             self.url.key(),
             Redownload {
                 network: self.network.clone(),
                 url: self.url.clone(),
                 id,
+                reading,
+                stays_packed: self.stays_packed,
             },
         );
-        let listing = self.listing(id);
-        let mut tree: Tree = match listing.read() {
-            Some(tree) => tree,
+        let mut cached = self.cached(id, reading);
+        // An earlier download cannot be had again, and nothing says how it was read but the cache.
+        if let Locked::Earlier { .. } = locked {
+            cached = cached
+                .or_else(|| self.cached(id, Reading::First))
+                .or_else(|| self.cached(id, Reading::Second));
+        }
+        let Unpacked { mut tree, differs } = match cached {
+            Some(unpacked) => unpacked,
             None => {
-                self.download_again(id)?;
-                listing
-                    .read()
+                self.download_again(id, reading)?;
+                self.cached(id, reading)
                     .ok_or_else(|| Error::new("the cache was emptied meanwhile"))?
             }
         };
@@ -147,7 +192,14 @@ impl<'a> Archive<'a> {
             .under(&folder)
             .map(|(path, entry)| (path, entry.clone()))
             .collect();
-        Ok(tree)
+        for (path, caveat) in std::mem::take(&mut tree.caveats) {
+            if path.is_root() {
+                tree.caveats.push((path, caveat));
+            } else if let Some(path) = path.below(&folder) {
+                tree.caveats.push((path, caveat));
+            }
+        }
+        Ok(Unpacked { tree, differs })
     }
 }
 
@@ -172,22 +224,37 @@ fn only_top_folder(tree: &Tree) -> Option<TreePath> {
 impl Provider for Archive<'_> {
     fn choose(&self, _: &Request) -> Result<Candidate> {
         Ok(Candidate::new(Locked::Archive {
-            checksum: self.download()?,
+            checksum: self.download(Reading::Second)?,
         }))
     }
 
-    fn tree(&self, locked: &Locked, selection: &Selection) -> Result<Tree> {
-        self.files(pinned_id(locked)?, &selection.subdir)
+    fn tree(&self, locked: &Locked, demand: &Demand) -> Result<Upstream> {
+        let Unpacked { tree, differs } =
+            self.files(locked, demand.reading, &demand.selection.subdir)?;
+        Ok(Upstream {
+            tree,
+            differs,
+            ..Upstream::default()
+        })
     }
 
     fn file_beside(
         &self,
         locked: &Locked,
-        subdir: &TreePath,
+        demand: &Demand,
         path: &str,
     ) -> Result<Option<TextFile>> {
-        let tree = self.files(pinned_id(locked)?, &TreePath::default())?;
-        let entry = tree.get(subdir.join(path).map_err(Error::new)?.as_str());
+        let tree = self
+            .files(locked, demand.reading, &TreePath::default())?
+            .tree;
+        let entry = tree.get(
+            demand
+                .selection
+                .subdir
+                .join(path)
+                .map_err(Error::new)?
+                .as_str(),
+        );
         entry
             .map(|entry| self.cache.text(&entry.content, path))
             .transpose()
@@ -199,21 +266,35 @@ struct Redownload {
     network: Network,
     url: ArchiveUrl,
     id: ObjectId,
+    reading: Reading,
+    stays_packed: bool,
 }
 
 impl Refill for Redownload {
     fn refill(&self, cache: &Cache, is_mended: &dyn Fn() -> bool) -> Result<()> {
         let remote = self.network.remote(self.url.key());
         let _turn = locked(&remote);
-        if is_mended() {
-            return Ok(());
+
+        // Another package may have taken the same download in another way.
+        let ways = [
+            (self.reading, self.stays_packed),
+            (Reading::Second, false),
+            (Reading::Second, true),
+            (Reading::First, false),
+        ];
+        for (reading, stays_packed) in ways {
+            let archive = Archive {
+                cache,
+                network: &self.network,
+                url: &self.url,
+                stays_packed,
+            };
+            let is_own = (reading, stays_packed) == ways[0];
+            if !is_mended() && (is_own || archive.cached(self.id, reading).is_some()) {
+                archive.download_again(self.id, reading)?;
+            }
         }
-        Archive {
-            cache,
-            network: &self.network,
-            url: &self.url,
-        }
-        .download_again(self.id)
+        Ok(())
     }
 }
 

@@ -8,12 +8,17 @@ use camino::Utf8PathBuf;
 use rayon::prelude::*;
 
 use super::tree::{Filter, Tally};
-use super::{Candidate, Provider, Tree};
+use super::{Candidate, Demand, Provider, Tree, Upstream};
 use crate::document::TextFile;
 use crate::model::path::is_reserved;
-use crate::model::{ArchiveUrl, Error, FileKind, Result, Selection, TreePath};
+use crate::model::{ArchiveUrl, Error, FileKind, Parts, Result, Selection, TreePath, limits};
 use crate::project::{Locked, Request};
 use crate::sys::fs;
+
+/// The manifests that count even where rules place the files.
+const MANIFESTS: [&str; 2] = ["eps.toml", "Rux.toml"];
+/// The endings of the files that a package's format is told from.
+const TELL_THE_FORMAT: [&str; 6] = [".md", ".mdc", ".json", ".toml", ".yaml", ".yml"];
 
 #[derive(Debug, Clone, PartialEq)]
 pub struct Folder {
@@ -22,6 +27,10 @@ pub struct Folder {
     pub selection: Selection,
     /// epm's own files and output, which a package whose source is the project must not take in.
     pub skip: Arc<HashSet<Utf8PathBuf>>,
+    /// What is placed, and so has to be readable and within the limits.
+    pub required: Parts,
+    /// What else is read if it can be, such as the files that a hook may use.
+    pub wanted: Parts,
 }
 
 impl Folder {
@@ -38,12 +47,45 @@ impl Folder {
             let error = Error::new(format!("`{}` is not a folder", self.path));
             return Err(error.hint("`path` starts at the folder that holds `epm.toml`"));
         }
+        let mut tree = Tree::default();
+        let files = self.list(&mut tree.refused)?;
+        let read = |(path, kind): (TreePath, FileKind)| match fs::read_entry(
+            &self.path.join(path.as_str()),
+            kind,
+        ) {
+            Ok(entry) => Some(Ok((path, entry))),
+            Err(error) => self.tolerate(&path, error.into()).err().map(Err),
+        };
+        tree.entries = files
+            .into_par_iter()
+            .filter_map(read)
+            .collect::<Result<_>>()?;
+        tree.filter(&self.selection)
+    }
+
+    /// The files to read. Those whose names are no paths of a package go into `refused`.
+    fn list(&self, refused: &mut Vec<(String, String)>) -> Result<Vec<(TreePath, FileKind)>> {
         let filter = Filter::new(&self.selection)?;
-        let (mut tree, mut tally) = (Tree::default(), Tally::default());
+        // What is not required has limits of its own, so that it cannot use up those of what is.
+        let (mut required, mut others) = (Tally::default(), Tally::default());
+        let mut fits = |path: &TreePath, size| -> Result<bool> {
+            if self.requires(path) {
+                required.count(path.as_str(), size).map(|()| true)
+            } else {
+                Ok(size <= limits::FILE_BYTES && others.count(path.as_str(), size).is_ok())
+            }
+        };
         let mut files = Vec::new();
         let mut folders = vec![TreePath::default()];
         while let Some(folder) = folders.pop() {
-            for child in fs::list(&self.path.join(folder.as_str()))? {
+            let children = match fs::list(&self.path.join(folder.as_str())) {
+                Ok(children) => children,
+                Err(error) => {
+                    self.tolerate(&folder, error.into())?;
+                    continue;
+                }
+            };
+            for child in children {
                 // The only name of a file that is no path of a package is `.git`.
                 let Ok(path) = folder.join(&child.name) else {
                     continue;
@@ -53,27 +95,53 @@ impl Folder {
                 {
                     continue;
                 }
-                let info = child.info()?;
+                let info = match child.info() {
+                    Ok(info) => info,
+                    Err(error) => {
+                        self.tolerate(&path, error.into())?;
+                        continue;
+                    }
+                };
                 if !child.is_utf8 {
-                    tree.refused
-                        .push((path.to_string(), "its name is not UTF-8".to_owned()));
-                } else if info.is_folder() && !filter.skips_folder(path.as_str()) {
-                    tally.count(path.as_str(), 0)?;
-                    folders.push(path);
+                    if self.requires(&path) {
+                        refused.push((path.to_string(), "its name is not UTF-8".to_owned()));
+                    }
+                } else if info.is_folder() {
+                    if !filter.skips_folder(path.as_str()) && fits(&path, 0)? {
+                        folders.push(path);
+                    }
                 } else if let Some(kind) = info.kind()
                     && filter.takes(path.as_str())
+                    && self.reads(&path, kind)
+                    && fits(&path, info.size)?
                 {
-                    tally.count(path.as_str(), info.size)?;
                     files.push((path, kind));
                 }
             }
         }
-        let read = |(path, kind): (TreePath, FileKind)| {
-            let entry = fs::read_entry(&self.path.join(path.as_str()), kind)?;
-            Ok((path, entry))
-        };
-        tree.entries = files.into_par_iter().map(read).collect::<Result<_>>()?;
-        tree.filter(&self.selection)
+        Ok(files)
+    }
+
+    fn requires(&self, path: &TreePath) -> bool {
+        self.required.touch(path) || MANIFESTS.contains(&path.as_str())
+    }
+
+    fn reads(&self, path: &TreePath, kind: FileKind) -> bool {
+        self.requires(path)
+            || self.wanted.touch(path)
+            || kind == FileKind::Link
+            || TELL_THE_FORMAT
+                .iter()
+                .any(|ending| path.name().ends_with(ending))
+    }
+
+    /// A path that cannot be read is an error only if it is required.
+    fn tolerate(&self, path: &TreePath, error: Error) -> Result<()> {
+        if path.is_root() || self.requires(path) {
+            return Err(error);
+        }
+        tracing::debug!("passing over `{path}`, which no rule names: {error}");
+        Ok(())
     }
 }
 
@@ -119,11 +187,29 @@ impl Provider for FolderProvider<'_> {
         Ok(Candidate::new(Locked::Path))
     }
 
-    fn tree(&self, _: &Locked, _: &Selection) -> Result<Tree> {
-        self.local.read_folder(&self.folder)
+    fn tree(&self, _: &Locked, demand: &Demand) -> Result<Upstream> {
+        let mut folder = self.folder.clone();
+        // The error for a rule that names nothing lists the files that there are.
+        let is_there = |part: &TreePath| fs::exists(&folder.path.join(part.as_str()));
+        if folder.required != Parts::default() && folder.required.iter().all(is_there) {
+            folder.wanted = demand.parts.clone();
+        }
+        let mut tree = self.local.read_folder(&folder)?;
+        tree.entries
+            .retain(|path, entry| folder.reads(path, entry.kind));
+        let unread = if folder.wanted == Parts::all() {
+            Vec::new()
+        } else {
+            vec![TreePath::default()]
+        };
+        Ok(Upstream {
+            tree,
+            unread,
+            ..Upstream::default()
+        })
     }
 
-    fn file_beside(&self, _: &Locked, _: &TreePath, path: &str) -> Result<Option<TextFile>> {
+    fn file_beside(&self, _: &Locked, _: &Demand, path: &str) -> Result<Option<TextFile>> {
         TextFile::read(&self.folder.path.join(path), path)
     }
 

@@ -10,11 +10,12 @@ use super::git::GitFailure;
 use super::objects::{self, ListOutcome, Listing};
 use super::provider::{newest_matching, pinned_id};
 use super::refs::Refs;
-use super::{Cache, Candidate, Network, Provider, Tree, submodules};
+use super::{Cache, Candidate, Demand, Network, Provider, Tree, Upstream, submodules};
 use crate::document::TextFile;
 use crate::model::error::listed;
 use crate::model::{
-    Error, ErrorKind, GitUrl, ObjectId, Reference, RepoKey, Result, Selection, TreePath,
+    Error, ErrorKind, GitUrl, ObjectId, Parts, Reading, Reference, RepoKey, Result, Selection,
+    TreePath,
 };
 use crate::project::{Locked, Request};
 use crate::sys::{Lock, failpoint, fs, locked};
@@ -91,7 +92,12 @@ impl<'a> GitRepo<'a> {
 
     /// The tree below the selection's `subdir`, fetched if need be. A submodule that it excludes is not fetched.
     pub fn tree_at(&self, commit: ObjectId, selection: &Selection) -> Result<Tree> {
-        submodules::assemble(self, commit, selection)
+        let demand = Demand {
+            selection: selection.clone(),
+            reading: Reading::Second,
+            parts: Parts::all(),
+        };
+        Ok(submodules::assemble(self, commit, &demand)?.tree)
     }
 
     /// One text file of a commit.
@@ -344,17 +350,20 @@ impl Provider for GitRepo<'_> {
         }
     }
 
-    fn tree(&self, locked: &Locked, selection: &Selection) -> Result<Tree> {
-        self.tree_at(pinned_id(locked)?, selection)
+    fn tree(&self, locked: &Locked, demand: &Demand) -> Result<Upstream> {
+        submodules::assemble(self, pinned_id(locked)?, demand)
     }
 
     fn file_beside(
         &self,
         locked: &Locked,
-        subdir: &TreePath,
+        demand: &Demand,
         path: &str,
     ) -> Result<Option<TextFile>> {
-        self.file(pinned_id(locked)?, &subdir.join(path).map_err(Error::new)?)
+        self.file(
+            pinned_id(locked)?,
+            &demand.selection.subdir.join(path).map_err(Error::new)?,
+        )
     }
 }
 

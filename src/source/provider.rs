@@ -13,9 +13,31 @@ use super::registry::{KnownOffers, RegistryPackage};
 use super::{Cache, GitRepo, Network, Tree, refs};
 use crate::document::TextFile;
 use crate::model::error::listed;
-use crate::model::{Error, GitUrl, ObjectId, Result, Roots, Selection, TreePath};
+use crate::model::{Error, GitUrl, ObjectId, Parts, Reading, Result, Roots, Selection, TreePath};
 use crate::project::{Declaration, Locked, Pin, Request, Source};
 use crate::sys::links;
+
+/// What is asked of a source.
+#[derive(Clone)]
+pub struct Demand {
+    pub selection: Selection,
+    pub reading: Reading,
+    /// A source may leave the rest unread, where that saves work.
+    pub parts: Parts,
+}
+
+/// A source's answer to a [`Demand`].
+#[derive(Default)]
+pub struct Upstream {
+    /// What is below the selection's `subdir`. It may hold more than the globs select.
+    pub tree: Tree,
+    /// The submodules and files that are not in `tree` because no part of the demand touches them.
+    pub unread: Vec<TreePath>,
+    /// The submodules that are in `tree`.
+    pub submodules: Vec<TreePath>,
+    /// Whether the first reading would give other files.
+    pub differs: bool,
+}
 
 /// The source of one package.
 pub trait Provider {
@@ -27,16 +49,12 @@ pub trait Provider {
     /// The newest answer to a request.
     fn choose(&self, request: &Request) -> Result<Candidate>;
 
-    /// The tree below the selection's `subdir`, fetched if need be. It may hold more than the globs select.
-    fn tree(&self, locked: &Locked, selection: &Selection) -> Result<Tree>;
+    /// Its files, fetched if need be.
+    fn tree(&self, locked: &Locked, demand: &Demand) -> Result<Upstream>;
 
     /// A text file of the source, by a path that starts at `subdir` and may leave it.
-    fn file_beside(
-        &self,
-        locked: &Locked,
-        subdir: &TreePath,
-        path: &str,
-    ) -> Result<Option<TextFile>>;
+    fn file_beside(&self, locked: &Locked, demand: &Demand, path: &str)
+    -> Result<Option<TextFile>>;
 
     /// False only for a name that a registry says it does not have.
     fn exists(&self) -> Result<bool> {
@@ -89,15 +107,22 @@ impl<'a> Providers<'a> {
                 &declaration.name,
                 repo.as_ref(),
             )),
-            Source::Url(url) => Box::new(Archive::allowed_by(self.local, cache, network, url)?),
+            Source::Url(url) => Box::new(Archive::allowed_by(
+                self.local,
+                cache,
+                network,
+                url,
+                declaration.selection().stays_packed,
+            )?),
             Source::Path(path) => Box::new(FolderProvider::new(
                 self.local,
-                self.folder(path, declaration.selection())?,
+                self.folder(path, declaration)?,
             )),
         })
     }
 
-    fn folder(&self, written: &str, selection: Selection) -> Result<Folder> {
+    fn folder(&self, written: &str, declaration: &Declaration) -> Result<Folder> {
+        let selection = declaration.selection();
         let path = links::resolve(&self.roots.expand(written).join(selection.subdir.as_str()))?;
         let skip = if self.roots.project.starts_with(&path) {
             Arc::clone(
@@ -107,10 +132,16 @@ impl<'a> Providers<'a> {
         } else {
             Arc::default()
         };
+        let required = match (&declaration.keys.files, &declaration.keys.to) {
+            (Some(_), None) => declaration.named_by_rules(),
+            _ => Parts::all(),
+        };
         Ok(Folder {
             path,
             selection,
             skip,
+            required,
+            wanted: Parts::all(),
         })
     }
 }

@@ -1,165 +1,171 @@
-//! A commit's tree with its submodules in it, each at its recorded commit.
+//! A commit's tree with the submodules that are asked for in it, each at its recorded commit.
 
-use std::collections::BTreeMap;
-
+use super::gitmodules::{self, Module};
 use super::tree::Filter;
-use super::{GitRepo, Tree};
-use crate::model::{Error, Hash, ObjectId, Result, Selection, TreePath, WithContext, limits};
-use crate::sys::fs::{self, ScratchFolder};
+use super::{Demand, GitRepo, Tree, Upstream};
+use crate::model::{
+    Error, ObjectId, Parts, Reading, Result, Selection, TreePath, WithContext, limits,
+};
+use crate::sys::process;
 
 /// How deep submodules may nest.
 const DEPTH: usize = 8;
 const LEAVE_OUT: &str = "leave the submodule out with `exclude`";
 
 /// Where the files of one repo go in the package.
-struct Mount<'a> {
+#[derive(Default)]
+struct Mount {
     /// The folder of the repo that is taken.
     subdir: TreePath,
     /// The folder of the package that it becomes.
     at: TreePath,
-    filter: &'a Filter,
     /// How many repos lie around this one.
     depth: usize,
 }
 
-pub(super) fn assemble(repo: &GitRepo, commit: ObjectId, selection: &Selection) -> Result<Tree> {
-    let mount = Mount {
-        subdir: selection.subdir.clone(),
-        at: TreePath::default(),
-        filter: &Filter::new(selection)?,
-        depth: 0,
+pub(super) fn assemble(repo: &GitRepo, commit: ObjectId, demand: &Demand) -> Result<Upstream> {
+    let mut assembly = Assembly {
+        demand,
+        filter: Filter::new(&demand.selection)?,
+        found: Upstream::default(),
     };
-    read_repo(repo, commit, &mount)
+    let mount = Mount {
+        subdir: demand.selection.subdir.clone(),
+        ..Mount::default()
+    };
+    let tree = assembly.read_repo(repo, commit, &mount)?;
+    Ok(Upstream {
+        tree,
+        ..assembly.found
+    })
 }
 
-fn read_repo(repo: &GitRepo, commit: ObjectId, mount: &Mount) -> Result<Tree> {
-    let listing = repo.listing(commit, &mount.subdir)?;
-    let mut tree = listing.tree;
-    for (path, commit) in listing.submodules {
-        let (folder, subdir) = match mount.subdir.below(&path) {
-            Some(part) => (TreePath::default(), part),
-            None => {
-                let folder = path
-                    .below(&mount.subdir)
-                    .expect("a listed submodule holds `subdir` or lies below it");
-                (folder, TreePath::default())
+impl GitRepo<'_> {
+    /// Fetches a commit, and then one submodule after another until the cache `has_enough`. Those that cannot be had
+    /// are passed over, since the files that are missing need not be theirs.
+    pub fn fetch_until(&self, commit: ObjectId, has_enough: impl Fn() -> bool) -> Result<()> {
+        let demand = |reading, parts| Demand {
+            selection: Selection::default(),
+            reading,
+            parts,
+        };
+        let unread = assemble(self, commit, &demand(Reading::Second, Parts::default()))?.unread;
+        let one_by_one = unread
+            .into_iter()
+            .map(|path| demand(Reading::Second, Parts::from_iter([path])));
+        for demand in one_by_one.chain([demand(Reading::First, Parts::all())]) {
+            if !has_enough()
+                && let Err(error) = assemble(self, commit, &demand)
+            {
+                process::check_interrupt()?;
+                tracing::debug!("passing over a submodule: {error}");
             }
-        };
-        let inner = Mount {
-            subdir,
-            at: mount.at.concat(&folder),
-            filter: mount.filter,
-            depth: mount.depth + 1,
-        };
-        if !folder.is_root() && mount.filter.skips_folder(inner.at.as_str()) {
-            continue;
         }
-        let read = || match addresses(repo, &listing.modules)?.get(&path) {
-            Some(address) => read_submodule(repo, address, commit, &inner).map(Some),
-            None => Ok(None),
-        };
-        match read()
-            .map_err(|error| error.hint(LEAVE_OUT))
-            .context(|| format!("cannot read the submodule `{path}`"))?
-        {
-            Some(files) => tree.insert_below(&folder, files),
-            None => tree.caveats.push((
-                folder,
-                "is a submodule that `.gitmodules` does not list, so it is left out".to_owned(),
-            )),
+        Ok(())
+    }
+}
+
+struct Assembly<'a> {
+    demand: &'a Demand,
+    filter: Filter,
+    /// All but the tree.
+    found: Upstream,
+}
+
+impl Assembly<'_> {
+    fn read_repo(&mut self, repo: &GitRepo, commit: ObjectId, mount: &Mount) -> Result<Tree> {
+        let listing = repo.listing(commit, &mount.subdir)?;
+        let mut tree = listing.tree;
+        for (path, commit) in listing.submodules {
+            let (folder, subdir) = match mount.subdir.below(&path) {
+                Some(part) => (TreePath::default(), part),
+                None => {
+                    let folder = path
+                        .below(&mount.subdir)
+                        .expect("a listed submodule holds `subdir` or lies below it");
+                    (folder, TreePath::default())
+                }
+            };
+            let inner = Mount {
+                subdir,
+                at: mount.at.concat(&folder),
+                depth: mount.depth + 1,
+            };
+            if !folder.is_root() && !self.wants(&inner.at) {
+                continue;
+            }
+            let files = self
+                .module(repo, &listing.modules, &path)
+                .and_then(|module| self.read_submodule(repo, module, commit, &inner))
+                .map_err(|error| error.hint(LEAVE_OUT))
+                .context(|| format!("cannot read the submodule `{path}`"))?;
+            tree.insert_below(&folder, files);
+            if tree.entries.len() > limits::FILES {
+                return Err(Error::new(format!(
+                    "the package has more than the limit of {} files",
+                    limits::FILES
+                )));
+            }
         }
-        if tree.entries.len() > limits::FILES {
+        Ok(tree)
+    }
+
+    /// Whether to read the submodule at this folder of the package. One that only the demand's parts leave out is noted.
+    fn wants(&mut self, folder: &TreePath) -> bool {
+        if self.filter.skips_folder(folder.as_str()) {
+            return false;
+        }
+        if self.demand.reading == Reading::Second && !self.demand.parts.touch(folder) {
+            self.found.unread.push(folder.clone());
+            self.found.differs = true;
+            return false;
+        }
+        true
+    }
+
+    fn module(&mut self, repo: &GitRepo, text: &str, path: &TreePath) -> Result<Option<Module>> {
+        let first = gitmodules::first_reading(text, path).map(|url| Module::At(url.to_owned()));
+        if self.demand.reading == Reading::First {
+            return Ok(first);
+        }
+        let module = gitmodules::read(repo, text)?.remove(path);
+        self.found.differs |= module != first;
+        Ok(module)
+    }
+
+    fn read_submodule(
+        &mut self,
+        parent: &GitRepo,
+        module: Option<Module>,
+        commit: ObjectId,
+        mount: &Mount,
+    ) -> Result<Tree> {
+        let address = match module {
+            Some(Module::At(address)) => address,
+            Some(Module::Off) => return Ok(left_out("marks with `update = none`")),
+            None => return Ok(left_out("does not list")),
+        };
+        let url = parent.url.refer_to(&address).map_err(Error::new)?;
+        if mount.depth > DEPTH {
             return Err(Error::new(format!(
-                "the package has more than the limit of {} files",
-                limits::FILES
+                "submodules nest deeper than the limit of {DEPTH}"
             )));
         }
-    }
-    Ok(tree)
-}
-
-fn read_submodule(
-    parent: &GitRepo,
-    address: &str,
-    commit: ObjectId,
-    mount: &Mount,
-) -> Result<Tree> {
-    let url = parent.url.refer_to(address).map_err(Error::new)?;
-    if mount.depth > DEPTH {
-        return Err(Error::new(format!(
-            "submodules nest deeper than the limit of {DEPTH}"
-        )));
-    }
-    let repo = GitRepo::new(parent.cache, parent.network, &url);
-    parent.cache.remember_submodule(parent.key, repo.key);
-    read_repo(&repo, commit, mount)
-}
-
-/// The address of each submodule by its path, as git reads them from the text of `.gitmodules`. The answer is kept
-/// in the cache, so that a tree that is cached needs no git process.
-fn addresses(repo: &GitRepo, gitmodules: &str) -> Result<BTreeMap<TreePath, String>> {
-    let saved = repo
-        .cache
-        .listing(repo.key, &format!("modules-{}", Hash::of(gitmodules).hex()));
-    if let Some(addresses) = saved.read() {
-        return Ok(addresses);
-    }
-    let scratch = ScratchFolder::new()?;
-    fs::write(&scratch.path.join(".gitmodules"), gitmodules)?;
-    // The file is a stranger's, and must not have files of this machine read. libgit2 would follow its includes.
-    let args = [
-        "config",
-        "--file",
-        ".gitmodules",
-        "--no-includes",
-        "--null",
-        "--list",
-    ];
-    let addresses = addresses_in(&repo.network.git().local(&scratch.path, &args)?);
-    if let Err(error) = repo.lock().and_then(|_lock| saved.save(&addresses)) {
-        tracing::debug!(
-            "cannot keep the submodules of {} in the cache: {error}",
-            repo.url
-        );
-    }
-    Ok(addresses)
-}
-
-/// Reads the output of `git config --null --list`. As in git, the last value of a key counts.
-fn addresses_in(settings: &str) -> BTreeMap<TreePath, String> {
-    let (mut paths, mut urls) = (BTreeMap::new(), BTreeMap::new());
-    for (key, value) in settings
-        .split('\0')
-        .filter_map(|setting| setting.split_once('\n'))
-    {
-        match key
-            .strip_prefix("submodule.")
-            .and_then(|rest| rest.rsplit_once('.'))
-        {
-            Some((name, "path")) => paths.insert(name, value),
-            Some((name, "url")) => urls.insert(name, value),
-            _ => continue,
-        };
-    }
-    let mut addresses = BTreeMap::new();
-    for (name, path) in paths {
-        if let (Ok(path), Some(url)) = (TreePath::parse(path), urls.get(name)) {
-            addresses.insert(path, (*url).to_owned());
+        let repo = GitRepo::new(parent.cache, parent.network, &url);
+        parent.cache.remember_submodule(parent.key, repo.key);
+        // One that holds `subdir` is the package itself.
+        if !mount.at.is_root() {
+            self.found.submodules.push(mount.at.clone());
         }
+        self.read_repo(&repo, commit, mount)
     }
-    addresses
 }
 
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_submodule_needs_both_a_path_and_a_url() {
-        let settings = "submodule.lib.v1.path\nlib/\0submodule.lib.v1.url\n../old\0submodule.lib.v1.url\n../new\0submodule.half.path\nhalf\0core.bare\0";
-        assert_eq!(
-            addresses_in(settings),
-            BTreeMap::from([(TreePath::parse("lib").unwrap(), "../new".to_owned())])
-        );
+/// An empty tree that says why it is empty.
+fn left_out(why: &str) -> Tree {
+    let caveat = format!("is a submodule that `.gitmodules` {why}, so it is left out");
+    Tree {
+        caveats: vec![(TreePath::default(), caveat)],
+        ..Tree::default()
     }
 }

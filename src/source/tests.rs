@@ -179,3 +179,35 @@ fn a_retry_ends_once_it_settles() {
 fn a_retry_gives_the_last_outcome_when_the_pauses_run_out() {
     assert_eq!(tries_until_settled(9), 3);
 }
+
+#[test]
+fn a_folder_is_skipped_only_if_include_can_match_nothing_in_it() {
+    let skips = |glob: &str, folder| {
+        let selection = Selection {
+            include: vec![glob.into()],
+            ..Selection::default()
+        };
+        super::tree::Filter::new(&selection)
+            .unwrap()
+            .skips_folder(folder)
+    };
+    for glob in [
+        "*.md",
+        "c/",
+        "/a",
+        "/a/",
+        "a/b/c",
+        "a/*/c",
+        "a/**",
+        "a/b/**",
+        "**/c",
+        "/*/b/c/d",
+        "a/**/z",
+        "{a/b,x}/c",
+    ] {
+        assert!(!skips(glob, "a") && !skips(glob, "a/b"), "{glob}");
+    }
+    for glob in ["/src/", "a/c/d", "/*.md", "a/*.md", "x/**", "/ab"] {
+        assert!(skips(glob, "a/b"), "{glob}");
+    }
+}

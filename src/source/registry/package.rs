@@ -5,10 +5,10 @@ use std::sync::Mutex;
 
 use super::Registry;
 use crate::document::TextFile;
-use crate::model::{Error, GitUrl, Name, Result, Selection, TreePath};
+use crate::model::{Error, GitUrl, Name, Result};
 use crate::project::{Locked, Request};
 use crate::source::provider::newest_matching;
-use crate::source::{Cache, Candidate, GitRepo, Network, Provider, Tree};
+use crate::source::{Cache, Candidate, Demand, GitRepo, Network, Provider, Upstream};
 use crate::sys::locked;
 
 /// What the registry has said in this run. Its address is not even checked until a package needs it.
@@ -86,17 +86,17 @@ impl Provider for RegistryPackage<'_> {
         )
     }
 
-    fn tree(&self, locked: &Locked, selection: &Selection) -> Result<Tree> {
-        self.repo()?.tree(locked, selection)
+    fn tree(&self, locked: &Locked, demand: &Demand) -> Result<Upstream> {
+        self.repo()?.tree(locked, demand)
     }
 
     fn file_beside(
         &self,
         locked: &Locked,
-        subdir: &TreePath,
+        demand: &Demand,
         path: &str,
     ) -> Result<Option<TextFile>> {
-        self.repo()?.file_beside(locked, subdir, path)
+        self.repo()?.file_beside(locked, demand, path)
     }
 
     fn exists(&self) -> Result<bool> {
