@@ -27,6 +27,8 @@ struct Begun {
     bytes: Box<dyn Read>,
     /// What its file is called, if it is not an archive.
     name: String,
+    /// How many bytes a server sent for it.
+    sent: Option<u64>,
 }
 
 impl<'a> Archive<'a> {
@@ -50,19 +52,20 @@ impl<'a> Archive<'a> {
     }
 
     /// Downloads and unpacks what is there now, and gives its checksum.
-    fn download(&self, reading: Reading) -> Result<Hash> {
+    fn download(&self, reading: Reading, pinned: Option<ObjectId>) -> Result<Hash> {
         let (url, key) = (self.url, self.url.key());
         let repo = self.cache.repo(key);
         let _lock = self.cache.lock(key, url)?;
         let mut file = fs::unnamed_file(&repo)?;
         let fetch = || -> Result<_> {
-            let download = self.open()?;
+            let download = self.open(pinned)?;
             Ok((
                 download.name,
+                download.sent,
                 unpack::copy(download.bytes, &mut file, limits::FILE_BYTES)?,
             ))
         };
-        let (name, copied) = self
+        let (name, sent, copied) = self
             .network
             .transfer("Downloading", url, fetch)
             .context(|| format!("cannot download `{url}`"))?;
@@ -73,7 +76,7 @@ impl<'a> Archive<'a> {
         fs::create_folder(&folder)?;
         let download = Download {
             file,
-            size: copied.size,
+            size: sent.unwrap_or(copied.size),
             name: &name,
             written_name: url.file_name(),
         };
@@ -90,7 +93,7 @@ impl<'a> Archive<'a> {
         Ok(copied.hash)
     }
 
-    fn open(&self) -> Result<Begun> {
+    fn open(&self, pinned: Option<ObjectId>) -> Result<Begun> {
         let name = self.url.decoded_name();
         if let Some(file) = self.url.local_file() {
             // An address that was never encoded may hold a `%`, `?` or `#` that is part of a name.
@@ -103,25 +106,22 @@ impl<'a> Archive<'a> {
             };
             return Ok(Begun {
                 bytes: Box::new(fs::open(&path)?),
+                sent: None,
                 name,
             });
         }
-        let response = self.network.get(self.url.with_credentials())?;
-        if !response.status().is_success() {
-            return Err(
-                Error::new(format!("the server answered {}", response.status()))
-                    .hint("check the address"),
-            );
-        }
+        let folder = self.cache.repo(self.url.key());
+        let received = self.network.download(self.url, &folder, pinned)?;
         Ok(Begun {
-            bytes: Box::new(response.into_reader()),
+            bytes: Box::new(received.file),
             name,
+            sent: Some(received.sent),
         })
     }
 
     /// Downloads it again, which must give the same bytes.
     fn download_again(&self, id: ObjectId, reading: Reading) -> Result<()> {
-        let checksum = self.download(reading)?;
+        let checksum = self.download(reading, Some(id))?;
         if checksum.id() != id {
             return Err(Error::new(format!(
                 "`{}` has changed: its bytes no longer match the locked hash",
@@ -224,7 +224,7 @@ fn only_top_folder(tree: &Tree) -> Option<TreePath> {
 impl Provider for Archive<'_> {
     fn choose(&self, _: &Request) -> Result<Candidate> {
         Ok(Candidate::new(Locked::Archive {
-            checksum: self.download(Reading::Second)?,
+            checksum: self.download(Reading::Second, None)?,
         }))
     }
 

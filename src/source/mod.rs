@@ -5,6 +5,7 @@ mod archive;
 mod blobs;
 mod cache;
 mod compression;
+mod content_encoding;
 pub mod endings;
 pub mod folder;
 mod git;
@@ -28,6 +29,7 @@ mod submodules;
 mod tarball;
 #[cfg(test)]
 pub mod tests;
+mod transfer;
 mod tree;
 mod unpack;
 

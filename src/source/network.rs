@@ -9,11 +9,8 @@ use camino::{Utf8Path, Utf8PathBuf};
 use super::Git;
 use super::git_settings::ProjectSettings;
 use super::refs::Refs;
-use super::retry::{Attempt, BACK_OFF, retry};
 use super::sign_in::SignIns;
-use crate::model::text::redact;
 use crate::model::{Error, ErrorKind, ObjectId, Reference, RepoKey, Result, Ui};
-use crate::sys::http::{self, HttpFailure, HttpResponse};
 use crate::sys::{Environment, locked};
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -94,50 +91,5 @@ impl Network {
         } else {
             self.ui.task(&format!("{verb} {url}"), work)
         }
-    }
-
-    pub(super) fn get(&self, url: &str) -> Result<HttpResponse> {
-        self.request(url, || match http::get(&self.env, url) {
-            Ok(response) if response.status() == 429 || response.status().is_server_error() => {
-                Ok(busy(response))
-            }
-            Ok(response) => Ok(Attempt::Settled(response)),
-            Err(HttpFailure::Broken(error)) => Ok(Attempt::MayPass {
-                outcome: Err(error),
-                wait: None,
-            }),
-            Err(HttpFailure::Unreachable(error)) => Err(error),
-        })
-    }
-
-    /// It is sent again only if the server says that it has not acted on it.
-    pub(super) fn post_json(
-        &self,
-        url: &str,
-        json: &str,
-        token: Option<&str>,
-    ) -> Result<HttpResponse> {
-        self.request(url, || match http::post_json(&self.env, url, json, token) {
-            Ok(response) if response.status() == 429 => Ok(busy(response)),
-            Ok(response) => Ok(Attempt::Settled(response)),
-            Err(HttpFailure::Broken(error) | HttpFailure::Unreachable(error)) => Err(error),
-        })
-    }
-
-    fn request(
-        &self,
-        url: &str,
-        send: impl FnMut() -> Result<Attempt<HttpResponse>>,
-    ) -> Result<HttpResponse> {
-        let public = redact(url);
-        self.check_online(&public)?;
-        retry(&*self.ui, &format!("{public} is busy"), BACK_OFF, send)
-    }
-}
-
-fn busy(response: HttpResponse) -> Attempt<HttpResponse> {
-    Attempt::MayPass {
-        wait: response.retry_after(),
-        outcome: Ok(response),
     }
 }

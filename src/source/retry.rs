@@ -41,7 +41,11 @@ pub fn retry<T>(
             return outcome;
         };
         drop(outcome);
-        ui.note(&format!("{note}; trying again"));
-        process::pause(wait.map_or(pause, |wait| wait.min(LONGEST_WAIT).max(pause)))?;
+        let pause = wait.map_or(pause, |wait| wait.min(LONGEST_WAIT).max(pause));
+        ui.note(&match pause.as_secs() {
+            0..=2 => format!("{note}; trying again"),
+            seconds => format!("{note}; trying again in {seconds} seconds"),
+        });
+        process::pause(pause)?;
     }
 }

@@ -239,3 +239,59 @@ fn what_could_never_be_installed_or_told_apart_is_not_published() {
     release(&author, "1.1.0");
     author.epm("publish").code(1).err(["leaves the package"]);
 }
+
+#[test]
+fn any_platform_is_published_as_an_empty_list() {
+    let sent: Arc<Mutex<Value>> = Arc::default();
+    let body = sent.clone();
+    let server = Server::http(move |request| {
+        *body.lock().unwrap() = serde_json::from_slice(&request.body).unwrap();
+        Response::new(201, &[], "{}")
+    });
+    let author = author(
+        &World::new().with_env("EPM_REGISTRY", &server.url),
+        "my_pkg",
+    );
+    let manifest = author.read("eps.toml");
+    let platforms = manifest.lines().find(|line| line.starts_with("platform"));
+    author.replace("eps.toml", platforms.unwrap(), "platform = ['any']");
+    release(&author, "0.1.0");
+    author.epm("publish").ok();
+    assert_eq!(sent.lock().unwrap()["platforms"], json!([]));
+}
+
+#[test]
+fn an_answer_for_another_name_is_no_answer() {
+    let server = Server::http(|_| Response::new(200, &[], json!({ "name": "todo" }).to_string()));
+    let w = World::new().with_env("EPM_REGISTRY", &server.url);
+    for command in ["add todo.nvim", "info todo.nvim"] {
+        w.fails(command)
+            .err(["answered with `todo`", "no package `todo.nvim`"]);
+    }
+}
+
+#[test]
+fn an_answer_that_breaks_off_is_asked_for_again() {
+    let asked = AtomicUsize::new(0);
+    let server = Server::http(move |_| match asked.fetch_add(1, Ordering::SeqCst) {
+        0 => Response::Raw(b"HTTP/1.1 200 -\r\nContent-Length: 9\r\n\r\n[".into()),
+        _ => Response::new(200, &[], json!([{ "name": "todo" }]).to_string()),
+    });
+    World::new()
+        .with_env("EPM_REGISTRY", &server.url)
+        .look("search")
+        .ok()
+        .out(["todo"]);
+}
+
+#[test]
+fn a_password_in_the_registrys_address_is_not_shown() {
+    for status in [200, 400] {
+        let server = Server::http(move |_| Response::new(status, &[], ""));
+        let address = server.url.replace("://", "://me:hunter2@");
+        World::new()
+            .with_env("EPM_REGISTRY", address)
+            .fails("search")
+            .never("hunter2");
+    }
+}

@@ -51,6 +51,16 @@ impl Server {
         })
     }
 
+    /// A SOCKS proxy of version 4 or 5 that answers from the far end itself. `handler` also gets the
+    /// host that the client asked for.
+    pub fn socks(handler: impl Fn(&str) -> Response + Send + Sync + 'static) -> Self {
+        Self::start("socks5", move |mut stream| {
+            let host = socks_handshake(&mut stream)?;
+            Request::read(&stream)?;
+            handler(&host).send(stream)
+        })
+    }
+
     /// Serves the repos in `root`. Handing the daemon each connection spares it a race for a free port.
     pub fn git_daemon(root: &Dir) -> Self {
         let root = root.clone();
@@ -98,6 +108,39 @@ impl Server {
             stopped,
         }
     }
+}
+
+/// Gives the host that the client asks for.
+fn socks_handshake(stream: &mut TcpStream) -> io::Result<String> {
+    let mut reader = BufReader::new(stream.try_clone()?);
+    let mut take = |count: u8| {
+        let mut bytes = vec![0; count.into()];
+        reader.read_exact(&mut bytes).map(|()| bytes)
+    };
+    let dotted = |ip: &[u8]| format!("{}.{}.{}.{}", ip[0], ip[1], ip[2], ip[3]);
+    let greeting = take(2)?;
+    if greeting[0] == 4 {
+        let mut host = dotted(&take(7)?[2..]);
+        if host == "0.0.0.1" {
+            host.clear();
+            while let [letter @ 1..=255] = take(1)?[..] {
+                host.push(letter.into());
+            }
+        }
+        stream.write_all(&[0, 90, 0, 0, 0, 0, 0, 0])?;
+        return Ok(host);
+    }
+    take(greeting[1])?;
+    stream.write_all(&[5, 0])?;
+    let host = if take(4)?[3] == 3 {
+        let length = take(1)?[0];
+        String::from_utf8(take(length)?).unwrap()
+    } else {
+        dotted(&take(4)?)
+    };
+    take(2)?;
+    stream.write_all(&[5, 0, 0, 1, 0, 0, 0, 0, 0, 0])?;
+    Ok(host)
 }
 
 impl Drop for Server {
@@ -165,6 +208,8 @@ pub enum Response {
     },
     /// Says nothing until the client gives up.
     Stall,
+    /// Sends these bytes in place of an answer, and hangs up.
+    Raw(Vec<u8>),
 }
 
 impl Response {
@@ -216,13 +261,14 @@ impl Response {
     }
 
     fn send(self, mut stream: TcpStream) -> io::Result<()> {
-        let Self::Reply {
-            status,
-            headers,
-            body,
-        } = self
-        else {
-            return io::copy(&mut stream, &mut io::sink()).map(drop);
+        let (status, headers, body) = match self {
+            Self::Reply {
+                status,
+                headers,
+                body,
+            } => (status, headers, body),
+            Self::Stall => return io::copy(&mut stream, &mut io::sink()).map(drop),
+            Self::Raw(bytes) => return stream.write_all(&bytes),
         };
         let mut head = format!(
             "HTTP/1.1 {status} -\r\nConnection: close\r\nContent-Length: {}\r\n",
