@@ -35,8 +35,8 @@ pub fn choose<'a>(
     let names: &[_] = if address.is_https() {
         &["https_proxy", "HTTPS_PROXY", "all_proxy", "ALL_PROXY"]
     } else {
-        // Not `HTTP_PROXY`, which a web server sets from a header of its visitor.
-        &["http_proxy", "all_proxy", "ALL_PROXY"]
+        // curl ignores `HTTP_PROXY`. epm has always read it, so it comes last.
+        &["http_proxy", "all_proxy", "ALL_PROXY", "HTTP_PROXY"]
     };
     let Some((variable, value)) = first_set(names) else {
         return Ok(None);

@@ -37,8 +37,16 @@ fn lower_case_wins_unless_it_is_empty() {
 }
 
 #[test]
-fn http_proxy_counts_only_in_lower_case() {
-    assert_eq!(proxy_for("http://a.test/", &[("HTTP_PROXY", "p")]), None);
+fn http_proxy_in_upper_case_is_the_last_resort() {
+    let chosen = |variables| proxy_for("http://a.test/", variables);
+    assert_eq!(
+        chosen(&[("HTTP_PROXY", "p")]),
+        chosen(&[("http_proxy", "p")])
+    );
+    assert_eq!(
+        chosen(&[("HTTP_PROXY", "p"), ("ALL_PROXY", "q")]),
+        chosen(&[("http_proxy", "q")])
+    );
 }
 
 #[test]
