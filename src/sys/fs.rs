@@ -392,7 +392,7 @@ pub struct ScratchFolder {
 
 impl ScratchFolder {
     pub fn new() -> io::Result<Self> {
-        let held = tempfile::tempdir()?;
+        let held = tempfile::tempdir().or_else(|error| tempfile::tempdir_in("/tmp").map_err(|_| io::Error::other(format!("cannot make a temporary folder, so set `TMPDIR` to one that you can write: {error}"))))?;
         let path =
             Utf8PathBuf::try_from(held.path().to_owned()).map_err(|error| error.into_io_error())?;
         Ok(Self { path, _held: held })
