@@ -3,6 +3,8 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use camino::Utf8Path;
+
 use crate::consent::ConsentStore;
 use crate::document::TextFile;
 use crate::model::{Error, FileState, Origin, Place, Result, Roots, Ui};
@@ -52,6 +54,12 @@ impl Context {
             _ => real.clone(),
         };
         Ok([own, real])
+    }
+
+    /// A full path as people write it, from `~` if it is in the home.
+    pub fn shown(&self, path: &Utf8Path) -> String {
+        path.strip_prefix(&self.roots.home)
+            .map_or_else(|_| path.to_string(), |rest| format!("~/{rest}"))
     }
 
     /// One of the project's own text files.

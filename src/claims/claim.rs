@@ -156,11 +156,14 @@ pub enum Provenance {
     /// With some lines changed for a tool, so an edit to the others maps back.
     Adapted(TreePath),
     Generated(TreePath),
+    /// Copied once, and then left to its application.
+    Seed(TreePath),
 }
 
 impl Provenance {
     pub fn path(&self) -> &TreePath {
-        let (Self::Copy(path) | Self::Adapted(path) | Self::Generated(path)) = self;
+        let (Self::Copy(path) | Self::Adapted(path) | Self::Generated(path) | Self::Seed(path)) =
+            self;
         path
     }
 }

@@ -85,6 +85,7 @@ pub(super) fn claim(builder: &mut Builder, rule: &Rule, home: Option<&Place>) ->
                 builder.copy(file.place, file.from, entry, None)?
             }
             Mode::Template => render(builder, file)?,
+            Mode::LinkFolder | Mode::Seed => todo!(),
             Mode::Link => link(builder, file, home)?,
             Mode::Block => block(builder, file, rule.comment.as_deref())?,
             Mode::Merge => merge(builder, file)?,

@@ -52,8 +52,11 @@ mod publish;
 mod remove;
 mod schema;
 mod search;
+mod status;
 mod sync;
+mod track;
 mod undo;
+mod untrack;
 mod update;
 mod why;
 
@@ -113,6 +116,9 @@ enum Command {
     Remove(remove::RemoveArgs),
     Plan(plan::PlanArgs),
     Sync(sync::SyncArgs),
+    Status(status::StatusArgs),
+    Track(track::TrackArgs),
+    Untrack(untrack::UntrackArgs),
     Update(update::UpdateArgs),
     Lock(lock::LockArgs),
     Configure(configure::ConfigureArgs),
@@ -142,6 +148,9 @@ impl Command {
             Self::Remove(command) => command.run(cx, out),
             Self::Plan(command) => command.run(cx, out),
             Self::Sync(command) => command.run(cx, out),
+            Self::Status(command) => command.run(cx, out),
+            Self::Track(command) => command.run(cx, out),
+            Self::Untrack(command) => command.run(cx, out),
             Self::Update(command) => command.run(cx, out),
             Self::Lock(command) => command.run(cx, out),
             Self::Configure(command) => command.run(cx, out),
@@ -199,7 +208,7 @@ pub fn main() -> ExitCode {
             .expect("a command is required")
             .to_owned(),
     };
-    let exit = context(&global, &out)
+    let exit = context(&global, &command, &out)
         .and_then(|cx| {
             let result = command.run(&cx, &out);
             wind_up(&cx);
@@ -239,7 +248,7 @@ fn asked_colour() -> clap::ColorChoice {
         .unwrap_or_default()
 }
 
-fn context(global: &Global, out: &Output) -> Result<Context> {
+fn context(global: &Global, command: &Command, out: &Output) -> Result<Context> {
     process::catch_signals(io::stderr().is_terminal())?;
     let mut env = Environment::read()?;
     sudo::detect(&env);
@@ -251,17 +260,25 @@ fn context(global: &Global, out: &Output) -> Result<Context> {
                 .hint("give `-C` the folder of a project"));
         }
     }
-    let (root, has_project) = if global.global {
+    let nearest = project::find(&env.cwd, &env);
+    // These commands are about the home, and are run from anywhere.
+    let wants_global = global.global
+        || (nearest.is_none()
+            && matches!(
+                command,
+                Command::Track(_) | Command::Untrack(_) | Command::Status(_)
+            ));
+    let (root, has_project) = if wants_global {
         (env.config_dir.clone(), fs::is_folder(&env.config_dir))
     } else {
-        project::find(&env.cwd, &env).map_or_else(|| (env.cwd.clone(), false), |root| (root, true))
+        nearest.map_or_else(|| (env.cwd.clone(), false), |root| (root, true))
     };
     let roots = Roots {
         project: links::resolve(&root)?,
         home: env.home.clone(),
     };
     let ui: Arc<dyn Ui> = out.terminal.clone();
-    let connectivity = if global.offline {
+    let connectivity = if global.offline || matches!(command, Command::Status(_)) {
         Connectivity::Offline
     } else {
         Connectivity::Online
@@ -275,7 +292,7 @@ fn context(global: &Global, out: &Output) -> Result<Context> {
         roots,
         has_project,
         jobs: global.jobs.into(),
-        wants_global: global.global,
+        wants_global,
         agrees_to_all: global.yes,
         command: without_secrets(&env::arguments()),
     })

@@ -3,7 +3,8 @@
 use clap::Args;
 
 use crate::model::Name;
-use crate::observe::PackageReader;
+use crate::observe::{PackageReader, ThisMachine};
+use crate::plan::Focus;
 use crate::project::{Lockfile, Project};
 use crate::resolve::{Resolver, Update};
 use crate::state::saved_plan::{Hashes, SavedOptions};
@@ -76,6 +77,8 @@ pub struct SyncOptions {
     pub is_lock_only: bool,
     /// The packages whose declarations the command adds or removes. It writes nothing if one of them fails.
     pub edited: Vec<Name>,
+    /// The few files that `track` or `untrack` is about.
+    pub focus: Option<Focus>,
     pub saved: Option<SavedRun>,
 }
 
@@ -90,6 +93,15 @@ pub struct SavedRun {
 impl SyncOptions {
     pub fn forces(&self, name: &Name) -> bool {
         self.force && (self.only_forced.is_empty() || self.only_forced.contains(name))
+    }
+
+    /// Reads the packages as the run will leave their sources.
+    pub fn reader<'a>(&'a self, machine: &'a ThisMachine) -> PackageReader<'a> {
+        let reader = PackageReader::new(machine);
+        match &self.focus {
+            Some(focus) => reader.with_local_files(&focus.sources),
+            None => reader,
+        }
     }
 
     pub fn resolver<'a>(&'a self, reader: &'a PackageReader, project: &'a Project) -> Resolver<'a> {
@@ -150,6 +162,7 @@ impl SyncOptions {
             names,
             update: Update::None,
             edited: Vec::new(),
+            focus: None,
             locked,
             force,
             only_forced,

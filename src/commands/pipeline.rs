@@ -8,12 +8,14 @@ use super::output::{Exit, Output, RunReport};
 use super::prepared::{Planning, Prepared, Progress};
 use super::resolved::Resolved;
 use crate::apply::{self, Outcome};
+use crate::claims::PackageState;
+use crate::consent::{ConsentStore, Request, RequestKind};
 use crate::context::Context;
 use crate::model::Result;
 use crate::observe::Workspace;
 use crate::plan::{self, Plan};
 use crate::project::Project;
-use crate::state::{Record, Step};
+use crate::state::{Action, Record, Step};
 use crate::sys::process;
 
 /// What `sync` would do.
@@ -59,7 +61,7 @@ pub fn sync(
             plan::saved::check_same(&saved.actions, &plan::saved::actions(&plan))?;
         }
         prepared.warn_of_system(cx, &plan);
-        if !cx.consent(&workspace.record).obtain(plan.requests())? {
+        if !obtain_consent(cx, &workspace.record, options, &plan)? {
             progress.was_declined = true;
             plan = prepared.plan(cx, &workspace, &resolved, progress.planning())?;
         }
@@ -81,6 +83,48 @@ pub fn sync(
         resolved.forget_done(&plan);
         progress.end_round(&plan, outcome.answers);
     }
+}
+
+/// To name a file to `track` is to agree that it is written. That lasts if its package has no other
+/// file that is still to be placed.
+fn obtain_consent(
+    cx: &Context,
+    record: &Record,
+    options: &SyncOptions,
+    plan: &Plan,
+) -> Result<bool> {
+    let store = cx.consent(record);
+    if !options
+        .focus
+        .as_ref()
+        .is_some_and(|focus| focus.is_tracking)
+    {
+        return store.obtain(plan.requests());
+    }
+    let is_agreed = store.obtain(
+        plan.requests()
+            .filter(|request| request.kind != RequestKind::Outside),
+    )?;
+    let mut lasting = Vec::new();
+    for step in plan.steps() {
+        if let (
+            Some(name),
+            Action::Note {
+                info: Some(info), ..
+            },
+        ) = (&step.package, &step.action)
+            && matches!(info.state, PackageState::Settled(_))
+            && options.names.contains(name)
+        {
+            lasting.push(Request::to_write_outside(name, &info.release.source));
+        }
+    }
+    ConsentStore {
+        agrees_to_all: true,
+        ..store
+    }
+    .obtain(&lasting)?;
+    Ok(is_agreed)
 }
 
 /// Syncs to `epm.toml` as it stands, and reports.

@@ -68,6 +68,8 @@ pub struct Prepared {
     pub claims: BTreeMap<Name, Option<Claims>>,
     failures: Failures,
     disk: Disk,
+    /// The part of the record that a run with a focus is planned against.
+    narrowed: Option<Record>,
     /// The packages of the new lockfile that this checkout knows, once the run is done.
     pinned: BTreeSet<Name>,
     /// Whether the record in memory has gained a baseline.
@@ -85,7 +87,7 @@ impl Prepared {
     ) -> Result<Self> {
         let is_first_round = progress.answers.is_empty();
         let machine = ThisMachine::new(cx, workspace)?;
-        let reader = PackageReader::new(&machine);
+        let reader = resolved.options.reader(&machine);
         let (settled, open) = sort_packages(&reader, resolved, progress);
         let read = cx.ui.each("Reading", cx.jobs, &open, |pinned| {
             match read_claims(&reader, resolved, progress, pinned) {
@@ -149,8 +151,19 @@ impl Prepared {
             .cloned()
             .collect();
         let has_baseline = baseline.merge_into(&mut workspace.record);
+        let narrowed = resolved
+            .options
+            .focus
+            .as_ref()
+            .map(|focus| focus.narrow(&mut claims, &workspace.record));
         Ok(Self {
-            disk: observe::observe(cx, &claims, &workspace.record, &mut failures)?,
+            disk: observe::observe(
+                cx,
+                &claims,
+                narrowed.as_ref().unwrap_or(&workspace.record),
+                &mut failures,
+            )?,
+            narrowed,
             claims,
             failures,
             pinned,
@@ -180,7 +193,7 @@ impl Prepared {
         let mut input = plan::Input {
             claims: &self.claims,
             order: &resolved.order,
-            record: &workspace.record,
+            record: self.narrowed.as_ref().unwrap_or(&workspace.record),
             disk: &self.disk,
             project: &resolved.project_steps,
             forced: &forced,
@@ -254,7 +267,9 @@ fn give_up_if_only_failures(workspace: &Workspace, resolved: &Resolved, plan: &P
             .resolution
             .iter()
             .any(|(name, pinned)| workspace.lockfile.pins.get(name) != Some(&pinned.pin));
-    if (has_work || moves_a_pin) && !resolved.options.edited.iter().any(has_failed) {
+    if (has_work || moves_a_pin || resolved.options.focus.is_some())
+        && !resolved.options.edited.iter().any(has_failed)
+    {
         return Ok(());
     }
     Error::all(plan.errors())

@@ -8,7 +8,7 @@ use crate::context::Context;
 use crate::document::TextFile;
 use crate::model::error::listed;
 use crate::model::{Error, Name, Result};
-use crate::observe::{Drift, PackageReader, ThisMachine, Workspace};
+use crate::observe::{Drift, ThisMachine, Workspace};
 use crate::plan::{Plan, project_files};
 use crate::project::{self, Pin, Project, lockfile};
 use crate::resolve::{self, Failures, Pinned, Resolution, Update};
@@ -59,7 +59,7 @@ impl Resolved {
                 pool.spawn(|_| drift = Drift::find(&cx.roots, &workspace.record));
             }
             options
-                .resolver(&PackageReader::new(&machine), &project)
+                .resolver(&options.reader(&machine), &project)
                 .resolve_what_can_be()
         })?;
         let drift = drift?;
@@ -81,8 +81,13 @@ impl Resolved {
             drift.refresh(&mut workspace.record) || workspace.record.verified_pins != verified;
         workspace.record.verified_pins = verified;
         let lockfile = workspace.lockfile.rewritten(&pins)?;
+        let mut project_steps =
+            project_steps(cx, workspace, &project, &resolution, lockfile.as_ref())?;
+        if let Some(focus) = &options.focus {
+            project_steps = [&focus.before[..], &project_steps, &focus.after].concat();
+        }
         Ok(Self {
-            project_steps: project_steps(cx, workspace, &project, &resolution, lockfile.as_ref())?,
+            project_steps,
             named: with_predecessors(&resolution, &options.names),
             drifted: drift.packages,
             options: options.clone(),

@@ -71,6 +71,18 @@ impl Request {
         Self::new(package, &capability, runs_package.then_some(hook.content))
     }
 
+    /// For the places that `track` was given, which the command itself agrees to.
+    pub fn to_write_outside(package: &Name, source: &str) -> Self {
+        Self::new(
+            package,
+            &Capability::WriteOutside {
+                source: source.to_owned(),
+                places: Vec::new(),
+            },
+            None,
+        )
+    }
+
     pub fn to_check(package: &Name, content: Hash, check: &str, command: &str) -> Self {
         Self::new(
             package,

@@ -8,6 +8,7 @@ mod machine;
 mod packages;
 mod spelling;
 pub mod system;
+mod tracked;
 mod workspace;
 
 pub use disk::{Disk, observe, parse, read, read_or_empty};
@@ -15,3 +16,5 @@ pub use drift::Drift;
 pub use machine::{AnyMachine, ThisMachine};
 pub use packages::PackageReader;
 pub use workspace::{ProjectLock, Workspace};
+
+pub use tracked::{Mapping, OwnPackage, Tracked};

@@ -326,6 +326,7 @@ impl<'a> MemoryRepo<'a> {
             refused: tree.refused.clone(),
             caveats: tree.caveats.clone(),
             hiding: tree.hiding.clone(),
+            private: tree.private.clone(),
         })
     }
 }

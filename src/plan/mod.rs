@@ -3,6 +3,7 @@
 
 pub mod configure;
 mod files;
+mod focus;
 mod folders;
 mod graph;
 mod hooks;
@@ -17,6 +18,7 @@ pub mod saved;
 mod shared_file;
 #[cfg(test)]
 mod tests;
+pub mod track;
 pub mod undo;
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -31,6 +33,7 @@ use crate::observe::Disk;
 use crate::resolve::Failures;
 use crate::state::{Record, Step};
 
+pub use focus::Focus;
 pub use planner::plan;
 pub use rounds::first_round;
 

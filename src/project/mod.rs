@@ -10,6 +10,7 @@ mod lock_entry;
 pub mod lockfile;
 pub mod patch;
 mod pin;
+pub mod rule_edits;
 pub mod schema;
 mod source;
 pub mod targets;

@@ -136,6 +136,8 @@ pub struct PackageKeys {
     pub include: Vec<String>,
     /// Leave out what these gitignore-style globs match.
     pub exclude: Vec<String>,
+    /// Leave out what git ignores in a `path` package.
+    pub gitignore: bool,
     /// Place the tree here.
     pub to: Option<String>,
     /// Rules that place single files and folders.
@@ -197,7 +199,10 @@ pub enum Mode {
     #[default]
     Copy,
     Link,
+    #[serde(rename = "link-folder")]
+    LinkFolder,
     Template,
+    Seed,
     Block,
     Merge,
     Folder,

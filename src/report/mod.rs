@@ -13,6 +13,7 @@ pub mod history;
 pub mod inventory;
 pub mod markdown;
 mod page;
+pub mod status;
 mod terminal;
 
 use serde::Serialize;

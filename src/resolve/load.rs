@@ -94,6 +94,24 @@ impl<'a> Loader<'a> {
         Ok(upstream.tree)
     }
 
+    /// A `path` package as it would be with no files, whether or not its folder is there.
+    pub fn empty(&self, declaration: &Declaration) -> Result<Loaded> {
+        let (tree, folder) = (
+            Tree::default(),
+            self.providers.of(declaration)?.folder().cloned(),
+        );
+        Ok(Loaded {
+            hash: tree.hash(),
+            content: tree.hash(),
+            tree,
+            patched: None,
+            deleted: Vec::new(),
+            package: Package::default(),
+            folder,
+            reading: Reading::Second,
+        })
+    }
+
     /// A pinned package, checked against its hash.
     pub fn load(&self, pinned: &Pinned) -> Result<Arc<Loaded>> {
         if let Some(loaded) = &pinned.loaded {

@@ -42,6 +42,12 @@ impl Folder {
         }
     }
 
+    /// Whether a file at this path would be one of the package's.
+    pub fn takes(&self, path: &TreePath) -> Result<bool> {
+        Ok(Filter::new(&self.selection)?.takes(path.as_str())
+            && !self.skip.contains(&self.path.join(path.as_str())))
+    }
+
     pub fn read(&self) -> Result<Tree> {
         if !fs::is_folder(&self.path) {
             let error = Error::new(format!("`{}` is not a folder", self.path));

@@ -6,6 +6,7 @@ mod blobs;
 mod cache;
 mod compression;
 mod content_encoding;
+mod droppings;
 pub mod endings;
 pub mod folder;
 mod git;
@@ -21,6 +22,7 @@ mod provider;
 pub mod prune;
 mod refs;
 pub mod registry;
+mod repo_state;
 mod retry;
 pub mod revision;
 mod sign_in;
@@ -32,6 +34,7 @@ pub mod tests;
 mod transfer;
 mod tree;
 mod unpack;
+mod unwritten;
 
 pub use cache::Cache;
 pub use git::Git;
@@ -39,3 +42,8 @@ pub use git_repo::GitRepo;
 pub use network::{Connectivity, Network};
 pub use provider::{Candidate, Demand, Provider, Providers, Upstream};
 pub use tree::Tree;
+
+pub use droppings::is_dropping;
+pub use unwritten::UnwrittenFiles;
+
+pub use repo_state::RepoState;

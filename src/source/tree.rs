@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Cache;
 use crate::model::{
-    Entry, Error, FileKind, Hash, ObjectId, Origin, Result, Selection, TreePath, limits,
+    Entry, Error, FileKind, FileState, Hash, ObjectId, Origin, Result, Selection, TreePath, limits,
 };
 
 /// The cache stores this in its listings, so its fields must stay as they are.
@@ -21,6 +21,9 @@ pub struct Tree {
     pub caveats: Vec<(TreePath, String)>,
     /// The blobs that hold invisible characters, noted while they were hashed.
     pub hiding: Vec<ObjectId>,
+    /// The modes of the files of a folder that only their owner can read.
+    #[serde(skip)]
+    pub private: BTreeMap<TreePath, u32>,
 }
 
 impl Tree {
@@ -37,6 +40,21 @@ impl Tree {
 
     pub fn get(&self, path: &str) -> Option<&Entry> {
         self.entries.get(path)
+    }
+
+    /// Takes in a file of a folder, as it is on the disk.
+    pub(super) fn insert_found(&mut self, path: TreePath, state: &FileState) {
+        match state.permissions {
+            Some(bits) if bits & 0o077 == 0 => _ = self.private.insert(path.clone(), bits),
+            Some(_) => _ = self.private.remove(&path),
+            None => {}
+        }
+        self.entries.insert(path, state.entry.clone());
+    }
+
+    pub(super) fn remove(&mut self, path: &TreePath) {
+        self.entries.remove(path);
+        self.private.remove(path);
     }
 
     /// The entries below a folder, with their paths from it.

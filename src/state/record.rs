@@ -417,15 +417,18 @@ impl Record {
 
     /// Whether these claims are just what is recorded of a package.
     pub fn matches(&self, name: &Name, claims: &Claims) -> bool {
-        let Some(Installed {
-            info: Some(info),
-            files,
-            folders,
-            ..
-        }) = self.packages.get(name)
-        else {
-            return false;
+        let is_same = |info: &PackageInfo| {
+            info.release == claims.info.release && info.hooks == claims.info.hooks
         };
+        self.info(name).is_some_and(is_same)
+            && claims.unmerged.is_empty()
+            && self.has_places_of(name, claims)
+    }
+
+    /// Whether the files, folders and parts of these claims are just those that are recorded.
+    pub fn has_places_of(&self, name: &Name, claims: &Claims) -> bool {
+        let nothing = Installed::default();
+        let Installed { files, folders, .. } = self.packages.get(name).unwrap_or(&nothing);
         let parts: BTreeMap<_, _> = self
             .parts_of(name)
             .filter(|(.., part)| !part.is_holder)
@@ -436,10 +439,7 @@ impl Record {
             .iter()
             .map(|part| ((&part.file, &part.slot), &part.value))
             .collect();
-        info.release == claims.info.release
-            && info.hooks == claims.info.hooks
-            && claims.unmerged.is_empty()
-            && files.keys().eq(claims.files.keys())
+        files.keys().eq(claims.files.keys())
             && files
                 .values()
                 .zip(claims.files.values())

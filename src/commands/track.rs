@@ -1,0 +1,132 @@
+//! `track`.
+
+use clap::Args;
+
+use super::open::{self, Access};
+use super::options::SyncOptions;
+use super::output::{Exit, Output, RunReport};
+use super::pipeline;
+use crate::context::Context;
+use crate::model::{Error, Result};
+use crate::observe::{PackageReader, ThisMachine, Workspace, baseline};
+use crate::plan::track::{self, TrackOptions, TrackPlan};
+use crate::project::Mode;
+use crate::sys::fs;
+
+/// Bring files of your home under epm, or take your edits back into their sources
+#[derive(Args)]
+#[command(after_help = "Example:\n  epm track ~/.zshrc ~/.config/nvim")]
+pub struct TrackArgs {
+    /// Files or folders. With none, every edit, and every new file in a tracked folder
+    #[arg(value_name = "PATH")]
+    paths: Vec<String>,
+    /// How they are placed from now on
+    #[arg(long, value_enum, requires = "paths")]
+    mode: Option<TrackMode>,
+    /// Take a file although its source has changed too, and save the source
+    #[arg(long)]
+    force: bool,
+}
+
+/// A block is missing here, since nothing says which lines of a file it would be.
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum TrackMode {
+    Copy,
+    Link,
+    LinkFolder,
+    Template,
+    Seed,
+    Merge,
+    Folder,
+}
+
+impl From<TrackMode> for Mode {
+    fn from(mode: TrackMode) -> Self {
+        match mode {
+            TrackMode::Copy => Self::Copy,
+            TrackMode::Link => Self::Link,
+            TrackMode::LinkFolder => Self::LinkFolder,
+            TrackMode::Template => Self::Template,
+            TrackMode::Seed => Self::Seed,
+            TrackMode::Merge => Self::Merge,
+            TrackMode::Folder => Self::Folder,
+        }
+    }
+}
+
+impl TrackArgs {
+    pub fn run(self, cx: &Context, out: &Output) -> Result<Exit> {
+        let access = if self.paths.is_empty() {
+            Access::Write
+        } else {
+            Access::Create
+        };
+        let workspace = open::workspace(cx, access)?;
+        let starts_global = !workspace.is_declared && workspace.project.is_global;
+        let options = TrackOptions {
+            mode: self.mode.map(Mode::from),
+            force: self.force,
+        };
+        let Some(report) = apply(cx, workspace, out, |reader| {
+            track::track(reader, &self.paths, options)
+        })?
+        else {
+            return out.say("Nothing to track: no tracked file has been edited, and no tracked folder has a new one.".to_owned());
+        };
+        if starts_global {
+            start_repo(cx);
+        }
+        out.finish(report)
+    }
+}
+
+/// Makes a plan of `track` or `untrack`, and carries it out as one run. `None` if there is nothing to do.
+pub fn apply(
+    cx: &Context,
+    mut workspace: Workspace,
+    out: &Output,
+    plan: impl FnOnce(&PackageReader) -> Result<TrackPlan>,
+) -> Result<Option<RunReport>> {
+    if baseline::assume(cx, &mut workspace)? {
+        cx.store.save(&workspace.record)?;
+    }
+    let machine = ThisMachine::new(cx, &workspace)?;
+    let TrackPlan {
+        project,
+        focus,
+        packages,
+        replaces_with_links,
+        left,
+    } = plan(&PackageReader::new(&machine))?;
+    if packages.is_empty() {
+        return Error::all(left).map(|()| None);
+    }
+    let names = Vec::from_iter(packages);
+    let options = SyncOptions {
+        edited: names.clone(),
+        names,
+        no_hooks: true,
+        force: replaces_with_links,
+        focus: Some(focus),
+        ..SyncOptions::default()
+    };
+    let mut report = pipeline::sync(cx, workspace, project, &options, out)?;
+    report.errors.extend(left);
+    Ok(Some(report))
+}
+
+/// The files are tracked by now, so a machine without git gets only a warning.
+fn start_repo(cx: &Context) {
+    let root = &cx.roots.project;
+    if fs::exists(&root.join(".git")) {
+        return;
+    }
+    match cx.network.git().local(root, &["init", "--quiet"]) {
+        Ok(_) => cx.ui.note(&format!(
+            "Started your own project, as a git repo, in {root}. From any folder, `-g` reaches it"
+        )),
+        Err(error) => cx.ui.warn(&format!(
+            "your project in {root} is not a git repo: {error}"
+        )),
+    }
+}

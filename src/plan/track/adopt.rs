@@ -1,0 +1,539 @@
+//! Brings files and folders of the home under epm: their sources, and the rules that they need.
+
+use serde_json::{Map, Value as Data, json};
+
+use super::{Target, Tracker, copy_of};
+use crate::claims::{Condition, Provenance};
+use crate::model::content::is_private;
+use crate::model::path::is_reserved;
+use crate::model::{
+    Base, Content, Entry, Error, FileKind, FileState, Name, Place, Result, TreePath,
+};
+use crate::observe::Mapping;
+use crate::project::{Mode, rule_edits};
+use crate::source::is_dropping;
+use crate::sys::{Seen, Walker, fs};
+
+/// The package that mirrors the home, and its folder.
+const HOME: &str = "home";
+const MIRROR_RULE: &str = r#"{ from = ".", to = "~" }"#;
+
+/// Where a file or a folder goes in a package, and what the rules that are there would do with it.
+struct Destination {
+    package: Name,
+    from: TreePath,
+    /// `None` if no rule would place it.
+    rule: Option<Mapping>,
+}
+
+impl Destination {
+    fn of(mapping: &Mapping, place: &Place) -> Option<Self> {
+        Some(Self {
+            package: mapping.package.clone(),
+            from: mapping.source_of(place)?,
+            rule: Some(mapping.clone()),
+        })
+    }
+}
+
+impl Tracker<'_> {
+    pub(super) fn adopt(&mut self, target: &Target) -> Result<()> {
+        let place = &target.place;
+        if self.tracked.is_off_limits(place) {
+            return Err(Error::new("it belongs to the project, to git or to epm")
+                .hint("name a file or a folder of your home, such as `~/.zshrc`"));
+        }
+        match self.look(place)? {
+            Seen::File(found, _) if self.tracked.is_managed(place) => {
+                self.adopt_again(target, &found)
+            }
+            Seen::File(found, _) => {
+                if matches!(self.options.mode, Some(Mode::LinkFolder | Mode::Folder)) {
+                    return Err(
+                        Error::new("it is not a folder").hint("link one file with `--mode link`")
+                    );
+                }
+                let destination = self.destination(target)?;
+                self.adopt_file(
+                    place,
+                    &target.written,
+                    &found,
+                    &destination,
+                    self.options.mode,
+                )
+            }
+            Seen::Folder => self.adopt_folder(target),
+            Seen::Blocked(link) if self.tracked.file(&link).is_some() => {
+                self.cx.ui.note(&format!(
+                    "{place} is in the project already, through the link {link}"
+                ));
+                Ok(())
+            }
+            Seen::Special => {
+                Err(Error::new("it is a socket, a pipe or a device")
+                    .hint("name a file or a folder"))
+            }
+            Seen::Absent if self.tracked.is_managed(place) => Err(Error::new("it is missing")
+                .hint(format!(
+                    "`epm sync` places it again, and `epm untrack {place}` gives it up"
+                ))),
+            Seen::Absent | Seen::Blocked(_) => {
+                Err(Error::new("there is no such file").hint("paths start at the working folder"))
+            }
+        }
+    }
+
+    /// A file that is tracked already gives its edit back, and may get another mode.
+    fn adopt_again(&mut self, Target { place, written }: &Target, found: &FileState) -> Result<()> {
+        if self.tracked.file(place).is_none() && !self.tracked.has_parts_in(place) {
+            let record = &self.reader.workspace.record;
+            let sharer = || {
+                record
+                    .shared
+                    .get(place)?
+                    .parts
+                    .values()
+                    .flat_map(|part| &part.owners)
+                    .next()
+            };
+            let owner = record
+                .owner(place)
+                .map(|(name, _)| name)
+                .or_else(sharer)
+                .expect("a place that is managed has an owner");
+            return Err(Error::new(format!(
+                "it comes from the package `{owner}`, which is not a folder of yours"
+            ))
+            .hint(format!("keep your edits to it with `epm patch {owner}`")));
+        }
+        self.take_back(place)?;
+        let Some((package, claim)) = self.tracked.file(place) else {
+            return Ok(());
+        };
+        let (name, from) = (package.name().clone(), claim.from.path().clone());
+        let is_copy = matches!(claim.from, Provenance::Copy(_));
+        let permissions = if found.is_private() && is_copy {
+            found.permissions
+        } else {
+            claim.state.permissions
+        };
+        let mode = match self.options.mode {
+            Some(mode) => mode,
+            None if permissions != claim.state.permissions => Mode::Copy,
+            None => return Ok(()),
+        };
+        if package.loaded.tree.get(from.as_str()).is_none() != (mode == Mode::LinkFolder) {
+            return Err(
+                Error::new("a file and a link to a folder cannot change into each other")
+                    .hint(format!("run `epm untrack {place}` first")),
+            );
+        }
+        self.set_rule(&name, place, rule(Some(&from), written, mode, permissions))?;
+        self.take(&name, place);
+        Ok(())
+    }
+
+    fn adopt_folder(&mut self, target: &Target) -> Result<()> {
+        let Target { place, written } = target;
+        if self.cx.roots.home.starts_with(self.cx.roots.path(place)) {
+            return Err(Error::new("it holds your whole home").hint(
+                "name the files and folders to track; `epm track` alone takes every edit back",
+            ));
+        }
+        let destination = self.destination(target)?;
+        let (name, from) = (&destination.package, &destination.from);
+        let inherited = destination.rule.as_ref();
+        let mode = self
+            .options
+            .mode
+            .or(inherited.map(|rule| rule.mode))
+            .unwrap_or(Mode::Copy);
+        if mode == Mode::LinkFolder {
+            return self.adopt_as_link(target, &destination);
+        }
+        let folder = self.tracked.packages[name].folder.clone();
+        let mapping = Mapping {
+            package: name.clone(),
+            from: from.clone(),
+            to: place.clone(),
+            mode,
+            permissions: inherited.and_then(|rule| rule.permissions),
+            is_tracked_folder: true,
+        };
+        let files = if mode == Mode::Folder {
+            Vec::new()
+        } else {
+            self.tracked
+                .files_below(place, &|place| !is_dropping(place.name()))?
+        };
+        let (mut left_out, mut is_empty) = (Vec::new(), true);
+        for file in &files {
+            if self.tracked.file(file).is_some() || self.tracked.has_parts_in(file) {
+                self.take_back_if_possible(file);
+                self.plan.focus.taken.insert(file.clone());
+                is_empty &= !self.tracked.packages[name].loaded.tree.has_folder(from);
+            } else if !self.tracked.is_managed(file)
+                && let Some(source) = mapping.source_of(file)
+                && folder.takes(&source)?
+            {
+                self.adopt_in_folder(
+                    file,
+                    &format!(
+                        "{written}/{}",
+                        file.below(place).expect("it was found there")
+                    ),
+                    &mapping,
+                )?;
+                is_empty = false;
+            } else {
+                left_out.push(file);
+            }
+        }
+        if !left_out.is_empty() {
+            self.cx.ui.warn(&format!(
+                "left out, since git ignores it, `exclude` names it or another package has it: {}",
+                Place::outline(left_out).join(", ")
+            ));
+        }
+        if !is_empty && inherited.is_none_or(|rule| !rule.is_tracked_folder || rule.mode != mode) {
+            self.set_rule(
+                name,
+                place,
+                rule(Some(from), written, mode, mapping.permissions),
+            )?;
+        }
+        // Git keeps neither an empty folder nor a folder's mode.
+        let permissions = Walker::new(&self.cx.roots)
+            .folder(place)?
+            .and_then(|folder| folder.permissions)
+            .filter(|bits| is_private(*bits));
+        if is_empty || permissions.is_some() {
+            self.set_rule(name, place, rule(None, written, Mode::Folder, permissions))?;
+        }
+        self.take(name, place);
+        Ok(())
+    }
+
+    /// All that is in the folder moves, droppings and ignored files too, since the link must show the same.
+    fn adopt_as_link(
+        &mut self,
+        Target { place, written }: &Target,
+        Destination { package, from, .. }: &Destination,
+    ) -> Result<()> {
+        let mut has_files = false;
+        for inside in Walker::new(&self.cx.roots).descend(place)? {
+            let rest = inside.below(place).expect("it was found there");
+            let is_foreign = self.tracked.is_managed(&inside)
+                && self
+                    .tracked
+                    .file(&inside)
+                    .is_none_or(|(owner, _)| owner.name() != package);
+            if is_reserved(inside.name(), ".git")
+                || is_foreign
+                || self
+                    .tracked
+                    .is_off_limits(&self.cx.roots.place(&self.cx.roots.path(&inside)))
+            {
+                return Err(Error::new(format!("{inside} cannot move into the project, since it belongs to git, to epm or to another package")).hint("track the folder without `--mode link-folder`"));
+            }
+            match self.look(&inside)? {
+                Seen::Folder => {}
+                Seen::File(..) if self.tracked.is_managed(&inside) => {
+                    self.take_back(&inside)?;
+                    has_files = true;
+                }
+                Seen::File(found, _) => {
+                    self.write_new_source(
+                        package,
+                        &from.join(rest).map_err(Error::new)?,
+                        copy_of(&found),
+                    )?;
+                    has_files = true;
+                }
+                _ => {
+                    return Err(Error::new(format!(
+                        "{inside} is not a plain file, so it cannot move into the project"
+                    ))
+                    .hint("track the folder without `--mode link-folder`"));
+                }
+            }
+            self.plan.focus.taken.insert(inside);
+        }
+        if !has_files {
+            return Err(Error::new("it is empty, and git keeps no empty folder")
+                .hint("put a file in it first, or use `--mode folder`"));
+        }
+        self.remove_rules(package, &|to, _| to.below(place).is_some())?;
+        self.set_rule(
+            package,
+            place,
+            rule(Some(from), written, Mode::LinkFolder, None),
+        )?;
+        self.plan.replaces_with_links = true;
+        self.take(package, place);
+        Ok(())
+    }
+
+    pub(super) fn adopt_in_folder(
+        &mut self,
+        place: &Place,
+        written: &str,
+        mapping: &Mapping,
+    ) -> Result<()> {
+        let (Seen::File(found, _), Some(destination)) =
+            (self.look(place)?, Destination::of(mapping, place))
+        else {
+            return Ok(());
+        };
+        self.adopt_file(place, written, &found, &destination, None)
+    }
+
+    fn adopt_file(
+        &mut self,
+        place: &Place,
+        written: &str,
+        found: &FileState,
+        destination: &Destination,
+        asked: Option<Mode>,
+    ) -> Result<()> {
+        let Destination {
+            package,
+            from,
+            rule: inherited,
+        } = destination;
+        let mut source = copy_of(found);
+        let mode = match (asked, inherited) {
+            (Some(mode), _) => mode,
+            // Only a copy can be given a mode that git does not keep.
+            (None, Some(rule)) if rule.mode != Mode::Link || source.permissions.is_none() => {
+                rule.mode
+            }
+            (None, _) => Mode::Copy,
+        };
+        let permissions = if mode == Mode::Link {
+            None
+        } else {
+            source.permissions
+        };
+        if mode == Mode::Link && source.permissions.is_some() {
+            self.cx.ui.warn(&format!("{place} is private, but git does not keep that for the source of a link; a copy would stay private on every machine"));
+        }
+        if mode == Mode::Template && source.entry.kind != FileKind::Link {
+            let text = self.cx.cache.text(&source.entry.content, written)?;
+            source.entry = Entry {
+                content: Content::new(text.with_text(&as_template(&text.text)).bytes()),
+                ..source.entry
+            };
+        }
+        let is_taken = self.tracked.packages[package].folder.takes(from)?;
+        if !is_taken && !is_dropping(from.name()) {
+            let shown = self.shown_source(&self.tracked.packages[package], from);
+            return Err(Error::new(format!(
+                "its source would be {shown}, which git ignores or the package leaves out"
+            ))
+            .hint(format!(
+                "see `git check-ignore -v {shown}`, and `include` and `exclude` of `{package}`"
+            )));
+        }
+        self.write_new_source(package, from, source)?;
+        if !is_taken
+            || inherited
+                .as_ref()
+                .is_none_or(|rule| rule.mode != mode || rule.permissions != permissions)
+        {
+            self.set_rule(package, place, rule(Some(from), written, mode, permissions))?;
+        }
+        self.take(package, place);
+        Ok(())
+    }
+
+    fn write_new_source(
+        &mut self,
+        package: &Name,
+        from: &TreePath,
+        source: FileState,
+    ) -> Result<()> {
+        let package = &self.tracked.packages[package];
+        let path = package.source(from);
+        let is_other = self
+            .look(&self.cx.roots.place(&path))?
+            .state()
+            .is_some_and(|there| !there.entry.same(&source.entry));
+        if is_other && !self.options.force {
+            return Err(Error::new(format!(
+                "its source would be {}, which is there already and differs",
+                self.shown_source(package, from)
+            ))
+            .hint("`--force` replaces that source, and saves it"));
+        }
+        self.write_source(&path, source)
+    }
+
+    /// The package of the nearest rule for a folder around it; or else the one that mirrors the home.
+    fn destination(&mut self, Target { place, written }: &Target) -> Result<Destination> {
+        let home: Name = HOME.parse().expect("it is a name");
+        let is_declared = self.plan.project.packages.contains_key(&home);
+        let nearest = self.tracked.nearest_mappings(place);
+        let mapping = match nearest[..] {
+            [only]
+                if only.to.base() != Base::Home
+                    || !only.to.relative().is_empty()
+                    || only.package == home
+                    || !is_declared =>
+            {
+                Some(only)
+            }
+            _ => nearest
+                .iter()
+                .copied()
+                .find(|mapping| mapping.package == home || mapping.is_tracked_folder),
+        };
+        if let Some(destination) = mapping.and_then(|mapping| Destination::of(mapping, place)) {
+            return Ok(destination);
+        }
+        let Some(from) = written.strip_prefix("~/") else {
+            return Err(
+                Error::new("it is neither in your home nor in a tracked folder")
+                    .hint("copy it into a package, and write a rule for it in `epm.toml`"),
+            );
+        };
+        if !is_declared {
+            // A mirror would place whatever else a folder of that name holds.
+            let rules: &[&str] = if fs::children(&self.cx.roots.project.join(HOME))?.is_empty() {
+                &[MIRROR_RULE]
+            } else {
+                &[]
+            };
+            self.plan.project = rule_edits::add_package(&self.plan.project, &home, rules)?;
+            self.tracked.add_empty(&self.plan.project, &home)?;
+        }
+        if self
+            .tracked
+            .packages
+            .get(&home)
+            .is_none_or(|package| package.declaration.keys.files.is_none())
+        {
+            return Err(self.plan.project.packages[&home]
+                .site
+                .error("the package `home` is not a folder with `files` that is for this machine")
+                .hint("give that package another name"));
+        }
+        // The mirror places it too where a link to a folder leads out of the home.
+        let is_mirror = |mapping: &&Mapping| {
+            mapping.package == home
+                && mapping.from.is_root()
+                && self.cx.roots.path(&mapping.to) == self.cx.roots.home
+        };
+        let rule = self.tracked.mappings.iter().find(is_mirror).cloned();
+        Ok(Destination {
+            package: home,
+            from: TreePath::parse(from).map_err(Error::new)?,
+            rule,
+        })
+    }
+
+    /// Adds a rule. It replaces this machine's rule for the same source and place, and keeps that one's `when`.
+    fn set_rule(
+        &mut self,
+        package: &Name,
+        place: &Place,
+        mut new: Map<String, Data>,
+    ) -> Result<()> {
+        if self.plan.project.packages[package].keys.files.is_none() {
+            return Err(Error::new(format!(
+                "it needs a rule of its own, and the package `{package}` has no `files`"
+            ))
+            .hint("write the package's `to` as a rule: `files = [{ from = \".\", to = \"…\" }]`"));
+        }
+        if rule_edits::rules(&self.plan.project, package).contains(&Data::Object(new.clone())) {
+            return Ok(());
+        }
+        let from = new.get("from").and_then(Data::as_str).map(str::to_owned);
+        for old in self.remove_rules(package, &|to, old| {
+            to == place && old.map(TreePath::to_string) == from
+        })? {
+            if let Some(when) = old.get("when") {
+                new.insert("when".to_owned(), when.clone());
+            }
+        }
+        self.plan.project = rule_edits::add_rule(&self.plan.project, package, &new.into())?;
+        Ok(())
+    }
+
+    /// Removes those of this machine's rules that `goes` picks by their `to` and `from`, and gives them.
+    pub(super) fn remove_rules(
+        &mut self,
+        package: &Name,
+        goes: &dyn Fn(&Place, Option<&TreePath>) -> bool,
+    ) -> Result<Vec<Data>> {
+        let rules = self.plan.project.packages[package]
+            .keys
+            .files
+            .clone()
+            .unwrap_or_default();
+        let mut removed = Vec::new();
+        for (rule, written) in rules
+            .iter()
+            .zip(rule_edits::rules(&self.plan.project, package))
+        {
+            let mut to = self.cx.roots.expand(&rule.to);
+            if let Some(from) = &rule.from
+                && self.tracked.packages[package]
+                    .loaded
+                    .tree
+                    .get(from.as_str())
+                    .is_some()
+                && (rule.to.ends_with('/') || rule.to == "~" || rule.to == ".")
+            {
+                to.push(from.name());
+            }
+            // The rule for a folder is known by where it leads, and that for a file by its own name.
+            let places = [
+                Target::locate(self.reader, to.as_str())?.place,
+                self.reader.facts.locate(to.as_str())?,
+            ];
+            if self.reader.facts.condition(&rule.when) != Condition::Fails
+                && places.iter().any(|to| goes(to, rule.from.as_ref()))
+            {
+                self.plan.project = rule_edits::remove_rule(&self.plan.project, package, &written)?;
+                removed.push(written);
+            }
+        }
+        Ok(removed)
+    }
+}
+
+fn rule(
+    from: Option<&TreePath>,
+    to: &str,
+    mode: Mode,
+    permissions: Option<u32>,
+) -> Map<String, Data> {
+    let mut rule = Map::new();
+    if let Some(from) = from {
+        rule.insert("from".to_owned(), json!(from.to_string()));
+    }
+    rule.insert("to".to_owned(), json!(to));
+    if mode != Mode::Copy {
+        rule.insert("mode".to_owned(), json!(mode));
+    }
+    if let Some(bits) = permissions
+        && !matches!(mode, Mode::Link | Mode::LinkFolder)
+    {
+        rule.insert("permissions".to_owned(), json!(format!("{bits:o}")));
+    }
+    rule
+}
+
+/// The template that gives just this text.
+fn as_template(text: &str) -> String {
+    let mut template = String::new();
+    let mut rest = text;
+    while let Some(at) = rest.find('{') {
+        let opens = rest[at + 1..].starts_with(['{', '%', '#']);
+        template += &rest[..at];
+        template += if opens { r#"{{ "{" }}"# } else { "{" };
+        rest = &rest[at + 1..];
+    }
+    template + rest
+}
