@@ -391,7 +391,7 @@ impl Mapper<'_> {
                 self.source_of(&edit.path)
             ));
         }
-        error.hint("edit the source instead, or use `mode = \"link\"` so that edits land there")
+        error.hint("`epm track` takes your edits back into their sources")
     }
 
     fn unmappable(&self, what: impl Display, from: &TreePath) -> Error {
