@@ -140,6 +140,11 @@ impl Release {
             patch: pin.patch,
         }
     }
+
+    /// Whether it comes from a `path` source.
+    pub fn is_folder(&self) -> bool {
+        self.source.starts_with("path+")
+    }
 }
 
 #[derive(Debug, Clone)]

@@ -4,11 +4,11 @@ use camino::Utf8Path;
 use clap::Args;
 use serde_json::{Map, Value};
 
+use super::conflicts;
 use super::open::{self, Access};
 use super::options::PlanFlags;
 use super::output::{Exit, Output};
 use super::package_flags::{Addition, PackageFlags};
-use super::pipeline;
 use super::spec::{self, Spec, SpecKind};
 use crate::context::Context;
 use crate::model::{Error, Name, Result};
@@ -56,13 +56,13 @@ pub fn add(
         keys.insert("targets".to_owned(), targets.into());
         project = edit::set(&workspace.project, &name, &keys.into())?;
     }
-    out.finish(pipeline::sync(
+    conflicts::sync(
         cx,
         workspace,
         project,
         &flags.options_for_edit(&[name]),
         out,
-    )?)
+    )
 }
 
 fn name_of(addition: &Addition, source: &Spec) -> Result<Name> {

@@ -19,6 +19,8 @@ use crate::sys::{Environment, disks, env, fs, links, log, process, sudo};
 use output::{Exit, Output, OutputFormat};
 
 // What the commands share.
+mod conflicts;
+mod forced_paths;
 mod open;
 mod options;
 mod output;
@@ -35,6 +37,7 @@ mod tests;
 mod add;
 mod cache;
 mod check;
+mod clone;
 mod completions;
 mod configure;
 mod diff;
@@ -110,6 +113,7 @@ struct Global {
 #[derive(Subcommand)]
 enum Command {
     Init(init::InitArgs),
+    Clone(clone::CloneArgs),
     Add(add::AddArgs),
     Install(install::InstallArgs),
     #[command(visible_alias = "uninstall")]
@@ -143,6 +147,7 @@ impl Command {
     fn run(self, cx: &Context, out: &Output) -> Result<Exit> {
         match self {
             Self::Init(command) => command.run(cx, out),
+            Self::Clone(command) => command.run(cx, out),
             Self::Add(command) => command.run(cx, out),
             Self::Install(command) => command.run(cx, out),
             Self::Remove(command) => command.run(cx, out),
@@ -268,7 +273,13 @@ fn context(global: &Global, command: &Command, out: &Output) -> Result<Context> 
                 command,
                 Command::Track(_) | Command::Untrack(_) | Command::Status(_)
             ));
-    let (root, has_project) = if wants_global {
+    let (root, has_project) = if let Command::Clone(clone) = command {
+        // It is there by the time that it is opened.
+        match &clone.folder {
+            Some(folder) => (env.cwd.join(folder), true),
+            None => (env.config_dir.clone(), true),
+        }
+    } else if wants_global {
         (env.config_dir.clone(), fs::is_folder(&env.config_dir))
     } else {
         nearest.map_or_else(|| (env.cwd.clone(), false), |root| (root, true))

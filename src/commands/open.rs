@@ -7,8 +7,10 @@ use crate::document::TextFile;
 use crate::model::{Error, Result};
 use crate::observe::{ProjectLock, Workspace};
 use crate::project;
+use crate::source::project_remote;
 use crate::state::Record;
 use crate::state::journal::{self, Unfinished};
+use crate::sys::fs;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Access {
@@ -56,6 +58,19 @@ pub fn record(cx: &Context, access: Access) -> Result<OpenRecord> {
 }
 
 pub fn workspace(cx: &Context, access: Access) -> Result<Workspace> {
+    workspace_after(cx, access, || Ok(()))
+}
+
+/// Fast-forwards the project's repo under the project's lock, before its files are read.
+pub fn pulled_workspace(cx: &Context) -> Result<Workspace> {
+    workspace_after(cx, Access::Write, || project_remote::pull(&cx.network))
+}
+
+fn workspace_after(
+    cx: &Context,
+    access: Access,
+    prepare: impl FnOnce() -> Result<()>,
+) -> Result<Workspace> {
     let OpenRecord {
         mut record,
         unfinished,
@@ -68,6 +83,7 @@ pub fn workspace(cx: &Context, access: Access) -> Result<Workspace> {
     {
         Error::all(undo::take_back(cx, &mut record, &run)?.1.errors)?;
     }
+    prepare()?;
     let (file, is_declared) = match cx.read(project::FILE)? {
         Some(file) => (file, true),
         None if access == Access::Create => {
@@ -98,9 +114,15 @@ fn no_project(cx: &Context) -> Error {
         return Error::new(format!("there is no `epm.toml` in `{}`", cx.env.config_dir))
             .hint("start one with `epm init -g` or `epm add -g`");
     }
-    Error::new(format!(
+    let error = Error::new(format!(
         "there is no `epm.toml` in `{}` or above it",
         cx.env.cwd
-    ))
-    .hint("start one with `epm init` or `epm add`")
+    ));
+    if fs::exists(&cx.env.config_dir.join(project::FILE)) {
+        return error.hint(format!(
+            "add `-g` for your global project, in `{}`; or start one here with `epm init`",
+            cx.env.config_dir
+        ));
+    }
+    error.hint("start one with `epm init` or `epm add`")
 }

@@ -2,9 +2,10 @@
 
 use clap::Args;
 
-use crate::model::Name;
+use crate::model::{Name, Roots};
 use crate::observe::{PackageReader, ThisMachine};
 use crate::plan::Focus;
+use crate::plan::forced::ForcedPlaces;
 use crate::project::{Lockfile, Project};
 use crate::resolve::{Resolver, Update};
 use crate::state::saved_plan::{Hashes, SavedOptions};
@@ -15,9 +16,12 @@ pub struct PlanFlags {
     /// Fail before any write if eps.lock is missing or would change
     #[arg(long)]
     locked: bool,
-    /// Replace what is in the way, and save it
-    #[arg(long)]
-    force: bool,
+    /// Replace what is in the way, and save it; with PATH, only there
+    #[arg(long, value_name = "PATH", num_args = 0..=1, require_equals = true, value_parser = clap::builder::NonEmptyStringValueParser::new())]
+    force: Option<Vec<String>>,
+    /// The paths that came as arguments of their own, after a bare `--force`.
+    #[arg(skip)]
+    forced_words: Vec<String>,
     /// Where your patch and upstream overlap, write conflict markers
     #[arg(long)]
     merge: bool,
@@ -36,6 +40,19 @@ pub struct PlanFlags {
 }
 
 impl PlanFlags {
+    /// Whether `--force` was given without `=PATH`.
+    pub fn is_bare_force(&self) -> bool {
+        self.force.as_ref().is_some_and(Vec::is_empty)
+    }
+
+    /// Has a bare `--force` reach these paths, and whole packages only if it names some too.
+    pub fn force_paths(&mut self, paths: Vec<String>, has_names: bool) {
+        if !paths.is_empty() && !has_names {
+            self.force = None;
+        }
+        self.forced_words = paths;
+    }
+
     /// For a command that adds or removes these packages.
     pub fn options_for_edit(self, names: &[Name]) -> SyncOptions {
         SyncOptions {
@@ -48,7 +65,13 @@ impl PlanFlags {
     pub fn options(self, forced: &[Name]) -> SyncOptions {
         SyncOptions {
             locked: self.locked,
-            force: self.force,
+            force: self.is_bare_force(),
+            forced_paths: self
+                .force
+                .into_iter()
+                .flatten()
+                .chain(self.forced_words)
+                .collect(),
             only_forced: forced.to_vec(),
             merge: self.merge,
             no_hooks: self.no_hooks,
@@ -69,6 +92,8 @@ pub struct SyncOptions {
     pub force: bool,
     /// With none, `force` reaches every package.
     pub only_forced: Vec<Name>,
+    /// The files and folders to force, whatever `force` is, as the command line writes them.
+    pub forced_paths: Vec<String>,
     pub merge: bool,
     pub no_hooks: bool,
     pub allows_any_platform: bool,
@@ -117,7 +142,8 @@ impl SyncOptions {
         }
     }
 
-    pub fn to_saved(&self) -> SavedOptions {
+    /// `forced` is what `forced_paths` came to, which holds in any working folder.
+    pub fn to_saved(&self, forced: &ForcedPlaces) -> SavedOptions {
         let Self {
             names,
             locked,
@@ -132,6 +158,7 @@ impl SyncOptions {
             ..
         } = self.clone();
         SavedOptions {
+            forced_paths: forced.0.iter().map(ToString::to_string).collect(),
             names,
             locked,
             force,
@@ -145,8 +172,9 @@ impl SyncOptions {
         }
     }
 
-    pub fn from_saved(options: SavedOptions, saved: SavedRun) -> Self {
+    pub fn from_saved(options: SavedOptions, saved: SavedRun, roots: &Roots) -> Self {
         let SavedOptions {
+            forced_paths,
             names,
             locked,
             force,
@@ -163,6 +191,10 @@ impl SyncOptions {
             update: Update::None,
             edited: Vec::new(),
             focus: None,
+            forced_paths: forced_paths
+                .iter()
+                .map(|path| roots.expand(path).into_string())
+                .collect(),
             locked,
             force,
             only_forced,

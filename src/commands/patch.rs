@@ -26,59 +26,63 @@ pub struct PatchArgs {
 
 impl PatchArgs {
     pub fn run(self, cx: &Context, out: &Output) -> Result<Exit> {
-        let name = &self.package;
-        let mut workspace = open::workspace(cx, Access::Write)?;
-        if baseline::assume(cx, &mut workspace)? {
-            cx.store.save(&workspace.record)?;
-        }
-        let placed = workspace.as_placed(name)?;
-        let is_behind = workspace
-            .lockfile
-            .pins
-            .get(name)
-            .is_some_and(|pin| pin.commit() != placed.pin.commit());
-        let machine = ThisMachine::new(cx, &workspace)?;
-        let PatchPlan {
-            plan,
-            patch,
-            lockfile,
-        } = crate::plan::patch::plan(&PackageReader::new(&machine), placed, &self.paths)?;
-
-        let intent = apply::intent(cx, &workspace.record);
-        let outcome = apply::apply(
-            cx,
-            &mut workspace.record,
-            &plan,
-            intent,
-            workspace.project.local_vars(),
-        )?;
-        let changes = out.describe(cx, &plan, &workspace.record, Some(&outcome));
-        if is_behind && outcome.errors.is_empty() {
-            cx.ui.note(&format!(
-                "The lockfile has a newer `{name}`; `epm sync` carries your edits over to it"
-            ));
-        }
-        if is_behind || !outcome.errors.is_empty() {
-            return out.finish(RunReport {
-                changes,
-                differs: false,
-                errors: outcome.errors,
-            });
-        }
-
-        // A sync makes other copies of an edited file follow, and has the record take in the patch.
-        if lockfile.is_some() {
-            workspace.lockfile = Lockfile::parse(lockfile)?;
-        }
-        workspace.project.set_patch(name, patch);
-        let project = workspace.project.clone();
-        let options = SyncOptions {
-            names: vec![name.clone()],
-            no_hooks: true,
-            ..SyncOptions::default()
-        };
-        let mut report = pipeline::sync(cx, workspace, project, &options, out)?;
-        report.changes.add_earlier(changes);
-        out.finish(report)
+        out.finish(keep_edits(cx, &self.package, &self.paths, out)?)
     }
+}
+
+/// Writes a package's edits, and the new files among `paths`, into its patch.
+pub fn keep_edits(cx: &Context, name: &Name, paths: &[String], out: &Output) -> Result<RunReport> {
+    let mut workspace = open::workspace(cx, Access::Write)?;
+    if baseline::assume(cx, &mut workspace)? {
+        cx.store.save(&workspace.record)?;
+    }
+    let placed = workspace.as_placed(name)?;
+    let is_behind = workspace
+        .lockfile
+        .pins
+        .get(name)
+        .is_some_and(|pin| pin.commit() != placed.pin.commit());
+    let machine = ThisMachine::new(cx, &workspace)?;
+    let PatchPlan {
+        plan,
+        patch,
+        lockfile,
+    } = crate::plan::patch::plan(&PackageReader::new(&machine), placed, paths)?;
+
+    let intent = apply::intent(cx, &workspace.record);
+    let outcome = apply::apply(
+        cx,
+        &mut workspace.record,
+        &plan,
+        intent,
+        workspace.project.local_vars(),
+    )?;
+    let changes = out.describe(cx, &plan, &workspace.record, Some(&outcome));
+    if is_behind && outcome.errors.is_empty() {
+        cx.ui.note(&format!(
+            "The lockfile has a newer `{name}`; `epm sync` carries your edits over to it"
+        ));
+    }
+    if is_behind || !outcome.errors.is_empty() {
+        return Ok(RunReport {
+            changes,
+            differs: false,
+            errors: outcome.errors,
+        });
+    }
+
+    // A sync makes other copies of an edited file follow, and has the record take in the patch.
+    if lockfile.is_some() {
+        workspace.lockfile = Lockfile::parse(lockfile)?;
+    }
+    workspace.project.set_patch(name, patch);
+    let project = workspace.project.clone();
+    let options = SyncOptions {
+        names: vec![name.clone()],
+        no_hooks: true,
+        ..SyncOptions::default()
+    };
+    let mut report = pipeline::sync(cx, workspace, project, &options, out)?;
+    report.changes.add_earlier(changes);
+    Ok(report)
 }

@@ -131,7 +131,7 @@ fn obtain_consent(
 pub fn sync_declared(cx: &Context, options: &SyncOptions, out: &Output) -> Result<Exit> {
     let workspace = open::workspace(cx, Access::Write)?;
     let project = workspace.project.clone();
-    out.finish(sync(cx, workspace, project, options, out)?)
+    super::conflicts::sync(cx, workspace, project, options, out)
 }
 
 /// A round that has no news writes nothing, not even the record, unless it has learnt something.

@@ -7,7 +7,7 @@ use super::open::{self, Access};
 use super::options::{PlanFlags, SyncOptions};
 use super::output::{Exit, Output, RunReport};
 use super::pipeline::{self, Preview};
-use super::review;
+use super::{forced_paths, review};
 use crate::claims::Need;
 use crate::context::Context;
 use crate::model::{Error, Name, Result};
@@ -21,9 +21,9 @@ use crate::state::saved_plan::SavedPlan;
 #[derive(Args)]
 #[command(after_help = "Example:\n  epm plan --update --diff")]
 pub struct PlanArgs {
-    /// Only these packages, and those that they come after
+    /// Only these packages, and those that they come after; with --force, also paths to force
     #[arg(value_name = "NAME")]
-    names: Vec<Name>,
+    names: Vec<String>,
     /// Add unified diffs
     #[arg(long)]
     diff: bool,
@@ -44,11 +44,26 @@ pub struct PlanArgs {
 }
 
 impl PlanArgs {
-    pub fn run(self, cx: &Context, out: &Output) -> Result<Exit> {
+    pub fn run(mut self, cx: &Context, out: &Output) -> Result<Exit> {
+        forced_paths::check_usage(&self.names, &self.flags);
+        let (names, workspace) = if self.base.is_some() {
+            // A review looks at no disk, so it has no paths to force.
+            let names = self
+                .names
+                .iter()
+                .map(|word| word.parse().map_err(Error::new));
+            (Error::gather(names)?, None)
+        } else {
+            let workspace = open::workspace(cx, Access::Read)?;
+            (
+                forced_paths::take_names(cx, &workspace, &self.names, &mut self.flags)?,
+                Some(workspace),
+            )
+        };
         let updated = self.update.iter().flatten();
-        let forced: Vec<Name> = self.names.iter().chain(updated).cloned().collect();
+        let forced: Vec<Name> = names.iter().chain(updated).cloned().collect();
         let options = SyncOptions {
-            names: self.names,
+            names,
             update: self.update.as_deref().map_or(Update::None, Update::of),
             ..self.flags.options(&forced)
         };
@@ -62,7 +77,7 @@ impl PlanArgs {
             let differs = changes.changed;
             (changes, differs)
         } else {
-            let mut workspace = open::workspace(cx, Access::Read)?;
+            let mut workspace = workspace.expect("it is opened unless this is a review");
             let preview = pipeline::preview(cx, &mut workspace, &options)?;
             if let Some(path) = &self.out {
                 save(cx, &workspace, &preview, &cx.env.cwd.join(path))?;
@@ -128,7 +143,7 @@ fn save(
         .or(workspace.lockfile.file.as_ref())
         .expect("a missing lockfile is one that changes");
     SavedPlan::new(
-        resolved.options.to_saved(),
+        resolved.options.to_saved(&prepared.forced_places),
         saved::inputs(cx)?,
         lockfile.lf(),
         saved::actions(plan),

@@ -14,6 +14,7 @@ use crate::consent::Granted;
 use crate::context::Context;
 use crate::model::{Error, Name, Result, Ui};
 use crate::observe::{self, Disk, PackageReader, ThisMachine, Workspace, baseline, system};
+use crate::plan::forced::ForcedPlaces;
 use crate::plan::{self, Held, Obstacle, Plan};
 use crate::resolve::{Failures, Pinned, is_from_a_bad_file};
 use crate::state::journal::Unfinished;
@@ -66,6 +67,8 @@ pub enum Planning {
 pub struct Prepared {
     /// `None` for a package that is no longer wanted.
     pub claims: BTreeMap<Name, Option<Claims>>,
+    /// What the paths of `--force` mean.
+    pub forced_places: ForcedPlaces,
     failures: Failures,
     disk: Disk,
     /// The part of the record that a run with a focus is planned against.
@@ -157,6 +160,7 @@ impl Prepared {
             .as_ref()
             .map(|focus| focus.narrow(&mut claims, &workspace.record));
         Ok(Self {
+            forced_places: super::forced_paths::locate(cx, resolved, &claims, &workspace.record)?,
             disk: observe::observe(
                 cx,
                 &claims,
@@ -207,13 +211,16 @@ impl Prepared {
         };
         let mut plan = plan::plan(input);
         give_up_if_only_failures(workspace, resolved, &plan)?;
-        let resumed = &forced | &resumed_forces(&plan, &workspace.unfinished);
+        let mut resumed = &forced | &resumed_forces(&plan, &workspace.unfinished);
+        resumed.extend(self.forced_places.whole_packages(&plan));
         if resumed != forced {
             input.forced = &resumed;
             plan = plan::plan(input);
         }
         if planning != Planning::Whole && plan.has_prompts() {
             plan = plan::first_round(input, &plan);
+        } else {
+            self.forced_places.add_to_held(input, &mut plan);
         }
         Ok(plan)
     }

@@ -2,10 +2,10 @@
 
 use clap::Args;
 
+use super::conflicts;
 use super::open::{self, Access};
 use super::options::PlanFlags;
 use super::output::{Exit, Output};
-use super::pipeline;
 use crate::context::Context;
 use crate::model::{Error, Name, Result};
 use crate::observe::Workspace;
@@ -25,13 +25,13 @@ impl RemoveArgs {
     pub fn run(self, cx: &Context, out: &Output) -> Result<Exit> {
         let workspace = open::workspace(cx, Access::Write)?;
         let project = without(&workspace, &self.names)?;
-        out.finish(pipeline::sync(
+        conflicts::sync(
             cx,
             workspace,
             project,
             &self.flags.options_for_edit(&self.names),
             out,
-        )?)
+        )
     }
 }
 

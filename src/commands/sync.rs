@@ -5,10 +5,10 @@ use clap::Args;
 use super::open::{self, Access};
 use super::options::{PlanFlags, SavedRun, SyncOptions};
 use super::output::{Exit, Output};
-use super::pipeline;
+use super::{conflicts, forced_paths, pipeline};
 use crate::context::Context;
 use crate::document::TextFile;
-use crate::model::{Name, Result};
+use crate::model::Result;
 use crate::project::{Lockfile, lockfile};
 use crate::state::saved_plan::SavedPlan;
 
@@ -16,26 +16,37 @@ use crate::state::saved_plan::SavedPlan;
 #[derive(Args)]
 #[command(after_help = "Example:\n  epm sync --locked --yes")]
 pub struct SyncArgs {
-    /// Only these packages, and those that they come after
+    /// Only these packages, and those that they come after; with --force, also paths to force
     #[arg(value_name = "NAME")]
-    names: Vec<Name>,
+    names: Vec<String>,
     /// Apply exactly this saved plan, or refuse
     #[arg(long, value_name = "FILE", conflicts_with_all = ["names", "locked", "force", "merge", "no_hooks", "group", "no_group"])]
     plan: Option<camino::Utf8PathBuf>,
+    /// Fast-forward the project's git repo first
+    #[arg(long, conflicts_with = "plan")]
+    pull: bool,
     #[command(flatten)]
     flags: PlanFlags,
 }
 
 impl SyncArgs {
-    pub fn run(self, cx: &Context, out: &Output) -> Result<Exit> {
-        let options = match &self.plan {
-            None => SyncOptions {
-                names: self.names.clone(),
-                ..self.flags.options(&self.names)
-            },
-            Some(path) => return sync_saved(cx, SavedPlan::read(&cx.env.cwd.join(path))?, out),
+    pub fn run(mut self, cx: &Context, out: &Output) -> Result<Exit> {
+        if let Some(path) = &self.plan {
+            return sync_saved(cx, SavedPlan::read(&cx.env.cwd.join(path))?, out);
+        }
+        forced_paths::check_usage(&self.names, &self.flags);
+        let workspace = if self.pull {
+            open::pulled_workspace(cx)?
+        } else {
+            open::workspace(cx, Access::Write)?
         };
-        pipeline::sync_declared(cx, &options, out)
+        let names = forced_paths::take_names(cx, &workspace, &self.names, &mut self.flags)?;
+        let options = SyncOptions {
+            names: names.clone(),
+            ..self.flags.options(&names)
+        };
+        let project = workspace.project.clone();
+        conflicts::sync(cx, workspace, project, &options, out)
     }
 }
 
@@ -49,6 +60,7 @@ fn sync_saved(cx: &Context, saved: SavedPlan, out: &Output) -> Result<Exit> {
             pins,
             actions: saved.actions,
         },
+        &cx.roots,
     );
     let project = workspace.project.clone();
     out.finish(pipeline::sync(cx, workspace, project, &options, out)?)

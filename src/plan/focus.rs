@@ -1,4 +1,4 @@
-//! A run about a few files alone, as `track` and `untrack` make.
+//! A run about a few files alone, as `track`, `untrack` and `--force PATH` make.
 //!
 //! The planner is shown only these files' part of the claims and of the record. So an edit to
 //! another file of the same package neither holds the run nor is touched by it.

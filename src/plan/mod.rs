@@ -5,6 +5,7 @@ pub mod configure;
 mod files;
 mod focus;
 mod folders;
+pub mod forced;
 mod graph;
 mod hooks;
 mod parts;
@@ -68,6 +69,8 @@ pub struct PackagePlan {
     pub from: Option<Release>,
     pub to: Option<Release>,
     pub held: Option<Held>,
+    /// Although it is held, the places that `--force` names are brought in line.
+    pub is_forced_in_part: bool,
     /// Why it is held as failed.
     pub errors: Vec<Error>,
     pub conflicts: Vec<Obstacle>,
@@ -173,7 +176,7 @@ impl Plan {
     pub fn requests(&self) -> impl Iterator<Item = &Request> {
         self.packages
             .values()
-            .filter(|package| package.held.is_none())
+            .filter(|package| package.held.is_none() || package.is_forced_in_part)
             .flat_map(|package| &package.requests)
     }
 

@@ -7,7 +7,7 @@ use super::diff::ReadBytes;
 use crate::claims::Release;
 use crate::consent::RequestKind;
 use crate::model::{Name, ObjectId, Place};
-use crate::plan::Cause;
+use crate::plan::Obstacle;
 use crate::plan::risks::Risk;
 use crate::state::Reason;
 
@@ -143,7 +143,7 @@ pub struct Untouched {
     pub slot: Option<String>,
     pub reason: String,
     #[serde(skip)]
-    pub cause: Cause,
+    pub obstacle: Obstacle,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub diff: Option<String>,
 }

@@ -335,13 +335,13 @@ impl Untouched {
             path: obstacle.place.to_string(),
             slot: obstacle.slot.as_ref().map(ToString::to_string),
             reason,
-            cause: obstacle.cause.clone(),
+            obstacle: obstacle.clone(),
             diff: None,
         }
     }
 }
 
-fn diff_of(obstacle: &Obstacle, read: ReadBytes) -> Option<String> {
+pub(super) fn diff_of(obstacle: &Obstacle, read: ReadBytes) -> Option<String> {
     let path = obstacle.place.to_string();
     match &obstacle.difference {
         Difference::None => None,

@@ -5,9 +5,11 @@ use std::collections::BTreeMap;
 use super::changes::{
     Changes, Consent, FileLine, Hold, PackageChange, PackageChanges, Untouched, Verb,
 };
+use super::changes_of_plan::diff_of;
+use super::diff::ReadBytes;
 use super::{Page, Report, Tone, count};
 use crate::claims::Release;
-use crate::model::Place;
+use crate::model::{Name, Place};
 use crate::plan::Cause;
 use crate::project::patch_file;
 use crate::state::Reason;
@@ -149,6 +151,11 @@ impl Changes {
 }
 
 impl PackageChanges {
+    /// Whether its source is a folder, which the user can edit, and not something fetched.
+    pub fn is_own(&self) -> bool {
+        self.to.as_ref().is_some_and(Release::is_folder)
+    }
+
     fn is_stopped(&self) -> bool {
         self.held.is_some() || self.unfinished
     }
@@ -372,21 +379,32 @@ impl PackageChanges {
     fn write_ways_out(&self, page: &mut Page) {
         let name = &self.name;
         let mut hint = |text: String| page.line(Tone::Hint, format_args!("{INDENT}{text}"));
-        let has =
-            |test: fn(&Cause) -> bool| self.conflicts.iter().any(|conflict| test(&conflict.cause));
-        if self
-            .conflicts
-            .iter()
-            .any(|conflict| conflict.cause == Cause::Edited && conflict.slot.is_none())
-        {
-            hint(match self.to.as_ref().and_then(|to| to.commit) {
-                Some(_) => {
-                    format!("`epm diff {name}` shows your edits, and `epm patch {name}` keeps them")
-                }
-                None => format!(
-                    "`epm diff {name}` shows your edits; to keep them, make them in the package's folder"
-                ),
-            });
+        let has = |test: fn(&Cause) -> bool| {
+            self.conflicts
+                .iter()
+                .any(|conflict| test(&conflict.obstacle.cause))
+        };
+        let path = match &self.conflicts[..] {
+            [first, rest @ ..] if rest.iter().all(|other| other.path == first.path) => {
+                as_argument(&first.path)
+            }
+            _ => "PATH".to_owned(),
+        };
+        let is_edited_file = |conflict: &Untouched| {
+            conflict.obstacle.cause == Cause::Edited && conflict.slot.is_none()
+        };
+        if self.is_own() && has(|cause| *cause == Cause::Edited) {
+            hint(format!(
+                "`epm diff {name}` shows your edits, and `epm track {path}` keeps them"
+            ));
+        } else if self.is_own() && has(|cause| *cause == Cause::NeverPlaced) {
+            hint(format!(
+                "`epm track --force {path}` keeps yours, in place of the package's"
+            ));
+        } else if self.conflicts.iter().any(is_edited_file) {
+            hint(format!(
+                "`epm diff {name}` shows your edits, and `epm patch {name}` keeps them"
+            ));
         }
         if has(|cause| *cause == Cause::Unmerged) {
             hint(format!(
@@ -397,6 +415,9 @@ impl PackageChanges {
         } else if !self.conflicts.is_empty() {
             hint(format!(
                 "`epm sync --force {name}` replaces what is in the way, and saves it"
+            ));
+            hint(format!(
+                "`epm sync --force {path}` does so for that path alone"
             ));
         }
         if self.to.is_none() && self.from.as_ref().is_some_and(|from| from.patch.is_some()) {
@@ -420,15 +441,49 @@ fn write_file(page: &mut Page, file: &FileLine, what: &str) {
     }
 }
 
-fn write_untouched(page: &mut Page, label: &str, all: &[Untouched], extent: Extent) {
-    for untouched in all.iter().take(extent.most(FEW)) {
-        let Untouched { path, reason, .. } = untouched;
-        let text = match &untouched.slot {
+/// A path as it is typed at a shell. A bare word gets a `./`, so that it is not taken for a package or an option.
+fn as_argument(path: &str) -> String {
+    let (start, rest) = match path.strip_prefix("~/") {
+        Some(rest) => ("~/", rest),
+        None if path.starts_with(['-', '~']) || !path.contains('/') => ("./", path),
+        None => ("", path),
+    };
+    if rest
+        .chars()
+        .all(|c| c.is_alphanumeric() || "/._-+@".contains(c))
+    {
+        return format!("{start}{rest}");
+    }
+    format!("{start}'{}'", rest.replace('\'', r"'\''"))
+}
+
+impl Untouched {
+    fn sentence(&self) -> String {
+        let Self { path, reason, .. } = self;
+        match &self.slot {
             Some(slot) => format!("{slot} of {path} {reason}"),
             None => format!("{path} {reason}"),
-        };
+        }
+    }
+
+    /// A conflict with all of its diff, for the user to choose by.
+    pub fn write_whole(&self, page: &mut Page, package: &Name, read: ReadBytes) {
+        page.put(Tone::Warning, format_args!("conflict in {package}: "))
+            .line(Tone::Plain, self.sentence());
+        if let Some(diff) = diff_of(&self.obstacle, read) {
+            page.line(Tone::Faint, "  - is yours, and + is the package's");
+            page.diff(
+                "  ",
+                &diff.split_inclusive('\n').skip(2).collect::<String>(),
+            );
+        }
+    }
+}
+
+fn write_untouched(page: &mut Page, label: &str, all: &[Untouched], extent: Extent) {
+    for untouched in all.iter().take(extent.most(FEW)) {
         page.put(Tone::Warning, format_args!("{INDENT}{label}: "))
-            .line(Tone::Plain, text);
+            .line(Tone::Plain, untouched.sentence());
         if let Some(diff) = &untouched.diff {
             // The first two lines only name the file again.
             let lines: Vec<&str> = diff.split_inclusive('\n').skip(2).collect();

@@ -17,6 +17,7 @@ mod gitmodules;
 mod history;
 mod network;
 mod objects;
+pub mod project_remote;
 pub mod project_repo;
 mod provider;
 pub mod prune;

@@ -37,13 +37,17 @@ impl ProjectRepo {
         let Some(root) = root_above(&network.base) else {
             return Ok(None);
         };
-        let mut repo = Self {
-            network: network.clone(),
-            work_tree: root.to_owned(),
-        };
+        let mut repo = Self::at(network, root);
         let top = repo.text(&["rev-parse", "--show-toplevel"])?;
         repo.work_tree = links::resolve(Utf8Path::new(&top))?;
         Ok(Some(repo))
+    }
+
+    pub(super) fn at(network: &Network, root: &Utf8Path) -> Self {
+        Self {
+            network: network.clone(),
+            work_tree: root.to_owned(),
+        }
     }
 
     /// The output of a git command, without its last line end.
@@ -77,6 +81,7 @@ impl ProjectRepo {
         let streams = if self.network.ui.is_interactive() {
             Streams::Prompting
         } else {
+            command.env("GIT_TERMINAL_PROMPT", "0");
             Streams::Apart
         };
         git_process::exchange(command, input, streams, limit)
@@ -267,7 +272,7 @@ pub fn repo_name(folder: &Utf8Path) -> String {
 }
 
 /// Only the file of settings is opened, since that is the same in every kind of repo.
-fn origin(root: &Utf8Path) -> Option<GitUrl> {
+pub(super) fn origin(root: &Utf8Path) -> Option<GitUrl> {
     let line_of = |file: &Utf8Path| {
         Some(
             String::from_utf8(fs::read(file).ok()?)

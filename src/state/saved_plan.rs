@@ -34,6 +34,9 @@ pub struct SavedOptions {
     pub locked: bool,
     pub force: bool,
     pub only_forced: Vec<Name>,
+    /// From the project's folder, or from `~`.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub forced_paths: Vec<String>,
     pub merge: bool,
     pub no_hooks: bool,
     pub allows_any_platform: bool,
