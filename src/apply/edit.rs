@@ -60,7 +60,7 @@ fn write_under_lock(execution: &Execution, edit: &Edit) -> Result<Preparation> {
             rewrite::write(execution, place, bytes, permissions)?
         }
         Some((bytes, permissions)) => {
-            fs::create_parent(&path)?;
+            execution.new_folders.create_above(place, &path)?;
             let bits = permissions.map_or(Bits::Masked(0o644), Bits::Exact);
             fs::replace_with(&path, &execution.temporary_beside(&path), |temporary| {
                 fs::create(temporary, &bytes, bits, Flush::Yes)

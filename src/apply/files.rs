@@ -170,7 +170,7 @@ fn fill(
         let write = || -> Result<Stamp> {
             process::check_interrupt()?;
             if previous.is_none_or(|previous| !previous.is_beside(place)) {
-                fs::create_parent(&path)?;
+                execution.new_folders.create_above(place, &path)?;
             }
             Ok(create(
                 &path,
@@ -243,7 +243,7 @@ fn replace(
     match seen {
         Seen::Folder => folders::remove_empty(&path)?,
         Seen::File(..) => {}
-        _ => fs::create_parent(&path)?,
+        _ => execution.new_folders.create_above(&change.place, &path)?,
     }
     // A mode that the user gave epm's file stays. One that an old claim gave it is not their choice.
     let inherits = change.why != Reason::Forced

@@ -6,45 +6,86 @@ use std::io;
 
 use camino::{Utf8Path, Utf8PathBuf};
 
-use crate::model::{Error, Place, Result, Roots, WithContext};
+use crate::model::content::is_owners_alone;
+use crate::model::{Error, FileState, Place, Result, Roots, WithContext};
 use crate::state::journal::{Intent, Taken};
-use crate::state::{FolderChange, Record, Step};
+use crate::state::{Action, FolderChange, Reason, Record, Step};
 use crate::sys::{Occupant, Walker, failpoint, fs};
 
-/// Each folder that has to be made, and how many steps write below it.
-pub(super) struct NewFolders(BTreeMap<Place, usize>);
+/// The folders that have to be made.
+pub(super) struct NewFolders(BTreeMap<Place, NewFolder>);
+
+#[derive(Default)]
+struct NewFolder {
+    /// How many steps write below it.
+    writers: usize,
+    /// It is made for something else than private files.
+    is_public: bool,
+    /// It is the user's own, and comes back.
+    is_restored: bool,
+}
 
 impl NewFolders {
     pub fn find(roots: &Roots, steps: &[&Step]) -> Result<Self> {
-        let mut new = BTreeMap::new();
+        let mut new: BTreeMap<Place, NewFolder> = BTreeMap::new();
         let mut walker = Walker::new(roots);
         for step in steps {
-            let files: Vec<&Place> = step
-                .written()
-                .filter(|(_, is_file)| *is_file)
-                .map(|(place, _)| place)
-                .collect();
-            let mut folders = BTreeSet::new();
-            for siblings in files.chunk_by(|a, b| a.is_beside(b)) {
-                siblings[0].add_ancestors(&mut folders);
-            }
-            folders.extend(
-                step.folder_changes()
+            let (mut folders, mut public, mut restored) =
+                (BTreeSet::new(), BTreeSet::new(), BTreeSet::new());
+            for siblings in files_written(step).chunk_by(|(a, _), (b, _)| a.is_beside(b)) {
+                siblings[0].0.add_ancestors(&mut folders);
+                if !siblings
                     .iter()
-                    .filter(|change| change.disk.after.is_some())
-                    .map(|change| change.place.clone()),
-            );
+                    .all(|(_, state)| state.permissions.is_some_and(is_owners_alone))
+                {
+                    siblings[0].0.add_ancestors(&mut public);
+                }
+            }
+            for change in step
+                .folder_changes()
+                .iter()
+                .filter(|change| change.disk.after.is_some())
+            {
+                change.place.add_ancestors(&mut folders);
+                change.place.add_ancestors(&mut public);
+                folders.insert(change.place.clone());
+                if change.why == Reason::Restored {
+                    restored.insert(&change.place);
+                }
+            }
             for folder in folders {
                 if walker.stat(&folder)? != Occupant::Folder {
-                    *new.entry(folder).or_default() += 1;
+                    let (is_public, is_restored) =
+                        (public.contains(&folder), restored.contains(&folder));
+                    let new = new.entry(folder).or_default();
+                    new.writers += 1;
+                    new.is_public |= is_public;
+                    new.is_restored |= is_restored;
                 }
             }
         }
         Ok(Self(new))
     }
 
+    /// Those that will be epm's.
     pub fn all(&self) -> Vec<Place> {
-        self.0.keys().cloned().collect()
+        self.0
+            .iter()
+            .filter(|(_, new)| !new.is_restored)
+            .map(|(place, _)| place.clone())
+            .collect()
+    }
+
+    /// Makes the folders above a file, which is at `path` while it is built. One that is made only
+    /// for private files is private.
+    pub fn create_above(&self, place: &Place, path: &Utf8Path) -> io::Result<()> {
+        let above: Vec<_> = place.ancestors().zip(path.ancestors().skip(1)).collect();
+        for (folder, path) in above.into_iter().rev() {
+            if self.0.get(&folder).is_some_and(|new| !new.is_public) {
+                fs::create_private_folder(path)?;
+            }
+        }
+        fs::create_parent(path)
     }
 
     /// The highest new folder above a place that no other step writes to. It can be built aside.
@@ -52,8 +93,26 @@ impl NewFolders {
         place
             .ancestors()
             .rev()
-            .find(|folder| self.0.get(folder) == Some(&1))
+            .find(|folder| self.0.get(folder).is_some_and(|new| new.writers == 1))
     }
+}
+
+/// The files that a step leaves on the disk.
+fn files_written(step: &Step) -> Vec<(&Place, &FileState)> {
+    if let Action::Edit(edit) = &step.action
+        && edit.writes()
+    {
+        return edit
+            .whole
+            .after
+            .iter()
+            .map(|state| (&edit.place, state))
+            .collect();
+    }
+    let changes = step.file_changes().iter().filter(|change| change.writes());
+    changes
+        .filter_map(|change| Some((&change.place, change.wanted.as_ref()?)))
+        .collect()
 }
 
 /// The folders, of those that are there already, in which the steps make something.

@@ -82,7 +82,7 @@ pub(super) fn run(execution: &Execution, package: &Name, hook: &Hook) -> Result<
         .flat_map(|step| step.written())
         .map(|(place, _)| cx.roots.path(place));
     let source = match &hook.source {
-        Some(source) => Some(source.without(written).read()?.hash()),
+        Some(source) => Some(source.without(written).hash_for_hooks()?),
         None => None,
     };
     Ok(HookResult {

@@ -7,7 +7,7 @@ use camino::Utf8Path;
 use super::facts::Machine;
 use super::{
     CapabilityClaim, Claims, Facts, FileClaim, Note, PartClaim, Prompting, Provenance, Release,
-    Subject,
+    Subject, links,
 };
 use crate::document::{Slot, Syntax, Value};
 use crate::model::path::is_reserved;
@@ -41,9 +41,14 @@ impl<'a> Builder<'a> {
             prompting,
         } = subject;
         let declaration = &pinned.declaration;
+        // Hooks and consent from when droppings still counted hold until a file changes.
+        let content = match loaded.tree.hash_with_droppings() {
+            Some(former) if facts.installed_content(&declaration.name) == Some(former) => former,
+            _ => loaded.content,
+        };
         let mut claims = Claims {
             site: declaration.site.clone(),
-            content: loaded.content,
+            content,
             system: loaded.package.system_dependencies.clone(),
             ..Claims::default()
         };
@@ -124,14 +129,22 @@ impl<'a> Builder<'a> {
     /// Copies a folder of the package whole, and gives where to.
     pub fn tree(&mut self, from: &TreePath, to: &str) -> Result<Place> {
         let folder = self.machine.locate(to)?;
-        self.check_overlap(from, &folder, &self.machine.roots().expand(to))?;
+        let written = self.machine.roots().expand(to);
+        let overlap = self.check_overlap(from, &folder, &written);
         for (path, entry) in self.loaded.tree.under(from) {
+            let (from, written) = (from.concat(&path), format!("{to}/{path}"));
+            if links::shows_source(self, &from, &written)? {
+                continue;
+            }
+            overlap.clone()?;
             let place = self.below(&folder, &path)?;
-            self.copy(place, from.concat(&path), entry, None)?;
+            links::check_other_sources(self, &place, &written)?;
+            self.copy(place, from, entry, None)?;
         }
         Ok(folder)
     }
 
+    /// With no `permissions`, a private source gives its own.
     pub fn copy(
         &mut self,
         place: Place,
@@ -147,13 +160,21 @@ impl<'a> Builder<'a> {
                 )));
             }
         }
-        self.file(
-            place,
-            FileClaim {
-                state: FileState::new(entry.clone(), permissions),
-                from: Provenance::Copy(from),
-            },
-        )
+        let private = self.loaded.tree.private.get(&from).copied();
+        let mut claim = FileClaim::new(
+            FileState::new(entry.clone(), permissions.or(private)),
+            Provenance::Copy(from),
+        );
+        if permissions.is_none() && private.is_some() {
+            claim.add_equivalent(place.clone(), claim.state.clone());
+        }
+        if let Some(source) = &self.loaded.folder
+            && let Some(link) =
+                links::found_link(self, &place, &source.path.join(claim.from.path().as_str()))
+        {
+            claim.add_equivalent(place.clone(), link);
+        }
+        self.file(place, claim)
     }
 
     pub fn file(&mut self, place: Place, claim: FileClaim) -> Result<()> {

@@ -7,7 +7,9 @@ use serde::Serialize;
 use super::{CapabilityClaim, Hook, HookClaim, HookInputs, Need, Probe};
 use crate::document::{Site, Slot, Syntax, Value};
 use crate::formats::SystemNeeds;
-use crate::model::{FileState, FolderState, Hash, HookId, Name, ObjectId, Place, TreePath};
+use crate::model::{
+    FileKind, FileState, FolderState, Hash, HookId, Name, ObjectId, Place, TreePath,
+};
 use crate::project::Pin;
 
 #[derive(Debug, Clone, Default)]
@@ -151,6 +153,57 @@ impl Release {
 pub struct FileClaim {
     pub state: FileState,
     pub from: Provenance,
+    /// What is the same thing in another form, at the claim's place or below it, and so gives way
+    /// with no conflict: the files that a link shows, or a link to a copy's source.
+    pub equivalents: BTreeMap<Place, Vec<FileState>>,
+    /// `state` is a link as someone else wrote it, which leads where epm's would.
+    pub is_users_link: bool,
+}
+
+impl FileClaim {
+    pub fn new(state: FileState, from: Provenance) -> Self {
+        Self {
+            state,
+            from,
+            equivalents: BTreeMap::new(),
+            is_users_link: false,
+        }
+    }
+
+    pub(super) fn add_equivalent(&mut self, place: Place, state: FileState) {
+        self.equivalents.entry(place).or_default().push(state);
+    }
+
+    pub fn is_equivalent(&self, place: &Place, found: &FileState) -> bool {
+        let is_link = |state: &FileState| state.entry.kind == FileKind::Link;
+        let mut states = self.equivalents.get(place).into_iter().flatten();
+        states.any(|state| {
+            state.entry.content.hash == found.entry.content.hash && is_link(state) == is_link(found)
+        })
+    }
+
+    /// The file that a link of this claim shows at a place.
+    pub fn shown_at(&self, place: &Place) -> Option<&FileState> {
+        if self.state.entry.kind != FileKind::Link {
+            return None;
+        }
+        self.equivalents
+            .get(place)?
+            .iter()
+            .find(|state| state.entry.kind != FileKind::Link)
+    }
+
+    /// What a diff compares `found` with: where a file stands in place of a link, the link's content.
+    pub fn comparable(&self, place: &Place, found: Option<&FileState>) -> &FileState {
+        match (found, self.shown_at(place)) {
+            (Some(found), Some(shown)) if found.entry.kind != FileKind::Link => shown,
+            _ => &self.state,
+        }
+    }
+
+    pub fn is_seed(&self) -> bool {
+        matches!(self.from, Provenance::Seed(_))
+    }
 }
 
 /// Which file of the package something came from.

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use camino::{Utf8Path, Utf8PathBuf};
 
-use crate::model::{Error, Hash, HashKey, Place, Result, Roots};
+use crate::model::{Error, Hash, HashKey, Name, Place, Result, Roots};
 use crate::project::When;
 
 /// The answers that a machine gives. A sync asks this one; a review gives those of any machine.
@@ -30,6 +30,16 @@ pub trait Facts: Sync {
     /// Whether the `path` packages are the user's own work, and so need no guarding.
     fn trusts_folders(&self) -> bool;
     fn hash_key(&self) -> HashKey;
+
+    /// The text of the link at `link`, if there is one and it leads to `target`.
+    fn link_to(&self, _link: &Utf8Path, _target: &Utf8Path) -> Option<String> {
+        None
+    }
+
+    /// The hash of the files that a package was last installed from.
+    fn installed_content(&self, _package: &Name) -> Option<Hash> {
+        None
+    }
 
     /// The place of a path as the user writes it.
     fn locate(&self, written: &str) -> Result<Place> {
@@ -196,6 +206,11 @@ impl<'a> Machine<'a> {
 
     pub fn follow_links(&self, path: &Utf8Path) -> Result<Utf8PathBuf> {
         self.facts.follow_links(path)
+    }
+
+    /// Not noted: the link is at a claimed place, so a change to it is drift.
+    pub fn link_to(&self, link: &Utf8Path, target: &Utf8Path) -> Option<String> {
+        self.facts.link_to(link, target)
     }
 
     pub fn is_protected(&self, place: &Place) -> bool {

@@ -3,8 +3,8 @@
 use std::collections::{BTreeSet, HashSet};
 
 use super::builder::Builder;
-use super::{Capability, CapabilityClaim, scripts};
-use crate::model::{Hash, Place, Result};
+use super::{Capability, CapabilityClaim, Claims, scripts};
+use crate::model::{FileState, Hash, Place, Result};
 use crate::targets::{self, ToolAccess};
 
 /// Files that a tool runs because of their name, in lower case. Those that start with a dot need no listing.
@@ -46,15 +46,18 @@ pub(super) fn tool_settings(builder: &mut Builder) {
         .files
         .keys()
         .chain(shared)
+        .chain(
+            claims
+                .files
+                .values()
+                .flat_map(|claim| claim.equivalents.keys()),
+        )
         .filter(|place| is_settings(place))
         .cloned()
         .collect();
     for place in places {
         let claims = &builder.claims;
-        let file = claims
-            .files
-            .get(&place)
-            .map(|claim| claim.state.entry.content.hash);
+        let file = file_at(claims, &place).map(|state| state.entry.content.hash);
         let parts = claims
             .parts
             .iter()
@@ -65,6 +68,16 @@ pub(super) fn tool_settings(builder: &mut Builder) {
             builder,
             Capability::WriteToolSettings { place, file, parts },
         );
+    }
+}
+
+/// What is claimed at a place, or shows there through a link to a folder.
+fn file_at<'a>(claims: &'a Claims, place: &Place) -> Option<&'a FileState> {
+    match claims.files.get(place) {
+        Some(claim) => Some(&claim.state),
+        None => place
+            .ancestors()
+            .find_map(|folder| claims.files.get(&folder)?.equivalents.get(place)?.first()),
     }
 }
 
@@ -182,10 +195,9 @@ fn text_of(builder: &Builder, capability: &Capability) -> Result<String> {
         .filter(|part| part.file == *place)
         .map(|part| part.value.text())
         .collect();
-    if let Some(claim) = builder.claims.files.get(place) {
-        texts.push(
-            String::from_utf8_lossy(&builder.cache.read(&claim.state.entry.content)?).into_owned(),
-        );
+    if let Some(state) = file_at(&builder.claims, place) {
+        texts
+            .push(String::from_utf8_lossy(&builder.cache.read(&state.entry.content)?).into_owned());
     }
     Ok(texts.join("\n"))
 }

@@ -100,7 +100,7 @@ pub(super) fn claim(builder: &mut Builder, home: Option<&Place>) -> Result<()> {
 
     // Claimed even with no command, so that a later version's `update` knows that it is one.
     let inputs = HookInputs {
-        content: builder.loaded.content,
+        content: hash_of_inputs(builder)?,
         vars: Hash::default(),
         command: hash_of_command(install.as_ref()),
     };
@@ -143,6 +143,51 @@ pub(super) fn claim(builder: &mut Builder, home: Option<&Place>) -> Result<()> {
         });
     }
     Ok(())
+}
+
+/// The globs of `hooks.inputs`. A manifest's script is its command, so it always counts.
+fn input_globs(builder: &Builder) -> Option<Vec<String>> {
+    let from_root = |glob: &String| match glob.strip_prefix("./") {
+        Some(rest) => format!("/{rest}"),
+        None => glob.clone(),
+    };
+    let mut globs: Vec<String> = builder
+        .declaration
+        .keys
+        .hooks
+        .inputs
+        .as_ref()?
+        .iter()
+        .map(from_root)
+        .collect();
+    for name in [HookName::Install, HookName::Configure, HookName::Update] {
+        if let Some((HookCommand::Script(path), _)) = command_of(builder, name) {
+            globs.push(format!("/{path}"));
+        }
+    }
+    Some(globs)
+}
+
+/// The hash of the files that the hooks follow from.
+fn hash_of_inputs(builder: &mut Builder) -> Result<Hash> {
+    let Some(globs) = input_globs(builder) else {
+        return Ok(builder.claims.content);
+    };
+    let (tree, site) = (
+        &builder.loaded.tree,
+        builder.declaration.site.key("hooks").key("inputs"),
+    );
+    for glob in globs.iter().filter(|glob| !glob.starts_with('!')) {
+        let matched = tree
+            .hash_of(std::slice::from_ref(glob))
+            .map_err(|error| error.at(site.location()))?;
+        if matched.is_none() {
+            builder.warn(format!(
+                "`{glob}` of `hooks.inputs` matches no file of the package"
+            ));
+        }
+    }
+    Ok(tree.hash_of(&globs)?.unwrap_or(Hash::default()))
 }
 
 fn hash_of_command(hook: Option<&Hook>) -> Hash {
@@ -196,6 +241,9 @@ fn named(
         .folder
         .clone()
         .filter(|source| source.path == roots.path(&hook.folder));
+    if let Some(source) = &mut hook.source {
+        source.hook_inputs = input_globs(builder);
+    }
     Ok(Some(hook))
 }
 
@@ -281,7 +329,7 @@ pub(super) fn for_prompt(builder: &Builder, key: &str, command: &str) -> Hook {
         working_dir: WorkingDir::Project,
         env: BTreeMap::new(),
         local_env: BTreeMap::new(),
-        content: builder.loaded.content,
+        content: builder.claims.content,
         interactive: false,
         timeout: PROMPT_TIMEOUT,
         source: None,
@@ -331,7 +379,7 @@ fn new_hook(builder: &Builder, id: HookId, command: HookCommand, working_dir: Wo
         working_dir,
         env,
         local_env,
-        content: builder.loaded.content,
+        content: builder.claims.content,
         interactive: settings.interactive,
         timeout: settings.timeout.0,
         source: None,

@@ -12,8 +12,10 @@ pub mod collisions;
 mod facts;
 mod guard;
 mod hooks;
+mod links;
 pub mod order;
 mod placer;
+mod precedence;
 pub mod prompts;
 mod rules;
 pub mod scripts;
@@ -21,7 +23,7 @@ mod selection;
 pub mod template;
 
 use crate::model::{Base, Hash, Place, Result, TreePath, WithContext};
-use crate::project::{self, Mode, Project};
+use crate::project::{self, Project};
 use crate::resolve::{Loaded, Pinned};
 use crate::source::Cache;
 use crate::sys::env::platform;
@@ -36,7 +38,7 @@ pub use hooks::{Hook, HookClaim, HookInputs};
 pub use prompts::{Asking, Need, OpenQuestion, Prompting};
 
 /// Raised when the same inputs come to give other claims, so that every package is opened again.
-const REVISION: u32 = 1;
+const REVISION: u32 = 2;
 
 /// A package that has been read, and what else its claims follow from.
 #[derive(Clone, Copy)]
@@ -57,7 +59,7 @@ pub fn fingerprint(facts: &dyn Facts, project: &Project, pinned: &Pinned) -> Has
         .loaded
         .as_ref()
         .filter(|loaded| loaded.folder.is_some())
-        .map(|loaded| loaded.hash);
+        .map(|loaded| (loaded.hash, Vec::from_iter(&loaded.tree.private)));
     let conditions: Vec<bool> = declaration
         .rules()
         .map(|(rule, _)| facts.condition(&rule.when) != Condition::Fails)
@@ -110,7 +112,7 @@ fn claim_all(builder: &mut Builder) -> Result<()> {
         .filter(|(rule, _)| builder.machine.condition(&rule.when) != Condition::Fails)
         .collect();
     let is_whole = declaration.keys.files.is_none() && loaded.package.format.is_tree();
-    let has_links = applying.iter().any(|(rule, _)| rule.mode == Mode::Link);
+    let has_links = applying.iter().any(|(rule, _)| rule.mode.is_link());
     let root = TreePath::default();
 
     // Where the package's tree is on the disk. Links need one to point at, and hooks one to run in.
@@ -120,16 +122,7 @@ fn claim_all(builder: &mut Builder) -> Result<()> {
         (None, None) if !is_whole && !has_links && !hooks::any(builder) => None,
         (None, _) => Some(builder.tree(&root, &builder.project.default_folder(&declaration.name))?),
     };
-    for (rule, site) in applying {
-        rules::claim(builder, rule, home.as_ref()).map_err(|error| {
-            let error = if rule.is_private() {
-                error.without_excerpt()
-            } else {
-                error
-            };
-            error.at(site.location())
-        })?;
-    }
+    rules::claim(builder, &applying, home.as_ref())?;
     guard::tool_settings(builder);
     if !declaration.is_plain() {
         agents::claim(builder, if is_whole { home.as_ref() } else { None })?;
@@ -137,6 +130,7 @@ fn claim_all(builder: &mut Builder) -> Result<()> {
     if loaded.tree.entries.is_empty() {
         builder.warn("the package has no files; check `subdir`, `include` and `exclude`");
     }
+    warn_of_ignored(builder);
     hooks::claim(builder, home.as_ref())?;
     guard::find_what_runs_the_package(builder)?;
     for overlap in loaded.overlaps() {
@@ -145,4 +139,41 @@ fn claim_all(builder: &mut Builder) -> Result<()> {
         builder.claims.unmerged.push(place);
     }
     Ok(())
+}
+
+/// What git ignores is often a secret or a cache, and another machine will not have it.
+fn warn_of_ignored(builder: &mut Builder) {
+    let Some(folder) = &builder.loaded.folder else {
+        return;
+    };
+    if folder.omits_ignored {
+        return;
+    }
+    let claims = &builder.claims;
+    let files = claims
+        .files
+        .iter()
+        .map(|(place, claim)| (place, claim.from.path()));
+    let mut ignored = Vec::new();
+    for (place, from) in files.chain(claims.parts.iter().map(|part| (&part.file, &part.from))) {
+        // The other claims are links to whole folders.
+        if builder.loaded.tree.get(from.as_str()).is_none() {
+            continue;
+        }
+        match folder.is_ignored(from, false) {
+            Ok(true) => ignored.push(place),
+            Ok(false) => {}
+            Err(error) => {
+                return builder.warn(format!(
+                    "cannot tell whether git ignores its files: {error}"
+                ));
+            }
+        }
+    }
+    if !ignored.is_empty() {
+        let places = Place::outline(ignored).join(", ");
+        builder.warn(format!(
+            "it places what git ignores, at {places}; `gitignore = true` leaves that out"
+        ));
+    }
 }

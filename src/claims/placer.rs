@@ -160,10 +160,7 @@ impl<'a, 'b> Placer<'a, 'b> {
                 };
                 self.builder.file(
                     place,
-                    FileClaim {
-                        state: FileState::new(Entry::file(text), None),
-                        from,
-                    },
+                    FileClaim::new(FileState::new(Entry::file(text), None), from),
                 )?;
             }
             Translated::Block { file, id, text } => self.block(chosen, &file, &id, &text)?,
@@ -305,10 +302,10 @@ impl<'a, 'b> Placer<'a, 'b> {
         }
         self.builder.file(
             place,
-            FileClaim {
-                state: FileState::new(entry, None),
-                from: Provenance::Adapted(from),
-            },
+            FileClaim::new(
+                FileState::new(entry, self.builder.loaded.tree.private.get(&from).copied()),
+                Provenance::Adapted(from),
+            ),
         )
     }
 

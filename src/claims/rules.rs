@@ -3,40 +3,114 @@
 use std::collections::BTreeSet;
 
 use super::builder::{Builder, SharedFile, syntax_for_merging};
-use super::{Condition, FileClaim, Provenance, template};
-use crate::document::{self, Comment, Syntax, TextFile, Value};
+use super::{Condition, FileClaim, Provenance, links, precedence, template};
+use crate::document::{self, Comment, Site, Syntax, TextFile, Value};
+use crate::model::content::is_private;
 use crate::model::error::listed;
 use crate::model::{
     Content, Entry, Error, FileKind, FileState, FolderState, Place, Result, TreePath,
 };
 use crate::project::{Mode, Rule};
+use crate::source::is_dropping;
 
-/// `home` is where the package's tree is on the disk.
-pub(super) fn claim(builder: &mut Builder, rule: &Rule, home: Option<&Place>) -> Result<()> {
-    let Some(source) = &rule.from else {
-        let place = builder.machine.locate(&rule.to)?;
-        return builder.folder(
-            place,
-            FolderState {
-                permissions: rule.permissions.map(|permissions| permissions.0),
-            },
-        );
-    };
-    let tree = &builder.loaded.tree;
-    let single = tree.get(source.as_str());
-    let entries: Vec<(TreePath, &Entry)> = match single {
-        Some(entry) => vec![(TreePath::default(), entry)],
-        None => tree.under(source).collect(),
-    };
-    if entries.is_empty() {
-        return check_deleted(builder, source);
+/// One file that a rule places, or the one link of a `link-folder`.
+pub(super) struct RuleFile<'a> {
+    pub rule: &'a Rule,
+    site: &'a Site,
+    pub from: TreePath,
+    pub place: Place,
+    /// The same, but for a shared file that is a link: `place` is then where it leads.
+    pub destination: Place,
+    /// The destination before its links were followed.
+    pub written: String,
+    /// How many levels it lies below the rule's `to`.
+    pub depth: usize,
+    permissions: Option<u32>,
+}
+
+/// Claims the rules that apply. `home` is where the package's tree is on the disk.
+pub(super) fn claim(
+    builder: &mut Builder,
+    rules: &[(&Rule, Site)],
+    home: Option<&Place>,
+) -> Result<()> {
+    let mut files = Vec::new();
+    for (rule, site) in rules {
+        match &rule.from {
+            Some(from) => files_of(builder, rule, site, from).map(|more| files.extend(more)),
+            None => folder(builder, rule),
+        }
+        .map_err(|error| error.at(site.location()))?;
     }
+    let winners = precedence::winners(&files, builder.machine.roots());
+    if let Some(home) = home
+        && builder.declaration.keys.to.is_some()
+    {
+        for file in &winners {
+            take_from_tree(builder, file, home);
+        }
+    }
+    for file in winners {
+        claim_file(builder, file, home).map_err(|error| {
+            let error = if file.permissions.is_some_and(is_private) {
+                error.without_excerpt()
+            } else {
+                error
+            };
+            error.at(file.site.location())
+        })?;
+    }
+    Ok(())
+}
 
-    let is_shared = matches!(rule.mode, Mode::Block | Mode::Merge);
+fn folder(builder: &mut Builder, rule: &Rule) -> Result<()> {
+    let place = builder.machine.locate(&rule.to)?;
+    let (roots, permissions) = (
+        builder.machine.roots(),
+        rule.permissions.map(|permissions| permissions.0),
+    );
+    let written = roots.expand(&rule.to);
+    if permissions.is_some() && roots.path(&place) != written {
+        builder.check_overlap(&TreePath::default(), &place, &written)?;
+        links::check_other_sources(builder, &place, &rule.to)?;
+    }
+    builder.folder(place, FolderState { permissions })
+}
+
+/// What a rule would place, were it the only one.
+fn files_of<'a>(
+    builder: &mut Builder,
+    rule: &'a Rule,
+    site: &'a Site,
+    source: &TreePath,
+) -> Result<Vec<RuleFile<'a>>> {
+    let loaded = builder.loaded;
+    let is_file = loaded.tree.get(source.as_str()).is_some();
+    let mut paths: Vec<TreePath> = loaded
+        .tree
+        .file_or_under(source)
+        .into_iter()
+        .map(|(path, _)| path)
+        .collect();
+    if paths.is_empty() {
+        return check_deleted(builder, source).map(|()| Vec::new());
+    }
     let mut to = rule.to.clone();
-    if single.is_some() && (to.ends_with('/') || to == "~" || to == ".") {
+    if rule.mode == Mode::LinkFolder {
+        if is_file {
+            return Err(Error::new(format!("`{source}` is not a folder"))
+                .hint("link one file with `mode = \"link\"`"));
+        }
+        paths = vec![TreePath::default()];
+        to = to.trim_end_matches('/').to_owned();
+    } else if is_file && (to.ends_with('/') || to == "~" || to == ".") {
         to = format!("{to}/{}", source.name());
     }
+    // A dropping that another rule names is that rule's alone.
+    if loaded.folder.is_some() {
+        paths.retain(|path| !path.as_str().split('/').any(is_dropping));
+    }
+    let is_shared = matches!(rule.mode, Mode::Block | Mode::Merge);
     // Rules for different machines may have one destination, so each is shown under its condition.
     if !is_shared && builder.machine.condition(&rule.when) == Condition::Depends {
         to = format!(
@@ -45,82 +119,146 @@ pub(super) fn claim(builder: &mut Builder, rule: &Rule, home: Option<&Place>) ->
             rule.when.to_string().replace('/', "_")
         );
     }
-    let anchor = if single.is_some() && !is_shared {
+    let is_one = is_file || rule.mode == Mode::LinkFolder;
+    let anchor = if is_one {
         builder.locate_file(&to)?
     } else {
         builder.machine.locate(&to)?
     };
-    builder.check_overlap(source, &anchor, &builder.machine.roots().expand(&to))?;
 
-    for (path, entry) in entries {
-        let written = if path.is_root() {
-            to.clone()
+    let mut files = Vec::new();
+    for path in paths {
+        let (written, destination, depth) = if is_one {
+            (to.clone(), anchor.clone(), 0)
         } else {
-            format!("{to}/{path}")
+            (
+                format!("{to}/{path}"),
+                builder.below(&anchor, &path)?,
+                path.as_str().split('/').count(),
+            )
         };
-        let place = if path.is_root() {
-            anchor.clone()
-        } else if is_shared {
+        let place = if is_shared {
             builder.machine.locate(&written)?
         } else {
-            builder.below(&anchor, &path)?
+            destination.clone()
         };
         let from = source.concat(&path);
-        // The package's placed tree has a copy of the file too.
-        if rule.is_private()
-            && let Some(home) = home
-            && let Some(copy) = builder.claims.files.get_mut(&home.join(from.as_str()))
-        {
-            copy.state = FileState::new(entry.clone(), Some(entry.kind.git_mode() & 0o700));
-        }
-        let file = RuleFile {
+        let private = match loaded.tree.private.get(&from) {
+            // Others write a shared file too, and it is no program.
+            Some(_) if is_shared => Some(0o600),
+            private => private.copied(),
+        };
+        let permissions = rule
+            .permissions
+            .map(|permissions| permissions.0)
+            .or(private);
+        files.push(RuleFile {
+            rule,
+            site,
             from,
             place,
+            destination,
             written,
-            permissions: rule.permissions.map(|permissions| permissions.0),
-        };
-        match rule.mode {
-            Mode::Copy => builder.copy(file.place, file.from, entry, file.permissions)?,
-            Mode::Template if entry.kind == FileKind::Link && single.is_none() => {
-                builder.copy(file.place, file.from, entry, None)?
-            }
-            Mode::Template => render(builder, file)?,
-            Mode::LinkFolder | Mode::Seed => todo!(),
-            Mode::Link => link(builder, file, home)?,
-            Mode::Block => block(builder, file, rule.comment.as_deref())?,
-            Mode::Merge => merge(builder, file)?,
-            Mode::Folder => unreachable!("a rule for a folder has no `from`"),
+            depth,
+            permissions,
+        });
+    }
+    Ok(files)
+}
+
+/// A rule that is more specific than the package's own `to` takes its destination from the tree there.
+fn take_from_tree(builder: &mut Builder, file: &RuleFile, home: &Place) {
+    let is_nearer = file
+        .destination
+        .below(home)
+        .is_some_and(|rest| !rest.is_empty() && file.depth < rest.split('/').count());
+    // The links of a fetched package lead to that tree.
+    if !is_nearer || (file.rule.mode.is_link() && builder.loaded.folder.is_none()) {
+        return;
+    }
+    let files = &mut builder.claims.files;
+    if file.rule.mode == Mode::LinkFolder {
+        files.retain(|place, _| place.below(&file.destination).is_none());
+    } else {
+        files.remove(&file.destination);
+    }
+}
+
+fn claim_file(builder: &mut Builder, file: &RuleFile, home: Option<&Place>) -> Result<()> {
+    let (rule, tree) = (file.rule, &builder.loaded.tree);
+    let is_as_source = (rule.mode.is_link() || matches!(rule.mode, Mode::Copy | Mode::Seed))
+        && file.permissions == tree.private.get(&file.from).copied();
+    if is_as_source && links::shows_source(builder, &file.from, &file.written)? {
+        return Ok(());
+    }
+    let source = rule.from.as_ref().expect("its files came from there");
+    builder.check_overlap(
+        source,
+        &file.place,
+        &builder.machine.roots().expand(&file.written),
+    )?;
+    links::check_other_sources(builder, &file.place, &file.written)?;
+    if rule.mode.is_link() {
+        return links::claim(builder, file, home);
+    }
+    let entry = tree
+        .get(file.from.as_str())
+        .expect("it was found in the tree");
+    // The package's placed tree has a copy of the file too.
+    if rule.is_private()
+        && let Some(home) = home
+        && let Some(copy) = builder.claims.files.get_mut(&home.join(file.from.as_str()))
+    {
+        copy.state = FileState::new(entry.clone(), Some(entry.kind.git_mode() & 0o700));
+    }
+    let (place, from) = (file.place.clone(), file.from.clone());
+    match rule.mode {
+        Mode::Copy => builder.copy(
+            place,
+            from,
+            entry,
+            rule.permissions.map(|permissions| permissions.0),
+        ),
+        Mode::Template if entry.kind == FileKind::Link && file.depth > 0 => {
+            builder.copy(place, from, entry, None)
+        }
+        Mode::Template => render(builder, file),
+        Mode::Seed => builder.file(
+            place,
+            FileClaim::new(
+                FileState::new(entry.clone(), file.permissions),
+                Provenance::Seed(from),
+            ),
+        ),
+        Mode::Block => block(builder, file, rule.comment.as_deref()),
+        Mode::Merge => merge(builder, file),
+        Mode::Link | Mode::LinkFolder | Mode::Folder => {
+            unreachable!("links are claimed above, and a folder has no `from`")
         }
     }
-    Ok(())
 }
 
-/// One file that a rule places.
-struct RuleFile {
-    from: TreePath,
-    place: Place,
-    /// The destination before its links were followed.
-    written: String,
-    permissions: Option<u32>,
-}
+impl RuleFile<'_> {
+    pub fn is_shared(&self) -> bool {
+        matches!(self.rule.mode, Mode::Block | Mode::Merge)
+    }
 
-impl RuleFile {
-    fn generate(self, builder: &mut Builder, entry: Entry) -> Result<()> {
+    fn generate(&self, builder: &mut Builder, entry: Entry) -> Result<()> {
         builder.file(
-            self.place,
-            FileClaim {
-                state: FileState::new(entry, self.permissions),
-                from: Provenance::Generated(self.from),
-            },
+            self.place.clone(),
+            FileClaim::new(
+                FileState::new(entry, self.permissions),
+                Provenance::Generated(self.from.clone()),
+            ),
         )
     }
 
-    fn shared(self, syntax: Syntax) -> SharedFile {
+    fn shared(&self, syntax: Syntax) -> SharedFile {
         SharedFile {
-            place: self.place,
+            place: self.place.clone(),
             syntax,
             permissions: self.permissions,
-            from: self.from,
+            from: self.from.clone(),
         }
     }
 }
@@ -135,6 +273,15 @@ fn check_deleted(builder: &Builder, source: &TreePath) -> Result<()> {
     {
         return Ok(());
     }
+    if let Some(folder) = &builder.loaded.folder
+        && folder.omits_ignored
+        && (folder.is_ignored(source, false)? || folder.is_ignored(source, true)?)
+    {
+        return Err(
+            Error::new(format!("the package has no `{source}`, which git ignores"))
+                .hint("have git track it with `git add -f`, or remove `gitignore = true`"),
+        );
+    }
     let parent = source.parent();
     let beside: BTreeSet<_> = builder
         .loaded
@@ -146,30 +293,7 @@ fn check_deleted(builder: &Builder, source: &TreePath) -> Result<()> {
         .hint(format!("in `{parent}` it has {}", listed(beside))))
 }
 
-fn link(builder: &mut Builder, file: RuleFile, home: Option<&Place>) -> Result<()> {
-    let source = match &builder.loaded.folder {
-        Some(folder) => builder.machine.roots().place(&folder.path),
-        None => home
-            .expect("a package with links has its tree placed")
-            .clone(),
-    };
-    let target = source.join(file.from.as_str());
-    // Inside the project a link is relative, so that it can be committed.
-    let text = if file.place.is_outside() || target.is_outside() {
-        builder.machine.full_path(&target)
-    } else {
-        "../".repeat(file.place.ancestors().count()) + target.relative()
-    };
-    file.generate(
-        builder,
-        Entry {
-            kind: FileKind::Link,
-            content: Content::new(text),
-        },
-    )
-}
-
-fn render(builder: &mut Builder, file: RuleFile) -> Result<()> {
+fn render(builder: &mut Builder, file: &RuleFile) -> Result<()> {
     let (source, kind) = read(builder, &file.from, TextFile::decode_any)?;
     let content = Content::new(
         source
@@ -179,7 +303,7 @@ fn render(builder: &mut Builder, file: RuleFile) -> Result<()> {
     file.generate(builder, Entry { kind, content })
 }
 
-fn block(builder: &mut Builder, file: RuleFile, comment: Option<&str>) -> Result<()> {
+fn block(builder: &mut Builder, file: &RuleFile, comment: Option<&str>) -> Result<()> {
     let comment = match comment {
         Some(comment) => Comment::parse(comment).map_err(Error::new)?,
         None => Comment::for_file(&file.written).ok_or_else(|| {
@@ -205,7 +329,7 @@ pub(super) fn block_of(source: &TextFile, comment: Comment) -> Result<Value> {
     })
 }
 
-fn merge(builder: &mut Builder, file: RuleFile) -> Result<()> {
+fn merge(builder: &mut Builder, file: &RuleFile) -> Result<()> {
     let own = Syntax::of(file.from.name());
     let named = match syntax_for_merging(&file.written)? {
         Some(syntax) => Some(syntax),

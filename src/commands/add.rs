@@ -1,5 +1,7 @@
 //! `add`.
 
+use std::sync::Arc;
+
 use camino::Utf8Path;
 use clap::Args;
 use serde_json::{Map, Value};
@@ -14,7 +16,9 @@ use crate::context::Context;
 use crate::model::{Error, Name, Result};
 use crate::observe::{PackageReader, ThisMachine, Workspace};
 use crate::project::{Project, edit};
-use crate::sys::fs;
+use crate::source::IgnoreRules;
+use crate::sys::env::Environment;
+use crate::sys::{fs, links};
 use crate::targets;
 
 /// Add a package to epm.toml, then sync
@@ -44,9 +48,24 @@ pub fn add(
 ) -> Result<Exit> {
     let addition = keys.addition(spec, &cx.env.home)?;
     let workspace = open::workspace(cx, Access::Create)?;
-    let source = spec::read(cx, &addition.spec, addition.kind)?;
+    let mut source = spec::read(cx, &addition.spec, addition.kind)?;
     let name = name_of(&addition, &source)?;
+    let old = workspace.project.packages.get(&name);
+    let is_new_folder = source.kind == SpecKind::Path && old.is_none();
+    // A folder that is added again keeps its spelling.
+    if source.kind == SpecKind::Path
+        && let Some(path) = old.and_then(|old| old.keys.path.as_ref())
+        && links::resolve(&cx.roots.expand(path))?
+            == links::resolve(&cx.roots.expand(&source.value))?
+    {
+        source.value = path.clone();
+    }
+    let folder = cx.roots.expand(&source.value);
     let mut keys = keys_of(&workspace.project, &name, addition, source)?;
+    // Of a folder that git ignores whole, nothing would be left.
+    if is_new_folder && !is_ignored_whole(cx, &folder)? {
+        keys.insert("gitignore".to_owned(), true.into());
+    }
     let written = match keys.get("version") {
         Some(version) if keys.len() == 1 => version.clone(),
         _ => keys.clone().into(),
@@ -63,6 +82,16 @@ pub fn add(
         &flags.options_for_edit(&[name]),
         out,
     )
+}
+
+fn is_ignored_whole(cx: &Context, folder: &Utf8Path) -> Result<bool> {
+    let folder = links::resolve(folder)?;
+    let rules = IgnoreRules::new(
+        Arc::new(Environment::clone(&cx.env)),
+        &cx.roots.project,
+        &folder,
+    );
+    rules.ignores_all_of(&folder)
 }
 
 fn name_of(addition: &Addition, source: &Spec) -> Result<Name> {

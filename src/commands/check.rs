@@ -1,7 +1,5 @@
 //! `check`: a package against its format's rules.
 
-use std::sync::Arc;
-
 use camino::{Utf8Path, Utf8PathBuf};
 use clap::Args;
 
@@ -9,7 +7,7 @@ use super::output::{Exit, Output};
 use crate::context::Context;
 use crate::document::TextFile;
 use crate::formats::{self, Files};
-use crate::model::{Error, Name, Parts, Result, Selection};
+use crate::model::{Error, Name, Result, Selection};
 use crate::report::findings::Findings;
 use crate::source::folder::Folder;
 use crate::sys::{fs, links};
@@ -56,14 +54,7 @@ pub fn check(cx: &Context, folder: &Utf8Path) -> Result<Findings> {
             .into(),
         ..Selection::default()
     };
-    let tree = Folder {
-        path: path.clone(),
-        selection,
-        skip: Arc::default(),
-        required: Parts::all(),
-        wanted: Parts::all(),
-    }
-    .read()?;
+    let tree = Folder::whole(path.clone(), selection).read()?;
     // A manifest that names a file which cannot be read is told so by its own check.
     let beside = |file: &str| TextFile::read(&path.join(file), file).ok().flatten();
     let verdict = formats::check::check(&Files {

@@ -55,7 +55,9 @@ fn of_package(reader: &PackageReader, name: &Name) -> Result<Vec<EditDiff>> {
         let claimed = claims
             .as_ref()
             .and_then(|claims| claims.files.get(place))
-            .map_or(&placed.claimed, |claim| &claim.state);
+            .map_or(&placed.claimed, |claim| {
+                claim.comparable(place, found.as_ref())
+            });
         diffs.push((
             place,
             diff::of_files(

@@ -123,18 +123,28 @@ fn folder(cx: &Context, spec: &str, local: &Utf8Path, kind: Option<SpecKind>) ->
     let (real, project) = (links::resolve(local)?, &cx.roots.project);
     let is_bare = fs::is_file(&real.join("HEAD")) && fs::is_folder(&real.join("objects"));
     let is_repo = real != *project && (is_bare || fs::exists(&real.join(".git")));
-    let is_as_written = spec.starts_with(['/', '~']) || cx.env.cwd == *project;
+    let kind = kind.unwrap_or(if is_repo {
+        SpecKind::Git
+    } else {
+        SpecKind::Path
+    });
+    let is_as_written = spec.starts_with('~') || (cx.env.cwd == *project && !spec.starts_with('/'));
+    // The shell has expanded `~`, and the file is to work in other homes.
+    let in_home = local
+        .strip_prefix(&cx.roots.home)
+        .ok()
+        .filter(|rest| rest.iter().all(|name| name != ".."))
+        .or(real.strip_prefix(&cx.roots.home).ok());
+    let value = match in_home {
+        _ if is_as_written => spec.to_owned(),
+        Some(_) if real.starts_with(project) => relative(&real, project).into_string(),
+        Some(rest) if kind == SpecKind::Path => path::tidy(&Utf8Path::new("~").join(rest)),
+        _ if spec.starts_with('/') => spec.to_owned(),
+        _ => relative(&real, project).into_string(),
+    };
     Ok(Spec {
-        kind: kind.unwrap_or(if is_repo {
-            SpecKind::Git
-        } else {
-            SpecKind::Path
-        }),
-        value: if is_as_written {
-            spec.to_owned()
-        } else {
-            relative(&real, project).into_string()
-        },
+        kind,
+        value,
         name: real
             .file_name()
             .unwrap_or("")

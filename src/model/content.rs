@@ -186,6 +186,11 @@ impl FolderState {
     }
 }
 
+/// Whether a mode gives nothing to the group or to others.
+pub fn is_owners_alone(mode: u32) -> bool {
+    mode & 0o077 == 0
+}
+
 /// Whether others may not read a file of this mode. Its content is then never shown.
 pub fn is_private(mode: u32) -> bool {
     mode & 0o004 == 0

@@ -216,17 +216,19 @@ fn on_disk(reader: &PackageReader, pin: &Pin, claims: &Claims) -> Option<Assumed
         };
         if claim.state.accepts(&state) {
             // A folder of dotfiles is often made by copying the home's own files, which are still the user's.
-            let is_adopted =
-                pin.hash.is_none() && place.is_outside() && state.entry.kind != FileKind::Link;
+            let is_adopted = pin.hash.is_none()
+                && place.is_outside()
+                && (state.entry.kind != FileKind::Link || claim.is_users_link);
             files.insert(
                 place.clone(),
                 Placed {
                     stamp,
                     is_adopted,
+                    is_seed: claim.is_seed(),
                     ..Placed::new(claim.state.clone())
                 },
             );
-        } else if !place.is_outside() {
+        } else if !place.is_outside() && !claim.is_seed() {
             edited.push((place.clone(), Placed::new(claim.state.clone())));
         }
     }

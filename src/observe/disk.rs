@@ -19,9 +19,9 @@ use crate::sys::{Seen, Walker, fs};
 pub struct Disk {
     /// A place that is not here is absent.
     pub places: HashMap<Place, Seen>,
-    /// The folders that are claimed, or were.
+    /// The folders that are claimed, or were, and those of `contents`.
     pub folders: HashMap<Place, FolderState>,
-    /// Those of `folders` that hold nothing.
+    /// The claimed folders that hold nothing.
     pub empty: HashSet<Place>,
     /// The shared files that cannot be read, and why.
     pub unreadable: HashMap<Place, Error>,
@@ -231,6 +231,11 @@ impl Disk {
                 Seen::Folder if is_wanted(place) => {
                     let below = walker.descend(place)?;
                     obstacles.extend(below.iter().cloned());
+                    for inside in below.iter().chain([place]) {
+                        if let Some(state) = walker.folder(inside)? {
+                            self.folders.insert(inside.clone(), state);
+                        }
+                    }
                     self.contents.insert(place.clone(), below);
                 }
                 _ => {}

@@ -53,7 +53,7 @@ impl Drift {
             let files: Vec<_> = installed
                 .files
                 .iter()
-                .filter(|(_, placed)| chosen(&placed.stamp))
+                .filter(|(_, placed)| !placed.is_seed && chosen(&placed.stamp))
                 .collect();
             let folders = Self::of_folders(roots, name, installed)?;
             files

@@ -32,6 +32,7 @@ pub fn files<'a>(roots: &Roots, record: &'a Record, name: &Name) -> Result<Vec<E
         .get(name)
         .into_iter()
         .flat_map(|installed| &installed.files)
+        .filter(|(_, placed)| !placed.is_seed)
     {
         let found = walker
             .look(place, placed.known())?

@@ -7,7 +7,7 @@ use camino::{Utf8Path, Utf8PathBuf};
 use super::Workspace;
 use crate::claims::{Condition, Facts, Variables};
 use crate::context::Context;
-use crate::model::{HashKey, Place, Result, Roots};
+use crate::model::{Hash, HashKey, HookId, Name, Place, Result, Roots};
 use crate::project::{self, When, lockfile};
 use crate::source::folder::OwnFiles;
 use crate::source::project_repo;
@@ -68,8 +68,22 @@ impl Facts for ThisMachine<'_> {
     fn follow_links(&self, path: &Utf8Path) -> Result<Utf8PathBuf> {
         let roots = self.roots();
         links::resolve_from(&roots.project, path, &|link| {
-            self.workspace.record.owner(&roots.place(link)).is_none()
+            let owner = self.workspace.record.owner(&roots.place(link));
+            owner.is_none_or(|(_, placed)| placed.is_adopted)
         })
+    }
+
+    fn link_to(&self, link: &Utf8Path, target: &Utf8Path) -> Option<String> {
+        let text = String::from_utf8(fs::read_link(link).ok()?).ok()?;
+        let end = link.parent()?.join(&text);
+        let is_right =
+            end == target || self.follow_links(&end).ok()? == self.follow_links(target).ok()?;
+        is_right.then_some(text)
+    }
+
+    fn installed_content(&self, package: &Name) -> Option<Hash> {
+        let installed = self.workspace.record.packages.get(package)?;
+        Some(installed.succeeded.get(&HookId::Install)?.content)
     }
 
     fn is_protected(&self, place: &Place) -> bool {

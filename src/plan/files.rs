@@ -3,8 +3,10 @@
 use std::collections::BTreeMap;
 
 use super::planner::{Draft, FreedBy, Work};
-use super::{Cause, Difference, Input, Obstacle};
-use crate::model::{Change, FileState, Name, Place, Result};
+use super::{Cause, Difference, Input, Obstacle, displaced};
+use crate::claims::FileClaim;
+use crate::model::{Change, FileKind, FileState, Name, Place, Result};
+use crate::source::is_dropping;
 use crate::state::{AfterHooks, FileChange, Placed, Reason};
 use crate::sys::Seen;
 
@@ -79,6 +81,11 @@ pub(super) fn remove(draft: &mut Draft, name: &Name, work: &mut Work) {
         }
         work.removals
             .push(change(place, seen, why, wanted, Some(placed), None));
+        if let Some(folder) = &placed.displaced_folder
+            && (why == Reason::Unwanted || *seen == Seen::Absent)
+        {
+            displaced::restore(draft, place, folder, work);
+        }
     }
 }
 
@@ -102,53 +109,9 @@ pub(super) fn place(draft: &Draft, name: &Name, work: &mut Work) {
         cleared: BTreeMap::new(),
     };
     for (place, claim) in &claims.files {
-        let prior = draft
-            .installed(name)
-            .and_then(|installed| installed.files.get(place));
-        let Some(seen) = clearer.make_room(place) else {
-            continue;
-        };
-
-        let is_forced = clearer.is_forced || is_being_restored(draft, place);
-        match decide(
-            &claim.state,
-            prior,
-            &seen,
-            Allowed {
-                force: is_forced,
-                replacing_deleted: clearer.work.hooks.starts_anew,
-            },
-        ) {
-            Ok(None) => {}
-            Ok(Some((why, record))) => {
-                let wanted = if why == Reason::Noted {
-                    seen.state().cloned()
-                } else {
-                    Some(claim.state.clone())
-                };
-                clearer
-                    .work
-                    .checkouts
-                    .push(change(place, &seen, why, wanted, prior, Some(record)));
-            }
-            Err(cause) => {
-                let difference = seen.state().map_or(Difference::None, |found| {
-                    Difference::File(Box::new(Change {
-                        before: found.clone(),
-                        after: claim.state.clone(),
-                    }))
-                });
-                clearer.work.summary.conflicts.push(Obstacle {
-                    place: place.clone(),
-                    slot: None,
-                    cause,
-                    difference,
-                });
-            }
-        }
+        clearer.place(place, claim);
     }
-    let Clearer { work, cleared, .. } = clearer;
-    work.removals.extend(cleared.into_values().flatten());
+    clearer.finish();
 }
 
 /// Whether a folder is at a place, or can be made there.
@@ -170,16 +133,7 @@ pub(super) fn make_room_for_folder(
         Seen::Blocked(by) => clearer.clear(&by, Cause::NotAFolder),
         Seen::File(..) | Seen::Special => clearer.clear(place, Cause::NotAFolder),
     };
-    let Clearer { work, cleared, .. } = clearer;
-    for removal in cleared.into_values().flatten() {
-        if work
-            .removals
-            .iter()
-            .all(|other| other.place != removal.place)
-        {
-            work.removals.push(removal);
-        }
-    }
+    clearer.finish();
     is_free
 }
 
@@ -200,6 +154,8 @@ fn is_being_restored(draft: &Draft, place: &Place) -> bool {
 struct Allowed {
     /// To displace what is the user's.
     force: bool,
+    /// To replace what is there, since it is the same thing in another form.
+    equivalent: bool,
     /// To place again a file that a hook deleted, because the hooks will run again too.
     replacing_deleted: bool,
 }
@@ -215,7 +171,7 @@ fn decide(
         displaced: prior.and_then(|prior| prior.displaced.clone()),
         ..Placed::new(wanted.clone())
     };
-    let is_same_claim = prior.is_some_and(|prior| prior.claimed.same(wanted));
+    let is_same_claim = prior.is_some_and(|prior| !prior.is_seed && prior.claimed.same(wanted));
     let Seen::File(found, stamp) = seen else {
         return Ok(match prior {
             Some(prior)
@@ -249,14 +205,20 @@ fn decide(
                 ..fresh
             },
         ))),
-        Some(prior) if prior.is_intact(Some(found)) || prior.claimed.accepts(found) => Ok(Some((
-            Reason::Changed,
-            if prior.is_adopted {
-                displacing()
-            } else {
-                fresh
-            },
-        ))),
+        Some(prior)
+            if allowed.equivalent
+                || prior.is_intact(Some(found))
+                || prior.claimed.accepts(found) =>
+        {
+            Ok(Some((
+                Reason::Changed,
+                if prior.is_adopted {
+                    displacing()
+                } else {
+                    fresh
+                },
+            )))
+        }
         Some(prior) if allowed.force => Ok(Some((
             Reason::Forced,
             if prior.is_adopted {
@@ -266,8 +228,28 @@ fn decide(
             },
         ))),
         Some(_) => Err(Cause::Edited),
+        None if allowed.equivalent => Ok(Some((Reason::Changed, displacing()))),
         None if allowed.force => Ok(Some((Reason::Forced, displacing()))),
         None => Err(Cause::NeverPlaced),
+    }
+}
+
+/// The record of a seed whose place is taken already, by anything but what another mode left there.
+fn seed_as_found(claim: &FileClaim, prior: Option<&Placed>, seen: &Seen) -> Option<Placed> {
+    match (seen, prior) {
+        (Seen::Absent | Seen::Blocked(_), _) => None,
+        (_, Some(prior)) if prior.is_intact(seen.state()) && !prior.claimed.same(&claim.state) => {
+            None
+        }
+        (_, Some(prior)) => Some(Placed {
+            is_seed: true,
+            ..prior.clone()
+        }),
+        (_, None) => Some(Placed {
+            is_seed: true,
+            is_adopted: true,
+            ..Placed::new(claim.state.clone())
+        }),
     }
 }
 
@@ -282,20 +264,104 @@ struct Clearer<'a, 'b> {
 }
 
 impl Clearer<'_, '_> {
+    /// Plans one claim, or lists what is in its way.
+    fn place(&mut self, place: &Place, claim: &FileClaim) {
+        let draft = self.draft;
+        let prior = draft
+            .installed(self.name)
+            .and_then(|installed| installed.files.get(place));
+        if claim.is_seed() {
+            if prior.is_some_and(|prior| prior.is_seed) {
+                return;
+            }
+            let seen = self.look(place);
+            if let Some(record) = seed_as_found(claim, prior, &seen) {
+                if self.is_unowned(place) {
+                    self.work.checkouts.push(change(
+                        place,
+                        &seen,
+                        Reason::Noted,
+                        seen.state().cloned(),
+                        prior,
+                        Some(record),
+                    ));
+                }
+                return;
+            }
+        }
+        let Some(seen) = self.make_room(place, claim) else {
+            return;
+        };
+        let allowed = Allowed {
+            force: self.is_forced || is_being_restored(draft, place),
+            equivalent: seen
+                .state()
+                .is_some_and(|found| claim.is_equivalent(place, found)),
+            replacing_deleted: self.work.hooks.starts_anew,
+        };
+        match decide(&claim.state, prior, &seen, allowed) {
+            Ok(None) => {}
+            Ok(Some((why, mut record))) => {
+                record.is_seed = claim.is_seed();
+                record.displaced_folder = match prior {
+                    Some(prior) => prior.displaced_folder.clone(),
+                    None if claim.state.entry.kind == FileKind::Link => {
+                        displaced::folder_at(draft, place)
+                    }
+                    None => None,
+                };
+                let wanted = if why == Reason::Noted {
+                    seen.state().cloned()
+                } else {
+                    Some(claim.state.clone())
+                };
+                self.work
+                    .checkouts
+                    .push(change(place, &seen, why, wanted, prior, Some(record)));
+            }
+            Err(cause) => {
+                let difference = seen.state().map_or(Difference::None, |found| {
+                    Difference::File(Box::new(Change {
+                        before: found.clone(),
+                        after: claim.comparable(place, Some(found)).clone(),
+                    }))
+                });
+                self.work.summary.conflicts.push(Obstacle {
+                    place: place.clone(),
+                    slot: None,
+                    cause,
+                    difference,
+                });
+            }
+        }
+    }
+
+    /// Adds what was cleared to the package's removals. A place gets only one.
+    fn finish(self) {
+        let mut cleared = self.cleared;
+        for removal in &mut self.work.removals {
+            if let Some(Some(_)) = cleared.remove(&removal.place) {
+                (removal.why, removal.wanted) = (Reason::Forced, None);
+            }
+        }
+        self.work.removals.extend(cleared.into_values().flatten());
+    }
+
     /// The file at a place, or `Absent`; `None` if there is no room for one.
-    fn make_room(&mut self, place: &Place) -> Option<Seen> {
+    fn make_room(&mut self, place: &Place, claim: &FileClaim) -> Option<Seen> {
         let is_free = match self.look(place) {
             Seen::Absent => true,
             seen @ Seen::File(..) => return self.is_unowned(place).then_some(seen),
             Seen::Blocked(by) => self.clear(&by, Cause::NotAFolder),
             Seen::Special => self.refuse(place, Cause::Special),
-            Seen::Folder => self.clear_folder(place),
+            Seen::Folder => self.clear_folder(place, claim),
         };
         is_free.then_some(Seen::Absent)
     }
 
-    /// A folder gives way to a file if epm made it and nothing stays in it, or by force.
-    fn clear_folder(&mut self, place: &Place) -> bool {
+    /// A folder gives way to a file if epm made it and nothing stays in it, to a link that shows all
+    /// that it holds, or by force.
+    fn clear_folder(&mut self, place: &Place, claim: &FileClaim) -> bool {
         let Input { disk, record, .. } = self.draft.input;
         let below = disk.contents.get(place).into_iter().flatten();
         let (folders, files): (Vec<_>, Vec<_>) = below
@@ -305,10 +371,20 @@ impl Clearer<'_, '_> {
             .into_iter()
             .filter(|file| self.look(file) != Seen::Absent)
             .collect();
-        if self.is_forced {
+        let is_shown = |file: &&Place| {
+            let mut names = file
+                .below(place)
+                .into_iter()
+                .flat_map(|rest| rest.split('/'));
+            let (seen, _) = self.draft.seen(file);
+            seen.state()
+                .is_some_and(|found| claim.is_equivalent(file, found) || names.any(is_dropping))
+        };
+        let is_folder_link = claim.equivalents.keys().any(|shown| shown != place);
+        if self.is_forced || (is_folder_link && staying.iter().all(is_shown)) {
             return staying
                 .into_iter()
-                .all(|file| self.clear(file, Cause::Folder));
+                .all(|file| self.clear_if(true, file, Cause::Folder));
         }
         let is_epms = staying.is_empty()
             && folders.iter().all(|folder| {
@@ -351,13 +427,17 @@ impl Clearer<'_, '_> {
     }
 
     fn clear(&mut self, place: &Place, cause: Cause) -> bool {
+        self.clear_if(self.is_forced, place, cause)
+    }
+
+    fn clear_if(&mut self, may_go: bool, place: &Place, cause: Cause) -> bool {
         if let Some(cleared) = self.cleared.get(place) {
             return cleared.is_some();
         }
         let seen = self.look(place);
         let is_inside_git = !place.is_sound();
         let is_free = match seen {
-            Seen::File(..) if self.is_forced && !is_inside_git => self.is_unowned(place),
+            Seen::File(..) if may_go && !is_inside_git => self.is_unowned(place),
             Seen::File(..) => self.refuse(place, cause),
             _ => self.refuse(place, Cause::Special),
         };

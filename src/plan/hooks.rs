@@ -105,13 +105,14 @@ fn has_lost_hooks_work(input: Input, name: &Name, installed: &Installed) -> bool
     let is_placed_again = |(place, placed): (&Place, &Placed)| {
         let is_forced =
             || input.forced.contains(name) && !placed.is_intact(input.disk.at(place).state());
-        matches!(placed.after_hooks, AfterHooks::Changed(_))
+        !placed.is_seed
+            && matches!(placed.after_hooks, AfterHooks::Changed(_))
             && (is_gone(input, place) || is_forced())
     };
     let had_files = installed
         .files
         .values()
-        .any(|placed| placed.after_hooks != AfterHooks::Deleted);
+        .any(|placed| !placed.is_seed && placed.after_hooks != AfterHooks::Deleted);
     installed.files.iter().any(is_placed_again)
         || (had_files && installed.files.keys().all(|place| is_gone(input, place)))
 }

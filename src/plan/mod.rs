@@ -2,6 +2,7 @@
 //! the disk to an action graph. The others plan an undo, a patch, a `configure` and a review.
 
 pub mod configure;
+mod displaced;
 mod files;
 mod focus;
 mod folders;

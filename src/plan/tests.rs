@@ -77,10 +77,7 @@ impl Case {
         if !wanted.is_empty() {
             self.claims(package).files.insert(
                 place(path),
-                FileClaim {
-                    state: state(wanted),
-                    from: Provenance::Copy(Default::default()),
-                },
+                FileClaim::new(state(wanted), Provenance::Copy(Default::default())),
             );
         }
         if !recorded.is_empty() {

@@ -26,6 +26,12 @@ impl Declaration {
                 .error("`unpack` means nothing for this source")
                 .hint("remove it, or use `url`"));
         }
+        if keys.gitignore && keys.path.is_none() {
+            return Err(site
+                .key("gitignore")
+                .error("`gitignore` means nothing for this source")
+                .hint("remove it, or use `path`"));
+        }
         keys.when.check(&site.key("when"))?;
         let declaration = Self {
             name,
@@ -173,7 +179,7 @@ fn check_rule(rule: &Rule, site: &Site) -> Result<()> {
     if rule.comment.is_some() && rule.mode != Mode::Block {
         return needless("comment", "only a block has a `comment`");
     }
-    if rule.permissions.is_some() && rule.mode == Mode::Link {
+    if rule.permissions.is_some() && rule.mode.is_link() {
         return needless("permissions", "a link has no `permissions` of its own");
     }
     rule.when.check(&site.key("when"))

@@ -208,6 +208,12 @@ pub enum Mode {
     Folder,
 }
 
+impl Mode {
+    pub fn is_link(self) -> bool {
+        matches!(self, Self::Link | Self::LinkFolder)
+    }
+}
+
 /// Shell commands that replace the manifest's hooks. An empty one turns a hook off.
 #[derive(Debug, Clone, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
@@ -218,6 +224,9 @@ pub struct HookKeys {
     pub configure: Option<String>,
     pub update: Option<String>,
     pub uninstall: Option<String>,
+    /// Run the hooks again only when the files that these globs match change, or the command.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub inputs: Option<Vec<String>>,
     /// Run the hooks alone, on the terminal.
     pub interactive: bool,
     pub timeout: Timeout,

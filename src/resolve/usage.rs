@@ -3,7 +3,7 @@
 
 use crate::formats::{Body, Component, Package};
 use crate::model::{FileKind, Parts, TreePath};
-use crate::project::schema::{HookName, Mode, PackageKeys};
+use crate::project::schema::{HookName, PackageKeys};
 use crate::project::{Declaration, Format};
 use crate::source::{Cache, Tree};
 
@@ -40,13 +40,13 @@ pub(super) fn declared(declaration: &Declaration) -> Parts {
             .is_some_and(|command| !command.is_empty())
     });
     // Links point into the package's whole tree, which is placed unless it is a folder already.
-    let has_links = declaration.rules().any(|(rule, _)| rule.mode == Mode::Link);
+    let has_links = declaration.rules().any(|(rule, _)| rule.mode.is_link());
     let is_placed = if declaration.source.is_folder() {
         keys.files.is_none()
     } else {
         has_links
     };
-    if keys.to.is_some() || has_hooks || is_placed {
+    if keys.to.is_some() || has_hooks || keys.hooks.inputs.is_some() || is_placed {
         Parts::all()
     } else {
         declaration.named_by_rules()

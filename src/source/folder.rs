@@ -1,17 +1,20 @@
 //! A folder on this machine as a tree, read afresh each run.
 
-use std::collections::HashSet;
+use std::collections::{BTreeMap, HashSet};
 
 use std::sync::Arc;
 
-use camino::Utf8PathBuf;
+use camino::{Utf8Path, Utf8PathBuf};
 use rayon::prelude::*;
 
+use super::ignored::IgnoreRules;
 use super::tree::{Filter, Tally};
-use super::{Candidate, Demand, Provider, Tree, Upstream};
+use super::{Candidate, Demand, Provider, Tree, Upstream, is_dropping};
 use crate::document::TextFile;
 use crate::model::path::is_reserved;
-use crate::model::{ArchiveUrl, Error, FileKind, Parts, Result, Selection, TreePath, limits};
+use crate::model::{
+    ArchiveUrl, Error, FileKind, Hash, Parts, Result, Selection, TreePath, content, limits,
+};
 use crate::project::{Locked, Request};
 use crate::sys::fs;
 
@@ -31,9 +34,31 @@ pub struct Folder {
     pub required: Parts,
     /// What else is read if it can be, such as the files that a hook may use.
     pub wanted: Parts,
+    /// What the rules name, which is taken even if it looks like a dropping.
+    pub named: Vec<TreePath>,
+    pub ignore_rules: Option<Arc<IgnoreRules>>,
+    /// Whether what git ignores is left out.
+    pub omits_ignored: bool,
+    /// The globs of the files that the hooks follow from, if those are not all.
+    pub hook_inputs: Option<Vec<String>>,
 }
 
 impl Folder {
+    /// All that `selection` takes of a folder.
+    pub fn whole(path: Utf8PathBuf, selection: Selection) -> Self {
+        Self {
+            path,
+            selection,
+            skip: Arc::default(),
+            required: Parts::all(),
+            wanted: Parts::all(),
+            named: Vec::new(),
+            ignore_rules: None,
+            omits_ignored: false,
+            hook_inputs: None,
+        }
+    }
+
     pub fn without(&self, paths: impl Iterator<Item = Utf8PathBuf>) -> Self {
         let inside = paths.filter(|path| path.starts_with(&self.path));
         Self {
@@ -44,8 +69,62 @@ impl Folder {
 
     /// Whether a file at this path would be one of the package's.
     pub fn takes(&self, path: &TreePath) -> Result<bool> {
-        Ok(Filter::new(&self.selection)?.takes(path.as_str())
-            && !self.skip.contains(&self.path.join(path.as_str())))
+        Ok(!self.drops(path)
+            && !self.skip.contains(&self.path.join(path.as_str()))
+            && Filter::new(&self.selection)?.takes(path.as_str())
+            && !self.omits(path, false)?)
+    }
+
+    /// Whether git ignores a path, whatever the package makes of that.
+    pub fn is_ignored(&self, path: &TreePath, is_folder: bool) -> Result<bool> {
+        let Some(rules) = &self.ignore_rules else {
+            return Ok(false);
+        };
+        rules.ignores(&self.path.join(path.as_str()), is_folder)
+    }
+
+    fn omits(&self, path: &TreePath, is_folder: bool) -> Result<bool> {
+        Ok(self.omits_ignored && self.is_ignored(path, is_folder)?)
+    }
+
+    /// Whether a path is a dropping, or lies in one, that no rule names.
+    fn drops(&self, path: &TreePath) -> bool {
+        let is_named = |dropping: &Utf8Path| {
+            self.named
+                .iter()
+                .any(|named| Utf8Path::new(named.as_str()).starts_with(dropping))
+        };
+        Utf8Path::new(path.as_str())
+            .ancestors()
+            .any(|above| above.file_name().is_some_and(is_dropping) && !is_named(above))
+    }
+
+    /// Moves the droppings out of a tree of this folder, and marks the files that are private on the disk.
+    pub(super) fn sort_out(
+        &self,
+        mut tree: Tree,
+        modes: impl Fn(&TreePath) -> Option<u32>,
+    ) -> Tree {
+        tree.droppings
+            .extend(tree.entries.extract_if(.., |path, _| self.drops(path)));
+        for (path, entry) in &tree.entries {
+            if entry.kind != FileKind::Link
+                && let Some(mode) = modes(path)
+                && content::is_owners_alone(mode)
+            {
+                tree.private.insert(path.clone(), mode);
+            }
+        }
+        tree
+    }
+
+    /// The hash of the files that the hooks follow from, as they are now.
+    pub fn hash_for_hooks(&self) -> Result<Hash> {
+        let tree = self.read()?;
+        Ok(match &self.hook_inputs {
+            Some(globs) => tree.hash_of(globs)?.unwrap_or(Hash::default()),
+            None => tree.hash(),
+        })
     }
 
     pub fn read(&self) -> Result<Tree> {
@@ -55,22 +134,24 @@ impl Folder {
         }
         let mut tree = Tree::default();
         let files = self.list(&mut tree.refused)?;
-        let read = |(path, kind): (TreePath, FileKind)| match fs::read_entry(
+        let read = |(path, (kind, _)): (&TreePath, &(FileKind, u32))| match fs::read_entry(
             &self.path.join(path.as_str()),
-            kind,
+            *kind,
         ) {
-            Ok(entry) => Some(Ok((path, entry))),
-            Err(error) => self.tolerate(&path, error.into()).err().map(Err),
+            Ok(entry) => Some(Ok((path.clone(), entry))),
+            Err(error) => self.tolerate(path, error.into()).err().map(Err),
         };
-        tree.entries = files
-            .into_par_iter()
-            .filter_map(read)
-            .collect::<Result<_>>()?;
-        tree.filter(&self.selection)
+        tree.entries = files.par_iter().filter_map(read).collect::<Result<_>>()?;
+        Ok(self.sort_out(tree.filter(&self.selection)?, |path| {
+            files.get(path).map(|(_, mode)| *mode)
+        }))
     }
 
-    /// The files to read. Those whose names are no paths of a package go into `refused`.
-    fn list(&self, refused: &mut Vec<(String, String)>) -> Result<Vec<(TreePath, FileKind)>> {
+    /// The files to read, with their modes. Those whose names are no paths of a package go into `refused`.
+    fn list(
+        &self,
+        refused: &mut Vec<(String, String)>,
+    ) -> Result<BTreeMap<TreePath, (FileKind, u32)>> {
         let filter = Filter::new(&self.selection)?;
         // What is not required has limits of its own, so that it cannot use up those of what is.
         let (mut required, mut others) = (Tally::default(), Tally::default());
@@ -81,7 +162,7 @@ impl Folder {
                 Ok(size <= limits::FILE_BYTES && others.count(path.as_str(), size).is_ok())
             }
         };
-        let mut files = Vec::new();
+        let mut files = BTreeMap::new();
         let mut folders = vec![TreePath::default()];
         while let Some(folder) = folders.pop() {
             let children = match fs::list(&self.path.join(folder.as_str())) {
@@ -108,6 +189,9 @@ impl Folder {
                         continue;
                     }
                 };
+                if self.omits(&path, info.is_folder())? {
+                    continue;
+                }
                 if !child.is_utf8 {
                     if self.requires(&path) {
                         refused.push((path.to_string(), "its name is not UTF-8".to_owned()));
@@ -121,7 +205,7 @@ impl Folder {
                     && self.reads(&path, kind)
                     && fits(&path, info.size)?
                 {
-                    files.push((path, kind));
+                    files.insert(path, (kind, info.permissions()));
                 }
             }
         }
@@ -129,11 +213,12 @@ impl Folder {
     }
 
     fn requires(&self, path: &TreePath) -> bool {
-        self.required.touch(path) || MANIFESTS.contains(&path.as_str())
+        (self.required.touch(path) || MANIFESTS.contains(&path.as_str())) && !self.drops(path)
     }
 
     fn reads(&self, path: &TreePath, kind: FileKind) -> bool {
         self.requires(path)
+            || self.required.touch(path)
             || self.wanted.touch(path)
             || kind == FileKind::Link
             || TELL_THE_FORMAT

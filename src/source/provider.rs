@@ -9,6 +9,7 @@ use camino::Utf8PathBuf;
 
 use super::archive::Archive;
 use super::folder::{Folder, FolderProvider, LocalFiles, OwnFiles, WorkingFiles};
+use super::ignored::IgnoreRules;
 use super::registry::{KnownOffers, RegistryPackage};
 use super::{Cache, GitRepo, Network, Tree, refs};
 use crate::document::TextFile;
@@ -136,12 +137,17 @@ impl<'a> Providers<'a> {
             (Some(_), None) => declaration.named_by_rules(),
             _ => Parts::all(),
         };
+        let ignore_rules = IgnoreRules::new(self.network.env.clone(), &self.roots.project, &path);
         Ok(Folder {
-            path,
-            selection,
             skip,
             required,
-            wanted: Parts::all(),
+            named: declaration
+                .rules()
+                .filter_map(|(rule, _)| rule.from.clone())
+                .collect(),
+            ignore_rules: Some(Arc::new(ignore_rules)),
+            omits_ignored: declaration.keys.gitignore,
+            ..Folder::whole(path, selection)
         })
     }
 }

@@ -179,9 +179,19 @@ pub struct BeforeChange<'a>(pub &'a Revision);
 impl LocalFiles for BeforeChange<'_> {
     fn read_folder(&self, folder: &Folder) -> Result<Tree> {
         let takes = |path: &Utf8Path| self.0.is_of(folder, path);
-        self.0
+        let tree = self
+            .0
             .read_where(&folder.path, takes)?
-            .filter(&folder.selection)
+            .filter(&folder.selection)?;
+        // Git keeps no such modes, so that a file is private is never the change under review.
+        let mode = |path: &TreePath| {
+            Some(
+                fs::info(&folder.path.join(path.as_str()))
+                    .ok()??
+                    .permissions(),
+            )
+        };
+        Ok(folder.sort_out(tree, mode))
     }
 
     fn allow_file_url(&self, url: &ArchiveUrl) -> Result<()> {

@@ -8,7 +8,8 @@ use serde::{Deserialize, Serialize};
 
 use super::Cache;
 use crate::model::{
-    Entry, Error, FileKind, FileState, Hash, ObjectId, Origin, Result, Selection, TreePath, limits,
+    Entry, Error, FileKind, FileState, Hash, ObjectId, Origin, Result, Selection, TreePath,
+    content, limits,
 };
 
 /// The cache stores this in its listings, so its fields must stay as they are.
@@ -24,6 +25,9 @@ pub struct Tree {
     /// The modes of the files of a folder that only their owner can read.
     #[serde(skip)]
     pub private: BTreeMap<TreePath, u32>,
+    /// The droppings that a folder was read without.
+    #[serde(skip)]
+    pub droppings: BTreeMap<TreePath, Entry>,
 }
 
 impl Tree {
@@ -38,6 +42,48 @@ impl Tree {
         Hash::of(all)
     }
 
+    /// The hash that a folder had when epm still took its droppings, if it has any.
+    pub fn hash_with_droppings(&self) -> Option<Hash> {
+        if self.droppings.is_empty() {
+            return None;
+        }
+        let mut entries = self.entries.clone();
+        entries.extend(self.droppings.clone());
+        Some(
+            Self {
+                entries,
+                ..Self::default()
+            }
+            .hash(),
+        )
+    }
+
+    /// The hash of the files that these globs match. `None` if they match none.
+    pub fn hash_of(&self, globs: &[String]) -> Result<Option<Hash>> {
+        let include = globs.to_vec();
+        let filter = Filter::new(&Selection {
+            include,
+            ..Selection::default()
+        })?;
+        let mut entries = self.entries.clone();
+        entries.retain(|path, _| !globs.is_empty() && filter.takes(path.as_str()));
+        Ok((!entries.is_empty()).then(|| {
+            Self {
+                entries,
+                ..Self::default()
+            }
+            .hash()
+        }))
+    }
+
+    /// The file at a path, or else the entries below it, with their paths from it.
+    pub fn file_or_under(&self, path: &TreePath) -> Vec<(TreePath, &Entry)> {
+        match self.get(path.as_str()) {
+            Some(entry) => vec![(TreePath::default(), entry)],
+            None => self.under(path).collect(),
+        }
+    }
+
     pub fn get(&self, path: &str) -> Option<&Entry> {
         self.entries.get(path)
     }
@@ -45,7 +91,9 @@ impl Tree {
     /// Takes in a file of a folder, as it is on the disk.
     pub(super) fn insert_found(&mut self, path: TreePath, state: &FileState) {
         match state.permissions {
-            Some(bits) if bits & 0o077 == 0 => _ = self.private.insert(path.clone(), bits),
+            Some(bits) if content::is_owners_alone(bits) => {
+                _ = self.private.insert(path.clone(), bits)
+            }
             Some(_) => _ = self.private.remove(&path),
             None => {}
         }

@@ -14,7 +14,9 @@ mod store;
 mod wire;
 
 pub use copies::{Keep, displaced_path};
-pub use record::{AfterHooks, Installed, Part, Placed, PlacedFolder, Preparation, Record, Shared};
+pub use record::{
+    AfterHooks, DisplacedFolder, Installed, Part, Placed, PlacedFolder, Preparation, Record, Shared,
+};
 pub use rewrites::Rewrite;
 pub use step::{Action, Edit, FileChange, FolderChange, HookRun, PartChange, Reason, Step};
 pub use store::Store;

@@ -6,7 +6,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::{Action, Edit, FileChange, Step};
 use crate::claims::{Answer, Claims, HookInputs, PackageInfo, PackageState, PartClaim, Release};
 use crate::document::{Scaffold, Slot, Syntax, Value};
-use crate::model::{FileState, FolderState, Hash, HookId, Name, Place, content};
+use crate::model::{FileState, FolderState, Hash, HookId, Name, Place, TreePath, content};
 use crate::sys::Stamp;
 
 #[derive(Debug, Clone, Default)]
@@ -57,6 +57,17 @@ pub struct Placed {
     pub is_adopted: bool,
     /// The user's file, which comes back when the package goes.
     pub displaced: Option<Box<FileState>>,
+    /// The user's folder that this link stands in place of, which comes back likewise.
+    pub displaced_folder: Option<Box<DisplacedFolder>>,
+    /// It was made once, and whatever has become of it since is its application's business.
+    pub is_seed: bool,
+}
+
+/// What a folder held, by the paths from it. The folder itself is one of `folders`.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct DisplacedFolder {
+    pub files: Vec<(TreePath, FileState)>,
+    pub folders: Vec<(TreePath, FolderState)>,
 }
 
 /// What the package's hooks made of a file.
@@ -76,6 +87,8 @@ impl Placed {
             stamp: None,
             is_adopted: false,
             displaced: None,
+            displaced_folder: None,
+            is_seed: false,
         }
     }
 
@@ -443,7 +456,10 @@ impl Record {
             && files
                 .values()
                 .zip(claims.files.values())
-                .all(|(placed, claim)| placed.claimed.same(&claim.state))
+                .all(|(placed, claim)| {
+                    placed.is_seed == claim.is_seed()
+                        && (placed.is_seed || placed.claimed.same(&claim.state))
+                })
             && folders
                 .iter()
                 .map(|(place, placed)| (place, &placed.claimed))

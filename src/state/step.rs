@@ -71,7 +71,13 @@ impl FileChange {
 
     /// Whether what it replaces is or may be the user's own, and so is kept for good.
     pub fn displaces(&self) -> bool {
+        let starts_displacing = self.prior.is_none()
+            && self
+                .record
+                .as_ref()
+                .is_some_and(|record| record.displaced.is_some());
         self.why == Reason::Forced
+            || starts_displacing
             || self
                 .prior
                 .as_ref()

@@ -92,11 +92,10 @@ fn a_fetched_packages_links_lead_to_its_placed_tree() {
 #[test]
 fn a_destination_that_leads_into_the_source_is_refused() {
     for rule in [
-        "from = 'nvim', to = '~/.config/nvim'",
-        "from = 'nvim', to = '~/.config/nvim', mode = 'link'",
-        "from = 'nvim/init.lua', to = '~/.config/nvim/init.lua', mode = 'link'",
+        "from = 'nvim', to = '~/.config/nvim', mode = 'template'",
+        "from = 'nvim', to = '~/.config/nvim', permissions = '600'",
+        "from = 'nvim/init.lua', to = '~/.config/nvim/other.lua', mode = 'link'",
         "from = 'nvim/init.lua', to = '~/.config/nvim/init.lua', mode = 'block'",
-        "from = '.', to = '~/.config'",
         "from = '.', to = 'home'",
     ] {
         let w = with_rule(rule);

@@ -41,6 +41,7 @@ mod reconcile;
 mod registries;
 mod reports;
 mod review;
+mod rules;
 mod schedule;
 mod shared_files;
 mod source_faults;

@@ -5,9 +5,9 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use crate::model::{
     Base, Content, Entry, FileKind, FileState, FolderState, Hash, ObjectId, Origin, Place, RepoKey,
-    Result,
+    Result, TreePath,
 };
-use crate::state::{AfterHooks, Placed, PlacedFolder};
+use crate::state::{AfterHooks, DisplacedFolder, Placed, PlacedFolder};
 use crate::sys::Stamp;
 
 /// A place as one string: `./` starts it in the project, `~/` in the home, and `//` at the root.
@@ -152,19 +152,70 @@ struct PlacedExtras {
     adopted: bool,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     displaced: Option<FileRow>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    displaced_folder: Option<DisplacedFolderWire>,
+    #[serde(default, skip_serializing_if = "super::is_default")]
+    seed: bool,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct DisplacedFolderWire {
+    files: Vec<(TreePath, FileRow)>,
+    folders: Vec<(TreePath, Option<u32>)>,
+}
+
+impl From<&DisplacedFolder> for DisplacedFolderWire {
+    fn from(folder: &DisplacedFolder) -> Self {
+        Self {
+            files: folder
+                .files
+                .iter()
+                .map(|(path, state)| (path.clone(), state.into()))
+                .collect(),
+            folders: folder
+                .folders
+                .iter()
+                .map(|(path, state)| (path.clone(), state.permissions))
+                .collect(),
+        }
+    }
+}
+
+impl From<DisplacedFolderWire> for DisplacedFolder {
+    fn from(wire: DisplacedFolderWire) -> Self {
+        Self {
+            files: wire
+                .files
+                .into_iter()
+                .map(|(path, row)| (path, row.into()))
+                .collect(),
+            folders: wire
+                .folders
+                .into_iter()
+                .map(|(path, permissions)| (path, FolderState { permissions }))
+                .collect(),
+        }
+    }
 }
 
 impl From<&Placed> for PlacedRow {
     fn from(placed: &Placed) -> Self {
         let is_changed = placed.after_hooks != AfterHooks::AsClaimed;
-        let has_extras =
-            is_changed || placed.is_doubtful || placed.is_adopted || placed.displaced.is_some();
+        let has_extras = is_changed
+            || placed.is_doubtful
+            || placed.is_adopted
+            || placed.displaced.is_some()
+            || placed.displaced_folder.is_some()
+            || placed.is_seed;
         let extras = has_extras.then(|| {
             Box::new(PlacedExtras {
                 after_hooks: is_changed.then(|| (&placed.after_hooks).into()),
                 doubtful: placed.is_doubtful,
                 adopted: placed.is_adopted,
                 displaced: placed.displaced.as_deref().map(Into::into),
+                displaced_folder: placed.displaced_folder.as_deref().map(Into::into),
+                seed: placed.is_seed,
             })
         });
         Self(
@@ -183,6 +234,8 @@ impl From<PlacedRow> for Placed {
             placed.after_hooks = extras.after_hooks.map_or(AfterHooks::AsClaimed, Into::into);
             placed.is_doubtful = extras.doubtful;
             placed.is_adopted = extras.adopted;
+            placed.is_seed = extras.seed;
+            placed.displaced_folder = extras.displaced_folder.map(|wire| Box::new(wire.into()));
             placed.displaced = extras.displaced.map(|row| Box::new(row.into()));
         }
         placed

@@ -317,6 +317,8 @@ fn placed(old: PlacedV1) -> Placed {
         stamp: old.stamp.map(stamp),
         is_adopted: old.is_adopted,
         displaced: old.displaced.map(file_state).map(Box::new),
+        displaced_folder: None,
+        is_seed: false,
     }
 }
 
