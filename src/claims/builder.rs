@@ -64,7 +64,7 @@ impl<'a> Builder<'a> {
             .notes
             .extend(loaded.package.warnings.iter().cloned().map(Note::Warning));
         Self {
-            machine: Machine::new(facts),
+            machine: Machine::new(facts, project.vars(declaration)),
             project,
             declaration,
             loaded,

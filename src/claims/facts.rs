@@ -6,7 +6,7 @@ use std::sync::Arc;
 use camino::{Utf8Path, Utf8PathBuf};
 
 use crate::model::{Error, Hash, HashKey, Name, Place, Result, Roots};
-use crate::project::When;
+use crate::project::{Vars, When};
 
 /// The answers that a machine gives. A sync asks this one; a review gives those of any machine.
 pub trait Facts: Sync {
@@ -18,10 +18,12 @@ pub trait Facts: Sync {
     fn is_protected(&self, place: &Place) -> bool;
     /// How a place is written where a file or a link has to name it in full.
     fn full_path(&self, place: &Place) -> String;
-    fn condition(&self, when: &When) -> Condition;
+    /// `vars` are those of the package that has the `when`.
+    fn condition(&self, when: &When, vars: &Vars) -> Condition;
     fn variables(&self) -> Variables;
     fn has_program(&self, name: &str) -> bool;
     fn host(&self) -> &str;
+    fn distro(&self) -> &str;
     fn user(&self) -> String;
     /// What the git repo around the project is called.
     fn repo_name(&self) -> String;
@@ -113,7 +115,7 @@ impl Probe {
 
     /// Whether the fact is still what it was.
     pub fn holds(&self, facts: &dyn Facts) -> bool {
-        let mut machine = Machine::new(facts);
+        let mut machine = Machine::new(facts, Vars::new());
         match &self.fact {
             // A path that no longer leads anywhere leaves no probe, and so does not hold.
             Fact::Path(written) => _ = machine.locate(written),
@@ -130,13 +132,16 @@ impl Probe {
 /// is noted as a probe; the others are part of the fingerprint, or can only refuse a claim.
 pub(super) struct Machine<'a> {
     facts: &'a dyn Facts,
+    /// The package's, for its conditions.
+    vars: Vars,
     pub probes: Vec<Probe>,
 }
 
 impl<'a> Machine<'a> {
-    pub fn new(facts: &'a dyn Facts) -> Self {
+    pub fn new(facts: &'a dyn Facts, vars: Vars) -> Self {
         Self {
             facts,
+            vars,
             probes: Vec::new(),
         }
     }
@@ -196,8 +201,12 @@ impl<'a> Machine<'a> {
         self.facts.host()
     }
 
+    pub fn distro(&self) -> &'a str {
+        self.facts.distro()
+    }
+
     pub fn condition(&self, when: &When) -> Condition {
-        self.facts.condition(when)
+        self.facts.condition(when, &self.vars)
     }
 
     pub fn full_path(&self, place: &Place) -> String {

@@ -21,6 +21,7 @@ mod rules;
 pub mod scripts;
 mod selection;
 pub mod template;
+mod template_errors;
 
 use crate::model::{Base, Hash, Place, Result, TreePath, WithContext};
 use crate::project::{self, Project};
@@ -62,13 +63,16 @@ pub fn fingerprint(facts: &dyn Facts, project: &Project, pinned: &Pinned) -> Has
         .map(|loaded| (loaded.hash, Vec::from_iter(&loaded.tree.private)));
     let conditions: Vec<bool> = declaration
         .rules()
-        .map(|(rule, _)| facts.condition(&rule.when) != Condition::Fails)
+        .map(|(rule, _)| {
+            facts.condition(&rule.when, &project.vars(declaration)) != Condition::Fails
+        })
         .collect();
     let roots = facts.roots();
     let machine = (
         roots.project.as_str(),
         roots.home.as_str(),
         facts.host(),
+        facts.distro(),
         platform(),
     );
     let declared = (

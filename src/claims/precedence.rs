@@ -30,7 +30,7 @@ pub(super) fn winners<'a, 'r>(files: &'a [RuleFile<'r>], roots: &Roots) -> Vec<&
 
 /// The rule whose `to` is nearer to the file is more specific; of equals, the one with a `when`.
 fn rank(file: &RuleFile, depth: usize) -> (Reverse<usize>, bool) {
-    (Reverse(depth), !file.rule.when.to_string().is_empty())
+    (Reverse(depth), !file.rule.when.is_empty())
 }
 
 /// Blocks and merged keys from different sources share their file.

@@ -297,7 +297,7 @@ fn render(builder: &mut Builder, file: &RuleFile) -> Result<()> {
     let (source, kind) = read(builder, &file.from, TextFile::decode_any)?;
     let content = Content::new(
         source
-            .with_text(&template::render(builder, &source)?)
+            .with_text(&template::render(builder, &file.from, &source)?)
             .bytes(),
     );
     file.generate(builder, Entry { kind, content })
@@ -362,7 +362,7 @@ fn merge(builder: &mut Builder, file: &RuleFile) -> Result<()> {
 }
 
 /// A file's text, through links that stay inside the package.
-fn read(
+pub(super) fn read(
     builder: &Builder,
     path: &TreePath,
     decode: fn(&str, &[u8]) -> Result<TextFile>,

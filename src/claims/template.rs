@@ -1,4 +1,4 @@
-//! Templates. They can read `vars` and a few facts of the machine, and no file.
+//! Templates. They can read `vars` and a few facts of the machine, and include files of their own package.
 //!
 //! The engine recurses over a template's expressions and values, and a value can even hold itself. So any
 //! template that does more than fill in names runs in a process of its own.
@@ -11,16 +11,19 @@ use minijinja::value::{Object, Serde, Value, ValueKind};
 
 use serde::{Deserialize, Serialize};
 
-use super::Variables;
 use super::builder::Builder;
-use crate::document::TextFile;
-use crate::model::{Base, Place, Result, WithContext, limits};
+use super::template_errors::{self, TemplateError};
+use super::{Variables, rules};
+use crate::document::{TextFile, template};
+use crate::model::{Base, Place, Result, TreePath, WithContext, limits};
 use crate::project::Vars;
 use crate::sys::env::{ARCH, OS};
 use crate::sys::{isolated, locked};
 
 /// Instructions that one template may run: far above real use, and ends a loop within a second.
 const FUEL: u64 = 5_000_000;
+/// How often a template may be run to find the files that it includes.
+const MOST_ROUNDS: usize = 100;
 
 /// A template's `env`. It notes what is read, so that only those variables make the output stale.
 #[derive(Debug)]
@@ -40,7 +43,10 @@ impl Object for WatchedVariables {
 /// A template, with all that it can see.
 #[derive(Serialize, Deserialize)]
 pub struct Rendering {
-    text: String,
+    /// Its path in the package.
+    path: String,
+    /// Its own text, and that of each file that it has asked for. `None` for one that the package lacks.
+    texts: BTreeMap<String, Option<String>>,
     facts: BTreeMap<String, String>,
     vars: Vars,
     variables: Variables,
@@ -51,44 +57,98 @@ pub struct Rendered {
     text: Result<String, TemplateError>,
     /// The names that it looked up in `env`.
     read: BTreeSet<String>,
+    /// The files that it asked for and was not given. With any, `text` means nothing.
+    wanted: BTreeSet<String>,
 }
 
-#[derive(Serialize, Deserialize)]
-struct TemplateError {
-    offset: usize,
-    message: String,
-    cause: String,
-    hint: String,
-}
-
-pub(super) fn render(builder: &mut Builder, file: &TextFile) -> Result<String> {
+pub(super) fn render(builder: &mut Builder, path: &TreePath, file: &TextFile) -> Result<String> {
     let machine = &mut builder.machine;
     let facts = [
         ("os", OS.to_owned()),
         ("arch", ARCH.to_owned()),
+        ("distro", machine.distro().to_owned()),
         ("host", machine.host().to_owned()),
         ("user", machine.user()),
         ("home", machine.full_path(&Place::new(Base::Home, ""))),
     ];
-    let rendering = Rendering {
-        text: file.text.to_string(),
+    let mut rendering = Rendering {
+        path: path.as_str().to_owned(),
+        texts: BTreeMap::new(),
         facts: facts.map(|(key, value)| (key.to_owned(), value)).into(),
         vars: builder.vars.clone(),
         variables: machine.variables(),
     };
-    let rendered = if only_fills_in_names(&file.text) {
-        run(rendering)
-    } else {
-        run_isolated(&rendering, file)?
-    };
+    if let Variables::Unknown = rendering.variables {
+        for key in builder.project.ask.keys() {
+            rendering
+                .vars
+                .entry(key.clone())
+                .or_insert_with(|| format!("${{{key}}}").into());
+        }
+    }
+    let mut files = BTreeMap::from([(rendering.path.clone(), file.clone())]);
+    let rendered = run_with_includes(builder, rendering, &mut files)?;
     for name in &rendered.read {
-        machine.note_variable(name);
+        builder.machine.note_variable(name);
+    }
+    for warning in files.values().flat_map(template_errors::doubtful_comments) {
+        builder.warn(warning);
     }
     rendered.text.map_err(|error| {
-        file.error_at(error.offset, error.message)
-            .because(error.cause)
-            .hint(error.hint)
+        let file = files.get(&error.path).unwrap_or(file);
+        error.in_file(file)
     })
+}
+
+/// The engine reads no file. It says which it wants, and runs again with those, which are added to `files`.
+fn run_with_includes(
+    builder: &Builder,
+    mut rendering: Rendering,
+    files: &mut BTreeMap<String, TextFile>,
+) -> Result<Rendered> {
+    let file = files[&rendering.path].clone();
+    rendering
+        .texts
+        .insert(rendering.path.clone(), Some(file.text.to_string()));
+    if only_fills_in_names(&file.text) {
+        return Ok(run(rendering));
+    }
+    for _ in 0..MOST_ROUNDS {
+        let rendered = run_isolated(&rendering, &file)?;
+        if rendered.wanted.is_empty() {
+            return Ok(rendered);
+        }
+        for name in rendered.wanted {
+            let included = read_included(builder, &name)?;
+            rendering.texts.insert(
+                name.clone(),
+                included.as_ref().map(|file| file.text.to_string()),
+            );
+            if let Some(included) = included {
+                files.insert(name, included);
+            }
+        }
+    }
+    Err(file
+        .error_at(
+            0,
+            "the template includes too many files, one through another",
+        )
+        .without_excerpt()
+        .hint("look for an `include` that never ends"))
+}
+
+/// `None` unless the name is that of a file of the package.
+fn read_included(builder: &Builder, name: &str) -> Result<Option<TextFile>> {
+    let tree = &builder.loaded.tree;
+    let Some(path) = template::included_path(name, &TreePath::default()) else {
+        return Ok(None);
+    };
+    let real = tree.follow(&path, builder.cache);
+    if real.is_none_or(|real| tree.get(real.as_str()).is_none()) {
+        return Ok(None);
+    }
+    Ok(Some(rules::read(builder, &path, TextFile::decode_any)?.0))
 }
 
 /// Whether each tag is as plain as `{{ env.EDITOR }}`. Most templates are, and need no process.
@@ -131,7 +191,8 @@ fn run_isolated(rendering: &Rendering, file: &TextFile) -> Result<Rendered> {
 /// Renders a template in this process.
 pub fn run(rendering: Rendering) -> Rendered {
     let Rendering {
-        text,
+        path,
+        texts,
         facts,
         vars,
         variables,
@@ -150,12 +211,42 @@ pub fn run(rendering: Rendering) -> Rendered {
     for (key, value) in &vars {
         context.insert(key.clone(), Value::from(Serde(value)));
     }
-    let result = engine(undefined).render_str(&text, Value::from(context));
-    let read = locked(&watched.read).clone();
+    let mut engine = engine(undefined);
+    let wanted = give_files(&mut engine, texts);
+    let result = engine
+        .get_template(&path)
+        .and_then(|template| template.render(Value::from(context)));
+    let (read, wanted) = (locked(&watched.read).clone(), locked(&wanted).clone());
     Rendered {
-        text: result.map_err(|error| explain(&text, &error)),
+        text: result.map_err(|error| TemplateError::new(&error, &path)),
         read,
+        wanted,
     }
+}
+
+/// Returns where the engine notes the files that it wants beyond `texts`.
+fn give_files(
+    engine: &mut minijinja::Environment,
+    texts: BTreeMap<String, Option<String>>,
+) -> Arc<Mutex<BTreeSet<String>>> {
+    engine.set_path_join_callback(|name, from| {
+        let from = TreePath::parse(from).expect("only files of the package are templates");
+        match template::included_path(name, &from) {
+            Some(path) => path.as_str().to_owned().into(),
+            None => name.into(),
+        }
+    });
+    let wanted = Arc::new(Mutex::new(BTreeSet::new()));
+    let noted = Arc::clone(&wanted);
+    engine.set_loader(move |name| match texts.get(name) {
+        Some(text) => Ok(text.as_deref().map(template::for_engine)),
+        None => {
+            // An empty file lets the run go on, and find the others that it wants.
+            locked(&noted).insert(name.to_owned());
+            Ok(Some(String::new()))
+        }
+    });
+    wanted
 }
 
 fn engine(undefined: UndefinedBehavior) -> minijinja::Environment<'static> {
@@ -174,26 +265,6 @@ fn engine(undefined: UndefinedBehavior) -> minijinja::Environment<'static> {
         .build();
     engine.set_syntax(syntax.expect("the delimiters are the default ones"));
     engine
-}
-
-fn explain(text: &str, error: &minijinja::Error) -> TemplateError {
-    let span = error.range().unwrap_or(0..0);
-    if error.kind() == minijinja::ErrorKind::UndefinedError
-        && let Some(name) = text.get(span.clone())
-    {
-        return TemplateError {
-            offset: span.start,
-            message: format!("`{name}` is undefined"),
-            cause: String::new(),
-            hint: "set it under `[vars]` in `epm.toml` or `epm.local.toml`, or give it a `| default(…)`".to_owned(),
-        };
-    }
-    TemplateError {
-        offset: span.start,
-        message: error.kind().to_string(),
-        cause: error.detail().unwrap_or("").to_owned(),
-        hint: "correct the template at that line".to_owned(),
-    }
 }
 
 #[cfg(test)]

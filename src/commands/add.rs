@@ -43,11 +43,16 @@ pub fn add(
     cx: &Context,
     spec: String,
     keys: PackageFlags,
-    flags: PlanFlags,
+    mut flags: PlanFlags,
     out: &Output,
 ) -> Result<Exit> {
-    let addition = keys.addition(spec, &cx.env.home)?;
+    let addition = keys.addition(spec, flags.var.clone(), &cx.env.home)?;
     let workspace = open::workspace(cx, Access::Create)?;
+    // Here `--var` sets the package's values. It also spares a question that would be asked for the same key.
+    let open = workspace.project.unanswered();
+    flags
+        .var
+        .retain(|(key, _)| open.iter().any(|(asked, _)| asked == key));
     let mut source = spec::read(cx, &addition.spec, addition.kind)?;
     let name = name_of(&addition, &source)?;
     let old = workspace.project.packages.get(&name);

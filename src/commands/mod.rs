@@ -35,6 +35,7 @@ mod tests;
 
 // The commands.
 mod add;
+mod answers;
 mod cache;
 mod check;
 mod clone;

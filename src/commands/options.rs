@@ -37,6 +37,9 @@ pub struct PlanFlags {
     /// Stop installing this group's packages
     #[arg(long, value_name = "NAME")]
     no_group: Vec<Name>,
+    /// Answer a question of [ask]; when adding a package, set one of its vars
+    #[arg(long, value_name = "KEY=VALUE", value_parser = super::package_flags::pair)]
+    pub var: Vec<(String, String)>,
 }
 
 impl PlanFlags {
@@ -78,6 +81,7 @@ impl PlanFlags {
             allows_any_platform: self.allow_unsupported_platform,
             groups: self.group,
             no_groups: self.no_group,
+            answers: self.var,
             ..SyncOptions::default()
         }
     }
@@ -99,6 +103,8 @@ pub struct SyncOptions {
     pub allows_any_platform: bool,
     pub groups: Vec<Name>,
     pub no_groups: Vec<Name>,
+    /// The keys and values of `--var`.
+    pub answers: Vec<(String, String)>,
     pub is_lock_only: bool,
     /// The packages whose declarations the command adds or removes. It writes nothing if one of them fails.
     pub edited: Vec<Name>,
@@ -188,6 +194,7 @@ impl SyncOptions {
         } = options;
         Self {
             names,
+            answers: Vec::new(),
             update: Update::None,
             edited: Vec::new(),
             focus: None,

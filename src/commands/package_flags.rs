@@ -62,9 +62,6 @@ pub struct PackageFlags {
     /// Install it only with this group
     #[arg(long, value_name = "NAME", value_delimiter = ',')]
     groups: Vec<Name>,
-    /// A value for templates, prompts and hooks
-    #[arg(long, value_name = "KEY=VALUE", value_parser = pair)]
-    var: Vec<(String, String)>,
     /// A shell command for install, configure, update or uninstall
     #[arg(long, value_name = "NAME=COMMAND", value_parser = pair)]
     hook: Vec<(String, String)>,
@@ -97,7 +94,7 @@ pub struct PackageFlags {
     features: Vec<String>,
 }
 
-fn pair(text: &str) -> Result<(String, String), &'static str> {
+pub(super) fn pair(text: &str) -> Result<(String, String), &'static str> {
     text.split_once('=')
         .map(|(key, value)| (key.to_owned(), value.to_owned()))
         .ok_or("it has no `=`")
@@ -114,7 +111,13 @@ pub struct Addition {
 }
 
 impl PackageFlags {
-    pub fn addition(self, spec: String, home: &Utf8Path) -> Result<Addition> {
+    /// `vars` are the values of `--var`.
+    pub fn addition(
+        self,
+        spec: String,
+        vars: Vec<(String, String)>,
+        home: &Utf8Path,
+    ) -> Result<Addition> {
         let table = |pairs: Vec<(String, String)>| {
             Map::from_iter(pairs.into_iter().map(|(key, value)| (key, value.into())))
         };
@@ -135,7 +138,7 @@ impl PackageFlags {
             ("to", json!(self.to.map(portable))),
             ("after", json!(self.after)),
             ("groups", json!(self.groups)),
-            ("vars", json!(table(self.var))),
+            ("vars", json!(table(vars))),
             ("hooks", json!(table(self.hook))),
             ("format", json!(self.package_format)),
             ("targets", json!(self.target)),

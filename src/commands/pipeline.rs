@@ -2,6 +2,7 @@
 //!
 //! Up to the plan, nothing is written but the cache, and no package's code runs.
 
+use super::answers;
 use super::open::{self, Access};
 use super::options::SyncOptions;
 use super::output::{Exit, Output, RunReport};
@@ -26,7 +27,8 @@ pub struct Preview {
 }
 
 pub fn preview(cx: &Context, workspace: &mut Workspace, options: &SyncOptions) -> Result<Preview> {
-    let resolved = Resolved::new(cx, workspace, workspace.project.clone(), options)?;
+    let project = answers::gather(workspace.project.clone(), options, None)?;
+    let resolved = Resolved::new(cx, workspace, project, options)?;
     let prepared = Prepared::new(cx, workspace, &resolved, &mut Progress::default())?;
     let plan = prepared.plan(cx, workspace, &resolved, Planning::Whole)?;
     prepared.warn_of_system(cx, &plan);
@@ -48,6 +50,7 @@ pub fn sync(
     options: &SyncOptions,
     out: &Output,
 ) -> Result<RunReport> {
+    let project = answers::gather(project, options, Some(&*cx.ui))?;
     let mut resolved = Resolved::new(cx, &mut workspace, project, options)?;
     let mut progress = Progress {
         is_sync: true,

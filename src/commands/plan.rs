@@ -34,10 +34,10 @@ pub struct PlanArgs {
     #[arg(long, value_name = "NAME", num_args = 0..)]
     update: Option<Vec<Name>>,
     /// Plan from the project as it was at this commit, whatever is on the disk
-    #[arg(long, value_name = "GIT_REV", conflicts_with = "out")]
+    #[arg(long, value_name = "GIT_REV", conflicts_with_all = ["out", "var"])]
     base: Option<String>,
     /// Save the plan, for `epm sync --plan`
-    #[arg(long, value_name = "FILE")]
+    #[arg(long, value_name = "FILE", conflicts_with = "var")]
     out: Option<Utf8PathBuf>,
     #[command(flatten)]
     flags: PlanFlags,

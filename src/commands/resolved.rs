@@ -9,7 +9,7 @@ use crate::document::TextFile;
 use crate::model::error::listed;
 use crate::model::{Error, Name, Result};
 use crate::observe::{Drift, ThisMachine, Workspace};
-use crate::plan::{Plan, project_files};
+use crate::plan::{Plan, local_file, project_files};
 use crate::project::{self, Pin, Project, lockfile};
 use crate::resolve::{self, Failures, Pinned, Resolution, Update};
 use crate::state::{Action, Record, Step};
@@ -192,6 +192,13 @@ fn project_steps(
             project::FILE,
             old,
             &project.file,
+        )?);
+    }
+    if let Some(new) = &project.local_file {
+        steps.extend(local_file::steps(
+            cx,
+            workspace.project.local_file.as_ref(),
+            new,
         )?);
     }
     for (

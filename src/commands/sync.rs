@@ -20,7 +20,7 @@ pub struct SyncArgs {
     #[arg(value_name = "NAME")]
     names: Vec<String>,
     /// Apply exactly this saved plan, or refuse
-    #[arg(long, value_name = "FILE", conflicts_with_all = ["names", "locked", "force", "merge", "no_hooks", "group", "no_group"])]
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["names", "locked", "force", "merge", "no_hooks", "group", "no_group", "var"])]
     plan: Option<camino::Utf8PathBuf>,
     /// Fast-forward the project's git repo first
     #[arg(long, conflicts_with = "plan")]

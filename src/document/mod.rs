@@ -22,6 +22,7 @@ mod render;
 mod site;
 pub mod stray;
 mod syntax;
+pub mod template;
 #[cfg(test)]
 mod tests;
 mod text;

@@ -8,7 +8,7 @@ use super::Workspace;
 use crate::claims::{Condition, Facts, Variables};
 use crate::context::Context;
 use crate::model::{Hash, HashKey, HookId, Name, Place, Result, Roots};
-use crate::project::{self, When, lockfile};
+use crate::project::{self, Vars, When, lockfile};
 use crate::source::folder::OwnFiles;
 use crate::source::project_repo;
 use crate::sys::{fs, links};
@@ -103,8 +103,8 @@ impl Facts for ThisMachine<'_> {
         self.roots().path(place).into_string()
     }
 
-    fn condition(&self, when: &When) -> Condition {
-        if when.holds(&self.cx.env) {
+    fn condition(&self, when: &When, vars: &Vars) -> Condition {
+        if when.holds(&self.cx.env, vars) {
             Condition::Holds
         } else {
             Condition::Fails
@@ -121,6 +121,10 @@ impl Facts for ThisMachine<'_> {
 
     fn host(&self) -> &str {
         &self.cx.env.host
+    }
+
+    fn distro(&self) -> &str {
+        &self.cx.env.distro.id
     }
 
     fn user(&self) -> String {
@@ -192,8 +196,9 @@ impl Facts for AnyMachine<'_> {
         place.to_string()
     }
 
-    fn condition(&self, when: &When) -> Condition {
-        if when.to_string().is_empty() {
+    /// Even a condition on `vars` depends, since any machine may have values of its own.
+    fn condition(&self, when: &When, _: &Vars) -> Condition {
+        if when.is_empty() {
             Condition::Holds
         } else {
             Condition::Depends
@@ -211,6 +216,10 @@ impl Facts for AnyMachine<'_> {
 
     fn host(&self) -> &str {
         "${host}"
+    }
+
+    fn distro(&self) -> &str {
+        "${distro}"
     }
 
     fn user(&self) -> String {

@@ -82,7 +82,10 @@ impl<'a> Tracked<'a> {
         };
         for declaration in workspace.project.packages.values() {
             let groups = &declaration.keys.groups;
-            let is_active = reader.facts.condition(&declaration.keys.when) != Condition::Fails
+            let is_active = reader
+                .facts
+                .condition(&declaration.keys.when, &workspace.project.vars(declaration))
+                != Condition::Fails
                 && (groups.is_empty()
                     || groups
                         .iter()
@@ -127,7 +130,8 @@ impl<'a> Tracked<'a> {
                     rule.mode,
                     Mode::Copy | Mode::Link | Mode::Template | Mode::Seed
                 )
-                && facts.condition(&rule.when) != Condition::Fails
+                && facts.condition(&rule.when, &self.reader.workspace.project.vars(declaration))
+                    != Condition::Fails
             {
                 folders.push((
                     from,

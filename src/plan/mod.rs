@@ -9,6 +9,7 @@ mod folders;
 pub mod forced;
 mod graph;
 mod hooks;
+pub mod local_file;
 mod parts;
 pub mod patch;
 mod planner;

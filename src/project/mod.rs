@@ -1,6 +1,7 @@
 //! The project's own files: `epm.toml`, `epm.local.toml`, `eps.lock` and patches. Nothing here
 //! fetches or writes.
 
+mod ask;
 mod declaration;
 pub mod edit;
 #[cfg(test)]
@@ -17,6 +18,7 @@ pub mod targets;
 #[cfg(test)]
 mod tests;
 mod values;
+mod when;
 
 use std::collections::BTreeMap;
 
@@ -27,6 +29,7 @@ use crate::model::error::{listed, nearest};
 use crate::model::{Error, Name, Result, Selection};
 use crate::sys::{Environment, fs};
 
+pub use ask::AskedValue;
 pub use declaration::Declaration;
 pub use lockfile::Lockfile;
 pub use patch::Patch;
@@ -34,7 +37,8 @@ pub use pin::{Link, Locked, Pin, PinRequest, PinSource};
 pub use schema::{HookName, Mode, Rule, Vars};
 pub use source::{Request, Source};
 pub use targets::Format;
-pub use values::When;
+pub use values::VarValue;
+pub use when::When;
 
 pub const FILE: &str = "epm.toml";
 pub const LOCAL_FILE: &str = "epm.local.toml";
@@ -52,6 +56,10 @@ pub struct Project {
     pub targets: BTreeMap<String, targets::Target>,
     /// The project of `-g`, whose scope is the user's unless it says otherwise.
     pub is_global: bool,
+    /// The values that each machine supplies.
+    pub ask: BTreeMap<String, AskedValue>,
+    /// `epm.local.toml`, which may hold secrets.
+    pub local_file: Option<TextFile>,
     vars: Vars,
     local_vars: Vars,
     /// All that are in `patches/`, declared or not.
@@ -65,6 +73,7 @@ impl Project {
         patches: BTreeMap<Name, Patch>,
     ) -> Result<Self> {
         let written: schema::ProjectFile = literals::deserialize(&file)?;
+        ask::check(&written, &Site::of(&file))?;
         let site = Site::of(&file).key("packages");
         let declare = |(name, entry): (Name, schema::PackageEntry)| {
             let mut declaration = Declaration::new(name.clone(), entry.0, site.key(&name))?;
@@ -78,6 +87,8 @@ impl Project {
             settings: written.project,
             targets: written.targets,
             is_global: false,
+            ask: written.ask,
+            local_file: local.cloned(),
             vars: written.vars,
             local_vars: match local {
                 Some(file) => read_local_vars(file)?,
@@ -91,18 +102,24 @@ impl Project {
     /// The same project with other text in `epm.toml`.
     pub fn with_file(&self, file: TextFile) -> Result<Self> {
         Ok(Self {
+            local_file: self.local_file.clone(),
             local_vars: self.local_vars.clone(),
             is_global: self.is_global,
             ..Self::parse(file, None, self.patches.clone())?
         })
     }
 
-    /// A package's own values over the project's, and this machine's over both.
+    /// A package's own values over the project's, and this machine's over both. The defaults of `[ask]` lie under all.
     pub fn vars(&self, package: &Declaration) -> Vars {
-        [&self.vars, &package.keys.vars, self.local_vars()]
-            .into_iter()
-            .flat_map(Vars::clone)
-            .collect()
+        [
+            &self.default_answers(),
+            &self.vars,
+            &package.keys.vars,
+            self.local_vars(),
+        ]
+        .into_iter()
+        .flat_map(Vars::clone)
+        .collect()
     }
 
     /// The values of `epm.local.toml`, which may be secrets.

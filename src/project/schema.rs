@@ -7,8 +7,10 @@ use schemars::JsonSchema;
 use serde::de::value::MapAccessDeserializer;
 use serde::{Deserialize, Deserializer, Serialize};
 
+use super::ask::AskedValue;
 use super::targets::{Format, Scope, Target};
-use super::values::{Permissions, Timeout, When};
+use super::values::{Permissions, Timeout};
+use super::when::When;
 use crate::model::content::is_private;
 use crate::model::{Name, Result, TreePath};
 
@@ -24,6 +26,9 @@ pub struct ProjectFile {
     /// Values for templates, prompts and hooks.
     #[serde(default)]
     pub vars: Vars,
+    /// Values that each machine supplies, and keeps in `epm.local.toml`.
+    #[serde(default)]
+    pub ask: BTreeMap<String, AskedValue>,
     #[serde(default)]
     pub packages: BTreeMap<Name, PackageEntry>,
     /// Changes to the table of AI tools, and tools that it lacks.

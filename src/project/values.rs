@@ -1,131 +1,32 @@
 //! Values of `epm.toml` that have more than one spelling.
 
-use std::collections::BTreeMap;
-
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::document::Site;
 use crate::model::Result;
-use crate::model::error::listed;
-use crate::sys::Environment;
-use crate::sys::env::{ARCH, OS};
 
-/// Holds when every key that is given holds.
-#[derive(Debug, Clone, Default, Serialize, Deserialize, JsonSchema)]
-#[serde(deny_unknown_fields)]
-pub struct When {
-    /// "linux" or "macos".
-    os: Option<AnyOf>,
-    /// "x86_64" or "aarch64".
-    arch: Option<AnyOf>,
-    /// The host name, whole or up to its first dot.
-    host: Option<AnyOf>,
-    env: Option<EnvCondition>,
+/// A string, a boolean or a number.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(untagged, expecting = "expected a string, a boolean or a number")]
+pub enum VarValue {
+    Boolean(bool),
+    Number(serde_json::Number),
+    Text(String),
 }
 
-#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
-#[serde(untagged, expecting = "expected a string or a list of strings")]
-enum AnyOf {
-    One(String),
-    Many(Vec<String>),
-}
-
-/// Variables that must be set and not empty (`NAME`) or have a value (`NAME=value`, or a table).
-#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
-#[serde(
-    untagged,
-    expecting = "expected a variable's name, a list of names, or a table of values"
-)]
-#[schemars(rename = "Variables")]
-enum EnvCondition {
-    Names(AnyOf),
-    Values(BTreeMap<String, AnyOf>),
-}
-
-impl AnyOf {
-    fn iter(&self) -> impl Iterator<Item = &str> {
+impl VarValue {
+    pub fn to_json(&self) -> serde_json::Value {
         match self {
-            Self::One(one) => std::slice::from_ref(one).iter().map(String::as_str),
-            Self::Many(many) => many.iter().map(String::as_str),
+            Self::Boolean(value) => (*value).into(),
+            Self::Number(value) => value.clone().into(),
+            Self::Text(value) => value.as_str().into(),
         }
     }
 }
 
-impl std::fmt::Display for When {
+impl std::fmt::Display for VarValue {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        let keys = serde_json::to_value(self).expect("a condition holds only text");
-        let mut given = Vec::new();
-        for (key, value) in keys.as_object().expect("a struct is an object") {
-            if !value.is_null() {
-                given.push(format!("{key} = {value}"));
-            }
-        }
-        f.write_str(&given.join(", "))
-    }
-}
-
-fn canonical(word: &str) -> &str {
-    match word {
-        "darwin" => "macos",
-        "amd64" => "x86_64",
-        "arm64" => "aarch64",
-        other => other,
-    }
-}
-
-impl When {
-    pub fn holds(&self, env: &Environment) -> bool {
-        let any = |of: &Option<AnyOf>, is: &dyn Fn(&str) -> bool| {
-            of.as_ref().is_none_or(|of| of.iter().any(is))
-        };
-        let short_host = env
-            .host
-            .split_once('.')
-            .map_or(&*env.host, |(short, _)| short);
-        let has = |test: &str| match test.split_once('=') {
-            Some((key, value)) => env.var(key) == Some(value),
-            None => env.var(test).is_some_and(|value| !value.is_empty()),
-        };
-        any(&self.os, &|os| canonical(os) == OS)
-            && any(&self.arch, &|arch| canonical(arch) == ARCH)
-            && any(&self.host, &|host| {
-                host.eq_ignore_ascii_case(&env.host) || host.eq_ignore_ascii_case(short_host)
-            })
-            && self.env.as_ref().is_none_or(|variables| match variables {
-                EnvCondition::Names(names) => names.iter().all(has),
-                EnvCondition::Values(values) => values
-                    .iter()
-                    .all(|(key, of)| of.iter().any(|value| env.var(key) == Some(value))),
-            })
-    }
-
-    /// Refuses a misspelt system, which would leave a package out in silence. `site` is that of the `when`.
-    pub(super) fn check(&self, site: &Site) -> Result<()> {
-        const SYSTEMS: &[&str] = &["linux", "macos", "windows", "freebsd", "openbsd", "netbsd"];
-        const ARCHES: &[&str] = &[
-            "x86_64",
-            "aarch64",
-            "x86",
-            "arm",
-            "riscv64",
-            "powerpc64",
-            "s390x",
-            "loongarch64",
-            "mips",
-            "mips64",
-            "sparc64",
-        ];
-        for (key, words, known) in [("os", &self.os, SYSTEMS), ("arch", &self.arch, ARCHES)] {
-            let mut words = words.iter().flat_map(AnyOf::iter);
-            if let Some(word) = words.find(|word| !known.contains(&canonical(word))) {
-                return Err(site
-                    .key(key)
-                    .error(format!("unknown {key} `{word}`"))
-                    .hint(format!("write one of {}", listed(known))));
-            }
-        }
-        Ok(())
+        f.write_str(&crate::model::text::of_value(&self.to_json()))
     }
 }
 

@@ -346,8 +346,9 @@ pub fn active(
     env: &Environment,
     groups: &BTreeSet<Name>,
 ) -> BTreeSet<Name> {
-    let is_active = |Declaration { keys, .. }: &&Declaration| {
-        keys.when.holds(env)
+    let is_active = |declaration: &&Declaration| {
+        let keys = &declaration.keys;
+        keys.when.holds(env, &project.vars(declaration))
             && (keys.groups.is_empty() || keys.groups.iter().any(|group| groups.contains(group)))
     };
     let declared: Vec<&Name> = project

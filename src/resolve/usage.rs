@@ -1,9 +1,12 @@
 //! Which parts of a package are used, so that a submodule that holds none of them is not fetched and such a local
 //! file is not read. It is judged from what has been read so far, and in doubt a part counts as used.
 
+use std::collections::BTreeSet;
+
+use crate::document::{TextFile, template};
 use crate::formats::{Body, Component, Package};
 use crate::model::{FileKind, Parts, TreePath};
-use crate::project::schema::{HookName, PackageKeys};
+use crate::project::schema::{HookName, Mode, PackageKeys};
 use crate::project::{Declaration, Format};
 use crate::source::{Cache, Tree};
 
@@ -80,8 +83,48 @@ impl Usage<'_> {
         if keys.files.is_none() {
             self.add_components(&mut parts);
         }
+        self.add_included(&mut parts);
         self.add_link_targets(&mut parts);
         parts
+    }
+
+    /// The files that templates include, on any machine.
+    fn add_included(&self, parts: &mut Parts) {
+        let mut next = Vec::new();
+        for (rule, _) in self.declaration.rules() {
+            if let (Mode::Template, Some(from)) = (rule.mode, &rule.from) {
+                next.push(from.clone());
+                next.extend(self.tree.under(from).map(|(path, _)| from.concat(&path)));
+            }
+        }
+        let mut seen = BTreeSet::new();
+        while let Some(path) = next.pop() {
+            if !seen.insert(path.clone()) {
+                continue;
+            }
+            let Some(file) = self.template(&path) else {
+                continue;
+            };
+            let Some(names) = template::included_names(&file.text) else {
+                parts.add(TreePath::default());
+                return;
+            };
+            for included in names
+                .iter()
+                .filter_map(|name| template::included_path(name, &path))
+            {
+                parts.add(included.clone());
+                next.push(included);
+            }
+        }
+    }
+
+    /// `None` if it is yet to be read, or cannot be, which is reported when it is rendered.
+    fn template(&self, path: &TreePath) -> Option<TextFile> {
+        let entry = self
+            .tree
+            .get(self.tree.follow(path, self.cache)?.as_str())?;
+        TextFile::decode_any(path.as_str(), &self.cache.read(&entry.content).ok()?).ok()
     }
 
     /// A patch quotes a path that is not plain ASCII, so such a path may be in it unseen.

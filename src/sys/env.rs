@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use camino::{Utf8Path, Utf8PathBuf};
 
+use super::distro::Distro;
 use super::links;
 use crate::model::{Error, Result};
 
@@ -16,6 +17,7 @@ pub struct Environment {
     pub cwd: Utf8PathBuf,
     pub home: Utf8PathBuf,
     pub host: String,
+    pub distro: Distro,
     pub cache_dir: Utf8PathBuf,
     pub config_dir: Utf8PathBuf,
     pub state_dir: Utf8PathBuf,
@@ -62,6 +64,7 @@ impl Environment {
                 .nodename()
                 .to_string_lossy()
                 .into_owned(),
+            distro: Distro::read(set("EPM_OS_RELEASE").map(Utf8Path::new))?,
             vars: Arc::new(vars),
             cwd,
             home,

@@ -6,6 +6,7 @@
 )]
 
 pub mod disks;
+mod distro;
 pub mod env;
 pub mod failpoint;
 pub mod fs;

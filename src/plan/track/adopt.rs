@@ -492,7 +492,10 @@ impl Tracker<'_> {
                 Target::locate(self.reader, to.as_str())?.place,
                 self.reader.facts.locate(to.as_str())?,
             ];
-            if self.reader.facts.condition(&rule.when) != Condition::Fails
+            if self.reader.facts.condition(
+                &rule.when,
+                &self.plan.project.vars(&self.plan.project.packages[package]),
+            ) != Condition::Fails
                 && places.iter().any(|to| goes(to, rule.from.as_ref()))
             {
                 self.plan.project = rule_edits::remove_rule(&self.plan.project, package, &written)?;
