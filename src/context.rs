@@ -1,5 +1,6 @@
 //! What every stage of a command works with. There is one, made when the command starts.
 
+use crate::claims::SecretValues;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
@@ -23,6 +24,7 @@ pub struct Context {
     pub cache: Cache,
     pub network: Network,
     pub store: Store,
+    pub secrets: SecretValues,
     /// How many fetches, and how many hooks, may run at once.
     pub jobs: usize,
     /// `-g` was given.

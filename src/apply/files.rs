@@ -256,7 +256,7 @@ fn replace(
     } else {
         None
     };
-    let flush = if wanted.entry.content.origin == Origin::Saved {
+    let flush = if wanted.entry.content.origin == Origin::Saved || wanted.is_secret() {
         Flush::Yes
     } else {
         flush
@@ -289,7 +289,12 @@ fn keep_replaced(
     flush: Flush,
 ) -> Result<()> {
     if change.displaces() {
-        return keep(execution, &change.place, found, Keep::Forever, Flush::Yes);
+        let how = if change.found.as_ref().is_some_and(FileState::is_secret) {
+            Keep::ForeverSealed
+        } else {
+            Keep::Forever
+        };
+        return keep(execution, &change.place, found, how, Flush::Yes);
     }
     let is_cached = change.found.as_ref().is_some_and(|known| {
         known.entry.content.hash == found.entry.content.hash

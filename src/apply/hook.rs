@@ -1,5 +1,6 @@
 //! Runs a hook, and finds what it did to its own package.
 
+use super::secrets;
 use std::collections::BTreeMap;
 use std::io;
 use std::process::Command;
@@ -29,6 +30,13 @@ pub(super) struct HookResult {
 
 pub(super) fn run(execution: &Execution, package: &Name, hook: &Hook) -> Result<HookResult> {
     let cx = execution.cx;
+    if let HookId::Secret(name) = &hook.id {
+        secrets::fetch(cx, name, hook)?;
+        return Ok(HookResult {
+            output: String::new(),
+            source: None,
+        });
+    }
     let what = match &hook.id {
         HookId::Prompt(key) => format!("the command that answers `{key}` for `{package}`"),
         id => format!("the {} hook of `{package}`", id.name()),
@@ -64,7 +72,15 @@ pub(super) fn run(execution: &Execution, package: &Name, hook: &Hook) -> Result<
             ("EPM_PLATFORM", &env::platform()),
             ("PWD", folder.as_str()),
         ]);
-    let exited = start(cx, command, hook, &what)?;
+    secrets::give(cx, &hook.secrets, &mut command).context(cannot_run)?;
+    let mut exited = start(cx, command, hook, &what)?;
+    // A prompt's stdout is its answer, and is not shown.
+    let shown = if matches!(hook.id, HookId::Prompt(_)) {
+        &mut exited.stderr
+    } else {
+        &mut exited.stdout
+    };
+    *shown = secrets::masked(cx, hook, &execution.secret_files, shown);
     if !exited.succeeded() {
         process::check_interrupt()?;
         return Err(failure(hook, &what, &exited));

@@ -10,7 +10,10 @@ mod ledger;
 pub mod recover;
 pub mod rewrite;
 mod schedule;
+mod secrets;
 
+use crate::model::Place;
+use std::collections::BTreeSet;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use camino::{Utf8Path, Utf8PathBuf};
@@ -52,6 +55,8 @@ struct Execution<'a> {
     /// In the order of the journal.
     steps: &'a [&'a Step],
     new_folders: NewFolders,
+    /// What hooks print is shown without the content of these.
+    secret_files: BTreeSet<Place>,
     id: u64,
     undoes: Option<u64>,
     temporaries: AtomicUsize,
@@ -106,7 +111,7 @@ pub fn apply(
         .map_err(|_| Error::new("the plan has a cycle, which is a bug in epm"))?;
     let steps: Vec<&Step> = order.iter().map(|node| &plan.graph[*node]).collect();
     // Prompts alone change nothing that epm keeps track of, so they leave no journal and no history.
-    let only_prompts = !steps.is_empty() && steps.iter().all(|step| step.prompt().is_some());
+    let only_prompts = !steps.is_empty() && steps.iter().all(|step| step.gets_value());
     if !only_prompts {
         record.groups = intent.groups.after.clone();
         record.pinned = intent.pinned.after.clone();
@@ -141,6 +146,7 @@ pub fn apply(
         local_vars,
         steps: &steps,
         new_folders,
+        secret_files: secrets::files(record, &steps),
         id: intent.id,
         undoes: intent.undoes,
         temporaries: AtomicUsize::new(0),

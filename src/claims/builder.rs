@@ -1,5 +1,6 @@
 //! Collects a package's claims, and refuses those that no package may make.
 
+use super::secret_names::SecretAccess;
 use std::collections::{HashSet, btree_map};
 
 use camino::Utf8Path;
@@ -26,6 +27,7 @@ pub(super) struct Builder<'a> {
     pub cache: &'a Cache,
     pub prompting: Prompting<'a>,
     pub vars: Vars,
+    pub secrets: SecretAccess,
     pub claims: Claims,
     /// Destination folders that are known not to lead into the source.
     checked: HashSet<Place>,
@@ -71,6 +73,7 @@ impl<'a> Builder<'a> {
             cache,
             prompting,
             vars: project.vars(declaration),
+            secrets: SecretAccess::default(),
             claims,
             checked: HashSet::new(),
         }

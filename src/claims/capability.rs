@@ -1,6 +1,7 @@
 //! What a package may do only with the user's consent.
 
 use crate::document::Slot;
+use crate::model::NamedSecret;
 use crate::model::{Hash, HookCommand, HookId, Place};
 use crate::targets::ToolAccess;
 
@@ -42,6 +43,8 @@ pub enum Capability {
         source: String,
         places: Vec<String>,
     },
+    /// Get a secret, in a template or a hook of a package that is not the user's own.
+    UseSecret(NamedSecret),
     /// Act on a `.epm/` that this user's epm did not write.
     UseForeignRecord,
 }

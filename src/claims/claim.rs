@@ -214,14 +214,19 @@ pub enum Provenance {
     /// With some lines changed for a tool, so an edit to the others maps back.
     Adapted(TreePath),
     Generated(TreePath),
+    /// An edit maps back once it is encrypted again.
+    Decrypted(TreePath),
     /// Copied once, and then left to its application.
     Seed(TreePath),
 }
 
 impl Provenance {
     pub fn path(&self) -> &TreePath {
-        let (Self::Copy(path) | Self::Adapted(path) | Self::Generated(path) | Self::Seed(path)) =
-            self;
+        let (Self::Copy(path)
+        | Self::Adapted(path)
+        | Self::Generated(path)
+        | Self::Decrypted(path)
+        | Self::Seed(path)) = self;
         path
     }
 }

@@ -1,5 +1,7 @@
 //! What claims may know of the machine, and the door that notes what they asked.
 
+use super::Decrypted;
+use crate::model::{NamedSecret, Secret};
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
@@ -32,6 +34,10 @@ pub trait Facts: Sync {
     /// Whether the `path` packages are the user's own work, and so need no guarding.
     fn trusts_folders(&self) -> bool;
     fn hash_key(&self) -> HashKey;
+    /// A secret's value, if it can be had without running anything.
+    fn secret(&self, secret: &NamedSecret) -> Option<Secret>;
+    /// An error means that the bytes are no intact age file.
+    fn decrypt(&self, bytes: &[u8]) -> Result<Decrypted>;
 
     /// The text of the link at `link`, if there is one and it leads to `target`.
     fn link_to(&self, _link: &Utf8Path, _target: &Utf8Path) -> Option<String> {
@@ -232,5 +238,13 @@ impl<'a> Machine<'a> {
 
     pub fn hash_key(&self) -> HashKey {
         self.facts.hash_key()
+    }
+
+    pub fn secret(&self, secret: &NamedSecret) -> Option<Secret> {
+        self.facts.secret(secret)
+    }
+
+    pub fn decrypt(&self, bytes: &[u8]) -> Result<Decrypted> {
+        self.facts.decrypt(bytes)
     }
 }

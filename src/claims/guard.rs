@@ -57,7 +57,7 @@ pub(super) fn tool_settings(builder: &mut Builder) {
         .collect();
     for place in places {
         let claims = &builder.claims;
-        let file = file_at(claims, &place).map(|state| state.entry.content.hash);
+        let file = file_at(claims, &place).map(|state| state.public_hash());
         let parts = claims
             .parts
             .iter()
@@ -161,10 +161,19 @@ pub(super) fn find_what_runs_the_package(builder: &mut Builder) -> Result<()> {
     let mut capabilities = std::mem::take(&mut builder.claims.capabilities);
     let code = PlacedCode::new(builder.claims.files.keys());
     for claim in capabilities.iter_mut().filter(|claim| !claim.runs_package) {
-        claim.runs_package = code.is_named_in(&text_of(builder, &claim.capability)?);
+        claim.runs_package = is_secret(builder, &claim.capability)
+            || code.is_named_in(&text_of(builder, &claim.capability)?);
     }
     builder.claims.capabilities = capabilities;
     Ok(())
+}
+
+/// The text of such a file may not be at hand, so it is taken to run the package.
+fn is_secret(builder: &Builder, capability: &Capability) -> bool {
+    let Capability::WriteToolSettings { place, .. } = capability else {
+        return false;
+    };
+    file_at(&builder.claims, place).is_some_and(|state| state.is_secret())
 }
 
 /// What a tool will read, and may take commands from.

@@ -1,5 +1,6 @@
 //! Hook claims: a command, and the inputs on which it must have succeeded.
 
+use super::secrets::{self, HookSecrets};
 use std::collections::BTreeMap;
 
 use super::builder::Builder;
@@ -25,6 +26,7 @@ pub struct Hook {
     /// Further variables, each with the key of `epm.local.toml` that gives its value when the hook
     /// runs. A hook is stored, and those values are not.
     pub local_env: BTreeMap<String, String>,
+    pub secrets: HookSecrets,
     /// The hash of the package, any file of which the command may read.
     pub content: Hash,
     pub interactive: bool,
@@ -234,6 +236,7 @@ fn named(
         )));
     }
     let mut hook = new_hook(builder, id, command, working_dir);
+    hook.secrets = secrets::of_hook(builder, &hook.command)?;
     if let Some(home) = home {
         hook.folder = home.clone();
     }
@@ -267,6 +270,7 @@ pub(super) fn claim_setup(builder: &mut Builder, chosen: &[Chosen]) -> Result<()
             HookCommand::Shell(command),
             manifests_working_dir(builder),
         );
+        hook.secrets = secrets::of_hook(builder, &hook.command)?;
         hook.interactive |= matches!(
             setup,
             Setup::Shell {
@@ -329,6 +333,7 @@ pub(super) fn for_prompt(builder: &Builder, key: &str, command: &str) -> Hook {
         working_dir: WorkingDir::Project,
         env: BTreeMap::new(),
         local_env: BTreeMap::new(),
+        secrets: secrets::withheld(builder),
         content: builder.claims.content,
         interactive: false,
         timeout: PROMPT_TIMEOUT,
@@ -379,6 +384,7 @@ fn new_hook(builder: &Builder, id: HookId, command: HookCommand, working_dir: Wo
         working_dir,
         env,
         local_env,
+        secrets: HookSecrets::default(),
         content: builder.claims.content,
         interactive: settings.interactive,
         timeout: settings.timeout.0,

@@ -19,10 +19,14 @@ mod precedence;
 pub mod prompts;
 mod rules;
 pub mod scripts;
+mod secret_names;
+mod secret_values;
+mod secrets;
 mod selection;
 pub mod template;
 mod template_errors;
 
+use crate::model::NamedSecret;
 use crate::model::{Base, Hash, Place, Result, TreePath, WithContext};
 use crate::project::{self, Project};
 use crate::resolve::{Loaded, Pinned};
@@ -37,6 +41,8 @@ pub use claim::{
 pub use facts::{Condition, Fact, Facts, Probe, Variables};
 pub use hooks::{Hook, HookClaim, HookInputs};
 pub use prompts::{Asking, Need, OpenQuestion, Prompting};
+pub use secret_values::SecretValues;
+pub use secrets::{Decrypted, HookSecrets};
 
 /// Raised when the same inputs come to give other claims, so that every package is opened again.
 const REVISION: u32 = 2;
@@ -79,6 +85,7 @@ pub fn fingerprint(facts: &dyn Facts, project: &Project, pinned: &Pinned) -> Has
         &declaration.keys,
         &project.settings,
         &project.targets,
+        Vec::from_iter(project.secrets.iter().map(NamedSecret::hashed_form)),
         project.scope(),
         project.vars(declaration),
         Vec::from_iter(project.local_vars().keys()),

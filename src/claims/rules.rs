@@ -3,13 +3,11 @@
 use std::collections::BTreeSet;
 
 use super::builder::{Builder, SharedFile, syntax_for_merging};
-use super::{Condition, FileClaim, Provenance, links, precedence, template};
+use super::{Condition, FileClaim, Provenance, links, precedence, secrets};
 use crate::document::{self, Comment, Site, Syntax, TextFile, Value};
 use crate::model::content::is_private;
 use crate::model::error::listed;
-use crate::model::{
-    Content, Entry, Error, FileKind, FileState, FolderState, Place, Result, TreePath,
-};
+use crate::model::{Entry, Error, FileKind, FileState, FolderState, Place, Result, TreePath};
 use crate::project::{Mode, Rule};
 use crate::source::is_dropping;
 
@@ -104,11 +102,20 @@ fn files_of<'a>(
         paths = vec![TreePath::default()];
         to = to.trim_end_matches('/').to_owned();
     } else if is_file && (to.ends_with('/') || to == "~" || to == ".") {
-        to = format!("{to}/{}", source.name());
+        to = format!("{to}/{}", rule.placed_name(source.name()));
     }
     // A dropping that another rule names is that rule's alone.
     if loaded.folder.is_some() {
         paths.retain(|path| !path.as_str().split('/').any(is_dropping));
+    }
+    // So is an encrypted source.
+    if !rule.encrypted && !is_file && rule.mode != Mode::LinkFolder {
+        paths.retain(|path| {
+            builder
+                .declaration
+                .encrypting_rule(&source.concat(path))
+                .is_none()
+        });
     }
     let is_shared = matches!(rule.mode, Mode::Block | Mode::Merge);
     // Rules for different machines may have one destination, so each is shown under its condition.
@@ -131,6 +138,7 @@ fn files_of<'a>(
         let (written, destination, depth) = if is_one {
             (to.clone(), anchor.clone(), 0)
         } else {
+            let path = TreePath::parse(rule.placed_name(path.as_str())).map_err(Error::new)?;
             (
                 format!("{to}/{path}"),
                 builder.below(&anchor, &path)?,
@@ -187,6 +195,7 @@ fn take_from_tree(builder: &mut Builder, file: &RuleFile, home: &Place) {
 fn claim_file(builder: &mut Builder, file: &RuleFile, home: Option<&Place>) -> Result<()> {
     let (rule, tree) = (file.rule, &builder.loaded.tree);
     let is_as_source = (rule.mode.is_link() || matches!(rule.mode, Mode::Copy | Mode::Seed))
+        && !rule.encrypted
         && file.permissions == tree.private.get(&file.from).copied();
     if is_as_source && links::shows_source(builder, &file.from, &file.written)? {
         return Ok(());
@@ -213,6 +222,9 @@ fn claim_file(builder: &mut Builder, file: &RuleFile, home: Option<&Place>) -> R
     }
     let (place, from) = (file.place.clone(), file.from.clone());
     match rule.mode {
+        _ if rule.encrypted && (entry.kind != FileKind::Link || file.depth == 0) => {
+            decrypt(builder, file)
+        }
         Mode::Copy => builder.copy(
             place,
             from,
@@ -247,7 +259,7 @@ impl RuleFile<'_> {
         builder.file(
             self.place.clone(),
             FileClaim::new(
-                FileState::new(entry, self.permissions),
+                secrets::file_state(entry, self.permissions),
                 Provenance::Generated(self.from.clone()),
             ),
         )
@@ -295,12 +307,24 @@ fn check_deleted(builder: &Builder, source: &TreePath) -> Result<()> {
 
 fn render(builder: &mut Builder, file: &RuleFile) -> Result<()> {
     let (source, kind) = read(builder, &file.from, TextFile::decode_any)?;
-    let content = Content::new(
-        source
-            .with_text(&template::render(builder, &file.from, &source)?)
-            .bytes(),
-    );
+    let content = secrets::render(builder, &file.from, &source)?;
     file.generate(builder, Entry { kind, content })
+}
+
+fn decrypt(builder: &mut Builder, file: &RuleFile) -> Result<()> {
+    let state = secrets::file_state(
+        secrets::decrypt(builder, file.rule, &file.from)?,
+        file.permissions,
+    );
+    let from = match file.rule.mode {
+        Mode::Template => Provenance::Generated,
+        Mode::Seed => Provenance::Seed,
+        _ => Provenance::Decrypted,
+    };
+    builder.file(
+        file.place.clone(),
+        FileClaim::new(state, from(file.from.clone())),
+    )
 }
 
 fn block(builder: &mut Builder, file: &RuleFile, comment: Option<&str>) -> Result<()> {

@@ -12,6 +12,7 @@ use minijinja::value::{Object, Serde, Value, ValueKind};
 use serde::{Deserialize, Serialize};
 
 use super::builder::Builder;
+use super::secret_names::{OfferedSecrets, WatchedSecrets};
 use super::template_errors::{self, TemplateError};
 use super::{Variables, rules};
 use crate::document::{TextFile, template};
@@ -50,6 +51,7 @@ pub struct Rendering {
     facts: BTreeMap<String, String>,
     vars: Vars,
     variables: Variables,
+    secrets: OfferedSecrets,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -57,6 +59,7 @@ pub struct Rendered {
     text: Result<String, TemplateError>,
     /// The names that it looked up in `env`.
     read: BTreeSet<String>,
+    read_secrets: BTreeSet<String>,
     /// The files that it asked for and was not given. With any, `text` means nothing.
     wanted: BTreeSet<String>,
 }
@@ -77,6 +80,7 @@ pub(super) fn render(builder: &mut Builder, path: &TreePath, file: &TextFile) ->
         facts: facts.map(|(key, value)| (key.to_owned(), value)).into(),
         vars: builder.vars.clone(),
         variables: machine.variables(),
+        secrets: builder.secrets.offered.clone(),
     };
     if let Variables::Unknown = rendering.variables {
         for key in builder.project.ask.keys() {
@@ -94,6 +98,8 @@ pub(super) fn render(builder: &mut Builder, path: &TreePath, file: &TextFile) ->
     for warning in files.values().flat_map(template_errors::doubtful_comments) {
         builder.warn(warning);
     }
+    builder.secrets.read_secrets = rendered.read_secrets;
+    builder.secrets.read_variables = rendered.read;
     rendered.text.map_err(|error| {
         let file = files.get(&error.path).unwrap_or(file);
         error.in_file(file)
@@ -152,7 +158,7 @@ fn read_included(builder: &Builder, name: &str) -> Result<Option<TextFile>> {
 }
 
 /// Whether each tag is as plain as `{{ env.EDITOR }}`. Most templates are, and need no process.
-fn only_fills_in_names(text: &str) -> bool {
+pub(super) fn only_fills_in_names(text: &str) -> bool {
     const LONGEST_NAME: usize = 100;
     let is_name = |tag: &str| {
         tag.len() <= LONGEST_NAME
@@ -196,7 +202,9 @@ pub fn run(rendering: Rendering) -> Rendered {
         facts,
         vars,
         variables,
+        secrets,
     } = rendering;
+    let secrets = WatchedSecrets::new(secrets);
     let undefined = match variables {
         Variables::Known(_) => UndefinedBehavior::Strict,
         // The name may be one that `epm.local.toml` gives.
@@ -215,11 +223,12 @@ pub fn run(rendering: Rendering) -> Rendered {
     let wanted = give_files(&mut engine, texts);
     let result = engine
         .get_template(&path)
-        .and_then(|template| template.render(Value::from(context)));
+        .and_then(|template| template.render(secrets.added_to(context, &vars)));
     let (read, wanted) = (locked(&watched.read).clone(), locked(&wanted).clone());
     Rendered {
         text: result.map_err(|error| TemplateError::new(&error, &path)),
         read,
+        read_secrets: secrets.read(),
         wanted,
     }
 }

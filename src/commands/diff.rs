@@ -64,7 +64,7 @@ fn of_package(reader: &PackageReader, name: &Name) -> Result<Vec<EditDiff>> {
                 &place.to_string(),
                 Some(claimed),
                 found.as_ref(),
-                claimed.is_private(),
+                claimed.is_private() || placed.claimed.is_secret(),
                 &read,
             ),
         ));

@@ -1,6 +1,7 @@
 //! The commands, one to a file, each with its arguments. Start at `pipeline.rs`, which joins the
 //! stages for every command that plans.
 
+use crate::claims::SecretValues;
 use std::io::{self, IsTerminal};
 use std::process::ExitCode;
 use std::sync::Arc;
@@ -299,6 +300,7 @@ fn context(global: &Global, command: &Command, out: &Output) -> Result<Context> 
         cache: Cache::new(&env.cache_dir, ui.clone()),
         network: Network::new(&env, ui.clone(), &roots.project, connectivity),
         store: Store::new(&roots.project, &env.state_dir, ui.clone())?,
+        secrets: SecretValues::new(env.vars.clone()),
         env,
         ui,
         roots,

@@ -106,6 +106,8 @@ pub struct SyncOptions {
     /// The keys and values of `--var`.
     pub answers: Vec<(String, String)>,
     pub is_lock_only: bool,
+    /// Run the secrets' commands, although nothing else has changed.
+    pub refreshes_secrets: bool,
     /// The packages whose declarations the command adds or removes. It writes nothing if one of them fails.
     pub edited: Vec<Name>,
     /// The few files that `track` or `untrack` is about.
@@ -202,6 +204,7 @@ impl SyncOptions {
                 .iter()
                 .map(|path| roots.expand(path).into_string())
                 .collect(),
+            refreshes_secrets: false,
             locked,
             force,
             only_forced,

@@ -61,7 +61,12 @@ pub fn sync(
         let prepared = Prepared::new(cx, &mut workspace, &resolved, &mut progress)?;
         let mut plan = prepared.plan(cx, &workspace, &resolved, progress.planning())?;
         if let Some(saved) = &options.saved {
-            plan::saved::check_same(&saved.actions, &plan::saved::actions(&plan))?;
+            if progress.is_later_round {
+                plan::saved::check_rest(&saved.actions, &plan::saved::actions(&plan))?;
+            } else {
+                let whole = prepared.plan(cx, &workspace, &resolved, Planning::Whole)?;
+                plan::saved::check_same(&saved.actions, &plan::saved::actions(&whole))?;
+            }
         }
         prepared.warn_of_system(cx, &plan);
         if !obtain_consent(cx, &workspace.record, options, &plan)? {

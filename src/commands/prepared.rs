@@ -32,6 +32,7 @@ pub struct Progress {
     pub answers: BTreeMap<Name, BTreeMap<String, Answer>>,
     /// The packages that an earlier round has brought in line.
     pub done: BTreeSet<Name>,
+    pub is_later_round: bool,
 }
 
 impl Progress {
@@ -42,6 +43,7 @@ impl Progress {
     }
 
     pub fn end_round(&mut self, round: &Plan, answers: Vec<(Name, String, String)>) {
+        self.is_later_round = true;
         for (name, key, answer) in answers {
             self.answers
                 .entry(name)
@@ -88,7 +90,7 @@ impl Prepared {
         resolved: &Resolved,
         progress: &mut Progress,
     ) -> Result<Self> {
-        let is_first_round = progress.answers.is_empty();
+        let is_first_round = !progress.is_later_round;
         let machine = ThisMachine::new(cx, workspace)?;
         let reader = resolved.options.reader(&machine);
         let (settled, open) = sort_packages(&reader, resolved, progress);
@@ -203,6 +205,9 @@ impl Prepared {
             forced: &forced,
             failures: &self.failures,
             runs_hooks: !resolved.options.no_hooks,
+            secrets: &cx.secrets,
+            fetches_secrets: !resolved.options.no_hooks,
+            refreshes_secrets: resolved.options.refreshes_secrets,
             granted: &granted,
             assumes_consent: planning
                 != Planning::Round {
@@ -217,10 +222,9 @@ impl Prepared {
             input.forced = &resumed;
             plan = plan::plan(input);
         }
+        self.forced_places.add_to_held(input, &mut plan);
         if planning != Planning::Whole && plan.has_prompts() {
             plan = plan::first_round(input, &plan);
-        } else {
-            self.forced_places.add_to_held(input, &mut plan);
         }
         Ok(plan)
     }
@@ -265,10 +269,12 @@ fn give_up_if_only_failures(workspace: &Workspace, resolved: &Resolved, plan: &P
     let has_work = plan
         .steps()
         .any(|step| step.is_work() && step.packages().next().is_some())
-        || plan
-            .packages
-            .values()
-            .any(|package| matches!(package.held, Some(Held::Conflict | Held::Consent)));
+        || plan.packages.values().any(|package| {
+            matches!(
+                package.held,
+                Some(Held::Conflict | Held::Consent | Held::Key)
+            )
+        });
     let moves_a_pin = resolved.options.is_lock_only
         && resolved
             .resolution
@@ -303,6 +309,7 @@ fn sort_packages<'a>(
         let reason = match pending {
             _ if resolved.failures.contains_key(name) => continue,
             _ if progress.done.contains(name) => None,
+            _ if resolved.options.refreshes_secrets => Some("secrets are refreshed".to_owned()),
             _ if resolved.drifted.contains(name) => {
                 Some("a file or a part of it was edited or is missing".to_owned())
             }
@@ -357,6 +364,9 @@ fn read_claims(
             prompting,
         },
     )?;
+    if !options.refreshes_secrets {
+        workspace.record.recall_secret_files(name, &mut claims);
+    }
     claims::order::bridge(
         &mut claims.info.after,
         &resolved.resolution,

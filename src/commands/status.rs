@@ -1,5 +1,6 @@
 //! `status`.
 
+use crate::plan::Held;
 use std::collections::{BTreeMap, BTreeSet};
 
 use clap::Args;
@@ -198,7 +199,9 @@ impl Survey<'_> {
                 }
             }
             if !work.is_empty() || (package.held.is_some() && package.errors.is_empty()) {
-                let detail = if work.is_empty() {
+                let detail = if package.held == Some(Held::Key) {
+                    "held: this machine lacks the key".to_owned()
+                } else if work.is_empty() {
                     "held".to_owned()
                 } else {
                     work.join(", ")

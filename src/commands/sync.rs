@@ -25,6 +25,9 @@ pub struct SyncArgs {
     /// Fast-forward the project's git repo first
     #[arg(long, conflicts_with = "plan")]
     pull: bool,
+    /// Ask for each secret again, and rewrite the files whose secrets have changed
+    #[arg(long, conflicts_with_all = ["plan", "no_hooks"])]
+    refresh_secrets: bool,
     #[command(flatten)]
     flags: PlanFlags,
 }
@@ -43,6 +46,7 @@ impl SyncArgs {
         let names = forced_paths::take_names(cx, &workspace, &self.names, &mut self.flags)?;
         let options = SyncOptions {
             names: names.clone(),
+            refreshes_secrets: self.refresh_secrets,
             ..self.flags.options(&names)
         };
         let project = workspace.project.clone();

@@ -1,5 +1,8 @@
 //! `track`.
 
+use crate::model::WithContext;
+use crate::state::AgeKeys;
+use crate::sys::Lock;
 use clap::Args;
 
 use super::open::{self, Access};
@@ -23,6 +26,9 @@ pub struct TrackArgs {
     /// How they are placed from now on
     #[arg(long, value_enum, requires = "paths")]
     mode: Option<TrackMode>,
+    /// Keep their sources encrypted, with age; makes a key if you have none
+    #[arg(long, requires = "paths")]
+    encrypt: bool,
     /// Take a file although its source has changed too, and save the source
     #[arg(long)]
     force: bool,
@@ -66,7 +72,11 @@ impl TrackArgs {
         let options = TrackOptions {
             mode: self.mode.map(Mode::from),
             force: self.force,
+            encrypts: self.encrypt,
         };
+        if self.encrypt {
+            make_key_if_none(cx)?;
+        }
         let Some(report) = apply(cx, workspace, out, |reader| {
             track::track(reader, &self.paths, options)
         })?
@@ -113,6 +123,21 @@ pub fn apply(
     let mut report = pipeline::sync(cx, workspace, project, &options, out)?;
     report.errors.extend(left);
     Ok(Some(report))
+}
+
+/// A key that `EPM_AGE_IDENTITY` names, or that is there and cannot be read, is never replaced.
+fn make_key_if_none(cx: &Context) -> Result<()> {
+    let path = AgeKeys::own_file(&cx.env);
+    let _lock = Lock::for_user(&cx.env.state_dir, &*cx.ui)?;
+    if cx.env.age_identity.is_some()
+        || fs::exists(&path)
+        || !AgeKeys::find(&cx.env).public_keys.is_empty()
+    {
+        return Ok(());
+    }
+    AgeKeys::create(&path).context(|| "cannot make a key")?;
+    cx.ui.warn(&format!("made a new key, {}; back it up, and copy it to your other machines: without it, nobody can read what is encrypted", cx.shown(&path)));
+    Ok(())
 }
 
 /// The files are tracked by now, so a machine without git gets only a warning.

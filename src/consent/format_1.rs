@@ -68,7 +68,7 @@ pub(super) fn keys(package: &Name, capability: &Capability, content: Option<Hash
             vec![json!(["settings", [package, place.hashed_form(), written]])]
         }
         Capability::WriteOutside { source, .. } => vec![json!(["outside", [package, source]])],
-        Capability::UseForeignRecord => Vec::new(),
+        Capability::UseSecret(_) | Capability::UseForeignRecord => Vec::new(),
     };
     keys.iter().map(Hash::of_value).collect()
 }

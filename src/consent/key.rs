@@ -29,6 +29,7 @@ pub(super) fn of(package: &Name, capability: &Capability, content: Option<Hash>)
             json!(["write settings", place.hashed_form(), file, parts])
         }
         Capability::WriteOutside { source, .. } => json!(["write outside", source]),
+        Capability::UseSecret(secret) => json!(["use secret", secret.hashed_form()]),
         Capability::UseForeignRecord => return None,
     };
     Some(Hash::of_value(&(package, covered, content)))

@@ -28,6 +28,7 @@ pub enum RequestKind {
     Mcp,
     AgentHook,
     Settings,
+    Secret,
     Record,
 }
 
@@ -61,13 +62,13 @@ impl Request {
         self.key == other.key
     }
 
-    /// A prompt's command runs before the package's files are placed, so they are no part of it.
+    /// A prompt's or a secret's command runs before the package's files are placed, so they are no part of it.
     pub fn to_run(package: &Name, hook: &Hook) -> Self {
         let capability = Capability::RunHook {
             id: hook.id.clone(),
             command: hook.command.clone(),
         };
-        let runs_package = !matches!(hook.id, HookId::Prompt(_));
+        let runs_package = !matches!(hook.id, HookId::Prompt(_) | HookId::Secret(_));
         Self::new(package, &capability, runs_package.then_some(hook.content))
     }
 
@@ -81,6 +82,24 @@ impl Request {
             },
             None,
         )
+    }
+
+    /// What it takes, beside [`Request::to_run`], to give a hook its secrets.
+    pub fn to_give_secrets(package: &Name, hook: &Hook) -> Vec<Self> {
+        if !hook.secrets.is_guarded {
+            return Vec::new();
+        }
+        hook.secrets
+            .given
+            .iter()
+            .map(|secret| {
+                Self::new(
+                    package,
+                    &Capability::UseSecret(secret.clone()),
+                    Some(hook.content),
+                )
+            })
+            .collect()
     }
 
     pub fn to_check(package: &Name, content: Hash, check: &str, command: &str) -> Self {
@@ -144,6 +163,7 @@ fn kind_of(capability: &Capability) -> RequestKind {
         | Capability::WriteToolSettings { .. } => RequestKind::Settings,
         Capability::Tool(_) => RequestKind::AgentHook,
         Capability::WriteOutside { .. } => RequestKind::Outside,
+        Capability::UseSecret(_) => RequestKind::Secret,
         Capability::UseForeignRecord => RequestKind::Record,
     }
 }
@@ -172,6 +192,15 @@ impl Doings<'_> {
             .collect();
         if !self.written.is_empty() {
             requests.extend_from_slice(self.placing);
+        }
+        for request in self
+            .hooks
+            .iter()
+            .flat_map(|hook| Request::to_give_secrets(self.package, hook))
+        {
+            if !requests.iter().any(|other| other.is_same(&request)) {
+                requests.push(request);
+            }
         }
         let places = Place::outline(
             self.written

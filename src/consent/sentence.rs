@@ -17,6 +17,10 @@ pub(super) fn of(capability: &Capability) -> String {
             id: HookId::Prompt(key),
             command,
         } => format!("run, to answer `{key}`: {command}"),
+        Capability::RunHook {
+            id: HookId::Secret(name),
+            command,
+        } => format!("run, to get the secret `{name}`: {command}"),
         Capability::RunHook { id, command } => format!("run the {} hook: {command}", id.name()),
         Capability::RunCheck { check, command } => format!("run, to check `{check}`: {command}"),
         Capability::RunFix { check, command } => format!("run, to fix `{check}`: {command}"),
@@ -30,6 +34,7 @@ pub(super) fn of(capability: &Capability) -> String {
         Capability::WriteOutside { places, .. } => {
             format!("write outside the project: {}", places.join(", "))
         }
+        Capability::UseSecret(secret) => format!("use your secret `{}`", secret.name),
         Capability::UseForeignRecord => {
             "act on a record in `.epm/` that was written by another user or machine".to_owned()
         }

@@ -1,5 +1,6 @@
 //! A file or a link as epm knows it: its kind, its hash, and where its bytes can be had.
 
+use super::{SecretBytes, SecretContent};
 use std::sync::Arc;
 
 use camino::Utf8PathBuf;
@@ -39,6 +40,7 @@ pub enum Origin {
     Blob(RepoKey, ObjectId),
     File(Arc<Utf8PathBuf>),
     Memory(Arc<[u8]>),
+    Secret(Arc<SecretContent>),
     /// In the project's saved files, if anywhere.
     #[default]
     Saved,
@@ -68,6 +70,18 @@ pub struct Content {
 }
 
 impl Content {
+    /// Until the bytes are known, the recipe stands in for their hash.
+    pub fn secret(secret: SecretContent) -> Self {
+        let hash = match &secret.bytes {
+            SecretBytes::Known(bytes) => Hash::of(bytes.expose()),
+            _ => secret.recipe,
+        };
+        Self {
+            hash,
+            origin: Origin::Secret(Arc::new(secret)),
+        }
+    }
+
     pub fn new(bytes: impl Into<Vec<u8>>) -> Self {
         let bytes = bytes.into();
         Self {
@@ -163,7 +177,41 @@ impl FileState {
     }
 
     pub fn same(&self, other: &FileState) -> bool {
-        self.entry.same(&other.entry) && self.permissions == other.permissions
+        let recipe = |state: &FileState| state.secret().map(|secret| secret.recipe);
+        self.entry.same(&other.entry)
+            && self.permissions == other.permissions
+            && recipe(self) == recipe(other)
+    }
+
+    pub fn secret(&self) -> Option<&SecretContent> {
+        match &self.entry.content.origin {
+            Origin::Secret(secret) => Some(secret),
+            _ => None,
+        }
+    }
+
+    /// Whether it holds a secret, or may. Neither its bytes nor their hash are then shown, or stored unsealed.
+    pub fn is_secret(&self) -> bool {
+        self.secret().is_some()
+    }
+
+    /// Whether it is made from a secret that is not at hand, so that its hash matches no real file.
+    pub fn is_stand_in(&self) -> bool {
+        self.secret()
+            .is_some_and(|secret| secret.recipe == self.entry.content.hash)
+    }
+
+    /// Treats a file that was found on the disk as secret.
+    pub fn conceal(&mut self) {
+        if !self.is_secret() {
+            self.entry.content.origin = Origin::Secret(Arc::default());
+        }
+    }
+
+    /// A hash that changes with the file's source, and that anyone may see.
+    pub fn public_hash(&self) -> Hash {
+        self.secret()
+            .map_or(self.entry.content.hash, |secret| secret.source)
     }
 
     pub fn is_private(&self) -> bool {

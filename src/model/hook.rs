@@ -16,6 +16,8 @@ pub enum HookId {
     Setup(String),
     /// The command whose output answers the prompt with this key.
     Prompt(String),
+    /// The command that prints the secret of this name.
+    Secret(String),
 }
 
 impl HookId {
@@ -37,6 +39,7 @@ impl Display for HookId {
             Self::Uninstall => f.write_str("uninstall"),
             Self::Setup(name) => write!(f, "setup {name}"),
             Self::Prompt(key) => write!(f, "prompt {key}"),
+            Self::Secret(name) => write!(f, "secret {name}"),
         }
     }
 }

@@ -1,5 +1,8 @@
 //! The facts that claims are worked out from: those of this machine, and those of a review.
 
+use crate::claims::Decrypted;
+use crate::model::{NamedSecret, Secret};
+use crate::state::AgeKeys;
 use std::collections::HashSet;
 
 use camino::{Utf8Path, Utf8PathBuf};
@@ -150,6 +153,14 @@ impl Facts for ThisMachine<'_> {
     fn hash_key(&self) -> HashKey {
         self.hash_key
     }
+
+    fn secret(&self, secret: &NamedSecret) -> Option<Secret> {
+        self.cx.secrets.get(secret)?.ok()
+    }
+
+    fn decrypt(&self, bytes: &[u8]) -> Result<Decrypted> {
+        AgeKeys::find(&self.cx.env).decrypt(bytes)
+    }
 }
 
 impl OwnFiles for ThisMachine<'_> {
@@ -241,5 +252,13 @@ impl Facts for AnyMachine<'_> {
 
     fn hash_key(&self) -> HashKey {
         self.0.hash_key()
+    }
+
+    fn secret(&self, _: &NamedSecret) -> Option<Secret> {
+        None
+    }
+
+    fn decrypt(&self, _: &[u8]) -> Result<Decrypted> {
+        Ok(Decrypted::NoKey("a review uses no key".to_owned()))
     }
 }

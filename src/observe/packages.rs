@@ -83,7 +83,7 @@ impl<'a> PackageReader<'a> {
         prompting: Prompting,
     ) -> Result<Claims> {
         let loaded = self.loader.load(pinned)?;
-        claims::build(
+        let mut claims = claims::build(
             self.facts,
             Subject {
                 project,
@@ -92,7 +92,11 @@ impl<'a> PackageReader<'a> {
                 cache: &self.cx.cache,
                 prompting,
             },
-        )
+        )?;
+        self.workspace
+            .record
+            .recall_secret_files(&pinned.pin.name, &mut claims);
+        Ok(claims)
     }
 
     /// Why a package's claims may no longer be what was placed. With no reason, its tree need not be opened.

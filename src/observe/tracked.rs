@@ -57,6 +57,7 @@ pub struct Mapping {
     pub permissions: Option<u32>,
     /// Whether a new file in `to` belongs to the package.
     pub is_tracked_folder: bool,
+    pub is_encrypted: bool,
 }
 
 impl Mapping {
@@ -153,6 +154,7 @@ impl<'a> Tracked<'a> {
                 mode,
                 permissions,
                 is_tracked_folder: !is_common && mode != Mode::Seed,
+                is_encrypted: declaration.encrypting_rule(from).is_some(),
             });
         }
         let folder = loaded
@@ -175,6 +177,16 @@ impl<'a> Tracked<'a> {
         self.packages
             .values()
             .find_map(|package| Some((package, package.claims.files.get(place)?)))
+    }
+
+    /// Whether the source of a tracked file is encrypted.
+    pub fn is_encrypted(&self, place: &Place) -> bool {
+        self.file(place).is_some_and(|(package, claim)| {
+            package
+                .declaration
+                .encrypting_rule(claim.from.path())
+                .is_some()
+        })
     }
 
     pub fn has_parts_in(&self, place: &Place) -> bool {

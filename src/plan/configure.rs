@@ -32,8 +32,23 @@ pub fn plan(name: &Name, claims: &Claims, granted: &Granted) -> Result<Plan> {
         reason: "asked for".to_owned(),
         satisfies: Some((id.clone(), *inputs)),
     };
-    let mut plan = Plan::in_sequence(vec![Step::new(name, Action::Hook(Box::new(run)))]);
-    let mut requests = vec![Request::to_run(name, hook)];
+    let mut runs: Vec<HookRun> = hook
+        .secrets
+        .given
+        .iter()
+        .filter_map(super::secrets::fetch)
+        .collect();
+    runs.push(run);
+    let mut requests: Vec<Request> = runs
+        .iter()
+        .map(|run| Request::to_run(name, &run.hook))
+        .collect();
+    requests.extend(Request::to_give_secrets(name, hook));
+    let mut plan = Plan::in_sequence(
+        runs.into_iter()
+            .map(|run| Step::new(name, Action::Hook(Box::new(run))))
+            .collect(),
+    );
     requests.retain(|request| !granted.covers(request));
     let release = Some(claims.info.release.clone());
     plan.packages.insert(

@@ -73,9 +73,12 @@ impl ForcedPlaces {
             ..input
         });
         for (name, forced) in &part.packages {
-            if forced.held.is_none()
-                && let Some(package) = whole.packages.get_mut(name)
-            {
+            let package = whole
+                .packages
+                .get_mut(name)
+                .expect("its claims were taken from there");
+            package.errors.extend(forced.errors.iter().cloned());
+            if forced.held.is_none() {
                 package.conflicts.retain(|conflict| !self.clears(conflict));
                 package.requests = forced.requests.clone();
                 package.is_forced_in_part = true;

@@ -18,12 +18,14 @@ pub mod review;
 pub mod risks;
 mod rounds;
 pub mod saved;
+mod secrets;
 mod shared_file;
 #[cfg(test)]
 mod tests;
 pub mod track;
 pub mod undo;
 
+use crate::claims::SecretValues;
 use std::collections::{BTreeMap, BTreeSet};
 
 use petgraph::graph::DiGraph;
@@ -54,6 +56,10 @@ pub struct Input<'a> {
     /// The packages that could not be read. They stay as they are.
     pub failures: &'a Failures,
     pub runs_hooks: bool,
+    pub secrets: &'a SecretValues,
+    /// Whether a secret's command may run.
+    pub fetches_secrets: bool,
+    pub refreshes_secrets: bool,
     pub granted: &'a Granted,
     /// Plan as if every request will be agreed to; otherwise one holds its package.
     pub assumes_consent: bool,
@@ -92,6 +98,8 @@ pub enum Held {
     Failed,
     Conflict,
     Consent,
+    /// This machine cannot decrypt one of its files.
+    Key,
     After(Name),
 }
 
@@ -120,6 +128,8 @@ pub enum Cause {
     Edited,
     /// Edited, where the user's own file, of this hash, was displaced.
     EditedOver(Hash),
+    /// The same, where that file is kept encrypted.
+    EditedOverSealed,
     /// It was there before, equal.
     Adopted,
     NeverPlaced,
@@ -185,6 +195,6 @@ impl Plan {
     /// Whether a step gets a value that some package's claims wait for. Such a plan is only shown;
     /// what runs is its [`first_round`].
     pub fn has_prompts(&self) -> bool {
-        self.steps().any(|step| step.prompt().is_some())
+        self.steps().any(|step| step.gets_value())
     }
 }

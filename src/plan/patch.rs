@@ -198,7 +198,7 @@ impl Mapper<'_> {
             .expected()
             .is_some_and(|left| left.entry.content.hash != placed.claimed.entry.content.hash);
         match &claim.from {
-            Provenance::Generated(_) | Provenance::Seed(_) => Err(self.unmappable(place, from)),
+            Provenance::Generated(_) | Provenance::Decrypted(_) | Provenance::Seed(_) => Err(self.unmappable(place, from)),
             // The hook's lines, which may hold this machine's values, cannot be told from the user's.
             _ if has_hooks_lines => Err(Error::new(format!("a hook has changed {place} too, and its change must not go into the patch"))
                 .hint(format!("put your edit aside with `epm sync --force --no-hooks {name}`, make it again, then run `epm patch {name}`"))),

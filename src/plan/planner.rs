@@ -24,7 +24,8 @@ pub(super) struct Work {
     /// What placing the package sets up to run.
     placing: Vec<Request>,
     /// Its conflicts may go once its prompts are answered, so they do not hold it yet.
-    is_uncertain: bool,
+    pub is_uncertain: bool,
+    pub lacks_key: bool,
 }
 
 /// The step by which a package gives a place up.
@@ -173,6 +174,7 @@ fn draft<'a>(input: Input<'a>, held: &BTreeMap<Name, PackagePlan>) -> Draft<'a> 
                     .iter()
                     .any(|conflict| is_copy(&conflict.place));
         }
+        super::secrets::plan(&draft, name, &mut work);
         draft.work.insert(name, work);
         let requests = draft.requests(name);
         draft.work_mut(name).summary.requests = requests;
@@ -281,6 +283,9 @@ impl<'a> Draft<'a> {
         let work = &self.work[name];
         if !work.summary.errors.is_empty() {
             return Some(Held::Failed);
+        }
+        if work.lacks_key {
+            return Some(Held::Key);
         }
         if !work.summary.conflicts.is_empty() && !work.is_uncertain {
             return Some(Held::Conflict);

@@ -9,10 +9,7 @@ use crate::state::Step;
 
 /// The part of `whole` that can run before any prompt is answered.
 pub fn first_round(input: Input, whole: &Plan) -> Plan {
-    let prompts: Vec<&Step> = whole
-        .steps()
-        .filter(|step| step.prompt().is_some())
-        .collect();
+    let prompts: Vec<&Step> = whole.steps().filter(|step| step.gets_value()).collect();
     let asking: BTreeSet<&Name> = prompts.iter().flat_map(|step| &step.package).collect();
     let comes_after_asking = |name: &Name| !all_before(input, name).is_disjoint(&asking);
     let ready: Vec<&Name> = asking

@@ -96,7 +96,7 @@ fn file(state: &FileState) -> serde_json::Value {
         FileKind::Executable => "Executable",
         FileKind::Link => "Link",
     };
-    json!([kind, state.entry.content.hash])
+    json!([kind, state.public_hash()])
 }
 
 fn folder(state: FolderState) -> serde_json::Value {
@@ -115,6 +115,7 @@ fn cause(cause: &Cause) -> String {
     match cause {
         Cause::EditedOver(hash) => return format!("EditedOver({})", hash.short()),
         Cause::Owned(owner) => return format!("Owned(Name(\"{owner}\"))"),
+        Cause::EditedOverSealed => "EditedOverSealed",
         Cause::Edited => "Edited",
         Cause::Adopted => "Adopted",
         Cause::NeverPlaced => "NeverPlaced",
@@ -124,6 +125,13 @@ fn cause(cause: &Cause) -> String {
         Cause::Unmerged => "Unmerged",
     }
     .to_owned()
+}
+
+/// The same for a later round of a sync, which holds only what the earlier ones have left to do.
+pub fn check_rest(then: &Hashes, now: &Hashes) -> Result<()> {
+    let mut rest = then.clone();
+    rest.retain(|name, _| now.contains_key(name));
+    check_same(&rest, now)
 }
 
 /// Refuses to go on unless everything is as it was when the plan was saved.

@@ -36,6 +36,7 @@ fn state(text: &str) -> FileState {
 
 fn hook(id: HookId) -> Hook {
     Hook {
+        secrets: crate::claims::HookSecrets::default(),
         id,
         command: HookCommand::Shell("true".to_owned()),
         folder: place(""),
@@ -180,6 +181,9 @@ impl Case {
             refuses_consent,
         } = self;
         let input = Input {
+            secrets: &crate::claims::SecretValues::default(),
+            fetches_secrets: true,
+            refreshes_secrets: false,
             claims,
             order: &order,
             record,

@@ -289,6 +289,15 @@ impl Reverser<'_> {
             }
             _ => self.edited.push(place.clone()),
         }
+        if let Some(found) = &mut reversed.found
+            && change
+                .found
+                .iter()
+                .chain(&change.wanted)
+                .any(FileState::is_secret)
+        {
+            found.conceal();
+        }
         reversed.wanted = change.found.clone();
         reversed.why = if is_forced {
             Reason::Forced

@@ -44,6 +44,7 @@ impl Declaration {
         declaration.check_component_keys()?;
         for (rule, site) in declaration.rules() {
             check_rule(rule, &site)?;
+            super::secrets::check_rule(rule, &site)?;
         }
         Ok(declaration)
     }

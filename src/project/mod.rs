@@ -13,6 +13,7 @@ pub mod patch;
 mod pin;
 pub mod rule_edits;
 pub mod schema;
+mod secrets;
 mod source;
 pub mod targets;
 #[cfg(test)]
@@ -20,6 +21,7 @@ mod tests;
 mod values;
 mod when;
 
+use crate::model::NamedSecret;
 use std::collections::BTreeMap;
 
 use camino::{Utf8Path, Utf8PathBuf};
@@ -35,6 +37,7 @@ pub use lockfile::Lockfile;
 pub use patch::Patch;
 pub use pin::{Link, Locked, Pin, PinRequest, PinSource};
 pub use schema::{HookName, Mode, Rule, Vars};
+pub use secrets::ENCRYPTED_ENDING;
 pub use source::{Request, Source};
 pub use targets::Format;
 pub use values::VarValue;
@@ -54,6 +57,7 @@ pub struct Project {
     pub settings: schema::Settings,
     pub packages: BTreeMap<Name, Declaration>,
     pub targets: BTreeMap<String, targets::Target>,
+    pub secrets: Vec<NamedSecret>,
     /// The project of `-g`, whose scope is the user's unless it says otherwise.
     pub is_global: bool,
     /// The values that each machine supplies.
@@ -72,6 +76,7 @@ impl Project {
         local: Option<&TextFile>,
         patches: BTreeMap<Name, Patch>,
     ) -> Result<Self> {
+        secrets::refuse_values(&Site::of(&file).key("secrets"), &file.text)?;
         let written: schema::ProjectFile = literals::deserialize(&file)?;
         ask::check(&written, &Site::of(&file))?;
         let site = Site::of(&file).key("packages");
@@ -86,6 +91,7 @@ impl Project {
                 .collect(),
             settings: written.project,
             targets: written.targets,
+            secrets: secrets::declare(written.secrets, &Site::of(&file).key("secrets"))?,
             is_global: false,
             ask: written.ask,
             local_file: local.cloned(),

@@ -68,3 +68,27 @@ fn change(project: &Project, name: &Name, rule: &Data, value: Option<&Value>) ->
         .map_err(failed)?;
     project.with_file(file.with_text(document.text()))
 }
+
+/// Adds a public key to `recipients` under `[project]`.
+pub fn add_recipient(project: &Project, recipient: &str) -> Result<Project> {
+    let file = &project.file;
+    let failed = |error: SyntaxError| {
+        file.error_at(error.offset, error).hint(format!(
+            "add \"{recipient}\" to `recipients` under `[project]` by hand"
+        ))
+    };
+    let mut document = Document::parse(Syntax::Toml, &file.text).map_err(failed)?;
+    let recipient = Data::from(recipient);
+    let slot = Slot::Element(
+        ["project", "recipients"].map(str::to_owned).into(),
+        Json::new(&recipient),
+    );
+    document
+        .put(
+            &slot,
+            Some(&Value::data(&recipient)),
+            &mut Scaffold::default(),
+        )
+        .map_err(failed)?;
+    project.with_file(file.with_text(document.text()))
+}

@@ -1,5 +1,6 @@
 //! `epm.toml` as it is written. The doc comments here are what editors show.
 
+use super::secrets::SecretKeys;
 use std::collections::BTreeMap;
 use std::fmt;
 
@@ -29,6 +30,9 @@ pub struct ProjectFile {
     /// Values that each machine supplies, and keeps in `epm.local.toml`.
     #[serde(default)]
     pub ask: BTreeMap<String, AskedValue>,
+    /// Values for templates and hooks that come from a password manager or the environment, and are never stored.
+    #[serde(default)]
+    pub secrets: BTreeMap<String, SecretKeys>,
     #[serde(default)]
     pub packages: BTreeMap<Name, PackageEntry>,
     /// Changes to the table of AI tools, and tools that it lacks.
@@ -63,6 +67,8 @@ pub struct Settings {
     pub scope: Option<Scope>,
     /// An HTTP registry's address, or `git+` and a repo's. `EPM_REGISTRY` overrides it.
     pub registry: Option<String>,
+    /// The public keys, of age or ssh, that can read what `epm track` encrypts.
+    pub recipients: Vec<String>,
 }
 
 impl Default for Settings {
@@ -72,6 +78,7 @@ impl Default for Settings {
             targets: Vec::new(),
             scope: None,
             registry: None,
+            recipients: Vec::new(),
         }
     }
 }
@@ -184,6 +191,9 @@ pub struct Rule {
     pub to: String,
     #[serde(default)]
     pub mode: Mode,
+    /// The source is an age file, which is decrypted as it is placed.
+    #[serde(default)]
+    pub encrypted: bool,
     /// An octal mode, such as "600".
     pub permissions: Option<Permissions>,
     /// The comment syntax of a block's markers, such as "//" or "<!-- -->".

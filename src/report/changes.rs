@@ -60,6 +60,7 @@ pub enum Verb {
 pub enum Hold {
     Conflict,
     Consent,
+    Key,
     After,
     Failed,
 }
@@ -221,6 +222,7 @@ impl Hold {
         match self {
             Self::Conflict => "conflict",
             Self::Consent => "consent",
+            Self::Key => "key",
             Self::After => "after",
             Self::Failed => "failed",
         }

@@ -1,5 +1,6 @@
 //! Turns a plan's steps into the lists of a [`Changes`] report.
 
+use crate::state::sealed_folder;
 use std::collections::BTreeMap;
 
 use super::changes::{
@@ -136,6 +137,7 @@ impl PackageChanges {
             Some(Held::Conflict) => (Some(Hold::Conflict), None),
             Some(Held::Failed) => (Some(Hold::Failed), None),
             Some(Held::Consent) => (Some(Hold::Consent), None),
+            Some(Held::Key) => (Some(Hold::Key), None),
             Some(Held::After(first)) => (Some(Hold::After), Some(first.clone())),
         };
         Self {
@@ -312,7 +314,13 @@ fn slot_of(change: &PartChange) -> String {
 }
 
 fn saved(place: &Place, state: Option<&FileState>) -> Option<String> {
-    state.map(|state| displaced_path(place, state.entry.content.hash))
+    state.map(|state| {
+        if state.is_secret() {
+            sealed_folder(place)
+        } else {
+            displaced_path(place, state.entry.content.hash)
+        }
+    })
 }
 
 impl Untouched {
@@ -322,6 +330,10 @@ impl Untouched {
             Cause::EditedOver(hash) => format!(
                 "was edited since epm placed it; the file that it replaced is {}",
                 displaced_path(&obstacle.place, *hash)
+            ),
+            Cause::EditedOverSealed => format!(
+                "was edited since epm placed it; the file that it replaced is encrypted in {}",
+                sealed_folder(&obstacle.place)
             ),
             Cause::Adopted => "was there before".to_owned(),
             Cause::NeverPlaced => "is there already, and differs".to_owned(),

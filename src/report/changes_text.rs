@@ -271,6 +271,7 @@ impl PackageChanges {
         let why_stopped = match (self.held, &self.held_after) {
             (_, Some(first)) => format!("held: it waits for `{first}`"),
             (Some(Hold::Failed), _) => "held: it cannot be read".to_owned(),
+            (Some(Hold::Key), _) => "held: this machine lacks the key".to_owned(),
             (Some(Hold::Consent), _) => "held: it needs consent".to_owned(),
             (Some(_), _) => format!("held: {}", count(self.conflicts.len(), "conflict")),
             _ if self.unfinished => "unfinished".to_owned(),

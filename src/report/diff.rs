@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use crate::document::Value;
-use crate::model::{FileKind, FileState};
+use crate::model::{FileKind, FileState, Result};
 
 /// Gives a file's bytes, if they can be had.
 pub type ReadBytes<'a> = &'a (dyn Fn(&FileState) -> Option<Vec<u8>> + Sync);
@@ -29,7 +29,7 @@ pub fn of_files(
             return diff;
         }
     }
-    if is_private {
+    if is_private || old.into_iter().chain(new).any(FileState::is_secret) {
         return diff + PRIVATE;
     }
     match hunks_of_files(old, new, read) {

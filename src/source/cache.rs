@@ -4,6 +4,7 @@
 //! Beside git's own files, a repo holds a listing of each tree that was used, with its hashes, so
 //! that planning reads no blob twice. A commit counts as fetched only once it lists whole.
 
+use crate::model::SecretBytes;
 use std::collections::HashMap;
 use std::fmt::Display;
 use std::io;
@@ -56,6 +57,12 @@ impl Cache {
     pub fn read(&self, content: &Content) -> Result<Vec<u8>> {
         match &content.origin {
             Origin::Memory(bytes) => Ok(bytes.to_vec()),
+            Origin::Secret(secret) => match &secret.bytes {
+                SecretBytes::Known(bytes) => Ok(bytes.expose().to_vec()),
+                _ => Err(Error::new(
+                    "it is made from a secret, and no copy of it is at hand",
+                )),
+            },
             Origin::File(path) => {
                 let bytes = fs::read(path)?;
                 if Hash::of(&bytes) != content.hash {

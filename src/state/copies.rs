@@ -1,5 +1,9 @@
 //! Copies of files that epm replaces and that the cache cannot rebuild.
 
+use super::age_keys::{self, AgeKeys};
+use crate::claims::Decrypted;
+use crate::model::{Error, Secret};
+use crate::sys::Lock;
 use camino::Utf8PathBuf;
 
 use super::{Store, wire};
@@ -10,11 +14,19 @@ use crate::sys::fs::{self, Bits, Flush};
 /// values, so every such copy is sealed with the user's key.
 const SEALED: &str = "enc";
 
+/// The ending of a folder of displaced files that may hold a secret.
+const SEALED_FOLDER: &str = "sealed";
+
+/// The age key of those files, in the user's state folder.
+const DISPLACED_KEY: &str = "displaced.key";
+
 /// How long a copy is kept.
 #[derive(Debug, Clone, Copy)]
 pub enum Keep {
     /// It is the user's own. It goes to `.epm/displaced/` as it is, where they can find it.
     Forever,
+    /// The same for a file that may hold a secret. It is encrypted, in a form that `age` reads.
+    ForeverSealed,
     /// Until this run leaves the history.
     ForRun(u64),
 }
@@ -35,17 +47,30 @@ impl Store {
                 self.displaced_dir().join(displaced_name(place, hash)),
                 bytes,
             ),
-            Keep::ForRun(run) => (
-                self.sealed_path(run, hash),
-                self.key_for_writing()?.seal(bytes)?,
-            ),
+            Keep::ForeverSealed => {
+                let bytes =
+                    age_keys::encrypt(&Secret::new(bytes), &self.displaced_keys()?.public_keys)?;
+                (
+                    self.project
+                        .join(sealed_folder(place))
+                        .join(self.age_name(hash)),
+                    bytes,
+                )
+            }
+            Keep::ForRun(run) => {
+                let bytes = self.key_for_writing()?.seal(bytes)?;
+                (self.sealed_path(run, hash), bytes)
+            }
+        };
+        // Recovery looks for temporary files in `displaced/`, and not in its folders.
+        let temporary = match keep {
+            Keep::ForeverSealed => self.displaced_dir().join(temporary),
+            _ => path.with_file_name(temporary),
         };
         fs::create_private_folder(path.parent().expect("a copy is in a folder of `.epm/`"))?;
-        Ok(fs::replace_with(
-            &path,
-            &path.with_file_name(temporary),
-            |temporary| fs::create(temporary, &bytes, Bits::Masked(0o600), flush),
-        )?)
+        Ok(fs::replace_with(&path, &temporary, |temporary| {
+            fs::create(temporary, &bytes, Bits::Masked(0o600), flush)
+        })?)
     }
 
     /// The bytes with this hash, if `run` kept them or they are kept for good.
@@ -61,6 +86,13 @@ impl Store {
             }
         }
         for path in fs::children(&self.displaced_dir())? {
+            if path.extension() == Some(SEALED_FOLDER)
+                && let Some(sealed) = self.read(&path.join(self.age_name(hash)))?
+                && let Decrypted::Content(bytes) =
+                    AgeKeys::of_file(&self.user.join(DISPLACED_KEY)).decrypt(&sealed)?
+            {
+                return Ok(Some(bytes.expose().to_vec()).filter(is_it));
+            }
             if path
                 .file_name()
                 .is_some_and(|name| name.starts_with(&hash.short()))
@@ -72,8 +104,30 @@ impl Store {
         Ok(None)
     }
 
+    /// The name is keyed, since a short secret could be guessed from its hash.
     fn sealed_path(&self, run: u64, hash: Hash) -> Utf8PathBuf {
-        self.run_dir(run).join(hash.hex()).with_extension(SEALED)
+        self.run_dir(run)
+            .join(self.hash_key().apply(hash).hex())
+            .with_extension(SEALED)
+    }
+
+    fn age_name(&self, hash: Hash) -> String {
+        format!("{:.16}.age", self.hash_key().apply(hash).hex())
+    }
+
+    fn displaced_keys(&self) -> Result<AgeKeys> {
+        let path = self.user.join(DISPLACED_KEY);
+        let _lock = Lock::for_user(&self.user, &*self.ui)?;
+        if !fs::exists(&path) {
+            AgeKeys::create(&path)?;
+        }
+        let keys = AgeKeys::of_file(&path);
+        match keys.problems.first() {
+            Some(problem) => {
+                Err(Error::new(problem).hint("move it aside, and epm makes a new one"))
+            }
+            None => Ok(keys),
+        }
     }
 
     /// Format 1 kept a copy as it was, or masked if it held a URL with a password.
@@ -113,6 +167,11 @@ impl Store {
 /// Where the user finds a file of theirs that epm replaced.
 pub fn displaced_path(place: &Place, hash: Hash) -> String {
     format!(".epm/displaced/{}", displaced_name(place, hash))
+}
+
+/// The folder that holds the same, encrypted, where the file may hold a secret.
+pub fn sealed_folder(place: &Place) -> String {
+    format!(".epm/displaced/{:.48}.{SEALED_FOLDER}", place.name())
 }
 
 fn displaced_name(place: &Place, hash: Hash) -> String {

@@ -1,6 +1,7 @@
 //! What epm remembers: the record, the journal, the history and saved plans, and the steps that they
 //! are made of. Nothing here decides what should be on the disk.
 
+mod age_keys;
 mod copies;
 mod envelope;
 pub mod journal;
@@ -13,7 +14,8 @@ mod step;
 mod store;
 mod wire;
 
-pub use copies::{Keep, displaced_path};
+pub use age_keys::{AgeKeys, encrypt};
+pub use copies::{Keep, displaced_path, sealed_folder};
 pub use record::{
     AfterHooks, DisplacedFolder, Installed, Part, Placed, PlacedFolder, Preparation, Record, Shared,
 };

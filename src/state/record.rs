@@ -1,6 +1,7 @@
 //! The record: what epm placed. What a run does to packages gets here by [`Record::absorb`], so a
 //! run, its recovery and its undoing all keep it true in the same way.
 
+use crate::model::SecretBytes;
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::{Action, Edit, FileChange, Step};
@@ -106,6 +107,10 @@ impl Placed {
             (Some(expected), Some(found)) => expected.accepts(found),
             (expected, found) => expected.is_none() && found.is_none(),
         }
+    }
+
+    pub fn is_secret(&self) -> bool {
+        self.claimed.is_secret() || self.displaced.as_deref().is_some_and(FileState::is_secret)
     }
 
     /// What the file is for as long as it has this stamp.
@@ -418,6 +423,26 @@ impl Record {
             installed.set_state(PackageState::Unverified);
             for placed in installed.files.values_mut() {
                 placed.stamp = None;
+            }
+        }
+    }
+
+    /// Gives each file that waits for a secret the hash that it was placed with, if its recipe is the same.
+    /// It then compares with the disk as any file does, and the secret is needed only to write it.
+    pub fn recall_secret_files(&self, name: &Name, claims: &mut Claims) {
+        let Some(installed) = self.packages.get(name) else {
+            return;
+        };
+        for (place, claim) in &mut claims.files {
+            if let Some(secret) = claim.state.secret()
+                && matches!(secret.bytes, SecretBytes::NeedValues(_))
+                && let Some(placed) = installed.files.get(place)
+                && placed
+                    .claimed
+                    .secret()
+                    .is_some_and(|placed| placed.recipe == secret.recipe)
+            {
+                claim.state.entry.content.hash = placed.claimed.entry.content.hash;
             }
         }
     }

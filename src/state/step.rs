@@ -205,6 +205,12 @@ impl Step {
         }
     }
 
+    /// Whether it runs a prompt's or a secret's command, for a value that its package waits for.
+    pub fn gets_value(&self) -> bool {
+        self.hook()
+            .is_some_and(|hook| matches!(hook.id, HookId::Prompt(_) | HookId::Secret(_)))
+    }
+
     pub fn file_changes(&self) -> &[FileChange] {
         match &self.action {
             Action::Project(_, change) => std::slice::from_ref(change),

@@ -5,7 +5,8 @@
 //! .epm/journal              the run in progress
 //! .epm/history/N/run        a finished run's journal, and beside it, by hash, what it replaced
 //! .epm/displaced/HASH-NAME  files of the user's that epm replaced; never deleted
-//! .epm/rewrite-HASH         the old bytes of a file that is being written in place
+//! .epm/displaced/NAME.sealed/  the same where they may hold a secret, as age files
+//! .epm/rewrite-HASH          the old bytes of a file that is being written in place
 //! .epm/no-modes             the disks that keep no file modes
 //! ```
 
@@ -27,7 +28,7 @@ pub struct Store {
     pub dir: Utf8PathBuf,
     pub(super) project: Utf8PathBuf,
     /// The user's state folder.
-    user: Utf8PathBuf,
+    pub(super) user: Utf8PathBuf,
     pub(super) ui: Arc<dyn Ui>,
     /// The key that is in the user's state folder, once one has been seen there.
     stored_key: OnceLock<UserKey>,

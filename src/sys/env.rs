@@ -1,5 +1,6 @@
 //! The environment, read once into a value.
 
+use crate::model::Secret;
 use std::collections::BTreeMap;
 use std::os::unix::fs::PermissionsExt;
 use std::sync::Arc;
@@ -23,6 +24,8 @@ pub struct Environment {
     pub state_dir: Utf8PathBuf,
     /// How long a transfer may be silent.
     pub network_timeout: Duration,
+    /// `EPM_AGE_IDENTITY`. It may be the key itself, so it is not among `vars`, which templates see.
+    pub age_identity: Option<Secret>,
 }
 
 pub const OS: &str = std::env::consts::OS;
@@ -30,7 +33,11 @@ pub const ARCH: &str = std::env::consts::ARCH;
 
 impl Environment {
     pub fn read() -> Result<Self> {
-        let vars = variables();
+        let mut vars = variables();
+        let age_identity = vars
+            .remove("EPM_AGE_IDENTITY")
+            .filter(|value| !value.is_empty())
+            .map(Secret::new);
         let utf8 = |path| Utf8PathBuf::try_from(path).map_err(Error::new);
         let cwd = utf8(
             std::env::current_dir()
@@ -66,6 +73,7 @@ impl Environment {
                 .into_owned(),
             distro: Distro::read(set("EPM_OS_RELEASE").map(Utf8Path::new))?,
             vars: Arc::new(vars),
+            age_identity,
             cwd,
             home,
         })

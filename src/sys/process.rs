@@ -23,6 +23,8 @@ const GRACE: Duration = Duration::from_secs(2);
 /// No child inherits these. Git sets its own for a git hook, and they would point any git that a child runs at the
 /// user's repo. The settings of `git -c` name no repo, and do pass.
 const WITHHELD: &[&str] = &[
+    // It is for decrypting alone.
+    "EPM_AGE_IDENTITY",
     // It is for the registry alone.
     "EPM_PUBLISH_TOKEN",
     "GIT_ALTERNATE_OBJECT_DIRECTORIES",
@@ -164,6 +166,17 @@ pub fn exchange(
     stdout.rewind()?;
     stdout.read_to_end(&mut output)?;
     Ok((exited, output))
+}
+
+/// Runs a child that may ask the user for something on epm's own stdin and stderr. Only its stdout is captured.
+pub fn converse(command: Command, limit: Limit) -> io::Result<Exited> {
+    run_into(
+        command,
+        Stdio::inherit(),
+        &mut unnamed_file()?,
+        Streams::Speaking,
+        limit,
+    )
 }
 
 /// A file for a child's stream. Unlike a pipe, it lets a daemon that the child leaves behind neither block epm nor

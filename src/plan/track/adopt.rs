@@ -1,5 +1,6 @@
 //! Brings files and folders of the home under epm: their sources, and the rules that they need.
 
+use super::encrypt;
 use serde_json::{Map, Value as Data, json};
 
 use super::{Target, Tracker, copy_of};
@@ -19,11 +20,11 @@ const HOME: &str = "home";
 const MIRROR_RULE: &str = r#"{ from = ".", to = "~" }"#;
 
 /// Where a file or a folder goes in a package, and what the rules that are there would do with it.
-struct Destination {
-    package: Name,
-    from: TreePath,
+pub(super) struct Destination {
+    pub package: Name,
+    pub from: TreePath,
     /// `None` if no rule would place it.
-    rule: Option<Mapping>,
+    pub rule: Option<Mapping>,
 }
 
 impl Destination {
@@ -63,6 +64,12 @@ impl Tracker<'_> {
                 )
             }
             Seen::Folder => self.adopt_folder(target),
+            Seen::Blocked(link) if self.options.encrypts && self.tracked.file(&link).is_some() => {
+                Err(Error::new(format!(
+                    "it lies in the project as it is, behind the link {link}"
+                ))
+                .hint(format!("run `epm untrack {link}` first")))
+            }
             Seen::Blocked(link) if self.tracked.file(&link).is_some() => {
                 self.cx.ui.note(&format!(
                     "{place} is in the project already, through the link {link}"
@@ -84,7 +91,8 @@ impl Tracker<'_> {
     }
 
     /// A file that is tracked already gives its edit back, and may get another mode.
-    fn adopt_again(&mut self, Target { place, written }: &Target, found: &FileState) -> Result<()> {
+    fn adopt_again(&mut self, target: &Target, found: &FileState) -> Result<()> {
+        let Target { place, written } = target;
         if self.tracked.file(place).is_none() && !self.tracked.has_parts_in(place) {
             let record = &self.reader.workspace.record;
             let sharer = || {
@@ -105,6 +113,9 @@ impl Tracker<'_> {
                 "it comes from the package `{owner}`, which is not a folder of yours"
             ))
             .hint(format!("keep your edits to it with `epm patch {owner}`")));
+        }
+        if self.options.encrypts || self.tracked.is_encrypted(place) {
+            return self.encrypt_tracked(target, found);
         }
         self.take_back(place)?;
         let Some((package, claim)) = self.tracked.file(place) else {
@@ -143,11 +154,16 @@ impl Tracker<'_> {
         let destination = self.destination(target)?;
         let (name, from) = (&destination.package, &destination.from);
         let inherited = destination.rule.as_ref();
+        let is_encrypted = self.options.encrypts || inherited.is_some_and(|rule| rule.is_encrypted);
+        let inherited = inherited.filter(|rule| rule.is_encrypted == is_encrypted);
         let mode = self
             .options
             .mode
             .or(inherited.map(|rule| rule.mode))
             .unwrap_or(Mode::Copy);
+        if is_encrypted {
+            encrypt::checked(mode)?;
+        }
         if mode == Mode::LinkFolder {
             return self.adopt_as_link(target, &destination);
         }
@@ -159,6 +175,7 @@ impl Tracker<'_> {
             mode,
             permissions: inherited.and_then(|rule| rule.permissions),
             is_tracked_folder: true,
+            is_encrypted,
         };
         let files = if mode == Mode::Folder {
             Vec::new()
@@ -169,7 +186,23 @@ impl Tracker<'_> {
         let (mut left_out, mut is_empty) = (Vec::new(), true);
         for file in &files {
             if self.tracked.file(file).is_some() || self.tracked.has_parts_in(file) {
-                self.take_back_if_possible(file);
+                if self.options.encrypts
+                    && let Seen::File(found, _) = self.look(file)?
+                {
+                    let written = format!(
+                        "{written}/{}",
+                        file.below(place).expect("it was found there")
+                    );
+                    self.encrypt_tracked(
+                        &Target {
+                            place: file.clone(),
+                            written,
+                        },
+                        &found,
+                    )?;
+                } else {
+                    self.take_back_if_possible(file);
+                }
                 self.plan.focus.taken.insert(file.clone());
                 is_empty &= !self.tracked.packages[name].loaded.tree.has_folder(from);
             } else if !self.tracked.is_managed(file)
@@ -196,10 +229,15 @@ impl Tracker<'_> {
             ));
         }
         if !is_empty && inherited.is_none_or(|rule| !rule.is_tracked_folder || rule.mode != mode) {
+            let rule = rule(Some(from), written, mode, mapping.permissions);
             self.set_rule(
                 name,
                 place,
-                rule(Some(from), written, mode, mapping.permissions),
+                if is_encrypted {
+                    encrypt::encrypted(rule)
+                } else {
+                    rule
+                },
             )?;
         }
         // Git keeps neither an empty folder nor a folder's mode.
@@ -235,6 +273,12 @@ impl Tracker<'_> {
                     .is_off_limits(&self.cx.roots.place(&self.cx.roots.path(&inside)))
             {
                 return Err(Error::new(format!("{inside} cannot move into the project, since it belongs to git, to epm or to another package")).hint("track the folder without `--mode link-folder`"));
+            }
+            if self.tracked.is_encrypted(&inside) {
+                return Err(Error::new(format!(
+                    "the source of {inside} is encrypted, and a link would show it so"
+                ))
+                .hint("track the folder without `--mode link-folder`"));
             }
             match self.look(&inside)? {
                 Seen::Folder => {}
@@ -301,6 +345,21 @@ impl Tracker<'_> {
             from,
             rule: inherited,
         } = destination;
+        let in_encrypted_folder = inherited.as_ref().is_some_and(|rule| rule.is_encrypted);
+        // A link holds no secret, and a rule for a folder copies it as it is.
+        if (in_encrypted_folder && found.entry.kind != FileKind::Link)
+            || (self.options.encrypts && !in_encrypted_folder)
+        {
+            return self.adopt_encrypted(
+                &Target {
+                    place: place.clone(),
+                    written: written.to_owned(),
+                },
+                found,
+                destination,
+                asked,
+            );
+        }
         let mut source = copy_of(found);
         let mode = match (asked, inherited) {
             (Some(mode), _) => mode,
@@ -347,7 +406,7 @@ impl Tracker<'_> {
         Ok(())
     }
 
-    fn write_new_source(
+    pub(super) fn write_new_source(
         &mut self,
         package: &Name,
         from: &TreePath,
@@ -433,7 +492,7 @@ impl Tracker<'_> {
     }
 
     /// Adds a rule. It replaces this machine's rule for the same source and place, and keeps that one's `when`.
-    fn set_rule(
+    pub(super) fn set_rule(
         &mut self,
         package: &Name,
         place: &Place,
@@ -506,7 +565,7 @@ impl Tracker<'_> {
     }
 }
 
-fn rule(
+pub(super) fn rule(
     from: Option<&TreePath>,
     to: &str,
     mode: Mode,
@@ -529,7 +588,7 @@ fn rule(
 }
 
 /// The template that gives just this text.
-fn as_template(text: &str) -> String {
+pub(super) fn as_template(text: &str) -> String {
     let mut template = String::new();
     let mut rest = text;
     while let Some(at) = rest.find('{') {

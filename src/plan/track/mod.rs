@@ -2,6 +2,7 @@
 //! A sync with a [`Focus`] on the same files does the rest, in the same run.
 
 mod adopt;
+mod encrypt;
 mod release;
 mod take_back;
 
@@ -23,6 +24,8 @@ pub struct TrackOptions {
     pub mode: Option<Mode>,
     /// Take a file although its source has changed too.
     pub force: bool,
+    /// Keep the sources encrypted.
+    pub encrypts: bool,
 }
 
 pub struct TrackPlan {

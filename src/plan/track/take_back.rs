@@ -80,6 +80,7 @@ impl Tracker<'_> {
         if !is_seed && placed.is_some_and(|placed| placed.is_intact(Some(found))) {
             return Ok(());
         }
+        super::encrypt::check_key(&claim.state)?;
         let package = &self.tracked.packages[name];
         let (from, shown) = (
             claim.from.path(),
@@ -95,7 +96,12 @@ impl Tracker<'_> {
             self.take(name, place);
             return Ok(());
         }
-        if !was_link && !matches!(claim.from, Provenance::Copy(_) | Provenance::Seed(_)) {
+        if !was_link
+            && !matches!(
+                claim.from,
+                Provenance::Copy(_) | Provenance::Decrypted(_) | Provenance::Seed(_)
+            )
+        {
             return Err(Error::new(format!(
                 "it is made from {shown}, so an edit does not map back"
             ))
@@ -110,6 +116,13 @@ impl Tracker<'_> {
         }
         if !is_seed && placed.is_none_or(|placed| !placed.claimed.entry.same(&claim.state.entry)) {
             self.check_forced(place, &shown)?;
+        }
+        if claim.state.is_secret() {
+            let path = package.source(from);
+            let source = self.encrypt_file(place)?;
+            self.write_source(&path, source)?;
+            self.take(name, place);
+            return Ok(());
         }
         let mut wanted = copy_of(found);
         // A mode that the rule sets is not the source's.

@@ -1,7 +1,9 @@
 //! Places and files. A project has thousands, so the common fields are stored as rows, by position,
 //! and only what few files have is stored by name.
 
+use crate::model::{SecretBytes, SecretContent};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
+use std::sync::Arc;
 
 use crate::model::{
     Base, Content, Entry, FileKind, FileState, FolderState, Hash, ObjectId, Origin, Place, RepoKey,
@@ -48,9 +50,16 @@ impl From<PlaceWire> for Place {
     }
 }
 
-/// A file's git mode, its hash, the cache repo and blob that hold it, and its permissions.
+/// A file's git mode, its hash, the cache repo and blob that hold it, and its permissions. For a secret
+/// file, also the hashes of its source and its recipe; such a row is only ever stored sealed.
 #[derive(Serialize, Deserialize)]
-pub(super) struct FileRow(u32, Hash, Option<(RepoKeyWire, ObjectId)>, Option<u32>);
+pub(super) struct FileRow(
+    u32,
+    Hash,
+    Option<(RepoKeyWire, ObjectId)>,
+    Option<u32>,
+    #[serde(default, skip_serializing_if = "Option::is_none")] Option<Box<(Hash, Hash)>>,
+);
 
 /// The twelve bytes of a [`RepoKey`], as two little-endian numbers.
 #[derive(Serialize, Deserialize)]
@@ -73,7 +82,7 @@ impl From<RepoKeyWire> for RepoKey {
 
 impl From<&FileState> for FileRow {
     fn from(
-        FileState {
+        state @ FileState {
             entry, permissions, ..
         }: &FileState,
     ) -> Self {
@@ -87,15 +96,24 @@ impl From<&FileState> for FileRow {
             entry.content.hash,
             blob,
             *permissions,
+            state
+                .secret()
+                .map(|secret| Box::new((secret.source, secret.recipe))),
         )
     }
 }
 
 impl From<FileRow> for FileState {
-    fn from(FileRow(mode, hash, blob, permissions): FileRow) -> Self {
-        let origin = blob.map_or(Origin::Saved, |(repo, blob)| {
-            Origin::Blob(repo.into(), blob)
-        });
+    fn from(FileRow(mode, hash, blob, permissions, secret): FileRow) -> Self {
+        let origin = match (secret.as_deref(), blob) {
+            (Some(&(source, recipe)), _) => Origin::Secret(Arc::new(SecretContent {
+                source,
+                recipe,
+                bytes: SecretBytes::Sealed,
+            })),
+            (None, Some((repo, blob))) => Origin::Blob(repo.into(), blob),
+            (None, None) => Origin::Saved,
+        };
         Self {
             entry: Entry {
                 kind: FileKind::from_mode(mode),

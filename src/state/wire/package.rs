@@ -1,6 +1,9 @@
 //! What is stored of a package beside its files: its release, its probes and its hooks.
 
+use crate::claims::HookSecrets;
+use crate::model::{NamedSecret, SecretSource};
 use std::collections::BTreeMap;
+use std::collections::BTreeSet;
 
 use serde::{Deserialize, Serialize};
 
@@ -196,6 +199,7 @@ pub(super) enum HookIdWire {
     Uninstall,
     Setup(String),
     Prompt(String),
+    Secret(String),
 }
 
 impl From<&HookId> for HookIdWire {
@@ -207,6 +211,7 @@ impl From<&HookId> for HookIdWire {
             HookId::Uninstall => Self::Uninstall,
             HookId::Setup(name) => Self::Setup(name.clone()),
             HookId::Prompt(key) => Self::Prompt(key.clone()),
+            HookId::Secret(name) => Self::Secret(name.clone()),
         }
     }
 }
@@ -220,6 +225,7 @@ impl From<HookIdWire> for HookId {
             HookIdWire::Uninstall => Self::Uninstall,
             HookIdWire::Setup(name) => Self::Setup(name),
             HookIdWire::Prompt(key) => Self::Prompt(key),
+            HookIdWire::Secret(name) => Self::Secret(name),
         }
     }
 }
@@ -310,6 +316,8 @@ pub(super) struct HookWire {
     env: BTreeMap<String, String>,
     #[serde(default, skip_serializing_if = "super::is_default")]
     local_env: BTreeMap<String, String>,
+    #[serde(default, skip_serializing_if = "super::is_default")]
+    secrets: HookSecretsWire,
     content: Hash,
     #[serde(default, skip_serializing_if = "super::is_default")]
     interactive: bool,
@@ -325,6 +333,7 @@ impl From<&Hook> for HookWire {
             starts_in_project: hook.working_dir == WorkingDir::Project,
             env: hook.env.clone(),
             local_env: hook.local_env.clone(),
+            secrets: (&hook.secrets).into(),
             content: hook.content,
             interactive: hook.interactive,
             timeout: hook.timeout,
@@ -345,10 +354,58 @@ impl From<HookWire> for Hook {
             },
             env: wire.env,
             local_env: wire.local_env,
+            secrets: wire.secrets.into(),
             content: wire.content,
             interactive: wire.interactive,
             timeout: wire.timeout,
             source: None,
+        }
+    }
+}
+
+/// Where a hook's secrets come from, and never their values.
+#[derive(Default, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct HookSecretsWire {
+    given: Vec<(String, SecretSourceWire)>,
+    variables: BTreeSet<String>,
+    guarded: bool,
+}
+
+#[derive(PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields, rename_all = "snake_case")]
+enum SecretSourceWire {
+    Command(String),
+    Variable(String),
+}
+
+impl From<&HookSecrets> for HookSecretsWire {
+    fn from(secrets: &HookSecrets) -> Self {
+        let row = |NamedSecret { name, source }| match source {
+            SecretSource::Command(command) => (name, SecretSourceWire::Command(command)),
+            SecretSource::Variable(variable) => (name, SecretSourceWire::Variable(variable)),
+        };
+        Self {
+            given: secrets.given.iter().cloned().map(row).collect(),
+            variables: secrets.variables.clone(),
+            guarded: secrets.is_guarded,
+        }
+    }
+}
+
+impl From<HookSecretsWire> for HookSecrets {
+    fn from(wire: HookSecretsWire) -> Self {
+        let secret = |(name, source)| NamedSecret {
+            name,
+            source: match source {
+                SecretSourceWire::Command(command) => SecretSource::Command(command),
+                SecretSourceWire::Variable(variable) => SecretSource::Variable(variable),
+            },
+        };
+        Self {
+            given: wire.given.into_iter().map(secret).collect(),
+            variables: wire.variables,
+            is_guarded: wire.guarded,
         }
     }
 }

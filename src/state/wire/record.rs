@@ -42,6 +42,10 @@ pub(super) struct InstalledWire {
     foreign: bool,
     /// In order, so that the map is built without a search for each.
     files: Vec<(PlaceWire, PlacedRow)>,
+    /// More `files`, which are made from secrets. A short one could be guessed from its hash, so they are
+    /// sealed with the user's key.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    sealed_files: Vec<u8>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     folders: Vec<(PlaceWire, FolderWire)>,
 }
@@ -62,21 +66,6 @@ pub(super) struct SharedWire {
 }
 
 pub fn encode_record(record: &Record, key: &UserKey) -> Result<Vec<u8>> {
-    let installed = |installed: &Installed| InstalledWire {
-        info: installed.info.as_ref().map(Into::into),
-        succeeded: each(&installed.succeeded),
-        foreign: installed.is_foreign,
-        folders: installed
-            .folders
-            .iter()
-            .map(|(place, placed)| (place.into(), (*placed).into()))
-            .collect(),
-        files: installed
-            .files
-            .iter()
-            .map(|(place, placed)| (place.into(), placed.into()))
-            .collect(),
-    };
     Ok(encode(&RecordWire {
         id: record.id,
         last_run: record.last_run,
@@ -86,8 +75,8 @@ pub fn encode_record(record: &Record, key: &UserKey) -> Result<Vec<u8>> {
         packages: record
             .packages
             .iter()
-            .map(|(name, each)| (name.clone(), installed(each)))
-            .collect(),
+            .map(|(name, installed)| Ok((name.clone(), installed_wire(installed, key)?)))
+            .collect::<Result<_>>()?,
         shared: record
             .shared
             .iter()
@@ -95,6 +84,34 @@ pub fn encode_record(record: &Record, key: &UserKey) -> Result<Vec<u8>> {
             .collect::<Result<_>>()?,
         folders: each(&record.folders),
     }))
+}
+
+fn installed_wire(installed: &Installed, key: &UserKey) -> Result<InstalledWire> {
+    let (mut files, mut secret) = (Vec::new(), Vec::new());
+    for (place, placed) in &installed.files {
+        let list = if placed.is_secret() {
+            &mut secret
+        } else {
+            &mut files
+        };
+        list.push((place.into(), placed.into()));
+    }
+    Ok(InstalledWire {
+        info: installed.info.as_ref().map(Into::into),
+        succeeded: each(&installed.succeeded),
+        foreign: installed.is_foreign,
+        folders: installed
+            .folders
+            .iter()
+            .map(|(place, placed)| (place.into(), (*placed).into()))
+            .collect(),
+        files,
+        sealed_files: if secret.is_empty() {
+            Vec::new()
+        } else {
+            key.seal(encode(&secret))?
+        },
+    })
 }
 
 fn shared_wire(place: &Place, shared: &Shared, key: &UserKey) -> Result<SharedWire> {
@@ -122,7 +139,13 @@ fn shared_wire(place: &Place, shared: &Shared, key: &UserKey) -> Result<SharedWi
 }
 
 pub fn decode_record(body: &[u8], key: &UserKey) -> DecodeResult<Record> {
-    let wire: RecordWire = rmp_serde::from_slice(body)?;
+    let mut wire: RecordWire = rmp_serde::from_slice(body)?;
+    for installed in wire.packages.values_mut() {
+        // In another user's record these cannot be read, and the files count as theirs.
+        if let Some(secret) = key.unseal(std::mem::take(&mut installed.sealed_files)) {
+            installed.files.append(&mut rmp_serde::from_slice(&secret)?);
+        }
+    }
     let installed = |wire: InstalledWire| Installed {
         info: wire.info.map(Into::into),
         succeeded: each::<_, (HookId, HookInputs), _>(wire.succeeded),

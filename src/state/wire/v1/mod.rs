@@ -2,6 +2,7 @@
 
 mod types;
 
+use crate::claims::HookSecrets;
 use std::collections::BTreeMap;
 
 use crate::claims::{Answer, Hook, HookInputs, PackageInfo, PackageState, Release};
@@ -280,6 +281,7 @@ fn hook(old: HookV1, id: HookId) -> Hook {
         },
         env: old.env,
         local_env: BTreeMap::new(),
+        secrets: HookSecrets::default(),
         content: old.content,
         interactive: old.interactive,
         timeout: old.timeout,
