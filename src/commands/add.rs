@@ -153,6 +153,9 @@ fn keys_of(
         }
         if has_request {
             old.retain(|key, _| !REQUESTS.contains(&key.as_str()));
+            if !addition.keys.contains_key("version") {
+                old.shift_remove("tag_prefix");
+            }
         }
         keys.extend(old);
     }

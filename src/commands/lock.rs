@@ -2,14 +2,18 @@
 
 use clap::Args;
 
+use super::open::Access;
 use super::options::SyncOptions;
 use super::output::{Exit, Output};
-use super::pipeline;
+use super::{open, pipeline, settle};
 use crate::context::Context;
 use crate::model::{Name, Result};
+use crate::project::lock_merge::{self, MergeSides};
+use crate::project::{Lockfile, lockfile};
+use crate::report::pins;
 use crate::resolve::Update;
 
-/// Write eps.lock, and place nothing
+/// Write eps.lock, or settle a git merge in it, and place nothing
 #[derive(Args)]
 #[command(after_help = "Example:\n  epm lock --update fzf")]
 pub struct LockArgs {
@@ -29,6 +33,24 @@ impl LockArgs {
             is_lock_only: true,
             ..SyncOptions::default()
         };
-        pipeline::sync_declared(cx, &options, out)
+        let parse = if self.locked {
+            Lockfile::parse
+        } else {
+            lock_merge::parse_our_side
+        };
+        let mut workspace = open::workspace_with(cx, Access::Write, parse)?;
+        let old = workspace.lockfile.pins.clone();
+        if let Some(file) = &workspace.lockfile.file
+            && let Some(sides) = MergeSides::of(file)?
+        {
+            cx.ui.note("Settling the git merge in eps.lock");
+            workspace.lockfile.pins = settle::pins(cx, &workspace, sides)?;
+        }
+        let project = workspace.project.clone();
+        let mut report = pipeline::sync(cx, workspace, project, &options, out)?;
+        // The file itself says what moved, since a run that fails may or may not have written it.
+        let new = parse(cx.read(lockfile::FILE)?)?.pins;
+        report.changes.pins = Some(pins::moved(old.values(), new.values()));
+        out.finish(report)
     }
 }

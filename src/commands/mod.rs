@@ -48,6 +48,7 @@ mod history;
 mod info;
 mod init;
 mod install;
+mod latest;
 mod list;
 mod lock;
 mod outdated;
@@ -57,12 +58,14 @@ mod publish;
 mod remove;
 mod schema;
 mod search;
+mod settle;
 mod status;
 mod sync;
 mod track;
 mod undo;
 mod untrack;
 mod update;
+mod upstream;
 mod why;
 
 /// A declarative package reconciler: list packages in epm.toml, review the plan, sync.

@@ -6,7 +6,7 @@ use crate::context::Context;
 use crate::document::TextFile;
 use crate::model::{Error, Result};
 use crate::observe::{ProjectLock, Workspace};
-use crate::project;
+use crate::project::{self, Lockfile, lockfile};
 use crate::source::project_remote;
 use crate::state::Record;
 use crate::state::journal::{self, Unfinished};
@@ -58,17 +58,28 @@ pub fn record(cx: &Context, access: Access) -> Result<OpenRecord> {
 }
 
 pub fn workspace(cx: &Context, access: Access) -> Result<Workspace> {
-    workspace_after(cx, access, || Ok(()))
+    workspace_with(cx, access, Lockfile::parse)
+}
+
+pub fn workspace_with(
+    cx: &Context,
+    access: Access,
+    parse_lockfile: lockfile::Parser,
+) -> Result<Workspace> {
+    workspace_after(cx, access, parse_lockfile, || Ok(()))
 }
 
 /// Fast-forwards the project's repo under the project's lock, before its files are read.
 pub fn pulled_workspace(cx: &Context) -> Result<Workspace> {
-    workspace_after(cx, Access::Write, || project_remote::pull(&cx.network))
+    workspace_after(cx, Access::Write, Lockfile::parse, || {
+        project_remote::pull(&cx.network)
+    })
 }
 
 fn workspace_after(
     cx: &Context,
     access: Access,
+    parse_lockfile: lockfile::Parser,
     prepare: impl FnOnce() -> Result<()>,
 ) -> Result<Workspace> {
     let OpenRecord {
@@ -91,7 +102,7 @@ fn workspace_after(
         }
         None => return Err(no_project(cx)),
     };
-    let files = Workspace::read(cx, file, cx.read_local()?.as_ref())?;
+    let files = Workspace::read_with(cx, file, cx.read_local()?.as_ref(), parse_lockfile)?;
     Ok(Workspace {
         record,
         is_declared,

@@ -6,11 +6,12 @@ use super::open::{self, Access};
 use super::options::SyncOptions;
 use super::output::{Exit, Output};
 use crate::context::Context;
-use crate::model::{Name, Result, WithContext};
-use crate::observe::{PackageReader, ThisMachine, Workspace};
-use crate::project::Source;
-use crate::report::inventory::{Behind, Outdated, VersionAt};
-use crate::resolve::{Candidate, Loader, Pinned, Resolution, Update, edges};
+use crate::model::{Error, Name, Reference, Result};
+use crate::observe::{PackageReader, ThisMachine};
+use crate::project::{Request, Source};
+use crate::report::inventory::{Behind, Outdated, Undecided, VersionAt};
+use crate::resolve::{Candidate, Failures, Loader, Pinned, Releases, Resolution, Update, edges};
+use crate::sys::process;
 
 /// List the packages that have something newer
 #[derive(Args)]
@@ -23,108 +24,192 @@ pub struct OutdatedArgs {
 impl OutdatedArgs {
     pub fn run(self, cx: &Context, out: &Output) -> Result<Exit> {
         let workspace = open::workspace(cx, Access::Read)?;
-        let Workspace {
-            project, lockfile, ..
-        } = &workspace;
+        let project = &workspace.project;
         workspace.check_names(project, &self.names)?;
-        let locked = edges::as_locked(project, lockfile);
+        let locked = edges::as_locked(project, &workspace.lockfile);
         let machine = ThisMachine::new(cx, &workspace)?;
         let reader = PackageReader::new(&machine);
+        let is_chosen = |name: &Name| self.names.is_empty() || self.names.contains(name);
 
-        // Where packages may constrain each other, only the solver knows what an update takes. It fetches them.
+        let solved = self.solve(&reader, &locked);
+        let chosen: Vec<&Pinned> = locked
+            .values()
+            .filter(|pinned| is_chosen(&pinned.pin.name))
+            .collect();
+        let findings = cx.ui.each("Checking", cx.jobs, &chosen, |pinned| {
+            Ok(look(&reader, &solved, pinned))
+        })?;
+        process::check_interrupt()?;
+
+        let (mut report, mut errors) = (Outdated::default(), Vec::new());
+        for (pinned, finding) in chosen.into_iter().zip(findings) {
+            let name = pinned.pin.name.clone();
+            let Finding { behind, doubt } = finding.unwrap_or_else(|error| {
+                errors.push(
+                    error
+                        .within(format!("cannot look for a newer `{name}`"))
+                        .of_package(&name),
+                );
+                Finding {
+                    behind: None,
+                    doubt: Some("looking for a newer one failed".to_owned()),
+                }
+            });
+            report.packages.extend(behind);
+            if let Some(reason) = doubt {
+                report.unknown.push(Undecided { name, reason });
+            }
+        }
+        for (name, declaration) in &project.packages {
+            if is_chosen(name) && !locked.contains_key(name) && !declaration.source.is_folder() {
+                report.unknown.push(Undecided {
+                    name: name.clone(),
+                    reason: "it has no pin yet; run `epm lock`".to_owned(),
+                });
+            }
+        }
+        let exit = if errors.is_empty() {
+            Exit::Done
+        } else {
+            Exit::Failed
+        };
+        out.emit(&report, exit, &errors)
+    }
+
+    /// Where packages may constrain each other, only the solver knows what an update takes. It fetches them.
+    fn solve(&self, reader: &PackageReader, locked: &Resolution) -> Solved {
         let is_linked = |pinned: &Pinned| {
             !pinned.pin.dependencies.is_empty()
                 || matches!(pinned.declaration.source, Source::Registry(_))
         };
-        let solved = locked.values().any(is_linked).then(|| {
-            let options = SyncOptions {
-                update: Update::of(&self.names),
-                merge: true,
-                ..SyncOptions::default()
-            };
-            options
-                .resolver(&reader, project)
-                .resolve()
-                .unwrap_or_else(|error| {
-                    cx.ui.warn(&format!("`epm update` would fail: {error}"));
-                    Resolution::new()
-                })
-        });
-        let look = |pinned: &&Pinned| {
-            let name = &pinned.pin.name;
-            let wanted = match &solved {
-                Some(solved) => Ok(Candidate::of(&solved.get(name).unwrap_or(pinned).pin)),
-                None => reader.loader.choose(&pinned.declaration),
-            };
-            behind(&reader.loader, pinned, wanted)
-                .context(|| format!("cannot look for a newer `{name}`"))
+        if !locked.values().any(is_linked) {
+            return Solved::Needless;
+        }
+        let options = SyncOptions {
+            update: Update::of(&self.names),
+            merge: true,
+            ..SyncOptions::default()
         };
-        let chosen: Vec<&Pinned> = locked
-            .values()
-            .filter(|pinned| self.names.is_empty() || self.names.contains(&pinned.pin.name))
-            .collect();
-        let packages = cx.ui.each("Checking", cx.jobs, &chosen, look)?;
-        out.show(&Outdated {
-            packages: packages.into_iter().flatten().collect(),
-        })
+        match options
+            .resolver(reader, &reader.workspace.project)
+            .resolve_what_can_be()
+        {
+            Ok((resolution, failures)) => Solved::Found(resolution, failures),
+            Err(error) => {
+                reader
+                    .cx
+                    .ui
+                    .warn(&format!("`epm update` would fail: {error}"));
+                Solved::Failed
+            }
+        }
     }
 }
 
-fn behind(
-    loader: &Loader,
-    Pinned {
-        declaration, pin, ..
-    }: &Pinned,
-    wanted: Result<Candidate>,
-) -> Result<Option<Behind>> {
-    let pinned = Candidate::of(pin);
-    let versions = if pinned.version.is_some() {
-        loader.versions(declaration)?
-    } else {
-        Vec::new()
-    };
-    let yanked = pinned.registry_repo.is_some()
-        && versions
-            .iter()
-            .all(|release| release.version != pinned.version);
-    // If upstream has dropped all the tags that the request allows, the pin is what there is.
-    let wanted = wanted.or_else(|error| {
-        if pinned.version.is_some() {
-            Ok(pinned)
-        } else {
-            Err(error)
+/// What the solver says of an update.
+enum Solved {
+    /// No package constrains another.
+    Needless,
+    Found(Resolution, Failures),
+    Failed,
+}
+
+/// What is known of one package.
+struct Finding {
+    behind: Option<Behind>,
+    /// Why there may be something newer than what was found.
+    doubt: Option<String>,
+}
+
+fn look(reader: &PackageReader, solved: &Solved, pinned: &Pinned) -> Result<Finding> {
+    let (cx, name) = (reader.cx, &pinned.pin.name);
+    let mut releases = Releases::of(&reader.loader, &cx.cache, &cx.network, pinned)?;
+    let wanted = match solved {
+        Solved::Needless => wanted_alone(&reader.loader, pinned, &releases)?,
+        Solved::Found(resolution, failures) => {
+            Error::all(failures.get(name).into_iter().flatten().cloned())?;
+            Candidate::of(&resolution.get(name).unwrap_or(pinned).pin)
         }
-    })?;
-    let is_newer = |release: &Candidate| {
-        release.version > wanted.version
-            && release
-                .version
-                .as_ref()
-                .is_some_and(|version| version.pre.is_empty())
+        Solved::Failed => {
+            releases
+                .doubt
+                .get_or_insert_with(|| "`epm update` would fail".to_owned());
+            Candidate::of(&pinned.pin)
+        }
     };
-    let latest = versions
-        .into_iter()
-        .find(is_newer)
-        .unwrap_or_else(|| wanted.clone());
-    let current = VersionAt {
-        version: pin.version.clone(),
-        commit: pin.commit(),
+    Ok(Finding {
+        behind: behind(pinned, &releases, &wanted),
+        doubt: releases.doubt,
+    })
+}
+
+/// What an update takes for a package that no other constrains.
+fn wanted_alone(loader: &Loader, pinned: &Pinned, releases: &Releases) -> Result<Candidate> {
+    let Pinned {
+        declaration, pin, ..
+    } = pinned;
+    let has_tag = |tag: &str| {
+        releases
+            .all
+            .iter()
+            .any(|release| release.locked.tag() == Some(tag))
     };
-    let mark = |candidate: Candidate| match (candidate.commit(), candidate.version) {
-        (commit, None) if commit == pin.commit() => current.clone(),
-        (commit, version) => VersionAt {
-            version: version.map(|version| version.to_string()),
-            commit,
+    // If upstream has dropped all the tags that the request allows, the pin is what there is.
+    match &declaration.request {
+        Request::Version(requirement) if releases.current.is_some() => {
+            let found = releases
+                .all
+                .iter()
+                .find(|release| release.matches(requirement));
+            Ok(found.cloned().unwrap_or_else(|| Candidate::of(pin)))
+        }
+        Request::Reference(Reference::Tag(tag)) if releases.current.is_some() && !has_tag(tag) => {
+            Ok(Candidate::of(pin))
+        }
+        _ => loader.choose(declaration),
+    }
+}
+
+fn behind(pinned: &Pinned, releases: &Releases, wanted: &Candidate) -> Option<Behind> {
+    let (pin, at) = (&pinned.pin, Candidate::of(&pinned.pin));
+    let yanked = at.registry_repo.is_some()
+        && releases
+            .all
+            .iter()
+            .all(|release| release.version != at.version);
+    // A `tag` pin does not hold the version that follows a prefix.
+    let version_of = |candidate: &Candidate| match &candidate.version {
+        None if candidate.locked.tag().is_some() => releases.current.clone(),
+        version => version.clone(),
+    };
+    let mark = |candidate: &Candidate| VersionAt {
+        version: match version_of(candidate) {
+            Some(version) => Some(version.to_string()),
+            None if candidate.commit() == pin.commit() => pin.version.clone(),
+            None => None,
         },
+        tag: candidate.locked.tag().map(str::to_owned),
+        commit: candidate.commit(),
     };
-    let (wanted, latest) = (mark(wanted), mark(latest));
-    Ok(
-        (yanked || wanted != current || latest != current).then(|| Behind {
-            name: pin.name.clone(),
-            current,
-            yanked,
-            wanted,
-            latest,
-        }),
-    )
+    let latest = match releases.latest() {
+        Some(latest) if latest.version > version_of(wanted) => latest,
+        _ => wanted,
+    };
+    let (current, wanted, latest) = (mark(&at), mark(wanted), mark(latest));
+    let is_current =
+        |other: &VersionAt| (&other.version, other.commit) == (&current.version, current.commit);
+    if !yanked && is_current(&wanted) && is_current(&latest) {
+        return None;
+    }
+    Some(Behind {
+        name: pin.name.clone(),
+        current,
+        yanked,
+        wanted,
+        latest,
+        is_by_tag: matches!(
+            pinned.declaration.request,
+            Request::Reference(Reference::Tag(_))
+        ),
+    })
 }

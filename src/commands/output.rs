@@ -119,6 +119,9 @@ impl Output {
         };
         match self.format {
             OutputFormat::Markdown => {
+                for error in &errors {
+                    self.complain(error);
+                }
                 return self.print(&report::markdown::of(&changes)).map(|_| exit);
             }
             OutputFormat::Dot => return self.print(&changes.dot).map(|_| exit),

@@ -35,6 +35,9 @@ pub struct PackageFlags {
     /// The newest tag that matches, such as ^1.2
     #[arg(long, value_name = "REQUIREMENT", conflicts_with_all = ["tag", "branch", "rev"])]
     version: Option<String>,
+    /// What the tags start with that --version chooses among, such as curl-
+    #[arg(long, value_name = "PREFIX", conflicts_with_all = ["tag", "branch", "rev"])]
+    tag_prefix: Option<String>,
     /// This tag
     #[arg(long, conflicts_with_all = ["branch", "rev"])]
     tag: Option<String>,
@@ -129,6 +132,7 @@ impl PackageFlags {
         let given = [
             ("unpack", json!(self.no_unpack.then_some(false))),
             ("version", json!(self.version)),
+            ("tag_prefix", json!(self.tag_prefix)),
             ("tag", json!(self.tag)),
             ("branch", json!(self.branch)),
             ("rev", json!(self.rev)),

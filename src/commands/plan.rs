@@ -5,9 +5,9 @@ use clap::Args;
 
 use super::open::{self, Access};
 use super::options::{PlanFlags, SyncOptions};
-use super::output::{Exit, Output, RunReport};
+use super::output::{Exit, Output, OutputFormat, RunReport};
 use super::pipeline::{self, Preview};
-use super::{forced_paths, review};
+use super::{forced_paths, review, upstream};
 use crate::claims::Need;
 use crate::context::Context;
 use crate::model::{Error, Name, Result};
@@ -84,10 +84,11 @@ impl PlanArgs {
             }
             let plan = &preview.plan;
             errors = plan.errors();
-            (
-                out.describe(cx, plan, &workspace.record, None),
-                plan.has_work() || plan.holds_any(),
-            )
+            let mut changes = out.describe(cx, plan, &workspace.record, None);
+            if self.update.is_some() && out.format != OutputFormat::Dot {
+                upstream::add_moved_pins(cx, &workspace.lockfile, &preview.resolved, &mut changes)?;
+            }
+            (changes, plan.has_work() || plan.holds_any())
         };
         out.finish(RunReport {
             changes,

@@ -4,7 +4,7 @@ use clap::Args;
 
 use super::options::{PlanFlags, SyncOptions};
 use super::output::{Exit, Output};
-use super::pipeline;
+use super::{latest, pipeline};
 use crate::context::Context;
 use crate::model::{Name, Result};
 use crate::resolve::Update;
@@ -16,6 +16,9 @@ pub struct UpdateArgs {
     /// Only these packages' pins
     #[arg(value_name = "NAME")]
     names: Vec<Name>,
+    /// Move `version` and `tag` in epm.toml to the newest release too
+    #[arg(long)]
+    latest: bool,
     #[command(flatten)]
     flags: PlanFlags,
 }
@@ -26,6 +29,9 @@ impl UpdateArgs {
             update: Update::of(&self.names),
             ..self.flags.options(&self.names)
         };
+        if self.latest {
+            return latest::update(cx, options, out);
+        }
         pipeline::sync_declared(cx, &options, out)
     }
 }

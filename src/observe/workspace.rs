@@ -72,10 +72,19 @@ impl Drop for ProjectLock {
 impl Workspace {
     /// With no record and no lock. `file` is `epm.toml`, and `local` is `epm.local.toml`.
     pub fn read(cx: &Context, file: TextFile, local: Option<&TextFile>) -> Result<Self> {
+        Self::read_with(cx, file, local, Lockfile::parse)
+    }
+
+    pub fn read_with(
+        cx: &Context,
+        file: TextFile,
+        local: Option<&TextFile>,
+        parse_lockfile: lockfile::Parser,
+    ) -> Result<Self> {
         Self::new(
             cx,
             Project::parse(file, local, Self::patches(cx)?)?,
-            cx.read(lockfile::FILE)?,
+            parse_lockfile(cx.read(lockfile::FILE)?)?,
         )
     }
 
@@ -98,17 +107,17 @@ impl Workspace {
         Self::new(
             cx,
             Project::parse(file, local, patches)?,
-            text(lockfile::FILE)?,
+            Lockfile::parse(text(lockfile::FILE)?)?,
         )
     }
 
-    fn new(cx: &Context, mut project: Project, lockfile: Option<TextFile>) -> Result<Self> {
+    fn new(cx: &Context, mut project: Project, lockfile: Lockfile) -> Result<Self> {
         // The project of `-g` is the global one however it was reached.
         project.is_global =
             links::resolve(&cx.env.config_dir).is_ok_and(|folder| folder == cx.roots.project);
         Ok(Self {
             project,
-            lockfile: Lockfile::parse(lockfile)?,
+            lockfile,
             record: Record::default(),
             is_declared: true,
             unfinished: Unfinished::default(),

@@ -8,7 +8,7 @@ use super::review::Comparison;
 use crate::claims::{Claims, Note, Release};
 use crate::consent::Request;
 use crate::model::error::listed;
-use crate::model::{Change, Hash, HookId, Name, Place, TreePath};
+use crate::model::{Change, Hash, HookId, Name, Place, TreePath, Version};
 use crate::state::Step;
 
 #[derive(Debug, Clone, Serialize)]
@@ -79,7 +79,7 @@ fn of_release(old: &Release, new: &Release) -> Vec<(Danger, String)> {
             format!("its source changes from {} to {}", old.source, new.source),
         ));
     }
-    let version = |release: &Release| release.version.as_ref()?.parse::<semver::Version>().ok();
+    let version = |release: &Release| release.version.as_ref()?.parse::<Version>().ok();
     if let (Some(old), Some(new)) = (version(old), version(new))
         && new < old
     {

@@ -20,6 +20,7 @@ impl Declaration {
     pub fn new(name: Name, keys: PackageKeys, site: Site) -> Result<Self> {
         let source = source(&name, &keys, &site)?;
         let request = request(&name, &keys, &source, &site)?;
+        let request = with_tag_prefix(request, &keys, &site)?;
         if keys.unpack.is_some() && keys.url.is_none() {
             return Err(site
                 .key("unpack")
@@ -154,6 +155,19 @@ fn request(name: &Name, keys: &PackageKeys, source: &Source, site: &Site) -> Res
             .hint("remove it, or use `git`"));
     }
     Request::parse(key, text).map_err(|why| invalid(name, site, key, why))
+}
+
+fn with_tag_prefix(request: Request, keys: &PackageKeys, site: &Site) -> Result<Request> {
+    match &keys.tag_prefix {
+        None => Ok(request),
+        Some(prefix) if keys.git.is_some() && request.is_version() => {
+            Ok(request.with_tag_prefix(prefix))
+        }
+        Some(_) => Err(site
+            .key("tag_prefix")
+            .error("`tag_prefix` needs `git` and `version`")
+            .hint("remove it, or choose among those tags with a `version` such as \"*\"")),
+    }
 }
 
 fn invalid(name: &Name, site: &Site, key: &str, why: String) -> Error {

@@ -14,6 +14,21 @@ pub fn set(project: &Project, name: &Name, keys: &serde_json::Value) -> Result<P
     })
 }
 
+/// Gives a package's `version` or `tag` another value, also where the version is all that is written.
+pub fn set_request(project: &Project, name: &Name, key: &str, text: &str) -> Result<Project> {
+    if get(project, name).is_some_and(|written| written.is_string()) {
+        return set(project, name, &text.into());
+    }
+    let slot = Slot::Key(vec![
+        "packages".to_owned(),
+        name.to_string(),
+        key.to_owned(),
+    ]);
+    edit(project, name, |document, _| {
+        document.set(&slot, &Value::data(&text.into()), &mut Scaffold::default())
+    })
+}
+
 pub fn remove(project: &Project, name: &Name) -> Result<Project> {
     edit(project, name, |document, slot| {
         document.remove(slot, &mut Scaffold::default())

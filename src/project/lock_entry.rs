@@ -13,6 +13,8 @@ pub(super) struct LockEntry {
     pub name: Name,
     source: String,
     request: Option<String>,
+    #[serde(default, skip_serializing_if = "String::is_empty")]
+    tag_prefix: String,
     #[serde(default, skip_serializing_if = "TreePath::is_root")]
     subdir: TreePath,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
@@ -57,7 +59,7 @@ impl LockEntry {
     /// The lowest revision of the format that has every key that this entry uses. A new key raises this only
     /// where it is used, so that other lockfiles stay as they are.
     pub fn revision(&self) -> u32 {
-        u32::from(self.unpack.is_some() || self.reading.is_some())
+        u32::from(self.unpack.is_some() || self.reading.is_some() || !self.tag_prefix.is_empty())
     }
 
     pub fn into_pin(self) -> Result<Pin, EntryFault> {
@@ -101,7 +103,7 @@ impl LockEntry {
         Ok(Pin {
             name: self.name,
             source,
-            request: PinRequest::parse(self.request),
+            request: PinRequest::parse(self.request, &self.tag_prefix),
             selection: Selection {
                 subdir: self.subdir,
                 include: self.include,
@@ -134,6 +136,7 @@ impl From<&Pin> for LockEntry {
             name: pin.name,
             source: pin.source.to_string(),
             request: pin.request.text(),
+            tag_prefix: pin.request.tag_prefix().to_owned(),
             subdir: pin.selection.subdir,
             include: pin.selection.include,
             exclude: pin.selection.exclude,

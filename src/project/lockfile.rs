@@ -29,6 +29,9 @@ pub struct Lockfile {
     pub pins: BTreeMap<Name, Pin>,
 }
 
+/// [`Lockfile::parse`], or a more lenient reader.
+pub type Parser = fn(Option<TextFile>) -> Result<Lockfile>;
+
 #[derive(Serialize, Deserialize)]
 struct LockfileText {
     version: i64,
@@ -104,7 +107,11 @@ impl Lockfile {
 
     /// The file that holds `pins`, with this one's encoding and line ends; `None` if this one already holds them.
     pub fn rewritten(&self, pins: &[&Pin]) -> Result<Option<TextFile>> {
-        if self.file.is_some() && self.pins.values().eq(pins.iter().copied()) {
+        let is_whole = self
+            .file
+            .as_ref()
+            .is_some_and(|file| merge_marker(&file.text).is_none());
+        if is_whole && self.pins.values().eq(pins.iter().copied()) {
             return Ok(None);
         }
         let package: Vec<LockEntry> = pins.iter().copied().map(LockEntry::from).collect();
@@ -132,8 +139,11 @@ fn is_understood(pin: &Pin) -> bool {
 fn unreadable(file: &TextFile, error: &Error) -> Error {
     if let Some(offset) = merge_marker(&file.text) {
         return file
-            .error_at(offset, format!("`{FILE}` holds the markers of an unfinished git merge"))
-            .hint("take one side with `git checkout --ours eps.lock` (or `--theirs`), then run `epm lock`");
+            .error_at(
+                offset,
+                format!("`{FILE}` holds the markers of an unfinished git merge"),
+            )
+            .hint("run `epm lock`, which settles it and keeps both sides' pins");
     }
     let site = Site::of(file);
     // A newer file may not even be TOML that this epm can read, so the parser takes what it can.
@@ -161,7 +171,7 @@ fn unreadable(file: &TextFile, error: &Error) -> Error {
 }
 
 /// The offset of the first line that is a marker of a git merge.
-fn merge_marker(text: &str) -> Option<usize> {
+pub(super) fn merge_marker(text: &str) -> Option<usize> {
     let mut offset = 0;
     for line in text.split_inclusive('\n') {
         if line.starts_with("<<<<<<<") || line.starts_with(">>>>>>>") {

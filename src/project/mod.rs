@@ -8,6 +8,7 @@ pub mod edit;
 mod fuzz;
 mod literals;
 mod lock_entry;
+pub mod lock_merge;
 pub mod lockfile;
 pub mod patch;
 mod pin;

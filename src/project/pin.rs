@@ -186,7 +186,7 @@ pub enum PinRequest {
 }
 
 impl PinRequest {
-    pub(super) fn parse(text: Option<String>) -> Self {
+    pub(super) fn parse(text: Option<String>, tag_prefix: &str) -> Self {
         let Some(text) = text else {
             return Self::Known(Request::DEFAULT);
         };
@@ -194,7 +194,9 @@ impl PinRequest {
             .split_once(' ')
             .map(|(key, value)| Request::parse(key, value))
         {
-            Some(Ok(request)) if request.text().as_ref() == Some(&text) => Self::Known(request),
+            Some(Ok(request)) if request.text().as_ref() == Some(&text) => {
+                Self::Known(request.with_tag_prefix(tag_prefix))
+            }
             _ => Self::Unknown(text),
         }
     }
@@ -203,6 +205,13 @@ impl PinRequest {
         match self {
             Self::Known(request) => request.text(),
             Self::Unknown(text) => Some(text.clone()),
+        }
+    }
+
+    pub fn tag_prefix(&self) -> &str {
+        match self {
+            Self::Known(request) => request.tag_prefix(),
+            Self::Unknown(_) => "",
         }
     }
 

@@ -138,6 +138,9 @@ pub struct PackageKeys {
     pub unpack: Option<bool>,
     /// A Cargo-style requirement over the tags.
     pub version: Option<String>,
+    /// What the tags start with that `version` chooses among, such as "curl-".
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub tag_prefix: Option<String>,
     pub tag: Option<String>,
     pub branch: Option<String>,
     /// A commit id.

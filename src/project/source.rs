@@ -2,7 +2,7 @@
 
 use std::fmt::{self, Display};
 
-use crate::model::{ArchiveUrl, GitUrl, Reference, RepoKey};
+use crate::model::{ArchiveUrl, GitUrl, Reference, RepoKey, Requirement};
 
 #[derive(Debug, Clone, PartialEq)]
 pub enum Source {
@@ -112,7 +112,7 @@ impl std::str::FromStr for Source {
 
 #[derive(Debug, Clone, PartialEq)]
 pub enum Request {
-    Version(semver::VersionReq),
+    Version(Requirement),
     Reference(Reference),
 }
 
@@ -122,6 +122,22 @@ impl Request {
 
     pub fn is_version(&self) -> bool {
         matches!(self, Self::Version(_))
+    }
+
+    /// What the tags start with that a `version` chooses among.
+    pub fn tag_prefix(&self) -> &str {
+        match self {
+            Self::Version(requirement) => &requirement.tag_prefix,
+            Self::Reference(_) => "",
+        }
+    }
+
+    /// The same `version` among the tags of another family. Any other request has no use for one.
+    pub fn with_tag_prefix(mut self, prefix: &str) -> Self {
+        if let Self::Version(requirement) = &mut self {
+            requirement.tag_prefix = prefix.to_owned();
+        }
+        self
     }
 
     /// The form in `eps.lock`; none for the default branch.
@@ -146,9 +162,7 @@ impl Request {
         let is_id = (4..=40).contains(&text.len()) && text.chars().all(|c| c.is_ascii_hexdigit());
 
         match key {
-            "version" => without_v(text).parse().map(Self::Version).map_err(|_| {
-                format!("`{text}` is not a version requirement such as \"^1.2\" or \"=1.2.3\"")
-            }),
+            "version" => text.parse().map(Self::Version),
             "tag" if is_ref() => Ok(Self::Reference(Reference::Tag(text.to_owned()))),
             "branch" if is_ref() => Ok(Self::Reference(Reference::Branch(text.to_owned()))),
             "ref" if is_ref() => Ok(Self::Reference(Reference::Named(text.to_owned()))),
@@ -159,18 +173,4 @@ impl Request {
             _ => Err(format!("`{text}` is not a valid {key} name")),
         }
     }
-}
-
-/// A requirement without the `v` that may start each of its versions, as it does a tag's.
-fn without_v(requirement: &str) -> String {
-    let mut comparators = Vec::new();
-    for comparator in requirement.split(',') {
-        let version = comparator.trim_start_matches(['^', '~', '=', '<', '>', ' ']);
-        let operator = &comparator[..comparator.len() - version.len()];
-        comparators.push(format!(
-            "{operator}{}",
-            version.strip_prefix('v').unwrap_or(version)
-        ));
-    }
-    comparators.join(",")
 }

@@ -24,6 +24,9 @@ pub struct Changes {
     #[serde(skip)]
     pub dot: String,
     pub project_files: Vec<FileLine>,
+    /// For `lock` and `plan --update`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub pins: Option<Vec<super::pins::MovedPin>>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub undid: Option<super::history::RunSummary>,
     #[serde(skip)]
@@ -75,7 +78,7 @@ pub struct PackageChanges {
     pub unfinished: bool,
     pub from: Option<Release>,
     pub to: Option<Release>,
-    /// In a review, upstream's commits between the two.
+    /// In a review and a planned update, upstream's commits between the two.
     pub commits: Vec<Commit>,
     pub files: Vec<FileLine>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
@@ -122,7 +125,7 @@ pub struct FileLine {
     pub diff: Option<String>,
 }
 
-#[derive(Debug, Serialize)]
+#[derive(Debug, Clone, Serialize)]
 pub struct Commit {
     pub id: ObjectId,
     pub subject: String,

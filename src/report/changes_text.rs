@@ -81,6 +81,15 @@ impl Report for Changes {
                 page.diff("", diff);
             }
         }
+        for pin in self.pins.iter().flatten() {
+            // The heading of a package that is placed anew has said the same.
+            let is_said = |package: &&PackageChanges| {
+                package.name == pin.name && package.from.is_some() == pin.from.is_some()
+            };
+            if self.is_applied || !shown.iter().any(is_said) {
+                pin.write(page);
+            }
+        }
         for file in &self.project_files {
             let (tone, sign) = file.action.sign();
             page.line(tone, format_args!("{sign} {}", file.path));
@@ -105,6 +114,18 @@ impl Changes {
             .any(|package| !package.pending_hooks.is_empty());
         if !totals.is_empty() {
             format!("{label}: {}.", totals.join(", "))
+        } else if let Some(pins) = &self.pins
+            && !pins.is_empty()
+        {
+            format!(
+                "{label}: {} {}.",
+                count(pins.len(), "pin"),
+                if self.is_applied {
+                    "changed"
+                } else {
+                    "to change"
+                }
+            )
         } else if self.changed {
             format!("{label}: no package changes.")
         } else if has_pending_hooks {
@@ -211,6 +232,11 @@ impl PackageChanges {
 
         self.write_heading(page);
         self.write_commits(page, extent);
+        if let Some(pin) = all.pins.iter().flatten().find(|pin| pin.name == self.name)
+            && let Some(link) = &pin.compare
+        {
+            page.line(Tone::Faint, format_args!("{INDENT}{link}"));
+        }
         for folder in &self.folders {
             let what = match &folder.permissions {
                 Some(mode) => format!("{}/ (mode {mode})", folder.path),

@@ -128,9 +128,17 @@ impl List {
     }
 }
 
-#[derive(Serialize)]
+#[derive(Default, Serialize)]
 pub struct Outdated {
     pub packages: Vec<Behind>,
+    pub unknown: Vec<Undecided>,
+}
+
+/// A package that may have something newer than epm can see.
+#[derive(Serialize)]
+pub struct Undecided {
+    pub name: Name,
+    pub reason: String,
 }
 
 #[derive(Serialize)]
@@ -142,36 +150,54 @@ pub struct Behind {
     pub wanted: VersionAt,
     /// The newest release, whatever the request.
     pub latest: VersionAt,
+    /// It is asked for by `tag`, so its releases are shown by their tags.
+    #[serde(skip)]
+    pub is_by_tag: bool,
 }
 
-#[derive(Clone, PartialEq, Serialize)]
+#[derive(Serialize)]
 pub struct VersionAt {
     pub version: Option<String>,
+    pub tag: Option<String>,
     pub commit: Option<ObjectId>,
 }
 
 impl Report for Outdated {
     fn write(&self, page: &mut Page) {
-        if self.packages.is_empty() {
-            return page.line(Tone::Plain, "Everything is up to date.");
+        if !self.packages.is_empty() {
+            let mut rows = vec![["Package", "Current", "Update", "Latest"].map(String::from)];
+            rows.extend(self.packages.iter().map(Behind::row));
+            page.table(&rows);
+        } else if self.unknown.is_empty() {
+            page.line(Tone::Plain, "Everything is up to date.");
         }
+        for Undecided { name, reason } in &self.unknown {
+            page.put(Tone::Warning, format_args!("Cannot tell for `{name}`: "))
+                .line(Tone::Plain, reason);
+        }
+    }
+}
+
+impl Behind {
+    fn row(&self) -> [String; 4] {
         let cell = |mark: &VersionAt| {
+            let version = if self.is_by_tag {
+                &mark.tag
+            } else {
+                &mark.version
+            };
             release(&Release {
-                version: mark.version.clone(),
+                version: version.clone(),
                 commit: mark.commit,
                 ..Release::default()
             })
         };
-        let mut rows = vec![["Package", "Current", "Update", "Latest"].map(String::from)];
-        rows.extend(self.packages.iter().map(|package| {
-            [
-                package.name.to_string(),
-                cell(&package.current) + if package.yanked { " yanked" } else { "" },
-                cell(&package.wanted),
-                cell(&package.latest),
-            ]
-        }));
-        page.table(&rows);
+        [
+            self.name.to_string(),
+            cell(&self.current) + if self.yanked { " yanked" } else { "" },
+            cell(&self.wanted),
+            cell(&self.latest),
+        ]
     }
 }
 

@@ -3,13 +3,17 @@
 
 use super::changes::{Changes, PackageChanges};
 use super::page::escaped;
+use super::pins::MovedPin;
 use super::{Page, count};
 
 /// GitHub takes 65,536 characters. The rest is for the note of what was cut.
 const BUDGET: usize = 62_000;
-/// How long the comment may be at the end of the risks, and at the end of the table.
+/// How long the comment may be at the end of the risks, of the table, and of the pins.
 const END_OF_RISKS: usize = BUDGET / 2;
 const END_OF_TABLE: usize = BUDGET * 3 / 4;
+const END_OF_PINS: usize = BUDGET * 7 / 8;
+/// The subjects that are listed under one pin.
+const MOST_COMMITS: usize = 20;
 /// Room for the markup around one package's details.
 const MARKUP: usize = 200;
 /// The bytes of one cell or one risk.
@@ -36,6 +40,12 @@ pub fn of(changes: &Changes) -> String {
     }
     let rows = shown.iter().map(|package| row(package)).collect();
     comment.add_list(rows, END_OF_TABLE, "table row");
+    if let Some(pins) = &changes.pins
+        && !pins.is_empty()
+    {
+        comment.text += "\n### Pins\n\n";
+        comment.add_list(pins.iter().map(pin_item).collect(), END_OF_PINS, "pin");
+    }
     comment.add_details(&shown, changes);
     if !comment.cut.is_empty() {
         comment.text += &format!(
@@ -119,6 +129,29 @@ fn row(package: &PackageChanges) -> String {
         files.join(", "),
         cell(&hooks.join(", "))
     )
+}
+
+/// A pin, with upstream's commit subjects below it.
+fn pin_item(pin: &MovedPin) -> String {
+    let mut item = format!("- {} {}", span(pin.name.as_str()), span(&pin.versions()));
+    match (&pin.from, &pin.to, &pin.compare) {
+        (None, ..) => item += " (new)",
+        (_, None, _) => item += " (removed)",
+        (.., Some(link)) => item += &format!(" ([compare]({link}))"),
+        _ => {}
+    }
+    item.push('\n');
+    for commit in pin.commits.iter().take(MOST_COMMITS) {
+        let drops = if commit.is_dropped { "drops " } else { "" };
+        item += &format!(
+            "  - {drops}{}\n",
+            span(&format!("{} {}", commit.id.short(), commit.subject))
+        );
+    }
+    if pin.commits.len() > MOST_COMMITS {
+        item += &format!("  - and {} more\n", pin.commits.len() - MOST_COMMITS);
+    }
+    item
 }
 
 /// A package's folded block, with the diffs that fit in `share` bytes; and the number that do not.

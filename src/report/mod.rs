@@ -13,6 +13,7 @@ pub mod history;
 pub mod inventory;
 pub mod markdown;
 mod page;
+pub mod pins;
 pub mod status;
 mod terminal;
 

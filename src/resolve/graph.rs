@@ -149,7 +149,11 @@ pub(super) fn fit(edge: &Edge, root: &Pinned) -> Fit {
     // A folder, a branch or a commit is the user's own choice. A version, or no request at all, leaves it to epm.
     let is_unconstrained =
         root.declaration.request == Request::DEFAULT && root.pin.locked != Locked::Path;
-    let is_by_version = Candidate::of(&root.pin).version.is_some() || is_unconstrained;
+    // An earlier epm did not read every spelling of a tag, and its pin then does not hold the tag's version.
+    let tagged = Candidate::of(&root.pin)
+        .version
+        .map(|version| version.to_string());
+    let is_by_version = (tagged.is_some() && tagged == root.pin.version) || is_unconstrained;
     if edge.has_source && !is_by_version {
         return Fit::Yes;
     }

@@ -4,6 +4,7 @@
 pub mod edges;
 mod graph;
 mod load;
+mod newer;
 mod partial;
 mod patched;
 mod search;
@@ -21,6 +22,7 @@ use crate::sys::Environment;
 
 pub use crate::source::Candidate;
 pub use load::{Loaded, Loader};
+pub use newer::Releases;
 pub use partial::{Failures, is_from_a_bad_file};
 
 /// The packages whose pins may move.
@@ -42,7 +44,16 @@ impl Update {
         }
     }
 
-    fn covers(&self, name: &Name) -> bool {
+    /// The same, but the packages that have failed keep their pins.
+    pub fn without(&self, failures: &Failures, lockfile: &Lockfile) -> Self {
+        if failures.is_empty() {
+            return self.clone();
+        }
+        let moves = |name: &&Name| self.covers(name) && !failures.contains_key(*name);
+        Self::Only(lockfile.pins.keys().filter(moves).cloned().collect())
+    }
+
+    pub fn covers(&self, name: &Name) -> bool {
         match self {
             Self::None => false,
             Self::All => true,
@@ -199,7 +210,7 @@ impl Resolver<'_> {
         if let Ok(pin) = self.old_pin(declaration)
             && answers(pin, &declaration.request)
         {
-            let candidate = Candidate::of(pin);
+            let candidate = Candidate::of(pin).with_tag_prefix(declaration.request.tag_prefix());
             tracing::debug!("{name}: staying at {candidate}, which still answers its request");
             return Ok(candidate);
         }
@@ -289,10 +300,12 @@ fn new_pin(declaration: &Declaration, candidate: &Candidate, loaded: &Loaded) ->
 }
 
 /// Whether a pin is an answer to a request, perhaps not the one it was made for.
-fn answers(pin: &Pin, request: &Request) -> bool {
+pub fn answers(pin: &Pin, request: &Request) -> bool {
     let has_tag = |tag: &str| pin.locked.tag() == Some(tag);
     match request {
-        Request::Version(requirement) => Candidate::of(pin).matches(requirement),
+        Request::Version(requirement) => Candidate::of(pin)
+            .with_tag_prefix(&requirement.tag_prefix)
+            .matches(requirement),
         Request::Reference(Reference::Tag(tag)) => has_tag(tag),
         Request::Reference(Reference::Named(name)) => has_tag(name) || pin.request.is(request),
         Request::Reference(Reference::Rev(rev)) => pin

@@ -1,4 +1,4 @@
-//! Resolving what can be. A declared package that has a bad file, or that cannot be updated, keeps the
+//! Resolving what can be. A package that cannot be updated, or a declared one that has a bad file, keeps the
 //! pin that it has and does not stop the others. A mistake in `epm.toml` stops everything.
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -14,8 +14,60 @@ pub type Failures = BTreeMap<Name, Vec<Error>>;
 impl Resolver<'_> {
     /// An error is one that no single declared package is to blame for.
     pub fn resolve_what_can_be(&self) -> Result<(Resolution, Failures)> {
-        let mut failures = Failures::new();
+        let (mut stuck, mut update) = (Failures::new(), self.update.clone());
         let mut result = self.resolve();
+        while let Err(error) = &result {
+            process::check_interrupt()?;
+            let known = stuck.len();
+            for error in error.clone().split() {
+                if let Some(name) = &error.details().package
+                    && update.covers(name)
+                    && self.lockfile.pins.contains_key(name)
+                    && error.kind() != ErrorKind::StaleLockfile
+                {
+                    stuck.entry(name.clone()).or_default().push(error);
+                }
+            }
+            if stuck.len() == known {
+                break;
+            }
+            update = update.without(&stuck, self.lockfile);
+            result = Resolver {
+                update: &update,
+                ..*self
+            }
+            .resolve();
+        }
+        let rest = Resolver {
+            update: &update,
+            ..*self
+        };
+        match rest.set_aside_what_fails(result, &stuck) {
+            Ok((resolution, mut failures)) => {
+                failures.extend(stuck);
+                Ok((resolution, failures))
+            }
+            Err(error) => {
+                let mut errors = error.split();
+                errors.retain(|error| {
+                    error
+                        .details()
+                        .package
+                        .as_ref()
+                        .is_none_or(|name| !stuck.contains_key(name))
+                });
+                Err(all_of(stuck, errors))
+            }
+        }
+    }
+
+    /// Resolves without the declared packages that fail even at their old pins. `stuck` are those that could not be updated.
+    fn set_aside_what_fails(
+        &self,
+        mut result: Result<Resolution>,
+        stuck: &Failures,
+    ) -> Result<(Resolution, Failures)> {
+        let mut failures = Failures::new();
         let mut resolution = loop {
             let errors = match result {
                 Ok(resolution) => break resolution,
@@ -24,7 +76,7 @@ impl Resolver<'_> {
             process::check_interrupt()?;
             let blamed: Option<Vec<Name>> = errors
                 .iter()
-                .map(|error| self.blame(error, &failures))
+                .map(|error| self.blame(error, &failures, stuck))
                 .collect();
             let Some(blamed) = blamed else {
                 return Err(all_of(failures, errors));
@@ -50,9 +102,10 @@ impl Resolver<'_> {
         Ok((resolution, failures))
     }
 
-    fn blame(&self, error: &Error, known: &Failures) -> Option<Name> {
+    fn blame(&self, error: &Error, known: &Failures, stuck: &Failures) -> Option<Name> {
         let name = error.details().package.as_ref()?;
-        let keeps_its_pin = self.update.covers(name) && self.lockfile.pins.contains_key(name);
+        let keeps_its_pin = stuck.contains_key(name)
+            || (self.update.covers(name) && self.lockfile.pins.contains_key(name));
         let is_isolated = (is_from_a_bad_file(error) || keeps_its_pin)
             && error.kind() != ErrorKind::StaleLockfile
             && self.project.packages.contains_key(name)

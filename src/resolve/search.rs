@@ -297,8 +297,11 @@ impl Catalog for VersionSearch<'_> {
         };
         let edges = edges::of(self.resolver.project, &self.pinned(choice)?)?;
         Error::gather(in_parallel(self.resolver.jobs, &edges, |edge| {
-            self.need(edge)
-                .map_err(|error| error.within(format!("`{name}` needs `{}`", edge.link.name)))
+            self.need(edge).map_err(|error| {
+                error
+                    .within(format!("`{name}` needs `{}`", edge.link.name))
+                    .of_package(&edge.link.name)
+            })
         }))
     }
 
@@ -310,9 +313,7 @@ impl Catalog for VersionSearch<'_> {
         };
         let version = choice.release.version.clone();
         let is_pinned = pin.is_some_and(|pin| Candidate::of(pin) == choice.release);
-        let is_stable = version
-            .as_ref()
-            .is_none_or(|version| version.pre.is_empty());
+        let is_stable = version.as_ref().is_none_or(|version| version.is_stable());
         (is_pinned, is_stable, version.is_none(), version)
     }
 

@@ -8,14 +8,14 @@ use camino::Utf8PathBuf;
 use super::cache::Refill;
 use super::git::GitFailure;
 use super::objects::{self, ListOutcome, Listing};
-use super::provider::{newest_matching, pinned_id};
+use super::provider::pinned_id;
 use super::refs::Refs;
 use super::{Cache, Candidate, Demand, Network, Provider, Tree, Upstream, submodules};
 use crate::document::TextFile;
 use crate::model::error::listed;
 use crate::model::{
-    Error, ErrorKind, GitUrl, ObjectId, Parts, Reading, Reference, RepoKey, Result, Selection,
-    TreePath,
+    Error, ErrorKind, GitUrl, ObjectId, Parts, Reading, Reference, RepoKey, Requirement, Result,
+    Selection, TreePath,
 };
 use crate::project::{Locked, Request};
 use crate::sys::{Lock, failpoint, fs, locked};
@@ -36,6 +36,8 @@ pub struct GitRepo<'a> {
     pub(super) key: RepoKey,
     /// Of its copy in the cache.
     pub(super) path: Utf8PathBuf,
+    /// Of the tags that are its versions.
+    tag_prefix: String,
 }
 
 impl<'a> GitRepo<'a> {
@@ -48,6 +50,14 @@ impl<'a> GitRepo<'a> {
             url: url.clone(),
             key,
             path: cache.repo(key),
+            tag_prefix: String::new(),
+        }
+    }
+
+    pub fn with_tag_prefix(self, prefix: &str) -> Self {
+        Self {
+            tag_prefix: prefix.to_owned(),
+            ..self
         }
     }
 
@@ -286,6 +296,46 @@ impl<'a> GitRepo<'a> {
         })
     }
 
+    /// The tags of one family, newest first.
+    pub fn releases(&self, prefix: &str) -> Result<Vec<Candidate>> {
+        let mut releases = Vec::new();
+        for tag in self.refs()?.versions(prefix) {
+            let locked = Locked::Git {
+                commit: tag.commit,
+                tag: Some(tag.name.to_owned()),
+            };
+            releases.push(Candidate::new(locked).with_tag_prefix(prefix));
+        }
+        Ok(releases)
+    }
+
+    fn choose_version(&self, requirement: &Requirement) -> Result<Candidate> {
+        let prefix = &requirement.tag_prefix;
+        let (refs, releases) = (self.refs()?, self.releases(prefix)?);
+        if let Some(found) = releases.iter().find(|release| release.matches(requirement)) {
+            if let Some(later) = refs.later_family(prefix) {
+                self.network.ui.warn(&format!("in `{}`, {later}", self.url));
+            }
+            return Ok(found.clone());
+        }
+        let hint = match (refs.other_prefixes(prefix), releases.is_empty()) {
+(None, true) => "it has no version tags; use `branch`, `tag` or `rev`, or none for the default branch".to_owned(),
+(None, false) => format!("its versions are {}", listed(&releases)),
+(Some(advice), true) => advice,
+(Some(advice), false) => format!("its versions are {}; or {advice}", listed(&releases)),
+};
+        let family = if prefix.is_empty() {
+            String::new()
+        } else {
+            format!(" with the prefix `{prefix}`")
+        };
+        Err(Error::new(format!(
+            "no tag of `{}`{family} matches version `{requirement}`",
+            self.url
+        ))
+        .hint(hint))
+    }
+
     fn choose_reference(&self, reference: &Reference) -> Result<Candidate> {
         if let Reference::Named(name) = reference {
             let reference = if self.refs()?.tags.contains_key(name) {
@@ -326,27 +376,13 @@ impl<'a> GitRepo<'a> {
 
 impl Provider for GitRepo<'_> {
     fn versions(&self) -> Result<Vec<Candidate>> {
-        let refs = self.refs()?;
-        let versions = refs.versions().into_iter();
-        Ok(versions
-            .map(|(_, tag, commit)| {
-                Candidate::new(Locked::Git {
-                    commit,
-                    tag: Some(tag.to_owned()),
-                })
-            })
-            .collect())
+        self.releases(&self.tag_prefix)
     }
 
     fn choose(&self, request: &Request) -> Result<Candidate> {
         match request {
             Request::Reference(reference) => self.choose_reference(reference),
-            Request::Version(requirement) => newest_matching(
-                &self.versions()?,
-                requirement,
-                &format!("tag of `{}`", self.url),
-                "it has no version tags; use `branch`, `tag` or `rev`, or none for the default branch",
-            ),
+            Request::Version(requirement) => self.choose_version(requirement),
         }
     }
 

@@ -1,5 +1,6 @@
 //! The commits between two pins of a git repo, for a review.
 
+use std::cmp::Ordering;
 use std::collections::{BTreeSet, VecDeque};
 
 use git2::{Oid, Repository};
@@ -18,10 +19,12 @@ pub struct Between {
     pub commits: Vec<(ObjectId, String)>,
     /// The new pin is an ancestor of the old, and these are the commits that go.
     pub is_backwards: bool,
+    /// The old pin is an ancestor of the new. With neither, they are on two branches.
+    pub is_forwards: bool,
 }
 
 impl GitRepo<'_> {
-    /// Nothing where the history cannot be had, or the two are not on one line of it.
+    /// Nothing where the history cannot be had, or the two have none in common.
     pub fn between(&self, old: ObjectId, new: ObjectId) -> Between {
         // The cache may have enough of the history even so.
         if !self.network.is_offline()
@@ -37,6 +40,18 @@ impl GitRepo<'_> {
         })
     }
 
+    /// A commit is less than those that descend from it. `None` where neither is known to descend from the other.
+    pub fn order(&self, one: ObjectId, other: ObjectId) -> Option<Ordering> {
+        let between = self.between(one, other);
+        if between.is_backwards {
+            Some(Ordering::Greater)
+        } else if between.is_forwards {
+            Some(Ordering::Less)
+        } else {
+            None
+        }
+    }
+
     fn fetch_history(&self, old: ObjectId, new: ObjectId) -> Result<()> {
         let _lock = self.lock()?;
         let fetch = || self.fetch(Some(DEPTH), &[&old.hex(), &new.hex()]);
@@ -47,12 +62,15 @@ impl GitRepo<'_> {
 }
 
 fn compare(repo: &Repository, old: Oid, new: Oid) -> Result<Between> {
-    let (of_old, of_new) = (ancestry(repo, old), ancestry(repo, new));
-    let is_backwards = of_old.contains(&new);
+    let (of_old, of_new) = (ancestry(repo, old, &[]), ancestry(repo, new, &[]));
+    let (is_backwards, is_forwards) = (of_old.contains(&new), of_new.contains(&old));
     let (more, fewer) = if is_backwards {
         (of_old, of_new)
-    } else if of_new.contains(&old) {
+    } else if is_forwards {
         (of_new, of_old)
+    } else if of_new.iter().any(|id| of_old.contains(id)) {
+        // Releases are often tagged on branches of their own.
+        (ancestry(repo, new, &of_old), of_old)
     } else {
         return Ok(Between::default());
     };
@@ -71,12 +89,17 @@ fn compare(repo: &Repository, old: Oid, new: Oid) -> Result<Between> {
     Ok(Between {
         commits,
         is_backwards,
+        is_forwards,
     })
 }
 
-/// A commit and its ancestors, nearest first. In a shallow repo, the last ones are named but not there.
-fn ancestry(repo: &Repository, tip: Oid) -> Vec<Oid> {
-    let (mut found, mut seen, mut next) = (Vec::new(), BTreeSet::new(), VecDeque::from([tip]));
+/// A commit and its ancestors, nearest first, short of `ends`. In a shallow repo, the last ones are named but not there.
+fn ancestry(repo: &Repository, tip: Oid, ends: &[Oid]) -> Vec<Oid> {
+    let (mut found, mut seen, mut next) = (
+        Vec::new(),
+        BTreeSet::from_iter(ends.iter().copied()),
+        VecDeque::from([tip]),
+    );
     while found.len() < MOST_ANCESTORS
         && let Some(id) = next.pop_front()
     {

@@ -30,6 +30,7 @@ pub mod revision;
 mod sign_in;
 mod sparse;
 mod submodules;
+pub mod tags;
 mod tarball;
 #[cfg(test)]
 pub mod tests;

@@ -11,10 +11,13 @@ use super::archive::Archive;
 use super::folder::{Folder, FolderProvider, LocalFiles, OwnFiles, WorkingFiles};
 use super::ignored::IgnoreRules;
 use super::registry::{KnownOffers, RegistryPackage};
-use super::{Cache, GitRepo, Network, Tree, refs};
+use super::{Cache, GitRepo, Network, Tree};
 use crate::document::TextFile;
 use crate::model::error::listed;
-use crate::model::{Error, GitUrl, ObjectId, Parts, Reading, Result, Roots, Selection, TreePath};
+use crate::model::{
+    Error, GitUrl, ObjectId, Parts, Reading, Requirement, Result, Roots, Selection, TreePath,
+    Version,
+};
 use crate::project::{Declaration, Locked, Pin, Request, Source};
 use crate::sys::links;
 
@@ -102,7 +105,9 @@ impl<'a> Providers<'a> {
     pub fn of<'p>(&'p self, declaration: &'p Declaration) -> Result<Box<dyn Provider + 'p>> {
         let (cache, network) = (self.cache, self.network);
         Ok(match &declaration.source {
-            Source::Git(url) => Box::new(GitRepo::new(cache, network, url)),
+            Source::Git(url) => Box::new(
+                GitRepo::new(cache, network, url).with_tag_prefix(declaration.request.tag_prefix()),
+            ),
             Source::Registry(repo) => Box::new(RegistryPackage::new(
                 &self.offers,
                 &declaration.name,
@@ -157,7 +162,7 @@ impl<'a> Providers<'a> {
 pub struct Candidate {
     pub locked: Locked,
     /// From the tag or the registry, not from the manifest.
-    pub version: Option<semver::Version>,
+    pub version: Option<Version>,
     /// Where a registry says that it is.
     pub registry_repo: Option<GitUrl>,
 }
@@ -166,15 +171,23 @@ impl Candidate {
     /// Its version is that of its tag, if it has one.
     pub fn new(locked: Locked) -> Self {
         Self {
-            version: locked.tag().and_then(refs::version_of),
+            version: locked.tag().and_then(|tag| Version::of_tag(tag, "")),
             locked,
             registry_repo: None,
         }
     }
 
+    /// With the version that follows `prefix` in its tag, if it has a tag.
+    pub fn with_tag_prefix(mut self, prefix: &str) -> Self {
+        if let Some(tag) = self.locked.tag() {
+            self.version = Version::of_tag(tag, prefix);
+        }
+        self
+    }
+
     /// The release that a pin is at.
     pub fn of(pin: &Pin) -> Self {
-        let mut candidate = Self::new(pin.locked.clone());
+        let mut candidate = Self::new(pin.locked.clone()).with_tag_prefix(pin.request.tag_prefix());
         if let Some(repo) = pin.source.registry_repo() {
             candidate.registry_repo = Some(repo.clone());
             if let Some(Ok(listed)) = pin.version.as_deref().map(str::parse) {
@@ -189,7 +202,7 @@ impl Candidate {
         self.locked.id()
     }
 
-    pub fn matches(&self, requirement: &semver::VersionReq) -> bool {
+    pub fn matches(&self, requirement: &Requirement) -> bool {
         self.version
             .as_ref()
             .is_some_and(|version| requirement.matches(version))
@@ -210,7 +223,7 @@ impl Display for Candidate {
 /// The first of `versions` that matches. The error calls a version `what`, and hints `if_none` where there are none at all.
 pub(super) fn newest_matching(
     versions: &[Candidate],
-    requirement: &semver::VersionReq,
+    requirement: &Requirement,
     what: &str,
     if_none: &str,
 ) -> Result<Candidate> {

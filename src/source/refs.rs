@@ -1,4 +1,4 @@
-//! A remote's branches and tags, and the versions that its tags stand for.
+//! A remote's branches and tags.
 
 use std::collections::BTreeMap;
 
@@ -26,30 +26,6 @@ impl Refs {
         }
         Some(refs)
     }
-
-    /// The tags that read as versions, newest first, and one for each version.
-    pub(super) fn versions(&self) -> Vec<(semver::Version, &str, ObjectId)> {
-        let mut versions = Vec::new();
-        for (tag, commit) in &self.tags {
-            if let Some(version) = version_of(tag) {
-                versions.push((version, tag.as_str(), *commit));
-            }
-        }
-        versions.sort_by(|a, b| b.cmp(a));
-        versions.dedup_by(|a, b| a.0 == b.0);
-        versions
-    }
-}
-
-/// `1.2`, `v1.2` and `v1` are read as `1.2.0` and `1.0.0`. A bare number is no version.
-pub(super) fn version_of(tag: &str) -> Option<semver::Version> {
-    let (bare, paddings) = match tag.strip_prefix('v') {
-        Some(bare) => (bare, &["", ".0", ".0.0"][..]),
-        None => (tag, &["", ".0"][..]),
-    };
-    paddings
-        .iter()
-        .find_map(|padding| format!("{bare}{padding}").parse().ok())
 }
 
 #[cfg(test)]
@@ -83,7 +59,7 @@ mod tests {
             "tags/latest",
             "heads/v9",
         ]);
-        let tags: Vec<&str> = refs.versions().into_iter().map(|(_, tag, _)| tag).collect();
+        let tags: Vec<&str> = refs.versions("").into_iter().map(|tag| tag.name).collect();
         assert_eq!(tags, ["1.10", "v1.9.0", "v1"]);
     }
 }

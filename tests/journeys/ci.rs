@@ -24,7 +24,7 @@ fn each_recipe_runs_in_a_fresh_clone() {
     }
     let manual = source().read("docs/ci.md");
     let recipes: Vec<&str> = manual.split("```").skip(1).step_by(2).collect();
-    assert_eq!(recipes.len(), 5);
+    assert_eq!(recipes.len(), 6);
     for (index, recipe) in recipes.into_iter().enumerate() {
         w.root
             .git(&format!("clone --quiet --template= project clone{index}"));

@@ -169,14 +169,14 @@ impl<'a> Registry<'a> {
         }
         let version = listed
             .version
-            .parse()
+            .parse::<semver::Version>()
             .map_err(|_| format!("`{}` is not a semantic version", listed.version))?;
         Ok(Candidate {
             locked: Locked::Git {
                 commit: listed.commit_sha.parse()?,
                 tag: None,
             },
-            version: Some(version),
+            version: Some(version.into()),
             registry_repo: Some(url),
         })
     }

@@ -5,7 +5,7 @@ use std::sync::Mutex;
 
 use super::Registry;
 use crate::document::TextFile;
-use crate::model::{Error, GitUrl, Name, Result};
+use crate::model::{Error, GitUrl, Name, Requirement, Result};
 use crate::project::{Locked, Request};
 use crate::source::provider::newest_matching;
 use crate::source::{Cache, Candidate, Demand, GitRepo, Network, Provider, Upstream};
@@ -76,7 +76,7 @@ impl Provider for RegistryPackage<'_> {
     fn choose(&self, request: &Request) -> Result<Candidate> {
         let requirement = match request {
             Request::Version(requirement) => requirement,
-            Request::Reference(_) => &semver::VersionReq::STAR,
+            Request::Reference(_) => &Requirement::default(),
         };
         newest_matching(
             &self.versions()?,

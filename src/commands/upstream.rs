@@ -1,0 +1,56 @@
+//! What `plan --update` says of upstream: the pins that move, each with its commits and a link to compare them.
+
+use super::resolved::Resolved;
+use crate::context::Context;
+use crate::model::Result;
+use crate::project::Lockfile;
+use crate::report::changes::{Changes, Commit};
+use crate::report::pins::{self, MovedPin};
+use crate::source::GitRepo;
+
+/// It starts from the lockfile, so a fresh checkout says the same as one that is synced.
+pub fn add_moved_pins(
+    cx: &Context,
+    old: &Lockfile,
+    resolved: &Resolved,
+    changes: &mut Changes,
+) -> Result<()> {
+    let moved = pins::moved(
+        old.pins.values(),
+        resolved.resolution.values().map(|pinned| &pinned.pin),
+    );
+    let moved = cx.ui.each("Reading", cx.jobs, &moved, |pin| {
+        Ok(with_history(cx, resolved, pin.clone()))
+    })?;
+    for package in &mut changes.packages {
+        if let Some(pin) = moved.iter().find(|pin| pin.name == package.name) {
+            package.commits = pin.commits.clone();
+        }
+    }
+    changes.pins = Some(moved);
+    Ok(())
+}
+
+fn with_history(cx: &Context, resolved: &Resolved, mut pin: MovedPin) -> MovedPin {
+    if let (Some(from), Some(to)) = (&pin.from, &pin.to)
+        && let (Some(old), Some(new)) = (from.release.commit, to.release.commit)
+        && from.release.source == to.release.source
+        && old != new
+        && let Some(url) = resolved.resolution[&pin.name].declaration.source.repo()
+    {
+        let between = GitRepo::new(&cx.cache, &cx.network, url).between(old, new);
+        pin.compare = if between.is_backwards {
+            pins::compare_link(url, new, old)
+        } else {
+            pins::compare_link(url, old, new)
+        };
+        for (id, subject) in between.commits {
+            pin.commits.push(Commit {
+                id,
+                subject,
+                is_dropped: between.is_backwards,
+            });
+        }
+    }
+    pin
+}

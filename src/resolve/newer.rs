@@ -1,0 +1,108 @@
+//! What upstream has released since a pin, whatever its request allows.
+
+use super::{Candidate, Loader, Pinned};
+use crate::model::error::listed;
+use crate::model::{Reference, Result, Version};
+use crate::project::{Request, Source};
+use crate::source::{Cache, GitRepo, Network, tags};
+
+/// The releases that a pin can be compared with.
+#[derive(Default)]
+pub struct Releases {
+    /// The pin's own version among them. One that follows a branch has none.
+    pub current: Option<Version>,
+    /// Newest first.
+    pub all: Vec<Candidate>,
+    /// Why there may be a newer one than these.
+    pub doubt: Option<String>,
+}
+
+impl Releases {
+    pub fn of(loader: &Loader, cache: &Cache, network: &Network, pinned: &Pinned) -> Result<Self> {
+        let Pinned {
+            declaration, pin, ..
+        } = pinned;
+        if declaration.source.is_registry() {
+            return Ok(Self {
+                current: Candidate::of(pin).version,
+                all: loader.versions(declaration)?,
+                doubt: None,
+            });
+        }
+        let tag = match &declaration.request {
+            Request::Reference(Reference::Tag(tag)) => Some(tag.as_str()),
+            _ => pin.locked.tag(),
+        };
+        match (declaration.source.repo(), tag, &declaration.request) {
+            (_, _, Request::Reference(Reference::Rev(_))) => Ok(Self::doubtful(
+                "`rev` names one commit, which has nothing to be compared with".to_owned(),
+            )),
+            (Some(url), Some(tag), request) => {
+                Self::of_tag(&GitRepo::new(cache, network, url), tag, request)
+            }
+            _ if matches!(declaration.source, Source::Url(_)) => Ok(Self::doubtful(
+                "a `url` does not tell of releases at other addresses".to_owned(),
+            )),
+            _ => Ok(Self::default()),
+        }
+    }
+
+    fn doubtful(doubt: String) -> Self {
+        Self {
+            doubt: Some(doubt),
+            ..Self::default()
+        }
+    }
+
+    fn of_tag(repo: &GitRepo, tag: &str, request: &Request) -> Result<Self> {
+        let refs = repo.refs()?;
+        let (prefix, current) = match (request, tags::split(tag)) {
+            (Request::Version(requirement), _) => (
+                requirement.tag_prefix.as_str(),
+                Version::of_tag(tag, &requirement.tag_prefix),
+            ),
+            (_, Some((prefix, version))) => (prefix, Some(version)),
+            (_, None) => {
+                return Ok(Self::doubtful(format!(
+                    "its tag `{tag}` does not read as a version"
+                )));
+            }
+        };
+        let mut releases = Self {
+            current,
+            all: repo.releases(prefix)?,
+            doubt: refs.later_family(prefix),
+        };
+        let newest = releases.latest().and_then(|latest| latest.version.as_ref());
+        if releases.all.is_empty() {
+            releases.doubt = Some(format!(
+                "upstream no longer has `{tag}`, or any tag like it"
+            ));
+        } else if releases.doubt.is_none()
+            && let Some(newest) = newest.or(releases.current.as_ref())
+        {
+            let unordered = refs.unordered_after(prefix, newest);
+            if !unordered.is_empty() {
+                releases.doubt = Some(format!(
+                    "these tags do not read as versions, and may be newer: {}",
+                    listed(unordered)
+                ));
+            }
+        }
+        Ok(releases)
+    }
+
+    /// The newest release after the pin's. A pre-release counts only after another, and only if no release does.
+    pub fn latest(&self) -> Option<&Candidate> {
+        let is_newer = |release: &&Candidate| release.version > self.current;
+        let stable = self
+            .all
+            .iter()
+            .filter(is_newer)
+            .find(|release| release.version.as_ref().is_some_and(Version::is_stable));
+        match &self.current {
+            Some(current) if !current.is_stable() => stable.or(self.all.iter().find(is_newer)),
+            _ => stable,
+        }
+    }
+}
