@@ -10,10 +10,12 @@ mod capability;
 mod claim;
 pub mod collisions;
 mod facts;
+pub mod git_rules;
 mod guard;
 mod hooks;
 mod links;
 pub mod order;
+mod placed;
 mod placer;
 mod precedence;
 pub mod prompts;
@@ -149,7 +151,7 @@ fn claim_all(builder: &mut Builder) -> Result<()> {
         let place = builder.claims.place_of(&overlap.path).unwrap_or_else(patch);
         builder.claims.unmerged.push(place);
     }
-    Ok(())
+    placed::claim(builder, home.as_ref())
 }
 
 /// What git ignores is often a secret or a cache, and another machine will not have it.

@@ -44,6 +44,7 @@ mod completions;
 mod configure;
 mod diff;
 mod doctor;
+mod git_warnings;
 mod history;
 mod info;
 mod init;

@@ -2,12 +2,12 @@
 //!
 //! Up to the plan, nothing is written but the cache, and no package's code runs.
 
-use super::answers;
 use super::open::{self, Access};
 use super::options::SyncOptions;
 use super::output::{Exit, Output, RunReport};
 use super::prepared::{Planning, Prepared, Progress};
 use super::resolved::Resolved;
+use super::{answers, git_warnings};
 use crate::apply::{self, Outcome};
 use crate::claims::PackageState;
 use crate::consent::{ConsentStore, Request, RequestKind};
@@ -76,6 +76,7 @@ pub fn sync(
 
         let has_markers = prepared.has_conflict_markers();
         let outcome = apply_round(cx, &mut workspace.record, &resolved, prepared, &plan)?;
+        git_warnings::of_run(cx, &resolved.project, &plan, &workspace.record);
         let mut changes = out.describe(cx, &plan, &workspace.record, Some(&outcome));
         if let Some(earlier) = earlier.take() {
             changes.add_earlier(earlier);

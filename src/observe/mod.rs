@@ -1,6 +1,7 @@
 //! Reads the disk into values. Nothing here writes, or decides what should be there.
 
 pub mod baseline;
+pub mod checkin;
 mod disk;
 mod drift;
 pub mod edits;

@@ -37,7 +37,7 @@ pub use declaration::Declaration;
 pub use lockfile::Lockfile;
 pub use patch::Patch;
 pub use pin::{Link, Locked, Pin, PinRequest, PinSource};
-pub use schema::{HookName, Mode, Rule, Vars};
+pub use schema::{HookName, InGit, Mode, Rule, Vars};
 pub use secrets::ENCRYPTED_ENDING;
 pub use source::{Request, Source};
 pub use targets::Format;

@@ -69,6 +69,16 @@ pub struct Settings {
     pub registry: Option<String>,
     /// The public keys, of age or ssh, that can read what `epm track` encrypts.
     pub recipients: Vec<String>,
+    /// Whether git is to commit the placed files, byte for byte, or to ignore them.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub placed: Option<InGit>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum InGit {
+    Committed,
+    Ignored,
 }
 
 impl Default for Settings {
@@ -79,6 +89,7 @@ impl Default for Settings {
             scope: None,
             registry: None,
             recipients: Vec::new(),
+            placed: None,
         }
     }
 }

@@ -4,6 +4,7 @@
 mod archive;
 mod blobs;
 mod cache;
+mod checkin;
 mod compression;
 mod content_encoding;
 mod droppings;

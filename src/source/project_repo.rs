@@ -58,7 +58,7 @@ impl ProjectRepo {
             .to_owned())
     }
 
-    fn output(&self, args: &[&str], input: &str) -> Result<Vec<u8>> {
+    pub(super) fn output(&self, args: &[&str], input: &str) -> Result<Vec<u8>> {
         let (exited, output) = self.run(args, input)?;
         if !exited.succeeded() {
             return Err(self.failure(args, &exited));
