@@ -38,7 +38,7 @@ impl DoctorArgs {
             }
             errors = report.errors;
         }
-        let workspace = open::workspace(cx, Access::Read)?;
+        let workspace = open::workspace_to_report(cx)?;
         let machine = ThisMachine::new(cx, &workspace)?;
         let reader = PackageReader::new(&machine);
         let mut placed = Vec::new();

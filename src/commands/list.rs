@@ -4,12 +4,12 @@ use std::collections::BTreeSet;
 
 use clap::Args;
 
-use super::open::{self, Access};
+use super::open;
 use super::output::{Exit, Output};
-use crate::claims::{PackageState, Release};
+use crate::claims::{HookClaim, PackageState, Release};
 use crate::context::Context;
 use crate::model::{Name, Result};
-use crate::observe::{Drift, PackageReader, ThisMachine, Workspace, edits};
+use crate::observe::{Drift, PackageReader, ThisMachine, Workspace, edits, pulled};
 use crate::report::inventory::{List, Listed, State};
 use crate::resolve::{self, Pinned, edges};
 use crate::source::{Connectivity, Network};
@@ -27,7 +27,7 @@ pub struct ListArgs {
 impl ListArgs {
     pub fn run(self, cx: &Context, out: &Output) -> Result<Exit> {
         out.show(&List {
-            packages: packages(cx, &open::workspace(cx, Access::Read)?)?,
+            packages: packages(cx, &open::workspace_to_report(cx)?)?,
             is_tree: self.tree,
         })
     }
@@ -66,18 +66,26 @@ pub fn packages(cx: &Context, workspace: &Workspace) -> Result<Vec<Listed>> {
             locked.get(name),
             record.packages.get(name),
         );
+        let standing = match (installed, pinned) {
+            (Some(_), Some(pinned)) => standing(&reader, pinned),
+            _ => Standing::Unknown,
+        };
+        let is_repinned = pinned.is_some_and(|pinned| pulled::is_repinned(record, &pinned.pin));
         let state = match (installed, pinned) {
             (_, None) if declaration.is_none() => State::Undeclared,
             (None, _) if !active.contains(name) => State::LeftOut,
+            // Without the locked release, what git brought cannot be told from an edit.
+            _ if is_repinned && standing == Standing::Unknown => State::NotSynced,
             (Some(_), _) if drift.packages.contains(name) => kind_of_drift(cx, record, name)?,
             (Some(installed), _) if installed.pending_hooks().next().is_some() => {
                 State::HooksPending
             }
-            (Some(_), Some(pinned)) if is_current(&reader, pinned) => State::Synced,
+            _ if standing == Standing::Current => State::Synced,
             _ => State::NotSynced,
         };
         let pin = pinned.map(|pinned| &pinned.pin);
         let release = match (installed.and_then(Installed::release), pin) {
+            (Some(_), Some(pin)) if is_repinned && state == State::Synced => Release::of(pin),
             (Some(placed), _) => placed.clone(),
             (None, Some(pin)) => Release::of(pin),
             (None, None) => Release {
@@ -102,29 +110,57 @@ pub fn packages(cx: &Context, workspace: &Workspace) -> Result<Vec<Listed>> {
     Ok(packages)
 }
 
-/// Whether what was placed is what the declaration and the pin give. One that cannot be read is not.
-fn is_current(reader: &PackageReader, pinned: &Pinned) -> bool {
+/// How what was placed compares with what the declaration and the pin give.
+#[derive(PartialEq)]
+enum Standing {
+    Current,
+    Behind,
+    /// The package cannot be read, or not without the network.
+    Unknown,
+}
+
+fn standing(reader: &PackageReader, pinned: &Pinned) -> Standing {
     let Workspace {
-        project, record, ..
+        project,
+        record,
+        lockfile,
+        ..
     } = reader.workspace;
     let mut pinned = pinned.clone();
     if pinned.declaration.source.is_folder() {
         pinned.loaded = reader.loader.load(&pinned).ok();
     }
     if reader.reason_to_reopen(project, &pinned).is_none() {
-        return true;
+        return Standing::Current;
     }
-    // The inputs may have changed to no effect, as they do when the project moves or epm is upgraded.
-    let is_settled = record
-        .info(&pinned.pin.name)
-        .is_some_and(|info| matches!(info.state, PackageState::Settled(_)));
-    is_settled
+    let Ok(claims) = reader.claims(project, &pinned) else {
+        return Standing::Unknown;
+    };
+    // The inputs may have changed to no effect, as they do when the project moves, epm is upgraded, or git brings the files.
+    let name = &pinned.pin.name;
+    let installed = &record.packages[name];
+    let is_whole = record.info(name).is_some_and(|info| {
+        matches!(
+            info.state,
+            PackageState::Settled(_) | PackageState::Unverified
+        )
+    });
+    let is_due = |hook: &HookClaim| {
+        (hook.first.is_some() || hook.again.is_some())
+            && installed.succeeded.get(&hook.id) != Some(&hook.inputs)
+    };
+    if is_whole
         && reader
-            .resolver(project, &reader.workspace.lockfile)
+            .resolver(project, lockfile)
             .keeps(&pinned.declaration)
-        && reader
-            .claims(project, &pinned)
-            .is_ok_and(|claims| record.matches(&pinned.pin.name, &claims))
+        && claims.unmerged.is_empty()
+        && record.has_places_of(name, &claims)
+        && !claims.hooks.iter().any(is_due)
+    {
+        Standing::Current
+    } else {
+        Standing::Behind
+    }
 }
 
 fn kind_of_drift(cx: &Context, record: &Record, name: &Name) -> Result<State> {

@@ -5,7 +5,7 @@ use crate::apply::{recover, rewrite};
 use crate::context::Context;
 use crate::document::TextFile;
 use crate::model::{Error, Result};
-use crate::observe::{ProjectLock, Workspace};
+use crate::observe::{ProjectLock, Workspace, baseline};
 use crate::project::{self, Lockfile, lockfile};
 use crate::source::project_remote;
 use crate::state::Record;
@@ -136,4 +136,11 @@ fn no_project(cx: &Context) -> Error {
         ));
     }
     error.hint("start one with `epm init` or `epm add`")
+}
+
+/// For a command that only reports: the record, in memory, has taken in what git has brought.
+pub fn workspace_to_report(cx: &Context) -> Result<Workspace> {
+    let mut workspace = workspace(cx, Access::Read)?;
+    baseline::assume_for_report(cx, &mut workspace)?;
+    Ok(workspace)
 }

@@ -2,7 +2,7 @@
 
 use clap::Args;
 
-use super::open::{self, Access};
+use super::open;
 use super::output::{Exit, Output};
 use crate::context::Context;
 use crate::model::{Error, Name, Place, Result};
@@ -19,7 +19,7 @@ pub struct WhyArgs {
 
 impl WhyArgs {
     pub fn run(self, cx: &Context, out: &Output) -> Result<Exit> {
-        let workspace = open::workspace(cx, Access::Read)?;
+        let workspace = open::workspace_to_report(cx)?;
         let places = cx.places_of_argument(&self.path)?;
         for place in &places {
             let packages: Vec<Owner> = workspace

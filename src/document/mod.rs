@@ -191,6 +191,16 @@ impl Document {
             .flat_map(BlockEditor::ids)
     }
 
+    /// Whether nothing would be left without the blocks.
+    pub fn has_only_blocks(&self) -> bool {
+        let mut rest = self.clone();
+        let mut remove = |id: &str| {
+            rest.remove(&Slot::Block(id.to_owned()), &mut Scaffold::default())
+                .is_ok()
+        };
+        self.blocks().next().is_some() && self.blocks().all(&mut remove) && rest.is_blank()
+    }
+
     /// Whether nothing is left that anyone could miss.
     pub fn is_blank(&self) -> bool {
         let bare: String = self.text().split_whitespace().collect();

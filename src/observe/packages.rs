@@ -13,6 +13,7 @@ pub struct PackageReader<'a> {
     pub cx: &'a Context,
     pub workspace: &'a Workspace,
     pub facts: &'a dyn Facts,
+    pub network: &'a Network,
     pub loader: Loader<'a>,
     /// Which prompts a sync would ask. Their answers are shown as stand-ins.
     pub asking: Asking,
@@ -30,6 +31,7 @@ impl<'a> PackageReader<'a> {
             cx,
             workspace,
             facts: machine,
+            network,
             loader: Loader::new(&cx.cache, network, &*cx.ui, &cx.roots, registry, machine),
             asking: if cx.ui.is_interactive() {
                 Asking::WithoutDefault

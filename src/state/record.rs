@@ -453,16 +453,6 @@ impl Record {
             .map_or_else(BTreeMap::new, |info| info.answers.clone())
     }
 
-    /// Whether these claims are just what is recorded of a package.
-    pub fn matches(&self, name: &Name, claims: &Claims) -> bool {
-        let is_same = |info: &PackageInfo| {
-            info.release == claims.info.release && info.hooks == claims.info.hooks
-        };
-        self.info(name).is_some_and(is_same)
-            && claims.unmerged.is_empty()
-            && self.has_places_of(name, claims)
-    }
-
     /// Whether the files, folders and parts of these claims are just those that are recorded.
     pub fn has_places_of(&self, name: &Name, claims: &Claims) -> bool {
         let nothing = Installed::default();
