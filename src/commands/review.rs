@@ -12,15 +12,19 @@ use super::output::Output;
 use crate::claims::{self, Asking, Claims, Release};
 use crate::context::Context;
 use crate::document::TextFile;
+use crate::model::Place;
 use crate::model::text::redact;
 use crate::model::{Change, Error, Hash, Name, RepoKey, Result, WithContext};
+use crate::observe::hand_edits::HandEditFinder;
 use crate::observe::{AnyMachine, PackageReader, ThisMachine, Workspace};
 use crate::plan::Plan;
 use crate::plan::review::Comparison;
 use crate::plan::risks::{Danger, Risk, Scripts};
+use crate::project::InGit;
 use crate::project::{self, Project, Source, lockfile};
 use crate::report::changes::{Changes, Commit, PackageChanges};
 use crate::resolve::{Pinned, Resolution, Update};
+use crate::source::changed_files::ChangedFiles;
 use crate::source::folder::LocalFiles;
 use crate::source::registry::Registry;
 use crate::source::revision::{AfterChange, BeforeChange, Revision};
@@ -244,17 +248,49 @@ fn compare(cx: &Context, before: &Side, after: &Side, only: &[Name]) -> Result<(
         .keys()
         .chain(after.resolution.keys())
         .collect();
-    let is_changed = |name: &&Name| {
-        (only.is_empty() || only.contains(name))
-            && before.fingerprint(name) != after.fingerprint(name)
+    let is_changed = |name: &Name| before.fingerprint(name) != after.fingerprint(name);
+    let project = &after.reader.workspace.project;
+    let finder = ChangedFiles::since(after.revision, &cx.roots)?.map(|files| HandEditFinder {
+        cx,
+        project,
+        files,
+    });
+    // With `placed = "committed"`, a pin that moves without its files is a finding too.
+    let is_searched = |name: &Name| {
+        let (Some(finder), Some(pinned)) = (&finder, after.resolution.get(name)) else {
+            return false;
+        };
+        finder.may_concern(pinned)
+            || (project.settings.placed == Some(InGit::Committed) && is_changed(name))
     };
-    let changed: Vec<&Name> = names.into_iter().filter(is_changed).collect();
-    let read = cx.ui.each("Reading", cx.jobs, &changed, |name| {
+    let mut chosen = Vec::from_iter(names);
+    chosen.retain(|name| {
+        (only.is_empty() || only.contains(name)) && (is_changed(name) || is_searched(name))
+    });
+    let read = cx.ui.each("Reading", cx.jobs, &chosen, |name| {
         Ok((before.package(name), after.package(name)))
     })?;
-
+    let claimed = claimed_places(read.iter().flat_map(|(_, new)| &new.claims));
     let (mut plan, mut risks) = (Plan::default(), Vec::new());
-    for (name, (old, new)) in changed.into_iter().zip(read) {
+    for (name, (old, mut new)) in chosen.into_iter().zip(read) {
+        if let (Some(finder), Some(claims)) = (&finder, &mut new.claims)
+            && is_searched(name)
+        {
+            let edits = finder.find(
+                &after.resolution[name],
+                old.claims.as_ref(),
+                claims,
+                &claimed,
+            )?;
+            if edits.is_empty() && !is_changed(name) {
+                if let Some(error) = new.failure {
+                    cx.ui.warn(&format!("the committed files of `{name}` are not checked, since it cannot be read: {error}"));
+                }
+                continue;
+            }
+            risks.extend(crate::plan::risks::of_hand_edits(name, &edits));
+            edits.apply_to(claims);
+        }
         match new.failure {
             Some(error) if after.is_outside_repo(name) => risks.push(Risk {
                 package: Some(name.clone()),
@@ -286,6 +322,15 @@ fn compare(cx: &Context, before: &Side, after: &Side, only: &[Name]) -> Result<(
         comparison.add_to(&mut plan, steps);
     }
     Ok((plan, risks))
+}
+
+fn claimed_places<'a>(packages: impl Iterator<Item = &'a Claims>) -> BTreeSet<Place> {
+    let mut places = BTreeSet::new();
+    for claims in packages {
+        places.extend(claims.files.keys().cloned());
+        places.extend(claims.parts.iter().map(|part| part.file.clone()));
+    }
+    places
 }
 
 /// Lists upstream's commits between a package's two pins. If they are dropped, that is a risk.

@@ -5,6 +5,7 @@ pub mod checkin;
 mod disk;
 mod drift;
 pub mod edits;
+pub mod hand_edits;
 mod machine;
 mod moved;
 mod packages;

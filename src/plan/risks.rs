@@ -9,6 +9,7 @@ use crate::claims::{Claims, Note, Release};
 use crate::consent::Request;
 use crate::model::error::listed;
 use crate::model::{Change, Hash, HookId, Name, Place, TreePath, Version};
+use crate::observe::hand_edits::HandEdits;
 use crate::state::Step;
 
 #[derive(Debug, Clone, Serialize)]
@@ -23,6 +24,8 @@ pub struct Risk {
 #[serde(rename_all = "kebab-case")]
 pub enum Danger {
     Source,
+    /// Committed files that are not what their package places.
+    Edit,
     Downgrade,
     Hook,
     /// A command that an AI tool will run, or a permission.
@@ -159,4 +162,29 @@ fn of_grants(comparison: &Comparison) -> Vec<String> {
         }
     }
     found
+}
+
+pub fn of_hand_edits(package: &Name, edits: &HandEdits) -> Vec<Risk> {
+    let kinds = [
+        (
+            "committed, but not as the package has it",
+            Place::outline(edits.edited.keys()),
+        ),
+        (
+            "added among the package's files",
+            Place::outline(edits.added.keys()),
+        ),
+        (
+            "deleted, though the package has it",
+            Place::outline(&edits.deleted),
+        ),
+    ];
+    let found = kinds.into_iter().filter(|(_, places)| !places.is_empty());
+    found
+        .map(|(what, places)| Risk {
+            package: Some(package.clone()),
+            kind: Danger::Edit,
+            detail: format!("{what}: {}", places.join(", ")),
+        })
+        .collect()
 }

@@ -4,6 +4,7 @@
 mod archive;
 mod blobs;
 mod cache;
+pub mod changed_files;
 mod checkin;
 mod compression;
 mod content_encoding;

@@ -17,7 +17,7 @@ type Contents = BTreeMap<TreePath, Vec<u8>>;
 
 /// A commit of the repo that the project is in.
 pub struct Revision {
-    repo: ProjectRepo,
+    pub(super) repo: ProjectRepo,
     /// In hex, of whichever hash the repo uses.
     pub commit: String,
 }
