@@ -63,4 +63,5 @@ mod unpacking;
 mod untrack;
 mod untrusted;
 mod users;
+mod vendoring;
 mod versions;

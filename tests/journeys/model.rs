@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use crate::support::World;
+use crate::vendoring::{assert_all_is_well, commit};
 
 const PACKAGES: [&str; 2] = ["a", "b"];
 const FILES: [&str; 3] = ["x", "y", "d/z"];
@@ -123,15 +124,24 @@ impl Model {
     }
 }
 
-fn run(seed: u64) {
+/// Rolls a die with so many sides, the same way for the same seed.
+fn dice(seed: u64) -> impl FnMut(usize) -> usize {
     let mut stream = blake3::Hasher::new()
         .update(&seed.to_le_bytes())
         .finalize_xof();
-    let mut roll = |sides: usize| {
+    move |sides| {
         let mut byte = [0];
         stream.fill(&mut byte);
         usize::from(byte[0]) % sides
-    };
+    }
+}
+
+fn seeds() -> std::ops::Range<u64> {
+    0..std::env::var("EPM_MODEL_SEEDS").map_or(4, |seeds| seeds.parse().unwrap())
+}
+
+fn run(seed: u64) {
+    let mut roll = dice(seed);
     let (w, mut model, mut story) = (World::new(), Model::default(), Vec::new());
     w.declare("");
     w.write("eps.lock", "version = 1\n");
@@ -213,5 +223,130 @@ fn run(seed: u64) {
 
 #[test]
 fn random_runs_match_the_model() {
-    (0..std::env::var("EPM_MODEL_SEEDS").map_or(4, |seeds| seeds.parse().unwrap())).for_each(run);
+    seeds().for_each(run);
+}
+
+/// Two people work on one repo that commits its placed files. The model is the release of each package that the
+/// checked-out commit has: whatever git did last, the disk holds just that, and no command finds fault with it.
+struct Team {
+    w: World,
+    mate: World,
+    upstream: BTreeMap<&'static str, Files>,
+    /// What the teammate's `main` has. The teammate changes only `a`, and we only `b`, so git finds no conflict.
+    theirs: Option<Files>,
+    /// Our `a` and `b`, by commit.
+    commits: BTreeMap<String, [Option<Files>; 2]>,
+}
+
+impl Team {
+    fn new(placed: &str) -> Self {
+        let w = World::new();
+        let mut upstream = BTreeMap::new();
+        for name in PACKAGES {
+            w.repo(name).file("x", "first").commit();
+            upstream.insert(
+                name,
+                Files::from([(format!("{name}/x"), "first".to_owned())]),
+            );
+        }
+        w.declare(&format!(
+            "a.git = '../a'\nb.git = '../b'\n[project]\n{placed}"
+        ));
+        w.sync("");
+        commit(&w);
+        w.root.git("clone --quiet --template= project mate");
+        let first = PACKAGES.map(|name| Some(upstream[name].clone()));
+        Self {
+            mate: w.with_project("mate"),
+            theirs: first[0].clone(),
+            commits: BTreeMap::from([(w.git("rev-parse HEAD"), first)]),
+            upstream,
+            w,
+        }
+    }
+
+    fn release(&mut self, name: &'static str, file: &str, is_kept: bool, step: usize) -> Files {
+        let release = self.upstream.entry(name).or_default();
+        set(
+            release,
+            &format!("{name}/{file}"),
+            is_kept.then(|| format!("file {step}")),
+        );
+        set(
+            release,
+            &format!("{name}/x"),
+            Some(format!("release {step}")),
+        );
+        let empty = FILES
+            .iter()
+            .fold(self.w.repo(name), |repo, file| repo.delete(file));
+        release
+            .iter()
+            .fold(empty, |repo, (path, text)| repo.file(&path[2..], text))
+            .commit();
+        release.clone()
+    }
+
+    #[track_caller]
+    fn assert_disk(&self, packages: &[Option<Files>], story: &[String]) {
+        let folder = self.w.dir("eps_packages");
+        let disk: Files = self
+            .w
+            .files("eps_packages")
+            .into_iter()
+            .map(|path| (path.clone(), folder.read(&path)))
+            .collect();
+        let wanted: Files = packages.iter().flatten().flat_map(Clone::clone).collect();
+        assert_eq!(disk, wanted, "{story:#?}");
+    }
+}
+
+fn run_with_git(seed: u64) {
+    let mut roll = dice(seed);
+    let mut team = Team::new(["", "placed = 'committed'"][seed as usize % 2]);
+    let mut story = vec![format!("seed {seed}")];
+    for step in 0..STEPS / 4 {
+        let mut ours = team.commits[&team.w.git("rev-parse HEAD")].clone();
+        let choice = roll(6);
+        story.push(format!("step {step}: choice {choice}"));
+        match choice {
+            0..3 => {
+                team.theirs = Some(team.release("a", FILES[roll(3)], roll(3) > 0, step));
+                team.mate.epm("update a").ok();
+                commit(&team.mate);
+                team.w.git(&format!(
+                    "pull --quiet {} ../mate main",
+                    ["--rebase", "--no-rebase --no-edit"][roll(2)]
+                ));
+                ours[0] = team.theirs.clone();
+            }
+            3 => {
+                ours[1] = Some(team.release("b", FILES[roll(3)], roll(3) > 0, step));
+                team.w.epm("update b").ok();
+                commit(&team.w);
+            }
+            _ => {
+                let (id, then) = team.commits.iter().nth(roll(team.commits.len())).unwrap();
+                team.w
+                    .git(&format!("switch --quiet --create branch{step} {id}"));
+                ours = then.clone();
+            }
+        }
+        team.commits
+            .insert(team.w.git("rev-parse HEAD"), ours.clone());
+        match roll(3) {
+            0 => _ = team.w.epm("sync --locked").ok(),
+            1 => assert_all_is_well(&team.w),
+            _ => {}
+        }
+        team.assert_disk(&ours, &story);
+        assert_eq!(team.w.git("status --porcelain"), "", "{story:#?}");
+    }
+    team.w.epm("remove a b").ok();
+    team.assert_disk(&[], &story);
+}
+
+#[test]
+fn random_pulls_merges_rebases_and_switches_match_the_model() {
+    seeds().for_each(run_with_git);
 }
