@@ -65,3 +65,4 @@ mod untrusted;
 mod users;
 mod vendoring;
 mod versions;
+mod week;
