@@ -11,7 +11,7 @@ use crate::context::Context;
 use crate::model::{Name, Result};
 use crate::observe::{Drift, PackageReader, ThisMachine, Workspace, edits, pulled};
 use crate::report::inventory::{List, Listed, State};
-use crate::resolve::{self, Pinned, edges};
+use crate::resolve::{self, Pinned, edges, overrides};
 use crate::source::{Connectivity, Network};
 use crate::state::{Installed, Record};
 
@@ -42,7 +42,10 @@ pub fn packages(cx: &Context, workspace: &Workspace) -> Result<Vec<Listed>> {
         ..
     } = workspace;
     let drift = Drift::find(&cx.roots, record)?;
-    let locked = edges::as_locked(project, lockfile);
+    let mut locked = edges::as_locked(project, lockfile);
+    for pinned in locked.values_mut() {
+        overrides::apply(project, pinned);
+    }
     let active = resolve::active(project, &locked, &cx.env, &record.groups);
     let machine = ThisMachine::new(cx, workspace)?;
     let offline = Network::new(

@@ -78,6 +78,7 @@ pub fn sync(
         let outcome = apply_round(cx, &mut workspace.record, &resolved, prepared, &plan)?;
         git_warnings::of_run(cx, &resolved.project, &plan, &workspace.record);
         let mut changes = out.describe(cx, &plan, &workspace.record, Some(&outcome));
+        changes.overrides = resolved.overrides();
         if let Some(earlier) = earlier.take() {
             changes.add_earlier(earlier);
         }

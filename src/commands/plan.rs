@@ -15,6 +15,7 @@ use crate::model::{Error, Name, Result};
 use crate::observe::Workspace;
 use crate::plan::saved;
 use crate::project::{self, lockfile};
+
 use crate::resolve::Update;
 use crate::state::saved_plan::SavedPlan;
 
@@ -87,6 +88,7 @@ impl PlanArgs {
             git_warnings::of_plan(cx, &workspace.project, plan, &preview.prepared.claims);
             errors = plan.errors();
             let mut changes = out.describe(cx, plan, &workspace.record, None);
+            changes.overrides = preview.resolved.overrides();
             if self.update.is_some() && out.format != OutputFormat::Dot {
                 upstream::add_moved_pins(cx, &workspace.lockfile, &preview.resolved, &mut changes)?;
             }

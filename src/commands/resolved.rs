@@ -1,6 +1,6 @@
 //! The pipeline's first stage: the pins, and which packages a run is about.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::options::SyncOptions;
 use crate::claims;
@@ -54,7 +54,7 @@ impl Resolved {
         let machine = ThisMachine::new(cx, workspace)?;
         let mut drift = Ok(Drift::default());
         // The disk is looked at while pinning waits on the network.
-        let (resolution, failures) = rayon::in_place_scope(|pool| {
+        let (mut resolution, failures) = rayon::in_place_scope(|pool| {
             if !options.is_lock_only {
                 pool.spawn(|_| drift = Drift::find(&cx.roots, &workspace.record));
             }
@@ -83,6 +83,12 @@ impl Resolved {
         let lockfile = workspace.lockfile.rewritten(&pins)?;
         let mut project_steps =
             project_steps(cx, workspace, &project, &resolution, lockfile.as_ref())?;
+        if !options.is_lock_only {
+            let machine = ThisMachine::new(cx, workspace)?;
+            options
+                .resolver(&options.reader(&machine), &project)
+                .read_overrides(&mut resolution)?;
+        }
         if let Some(focus) = &options.focus {
             project_steps = [&focus.before[..], &project_steps, &focus.after].concat();
         }
@@ -100,6 +106,14 @@ impl Resolved {
             lockfile,
             has_refreshed_record,
         })
+    }
+
+    /// The packages that are taken from working copies, with those folders.
+    pub fn overrides(&self) -> BTreeMap<Name, String> {
+        let mut overrides = self.project.overrides().clone();
+        overrides
+            .retain(|name, _| self.resolution.contains_key(name) && !self.options.is_lock_only);
+        overrides
     }
 
     /// Whether the run is about a package.

@@ -34,6 +34,15 @@ impl StatusArgs {
         };
         survey.files(&workspace)?;
         survey.waiting(&mut workspace);
+        for (name, folder) in workspace.project.overrides() {
+            survey.add(
+                StatusKind::Overridden,
+                Some(name),
+                None,
+                Some(format!("with {folder}")),
+                "remove it from epm.local.toml".to_owned(),
+            );
+        }
         survey.repo();
         survey.items.sort_by_key(|item| item.state);
         out.show(&StatusReport {

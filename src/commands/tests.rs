@@ -68,6 +68,14 @@ fn every_example_and_link_of_the_manual_is_sound() {
                 "toml" if block.starts_with("[package]") => {
                     drop(crate::formats::eps::describe(&file).unwrap())
                 }
+                "toml" if block.starts_with("# epm.local.toml") => drop(
+                    Project::parse(
+                        TextFile::new("epm.toml", ""),
+                        Some(&file),
+                        Default::default(),
+                    )
+                    .unwrap(),
+                ),
                 "toml" => drop(Project::parse(file, None, Default::default()).unwrap()),
                 "json" => drop(serde_json::from_str::<serde_json::Value>(block).unwrap()),
                 "yaml" => drop(crate::document::yaml::read(&file).unwrap()),

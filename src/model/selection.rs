@@ -40,6 +40,9 @@ pub struct Selection {
     /// A download is one file, as it came: `unpack = false`.
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub stays_packed: bool,
+    /// Licence and notice files are taken even where `subdir` or `include` drop them: `licenses = true`.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub keeps_licenses: bool,
 }
 
 /// The rules by which a source becomes files. A pin keeps its own, so that it always gives the same files.
@@ -78,5 +81,11 @@ impl Parts {
 impl FromIterator<TreePath> for Parts {
     fn from_iter<I: IntoIterator<Item = TreePath>>(paths: I) -> Self {
         Self(paths.into_iter().collect())
+    }
+}
+
+impl Selection {
+    pub fn has_globs(&self) -> bool {
+        !self.include.is_empty() || !self.exclude.is_empty()
     }
 }

@@ -8,7 +8,7 @@ use crate::context::Context;
 use crate::document::TextFile;
 use crate::model::{Error, Name, Result, WithContext, limits};
 use crate::project::{self, Lockfile, Patch, Pin, Project, lockfile};
-use crate::resolve::{Pinned, edges};
+use crate::resolve::{Pinned, edges, overrides};
 use crate::source::revision::Revision;
 use crate::state::Record;
 use crate::state::journal::Unfinished;
@@ -202,6 +202,7 @@ impl Workspace {
         declaration.keys.subdir = pin.selection.subdir.clone();
         declaration.keys.include = pin.selection.include.clone();
         declaration.keys.exclude = pin.selection.exclude.clone();
+        declaration.keys.licenses = Some(pin.selection.keeps_licenses);
         declaration.keys.unpack = pin.selection.stays_packed.then_some(false);
         Some(Pinned {
             declaration,
@@ -215,6 +216,14 @@ impl Workspace {
         self.check_names(&self.project, [name])?;
         let pinned = || {
             let release = &self.record.info(name)?.release;
+            if let Some(mut pinned) = self.as_locked(self.lockfile.pins.get(name)?) {
+                overrides::apply(&self.project, &mut pinned);
+                if self.project.overrides().contains_key(name)
+                    && pinned.pin.origin() == release.source
+                {
+                    return Some(pinned);
+                }
+            }
             self.as_locked(&self.lockfile.pins.get(name)?.as_placed(
                 &release.source,
                 release.commit,

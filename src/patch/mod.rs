@@ -327,6 +327,7 @@ impl<'a> MemoryRepo<'a> {
             caveats: tree.caveats.clone(),
             hiding: tree.hiding.clone(),
             private: tree.private.clone(),
+            passed_over: tree.passed_over.clone(),
             droppings: tree.droppings.clone(),
         })
     }

@@ -4,7 +4,7 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::schema::ProjectFile;
-use super::{LOCAL_FILE, Project, VarValue, Vars, read_local_vars};
+use super::{LOCAL_FILE, Project, VarValue, Vars, read_local};
 use crate::document::{Document, Scaffold, Site, Slot, Syntax, SyntaxError, TextFile, Value};
 use crate::model::Result;
 
@@ -97,7 +97,7 @@ impl Project {
             .set(&slot, &Value::data(&answer), &mut Scaffold::default())
             .map_err(failed)?;
         let edited = file.with_text(document.text());
-        self.local_vars = read_local_vars(&edited)?;
+        self.local_vars = read_local(&edited)?.vars;
         self.local_file = Some(edited);
         Ok(())
     }

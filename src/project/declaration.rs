@@ -99,6 +99,8 @@ impl Declaration {
             include: self.keys.include.clone(),
             exclude: self.keys.exclude.clone(),
             stays_packed: self.keys.unpack == Some(false),
+            keeps_licenses: self.keys.licenses == Some(true)
+                && !(self.keys.subdir.is_root() && self.keys.include.is_empty()),
         }
     }
 }

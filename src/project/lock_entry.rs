@@ -22,6 +22,7 @@ pub(super) struct LockEntry {
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     exclude: Vec<String>,
     unpack: Option<bool>,
+    licenses: Option<bool>,
     reading: Option<u32>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     only: Vec<String>,
@@ -59,7 +60,12 @@ impl LockEntry {
     /// The lowest revision of the format that has every key that this entry uses. A new key raises this only
     /// where it is used, so that other lockfiles stay as they are.
     pub fn revision(&self) -> u32 {
-        u32::from(self.unpack.is_some() || self.reading.is_some() || !self.tag_prefix.is_empty())
+        u32::from(
+            self.unpack.is_some()
+                || self.licenses.is_some()
+                || self.reading.is_some()
+                || !self.tag_prefix.is_empty(),
+        )
     }
 
     pub fn into_pin(self) -> Result<Pin, EntryFault> {
@@ -109,6 +115,7 @@ impl LockEntry {
                 include: self.include,
                 exclude: self.exclude,
                 stays_packed: self.unpack == Some(false),
+                keeps_licenses: self.licenses == Some(true),
             },
             reading,
             only: self.only,
@@ -141,6 +148,7 @@ impl From<&Pin> for LockEntry {
             include: pin.selection.include,
             exclude: pin.selection.exclude,
             unpack: pin.selection.stays_packed.then_some(false),
+            licenses: pin.selection.keeps_licenses.then_some(true),
             reading: match pin.reading {
                 Reading::First => None,
                 Reading::Second => Some(2),

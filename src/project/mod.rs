@@ -67,6 +67,7 @@ pub struct Project {
     pub local_file: Option<TextFile>,
     vars: Vars,
     local_vars: Vars,
+    overrides: BTreeMap<Name, String>,
     /// All that are in `patches/`, declared or not.
     patches: BTreeMap<Name, Patch>,
 }
@@ -84,8 +85,12 @@ impl Project {
         let declare = |(name, entry): (Name, schema::PackageEntry)| {
             let mut declaration = Declaration::new(name.clone(), entry.0, site.key(&name))?;
             declaration.patch = patch_of(&patches, &name, &declaration.source);
+            if written.project.licenses && !declaration.source.is_folder() {
+                declaration.keys.licenses.get_or_insert(true);
+            }
             Ok((name, declaration))
         };
+        let machine = local.map(read_local).transpose()?.unwrap_or_default();
         Ok(Self {
             packages: Error::gather(written.packages.into_iter().map(declare))?
                 .into_iter()
@@ -97,10 +102,8 @@ impl Project {
             ask: written.ask,
             local_file: local.cloned(),
             vars: written.vars,
-            local_vars: match local {
-                Some(file) => read_local_vars(file)?,
-                None => Vars::new(),
-            },
+            local_vars: machine.vars,
+            overrides: machine.overrides,
             patches,
             file,
         })
@@ -111,6 +114,7 @@ impl Project {
         Ok(Self {
             local_file: self.local_file.clone(),
             local_vars: self.local_vars.clone(),
+            overrides: self.overrides.clone(),
             is_global: self.is_global,
             ..Self::parse(file, None, self.patches.clone())?
         })
@@ -134,6 +138,21 @@ impl Project {
         &self.local_vars
     }
 
+    /// The folders, as written, that this machine takes packages from.
+    pub fn overrides(&self) -> &BTreeMap<Name, String> {
+        &self.overrides
+    }
+
+    pub fn override_site(&self, name: &Name) -> Site {
+        Site::of(
+            self.local_file
+                .as_ref()
+                .expect("an override comes from the local file"),
+        )
+        .key("overrides")
+        .key(name)
+    }
+
     /// A package that `epm.toml` does not list, with nothing but a source and perhaps a patch.
     pub fn implied(
         &self,
@@ -148,6 +167,7 @@ impl Project {
             include,
             exclude,
             stays_packed,
+            keeps_licenses,
         } = selection;
         let patch = patch_of(&self.patches, &name, &source);
         Declaration {
@@ -160,6 +180,7 @@ impl Project {
                 include,
                 exclude,
                 unpack: stays_packed.then_some(false),
+                licenses: Some(keeps_licenses),
                 ..Default::default()
             },
             patch,
@@ -197,9 +218,8 @@ impl Project {
 }
 
 /// An error says where, but does not quote the line, which may hold a secret.
-fn read_local_vars(file: &TextFile) -> Result<Vars> {
-    let local: schema::LocalFile = literals::deserialize(file).map_err(Error::without_excerpt)?;
-    Ok(local.vars)
+fn read_local(file: &TextFile) -> Result<schema::LocalFile> {
+    literals::deserialize(file).map_err(Error::without_excerpt)
 }
 
 /// A folder takes no patch, since its files are edited where they are.

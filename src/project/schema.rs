@@ -40,9 +40,12 @@ pub struct ProjectFile {
     pub targets: BTreeMap<String, Target>,
 }
 
-#[derive(Deserialize)]
+#[derive(Debug, Default, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct LocalFile {
+    /// The folders that this machine takes packages from, in place of their sources.
+    #[serde(default)]
+    pub overrides: BTreeMap<Name, String>,
     #[serde(default, deserialize_with = "secret_vars")]
     pub vars: Vars,
 }
@@ -72,6 +75,8 @@ pub struct Settings {
     /// Whether git is to commit the placed files, byte for byte, or to ignore them.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub placed: Option<InGit>,
+    /// The default of `licenses` for the packages that are fetched.
+    pub licenses: bool,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -90,6 +95,7 @@ impl Default for Settings {
             registry: None,
             recipients: Vec::new(),
             placed: None,
+            licenses: false,
         }
     }
 }
@@ -164,6 +170,8 @@ pub struct PackageKeys {
     pub exclude: Vec<String>,
     /// Leave out what git ignores in a `path` package.
     pub gitignore: bool,
+    /// Keep upstream's licence and notice files where `subdir` or `include` would drop them.
+    pub licenses: Option<bool>,
     /// Place the tree here.
     pub to: Option<String>,
     /// Rules that place single files and folders.

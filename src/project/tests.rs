@@ -81,7 +81,7 @@ fn an_error_beside_a_date_points_into_the_line_as_written() {
 #[test]
 fn an_error_in_the_local_file_quotes_no_value() {
     for text in ["[vars]\ntoken = HUSH", "vars = 'HUSH'", "token = 'HUSH'"] {
-        let error = read_local_vars(&TextFile::new(LOCAL_FILE, text)).unwrap_err();
+        let error = read_local(&TextFile::new(LOCAL_FILE, text)).unwrap_err();
         assert!(!format!("{error:?}").contains("HUSH"), "{error:?}");
     }
 }

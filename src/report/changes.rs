@@ -1,6 +1,8 @@
 //! A plan, or what became of it, package by package. These types are also its JSON.
 //! `changes_of_plan.rs` fills them in, and `changes_text.rs` writes them as text.
 
+use std::collections::BTreeMap;
+
 use serde::Serialize;
 
 use super::diff::ReadBytes;
@@ -19,6 +21,9 @@ pub struct Changes {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub base: Option<String>,
     pub risks: Vec<Risk>,
+    /// The packages that this machine takes from working copies, with those folders.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub overrides: BTreeMap<Name, String>,
     pub packages: Vec<PackageChanges>,
     /// The action graph, if it was asked for.
     #[serde(skip)]

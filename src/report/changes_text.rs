@@ -64,6 +64,12 @@ impl Extent {
 impl Report for Changes {
     fn write(&self, page: &mut Page) {
         let shown = self.shown();
+        for (name, folder) in &self.overrides {
+            page.line(
+                Tone::Warning,
+                format_args!("`{name}` is overridden with {folder}, by epm.local.toml"),
+            );
+        }
         if !self.risks.is_empty() {
             page.line(Tone::Warning, "Risky:");
             for risk in &self.risks {

@@ -27,6 +27,13 @@ pub fn of(changes: &Changes) -> String {
         text: format!("## epm plan\n\n**{}**\n", changes.summary()),
         cut: Vec::new(),
     };
+    for (name, folder) in &changes.overrides {
+        comment.text += &format!(
+            "\n{} is overridden with {}, by `epm.local.toml`.\n",
+            span(name.as_str()),
+            span(folder)
+        );
+    }
     if !changes.risks.is_empty() {
         comment.text += "\n### Risky\n\n";
         let risks = changes.risks.iter().map(|risk| match &risk.package {

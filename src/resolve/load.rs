@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::Pinned;
+use super::licenses::Licenses;
 use super::patched::{self, Patched};
 use super::usage::{self, Usage};
 use crate::formats::{self, Files, Package};
@@ -174,7 +175,22 @@ impl<'a> Loader<'a> {
             )?),
             _ => None,
         };
-        let mut tree = upstream.tree.filter(&selection)?;
+        let unmatched = upstream.tree.unmatched(&selection)?;
+        let licenses = if selection.keeps_licenses {
+            Some(Licenses::find(
+                &self.providers,
+                declaration,
+                locked,
+                demand.reading,
+            )?)
+        } else {
+            None
+        };
+        let select = |whole: Tree| match &licenses {
+            Some(licenses) => licenses.select(whole, &selection),
+            None => whole.filter(&selection),
+        };
+        let mut tree = select(upstream.tree)?;
         let (mut content, mut deleted) = (tree.hash(), Vec::new());
         let hash = match reading {
             Reading::Second if !upstream.submodules.is_empty() => {
@@ -188,7 +204,7 @@ impl<'a> Loader<'a> {
                 .into_keys()
                 .filter(|path| !patched.tree.entries.contains_key(path))
                 .collect();
-            tree = patched.tree.clone().filter(&selection)?;
+            tree = select(patched.tree.clone())?;
             content = tree.hash();
         }
         let mut package =
@@ -196,6 +212,11 @@ impl<'a> Loader<'a> {
         package
             .warnings
             .extend(usage::warnings(declaration, &package, &upstream.unread));
+        for (key, glob) in unmatched {
+            package
+                .warnings
+                .push(format!("`{glob}` in `{key}` matches nothing"));
+        }
         Ok(Loaded {
             tree,
             hash,

@@ -1,10 +1,13 @@
 //! Requests to pins. A pin that still answers its request is kept without touching git or the
 //! registry; pins move only through `update` or a changed request.
 
+mod continuity;
 pub mod edges;
 mod graph;
+mod licenses;
 mod load;
 mod newer;
+pub mod overrides;
 mod partial;
 mod patched;
 mod search;
@@ -150,7 +153,7 @@ impl Resolver<'_> {
 
     /// The package's entry in the lockfile, or the reason why it has none that counts.
     fn old_pin(&self, declaration: &Declaration) -> Result<&Pin, &'static str> {
-        match self.lockfile.pins.get(&declaration.name) {
+        match self.entry(declaration) {
             None => Err("the lockfile has no entry for it"),
             Some(_) if self.update.covers(&declaration.name) => Err("it is being updated"),
             Some(pin) if !pin.source.is(&declaration.source) => Err("its source has changed"),
@@ -163,6 +166,8 @@ impl Resolver<'_> {
         let (pin, keys) = (self.old_pin(declaration)?, &declaration.keys);
         if declaration.source.is_folder() {
             Err("a folder is read afresh each run")
+        } else if pin.name != declaration.name {
+            Err("it has been renamed")
         } else if !pin.request.is(&declaration.request) || !answers(pin, &declaration.request) {
             Err("its request has changed")
         } else if pin.selection != declaration.selection() {
@@ -235,7 +240,7 @@ impl Resolver<'_> {
     }
 
     fn read_and_pin(&self, mut declaration: Declaration, candidate: &Candidate) -> Result<Pinned> {
-        let entry = self.lockfile.pins.get(&declaration.name);
+        let entry = self.entry(&declaration);
         let old_commit = entry.and_then(Pin::commit);
         if let Some(patch) = &mut declaration.patch {
             patch.base = patch.base.or(old_commit);
@@ -244,9 +249,7 @@ impl Resolver<'_> {
             .source
             .set_registry_repo(candidate.registry_repo.as_ref());
         let reading = self.kept_reading(&declaration, candidate);
-        let loaded = self
-            .loader
-            .read(&declaration, &candidate.locked, None, reading)?;
+        let loaded = self.read_as_before(&declaration, &candidate.locked, reading)?;
         if !loaded.overlaps().is_empty() && !self.merges && old_commit != candidate.commit() {
             return Err(patched::overlap_error(&declaration.name, loaded.overlaps()));
         }

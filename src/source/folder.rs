@@ -133,7 +133,7 @@ impl Folder {
             return Err(error.hint("`path` starts at the folder that holds `epm.toml`"));
         }
         let mut tree = Tree::default();
-        let files = self.list(&mut tree.refused)?;
+        let files = self.list(&mut tree)?;
         let read = |(path, (kind, _)): (&TreePath, &(FileKind, u32))| match fs::read_entry(
             &self.path.join(path.as_str()),
             *kind,
@@ -147,11 +147,8 @@ impl Folder {
         }))
     }
 
-    /// The files to read, with their modes. Those whose names are no paths of a package go into `refused`.
-    fn list(
-        &self,
-        refused: &mut Vec<(String, String)>,
-    ) -> Result<BTreeMap<TreePath, (FileKind, u32)>> {
+    /// The files to read, with their modes. `tree` is told of those that are refused or passed over.
+    fn list(&self, tree: &mut Tree) -> Result<BTreeMap<TreePath, (FileKind, u32)>> {
         let filter = Filter::new(&self.selection)?;
         // What is not required has limits of its own, so that it cannot use up those of what is.
         let (mut required, mut others) = (Tally::default(), Tally::default());
@@ -190,11 +187,16 @@ impl Folder {
                     }
                 };
                 if self.omits(&path, info.is_folder())? {
+                    tree.passed_over.push((path, info.is_folder()));
                     continue;
+                }
+                if self.selection.has_globs() {
+                    tree.passed_over.push((path.clone(), info.is_folder()));
                 }
                 if !child.is_utf8 {
                     if self.requires(&path) {
-                        refused.push((path.to_string(), "its name is not UTF-8".to_owned()));
+                        tree.refused
+                            .push((path.to_string(), "its name is not UTF-8".to_owned()));
                     }
                 } else if info.is_folder() {
                     if !filter.skips_folder(path.as_str()) && fits(&path, 0)? {

@@ -92,6 +92,7 @@ impl Assembly<'_> {
                 depth: mount.depth + 1,
             };
             if !folder.is_root() && !self.wants(&inner.at) {
+                tree.passed_over.push((inner.at, true));
                 continue;
             }
             let files = self

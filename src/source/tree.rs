@@ -25,6 +25,9 @@ pub struct Tree {
     /// The modes of the files of a folder that only their owner can read.
     #[serde(skip)]
     pub private: BTreeMap<TreePath, u32>,
+    /// What the source has, but may not have read since the selection leaves it out. `true` marks a folder.
+    #[serde(skip)]
+    pub passed_over: Vec<(TreePath, bool)>,
     /// The droppings that a folder was read without.
     #[serde(skip)]
     pub droppings: BTreeMap<TreePath, Entry>,
@@ -168,6 +171,45 @@ impl Tree {
             self.caveats.push((folder.concat(&path), what));
         }
         self.hiding.extend(inner.hiding);
+        self.passed_over.extend(inner.passed_over);
+    }
+
+    /// The globs of a selection that match nothing of the source, each with its key.
+    pub fn unmatched(&self, selection: &Selection) -> Result<Vec<(&'static str, String)>> {
+        let files = self
+            .entries
+            .keys()
+            .chain(self.droppings.keys())
+            .map(|path| (path.as_str(), false))
+            .chain(self.refused.iter().map(|(path, _)| (path.as_str(), false)));
+        let paths = files.chain(
+            self.passed_over
+                .iter()
+                .map(|(path, is_folder)| (path.as_str(), *is_folder)),
+        );
+        let mut unmatched = Vec::new();
+        for (key, globs) in [
+            ("include", &selection.include),
+            ("exclude", &selection.exclude),
+        ] {
+            // A glob that takes back another's match may reach into a folder that was not read.
+            for glob in globs.iter().filter(|glob| !glob.starts_with('!')) {
+                let alone = Filter::new(&Selection {
+                    include: vec![glob.clone()],
+                    ..Selection::default()
+                })?
+                .include
+                .expect("it has one glob");
+                if !paths.clone().any(|(path, is_folder)| {
+                    alone
+                        .matched_path_or_any_parents(path.trim_start_matches('/'), is_folder)
+                        .is_ignore()
+                }) {
+                    unmatched.push((key, glob.clone()));
+                }
+            }
+        }
+        Ok(unmatched)
     }
 
     /// Keeps what `include` and `exclude` select.

@@ -54,6 +54,7 @@ mod sources;
 mod status;
 mod stored;
 mod submodules;
+mod teams;
 mod techpack;
 mod templates;
 mod track;

@@ -1,0 +1,97 @@
+//! What a package keeps when it is pinned anew: its pin through a change of name, and its format through an update.
+
+use super::{Loaded, Resolver};
+use crate::model::{Reading, Result};
+use crate::project::{self, Declaration, Locked, Pin};
+
+impl Resolver<'_> {
+    /// A package's entry in the lockfile. One that is new takes that of a package which has just left
+    /// `epm.toml` with the same source, since that is what a rename looks like.
+    pub(super) fn entry(&self, declaration: &Declaration) -> Option<&Pin> {
+        let pins = &self.lockfile.pins;
+        if let Some(pin) = pins.get(&declaration.name) {
+            return Some(pin);
+        }
+        if !self.project.packages.contains_key(&declaration.name)
+            || declaration.source.is_registry()
+        {
+            return None;
+        }
+        let has_left = |pin: &&Pin| {
+            !self.project.packages.contains_key(&pin.name)
+                && pins
+                    .values()
+                    .flat_map(|other| &other.dependencies)
+                    .all(|link| link.name != pin.name)
+        };
+        let alike = pins
+            .values()
+            .filter(|pin| pin.source.is(&declaration.source))
+            .filter(has_left);
+        alike.max_by_key(|pin| {
+            (
+                pin.selection == declaration.selection(),
+                pin.request.is(&declaration.request),
+            )
+        })
+    }
+
+    /// Reads a package in the format that it is locked in, for as long as it can be read so. Otherwise
+    /// a library that gains a skill would have its files removed.
+    pub(super) fn read_as_before(
+        &self,
+        declaration: &Declaration,
+        locked: &Locked,
+        reading: Option<Reading>,
+    ) -> Result<Loaded> {
+        let (name, detected) = (
+            &declaration.name,
+            self.loader.read(declaration, locked, None, reading),
+        );
+        let Some(old) = self
+            .entry(declaration)
+            .filter(|old| old.source.is(&declaration.source))
+        else {
+            return detected;
+        };
+        if old.name != *name && old.patch.is_some() && declaration.patch.is_none() {
+            self.loader.ui.warn(&format!(
+                "`{name}` goes without the patch of `{}`; rename `{}` to keep it",
+                old.name,
+                project::patch_file(&old.name)
+            ));
+        }
+        let is_free = declaration.source.is_folder()
+            || declaration.keys.format.is_some()
+            || old.declared
+            || old.selection != declaration.selection();
+        if is_free
+            || detected
+                .as_ref()
+                .is_ok_and(|loaded| loaded.package.format == old.format)
+        {
+            return detected;
+        }
+        let (was, is_news) = (
+            old.format,
+            old.commit() != locked.id() && !declaration.is_plain(),
+        );
+        match (
+            self.loader.read(declaration, locked, Some(was), reading),
+            detected,
+        ) {
+            (Ok(mut kept), Ok(detected)) if is_news => {
+                let now = detected.package.format;
+                kept.package.warnings.push(format!("upstream now looks like the format `{now}`, and is still read as `{was}`; `format = \"{now}\"` switches"));
+                Ok(kept)
+            }
+            (Ok(kept), _) => Ok(kept),
+            (Err(_), Ok(mut detected)) => {
+                let now = detected.package.format;
+                detected.package.warnings.push(format!("upstream can no longer be read as the format `{was}`, and is now read as `{now}`"));
+                Ok(detected)
+            }
+            (Err(_), Err(error)) => Err(error),
+        }
+    }
+}
