@@ -1,6 +1,7 @@
 //! Tracks files whose sources are encrypted. Their plain bytes go nowhere but into the cipher.
 
-use super::adopt::{Destination, as_template, rule};
+use super::adopt::{Destination, as_template};
+use super::rules::rule;
 use super::source_step;
 use super::{Target, Tracker};
 use crate::claims::Decrypted;

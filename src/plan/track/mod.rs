@@ -4,6 +4,7 @@
 mod adopt;
 mod encrypt;
 mod release;
+mod rules;
 mod take_back;
 
 use std::collections::BTreeSet;
