@@ -6,6 +6,9 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use super::process;
 use crate::model::{Error, Result, Ui};
 
+/// As much as the main thread has. A manifest nested to its parser's limit needs more than a thread's default.
+const STACK: usize = 8 << 20;
+
 /// Runs `work` on each item, at most `jobs` at once, on threads of its own: for work that waits
 /// on the network, and would starve the shared pool.
 pub fn in_parallel<T: Sync, R: Send>(
@@ -26,7 +29,9 @@ pub fn in_parallel<T: Sync, R: Send>(
     std::thread::scope(|scope| {
         for _ in 1..jobs.min(items.len()) {
             // If no thread can be started, the calling thread does all the work below.
-            let _ = std::thread::Builder::new().spawn_scoped(scope, drain);
+            let _ = std::thread::Builder::new()
+                .stack_size(STACK)
+                .spawn_scoped(scope, drain);
         }
         drain();
     });
