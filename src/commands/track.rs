@@ -1,8 +1,5 @@
 //! `track`.
 
-use crate::model::WithContext;
-use crate::state::AgeKeys;
-use crate::sys::Lock;
 use clap::Args;
 
 use super::open::{self, Access};
@@ -10,11 +7,13 @@ use super::options::SyncOptions;
 use super::output::{Exit, Output, RunReport};
 use super::pipeline;
 use crate::context::Context;
-use crate::model::{Error, Result};
+use crate::model::{Error, Result, WithContext};
 use crate::observe::{PackageReader, ThisMachine, Workspace, baseline};
 use crate::plan::track::{self, TrackOptions, TrackPlan};
 use crate::project::Mode;
-use crate::sys::fs;
+use crate::report::count;
+use crate::state::AgeKeys;
+use crate::sys::{Lock, fs};
 
 /// Bring files of your home under epm, or take your edits back into their sources
 #[derive(Args)]
@@ -111,6 +110,11 @@ pub fn apply(
     if packages.is_empty() {
         return Error::all(left).map(|()| None);
     }
+    let summary = if focus.is_tracking {
+        format!("{} tracked", count(focus.taken.len(), "path"))
+    } else {
+        format!("{} untracked", count(focus.released.len(), "path"))
+    };
     let names = Vec::from_iter(packages);
     let options = SyncOptions {
         edited: names.clone(),
@@ -121,6 +125,9 @@ pub fn apply(
         ..SyncOptions::default()
     };
     let mut report = pipeline::sync(cx, workspace, project, &options, out)?;
+    if report.errors.is_empty() {
+        report.changes.own_summary = Some(summary);
+    }
     report.errors.extend(left);
     Ok(Some(report))
 }
@@ -148,7 +155,8 @@ fn start_repo(cx: &Context) {
     }
     match cx.network.git().local(root, &["init", "--quiet"]) {
         Ok(_) => cx.ui.note(&format!(
-            "Started your own project, as a git repo, in {root}. From any folder, `-g` reaches it"
+            "Started your own project, as a git repo, in {}. From any folder, `-g` reaches it",
+            cx.shown(root)
         )),
         Err(error) => cx.ui.warn(&format!(
             "your project in {root} is not a git repo: {error}"

@@ -34,6 +34,9 @@ pub struct Changes {
     pub pins: Option<Vec<super::pins::MovedPin>>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub undid: Option<super::history::RunSummary>,
+    /// What a command that is about files, and not packages, has done.
+    #[serde(skip)]
+    pub own_summary: Option<String>,
     #[serde(skip)]
     pub is_applied: bool,
     /// List every file, however many.

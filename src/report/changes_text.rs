@@ -19,6 +19,7 @@ const FEW: usize = 8;
 /// The lines of a conflict's diff that are shown without `--diff`.
 const DIFF_LINES: usize = 40;
 const COMMITS: usize = 30;
+const PROJECT_FILES: usize = 30;
 const INDENT: &str = "    ";
 
 impl Verb {
@@ -96,9 +97,23 @@ impl Report for Changes {
                 pin.write(page);
             }
         }
-        for file in &self.project_files {
+        let listed = if self.is_verbose {
+            usize::MAX
+        } else {
+            PROJECT_FILES
+        };
+        for file in self.project_files.iter().take(listed) {
             let (tone, sign) = file.action.sign();
             page.line(tone, format_args!("{sign} {}", file.path));
+        }
+        if self.project_files.len() > listed {
+            page.line(
+                Tone::Faint,
+                format_args!(
+                    "  and {} more, which `-v` lists",
+                    self.project_files.len() - listed
+                ),
+            );
         }
         if !shown.is_empty() || !self.project_files.is_empty() {
             page.end();
@@ -118,7 +133,11 @@ impl Changes {
             .packages
             .iter()
             .any(|package| !package.pending_hooks.is_empty());
-        if !totals.is_empty() {
+        if let Some(own) = &self.own_summary
+            && !self.packages.iter().any(|package| package.is_stopped())
+        {
+            format!("{label}: {own}.")
+        } else if !totals.is_empty() {
             format!("{label}: {}.", totals.join(", "))
         } else if let Some(pins) = &self.pins
             && !pins.is_empty()
