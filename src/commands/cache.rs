@@ -74,7 +74,7 @@ fn needs_of(cx: &Context, root: &Utf8Path) -> Result<Vec<RepoKey>> {
     let mut keys: Vec<RepoKey> = lockfile
         .pins
         .values()
-        .filter_map(|pin| pin.source()?.repo_key())
+        .flat_map(|pin| pin.repo_keys())
         .collect();
     let store = Store::new(root, &cx.env.state_dir, cx.ui.clone())?;
     for installed in store.load()?.packages.values() {

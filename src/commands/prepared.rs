@@ -348,6 +348,7 @@ fn read_claims(
     } else {
         reader.asking
     };
+    pinned.declaration.check_has_asset()?;
     let loaded = reader.loader.load(pinned)?;
     let prompting = Prompting {
         known: &known,

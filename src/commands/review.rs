@@ -319,6 +319,9 @@ fn compare(cx: &Context, before: &Side, after: &Side, only: &[Name]) -> Result<(
             },
             &steps,
         ));
+        if let (Some(old), Some(new)) = (before.resolution.get(name), after.resolution.get(name)) {
+            risks.extend(crate::plan::risks::of_assets(old, new));
+        }
         comparison.add_to(&mut plan, steps);
     }
     Ok((plan, risks))

@@ -6,12 +6,13 @@ use super::open::{self, Access};
 use super::output::{Exit, Output, RunReport};
 use crate::apply::{self, Outcome};
 use crate::context::Context;
+use crate::document::TextFile;
 use crate::model::{Error, Result, WithContext};
 use crate::plan::Plan;
-use crate::project::{Source, Vars};
+use crate::project::{Lockfile, Source, Vars, lockfile};
 use crate::report::changes::Changes;
 use crate::report::history::RunSummary;
-use crate::source::GitRepo;
+use crate::source::{GitRepo, assets};
 use crate::state::journal::{self, Intent, LoggedRun};
 use crate::state::{Action, FileChange, Record, Step};
 
@@ -105,6 +106,12 @@ fn fetch_old_files(cx: &Context, step: &Step, run: &LoggedRun) -> Result<()> {
             })?;
         }
     }
+    if step.file_changes().iter().any(|change| is_missing(&change))
+        && let Some(name) = &step.package
+        && let Some(pin) = lockfile_before(cx, run)?.pins.get(name)
+    {
+        assets::fetch_again(&cx.cache, &cx.network, pin)?;
+    }
     match step.file_changes().iter().find(is_missing) {
         Some(change) => Err(Error::new(format!(
             "the old {} is neither in the cache nor in `.epm/`",
@@ -113,4 +120,18 @@ fn fetch_old_files(cx: &Context, step: &Step, run: &LoggedRun) -> Result<()> {
         .hint("put back the old `epm.toml` and `eps.lock`, and run `epm sync`")),
         None => Ok(()),
     }
+}
+
+/// The pins as a run found them.
+fn lockfile_before(cx: &Context, run: &LoggedRun) -> Result<Lockfile> {
+    for step in &run.steps {
+        if let Action::Project(name, change) = &step.action
+            && name == lockfile::FILE
+            && let Some(found) = &change.found
+        {
+            let bytes = cx.bytes(found, Some(run.intent.id))?;
+            return Lockfile::parse(Some(TextFile::decode(name, &bytes)?));
+        }
+    }
+    Lockfile::parse(cx.read(lockfile::FILE)?)
 }

@@ -41,6 +41,10 @@ impl ArchiveUrl {
         &self.0
     }
 
+    pub fn without_credentials(&self) -> Self {
+        Self(redact(&self.0))
+    }
+
     pub fn is_local(&self) -> bool {
         self.0.starts_with("file:")
     }

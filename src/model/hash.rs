@@ -68,6 +68,10 @@ digest!(
     ObjectId, 20, ""
 );
 
+digest!(
+/// A SHA-256 hash, as upstream publishes one for a download.
+Sha256, 32, "");
+
 impl Hash {
     pub fn of(bytes: impl AsRef<[u8]>) -> Self {
         Self(*blake3::hash(bytes.as_ref()).as_bytes())

@@ -24,7 +24,7 @@ pub use change::Change;
 pub use content::{Content, Entry, FileKind, FileState, FolderState, Origin, RepoKey};
 pub use error::{Error, ErrorKind, Result, WithContext};
 pub use git_url::GitUrl;
-pub use hash::{Hash, HashKey, ObjectId};
+pub use hash::{Hash, HashKey, ObjectId, Sha256};
 pub use hook::{HookCommand, HookId, WorkingDir};
 pub use name::Name;
 pub use place::{Base, Place, Roots};

@@ -320,7 +320,7 @@ fn on_disk(reader: &PackageReader, pin: &Pin, claims: &Claims) -> Option<Assumed
         };
         if claim.state.accepts(&state) {
             // A folder of dotfiles is often made by copying the home's own files, which are still the user's.
-            let is_adopted = pin.hash.is_none()
+            let is_adopted = pin.commit().is_none()
                 && place.is_outside()
                 && (state.entry.kind != FileKind::Link || claim.is_users_link);
             files.insert(

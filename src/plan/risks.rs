@@ -10,6 +10,8 @@ use crate::consent::Request;
 use crate::model::error::listed;
 use crate::model::{Change, Hash, HookId, Name, Place, TreePath, Version};
 use crate::observe::hand_edits::HandEdits;
+use crate::project::assets;
+use crate::resolve::Pinned;
 use crate::state::Step;
 
 #[derive(Debug, Clone, Serialize)]
@@ -72,6 +74,34 @@ pub fn find(comparison: &Comparison, scripts: Change<&Scripts>, steps: &[Step]) 
             detail,
         })
         .collect()
+}
+
+/// A review shows the files of one platform, so what happens to the assets of any is a risk of its own.
+pub fn of_assets(old: &Pinned, new: &Pinned) -> Vec<Risk> {
+    let (Some(before), Some(after)) = (old.pin.locked.assets(), new.pin.locked.assets()) else {
+        return Vec::new();
+    };
+    let mut details = Vec::new();
+    for (platform, asset) in &new.declaration.assets {
+        match old.declaration.assets.get(platform) {
+            None => details.push(format!("new asset for {platform}: {asset}")),
+            Some(was) if was.to_string() != asset.to_string() => details.push(format!(
+                "the asset for {platform} changes from {was} to {asset}"
+            )),
+            Some(_) => {}
+        }
+    }
+    for platform in assets::swapped(before, after) {
+        details.push(format!(
+            "the asset for {platform} has other bytes at the same address"
+        ));
+    }
+    let risk = |detail| Risk {
+        package: Some(new.pin.name.clone()),
+        kind: Danger::Source,
+        detail,
+    };
+    details.into_iter().map(risk).collect()
 }
 
 fn of_release(old: &Release, new: &Release) -> Vec<(Danger, String)> {

@@ -1,7 +1,10 @@
 //! One package's keys, checked against each other.
 
+use std::collections::BTreeMap;
+
+use super::assets::{self, Asset, Platform};
 use super::schema::{Mode, PackageKeys, Rule};
-use super::{Patch, Request, Source};
+use super::{Format, Locked, Patch, Request, Source};
 use crate::document::Site;
 
 use crate::model::{ArchiveUrl, Error, GitUrl, Name, Parts, Result, Selection};
@@ -13,6 +16,8 @@ pub struct Declaration {
     pub source: Source,
     pub request: Request,
     pub keys: PackageKeys,
+    /// Empty unless the source is [`Source::Assets`].
+    pub assets: BTreeMap<Platform, Asset>,
     pub patch: Option<Patch>,
 }
 
@@ -21,18 +26,19 @@ impl Declaration {
         let source = source(&name, &keys, &site)?;
         let request = request(&name, &keys, &source, &site)?;
         let request = with_tag_prefix(request, &keys, &site)?;
-        if keys.unpack.is_some() && keys.url.is_none() {
-            return Err(site
-                .key("unpack")
-                .error("`unpack` means nothing for this source")
-                .hint("remove it, or use `url`"));
-        }
         if keys.gitignore && keys.path.is_none() {
             return Err(site
                 .key("gitignore")
                 .error("`gitignore` means nothing for this source")
                 .hint("remove it, or use `path`"));
         }
+        check_download_keys(&keys, &site)?;
+        let assets = match (&keys.assets, &source) {
+            (Some(written), Source::Assets(repo)) => {
+                assets::parse(written, repo, &site.key("assets"))?
+            }
+            _ => BTreeMap::new(),
+        };
         keys.when.check(&site.key("when"))?;
         let declaration = Self {
             name,
@@ -40,6 +46,7 @@ impl Declaration {
             source,
             request,
             keys,
+            assets,
             patch: None,
         };
         declaration.check_component_keys()?;
@@ -93,6 +100,45 @@ impl Declaration {
             .collect()
     }
 
+    /// Fails if the package has assets, and none for this machine.
+    pub fn check_has_asset(&self) -> Result<()> {
+        if self.assets.is_empty() || self.assets.contains_key(&Platform::of_this_machine()) {
+            return Ok(());
+        }
+        Err(assets::unlisted(
+            &self.site.key("assets"),
+            &self.name,
+            self.assets.keys(),
+        ))
+    }
+
+    /// Where one of its assets is in the release of `tag`.
+    pub fn asset_url(&self, asset: &Asset, tag: &str) -> Result<ArchiveUrl> {
+        asset
+            .url_at(tag, self.request.tag_prefix())
+            .map_err(|why| invalid(&self.name, &self.site, "assets", why))
+    }
+
+    /// Whether the downloads that are locked are those that `assets` and `sha256` ask for.
+    pub fn has_downloads_of(&self, locked: &Locked) -> bool {
+        match locked {
+            Locked::Archive { sha256, .. } => *sha256 == self.keys.sha256,
+            Locked::Assets { tag, assets, .. } => {
+                assets.keys().eq(self.assets.keys())
+                    && assets
+                        .values()
+                        .zip(self.assets.values())
+                        .all(|(locked, declared)| {
+                            locked.sha256 == declared.sha256
+                                && self
+                                    .asset_url(declared, tag)
+                                    .is_ok_and(|url| locked.is_at(&url))
+                        })
+            }
+            _ => self.assets.is_empty() && self.keys.sha256.is_none(),
+        }
+    }
+
     pub fn selection(&self) -> Selection {
         Selection {
             subdir: self.keys.subdir.clone(),
@@ -103,6 +149,46 @@ impl Declaration {
                 && !(self.keys.subdir.is_root() && self.keys.include.is_empty()),
         }
     }
+}
+
+fn check_download_keys(keys: &PackageKeys, site: &Site) -> Result<()> {
+    let needless = |key: &str, hint: &str| {
+        Err(site
+            .key(key)
+            .error(format!("`{key}` means nothing for this source"))
+            .hint(hint))
+    };
+    let has_assets = keys.assets.is_some();
+    if has_assets && keys.git.is_none() {
+        return needless(
+            "assets",
+            "set `git` to the repo whose tags name the releases",
+        );
+    }
+    if keys.unpack.is_some() && keys.url.is_none() && !has_assets {
+        return needless("unpack", "remove it, or use `url`");
+    }
+    if keys.sha256.is_some() && keys.url.is_none() {
+        return needless(
+            "sha256",
+            "remove it, or use `url`; an asset takes its own, as `{ url = \"…\", sha256 = \"…\" }`",
+        );
+    }
+    if has_assets && (keys.branch.is_some() || keys.rev.is_some()) {
+        let key = if keys.branch.is_some() {
+            "branch"
+        } else {
+            "rev"
+        };
+        return needless(
+            key,
+            "assets belong to a release; choose one with `version` or `tag`",
+        );
+    }
+    if has_assets && keys.format.is_some_and(|format| format != Format::Plain) {
+        return needless("format", "remove it, since assets are plain files");
+    }
+    Ok(())
 }
 
 fn at_most_one<'a, const N: usize>(
@@ -130,6 +216,7 @@ fn source(name: &Name, keys: &PackageKeys, site: &Site) -> Result<Source> {
         return Ok(Source::Registry(None));
     };
     let source = match key {
+        "git" if keys.assets.is_some() => GitUrl::parse(text).map(Source::Assets),
         "git" => GitUrl::parse(text).map(Source::Git),
         "url" => ArchiveUrl::parse(text).map(Source::Url),
         _ if text.is_empty() => {

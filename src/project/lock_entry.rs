@@ -1,13 +1,19 @@
 //! The text of one `[[package]]` of `eps.lock`, and the way to and from a [`Pin`].
 
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
 
 use super::Source;
+use super::assets::{LockedAsset, LockedAssets, Platform};
 use super::pin::{Link, Locked, Pin, PinRequest, PinSource};
 use super::source::SourceError;
-use crate::model::{Hash, Name, ObjectId, Reading, Result, Selection, TreePath};
+use crate::model::{
+    ArchiveUrl, Hash, Name, ObjectId, Reading, Result, Selection, Sha256, TreePath,
+};
 
-/// The keys are written in this order. The hash comes last, so that an entry that was cut short lacks it.
+/// The keys are written in this order. The hash, or the assets that stand for it, come last, so that an entry that was
+/// cut short lacks them.
 #[derive(Serialize, Deserialize)]
 pub(super) struct LockEntry {
     pub name: Name,
@@ -40,8 +46,20 @@ pub(super) struct LockEntry {
     tag: Option<String>,
     patch: Option<Hash>,
     commit: Option<ObjectId>,
+    sha256: Option<Sha256>,
     checksum: Option<Hash>,
     hash: Option<Hash>,
+    #[serde(default, rename = "asset", skip_serializing_if = "BTreeMap::is_empty")]
+    assets: BTreeMap<String, LockedAssetEntry>,
+    #[serde(flatten)]
+    unknown: toml::Table,
+}
+
+#[derive(Serialize, Deserialize)]
+struct LockedAssetEntry {
+    url: String,
+    sha256: Option<Sha256>,
+    checksum: Hash,
     #[serde(flatten)]
     unknown: toml::Table,
 }
@@ -64,8 +82,65 @@ impl LockEntry {
             self.unpack.is_some()
                 || self.licenses.is_some()
                 || self.reading.is_some()
-                || !self.tag_prefix.is_empty(),
+                || !self.tag_prefix.is_empty()
+                || self.sha256.is_some()
+                || !self.assets.is_empty(),
         )
+    }
+
+    fn locked(&self, source: &PinSource) -> Result<Locked, EntryFault> {
+        let damaged = |why| Err(EntryFault::Damaged(why));
+        if let Ok(Source::Assets(_)) = source.parsed {
+            return match (self.commit, self.tag.clone(), self.locked_assets()?) {
+                (Some(commit), Some(tag), assets) if !assets.is_empty() => Ok(Locked::Assets {
+                    commit,
+                    tag,
+                    assets,
+                }),
+                _ => damaged(
+                    "lacks its `tag`, `commit` or `asset`: the file is cut short or damaged",
+                ),
+            };
+        }
+        match (self.hash, self.checksum, self.commit) {
+            (Some(_), Some(checksum), _) => Ok(Locked::Archive {
+                checksum,
+                sha256: self.sha256,
+            }),
+            (Some(_), None, Some(commit)) => Ok(Locked::Git {
+                commit,
+                tag: self.tag.clone(),
+            }),
+            (Some(_), None, None) => damaged("has no `commit`: the file is damaged"),
+            (None, ..) if source.parsed.as_ref().is_ok_and(Source::is_folder) => Ok(Locked::Path),
+            (None, ..) => damaged("has no `hash`: the file is cut short or damaged"),
+        }
+    }
+
+    fn locked_assets(&self) -> Result<LockedAssets, EntryFault> {
+        let unknown = |what| EntryFault::Unknown {
+            key: "asset".to_owned(),
+            what,
+        };
+        let mut assets = LockedAssets::new();
+        for (platform, entry) in &self.assets {
+            if let Some(key) = entry.unknown.keys().next() {
+                return Err(unknown(format!("the key `{key}`")));
+            }
+            let platform = Platform::parse(platform)
+                .ok_or_else(|| unknown(format!("the platform `{platform}`")))?;
+            let url = ArchiveUrl::parse(&entry.url)
+                .map_err(|_| EntryFault::Damaged("has an asset whose `url` is not valid"))?;
+            assets.insert(
+                platform,
+                LockedAsset {
+                    url,
+                    sha256: entry.sha256,
+                    checksum: entry.checksum,
+                },
+            );
+        }
+        Ok(assets)
     }
 
     pub fn into_pin(self) -> Result<Pin, EntryFault> {
@@ -86,26 +161,11 @@ impl LockEntry {
             Some(2) => Reading::Second,
             Some(other) => return unknown("reading", format!("the reading {other}")),
         };
-        let source = PinSource::parse(self.source, self.git);
+        let source = PinSource::parse(self.source.clone(), self.git.clone());
         if source.parsed == Err(SourceError::UnknownKind) {
             return unknown("source", format!("the kind of source of `{}`", self.name));
         }
-        let locked = match (self.hash, self.checksum, self.commit) {
-            (Some(_), Some(checksum), _) => Locked::Archive { checksum },
-            (Some(_), None, Some(commit)) => Locked::Git {
-                commit,
-                tag: self.tag,
-            },
-            (Some(_), None, None) => {
-                return Err(EntryFault::Damaged("has no `commit`: the file is damaged"));
-            }
-            (None, ..) if source.parsed.as_ref().is_ok_and(Source::is_folder) => Locked::Path,
-            (None, ..) => {
-                return Err(EntryFault::Damaged(
-                    "has no `hash`: the file is cut short or damaged",
-                ));
-            }
-        };
+        let locked = self.locked(&source)?;
         Ok(Pin {
             name: self.name,
             source,
@@ -135,10 +195,20 @@ impl LockEntry {
 impl From<&Pin> for LockEntry {
     fn from(pin: &Pin) -> Self {
         let pin = pin.clone();
-        let (commit, checksum) = match pin.locked {
-            Locked::Archive { checksum } => (None, Some(checksum)),
-            _ => (pin.commit(), None),
+        let (commit, checksum, sha256) = match pin.locked {
+            Locked::Archive { checksum, sha256 } => (None, Some(checksum), sha256),
+            _ => (pin.commit(), None, None),
         };
+        let mut assets = BTreeMap::new();
+        for (platform, asset) in pin.locked.assets().into_iter().flatten() {
+            let entry = LockedAssetEntry {
+                url: asset.url.to_string(),
+                sha256: asset.sha256,
+                checksum: asset.checksum,
+                unknown: toml::Table::new(),
+            };
+            assets.insert(platform.to_string(), entry);
+        }
         Self {
             name: pin.name,
             source: pin.source.to_string(),
@@ -164,8 +234,10 @@ impl From<&Pin> for LockEntry {
             tag: pin.locked.tag().map(str::to_owned),
             patch: pin.patch,
             commit,
+            sha256,
             checksum,
             hash: pin.hash,
+            assets,
             unknown: toml::Table::new(),
         }
     }

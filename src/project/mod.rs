@@ -2,6 +2,7 @@
 //! fetches or writes.
 
 mod ask;
+pub mod assets;
 mod declaration;
 pub mod edit;
 #[cfg(test)]
@@ -183,6 +184,7 @@ impl Project {
                 licenses: Some(keeps_licenses),
                 ..Default::default()
             },
+            assets: BTreeMap::new(),
             patch,
         }
     }

@@ -5,9 +5,13 @@ use std::fmt::{self, Display};
 
 use serde::{Deserialize, Serialize};
 
+use super::assets::{self, LockedAssets};
 use super::source::SourceError;
 use super::{Format, Request, Source, lock_entry};
-use crate::model::{GitUrl, Hash, Name, ObjectId, Reading, Result, Selection};
+use crate::model::{GitUrl, Hash, Name, ObjectId, Reading, RepoKey, Result, Selection, Sha256};
+
+/// In an [origin](Pin::origin), what stands between a repo and the other servers that its assets are on.
+const ASSETS_FROM: &str = " from ";
 
 #[derive(Debug, Clone, PartialEq)]
 pub struct Pin {
@@ -43,6 +47,14 @@ pub enum Locked {
     Archive {
         /// Of the bytes that were downloaded.
         checksum: Hash,
+        /// The declared one, which they were found to have.
+        sha256: Option<Sha256>,
+    },
+    /// A release, with the file of every platform. It is known by its tag's commit, which is not fetched.
+    Assets {
+        commit: ObjectId,
+        tag: String,
+        assets: LockedAssets,
     },
     /// A folder, which is read afresh each run.
     Path,
@@ -54,8 +66,10 @@ impl Locked {
     /// What the cache, patches and reports call it: the commit, or the start of a download's checksum.
     pub fn id(&self) -> Option<ObjectId> {
         match self {
-            Self::Git { commit: id, .. } | Self::Earlier { id } => Some(*id),
-            Self::Archive { checksum } => Some(checksum.id()),
+            Self::Git { commit: id, .. }
+            | Self::Assets { commit: id, .. }
+            | Self::Earlier { id } => Some(*id),
+            Self::Archive { checksum, .. } => Some(checksum.id()),
             Self::Path => None,
         }
     }
@@ -63,6 +77,14 @@ impl Locked {
     pub fn tag(&self) -> Option<&str> {
         match self {
             Self::Git { tag, .. } => tag.as_deref(),
+            Self::Assets { tag, .. } => Some(tag),
+            _ => None,
+        }
+    }
+
+    pub fn assets(&self) -> Option<&LockedAssets> {
+        match self {
+            Self::Assets { assets, .. } => Some(assets),
             _ => None,
         }
     }
@@ -74,12 +96,30 @@ impl Pin {
         self.source.parsed.as_ref().ok()
     }
 
-    /// Where the files really come from: for a registry package, the repo that the registry named.
+    /// Where the files really come from: for a registry package, the repo that the registry named, and for assets,
+    /// their servers too.
     pub fn origin(&self) -> String {
+        if let (Some(Source::Assets(repo)), Some(assets)) = (self.source(), self.locked.assets()) {
+            let servers = Vec::from_iter(assets::other_servers(repo, assets));
+            if !servers.is_empty() {
+                return format!("{}{ASSETS_FROM}{}", self.source, servers.join(", "));
+            }
+        }
         match &self.source.registry_repo {
             Some(url) => format!("git+{url}"),
             None => self.source.to_string(),
         }
+    }
+
+    /// Where the cache keeps what it needs, on any platform.
+    pub fn repo_keys(&self) -> Vec<RepoKey> {
+        let assets = self
+            .locked
+            .assets()
+            .into_iter()
+            .flat_map(LockedAssets::values);
+        let own = self.source().and_then(Source::repo_key);
+        assets.map(|asset| asset.url.key()).chain(own).collect()
     }
 
     /// The [id](Locked::id) that reports show as `commit`. A folder has none.
@@ -105,8 +145,12 @@ impl Pin {
         commit: Option<ObjectId>,
         version: Option<String>,
     ) -> Self {
+        let source = match origin.rsplit_once(ASSETS_FROM) {
+            Some((source, _)) if origin.starts_with("assets+") => source,
+            _ => origin,
+        };
         let mut pin = Self {
-            source: PinSource::parse(origin.to_owned(), None),
+            source: PinSource::parse(source.to_owned(), None),
             version,
             ..self.clone()
         };

@@ -9,11 +9,12 @@ use serde::de::value::MapAccessDeserializer;
 use serde::{Deserialize, Deserializer, Serialize};
 
 use super::ask::AskedValue;
+use super::assets::AssetEntry;
 use super::targets::{Format, Scope, Target};
 use super::values::{Permissions, Timeout};
 use super::when::When;
 use crate::model::content::is_private;
-use crate::model::{Name, Result, TreePath};
+use crate::model::{Name, Result, Sha256, TreePath};
 
 pub type Vars = BTreeMap<String, serde_json::Value>;
 
@@ -150,7 +151,17 @@ pub struct PackageKeys {
     pub path: Option<String>,
     /// A zip, a tarball, a compressed file or any other file.
     pub url: Option<String>,
-    /// With `false`, the download of `url` is one file, as it came.
+    /// The SHA-256 that upstream has published for the download of `url`.
+    #[serde(
+        skip_serializing_if = "Option::is_none",
+        deserialize_with = "super::assets::published_sha256"
+    )]
+    #[schemars(with = "Option<String>")]
+    pub sha256: Option<Sha256>,
+    /// Files of the releases of `git`, in place of its own, by platform, such as "linux-x86_64".
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub assets: Option<BTreeMap<String, AssetEntry>>,
+    /// With `false`, the download of `url` or of an asset is one file, as it came.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub unpack: Option<bool>,
     /// A Cargo-style requirement over the tags.

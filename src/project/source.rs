@@ -10,15 +10,17 @@ pub enum Source {
     /// As written.
     Path(String),
     Url(ArchiveUrl),
+    /// Files of a repo's releases. Of the repo itself, only the tags are read.
+    Assets(GitUrl),
     /// With the repo that the registry named, once the package is pinned.
     Registry(Option<GitUrl>),
 }
 
 impl Source {
-    /// The git repo that its files come from, if they come from one.
+    /// The git repo that its files or its tags come from, if they come from one.
     pub fn repo(&self) -> Option<&GitUrl> {
         match self {
-            Self::Git(url) | Self::Registry(Some(url)) => Some(url),
+            Self::Git(url) | Self::Assets(url) | Self::Registry(Some(url)) => Some(url),
             Self::Url(_) | Self::Path(_) | Self::Registry(None) => None,
         }
     }
@@ -49,13 +51,13 @@ impl Source {
 
     /// Whether it has releases to choose between, so that a request means something.
     pub fn has_releases(&self) -> bool {
-        matches!(self, Self::Git(_) | Self::Registry(_))
+        matches!(self, Self::Git(_) | Self::Assets(_) | Self::Registry(_))
     }
 
     /// Whether it is among this machine's files.
     pub fn is_local(&self) -> bool {
         match self {
-            Self::Git(url) | Self::Registry(Some(url)) => url.is_local(),
+            Self::Git(url) | Self::Assets(url) | Self::Registry(Some(url)) => url.is_local(),
             Self::Url(url) => url.is_local(),
             Self::Path(_) => true,
             Self::Registry(None) => false,
@@ -77,6 +79,7 @@ impl Display for Source {
             Self::Git(url) => write!(f, "git+{url}"),
             Self::Path(path) => write!(f, "path+{path}"),
             Self::Url(url) => write!(f, "url+{url}"),
+            Self::Assets(url) => write!(f, "assets+{url}"),
             Self::Registry(_) => f.write_str("registry"),
         }
     }
@@ -100,6 +103,7 @@ impl std::str::FromStr for Source {
         let source = match kind {
             "git" => GitUrl::parse(address).ok().map(Self::Git),
             "url" => ArchiveUrl::parse(address).ok().map(Self::Url),
+            "assets" => GitUrl::parse(address).ok().map(Self::Assets),
             "path" if !address.is_empty() => Some(Self::Path(address.to_owned())),
             "registry" if text == kind => Some(Self::Registry(None)),
             "path" | "registry" => None,

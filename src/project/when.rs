@@ -115,7 +115,22 @@ impl std::fmt::Display for When {
     }
 }
 
-fn canonical(word: &str) -> &str {
+pub(super) const SYSTEMS: &[&str] = &["linux", "macos", "windows", "freebsd", "openbsd", "netbsd"];
+pub(super) const ARCHES: &[&str] = &[
+    "x86_64",
+    "aarch64",
+    "x86",
+    "arm",
+    "riscv64",
+    "powerpc64",
+    "s390x",
+    "loongarch64",
+    "mips",
+    "mips64",
+    "sparc64",
+];
+
+pub(super) fn canonical(word: &str) -> &str {
     match word {
         "darwin" => "macos",
         "amd64" => "x86_64",
@@ -189,20 +204,6 @@ impl When {
     }
 
     fn check_system(&self, site: &Site) -> Result<()> {
-        const SYSTEMS: &[&str] = &["linux", "macos", "windows", "freebsd", "openbsd", "netbsd"];
-        const ARCHES: &[&str] = &[
-            "x86_64",
-            "aarch64",
-            "x86",
-            "arm",
-            "riscv64",
-            "powerpc64",
-            "s390x",
-            "loongarch64",
-            "mips",
-            "mips64",
-            "sparc64",
-        ];
         for (key, words, known) in [("os", &self.os, SYSTEMS), ("arch", &self.arch, ARCHES)] {
             let mut words = words.iter().flat_map(AnyOf::iter);
             if let Some(word) = words.find(|word| !known.contains(&canonical(word))) {

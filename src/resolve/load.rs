@@ -42,7 +42,7 @@ impl Loaded {
 /// Reads packages, whatever their sources.
 pub struct Loader<'a> {
     pub(super) ui: &'a dyn Ui,
-    providers: Providers<'a>,
+    pub(super) providers: Providers<'a>,
 }
 
 impl<'a> Loader<'a> {
@@ -149,6 +149,8 @@ impl<'a> Loader<'a> {
         let folder = provider.folder().cloned();
         let format = match folder {
             Some(_) => declaration.keys.format,
+            // A manifest could differ by platform, and the lockfile must not.
+            None if locked.assets().is_some() => Some(Format::Plain),
             None => declaration.keys.format.or(pinned_as),
         };
         let (demand, upstream) = self.read_used(
@@ -230,7 +232,7 @@ impl<'a> Loader<'a> {
     }
 
     /// Reads more and more of a source, until it has all that the package uses.
-    fn read_used(
+    pub(super) fn read_used(
         &self,
         provider: &dyn Provider,
         declaration: &Declaration,

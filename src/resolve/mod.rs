@@ -19,7 +19,7 @@ use std::sync::Arc;
 
 use crate::model::{Error, ErrorKind, Hash, Name, Reading, Reference, Result};
 use crate::project::{
-    Declaration, Locked, Lockfile, Pin, PinRequest, PinSource, Project, Request, lockfile,
+    Declaration, Locked, Lockfile, Pin, PinRequest, PinSource, Project, Request, assets, lockfile,
 };
 use crate::sys::Environment;
 
@@ -172,6 +172,8 @@ impl Resolver<'_> {
             Err("its request has changed")
         } else if pin.selection != declaration.selection() {
             Err("`subdir`, `include`, `exclude` or `unpack` has changed")
+        } else if !declaration.has_downloads_of(&pin.locked) {
+            Err("`assets` or `sha256` has changed")
         } else if keys.format != pin.declared_format()
             || keys.dev != pin.dev
             || keys.features != pin.features
@@ -239,6 +241,31 @@ impl Resolver<'_> {
         (is_alike && old.commit() == candidate.commit()).then_some(old.reading)
     }
 
+    /// The release with the checksums of what is downloaded for it. Only an update takes new bytes at an old address.
+    fn with_downloads(
+        &self,
+        declaration: &Declaration,
+        candidate: &Candidate,
+    ) -> Result<Candidate> {
+        let kept = self.old_pin(declaration).ok().map(|pin| &pin.locked);
+        let locked = self
+            .loader
+            .providers
+            .of(declaration)?
+            .lock(&candidate.locked, kept)?;
+        let entry = self.entry(declaration);
+        if let (Some(old), Some(new)) = (entry.and_then(|pin| pin.locked.assets()), locked.assets())
+        {
+            for platform in assets::swapped(old, new) {
+                self.loader.ui.warn(&format!("{}: the asset of `{platform}` has other bytes than were locked, at the same address", declaration.name));
+            }
+        }
+        Ok(Candidate {
+            locked,
+            ..candidate.clone()
+        })
+    }
+
     fn read_and_pin(&self, mut declaration: Declaration, candidate: &Candidate) -> Result<Pinned> {
         let entry = self.entry(&declaration);
         let old_commit = entry.and_then(Pin::commit);
@@ -248,6 +275,7 @@ impl Resolver<'_> {
         declaration
             .source
             .set_registry_repo(candidate.registry_repo.as_ref());
+        let candidate = &self.with_downloads(&declaration, candidate)?;
         let reading = self.kept_reading(&declaration, candidate);
         let loaded = self.read_as_before(&declaration, &candidate.locked, reading)?;
         if !loaded.overlaps().is_empty() && !self.merges && old_commit != candidate.commit() {
@@ -276,6 +304,8 @@ fn new_pin(declaration: &Declaration, candidate: &Candidate, loaded: &Loaded) ->
     let keys = &declaration.keys;
     let (version, hash) = match (&candidate.locked, &candidate.version) {
         (Locked::Path, _) => (None, None),
+        // The files differ by platform, so the checksums alone pin them.
+        (Locked::Assets { .. }, version) => (version.as_ref().map(ToString::to_string), None),
         (_, Some(version)) => (Some(version.to_string()), Some(loaded.hash)),
         (_, None) => (loaded.package.version.clone(), Some(loaded.hash)),
     };

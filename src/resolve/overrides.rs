@@ -14,6 +14,7 @@ fn from_folder(declared: &Declaration, folder: &str) -> Declaration {
         patch: None,
         ..declared.clone()
     };
+    declaration.assets.clear();
     declaration.keys.gitignore = true;
     declaration
 }

@@ -1,7 +1,9 @@
 //! An archive or one file from a URL, as a source. It is unpacked into the cache by content, and from there
 //! on is known by the start of the download's checksum.
 
-use std::io::Read;
+use std::io::{Read, Seek};
+
+use sha2::Digest;
 
 use super::cache::{ListingFile, Refill};
 use super::folder::LocalFiles;
@@ -10,7 +12,7 @@ use super::unpack::{self, Download, Unpacked, Unpacker};
 use super::{Cache, Candidate, Demand, Network, Provider, Tree, Upstream};
 use crate::document::TextFile;
 use crate::model::{
-    ArchiveUrl, Error, Hash, ObjectId, Reading, Result, TreePath, WithContext, limits,
+    ArchiveUrl, Error, Hash, ObjectId, Reading, Result, Sha256, TreePath, WithContext, limits,
 };
 use crate::project::{Locked, Request};
 use crate::sys::{fs, locked};
@@ -20,6 +22,8 @@ pub(super) struct Archive<'a> {
     network: &'a Network,
     url: &'a ArchiveUrl,
     stays_packed: bool,
+    /// What a download must have, if upstream has published it.
+    sha256: Option<Sha256>,
 }
 
 /// A download that has begun.
@@ -48,11 +52,17 @@ impl<'a> Archive<'a> {
             network,
             url,
             stays_packed,
+            sha256: None,
         })
     }
 
-    /// Downloads and unpacks what is there now, and gives its checksum.
-    fn download(&self, reading: Reading, pinned: Option<ObjectId>) -> Result<Hash> {
+    pub fn with_sha256(self, sha256: Option<Sha256>) -> Self {
+        Self { sha256, ..self }
+    }
+
+    /// Downloads and unpacks what is there now, and gives its checksum. Bytes that are not the `pinned` ones, or
+    /// have another `sha256`, are refused unopened.
+    pub fn download(&self, reading: Reading, pinned: Option<ObjectId>) -> Result<Hash> {
         let (url, key) = (self.url, self.url.key());
         let repo = self.cache.repo(key);
         let _lock = self.cache.lock(key, url)?;
@@ -72,6 +82,14 @@ impl<'a> Archive<'a> {
         if copied.size > limits::FILE_BYTES {
             return Err(limits::exceeded(format!("`{url}`"), limits::FILE_BYTES));
         }
+        if pinned.is_some_and(|id| id != copied.hash.id()) {
+            return Err(Error::new(format!(
+                "`{url}` has changed: its bytes no longer match the locked hash"
+            ))
+            .because(format!("found {}", copied.hash))
+            .hint("if you expect that, `epm update` pins the new bytes"));
+        }
+        self.check_sha256(&mut file)?;
         let folder = repo.join("files");
         fs::create_folder(&folder)?;
         let download = Download {
@@ -91,6 +109,23 @@ impl<'a> Archive<'a> {
             self.first_listing(id).save(&unpacked.tree)?;
         }
         Ok(copied.hash)
+    }
+
+    /// It leaves the file at its start.
+    fn check_sha256(&self, file: &mut fs::File) -> Result<()> {
+        let Some(declared) = self.sha256 else {
+            return Ok(());
+        };
+        let (mut hasher, mut buffer) = (sha2::Sha256::new(), vec![0; 1 << 16]);
+        while let count @ 1.. = file.read(&mut buffer)? {
+            hasher.update(&buffer[..count]);
+        }
+        file.rewind()?;
+        let found = Sha256(hasher.finalize().into());
+        if found == declared {
+            return Ok(());
+        }
+        Err(Error::new(format!("`{}` does not match its `sha256`", self.url)).because(format!("declared {declared}\nfound    {found}")).hint("compare `sha256` with what upstream has published for this release; if they agree, do not trust the download"))
     }
 
     fn open(&self, pinned: Option<ObjectId>) -> Result<Begun> {
@@ -117,20 +152,6 @@ impl<'a> Archive<'a> {
             name,
             sent: Some(received.sent),
         })
-    }
-
-    /// Downloads it again, which must give the same bytes.
-    fn download_again(&self, id: ObjectId, reading: Reading) -> Result<()> {
-        let checksum = self.download(reading, Some(id))?;
-        if checksum.id() != id {
-            return Err(Error::new(format!(
-                "`{}` has changed: its bytes no longer match the locked hash",
-                self.url
-            ))
-            .because(format!("found {checksum}"))
-            .hint("if you expect that, `epm update` pins the new bytes"));
-        }
-        Ok(())
     }
 
     /// Each way to take a download has a listing of its own.
@@ -180,7 +201,11 @@ impl<'a> Archive<'a> {
         let Unpacked { mut tree, differs } = match cached {
             Some(unpacked) => unpacked,
             None => {
-                self.download_again(id, reading)?;
+                let sha256 = match locked {
+                    Locked::Archive { sha256, .. } => *sha256,
+                    _ => None,
+                };
+                Self { sha256, ..*self }.download(reading, Some(id))?;
                 self.cached(id, reading)
                     .ok_or_else(|| Error::new("the cache was emptied meanwhile"))?
             }
@@ -225,7 +250,23 @@ impl Provider for Archive<'_> {
     fn choose(&self, _: &Request) -> Result<Candidate> {
         Ok(Candidate::new(Locked::Archive {
             checksum: self.download(Reading::Second, None)?,
+            sha256: self.sha256,
         }))
+    }
+
+    fn lock(&self, chosen: &Locked, _: Option<&Locked>) -> Result<Locked> {
+        match *chosen {
+            Locked::Archive { checksum, sha256 }
+                if self.sha256.is_none() || self.sha256 == sha256 =>
+            {
+                Ok(Locked::Archive {
+                    checksum,
+                    sha256: self.sha256,
+                })
+            }
+            // A new `sha256` says which bytes are meant, whichever were pinned.
+            _ => Ok(self.choose(&Request::DEFAULT)?.locked),
+        }
     }
 
     fn tree(&self, locked: &Locked, demand: &Demand) -> Result<Upstream> {
@@ -288,10 +329,11 @@ impl Refill for Redownload {
                 network: &self.network,
                 url: &self.url,
                 stays_packed,
+                sha256: None,
             };
             let is_own = (reading, stays_packed) == ways[0];
             if !is_mended() && (is_own || archive.cached(self.id, reading).is_some()) {
-                archive.download_again(self.id, reading)?;
+                archive.download(reading, Some(self.id))?;
             }
         }
         Ok(())

@@ -1,7 +1,8 @@
-//! Sources: git, a registry, archives and folders, each a [`Provider`] of read-only [`Tree`]s. The [`Network`]
-//! brings what is remote, and the [`Cache`] keeps it. Nothing here knows what a tree means or where it goes.
+//! Sources: git, a registry, archives, assets and folders, each a [`Provider`] of read-only [`Tree`]s. The
+//! [`Network`] brings what is remote, and the [`Cache`] keeps it. Nothing here knows what a tree means or where it goes.
 
 mod archive;
+pub mod assets;
 mod blobs;
 mod cache;
 pub mod changed_files;

@@ -8,6 +8,7 @@ use std::sync::{Arc, OnceLock};
 use camino::Utf8PathBuf;
 
 use super::archive::Archive;
+use super::assets::ReleaseAssets;
 use super::folder::{Folder, FolderProvider, LocalFiles, OwnFiles, WorkingFiles};
 use super::ignored::IgnoreRules;
 use super::registry::{KnownOffers, RegistryPackage};
@@ -52,6 +53,16 @@ pub trait Provider {
 
     /// The newest answer to a request.
     fn choose(&self, request: &Request) -> Result<Candidate>;
+
+    /// All that the lockfile is to hold of a `chosen` release. What still applies of the pin that is `kept` stays.
+    fn lock(&self, chosen: &Locked, _kept: Option<&Locked>) -> Result<Locked> {
+        Ok(chosen.clone())
+    }
+
+    /// The files that machines of other platforms take in place of this one's, fetched if need be.
+    fn trees_of_other_platforms(&self, _: &Locked, _: &Demand) -> Result<Vec<Tree>> {
+        Ok(Vec::new())
+    }
 
     /// Its files, fetched if need be.
     fn tree(&self, locked: &Locked, demand: &Demand) -> Result<Upstream>;
@@ -113,13 +124,22 @@ impl<'a> Providers<'a> {
                 &declaration.name,
                 repo.as_ref(),
             )),
-            Source::Url(url) => Box::new(Archive::allowed_by(
-                self.local,
-                cache,
-                network,
-                url,
-                declaration.selection().stays_packed,
-            )?),
+            Source::Url(url) => Box::new(
+                Archive::allowed_by(
+                    self.local,
+                    cache,
+                    network,
+                    url,
+                    declaration.selection().stays_packed,
+                )?
+                .with_sha256(declaration.keys.sha256),
+            ),
+            Source::Assets(url) => Box::new(ReleaseAssets {
+                repo: GitRepo::new(cache, network, url)
+                    .with_tag_prefix(declaration.request.tag_prefix()),
+                local: self.local,
+                declaration,
+            }),
             Source::Path(path) => Box::new(FolderProvider::new(
                 self.local,
                 self.folder(path, declaration)?,

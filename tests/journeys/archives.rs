@@ -18,7 +18,7 @@ fn zip(files: &[(&str, u32, &[u8])]) -> Vec<u8> {
 }
 
 /// A name with ` -> ` in it is a link. Names are written as they are, however odd.
-fn tar(files: &[(&str, u32, &[u8])]) -> Vec<u8> {
+pub fn tar(files: &[(&str, u32, &[u8])]) -> Vec<u8> {
     let mut tar = tar::Builder::new(flate2::write::GzEncoder::new(
         Vec::new(),
         flate2::Compression::fast(),

@@ -12,6 +12,7 @@ mod archives;
 mod asking;
 mod authoring;
 mod bad_input;
+mod binaries;
 mod ci;
 mod cloning;
 mod company_git;
