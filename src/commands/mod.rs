@@ -44,6 +44,7 @@ mod completions;
 mod configure;
 mod diff;
 mod doctor;
+mod fetch;
 mod git_warnings;
 mod history;
 mod info;
@@ -131,6 +132,7 @@ enum Command {
     Untrack(untrack::UntrackArgs),
     Update(update::UpdateArgs),
     Lock(lock::LockArgs),
+    Fetch(fetch::FetchArgs),
     Configure(configure::ConfigureArgs),
     Outdated(outdated::OutdatedArgs),
     List(list::ListArgs),
@@ -164,6 +166,7 @@ impl Command {
             Self::Untrack(command) => command.run(cx, out),
             Self::Update(command) => command.run(cx, out),
             Self::Lock(command) => command.run(cx, out),
+            Self::Fetch(command) => command.run(cx, out),
             Self::Configure(command) => command.run(cx, out),
             Self::Outdated(command) => command.run(cx, out),
             Self::List(command) => command.run(cx, out),

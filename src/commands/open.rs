@@ -120,7 +120,7 @@ pub fn require_project(cx: &Context) -> Result<()> {
     }
 }
 
-fn no_project(cx: &Context) -> Error {
+pub fn no_project(cx: &Context) -> Error {
     if cx.wants_global {
         return Error::new(format!("there is no `epm.toml` in `{}`", cx.env.config_dir)).hint(
             "start one with `epm track PATH`, `epm clone URL`, `epm init -g` or `epm add -g`",

@@ -3,6 +3,7 @@
 
 mod continuity;
 pub mod edges;
+mod fetch;
 mod graph;
 mod licenses;
 mod load;

@@ -30,6 +30,7 @@ mod encrypted;
 mod eps;
 mod failures;
 mod faults;
+mod fetching;
 mod folders;
 mod hooks;
 mod idle;
