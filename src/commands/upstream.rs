@@ -3,7 +3,7 @@
 use super::resolved::Resolved;
 use crate::context::Context;
 use crate::model::Result;
-use crate::project::Lockfile;
+use crate::project::{Lockfile, Source};
 use crate::report::changes::{Changes, Commit};
 use crate::report::pins::{self, MovedPin};
 use crate::source::GitRepo;
@@ -38,6 +38,11 @@ fn with_history(cx: &Context, resolved: &Resolved, mut pin: MovedPin) -> MovedPi
         && old != new
         && let Some(url) = resolved.resolution[&pin.name].declaration.source.repo()
     {
+        // Of a repo whose assets are taken, no commit is fetched.
+        if let Some(Source::Assets(_)) = resolved.resolution[&pin.name].pin.source() {
+            pin.compare = pins::compare_link(url, old, new);
+            return pin;
+        }
         let between = GitRepo::new(&cx.cache, &cx.network, url).between(old, new);
         pin.compare = if between.is_backwards {
             pins::compare_link(url, new, old)

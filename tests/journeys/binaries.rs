@@ -31,10 +31,10 @@ impl Forge {
         let (root, log) = (w.root.clone(), downloads.clone());
         let server = Server::http(move |request| {
             let Some(file) = request.path.strip_prefix("/rg/releases/download/") else {
-                assert!(
-                    !String::from_utf8_lossy(&request.body).contains("want "),
-                    "a commit is fetched"
-                );
+                // A fetch of a commit is logged too, so that every list of downloads shows that there is none.
+                if String::from_utf8_lossy(&request.body).contains("want ") {
+                    log.lock().unwrap().push("a commit".to_owned());
+                }
                 return Response::git(&root, request);
             };
             log.lock().unwrap().push(file.to_owned());
@@ -132,6 +132,11 @@ fn a_tool_is_locked_for_every_platform_and_synced_for_one() {
     forge.release("15.0.0");
     w.look("outdated").ok().out(["14.0.0", "14.1.0", "15.0.0"]);
     assert_eq!(forge.downloads(), [""; 0]);
+    w.plan("--update").out(["14.1.0"]);
+    assert_eq!(
+        forge.downloads(),
+        [OWN, OTHERS].map(|file| file.replace("14.0.0", "14.1.0"))
+    );
     w.change("update");
     assert_eq!(w.home.read(".local/bin/rg"), "here 14.1.0");
     assert!(
