@@ -14,6 +14,15 @@ pub fn clone(network: &Network, url: &GitUrl, folder: &Utf8Path) -> Result<()> {
     network.transfer("Cloning", url, || {
         network.git().remote(None, url, &args, &[folder.as_str()])
     })?;
+    // A bare repo that was made by hand may default to `master`, and have only `main`.
+    let repo = ProjectRepo::at(network, folder);
+    if repo.commit("HEAD")?.is_none() {
+        let branches =
+            repo.text(&["for-each-ref", "--format=%(refname)", "refs/remotes/origin"])?;
+        if let [only] = Vec::from_iter(branches.lines())[..] {
+            repo.text(&["checkout", "--quiet", "--track", only])?;
+        }
+    }
     Ok(())
 }
 

@@ -134,3 +134,14 @@ fn a_pull_that_is_no_fast_forward_changes_nothing() {
         ["one\n", "mine\n"]
     );
 }
+
+#[test]
+fn the_only_branch_is_taken_where_the_default_one_is_missing() {
+    let w = World::new();
+    dotfiles(&w);
+    w.run("git", "-C ../dots symbolic-ref HEAD refs/heads/master")
+        .ok();
+    w.epm("clone ../dots --yes").ok();
+    assert_eq!(w.home.read(".rc"), "one\n");
+    w.epm("-g sync --pull").ok();
+}
