@@ -11,7 +11,7 @@ use crate::sys::fs::{self, Bits, Flush};
 use crate::sys::{Lock, Seen, Walker, failpoint};
 
 /// A shared file as an edit leaves it.
-struct Edited {
+struct EditResult {
     /// Its bytes and permissions; `None` if it goes.
     file: Option<(Vec<u8>, Option<u32>)>,
     preparation: Preparation,
@@ -75,7 +75,7 @@ fn write_under_lock(execution: &Execution, edit: &Edit) -> Result<Preparation> {
 }
 
 /// The bytes that the plan worked out, if the file is still the one that it saw and they can be had.
-fn as_planned(execution: &Execution, edit: &Edit, found: Option<&FileState>) -> Option<Edited> {
+fn as_planned(execution: &Execution, edit: &Edit, found: Option<&FileState>) -> Option<EditResult> {
     let identity = |state: &FileState| (state.entry.content.hash, state.permissions);
     if edit.whole.before.as_ref().map(identity) != found.map(identity) {
         return None;
@@ -84,14 +84,14 @@ fn as_planned(execution: &Execution, edit: &Edit, found: Option<&FileState>) -> 
         Some(wanted) => Some((execution.bytes(wanted).ok()?, wanted.permissions)),
         None => None,
     };
-    Some(Edited {
+    Some(EditResult {
         file,
         preparation: edit.preparation.after.clone(),
     })
 }
 
 /// Makes the changes one by one, on the file as it is now.
-fn redo(cx: &Context, edit: &Edit, found: Option<&FileState>) -> Result<Edited> {
+fn redo(cx: &Context, edit: &Edit, found: Option<&FileState>) -> Result<EditResult> {
     let (file, mut document) = observe::read_or_empty(&cx.roots, &edit.place, edit.syntax)?;
     let Change { before, after } = &edit.preparation;
     let mut preparation = Preparation {
@@ -102,7 +102,7 @@ fn redo(cx: &Context, edit: &Edit, found: Option<&FileState>) -> Result<Edited> 
     edit.replay(&mut document, &mut preparation.scaffold)
         .map_err(|slot| changed(format!("{slot} has changed since the plan was made")))?;
     if preparation.is_created && document.is_blank() {
-        return Ok(Edited {
+        return Ok(EditResult {
             file: None,
             preparation,
         });
@@ -110,7 +110,7 @@ fn redo(cx: &Context, edit: &Edit, found: Option<&FileState>) -> Result<Edited> 
     let [old, new, now] = [edit.whole.before.as_ref(), edit.whole.after.as_ref(), found]
         .map(|state| state?.permissions);
     let permissions = if new == old { now } else { new.or(now) };
-    Ok(Edited {
+    Ok(EditResult {
         file: Some((file.edited(document.text())?, permissions)),
         preparation,
     })

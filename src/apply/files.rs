@@ -26,7 +26,7 @@ type Numbered<'a> = (usize, &'a FileChange);
 
 /// Whose file a change writes.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Owner {
+pub(super) enum FileOwner {
     Package,
     /// The file is flushed, and keeps all but its bytes.
     User,
@@ -104,7 +104,7 @@ fn write_each(execution: &Execution, batch: &[Numbered], hooks_work: &HooksWork)
             &mut walker,
             change,
             hooks_work.get(&change.place),
-            Owner::Package,
+            FileOwner::Package,
         ) {
             Ok(stamp) => made.push((*index, stamp)),
             Err(error) => {
@@ -195,7 +195,7 @@ pub(super) fn write(
     walker: &mut Walker,
     change: &FileChange,
     hooks_work: Option<&FileState>,
-    owner: Owner,
+    owner: FileOwner,
 ) -> Result<Option<Stamp>> {
     if !change.writes() {
         return Ok(None);
@@ -225,12 +225,12 @@ fn replace(
     execution: &Execution,
     change: &FileChange,
     seen: &Seen,
-    owner: Owner,
+    owner: FileOwner,
 ) -> Result<Option<Stamp>> {
     let path = execution.cx.roots.path(&change.place);
     let flush = match owner {
-        Owner::Package => Flush::No,
-        Owner::User => Flush::Yes,
+        FileOwner::Package => Flush::No,
+        FileOwner::User => Flush::Yes,
     };
     if let Some(found) = seen.state() {
         keep_replaced(execution, change, found, flush)?;
@@ -264,7 +264,7 @@ fn replace(
     let bytes = execution.bytes(wanted)?;
     let is_file = |state: &FileState| state.entry.kind != FileKind::Link;
     let stays_a_file = is_file(wanted) && seen.state().is_some_and(is_file);
-    if stays_a_file && owner == Owner::User {
+    if stays_a_file && owner == FileOwner::User {
         rewrite::write(execution, &change.place, bytes, wanted.permissions)?;
     } else {
         let make = |temporary: &Utf8Path| create(temporary, &bytes, wanted, old_bits, flush);

@@ -160,7 +160,7 @@ fn perform(execution: &Execution, step: &Step, hooks_work: &HooksWork) -> Ended 
                 &mut Walker::new(&execution.cx.roots),
                 change,
                 None,
-                files::Owner::User,
+                files::FileOwner::User,
             );
             written.map(|stamp| {
                 Ended::Files(Written {

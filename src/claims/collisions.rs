@@ -37,16 +37,16 @@ impl<'a> Holding<'a> {
         }
     }
 
-    fn uses(&self) -> impl Iterator<Item = (&'a Place, Usage)> + Clone {
-        let files = self.files.iter().map(|place| (*place, Usage::File));
+    fn uses(&self) -> impl Iterator<Item = (&'a Place, PlaceUse)> + Clone {
+        let files = self.files.iter().map(|place| (*place, PlaceUse::File));
         let folders = self
             .folders
             .iter()
-            .map(|(place, state)| (*place, Usage::Folder(*state)));
+            .map(|(place, state)| (*place, PlaceUse::Folder(*state)));
         files.chain(folders).chain(
             self.parts
                 .iter()
-                .map(|(place, syntax, ..)| (*place, Usage::Parts(*syntax))),
+                .map(|(place, syntax, ..)| (*place, PlaceUse::Parts(*syntax))),
         )
     }
 
@@ -65,7 +65,7 @@ impl<'a> Holding<'a> {
 
 /// What a place is claimed as.
 #[derive(Clone, Copy, PartialEq)]
-enum Usage {
+enum PlaceUse {
     File,
     Folder(FolderState),
     Parts(Syntax),
@@ -98,7 +98,7 @@ pub fn check<'a>(held: impl Iterator<Item = Holding<'a>>, wanted: Vec<Holding<'a
 
 /// Names are folded on every system, so that a project means the same on all of them.
 fn check_places(holdings: &[Holding]) -> Result<()> {
-    let mut taken: HashMap<_, (&Holding, &Place, Usage)> = HashMap::new();
+    let mut taken: HashMap<_, (&Holding, &Place, PlaceUse)> = HashMap::new();
     // One place of each run of neighbours, which stands for the folders above them all.
     let mut samples: Vec<(&Holding, &Place)> = Vec::new();
     for holding in holdings {
@@ -126,7 +126,7 @@ fn check_places(holdings: &[Holding]) -> Result<()> {
                         format!("{place}, in ways that do not mix"),
                     ));
                 }
-                Some((first, _, Usage::File)) => return Err(clash(first, holding, place)),
+                Some((first, _, PlaceUse::File)) => return Err(clash(first, holding, place)),
                 _ if samples
                     .last()
                     .is_some_and(|(_, last)| last.is_beside(place)) => {}
@@ -137,7 +137,7 @@ fn check_places(holdings: &[Holding]) -> Result<()> {
     for (holding, place) in samples {
         let path = folded(place.relative());
         for (end, _) in path.match_indices('/') {
-            if let Some((first, file, Usage::File | Usage::Parts(_))) =
+            if let Some((first, file, PlaceUse::File | PlaceUse::Parts(_))) =
                 taken.get(&(place.base(), Cow::Owned(path[..end].to_owned())))
             {
                 return Err(clash(

@@ -18,16 +18,16 @@ pub const CONVERTING: [&str; 6] = [
 ];
 
 /// The patterns of one `.gitignore`.
-pub struct IgnoreRules(Gitignore);
+pub struct IgnoreFile(Gitignore);
 
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub enum Verdict {
+pub enum IgnoreVerdict {
     Ignored,
     /// By a pattern that starts with `!`.
     Included,
 }
 
-impl IgnoreRules {
+impl IgnoreFile {
     /// On a disk that ignores case, git's patterns do too.
     pub fn parse(text: &str, ignores_case: bool) -> Self {
         let mut builder = GitignoreBuilder::new("");
@@ -40,11 +40,11 @@ impl IgnoreRules {
     }
 
     /// What the last matching pattern says of this very path, whatever holds for the folders above it.
-    pub fn verdict(&self, path: &str, is_folder: bool) -> Option<Verdict> {
+    pub fn verdict(&self, path: &str, is_folder: bool) -> Option<IgnoreVerdict> {
         match self.0.matched(path, is_folder) {
             Match::None => None,
-            Match::Ignore(_) => Some(Verdict::Ignored),
-            Match::Whitelist(_) => Some(Verdict::Included),
+            Match::Ignore(_) => Some(IgnoreVerdict::Ignored),
+            Match::Whitelist(_) => Some(IgnoreVerdict::Included),
         }
     }
 }
@@ -56,7 +56,7 @@ pub fn way_to(file: &str) -> impl Iterator<Item = (&str, bool)> {
 }
 
 /// The lines of one `.gitattributes` that bear on conversion.
-pub struct AttributeRules(Vec<(IgnoreRules, Vec<(String, String)>)>);
+pub struct AttributeRules(Vec<(IgnoreFile, Vec<(String, String)>)>);
 
 impl AttributeRules {
     pub fn parse(text: &str) -> Self {
@@ -71,7 +71,7 @@ impl AttributeRules {
             };
             let settings: Vec<_> = words.filter_map(setting).collect();
             if !settings.is_empty() {
-                lines.push((IgnoreRules::parse(pattern, false), settings));
+                lines.push((IgnoreFile::parse(pattern, false), settings));
             }
         }
         Self(lines)
@@ -87,7 +87,7 @@ impl AttributeRules {
 
     pub fn apply(&self, path: &str, attributes: &mut Attributes) {
         for (pattern, settings) in &self.0 {
-            if pattern.verdict(path, false) == Some(Verdict::Ignored) {
+            if pattern.verdict(path, false) == Some(IgnoreVerdict::Ignored) {
                 for (name, value) in settings {
                     attributes.set(name, value);
                 }
@@ -226,8 +226,11 @@ mod tests {
 
     #[test]
     fn braces_are_plain_characters() {
-        let rules = IgnoreRules::parse("*.{a,b}", false);
+        let rules = IgnoreFile::parse("*.{a,b}", false);
         assert_eq!(rules.verdict("x.a", false), None);
-        assert_eq!(rules.verdict("x.{a,b}", false), Some(Verdict::Ignored));
+        assert_eq!(
+            rules.verdict("x.{a,b}", false),
+            Some(IgnoreVerdict::Ignored)
+        );
     }
 }

@@ -8,7 +8,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::builder::{Builder, SharedFile};
 use super::git_rules::{
-    ATTRIBUTES_FILE, AttributeRules, IGNORE_FILE, IgnoreRules, Verdict, way_to,
+    ATTRIBUTES_FILE, AttributeRules, IGNORE_FILE, IgnoreFile, IgnoreVerdict, way_to,
 };
 use super::{FileClaim, Provenance};
 use crate::document::{Comment, Syntax, Value};
@@ -128,9 +128,9 @@ fn commit(builder: &mut Builder, files: &[Place], folder: Option<&Place>) -> Res
 fn ignore(builder: &mut Builder, files: &[Place], folder: Option<&Place>) -> Result<()> {
     let listed: Vec<Place> = outside_of(files, folder).cloned().collect();
     for (place, text) in nested(builder, &listed, IGNORE_FILE)? {
-        let rules = IgnoreRules::parse(&text, false);
+        let rules = IgnoreFile::parse(&text, false);
         let included = beside(&place, &listed)
-            .filter(|path| rules.verdict(path, false) == Some(Verdict::Included));
+            .filter(|path| rules.verdict(path, false) == Some(IgnoreVerdict::Included));
         append(
             builder,
             &place,
@@ -163,14 +163,14 @@ fn beside<'a>(rules: &Place, files: &'a [Place]) -> impl Iterator<Item = &'a str
 
 /// The lines that take these files out of a `.gitignore`, which goes on ignoring all else that it did.
 fn lines_to_include<'a>(text: &str, files: impl Iterator<Item = &'a str>) -> Vec<String> {
-    let readings = [false, true].map(|ignores_case| IgnoreRules::parse(text, ignores_case));
+    let readings = [false, true].map(|ignores_case| IgnoreFile::parse(text, ignores_case));
     // A folder sorts before what is in it, so that the later line wins.
     let mut ignored = BTreeMap::new();
     for file in files {
         let is_ignored = |(path, is_folder): &(&str, bool)| {
             readings
                 .iter()
-                .any(|rules| rules.verdict(path, *is_folder) == Some(Verdict::Ignored))
+                .any(|rules| rules.verdict(path, *is_folder) == Some(IgnoreVerdict::Ignored))
         };
         ignored.extend(way_to(file).skip_while(|step| !is_ignored(step)));
     }

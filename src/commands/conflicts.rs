@@ -62,13 +62,13 @@ pub fn sync(
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]
-enum Choice {
+enum ConflictChoice {
     Keep,
     Take,
     Skip,
 }
 
-impl Choice {
+impl ConflictChoice {
     fn parse(answer: &str) -> Option<Self> {
         match answer.to_lowercase().as_str() {
             "k" | "keep" => Some(Self::Keep),
@@ -118,14 +118,14 @@ impl Dialogue<'_> {
                 !package.is_own() && is_edit && first.slot.is_none() && !self.options.locked;
             self.show(name, conflicts);
             let mut choice = self.choose(can_track || can_patch);
-            if choice == Choice::Keep && can_track && !self.track(&first.place) {
+            if choice == ConflictChoice::Keep && can_track && !self.track(&first.place) {
                 choice = self.choose(false);
             }
             match choice {
-                Choice::Keep => wants_patch |= can_patch,
-                Choice::Take => self.taken.push(path),
-                Choice::Skip if can_patch => skipped_edit = Some(&first.place),
-                Choice::Skip => {}
+                ConflictChoice::Keep => wants_patch |= can_patch,
+                ConflictChoice::Take => self.taken.push(path),
+                ConflictChoice::Skip if can_patch => skipped_edit = Some(&first.place),
+                ConflictChoice::Skip => {}
             }
         }
         if !wants_patch {
@@ -152,20 +152,26 @@ impl Dialogue<'_> {
         self.out.terminal.tell(&page);
     }
 
-    fn choose(&mut self, can_keep: bool) -> Choice {
+    fn choose(&mut self, can_keep: bool) -> ConflictChoice {
         let question = if can_keep {
             "[k]eep mine, [t]ake the package's, or [s]kip?"
         } else {
             "[t]ake the package's, or [s]kip?"
         };
         while !self.has_ended {
-            match self.cx.ui.ask(question).as_deref().map(Choice::parse) {
+            match self
+                .cx
+                .ui
+                .ask(question)
+                .as_deref()
+                .map(ConflictChoice::parse)
+            {
                 None => self.has_ended = true,
-                Some(Some(choice)) if can_keep || choice != Choice::Keep => return choice,
+                Some(Some(choice)) if can_keep || choice != ConflictChoice::Keep => return choice,
                 Some(_) => {}
             }
         }
-        Choice::Skip
+        ConflictChoice::Skip
     }
 
     /// Takes a file back into its source at once, so that the user can choose again if that cannot be done.

@@ -64,7 +64,7 @@ pub fn workspace(cx: &Context, access: Access) -> Result<Workspace> {
 pub fn workspace_with(
     cx: &Context,
     access: Access,
-    parse_lockfile: lockfile::Parser,
+    parse_lockfile: lockfile::LockfileReader,
 ) -> Result<Workspace> {
     workspace_after(cx, access, parse_lockfile, || Ok(()))
 }
@@ -79,7 +79,7 @@ pub fn pulled_workspace(cx: &Context) -> Result<Workspace> {
 fn workspace_after(
     cx: &Context,
     access: Access,
-    parse_lockfile: lockfile::Parser,
+    parse_lockfile: lockfile::LockfileReader,
     prepare: impl FnOnce() -> Result<()>,
 ) -> Result<Workspace> {
     let OpenRecord {

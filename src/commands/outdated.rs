@@ -44,13 +44,13 @@ impl OutdatedArgs {
         let (mut report, mut errors) = (Outdated::default(), Vec::new());
         for (pinned, finding) in chosen.into_iter().zip(findings) {
             let name = pinned.pin.name.clone();
-            let Finding { behind, doubt } = finding.unwrap_or_else(|error| {
+            let Freshness { behind, doubt } = finding.unwrap_or_else(|error| {
                 errors.push(
                     error
                         .within(format!("cannot look for a newer `{name}`"))
                         .of_package(&name),
                 );
-                Finding {
+                Freshness {
                     behind: None,
                     doubt: Some("looking for a newer one failed".to_owned()),
                 }
@@ -115,13 +115,13 @@ enum Solved {
 }
 
 /// What is known of one package.
-struct Finding {
+struct Freshness {
     behind: Option<Behind>,
     /// Why there may be something newer than what was found.
     doubt: Option<String>,
 }
 
-fn look(reader: &PackageReader, solved: &Solved, pinned: &Pinned) -> Result<Finding> {
+fn look(reader: &PackageReader, solved: &Solved, pinned: &Pinned) -> Result<Freshness> {
     let (cx, name) = (reader.cx, &pinned.pin.name);
     let mut releases = Releases::of(&reader.loader, &cx.cache, &cx.network, pinned)?;
     let wanted = match solved {
@@ -137,7 +137,7 @@ fn look(reader: &PackageReader, solved: &Solved, pinned: &Pinned) -> Result<Find
             Candidate::of(&pinned.pin)
         }
     };
-    Ok(Finding {
+    Ok(Freshness {
         behind: behind(pinned, &releases, &wanted),
         doubt: releases.doubt,
     })

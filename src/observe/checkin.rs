@@ -3,8 +3,8 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use crate::claims::git_rules::{
-    self, ATTRIBUTES_FILE, AttributeRules, Attributes, CONVERTING, IGNORE_FILE, IgnoreRules,
-    LineEnd, Verdict,
+    self, ATTRIBUTES_FILE, AttributeRules, Attributes, CONVERTING, IGNORE_FILE, IgnoreFile,
+    IgnoreVerdict, LineEnd,
 };
 use crate::context::Context;
 use crate::model::{Error, FileKind, FileState, Name, Place, Result, TreePath};
@@ -163,7 +163,7 @@ impl<'a> RepoAnswers<'a> {
 /// The `.gitignore` and `.gitattributes` files among the placed ones, by their folders.
 #[derive(Default)]
 struct NestedRules<'a> {
-    ignores: BTreeMap<&'a str, IgnoreRules>,
+    ignores: BTreeMap<&'a str, IgnoreFile>,
     attributes: BTreeMap<&'a str, AttributeRules>,
 }
 
@@ -179,7 +179,7 @@ impl<'a> NestedRules<'a> {
                 IGNORE_FILE => {
                     _ = rules
                         .ignores
-                        .insert(file.place.folder(), IgnoreRules::parse(&text()?, false))
+                        .insert(file.place.folder(), IgnoreFile::parse(&text()?, false))
                 }
                 ATTRIBUTES_FILE => {
                     _ = rules
@@ -197,7 +197,7 @@ impl<'a> NestedRules<'a> {
         git_rules::way_to(place.relative()).any(|(path, is_folder)| {
             let verdicts = splits(path)
                 .filter_map(|(folder, rest)| self.ignores.get(folder)?.verdict(rest, is_folder));
-            verdicts.last() == Some(Verdict::Ignored)
+            verdicts.last() == Some(IgnoreVerdict::Ignored)
         })
     }
 

@@ -79,7 +79,7 @@ impl Workspace {
         cx: &Context,
         file: TextFile,
         local: Option<&TextFile>,
-        parse_lockfile: lockfile::Parser,
+        parse_lockfile: lockfile::LockfileReader,
     ) -> Result<Self> {
         Self::new(
             cx,

@@ -130,7 +130,7 @@ fn reversed_reason<T>(was: Reason, found: &Option<T>, wanted: &Option<T>) -> Rea
 }
 
 /// What is at a place by the time that a step of the undo comes.
-enum Standing {
+enum AtPlace {
     Nothing,
     File(FileState),
     SomethingElse,
@@ -196,23 +196,23 @@ impl Reverser<'_> {
         Ok(matches!(self.left_at(place)?, Some(None)))
     }
 
-    fn standing(&mut self, place: &Place) -> Result<Standing> {
+    fn standing(&mut self, place: &Place) -> Result<AtPlace> {
         if let Some(state) = self.left_at(place)? {
-            return Ok(state.map_or(Standing::Nothing, Standing::File));
+            return Ok(state.map_or(AtPlace::Nothing, AtPlace::File));
         }
         Ok(match self.walker.look(place, None)? {
-            Seen::File(state, _) => Standing::File(state),
-            Seen::Absent => Standing::Nothing,
-            Seen::Blocked(by) if self.is_gone(&by)? => Standing::Nothing,
+            Seen::File(state, _) => AtPlace::File(state),
+            Seen::Absent => AtPlace::Nothing,
+            Seen::Blocked(by) if self.is_gone(&by)? => AtPlace::Nothing,
             Seen::Folder => {
                 for below in self.walker.descend(place)? {
                     if !self.is_gone(&below)? && self.walker.stat(&below)? != Occupant::Folder {
-                        return Ok(Standing::SomethingElse);
+                        return Ok(AtPlace::SomethingElse);
                     }
                 }
-                Standing::Nothing
+                AtPlace::Nothing
             }
-            _ => Standing::SomethingElse,
+            _ => AtPlace::SomethingElse,
         })
     }
 
@@ -272,18 +272,18 @@ impl Reverser<'_> {
         let mut is_forced = false;
         match self.standing(place)? {
             // It is as it was before the run already.
-            Standing::File(found) if is(&change.found, &found) => return Ok(reversed),
-            Standing::Nothing | Standing::SomethingElse if change.found.is_none() => {
+            AtPlace::File(found) if is(&change.found, &found) => return Ok(reversed),
+            AtPlace::Nothing | AtPlace::SomethingElse if change.found.is_none() => {
                 return Ok(reversed);
             }
-            Standing::Nothing => {}
-            Standing::File(found) if is(&change.wanted, &found) || is_hooks_work(&found) => {
+            AtPlace::Nothing => {}
+            AtPlace::File(found) if is(&change.wanted, &found) || is_hooks_work(&found) => {
                 reversed.found = Some(found)
             }
-            Standing::File(found) if self.is_back_under_old_name(place, &found)? => {
+            AtPlace::File(found) if self.is_back_under_old_name(place, &found)? => {
                 reversed.found = Some(found)
             }
-            Standing::File(found) if self.is_saved(&found)? => {
+            AtPlace::File(found) if self.is_saved(&found)? => {
                 reversed.found = Some(found);
                 is_forced = true;
             }
@@ -336,9 +336,9 @@ impl Reverser<'_> {
     fn fit(&mut self, reversed: &mut Edit) -> Result<bool> {
         let place = reversed.place.clone();
         let found = match self.standing(&place)? {
-            Standing::SomethingElse => return Ok(false),
-            Standing::Nothing => None,
-            Standing::File(found) => Some(found),
+            AtPlace::SomethingElse => return Ok(false),
+            AtPlace::Nothing => None,
+            AtPlace::File(found) => Some(found),
         };
         let hash = |state: &Option<FileState>| state.as_ref().map(|state| state.entry.content.hash);
         if hash(&found) == hash(&reversed.whole.before)

@@ -30,7 +30,7 @@ pub struct Lockfile {
 }
 
 /// [`Lockfile::parse`], or a more lenient reader.
-pub type Parser = fn(Option<TextFile>) -> Result<Lockfile>;
+pub type LockfileReader = fn(Option<TextFile>) -> Result<Lockfile>;
 
 #[derive(Serialize, Deserialize)]
 struct LockfileText {

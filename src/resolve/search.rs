@@ -7,7 +7,7 @@ use std::sync::Mutex;
 
 use super::edges::{self, Edge};
 use super::graph::{Fit, fit};
-use super::solver::{self, Catalog, Need, Solution};
+use super::solver::{self, Catalog, Constraint, Solution};
 use super::{Candidate, Pinned, Resolution, Resolver};
 use crate::model::error::listed;
 use crate::model::{Error, Name, Reading, Reference, Result};
@@ -181,14 +181,14 @@ impl VersionSearch<'_> {
         Ok(choices(declaration, releases))
     }
 
-    fn need(&self, edge: &Edge) -> Result<Need<Choice>> {
+    fn need(&self, edge: &Edge) -> Result<Constraint<Choice>> {
         match self.roots.get(&edge.wanted.name) {
             Some(root) => self.need_of_declared(edge, root),
             None => self.need_of_undeclared(edge),
         }
     }
 
-    fn need_of_declared(&self, edge: &Edge, root: &Pinned) -> Result<Need<Choice>> {
+    fn need_of_declared(&self, edge: &Edge, root: &Pinned) -> Result<Constraint<Choice>> {
         let (wanted, pinned) = (&edge.wanted, Candidate::of(&root.pin));
         let pin_fits = match fit(edge, root) {
             Fit::Yes => true,
@@ -215,14 +215,14 @@ impl VersionSearch<'_> {
                 .unwrap_or_else(|| pinned.to_string());
             words += &format!(", but `epm.toml` has it at {version}");
         }
-        Ok(Need {
+        Ok(Constraint {
             name: wanted.name.to_string(),
             words,
             choices,
         })
     }
 
-    fn need_of_undeclared(&self, edge: &Edge) -> Result<Need<Choice>> {
+    fn need_of_undeclared(&self, edge: &Edge) -> Result<Constraint<Choice>> {
         let (wanted, loader) = (&edge.wanted, self.resolver.loader);
         let mut words = in_words(&wanted.request);
         let is_from_list = wanted.request.is_version() || wanted.source.is_registry();
@@ -252,7 +252,7 @@ impl VersionSearch<'_> {
                 .trim_start()
                 .to_owned();
         }
-        Ok(Need {
+        Ok(Constraint {
             name: wanted.name.to_string(),
             words,
             choices: choices(wanted, releases),
@@ -284,11 +284,11 @@ fn allows(request: &Request, release: &Candidate) -> bool {
 impl Catalog for VersionSearch<'_> {
     type Choice = Choice;
 
-    fn needs(&self, of: Option<(&str, &Choice)>) -> Result<Vec<Need<Choice>>> {
+    fn needs(&self, of: Option<(&str, &Choice)>) -> Result<Vec<Constraint<Choice>>> {
         let Some((name, choice)) = of else {
             let roots: Vec<&Pinned> = self.roots.values().collect();
             return Error::gather(in_parallel(self.resolver.jobs, &roots, |root| {
-                Ok(Need {
+                Ok(Constraint {
                     name: root.pin.name.to_string(),
                     words: in_words(&root.declaration.request),
                     choices: self.choices_of_root(root)?,

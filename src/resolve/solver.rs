@@ -16,7 +16,7 @@ use pubgrub::{
 use crate::model::{Error, Result};
 
 /// What a package wants of another, in words, and the choices that would do.
-pub struct Need<C> {
+pub struct Constraint<C> {
     pub name: String,
     pub words: String,
     pub choices: Vec<C>,
@@ -25,7 +25,7 @@ pub struct Need<C> {
 pub trait Catalog {
     type Choice: Clone + PartialEq + Display;
     /// The needs of a choice; with `None`, those of the project.
-    fn needs(&self, of: Option<(&str, &Self::Choice)>) -> Result<Vec<Need<Self::Choice>>>;
+    fn needs(&self, of: Option<(&str, &Self::Choice)>) -> Result<Vec<Constraint<Self::Choice>>>;
     /// The greatest is tried first.
     fn merit(&self, name: &str, choice: &Self::Choice) -> impl Ord;
     /// The package with the greatest is decided first, and so gives way last.
@@ -244,12 +244,12 @@ mod tests {
     impl Catalog for TestGraph {
         type Choice = usize;
 
-        fn needs(&self, of: Option<(&str, &usize)>) -> Result<Vec<Need<usize>>> {
+        fn needs(&self, of: Option<(&str, &usize)>) -> Result<Vec<Constraint<usize>>> {
             *self.read.borrow_mut() += 1;
             let wants = of.map_or(&self.root, |(name, version)| {
                 &self.wants[name.parse::<usize>().unwrap()][*version]
             });
-            let need = |(name, low, high): &VersionRange| Need {
+            let need = |(name, low, high): &VersionRange| Constraint {
                 name: name.to_string(),
                 words: format!("{low}..={high}"),
                 choices: (*low..=*high)

@@ -20,7 +20,7 @@ pub struct ProjectRepo {
 
 /// A file or a link in a commit, or in the index.
 #[derive(Debug, Clone, PartialEq)]
-pub(super) struct Tracked {
+pub(super) struct RepoFile {
     pub kind: FileKind,
     /// In hex, of whichever hash the repo uses.
     pub blob: String,
@@ -29,7 +29,7 @@ pub(super) struct Tracked {
 }
 
 /// By their paths from the repo's root.
-pub(super) type TrackedFiles = BTreeMap<TreePath, Tracked>;
+pub(super) type TrackedFiles = BTreeMap<TreePath, RepoFile>;
 
 impl ProjectRepo {
     /// `None`, and no process, if the project is in no repo.
@@ -227,7 +227,7 @@ fn tracked_files(listing: &[u8]) -> Result<TrackedFiles> {
         {
             files.insert(
                 path,
-                Tracked {
+                RepoFile {
                     kind: FileKind::from_mode(mode),
                     blob: blob.to_owned(),
                     is_sparse,
@@ -307,7 +307,7 @@ mod tests {
     #[test]
     fn a_listing_has_files_and_no_submodules() {
         let files = tracked_files(b"S 100755 aa 0\ta b\0H 160000 bb 0\tsub\0").unwrap();
-        let file = Tracked {
+        let file = RepoFile {
             kind: FileKind::Executable,
             blob: "aa".to_owned(),
             is_sparse: true,

@@ -32,19 +32,19 @@ $EPM_SIGN_IN_MARK ask $line"
 
 /// In git's credential format.
 #[derive(Clone, PartialEq)]
-struct Answer {
+struct TypedAnswer {
     subject: String,
     text: String,
 }
 
 /// How the last sign-in for one subject went.
 #[derive(Default)]
-enum Outcome {
+enum SignInOutcome {
     #[default]
     NotAsked,
-    Answered(Answer),
+    Answered(TypedAnswer),
     /// The host refused the answer.
-    Refused(Answer),
+    Refused(TypedAnswer),
     /// There was no answer, for this reason.
     Unanswered(String),
 }
@@ -52,8 +52,8 @@ enum Outcome {
 #[derive(Default)]
 pub(super) struct SignIns {
     /// A thread holds a subject's mutex from the question until the host has judged the answer.
-    by_subject: Mutex<HashMap<String, Arc<Mutex<Outcome>>>>,
-    by_url: Mutex<HashMap<String, Answer>>,
+    by_subject: Mutex<HashMap<String, Arc<Mutex<SignInOutcome>>>>,
+    by_url: Mutex<HashMap<String, TypedAnswer>>,
 }
 
 /// One run of git, and what its stand-in reported.
@@ -151,10 +151,10 @@ impl SignIn<'_> {
             .clone();
         let mut outcome = locked(&shared);
         match &*outcome {
-            Outcome::NotAsked => {}
-            Outcome::Unanswered(why) => return Err(self.unanswered(why)),
-            Outcome::Refused(answer) => return self.try_with(Some(answer)),
-            Outcome::Answered(answer) => {
+            SignInOutcome::NotAsked => {}
+            SignInOutcome::Unanswered(why) => return Err(self.unanswered(why)),
+            SignInOutcome::Refused(answer) => return self.try_with(Some(answer)),
+            SignInOutcome::Answered(answer) => {
                 let answer = answer.clone();
                 drop(outcome);
                 let tried = self.try_with(Some(&answer))?;
@@ -175,27 +175,27 @@ impl SignIn<'_> {
                 ),
             };
             let error = self.unanswered(&why);
-            *outcome = Outcome::Unanswered(why);
+            *outcome = SignInOutcome::Unanswered(why);
             return Err(error);
         }
-        let answer = Answer {
+        let answer = TypedAnswer {
             subject,
             text: asked.stdout,
         };
         let tried = self.try_with(Some(&answer))?;
         if tried.is_refused {
             self.tell_helpers("reject", &answer)?;
-            *outcome = Outcome::Refused(answer);
+            *outcome = SignInOutcome::Refused(answer);
         } else {
             if tried.is_accepted {
                 self.tell_helpers("approve", &answer)?;
             }
-            *outcome = Outcome::Answered(answer);
+            *outcome = SignInOutcome::Answered(answer);
         }
         Ok(tried)
     }
 
-    fn try_with(&self, answer: Option<&Answer>) -> Result<Try> {
+    fn try_with(&self, answer: Option<&TypedAnswer>) -> Result<Try> {
         let mark = Hash(env::random_bytes()?).hex();
         let mut settings = self.settings.to_vec();
         // An empty value takes away the helpers before it.
@@ -242,7 +242,7 @@ impl SignIn<'_> {
     }
 
     /// Has the helpers keep or forget an answer. As in git, it is no failure if they cannot.
-    fn tell_helpers(&self, action: &str, answer: &Answer) -> Result<()> {
+    fn tell_helpers(&self, action: &str, answer: &TypedAnswer) -> Result<()> {
         let limit = Limit::Silence(self.network.env.network_timeout);
         git_process::exchange(self.credential(action), &answer.text, Streams::Apart, limit)
             .map(drop)

@@ -3,7 +3,7 @@
 use super::encrypt;
 
 use super::rules::rule;
-use super::{Target, Tracker, copy_of};
+use super::{NamedPath, Tracker, copy_of};
 use crate::claims::Provenance;
 use crate::model::content::is_private;
 use crate::model::path::is_reserved;
@@ -38,7 +38,7 @@ impl Destination {
 }
 
 impl Tracker<'_> {
-    pub(super) fn adopt(&mut self, target: &Target) -> Result<()> {
+    pub(super) fn adopt(&mut self, target: &NamedPath) -> Result<()> {
         let place = &target.place;
         if self.tracked.is_off_limits(place) {
             return Err(Error::new("it belongs to the project, to git or to epm")
@@ -91,8 +91,8 @@ impl Tracker<'_> {
     }
 
     /// A file that is tracked already gives its edit back, and may get another mode.
-    fn adopt_again(&mut self, target: &Target, found: &FileState) -> Result<()> {
-        let Target { place, written } = target;
+    fn adopt_again(&mut self, target: &NamedPath, found: &FileState) -> Result<()> {
+        let NamedPath { place, written } = target;
         if self.tracked.file(place).is_none() && !self.tracked.has_parts_in(place) {
             let record = &self.reader.workspace.record;
             let sharer = || {
@@ -144,8 +144,8 @@ impl Tracker<'_> {
         Ok(())
     }
 
-    fn adopt_folder(&mut self, target: &Target) -> Result<()> {
-        let Target { place, written } = target;
+    fn adopt_folder(&mut self, target: &NamedPath) -> Result<()> {
+        let NamedPath { place, written } = target;
         if self.cx.roots.home.starts_with(self.cx.roots.path(place)) {
             return Err(Error::new("it holds your whole home").hint(
                 "name the files and folders to track; `epm track` alone takes every edit back",
@@ -194,7 +194,7 @@ impl Tracker<'_> {
                         file.below(place).expect("it was found there")
                     );
                     self.encrypt_tracked(
-                        &Target {
+                        &NamedPath {
                             place: file.clone(),
                             written,
                         },
@@ -255,7 +255,7 @@ impl Tracker<'_> {
     /// All that is in the folder moves, droppings and ignored files too, since the link must show the same.
     fn adopt_as_link(
         &mut self,
-        Target { place, written }: &Target,
+        NamedPath { place, written }: &NamedPath,
         Destination { package, from, .. }: &Destination,
     ) -> Result<()> {
         let mut has_files = false;
@@ -351,7 +351,7 @@ impl Tracker<'_> {
             || (self.options.encrypts && !in_encrypted_folder)
         {
             return self.adopt_encrypted(
-                &Target {
+                &NamedPath {
                     place: place.clone(),
                     written: written.to_owned(),
                 },
@@ -429,7 +429,7 @@ impl Tracker<'_> {
     }
 
     /// The package of the nearest rule for a folder around it; or else the one that mirrors the home.
-    fn destination(&mut self, Target { place, written }: &Target) -> Result<Destination> {
+    fn destination(&mut self, NamedPath { place, written }: &NamedPath) -> Result<Destination> {
         let home: Name = HOME.parse().expect("it is a name");
         let is_declared = self.plan.project.packages.contains_key(&home);
         let nearest = self.tracked.nearest_mappings(place);

@@ -3,7 +3,7 @@
 use super::adopt::{Destination, as_template};
 use super::rules::rule;
 use super::source_step;
-use super::{Target, Tracker};
+use super::{NamedPath, Tracker};
 use crate::claims::Decrypted;
 use crate::claims::Provenance;
 use crate::document::TextFile;
@@ -21,7 +21,7 @@ impl Tracker<'_> {
     /// A file that is not tracked yet.
     pub(super) fn adopt_encrypted(
         &mut self,
-        target: &Target,
+        target: &NamedPath,
         found: &FileState,
         destination: &Destination,
         asked: Option<Mode>,
@@ -60,7 +60,7 @@ impl Tracker<'_> {
     /// encrypted anew even if it has not changed, so that new `recipients` can read it.
     pub(super) fn encrypt_tracked(
         &mut self,
-        Target { place, written }: &Target,
+        NamedPath { place, written }: &NamedPath,
         found: &FileState,
     ) -> Result<()> {
         let Some((package, claim)) = self.tracked.file(place) else {

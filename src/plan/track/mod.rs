@@ -49,7 +49,7 @@ pub fn track(reader: &PackageReader, paths: &[String], options: TrackOptions) ->
         tracker.take_everything()?;
     }
     for path in paths {
-        let target = Target::locate(reader, path)?;
+        let target = NamedPath::locate(reader, path)?;
         tracker
             .adopt(&target)
             .map_err(|error| error.within(format!("cannot track {}", target.written)))?;
@@ -60,7 +60,7 @@ pub fn track(reader: &PackageReader, paths: &[String], options: TrackOptions) ->
 pub fn untrack(reader: &PackageReader, paths: &[String]) -> Result<TrackPlan> {
     let mut tracker = Tracker::new(reader, TrackOptions::default())?;
     for path in paths {
-        let target = Target::locate(reader, path)?;
+        let target = NamedPath::locate(reader, path)?;
         tracker
             .release(&target)
             .map_err(|error| error.within(format!("cannot untrack {}", target.written)))?;
@@ -70,14 +70,14 @@ pub fn untrack(reader: &PackageReader, paths: &[String]) -> Result<TrackPlan> {
 }
 
 /// A path from the command line.
-struct Target {
+struct NamedPath {
     /// Its own name is not followed, if it is a link.
     place: Place,
     /// As a rule would write it: from `~`, through the user's links to folders, if it is in the home.
     written: String,
 }
 
-impl Target {
+impl NamedPath {
     fn locate(reader: &PackageReader, argument: &str) -> Result<Self> {
         let Context { roots, env, .. } = reader.cx;
         let path = if argument.starts_with('~') {

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use super::{Target, Tracker, copy_of, source_step};
+use super::{NamedPath, Tracker, copy_of, source_step};
 use crate::claims::Provenance;
 use crate::model::{Change, Error, FileKind, FileState, Name, Place, Result, TreePath};
 use crate::project::{HookName, edit, rule_edits};
@@ -10,7 +10,7 @@ use crate::state::{Action, Edit, FileChange, FolderChange, PartChange, Reason, S
 use crate::sys::{Seen, Walker};
 
 impl Tracker<'_> {
-    pub(super) fn release(&mut self, target: &Target) -> Result<()> {
+    pub(super) fn release(&mut self, target: &NamedPath) -> Result<()> {
         let is_inside = |place: &Place| place.below(&target.place).is_some();
         let mut names = Vec::new();
         for (name, package) in self

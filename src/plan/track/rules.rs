@@ -2,7 +2,7 @@
 
 use serde_json::{Map, Value as Data, json};
 
-use super::{Target, Tracker};
+use super::{NamedPath, Tracker};
 use crate::claims::Condition;
 use crate::model::{Error, Name, Place, Result, TreePath};
 use crate::project::{Mode, rule_edits};
@@ -65,7 +65,7 @@ impl Tracker<'_> {
             }
             // The rule for a folder is known by where it leads, and that for a file by its own name.
             let places = [
-                Target::locate(self.reader, to.as_str())?.place,
+                NamedPath::locate(self.reader, to.as_str())?.place,
                 self.reader.facts.locate(to.as_str())?,
             ];
             if self.reader.facts.condition(

@@ -27,13 +27,13 @@ impl Login {
 }
 
 #[derive(Clone)]
-pub struct Address {
+pub struct HttpAddress {
     /// It has the scheme `http` or `https` and a host, and no user or password.
     uri: Uri,
     pub login: Option<Login>,
 }
 
-impl Address {
+impl HttpAddress {
     pub fn parse(url: &str) -> Result<Self> {
         let url = encode(url.as_bytes());
         let (scheme, rest) = url.split_once("://").unwrap_or(("", ""));

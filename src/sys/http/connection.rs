@@ -8,7 +8,7 @@ use ureq::http::{Request, Response};
 use ureq::tls::{PemItem, RootCerts, TlsConfig, parse_pem};
 use ureq::{Agent, AsSendBody, Body, Proxy, ProxyProtocol};
 
-use super::address::Address;
+use super::address::HttpAddress;
 use super::proxy::{self, ChosenProxy};
 use super::{HttpFailure, NETWORK_HINT, forward};
 use crate::model::{Error, Result, WithContext};
@@ -16,7 +16,7 @@ use crate::sys::{Environment, fs};
 
 pub fn send(
     env: &Environment,
-    address: &Address,
+    address: &HttpAddress,
     request: &Request<impl AsSendBody + Clone>,
 ) -> Result<Response<Body>, HttpFailure> {
     let chosen = proxy::choose(address, |name| env.var(name))?;
@@ -83,7 +83,7 @@ fn trusted_roots(env: &Environment) -> Result<RootCerts> {
         .context(|| format!("cannot use `{path}`, which `{variable}` names"))
 }
 
-fn failure(why: &ureq::Error, address: &Address, chosen: Option<&ChosenProxy>) -> HttpFailure {
+fn failure(why: &ureq::Error, address: &HttpAddress, chosen: Option<&ChosenProxy>) -> HttpFailure {
     use io::ErrorKind::{BrokenPipe, ConnectionAborted, ConnectionReset, UnexpectedEof};
     let error = Error::new(match chosen {
         Some(ChosenProxy { proxy, variable }) => format!(

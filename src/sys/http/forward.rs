@@ -9,13 +9,13 @@ use ureq::unversioned::transport::{
 };
 use ureq::{Agent, AsSendBody, Body, Error, Proxy};
 
-use super::address::{Address, Login};
+use super::address::{HttpAddress, Login};
 
 /// `config` names no proxy: the request goes to `proxy` as to a server, with the whole address in its first line.
 pub fn send(
     config: Config,
     proxy: &Proxy,
-    address: &Address,
+    address: &HttpAddress,
     mut request: Request<impl AsSendBody>,
 ) -> Result<Response<Body>, Error> {
     let mut parts = address.uri().clone().into_parts();

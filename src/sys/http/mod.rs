@@ -13,7 +13,7 @@ use std::time::{Duration, SystemTime};
 use ureq::Body;
 use ureq::http::{Request, Response, StatusCode};
 
-use self::address::{Address, Login};
+use self::address::{HttpAddress, Login};
 use self::netrc::Netrc;
 use super::{Environment, process};
 use crate::model::text::redact;
@@ -133,7 +133,7 @@ pub fn get(env: &Environment, url: &str) -> Result<HttpResponse, HttpFailure> {
 
 /// The proxy and the password are chosen anew for each address.
 fn follow_redirects(env: &Environment, url: &str) -> Result<HttpResponse, HttpFailure> {
-    let first = Address::parse(url)?;
+    let first = HttpAddress::parse(url)?;
     // A broken file must not stop downloads that need no password; `sign_in_hint` reports it.
     let netrc = Netrc::read(env).unwrap_or_else(|_| Netrc::default());
     let mut address = first.clone();
@@ -167,7 +167,7 @@ fn follow_redirects(env: &Environment, url: &str) -> Result<HttpResponse, HttpFa
 }
 
 /// What to sign in with at `address`, to which a request for `first` has led.
-fn login_for(address: &Address, first: &Address, netrc: &Netrc) -> Option<Login> {
+fn login_for(address: &HttpAddress, first: &HttpAddress, netrc: &Netrc) -> Option<Login> {
     let is_first_server = address.origin() == first.origin();
     let written = match &address.login {
         None if is_first_server => first.login.as_ref(),
@@ -206,7 +206,7 @@ pub fn post_json(
     token: Option<&str>,
 ) -> Result<HttpResponse, HttpFailure> {
     let send = || {
-        let address = Address::parse(url)?;
+        let address = HttpAddress::parse(url)?;
         let mut request = Request::post(address.uri()).header("content-type", "application/json");
         if let Some(token) = token {
             request = request.header("authorization", format!("Bearer {token}"));

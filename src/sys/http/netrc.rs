@@ -7,9 +7,9 @@ use crate::model::{Error, Result, limits};
 use crate::sys::{Environment, fs};
 
 #[derive(Default)]
-pub struct Netrc(Vec<Section>);
+pub struct Netrc(Vec<NetrcSection>);
 
-struct Section {
+struct NetrcSection {
     /// `None` for `default`.
     host: Option<Vec<u8>>,
     login: Login,
@@ -75,7 +75,7 @@ impl Netrc {
     }
 
     fn start(&mut self, host: Option<Vec<u8>>) {
-        self.0.push(Section {
+        self.0.push(NetrcSection {
             host,
             login: Login::default(),
         });

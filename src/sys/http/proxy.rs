@@ -5,7 +5,7 @@ use std::net::IpAddr;
 use ipnet::IpNet;
 use ureq::{Proxy, ProxyProtocol};
 
-use super::address::{Address, has_sound_server};
+use super::address::{HttpAddress, has_sound_server};
 use crate::model::{Error, Result};
 
 /// The port of a proxy whose address names none, unless it is an `https://` one.
@@ -18,7 +18,7 @@ pub struct ChosenProxy {
 }
 
 pub fn choose<'a>(
-    address: &Address,
+    address: &HttpAddress,
     variable: impl Fn(&str) -> Option<&'a str>,
 ) -> Result<Option<ChosenProxy>> {
     let first_set = |names: &[&'static str]| {

@@ -5,8 +5,8 @@ use proptest::test_runner::RngSeed;
 
 use super::*;
 
-fn address(url: &str) -> Address {
-    Address::parse(url).unwrap()
+fn address(url: &str) -> HttpAddress {
+    HttpAddress::parse(url).unwrap()
 }
 
 fn proxy_for(url: &str, variables: &[(&str, &'static str)]) -> Option<String> {
