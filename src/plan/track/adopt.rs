@@ -167,7 +167,7 @@ impl Tracker<'_> {
         if mode == Mode::LinkFolder {
             return self.adopt_as_link(target, &destination);
         }
-        let folder = self.tracked.packages[name].folder.clone();
+
         let mapping = Mapping {
             package: name.clone(),
             from: from.clone(),
@@ -177,57 +177,7 @@ impl Tracker<'_> {
             is_tracked_folder: true,
             is_encrypted,
         };
-        let files = if mode == Mode::Folder {
-            Vec::new()
-        } else {
-            self.tracked
-                .files_below(place, &|place| !is_dropping(place.name()))?
-        };
-        let (mut left_out, mut is_empty) = (Vec::new(), true);
-        for file in &files {
-            if self.tracked.file(file).is_some() || self.tracked.has_parts_in(file) {
-                if self.options.encrypts
-                    && let Seen::File(found, _) = self.look(file)?
-                {
-                    let written = format!(
-                        "{written}/{}",
-                        file.below(place).expect("it was found there")
-                    );
-                    self.encrypt_tracked(
-                        &NamedPath {
-                            place: file.clone(),
-                            written,
-                        },
-                        &found,
-                    )?;
-                } else {
-                    self.take_back_if_possible(file);
-                }
-                self.plan.focus.taken.insert(file.clone());
-                is_empty &= !self.tracked.packages[name].loaded.tree.has_folder(from);
-            } else if !self.tracked.is_managed(file)
-                && let Some(source) = mapping.source_of(file)
-                && folder.takes(&source)?
-            {
-                self.adopt_in_folder(
-                    file,
-                    &format!(
-                        "{written}/{}",
-                        file.below(place).expect("it was found there")
-                    ),
-                    &mapping,
-                )?;
-                is_empty = false;
-            } else {
-                left_out.push(file);
-            }
-        }
-        if !left_out.is_empty() {
-            self.cx.ui.warn(&format!(
-                "left out, since git ignores it, `exclude` names it or another package has it: {}",
-                Place::outline(left_out).join(", ")
-            ));
-        }
+        let is_empty = mode == Mode::Folder || !self.adopt_files_below(written, &mapping)?;
         if !is_empty && inherited.is_none_or(|rule| !rule.is_tracked_folder || rule.mode != mode) {
             let rule = rule(Some(from), written, mode, mapping.permissions);
             self.set_rule(
@@ -250,6 +200,49 @@ impl Tracker<'_> {
         }
         self.take(name, place);
         Ok(())
+    }
+
+    /// Takes the files of the folder that `mapping` leads to, and says whether its source then has any.
+    fn adopt_files_below(&mut self, written: &str, mapping: &Mapping) -> Result<bool> {
+        let package = &self.tracked.packages[&mapping.package];
+        let (folder, mut has_files) = (
+            package.folder.clone(),
+            package.loaded.tree.has_folder(&mapping.from),
+        );
+        let mut left_out = Vec::new();
+        for place in self
+            .tracked
+            .files_below(&mapping.to, &|place| !is_dropping(place.name()))?
+        {
+            let written = format!(
+                "{written}/{}",
+                place.below(&mapping.to).expect("it was found there")
+            );
+            if self.tracked.file(&place).is_some() || self.tracked.has_parts_in(&place) {
+                self.plan.focus.taken.insert(place.clone());
+                match self.look(&place)? {
+                    Seen::File(found, _) if self.options.encrypts => {
+                        self.encrypt_tracked(&NamedPath { place, written }, &found)?
+                    }
+                    _ => self.take_back_if_possible(&place),
+                }
+            } else if !self.tracked.is_managed(&place)
+                && let Some(source) = mapping.source_of(&place)
+                && folder.takes(&source)?
+            {
+                self.adopt_in_folder(&place, &written, mapping)?;
+                has_files = true;
+            } else {
+                left_out.push(place);
+            }
+        }
+        if !left_out.is_empty() {
+            self.cx.ui.warn(&format!(
+                "left out, since git ignores it, `exclude` names it or another package has it: {}",
+                Place::outline(&left_out).join(", ")
+            ));
+        }
+        Ok(has_files)
     }
 
     /// All that is in the folder moves, droppings and ignored files too, since the link must show the same.
