@@ -258,7 +258,7 @@ impl<'a> GitRepo<'a> {
             self.network
                 .transfer("Fetching", &self.url, || self.obtain(commit, used, list))
         })? {
-            ListOutcome::Listed(listing) => Ok(listing),
+            ListOutcome::Listed(listing) => Ok(*listing),
             ListOutcome::BadPackage(error) => Err(error),
         }
     }

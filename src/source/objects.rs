@@ -57,7 +57,7 @@ pub struct Listing {
 
 /// What came of listing a commit in a repo that is sound.
 pub enum ListOutcome {
-    Listed(Listing),
+    Listed(Box<Listing>),
     /// The commit lacks the folder, or is past the limits. Fetching it again would not help.
     BadPackage(Error),
 }
@@ -84,7 +84,7 @@ pub(super) fn list(
             Some((Some(ObjectType::Tree), folder)) => root = repo.find_tree(folder)?,
             Some((Some(ObjectType::Commit), submodule)) => {
                 listing.submodules.push((next, id(submodule)?));
-                return Ok(ListOutcome::Listed(listing));
+                return Ok(ListOutcome::Listed(Box::new(listing)));
             }
             _ => {
                 let error = Error::new(format!(
@@ -142,7 +142,7 @@ pub(super) fn list(
         }
     }
     hash_blobs(&store, key, blobs, &mut listing.tree, inflated)?;
-    Ok(ListOutcome::Listed(listing))
+    Ok(ListOutcome::Listed(Box::new(listing)))
 }
 
 fn folder_names(tree: &git2::Tree) -> String {

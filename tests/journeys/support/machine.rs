@@ -8,6 +8,7 @@ use camino::Utf8PathBuf;
 use super::World;
 
 /// Says, past the capture of a test's output, that the test cannot run here.
+#[expect(clippy::explicit_write, reason = "`eprintln!` would be captured")]
 pub fn skip(needs: &str) {
     let thread = std::thread::current();
     let test = thread.name().unwrap();
