@@ -217,9 +217,11 @@ impl PackageCheck<'_> {
                 .try_fold(&all, |value, key| value.get(key))
                 .cloned()
         };
-        Ok(targets::checked_settings(&self.project.targets)?
-            .into_iter()
-            .find_map(read))
+        Ok(
+            targets::checked_settings(&self.project.targets, &self.cx.env.vars)?
+                .into_iter()
+                .find_map(read),
+        )
     }
 
     /// A command that is a script of the package runs from a copy of it, beside its siblings.

@@ -5,16 +5,17 @@ use std::collections::BTreeSet;
 use super::builder::Builder;
 use super::placer::{Filler, Placer};
 use super::selection::{self, Chosen};
-use super::{hooks, prompts};
+use super::targeted::{self, Targeted};
+use super::{Capability, Note, hooks, own_instructions, prompts};
 use crate::formats::{Body, Component, RootFile};
 use crate::model::{Error, Place, Result};
 use crate::project::targets::Scope;
-use crate::targets::{self, Job, Tool, Translated};
+use crate::targets::{self, Job, Translated};
 
 /// `home` is where the package's whole tree is placed, if it is.
 pub(super) fn claim(builder: &mut Builder, home: Option<&Place>) -> Result<()> {
     let chosen = selection::choose(builder)?;
-    let tools = tools(builder)?;
+    let tools = targeted::tools(builder, !chosen.is_empty())?;
     let format = builder.loaded.package.format;
     if tools.is_empty() && !format.is_tree() && !chosen.is_empty() {
         return Err(Error::new(format!("it is an agent package (format `{format}`), but no `targets` are set"))
@@ -46,33 +47,33 @@ pub(super) fn claim(builder: &mut Builder, home: Option<&Place>) -> Result<()> {
         .iter()
         .map(|each| placer.filler(each.component))
         .collect();
-    for tool in &tools {
-        claim_for_tool(&mut placer, tool, &for_each_tool, &fillers)?;
+    let mut written = BTreeSet::new();
+    for targeted in &tools {
+        written.extend(claim_for_tool(
+            &mut placer,
+            targeted,
+            &for_each_tool,
+            &fillers,
+        )?);
+    }
+    for Targeted { tool, .. } in &tools {
+        for warning in tool.warnings(&|path| written.contains(path)) {
+            builder.warn(warning);
+        }
+        own_instructions::keep_read(builder, tool)?;
+        own_instructions::warn_if_unread(builder, tool)?;
     }
     Ok(())
 }
 
-fn tools(builder: &Builder) -> Result<Vec<Tool>> {
-    let (project, declaration) = (builder.project, builder.declaration);
-    let (names, site) = match &declaration.keys.targets {
-        Some(names) => (names, declaration.site.key("targets")),
-        None => (
-            &project.settings.targets,
-            project.site().key("project").key("targets"),
-        ),
-    };
-    Error::gather(names.iter().map(|name| {
-        Tool::named(name, project.scope(), &project.targets)
-            .map_err(|error| error.at(site.location()))
-    }))
-}
-
+/// Gives the paths of the tool's row that it has written to.
 fn claim_for_tool(
     placer: &mut Placer,
-    tool: &Tool,
+    targeted: &Targeted,
     chosen: &[Chosen],
     fillers: &[Filler],
-) -> Result<()> {
+) -> Result<BTreeSet<String>> {
+    let tool = &targeted.tool;
     let declaration = placer.builder.declaration;
     let skills: BTreeSet<&str> = chosen
         .iter()
@@ -105,35 +106,64 @@ fn claim_for_tool(
             });
         }
     }
+    let mut outputs = Vec::new();
     for job in &jobs {
-        for output in job.translate()? {
-            placer.place(
-                output,
-                Chosen {
-                    component: job.component,
-                    name: job.name,
-                },
-                Some(tool),
-            )?;
+        let translated = job.translate()?;
+        if let Some(usual) = &targeted.usual {
+            note_usual_forms(
+                placer.builder,
+                &translated,
+                &Job {
+                    tool: usual,
+                    ..*job
+                }
+                .translate()?,
+            );
         }
+        outputs.push((job, translated));
     }
     // The index of skills is put down to the first of them.
     if let Some(first) = jobs.iter().find(|job| skills.contains(job.name)) {
-        for output in targets::index(&jobs, declaration.keys.eager)? {
-            placer.place(
-                output,
-                Chosen {
-                    component: first.component,
-                    name: first.name,
-                },
-                Some(tool),
-            )?;
+        outputs.push((first, targets::index(&jobs, declaration.keys.eager)?));
+    }
+    let mut written = BTreeSet::new();
+    for (
+        &Job {
+            component, name, ..
+        },
+        translated,
+    ) in outputs
+    {
+        for output in translated {
+            written.extend(output.destination().map(str::to_owned));
+            placer.place(output, Chosen { component, name }, Some(tool))?;
         }
     }
-    if let Some(caveat) = tool.caveat() {
-        placer.builder.warn(caveat);
+    for (path, action) in tool.approvals() {
+        if written.contains(path) {
+            let place = placer.builder.machine.locate(path)?;
+            placer.builder.note(Note::Approval {
+                place,
+                tool: tool.name.clone(),
+                action,
+            });
+        }
     }
-    Ok(())
+    Ok(written)
+}
+
+/// Pairs what a component needs consent for with what it would need if no variable had moved the tool's files.
+fn note_usual_forms(builder: &mut Builder, moved: &[Translated], usual: &[Translated]) {
+    for pair in moved.iter().zip(usual) {
+        if let (Translated::Access(moved), Translated::Access(usual)) = pair
+            && moved != usual
+        {
+            builder.claims.usual_forms.push((
+                Capability::Tool(moved.clone()),
+                Capability::Tool(usual.clone()),
+            ));
+        }
+    }
 }
 
 /// What a component gives whichever the tools are; `None` if that is for each tool to say.

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde::Serialize;
 
-use super::{CapabilityClaim, Hook, HookClaim, HookInputs, Need, Probe};
+use super::{Capability, CapabilityClaim, Hook, HookClaim, HookInputs, Need, Probe};
 use crate::document::{Site, Slot, Syntax, Value};
 use crate::formats::SystemNeeds;
 use crate::model::{
@@ -26,6 +26,9 @@ pub struct Claims {
     pub hooks: Vec<HookClaim>,
     /// What placing the package sets up to run.
     pub capabilities: Vec<CapabilityClaim>,
+    /// Each capability that names a path which a tool's home variable has moved, and its form without that.
+    /// One consent covers both.
+    pub usual_forms: Vec<(Capability, Capability)>,
     /// The hash of the package's files.
     pub content: Hash,
     pub notes: Vec<Note>,
@@ -258,4 +261,10 @@ pub enum Note {
     },
     /// A permission, or a command that a tool will run.
     Grant(String),
+    /// What the user must do in a tool before it uses what is written at or below a place.
+    Approval {
+        place: Place,
+        tool: String,
+        action: &'static str,
+    },
 }

@@ -7,6 +7,7 @@ use std::sync::Arc;
 
 use camino::{Utf8Path, Utf8PathBuf};
 
+use super::OwnText;
 use crate::model::{Error, Hash, HashKey, Name, Place, Result, Roots};
 use crate::project::{Vars, When};
 
@@ -31,6 +32,8 @@ pub trait Facts: Sync {
     fn repo_name(&self) -> String;
     /// The names in the project's folder.
     fn project_files(&self) -> Result<Vec<String>>;
+    /// What a file holds beside epm's blocks. One that cannot be read holds nothing, for a tool too.
+    fn own_text(&self, written: &str) -> OwnText;
     /// Whether the `path` packages are the user's own work, and so need no guarding.
     fn trusts_folders(&self) -> bool;
     fn hash_key(&self) -> HashKey;
@@ -102,6 +105,8 @@ pub enum Fact {
     Variable(String),
     User,
     RepoName,
+    /// What the file at a path holds beside epm's blocks.
+    OwnText(String),
 }
 
 /// A fact that a package's claims were worked out from, with a keyed hash of what it was.
@@ -127,6 +132,7 @@ impl Probe {
             Fact::Path(written) => _ = machine.locate(written),
             Fact::Program(name) => _ = machine.has_program(name),
             Fact::Variable(name) => machine.note_variable(name),
+            Fact::OwnText(written) => _ = machine.own_text(written),
             Fact::User => _ = machine.user(),
             Fact::RepoName => _ = machine.repo_name(),
         }
@@ -180,6 +186,15 @@ impl<'a> Machine<'a> {
             Fact::Variable(name.to_owned()),
             self.variables().get(name).as_deref(),
         );
+    }
+
+    pub fn own_text(&mut self, written: &str) -> OwnText {
+        let text = self.facts.own_text(written);
+        self.note(
+            Fact::OwnText(written.to_owned()),
+            Some(&Hash::of_value(&text).hex()),
+        );
+        text
     }
 
     pub fn user(&mut self) -> String {

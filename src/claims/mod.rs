@@ -15,6 +15,7 @@ mod guard;
 mod hooks;
 mod links;
 pub mod order;
+mod own_instructions;
 mod placed;
 mod placer;
 mod precedence;
@@ -25,6 +26,7 @@ mod secret_names;
 mod secret_values;
 mod secrets;
 mod selection;
+mod targeted;
 pub mod template;
 mod template_errors;
 
@@ -42,12 +44,13 @@ pub use claim::{
 };
 pub use facts::{Condition, Fact, Facts, Probe, Variables};
 pub use hooks::{Hook, HookClaim, HookInputs};
+pub use own_instructions::OwnText;
 pub use prompts::{Asking, Need, OpenQuestion, Prompting};
 pub use secret_values::SecretValues;
 pub use secrets::{Decrypted, HookSecrets};
 
 /// Raised when the same inputs come to give other claims, so that every package is opened again.
-const REVISION: u32 = 2;
+const REVISION: u32 = 3;
 
 /// A package that has been read, and what else its claims follow from.
 #[derive(Clone, Copy)]

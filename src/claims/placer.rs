@@ -189,6 +189,7 @@ impl<'a, 'b> Placer<'a, 'b> {
                     runs_package,
                 });
             }
+            Translated::Warning(warning) => self.builder.warn(warning),
             Translated::Grant(what) => self.builder.note(Note::Grant(what)),
             Translated::Skipped(why) => self.builder.note(skipped(why, false)),
             Translated::Dropped(what) => {

@@ -182,7 +182,9 @@ fn targets_to_add(
     {
         return Ok(None);
     }
-    let found = targets::detect(project.scope(), |path| fs::exists(&cx.roots.expand(path)));
+    let found = targets::detect(project.scope(), &cx.env.vars, |path| {
+        fs::exists(&cx.roots.expand(path))
+    });
     if found.is_empty() {
         return Ok(None);
     }

@@ -5,6 +5,7 @@ use clap::Args;
 use super::open::{self, Access};
 use super::output::{Exit, Output};
 use crate::context::Context;
+use crate::document::references;
 use crate::model::{FileState, Name, Result};
 use crate::observe::edits::{self, EditedFile, EditedPart};
 use crate::observe::{Drift, PackageReader, ThisMachine, baseline};
@@ -65,7 +66,7 @@ fn of_package(reader: &PackageReader, name: &Name) -> Result<Vec<EditDiff>> {
                 Some(claimed),
                 found.as_ref(),
                 claimed.is_private() || placed.claimed.is_secret(),
-                &read,
+                &diff::hiding(place.name(), vec![claimed], &read),
             ),
         ));
     }
@@ -81,7 +82,9 @@ fn of_package(reader: &PackageReader, name: &Name) -> Result<Vec<EditDiff>> {
             diff::of_values(
                 &format!("{place}, {slot}"),
                 Some(&part.value),
-                found.as_ref(),
+                found
+                    .map(|found| references::hidden(&found, [&part.value]))
+                    .as_ref(),
                 part.is_private,
             ),
         ));

@@ -132,17 +132,21 @@ impl Request {
             runs_package,
         } in &claims.capabilities
         {
-            let mut request =
-                Self::new(package, capability, runs_package.then_some(claims.content));
+            let usual = claims
+                .usual_forms
+                .iter()
+                .find(|(moved, _)| moved == capability)
+                .map_or(capability, |(_, usual)| usual);
+            let mut request = Self::new(package, usual, runs_package.then_some(claims.content));
             // Format 1 did not always see that a setting runs the package. Such a yes holds for the
             // files that it was given for.
             if !runs_package || placed == Some(claims.content) {
                 request.format_1_keys = [None, Some(claims.content)]
                     .iter()
-                    .flat_map(|content| format_1::keys(package, capability, *content))
+                    .flat_map(|content| format_1::keys(package, usual, *content))
                     .collect();
             }
-            request.sentence = sentence::without_local_values(request.sentence, claims);
+            request.sentence = sentence::without_local_values(sentence::of(capability), claims);
             if !requests.contains(&request) {
                 requests.push(request);
             }

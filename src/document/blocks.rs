@@ -71,6 +71,25 @@ pub fn first_marker(text: &str) -> Option<usize> {
     None
 }
 
+/// The lines that are in no block, and the ids of the blocks.
+pub fn outside_blocks(text: &str) -> (String, Vec<&str>) {
+    let (mut outside, mut ids, mut is_inside) = (String::new(), Vec::new(), false);
+    for line in text.split_inclusive('\n') {
+        match marker(line) {
+            Some(Marker {
+                opens: true, id, ..
+            }) => {
+                ids.push(id);
+                is_inside = true;
+            }
+            Some(_) => is_inside = false,
+            None if is_inside => {}
+            None => outside += line,
+        }
+    }
+    (outside, ids)
+}
+
 /// Ends every line, the last one too, with `eol`.
 pub fn with_line_ends(text: &str, eol: &str) -> String {
     text.lines()

@@ -18,6 +18,7 @@ mod json;
 mod lines;
 mod list;
 mod outline;
+pub mod references;
 mod render;
 mod site;
 pub mod stray;
@@ -38,7 +39,7 @@ use crate::model::Result;
 use blocks::BlockEditor;
 use editor::{Edited, Editor};
 
-pub use blocks::first_marker;
+pub use blocks::{first_marker, outside_blocks};
 pub use comment::Comment;
 pub use edit::Scaffold;
 pub use file::TextFile;

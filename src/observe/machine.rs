@@ -8,7 +8,7 @@ use std::collections::HashSet;
 use camino::{Utf8Path, Utf8PathBuf};
 
 use super::Workspace;
-use crate::claims::{Condition, Facts, Variables};
+use crate::claims::{Condition, Facts, OwnText, Variables};
 use crate::context::Context;
 use crate::model::{Hash, HashKey, HookId, Name, Place, Result, Roots};
 use crate::project::{self, Vars, When, lockfile};
@@ -146,6 +146,19 @@ impl Facts for ThisMachine<'_> {
             .collect())
     }
 
+    fn own_text(&self, written: &str) -> OwnText {
+        const MOST_BYTES: u64 = 1 << 20;
+        let path = self.roots().expand(written);
+        // Opening a pipe would wait for ever.
+        if !fs::is_file(&path) {
+            return OwnText::default();
+        }
+        match fs::read_at_most(&path, MOST_BYTES) {
+            Ok(Some(bytes)) => OwnText::of(&String::from_utf8_lossy(&bytes)),
+            Ok(None) | Err(_) => OwnText::default(),
+        }
+    }
+
     fn trusts_folders(&self) -> bool {
         true
     }
@@ -243,6 +256,14 @@ impl Facts for AnyMachine<'_> {
 
     fn project_files(&self) -> Result<Vec<String>> {
         self.0.project_files()
+    }
+
+    fn own_text(&self, written: &str) -> OwnText {
+        if self.locate(written).is_ok_and(|place| !place.is_outside()) {
+            self.0.own_text(written)
+        } else {
+            OwnText::default()
+        }
     }
 
     /// Whoever made the change wrote those too.

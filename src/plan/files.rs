@@ -327,10 +327,8 @@ impl Clearer<'_, '_> {
                     }))
                 });
                 self.work.summary.conflicts.push(Obstacle {
-                    place: place.clone(),
-                    slot: None,
-                    cause,
                     difference,
+                    ..Obstacle::at(place, cause)
                 });
             }
         }

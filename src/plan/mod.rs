@@ -110,6 +110,8 @@ pub struct Obstacle {
     pub slot: Option<Slot>,
     pub cause: Cause,
     pub difference: Difference,
+    /// A value stands where epm has a reference to a variable.
+    pub may_hold_secret: bool,
 }
 
 impl Obstacle {
@@ -119,6 +121,7 @@ impl Obstacle {
             slot: None,
             cause,
             difference: Difference::None,
+            may_hold_secret: false,
         }
     }
 }

@@ -7,7 +7,7 @@ use super::parts::WantedPart;
 use super::planner::Draft;
 use super::{Cause, Difference, Obstacle};
 use crate::claims::PartClaim;
-use crate::document::{Document, Found, Slot, Syntax, TextFile, Value};
+use crate::document::{Document, Found, Slot, Syntax, TextFile, Value, references};
 use crate::model::{Change, FileState, Name, Place, Result};
 use crate::observe;
 use crate::state::{Part, PartChange, Preparation, Reason};
@@ -233,8 +233,12 @@ impl<'a, 'b> SharedFileEditor<'a, 'b> {
                 None if is_ours && !part.is_adopted => (Reason::Unwanted, None),
                 _ => (Reason::Noted, found.clone()),
             };
-            if staying.is_empty() && found.is_some() && !is_ours {
-                let kept = self.obstacle(&slot, Cause::Edited);
+            if staying.is_empty()
+                && !is_ours
+                && let Some(found) = &found
+            {
+                let mut kept = self.obstacle(&slot, Cause::Edited);
+                kept.may_hold_secret = !references::hidden(found, [&part.value]).same(found);
                 for name in &packages {
                     push_once(&mut self.draft.work_mut(name).summary.kept, &kept);
                 }
@@ -361,12 +365,17 @@ impl<'a, 'b> SharedFileEditor<'a, 'b> {
                         Cause::NeverPlaced
                     },
                 );
+                let shown = references::hidden(
+                    found,
+                    prior.map(|prior| &prior.value).into_iter().chain([value]),
+                );
+                obstacle.may_hold_secret = !shown.same(found);
                 obstacle.difference = if part.is_private || self.is_private || part.has_local_values
                 {
                     Difference::Private
                 } else {
                     Difference::Part(Box::new(Change {
-                        before: found.clone(),
+                        before: shown,
                         after: value.clone(),
                     }))
                 };

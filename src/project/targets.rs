@@ -85,6 +85,16 @@ macro_rules! places {
             pub fn over(self, base: Self) -> Self {
                 Self { $($field: self.$field.or(base.$field).filter(|path| !path.is_empty()),)* }
             }
+
+            pub fn map(self, change: impl Fn(String) -> String) -> Self {
+                Self { $($field: self.$field.map(&change),)* }
+            }
+
+            /// Each path that there is, with its key.
+            pub fn by_key(&self) -> Vec<(&'static str, &str)> {
+                let all = [$((stringify!($field), &self.$field),)*];
+                all.into_iter().filter_map(|(key, path)| Some((key, path.as_deref()?))).collect()
+            }
         }
     };
 }
@@ -108,4 +118,6 @@ places! {
     settings,
     /// A JSON or TOML file, or a folder with a file for each server.
     mcp,
+    /// A second file of servers, for a tool whose command line does not read `mcp`.
+    cli_mcp,
 }

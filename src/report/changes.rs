@@ -1,7 +1,7 @@
 //! A plan, or what became of it, package by package. These types are also its JSON.
 //! `changes_of_plan.rs` fills them in, and `changes_text.rs` writes them as text.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use serde::Serialize;
 
@@ -32,6 +32,8 @@ pub struct Changes {
     /// For `lock` and `plan --update`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub pins: Option<Vec<super::pins::MovedPin>>,
+    #[serde(skip_serializing_if = "BTreeSet::is_empty")]
+    pub approvals: BTreeSet<super::approvals::Approval>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub undid: Option<super::history::RunSummary>,
     /// What a command that is about files, and not packages, has done.
@@ -178,6 +180,7 @@ impl Changes {
     /// Adds what an earlier part of the same command did.
     pub fn add_earlier(&mut self, earlier: Changes) {
         self.changed |= earlier.changed;
+        self.approvals.extend(earlier.approvals);
         self.project_files.splice(0..0, earlier.project_files);
         for old in earlier.packages {
             if !old.is_shown() || old.held.is_some() {

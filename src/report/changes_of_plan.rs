@@ -10,7 +10,7 @@ use super::changes::{
 use super::diff::{self, ReadBytes};
 use crate::apply::Status;
 use crate::claims::Note;
-use crate::document::Slot;
+use crate::document::{Slot, references};
 use crate::model::{Change, FileState, HookId, Name, Place};
 use crate::plan::{Cause, Difference, Held, Obstacle, PackagePlan, Plan};
 use crate::state::{
@@ -63,6 +63,9 @@ impl Changes {
             package.files.sort_by(|a, b| a.place.cmp(&b.place));
             package.change = package.classify();
             changes.packages.push(package);
+        }
+        if changes.is_applied {
+            changes.approvals = super::approvals::of(plan, &changes.packages);
         }
         changes
     }
@@ -122,6 +125,7 @@ impl PackageChanges {
                     partial: is_partial,
                 }),
                 Note::Warning(text) => warnings.push(text),
+                Note::Approval { .. } => {}
             }
         }
         let mut conflicts = Vec::new();
@@ -256,12 +260,18 @@ impl FileLine {
             line.saved = saved(&change.place, found);
         }
         if detail.diffs {
+            let placed = change.prior.iter().chain(&change.record);
+            let read = diff::hiding(
+                &line.path,
+                placed.map(|placed| &placed.claimed).collect(),
+                detail.read,
+            );
             line.diff = Some(diff::of_files(
                 &line.path,
                 found,
                 wanted,
                 is_private_file(change),
-                detail.read,
+                &read,
             ));
         }
         line
@@ -276,10 +286,19 @@ impl FileLine {
         }
         if detail.diffs {
             let title = format!("{}, {}", edit.place, change.slot);
+            let written = || {
+                change
+                    .prior
+                    .iter()
+                    .chain(&change.record)
+                    .map(|part| &part.value)
+            };
+            let [found, wanted] =
+                [found, wanted].map(|side| side.map(|value| references::hidden(value, written())));
             line.diff = Some(diff::of_values(
                 &title,
-                found,
-                wanted,
+                found.as_ref(),
+                wanted.as_ref(),
                 is_private_part(edit, change),
             ));
         }
@@ -325,7 +344,7 @@ fn saved(place: &Place, state: Option<&FileState>) -> Option<String> {
 
 impl Untouched {
     fn of(obstacle: &Obstacle) -> Self {
-        let reason = match &obstacle.cause {
+        let mut reason = match &obstacle.cause {
             Cause::Edited => "was edited since epm placed it".to_owned(),
             Cause::EditedOver(hash) => format!(
                 "was edited since epm placed it; the file that it replaced is {}",
@@ -343,6 +362,9 @@ impl Untouched {
             Cause::Unmerged => "is where your patch and upstream overlap".to_owned(),
             Cause::Owned(owner) => format!("still belongs to `{owner}`"),
         };
+        if obstacle.may_hold_secret {
+            reason += "; a value stands where epm has a variable, so a secret may be in the file";
+        }
         Self {
             path: obstacle.place.to_string(),
             slot: obstacle.slot.as_ref().map(ToString::to_string),
@@ -366,7 +388,7 @@ pub(super) fn diff_of(obstacle: &Obstacle, read: ReadBytes) -> Option<String> {
                 Some(before),
                 Some(after),
                 is_private,
-                read,
+                &diff::hiding(&path, vec![after], read),
             ))
         }
         Difference::Part(pair) => {

@@ -118,6 +118,7 @@ impl Report for Changes {
         if !shown.is_empty() || !self.project_files.is_empty() {
             page.end();
         }
+        super::approvals::write(&self.approvals, page);
         if let Some(run) = &self.undid {
             run.write_undone(page);
         }

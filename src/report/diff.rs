@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::document::Value;
+use crate::document::{Syntax, Value, references};
 use crate::model::{FileKind, FileState, Result};
 
 /// Gives a file's bytes, if they can be had.
@@ -35,6 +35,33 @@ pub fn of_files(
     match hunks_of_files(old, new, read) {
         Ok(hunks) => diff + &hunks,
         Err(why_not) => diff + why_not,
+    }
+}
+
+/// Reads as `read` does, but hides what stands in a file of settings where epm has `written` a reference.
+pub fn hiding<'a>(
+    path: &str,
+    written: Vec<&'a FileState>,
+    read: ReadBytes<'a>,
+) -> impl Fn(&FileState) -> Option<Vec<u8>> + Sync + use<'a> {
+    let is_settings = Syntax::of(path).is_some() || Syntax::unsupported(path).is_some();
+    move |state| {
+        let bytes = read(state)?;
+        if !is_settings
+            || written
+                .iter()
+                .any(|own| own.entry.content.hash == state.entry.content.hash)
+        {
+            return Some(bytes);
+        }
+        let mut text = match String::from_utf8(bytes) {
+            Ok(text) => text,
+            Err(binary) => return Some(binary.into_bytes()),
+        };
+        for own in written.iter().filter_map(|own| read(own)) {
+            text = references::hidden_in_text(&text, &String::from_utf8_lossy(&own));
+        }
+        Some(text.into_bytes())
     }
 }
 

@@ -1,6 +1,7 @@
 //! What the user sees. Each report is a value, written as text or as JSON; nothing here decides
 //! or changes anything.
 
+mod approvals;
 pub mod changes;
 mod changes_of_plan;
 mod changes_text;

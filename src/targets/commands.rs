@@ -1,73 +1,64 @@
 //! Commands in each tool's shape.
 
-use serde_json::json;
-
-use super::documents::{convert, requiring, toml_file, write, yaml};
-use super::{Job, Translated, path};
+use super::documents::{Draft, convert, requiring, with_losses};
+use super::skills::UserOnly;
+use super::{Job, Translated, skills, tools};
 use crate::formats::{Dialect, Markdown};
 use crate::model::Result;
 
+/// Whether a tool gets a command as a skill that only the user can invoke.
+#[derive(PartialEq)]
+pub(super) enum AsSkill {
+    Never,
+    /// Where it has no folder for commands.
+    Instead,
+    /// Even where it has one, since not all of its clients read that.
+    Too,
+}
+
 pub(super) fn place(job: &Job, markdown: &Markdown) -> Result<Vec<Translated>> {
-    let dialect = job.tool.dialect;
+    let profile = job.tool.profile();
     let Some(folder) = &job.tool.places.commands else {
+        if profile.commands_as_skills() == AsSkill::Never || job.tool.are_commands_off {
+            return Ok(job.lacks("commands"));
+        }
         return as_skill(job, markdown);
     };
-    let shared = shared_keys(markdown.dialect, dialect);
-    let (mut meta, mut outputs) = convert(job, markdown, shared, &["invokable"]);
-    let (body, flat) = (markdown.body(), job.flat_name());
+    let (meta, mut losses) = convert(
+        job,
+        markdown,
+        profile.command_keys(markdown.dialect),
+        &["invokable"],
+    );
     // Claude numbers arguments from 0, others from 1, and Gemini not at all.
-    if markdown.dialect != dialect
+    if markdown.dialect != job.tool.dialect
         && markdown.dialect != Dialect::Neutral
-        && has_numbered_arguments(body)
+        && has_numbered_arguments(markdown.body())
     {
-        outputs.push(Translated::Dropped(
+        losses.push(Translated::Dropped(
             "a translation of its numbered arguments".to_owned(),
         ));
     }
-    let name = match dialect {
-        Dialect::Gemini => {
-            let prompt = (job.fill)(body).replace("$ARGUMENTS", "{{args}}");
-            if prompt.contains("!{") || prompt.contains("@{") {
-                return Ok(job.skip("its text has `!{` or `@{`, which Gemini would run or read"));
-            }
-            meta.insert(
-                "prompt".to_owned(),
-                body.replace("$ARGUMENTS", "{{args}}").into(),
-            );
-            outputs.push(toml_file(job, folder, job.name, meta)?);
-            return Ok(outputs);
+    let mut outputs = with_losses(
+        losses,
+        profile.command(Draft {
+            job,
+            markdown,
+            folder,
+            meta,
+        })?,
+    );
+    if profile.commands_as_skills() == AsSkill::Too {
+        for output in as_skill(job, markdown)? {
+            outputs.push(match output {
+                Translated::Skipped(why) => {
+                    Translated::Dropped(format!("a skill for the command line, since {why}"))
+                }
+                other => other,
+            });
         }
-        Dialect::Continue => {
-            meta = requiring(job, markdown, &["name", "description"], meta);
-            meta.insert("invokable".to_owned(), true.into());
-            format!("{}.md", job.name)
-        }
-        Dialect::Copilot => format!("{flat}.prompt.md"),
-        Dialect::Claude | Dialect::Opencode | Dialect::Cursor => format!("{}.md", job.name),
-        _ => format!("{flat}.md"),
-    };
-    outputs.extend(write(job, markdown, folder, &name, meta, body)?);
-    Ok(outputs)
-}
-
-/// The keys of a command's front matter that mean the same in both dialects.
-fn shared_keys(from: Dialect, to: Dialect) -> &'static [&'static str] {
-    match to {
-        Dialect::Claude if from == Dialect::Neutral => &[
-            "name",
-            "description",
-            "argument-hint",
-            "allowed-tools",
-            "disable-model-invocation",
-            "model",
-        ],
-        Dialect::Claude | Dialect::Codex | Dialect::Droid | Dialect::Copilot => {
-            &["description", "argument-hint"]
-        }
-        Dialect::Continue => &["name", "description"],
-        Dialect::Opencode if from == Dialect::Neutral => &["description", "agent", "subtask"],
-        _ => &["description"],
     }
+    Ok(outputs)
 }
 
 fn has_numbered_arguments(body: &str) -> bool {
@@ -80,34 +71,52 @@ fn has_numbered_arguments(body: &str) -> bool {
     body.contains("$ARGUMENTS[") || body.split('$').skip(1).any(is_numbered)
 }
 
-/// Codex has no commands in a project, but a skill that only the user can invoke is one.
+/// A skill that only the user can invoke is a command.
 fn as_skill(job: &Job, markdown: &Markdown) -> Result<Vec<Translated>> {
     let name = job.flat_name().to_lowercase();
-    let is_possible = job.tool.dialect == Dialect::Codex && !job.skills.contains(&*name);
-    let folder = match &job.tool.places.skills {
-        Some(folder) if is_possible => folder,
-        _ => return Ok(job.lacks("commands")),
+    let Some(folder) = &job.tool.places.skills else {
+        return Ok(job.lacks("commands"));
     };
+    if job.skills.contains(&*name) {
+        return Ok(job.skip("it takes commands as skills, and a skill has this name"));
+    }
     let (meta, mut outputs) = convert(job, markdown, &["description", "argument-hint"], &[]);
     let mut meta = requiring(job, markdown, &["name", "description"], meta);
     meta.extend([
         ("name".to_owned(), name.as_str().into()),
         ("disable-model-invocation".to_owned(), true.into()),
     ]);
-    outputs.extend(write(
-        job,
-        markdown,
-        folder,
-        &format!("{name}/SKILL.md"),
-        meta,
-        markdown.body(),
-    )?);
-    let text = yaml(&json!({ "policy": { "allow_implicit_invocation": false } }))?;
-    outputs.push(Translated::Text {
-        folder: folder.clone(),
-        path: path(&format!("{name}/agents/openai.yaml"))?,
-        text,
-    });
+    if meta.shift_remove("tools").is_some() {
+        outputs.push(Translated::Dropped(
+            "its list of `tools`, where it is used as a skill".to_owned(),
+        ));
+    }
+    meta.extend(skills::mended_keys(job, &meta, &mut outputs));
+    if markdown.body().contains("$ARGUMENTS") || has_numbered_arguments(markdown.body()) {
+        outputs.push(Translated::Dropped(
+            "its arguments filled in, where it is used as a skill".to_owned(),
+        ));
+    }
+    outputs.extend(
+        Draft {
+            job,
+            markdown,
+            folder,
+            meta,
+        }
+        .write_as(&format!("{name}/SKILL.md"))?,
+    );
+    outputs.extend(skills::keep_to_user(job, folder, &name, &[])?);
+    for other in &job.tool.skill_readers {
+        if matches!(
+            tools::profile(*other).skill_reader().user_only,
+            UserOnly::Not
+        ) {
+            outputs.push(Translated::Warning(format!(
+                "{other} reads {folder} too, and may offer the commands there to the model"
+            )));
+        }
+    }
     Ok(outputs)
 }
 

@@ -5,7 +5,7 @@ use serde_json::{Map, Value};
 use super::{Job, Translated, grants, path};
 use crate::formats::Markdown;
 use crate::model::error::listed;
-use crate::model::{Error, Result};
+use crate::model::{Error, Result, text};
 
 pub(super) type Meta = Map<String, Value>;
 
@@ -102,11 +102,8 @@ pub(super) fn convert(
     {
         *name = job.name.into();
     }
-    if !is_native && let Some(Value::Array(words)) = kept.get("argument-hint") {
-        // YAML reads `[file]` as a list, but it was meant as text.
-        let words: Vec<&str> = words.iter().filter_map(Value::as_str).collect();
-        let hint = format!("[{}]", words.join(", "));
-        kept.insert("argument-hint".to_owned(), hint.into());
+    if !is_native && let Some(hint @ Value::Array(_)) = kept.get_mut("argument-hint") {
+        *hint = hint_as_text(hint);
     }
     let mut outputs = Vec::new();
     if !lost.is_empty() {
@@ -139,13 +136,66 @@ pub(super) fn requiring(job: &Job, markdown: &Markdown, keys: &[&str], meta: Met
         .collect()
 }
 
-pub(super) fn toml_file(job: &Job, folder: &str, name: &str, mut meta: Meta) -> Result<Translated> {
-    meta.retain(|_, value| !value.is_null());
-    Ok(Translated::Text {
-        folder: folder.to_owned(),
-        path: path(&format!("{name}.toml"))?,
-        text: toml::to_string(&job.filled(&meta.into())).map_err(Error::new)?,
-    })
+/// A command or a subagent whose front matter is translated, for the tool to give its last touches.
+pub(super) struct Draft<'a> {
+    pub job: &'a Job<'a>,
+    pub markdown: &'a Markdown,
+    pub folder: &'a str,
+    pub meta: Meta,
+}
+
+impl Draft<'_> {
+    pub fn write_as(self, file: &str) -> Result<Vec<Translated>> {
+        write(
+            self.job,
+            self.markdown,
+            self.folder,
+            file,
+            self.meta,
+            self.markdown.body(),
+        )
+    }
+
+    /// For a tool that does not look into subfolders.
+    pub fn write_flat(self, ending: &str) -> Result<Vec<Translated>> {
+        let file = self.job.flat_name() + ending;
+        self.write_as(&file)
+    }
+
+    pub fn write_nested(self) -> Result<Vec<Translated>> {
+        let file = format!("{}.md", self.job.name);
+        self.write_as(&file)
+    }
+
+    pub fn write_toml(mut self, name: &str) -> Result<Translated> {
+        self.meta.retain(|_, value| !value.is_null());
+        Ok(Translated::Text {
+            folder: self.folder.to_owned(),
+            path: path(&format!("{name}.toml"))?,
+            text: toml::to_string(&self.job.filled(&self.meta.into())).map_err(Error::new)?,
+        })
+    }
+}
+
+/// YAML reads `[file]` as a list, but it was meant as text.
+pub(super) fn hint_as_text(hint: &Value) -> Value {
+    let Value::Array(words) = hint else {
+        return text::of_value(hint).into();
+    };
+    let words: Vec<String> = words.iter().map(text::of_value).collect();
+    format!("[{}]", words.join(", ")).into()
+}
+
+/// What is written, and what it lacks. Of a component that is skipped, nothing else is said.
+pub(super) fn with_losses(
+    mut losses: Vec<Translated>,
+    written: Vec<Translated>,
+) -> Vec<Translated> {
+    if matches!(written[..], [Translated::Skipped(_)]) {
+        return written;
+    }
+    losses.extend(written);
+    losses
 }
 
 #[cfg(test)]

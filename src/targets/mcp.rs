@@ -7,13 +7,51 @@ use std::sync::LazyLock;
 use regex_lite::{Captures, Regex};
 use serde_json::{Map, Value, json};
 
-use super::{Job, Tool, ToolAccess, Translated, documents, map_strings, path, present};
-use crate::formats::{Dialect, Server};
+use super::{Job, ToolAccess, Translated, documents, map_strings, path, present};
+use crate::formats::Server;
 use crate::model::Result;
 use crate::model::error::listed;
-use crate::project::targets::Scope;
 
-const ROOT_VARIABLE: &str = "CLAUDE_PLUGIN_ROOT";
+pub(super) const ROOT_VARIABLE: &str = "CLAUDE_PLUGIN_ROOT";
+
+/// What looks like a variable, but is for an editor to fill in.
+const EDITOR_VARIABLES: &[&str] = &["workspaceFolder", "userHome", "input"];
+
+pub(super) type Fields = Map<String, Value>;
+
+/// How a tool wants servers written in one of its files.
+pub(super) struct ServerShape {
+    /// The table that holds them.
+    pub key: &'static str,
+    /// For a tool that has a YAML file for each server instead: its content, by the server's name.
+    pub own_file: Option<fn(&str, Fields) -> Value>,
+    pub fields: fn(&Server) -> Fields,
+    /// Why it cannot have a server.
+    pub refusal: fn(&Server) -> Option<&'static str>,
+    /// What stands before and after the name of a variable.
+    pub reference: (&'static str, &'static str),
+    /// Whether it reads `${X:-default}`.
+    pub has_defaults: bool,
+    /// Those of [`EDITOR_VARIABLES`] that it fills in.
+    pub fills: &'static [&'static str],
+}
+
+/// The shape that the others differ from.
+pub(super) const PLAIN: ServerShape = ServerShape {
+    key: "mcpServers",
+    own_file: None,
+    fields: |server| {
+        if server.url.is_some() {
+            remote("url", server)
+        } else {
+            local(server)
+        }
+    },
+    refusal: |_| None,
+    reference: ("${", "}"),
+    has_defaults: false,
+    fills: &[],
+};
 
 /// A reference to a variable: `${X}`, `${X:-default}`, `${env:X}` or `{env:X}`; or `$X` in capitals, as a whole text.
 static REFERENCE: LazyLock<Regex> = LazyLock::new(|| {
@@ -21,8 +59,8 @@ static REFERENCE: LazyLock<Regex> = LazyLock::new(|| {
         .expect("the pattern is a constant")
 });
 
-struct VariableUse<'a> {
-    name: &'a str,
+pub(super) struct VariableUse<'a> {
+    pub name: &'a str,
     /// With its `:-`, or empty.
     default: &'a str,
 }
@@ -37,21 +75,20 @@ impl<'a> VariableUse<'a> {
     }
 
     /// As the tool writes it.
-    fn written_for(&self, tool: &Tool) -> String {
-        let Self { name, default } = self;
-        match tool.dialect {
-            _ if has_defaults(tool) => format!("${{{name}{default}}}"),
-            _ if ["workspaceFolder", "userHome"].contains(name) => format!("${{{name}}}"),
-            Dialect::Cursor | Dialect::Copilot | Dialect::Windsurf => format!("${{env:{name}}}"),
-            Dialect::Continue => format!("${{{{ secrets.{name} }}}}"),
-            Dialect::Opencode => format!("{{env:{name}}}"),
-            _ => format!("${{{name}}}"),
+    fn written_for(&self, shape: &ServerShape) -> String {
+        let (Self { name, default }, (open, close)) = (self, shape.reference);
+        if shape.has_defaults {
+            format!("{open}{name}{default}{close}")
+        } else if EDITOR_VARIABLES.contains(name) {
+            format!("${{{name}}}")
+        } else {
+            format!("{open}{name}{close}")
         }
     }
 }
 
 /// The variables in all the strings of a value.
-fn variables(value: &Value) -> Vec<VariableUse<'_>> {
+pub(super) fn variables(value: &Value) -> Vec<VariableUse<'_>> {
     match value {
         Value::String(text) => REFERENCE
             .captures_iter(text)
@@ -64,26 +101,14 @@ fn variables(value: &Value) -> Vec<VariableUse<'_>> {
 }
 
 /// The name of the variable, if `text` is one reference and nothing else.
-fn sole_variable(text: &str) -> Option<&str> {
+pub(super) fn sole_variable(text: &str) -> Option<&str> {
     let found = REFERENCE.captures(text)?;
     (found[0] == *text).then(|| VariableUse::of(&found).name)
 }
 
-/// In the home, Copilot's settings are those of its command line tool, which differ from VS Code's.
-fn is_copilot_cli(tool: &Tool) -> bool {
-    tool.dialect == Dialect::Copilot && tool.scope == Scope::User
-}
-
-/// Whether the tool reads `${X:-default}`.
-fn has_defaults(tool: &Tool) -> bool {
-    matches!(
-        tool.dialect,
-        Dialect::Claude | Dialect::Droid | Dialect::Ruler
-    ) || is_copilot_cli(tool)
-}
-
 pub(super) fn place(job: &Job, server: &Server) -> Result<Vec<Translated>> {
-    let Some(to) = job.tool.places.mcp.clone() else {
+    let places = &job.tool.places;
+    let Some(to) = &places.mcp else {
         return Ok(job.lacks("MCP servers"));
     };
     let mut server = server.clone();
@@ -96,11 +121,22 @@ pub(super) fn place(job: &Job, server: &Server) -> Result<Vec<Translated>> {
             .entry(ROOT_VARIABLE.to_owned())
             .or_insert_with(|| root.to_owned());
     }
-    let mut fields = match fields(job.tool, &server) {
-        Ok(fields) => fields,
-        Err(why) => return Ok(job.skip(why)),
-    };
-    let written = |found: &Captures| VariableUse::of(found).written_for(job.tool);
+    let mut outputs = in_file(job, &server, to)?;
+    if let Some(also) = &places.cli_mcp
+        && also != to
+    {
+        outputs.extend(in_file(job, &server, also)?);
+    }
+    Ok(outputs)
+}
+
+fn in_file(job: &Job, server: &Server, to: &str) -> Result<Vec<Translated>> {
+    let shape = job.tool.profile().servers(job.tool.scope, to);
+    if let Some(why) = (shape.refusal)(server) {
+        return Ok(job.skip(why));
+    }
+    let mut fields = (shape.fields)(server);
+    let written = |found: &Captures| VariableUse::of(found).written_for(&shape);
     for value in fields.values_mut() {
         *value = map_strings(&job.filled(value), &|text| {
             REFERENCE.replace_all(text, written).into_owned()
@@ -109,7 +145,13 @@ pub(super) fn place(job: &Job, server: &Server) -> Result<Vec<Translated>> {
 
     let mut lost = Vec::new();
     for (key, value) in &server.others {
-        if fields.contains_key(key) {
+        // A limit holds only if the tool gets that very list.
+        let is_carried = if limits_tools(key, value) {
+            (shape.fields)(server).get(key) == Some(value)
+        } else {
+            fields.contains_key(key)
+        };
+        if is_carried {
             continue;
         }
         if limits_tools(key, value) {
@@ -121,7 +163,17 @@ pub(super) fn place(job: &Job, server: &Server) -> Result<Vec<Translated>> {
         lost.push("cwd");
     }
     let mut outputs = Vec::new();
-    if uses_defaults(&server) && !has_defaults(job.tool) {
+    let text = Value::from(fields.clone()).to_string();
+    for name in EDITOR_VARIABLES {
+        let is_used =
+            text.contains(&format!("${{{name}}}")) || text.contains(&format!("${{{name}:"));
+        if is_used && !shape.fills.contains(name) {
+            outputs.push(Translated::Dropped(format!(
+                "a value for `${{{name}}}` in {to}, where no editor fills it in"
+            )));
+        }
+    }
+    if uses_defaults(server) && !shape.has_defaults {
         outputs.push(Translated::Dropped(
             "the defaults of its variables, which it has no syntax for".to_owned(),
         ));
@@ -131,9 +183,9 @@ pub(super) fn place(job: &Job, server: &Server) -> Result<Vec<Translated>> {
     }
     outputs.push(Translated::Access(ToolAccess::Server {
         name: job.name.to_owned(),
-        server: filled(job, &server),
+        server: filled(job, server),
     }));
-    outputs.push(entry(job, to, fields)?);
+    outputs.push(entry(job, &shape, to.to_owned(), fields)?);
     Ok(outputs)
 }
 
@@ -149,29 +201,19 @@ fn uses_defaults(server: &Server) -> bool {
     variables(&all).iter().any(|used| !used.default.is_empty())
 }
 
-/// The server as a key of the tool's file or, for Continue, as a file in its folder.
-fn entry(job: &Job, to: String, fields: Map<String, Value>) -> Result<Translated> {
-    if job.tool.dialect == Dialect::Continue {
-        let mut entry = present([("name", job.name.into())]);
-        entry.extend(fields);
-        let file =
-            json!({ "name": job.name, "version": "0.0.1", "schema": "v1", "mcpServers": [entry] });
-        return Ok(Translated::Text {
+/// The server as a key of the tool's file, or as a file in its folder.
+fn entry(job: &Job, shape: &ServerShape, to: String, fields: Fields) -> Result<Translated> {
+    Ok(match shape.own_file {
+        Some(content) => Translated::Text {
             folder: to,
             path: path(&format!("{}.yaml", job.name))?,
-            text: documents::yaml(&file)?,
-        });
-    }
-    let servers = match job.tool.dialect {
-        Dialect::Codex | Dialect::Ruler => "mcp_servers",
-        Dialect::Opencode => "mcp",
-        Dialect::Copilot if !is_copilot_cli(job.tool) => "servers",
-        _ => "mcpServers",
-    };
-    Ok(Translated::Key {
-        file: to,
-        keys: vec![servers.to_owned(), job.name.to_owned()],
-        value: fields.into(),
+            text: documents::yaml(&content(job.name, fields))?,
+        },
+        None => Translated::Key {
+            file: to,
+            keys: vec![shape.key.to_owned(), job.name.to_owned()],
+            value: fields.into(),
+        },
     })
 }
 
@@ -184,121 +226,32 @@ fn limits_tools(key: &str, value: &Value) -> bool {
     }
 }
 
-/// The server's fields as the tool names them, or why it cannot have the server.
-fn fields(tool: &Tool, server: &Server) -> Result<Map<String, Value>, &'static str> {
-    let mut fields = if tool.dialect == Dialect::Codex {
-        codex_fields(server)?
-    } else if server.url.is_some() {
-        remote_fields(tool, server)
-    } else {
-        local_fields(tool, server)
-    };
-    if tool.dialect == Dialect::Claude {
-        fields.extend(server.others.clone());
-    }
-    Ok(fields)
-}
-
-fn local_fields(tool: &Tool, server: &Server) -> Map<String, Value> {
-    let (program, args) = server.command.split_first().unzip();
-    let command = ("command", json!(program));
-    let args = ("args", json!(args));
-    let env = ("env", json!(server.env));
-    let cwd = ("cwd", json!(server.cwd));
-    let kind = |name: &str| ("type", json!(name));
-    match tool.dialect {
-        Dialect::Opencode => present([
-            kind("local"),
-            ("command", json!(server.command)),
-            ("environment", json!(server.env)),
-            cwd,
-        ]),
-        Dialect::Copilot if is_copilot_cli(tool) => present([kind("local"), command, args, env]),
-        Dialect::Copilot | Dialect::Cursor => present([kind("stdio"), command, args, env]),
-        Dialect::Gemini | Dialect::Continue => present([command, args, env, cwd]),
-        _ => present([command, args, env]),
-    }
-}
-
-fn remote_fields(tool: &Tool, server: &Server) -> Map<String, Value> {
-    let url = json!(server.url);
-    let headers = ("headers", json!(server.headers));
-    let transport = |http: &str| ("type", json!(if server.is_sse { "sse" } else { http }));
-    match tool.dialect {
-        Dialect::Opencode => present([("type", json!("remote")), ("url", url), headers]),
-        Dialect::Gemini if !server.is_sse => present([("httpUrl", url), headers]),
-        Dialect::Continue => present([
-            transport("streamable-http"),
-            ("url", url),
-            ("requestOptions", present([headers]).into()),
-        ]),
-        Dialect::Windsurf => present([("serverUrl", url), headers]),
-        Dialect::Claude | Dialect::Copilot | Dialect::Droid => {
-            present([transport("http"), ("url", url), headers])
-        }
-        _ => present([("url", url), headers]),
-    }
-}
-
-/// Codex has no syntax for a variable inside a value. It has keys that name variables instead.
-fn codex_fields(server: &Server) -> Result<Map<String, Value>, &'static str> {
-    let fields = if server.url.is_some() {
-        codex_remote_fields(server)
-    } else {
-        codex_local_fields(server)
-    };
-    // epm fills in the plugin's root itself.
-    if fields
-        .values()
-        .flat_map(variables)
-        .any(|used| used.name != ROOT_VARIABLE)
-    {
-        return Err("it cannot put a variable inside a value, or under another name");
-    }
-    if server.is_sse {
-        return Err("it has no SSE transport");
-    }
-    Ok(fields)
-}
-
-fn codex_local_fields(server: &Server) -> Map<String, Value> {
-    let (mut passed_on, mut env) = (Vec::new(), BTreeMap::new());
-    for (key, value) in &server.env {
-        if sole_variable(value) == Some(key) {
-            passed_on.push(key);
-        } else {
-            env.insert(key, value);
-        }
-    }
+pub(super) fn local(server: &Server) -> Fields {
     let (program, args) = server.command.split_first().unzip();
     present([
         ("command", json!(program)),
         ("args", json!(args)),
-        ("env", json!(env)),
-        ("env_vars", json!(passed_on)),
-        ("cwd", json!(server.cwd)),
+        ("env", json!(server.env)),
     ])
 }
 
-fn codex_remote_fields(server: &Server) -> Map<String, Value> {
-    let (mut bearer, mut named, mut headers) = (None, BTreeMap::new(), BTreeMap::new());
-    for (key, value) in &server.headers {
-        if let Some(name) = sole_variable(value) {
-            named.insert(key, name);
-        } else if key.eq_ignore_ascii_case("authorization")
-            && let Some(name) = value.strip_prefix("Bearer ").and_then(sole_variable)
-        {
-            bearer = Some(name);
-        } else {
-            headers.insert(key, value);
-        }
-    }
+pub(super) fn remote(url_key: &str, server: &Server) -> Fields {
     present([
-        ("url", json!(server.url)),
-        ("bearer_token_env_var", json!(bearer)),
-        ("http_headers", json!(headers)),
-        ("env_http_headers", json!(named)),
+        (url_key, json!(server.url)),
+        ("headers", json!(server.headers)),
     ])
+}
+
+/// The fields, after a `type`: the `usual` one, unless the server has another transport.
+pub(super) fn typed(usual: &str, server: &Server, fields: Fields) -> Fields {
+    let kind = if server.is_sse && server.url.is_some() {
+        "sse"
+    } else {
+        usual
+    };
+    let mut all = present([("type", json!(kind))]);
+    all.extend(fields);
+    all
 }
 
 /// The server with the package's placeholders filled in.

@@ -1,4 +1,4 @@
-//! AI tools as a data table, and the translators from neutral components to each tool's files.
+//! AI tools, each in its file in `tools/`, and the translators from neutral components to each tool's files.
 //! Nothing here reads the disk or knows a package format.
 
 mod access;
@@ -8,6 +8,7 @@ mod grants;
 mod hooks;
 mod mcp;
 mod permissions;
+pub mod reading;
 mod rules;
 mod settings;
 mod skills;
@@ -15,6 +16,7 @@ mod subagents;
 mod table;
 #[cfg(test)]
 mod tests;
+mod tools;
 
 use std::collections::BTreeSet;
 
@@ -28,7 +30,7 @@ pub use access::ToolAccess;
 pub use skills::index;
 pub use table::{Tool, checked_settings, detect, runs_code};
 
-/// One thing that a component becomes for a tool. Paths are written as in `tools.toml`.
+/// One thing that a component becomes for a tool. Paths are written as in a tool's row.
 #[derive(Debug, Clone)]
 pub enum Translated {
     /// A file of the package, with its placeholders filled in.
@@ -66,9 +68,24 @@ pub enum Translated {
     Skipped(String),
     /// The component is installed, but without this.
     Dropped(String),
+    Warning(String),
+}
+
+impl Translated {
+    /// The folder or the file of a tool's row that it writes to.
+    pub fn destination(&self) -> Option<&str> {
+        match self {
+            Self::Copy { folder, .. } | Self::Text { folder, .. } => Some(folder),
+            Self::Block { file, .. } | Self::Merge { file, .. } | Self::Key { file, .. } => {
+                Some(file)
+            }
+            _ => None,
+        }
+    }
 }
 
 /// One component on its way to one tool.
+#[derive(Clone, Copy)]
 pub struct Job<'a> {
     pub tool: &'a Tool,
     pub component: &'a Component,

@@ -2,10 +2,10 @@
 
 use std::collections::BTreeSet;
 
-use serde_json::{Value, json};
+use serde_json::Value;
 
 use super::documents::Meta;
-use super::present;
+use super::tools::profile;
 use crate::formats::{Dialect, Markdown};
 
 /// The front matter that says what a subagent may do.
@@ -19,7 +19,7 @@ pub(super) const KEYS: &[&str] = &[
 ];
 
 /// Each tool's names for its tools, and all that each name allows.
-type Names = &'static [(&'static str, &'static [&'static str])];
+pub(super) type Names = &'static [(&'static str, &'static [&'static str])];
 
 const ALL: &[&str] = &[
     "read",
@@ -31,82 +31,15 @@ const ALL: &[&str] = &[
     "webfetch",
     "websearch",
 ];
-const CLAUDE: Names = &[
-    ("Read", &["read"]),
-    ("Write", &["write"]),
-    ("Edit", &["edit"]),
-    ("Bash", &["bash"]),
-    ("Grep", &["grep"]),
-    ("Glob", &["glob"]),
-    ("WebFetch", &["webfetch"]),
-    ("WebSearch", &["websearch"]),
-];
-const GEMINI: Names = &[
-    ("read_file", &["read"]),
-    ("write_file", &["write"]),
-    ("replace", &["edit"]),
-    ("run_shell_command", &["bash"]),
-    ("grep_search", &["grep"]),
-    ("glob", &["glob"]),
-    ("web_fetch", &["webfetch"]),
-    ("google_web_search", &["websearch"]),
-];
-const COPILOT: Names = &[
-    ("read", &["read"]),
-    ("edit", &["write", "edit"]),
-    ("execute", &["bash"]),
-    ("search", &["grep", "glob"]),
-    ("web", &["webfetch", "websearch"]),
-];
-const DROID: Names = &[
-    ("Read", &["read"]),
-    ("Create", &["write"]),
-    ("Edit", &["edit"]),
-    ("Execute", &["bash"]),
-    ("Grep", &["grep"]),
-    ("Glob", &["glob"]),
-    ("FetchUrl", &["webfetch"]),
-    ("WebSearch", &["websearch"]),
-];
-const KIRO: Names = &[
-    ("read", &["read"]),
-    ("write", &["write", "edit"]),
-    ("shell", &["bash"]),
-    ("web", &["webfetch", "websearch"]),
-];
-const WINDSURF: Names = &[
-    ("read", &["read"]),
-    ("edit", &["write", "edit"]),
-    ("exec", &["bash"]),
-    ("grep", &["grep"]),
-    ("glob", &["glob"]),
-];
-const OPENCODE: Names = &[
-    ("read", &["read"]),
-    ("edit", &["write", "edit"]),
-    ("bash", &["bash"]),
-    ("grep", &["grep"]),
-    ("glob", &["glob"]),
-    ("webfetch", &["webfetch"]),
-    ("websearch", &["websearch"]),
-];
 
 fn names(dialect: Dialect) -> Names {
-    match dialect {
-        Dialect::Gemini => GEMINI,
-        Dialect::Copilot => COPILOT,
-        Dialect::Droid => DROID,
-        Dialect::Kiro => KIRO,
-        Dialect::Windsurf => WINDSURF,
-        Dialect::Opencode => OPENCODE,
-        _ => CLAUDE,
-    }
+    profile(dialect).tool_names()
 }
 
 fn meaning(dialect: Dialect, name: &str) -> Option<&'static [&'static str]> {
     names(dialect)
         .iter()
-        .chain(CLAUDE)
+        .chain(names(Dialect::Claude))
         .find(|(known, _)| known.eq_ignore_ascii_case(name))
         .map(|(_, allows)| *allows)
 }
@@ -188,22 +121,6 @@ fn allowed(markdown: &Markdown) -> Option<(BTreeSet<&'static str>, Vec<String>)>
     Some((allowed, unknown))
 }
 
-/// OpenCode's `permission` table, which denies all but the `allowed` tools.
-fn opencode_table(allowed: &[&str]) -> Value {
-    let mut table = json!({ "*": "deny" });
-    for (name, _) in OPENCODE {
-        let verdict = if !allowed.contains(name) {
-            "deny"
-        } else if ["read", "grep", "glob"].contains(name) {
-            "allow"
-        } else {
-            "ask"
-        };
-        table[name] = verdict.into();
-    }
-    table
-}
-
 /// The keys that hold a subagent to no more than its own file does, and what it loses by them.
 pub(super) fn limit(
     dialect: Dialect,
@@ -237,17 +154,7 @@ pub(super) fn limit(
         .chain(own.iter().map(String::as_str))
         .collect();
     let reads_only = !allowed.contains("write") && !allowed.contains("edit");
-    let keys = match dialect {
-        Dialect::Cursor if reads_only => present([("readonly", true.into())]),
-        Dialect::Codex if reads_only => present([("sandbox_mode", "read-only".into())]),
-        Dialect::Cursor | Dialect::Codex => return Err(TOO_WIDE),
-        // An empty list means every tool.
-        _ if list.is_empty() => return Err(TOO_WIDE),
-        Dialect::Opencode => present([("permission", opencode_table(&list))]),
-        Dialect::Claude => present([("tools", list.join(", ").into())]),
-        Dialect::Windsurf => present([("allowed-tools", json!(list))]),
-        _ => present([("tools", json!(list))]),
-    };
+    let keys = profile(dialect).limit(&list, reads_only).ok_or(TOO_WIDE)?;
     for one in allowed {
         if !fitting.iter().any(|(_, allows)| allows.contains(&one)) {
             lost.push(one.to_owned());
@@ -259,15 +166,6 @@ pub(super) fn limit(
 #[cfg(test)]
 mod tests {
     use super::*;
-
-    #[test]
-    fn opencode_asks_before_any_allowed_tool_that_does_more_than_read() {
-        let table = opencode_table(&["read", "bash"]);
-        assert_eq!(
-            ["*", "read", "bash", "edit"].map(|name| table[name].clone()),
-            ["deny", "allow", "ask", "deny"]
-        );
-    }
 
     #[test]
     fn a_name_means_what_its_own_dialect_says() {

@@ -1,10 +1,9 @@
 //! Rules and instructions. A rule with no front matter means one thing to one tool and another to
 //! the next, so its meaning is read in its own dialect and written out in full.
 
-use serde_json::{Value, json};
+use serde_json::Value;
 
-use super::documents::{self, Meta};
-use super::{Job, Translated, path, present};
+use super::{Job, Translated, documents, path};
 use crate::formats::{Dialect, Markdown, RootFile};
 use crate::model::Result;
 
@@ -20,7 +19,7 @@ const KEYS: &[&str] = &[
 ];
 
 #[derive(Debug, PartialEq)]
-enum Activation {
+pub(super) enum Activation {
     Always,
     Globs(Vec<String>),
     /// The model decides, by the description.
@@ -67,94 +66,43 @@ fn without_braces(glob: &str) -> Vec<String> {
 }
 
 /// Globs as one text, separated by commas.
-fn joined(globs: &[String]) -> Value {
+pub(super) fn joined(globs: &[String]) -> Value {
     let globs: Vec<String> = globs.iter().flat_map(|glob| without_braces(glob)).collect();
     globs.join(",").into()
 }
 
-/// The front matter that has the tool apply a rule at these times; `None` if it has no such keys.
-fn front_matter(job: &Job, activation: &Activation, description: Option<String>) -> Option<Meta> {
-    use Activation::{Always, Described, Globs, Manual};
-    let name = ("name", json!(job.flat_name()));
-    let description = ("description", json!(description));
-    Some(match (job.tool.dialect, activation) {
-        (Dialect::Claude, Globs(globs)) => present([("paths", json!(globs))]),
-        (Dialect::Cursor, Always | Described) => {
-            present([description, ("alwaysApply", json!(*activation == Always))])
-        }
-        (Dialect::Cursor, Globs(globs)) => present([
-            description,
-            ("globs", joined(globs)),
-            ("alwaysApply", json!(false)),
-        ]),
-        (Dialect::Cursor, Manual) => present([("alwaysApply", json!(false))]),
-        (Dialect::Copilot, Always) => present([description, ("applyTo", json!("**"))]),
-        (Dialect::Copilot, Globs(globs)) => present([description, ("applyTo", joined(globs))]),
-        (Dialect::Copilot, Described) => present([description]),
-        (Dialect::Copilot, Manual) => Meta::new(),
-        (Dialect::Continue, Always | Described) => present([
-            name,
-            description,
-            ("alwaysApply", json!(*activation == Always)),
-        ]),
-        (Dialect::Continue, Globs(globs)) => present([
-            name,
-            description,
-            ("globs", json!(globs)),
-            ("alwaysApply", json!(false)),
-        ]),
-        (Dialect::Windsurf, Always) => present([("trigger", json!("always_on")), description]),
-        (Dialect::Windsurf, Globs(globs)) => present([
-            ("trigger", json!("glob")),
-            ("globs", joined(globs)),
-            description,
-        ]),
-        (Dialect::Windsurf, Described) => {
-            present([("trigger", json!("model_decision")), description])
-        }
-        (Dialect::Windsurf, Manual) => present([("trigger", json!("manual"))]),
-        (Dialect::Kiro, Always) => present([("inclusion", json!("always"))]),
-        (Dialect::Kiro, Globs(globs)) => present([
-            ("inclusion", json!("fileMatch")),
-            (
-                "fileMatchPattern",
-                if let [one] = &globs[..] {
-                    json!(one)
-                } else {
-                    json!(globs)
-                },
-            ),
-        ]),
-        (Dialect::Kiro, Described) => present([("inclusion", json!("auto")), name, description]),
-        (Dialect::Kiro, Manual) => present([("inclusion", json!("manual"))]),
-        (_, Always) => Meta::new(),
-        _ => return None,
-    })
-}
-
-fn file_name(job: &Job, name: &str) -> String {
-    match job.tool.dialect {
-        Dialect::Cursor => format!("{name}.mdc"),
-        Dialect::Copilot => format!("{name}.instructions.md"),
-        Dialect::Claude | Dialect::Ruler => format!("{name}.md"),
-        _ => format!("{}.md", name.replace('/', "-")),
-    }
+/// What a rule's front matter is made from.
+pub(super) struct Rule<'a> {
+    pub name: String,
+    pub description: Option<String>,
+    pub activation: &'a Activation,
 }
 
 pub(super) fn place(job: &Job, markdown: &Markdown) -> Result<Vec<Translated>> {
     let activation = activation(markdown);
     let (kept, mut outputs) = documents::convert(job, markdown, &[], KEYS);
+    let profile = job.tool.profile();
+    let rule = Rule {
+        name: job.flat_name(),
+        description: markdown.text("description"),
+        activation: &activation,
+    };
+    if let Some(warning) = profile.rule_warning(&rule)
+        && job.tool.places.rules.is_some()
+    {
+        outputs.push(Translated::Warning(warning.to_owned()));
+    }
     let meta = if markdown.dialect == job.tool.dialect {
         Some(kept)
     } else {
-        front_matter(job, &activation, markdown.text("description"))
+        profile.rule_keys(&rule)
     };
     match (&job.tool.places.rules, meta, activation) {
         (Some(folder), Some(meta), _) => outputs.extend(documents::write(
             job,
             markdown,
             folder,
-            &file_name(job, job.name),
+            &profile.rule_file(job.name),
             meta,
             markdown.body(),
         )?),
@@ -196,11 +144,18 @@ pub(super) fn instructions(
     let Some(folder) = &places.rules else {
         return Ok(job.lacks("instructions"));
     };
-    let meta = front_matter(job, &Activation::Always, None)
+    let profile = job.tool.profile();
+    let rule = Rule {
+        name: job.flat_name(),
+        description: None,
+        activation: &Activation::Always,
+    };
+    let meta = profile
+        .rule_keys(&rule)
         .expect("every tool has rules that are always on");
     Ok(vec![Translated::Text {
         folder: folder.clone(),
-        path: path(&file_name(job, &format!("{}-{id}", job.package)))?,
+        path: path(&profile.rule_file(&format!("{}-{id}", job.package)))?,
         text: documents::with_front_matter(&meta, text)?,
     }])
 }

@@ -3,6 +3,10 @@
 use std::collections::BTreeMap;
 use std::sync::LazyLock;
 
+use serde::Deserialize;
+
+use super::reading::{Fallback, Reach};
+use super::tools::{self, Profile};
 use crate::formats::Dialect;
 use crate::model::error::{listed, nearest};
 use crate::model::{Error, Result};
@@ -15,31 +19,74 @@ pub struct Tool {
     pub dialect: Dialect,
     pub scope: Scope,
     pub places: Places,
+    /// Its own dialect, and those of the other targets that have the same folder for skills.
+    pub skill_readers: Vec<Dialect>,
+    /// The project has turned its commands off, so they do not become skills either.
+    pub(super) are_commands_off: bool,
 }
 
+/// A tool's paths: the keys of `[targets.NAME]` in `epm.toml`, and the ones below. A list of places names
+/// each by its key, with a `~` in front for the user's. Two more keys serve only the manual: `documented`, the
+/// places that the vendor gives, and `seen`, those that a version of the tool was seen to load.
+#[derive(Deserialize)]
 struct Row {
+    #[serde(skip)]
     target: Target,
+    /// The paths that show that the tool is in use.
     detect: Vec<String>,
+    home: Option<Home>,
+    #[serde(default)]
+    approvals: Vec<Approval>,
 }
 
-const DATA: &str = include_str!("tools.toml");
+/// The variable that gives a tool another folder for the user's files.
+#[derive(Deserialize)]
+struct Home {
+    variable: String,
+    /// Each usual path that it moves, and what follows the variable's value in its place.
+    moves: BTreeMap<String, String>,
+}
 
-static ROWS: LazyLock<Vec<(String, Row)>> =
-    LazyLock::new(|| parse_rows().expect("a test parses `tools.toml`"));
-
-fn parse_rows() -> Result<Vec<(String, Row)>, toml::de::Error> {
-    let mut rows = Vec::new();
-    for (name, row) in DATA.parse::<toml::Table>()? {
-        let mut row: toml::Table = row.try_into()?;
-        row.remove("documented");
-        let detect = row
-            .remove("detect")
-            .expect("each row has `detect`")
-            .try_into()?;
-        let target = row.try_into()?;
-        rows.push((name, Row { target, detect }));
+impl Home {
+    fn moved(&self, path: &str, folder: &str) -> String {
+        for (usual, below) in &self.moves {
+            if let Some(rest) = path.strip_prefix(usual)
+                && (rest.is_empty() || rest.starts_with('/'))
+            {
+                return format!("{folder}{below}{rest}");
+            }
+        }
+        path.to_owned()
     }
-    Ok(rows)
+}
+
+/// What the user must do in a tool before it uses what is in some places.
+#[derive(Deserialize)]
+struct Approval {
+    places: Vec<String>,
+    action: String,
+}
+
+static ROWS: LazyLock<Vec<(String, Row)>> = LazyLock::new(|| {
+    let row = |(dialect, profile): &(Dialect, &dyn Profile)| {
+        (
+            dialect.to_string(),
+            parse_row(profile.row()).expect("a test parses each row"),
+        )
+    };
+    tools::ALL.iter().map(row).collect()
+});
+
+fn parse_row(text: &str) -> Result<Row, toml::de::Error> {
+    let mut keys: toml::Table = text.parse()?;
+    let row: Row = keys.clone().try_into()?;
+    for own in ["detect", "home", "approvals", "documented", "seen"] {
+        keys.remove(own);
+    }
+    Ok(Row {
+        target: keys.try_into()?,
+        ..row
+    })
 }
 
 fn unknown_tool(name: &str, declared: &BTreeMap<String, Target>) -> Error {
@@ -66,11 +113,74 @@ fn row(name: &str) -> Option<&'static Row> {
 }
 
 impl Tool {
-    /// What the user has to do for the tool to read what epm writes.
-    pub fn caveat(&self) -> Option<String> {
-        let root = self.places.root.as_ref()?;
-        (self.dialect == Dialect::Aider)
-            .then(|| format!("Aider reads {root} only if `read` in its `.aider.conf.yml` names it"))
+    pub(super) fn profile(&self) -> &'static dyn Profile {
+        tools::profile(self.dialect)
+    }
+
+    /// What the user should know, given the paths that a package writes to for all of its targets.
+    pub fn warnings(&self, is_written: &dyn Fn(&str) -> bool) -> Vec<String> {
+        self.profile().warnings(self, is_written)
+    }
+
+    pub fn fallback(&self) -> Option<Fallback> {
+        self.profile().fallback(self)
+    }
+
+    pub fn reach(&self) -> Option<Reach> {
+        self.profile().reach(self.places.root.as_ref()?)
+    }
+
+    /// Its row, unless it is only `like` a tool that has one.
+    fn own_row(&self) -> Option<&'static Row> {
+        if self.dialect == Dialect::of(&self.name) {
+            row(&self.name)
+        } else {
+            None
+        }
+    }
+
+    /// Each path whose content waits for the user, and what they must do in the tool.
+    pub fn approvals(&self) -> Vec<(&str, &'static str)> {
+        let mut approvals = Vec::new();
+        for approval in self.own_row().iter().flat_map(|row| &row.approvals) {
+            for (key, path) in self.places.by_key() {
+                if approval.places.contains(&marked(key, self.scope)) {
+                    approvals.push((path, approval.action.as_str()));
+                }
+            }
+        }
+        approvals
+    }
+
+    /// The variable that moves its files.
+    pub fn home_variable(&self) -> Option<&'static str> {
+        if self.scope == Scope::Project {
+            return None;
+        }
+        Some(&self.own_row()?.home.as_ref()?.variable)
+    }
+
+    /// The same tool, when its home variable names `folder`. What the project has `declared` stays where it is.
+    pub fn moved_to(&self, folder: &str, declared: &BTreeMap<String, Target>) -> Self {
+        let Some(Row {
+            target,
+            home: Some(home),
+            ..
+        }) = self.own_row()
+        else {
+            return self.clone();
+        };
+        let places = target
+            .places(self.scope)
+            .map(|path| home.moved(&path, folder.trim_end_matches('/')));
+        let places = match declared.get(&self.name) {
+            Some(own) => own.places(self.scope).over(places),
+            None => places,
+        };
+        Self {
+            places,
+            ..self.clone()
+        }
     }
 
     pub fn named(name: &str, scope: Scope, declared: &BTreeMap<String, Target>) -> Result<Self> {
@@ -85,28 +195,56 @@ impl Tool {
             Some(row) if dialect == name => row.target.places(scope),
             _ => Places::default(),
         };
+        let mut are_commands_off = false;
         if let Some(own) = own {
-            places = own.places(scope).over(places);
+            let own = own.places(scope);
+            are_commands_off = own.commands.as_deref() == Some("");
+            places = own.over(places);
         }
+        let dialect = if base.is_some() {
+            Dialect::of(dialect)
+        } else {
+            Dialect::Claude
+        };
         Ok(Self {
             name: name.to_owned(),
-            dialect: if base.is_some() {
-                Dialect::of(dialect)
-            } else {
-                Dialect::Claude
-            },
+            dialect,
             scope,
             places,
+            skill_readers: vec![dialect],
+            are_commands_off,
         })
     }
 }
 
+/// A key of a row, as its lists of places name it.
+fn marked(key: &str, scope: Scope) -> String {
+    match scope {
+        Scope::Project => key.to_owned(),
+        Scope::User => format!("~{key}"),
+    }
+}
+
+/// The folder that a variable names. A relative one would differ with where the tool starts.
+fn folder_in<'a>(variables: &'a BTreeMap<String, String>, name: &str) -> Option<&'a String> {
+    variables.get(name).filter(|folder| folder.starts_with('/'))
+}
+
 /// The tools that have left a trace where `exists` looks.
-pub fn detect(scope: Scope, exists: impl Fn(&str) -> bool) -> Vec<&'static str> {
+pub fn detect(
+    scope: Scope,
+    variables: &BTreeMap<String, String>,
+    exists: impl Fn(&str) -> bool,
+) -> Vec<&'static str> {
     let is_used = |row: &Row| {
-        row.detect
-            .iter()
-            .any(|path| path.starts_with('~') == (scope == Scope::User) && exists(path))
+        let moved = |path: &str| {
+            let home = row.home.as_ref()?;
+            Some(home.moved(path, folder_in(variables, &home.variable)?))
+        };
+        row.detect.iter().any(|path| {
+            path.starts_with('~') == (scope == Scope::User)
+                && exists(moved(path).as_ref().unwrap_or(path))
+        })
     };
     let found: Vec<_> = ROWS
         .iter()
@@ -130,7 +268,7 @@ pub fn runs_code(path: &str) -> bool {
             ]
         });
         places
-            .flat_map(|places| [places.hooks, places.settings, places.mcp])
+            .flat_map(|places| [places.hooks, places.settings, places.mcp, places.cli_mcp])
             .flatten()
             .collect()
     });
@@ -143,10 +281,20 @@ pub fn runs_code(path: &str) -> bool {
 
 /// The files whose settings a package's checks look at, the one that takes precedence first. Only tech
 /// packs have such checks, and they are written for Claude.
-pub fn checked_settings(declared: &BTreeMap<String, Target>) -> Result<Vec<String>> {
+pub fn checked_settings(
+    declared: &BTreeMap<String, Target>,
+    variables: &BTreeMap<String, String>,
+) -> Result<Vec<String>> {
     let mut files = Vec::new();
     for scope in [Scope::Project, Scope::User] {
-        let places = Tool::named("claude", scope, declared)?.places;
+        let mut tool = Tool::named("claude", scope, declared)?;
+        if let Some(folder) = tool
+            .home_variable()
+            .and_then(|name| folder_in(variables, name))
+        {
+            tool = tool.moved_to(folder, declared);
+        }
+        let places = tool.places;
         files.extend(places.settings.into_iter().chain(places.hooks));
     }
     Ok(files)
@@ -156,51 +304,61 @@ pub fn checked_settings(declared: &BTreeMap<String, Target>) -> Result<Vec<Strin
 mod tests {
     use super::*;
 
+    /// The columns of the manual's tables, each with the keys that it shows.
+    const COLUMNS: [&[&str]; 7] = [
+        &["root"],
+        &["rules"],
+        &["commands"],
+        &["agents"],
+        &["skills", "indexed_skills"],
+        &["hooks"],
+        &["mcp", "cli_mcp"],
+    ];
+
+    fn cell(data: &toml::Value, places: &Places, keys: &[&str], scope: Scope) -> String {
+        let mut paths = Vec::new();
+        for (key, path) in places
+            .by_key()
+            .into_iter()
+            .filter(|(key, _)| keys.contains(key))
+        {
+            let is_in = |list: Option<&toml::Value>| {
+                list.is_some_and(|list| {
+                    list.as_array()
+                        .unwrap()
+                        .contains(&marked(key, scope).into())
+                })
+            };
+            let mark = if is_in(data.get("seen").map(|seen| &seen["places"])) {
+                " ✓"
+            } else if is_in(data.get("documented")) {
+                " (docs)"
+            } else {
+                " (other)"
+            };
+            paths.push(format!("`{path}`{mark}"));
+        }
+        paths.join(", ")
+    }
+
     #[test]
     fn the_manuals_tables_are_these_rows() {
-        let data: toml::Table = DATA.parse().unwrap();
-        assert_eq!(data.len(), ROWS.len());
-        assert!(
-            ROWS.iter()
-                .all(|(name, _)| Dialect::of(name).to_string() == *name)
-        );
-        for (scope, mark) in [(Scope::Project, ""), (Scope::User, "~")] {
-            let mut table = String::from(
-                "| Tool | Instructions | Rules | Commands | Subagents | Skills | Hooks | MCP |\n|---|---|---|---|---|---|---|---|\n",
-            );
-            for (name, row) in ROWS.iter() {
-                let Places {
-                    root,
-                    rules,
-                    commands,
-                    agents,
-                    skills,
-                    indexed_skills,
-                    hooks,
-                    mcp,
-                    ..
-                } = row.target.places(scope);
-                let cell = |(kind, path): (&str, Option<String>)| {
-                    let is_documented = data[name]["documented"]
-                        .as_array()
-                        .unwrap()
-                        .contains(&format!("{mark}{kind}").into());
-                    path.map(|path| format!("`{path}`{}", if is_documented { " ✓" } else { "" }))
-                        .unwrap_or_default()
-                };
-                let cells = [
-                    ("root", root),
-                    ("rules", rules),
-                    ("commands", commands),
-                    ("agents", agents),
-                    ("skills", skills.or(indexed_skills)),
-                    ("hooks", hooks),
-                    ("mcp", mcp),
-                ];
-                table += &format!("| `{name}` | {} |\n", cells.map(cell).join(" | "));
+        let manual = include_str!("../../docs/tools.md");
+        for scope in [Scope::Project, Scope::User] {
+            let mut table = String::new();
+            for ((name, row), (_, profile)) in ROWS.iter().zip(tools::ALL) {
+                let data = toml::Value::Table(profile.row().parse().unwrap());
+                let cells = COLUMNS.map(|keys| cell(&data, &row.target.places(scope), keys, scope));
+                table += &format!("| `{name}` | {} |\n", cells.join(" | "));
+                if let Some(seen) = data.get("seen") {
+                    assert!(manual.contains(seen["version"].as_str().unwrap()), "{name}");
+                }
+                if let Some(home) = &row.home {
+                    assert!(manual.contains(&home.variable), "{name}");
+                }
             }
             assert!(
-                include_str!("../../docs/tools.md").contains(&table),
+                manual.contains(&table),
                 "docs/tools.md should hold:\n{table}"
             );
         }

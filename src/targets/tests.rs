@@ -66,7 +66,8 @@ fn a_variable_is_written_in_the_tools_syntax() {
         ("claude", "a ${V:-1}"),
         ("cursor", "a ${env:V}"),
         ("opencode", "a {env:V}"),
-        ("gemini", "a ${V}"),
+        ("gemini", "a ${V:-1}"),
+        ("kiro", "a ${V}"),
     ] {
         let outputs = translate(tool, server(&[("K", "a ${V:-1}")]));
         let key = if tool == "opencode" {

@@ -43,6 +43,7 @@ mod model;
 mod patches;
 mod placing;
 mod plan;
+mod real_tools;
 mod reconcile;
 mod registries;
 mod reports;

@@ -346,6 +346,45 @@ fn an_old_killed_run_is_finished() {
     assert_home_is_as_before_epm(&w);
 }
 
+#[test]
+fn an_old_project_stops_hiding_agents_md() {
+    let OldProject { w, _proxy } = OldProject::settled();
+    w.write("AGENTS.md", "Ours.\n");
+    w.sync("").never("consent");
+    assert!(w.read("CLAUDE.local.md").contains("\n@AGENTS.md\n"));
+}
+
+#[test]
+fn old_files_move_to_where_the_tools_read_with_no_new_consent() {
+    let w = World::new();
+    let fixture = Dir(env!("CARGO_MANIFEST_DIR").into()).dir("fixtures/format-1-tools/settled");
+    for (path, bytes) in fixture.snapshot().contents() {
+        w.root
+            .write(&path.to_str().unwrap().replace("dot-epm", ".epm"), bytes);
+    }
+    w.write(".epm/.gitignore", "*\n").chmod(".epm", 0o700);
+    let w = w.with_env("CLAUDE_CONFIG_DIR", w.home.path("claude"));
+    w.sync("").never("consent");
+    assert_eq!(
+        w.home.files(""),
+        [
+            ".agents/skills/know/SKILL.md",
+            ".agents/skills/tidy/SKILL.md",
+            ".agents/skills/tidy/agents/openai.yaml",
+            ".codex/config.toml",
+            ".copilot/mcp-config.json",
+            ".copilot/skills/know/SKILL.md",
+            ".copilot/skills/tidy/SKILL.md",
+            "claude/.claude.json",
+            "claude/commands/tidy.md",
+            "claude/skills/know/SKILL.md"
+        ]
+    );
+    assert!(w.root.has("config/ruler/ruler.toml"));
+    w.change("remove kit");
+    assert!(w.home.files("").is_empty());
+}
+
 /// The values that `epm.local.toml` has had, here and in `fixtures/format-1-full`.
 const LOCAL_VALUES: [&str; 2] = ["first-local-value", "second-local-value"];
 

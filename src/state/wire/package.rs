@@ -164,6 +164,7 @@ pub(super) enum FactWire {
     Variable(String),
     User,
     RepoName,
+    OwnText(String),
 }
 
 impl From<&Fact> for FactWire {
@@ -174,6 +175,7 @@ impl From<&Fact> for FactWire {
             Fact::Variable(name) => Self::Variable(name.clone()),
             Fact::User => Self::User,
             Fact::RepoName => Self::RepoName,
+            Fact::OwnText(written) => Self::OwnText(written.clone()),
         }
     }
 }
@@ -186,6 +188,7 @@ impl From<FactWire> for Fact {
             FactWire::Variable(name) => Self::Variable(name),
             FactWire::User => Self::User,
             FactWire::RepoName => Self::RepoName,
+            FactWire::OwnText(written) => Self::OwnText(written),
         }
     }
 }

@@ -1,0 +1,135 @@
+//! One file for each tool: its row of paths, and the ways in which it differs from the others.
+
+mod agents;
+mod aider;
+mod claude;
+mod codex;
+mod r#continue;
+mod copilot;
+mod cursor;
+mod droid;
+mod gemini;
+mod kiro;
+mod opencode;
+mod ruler;
+mod windsurf;
+
+use serde_json::json;
+
+use super::commands::AsSkill;
+use super::documents::{Draft, Meta};
+use super::mcp::{PLAIN, ServerShape};
+use super::permissions::Names;
+use super::reading::{Fallback, Reach};
+use super::rules::{Activation, Rule};
+use super::skills::SkillReader;
+use super::{Tool, Translated, present};
+use crate::formats::{Dialect, Markdown};
+use crate::model::Result;
+use crate::project::targets::Scope;
+
+pub(super) const ALL: &[(Dialect, &dyn Profile)] = &[
+    (Dialect::Claude, &claude::Claude),
+    (Dialect::Cursor, &cursor::Cursor),
+    (Dialect::Codex, &codex::Codex),
+    (Dialect::Gemini, &gemini::Gemini),
+    (Dialect::Copilot, &copilot::Copilot),
+    (Dialect::Continue, &r#continue::Continue),
+    (Dialect::Windsurf, &windsurf::Windsurf),
+    (Dialect::Kiro, &kiro::Kiro),
+    (Dialect::Opencode, &opencode::Opencode),
+    (Dialect::Droid, &droid::Droid),
+    (Dialect::Ruler, &ruler::Ruler),
+    (Dialect::Aider, &aider::Aider),
+    (Dialect::Agents, &agents::Agents),
+];
+
+/// A dialect that is no tool's has the ways that most tools share.
+pub(super) fn profile(dialect: Dialect) -> &'static dyn Profile {
+    match ALL.iter().find(|(each, _)| *each == dialect) {
+        Some((_, profile)) => *profile,
+        None => &agents::Agents,
+    }
+}
+
+/// What epm knows of a tool. Each default is what most tools do.
+pub(super) trait Profile {
+    /// Its paths, as the TOML that `Row` in `table.rs` describes.
+    fn row(&self) -> &'static str;
+
+    /// The front matter that has it apply a rule at the right times; `None` if it has no such keys.
+    fn rule_keys(&self, rule: &Rule) -> Option<Meta> {
+        (*rule.activation == Activation::Always).then(Meta::new)
+    }
+
+    fn rule_file(&self, name: &str) -> String {
+        format!("{}.md", name.replace('/', "-"))
+    }
+
+    /// What the user should know of a rule that is written for it.
+    fn rule_warning(&self, _rule: &Rule) -> Option<&'static str> {
+        None
+    }
+
+    /// The keys of a command's front matter that mean the same to it as in the dialect `from`.
+    fn command_keys(&self, _from: Dialect) -> &'static [&'static str] {
+        &["description"]
+    }
+
+    fn command(&self, draft: Draft) -> Result<Vec<Translated>> {
+        draft.write_flat(".md")
+    }
+
+    fn commands_as_skills(&self) -> AsSkill {
+        AsSkill::Never
+    }
+
+    /// The keys of a subagent's front matter that mean the same to it.
+    fn subagent_keys(&self, _markdown: &Markdown) -> &'static [&'static str] {
+        &["name", "description"]
+    }
+
+    fn subagent_requires(&self) -> &'static [&'static str] {
+        &["name", "description"]
+    }
+
+    fn subagent(&self, draft: Draft) -> Result<Vec<Translated>> {
+        draft.write_flat(".md")
+    }
+
+    /// What it calls the tools that a subagent may be given.
+    fn tool_names(&self) -> Names {
+        claude::Claude.tool_names()
+    }
+
+    /// The keys that hold a subagent to these `tools`; `None` if there are no such keys. An empty list
+    /// would mean every tool.
+    fn limit(&self, tools: &[&str], _reads_only: bool) -> Option<Meta> {
+        if tools.is_empty() {
+            return None;
+        }
+        Some(present([("tools", json!(tools))]))
+    }
+
+    fn skill_reader(&self) -> SkillReader {
+        SkillReader::default()
+    }
+
+    /// How it wants MCP servers written in this file.
+    fn servers(&self, _scope: Scope, _file: &str) -> ServerShape {
+        PLAIN
+    }
+
+    fn fallback(&self, _tool: &Tool) -> Option<Fallback> {
+        None
+    }
+
+    fn reach(&self, _root: &str) -> Option<Reach> {
+        None
+    }
+
+    /// What the user should know, given the paths, of any tool's row, that a package writes to.
+    fn warnings(&self, _tool: &Tool, _is_written: &dyn Fn(&str) -> bool) -> Vec<String> {
+        Vec::new()
+    }
+}
