@@ -4,7 +4,9 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde::Serialize;
 
-use super::{Capability, CapabilityClaim, Hook, HookClaim, HookInputs, Need, Probe};
+use super::{
+    Capability, CapabilityClaim, Hook, HookClaim, HookInputs, Need, PlacedComponents, Probe,
+};
 use crate::document::{Site, Slot, Syntax, Value};
 use crate::formats::SystemNeeds;
 use crate::model::{
@@ -97,6 +99,7 @@ pub struct PackageInfo {
     pub uninstall: Option<Hook>,
     /// To prompts that `vars` did not answer.
     pub answers: BTreeMap<String, Answer>,
+    pub components: PlacedComponents,
 }
 
 /// Whether what was placed still follows from the declaration. In every state but the first, the

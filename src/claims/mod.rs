@@ -9,6 +9,7 @@ mod builder;
 mod capability;
 mod claim;
 pub mod collisions;
+mod contents;
 mod facts;
 pub mod git_rules;
 mod guard;
@@ -42,6 +43,7 @@ pub use capability::{Capability, CapabilityClaim};
 pub use claim::{
     Answer, Claims, FileClaim, Note, PackageInfo, PackageState, PartClaim, Provenance, Release,
 };
+pub use contents::{PlacedComponent, PlacedComponents};
 pub use facts::{Condition, Fact, Facts, Probe, Variables};
 pub use hooks::{Hook, HookClaim, HookInputs};
 pub use own_instructions::OwnText;

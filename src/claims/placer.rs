@@ -130,6 +130,7 @@ impl<'a, 'b> Placer<'a, 'b> {
     }
 
     pub fn place(&mut self, output: Translated, chosen: Chosen, tool: Option<&Tool>) -> Result<()> {
+        super::contents::note(self.builder, &output, chosen, tool);
         let component = chosen.component;
         let skipped = |why, is_partial| Note::Skipped {
             what: format!("{} `{}`", component.body.kind(), chosen.name),

@@ -6,26 +6,28 @@ use camino::Utf8Path;
 use clap::Args;
 use serde_json::{Map, Value};
 
-use super::conflicts;
 use super::open::{self, Access};
 use super::options::PlanFlags;
-use super::output::{Exit, Output};
+use super::output::{Exit, Output, OutputFormat};
 use super::package_flags::{Addition, PackageFlags};
 use super::spec::{self, Spec, SpecKind};
+use super::{choosing, conflicts, naming};
 use crate::context::Context;
 use crate::model::{Error, Name, Result};
 use crate::observe::{PackageReader, ThisMachine, Workspace};
 use crate::project::{Project, edit};
 use crate::source::IgnoreRules;
 use crate::sys::env::Environment;
-use crate::sys::{fs, links};
-use crate::targets;
+use crate::sys::links;
+
+/// The keys that say which release to take. A package has one of them at most.
+const REQUESTS: [&str; 4] = ["version", "tag", "branch", "rev"];
 
 /// Add a package to epm.toml, then sync
 #[derive(Args)]
 #[command(after_help = "Example:\n  epm add gh:junegunn/fzf --version ^0.50 --to ~/.fzf")]
 pub struct AddArgs {
-    /// NAME or NAME@VERSION from the registry, a git URL, gh:owner/repo, an archive's URL, or a folder
+    /// NAME or NAME@VERSION from the registry, owner/repo, a git URL, a page of GitHub or GitLab, an archive's URL, or a folder
     spec: String,
     #[command(flatten)]
     flags: PlanFlags,
@@ -46,15 +48,23 @@ pub fn add(
     mut flags: PlanFlags,
     out: &Output,
 ) -> Result<Exit> {
-    let addition = keys.addition(spec, flags.var.clone(), &cx.env.home)?;
+    let mut addition = keys.addition(spec, flags.var.clone(), &cx.env.home)?;
     let workspace = open::workspace(cx, Access::Create)?;
     // Here `--var` sets the package's values. It also spares a question that would be asked for the same key.
     let open = workspace.project.unanswered();
     flags
         .var
         .retain(|(key, _)| open.iter().any(|(asked, _)| asked == key));
-    let mut source = spec::read(cx, &addition.spec, addition.kind)?;
-    let name = name_of(&addition, &source)?;
+    let mut source = source_of(cx, &mut addition)?;
+    let name = naming::choose(&workspace.project, &addition, &source)?;
+    let tools = choosing::tool_names(
+        &workspace.project,
+        &choosing::texts(&addition.keys, "targets"),
+    );
+    if !tools.is_empty() {
+        addition.keys.insert("targets".to_owned(), tools.into());
+    }
+    let skills = std::mem::take(&mut addition.skills);
     let old = workspace.project.packages.get(&name);
     let is_new_folder = source.kind == SpecKind::Path && old.is_none();
     // A folder that is added again keeps its spelling.
@@ -65,21 +75,21 @@ pub fn add(
     {
         source.value = path.clone();
     }
+    // So does a repo.
+    if source.kind == SpecKind::Git
+        && let Some(repo) = naming::declared_repo(&workspace.project, &name)
+        && naming::is_same_repo(&repo, &source.value)
+    {
+        source.value = repo;
+    }
     let folder = cx.roots.expand(&source.value);
     let mut keys = keys_of(&workspace.project, &name, addition, source)?;
     // Of a folder that git ignores whole, nothing would be left.
     if is_new_folder && !is_ignored_whole(cx, &folder)? {
         keys.insert("gitignore".to_owned(), true.into());
     }
-    let written = match keys.get("version") {
-        Some(version) if keys.len() == 1 => version.clone(),
-        _ => keys.clone().into(),
-    };
-    let mut project = edit::set(&workspace.project, &name, &written)?;
-    if let Some(targets) = targets_to_add(cx, &workspace, &project, &name)? {
-        keys.insert("targets".to_owned(), targets.into());
-        project = edit::set(&workspace.project, &name, &keys.into())?;
-    }
+    choose(cx, out, &workspace, &name, &skills, &mut keys)?;
+    let project = declare(&workspace.project, &name, &keys)?;
     conflicts::sync(
         cx,
         workspace,
@@ -99,27 +109,29 @@ fn is_ignored_whole(cx: &Context, folder: &Utf8Path) -> Result<bool> {
     rules.ignores_all_of(&folder)
 }
 
-fn name_of(addition: &Addition, source: &Spec) -> Result<Name> {
-    let is_listed = source.kind == SpecKind::Registry;
-    let subdir = addition
-        .keys
-        .get("subdir")
-        .and_then(Value::as_str)
-        .and_then(|subdir| Utf8Path::new(subdir).file_name());
-    let name = match (&addition.name, subdir) {
-        (Some(name), _) => Ok(name.clone()),
-        (None, Some(subdir)) if !is_listed => Name::coerce(subdir),
-        (None, _) => Name::coerce(&source.name),
-    };
-    let name = name.map_err(|why| Error::new(why).hint("choose a name with `--name`"))?;
-    if is_listed && name.as_str() != source.name {
-        return Err(Error::new(format!(
-            "a package from the registry goes by its own name, `{}`",
-            source.name
-        ))
-        .hint("leave out `--name`"));
+/// Reads the `SPEC`, and puts the keys that it means before those of the flags.
+pub fn source_of(cx: &Context, addition: &mut Addition) -> Result<Spec> {
+    let mut source = spec::read(cx, &addition.spec, addition.kind)?;
+    let mut keys = std::mem::take(&mut source.keys);
+    let has_request = REQUESTS.iter().any(|key| keys.contains_key(*key));
+    for (key, value) in &addition.keys {
+        let is_said = keys.contains_key(key) || (has_request && REQUESTS.contains(&key.as_str()));
+        if is_said && keys.get(key) != Some(value) {
+            return Err(Error::new(format!("`--{key}` contradicts the address"))
+                .hint("leave out the option, or give the address of the repo alone"));
+        }
     }
-    Ok(name)
+    keys.extend(std::mem::take(&mut addition.keys));
+    addition.keys = keys;
+    Ok(source)
+}
+
+fn declare(project: &Project, name: &Name, keys: &Map<String, Value>) -> Result<Project> {
+    let written = match keys.get("version") {
+        Some(version) if keys.len() == 1 => version.clone(),
+        _ => keys.clone().into(),
+    };
+    edit::set(project, name, &written)
 }
 
 /// The package's keys. Adding it again changes what is given, and keeps the rest.
@@ -129,7 +141,6 @@ fn keys_of(
     addition: Addition,
     source: Spec,
 ) -> Result<Map<String, Value>> {
-    const REQUESTS: [&str; 4] = ["version", "tag", "branch", "rev"];
     let has_request = (source.kind == SpecKind::Registry && addition.spec.contains('@'))
         || REQUESTS.iter().any(|key| addition.keys.contains_key(*key));
     let mut keys = Map::from_iter([(source.kind.key().to_owned(), source.value.into())]);
@@ -168,32 +179,64 @@ fn keys_of(
     Ok(keys)
 }
 
-/// The tools in use here, if the package has components and is for none yet.
-fn targets_to_add(
+/// Fills in `only` and `targets`, for which the package itself has to be read.
+fn choose(
     cx: &Context,
+    out: &Output,
     workspace: &Workspace,
-    project: &Project,
     name: &Name,
-) -> Result<Option<Vec<&'static str>>> {
+    skills: &[String],
+    keys: &mut Map<String, Value>,
+) -> Result<()> {
+    let project = declare(&workspace.project, name, keys)?;
     let declaration = &project.packages[name];
-    if declaration.is_plain()
-        || declaration.keys.targets.is_some()
-        || !project.settings.targets.is_empty()
-    {
-        return Ok(None);
+    if declaration.is_plain() {
+        if skills.is_empty() {
+            return Ok(());
+        }
+        return Err(Error::new(
+            "`--skill` chooses nothing of a package that is placed as plain files",
+        )
+        .hint("leave out `--to`"));
     }
-    let found = targets::detect(project.scope(), &cx.env.vars, |path| {
-        fs::exists(&cx.roots.expand(path))
-    });
-    if found.is_empty() {
-        return Ok(None);
+    let is_declared = workspace.project.packages.contains_key(name);
+    let can_ask = cx.ui.is_interactive() && out.format == OutputFormat::Text;
+    let is_narrowed = !skills.is_empty() || keys.contains_key("only") || keys.contains_key("skip");
+    let offers_choice = can_ask && !cx.agrees_to_all && !is_declared && !is_narrowed;
+    let mut tools: Vec<String> = choosing::tools_in_use(cx, &project)
+        .into_iter()
+        .map(str::to_owned)
+        .collect();
+    let lacks_tools = declaration.keys.targets.is_none() && project.settings.targets.is_empty();
+    let finds_tools = lacks_tools && (can_ask || !tools.is_empty());
+    if skills.is_empty() && !offers_choice && !finds_tools {
+        return Ok(());
     }
+
     let machine = ThisMachine::new(cx, workspace)?;
-    let pinned = PackageReader::new(&machine)
-        .resolver(project, &workspace.lockfile)
+    let reader = PackageReader::new(&machine);
+    let pinned = reader
+        .resolver(&project, &workspace.lockfile)
         .pin(declaration)?;
-    let has_components = pinned.loaded.is_some_and(|loaded| {
-        !loaded.package.format.is_tree() || !loaded.package.components.is_empty()
-    });
-    Ok(has_components.then_some(found))
+    let loaded = reader.loader.load(&pinned)?;
+    let package = &loaded.package;
+    if !skills.is_empty() {
+        choosing::add_skills(keys, skills, package, is_declared);
+    }
+    if package.format.is_tree() && package.components.is_empty() {
+        return Ok(());
+    }
+    if offers_choice {
+        let only = choosing::ask_for_components(out, package)?;
+        if !only.is_empty() {
+            keys.insert("only".to_owned(), only.into());
+        }
+    }
+    if finds_tools && tools.is_empty() {
+        tools = choosing::ask_for_tools(cx, out, &project)?;
+    }
+    if finds_tools && !tools.is_empty() {
+        keys.insert("targets".to_owned(), tools.into());
+    }
+    Ok(())
 }

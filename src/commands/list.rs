@@ -10,6 +10,8 @@ use crate::claims::{HookClaim, PackageState, Release};
 use crate::context::Context;
 use crate::model::{Name, Result};
 use crate::observe::{Drift, PackageReader, ThisMachine, Workspace, edits, pulled};
+use crate::report::Verbosity;
+use crate::report::components::ComponentLine;
 use crate::report::inventory::{List, Listed, State};
 use crate::resolve::{self, Pinned, edges, overrides};
 use crate::source::{Connectivity, Network};
@@ -29,6 +31,7 @@ impl ListArgs {
         out.show(&List {
             packages: packages(cx, &open::workspace_to_report(cx)?)?,
             is_tree: self.tree,
+            is_verbose: out.terminal.verbosity == Verbosity::Verbose,
         })
     }
 }
@@ -102,6 +105,9 @@ pub fn packages(cx: &Context, workspace: &Workspace) -> Result<Vec<Listed>> {
             release,
             state,
             files: installed.map_or(0, |installed| installed.files.len()),
+            components: record
+                .info(name)
+                .map_or_else(Vec::new, |info| ComponentLine::all(&info.components)),
             direct: declaration.is_some(),
             dependencies: pin
                 .iter()

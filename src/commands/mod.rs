@@ -20,12 +20,15 @@ use crate::sys::{Environment, disks, env, fs, links, log, process, sudo};
 use output::{Exit, Output, OutputFormat};
 
 // What the commands share.
+mod choosing;
 mod conflicts;
 mod forced_paths;
+mod naming;
 mod open;
 mod options;
 mod output;
 mod package_flags;
+mod pasted;
 mod pipeline;
 mod prepared;
 mod resolved;

@@ -72,11 +72,14 @@ pub struct PackageFlags {
     #[arg(long, value_name = "FORMAT")]
     package_format: Option<Format>,
     /// Install it for this AI tool; by default, those whose folders are here
-    #[arg(long, alias = "targets", value_name = "TOOL", value_delimiter = ',')]
+    #[arg(long, aliases = ["targets", "agent"], short = 'a', value_name = "TOOL", value_delimiter = ',')]
     target: Vec<String>,
     /// Take only this component
     #[arg(long, value_name = "NAME", value_delimiter = ',')]
     only: Vec<String>,
+    /// Take this skill too: it adds to the key `only`
+    #[arg(long, value_name = "NAME", value_delimiter = ',')]
+    skill: Vec<String>,
     /// Leave this component out
     #[arg(long, value_name = "NAME", value_delimiter = ',')]
     skip: Vec<String>,
@@ -111,6 +114,8 @@ pub struct Addition {
     pub name: Option<Name>,
     /// The package's other keys, as they are to be written.
     pub keys: Map<String, Value>,
+    /// What to add to `only`.
+    pub skills: Vec<String>,
 }
 
 impl PackageFlags {
@@ -186,6 +191,7 @@ impl PackageFlags {
             kind,
             name,
             keys,
+            skills: self.skill,
         })
     }
 }

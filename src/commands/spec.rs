@@ -2,9 +2,12 @@
 
 use camino::{Utf8Path, Utf8PathBuf};
 
+use serde_json::{Map, Value};
+
+use super::pasted::{Inside, Pasted};
 use crate::context::Context;
-use crate::model::{ArchiveUrl, Error, GitUrl, Result, path};
-use crate::source::endings;
+use crate::model::{ArchiveUrl, Error, GitUrl, Result, WithContext, path};
+use crate::source::{GitRepo, endings};
 use crate::sys::{fs, links};
 
 #[derive(Clone, Copy, PartialEq)]
@@ -33,22 +36,76 @@ pub struct Spec {
     pub value: String,
     /// What to call the package.
     pub name: String,
+    /// The keys that the address means beside its source, such as `branch` and `subdir`.
+    pub keys: Map<String, Value>,
+    /// The name of the one file that they select, without its ending.
+    pub file: Option<String>,
+}
+
+impl Spec {
+    fn new(kind: SpecKind, value: String, name: String) -> Self {
+        Self {
+            kind,
+            value,
+            name,
+            keys: Map::new(),
+            file: None,
+        }
+    }
 }
 
 /// `kind` is the one that a flag asks for.
 pub fn read(cx: &Context, spec: &str, kind: Option<SpecKind>) -> Result<Spec> {
-    let is_rooted = spec.starts_with(['/', '~']);
-    let local = if is_rooted {
+    let Some(Pasted { repo, inside }) = as_pasted(cx, spec, kind) else {
+        return read_plain(cx, spec, kind);
+    };
+    let mut source = read_plain(cx, &repo, Some(SpecKind::Git))?;
+    let url = GitUrl::parse(&source.value).map_err(Error::new)?;
+    let meaning = inside
+        .meaning(|| GitRepo::new(&cx.cache, &cx.network, &url).refs())
+        .context(|| format!("cannot find what the address names in `{url}`"))?;
+    (source.keys, source.file) = (meaning.keys, meaning.file);
+    Ok(source)
+}
+
+/// `None` for what is on the disk, and for what is written as `epm.toml` would have it.
+fn as_pasted(cx: &Context, spec: &str, kind: Option<SpecKind>) -> Option<Pasted> {
+    let is_here =
+        |spec: &str| fs::exists(&on_disk(cx, spec.strip_prefix("file://").unwrap_or(spec)));
+    if is_here(spec) || matches!(kind, Some(SpecKind::Path | SpecKind::Url)) {
+        return None;
+    }
+    if let Some(page) = Pasted::page(spec) {
+        return Some(page);
+    }
+    let address = Pasted::address(spec);
+    // A name with no slash is the registry's.
+    let is_local_repo = address.repo.contains('/') && is_here(&address.repo);
+    if !is_local_repo && let Some(shorthand) = Pasted::shorthand(spec) {
+        return Some(shorthand);
+    }
+    let is_repo = (is_local_repo || spec.contains(':')) && !is_download(spec);
+    (is_repo && address.inside != Inside::Nothing).then_some(address)
+}
+
+fn on_disk(cx: &Context, spec: &str) -> Utf8PathBuf {
+    if spec.starts_with(['/', '~']) {
         cx.roots.expand(spec)
     } else {
         cx.env.cwd.join(spec)
-    };
-    let is_download =
-        ArchiveUrl::parse(spec).is_ok_and(|url| stem(&url).is_some() || spec.contains('?'));
+    }
+}
+
+fn is_download(spec: &str) -> bool {
+    ArchiveUrl::parse(spec).is_ok_and(|url| stem(&url).is_some() || spec.contains('?'))
+}
+
+fn read_plain(cx: &Context, spec: &str, kind: Option<SpecKind>) -> Result<Spec> {
+    let local = on_disk(cx, spec);
     let exists = matches!(fs::target_info(&local), Ok(Some(_)));
     match kind {
         Some(SpecKind::Url) => download(spec),
-        None if is_download => download(spec),
+        None if is_download(spec) => download(spec),
         None if fs::is_file(&local) && spec.contains(['/', '.']) => {
             Err(Error::new(format!("`{spec}` is a file")).hint(format!(
                 "give an archive as a URL: `file://{}`",
@@ -85,11 +142,7 @@ fn download(spec: &str) -> Result<Spec> {
     let name = stem(&url)
         .or(in_query.map(str::to_owned))
         .unwrap_or_else(|| url.decoded_name());
-    Ok(Spec {
-        kind: SpecKind::Url,
-        value: spec.to_owned(),
-        name,
-    })
+    Ok(Spec::new(SpecKind::Url, spec.to_owned(), name))
 }
 
 /// `NAME` or `NAME@VERSION`. One whole version is meant exactly.
@@ -99,11 +152,7 @@ fn registry(spec: &str) -> Spec {
         Ok(exact) => format!("={exact}"),
         Err(_) => version.replace("latest", "*"),
     };
-    Spec {
-        kind: SpecKind::Registry,
-        value,
-        name: name.to_owned(),
-    }
+    Spec::new(SpecKind::Registry, value, name.to_owned())
 }
 
 fn remote(spec: &str) -> Result<Spec> {
@@ -111,11 +160,7 @@ fn remote(spec: &str) -> Result<Spec> {
         .map_err(Error::new)?
         .repo_name()
         .to_owned();
-    Ok(Spec {
-        kind: SpecKind::Git,
-        value: spec.to_owned(),
-        name,
-    })
+    Ok(Spec::new(SpecKind::Git, spec.to_owned(), name))
 }
 
 /// A repo is taken as git, unless it is the project itself.
@@ -142,15 +187,8 @@ fn folder(cx: &Context, spec: &str, local: &Utf8Path, kind: Option<SpecKind>) ->
         _ if spec.starts_with('/') => spec.to_owned(),
         _ => relative(&real, project).into_string(),
     };
-    Ok(Spec {
-        kind,
-        value,
-        name: real
-            .file_name()
-            .unwrap_or("")
-            .trim_end_matches(".git")
-            .to_owned(),
-    })
+    let name = real.file_name().unwrap_or("").trim_end_matches(".git");
+    Ok(Spec::new(kind, value, name.to_owned()))
 }
 
 fn relative(path: &Utf8Path, from: &Utf8Path) -> Utf8PathBuf {

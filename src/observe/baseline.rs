@@ -356,6 +356,7 @@ fn on_disk(reader: &PackageReader, pin: &Pin, claims: &Claims) -> Option<Assumed
         release: claims.info.release.clone(),
         state: PackageState::Unverified,
         after: claims.info.after.clone(),
+        components: claims.info.components.clone(),
         ..PackageInfo::default()
     };
     // The blocks that tell git of the files are committed even where the files are not.

@@ -30,7 +30,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use petgraph::graph::DiGraph;
 
-use crate::claims::{Claims, Note, Release};
+use crate::claims::{Claims, Note, PlacedComponents, Release};
 use crate::consent::{Granted, Request};
 use crate::document::{Slot, Value};
 use crate::model::{Change, Error, FileState, Hash, HookId, Name, Place};
@@ -89,6 +89,8 @@ pub struct PackagePlan {
     /// Hooks that `--no-hooks` leaves for later.
     pub pending: Vec<HookId>,
     pub notes: Vec<Note>,
+    pub old_components: PlacedComponents,
+    pub components: PlacedComponents,
 }
 
 /// Why a package is left untouched.

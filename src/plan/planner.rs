@@ -191,7 +191,11 @@ impl<'a> Draft<'a> {
         };
         work.summary.from = installed.and_then(Installed::release).cloned();
         work.summary.pending = work.hooks.pending.clone();
+        if let Some(info) = self.input.record.info(name) {
+            work.summary.old_components = info.components.clone();
+        }
         if let Some(claims) = claims {
+            work.summary.components = claims.info.components.clone();
             work.placing = Request::to_place(name, claims, installed.and_then(Installed::content));
             work.summary.to = Some(claims.info.release.clone());
             work.summary.notes = claims.notes.clone();

@@ -53,6 +53,7 @@ impl Comparison<'_> {
 
     pub fn add_to(&self, plan: &mut Plan, steps: Vec<Step>) {
         let release = |claims: &Claims| claims.info.release.clone();
+        let components = |claims: &Claims| claims.info.components.clone();
         // What is granted is listed among the risks.
         let notes = self
             .new_notes()
@@ -65,6 +66,8 @@ impl Comparison<'_> {
                 from: self.old.map(release),
                 to: self.new.map(release),
                 notes,
+                old_components: self.old.map_or_else(BTreeMap::new, components),
+                components: self.new.map_or_else(BTreeMap::new, components),
                 ..PackagePlan::default()
             },
         );

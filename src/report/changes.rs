@@ -5,6 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde::Serialize;
 
+use super::components::ComponentLine;
 use super::diff::ReadBytes;
 use crate::claims::Release;
 use crate::consent::RequestKind;
@@ -90,6 +91,9 @@ pub struct PackageChanges {
     pub to: Option<Release>,
     /// In a review and a planned update, upstream's commits between the two.
     pub commits: Vec<Commit>,
+    /// Those that come, change or go.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub components: Vec<ComponentLine>,
     pub files: Vec<FileLine>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub folders: Vec<FileLine>,

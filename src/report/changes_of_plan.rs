@@ -7,6 +7,7 @@ use super::changes::{
     Changes, Consent, Detail, FileLine, Hold, HookLine, PackageChange, PackageChanges, Skipped,
     Untouched, Verb,
 };
+use super::components::ComponentLine;
 use super::diff::{self, ReadBytes};
 use crate::apply::Status;
 use crate::claims::Note;
@@ -42,6 +43,7 @@ impl Changes {
             if status != Status::Done {
                 if let Some(package) = package {
                     package.unfinished = true;
+                    package.components.clear();
                 }
             } else if let Action::Project(name, change) = &step.action {
                 let mut line = FileLine::of_file(
@@ -94,6 +96,14 @@ fn all_packages<'a>(
         }
     }
     packages
+}
+
+fn changed_components(plan: &PackagePlan) -> Vec<ComponentLine> {
+    // The records of earlier releases name none, so which are new cannot be told.
+    if plan.from.is_some() && plan.old_components.is_empty() {
+        return Vec::new();
+    }
+    ComponentLine::between(&plan.old_components, &plan.components)
 }
 
 /// Lists each changed part of a shared file under every package that has a share in it.
@@ -153,6 +163,7 @@ impl PackageChanges {
             from: plan.from.clone(),
             to: plan.to.clone(),
             commits: Vec::new(),
+            components: changed_components(plan),
             files: Vec::new(),
             folders: Vec::new(),
             edits: Vec::new(),

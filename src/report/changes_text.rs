@@ -7,7 +7,7 @@ use super::changes::{
 };
 use super::changes_of_plan::diff_of;
 use super::diff::ReadBytes;
-use super::{Page, Report, Tone, count};
+use super::{Page, Report, Tone, count, notes_text};
 use crate::claims::Release;
 use crate::model::{Name, Place};
 use crate::plan::Cause;
@@ -15,12 +15,12 @@ use crate::project::patch_file;
 use crate::state::Reason;
 
 /// More files than this are summed up.
-const FEW: usize = 8;
+pub(super) const FEW: usize = 8;
 /// The lines of a conflict's diff that are shown without `--diff`.
 const DIFF_LINES: usize = 40;
 const COMMITS: usize = 30;
 const PROJECT_FILES: usize = 30;
-const INDENT: &str = "    ";
+pub(super) const INDENT: &str = "    ";
 
 impl Verb {
     fn sign(self) -> (Tone, &'static str) {
@@ -47,14 +47,14 @@ pub(super) fn release(release: &Release) -> String {
 
 /// How much of a long list is shown.
 #[derive(Clone, Copy, PartialEq)]
-enum Extent {
+pub(super) enum Extent {
     Start,
     Whole,
 }
 
 impl Extent {
     /// The number of items to show of a list that is usually cut at `usual`.
-    fn most(self, usual: usize) -> usize {
+    pub(super) fn most(self, usual: usize) -> usize {
         match self {
             Self::Start => usual,
             Self::Whole => usize::MAX,
@@ -263,6 +263,7 @@ impl PackageChanges {
         {
             page.line(Tone::Faint, format_args!("{INDENT}{link}"));
         }
+        self.write_components(page, extent);
         for folder in &self.folders {
             let what = match &folder.permissions {
                 Some(mode) => format!("{}/ (mode {mode})", folder.path),
@@ -273,18 +274,14 @@ impl PackageChanges {
         self.write_files(page, extent);
         self.write_edits(page, extent);
         self.write_hooks(page);
-        for grant in &self.grants {
-            // One that needs consent is listed below.
-            if !asked.iter().any(|ask| ask.detail == *grant) {
-                page.put(Tone::Hint, format_args!("{INDENT}will "))
-                    .line(Tone::Plain, grant);
-            }
-        }
+        // One that needs consent is listed below.
+        let grants = self
+            .grants
+            .iter()
+            .filter(|grant| asked.iter().all(|ask| ask.detail != **grant));
+        notes_text::write_grants(page, grants.map(String::as_str), extent);
         self.write_skipped(page, extent);
-        for warning in &self.warnings {
-            page.put(Tone::Warning, format_args!("{INDENT}warning: "))
-                .line(Tone::Plain, warning);
-        }
+        notes_text::write_warnings(page, &self.warnings, extent);
         write_untouched(page, "kept", &self.kept, extent);
         let of_conflicts = if all.has_diffs { Extent::Whole } else { extent };
         write_untouched(page, "conflict", &self.conflicts, of_conflicts);
@@ -365,7 +362,9 @@ impl PackageChanges {
         if self.files.is_empty() {
             return;
         }
-        page.line(Tone::Plain, format_args!("{INDENT}{}", self.tally()));
+        if self.components.is_empty() || extent == Extent::Whole {
+            page.line(Tone::Plain, format_args!("{INDENT}{}", self.tally()));
+        }
         // What happens to something of the user's is always named.
         let is_named = |file: &&FileLine| {
             self.files.len() <= extent.most(FEW)
@@ -402,29 +401,6 @@ impl PackageChanges {
                 write_file(page, edit, &format!("{path}: {slot}"));
             }
             more(page, edits.len(), most);
-        }
-    }
-
-    fn write_skipped(&self, page: &mut Page, extent: Extent) {
-        let mut reasons: BTreeMap<_, Vec<&str>> = BTreeMap::new();
-        for skipped in &self.skipped {
-            let reason = (skipped.partial, &skipped.tool, &skipped.reason);
-            reasons.entry(reason).or_default().push(&skipped.component);
-        }
-        let most = extent.most(FEW);
-        for ((is_partial, tool, reason), components) in reasons {
-            let mut label = "skipped".to_owned();
-            if is_partial {
-                label += " in part";
-            }
-            if let Some(tool) = tool {
-                label += &format!(" for {tool}");
-            }
-            let named: Vec<&str> = components.iter().take(most).copied().collect();
-            page.put(Tone::Warning, format_args!("{INDENT}{label}: "))
-                .put(Tone::Plain, named.join(", "))
-                .line(Tone::Faint, format_args!("  ({reason})"));
-            more(page, components.len(), most);
         }
     }
 
@@ -548,7 +524,7 @@ fn write_untouched(page: &mut Page, label: &str, all: &[Untouched], extent: Exte
     more(page, all.len(), extent.most(FEW));
 }
 
-fn more(page: &mut Page, total: usize, shown: usize) {
+pub(super) fn more(page: &mut Page, total: usize, shown: usize) {
     if total > shown {
         page.line(
             Tone::Faint,

@@ -4,7 +4,8 @@ use std::collections::BTreeSet;
 
 use serde::Serialize;
 
-use super::changes_text::release;
+use super::changes_text::{FEW, release};
+use super::components::{self, ComponentLine};
 use super::{Page, Report, Tone};
 use crate::claims::Release;
 use crate::model::{Name, ObjectId};
@@ -14,6 +15,9 @@ pub struct List {
     pub packages: Vec<Listed>,
     #[serde(skip)]
     pub is_tree: bool,
+    /// Name every component, however many.
+    #[serde(skip)]
+    pub is_verbose: bool,
 }
 
 #[derive(Serialize)]
@@ -23,6 +27,8 @@ pub struct Listed {
     pub release: Release,
     pub state: State,
     pub files: usize,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub components: Vec<ComponentLine>,
     /// Whether `epm.toml` declares it.
     pub direct: bool,
     pub dependencies: Vec<Name>,
@@ -82,6 +88,18 @@ impl Report for List {
             ]
         }));
         page.table(&rows);
+        let most = if self.is_verbose { usize::MAX } else { FEW };
+        let with_components = self
+            .packages
+            .iter()
+            .filter(|package| !package.components.is_empty());
+        for (index, package) in with_components.enumerate() {
+            if index == 0 {
+                page.end();
+            }
+            page.put(Tone::Strong, format_args!("{}: ", package.name))
+                .line(Tone::Plain, components::summary(&package.components, most));
+        }
     }
 }
 
@@ -262,6 +280,7 @@ mod tests {
             release: Release::default(),
             state: State::Synced,
             files: 0,
+            components: Vec::new(),
             direct: name == "top",
             dependencies: dependencies
                 .iter()
@@ -282,6 +301,7 @@ mod tests {
         List {
             packages,
             is_tree: true,
+            is_verbose: false,
         }
         .write(&mut page);
         assert_eq!(

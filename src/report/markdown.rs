@@ -243,6 +243,7 @@ mod tests {
             unfinished: false,
             from: None,
             to: None,
+            components: Vec::new(),
             commits: vec![],
             files: vec![file],
             folders: vec![],

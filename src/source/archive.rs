@@ -90,6 +90,9 @@ impl<'a> Archive<'a> {
             .hint("if you expect that, `epm update` pins the new bytes"));
         }
         self.check_sha256(&mut file)?;
+        if pinned.is_none() {
+            super::web_page::refuse(&mut file, url, self.stays_packed)?;
+        }
         let folder = repo.join("files");
         fs::create_folder(&folder)?;
         let download = Download {

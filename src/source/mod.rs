@@ -41,6 +41,7 @@ mod transfer;
 mod tree;
 mod unpack;
 mod unwritten;
+mod web_page;
 
 pub use cache::Cache;
 pub use git::Git;
@@ -48,6 +49,7 @@ pub use git_repo::GitRepo;
 pub use ignored::IgnoreRules;
 pub use network::{Connectivity, Network};
 pub use provider::{Candidate, Demand, Provider, Providers, Upstream};
+pub use refs::Refs;
 pub use tree::Tree;
 
 pub use droppings::is_dropping;

@@ -40,6 +40,8 @@ mod lock_merges;
 mod lockfile;
 mod machines;
 mod model;
+mod offers;
+mod pasting;
 mod patches;
 mod placing;
 mod plan;

@@ -9,7 +9,9 @@ use serde::{Deserialize, Serialize};
 
 use super::each;
 use super::files::PlaceWire;
-use crate::claims::{Answer, Fact, Hook, HookInputs, PackageInfo, PackageState, Probe, Release};
+use crate::claims::{
+    Answer, Fact, Hook, HookInputs, PackageInfo, PackageState, PlacedComponent, Probe, Release,
+};
 use crate::model::{Hash, HookCommand, HookId, Name, ObjectId, TreePath, WorkingDir};
 
 #[derive(Serialize, Deserialize)]
@@ -34,7 +36,12 @@ pub(super) struct PackageInfoWire {
     /// No value stands for the prompt's default.
     #[serde(default, skip_serializing_if = "super::is_default")]
     answers: BTreeMap<String, Option<String>>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    components: Vec<ComponentWire>,
 }
+
+/// A row of kind, name, tools and content.
+type ComponentWire = (String, String, BTreeSet<String>, Hash);
 
 impl From<&PackageInfo> for PackageInfoWire {
     fn from(info: &PackageInfo) -> Self {
@@ -67,6 +74,12 @@ impl From<&PackageInfo> for PackageInfoWire {
                 .iter()
                 .map(|(key, value)| (key.clone(), answer(value)))
                 .collect(),
+            components: info
+                .components
+                .clone()
+                .into_iter()
+                .map(|((kind, name), placed)| (kind, name, placed.tools, placed.content))
+                .collect(),
         }
     }
 }
@@ -89,6 +102,13 @@ impl From<PackageInfoWire> for PackageInfo {
                 .answers
                 .into_iter()
                 .map(|(key, text)| (key, text.map_or(Answer::Default, Answer::Given)))
+                .collect(),
+            components: wire
+                .components
+                .into_iter()
+                .map(|(kind, name, tools, content)| {
+                    ((kind, name), PlacedComponent { tools, content })
+                })
                 .collect(),
         }
     }

@@ -163,6 +163,7 @@ impl Upgrade {
             // No fingerprint of today equals an old one, so the package is opened once more.
             state: old.fingerprint.map_or(unsettled, PackageState::Settled),
             probes: Vec::new(),
+            components: BTreeMap::new(),
             after: old.after,
             hooks: self.all_inputs(old.hooks),
             uninstall: old.uninstall.map(|old| hook(old, HookId::Uninstall)),
