@@ -25,7 +25,7 @@ pub(super) fn claim(builder: &mut Builder, home: Option<&Place>) -> Result<()> {
     hooks::claim_setup(builder, &chosen)?;
 
     let scope = builder.project.scope();
-    let mut placer = Placer::new(builder);
+    let mut placer = Placer::new(builder, &chosen);
     let mut for_each_tool = Vec::new();
     for each in &chosen {
         placer.place_root(each.component, home)?;
@@ -55,6 +55,9 @@ pub(super) fn claim(builder: &mut Builder, home: Option<&Place>) -> Result<()> {
             &for_each_tool,
             &fillers,
         )?);
+    }
+    if !placer.has_placed {
+        selection::refuse_nothing(builder, &chosen)?;
     }
     for Targeted { tool, .. } in &tools {
         for warning in tool.warnings(&|path| written.contains(path)) {

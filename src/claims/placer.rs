@@ -1,13 +1,17 @@
 //! Turns what the translators put out into claims, with the warnings that each needs.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::rc::Rc;
 
 use super::builder::{Builder, SharedFile, syntax_for_merging};
 use super::guard::ChosenPaths;
+use super::references::References;
 use super::selection::Chosen;
+use super::skill_links::SkillLinks;
 use super::{Capability, CapabilityClaim, FileClaim, Note, Provenance, prompts};
 use crate::document::{self, Comment, Slot, Syntax, TextFile, Value, stray};
 use crate::formats::{Body, Component, PLUGIN_ROOT, RootFile};
+use crate::model::error::listed;
 use crate::model::{
     Content, Entry, Error, FileKind, FileState, Hash, Place, Result, TreePath, text,
 };
@@ -17,13 +21,14 @@ use crate::targets::{Tool, ToolAccess, Translated};
 /// Fills in the placeholders of one component's texts.
 pub(super) struct Filler {
     answers: BTreeMap<String, String>,
+    references: Rc<References>,
     /// Where the component's plugin is placed, if it is.
     pub root: Option<String>,
 }
 
 impl Filler {
     pub fn fill(&self, text: &str) -> String {
-        let filled = prompts::fill(&self.answers, text);
+        let filled = self.references.mend(&prompts::fill(&self.answers, text));
         match &self.root {
             Some(root) => filled.replace(PLUGIN_ROOT, root),
             None => filled,
@@ -40,11 +45,18 @@ pub(super) struct Placer<'a, 'b> {
     roots: BTreeMap<TreePath, String>,
     /// The files whose invisible characters have been pointed out.
     flagged: BTreeSet<TreePath>,
+    references: Rc<References>,
+    links: SkillLinks,
+    /// Whether anything but notes has come of the components.
+    pub has_placed: bool,
 }
 
 impl<'a, 'b> Placer<'a, 'b> {
-    pub fn new(builder: &'a mut Builder<'b>) -> Self {
+    pub fn new(builder: &'a mut Builder<'b>, chosen: &[Chosen]) -> Self {
         Self {
+            references: Rc::new(References::new(&builder.loaded.package, chosen)),
+            links: SkillLinks::new(chosen),
+            has_placed: false,
             builder,
             chosen_paths: ChosenPaths::default(),
             folders: BTreeMap::new(),
@@ -85,6 +97,7 @@ impl<'a, 'b> Placer<'a, 'b> {
     pub fn filler(&self, component: &Component) -> Filler {
         Filler {
             answers: self.builder.claims.answers.clone(),
+            references: self.references.clone(),
             root: component
                 .root
                 .as_ref()
@@ -107,6 +120,7 @@ impl<'a, 'b> Placer<'a, 'b> {
                 ));
             }
         }
+        self.warn_of_references(component);
         if let Some(caveat) = component.caveat {
             self.builder.warn(format!("`{name}` {caveat}"));
         }
@@ -129,8 +143,30 @@ impl<'a, 'b> Placer<'a, 'b> {
         }
     }
 
+    fn warn_of_references(&mut self, component: &Component) {
+        let text = match (&component.body, component.body.markdown()) {
+            _ if self.references.is_empty() => return,
+            (_, Some(markdown)) => markdown.file.text.to_string(),
+            (Body::Hooks { config, .. }, _) => config.to_string(),
+            _ => return,
+        };
+        let broken = self.references.broken(&text);
+        if !broken.is_empty() {
+            self.builder.warn(format!(
+                "{} `{}` refers to {}, but nothing is installed under such a name",
+                component.body.kind(),
+                component.name,
+                listed(broken)
+            ));
+        }
+    }
+
     pub fn place(&mut self, output: Translated, chosen: Chosen, tool: Option<&Tool>) -> Result<()> {
         super::contents::note(self.builder, &output, chosen, tool);
+        self.has_placed |= !matches!(
+            output,
+            Translated::Skipped(_) | Translated::Dropped(_) | Translated::Grant(_)
+        );
         let component = chosen.component;
         let skipped = |why, is_partial| Note::Skipped {
             what: format!("{} `{}`", component.body.kind(), chosen.name),
@@ -152,8 +188,19 @@ impl<'a, 'b> Placer<'a, 'b> {
                 }
                 self.copy(component, place, from, entry)?;
             }
-            Translated::Text { folder, path, text } => {
+            Translated::Text {
+                folder,
+                path,
+                mut text,
+            } => {
                 let place = self.below(folder, &path)?;
+                if let Body::Skill(skill) = &component.body
+                    && path.name() == "SKILL.md"
+                {
+                    text =
+                        self.links
+                            .mend(self.builder, component, &skill.head.from, &place, text)?;
+                }
                 self.flag_invisible(&component.from, &text);
                 let from = match component.body.markdown() {
                     Some(markdown) => Provenance::Adapted(markdown.from.clone()),
@@ -276,27 +323,13 @@ impl<'a, 'b> Placer<'a, 'b> {
         mut entry: Entry,
     ) -> Result<()> {
         let original = entry.content.hash;
-        // As in Claude's own loader, the root is filled into a component's own text and no other file.
-        let has_root = component
-            .body
-            .markdown()
-            .is_some_and(|markdown| markdown.from == from)
-            && component
-                .root
-                .as_ref()
-                .is_some_and(|root| self.roots.contains_key(root));
-        let has_placeholders = has_root || !self.builder.claims.answers.is_empty();
-        if entry.kind != FileKind::Link
-            && (has_placeholders || self.builder.loaded.tree.may_hide_text(&entry))
-            && let Some(text) = self.text_of(component, &from, &entry)?
+        if let Some(text) = self.builder.loaded.package.linked_texts.get(&from) {
+            self.flag_invisible(&from, text);
+            entry = Entry::file(text.clone());
+        } else if entry.kind != FileKind::Link
+            && let Some(text) = self.changed_text(component, &place, &from, &entry)?
         {
-            self.flag_invisible(&from, &text);
-            if has_placeholders {
-                let filled = self.filler(component).fill(&text);
-                if filled != text {
-                    entry.content = Content::new(stray::encode(&filled));
-                }
-            }
+            entry.content = Content::new(stray::encode(&text));
         }
         self.guard(component, &place, entry.content.hash);
         if entry.content.hash == original {
@@ -309,6 +342,51 @@ impl<'a, 'b> Placer<'a, 'b> {
                 Provenance::Adapted(from),
             ),
         )
+    }
+
+    /// A file's text as it is placed; `None` if that is the file as it is.
+    fn changed_text(
+        &mut self,
+        component: &Component,
+        place: &Place,
+        from: &TreePath,
+        entry: &Entry,
+    ) -> Result<Option<String>> {
+        let own = component
+            .body
+            .markdown()
+            .filter(|markdown| markdown.from == *from);
+        let is_prose = matches!(component.body, Body::Skill(_)) && from.name().ends_with(".md");
+        let has_answers = !self.builder.claims.answers.is_empty();
+        if own.is_none()
+            && !is_prose
+            && !has_answers
+            && !self.builder.loaded.tree.may_hide_text(entry)
+        {
+            return Ok(None);
+        }
+        let Some(original) = self.text_of(component, from, entry)? else {
+            return Ok(None);
+        };
+        let source = match own {
+            Some(markdown) if markdown.is_derived => &*markdown.file.text,
+            _ => original.as_str(),
+        };
+        self.flag_invisible(from, source);
+        // As in Claude's own loader, the root is filled into a component's own text and no other file.
+        let mut text = if own.is_some() || has_answers {
+            self.filler(component).fill(source)
+        } else if is_prose {
+            self.references.mend(source)
+        } else {
+            return Ok(None);
+        };
+        if is_prose {
+            text = self
+                .links
+                .mend(self.builder, component, from, place, text)?;
+        }
+        Ok((text != original).then_some(text))
     }
 
     /// A file's text; `None` if it may be binary. A component's own file is text, whatever stray bytes it holds.

@@ -5,10 +5,9 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::Note;
 use super::builder::Builder;
 use crate::document::Site;
-use crate::formats::{Body, Component};
+use crate::formats::{Body, Choice, Component, Package};
 use crate::model::error::{listed, nearest};
 use crate::model::{Error, Result};
-use crate::project::schema::PackageKeys;
 
 #[derive(Clone, Copy)]
 pub(super) struct Chosen<'a> {
@@ -18,118 +17,266 @@ pub(super) struct Chosen<'a> {
 }
 
 pub(super) fn choose<'a>(builder: &mut Builder<'a>) -> Result<Vec<Chosen<'a>>> {
-    let chooser = Chooser {
-        all: &builder.loaded.package.components,
+    let choice = Choice {
+        package: &builder.loaded.package,
         keys: &builder.declaration.keys,
     };
-    chooser.check_names(&builder.declaration.site)?;
-
-    // Each component is listed after those that it needs.
-    let mut wanted = chooser.keys.only.clone();
-    for component in chooser.all.iter().rev() {
-        if chooser.is_among(&wanted, component) {
-            wanted.extend(component.needs.iter().cloned());
-        }
+    check_names(choice, &builder.declaration.site)?;
+    if choice.keys.only.is_empty() {
+        note_what_is_left(builder, choice);
     }
-    let mut taken = Vec::new();
-    let mut optional = Vec::new();
-    for component in chooser.all {
-        if wanted.is_empty() && component.is_optional {
-            optional.push(component.name.as_str());
-        } else if (wanted.is_empty() || chooser.is_among(&wanted, component))
-            && !chooser.is_among(&chooser.keys.skip, component)
-        {
-            taken.push(component);
-        }
-    }
-    if !optional.is_empty() {
-        builder.note(Note::Skipped {
-            what: listed(optional),
-            tool: None,
-            why: "taken only if `only` names it".to_owned(),
-            is_partial: false,
-        });
-    }
-    let sound = without_broken(builder, &chooser, taken)?;
-    let chosen: Vec<Chosen> = sound
+    let sound = without_broken(builder, choice, choice.components())?;
+    let mut chosen: Vec<Chosen> = sound
         .iter()
         .map(|component| Chosen {
             component,
-            name: chooser.final_name(component, &sound),
+            name: final_name(choice, component, &sound),
         })
         .collect();
+    tell_plugins_apart(choice, &mut chosen);
     check_skill_names(&chosen)?;
+    warn_of_needs(builder, choice, &chosen);
     Ok(chosen)
 }
 
-struct Chooser<'a> {
-    all: &'a [Component],
-    keys: &'a PackageKeys,
+/// Refuses a name in `only`, `skip` or `rename` that chooses nothing.
+fn check_names(choice: Choice, site: &Site) -> Result<()> {
+    let Choice { package, keys } = choice;
+    let only = keys.only.iter().map(|name| ("only", name));
+    let skip = keys.skip.iter().map(|name| ("skip", name));
+    for (key, name) in only
+        .chain(skip)
+        .chain(keys.rename.keys().map(|name| ("rename", name)))
+    {
+        let is_known = match key {
+            "rename" => package
+                .components
+                .iter()
+                .any(|component| component.is_called(name)),
+            _ => choice.knows(name) || keys.rename.values().any(|new| new.as_str() == name),
+        };
+        if is_known {
+            continue;
+        }
+        let plugins = package.plugins.iter().map(|plugin| plugin.name.as_str());
+        let known = package
+            .components
+            .iter()
+            .map(|component| component.name.as_str());
+        let hint = match nearest(name, plugins.chain(known)) {
+            Some(near) => format!("did you mean `{near}`? {}", contents(package)),
+            None => contents(package),
+        };
+        return Err(site
+            .key(key)
+            .error(format!(
+                "`{key}` names `{name}`, which the package does not have"
+            ))
+            .hint(hint));
+    }
+    Ok(())
 }
 
-impl<'a> Chooser<'a> {
-    /// Refuses a name in `only`, `skip` or `rename` that chooses nothing.
-    fn check_names(&self, site: &Site) -> Result<()> {
-        let keys = self.keys;
-        let only = keys.only.iter().map(|name| ("only", name));
-        let skip = keys.skip.iter().map(|name| ("skip", name));
-        for (key, name) in only
-            .chain(skip)
-            .chain(keys.rename.keys().map(|name| ("rename", name)))
-        {
-            let is_new_name =
-                key != "rename" && keys.rename.values().any(|new| new.as_str() == name);
-            if is_new_name || self.all.iter().any(|component| component.is_called(name)) {
-                continue;
-            }
-            let known: BTreeSet<&str> = self
-                .all
-                .iter()
-                .map(|component| component.name.as_str())
-                .collect();
-            let hint = match nearest(name, known.iter().copied()) {
-                Some(near) => format!("did you mean `{near}`? it has {}", listed(known)),
-                None => format!("it has {}", listed(known)),
-            };
-            return Err(site
-                .key(key)
-                .error(format!(
-                    "`{key}` names `{name}`, which the package does not have"
-                ))
-                .hint(hint));
-        }
-        Ok(())
+/// The names that `only` can take.
+fn contents(package: &Package) -> String {
+    let components = listed(BTreeSet::from_iter(
+        package.components.iter().map(|component| &component.name),
+    ));
+    if package.plugins.is_empty() {
+        return format!("it has {components}");
     }
-
-    /// A plugin may share its name with one of its components, which alone is then renamed.
-    fn renamed(&self, component: &'a Component) -> &'a str {
-        let is_meant = |old: &str| {
-            component.is_called(old)
-                && (old.ends_with(&component.name)
-                    || self.all.iter().all(|other| other.name != old))
-        };
-        let found = self.keys.rename.iter().find(|(old, _)| is_meant(old));
-        found.map_or(component.name.as_str(), |(_, new)| new.as_str())
+    let plugins = listed(package.plugins.iter().map(|plugin| &plugin.name));
+    if package.components.is_empty() {
+        format!("it has the plugins {plugins}")
+    } else {
+        format!("it has the plugins {plugins}, and the components {components}")
     }
+}
 
-    fn is_among(&self, names: &[String], component: &'a Component) -> bool {
-        names
+/// For a package that gave no tool anything: an error if it was declared for those tools, or needs a choice to be made.
+pub(super) fn refuse_nothing(builder: &mut Builder, chosen: &[Chosen]) -> Result<()> {
+    let (package, declaration) = (&builder.loaded.package, builder.declaration);
+    let has_steps = !package.hooks.is_empty()
+        || chosen
             .iter()
-            .any(|name| component.is_called(name) || self.renamed(component) == name)
+            .any(|each| matches!(each.component.body, Body::Setup(_)));
+    let has_remote = !Choice {
+        package,
+        keys: &declaration.keys,
     }
+    .remote_plugins()?
+    .is_empty();
+    // A dependency has the `targets` of its dependents, and may be of no use to some.
+    if has_steps
+        || has_remote
+        || !package.dependencies.is_empty()
+        || !builder.project.packages.contains_key(&declaration.name)
+    {
+        return Ok(());
+    }
+    let needs_choice =
+        package.has_remote_plugins() && package.components.iter().all(|each| each.is_leftover);
+    let tools = declaration.keys.targets.as_deref().unwrap_or(&[]);
+    if tools.is_empty() && !needs_choice {
+        return Ok(());
+    }
+    if package.format.is_tree() && package.components.is_empty() {
+        builder.warn(format!("it names `targets`, but is pinned as format `{}` and gives them nothing; `epm update {}` looks for components again", package.format, declaration.name));
+        return Ok(());
+    }
+    let mut reasons = vec![contents(package)];
+    for note in &builder.claims.notes {
+        if let Note::Skipped {
+            what, tool, why, ..
+        } = note
+            && !chosen.is_empty()
+            && reasons.len() < 10
+        {
+            reasons.push(match tool {
+                Some(tool) => format!("{what}, for {tool}: {why}"),
+                None => format!("{what}: {why}"),
+            });
+        }
+    }
+    let hint = if chosen.is_empty() {
+        "name what you want in `only`, or with `add --only NAME`"
+    } else {
+        "name a tool that can take it in `targets`"
+    };
+    Err(Error::new("it gives none of its `targets` anything")
+        .because(reasons.join("\n"))
+        .hint(hint))
+}
 
-    /// Plugins give their subagents one file name, and tell them apart by the `name` inside.
-    fn final_name(&self, component: &'a Component, taken: &[&Component]) -> &'a str {
-        let name = self.renamed(component);
-        let is_namesake = |other: &&Component| {
-            other.name == component.name
-                && other.from != component.from
-                && other.tool == component.tool
-                && matches!(other.body, Body::Subagent(_))
-        };
-        match &component.own_name {
-            Some(own) if name == component.name && taken.iter().any(is_namesake) => own,
-            _ => name,
+/// Lists what is there and is not taken, where `only` names nothing.
+fn note_what_is_left(builder: &mut Builder, choice: Choice) {
+    let Choice { package, .. } = choice;
+    let taken = choice.components();
+    let mut optional = Vec::new();
+    for component in package
+        .components
+        .iter()
+        .filter(|component| component.is_optional)
+    {
+        let namesake = taken.iter().find(|other| other.name == component.name);
+        match namesake {
+            Some(_) if component.is_leftover => optional.push(component.from.as_str()),
+            Some(other) if other.from == component.from => {}
+            _ => optional.push(component.name.as_str()),
+        }
+    }
+    let remote = Vec::from_iter(
+        package
+            .plugins
+            .iter()
+            .filter(|plugin| plugin.home().is_none())
+            .map(|plugin| plugin.name.as_str()),
+    );
+    for (names, why) in [
+        (optional, "taken only if `only` names it"),
+        (
+            remote,
+            "a plugin in another repo is taken only if `only` names it",
+        ),
+    ] {
+        if !names.is_empty() {
+            builder.note(Note::Skipped {
+                what: listed(names),
+                tool: None,
+                why: why.to_owned(),
+                is_partial: false,
+            });
+        }
+    }
+}
+
+/// Says what the plugins that are taken need, and do not get.
+fn warn_of_needs(builder: &mut Builder, choice: Choice, chosen: &[Chosen]) {
+    for plugin in &choice.package.plugins {
+        let name = &plugin.name;
+        let parts = Vec::from_iter(
+            chosen
+                .iter()
+                .filter(|each| each.component.plugins.contains(name)),
+        );
+        if parts.is_empty() {
+            continue;
+        }
+        for needed in &plugin.needs {
+            let is_taken = chosen
+                .iter()
+                .any(|each| each.component.plugins.contains(needed))
+                || choice.keys.only.contains(needed)
+                || builder
+                    .project
+                    .packages
+                    .keys()
+                    .any(|other| other.as_str() == needed);
+            if !is_taken {
+                let remedy = if choice.plugin_called(needed).is_some() {
+                    "name it in `only`"
+                } else {
+                    "add it as a package"
+                };
+                builder.warn(format!(
+                    "the plugin `{name}` depends on the plugin `{needed}`; {remedy}"
+                ));
+            }
+        }
+        if plugin.needs_npm && parts.iter().any(|each| each.component.body.needs_root()) {
+            builder.warn(format!("the plugin `{name}` has npm dependencies, which epm does not install; if its programs need them, run `npm install` where it is placed"));
+        }
+    }
+}
+
+/// Plugins give their subagents one file name, and tell them apart by the `name` inside.
+fn final_name<'a>(choice: Choice<'a>, component: &'a Component, taken: &[&Component]) -> &'a str {
+    let name = choice.renamed(component);
+    let is_namesake = |other: &&Component| {
+        other.name == component.name
+            && other.from != component.from
+            && other.tool == component.tool
+            && matches!(other.body, Body::Subagent(_))
+    };
+    match &component.own_name {
+        Some(own) if name == component.name && taken.iter().any(is_namesake) => own,
+        _ => name,
+    }
+}
+
+/// Where two plugins have one name for components of a kind, each gets its plugin's name in front.
+fn tell_plugins_apart<'a>(choice: Choice<'a>, chosen: &mut [Chosen<'a>]) {
+    let mut namesakes: BTreeMap<_, BTreeSet<usize>> = BTreeMap::new();
+    for (index, Chosen { component, name }) in chosen.iter().enumerate() {
+        let mut names = vec![*name];
+        if *name == component.name {
+            names.extend(component.own_name.as_deref());
+        }
+        for name in names {
+            namesakes
+                .entry((component.body.kind(), name.to_lowercase()))
+                .or_default()
+                .insert(index);
+        }
+    }
+    for indexes in namesakes.into_values() {
+        let plugins: BTreeSet<_> = indexes
+            .iter()
+            .map(|index| chosen[*index].component.plugins.first())
+            .collect();
+        if plugins.len() < 2 {
+            continue;
+        }
+        for index in indexes {
+            let component = chosen[index].component;
+            let can_clash =
+                component.body.markdown().is_some() || matches!(component.body, Body::Server(_));
+            if let Some(long_name) = &component.long_name
+                && can_clash
+                && choice.renamed(component) == component.name
+            {
+                chosen[index].name = long_name;
+            }
         }
     }
 }
@@ -137,7 +284,7 @@ impl<'a> Chooser<'a> {
 /// A component that cannot be read is a warning, unless it was asked for by name or nothing else is left.
 fn without_broken<'a>(
     builder: &mut Builder,
-    chooser: &Chooser<'a>,
+    choice: Choice<'a>,
     taken: Vec<&'a Component>,
 ) -> Result<Vec<&'a Component>> {
     let has_content = builder.loaded.package.format.is_tree()
@@ -151,7 +298,12 @@ fn without_broken<'a>(
     for component in taken {
         match &component.body {
             Body::Broken(error)
-                if !has_content || chooser.is_among(&chooser.keys.only, component) =>
+                if !has_content
+                    || choice
+                        .keys
+                        .only
+                        .iter()
+                        .any(|name| choice.is_meant(name, component)) =>
             {
                 failures.push(
                     error
@@ -176,12 +328,7 @@ fn check_skill_names(chosen: &[Chosen]) -> Result<()> {
         if matches!(component.body, Body::Skill(_))
             && let Some(other) = seen.insert(name, component)
         {
-            let hint = match component.aliases.last() {
-                Some(plugin) if component.root != other.root => format!(
-                    "choose plugins with `only`, or give `{plugin}:{name}` to `rename` or `skip`"
-                ),
-                _ => "take one variant with `subdir`, or leave one out with `exclude`".to_owned(),
-            };
+            let hint = "take one variant with `subdir`, or leave one out with `exclude`";
             clashes.push(
                 Error::new(format!(
                     "it has two skills named `{name}`, in `{}` and `{}`",

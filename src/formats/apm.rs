@@ -5,7 +5,9 @@ use serde_json::Value;
 use super::content::{self, folder};
 use super::dependency::{Dependency, DependencySource, last_part};
 use super::node::Node;
-use super::{Body, Component, Dialect, Files, PLUGIN_ROOT, Package, Server, plugin, skills};
+use super::{
+    Body, Component, Dialect, Files, PLUGIN_ROOT, Package, Server, marketplace, skills, vendor,
+};
 use crate::model::{Error, Name, Result, TreePath};
 
 pub const MANIFEST: &str = "apm.yml";
@@ -66,7 +68,7 @@ fn components(files: &Files) -> Result<Vec<Component>> {
         components.push(Component::new("context", &context, Ok(Body::Files(copies))));
     }
     if components.is_empty()
-        && let Some(plugin) = plugin::read(files)?
+        && let Some(plugin) = marketplace::read(files, &vendor::CLAUDE, false)?
     {
         components = plugin.components;
     }

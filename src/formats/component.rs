@@ -22,12 +22,18 @@ pub struct Component {
     pub aliases: Vec<String>,
     /// The `name` in a subagent's front matter, which need not be its file's.
     pub own_name: Option<String>,
+    /// The plugins that have it.
+    pub plugins: Vec<String>,
+    /// With its plugin's name in front, for when another plugin has one of its name.
+    pub long_name: Option<String>,
     pub from: TreePath,
     pub body: Body,
     /// The one tool that it is for.
     pub tool: Option<Dialect>,
     /// Taken only when `only` names it.
     pub is_optional: bool,
+    /// It is beside what the package lists, so a name means it only if it means nothing else.
+    pub is_leftover: bool,
     /// Names of components that come with it.
     pub needs: Vec<String>,
     /// The folder that [`PLUGIN_ROOT`] stands for.
@@ -101,6 +107,8 @@ pub struct Server {
     pub cwd: Option<String>,
     pub url: Option<String>,
     pub is_sse: bool,
+    /// Its paths start at the project, so it is sent there from wherever a tool starts it.
+    pub starts_in_project: bool,
     pub headers: BTreeMap<String, String>,
     /// Keys that mean something only to Claude.
     pub others: Map<String, Value>,
@@ -133,7 +141,7 @@ impl Server {
                 .filter_map(|(key, value)| Some((key.to_owned(), value.text()?)))
                 .collect()
         };
-        let server = Self {
+        let mut server = Self {
             command: [node.get("command").texts(), node.get("args").texts()]
                 .concat()
                 .iter()
@@ -146,6 +154,7 @@ impl Server {
                 .any(&["type", "transport"])
                 .text()
                 .is_some_and(|kind| kind == "sse"),
+            starts_in_project: false,
             headers: table(node.get("headers")),
             others: node
                 .entries()
@@ -154,11 +163,18 @@ impl Server {
                 .map(|(key, node)| (key.to_owned(), node.value.clone()))
                 .collect(),
         };
+        if node.value["type"] == "ws" {
+            server.others.insert("type".to_owned(), "ws".into());
+        }
         if server.url.is_none() && !node.get("command").exists() {
             Err(node.error("the MCP server has neither `command` nor `url`"))
         } else {
             Ok(server)
         }
+    }
+
+    pub fn is_websocket(&self) -> bool {
+        self.others.get("type").is_some_and(|kind| kind == "ws")
     }
 
     fn mentions(&self, word: &str) -> bool {
@@ -289,6 +305,9 @@ impl Component {
             body,
             tool: None,
             is_optional: false,
+            is_leftover: false,
+            plugins: Vec::new(),
+            long_name: None,
             needs: Vec::new(),
             root: None,
             caveat: None,
@@ -302,14 +321,24 @@ impl Component {
         }
     }
 
+    pub(super) fn is_namesake(&self, other: &Self) -> bool {
+        self.name == other.name && self.body.kind() == other.body.kind()
+    }
+
     /// Whether `name` chooses it: its own, an alias, `kind:name` or `plugin:name`.
     pub fn is_called(&self, name: &str) -> bool {
+        if let Some(plugin) = name.strip_prefix("plugin:")
+            && self.plugins.iter().any(|own| own == plugin)
+        {
+            return true;
+        }
         let name = name
             .strip_prefix(self.body.kind())
             .and_then(|rest| rest.strip_prefix(':'))
             .unwrap_or(name);
         let is_alias = |name: &str| self.aliases.iter().any(|alias| alias == name);
         self.name == name
+            || self.long_name.as_deref() == Some(name)
             || is_alias(name)
             || name
                 .split_once(':')

@@ -46,6 +46,12 @@ pub fn document(
     Component::new(name, path, Markdown::read(files, path, dialect).map(kind))
 }
 
+/// Whether a file among components is there for those who work on them.
+pub fn is_about_its_folder(path: &TreePath) -> bool {
+    path.name().eq_ignore_ascii_case("README.md")
+        || matches!(path.name(), "AGENTS.md" | "CLAUDE.md" | "GEMINI.md")
+}
+
 /// Each Markdown file below a folder, or the one file that it is.
 fn documents(
     files: &Files,
@@ -61,7 +67,7 @@ fn documents(
     let mut found = Vec::new();
     for (path, _) in files.list(folder) {
         if let Some(name) = stem(path.as_str())
-            && !path.name().eq_ignore_ascii_case("README.md")
+            && !is_about_its_folder(&path)
         {
             found.push(document(files, &folder.concat(&path), name, dialect, kind));
         }

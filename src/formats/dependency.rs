@@ -3,7 +3,7 @@
 use super::node::Node;
 use crate::document::Site;
 use crate::model::{Name, Result, TreePath};
-use crate::project::Request;
+use crate::project::{Format, Request};
 
 #[derive(Debug, Clone)]
 pub struct Dependency {
@@ -19,6 +19,8 @@ pub struct Dependency {
     pub only: Vec<String>,
     /// The one file of `subdir` to take, which is in APM's format.
     pub file: Option<String>,
+    /// What it is read as; with none, that is detected.
+    pub format: Option<Format>,
     pub is_dev: bool,
     /// The systems that need it; with none, all.
     pub os: Vec<String>,
@@ -47,6 +49,7 @@ impl Dependency {
             subdir: TreePath::default(),
             only: Vec::new(),
             file: None,
+            format: None,
             is_dev: false,
             os: Vec::new(),
         })

@@ -24,6 +24,8 @@ pub struct Markdown {
     pub fault: Option<Error>,
     /// The first byte that is not UTF-8 text. `file` has U+FFFD for each.
     pub stray_byte: Option<Error>,
+    /// `file` is not the text of `from`, but is made from it.
+    pub is_derived: bool,
 }
 
 impl Markdown {
@@ -38,6 +40,13 @@ impl Markdown {
             stray_byte,
             ..Self::parse(files.resolved(path), file, dialect)
         })
+    }
+
+    pub(super) fn derived(from: &TreePath, file: TextFile, dialect: Dialect) -> Self {
+        Self {
+            is_derived: true,
+            ..Self::parse(from.clone(), file, dialect)
+        }
     }
 
     /// What a tool will find once the placeholders are filled in, which may change the very keys.
@@ -62,6 +71,7 @@ impl Markdown {
             overrides: Map::new(),
             fault: None,
             stray_byte: None,
+            is_derived: false,
         };
         if let Some((head, body)) = split(&markdown.file) {
             markdown.body = body;

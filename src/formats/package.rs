@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::{Component, Dependency};
+use super::{Body, Component, Dependency, Plugin, Server};
 use crate::model::TreePath;
 use crate::project::{Format, HookName};
 
@@ -22,6 +22,9 @@ pub struct Package {
     pub system_dependencies: SystemNeeds,
     /// Each after those that it needs.
     pub components: Vec<Component>,
+    pub plugins: Vec<Plugin>,
+    /// The text that each link of a skill leads to, where that is outside the package's `subdir`.
+    pub linked_texts: BTreeMap<TreePath, String>,
     /// `Some` if the content has `__KEY__` placeholders, even with no prompt to fill one.
     pub prompts: Option<Vec<Prompt>>,
     pub checks: Vec<Check>,
@@ -39,7 +42,27 @@ impl Package {
 
     /// Whether there is nothing to install, run or depend on.
     pub fn is_empty(&self) -> bool {
-        self.components.is_empty() && self.hooks.is_empty() && self.dependencies.is_empty()
+        self.components.is_empty()
+            && self.hooks.is_empty()
+            && self.dependencies.is_empty()
+            && !self.has_remote_plugins()
+    }
+
+    /// The servers that name their plugin's folder or the project's, and so depend on where they are started.
+    pub fn servers_with_paths(&mut self) -> impl Iterator<Item = &mut Server> {
+        self.components.iter_mut().filter_map(|component| {
+            let has_paths = component.root.is_some()
+                && (component.body.needs_root()
+                    || component.body.mentions("${CLAUDE_PROJECT_DIR}"));
+            match &mut component.body {
+                Body::Server(server) if has_paths => Some(server),
+                _ => None,
+            }
+        })
+    }
+
+    pub fn has_remote_plugins(&self) -> bool {
+        self.plugins.iter().any(|plugin| plugin.home().is_none())
     }
 }
 

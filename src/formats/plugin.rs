@@ -1,205 +1,338 @@
-//! Claude plugins, and the local plugins of a marketplace.
-
-use std::collections::BTreeMap;
+//! One plugin: what its manifest and its marketplace's entry list, and what is in the usual places.
 
 use serde_json::Value;
 
+use super::component::slug;
 use super::content::{self, folder};
 use super::files::missing;
 use super::node::{Manifest, Node};
-use super::{Body, Component, Dialect, Files, Package, skills};
-use crate::model::{Error, Result, TreePath};
+use super::vendor::Vendor;
+use super::{Body, Component, Dependency, Dialect, Files, RootFile, gemini, skills};
+use crate::model::{Result, TreePath};
 
-pub const MANIFEST: &str = ".claude-plugin/plugin.json";
-pub const MARKETPLACE: &str = ".claude-plugin/marketplace.json";
+/// A named set of components, which `only` can choose as one.
+#[derive(Debug, Clone)]
+pub struct Plugin {
+    pub name: String,
+    /// What its texts put before the names of its parts. It is the name in its own manifest.
+    pub prefix: String,
+    pub description: Option<String>,
+    pub source: PluginSource,
+    /// Whether it is taken when `only` names nothing.
+    pub is_on: bool,
+    /// The plugins that it depends on.
+    pub needs: Vec<String>,
+    /// Its `package.json` has dependencies, which do not come with it.
+    pub needs_npm: bool,
+}
 
-/// The keys that list a plugin's content, each with the place that is read even if it lists none.
-const CONTENT: [(&str, &str); 5] = [
-    ("skills", "skills"),
-    ("commands", "commands"),
-    ("agents", "agents"),
-    ("hooks", "hooks/hooks.json"),
-    ("mcpServers", ".mcp.json"),
-];
-/// The same for content that epm cannot install.
-const UNSUPPORTED: [(&str, &str); 4] = [
-    ("lspServers", ".lsp.json"),
-    ("outputStyles", "output-styles"),
-    ("settings", "settings.json"),
-    ("bin", "bin"),
-];
+#[derive(Debug, Clone)]
+pub enum PluginSource {
+    Folder(TreePath),
+    /// Another repo, or why epm cannot fetch it.
+    Remote(Result<Box<Dependency>>),
+}
 
-pub fn read(files: &Files) -> Result<Option<Package>> {
-    let root = TreePath::default();
-    let own = files.manifest(&root, MANIFEST)?;
-    let market = files.manifest(&root, MARKETPLACE)?;
-    let (mut found, mut remote, mut has_root) = (Vec::new(), 0, false);
-    if let Some(market) = market.as_ref().map(Manifest::root) {
-        for entry in market.get("plugins").items() {
-            if !entry.get("source").value.is_string() {
-                remote += 1;
-                continue;
-            }
-            let home = home_of(files, &market, &entry);
-            has_root |= home.as_ref().is_ok_and(TreePath::is_root);
-            match home.and_then(|home| plugin(files, &home, Some(&entry))) {
-                Ok(components) => found.extend(components),
-                Err(error) => {
-                    let name = entry.get("name").text().unwrap_or_default();
-                    found.push(Component::new(&name, &root, Err(error)));
-                }
-            }
+impl Plugin {
+    pub(super) fn new(name: String, source: PluginSource) -> Self {
+        Self {
+            prefix: name.clone(),
+            name,
+            description: None,
+            source,
+            is_on: true,
+            needs: Vec::new(),
+            needs_npm: false,
         }
     }
-    if own.is_some() && !has_root {
-        found.extend(plugin(files, &root, None)?);
-    }
-    let mut package = Package::of(without_copies(files, found));
-    package.version = own.and_then(|own| own.root().get("version").text());
-    if remote > 0 {
-        package.warnings.push(format!("{remote} plugins of the marketplace are in other repos; declare the ones you want as packages"));
-    }
-    Ok(Some(package))
-}
 
-/// The folder of a marketplace's plugin: below `pluginRoot` if it is there, else below the root.
-fn home_of(files: &Files, market: &Node, entry: &Node) -> Result<TreePath> {
-    let (root, source) = (TreePath::default(), entry.get("source"));
-    if let Ok(base) = market.get("metadata").get("pluginRoot").path(&root)
-        && let Ok(home) = source.path(&base)
-        && files.tree.has_folder(&home)
-    {
-        return Ok(home);
-    }
-    source.path(&root)
-}
-
-/// Plugins of one marketplace share files, and copy each other's. The first of equal components stays, with the
-/// aliases of all.
-fn without_copies(files: &Files, found: Vec<Component>) -> Vec<Component> {
-    let mut kept: Vec<Component> = Vec::new();
-    let mut positions = BTreeMap::new();
-    for component in found {
-        let hash = files
-            .file(&component.from)
-            .or_else(|| files.file(&folder(&component.from, "SKILL.md")))
-            .map(|(_, entry)| entry.content.hash);
-        let position = *positions
-            .entry((component.body.kind(), component.name.clone(), hash))
-            .or_insert(kept.len());
-        match kept.get_mut(position) {
-            Some(first) => first.aliases.extend(component.aliases),
-            None => kept.push(component),
+    /// Its folder, if it is in this package.
+    pub fn home(&self) -> Option<&TreePath> {
+        match &self.source {
+            PluginSource::Folder(home) => Some(home),
+            PluginSource::Remote(_) => None,
         }
     }
-    kept
 }
 
-/// The components of the plugin in `home`, which its own manifest and its marketplace's `entry` both describe.
-fn plugin(files: &Files, home: &TreePath, entry: Option<&Node>) -> Result<Vec<Component>> {
-    if files.list(home).is_empty() {
+/// The plugin in `home`, with its components.
+pub fn read(
+    files: &Files,
+    vendor: &Vendor,
+    home: &TreePath,
+    entry: Option<&Node>,
+) -> Result<(Plugin, Vec<Component>)> {
+    if !files.tree.has_folder(home) && files.list(home).is_empty() {
         return Err(missing(home));
     }
-    let manifest = files.manifest(home, MANIFEST)?;
+    let from = manifest_path(files, vendor, home);
+    let manifest = files.manifest(&from, "")?;
     let manifest = manifest.as_ref().map(Manifest::root);
     let name = entry
         .or(manifest.as_ref())
         .and_then(|node| node.get("name").text())
         .unwrap_or_else(|| files.name.to_string());
-    let declared = |key: &str| -> Vec<Node> {
-        manifest
-            .iter()
-            .chain(entry)
-            .flat_map(|node| node.get(key).items())
-            .collect()
+    let reader = Reader {
+        files,
+        vendor,
+        home,
+        from,
+        name: &name,
+        manifest,
+        entry,
     };
-    // An entry with `strict: false` that lists content lists all of it, so the usual places are not read.
-    let lists_all = entry.is_some_and(|entry| {
-        entry.get("strict").flag() == Some(false)
-            && ["skills", "commands", "agents"]
-                .iter()
-                .any(|key| entry.get(key).exists())
-    });
-    let from = folder(home, MANIFEST);
-    let mut components = Vec::new();
-    for (key, usual) in CONTENT {
-        let mut paths = Vec::new();
-        if !lists_all {
-            paths.push(folder(home, usual));
-        }
-        for node in declared(key) {
-            match key {
-                "hooks" if node.value.is_object() => {
-                    components.push(hooks(&name, &from, Ok(node.value.clone())))
-                }
-                "mcpServers" if node.value.is_object() => {
-                    components.extend(content::servers(&node, &from))
-                }
-                _ => match listed_path(files, home, &node) {
-                    Ok(path) => paths.push(path),
-                    Err(error) => components.push(broken(&node, &from, error)),
-                },
-            }
-        }
-        for path in &paths {
-            components.extend(content_at(files, key, path, &name));
-        }
-    }
-    let has_skill = components
-        .iter()
-        .any(|component| matches!(component.body, Body::Skill(_)));
-    if !has_skill && files.has(&format!("{home}/SKILL.md")) {
-        components.push(skills::at(files, home, &name));
-    }
-    for (key, usual) in UNSUPPORTED {
-        let path = folder(home, usual);
-        let is_there = files.file(&path).is_some() || files.tree.has_folder(&path);
-        // Alone, a file with a name as common as `bin` does not make a plugin.
-        let counts = !lists_all && (key == "lspServers" || !components.is_empty());
-        if !declared(key).is_empty() || (is_there && counts) {
-            let why = "only Claude's own plugin loader reads it".to_owned();
-            components.push(Component::new(key, home, Ok(Body::Unsupported(why))));
-        }
-    }
+    let mut components = reader.components();
     for component in &mut components {
+        vendor.unify(files, home, component);
         component.aliases.push(name.clone());
+        component.plugins.push(name.clone());
+        component.long_name = Some(format!("{}-{}", slug(&name).to_lowercase(), component.name));
         component.root = Some(home.clone());
     }
-    Ok(components)
+    Ok((reader.plugin(), components))
 }
 
-fn listed_path(files: &Files, home: &TreePath, node: &Node) -> Result<TreePath> {
-    let path = node.field_or_self("path").path(home)?;
-    if !files.exists(&path) {
-        return Err(missing(&path));
-    }
-    Ok(path)
-}
-
-/// Stands for a listed path that cannot be read, under its last part if it has one.
-fn broken(node: &Node, from: &TreePath, error: Error) -> Component {
-    let path = node.text().unwrap_or_default();
-    Component::new(path.rsplit('/').next().unwrap_or(&path), from, Err(error))
-}
-
-/// The components at a path that `key` of the plugin `name` lists.
-fn content_at(files: &Files, key: &str, path: &TreePath, name: &str) -> Vec<Component> {
-    match key {
-        "skills" if skills::is_head(path.name()) => {
-            skills::below(files, &path.parent(), usize::MAX)
-        }
-        "skills" => skills::below(files, path, usize::MAX),
-        "commands" => content::commands(files, path, Dialect::Claude),
-        "agents" => content::subagents(files, path, Dialect::Claude),
-        "hooks" if files.file(path).is_some() => {
-            vec![hooks(name, path, content::json(files, path))]
-        }
-        "mcpServers" => content::servers_in(files, path),
-        _ => Vec::new(),
+/// Where a plugin's manifest is, or would be. Any tool's marketplace may list a plugin with a plain `plugin.json`.
+pub fn manifest_path(files: &Files, vendor: &Vendor, home: &TreePath) -> TreePath {
+    let (own, plain) = (folder(home, vendor.manifest), folder(home, "plugin.json"));
+    if vendor.tool != Dialect::Claude && files.file(&own).is_none() && files.file(&plain).is_some()
+    {
+        plain
+    } else {
+        own
     }
 }
 
-fn hooks(name: &str, from: &TreePath, config: Result<Value>) -> Component {
-    let body = config.map(|config| content::hooks(&config, Vec::new()));
-    Component::new(name, from, body).only_for(Dialect::Claude)
+struct Reader<'a> {
+    files: &'a Files<'a>,
+    vendor: &'a Vendor,
+    home: &'a TreePath,
+    /// The manifest's path.
+    from: TreePath,
+    name: &'a str,
+    manifest: Option<Node<'a>>,
+    entry: Option<&'a Node<'a>>,
+}
+
+impl<'a> Reader<'a> {
+    fn plugin(&self) -> Plugin {
+        // The entry has the last word.
+        let field = |key: &str| self.declared(key).pop();
+        let is_withheld = self
+            .entry
+            .is_some_and(|entry| entry.value["policy"]["installation"] == "NOT_AVAILABLE");
+        let mut plugin = Plugin::new(
+            self.name.to_owned(),
+            PluginSource::Folder(self.home.clone()),
+        );
+        if let Some(own) = self
+            .manifest
+            .as_ref()
+            .and_then(|manifest| manifest.get("name").text())
+        {
+            plugin.prefix = own;
+        }
+        plugin.description = field("description").and_then(|node| node.text());
+        plugin.is_on =
+            !is_withheld && field("defaultEnabled").and_then(|node| node.flag()) != Some(false);
+        for needed in self
+            .declared("dependencies")
+            .iter()
+            .filter_map(|node| node.field_or_self("name").text())
+        {
+            // After an `@` comes a marketplace or a version.
+            plugin.needs.push(
+                needed
+                    .split_once('@')
+                    .map_or(&*needed, |(name, _)| name)
+                    .to_owned(),
+            );
+        }
+        // A `package.json` that does not parse is no file that npm could install from.
+        if let Ok(Some(npm)) = self.files.manifest(self.home, "package.json") {
+            plugin.needs_npm = !npm.root().get("dependencies").entries().is_empty()
+                && !self
+                    .files
+                    .tree
+                    .has_folder(&folder(self.home, "node_modules"));
+        }
+        plugin
+    }
+
+    /// What the manifest and then the entry list under a key.
+    fn declared(&self, key: &str) -> Vec<Node<'a>> {
+        self.manifest
+            .iter()
+            .chain(self.entry)
+            .flat_map(|node| node.get(key).items())
+            .collect()
+    }
+
+    /// An entry with `strict: false` that lists content lists all of it.
+    fn lists_all(&self) -> bool {
+        self.entry.is_some_and(|entry| {
+            entry.get("strict").flag() == Some(false)
+                && ["skills", "commands", "agents"]
+                    .iter()
+                    .any(|key| entry.get(key).exists())
+        })
+    }
+
+    /// Whether the usual place of a key is read beside what the key lists.
+    fn reads_usual(&self, key: &str) -> bool {
+        // An entry adds to a manifest, and stands for one that is not there.
+        let is_listed = self
+            .manifest
+            .as_ref()
+            .or(self.entry)
+            .is_some_and(|node| node.get(key).exists());
+        match key {
+            _ if self.lists_all() => false,
+            _ if self.vendor.tool == Dialect::Cursor => !is_listed,
+            // Entries that share the marketplace's root each have their own skills.
+            "skills" => {
+                !self.home.is_root() || self.entry.is_none_or(|entry| !entry.get(key).exists())
+            }
+            "hooks" | "mcpServers" => true,
+            _ => !is_listed,
+        }
+    }
+
+    fn components(&self) -> Vec<Component> {
+        let mut components = Vec::new();
+        for kind in self.vendor.content.chunk_by(|one, other| one.0 == other.0) {
+            let key = kind[0].0;
+            if self.reads_usual(key)
+                && let Some(usual) = kind
+                    .iter()
+                    .map(|(_, usual)| folder(self.home, usual))
+                    .find(|usual| self.files.exists(usual))
+            {
+                components.extend(self.content_at(key, &usual, false));
+            }
+            for node in self.declared(key) {
+                components.extend(self.listed(key, &node));
+            }
+        }
+        if !components
+            .iter()
+            .any(|component| matches!(component.body, Body::Skill(_)))
+        {
+            if self.files.has(&format!("./{}/SKILL.md", self.home)) {
+                components.push(skills::at(self.files, self.home, self.name));
+            } else if self.declared("skills").is_empty()
+                && !self.lists_all()
+                && (self.entry.is_none() || !self.home.is_root())
+            {
+                components.extend(skills::below(self.files, self.home, 1));
+            }
+        }
+        self.add_unsupported(&mut components);
+        components
+    }
+
+    /// The components that one value of a key stands for.
+    fn listed(&self, key: &str, node: &Node) -> Vec<Component> {
+        let is_table = node.value.is_object();
+        match key {
+            "hooks" if is_table => vec![self.hooks(&self.from, Ok(node.value.clone()))],
+            "mcpServers" if is_table => content::servers(node, &self.from),
+            "commands" if is_table && !node.get("path").exists() => {
+                let command =
+                    |(name, node): (&str, Node)| match self.listed_path(&node.get("source")) {
+                        Ok(path) => content::document(
+                            self.files,
+                            &path,
+                            name,
+                            self.vendor.dialect,
+                            Body::Command,
+                        ),
+                        Err(error) => Component::new(name, &self.from, Err(error)),
+                    };
+                node.entries().into_iter().map(command).collect()
+            }
+            _ => match self.listed_path(node) {
+                Ok(path) => self.content_at(key, &path, true),
+                Err(error) => {
+                    let name = node.text().unwrap_or_else(|| key.to_owned());
+                    vec![Component::new(
+                        super::dependency::last_part(&name),
+                        &self.from,
+                        Err(error),
+                    )]
+                }
+            },
+        }
+    }
+
+    fn listed_path(&self, node: &Node) -> Result<TreePath> {
+        let path = node.field_or_self("path").path(self.home)?;
+        if !self.files.exists(&path) {
+            return Err(missing(&path));
+        }
+        Ok(path)
+    }
+
+    fn content_at(&self, key: &str, path: &TreePath, is_listed: bool) -> Vec<Component> {
+        let (files, dialect) = (self.files, self.vendor.dialect);
+        match key {
+            "skills" if skills::is_head(path.name()) => skills::below(files, &path.parent(), 1),
+            "skills" => self.skills_at(path, is_listed),
+            "rules" => content::rules(files, path, dialect),
+            "commands" if dialect == Dialect::Gemini => gemini::commands(files, path),
+            "commands" => content::commands(files, path, dialect),
+            "agents" => content::subagents(files, path, dialect),
+            "hooks" if files.file(path).is_some() => {
+                vec![self.hooks(path, content::json(files, path))]
+            }
+            "mcpServers" => content::servers_in(files, path),
+            "contextFileName" => {
+                let name = content::stem(path.name()).unwrap_or(path.name());
+                vec![
+                    content::instructions(files, path, name, RootFile::Shared)
+                        .only_for(self.vendor.tool),
+                ]
+            }
+            _ => Vec::new(),
+        }
+    }
+
+    /// Claude looks one folder down. Deeper skills count only where there would be none otherwise.
+    fn skills_at(&self, path: &TreePath, is_listed: bool) -> Vec<Component> {
+        if self.vendor.tool == Dialect::Claude {
+            let near = skills::below(self.files, path, 1);
+            if !near.is_empty() || (!is_listed && !self.declared("skills").is_empty()) {
+                return near;
+            }
+        }
+        skills::below(self.files, path, usize::MAX)
+    }
+
+    fn hooks(&self, from: &TreePath, config: Result<Value>) -> Component {
+        let body = config.map(|config| content::hooks(&config, Vec::new()));
+        Component::new(self.name, from, body).only_for(self.vendor.tool)
+    }
+
+    fn add_unsupported(&self, components: &mut Vec<Component>) {
+        for &(key, usual) in self.vendor.unsupported {
+            let path = folder(self.home, usual);
+            let is_there = self.files.file(&path).is_some() || self.files.tree.has_folder(&path);
+            // Alone, a file with a name as common as `bin` does not make a plugin.
+            let counts = !self.lists_all() && (key == "lspServers" || !components.is_empty());
+            let is_declared = !self.declared(key).is_empty()
+                || self
+                    .declared("experimental")
+                    .iter()
+                    .any(|node| node.get(key).exists());
+            if is_declared || (is_there && counts) {
+                let tool = self.vendor.tool.to_string();
+                let why = format!(
+                    "only {}{}'s own plugin loader reads it",
+                    tool[..1].to_uppercase(),
+                    &tool[1..]
+                );
+                components.push(Component::new(key, self.home, Ok(Body::Unsupported(why))));
+            }
+        }
+    }
 }

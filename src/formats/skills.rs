@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use super::content::{self, folder};
 use super::files::missing;
-use super::{Body, Component, Dialect, Files, Markdown, Skill};
+use super::{Body, Component, Dialect, Files, Markdown, Skill, loose};
 use crate::model::TreePath;
 
 /// Where skills are kept. Of two with one name, the first here is the source and the other its mirror.
@@ -38,7 +38,7 @@ pub fn is_head(name: &str) -> bool {
     name.eq_ignore_ascii_case("SKILL.md")
 }
 
-/// Only a package that is declared to be skills is searched all through.
+/// Only a package that is declared to be skills, or names `targets`, is searched all through.
 pub fn discover(files: &Files, is_declared: bool) -> Vec<Component> {
     let root = TreePath::default();
     if !files.tree.entries.keys().any(|path| is_head(path.name())) {
@@ -52,7 +52,7 @@ pub fn discover(files: &Files, is_declared: bool) -> Vec<Component> {
     }
     add_new(&mut found, below(files, &root, 1));
     if found.is_empty() && is_declared {
-        found = below(files, &root, usize::MAX);
+        found = loose::first_of_each_name(below(files, &root, usize::MAX));
     }
     if found.is_empty() {
         return found;
@@ -78,6 +78,16 @@ pub fn add_new(found: &mut Vec<Component>, mut more: Vec<Component>) {
 
 /// The skills in a folder, however they are grouped. One inside another is part of it.
 pub fn below(files: &Files, folder: &TreePath, depth: usize) -> Vec<Component> {
+    except(files, folder, depth, &BTreeSet::new())
+}
+
+/// Like `below`, without the skills in the `known` folders, which are not read again.
+pub fn except(
+    files: &Files,
+    folder: &TreePath,
+    depth: usize,
+    known: &BTreeSet<TreePath>,
+) -> Vec<Component> {
     let heads = files
         .list(folder)
         .into_iter()
@@ -100,6 +110,9 @@ pub fn below(files: &Files, folder: &TreePath, depth: usize) -> Vec<Component> {
     let mut skills = Vec::new();
     for home in homes.iter().filter(|home| !is_inner(home)) {
         let path = folder.concat(home);
+        if known.contains(&path) {
+            continue;
+        }
         let mut skill = at(files, &path, path.name());
         skill.is_optional |= home
             .as_str()

@@ -80,6 +80,16 @@ impl Declaration {
         self.keys.to.is_some() || self.keys.files.is_some()
     }
 
+    /// Whether it is itself declared for AI tools, and so is meant to have components.
+    pub fn names_targets(&self) -> bool {
+        !self.is_plain()
+            && self
+                .keys
+                .targets
+                .as_ref()
+                .is_some_and(|tools| !tools.is_empty())
+    }
+
     pub fn rules(&self) -> impl Iterator<Item = (&Rule, Site)> + Clone {
         let lists = [
             ("files", self.keys.files.as_deref().unwrap_or_default()),

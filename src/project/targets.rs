@@ -27,12 +27,25 @@ pub enum Format {
     Plugin,
     Skills,
     Rux,
+    Cursor,
+    Codex,
+    Gemini,
+    Copilot,
+    Folder,
 }
 
 impl Format {
     /// Whether a package of it is placed as a tree, and not as components.
     pub fn is_tree(self) -> bool {
         matches!(self, Self::Plain | Self::Eps | Self::Rux)
+    }
+
+    /// Whether a package of it is a plugin, or a marketplace of them.
+    pub fn has_plugins(self) -> bool {
+        matches!(
+            self,
+            Self::Plugin | Self::Cursor | Self::Codex | Self::Gemini | Self::Copilot
+        )
     }
 }
 

@@ -2,7 +2,7 @@
 
 use super::{Loaded, Resolver};
 use crate::model::{Reading, Result};
-use crate::project::{self, Declaration, Locked, Pin};
+use crate::project::{self, Declaration, Format, Locked, Pin};
 
 impl Resolver<'_> {
     /// A package's entry in the lockfile. One that is new takes that of a package which has just left
@@ -44,9 +44,20 @@ impl Resolver<'_> {
         locked: &Locked,
         reading: Option<Reading>,
     ) -> Result<Loaded> {
+        // A folder is detected anew each run, and its pin only settles a doubt.
+        let pinned_as = match self.old_pin(declaration) {
+            Ok(old)
+                if old.locked == Locked::Path
+                    && !old.declared
+                    && old.selection == declaration.selection() =>
+            {
+                Some(old.format)
+            }
+            _ => None,
+        };
         let (name, detected) = (
             &declaration.name,
-            self.loader.read(declaration, locked, None, reading),
+            self.loader.read(declaration, locked, pinned_as, reading),
         );
         let Some(old) = self
             .entry(declaration)
@@ -61,7 +72,11 @@ impl Resolver<'_> {
                 project::patch_file(&old.name)
             ));
         }
+        // Plain files are not what was meant by a package that names `targets`.
+        let wants_components =
+            old.format == Format::Plain && declaration.names_targets() && self.update.covers(name);
         let is_free = declaration.source.is_folder()
+            || wants_components
             || declaration.keys.format.is_some()
             || old.declared
             || old.selection != declaration.selection();

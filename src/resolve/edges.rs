@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use camino::Utf8Path;
 
 use super::{Pinned, Resolution};
-use crate::formats::{Dependency, DependencySource};
+use crate::formats::{Choice, Dependency, DependencySource};
 use crate::model::path::tidy;
 use crate::model::{ArchiveUrl, Error, GitUrl, Name, Reference, Result, Selection, TreePath};
 use crate::project::{Declaration, Format, Link, Lockfile, Pin, Project, Request, Source};
@@ -23,10 +23,15 @@ pub(super) struct Edge {
 
 /// The edges of a package that has been read.
 pub(super) fn of(project: &Project, parent: &Pinned) -> Result<Vec<Edge>> {
-    let dependencies = parent
-        .loaded
-        .iter()
-        .flat_map(|loaded| &loaded.package.dependencies);
+    let Some(loaded) = &parent.loaded else {
+        return Ok(Vec::new());
+    };
+    let plugins = Choice {
+        package: &loaded.package,
+        keys: &parent.declaration.keys,
+    }
+    .remote_plugins()?;
+    let dependencies = loaded.package.dependencies.iter().chain(&plugins);
     let edge = |dependency: &Dependency| {
         edge(project, parent, dependency).map_err(|error| {
             error
@@ -39,6 +44,16 @@ pub(super) fn of(project: &Project, parent: &Pinned) -> Result<Vec<Edge>> {
             .filter(|dependency| !dependency.is_dev || parent.declaration.keys.dev)
             .map(edge),
     )
+}
+
+/// The names in a declared package's `only` and `skip`, if they may choose plugins in other repos, and so its edges.
+pub(super) fn plugin_choices<'a>(project: &'a Project, pin: &Pin) -> Vec<&'a String> {
+    match project.packages.get(&pin.name) {
+        Some(Declaration { keys, .. }) if pin.format.has_plugins() && !keys.only.is_empty() => {
+            keys.only.iter().chain(&keys.skip).collect()
+        }
+        _ => Vec::new(),
+    }
 }
 
 /// As the lockfile lists them: sorted, and each name once.
@@ -91,6 +106,7 @@ fn edge(project: &Project, parent: &Pinned, dependency: &Dependency) -> Result<E
         parent.declaration.site.clone(),
     );
     wanted.keys.only = dependency.only.clone();
+    wanted.keys.format = dependency.format;
     if let Some(file) = &dependency.file {
         wanted.keys.include = vec![format!("/{file}")];
         wanted.keys.format = Some(Format::Apm);

@@ -6,7 +6,7 @@ use super::Pinned;
 use super::licenses::Licenses;
 use super::patched::{self, Patched};
 use super::usage::{self, Usage};
-use crate::formats::{self, Files, Package};
+use crate::formats::{self, Clues, Files, Package};
 use crate::model::{Error, Hash, Reading, Result, Roots, TreePath, Ui, WithContext};
 use crate::patch::Overlap;
 use crate::project::{Declaration, Format, Locked, Pin};
@@ -147,10 +147,9 @@ impl<'a> Loader<'a> {
     ) -> Result<Loaded> {
         let (provider, selection) = (self.providers.of(declaration)?, declaration.selection());
         let folder = provider.folder().cloned();
-        let format = match folder {
-            Some(_) => declaration.keys.format,
+        let format = match locked.assets() {
             // A manifest could differ by platform, and the lockfile must not.
-            None if locked.assets().is_some() => Some(Format::Plain),
+            Some(_) => Some(Format::Plain),
             None => declaration.keys.format.or(pinned_as),
         };
         let (demand, upstream) = self.read_used(
@@ -160,11 +159,6 @@ impl<'a> Loader<'a> {
             format,
             kept.unwrap_or(Reading::Second),
         )?;
-        let reading = kept.unwrap_or(if upstream.differs {
-            Reading::Second
-        } else {
-            Reading::First
-        });
         let patched = match (&declaration.patch, locked.id()) {
             (Some(patch), Some(commit)) => Some(patched::apply(
                 self.providers.cache,
@@ -194,11 +188,11 @@ impl<'a> Loader<'a> {
         };
         let mut tree = select(upstream.tree)?;
         let (mut content, mut deleted) = (tree.hash(), Vec::new());
-        let hash = match reading {
-            Reading::Second if !upstream.submodules.is_empty() => {
-                hash_without(&tree, &upstream.submodules)
-            }
-            _ => content,
+        let first_hash = content;
+        let second_hash = if upstream.submodules.is_empty() {
+            content
+        } else {
+            hash_without(&tree, &upstream.submodules)
         };
         if let Some(patched) = &patched {
             deleted = tree
@@ -218,6 +212,19 @@ impl<'a> Loader<'a> {
             package
                 .warnings
                 .push(format!("`{glob}` in `{key}` matches nothing"));
+        }
+        let differs = upstream.differs || package.servers_with_paths().next().is_some();
+        let reading = kept.unwrap_or(if differs {
+            Reading::Second
+        } else {
+            Reading::First
+        });
+        let hash = match reading {
+            Reading::First => first_hash,
+            Reading::Second => second_hash,
+        };
+        for server in package.servers_with_paths() {
+            server.starts_in_project = reading == Reading::Second;
         }
         Ok(Loaded {
             tree,
@@ -279,6 +286,17 @@ impl<'a> Loader<'a> {
         tree: &Tree,
         format: Option<Format>,
     ) -> Result<Package> {
+        let is_local = provider.folder().is_some();
+        let clues = Clues {
+            has_targets: declaration.names_targets(),
+            is_local,
+            pinned_as: format,
+        };
+        let format = if is_local {
+            declaration.keys.format
+        } else {
+            format
+        };
         // With `to` or `files`, an agent package is plain files and its manifest does not count. Its format is
         // locked even so, so that `to` can come and go without a change of the lockfile.
         let is_ignored = |format: Format| declaration.is_plain() && !format.is_tree();
@@ -308,7 +326,7 @@ impl<'a> Loader<'a> {
             tree,
             cache: self.providers.cache,
         };
-        match formats::read(&files, format) {
+        match formats::read(&files, format, clues) {
             (format, _) if is_ignored(format) => Ok(Package {
                 format,
                 ..Package::default()

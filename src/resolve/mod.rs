@@ -378,12 +378,20 @@ fn stale(name: &Name) -> Error {
 /// Names a set of pins, for the record to note that their dependencies were checked against their
 /// manifests. A declared package's pin is never checked that way, so the hash also covers which are declared.
 pub fn hash_of_pins<'a>(project: &Project, pins: impl Iterator<Item = &'a Pin> + Clone) -> Hash {
-    if pins.clone().all(|pin| pin.dependencies.is_empty()) {
+    let choices = Vec::from_iter(pins.clone().map(|pin| edges::plugin_choices(project, pin)));
+    let has_choices = choices.iter().any(|names| !names.is_empty());
+    if !has_choices && pins.clone().all(|pin| pin.dependencies.is_empty()) {
         return Hash::default();
     }
-    Hash::of_value(&Vec::from_iter(pins.map(|pin| {
-        (pin.fingerprint(), project.packages.contains_key(&pin.name))
-    })))
+    let graph =
+        Hash::of_value(&Vec::from_iter(pins.map(|pin| {
+            (pin.fingerprint(), project.packages.contains_key(&pin.name))
+        })));
+    if has_choices {
+        Hash::of_value(&(graph, choices))
+    } else {
+        graph
+    }
 }
 
 /// The declared packages that are for this machine and these groups, and all that they need here.

@@ -133,12 +133,16 @@ impl VersionSearch<'_> {
         {
             return Ok(pinned.clone());
         }
+        let may_have_edges = |root: &Pinned| {
+            !root.pin.dependencies.is_empty()
+                || !edges::plugin_choices(self.resolver.project, &root.pin).is_empty()
+        };
         let mut pinned = match self
             .roots
             .get(name)
             .filter(|root| Candidate::of(&root.pin) == choice.release)
         {
-            Some(root) if root.loaded.is_some() || root.pin.dependencies.is_empty() => root.clone(),
+            Some(root) if root.loaded.is_some() || !may_have_edges(root) => root.clone(),
             Some(root) => Pinned {
                 loaded: Some(self.resolver.loader.load(root)?),
                 ..root.clone()

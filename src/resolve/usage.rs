@@ -4,9 +4,9 @@
 use std::collections::BTreeSet;
 
 use crate::document::{TextFile, template};
-use crate::formats::{Body, Component, Package};
+use crate::formats::{Body, Choice, Component, Package};
 use crate::model::{FileKind, Parts, TreePath};
-use crate::project::schema::{HookName, Mode, PackageKeys};
+use crate::project::schema::{HookName, Mode};
 use crate::project::{Declaration, Format};
 use crate::source::{Cache, Tree};
 
@@ -27,6 +27,7 @@ const COMPONENT_FOLDERS: &[&str] = &[
 const MANIFESTS: &[&str] = &[
     "plugin",
     "marketplace",
+    "gemini-extension",
     "prpm",
     "techpack",
     "openpackage",
@@ -140,7 +141,8 @@ impl Usage<'_> {
         let package = self.package.filter(|package| !package.format.is_tree());
         let components = package.map_or(&[][..], |package| &package.components);
         let homes = self.homes(components);
-        for component in taken(keys, components) {
+        let choice = package.map(|package| Choice { package, keys });
+        for component in choice.iter().flat_map(Choice::components) {
             parts.add(component.from.clone());
             if matches!(component.body, Body::Setup(_)) {
                 parts.add(TreePath::default());
@@ -153,9 +155,9 @@ impl Usage<'_> {
             }
             // A plugin that is chosen by its name comes with all that it has.
             if component
-                .aliases
-                .last()
-                .is_some_and(|plugin| keys.only.contains(plugin))
+                .plugins
+                .iter()
+                .any(|plugin| keys.only.contains(plugin))
             {
                 for home in homes.iter().filter(|home| home.below(root).is_some()) {
                     parts.add(home.clone());
@@ -164,11 +166,7 @@ impl Usage<'_> {
         }
         let names = keys.only.iter().chain(&keys.skip).chain(keys.rename.keys());
         let missing: Vec<&String> = names
-            .filter(|name| {
-                !components
-                    .iter()
-                    .any(|component| is_meant(keys, name, component))
-            })
+            .filter(|name| !choice.is_some_and(|choice| choice.knows(name)))
             .collect();
         // The search for what is missing goes on only once the likelier places have been read.
         let mut search = |places: Vec<TreePath>| {
@@ -198,7 +196,9 @@ impl Usage<'_> {
         let manifests = self.manifests();
         let is_home = |path: &TreePath| {
             let is_beside = |component: &Component| {
-                matches!(component.body, Body::Skill(_)) && component.from.parent() == path.parent()
+                matches!(component.body, Body::Skill(_))
+                    && !component.is_leftover
+                    && component.from.parent() == path.parent()
             };
             let is_a_tools_folder = path.parent().is_root() && path.name().starts_with('.');
             is_a_tools_folder
@@ -281,37 +281,13 @@ fn lists(text: &str, folder: &str) -> bool {
     })
 }
 
-fn is_meant(keys: &PackageKeys, name: &str, component: &Component) -> bool {
-    component.is_called(name)
-        || keys
-            .rename
-            .iter()
-            .any(|(old, new)| new.as_str() == name && component.is_called(old))
-}
-
-fn taken<'a>(keys: &PackageKeys, components: &'a [Component]) -> Vec<&'a Component> {
-    let (mut wanted, mut taken) = (keys.only.clone(), Vec::new());
-    // Each component is listed after those that it needs.
-    for component in components.iter().rev() {
-        let is_named = wanted.iter().any(|name| is_meant(keys, name, component));
-        if is_named {
-            wanted.extend(component.needs.iter().cloned());
-        }
-        let is_skipped = keys.skip.iter().any(|name| component.is_called(name));
-        if (is_named || (keys.only.is_empty() && !component.is_optional)) && !is_skipped {
-            taken.push(component);
-        }
-    }
-    taken
-}
-
 /// A skill may be any folder at the top of a package, which for a submodule cannot be told without fetching it.
 pub(super) fn warnings(
     declaration: &Declaration,
     package: &Package,
     unread: &[TreePath],
 ) -> Vec<String> {
-    if package.format != Format::Skills
+    if !matches!(package.format, Format::Skills | Format::Folder)
         || declaration.is_plain()
         || !declaration.keys.only.is_empty()
     {

@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use super::{Job, ToolAccess, Translated, copies, map_strings, path};
+use super::{Job, ToolAccess, Translated, copies, launch, map_strings, path};
 use crate::document::Syntax;
 use crate::formats::{Dialect, PLUGIN_ROOT, TOOL_FOLDER};
 use crate::model::{Error, Result, TreePath};
@@ -17,7 +17,7 @@ pub(super) fn place(
     let (Some(to), Some(folder)) = (to, &job.tool.places.folder) else {
         return Ok(job.lacks("hooks"));
     };
-    let fragment = job.filled(&map_strings(config, &|text| {
+    let fragment = job.filled(&map_hooks(job, config, &|text| {
         with_paths(job, text, folder, scripts)
     }));
     let is_script = true;
@@ -62,6 +62,27 @@ pub(super) fn place(
     Ok(outputs)
 }
 
+/// Changes each text of the settings, except in a hook that is run without a shell.
+fn map_hooks(job: &Job, value: &Value, change: &dyn Fn(&str) -> String) -> Value {
+    match value {
+        Value::Array(items) => items
+            .iter()
+            .map(|item| map_hooks(job, item, change))
+            .collect(),
+        Value::Object(hook) => match job
+            .root
+            .and_then(|root| launch::exec_hook(hook, root, job.tool.dialect))
+        {
+            Some(hook) => hook,
+            None => hook
+                .iter()
+                .map(|(key, item)| (key.clone(), map_hooks(job, item, change)))
+                .collect(),
+        },
+        other => map_strings(other, change),
+    }
+}
+
 /// Points a command at where the tool's folder, the plugin and the scripts really are.
 fn with_paths(job: &Job, command: &str, folder: &str, scripts: &[(TreePath, TreePath)]) -> String {
     let shell_folder = for_shell(job, folder);
@@ -69,7 +90,11 @@ fn with_paths(job: &Job, command: &str, folder: &str, scripts: &[(TreePath, Tree
     if let Some(root) = job.root
         && command.contains("CLAUDE_PLUGIN_ROOT")
     {
-        let root = for_shell(job, root);
+        let root = if job.tool.dialect != Dialect::Claude && root.starts_with("./") {
+            launch::from_project(root)
+        } else {
+            for_shell(job, root)
+        };
         // The script may read the variable too.
         return format!(
             "export CLAUDE_PLUGIN_ROOT=\"{root}\"; {}",
@@ -128,7 +153,15 @@ fn find_commands(value: &Value, event: Option<&str>, found: &mut Vec<(Option<Str
     for (key, item) in value.as_object().into_iter().flatten() {
         match (key.as_str(), item) {
             ("command" | "bash" | "powershell" | "url" | "prompt", Value::String(text)) => {
-                found.push((event.map(str::to_owned), text.clone()))
+                let mut words = vec![text.as_str()];
+                words.extend(
+                    value["args"]
+                        .as_array()
+                        .into_iter()
+                        .flatten()
+                        .filter_map(Value::as_str),
+                );
+                found.push((event.map(str::to_owned), words.join(" ")))
             }
             ("hooks" | "", _) => find_commands(item, event, found),
             _ => find_commands(item, event.or(Some(key)), found),

@@ -8,9 +8,10 @@ use regex_lite::{Captures, Regex};
 use serde_json::{Map, Value, json};
 
 use super::{Job, ToolAccess, Translated, documents, map_strings, path, present};
-use crate::formats::Server;
+use crate::formats::{Dialect, Server};
 use crate::model::Result;
 use crate::model::error::listed;
+use crate::project::targets::Scope;
 
 pub(super) const ROOT_VARIABLE: &str = "CLAUDE_PLUGIN_ROOT";
 
@@ -132,10 +133,14 @@ pub(super) fn place(job: &Job, server: &Server) -> Result<Vec<Translated>> {
 
 fn in_file(job: &Job, server: &Server, to: &str) -> Result<Vec<Translated>> {
     let shape = job.tool.profile().servers(job.tool.scope, to);
-    if let Some(why) = (shape.refusal)(server) {
+    if server.is_websocket() && job.tool.dialect != Dialect::Claude {
+        return Ok(job.skip("it has no WebSocket transport"));
+    }
+    let launched = super::launch::server(server, job.root, job.tool.scope == Scope::Project);
+    if let Some(why) = (shape.refusal)(&launched) {
         return Ok(job.skip(why));
     }
-    let mut fields = (shape.fields)(server);
+    let mut fields = (shape.fields)(&launched);
     let written = |found: &Captures| VariableUse::of(found).written_for(&shape);
     for value in fields.values_mut() {
         *value = map_strings(&job.filled(value), &|text| {
@@ -159,7 +164,7 @@ fn in_file(job: &Job, server: &Server, to: &str) -> Result<Vec<Translated>> {
         }
         lost.push(key.as_str());
     }
-    if server.cwd.is_some() && !fields.contains_key("cwd") {
+    if launched.cwd.is_some() && !fields.contains_key("cwd") {
         lost.push("cwd");
     }
     let mut outputs = Vec::new();

@@ -6,6 +6,7 @@ mod commands;
 mod documents;
 mod grants;
 mod hooks;
+mod launch;
 mod mcp;
 mod permissions;
 pub mod reading;

@@ -494,7 +494,7 @@ fn plugins_with_overlapping_components_install_side_by_side() {
         );
     }
     w.write("kit/b/output-styles/terse.md", "");
-    w.fails("add kit --target claude").err(["`b:setup`"]);
+
     w.change("add kit --target claude --rename b:setup=other --yes")
         .out(["`outputStyles`", "CLAUDE_PLUGIN_DATA"]);
     assert_eq!(

@@ -45,6 +45,7 @@ mod pasting;
 mod patches;
 mod placing;
 mod plan;
+mod plugins;
 mod real_tools;
 mod reconcile;
 mod registries;

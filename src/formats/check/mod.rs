@@ -5,7 +5,7 @@ mod trees;
 
 use super::node::{Manifest, Node};
 use super::{
-    Body, Component, DETECTED, Files, agentic, apm, eps, openpackage, plugin, prpm, rux, techpack,
+    Body, Component, Files, agentic, apm, detect, eps, openpackage, prpm, rux, techpack, vendor,
 };
 use crate::document::{Site, TextFile};
 use crate::model::error::listed;
@@ -33,7 +33,7 @@ pub fn check(files: &Files) -> Verdict {
         files,
         findings: Verdict::default(),
     };
-    for format in DETECTED {
+    for format in detect::WITH_MANIFEST.into_iter().chain([Format::Skills]) {
         checker.format(format);
     }
     checker.findings
@@ -55,7 +55,7 @@ impl<'a> Checker<'a> {
         if manifests.is_empty() && (format != Format::Skills || !self.findings.formats.is_empty()) {
             return;
         }
-        let read = super::read_as(format, files, false);
+        let read = detect::read_as(format, files, false);
         if !manifests.is_empty() || matches!(read, Ok(Some(_))) {
             self.findings.formats.push(format);
         }
@@ -122,8 +122,8 @@ impl<'a> Checker<'a> {
             Format::Apm => vec![(apm::MANIFEST.into(), Self::apm)],
             Format::Plugin => {
                 vec![
-                    (plugin::MANIFEST.into(), Self::plugin),
-                    (plugin::MARKETPLACE.into(), Self::marketplace),
+                    (vendor::CLAUDE.manifest.into(), Self::plugin),
+                    (vendor::CLAUDE_MARKETPLACE.into(), Self::marketplace),
                 ]
             }
             _ => Vec::new(),

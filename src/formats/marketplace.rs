@@ -1,0 +1,198 @@
+//! A tool's marketplace of plugins, or the one plugin that a package is.
+
+use std::collections::BTreeMap;
+
+use super::content::folder;
+use super::dependency::last_part;
+use super::node::{Manifest, Node};
+use super::vendor::Vendor;
+use super::{
+    Body, Component, Dependency, DependencySource, Files, Package, Plugin, PluginSource, plugin,
+    skills,
+};
+use crate::model::{Result, TreePath};
+
+/// A package that is declared to be of this format needs no manifest.
+pub fn read(files: &Files, vendor: &Vendor, is_declared: bool) -> Result<Option<Package>> {
+    let root = TreePath::default();
+    let own = files.manifest(&root, vendor.manifest)?;
+    let market = match vendor.marketplace {
+        Some(path) => files.manifest(&root, path)?,
+        None => None,
+    };
+    if own.is_none() && market.is_none() && !is_declared {
+        return Ok(None);
+    }
+    let mut package = Package::default();
+    if let Some(market) = market.as_ref().map(Manifest::root) {
+        for entry in market.get("plugins").items() {
+            add_entry(files, vendor, &market, &entry, &mut package);
+        }
+    }
+    let has_root = package
+        .plugins
+        .iter()
+        .any(|plugin| plugin.home() == Some(&root));
+    if (own.is_some() || market.is_none()) && !has_root {
+        let (plugin, components) = plugin::read(files, vendor, &root, None)?;
+        package
+            .plugins
+            .retain(|other| other.name != plugin.name || other.home().is_some());
+        package.plugins.push(plugin);
+        package.components.extend(components);
+    }
+    // Whoever adds a package of one plugin means to have it.
+    if let [sole] = &mut package.plugins[..] {
+        sole.is_on = sole.home().is_some();
+    }
+    for component in &mut package.components {
+        component.is_optional |= package
+            .plugins
+            .iter()
+            .any(|plugin| !plugin.is_on && component.plugins.contains(&plugin.name));
+    }
+    package.components = without_copies(files, package.components);
+    if package.components.is_empty() && package.has_remote_plugins() {
+        package.components = skills::discover(files, false);
+    }
+    package.version = own.and_then(|own| own.root().get("version").text());
+    Ok(Some(package))
+}
+
+fn add_entry(files: &Files, vendor: &Vendor, market: &Node, entry: &Node, package: &mut Package) {
+    let name = entry
+        .get("name")
+        .text()
+        .unwrap_or_else(|| files.name.to_string());
+    let source = entry.get("source");
+    if source.value.is_object() && source.value["source"] != "local" {
+        let source = PluginSource::Remote(remote(files, vendor, &name, entry).map(Box::new));
+        package.plugins.push(Plugin {
+            description: entry.get("description").text(),
+            is_on: false,
+            ..Plugin::new(name, source)
+        });
+        return;
+    }
+    match home_of(files, market, &source.field_or_self("path"))
+        .and_then(|home| plugin::read(files, vendor, &home, Some(entry)))
+    {
+        Ok((plugin, components)) => {
+            package.plugins.push(plugin);
+            package.components.extend(components);
+        }
+        Err(error) => {
+            package
+                .components
+                .push(Component::new(&name, &TreePath::default(), Err(error)))
+        }
+    }
+}
+
+/// The folder of a marketplace's plugin. A bare name is below `pluginRoot`, and a path with `./` below the root, unless
+/// only the other is there.
+fn home_of(files: &Files, market: &Node, source: &Node) -> Result<TreePath> {
+    let root = TreePath::default();
+    let is_path = source.text().is_some_and(|text| text.starts_with('.'));
+    let is_at_root = is_path
+        && source
+            .path(&root)
+            .is_ok_and(|home| files.tree.has_folder(&home));
+    if !is_at_root
+        && let Ok(base) = market.get("metadata").get("pluginRoot").path(&root)
+        && let Ok(home) = source.path(&base)
+        && files.tree.has_folder(&home)
+    {
+        return Ok(home);
+    }
+    source.path(&root)
+}
+
+/// The dependency that an entry in another repo is, once it is chosen.
+fn remote(files: &Files, vendor: &Vendor, name: &str, entry: &Node) -> Result<Dependency> {
+    let source = entry.get("source");
+    let Some(address) = source.any(&["url", "repo"]).text() else {
+        return Err(source
+            .site
+            .error(format!(
+                "the plugin `{name}` is not in a git repo, so epm cannot fetch it"
+            ))
+            .hint("install it with the tool's own plugin command"));
+    };
+    let is_short = !address.contains(':') && !address.starts_with(['.', '/']);
+    let origin = DependencySource::Git(if is_short {
+        format!("gh:{address}")
+    } else {
+        address
+    });
+    let name = if name == files.name.as_str() {
+        format!("{name}-plugin")
+    } else {
+        name.to_owned()
+    };
+    let mut dependency = Dependency::new(&name, entry, origin)?
+        .at_ref(source.any(&["sha", "ref"]).text(), &source)?;
+    dependency.format = Some(vendor.format);
+    if let Some(subdir) = source.get("path").optional_path(&TreePath::default())? {
+        dependency.subdir = subdir;
+    }
+    // Such an entry lists all that the plugin has.
+    let listed = entry.get("skills").texts();
+    let is_one_skill = |path: &String| !matches!(last_part(path), "" | "." | "skills");
+    if entry.get("strict").flag() == Some(false) && listed.iter().all(is_one_skill) {
+        dependency.only = listed
+            .iter()
+            .map(|path| format!("skill:{}", last_part(path)))
+            .collect();
+    }
+    Ok(dependency)
+}
+
+/// Plugins of one marketplace share files, and copy each other's. The first of equal components stays, with the
+/// names of all.
+fn without_copies(files: &Files, found: Vec<Component>) -> Vec<Component> {
+    let mut kept: Vec<Component> = Vec::new();
+    let mut namesakes: BTreeMap<_, Vec<usize>> = BTreeMap::new();
+    for component in found {
+        let positions = namesakes
+            .entry((component.body.kind(), component.name.clone()))
+            .or_default();
+        match positions
+            .iter()
+            .find(|position| is_copy(files, &kept[**position], &component))
+        {
+            Some(&position) => {
+                let first = &mut kept[position];
+                first.aliases.extend(component.aliases);
+                first.plugins.extend(component.plugins);
+                first.is_optional &= component.is_optional;
+            }
+            None => {
+                positions.push(kept.len());
+                kept.push(component);
+            }
+        }
+    }
+    kept
+}
+
+fn is_copy(files: &Files, one: &Component, other: &Component) -> bool {
+    if one.root != other.root && one.body.needs_root() && one.body.markdown().is_none() {
+        return false;
+    }
+    if let (Body::Server(one), Body::Server(other)) = (&one.body, &other.body) {
+        return one == other;
+    }
+    if let (Body::Hooks { config: one, .. }, Body::Hooks { config: other, .. }) =
+        (&one.body, &other.body)
+    {
+        return one == other;
+    }
+    let hash = |component: &Component| {
+        let file = files
+            .file(&component.from)
+            .or_else(|| files.file(&folder(&component.from, "SKILL.md")));
+        file.map(|(_, entry)| entry.content.hash)
+    };
+    hash(one) == hash(other)
+}
