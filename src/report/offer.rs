@@ -62,17 +62,16 @@ pub struct Choice {
 }
 
 fn plugin_of(component: &Component) -> Option<&String> {
-    component.root.as_ref().and(component.aliases.last())
+    component.plugins.first()
 }
 
 fn plugins(package: &Package) -> Vec<OfferedPlugin> {
-    let names =
-        std::collections::BTreeSet::from_iter(package.components.iter().filter_map(plugin_of));
-    names
-        .into_iter()
-        .map(|name| OfferedPlugin {
-            name: name.clone(),
-            description: None,
+    package
+        .plugins
+        .iter()
+        .map(|plugin| OfferedPlugin {
+            name: plugin.name.clone(),
+            description: plugin.description.clone(),
         })
         .collect()
 }
@@ -141,7 +140,9 @@ impl Offer {
             .any(|other| other.name == *name && other.body.kind() == kind);
         match plugin_of(component) {
             Some(plugin) if has_namesake => format!("{plugin}:{name}"),
-            plugin if others.is_empty() && plugin != Some(name) => name.clone(),
+            _ if others.is_empty() && package.plugins.iter().all(|plugin| plugin.name != *name) => {
+                name.clone()
+            }
             _ => format!("{kind}:{name}"),
         }
     }
