@@ -8,7 +8,7 @@ const SKILL: &str = "---\nname: use\ndescription: How to use it\n---\nText\n";
 fn a_library_that_gains_a_skill_stays_a_library_until_its_format_is_named() {
     let w = World::new();
     w.repo("lib").file("a.c", "1").commit();
-    w.declare("lib = { git = '../lib', targets = ['claude'] }");
+    w.declare("lib = { git = '../lib' }\n[project]\ntargets = ['claude']");
     w.sync("");
     w.repo("lib")
         .file("a.c", "2")
@@ -18,7 +18,7 @@ fn a_library_that_gains_a_skill_stays_a_library_until_its_format_is_named() {
     assert_eq!(w.read("eps_packages/lib/a.c"), "2");
     assert!(!w.has(".claude"));
     w.checkout("fresh").sync("--locked");
-    w.replace("epm.toml", "targets", "format = 'skills', targets");
+    w.replace("epm.toml", "git =", "format = 'skills', git =");
     w.sync("");
     assert!(w.has(".claude/skills/use/SKILL.md"));
 }
@@ -27,7 +27,8 @@ fn a_library_that_gains_a_skill_stays_a_library_until_its_format_is_named() {
 fn a_format_that_upstream_has_given_up_changes_with_a_warning() {
     let w = World::new();
     w.repo("lib").file("skills/use/SKILL.md", SKILL).commit();
-    w.change("add ../lib --target claude");
+    w.declare("lib = { git = '../lib' }\n[project]\ntargets = ['claude']");
+    w.sync("");
     w.repo("lib").delete("skills").file("a.c", "1").commit();
     w.change("update").says(["no longer be read"]);
     assert!(w.has("eps_packages/lib/a.c"));
