@@ -3,8 +3,8 @@
 use camino::Utf8Path;
 
 use super::Git;
+use super::project_repo::root_above;
 use crate::model::Result;
-use crate::sys::fs;
 
 #[derive(Debug, Default, PartialEq)]
 pub struct RepoState {
@@ -25,10 +25,7 @@ pub struct Distance {
 impl RepoState {
     /// `None` if the folder is in no repo. It writes nothing, not even git's index.
     pub fn of(git: &Git, folder: &Utf8Path) -> Result<Option<Self>> {
-        if !folder
-            .ancestors()
-            .any(|above| fs::exists(&above.join(".git")))
-        {
+        if root_above(folder).is_none() {
             return Ok(None);
         }
         let listing = git.local(
