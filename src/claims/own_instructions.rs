@@ -14,7 +14,7 @@ use crate::targets::reading::{Fallback, Mend};
 const KEEPER: &str = "keeps-yours";
 
 /// What a file holds beside epm's blocks. Placing a block changes none of this, so the next sync is idle.
-#[derive(Debug, Clone, Copy, Default, Serialize)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize)]
 pub struct OwnText {
     is_there: bool,
     /// It is there, and the file is not one that epm started and the user then added to.

@@ -31,6 +31,8 @@ mod package_flags;
 mod pasted;
 mod pipeline;
 mod prepared;
+mod progress;
+mod reading;
 mod resolved;
 mod review;
 mod spec;

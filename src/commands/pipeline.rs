@@ -5,7 +5,8 @@
 use super::open::{self, Access};
 use super::options::SyncOptions;
 use super::output::{Exit, Output, RunReport};
-use super::prepared::{Planning, Prepared, Progress};
+use super::prepared::Prepared;
+use super::progress::{Planning, Progress};
 use super::resolved::Resolved;
 use super::{answers, git_warnings};
 use crate::apply::{self, Outcome};

@@ -1,70 +1,21 @@
 //! The pipeline's second stage: the claims of the packages that may have something to do, and a look at the disk.
-//!
-//! A package is settled when its fingerprint and probes are as recorded, its files are intact and no
-//! hook is pending. It then has nothing to do, and its tree is never opened.
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use super::progress::{Planning, Progress};
+use super::reading::{self, Reading};
 use super::resolved::Resolved;
 use crate::claims::collisions::{self, Holding};
-use crate::claims::{
-    self, Answer, Asking, Claims, Need, Note, OpenQuestion, PackageState, Prompting, Subject,
-};
+use crate::claims::{Claims, PackageState};
 use crate::consent::Granted;
 use crate::context::Context;
-use crate::model::{Error, Name, Result, Ui};
-use crate::observe::{self, Disk, PackageReader, ThisMachine, Workspace, baseline, system};
+use crate::model::{Error, Name, Result};
+use crate::observe::{self, Disk, ThisMachine, Workspace, baseline, system};
 use crate::plan::forced::ForcedPlaces;
 use crate::plan::{self, Held, Obstacle, Plan};
-use crate::resolve::{Failures, Pinned, is_from_a_bad_file};
+use crate::resolve::{Failures, Pinned};
+use crate::state::Record;
 use crate::state::journal::Unfinished;
-use crate::state::{Action, Record};
-use crate::sys::process;
-
-/// What the rounds of one sync have brought so far.
-#[derive(Default)]
-pub struct Progress {
-    /// Only a run that will keep the answers asks for them.
-    pub is_sync: bool,
-    /// The user has said no, and is not asked again.
-    pub was_declined: bool,
-    /// By package, then by key.
-    pub answers: BTreeMap<Name, BTreeMap<String, Answer>>,
-    /// The packages that an earlier round has brought in line.
-    pub done: BTreeSet<Name>,
-    pub is_later_round: bool,
-}
-
-impl Progress {
-    pub fn planning(&self) -> Planning {
-        Planning::Round {
-            assumes_consent: !self.was_declined,
-        }
-    }
-
-    pub fn end_round(&mut self, round: &Plan, answers: Vec<(Name, String, String)>) {
-        self.is_later_round = true;
-        for (name, key, answer) in answers {
-            self.answers
-                .entry(name)
-                .or_default()
-                .insert(key, Answer::Given(answer));
-        }
-        let noted = round
-            .steps()
-            .filter(|step| matches!(step.action, Action::Note { .. }));
-        self.done
-            .extend(noted.flat_map(|step| step.package.clone()));
-    }
-}
-
-#[derive(Clone, Copy, PartialEq)]
-pub enum Planning {
-    /// All that a sync would do, if the user agreed to it.
-    Whole,
-    /// What can be applied now.
-    Round { assumes_consent: bool },
-}
 
 pub struct Prepared {
     /// `None` for a package that is no longer wanted.
@@ -93,36 +44,11 @@ impl Prepared {
         let is_first_round = !progress.is_later_round;
         let machine = ThisMachine::new(cx, workspace)?;
         let reader = resolved.options.reader(&machine);
-        let (settled, open) = sort_packages(&reader, resolved, progress);
-        let read = cx.ui.each("Reading", cx.jobs, &open, |pinned| {
-            match read_claims(&reader, resolved, progress, pinned) {
-                Err(error) if !is_from_a_bad_file(&error) => Err(error),
-                read => Ok(read),
-            }
-        })?;
-        process::check_interrupt()?;
-        let (mut claims, mut failures) = (BTreeMap::new(), resolved.failures.clone());
-        for (pinned, read) in open.into_iter().zip(read) {
-            let mut each = match read {
-                Ok(claims) => claims,
-                Err(error) => {
-                    failures.insert(pinned.pin.name.clone(), error.split());
-                    continue;
-                }
-            };
-            while progress.is_sync
-                && let Some(Need::Answer(question)) = each.needs.first()
-            {
-                let answer = ask(&*cx.ui, &pinned.pin.name, question)?;
-                progress
-                    .answers
-                    .entry(pinned.pin.name.clone())
-                    .or_default()
-                    .insert(question.key.clone(), answer);
-                each = read_claims(&reader, resolved, progress, pinned)?;
-            }
-            claims.insert(pinned.pin.name.clone(), Some(each));
-        }
+        let Reading {
+            mut claims,
+            mut failures,
+            settled,
+        } = reading::read(&machine, &reader, resolved, progress)?;
         check_collisions(&workspace.record, &claims, &settled)?;
 
         let baseline = baseline::find(&reader, &resolved.resolution, &claims, &|name| {
@@ -286,148 +212,6 @@ fn give_up_if_only_failures(workspace: &Workspace, resolved: &Resolved, plan: &P
         return Ok(());
     }
     Error::all(plan.errors())
-}
-
-/// The packages that have nothing to do, and those to open.
-fn sort_packages<'a>(
-    reader: &PackageReader,
-    resolved: &'a Resolved,
-    progress: &Progress,
-) -> (Vec<&'a Pinned>, Vec<&'a Pinned>) {
-    let (mut settled, mut open) = (Vec::new(), Vec::new());
-    for (name, pinned) in resolved
-        .resolution
-        .iter()
-        .filter(|(name, _)| resolved.active.contains(*name))
-    {
-        let pending = reader
-            .workspace
-            .record
-            .packages
-            .get(name)
-            .and_then(|installed| installed.pending_hooks().next());
-        let reason = match pending {
-            _ if resolved.failures.contains_key(name) => continue,
-            _ if progress.done.contains(name) => None,
-            _ if resolved.options.refreshes_secrets => Some("secrets are refreshed".to_owned()),
-            _ if resolved.drifted.contains(name) => {
-                Some("a file or a part of it was edited or is missing".to_owned())
-            }
-            Some(hook) => Some(format!("its {hook} hook is pending")),
-            None => reader.reason_to_reopen(&resolved.project, pinned),
-        };
-        match reason {
-            None => settled.push(pinned),
-            Some(reason) if resolved.is_chosen(name) => {
-                tracing::debug!("{name}: reopened, since {reason}");
-                open.push(pinned);
-            }
-            Some(_) => {}
-        }
-    }
-    (settled, open)
-}
-
-fn read_claims(
-    reader: &PackageReader,
-    resolved: &Resolved,
-    progress: &Progress,
-    pinned: &Pinned,
-) -> Result<Claims> {
-    let (name, options, workspace) = (&pinned.pin.name, &resolved.options, reader.workspace);
-    let mut known = workspace.record.answers(name);
-    known.extend(
-        progress
-            .answers
-            .get(name)
-            .into_iter()
-            .flat_map(Clone::clone),
-    );
-    let asking = if progress.is_sync && reader.cx.ui.is_interactive() {
-        Asking::All
-    } else {
-        reader.asking
-    };
-    pinned.declaration.check_has_asset()?;
-    let loaded = reader.loader.load(pinned)?;
-    let prompting = Prompting {
-        known: &known,
-        asking,
-        runs_commands: !options.no_hooks,
-    };
-    let mut claims = claims::build(
-        reader.facts,
-        Subject {
-            project: &resolved.project,
-            pinned,
-            loaded: &loaded,
-            cache: &reader.cx.cache,
-            prompting,
-        },
-    )?;
-    if !options.refreshes_secrets {
-        workspace.record.recall_secret_files(name, &mut claims);
-    }
-    claims::order::bridge(
-        &mut claims.info.after,
-        &resolved.resolution,
-        &resolved.active,
-    );
-
-    if (options.merge || workspace.unfinished.merged.contains(name)) && !claims.unmerged.is_empty()
-    {
-        // The conflict markers are written, and the hooks wait for files without them.
-        claims.hooks.clear();
-        for place in std::mem::take(&mut claims.unmerged) {
-            claims.notes.push(Note::Warning(format!(
-                "{place} is in conflict; resolve it, then run `epm patch {name}`"
-            )));
-        }
-    }
-    // Allowed once, the same release needs no flag again.
-    if !options.allows_any_platform
-        && workspace
-            .record
-            .info(name)
-            .is_none_or(|placed| placed.release != claims.info.release)
-    {
-        system::check_platform(&pinned.declaration, &loaded.package)?;
-    }
-    Ok(claims)
-}
-
-fn ask(
-    ui: &dyn Ui,
-    package: &Name,
-    OpenQuestion {
-        key,
-        label,
-        choices,
-        default,
-    }: &OpenQuestion,
-) -> Result<Answer> {
-    let menu: String = (1..)
-        .zip(choices)
-        .map(|(number, (_, label))| format!("\n  {number}. {label}"))
-        .collect();
-    let offered = default
-        .as_ref()
-        .map_or_else(String::new, |default| format!(" [{default}]"));
-    while let Some(typed) = ui.ask(&format!("{package}: {label}{menu}\n{key}{offered}:")) {
-        let by_number = || choices.get(typed.parse::<usize>().ok()?.checked_sub(1)?);
-        match choices
-            .iter()
-            .find(|(value, _)| *value == typed)
-            .or_else(by_number)
-        {
-            Some((value, _)) => return Ok(Answer::Given(value.clone())),
-            None if typed.is_empty() && default.is_some() => break,
-            None if choices.is_empty() => return Ok(Answer::Given(typed)),
-            None => {}
-        }
-    }
-    process::check_interrupt()?;
-    Ok(Answer::Default)
 }
 
 fn check_collisions(

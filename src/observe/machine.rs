@@ -3,7 +3,8 @@
 use crate::claims::Decrypted;
 use crate::model::{NamedSecret, Secret};
 use crate::state::AgeKeys;
-use std::collections::HashSet;
+use std::collections::{BTreeMap, HashSet};
+use std::sync::OnceLock;
 
 use camino::{Utf8Path, Utf8PathBuf};
 
@@ -24,6 +25,8 @@ pub struct ThisMachine<'a> {
     /// The folder of patches, likewise.
     patches: [Place; 2],
     hash_key: HashKey,
+    /// What files will hold once this sync has written or removed them, by their paths as written.
+    coming: OnceLock<BTreeMap<String, OwnText>>,
 }
 
 const PROJECT_FILES: [&str; 3] = [project::FILE, project::LOCAL_FILE, lockfile::FILE];
@@ -50,7 +53,13 @@ impl<'a> ThisMachine<'a> {
             own,
             patches: [named(project::PATCHES), cx.place_of(project::PATCHES)?],
             hash_key: cx.store.hash_key(),
+            coming: OnceLock::new(),
         })
+    }
+
+    /// From now on, these files are taken to hold this, whatever the disk has.
+    pub fn foresee(&self, coming: BTreeMap<String, OwnText>) {
+        self.coming.set(coming).expect("a round looks ahead once");
     }
 }
 
@@ -148,6 +157,9 @@ impl Facts for ThisMachine<'_> {
 
     fn own_text(&self, written: &str) -> OwnText {
         const MOST_BYTES: u64 = 1 << 20;
+        if let Some(text) = self.coming.get().and_then(|coming| coming.get(written)) {
+            return *text;
+        }
         let path = self.roots().expand(written);
         // Opening a pipe would wait for ever.
         if !fs::is_file(&path) {

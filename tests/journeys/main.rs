@@ -41,6 +41,7 @@ mod lockfile;
 mod machines;
 mod model;
 mod offers;
+mod own_instructions;
 mod pasting;
 mod patches;
 mod placing;
