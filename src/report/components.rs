@@ -94,18 +94,23 @@ pub(super) fn rank_and_noun(kind: &str) -> (usize, &str) {
     }
 }
 
-/// It names `most` components of each kind.
+/// It names `most` components of each kind, and counts those of a tool that gets only some.
 pub(super) fn summary<'a>(
     lines: impl IntoIterator<Item = &'a ComponentLine>,
     most: usize,
 ) -> String {
-    let (mut kinds, mut tools) = (BTreeMap::<_, Vec<&str>>::new(), BTreeSet::new());
+    let mut kinds = BTreeMap::<_, Vec<&str>>::new();
+    // How many components each tool gets, of those that are for any.
+    let (mut shares, mut total) = (BTreeMap::<&str, usize>::new(), 0);
     for line in lines {
         kinds
             .entry(rank_and_noun(&line.kind))
             .or_default()
             .push(&line.name);
-        tools.extend(line.tools.iter().map(String::as_str));
+        total += usize::from(!line.tools.is_empty());
+        for tool in &line.tools {
+            *shares.entry(tool).or_default() += 1;
+        }
     }
     let mut parts = Vec::new();
     for ((_, noun), mut names) in kinds {
@@ -116,8 +121,19 @@ pub(super) fn summary<'a>(
         }
         parts.push(format!("{number} ({})", names.join(", ")));
     }
+    let mut tools = Vec::new();
+    for (tool, share) in shares {
+        tools.push(if share == total {
+            tool.to_owned()
+        } else {
+            format!("{tool} ({share} of the {total})")
+        });
+    }
     if !tools.is_empty() {
-        parts.push(format!("for {}", with_and(&Vec::from_iter(tools))));
+        parts.push(format!(
+            "for {}",
+            with_and(&Vec::from_iter(tools.iter().map(String::as_str)))
+        ));
     }
     parts.join(", ")
 }
@@ -148,7 +164,7 @@ mod tests {
         ];
         assert_eq!(
             summary(&lines, 1),
-            "2 skills (a, …), 1 MCP server (m), for claude and codex"
+            "2 skills (a, …), 1 MCP server (m), for claude (2 of the 3) and codex (1 of the 3)"
         );
     }
 }
