@@ -61,10 +61,12 @@ pub fn ask_for_tools(cx: &Context, out: &Output, project: &Project) -> Result<Ve
     for name in project.targets.keys() {
         add_once(&mut tools, name.clone());
     }
-    let picked = picker::tick(
+    let labels: Vec<&str> = tools.iter().map(String::as_str).collect();
+    let picked = picker::search(
         &out.terminal,
-        "No AI tool is set up here. Which is it for? Space chooses, Enter goes on",
-        &tools,
+        "Which AI tool is it for?",
+        "None: take it as plain files",
+        &labels,
     )?;
     Ok(picked
         .into_iter()
@@ -79,7 +81,12 @@ pub fn ask_for_components(out: &Output, package: &Package) -> Result<Vec<String>
         return Ok(Vec::new());
     }
     let labels: Vec<&str> = choices.iter().map(|choice| choice.label.as_str()).collect();
-    let picked = picker::search(&out.terminal, &labels)?;
+    let picked = picker::search(
+        &out.terminal,
+        "Which parts do you want?",
+        "Take the whole package",
+        &labels,
+    )?;
     Ok(picked
         .into_iter()
         .map(|index| choices[index].name.clone())

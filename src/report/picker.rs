@@ -2,8 +2,8 @@
 
 use std::collections::BTreeSet;
 
+use dialoguer::FuzzySelect;
 use dialoguer::console::{Term, truncate_str};
-use dialoguer::{FuzzySelect, MultiSelect};
 
 use super::Terminal;
 use super::page::escaped;
@@ -13,23 +13,17 @@ use crate::sys::process::Guard;
 /// The lines of a list that are shown at once.
 const ROWS: usize = 15;
 
-/// The positions of the items that the user ticks in a short list.
-pub fn tick(terminal: &Terminal, question: &str, items: &[String]) -> Result<Vec<usize>> {
-    let items: Vec<String> = items.iter().map(|item| escaped(item)).collect();
-    ask(terminal, |term| {
-        MultiSelect::new()
-            .with_prompt(question)
-            .items(&items)
-            .interact_on_opt(term)
-    })
-}
-
-/// The positions of the items that the user picks from a long list, one search after another. Picking none means all.
-pub fn search(terminal: &Terminal, items: &[&str]) -> Result<BTreeSet<usize>> {
+/// The positions of the items that the user picks from a list, one search after another. `none` says what picking nothing means.
+pub fn search(
+    terminal: &Terminal,
+    question: &str,
+    none: &str,
+    items: &[&str],
+) -> Result<BTreeSet<usize>> {
     let mut picked = BTreeSet::new();
     loop {
         let mut rows = vec![match picked.len() {
-            0 => "Take the whole package".to_owned(),
+            0 => none.to_owned(),
             number => format!("Go on with the {number} chosen"),
         }];
         // A row that wraps could not be drawn over.
@@ -44,7 +38,7 @@ pub fn search(terminal: &Terminal, items: &[&str]) -> Result<BTreeSet<usize>> {
         }
         let row = ask(terminal, |term| {
             FuzzySelect::new()
-                .with_prompt("Type to search, and choose with Enter")
+                .with_prompt(format!("{question} Type to search, and choose with Enter"))
                 .items(&rows)
                 .default(0)
                 .max_length(ROWS)

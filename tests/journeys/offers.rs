@@ -121,8 +121,8 @@ fn many_offers_are_taken_whole_with_yes_or_with_no_terminal() {
 #[test]
 fn a_terminal_is_asked_for_the_tools_if_none_is_found() {
     let w = offering(&["one"]);
-    at_terminal(&w, "add ../kit", " \n")
+    at_terminal(&w, "add ../kit", "claude\n\n")
         .ok()
-        .says(["Which is it for?"]);
+        .says(["Which AI tool is it for?"]);
     assert_eq!(declared(&w)["kit"]["targets"], json!(["claude"]));
 }
