@@ -49,14 +49,22 @@ impl Pasted {
         }
     }
 
-    /// `owner/repo`, with or without `gh:`, and with or without a ref.
+    /// `owner/repo`, with or without `gh:`, a folder and a ref.
     pub fn shorthand(spec: &str) -> Option<Self> {
         let spec = spec.strip_prefix("gh:").unwrap_or(spec);
-        let (path, inside) = match spec.split_once(['@', '#']) {
-            Some((path, name)) => (path, Inside::Ref(name.to_owned())),
-            None => (spec, Inside::Nothing),
+        let (path, name) = match spec.split_once(['@', '#']) {
+            Some((path, name)) => (path, Some(name)),
+            None => (spec, None),
         };
-        let (owner, repo) = path.trim_end_matches('/').split_once('/')?;
+        let (owner, rest) = path.trim_end_matches('/').split_once('/')?;
+        let (repo, inside) = match (rest.split_once('/'), name) {
+            (Some((repo, folder)), name) => (
+                repo,
+                Inside::Folder(format!("{}/{folder}", name.unwrap_or("HEAD"))),
+            ),
+            (None, Some(name)) => (rest, Inside::Ref(name.to_owned())),
+            (None, None) => (rest, Inside::Nothing),
+        };
         let is_word = |word: &str, marks: &str| {
             !word.is_empty()
                 && word
@@ -106,8 +114,8 @@ impl Pasted {
             "tree" => Inside::Folder(rest.to_owned()),
             "blob" => Inside::File(rest.to_owned()),
             "commit" if is_commit(rest) => Inside::Ref(rest.to_owned()),
-            "tags" => Inside::Ref(rest.to_owned()),
-            "releases" => Inside::Ref(rest.strip_prefix("tag/")?.to_owned()),
+            "tags" => Inside::Ref(format!("refs/tags/{rest}")),
+            "releases" => Inside::Ref(format!("refs/tags/{}", rest.strip_prefix("tag/")?)),
             _ => return None,
         };
         Some(Self::new(address(repo), inside))
@@ -173,6 +181,8 @@ fn is_commit(name: &str) -> bool {
 pub struct Meaning {
     pub keys: Map<String, Value>,
     pub file: Option<String>,
+    /// The ref is both a branch, which is taken, and a tag.
+    pub is_ambiguous: bool,
 }
 
 impl Inside {
@@ -200,10 +210,11 @@ impl Meaning {
     fn try_ref(&mut self, name: &str, refs: &Refs) -> bool {
         let tag = name.strip_prefix("refs/tags/").unwrap_or(name);
         let branch = name.strip_prefix("refs/heads/").unwrap_or(name);
-        if refs.tags.contains_key(tag) {
-            self.set("tag", tag);
-        } else if refs.branches.contains_key(branch) {
+        if refs.branches.contains_key(branch) {
             self.set("branch", branch);
+            self.is_ambiguous = refs.tags.contains_key(name);
+        } else if refs.tags.contains_key(tag) {
+            self.set("tag", tag);
         } else if is_commit(name) {
             self.set("rev", name.to_lowercase());
         } else {
@@ -264,7 +275,7 @@ impl Meaning {
                 let mut file = name.to_owned();
                 folder = parent;
                 if KIND_FOLDERS.contains(&parent_name)
-                    && matches!(path.extension(), Some("md" | "mdc"))
+                    && matches!(path.extension(), Some("md" | "mdc" | "toml"))
                 {
                     (folder, file) = (above, format!("{parent_name}/{name}"));
                 }
@@ -334,7 +345,7 @@ mod tests {
 
     #[test]
     fn a_path_is_not_an_owner_and_a_repo() {
-        for path in ["./a", "../a", "~/a", "/a", "a/b/c", "a.b/c", "a/"] {
+        for path in ["./a", "../a", "~/a", "/a", "a.b/c", "a/"] {
             assert_eq!(Pasted::shorthand(path), None, "{path}");
         }
     }

@@ -185,3 +185,23 @@ fn a_web_page_is_installed_only_if_its_name_says_that_it_is_one() {
     w.change(&format!("add {}/index.html --url --to site", server.url));
     assert!(w.has("site/index.html"));
 }
+
+#[test]
+fn a_folder_may_follow_the_owner_and_the_repo() {
+    let w = forge();
+    w.change("add 'acme/kit/skills/new#feat/new' --target claude");
+    assert_eq!(skills(&w), ["new"]);
+    assert_eq!(declared(&w)["new"]["subdir"], "skills/new");
+}
+
+#[test]
+fn a_branch_wins_over_an_old_tag_of_its_name() {
+    let w = forge();
+    w.root.dir("acme/kit").git("tag feat/new v1.0.0");
+    w.change("add https://github.com/acme/kit/tree/feat/new --target claude")
+        .err(["refs/tags/"]);
+    assert_eq!(skills(&w), ["lint", "new", "test"]);
+    let other = w.with_project("other");
+    other.change("add acme/kit@refs/tags/feat/new --target claude");
+    assert_eq!(skills(&other), ["lint", "test"]);
+}
