@@ -29,6 +29,9 @@ pub struct Markdown {
 }
 
 impl Markdown {
+    /// The key of front matter in which a file gives its own `overrides`. No tool reads it.
+    pub const OVERRIDES_KEY: &str = "openpackage";
+
     pub(super) fn read(files: &Files, path: &TreePath, dialect: Dialect) -> Result<Self> {
         let (file, stray_byte) = files.prose(path)?;
         if file.text.starts_with("---\r") && !file.text.starts_with("---\r\n") {

@@ -6,7 +6,7 @@ use serde_json::Value;
 use super::content::{self, folder};
 use super::dependency::{Dependency, DependencySource, last_part};
 use super::node::Node;
-use super::{Body, Component, Dialect, Files, Package, RootFile, skills};
+use super::{Body, Component, Dialect, Files, Markdown, Package, RootFile, skills};
 use crate::model::{Error, Result, TreePath};
 use crate::project::Request;
 
@@ -173,7 +173,7 @@ fn per_tool(mut component: Component) -> Component {
         &mut component.body
     {
         markdown.dialect = component.tool.unwrap_or(markdown.dialect);
-        if let Some(Value::Object(overrides)) = markdown.meta.get("openpackage") {
+        if let Some(Value::Object(overrides)) = markdown.meta.get(Markdown::OVERRIDES_KEY) {
             markdown.overrides = overrides
                 .iter()
                 .map(|(word, keys)| {

@@ -85,7 +85,7 @@ pub(super) fn convert(
     let overrides = overrides(job, markdown);
     let (mut kept, mut lost) = (Meta::new(), Vec::new());
     for (key, value) in &markdown.meta {
-        if key == "openpackage" {
+        if key == Markdown::OVERRIDES_KEY {
             continue;
         }
         let is_replaced = key == "name"

@@ -1,75 +1,56 @@
 //! What a Markdown file has a tool allow or run, through its front matter or commands in its text.
 
-use serde_json::Value;
-
 use super::documents::Meta;
-use super::{Job, ToolAccess, Translated};
-use crate::formats::{Body, Dialect};
+use super::{Job, ToolAccess, Translated, tools};
+use crate::formats::Body;
 use crate::model::text;
+
+/// What a tool does with the shell commands in a text.
+pub(super) enum Inline {
+    Ignored,
+    RunIfApproved,
+    RunUnasked,
+}
 
 /// What a tool will allow, or run, on the word of this front matter.
 pub(super) fn of(job: &Job, meta: &Meta, body: &str) -> Vec<Translated> {
     let what = format!("{} `{}`", job.component.body.kind(), job.name);
-
+    let profile = job.tool.profile();
     let mut outputs = Vec::new();
     for (key, value) in meta {
-        if is_lasting(key, value) {
+        if tools::any(|tool| tool.needs_consent(key, value)) {
             outputs.push(Translated::Access(ToolAccess::FrontMatter {
                 kind: job.component.body.kind(),
                 name: job.name.to_owned(),
                 key: key.clone(),
                 value: value.clone(),
             }));
-        } else if key == "allowed-tools"
-            && !value.is_null()
-            && job.tool.dialect != Dialect::Windsurf
-        {
+        } else if profile.grant_key() == Some(key) && !value.is_null() {
             outputs.push(Translated::Grant(format!(
                 "let {what} use, unasked: {}",
                 text::of_value(value)
             )));
         }
     }
-    // OpenCode runs these whenever a command is used. Claude asks first, unless `allowed-tools` says otherwise.
-    let is_allowed = meta
-        .get("allowed-tools")
-        .is_some_and(|tools| tools.to_string().contains("Bash"));
+    if !matches!(job.component.body, Body::Command(_) | Body::Skill(_)) {
+        return outputs;
+    }
     for command in inline_commands(body) {
-        let what = format!("let {what} run, when it is used: {command}");
-        outputs.push(match (job.tool.dialect, &job.component.body) {
-            (Dialect::Claude, Body::Command(_) | Body::Skill(_)) if !is_allowed => {
-                Translated::Grant(what)
+        outputs.push(match profile.inline_commands(&job.component.body, meta) {
+            Inline::RunIfApproved => {
+                Translated::Grant(format!("let {what} run, when it is used: {command}"))
             }
-            (Dialect::Claude, Body::Command(_) | Body::Skill(_))
-            | (Dialect::Opencode, Body::Command(_)) => {
-                Translated::Access(ToolAccess::InlineCommand {
-                    kind: job.component.body.kind(),
-                    name: job.name.to_owned(),
-                    command: command.to_owned(),
-                })
-            }
-            (_, Body::Command(_) | Body::Skill(_)) => {
+            Inline::RunUnasked => Translated::Access(ToolAccess::InlineCommand {
+                kind: job.component.body.kind(),
+                name: job.name.to_owned(),
+                command: command.to_owned(),
+            }),
+            Inline::Ignored => {
                 Translated::Dropped("the output of the shell commands in its text".to_owned())
             }
-            _ => break,
         });
     }
     outputs
-}
-
-/// Whether a key of the front matter sets up code to run, or a permission that needs consent.
-fn is_lasting(key: &str, value: &Value) -> bool {
-    match key {
-        "hooks" | "mcpServers" | "mcp-servers" => !value.is_null(),
-        "permissionMode" => *value != "default" && *value != "plan",
-        "permission" => value.as_object().is_none_or(|table| {
-            table.iter().any(|(name, verdict)| {
-                !["read", "grep", "glob"].contains(&&**name)
-                    && verdict.to_string().contains("allow")
-            })
-        }),
-        _ => false,
-    }
 }
 
 /// Each ``!`command` `` that starts a word, and each fenced block that opens with `!`.
@@ -91,23 +72,10 @@ fn inline_commands(body: &str) -> impl Iterator<Item = &str> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use serde_json::json;
 
     #[test]
     fn an_inline_command_starts_a_word_or_a_fence() {
         let body = "Run !`ls`, not wow!`this` or !` that`.\n```!\ndate\n```";
         assert_eq!(inline_commands(body).collect::<Vec<_>>(), ["ls", "date"]);
-    }
-
-    #[test]
-    fn only_a_permission_beyond_reading_needs_consent() {
-        assert!(!is_lasting(
-            "permission",
-            &json!({"read": "allow", "bash": "ask"})
-        ));
-        assert!(is_lasting(
-            "permission",
-            &json!({"bash": {"git *": "allow"}})
-        ));
     }
 }

@@ -4,7 +4,7 @@ use serde_json::Value;
 
 use super::{Job, ToolAccess, Translated, copies, launch, map_strings, path};
 use crate::document::Syntax;
-use crate::formats::{Dialect, PLUGIN_ROOT, TOOL_FOLDER};
+use crate::formats::{PLUGIN_ROOT, TOOL_FOLDER};
 use crate::model::{Error, Result, TreePath};
 
 /// `to` is the file, or the folder of files, in which the tool registers hooks.
@@ -71,7 +71,7 @@ fn map_hooks(job: &Job, value: &Value, change: &dyn Fn(&str) -> String) -> Value
             .collect(),
         Value::Object(hook) => match job
             .root
-            .and_then(|root| launch::exec_hook(hook, root, job.tool.dialect))
+            .and_then(|root| launch::exec_hook(hook, root, job.tool.profile().project_variable()))
         {
             Some(hook) => hook,
             None => hook
@@ -90,7 +90,7 @@ fn with_paths(job: &Job, command: &str, folder: &str, scripts: &[(TreePath, Tree
     if let Some(root) = job.root
         && command.contains("CLAUDE_PLUGIN_ROOT")
     {
-        let root = if job.tool.dialect != Dialect::Claude && root.starts_with("./") {
+        let root = if job.tool.profile().project_variable().is_none() && root.starts_with("./") {
             launch::from_project(root)
         } else {
             for_shell(job, root)
@@ -111,15 +111,14 @@ fn with_paths(job: &Job, command: &str, folder: &str, scripts: &[(TreePath, Tree
 
 /// A path as a hook's shell should see it, from whichever folder the tool is in.
 fn for_shell(job: &Job, path: &str) -> String {
-    match path.strip_prefix("~/") {
-        Some(rest) => format!("${{HOME}}/{rest}"),
-        None if job.tool.dialect == Dialect::Claude && !path.starts_with('/') => {
-            format!(
-                "${{CLAUDE_PROJECT_DIR:-.}}/{}",
-                path.trim_start_matches("./")
-            )
+    if let Some(rest) = path.strip_prefix("~/") {
+        return format!("${{HOME}}/{rest}");
+    }
+    match job.tool.profile().project_variable() {
+        Some(project) if !path.starts_with('/') => {
+            format!("${{{project}:-.}}/{}", path.trim_start_matches("./"))
         }
-        None => path.to_owned(),
+        _ => path.to_owned(),
     }
 }
 

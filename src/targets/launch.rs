@@ -2,7 +2,7 @@
 
 use serde_json::{Map, Value};
 
-use crate::formats::{Dialect, PLUGIN_ROOT, Server};
+use crate::formats::{PLUGIN_ROOT, Server};
 
 const PROJECT_VARIABLE: &str = "${CLAUDE_PROJECT_DIR}";
 /// Goes up to the project. It has no variable, since some tools would fill one in.
@@ -80,7 +80,11 @@ pub(super) fn from_project(path: &str) -> String {
 
 /// A hook with `args` is run without a shell, so the plugin's `root` goes in as it is, and `env` sets its variable.
 /// `None` for any other hook, and for one that does not name the root.
-pub(super) fn exec_hook(hook: &Map<String, Value>, root: &str, tool: Dialect) -> Option<Value> {
+pub(super) fn exec_hook(
+    hook: &Map<String, Value>,
+    root: &str,
+    project_variable: Option<&str>,
+) -> Option<Value> {
     let mut words = vec![hook.get("command")?.as_str()?];
     words.extend(
         hook.get("args")?
@@ -91,8 +95,8 @@ pub(super) fn exec_hook(hook: &Map<String, Value>, root: &str, tool: Dialect) ->
     if !words.iter().any(|word| word.contains("CLAUDE_PLUGIN_ROOT")) {
         return None;
     }
-    let root = match root.strip_prefix("./") {
-        Some(path) if tool == Dialect::Claude => format!("{PROJECT_VARIABLE}/{path}"),
+    let root = match (project_variable, root.strip_prefix("./")) {
+        (Some(project), Some(path)) => format!("${{{project}}}/{path}"),
         _ => root.to_owned(),
     };
     let mut args = vec![format!("CLAUDE_PLUGIN_ROOT={root}")];

@@ -8,7 +8,7 @@ use regex_lite::{Captures, Regex};
 use serde_json::{Map, Value, json};
 
 use super::{Job, ToolAccess, Translated, documents, map_strings, path, present};
-use crate::formats::{Dialect, Server};
+use crate::formats::Server;
 use crate::model::Result;
 use crate::model::error::listed;
 use crate::project::targets::Scope;
@@ -33,6 +33,7 @@ pub(super) struct ServerShape {
     pub reference: (&'static str, &'static str),
     /// Whether it reads `${X:-default}`.
     pub has_defaults: bool,
+    pub has_websockets: bool,
     /// Those of [`EDITOR_VARIABLES`] that it fills in.
     pub fills: &'static [&'static str],
 }
@@ -51,6 +52,7 @@ pub(super) const PLAIN: ServerShape = ServerShape {
     refusal: |_| None,
     reference: ("${", "}"),
     has_defaults: false,
+    has_websockets: false,
     fills: &[],
 };
 
@@ -133,7 +135,7 @@ pub(super) fn place(job: &Job, server: &Server) -> Result<Vec<Translated>> {
 
 fn in_file(job: &Job, server: &Server, to: &str) -> Result<Vec<Translated>> {
     let shape = job.tool.profile().servers(job.tool.scope, to);
-    if server.is_websocket() && job.tool.dialect != Dialect::Claude {
+    if server.is_websocket() && !shape.has_websockets {
         return Ok(job.skip("it has no WebSocket transport"));
     }
     let launched = super::launch::server(server, job.root, job.tool.scope == Scope::Project);

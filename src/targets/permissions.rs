@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use serde_json::Value;
 
 use super::documents::Meta;
-use super::tools::profile;
+use super::tools::{self, profile, usual_tool_names};
 use crate::formats::{Dialect, Markdown};
 
 /// The front matter that says what a subagent may do.
@@ -39,7 +39,7 @@ fn names(dialect: Dialect) -> Names {
 fn meaning(dialect: Dialect, name: &str) -> Option<&'static [&'static str]> {
     names(dialect)
         .iter()
-        .chain(names(Dialect::Claude))
+        .chain(usual_tool_names())
         .find(|(known, _)| known.eq_ignore_ascii_case(name))
         .map(|(_, allows)| *allows)
 }
@@ -88,8 +88,7 @@ fn named_tools(markdown: &Markdown) -> NamedTools {
             granted = Some(on);
         }
     }
-    let only_plans = markdown.text("permissionMode").as_deref() == Some("plan");
-    if only_plans || markdown.flag("readonly") == Some(true) {
+    if tools::any(|tool| tool.marks_read_only(markdown)) {
         denied.extend(["write", "edit", "bash"].map(String::from));
     }
     NamedTools { granted, denied }
@@ -134,19 +133,17 @@ pub(super) fn limit(
         .iter()
         .filter(|(_, allows)| allows.iter().all(|one| allowed.contains(one)))
         .collect();
-    // A file for no tool in particular may name Claude's other tools as Claude does.
-    let is_claudes = |name: &mut String| {
-        name.starts_with("mcp__") || name.starts_with(|c: char| c.is_ascii_uppercase())
-    };
+    // A file for no tool in particular may name a tool's other tools as that tool does.
     let has_one_list = markdown.dialect == Dialect::Neutral
-        && dialect == Dialect::Claude
         && KEYS
             .iter()
             .filter(|key| markdown.meta.contains_key(**key))
             .count()
             == 1;
     let own: Vec<String> = lost
-        .extract_if(.., |name| has_one_list && is_claudes(name))
+        .extract_if(.., |name| {
+            has_one_list && profile(dialect).is_own_tool(name)
+        })
         .collect();
     let list: Vec<&str> = fitting
         .iter()

@@ -4,7 +4,7 @@
 use serde_json::Value;
 
 use super::{Job, Translated, documents, path};
-use crate::formats::{Dialect, Markdown, RootFile};
+use crate::formats::{Markdown, RootFile};
 use crate::model::Result;
 
 const KEYS: &[&str] = &[
@@ -33,7 +33,7 @@ fn activation(markdown: &Markdown) -> Activation {
         .map(|key| markdown.list(key))
         .find(|globs| !globs.is_empty());
     let is_described = markdown.text("description").is_some();
-    let is_opt_in = matches!(markdown.dialect, Dialect::Cursor | Dialect::Copilot)
+    let is_opt_in = super::tools::profile(markdown.dialect).has_opt_in_rules()
         || markdown.flag("alwaysApply") == Some(false);
     let trigger = markdown.text("trigger").or(markdown.text("inclusion"));
     match (trigger.as_deref(), globs) {

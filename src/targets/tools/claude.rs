@@ -1,12 +1,13 @@
 //! Claude Code.
 
-use serde_json::json;
+use serde_json::{Value, json};
 
 use super::Profile;
-use crate::formats::{Dialect, Markdown, Server};
+use crate::formats::{Body, Dialect, Markdown, Server};
 use crate::model::Result;
 use crate::project::targets::Scope;
 use crate::targets::documents::{Draft, Meta};
+use crate::targets::grants::Inline;
 use crate::targets::mcp::{Fields, PLAIN, ServerShape, local, remote, typed};
 use crate::targets::permissions::Names;
 use crate::targets::reading::{Fallback, Mend};
@@ -113,6 +114,35 @@ impl Profile for Claude {
         Some(present([("tools", tools.join(", ").into())]))
     }
 
+    fn is_own_tool(&self, name: &str) -> bool {
+        name.starts_with("mcp__") || name.starts_with(|c: char| c.is_ascii_uppercase())
+    }
+
+    fn marks_read_only(&self, markdown: &Markdown) -> bool {
+        markdown.text("permissionMode").as_deref() == Some("plan")
+    }
+
+    fn needs_consent(&self, key: &str, value: &Value) -> bool {
+        match key {
+            "hooks" | "mcpServers" => !value.is_null(),
+            "permissionMode" => *value != "default" && *value != "plan",
+            _ => false,
+        }
+    }
+
+    fn inline_commands(&self, _body: &Body, meta: &Meta) -> Inline {
+        let allowed = meta.get("allowed-tools");
+        if allowed.is_some_and(|tools| tools.to_string().contains("Bash")) {
+            Inline::RunUnasked
+        } else {
+            Inline::RunIfApproved
+        }
+    }
+
+    fn project_variable(&self) -> Option<&'static str> {
+        Some("CLAUDE_PROJECT_DIR")
+    }
+
     fn skill_reader(&self) -> SkillReader {
         SkillReader {
             needs_description: false,
@@ -125,6 +155,7 @@ impl Profile for Claude {
         ServerShape {
             fields: server_fields,
             has_defaults: true,
+            has_websockets: true,
             ..PLAIN
         }
     }

@@ -1,6 +1,6 @@
 //! GitHub Copilot, which has two clients: VS Code and a command line.
 
-use serde_json::json;
+use serde_json::{Value, json};
 
 use super::Profile;
 use crate::formats::{Dialect, Server};
@@ -67,6 +67,10 @@ impl Profile for Copilot {
         })
     }
 
+    fn has_opt_in_rules(&self) -> bool {
+        true
+    }
+
     fn rule_file(&self, name: &str) -> String {
         format!("{name}.instructions.md")
     }
@@ -88,6 +92,10 @@ impl Profile for Copilot {
         draft.write_flat(".agent.md")
     }
 
+    fn needs_consent(&self, key: &str, value: &Value) -> bool {
+        key == "mcp-servers" && !value.is_null()
+    }
+
     fn skill_reader(&self) -> SkillReader {
         SkillReader {
             needs_valid_yaml: true,
@@ -100,7 +108,10 @@ impl Profile for Copilot {
 
     fn servers(&self, scope: Scope, file: &str) -> ServerShape {
         match file.trim_start_matches("./") {
-            ".mcp.json" => super::claude::Claude.servers(scope, file),
+            ".mcp.json" => ServerShape {
+                has_websockets: false,
+                ..super::claude::Claude.servers(scope, file)
+            },
             ".github/mcp.json" => COMMAND_LINE,
             _ if scope == Scope::User => COMMAND_LINE,
             _ => VS_CODE,

@@ -3,7 +3,7 @@
 use serde_json::json;
 
 use super::Profile;
-use crate::formats::Server;
+use crate::formats::{Markdown, Server};
 use crate::model::Result;
 use crate::project::targets::Scope;
 use crate::targets::documents::{Draft, Meta};
@@ -51,6 +51,10 @@ impl Profile for Cursor {
         })
     }
 
+    fn has_opt_in_rules(&self) -> bool {
+        true
+    }
+
     fn rule_file(&self, name: &str) -> String {
         format!("{name}.mdc")
     }
@@ -61,6 +65,10 @@ impl Profile for Cursor {
 
     fn limit(&self, _tools: &[&str], reads_only: bool) -> Option<Meta> {
         reads_only.then(|| present([("readonly", true.into())]))
+    }
+
+    fn marks_read_only(&self, markdown: &Markdown) -> bool {
+        markdown.flag("readonly") == Some(true)
     }
 
     fn skill_reader(&self) -> SkillReader {

@@ -14,17 +14,18 @@ mod opencode;
 mod ruler;
 mod windsurf;
 
-use serde_json::json;
+use serde_json::{Value, json};
 
 use super::commands::AsSkill;
 use super::documents::{Draft, Meta};
+use super::grants::Inline;
 use super::mcp::{PLAIN, ServerShape};
 use super::permissions::Names;
 use super::reading::{Fallback, Reach};
 use super::rules::{Activation, Rule};
 use super::skills::SkillReader;
 use super::{Tool, Translated, present};
-use crate::formats::{Dialect, Markdown};
+use crate::formats::{Body, Dialect, Markdown};
 use crate::model::Result;
 use crate::project::targets::Scope;
 
@@ -52,6 +53,16 @@ pub(super) fn profile(dialect: Dialect) -> &'static dyn Profile {
     }
 }
 
+/// The names that most packages use for a subagent's tools, whichever tool they are written for.
+pub(super) fn usual_tool_names() -> Names {
+    claude::Claude.tool_names()
+}
+
+/// Whether this holds for any tool. Tools read each other's folders, and packages mix their keys.
+pub(super) fn any(holds: impl Fn(&dyn Profile) -> bool) -> bool {
+    ALL.iter().any(|(_, profile)| holds(*profile))
+}
+
 /// What epm knows of a tool. Each default is what most tools do.
 pub(super) trait Profile {
     /// Its paths, as the TOML that `Row` in `table.rs` describes.
@@ -60,6 +71,11 @@ pub(super) trait Profile {
     /// The front matter that has it apply a rule at the right times; `None` if it has no such keys.
     fn rule_keys(&self, rule: &Rule) -> Option<Meta> {
         (*rule.activation == Activation::Always).then(Meta::new)
+    }
+
+    /// Whether a rule of its own is off unless its front matter says when it applies.
+    fn has_opt_in_rules(&self) -> bool {
+        false
     }
 
     fn rule_file(&self, name: &str) -> String {
@@ -99,7 +115,17 @@ pub(super) trait Profile {
 
     /// What it calls the tools that a subagent may be given.
     fn tool_names(&self) -> Names {
-        claude::Claude.tool_names()
+        usual_tool_names()
+    }
+
+    /// Whether a name that is not among its `tool_names` still has the form of one of its own.
+    fn is_own_tool(&self, _name: &str) -> bool {
+        false
+    }
+
+    /// Whether a subagent's front matter says, with a key of this tool's, that it only reads.
+    fn marks_read_only(&self, _markdown: &Markdown) -> bool {
+        false
     }
 
     /// The keys that hold a subagent to these `tools`; `None` if there are no such keys. An empty list
@@ -109,6 +135,26 @@ pub(super) trait Profile {
             return None;
         }
         Some(present([("tools", json!(tools))]))
+    }
+
+    /// Whether it takes a key of front matter as code to run, or as a permission that needs consent.
+    fn needs_consent(&self, _key: &str, _value: &Value) -> bool {
+        false
+    }
+
+    /// The key of front matter that lists the tools which a component may use unasked.
+    fn grant_key(&self) -> Option<&'static str> {
+        Some("allowed-tools")
+    }
+
+    /// What it does with the shell commands in the text of a command or a skill.
+    fn inline_commands(&self, _body: &Body, _meta: &Meta) -> Inline {
+        Inline::Ignored
+    }
+
+    /// The variable in which it gives a hook the project's folder.
+    fn project_variable(&self) -> Option<&'static str> {
+        None
     }
 
     fn skill_reader(&self) -> SkillReader {

@@ -3,10 +3,11 @@
 use serde_json::{Value, json};
 
 use super::Profile;
-use crate::formats::{Dialect, Markdown, Server};
+use crate::formats::{Body, Dialect, Markdown, Server};
 use crate::model::Result;
 use crate::project::targets::Scope;
 use crate::targets::documents::{Draft, Meta};
+use crate::targets::grants::Inline;
 use crate::targets::mcp::{Fields, PLAIN, ServerShape};
 use crate::targets::permissions::Names;
 use crate::targets::reading::{Fallback, Mend};
@@ -39,6 +40,9 @@ places = ["root", "commands", "agents", "skills", "mcp", "~root", "~commands", "
 variable = "XDG_CONFIG_HOME"
 moves = { "~/.config" = "" }
 "#;
+
+/// Its tools that only read.
+const READING: &[&str] = &["read", "grep", "glob"];
 
 pub struct Opencode;
 
@@ -84,6 +88,22 @@ impl Profile for Opencode {
             return None;
         }
         Some(present([("permission", permission_table(tools))]))
+    }
+
+    fn needs_consent(&self, key: &str, value: &Value) -> bool {
+        key == "permission"
+            && value.as_object().is_none_or(|table| {
+                table.iter().any(|(name, verdict)| {
+                    !READING.contains(&&**name) && verdict.to_string().contains("allow")
+                })
+            })
+    }
+
+    fn inline_commands(&self, body: &Body, _meta: &Meta) -> Inline {
+        match body {
+            Body::Command(_) => Inline::RunUnasked,
+            _ => Inline::Ignored,
+        }
     }
 
     fn skill_reader(&self) -> SkillReader {
@@ -144,7 +164,7 @@ fn permission_table(allowed: &[&str]) -> Value {
     for (name, _) in Opencode.tool_names() {
         let verdict = if !allowed.contains(name) {
             "deny"
-        } else if ["read", "grep", "glob"].contains(name) {
+        } else if READING.contains(name) {
             "allow"
         } else {
             "ask"
@@ -173,6 +193,12 @@ fn server_fields(server: &Server) -> Fields {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn only_a_permission_beyond_reading_needs_consent() {
+        assert!(!Opencode.needs_consent("permission", &json!({"read": "allow", "bash": "ask"})));
+        assert!(Opencode.needs_consent("permission", &json!({"bash": {"git *": "allow"}})));
+    }
 
     #[test]
     fn it_asks_before_any_allowed_tool_that_does_more_than_read() {

@@ -64,6 +64,11 @@ impl Profile for Windsurf {
         Some(present([("allowed-tools", json!(tools))]))
     }
 
+    /// Its `allowed-tools` is a limit, and grants nothing.
+    fn grant_key(&self) -> Option<&'static str> {
+        None
+    }
+
     fn servers(&self, _scope: Scope, _file: &str) -> ServerShape {
         ServerShape {
             fields: server_fields,
