@@ -172,8 +172,13 @@ fn note_what_is_left(builder: &mut Builder, choice: Choice) {
             .filter(|plugin| plugin.home().is_none())
             .map(|plugin| plugin.name.as_str()),
     );
+    let copies = taken.iter().flat_map(|component| &component.copies);
     for (names, why) in [
         (optional, "taken only if `only` names it"),
+        (
+            copies.map(|path| path.as_str()).collect(),
+            "another plugin has the very same, which is installed once",
+        ),
         (
             remote,
             "a plugin in another repo is taken only if `only` names it",

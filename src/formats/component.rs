@@ -27,6 +27,8 @@ pub struct Component {
     /// With its plugin's name in front, for when another plugin has one of its name.
     pub long_name: Option<String>,
     pub from: TreePath,
+    /// Where other plugins have the very same.
+    pub copies: Vec<TreePath>,
     pub body: Body,
     /// The one tool that it is for.
     pub tool: Option<Dialect>,
@@ -302,6 +304,7 @@ impl Component {
             aliases,
             own_name,
             from: from.clone(),
+            copies: Vec::new(),
             body,
             tool: None,
             is_optional: false,

@@ -7,10 +7,10 @@ use super::dependency::last_part;
 use super::node::{Manifest, Node};
 use super::vendor::Vendor;
 use super::{
-    Body, Component, Dependency, DependencySource, Files, Package, Plugin, PluginSource, plugin,
-    skills,
+    Body, Component, Dependency, DependencySource, Files, Package, Plugin, PluginSource, Skill,
+    plugin, skills,
 };
-use crate::model::{Result, TreePath};
+use crate::model::{Hash, Result, TreePath};
 
 /// A package that is declared to be of this format needs no manifest.
 pub fn read(files: &Files, vendor: &Vendor, is_declared: bool) -> Result<Option<Package>> {
@@ -163,6 +163,9 @@ fn without_copies(files: &Files, found: Vec<Component>) -> Vec<Component> {
         {
             Some(&position) => {
                 let first = &mut kept[position];
+                if component.from != first.from && component.body.markdown().is_some() {
+                    first.copies.push(component.from);
+                }
                 first.aliases.extend(component.aliases);
                 first.plugins.extend(component.plugins);
                 first.is_optional &= component.is_optional;
@@ -177,7 +180,7 @@ fn without_copies(files: &Files, found: Vec<Component>) -> Vec<Component> {
 }
 
 fn is_copy(files: &Files, one: &Component, other: &Component) -> bool {
-    if one.root != other.root && one.body.needs_root() && one.body.markdown().is_none() {
+    if one.root != other.root && one.body.needs_root() {
         return false;
     }
     if let (Body::Server(one), Body::Server(other)) = (&one.body, &other.body) {
@@ -188,6 +191,11 @@ fn is_copy(files: &Files, one: &Component, other: &Component) -> bool {
     {
         return one == other;
     }
+    if let (Body::Skill(one), Body::Skill(other)) = (&one.body, &other.body)
+        && contents(files, one) != contents(files, other)
+    {
+        return false;
+    }
     let hash = |component: &Component| {
         let file = files
             .file(&component.from)
@@ -195,4 +203,14 @@ fn is_copy(files: &Files, one: &Component, other: &Component) -> bool {
         file.map(|(_, entry)| entry.content.hash)
     };
     hash(one) == hash(other)
+}
+
+/// What a skill has beside its `SKILL.md`.
+fn contents<'a>(files: &Files, skill: &'a Skill) -> Vec<(&'a TreePath, Option<Hash>)> {
+    let hash = |from| files.file(from).map(|(_, entry)| entry.content.hash);
+    skill
+        .files
+        .iter()
+        .map(|(path, from)| (path, hash(from)))
+        .collect()
 }

@@ -8,6 +8,7 @@ use crate::formats::Server;
 fn translate(tool: &str, body: Body) -> Vec<Translated> {
     let tool = Tool::named(tool, Scope::Project, &Default::default()).unwrap();
     let component = Component {
+        copies: Vec::new(),
         name: "x".into(),
         aliases: vec![],
         own_name: None,

@@ -453,3 +453,35 @@ fn a_skill_taken_by_subdir_gets_the_text_that_its_symlink_leads_to() {
     w.sync("");
     assert_eq!(w.read(".claude/skills/kit/t.md"), "Facts.");
 }
+
+#[test]
+fn only_what_is_the_same_in_every_file_is_installed_once() {
+    let listing = market(json!([{"name": "a", "source": "./a"}, {"name": "b", "source": "./b"}]));
+    let rooted = "Run ${CLAUDE_PLUGIN_ROOT}/run.sh";
+    let w = with_repo(&[
+        (MARKET, &listing),
+        ("a/commands/same.md", TEXT),
+        ("b/commands/same.md", TEXT),
+        ("a/commands/run.md", rooted),
+        ("b/commands/run.md", rooted),
+        ("a/skills/s/SKILL.md", TEXT),
+        ("b/skills/s/SKILL.md", TEXT),
+        ("a/skills/s/data.txt", "A"),
+        ("b/skills/s/data.txt", "B"),
+    ]);
+    w.change("add ../kit --target claude")
+        .says(["`b/commands/same.md`", "installed once"]);
+    assert_eq!(
+        w.files(".claude/commands"),
+        ["a-run.md", "b-run.md", "same.md"]
+    );
+    assert_eq!(w.read(".claude/skills/b-s/data.txt"), "B");
+    declare(&w, "only = ['b']");
+    w.sync("");
+    assert_eq!(w.files(".claude/commands"), ["run.md", "same.md"]);
+    assert_eq!(w.read(".claude/skills/s/data.txt"), "B");
+    assert_eq!(
+        w.read(".claude/commands/run.md"),
+        "Run ./eps_packages/kit/b/run.sh"
+    );
+}
