@@ -30,6 +30,12 @@ impl References {
                 references
                     .tool_prefixes
                     .insert(format!("{TOOL_PREFIX}{}_", in_tool_name(prefix)));
+                for workflow in &plugin.workflows {
+                    references
+                        .names
+                        .entry(format!("{prefix}:{workflow}"))
+                        .or_default();
+                }
                 for component in package.components.iter().filter(|each| is_its(each)) {
                     for (written, _) in names(prefix, component, &component.name) {
                         references.names.entry(written).or_default();
@@ -38,6 +44,14 @@ impl References {
                 for each in chosen.iter().filter(|each| is_its(each.component)) {
                     for (written, installed) in names(prefix, each.component, each.name) {
                         references.names.insert(written, Some(installed));
+                    }
+                    // A skill is also called by its folder, unless another part has that name.
+                    if matches!(each.component.body, Body::Skill(_)) {
+                        let written = format!("{prefix}:{}", each.component.from.name());
+                        references
+                            .names
+                            .entry(written)
+                            .or_insert_with(|| Some(each.name.to_owned()));
                     }
                 }
             }
@@ -55,7 +69,7 @@ impl References {
             return text.to_owned();
         }
         let mut mended = String::with_capacity(text.len());
-        for piece in text.split_inclusive(|c| !is_in_name(c)) {
+        for piece in pieces(text) {
             match self.find(piece) {
                 Some((written, Some(installed))) => {
                     mended.extend([installed, &piece[written.len()..]])
@@ -69,7 +83,8 @@ impl References {
     /// The references in a text to parts that are not installed, or to no one part.
     pub fn broken<'t>(&self, text: &'t str) -> BTreeSet<&'t str> {
         let mut broken = BTreeSet::new();
-        for word in text.split(|c| !is_in_name(c)) {
+        for piece in pieces(text) {
+            let word = piece.trim_end_matches(|c| !is_in_name(c));
             match self.find(word) {
                 Some((written, None)) => _ = broken.insert(written),
                 None if word.starts_with(TOOL_PREFIX)
@@ -102,6 +117,15 @@ impl References {
         }
         None
     }
+}
+
+/// The text, cut so that each name starts a piece. A tool's name may come right after a colon, as in `select:NAME`.
+fn pieces(text: &str) -> impl Iterator<Item = &str> {
+    text.split_inclusive(|c| !is_in_name(c))
+        .flat_map(|piece| match piece.find(TOOL_PREFIX) {
+            Some(start) if piece[..start].ends_with(':') => [&piece[..start], &piece[start..]],
+            _ => [piece, ""],
+        })
 }
 
 fn is_in_name(c: char) -> bool {

@@ -24,6 +24,8 @@ pub struct Plugin {
     pub needs: Vec<String>,
     /// Its `package.json` has dependencies, which do not come with it.
     pub needs_npm: bool,
+    /// The names of its workflows, which its texts may call and which are never installed.
+    pub workflows: Vec<String>,
 }
 
 #[derive(Debug, Clone)]
@@ -43,6 +45,7 @@ impl Plugin {
             is_on: true,
             needs: Vec::new(),
             needs_npm: false,
+            workflows: Vec::new(),
         }
     }
 
@@ -147,6 +150,11 @@ impl<'a> Reader<'a> {
                     .map_or(&*needed, |(name, _)| name)
                     .to_owned(),
             );
+        }
+        for (path, _) in self.files.list(&folder(self.home, "workflows")) {
+            plugin
+                .workflows
+                .extend(path.as_str().strip_suffix(".js").map(str::to_owned));
         }
         // A `package.json` that does not parse is no file that npm could install from.
         if let Ok(Some(npm)) = self.files.manifest(self.home, "package.json") {

@@ -485,3 +485,23 @@ fn only_what_is_the_same_in_every_file_is_installed_once() {
         "Run ./eps_packages/kit/b/run.sh"
     );
 }
+
+#[test]
+fn each_way_to_name_a_part_is_mended_or_warned_of() {
+    let w = with_repo(&[
+        (MANIFEST, NAMED),
+        (".mcp.json", r#"{"db": {"command": "db"}}"#),
+        ("skills/plan/SKILL.md", "---\nname: kit-plan\n---\nPlan."),
+        ("workflows/sweep.js", ""),
+        (
+            "commands/go.md",
+            "/kit:plan, select:mcp__plugin_kit_db__ask, /kit:sweep",
+        ),
+    ]);
+    w.change("add ../kit --target claude --yes")
+        .says(["refers to `kit:sweep`"]);
+    assert_eq!(
+        w.read(".claude/commands/go.md"),
+        "/kit-plan, select:mcp__db__ask, /kit:sweep"
+    );
+}
