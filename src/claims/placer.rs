@@ -194,12 +194,10 @@ impl<'a, 'b> Placer<'a, 'b> {
                 mut text,
             } => {
                 let place = self.below(folder, &path)?;
-                if let Body::Skill(skill) = &component.body
-                    && path.name() == "SKILL.md"
-                {
-                    text =
-                        self.links
-                            .mend(self.builder, component, &skill.head.from, &place, text)?;
+                if let Some(own) = component.body.markdown() {
+                    text = self
+                        .links
+                        .mend(self.builder, component, &own.from, &place, text)?;
                 }
                 self.flag_invisible(&component.from, &text);
                 let from = match component.body.markdown() {
@@ -381,7 +379,7 @@ impl<'a, 'b> Placer<'a, 'b> {
         } else {
             return Ok(None);
         };
-        if is_prose {
+        if is_prose || own.is_some() {
             text = self
                 .links
                 .mend(self.builder, component, from, place, text)?;

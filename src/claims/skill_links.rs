@@ -1,5 +1,5 @@
-//! Links in a skill's Markdown that lead out of its folder. The skill is placed without what is around it, so what
-//! they lead to is placed in the package's default folder, and they are pointed there.
+//! Links that lead out of a skill's folder, or out of a plugin's command or subagent. These are placed without what is
+//! around them, so what the links lead to is placed in the package's default folder, and they are pointed there.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::LazyLock;
@@ -38,26 +38,30 @@ impl SkillLinks {
         }
     }
 
-    /// The text of a skill's file `from`, for `place`.
+    /// The text of a component's file `from`, for `place`.
     pub fn mend(
         &mut self,
         builder: &mut Builder,
-        skill: &Component,
+        component: &Component,
         from: &TreePath,
         place: &Place,
         text: String,
     ) -> Result<String> {
-        if !text.contains("../") {
+        let is_skill = matches!(component.body, Body::Skill(_));
+        let is_document_of_plugin = matches!(component.body, Body::Command(_) | Body::Subagent(_))
+            && !component.plugins.is_empty();
+        if !(is_skill || is_document_of_plugin) || !text.contains("../") {
             return Ok(text);
         }
         let (mut mended, mut done) = (String::new(), 0);
         for found in UPWARD.captures_iter(&text) {
             let link = found.get(1).or(found.get(2)).expect("each form has a path");
             let Ok(target) = from.parent().join(link.as_str()) else {
-                if found.get(1).is_some() {
+                // Such a link in a command is mostly part of a text that it is to write.
+                if is_skill && found.get(1).is_some() {
                     builder.warn(format!(
                         "`{}` links to `{}`, which is outside the package",
-                        skill.name,
+                        component.name,
                         link.as_str()
                     ));
                 }
@@ -65,11 +69,11 @@ impl SkillLinks {
             };
             let tree = &builder.loaded.tree;
             let is_there = tree.get(target.as_str()).is_some()
-                || (tree.has_folder(&target) && skill.from.below(&target).is_none());
-            if is_there && target.below(&skill.from).is_none() {
-                let new = match self.in_other_skill(skill, from, &target) {
+                || (tree.has_folder(&target) && component.from.below(&target).is_none());
+            if is_there && target.below(&component.from).is_none() {
+                let new = match self.in_other_skill(component, from, &target) {
                     Some(new) => new,
-                    None => self.place(builder, skill, &target, place)?,
+                    None => self.place(builder, component, &target, place)?,
                 };
                 if new != link.as_str().trim_end_matches('/') {
                     mended.extend([&text[done..link.start()], &new]);
@@ -83,15 +87,18 @@ impl SkillLinks {
     /// The link to a target in another installed skill, which is beside this one.
     fn in_other_skill(
         &self,
-        skill: &Component,
+        component: &Component,
         from: &TreePath,
         target: &TreePath,
     ) -> Option<String> {
+        if !matches!(component.body, Body::Skill(_)) {
+            return None;
+        }
         let (name, rest) = self
             .skills
             .iter()
             .find_map(|(folder, name)| Some((name, target.below(folder)?)))?;
-        let depth = from.below(&skill.from)?.as_str().split('/').count();
+        let depth = from.below(&component.from)?.as_str().split('/').count();
         Some(
             format!("{}{name}/{rest}", "../".repeat(depth))
                 .trim_end_matches('/')
@@ -99,11 +106,11 @@ impl SkillLinks {
         )
     }
 
-    /// Places a target, with its folder if that is not round the skill, and gives the link to it from `place`.
+    /// Places a target, with its folder if that is not round the component, and gives the link to it from `place`.
     fn place(
         &mut self,
         builder: &mut Builder,
-        skill: &Component,
+        component: &Component,
         target: &TreePath,
         place: &Place,
     ) -> Result<String> {
@@ -112,7 +119,7 @@ impl SkillLinks {
             .machine
             .locate(&builder.project.default_folder(&builder.declaration.name))?;
         let is_alone =
-            loaded.tree.has_folder(target) || skill.from.below(&target.parent()).is_some();
+            loaded.tree.has_folder(target) || component.from.below(&target.parent()).is_some();
         let part = if is_alone {
             target.clone()
         } else {

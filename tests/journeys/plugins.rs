@@ -505,3 +505,26 @@ fn each_way_to_name_a_part_is_mended_or_warned_of() {
         "/kit-plan, select:mcp__db__ask, /kit:sweep"
     );
 }
+
+#[test]
+fn a_link_out_of_a_plugins_command_or_subagent_leads_to_its_file() {
+    let text =
+        "---\nname: x\ndescription: Of use.\n---\nSee [it](../NOTES.md) and [none](../none.md).";
+    let w = with_repo(&[
+        (MANIFEST, NAMED),
+        ("commands/go.md", text),
+        ("agents/x.md", text),
+        ("NOTES.md", "Notes."),
+    ]);
+    w.change("add ../kit --target claude --target codex");
+    for (file, up) in [
+        (".claude/commands/go.md", "../.."),
+        (".claude/agents/x.md", "../.."),
+        (".codex/agents/x.toml", "../.."),
+        (".agents/skills/go/SKILL.md", "../../.."),
+    ] {
+        let links = format!("[it]({up}/eps_packages/kit/NOTES.md) and [none](../none.md)");
+        assert!(w.read(file).contains(&links), "{file}");
+    }
+    assert_eq!(w.read("eps_packages/kit/NOTES.md"), "Notes.");
+}
