@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::Note;
 use super::builder::Builder;
 use crate::document::Site;
-use crate::formats::{Body, Choice, Component, Package};
+use crate::formats::{Body, Choice, Component, Package, PluginSource};
 use crate::model::error::{listed, nearest};
 use crate::model::{Error, Result};
 
@@ -165,11 +165,12 @@ fn note_what_is_left(builder: &mut Builder, choice: Choice) {
             _ => optional.push(component.name.as_str()),
         }
     }
+    let brought = choice.plugins();
     let remote = Vec::from_iter(
         package
             .plugins
             .iter()
-            .filter(|plugin| plugin.home().is_none())
+            .filter(|plugin| plugin.home().is_none() && !brought.contains(plugin.name.as_str()))
             .map(|plugin| plugin.name.as_str()),
     );
     let copies = taken.iter().flat_map(|component| &component.copies);
@@ -197,6 +198,7 @@ fn note_what_is_left(builder: &mut Builder, choice: Choice) {
 
 /// Says what the plugins that are taken need, and do not get.
 fn warn_of_needs(builder: &mut Builder, choice: Choice, chosen: &[Chosen]) {
+    let asked_for = choice.plugins();
     for plugin in &choice.package.plugins {
         let name = &plugin.name;
         let parts = Vec::from_iter(
@@ -204,24 +206,30 @@ fn warn_of_needs(builder: &mut Builder, choice: Choice, chosen: &[Chosen]) {
                 .iter()
                 .filter(|each| each.component.plugins.contains(name)),
         );
-        if parts.is_empty() {
+        if parts.is_empty() && !asked_for.contains(name.as_str()) {
             continue;
         }
         for needed in &plugin.needs {
+            let bare = needed
+                .split_once('@')
+                .map_or(needed.as_str(), |(name, _)| name);
             let is_taken = chosen
                 .iter()
                 .any(|each| each.component.plugins.contains(needed))
-                || choice.keys.only.contains(needed)
+                || asked_for.contains(needed.as_str())
                 || builder
                     .project
                     .packages
                     .keys()
-                    .any(|other| other.as_str() == needed);
+                    .any(|other| other.as_str() == bare);
             if !is_taken {
-                let remedy = if choice.plugin_called(needed).is_some() {
-                    "name it in `only`"
-                } else {
-                    "add it as a package"
+                let remedy = match choice.plugin_called(needed).map(|plugin| &plugin.source) {
+                    Some(_) if choice.keys.skip.contains(needed) => "`skip` leaves it out",
+                    Some(PluginSource::Remote(Err(_))) => {
+                        "install it with the tool's own plugin command"
+                    }
+                    Some(_) => "name it in `only`",
+                    None => "add it as a package",
                 };
                 builder.warn(format!(
                     "the plugin `{name}` depends on the plugin `{needed}`; {remedy}"

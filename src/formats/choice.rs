@@ -60,34 +60,46 @@ impl<'a> Choice<'a> {
         taken
     }
 
-    /// The package's own plugins that are taken whole: those that `only` names, and those that a taken one depends on.
-    fn plugins(&self) -> BTreeSet<&'a str> {
-        let local = || {
-            self.package
-                .plugins
-                .iter()
-                .filter(|plugin| plugin.home().is_some())
+    /// The plugins that are asked for whole: those that `only` names, and those that a taken one depends on.
+    pub fn plugins(&self) -> BTreeSet<&'a str> {
+        let (all, only) = (&self.package.plugins, &self.keys.only);
+        let needed_by = |plugin: &'a Plugin| {
+            all.iter()
+                .filter(|other| plugin.needs.contains(&other.name) && self.can_be_brought(other))
         };
-        let mut next: Vec<&Plugin> = self
-            .keys
-            .only
+        let mut next: Vec<&Plugin> = only
             .iter()
             .filter_map(|name| self.plugin_called(name))
             .collect();
-        if self.keys.only.is_empty() {
-            let needed: Vec<&String> = local()
-                .filter(|plugin| plugin.is_on && !self.keys.skip.contains(&plugin.name))
-                .flat_map(|plugin| &plugin.needs)
-                .collect();
-            next.extend(local().filter(|plugin| !plugin.is_on && needed.contains(&&plugin.name)));
+        if only.is_empty() {
+            let taken = all
+                .iter()
+                .filter(|plugin| plugin.is_on && !self.skips(plugin));
+            next.extend(taken.flat_map(needed_by).filter(|plugin| !plugin.is_on));
         }
         let mut found = BTreeSet::new();
         while let Some(plugin) = next.pop() {
-            if found.insert(plugin.name.as_str()) {
-                next.extend(local().filter(|other| plugin.needs.contains(&other.name)));
+            if !self.skips(plugin) && found.insert(plugin.name.as_str()) {
+                next.extend(needed_by(plugin));
             }
         }
         found
+    }
+
+    fn can_be_brought(&self, plugin: &Plugin) -> bool {
+        match &plugin.source {
+            PluginSource::Folder(_) => true,
+            PluginSource::Remote(dependency) => {
+                dependency.is_ok() && self.package.brings_remote_plugins
+            }
+        }
+    }
+
+    fn skips(&self, plugin: &Plugin) -> bool {
+        self.keys
+            .skip
+            .iter()
+            .any(|name| name.strip_prefix("plugin:").unwrap_or(name) == plugin.name)
     }
 
     /// The plugin that a name in `only` means. One in another repo gives way to a component, except after `plugin:`.
@@ -131,7 +143,7 @@ impl<'a> Choice<'a> {
         plugin.home().is_none().then_some((plugin, part))
     }
 
-    /// The plugins in other repos that `only` names, as dependencies.
+    /// The plugins in other repos that `only` names or a taken plugin depends on, as dependencies.
     pub fn remote_plugins(&self) -> Result<Vec<Dependency>> {
         let named: Vec<_> = self
             .keys
@@ -139,20 +151,21 @@ impl<'a> Choice<'a> {
             .iter()
             .filter_map(|name| self.remote_part(name))
             .collect();
-        let mut found = Vec::new();
+        let (whole, mut found) = (self.plugins(), Vec::new());
         for plugin in &self.package.plugins {
-            let parts: Vec<Option<&str>> = named
+            let is_whole = whole.contains(plugin.name.as_str());
+            let parts: Vec<&str> = named
                 .iter()
                 .filter(|(other, _)| other.name == plugin.name)
-                .map(|(_, part)| *part)
+                .filter_map(|(_, part)| *part)
                 .collect();
             if let PluginSource::Remote(dependency) = &plugin.source
-                && !parts.is_empty()
-                && !self.keys.skip.contains(&plugin.name)
+                && (is_whole || !parts.is_empty())
+                && !self.skips(plugin)
             {
                 let mut dependency = *dependency.clone()?;
-                if !parts.contains(&None) {
-                    dependency.only = parts.into_iter().flatten().map(str::to_owned).collect();
+                if !is_whole {
+                    dependency.only = parts.into_iter().map(str::to_owned).collect();
                 }
                 found.push(dependency);
             }

@@ -41,6 +41,8 @@ pub fn read(files: &Files, vendor: &Vendor, is_declared: bool) -> Result<Option<
         package.plugins.push(plugin);
         package.components.extend(components);
     }
+    let market_name = market.and_then(|market| market.root().get("name").text());
+    shorten_own_needs(&mut package.plugins, market_name.as_deref());
     // Whoever adds a package of one plugin means to have it.
     if let [sole] = &mut package.plugins[..] {
         sole.is_on = sole.home().is_some();
@@ -59,6 +61,22 @@ pub fn read(files: &Files, vendor: &Vendor, is_declared: bool) -> Result<Option<
     Ok(Some(package))
 }
 
+/// Takes the marketplace's name off each dependency on a plugin of this marketplace, or on one that is in this package.
+fn shorten_own_needs(plugins: &mut [Plugin], own_market: Option<&str>) {
+    let local: Vec<String> = plugins
+        .iter()
+        .filter(|plugin| plugin.home().is_some())
+        .map(|plugin| plugin.name.clone())
+        .collect();
+    for needed in plugins.iter_mut().flat_map(|plugin| &mut plugin.needs) {
+        if let Some((name, market)) = needed.split_once('@')
+            && (own_market == Some(market) || local.iter().any(|other| other == name))
+        {
+            *needed = name.to_owned();
+        }
+    }
+}
+
 fn add_entry(files: &Files, vendor: &Vendor, market: &Node, entry: &Node, package: &mut Package) {
     let name = entry
         .get("name")
@@ -70,6 +88,12 @@ fn add_entry(files: &Files, vendor: &Vendor, market: &Node, entry: &Node, packag
         package.plugins.push(Plugin {
             description: entry.get("description").text(),
             is_on: false,
+            needs: entry
+                .get("dependencies")
+                .items()
+                .iter()
+                .filter_map(plugin::needed_plugin)
+                .collect(),
             ..Plugin::new(name, source)
         });
         return;

@@ -23,6 +23,8 @@ pub struct Package {
     /// Each after those that it needs.
     pub components: Vec<Component>,
     pub plugins: Vec<Plugin>,
+    /// Whether a plugin brings those in other repos that it depends on. Under an older pin it does not.
+    pub brings_remote_plugins: bool,
     /// The text that each link of a skill leads to, where that is outside the package's `subdir`.
     pub linked_texts: BTreeMap<TreePath, String>,
     /// `Some` if the content has `__KEY__` placeholders, even with no prompt to fill one.
@@ -58,6 +60,16 @@ impl Package {
                 Body::Server(server) if has_paths => Some(server),
                 _ => None,
             }
+        })
+    }
+
+    /// Whether any of its plugins depends on one in another repo.
+    pub fn needs_remote_plugins(&self) -> bool {
+        let mut remote = self.plugins.iter().filter(|plugin| plugin.home().is_none());
+        remote.any(|needed| {
+            self.plugins
+                .iter()
+                .any(|plugin| plugin.needs.contains(&needed.name))
         })
     }
 

@@ -20,7 +20,7 @@ pub struct Plugin {
     pub source: PluginSource,
     /// Whether it is taken when `only` names nothing.
     pub is_on: bool,
-    /// The plugins that it depends on.
+    /// The plugins that it depends on. One of another marketplace is `name@marketplace`.
     pub needs: Vec<String>,
     /// Its `package.json` has dependencies, which do not come with it.
     pub needs_npm: bool,
@@ -95,6 +95,21 @@ pub fn read(
     Ok((reader.plugin(), components))
 }
 
+/// One of a plugin's `dependencies`, with its marketplace if it names one.
+pub(super) fn needed_plugin(node: &Node) -> Option<String> {
+    let text = node.field_or_self("name").text()?;
+    let mut parts = text.split('@');
+    let name = parts.next()?;
+    // After an `@` comes a marketplace or a version.
+    let market = parts
+        .find(|part| part.starts_with(char::is_alphabetic))
+        .map(str::to_owned);
+    Some(match node.get("marketplace").text().or(market) {
+        Some(market) => format!("{name}@{market}"),
+        None => name.to_owned(),
+    })
+}
+
 /// Where a plugin's manifest is, or would be. Any tool's marketplace may list a plugin with a plain `plugin.json`.
 pub fn manifest_path(files: &Files, vendor: &Vendor, home: &TreePath) -> TreePath {
     let (own, plain) = (folder(home, vendor.manifest), folder(home, "plugin.json"));
@@ -138,19 +153,11 @@ impl<'a> Reader<'a> {
         plugin.description = field("description").and_then(|node| node.text());
         plugin.is_on =
             !is_withheld && field("defaultEnabled").and_then(|node| node.flag()) != Some(false);
-        for needed in self
+        plugin.needs = self
             .declared("dependencies")
             .iter()
-            .filter_map(|node| node.field_or_self("name").text())
-        {
-            // After an `@` comes a marketplace or a version.
-            plugin.needs.push(
-                needed
-                    .split_once('@')
-                    .map_or(&*needed, |(name, _)| name)
-                    .to_owned(),
-            );
-        }
+            .filter_map(needed_plugin)
+            .collect();
         for (path, _) in self.files.list(&folder(self.home, "workflows")) {
             plugin
                 .workflows

@@ -7,7 +7,9 @@ use camino::Utf8Path;
 use super::{Pinned, Resolution};
 use crate::formats::{Choice, Dependency, DependencySource};
 use crate::model::path::tidy;
-use crate::model::{ArchiveUrl, Error, GitUrl, Name, Reference, Result, Selection, TreePath};
+use crate::model::{
+    ArchiveUrl, Error, GitUrl, Name, Reading, Reference, Result, Selection, TreePath,
+};
 use crate::project::{Declaration, Format, Link, Lockfile, Pin, Project, Request, Source};
 use crate::sys::env::OS;
 
@@ -46,14 +48,13 @@ pub(super) fn of(project: &Project, parent: &Pinned) -> Result<Vec<Edge>> {
     )
 }
 
-/// The names in a declared package's `only` and `skip`, if they may choose plugins in other repos, and so its edges.
-pub(super) fn plugin_choices<'a>(project: &'a Project, pin: &Pin) -> Vec<&'a String> {
-    match project.packages.get(&pin.name) {
-        Some(Declaration { keys, .. }) if pin.format.has_plugins() && !keys.only.is_empty() => {
-            keys.only.iter().chain(&keys.skip).collect()
-        }
-        _ => Vec::new(),
-    }
+/// A declared package's `only` and `skip`, if they may choose plugins in other repos, and so its edges. With no `only`,
+/// such a plugin comes only as one that another depends on, which the first reading does not follow.
+pub(super) fn plugin_choices<'a>(project: &'a Project, pin: &Pin) -> Option<[&'a [String]; 2]> {
+    let keys = &project.packages.get(&pin.name)?.keys;
+    let may_choose =
+        pin.format.has_plugins() && (!keys.only.is_empty() || pin.reading == Reading::Second);
+    may_choose.then_some([&keys.only, &keys.skip])
 }
 
 /// As the lockfile lists them: sorted, and each name once.

@@ -93,7 +93,7 @@ impl Resolver<'_> {
         };
         let is_trusted = |pin: &Pin| {
             pin.locked != Locked::Path
-                && (edges::plugin_choices(self.project, pin).is_empty() || is_verified(&pin.name))
+                && (edges::plugin_choices(self.project, pin).is_none() || is_verified(&pin.name))
                 && pin.dependencies.iter().all(|link| is_verified(&link.name))
         };
         let unread: Vec<&mut Pinned> = level

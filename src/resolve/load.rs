@@ -213,7 +213,9 @@ impl<'a> Loader<'a> {
                 .warnings
                 .push(format!("`{glob}` in `{key}` matches nothing"));
         }
-        let differs = upstream.differs || package.servers_with_paths().next().is_some();
+        let differs = upstream.differs
+            || package.servers_with_paths().next().is_some()
+            || package.needs_remote_plugins();
         let reading = kept.unwrap_or(if differs {
             Reading::Second
         } else {
@@ -223,6 +225,7 @@ impl<'a> Loader<'a> {
             Reading::First => first_hash,
             Reading::Second => second_hash,
         };
+        package.brings_remote_plugins = reading == Reading::Second;
         for server in package.servers_with_paths() {
             server.starts_in_project = reading == Reading::Second;
         }

@@ -379,7 +379,7 @@ fn stale(name: &Name) -> Error {
 /// manifests. A declared package's pin is never checked that way, so the hash also covers which are declared.
 pub fn hash_of_pins<'a>(project: &Project, pins: impl Iterator<Item = &'a Pin> + Clone) -> Hash {
     let choices = Vec::from_iter(pins.clone().map(|pin| edges::plugin_choices(project, pin)));
-    let has_choices = choices.iter().any(|names| !names.is_empty());
+    let has_choices = choices.iter().any(Option::is_some);
     if !has_choices && pins.clone().all(|pin| pin.dependencies.is_empty()) {
         return Hash::default();
     }

@@ -135,7 +135,7 @@ impl VersionSearch<'_> {
         }
         let may_have_edges = |root: &Pinned| {
             !root.pin.dependencies.is_empty()
-                || !edges::plugin_choices(self.resolver.project, &root.pin).is_empty()
+                || edges::plugin_choices(self.resolver.project, &root.pin).is_some()
         };
         let mut pinned = match self
             .roots

@@ -528,3 +528,60 @@ fn a_link_out_of_a_plugins_command_or_subagent_leads_to_its_file() {
     }
     assert_eq!(w.read("eps_packages/kit/NOTES.md"), "Notes.");
 }
+
+/// A marketplace whose `near` depends on the remote `far`, and that on the remote `farther`.
+fn with_remote_needs() -> World {
+    let remote = |name: &str| json!({"source": "url", "url": format!("../{name}")});
+    let listing = market(json!([
+        {"name": "near", "source": "./near", "dependencies": ["far@market", "packed", "other@elsewhere"]},
+        {"name": "alone", "source": "./alone"},
+        {"name": "far", "source": remote("far"), "dependencies": [{"name": "farther"}]},
+        {"name": "farther", "source": remote("farther")},
+        {"name": "other", "source": remote("absent")},
+        {"name": "packed", "source": {"source": "npm", "package": "packed"}},
+    ]));
+    let w = with_repo(&[
+        (MARKET, &listing),
+        ("near/commands/n.md", TEXT),
+        ("alone/commands/a.md", TEXT),
+    ]);
+    w.repo("far").file("commands/f.md", TEXT).commit();
+    w.repo("farther").file("commands/g.md", TEXT).commit();
+    w
+}
+
+#[test]
+fn a_plugin_brings_the_remote_plugins_that_it_depends_on() {
+    let w = with_remote_needs();
+    w.change("add ../kit --target claude").says([
+        "skipped: `other`, `packed`",
+        "the plugin `packed`; install it with",
+        "the plugin `other@elsewhere`; add it",
+    ]);
+    let all = ["a.md", "f.md", "g.md", "n.md"];
+    assert_eq!(w.files(".claude/commands"), all);
+    for (keys, files) in [
+        ("skip = ['far']", &["a.md", "n.md"][..]),
+        ("", &all),
+        ("only = ['alone']", &["a.md"]),
+        ("only = ['near']", &["f.md", "g.md", "n.md"]),
+        ("skip = ['near']", &["a.md"]),
+    ] {
+        declare(&w, keys);
+        w.fails("sync --locked");
+        w.sync("");
+        assert_eq!(w.files(".claude/commands"), files, "{keys}");
+    }
+}
+
+#[test]
+fn an_older_pin_brings_no_remote_plugin_until_it_is_updated() {
+    let w = with_remote_needs();
+    declare(&w, "only = ['alone']");
+    w.sync("");
+    w.write("eps.lock", w.read("eps.lock").replace("reading = 2\n", ""));
+    declare(&w, "only = ['near']");
+    w.sync("--locked").says(["depends on the plugin `far`"]);
+    w.change("update kit");
+    assert_eq!(w.files(".claude/commands"), ["f.md", "g.md", "n.md"]);
+}
