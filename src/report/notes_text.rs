@@ -9,6 +9,9 @@ use super::{Page, Tone, components};
 /// More notes of one sort than this are only counted.
 const ALIKE: usize = 3;
 
+/// The characters that are shown of a grant, which may hold a whole program.
+const WIDTH: usize = 240;
+
 impl PackageChanges {
     pub(super) fn write_components(&self, page: &mut Page, extent: Extent) {
         for (verb, label) in [
@@ -82,10 +85,23 @@ pub(super) fn write_grants<'a>(
     grants: impl Iterator<Item = &'a str>,
     extent: Extent,
 ) {
-    let groups = grouped(grants, |grant| {
+    let grants: Vec<String> = grants
+        .map(|grant| start_of(grant, extent.most(WIDTH)))
+        .collect();
+    let groups = grouped(grants.iter().map(String::as_str), |grant| {
         wording(grant.split(": ").next().unwrap_or(grant))
     });
     write_groups(page, (Tone::Hint, "will "), &groups, extent.most(FEW));
+}
+
+/// A text that is more than twice `width` characters long is cut to that many.
+fn start_of(text: &str, width: usize) -> String {
+    let rest = text.chars().count().saturating_sub(width);
+    if rest <= width {
+        return text.to_owned();
+    }
+    let start: String = text.chars().take(width).collect();
+    format!("{start}… ({rest} more characters; -v shows all)")
 }
 
 fn write_groups(page: &mut Page, (tone, label): (Tone, &str), groups: &[Vec<&str>], most: usize) {

@@ -585,3 +585,13 @@ fn an_older_pin_brings_no_remote_plugin_until_it_is_updated() {
     w.change("update kit");
     assert_eq!(w.files(".claude/commands"), ["f.md", "g.md", "n.md"]);
 }
+
+#[test]
+fn a_long_hook_is_shown_whole_for_consent_and_cut_short_once_agreed_to() {
+    let command = format!("echo {} the-end", "word ".repeat(200));
+    let hooks = json!({"hooks": {"Stop": [{"hooks": [{"type": "command", "command": command}]}]}});
+    let w = with_repo(&[(MANIFEST, NAMED), ("hooks/hooks.json", &hooks.to_string())]);
+    declare(&w, "");
+    w.plan("").says(["the-end"]);
+    w.sync("--yes").says(["more characters; -v shows all"]);
+}
