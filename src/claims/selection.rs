@@ -178,7 +178,7 @@ fn note_what_is_left(builder: &mut Builder, choice: Choice) {
         (optional, "taken only if `only` names it"),
         (
             copies.map(|path| path.as_str()).collect(),
-            "another plugin has the very same, which is installed once",
+            "a copy of another, which is installed once",
         ),
         (
             remote,

@@ -27,7 +27,7 @@ pub struct Component {
     /// With its plugin's name in front, for when another plugin has one of its name.
     pub long_name: Option<String>,
     pub from: TreePath,
-    /// Where other plugins have the very same.
+    /// Where the package has it again.
     pub copies: Vec<TreePath>,
     pub body: Body,
     /// The one tool that it is for.

@@ -204,7 +204,10 @@ fn without_copies(files: &Files, found: Vec<Component>) -> Vec<Component> {
 }
 
 fn is_copy(files: &Files, one: &Component, other: &Component) -> bool {
-    if one.root != other.root && one.body.needs_root() {
+    // What one plugin has twice is a mirror as soon as its own text is the same.
+    let is_of_one_plugin = other.plugins.iter().any(|name| one.plugins.contains(name));
+    let may_be_mirror = is_of_one_plugin && one.body.markdown().is_some();
+    if one.root != other.root && one.body.needs_root() && !may_be_mirror {
         return false;
     }
     if let (Body::Server(one), Body::Server(other)) = (&one.body, &other.body) {
@@ -216,6 +219,7 @@ fn is_copy(files: &Files, one: &Component, other: &Component) -> bool {
         return one == other;
     }
     if let (Body::Skill(one), Body::Skill(other)) = (&one.body, &other.body)
+        && !may_be_mirror
         && contents(files, one) != contents(files, other)
     {
         return false;

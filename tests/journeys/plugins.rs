@@ -595,3 +595,19 @@ fn a_long_hook_is_shown_whole_for_consent_and_cut_short_once_agreed_to() {
     w.plan("").says(["the-end"]);
     w.sync("--yes").says(["more characters; -v shows all"]);
 }
+
+#[test]
+fn a_plugin_that_is_mirrored_in_its_repo_is_installed_once() {
+    let listing = market(json!([{"name": "kit", "source": "./built"}]));
+    let rooted = "---\ndescription: Of use.\n---\nRun ${CLAUDE_PLUGIN_ROOT}/run.sh";
+    let w = with_repo(&[
+        (MARKET, &listing),
+        (MANIFEST, NAMED),
+        ("built/skills/s/SKILL.md", rooted),
+        ("skills/s/SKILL.md", rooted),
+        ("skills/s/draft.txt", ""),
+    ]);
+    w.change("add ../kit --target claude")
+        .says(["`skills/s`", "installed once"]);
+    assert_eq!(w.files(".claude"), ["skills/s/SKILL.md"]);
+}
