@@ -249,6 +249,24 @@ pub(super) fn remote(url_key: &str, server: &Server) -> Fields {
     ])
 }
 
+/// The fields, with those of the server's further keys that are the tool's `own`. A list or a table adds to one that is there.
+pub(super) fn with_own_keys(mut fields: Fields, server: &Server, own: &[&str]) -> Fields {
+    for (key, value) in &server.others {
+        if !own.contains(&key.as_str()) {
+            continue;
+        }
+        match (fields.get_mut(key), value.clone()) {
+            (Some(Value::Array(items)), Value::Array(mut more)) => {
+                more.retain(|item| !items.contains(item));
+                items.extend(more);
+            }
+            (Some(Value::Object(table)), Value::Object(more)) => table.extend(more),
+            (_, value) => _ = fields.insert(key.clone(), value),
+        }
+    }
+    fields
+}
+
 /// The fields, after a `type`: the `usual` one, unless the server has another transport.
 pub(super) fn typed(usual: &str, server: &Server, fields: Fields) -> Fields {
     let kind = if server.is_sse && server.url.is_some() {

@@ -10,7 +10,9 @@ use crate::model::Result;
 use crate::project::targets::Scope;
 use crate::targets::commands::AsSkill;
 use crate::targets::documents::{Draft, Meta};
-use crate::targets::mcp::{Fields, PLAIN, ROOT_VARIABLE, ServerShape, sole_variable, variables};
+use crate::targets::mcp::{
+    Fields, PLAIN, ROOT_VARIABLE, ServerShape, sole_variable, variables, with_own_keys,
+};
 use crate::targets::reading::Reach;
 use crate::targets::skills::{SkillReader, UserOnly};
 use crate::targets::{Translated, present};
@@ -49,6 +51,24 @@ action = "trust this project when it asks"
 places = ["hooks", "~hooks"]
 action = "review the new hooks when it starts"
 "#;
+
+/// Codex's own keys for any server.
+const SERVER_KEYS: &[&str] = &[
+    "startup_timeout_sec",
+    "startup_timeout_ms",
+    "tool_timeout_sec",
+    "required",
+    "enabled_tools",
+    "disabled_tools",
+];
+/// Those that it takes only beside a `url`.
+const REMOTE_KEYS: &[&str] = &[
+    "bearer_token_env_var",
+    "http_headers",
+    "env_http_headers",
+    "oauth_resource",
+    "scopes",
+];
 
 pub struct Codex;
 
@@ -119,11 +139,12 @@ impl Profile for Codex {
 
 /// Codex has no syntax for a variable inside a value. It has keys that name variables instead.
 fn server_fields(server: &Server) -> Fields {
-    if server.url.is_some() {
-        remote_fields(server)
+    let fields = if server.url.is_some() {
+        with_own_keys(remote_fields(server), server, REMOTE_KEYS)
     } else {
-        local_fields(server)
-    }
+        with_own_keys(local_fields(server), server, &["env_vars"])
+    };
+    with_own_keys(fields, server, SERVER_KEYS)
 }
 
 fn refusal(server: &Server) -> Option<&'static str> {

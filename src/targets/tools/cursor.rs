@@ -7,7 +7,7 @@ use crate::formats::{Markdown, Server};
 use crate::model::Result;
 use crate::project::targets::Scope;
 use crate::targets::documents::{Draft, Meta};
-use crate::targets::mcp::{Fields, PLAIN, ServerShape, local, remote, typed};
+use crate::targets::mcp::{Fields, PLAIN, ServerShape, local, remote, typed, with_own_keys};
 use crate::targets::rules::Activation::{Always, Described, Globs, Manual};
 use crate::targets::rules::{Rule, joined};
 use crate::targets::skills::{SkillReader, UserOnly};
@@ -90,8 +90,8 @@ impl Profile for Cursor {
 
 fn server_fields(server: &Server) -> Fields {
     if server.url.is_some() {
-        remote("url", server)
+        with_own_keys(remote("url", server), server, &["auth"])
     } else {
-        typed("stdio", server, local(server))
+        with_own_keys(typed("stdio", server, local(server)), server, &["envFile"])
     }
 }
