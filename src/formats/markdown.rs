@@ -161,8 +161,13 @@ fn by_lines(head: &str) -> Map<String, Value> {
         if line.trim().is_empty() || line.starts_with('#') {
             continue;
         }
+        let is_in_description = meta
+            .keys()
+            .next_back()
+            .is_some_and(|key| key == "description");
         if let Some((key, rest)) = line.split_once(':')
             && is_key(key)
+            && (!is_in_description || is_known_key(key))
         {
             meta.insert(key.to_owned(), line_value(rest.trim()));
         } else if let Some(last) = meta.values_mut().next_back() {
@@ -170,6 +175,18 @@ fn by_lines(head: &str) -> Map<String, Value> {
         }
     }
     meta
+}
+
+/// Whether a word before a colon is a key, and not a label in a description such as `Context:` or `user:`.
+fn is_known_key(word: &str) -> bool {
+    const KEYS: &str = "agent agents arguments author background category color compatibility context description disable \
+        effort globs handoffs hidden hooks icon inclusion infer invokable isolation kind license memory metadata mode model \
+        name openpackage paths permission permissions readonly regex shell skills steps subtask tags target temperature \
+        title tools trigger type version";
+    // No label is written as `allowed-tools`, `when_to_use` and `maxTurns` are.
+    let is_compound = word.starts_with(char::is_lowercase)
+        && word.contains(|c: char| c.is_uppercase() || "_-".contains(c));
+    is_compound || KEYS.split(' ').any(|key| key == word)
 }
 
 /// The value that follows a key on its line.
