@@ -43,7 +43,21 @@ pub fn document(
     } else {
         dialect
     };
-    Component::new(name, path, Markdown::read(files, path, dialect).map(kind))
+    let mut markdown = Markdown::read(files, path, dialect);
+    if let Ok(markdown) = &mut markdown
+        && dialect == Dialect::Claude
+        && is_copilots_subagent(path, markdown)
+    {
+        markdown.dialect = Dialect::Copilot;
+    }
+    Component::new(name, path, markdown.map(kind))
+}
+
+/// A plugin for several tools may have a subagent in Copilot's form. Claude's own tools start with a capital or `mcp__`.
+fn is_copilots_subagent(path: &TreePath, markdown: &Markdown) -> bool {
+    let is_copilots =
+        |tool: &String| tool.starts_with(char::is_lowercase) && !tool.starts_with("mcp__");
+    path.name().ends_with(".agent.md") && markdown.list("tools").iter().any(is_copilots)
 }
 
 /// Whether a file among components is there for those who work on them.
