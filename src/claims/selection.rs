@@ -236,6 +236,13 @@ fn warn_of_needs(builder: &mut Builder, choice: Choice, chosen: &[Chosen]) {
                 ));
             }
         }
+        for (server, path) in &plugin.missing_files {
+            if parts.iter().any(|each| {
+                each.component.name == *server && matches!(each.component.body, Body::Server(_))
+            }) {
+                builder.warn(format!("the MCP server `{server}` names `{path}`, which the package does not have; if a build makes that file, run the build where the plugin is placed"));
+            }
+        }
         if plugin.needs_npm && parts.iter().any(|each| each.component.body.needs_root()) {
             builder.warn(format!("the plugin `{name}` has npm dependencies, which epm does not install; if its programs need them, run `npm install` where it is placed"));
         }

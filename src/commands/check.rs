@@ -7,7 +7,7 @@ use super::output::{Exit, Output};
 use crate::context::Context;
 use crate::document::TextFile;
 use crate::formats::{self, Files};
-use crate::model::{Error, Name, Result, Selection};
+use crate::model::{Error, Name, Result, Selection, TreePath};
 use crate::report::findings::Findings;
 use crate::source::folder::Folder;
 use crate::sys::{fs, links};
@@ -60,6 +60,9 @@ pub fn check(cx: &Context, folder: &Utf8Path) -> Result<Findings> {
     let verdict = formats::check::check(&Files {
         name: &name,
         folder: folder.as_str(),
+        source: folder.as_str(),
+        subdir: &TreePath::default(),
+        is_local: true,
         tree: &tree,
         cache: &cx.cache,
         beside: &beside,

@@ -29,6 +29,8 @@ pub struct Component {
     pub from: TreePath,
     /// Where the package has it again.
     pub copies: Vec<TreePath>,
+    /// Where an earlier plugin has one of its name that is the same in every file.
+    pub twin_of: Option<TreePath>,
     pub body: Body,
     /// The one tool that it is for.
     pub tool: Option<Dialect>,
@@ -112,7 +114,7 @@ pub struct Server {
     /// Its paths start at the project, so it is sent there from wherever a tool starts it.
     pub starts_in_project: bool,
     pub headers: BTreeMap<String, String>,
-    /// Keys that mean something only to Claude.
+    /// Keys that only some tools know.
     pub others: Map<String, Value>,
 }
 
@@ -305,6 +307,7 @@ impl Component {
             own_name,
             from: from.clone(),
             copies: Vec::new(),
+            twin_of: None,
             body,
             tool: None,
             is_optional: false,
@@ -322,6 +325,17 @@ impl Component {
             tool: Some(tool),
             ..self
         }
+    }
+
+    /// Stands for `copy` too, under all of its names.
+    pub(super) fn absorb(&mut self, copy: Self) {
+        if copy.from != self.from && copy.body.markdown().is_some() {
+            self.copies.push(copy.from);
+        }
+        self.copies.extend(copy.copies);
+        self.aliases.extend(copy.aliases);
+        self.plugins.extend(copy.plugins);
+        self.is_optional &= copy.is_optional;
     }
 
     pub(super) fn is_namesake(&self, other: &Self) -> bool {

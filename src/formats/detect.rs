@@ -6,8 +6,8 @@ use super::{
     Body, Files, Package, agentic, apm, copilot, eps, loose, marketplace, openpackage, prpm, rux,
     skills, techpack, vendor,
 };
-use crate::model::error::listed;
-use crate::model::{Error, FileKind, Result};
+use crate::model::error::{ErrorKind, listed};
+use crate::model::{Error, FileKind, Result, TreePath};
 use crate::project::Format;
 
 /// The formats that have a manifest, in the order in which they are tried.
@@ -54,7 +54,11 @@ pub(super) fn read_as(format: Format, files: &Files, is_declared: bool) -> Resul
         Format::Gemini => marketplace::read(files, &vendor::GEMINI, is_declared)?,
         Format::Copilot => copilot::read(files, is_declared)?,
         Format::Skills => Some(Package::of(skills::discover(files, is_declared))),
-        Format::Folder => Some(Package::of(loose::read(files))),
+        Format::Folder => match skills::around(files) {
+            Some(skill) if is_declared => return Err(part_of_skill(&skill)),
+            Some(_) => None,
+            None => Some(Package::of(loose::read(files))),
+        },
     };
     Ok(package
         .filter(|package| format.is_tree() || !package.is_empty())
@@ -151,6 +155,15 @@ fn is_usable(package: &Package) -> bool {
             .any(|component| !matches!(component.body, Body::Broken(_) | Body::Unsupported(_)))
 }
 
+fn part_of_skill(skill: &TreePath) -> Error {
+    if skill.is_root() {
+        return Error::new("it is only a part of the skill that the whole source is")
+            .hint("add the source with no `subdir` and no `include`");
+    }
+    Error::new(format!("it is only a part of the skill in `{skill}`"))
+        .hint(format!("add the whole skill, by the address of that folder or with `subdir = \"{skill}\"` and no `include`"))
+}
+
 fn nothing_for_tools(files: &Files) -> Error {
     let tops: BTreeSet<&str> = files
         .tree
@@ -160,7 +173,7 @@ fn nothing_for_tools(files: &Files) -> Error {
         .collect();
     Error::new("it names `targets`, but has no manifest, skill, rule, command, subagent or server for them")
         .because(format!("its files are {}", listed(tops)))
-        .hint("check `subdir`, or remove `targets` to take it as plain files")
+        .hint("check `subdir`, or remove `targets` to take it as plain files").with_kind(ErrorKind::NothingForTools)
 }
 
 /// A link in a skill may lead out of `subdir`, to a text file of the same repo or archive.

@@ -11,6 +11,12 @@ pub struct Files<'a> {
     pub name: &'a Name,
     /// What messages put before a path.
     pub folder: &'a str,
+    /// The repo's address or the local folder, as it is declared. It is empty for any other source.
+    pub source: &'a str,
+    /// Where in the source the package is.
+    pub subdir: &'a TreePath,
+    /// Whether `source` is a local folder.
+    pub is_local: bool,
     /// Reads a file of the same source, by a path from the package that may leave it.
     pub beside: &'a dyn Fn(&str) -> Option<TextFile>,
     /// The features that the declaration asks for.

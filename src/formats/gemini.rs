@@ -22,6 +22,17 @@ pub fn commands(files: &Files, folder: &TreePath) -> Vec<Component> {
     found
 }
 
+/// With no manifest to vouch for it, a TOML file that has no prompt is something else.
+pub fn loose_commands(files: &Files, folder: &TreePath) -> Vec<Component> {
+    let mut found = commands(files, folder);
+    found.retain(|each| {
+        files
+            .text(&each.from)
+            .is_ok_and(|file| file.text.contains("prompt"))
+    });
+    found
+}
+
 /// The command as Markdown, as other tools write one.
 fn command(files: &Files, from: &TreePath) -> Result<Body> {
     let file = files.text(from)?;

@@ -3,18 +3,18 @@
 use std::collections::BTreeSet;
 
 use super::content::{self, folder};
-use super::{Body, Component, Dialect, Files, Markdown, RootFile, skills};
+use super::{Body, Component, Dialect, Files, Markdown, RootFile, gemini, scattered, skills};
 use crate::model::TreePath;
 
-type Kind = fn(Markdown) -> Body;
+pub(super) type Kind = fn(Markdown) -> Body;
 
-const FOLDERS: &[(&str, Dialect, Kind)] = &[
+pub(super) const FOLDERS: &[(&str, Dialect, Kind)] = &[
     ("rules", Dialect::Neutral, Body::Rule),
     ("commands", Dialect::Claude, Body::Command),
     ("agents", Dialect::Claude, Body::Subagent),
 ];
 /// Where a repo keeps what is for work on itself.
-const TOOL_FOLDERS: &[(&str, Dialect, Kind)] = &[
+pub(super) const TOOL_FOLDERS: &[(&str, Dialect, Kind)] = &[
     (".claude/rules", Dialect::Claude, Body::Rule),
     (".claude/commands", Dialect::Claude, Body::Command),
     (".claude/agents", Dialect::Claude, Body::Subagent),
@@ -64,11 +64,14 @@ const BUILD_FILES: &[&str] = &[
 
 /// The components of a folder with no manifest.
 pub fn read(files: &Files) -> Vec<Component> {
-    let mut found = in_usual_folders(files);
-    if found.is_empty() {
-        found = scattered(files);
-    }
     let is_worked_on = is_worked_on(files);
+    let mut found = in_usual_folders(files);
+    if found.is_empty() || scattered::is_of_commands(files) {
+        found = scattered::read(files);
+    }
+    if found.is_empty() && !is_worked_on {
+        found = documents_in(files, TOOL_FOLDERS);
+    }
     for mut component in at_top(files) {
         component.is_optional |= is_worked_on;
         component.is_leftover = is_worked_on;
@@ -117,7 +120,7 @@ pub fn is_evident(files: &Files, is_local: bool) -> bool {
         .keys()
         .any(|path| skills::is_head(path.name()))
     {
-        return holds_nothing_else || has_marked_rules;
+        return holds_nothing_else || has_marked_rules || scattered::is_evident(files);
     }
     let has_rules = has_marked_rules || has_below("rules", ".md") || has_below(".ruler", ".md");
     (has_rules && !is_worked_on(files))
@@ -137,6 +140,10 @@ pub fn in_usual_folders(files: &Files) -> Vec<Component> {
     let mut found = skills::discover(files, false);
     found.retain(|component| matches!(component.body, Body::Skill(_)));
     found.extend(documents_in(files, FOLDERS));
+    found.extend(gemini::loose_commands(
+        files,
+        &folder(&TreePath::default(), "commands"),
+    ));
     for name in COPILOT_FOLDERS {
         for (_, path) in files.list(&folder(&TreePath::default(), name)) {
             found.extend(by_ending(files, &path));
@@ -175,7 +182,7 @@ fn ending_of(path: &TreePath) -> Option<(Dialect, Kind)> {
     found.map(|&(_, dialect, kind)| (dialect, kind))
 }
 
-fn by_ending(files: &Files, path: &TreePath) -> Option<Component> {
+pub(super) fn by_ending(files: &Files, path: &TreePath) -> Option<Component> {
     let (dialect, kind) = ending_of(path)?;
     Some(content::document(
         files,
@@ -269,44 +276,6 @@ fn at_top(files: &Files) -> Vec<Component> {
     found
 }
 
-/// Files anywhere that their ending or their front matter shows to be components, or else those in a tool's folder.
-fn scattered(files: &Files) -> Vec<Component> {
-    let mut found = Vec::new();
-    for path in files.tree.entries.keys() {
-        let is_aside = path
-            .as_str()
-            .split('/')
-            .any(|part| part.starts_with('.') || part == "node_modules");
-        if !is_aside && !content::is_about_its_folder(path) && !skills::is_head(path.name()) {
-            found.extend(by_ending(files, path).or_else(|| by_front_matter(files, path)));
-        }
-    }
-    if found.is_empty() && !is_worked_on(files) {
-        return documents_in(files, TOOL_FOLDERS);
-    }
-    found
-}
-
-fn by_front_matter(files: &Files, path: &TreePath) -> Option<Component> {
-    let name = content::stem(path.name())?;
-    // A file that cannot be read has nothing to show that it is a component.
-    let markdown = Markdown::read(files, path, Dialect::Claude).ok()?;
-    let has = |key: &&str| markdown.meta.contains_key(*key);
-    if ["globs", "alwaysApply", "applyTo", "paths"].iter().any(has) {
-        return Some(content::document(
-            files,
-            path,
-            name,
-            Dialect::Neutral,
-            Body::Rule,
-        ));
-    }
-    if !["name", "description"].iter().all(has) {
-        return None;
-    }
-    Some(Component::new(name, path, Ok(Body::Subagent(markdown))))
-}
-
 /// Of components with one kind and name, the first is taken. `only` reaches each of the others by its path.
 pub fn first_of_each_name(found: Vec<Component>) -> Vec<Component> {
     let (mut names, mut paths, mut kept) = (BTreeSet::new(), BTreeSet::new(), Vec::new());
@@ -323,7 +292,7 @@ pub fn first_of_each_name(found: Vec<Component>) -> Vec<Component> {
     kept
 }
 
-fn leftover(mut component: Component) -> Component {
+pub(super) fn leftover(mut component: Component) -> Component {
     component.aliases.push(component.from.to_string());
     Component {
         is_optional: true,
@@ -340,17 +309,18 @@ pub fn add_leftovers(files: &Files, components: &mut Vec<Component>) {
         .filter(|each| matches!(each.body, Body::Skill(_)))
         .map(|each| each.from.clone())
         .collect();
-    if skills.contains(&root) && components.len() == 1 {
-        return;
-    }
+
     let paths: BTreeSet<TreePath> = components.iter().map(|each| each.from.clone()).collect();
     let mut found = skills::except(files, &root, usize::MAX, &skills);
-    found.extend(documents_in(files, FOLDERS));
-    found.extend(at_top(files));
-    found.extend(documents_in(files, TOOL_FOLDERS));
-    for name in COPILOT_FOLDERS {
-        for (_, path) in files.list(&folder(&root, name)) {
-            found.extend(by_ending(files, &path));
+    // Of a package that is one skill, all but further skills is a part of that skill.
+    if !skills.contains(&root) || components.len() > 1 {
+        found.extend(documents_in(files, FOLDERS));
+        found.extend(at_top(files));
+        found.extend(documents_in(files, TOOL_FOLDERS));
+        for name in COPILOT_FOLDERS {
+            for (_, path) in files.list(&folder(&root, name)) {
+                found.extend(by_ending(files, &path));
+            }
         }
     }
     let mut names: BTreeSet<_> = components

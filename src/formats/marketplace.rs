@@ -172,35 +172,44 @@ fn remote(files: &Files, vendor: &Vendor, name: &str, entry: &Node) -> Result<De
     Ok(dependency)
 }
 
-/// Plugins of one marketplace share files, and copy each other's. The first of equal components stays, with the
-/// names of all.
+/// Plugins of one marketplace share files, and mirror them. The first of such components stays, with the names of
+/// all. An equal one that another plugin has of its own stays too, as a twin.
 fn without_copies(files: &Files, found: Vec<Component>) -> Vec<Component> {
     let mut kept: Vec<Component> = Vec::new();
     let mut namesakes: BTreeMap<_, Vec<usize>> = BTreeMap::new();
-    for component in found {
+    for mut component in found {
         let positions = namesakes
             .entry((component.body.kind(), component.name.clone()))
             .or_default();
-        match positions
+        let equal: Vec<usize> = positions
             .iter()
-            .find(|position| is_copy(files, &kept[**position], &component))
+            .copied()
+            .filter(|position| is_copy(files, &kept[*position], &component))
+            .collect();
+        if let Some(&position) = equal
+            .iter()
+            .find(|position| !has_its_own(&kept[**position], &component))
         {
-            Some(&position) => {
-                let first = &mut kept[position];
-                if component.from != first.from && component.body.markdown().is_some() {
-                    first.copies.push(component.from);
-                }
-                first.aliases.extend(component.aliases);
-                first.plugins.extend(component.plugins);
-                first.is_optional &= component.is_optional;
-            }
-            None => {
-                positions.push(kept.len());
-                kept.push(component);
-            }
+            kept[position].absorb(component);
+            continue;
         }
+        component.twin_of = equal.first().map(|position| kept[*position].from.clone());
+        positions.push(kept.len());
+        kept.push(component);
     }
     kept
+}
+
+/// Whether two equal skills, commands or subagents are each of its own plugin, and neither shared nor mirrored.
+fn has_its_own(one: &Component, other: &Component) -> bool {
+    let (Some(text), Some(other_text)) = (one.body.markdown(), other.body.markdown()) else {
+        return false;
+    };
+    !matches!(one.body, Body::Rule(_))
+        && text.from != other_text.from
+        && !other.plugins.iter().any(|name| one.plugins.contains(name))
+        && !skills::is_in_tool_folder(&one.from)
+        && !skills::is_in_tool_folder(&other.from)
 }
 
 fn is_copy(files: &Files, one: &Component, other: &Component) -> bool {

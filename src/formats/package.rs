@@ -73,6 +73,24 @@ impl Package {
         })
     }
 
+    /// Whether two of its plugins have a component that is the same in every file.
+    pub fn has_twins(&self) -> bool {
+        self.components.iter().any(|each| each.twin_of.is_some())
+    }
+
+    /// Leaves one of each set of twins, as an older pin has it.
+    pub fn merge_twins(&mut self) {
+        for component in std::mem::take(&mut self.components) {
+            let is_first = |first: &&mut Component| {
+                component.twin_of.as_ref() == Some(&first.from) && first.is_namesake(&component)
+            };
+            match self.components.iter_mut().find(is_first) {
+                Some(first) => first.absorb(component),
+                None => self.components.push(component),
+            }
+        }
+    }
+
     pub fn has_remote_plugins(&self) -> bool {
         self.plugins.iter().any(|plugin| plugin.home().is_none())
     }

@@ -7,7 +7,7 @@ use super::content::{self, folder};
 use super::files::missing;
 use super::node::{Manifest, Node};
 use super::vendor::Vendor;
-use super::{Body, Component, Dependency, Dialect, Files, RootFile, gemini, skills};
+use super::{Body, Component, Dependency, Dialect, Files, RootFile, gemini, programs, skills};
 use crate::model::{Result, TreePath};
 
 /// A named set of components, which `only` can choose as one.
@@ -22,8 +22,10 @@ pub struct Plugin {
     pub is_on: bool,
     /// The plugins that it depends on. One of another marketplace is `name@marketplace`.
     pub needs: Vec<String>,
-    /// Its `package.json` has dependencies, which do not come with it.
+    /// Its `package.json`, or that of one of its servers, has dependencies, which do not come with it.
     pub needs_npm: bool,
+    /// Each file that a server's command names and the package lacks, after the server's name.
+    pub missing_files: Vec<(String, TreePath)>,
     /// The names of its workflows, which its texts may call and which are never installed.
     pub workflows: Vec<String>,
 }
@@ -45,6 +47,7 @@ impl Plugin {
             is_on: true,
             needs: Vec::new(),
             needs_npm: false,
+            missing_files: Vec::new(),
             workflows: Vec::new(),
         }
     }
@@ -92,7 +95,9 @@ pub fn read(
         component.long_name = Some(format!("{}-{}", slug(&name).to_lowercase(), component.name));
         component.root = Some(home.clone());
     }
-    Ok((reader.plugin(), components))
+    let mut plugin = reader.plugin();
+    programs::note_needs(files, home, &components, &mut plugin);
+    Ok((plugin, components))
 }
 
 /// One of a plugin's `dependencies`, with its marketplace if it names one.
@@ -163,14 +168,7 @@ impl<'a> Reader<'a> {
                 .workflows
                 .extend(path.as_str().strip_suffix(".js").map(str::to_owned));
         }
-        // A `package.json` that does not parse is no file that npm could install from.
-        if let Ok(Some(npm)) = self.files.manifest(self.home, "package.json") {
-            plugin.needs_npm = !npm.root().get("dependencies").entries().is_empty()
-                && !self
-                    .files
-                    .tree
-                    .has_folder(&folder(self.home, "node_modules"));
-        }
+
         plugin
     }
 
@@ -237,7 +235,8 @@ impl<'a> Reader<'a> {
                 components.push(skills::at(self.files, self.home, self.name));
             } else if self.declared("skills").is_empty()
                 && !self.lists_all()
-                && (self.entry.is_none() || !self.home.is_root())
+                && (self.entry.is_none()
+                    || (!self.home.is_root() && self.vendor.tool != Dialect::Claude))
             {
                 components.extend(skills::below(self.files, self.home, 1));
             }
@@ -329,12 +328,18 @@ impl<'a> Reader<'a> {
     }
 
     fn add_unsupported(&self, components: &mut Vec<Component>) {
+        // Claude reads no plain `plugin.json`, so a fault in one is none of this plugin's.
+        let plain = self.files.manifest(self.home, "plugin.json").ok().flatten();
         for &(key, usual) in self.vendor.unsupported {
             let path = folder(self.home, usual);
             let is_there = self.files.file(&path).is_some() || self.files.tree.has_folder(&path);
             // Alone, a file with a name as common as `bin` does not make a plugin.
             let counts = !self.lists_all() && (key == "lspServers" || !components.is_empty());
             let is_declared = !self.declared(key).is_empty()
+                || (self.manifest.is_none()
+                    && plain
+                        .as_ref()
+                        .is_some_and(|plain| plain.root().get(key).exists()))
                 || self
                     .declared("experimental")
                     .iter()

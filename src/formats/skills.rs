@@ -23,6 +23,8 @@ const USUAL: &[&str] = &[
     ".continue/skills",
     ".agent/skills",
 ];
+/// How many folders down a search of the whole tree looks.
+const SEARCH_DEPTH: usize = 5;
 const NOT_SKILLS: &[&str] = &[
     "template",
     "templates",
@@ -52,7 +54,7 @@ pub fn discover(files: &Files, is_declared: bool) -> Vec<Component> {
     }
     add_new(&mut found, below(files, &root, 1));
     if found.is_empty() && is_declared {
-        found = loose::first_of_each_name(below(files, &root, usize::MAX));
+        found = search(files);
     }
     if found.is_empty() {
         return found;
@@ -67,6 +69,68 @@ pub fn discover(files: &Files, is_declared: bool) -> Vec<Component> {
         });
     }
     found
+}
+
+/// The skills of the whole tree. Those that `npx skills` would not see are optional, unless there are no others.
+fn search(files: &Files) -> Vec<Component> {
+    let is_in_sight = |skill: &Component| {
+        skill.from.as_str().split('/').count() <= SEARCH_DEPTH
+            && files.file(&folder(&skill.from, "SKILL.md")).is_some()
+    };
+    let (mut found, beyond): (Vec<_>, Vec<_>) = below(files, &TreePath::default(), usize::MAX)
+        .into_iter()
+        .partition(is_in_sight);
+    let has_others = found.iter().any(|skill| !skill.is_optional);
+    for mut skill in beyond {
+        skill.is_optional |= has_others;
+        found.push(skill);
+    }
+    loose::first_of_each_name(found)
+}
+
+/// Whether a path is in the folder from which some tool loads skills.
+pub fn is_in_tool_folder(path: &TreePath) -> bool {
+    USUAL.iter().any(|usual| {
+        usual.starts_with('.') && path.below(&folder(&TreePath::default(), usual)).is_some()
+    })
+}
+
+/// Whether the skill `name` in `home` is only an example. `mail-templates` in `mail/templates` is a skill about them.
+fn is_sample(home: &TreePath, name: &str) -> bool {
+    let is_about_them = home.name() == "templates" && name.ends_with("-templates");
+    let telling = if is_about_them {
+        home.parent()
+    } else {
+        home.clone()
+    };
+    telling
+        .as_str()
+        .split('/')
+        .any(|part| NOT_SKILLS.contains(&part))
+}
+
+/// The folder of the source's skill that the package's `subdir` is only a part of.
+pub fn around(files: &Files) -> Option<TreePath> {
+    if files.tree.entries.keys().any(|path| is_head(path.name())) {
+        return None;
+    }
+    let (mut home, mut way) = (files.subdir.clone(), String::new());
+    while !home.is_root() {
+        if (files.beside)(&format!("./{way}SKILL.md")).is_some() {
+            return Some(home);
+        }
+        home = home.parent();
+        way.push_str("../");
+    }
+    // Beside a skill at its root, a repo may have components of other kinds.
+    let is_reference = matches!(
+        files.subdir.split_first().0,
+        "references" | "reference" | "assets"
+    );
+    if is_reference && (files.beside)(&format!("./{way}SKILL.md")).is_some() {
+        return Some(home);
+    }
+    None
 }
 
 /// Adds the components whose names are not taken yet.
@@ -95,6 +159,8 @@ pub fn except(
     let homes: BTreeSet<TreePath> = heads
         .map(|(path, _)| path.parent())
         .filter(|home| home.as_str().matches('/').count() < depth)
+        // A known skill that is the whole package hides no other.
+        .filter(|home| !(home.is_root() && known.contains(home)))
         .collect();
     let is_inner = |home: &TreePath| {
         let mut above = home.clone();
@@ -114,10 +180,7 @@ pub fn except(
             continue;
         }
         let mut skill = at(files, &path, path.name());
-        skill.is_optional |= home
-            .as_str()
-            .split('/')
-            .any(|part| NOT_SKILLS.contains(&part));
+        skill.is_optional |= is_sample(home, &skill.name);
         let text = skill.body.markdown().map(|head| head.file.text.clone());
         if seen.insert((skill.name.clone(), text)) {
             skills.push(skill);

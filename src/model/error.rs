@@ -22,6 +22,8 @@ pub enum ErrorKind {
     StaleLockfile,
     /// The system refused a call on a file that is there.
     Refused,
+    /// A package names `targets`, and holds nothing that any tool takes.
+    NothingForTools,
     #[default]
     Other,
 }
@@ -114,6 +116,18 @@ impl Error {
         if let Some(location) = self.location_mut() {
             location.excerpt.clear();
         }
+        self
+    }
+
+    /// Forgets each location that is in `file`.
+    pub fn without_location_in(mut self, file: &str) -> Self {
+        self.0.location.take_if(|location| location.file == file);
+        self.0.others = self
+            .0
+            .others
+            .into_iter()
+            .map(|other| other.without_location_in(file))
+            .collect();
         self
     }
 

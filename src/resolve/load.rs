@@ -215,7 +215,8 @@ impl<'a> Loader<'a> {
         }
         let differs = upstream.differs
             || package.servers_with_paths().next().is_some()
-            || package.needs_remote_plugins();
+            || package.needs_remote_plugins()
+            || package.has_twins();
         let reading = kept.unwrap_or(if differs {
             Reading::Second
         } else {
@@ -225,6 +226,9 @@ impl<'a> Loader<'a> {
             Reading::First => first_hash,
             Reading::Second => second_hash,
         };
+        if reading == Reading::First && package.has_twins() {
+            package.merge_twins();
+        }
         package.brings_remote_plugins = reading == Reading::Second;
         for server in package.servers_with_paths() {
             server.starts_in_project = reading == Reading::Second;
@@ -324,6 +328,14 @@ impl<'a> Loader<'a> {
         let files = Files {
             name,
             folder: name.as_str(),
+            source: declaration
+                .keys
+                .git
+                .as_deref()
+                .or(declaration.keys.path.as_deref())
+                .unwrap_or(""),
+            subdir: &declaration.keys.subdir,
+            is_local,
             beside: &beside,
             features: &declaration.keys.features,
             tree,

@@ -9,6 +9,7 @@ fn translate(tool: &str, body: Body) -> Vec<Translated> {
     let tool = Tool::named(tool, Scope::Project, &Default::default()).unwrap();
     let component = Component {
         copies: Vec::new(),
+        twin_of: None,
         name: "x".into(),
         aliases: vec![],
         own_name: None,

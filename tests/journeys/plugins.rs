@@ -4,13 +4,13 @@ use serde_json::{Value, json};
 
 use crate::support::World;
 
-const MANIFEST: &str = ".claude-plugin/plugin.json";
-const MARKET: &str = ".claude-plugin/marketplace.json";
+pub const MANIFEST: &str = ".claude-plugin/plugin.json";
+pub const MARKET: &str = ".claude-plugin/marketplace.json";
 const NAMED: &str = r#"{"name": "kit"}"#;
-const TEXT: &str = "---\ndescription: Of use.\n---\nText.\n";
+pub const TEXT: &str = "---\ndescription: Of use.\n---\nText.\n";
 
 /// A world with a repo `kit` of these files.
-fn with_repo(files: &[(&str, &str)]) -> World {
+pub fn with_repo(files: &[(&str, &str)]) -> World {
     let w = World::new();
     let mut repo = w.repo("kit");
     for (path, text) in files {
@@ -20,7 +20,7 @@ fn with_repo(files: &[(&str, &str)]) -> World {
     w
 }
 
-fn market(plugins: Value) -> String {
+pub fn market(plugins: Value) -> String {
     json!({ "name": "market", "plugins": plugins }).to_string()
 }
 
@@ -455,7 +455,7 @@ fn a_skill_taken_by_subdir_gets_the_text_that_its_symlink_leads_to() {
 }
 
 #[test]
-fn only_what_is_the_same_in_every_file_is_installed_once() {
+fn namesakes_of_two_plugins_both_install_even_if_they_are_equal() {
     let listing = market(json!([{"name": "a", "source": "./a"}, {"name": "b", "source": "./b"}]));
     let rooted = "Run ${CLAUDE_PLUGIN_ROOT}/run.sh";
     let w = with_repo(&[
@@ -470,10 +470,10 @@ fn only_what_is_the_same_in_every_file_is_installed_once() {
         ("b/skills/s/data.txt", "B"),
     ]);
     w.change("add ../kit --target claude")
-        .says(["`b/commands/same.md`", "installed once"]);
+        .never("installed once");
     assert_eq!(
         w.files(".claude/commands"),
-        ["a-run.md", "b-run.md", "same.md"]
+        ["a-run.md", "a-same.md", "b-run.md", "b-same.md"]
     );
     assert_eq!(w.read(".claude/skills/b-s/data.txt"), "B");
     declare(&w, "only = ['b']");
