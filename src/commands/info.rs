@@ -12,7 +12,8 @@ use crate::claims::{Asking, Claims, Prompting, Release};
 use crate::consent::Request;
 use crate::context::Context;
 use crate::document::TextFile;
-use crate::model::{Name, Result};
+use crate::model::error::ErrorKind;
+use crate::model::{Error, Name, Result};
 use crate::observe::{PackageReader, ThisMachine, Workspace};
 use crate::project::{self, Lockfile, Project, edit};
 use crate::report::Verbosity;
@@ -38,7 +39,7 @@ impl InfoArgs {
         if let Ok(name) = self.spec.parse::<Name>() {
             return out.show(&cx.registry()?.entry(&name)?);
         }
-        let mut offer = self.offer(cx)?;
+        let mut offer = self.offer(cx).map_err(without_declaration)?;
         offer.is_verbose = out.terminal.verbosity == Verbosity::Verbose;
         out.show(&offer)
     }
@@ -70,14 +71,23 @@ impl InfoArgs {
         let targets = tools(cx, &workspace.project, &self.target);
         let mut keys = addition.keys;
         keys.insert(source.kind.key().to_owned(), source.value.into());
+        let as_files = edit::set(&workspace.project, &name, &Value::Object(keys.clone()))?;
         keys.insert("targets".to_owned(), targets.clone().into());
-        let project = edit::set(&workspace.project, &name, &Value::Object(keys))?;
+        let for_tools = edit::set(&workspace.project, &name, &Value::Object(keys))?;
 
         let machine = ThisMachine::new(cx, &workspace)?;
         let reader = PackageReader::new(&machine);
-        let pinned = reader
-            .resolver(&project, &workspace.lockfile)
-            .pin(&project.packages[&name])?;
+        let pin = |project: &Project| {
+            reader
+                .resolver(project, &workspace.lockfile)
+                .pin(&project.packages[&name])
+        };
+        // The user named no `targets`, so a source that has nothing for them is shown as the files that it is.
+        let (pinned, project) = match pin(&for_tools) {
+            Ok(pinned) => (pinned, for_tools),
+            Err(error) if error.kind() == ErrorKind::NothingForTools => (pin(&as_files)?, as_files),
+            Err(error) => return Err(error),
+        };
         let loaded = reader.loader.load(&pinned)?;
         let mut offer = Offer::new(name.clone(), Release::of(&pinned.pin), &loaded, targets);
         let prompting = Prompting {
@@ -88,7 +98,7 @@ impl InfoArgs {
         match reader.claims_with(&project, &pinned, prompting) {
             Ok(claims) => offer.consent = Some(consent(&name, &claims)),
             Err(error) => {
-                for each in error.each() {
+                for each in without_declaration(error).each() {
                     offer
                         .warnings
                         .push(format!("it cannot be added whole: {each}"));
@@ -97,6 +107,11 @@ impl InfoArgs {
         }
         Ok(offer)
     }
+}
+
+/// The declaration is only in memory, so an error must not quote it.
+fn without_declaration(error: Error) -> Error {
+    error.without_location_in(project::FILE)
 }
 
 /// Where no tool is in use, it is the one that takes the most kinds of component.
