@@ -7,6 +7,7 @@ mod consent;
 mod context;
 mod document;
 mod formats;
+mod import;
 mod model;
 mod observe;
 mod patch;

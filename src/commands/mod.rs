@@ -52,6 +52,7 @@ mod doctor;
 mod fetch;
 mod git_warnings;
 mod history;
+mod import;
 mod info;
 mod init;
 mod install;
@@ -126,6 +127,7 @@ struct Global {
 enum Command {
     Init(init::InitArgs),
     Clone(clone::CloneArgs),
+    Import(import::ImportArgs),
     Add(add::AddArgs),
     Install(install::InstallArgs),
     #[command(visible_alias = "uninstall")]
@@ -161,6 +163,7 @@ impl Command {
         match self {
             Self::Init(command) => command.run(cx, out),
             Self::Clone(command) => command.run(cx, out),
+            Self::Import(command) => command.run(cx, out),
             Self::Add(command) => command.run(cx, out),
             Self::Install(command) => command.run(cx, out),
             Self::Remove(command) => command.run(cx, out),
@@ -295,6 +298,9 @@ fn context(global: &Global, command: &Command, out: &Output) -> Result<Context> 
         }
     } else if wants_global {
         (env.config_dir.clone(), fs::is_folder(&env.config_dir))
+    } else if let (Command::Import(import), None) = (command, &nearest) {
+        // Outside any project, the folder itself becomes one.
+        (import.root(&env.cwd)?, false)
     } else {
         nearest.map_or_else(|| (env.cwd.clone(), false), |root| (root, true))
     };

@@ -2,10 +2,10 @@
 
 use crate::context::Context;
 use crate::document::TextFile;
-use crate::model::{Change, Entry, FileState, Name, Result};
+use crate::model::{Change, Entry, Error, FileState, Name, Result};
 use crate::project::{self, Patch};
 use crate::state::{Action, FileChange, Reason, Step};
-use crate::sys::Walker;
+use crate::sys::{Seen, Walker};
 
 /// The step that gives one of them new bytes, or with none removes it. It keeps its mode and its links.
 pub fn rewrite(cx: &Context, name: &str, bytes: Change<Option<Vec<u8>>>) -> Result<Step> {
@@ -63,4 +63,32 @@ pub fn rewrite_patch(
     }
     let [before, after] = [old, new].map(|patch| patch.map(|patch| patch.bytes.to_vec()));
     rewrite(cx, &project::patch_file(name), Change { before, after }).map(Some)
+}
+
+/// The step that makes a new file in the project. `None` if it is there already; another file in its place is an error.
+pub fn create(cx: &Context, path: &camino::Utf8Path, wanted: &FileState) -> Result<Option<Step>> {
+    let place = cx.roots.place(path);
+    match Walker::new(&cx.roots).look(&place, None)? {
+        Seen::Absent => {}
+        Seen::File(found, _) if wanted.accepts(&found) => return Ok(None),
+        _ => {
+            return Err(Error::new(format!(
+                "cannot write {place}, since something else is there"
+            )));
+        }
+    }
+    let name = place.to_string();
+    let change = FileChange {
+        place,
+        why: Reason::New,
+        found: None,
+        stamp: None,
+        wanted: Some(wanted.clone()),
+        prior: None,
+        record: None,
+    };
+    Ok(Some(Step {
+        package: None,
+        action: Action::Project(name, Box::new(change)),
+    }))
 }

@@ -12,6 +12,7 @@ pub mod error;
 pub mod findings;
 pub mod health;
 pub mod history;
+pub mod import;
 pub mod inventory;
 pub mod markdown;
 mod notes_text;

@@ -43,7 +43,7 @@ impl ProjectRepo {
         Ok(Some(repo))
     }
 
-    pub(super) fn at(network: &Network, root: &Utf8Path) -> Self {
+    pub fn at(network: &Network, root: &Utf8Path) -> Self {
         Self {
             network: network.clone(),
             work_tree: root.to_owned(),
@@ -130,6 +130,24 @@ impl ProjectRepo {
         tracked_files(&listing)
     }
 
+    /// The commit, in hex, that the index records for each submodule.
+    pub fn submodules(&self) -> Result<BTreeMap<TreePath, String>> {
+        let listing = self.text(&["ls-files", "--stage", "-z"])?;
+        let mut commits = BTreeMap::new();
+        for line in listing.split_terminator('\0') {
+            if let Some((fields, path)) = line.split_once('\t')
+                && let [mode, commit, _stage] = fields.split(' ').collect::<Vec<_>>()[..]
+                && u32::from_str_radix(mode, 8) == Ok(SUBMODULE_MODE)
+            {
+                commits.insert(
+                    TreePath::parse(path).map_err(Error::new)?,
+                    commit.to_owned(),
+                );
+            }
+        }
+        Ok(commits)
+    }
+
     /// Those of the paths that an ignore rule matches, whether they are tracked or not.
     pub fn ignored(&self, paths: &[TreePath]) -> Result<BTreeSet<TreePath>> {
         let input: String = paths
@@ -195,7 +213,7 @@ pub(super) enum Conversion {
 
 /// The nearest folder with a `.git`. Git is started there and never below, where committed files could pose as a
 /// bare repo with settings of its own.
-pub(super) fn root_above(folder: &Utf8Path) -> Option<&Utf8Path> {
+pub fn root_above(folder: &Utf8Path) -> Option<&Utf8Path> {
     folder
         .ancestors()
         .find(|above| fs::exists(&above.join(".git")))
@@ -272,7 +290,7 @@ pub fn repo_name(folder: &Utf8Path) -> String {
 }
 
 /// Only the file of settings is opened, since that is the same in every kind of repo.
-pub(super) fn origin(root: &Utf8Path) -> Option<GitUrl> {
+pub fn origin(root: &Utf8Path) -> Option<GitUrl> {
     let line_of = |file: &Utf8Path| {
         Some(
             String::from_utf8(fs::read(file).ok()?)

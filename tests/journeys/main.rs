@@ -34,6 +34,7 @@ mod fetching;
 mod folders;
 mod hooks;
 mod idle;
+mod import_submodules;
 mod inspect;
 mod layers;
 mod lock_merges;

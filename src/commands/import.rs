@@ -1,0 +1,205 @@
+//! `import`.
+
+use camino::{Utf8Path, Utf8PathBuf};
+use clap::Args;
+use clap::builder::PossibleValuesParser;
+
+use super::open::{self, Access};
+use super::options::SyncOptions;
+use super::output::{Exit, Output};
+use super::pipeline;
+use crate::context::Context;
+use crate::import::{self, Imported, NewPackage, OldSetup, writing};
+use crate::model::{Error, ErrorKind, Reference, Result};
+use crate::observe::{PackageReader, ThisMachine, Workspace};
+use crate::plan::{Focus, project_files};
+use crate::project::{Locked, Pin, PinRequest, Project, Request, edit};
+use crate::report::changes::Changes;
+use crate::report::import::ImportReport;
+use crate::sys::{fs, links};
+
+/// Write the epm.toml for a folder that another tool manages
+#[derive(Args)]
+#[command(after_help = "Example:\n  epm import ~/dotfiles")]
+pub struct ImportArgs {
+    /// The folder; the working one if none is given
+    #[arg(value_name = "DIR")]
+    pub folder: Option<Utf8PathBuf>,
+    /// The tool that manages it, where that is unclear
+    #[arg(long, value_name = "TOOL", value_parser = PossibleValuesParser::new(import::names()))]
+    from: Option<String>,
+}
+
+impl ImportArgs {
+    pub fn root(&self, cwd: &Utf8Path) -> Result<Utf8PathBuf> {
+        let given = self.folder.as_deref().unwrap_or(".".into());
+        let root = links::resolve(&cwd.join(given))?;
+        if !fs::is_folder(&root) {
+            return Err(Error::new(format!("`{given}` is not a folder"))
+                .hint("give the folder that the other tool manages"));
+        }
+        Ok(root)
+    }
+
+    pub fn run(self, cx: &Context, out: &Output) -> Result<Exit> {
+        let root = self.root(&cx.env.cwd)?;
+        let mut workspace = open::workspace(cx, Access::Create)?;
+        let mut project = workspace.project.clone();
+        if !workspace.is_declared {
+            project = project.with_file(project.file.with_text(""))?;
+        }
+        let setup = OldSetup {
+            cx,
+            project: &project,
+            root,
+        };
+        let importers = import::choose(&setup, self.from.as_deref())?;
+        let mut imported = import::read(&setup, &importers)?;
+
+        let project = writing::with_settings(&project, &mut imported)?;
+        let focus = write_sources(cx, &imported)?;
+        let pins = pin_fetched(cx, &workspace, &project, &mut imported)?;
+        workspace
+            .lockfile
+            .pins
+            .extend(pins.into_iter().map(|pin| (pin.name.clone(), pin)));
+        let project = writing::with_packages(&project, &imported.packages)?;
+        let project = writing::with_comments(&project, &imported.left_out)?;
+        let options = SyncOptions {
+            is_lock_only: true,
+            answers: imported.answers,
+            focus: Some(focus),
+            ..SyncOptions::default()
+        };
+        let written = pipeline::sync(cx, workspace, project, &options, out)?;
+
+        let mut errors = written.errors;
+        let mut plan = None;
+        if errors.is_empty() {
+            match next_plan(cx, out) {
+                Ok((changes, failures)) => (plan, errors) = (Some(changes), failures),
+                Err(error) => {
+                    errors.push(error.within("the import is written, but cannot be planned yet"))
+                }
+            }
+        }
+        let exit = if !errors.is_empty() {
+            Exit::Failed
+        } else if imported.left_out.is_empty() {
+            Exit::Done
+        } else {
+            Exit::Differs
+        };
+        let report = ImportReport {
+            changed: written.changes.changed,
+            tools: importers.iter().map(|importer| importer.name).collect(),
+            packages: imported
+                .packages
+                .into_iter()
+                .map(|package| package.name)
+                .collect(),
+            declared_before: imported.declared_before,
+            project_files: written.changes.project_files,
+            left_out: imported.left_out,
+            obsolete: imported.obsolete,
+            plan,
+            epm: invocation(cx),
+        };
+        out.emit(&report, exit, &errors)
+    }
+}
+
+/// The steps that write the new source files. A file of the user's is never replaced.
+fn write_sources(cx: &Context, imported: &Imported) -> Result<Focus> {
+    let mut focus = Focus::default();
+    for (path, state) in &imported.sources {
+        let path = cx.roots.project.join(path.as_str());
+        if let Some(step) = project_files::create(cx, &path, state).map_err(|error| {
+            error.hint("move it aside, or import into another project with `-g` or `-C`")
+        })? {
+            focus.before.push(step);
+            focus.sources.0.insert(path, Some(state.clone()));
+        }
+    }
+    Ok(focus)
+}
+
+/// Pins each new package that is fetched. One that cannot be had is left out, since it would stop every sync.
+fn pin_fetched(
+    cx: &Context,
+    workspace: &Workspace,
+    project: &Project,
+    imported: &mut Imported,
+) -> Result<Vec<Pin>> {
+    let machine = ThisMachine::new(cx, workspace)?;
+    let reader = PackageReader::new(&machine);
+    let fetched: Vec<&NewPackage> = imported
+        .packages
+        .iter()
+        .filter(|package| !package.keys.contains_key("path"))
+        .collect();
+    let results = cx.ui.each("Pinning", cx.jobs, &fetched, |package| {
+        match pin(&reader, project, package) {
+            Err(error) if error.kind() == ErrorKind::Interrupted => Err(error),
+            result => Ok((package.name.clone(), result)),
+        }
+    })?;
+    let mut pins = Vec::new();
+    for (name, result) in results {
+        match result {
+            Ok(pin) => pins.push(pin),
+            Err(error) => {
+                let details = error.details();
+                let why = details.causes.last().unwrap_or(&details.message);
+                imported.give_up(
+                    &name,
+                    format!("it cannot be had: {}", why.lines().next().unwrap_or(why)),
+                    "import again once it can, or mend its declaration in epm.toml",
+                );
+            }
+        }
+    }
+    Ok(pins)
+}
+
+/// At the commit that the old tool had it at, although the declaration may follow a branch or a tag.
+fn pin(reader: &PackageReader, project: &Project, package: &NewPackage) -> Result<Pin> {
+    let declared = |keys: serde_json::Map<_, _>| edit::set(project, &package.name, &keys.into());
+    let exact = declared(package.keys_at_commit())?;
+    let lockfile = &reader.workspace.lockfile;
+    let mut pin = reader
+        .resolver(&exact, lockfile)
+        .pin(&exact.packages[&package.name])?
+        .pin;
+    let request = declared(package.keys.clone())?.packages[&package.name]
+        .request
+        .clone();
+    if let (Request::Reference(Reference::Tag(name)), Locked::Git { tag, .. }) =
+        (&request, &mut pin.locked)
+    {
+        *tag = Some(name.clone());
+    }
+    pin.request = PinRequest::Known(request);
+    Ok(pin)
+}
+
+/// What `epm plan` would show, and the packages that it finds at fault.
+fn next_plan(cx: &Context, out: &Output) -> Result<(Changes, Vec<Error>)> {
+    let mut workspace = open::workspace(cx, Access::Create)?;
+    let plan = pipeline::preview(cx, &mut workspace, &SyncOptions::default())?.plan;
+    Ok((
+        out.describe(cx, &plan, &workspace.record, None),
+        plan.errors(),
+    ))
+}
+
+/// How the user reaches the project from the working folder.
+fn invocation(cx: &Context) -> String {
+    if cx.wants_global {
+        "epm -g".to_owned()
+    } else if cx.env.cwd.starts_with(&cx.roots.project) {
+        "epm".to_owned()
+    } else {
+        format!("epm -C {}", cx.shown(&cx.roots.project))
+    }
+}

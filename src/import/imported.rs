@@ -1,0 +1,186 @@
+//! What the importers make of a folder: plain declarations, and a list of what they could not translate.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::fmt::Display;
+
+use serde_json::{Map, Value};
+
+use crate::model::error::Location;
+use crate::model::text::redact;
+use crate::model::{FileState, Name, ObjectId, TreePath};
+use crate::project::{Project, edit};
+use crate::report::import::{LeftOut, Obsolete};
+
+/// Two packages that agree in these keys are the same one.
+const IDENTITY: [&str; 6] = ["git", "path", "url", "subdir", "to", "when"];
+
+#[derive(Default)]
+pub struct Imported {
+    pub packages: Vec<NewPackage>,
+    /// Keys of the other tables of `epm.toml`, such as `vars`, with where each comes from.
+    pub(super) settings: Vec<Setting>,
+    /// This machine's answers to `[ask]`, as `--var` would give them.
+    pub answers: Vec<(String, String)>,
+    /// New files of the project, by their paths from it.
+    pub sources: BTreeMap<TreePath, FileState>,
+    pub left_out: Vec<LeftOut>,
+    pub obsolete: Vec<Obsolete>,
+    /// The packages that an earlier import, or the user, has declared already.
+    pub declared_before: Vec<Name>,
+    /// The paths, from the old folder, of the submodules that an importer has dealt with in a way of its own.
+    pub(super) taken_submodules: BTreeSet<TreePath>,
+    existing: BTreeMap<Name, Value>,
+}
+
+pub struct NewPackage {
+    pub name: Name,
+    /// In the order in which they are written.
+    pub keys: Map<String, Value>,
+    /// The commit to lock, where `keys` follow a branch or a tag, and the old tool had it at this one.
+    pub commit: Option<ObjectId>,
+    /// Where the old tool declares it.
+    pub from: Location,
+}
+
+pub(super) struct Setting {
+    pub table: &'static str,
+    pub key: String,
+    pub value: Value,
+    pub from: Location,
+}
+
+impl Imported {
+    pub(super) fn new(project: &Project) -> Self {
+        let written = |name: &Name| {
+            (
+                name.clone(),
+                edit::get(project, name).expect("a declared package is in the file"),
+            )
+        };
+        Self {
+            existing: project.packages.keys().map(written).collect(),
+            ..Self::default()
+        }
+    }
+
+    /// Adds a package, under `name` or the nearest that is free. `keys` is an object, whose null values are left out.
+    pub(super) fn declare(
+        &mut self,
+        name: &str,
+        keys: Value,
+        commit: Option<ObjectId>,
+        from: Location,
+    ) -> Name {
+        let Value::Object(mut keys) = keys else {
+            unreachable!("the keys of a package are an object")
+        };
+        keys.retain(|_, value| !value.is_null());
+        let is_same = |old: &Value| IDENTITY.iter().all(|key| old.get(*key) == keys.get(*key));
+        if let Some((name, _)) = self.existing.iter().find(|(_, old)| is_same(old)) {
+            if !self.declared_before.contains(name) {
+                self.declared_before.push(name.clone());
+            }
+            return name.clone();
+        }
+        let name = self.free_name(name);
+        self.packages.push(NewPackage {
+            name: name.clone(),
+            keys,
+            commit,
+            from,
+        });
+        name
+    }
+
+    fn free_name(&self, wanted: &str) -> Name {
+        let short: String = wanted.chars().take(100).collect();
+        let stem =
+            Name::coerce(&short).map_or_else(|_| "package".to_owned(), |name| name.to_string());
+        // On some disks, names that differ only in case are one folder.
+        let is_taken = |name: &str| {
+            let mut all = self
+                .existing
+                .keys()
+                .chain(self.packages.iter().map(|package| &package.name));
+            all.any(|other| other.as_str().eq_ignore_ascii_case(name))
+        };
+        let (mut name, mut number) = (stem.clone(), 1);
+        while is_taken(&name) {
+            number += 1;
+            name = format!("{stem}-{number}");
+        }
+        name.parse()
+            .expect("a name stays one with a number after it")
+    }
+
+    /// Sets a key of `[project]`, `[vars]`, `[ask]` or `[secrets]`.
+    pub(super) fn set(&mut self, table: &'static str, key: &str, value: Value, from: Location) {
+        self.settings.push(Setting {
+            table,
+            key: key.to_owned(),
+            value,
+            from,
+        });
+    }
+
+    /// `what` says what is left out and why, and `advice` what the user can do about it.
+    pub(super) fn leave_out(&mut self, at: Location, what: impl Display, advice: impl Display) {
+        let item = LeftOut {
+            file: at.file,
+            line: at.line,
+            what: redact(&what.to_string()),
+            advice: redact(&advice.to_string()),
+            declaration: None,
+        };
+        if !self.left_out.contains(&item) {
+            self.left_out.push(item);
+        }
+    }
+
+    /// Takes a package back out, and keeps its declaration for a comment.
+    pub fn give_up(&mut self, name: &Name, why: impl Display, advice: impl Display) {
+        let Some(index) = self
+            .packages
+            .iter()
+            .position(|package| package.name == *name)
+        else {
+            return;
+        };
+        let mut package = self.packages.remove(index);
+        package.keys = package.keys_at_commit();
+        for other in &mut self.packages {
+            if let Some(Value::Array(after)) = other.keys.get_mut("after") {
+                after.retain(|first| first != name.as_str());
+                if after.is_empty() {
+                    other.keys.shift_remove("after");
+                }
+            }
+        }
+        self.left_out.push(LeftOut {
+            file: package.from.file.clone(),
+            line: package.from.line,
+            what: format!("`{name}`, since {why}"),
+            advice: advice.to_string(),
+            declaration: Some(redact(&super::writing::section(&package))),
+        });
+    }
+
+    /// Notes something of the old tool's that epm does not need. `how` is a command or a condition, if it takes one.
+    pub(super) fn make_obsolete(&mut self, path: String, how: Option<String>) {
+        self.obsolete.push(Obsolete { path, how });
+    }
+}
+
+impl NewPackage {
+    /// Its keys with `rev` for whatever else chooses a release, if it has a commit to lock.
+    pub fn keys_at_commit(&self) -> Map<String, Value> {
+        let mut keys = self.keys.clone();
+        if let Some(commit) = self.commit {
+            keys.retain(|key, _| {
+                !["version", "tag_prefix", "tag", "branch"].contains(&key.as_str())
+            });
+            keys.insert("rev".to_owned(), commit.hex().into());
+        }
+        keys
+    }
+}

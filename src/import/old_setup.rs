@@ -1,0 +1,54 @@
+//! The folder that another tool manages, and the ways to read it.
+
+use camino::{Utf8Path, Utf8PathBuf};
+
+use crate::context::Context;
+use crate::document::TextFile;
+use crate::formats::Manifest;
+use crate::model::error::Location;
+use crate::model::{Result, path};
+use crate::project::Project;
+use crate::sys::fs;
+
+/// Paths are given to its methods from `root`.
+pub struct OldSetup<'a> {
+    pub cx: &'a Context,
+    /// The project as it is before the import.
+    pub project: &'a Project,
+    /// Canonical.
+    pub root: Utf8PathBuf,
+}
+
+impl OldSetup<'_> {
+    pub fn has(&self, path: &str) -> bool {
+        fs::exists(&self.root.join(path))
+    }
+
+    /// A path as `epm.toml` and the report write it: from the project, else from the home, else whole.
+    pub fn written(&self, path: &str) -> String {
+        let full = Utf8PathBuf::from(path::tidy(&self.root.join(path)));
+        match full
+            .strip_prefix(&self.cx.roots.project)
+            .map(Utf8Path::as_str)
+        {
+            Ok("") => ".".to_owned(),
+            Ok(inside) => inside.to_owned(),
+            Err(_) => self.cx.shown(&full),
+        }
+    }
+
+    /// `None` if there is no such file.
+    pub fn text(&self, path: &str) -> Result<Option<TextFile>> {
+        TextFile::read(&self.root.join(path), &self.written(path))
+    }
+
+    /// A file of TOML, JSON or YAML, by its ending. `None` if there is no such file.
+    pub fn manifest(&self, path: &str) -> Result<Option<Manifest>> {
+        self.text(path)?.as_ref().map(Manifest::parse).transpose()
+    }
+
+    /// The start of a file, for what is said of it as a whole.
+    pub fn start_of(&self, path: &str) -> Location {
+        TextFile::new(&self.written(path), "").locate(0)
+    }
+}

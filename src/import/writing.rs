@@ -1,0 +1,184 @@
+//! Writes what was imported into `epm.toml`, as a person would. Every byte that is there stays.
+
+use serde_json::{Value, json};
+
+use super::imported::{Imported, NewPackage, Setting};
+use crate::document::{self, Document, Found, Scaffold, Slot, Syntax, SyntaxError};
+use crate::model::Result;
+use crate::project::{Project, edit};
+use crate::report::import::LeftOut;
+
+/// A list that is longer than this on one line gets a line for each item.
+const WIDTH: usize = 80;
+
+/// A setting that the file has with another value is left out.
+pub fn with_settings(project: &Project, imported: &mut Imported) -> Result<Project> {
+    let file = &project.file;
+    let failed = |error: SyntaxError| {
+        file.error_at(error.offset, error)
+            .hint("mend the file by hand, then import again")
+    };
+    let mut document = Document::parse(Syntax::Toml, &file.text).map_err(failed)?;
+    for Setting {
+        table,
+        key,
+        value,
+        from,
+    } in std::mem::take(&mut imported.settings)
+    {
+        // The lists of `[project]` are sets, which gain elements.
+        let parts = if table == "project" {
+            document::leaves(&json!({ table: { &key: value } }))
+        } else {
+            vec![(
+                Slot::Key(vec![table.to_owned(), key.clone()]),
+                document::Value::data(&value),
+            )]
+        };
+        for (slot, value) in parts {
+            match document.get(&slot) {
+                Found::Absent => document
+                    .set(&slot, &value, &mut Scaffold::default())
+                    .map_err(failed)?,
+                Found::Value(old) if old.same(&value) => {}
+                _ => imported.leave_out(
+                    from.clone(),
+                    format!("`{key}`, since `[{table}]` has another value for it"),
+                    "choose between the two by hand",
+                ),
+            }
+        }
+    }
+    project.with_file(file.with_text(document.text()))
+}
+
+pub fn with_packages(project: &Project, packages: &[NewPackage]) -> Result<Project> {
+    let sections: Vec<String> = packages.iter().map(section).collect();
+    if let Ok(project) = appended(project, &sections) {
+        return Ok(project);
+    }
+    // `packages` is an inline table, which no section can add to; or a declaration is wrong, and this says which.
+    let mut project = project.clone();
+    for package in packages {
+        project = edit::set(&project, &package.name, &package.keys.clone().into())?;
+    }
+    Ok(project)
+}
+
+/// A comment that an earlier import wrote is not written again.
+pub fn with_comments(project: &Project, left_out: &[LeftOut]) -> Result<Project> {
+    let old = project.file.lf();
+    let mut comments: Vec<String> = left_out.iter().map(comment).collect();
+    comments.retain(|comment| !old.contains(comment));
+    appended(project, &comments)
+}
+
+/// Adds paragraphs to the end of the file, with its own line ends.
+fn appended(project: &Project, paragraphs: &[String]) -> Result<Project> {
+    let old = &project.file.text;
+    let line_end = if old.contains("\r\n") { "\r\n" } else { "\n" };
+    let mut text = old.to_string();
+    for paragraph in paragraphs {
+        while !text.is_empty() && !text.ends_with(&line_end.repeat(2)) {
+            text += line_end;
+        }
+        text += &paragraph.replace('\n', line_end);
+    }
+    project.with_file(project.file.with_text(&text))
+}
+
+fn comment(item: &LeftOut) -> String {
+    let LeftOut {
+        file,
+        line,
+        what,
+        advice,
+        declaration,
+    } = item;
+    let text = format!(
+        "Not imported, from {file}:{line}: {what}\nTo do: {advice}\n{}",
+        declaration.as_deref().unwrap_or("")
+    );
+    let commented = |line: &str| {
+        format!(
+            "# {}\n",
+            line.replace(|c: char| c.is_control() && c != '\t', " ")
+        )
+    };
+    text.lines().map(commented).collect()
+}
+
+pub(super) fn section(package: &NewPackage) -> String {
+    let mut text = format!(
+        "[packages.{}]\n",
+        toml_edit::Key::new(package.name.as_str())
+    );
+    for (key, value) in &package.keys {
+        match value {
+            Value::Object(table) if is_long(value) => {
+                for (inner, value) in table {
+                    text += &format!("{key}.{} = {}\n", toml_edit::Key::new(inner), inline(value));
+                }
+            }
+            Value::Array(items)
+                if is_long(value) || (items.len() > 1 && items.iter().any(Value::is_object)) =>
+            {
+                let lines: String = items
+                    .iter()
+                    .map(|item| format!("  {},\n", inline(item)))
+                    .collect();
+                text += &format!("{key} = [\n{lines}]\n");
+            }
+            _ => text += &format!("{key} = {}\n", inline(value)),
+        }
+    }
+    text
+}
+
+fn is_long(value: &Value) -> bool {
+    let text = inline(value);
+    text.len() > WIDTH || text.contains('\n')
+}
+
+/// TOML has no null, so a key that has it is left out.
+fn inline(value: &Value) -> String {
+    match value {
+        Value::String(text) => toml_edit::Value::from(text).to_string(),
+        Value::Array(items) => format!("[{}]", Vec::from_iter(items.iter().map(inline)).join(", ")),
+        Value::Object(table) => {
+            let given = table.iter().filter(|(_, value)| !value.is_null());
+            let pairs: Vec<String> = given
+                .map(|(key, value)| format!("{} = {}", toml_edit::Key::new(key), inline(value)))
+                .collect();
+            if pairs.is_empty() {
+                "{}".to_owned()
+            } else {
+                format!("{{ {} }}", pairs.join(", "))
+            }
+        }
+        other => other.to_string(),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::document::TextFile;
+
+    #[test]
+    fn a_section_reads_back_as_its_keys() {
+        let keys = json!({
+            "path": "it's \"here\"\u{7f}",
+            "files": [{ "from": "a b", "to": "~/a\\b" }, { "from": ".", "to": "~", "when": { "os": "macos" } }],
+            "hooks": { "install": "one ''''\ntwo \"\"\"\r\n", "interactive": true },
+        });
+        let package = NewPackage {
+            name: "a.b".parse().unwrap(),
+            keys: keys.as_object().unwrap().clone(),
+            commit: None,
+            from: TextFile::new("old", "").locate(0),
+        };
+        let read = document::parse_data(Syntax::Toml, &section(&package)).unwrap();
+        assert_eq!(read["packages"]["a.b"], keys);
+    }
+}

@@ -1,0 +1,114 @@
+//! The report of `import`: what came over, what did not, and what happens next.
+
+use serde::Serialize;
+
+use super::changes::{Changes, FileLine};
+use super::components::with_and;
+use super::{Page, Report, Tone, count};
+use crate::model::Name;
+
+#[derive(Serialize)]
+pub struct ImportReport {
+    pub changed: bool,
+    pub tools: Vec<&'static str>,
+    pub packages: Vec<Name>,
+    /// The packages that `epm.toml` had already.
+    pub declared_before: Vec<Name>,
+    pub project_files: Vec<FileLine>,
+    pub left_out: Vec<LeftOut>,
+    pub obsolete: Vec<Obsolete>,
+    /// `None` if it could not be made, for a reason that is among the errors.
+    pub plan: Option<Changes>,
+    /// How epm is called for the project, such as `epm -g`.
+    #[serde(skip)]
+    pub epm: String,
+}
+
+/// Something of the old tool's that has no translation.
+#[derive(Debug, Clone, PartialEq, Serialize)]
+pub struct LeftOut {
+    pub file: String,
+    pub line: usize,
+    pub what: String,
+    pub advice: String,
+    /// The package as it would have been declared.
+    #[serde(skip)]
+    pub declaration: Option<String>,
+}
+
+/// Something of the old tool's that epm does not need.
+#[derive(Debug, Serialize)]
+pub struct Obsolete {
+    pub path: String,
+    /// What it takes, beside deleting it.
+    pub how: Option<String>,
+}
+
+impl Report for ImportReport {
+    fn write(&self, page: &mut Page) {
+        let epm = &self.epm;
+        let (number, tools) = (count(self.packages.len(), "package"), with_and(&self.tools));
+        page.line(
+            Tone::Strong,
+            format_args!("Imported {number} from {tools}, and placed nothing."),
+        );
+        if !self.declared_before.is_empty() {
+            let names = Vec::from_iter(self.declared_before.iter().map(Name::as_str));
+            page.line(
+                Tone::Plain,
+                format_args!(
+                    "Declared before, and left as written: {}.",
+                    names.join(", ")
+                ),
+            );
+        }
+        if let Some(plan) = &self.plan {
+            page.end();
+            page.line(Tone::Strong, format_args!("`{epm} plan` now shows:"));
+            plan.write(page);
+        }
+        if !self.left_out.is_empty() {
+            page.end();
+            page.line(Tone::Warning, "Not imported, and noted in epm.toml:");
+        }
+        for LeftOut {
+            file,
+            line,
+            what,
+            advice,
+            ..
+        } in &self.left_out
+        {
+            page.put(Tone::Strong, format_args!("  {file}:{line}: "))
+                .line(Tone::Plain, what);
+            page.line(Tone::Hint, format_args!("    {advice}"));
+        }
+        self.write_obsolete(page);
+    }
+}
+
+impl ImportReport {
+    fn write_obsolete(&self, page: &mut Page) {
+        if self.obsolete.is_empty() {
+            return;
+        }
+        let rest = if self.left_out.is_empty() {
+            ""
+        } else {
+            ", and you have seen to the rest"
+        };
+        page.end();
+        page.line(
+            Tone::Strong,
+            format_args!("Once `{} sync` has run{rest}, these can go:", self.epm),
+        );
+        for group in self.obsolete.chunk_by(|one, other| one.how == other.how) {
+            for Obsolete { path, .. } in group {
+                page.line(Tone::Plain, format_args!("  {path}"));
+            }
+            if let Some(how) = &group[0].how {
+                page.line(Tone::Hint, format_args!("    {how}"));
+            }
+        }
+    }
+}
