@@ -136,7 +136,7 @@ impl<'a> Builder<'a> {
         let overlap = self.check_overlap(from, &folder, &written);
         for (path, entry) in self.loaded.tree.under(from) {
             let (from, written) = (from.concat(&path), format!("{to}/{path}"));
-            if links::shows_source(self, &from, &written)? {
+            if links::shows_source(self, &from, &written, None)? {
                 continue;
             }
             overlap.clone()?;

@@ -76,12 +76,22 @@ pub(super) fn found_link(builder: &Builder, place: &Place, target: &Utf8Path) ->
 
 /// Whether a destination is the source itself, through the user's link to a folder above it. There
 /// is then nothing to place, for as long as that link stays.
-pub(super) fn shows_source(builder: &mut Builder, from: &TreePath, written: &str) -> Result<bool> {
-    let (Some(source), Some((folder, name))) = (&builder.loaded.folder, written.rsplit_once('/'))
-    else {
+/// For a link of a fetched package, the source is in `tree`, where the package is placed.
+pub(super) fn shows_source(
+    builder: &mut Builder,
+    from: &TreePath,
+    written: &str,
+    tree: Option<&Place>,
+) -> Result<bool> {
+    let roots = builder.machine.roots();
+    let source = match (&builder.loaded.folder, tree) {
+        (Some(folder), _) => folder.path.join(from.as_str()),
+        (None, Some(tree)) => roots.path(&tree.join(from.as_str())),
+        (None, None) => return Ok(false),
+    };
+    let Some((folder, name)) = written.rsplit_once('/') else {
         return Ok(false);
     };
-    let (roots, source) = (builder.machine.roots(), source.path.join(from.as_str()));
     if folder.is_empty()
         || source.file_name() != Some(name)
         || path::tidy(&roots.expand(written)) == path::tidy(&source)

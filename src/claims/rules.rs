@@ -197,7 +197,8 @@ fn claim_file(builder: &mut Builder, file: &RuleFile, home: Option<&Place>) -> R
     let is_as_source = (rule.mode.is_link() || matches!(rule.mode, Mode::Copy | Mode::Seed))
         && !rule.encrypted
         && file.permissions == tree.private.get(&file.from).copied();
-    if is_as_source && links::shows_source(builder, &file.from, &file.written)? {
+    let linked_tree = if rule.mode.is_link() { home } else { None };
+    if is_as_source && links::shows_source(builder, &file.from, &file.written, linked_tree)? {
         return Ok(());
     }
     let source = rule.from.as_ref().expect("its files came from there");
