@@ -4,7 +4,7 @@ use std::fmt;
 
 use serde::de::{Deserialize, Deserializer, MapAccess, SeqAccess, Visitor};
 use serde_json::Value;
-use serde_saphyr::Spanned;
+use serde_saphyr::{DuplicateKeyPolicy, Spanned};
 
 use super::TextFile;
 use crate::model::{Result, limits};
@@ -16,6 +16,10 @@ enum Yaml {
 }
 
 fn parse(file: &TextFile) -> Result<Spanned<Yaml>> {
+    parse_with(file, DuplicateKeyPolicy::Error)
+}
+
+fn parse_with(file: &TextFile, repeated_keys: DuplicateKeyPolicy) -> Result<Spanned<Yaml>> {
     if file.text.len() as u64 > limits::YAML_BYTES {
         return Err(
             limits::exceeded(format!("`{}`", file.name), limits::YAML_BYTES).at(file.locate(0)),
@@ -23,6 +27,7 @@ fn parse(file: &TextFile) -> Result<Spanned<Yaml>> {
     }
     // The crate's own budget holds nesting to 64 levels.
     let mut options = serde_saphyr::options! { strict_booleans: true, with_snippet: false };
+    options.duplicate_keys = repeated_keys;
     options.alias_limits.max_total_replayed_events = limits::YAML_ALIAS_EVENTS;
     serde_saphyr::from_str_with_options(&file.text, options).map_err(|error| {
         let line = error
@@ -70,23 +75,32 @@ fn range<T>(spanned: &Spanned<T>) -> std::ops::Range<usize> {
 }
 
 pub fn read(file: &TextFile) -> Result<Value> {
-    fn value(node: Spanned<Yaml>, text: &str) -> Value {
-        let written = text.get(range(&node)).unwrap_or_default();
-        match node.value {
-            Yaml::Scalar(Value::Number(number))
-                if !written.is_empty() && *written != number.to_string() =>
-            {
-                written.into()
-            }
-            Yaml::Scalar(scalar) => scalar,
-            Yaml::List(items) => items.into_iter().map(|item| value(item, text)).collect(),
-            Yaml::Map(entries) => entries
-                .into_iter()
-                .map(|(key, item)| (key.value, value(item, text)))
-                .collect(),
-        }
-    }
     Ok(value(parse(file)?, &file.text))
+}
+
+/// Like `read`, but of a key that is given twice, the last value counts.
+pub fn read_with_repeated_keys(file: &TextFile) -> Result<Value> {
+    Ok(value(
+        parse_with(file, DuplicateKeyPolicy::LastWins)?,
+        &file.text,
+    ))
+}
+
+fn value(node: Spanned<Yaml>, text: &str) -> Value {
+    let written = text.get(range(&node)).unwrap_or_default();
+    match node.value {
+        Yaml::Scalar(Value::Number(number))
+            if !written.is_empty() && *written != number.to_string() =>
+        {
+            written.into()
+        }
+        Yaml::Scalar(scalar) => scalar,
+        Yaml::List(items) => items.into_iter().map(|item| value(item, text)).collect(),
+        Yaml::Map(entries) => entries
+            .into_iter()
+            .map(|(key, item)| (key.value, value(item, text)))
+            .collect(),
+    }
 }
 
 /// The file with quotes round the values that need them, such as `@scope/name`, if that makes it valid.
@@ -115,7 +129,9 @@ pub fn mended(file: &TextFile) -> Option<TextFile> {
 
 /// The offset of the deepest of `keys` that is there.
 pub(super) fn offset_of(file: &TextFile, keys: &[String]) -> usize {
-    let Ok(root) = parse(file) else { return 0 };
+    let Ok(root) = parse_with(file, DuplicateKeyPolicy::LastWins) else {
+        return 0;
+    };
     let (mut node, mut offset) = (&root, 0);
     for key in keys {
         let next = match &node.value {
@@ -126,7 +142,7 @@ pub(super) fn offset_of(file: &TextFile, keys: &[String]) -> usize {
                 .map(|item| (range(item).start, item)),
             Yaml::Map(entries) => entries
                 .iter()
-                .find(|(name, _)| name.value == *key)
+                .rfind(|(name, _)| name.value == *key)
                 .map(|(name, item)| (range(name).start, item)),
             Yaml::Scalar(_) => None,
         };
