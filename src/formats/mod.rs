@@ -37,6 +37,6 @@ pub use detect::{Clues, read};
 pub use dialect::Dialect;
 pub use files::Files;
 pub use markdown::Markdown;
-pub use node::Manifest;
+pub use node::{Manifest, Node};
 pub use package::{Check, Package, Prompt, Question, SystemNeeds, Test};
 pub use plugin::{Plugin, PluginSource};

@@ -1,8 +1,12 @@
 //! `epm import`: another tool's files to declarations. Each tool has one module, and nothing outside this
 //! folder knows any of them. An importer only reads: it runs nothing of the tool's, and writes nothing.
 
+mod dotbot;
 mod imported;
+mod linking;
 mod old_setup;
+mod rcm;
+mod stow;
 mod submodules;
 pub mod writing;
 
@@ -32,7 +36,12 @@ enum Sign {
 }
 
 /// In the order in which they read a folder. Submodules come last, to take those that no other tool has taken.
-const ALL: &[Importer] = &[submodules::IMPORTER];
+const ALL: &[Importer] = &[
+    stow::IMPORTER,
+    dotbot::IMPORTER,
+    rcm::IMPORTER,
+    submodules::IMPORTER,
+];
 
 pub fn names() -> impl Iterator<Item = &'static str> {
     ALL.iter().map(|importer| importer.name)

@@ -1,0 +1,130 @@
+//! The shell code in a dotbot file: the commands of `shell`, and the tests of `if`.
+
+use regex_lite::Regex;
+use serde_json::{Value, json};
+
+use crate::import::OldSetup;
+use crate::import::linking::glob_of;
+use crate::model::TreePath;
+use crate::sys::fs;
+
+/// The `os` on which a test holds, if all that it does is to look at `uname`.
+pub fn system_of(test: &str) -> Option<&'static str> {
+    let bare: String = test
+        .chars()
+        .filter(|c| !c.is_whitespace() && !"\"'".contains(*c))
+        .collect();
+    let forms = [
+        r"^(?:\[\[?|test)(?:`uname(?:-s)?`|\$\(uname(?:-s)?\))(!?)==?(Darwin|Linux)\]{0,2}$",
+        r"^(!?)uname(?:-[sa])?\|grep(?:-q)?(Darwin|Linux)$",
+        r"^(!?)uname(?:-[sa])?\|grep-(?:qi|iq|i)(?i:(darwin|linux))$",
+    ];
+    let found = forms.iter().find_map(|form| {
+        Regex::new(form)
+            .expect("the pattern is right")
+            .captures(&bare)
+    })?;
+    let (is_negated, names_linux) = (!found[1].is_empty(), found[2].eq_ignore_ascii_case("linux"));
+    Some(if names_linux != is_negated {
+        "linux"
+    } else {
+        "macos"
+    })
+}
+
+/// Whether a command is only a program and its arguments, which every shell reads alike.
+fn is_plain(command: &str) -> bool {
+    let program = command.split(' ').next().unwrap_or(command);
+    command
+        .chars()
+        .all(|c| c.is_alphanumeric() || " -_./~+:,@=".contains(c))
+        && !program.contains('=')
+        && ![
+            "cd", ".", "source", "export", "exit", "exec", "set", "umask", "unset",
+        ]
+        .contains(&program)
+}
+
+/// The commands of all `shell` directives, in their order.
+#[derive(Default)]
+pub struct Script {
+    commands: Vec<String>,
+    pub reads_input: bool,
+}
+
+impl Script {
+    pub fn add(&mut self, command: &str) {
+        let command = command.trim();
+        // epm fetches the submodules.
+        let is_fetch = |part: &str| {
+            let words = Vec::from_iter(part.split_whitespace().take(3));
+            is_plain(part) && matches!(words[..], ["git", "submodule", "update" | "sync" | "init"])
+        };
+        if !command.is_empty() && !command.split("&&").all(is_fetch) {
+            self.commands.push(command.to_owned());
+        }
+    }
+
+    /// As dotbot does, the hook gives each command to the user's shell, and goes on after one that fails.
+    fn text(&self) -> String {
+        let line = |command: &String| {
+            if is_plain(command) {
+                command.clone()
+            } else {
+                format!("\"${{SHELL:-sh}}\" -c '{}'", command.replace('\'', r"'\''"))
+            }
+        };
+        if let [one] = &self.commands[..] {
+            return line(one);
+        }
+        let lines: String = self
+            .commands
+            .iter()
+            .map(|command| line(command) + " || failed=1\n")
+            .collect();
+        format!("failed=0\n{lines}exit $failed\n")
+    }
+
+    /// The hook runs again when a file changes that a command names.
+    pub fn hooks(&self, setup: &OldSetup) -> Option<Value> {
+        if self.commands.is_empty() {
+            return None;
+        }
+        let mut inputs = Vec::new();
+        for word in self
+            .commands
+            .iter()
+            .flat_map(|command| command.split(|c: char| c.is_whitespace() || "\"';=".contains(c)))
+        {
+            if let Ok(path) = TreePath::parse(word)
+                && fs::is_file(&setup.root.join(word))
+                && !inputs.contains(&glob_of(&path))
+            {
+                inputs.push(glob_of(&path));
+            }
+        }
+        let mut hooks = json!({ "install": self.text(), "inputs": inputs });
+        if self.reads_input {
+            hooks["interactive"] = true.into();
+        }
+        Some(hooks)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_a_plain_test_of_uname_is_a_system() {
+        for (test, system) in [
+            ("[ `uname` = Darwin ]", Some("macos")),
+            ("[[ \"$(uname -s)\" != 'Darwin' ]]", Some("linux")),
+            ("uname | grep -qi linux", Some("linux")),
+            ("[ `uname` = Linux ] && [ -d /x ]", None),
+            ("[ `uname -m` = arm64 ]", None),
+        ] {
+            assert_eq!(system_of(test), system, "{test}");
+        }
+    }
+}
