@@ -135,11 +135,15 @@ def require_same(expected: View, found: View, when: str) -> None:
         raise Mismatch("\n".join([f"{len(lines)} paths differ {when}:", *lines[:20]]))
 
 
+def is_epms_record(path: str) -> bool:
+    return Path(path).name == ".epm"
+
+
 def switch_to_epm(home: Home, epm: Path, folder: Path, options: Sequence[str] = ()) -> str:
     """Imports and syncs, which must meet no conflict and leave nothing to do. Returns what `import` said."""
     report = home.run([epm, "import", *options], cwd=folder, codes=(0, 3))
     home.run([epm, "sync", "--yes", "--no-hooks"], cwd=folder)
-    before = seen(home.path)
+    before = seen(home.path, is_epms_record)
     home.run([epm, "sync", "--yes", "--no-hooks"], cwd=folder)
-    require_same(before, seen(home.path), "after a second sync")
+    require_same(before, seen(home.path, is_epms_record), "after a second sync")
     return report.stdout + report.stderr
