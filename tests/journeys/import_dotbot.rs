@@ -136,3 +136,21 @@ fn dotbots_own_submodule_can_go() {
     w.epm("import").ok().out(["Imported 1 package", "git rm"]);
     assert!(!w.read("epm.toml").contains("git ="));
 }
+
+#[test]
+fn the_install_script_says_which_files_are_read() {
+    let w = World::new();
+    for name in ["a", "b", "c"] {
+        w.write(name, name).write(
+            &format!("steps/{name}.yml"),
+            format!("- link: {{~/.{name}: }}\n"),
+        );
+    }
+    w.write(
+        "install",
+        "dotbot -c steps/a.yml 'steps/b.yml'\nif false; then\n  dotbot -c steps/c.yml\nfi\n",
+    );
+    w.epm("import --from dotbot").code(3).out(["steps/c.yml:1"]);
+    w.sync("--yes");
+    assert_eq!(w.home.files(""), [".a", ".b"]);
+}

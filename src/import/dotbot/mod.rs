@@ -1,19 +1,19 @@
 //! dotbot: a list of directives in YAML or JSON, which become the rules and the hook of one package.
 
+mod files;
 mod glob;
 mod links;
 mod shell;
 
 use serde_json::json;
 
+use self::files::TaskFile;
 use self::shell::Script;
 use super::linking::{LinkedFolder, Linker};
 use super::{Imported, Importer, OldSetup, Sign};
-use crate::document::{Site, yaml};
-use crate::formats::{Manifest, Node};
-use crate::model::{Error, Result, TreePath};
+use crate::formats::Node;
+use crate::model::{Result, TreePath};
 use crate::project::Mode;
-use crate::sys::fs;
 
 pub(super) const IMPORTER: Importer = Importer {
     name: "dotbot",
@@ -22,104 +22,23 @@ pub(super) const IMPORTER: Importer = Importer {
     read,
 };
 
-const INSTALLERS: [&str; 3] = ["install", "install.sh", "install.ps1"];
-
 fn recognises(setup: &OldSetup) -> Result<Sign> {
-    let has_usual_file = configurations(setup)?.iter().any(|name| is_usual(name));
-    Ok(
-        if has_usual_file || setup.has("dotbot") || setup.has(".dotbot") || setup.has("meta/dotbot")
-        {
-            Sign::OwnFile
-        } else {
-            Sign::None
-        },
-    )
-}
-
-fn is_usual(name: &str) -> bool {
-    name.trim_start_matches('.').starts_with("install.conf.")
-        || name.trim_start_matches('.').starts_with("dotbot.")
-}
-
-/// The files that look like dotbot's.
-fn configurations(setup: &OldSetup) -> Result<Vec<String>> {
-    let mut names = Vec::new();
-    for child in setup.children(&TreePath::default())? {
-        if let Some((stem, "yaml" | "yml" | "json")) = child.name().rsplit_once('.')
-            && (stem.ends_with(".conf") || stem.trim_start_matches('.') == "dotbot")
-        {
-            names.push(child.to_string());
-        }
-    }
-    Ok(names)
-}
-
-/// The one that the install script names, or else the usual or the only one. Others are left out.
-fn configuration(setup: &OldSetup, imported: &mut Imported) -> Result<String> {
-    let (names, mut named) = (configurations(setup)?, None);
-    for name in INSTALLERS {
-        if !fs::is_file(&setup.root.join(name)) {
-            continue;
-        }
-        if let Some(script) = setup.text(name)?
-            && script.text.to_lowercase().contains("dotbot")
-        {
-            let value = script
-                .text
-                .lines()
-                .find_map(|line| line.strip_prefix("CONFIG="));
-            named = named.or(value
-                .map(|value| value.trim().trim_matches(['"', '\'']).to_owned())
-                .filter(|path| setup.has(path)));
-            imported.make_obsolete(
-                setup.written(name),
-                Some("unless it does more than to call dotbot".to_owned()),
-            );
-        }
-    }
-    let usual = names.iter().find(|name| is_usual(name) || names.len() == 1);
-    let Some(chosen) = named.or(usual.cloned()) else {
-        return Err(Error::new(format!(
-            "cannot tell which file of `{}` is dotbot's",
-            setup.root
-        ))
-        .hint("link or copy it to `install.conf.yaml`, and import again"));
-    };
-    for other in names.iter().filter(|name| **name != chosen) {
-        imported.leave_out(
-            setup.start_of(other),
-            format!("this file, since only `{chosen}` is read"),
-            "if dotbot reads it too, add its links as rules with `when`",
-        );
-    }
-    imported.make_obsolete(setup.written(&chosen), None);
-    Ok(chosen)
+    let has_usual_file = setup
+        .children(&TreePath::default())?
+        .iter()
+        .any(files::has_usual_name);
+    let has_dotbot = ["dotbot", ".dotbot", "meta/dotbot"]
+        .iter()
+        .any(|path| setup.has(path));
+    Ok(if has_usual_file || has_dotbot {
+        Sign::OwnFile
+    } else {
+        Sign::None
+    })
 }
 
 fn read(setup: &OldSetup, imported: &mut Imported) -> Result<()> {
-    let path = configuration(setup, imported)?;
-    let file = setup.text(&path)?.ok_or_else(|| {
-        Error::new(format!("`{path}` is a link to nothing")).hint("mend the link")
-    })?;
-    let file = file.with_text(&file.lf());
-    let value = if path.ends_with(".json") {
-        Manifest::parse(&file)?.root().value.clone()
-    } else {
-        yaml::read_with_repeated_keys(&file)?
-    };
-    let tasks = Node {
-        value: &value,
-        site: Site::of(&file),
-    };
-    if tasks.exists()
-        && !(value.is_array() && tasks.items().iter().all(|task| task.value.is_object()))
-    {
-        return Err(tasks
-            .site
-            .error("this is not a list of directives")
-            .hint("mend the file, so that dotbot can read it too"));
-    }
-
+    let paths = files::choose(setup, imported)?;
     let mut linker = Linker::new(setup, imported)?;
     for own in linker.submodules.extract_if(.., |submodule| {
         is_dotbots(&submodule.address) || is_dotbots(submodule.path.as_str())
@@ -129,24 +48,15 @@ fn read(setup: &OldSetup, imported: &mut Imported) -> Result<()> {
     let mut reader = Reader {
         linker: &linker,
         imported,
-        package: LinkedFolder::new("home", TreePath::default(), file.locate(0)),
+        package: LinkedFolder::new(
+            "home",
+            TreePath::default(),
+            setup.start_of(paths[0].as_str()),
+        ),
         script: Script::default(),
     };
-    let mut defaults = tasks.get("defaults");
-    for (directive, node) in tasks.items().iter().flat_map(Node::entries) {
-        match directive {
-            "defaults" => defaults = node,
-            "link" => reader.link(&node, &defaults.get(directive)),
-            "create" => reader.create(&node, &defaults.get(directive)),
-            "shell" => reader.shell(&node, &defaults.get(directive)),
-            // It removes the links to files that have gone, as every sync does.
-            "clean" => {}
-            _ => reader.imported.leave_out(
-                node.site.location(),
-                format!("`{directive}`, which is a plugin's directive"),
-                "do its work in `hooks.install`",
-            ),
-        }
+    for path in &paths {
+        reader.tasks(&TaskFile::read(setup, path)?.root());
     }
     let Reader {
         mut package,
@@ -199,12 +109,32 @@ struct Reader<'a> {
 }
 
 impl Reader<'_> {
+    fn tasks(&mut self, tasks: &Node) {
+        // A list has no keys, so there are none at first.
+        let mut defaults = tasks.get("defaults");
+        for (directive, node) in tasks.items().iter().flat_map(Node::entries) {
+            match directive {
+                "defaults" => defaults = node,
+                "link" => self.link(&node, &defaults.get(directive)),
+                "create" => self.create(&node, &defaults.get(directive)),
+                "shell" => self.shell(&node, &defaults.get(directive)),
+                // It removes the links to files that have gone, as every sync does.
+                "clean" => {}
+                _ => self.imported.leave_out(
+                    node.site.location(),
+                    format!("`{directive}`, which is a plugin's directive"),
+                    "do its work in `hooks.install`",
+                ),
+            }
+        }
+    }
+
     fn note_unknown(&mut self, options: &Options, known: &[&str]) {
         for (key, node) in [options.own.entries(), options.defaults.entries()].concat() {
             if !known.contains(&key) {
                 self.imported.leave_out(
                     node.site.location(),
-                    format!("the option `{key}`, which dotbot does not have either"),
+                    format!("the unknown option `{key}`"),
                     "check the rule that it was meant for",
                 );
             }
@@ -297,7 +227,7 @@ impl Reader<'_> {
             if mode.exists() && permissions.is_none() {
                 self.imported.leave_out(
                     mode.site.location(),
-                    "a mode that is none",
+                    "a `mode` that is not one of a folder",
                     "give the folder's rule `permissions`",
                 );
             }
