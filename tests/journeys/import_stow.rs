@@ -104,3 +104,12 @@ fn a_submodule_in_a_package_is_linked_whether_or_not_it_is_checked_out() {
         assert_eq!(w.home.path(".vim").is_symlink(), is_stowed);
     }
 }
+
+#[test]
+fn a_project_with_a_config_folder_is_not_taken_for_a_stow_directory() {
+    let w = World::new();
+    w.write(".config/tool.toml", "").write("src/main.c", "");
+    w.home.write("notes", "");
+    w.symlink("notes", "../home/notes");
+    w.fails("import").err(["cannot tell"]);
+}

@@ -157,13 +157,22 @@ fn read(setup: &OldSetup, imported: &mut Imported) -> Result<()> {
             ignored: IgnoreList::read(setup, imported, folder, &options)?,
             package: LinkedFolder::new(name, folder.clone(), setup.start_of(folder.as_str())),
             destinations: Vec::new(),
+            unseen: Vec::new(),
         };
         walk.package.links = walk.folder(folder, &layout.target, false)?;
         let Walk {
             mut package,
             destinations,
+            unseen,
             ..
         } = walk;
+        for path in unseen {
+            imported.leave_out(
+                setup.start_of(path.as_str()),
+                "what stow ignores in this submodule, which is not checked out",
+                "add files such as its README to its package's `exclude`",
+            );
+        }
 
         let group =
             Name::coerce(name).map_or_else(|_| "unstowed".to_owned(), |name| name.to_string());
@@ -214,6 +223,8 @@ struct Walk<'a> {
     package: LinkedFolder,
     /// Of its files.
     destinations: Vec<String>,
+    /// The submodules in which stow would ignore files, had they been checked out.
+    unseen: Vec<TreePath>,
 }
 
 impl Walk<'_> {
@@ -222,6 +233,9 @@ impl Walk<'_> {
         let setup = self.linker.setup;
         let whole = Link::new(folder, to, Mode::Link);
         if self.linker.is_not_checked_out(folder)? {
+            if !is_folded {
+                self.unseen.push(folder.clone());
+            }
             return Ok(vec![whole]);
         }
         let mut links = Vec::new();
