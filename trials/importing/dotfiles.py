@@ -55,7 +55,9 @@ def stow(repo: Path) -> Peer:
 
     def run(home: Home, folder: Path) -> None:
         dots = ["--dotfiles"] if any(folder.glob("dot-*")) or any(folder.glob("*/dot-*")) else []
-        home.run(["stow", *dots, *(["."] if is_one else folders)], cwd=folder)
+        # One at a time, since stow exits with 1 for a package that has a file of an earlier one.
+        for package in ["."] if is_one else folders:
+            home.run(["stow", *dots, package], cwd=folder, codes=(0, 1))
 
     return run
 
@@ -85,8 +87,13 @@ def dotbot_program() -> Path:
     return TARGET / "dotbot/bin/dotbot"
 
 
-def dotbot_file(repo: Path) -> Path | None:
-    return min([*repo.glob("install.conf.*"), *repo.glob(".install.conf.*")], default=None)
+def dotbot_files(repo: Path) -> list[Path]:
+    """The usual file, or else those that a script which calls dotbot names at its top level."""
+    if usual := sorted([*repo.glob("install.conf.*"), *repo.glob(".install.conf.*")]):
+        return usual[:1]
+    script = (repo / "install").read_text() if (repo / "install").is_file() else ""
+    names = re.findall(r"^\w.*?([\w./-]+\.(?:ya?ml|json))", script, re.MULTILINE) if "dotbot" in script else []
+    return [repo / name for name in names if (repo / name).is_file()]
 
 
 def file_directives(home: Home, file: Path) -> list[dict[str, Any]]:
@@ -198,8 +205,8 @@ def compare(epm: Path, source: Path, scratch: Path) -> str:
     repo = workshop.path / FOLDER
     lacking = check_out(workshop, source, repo)
     sources: list[str] = []
-    if file := dotbot_file(repo):
-        directives = file_directives(workshop, file)
+    if files := dotbot_files(repo):
+        directives = [task for file in files for task in file_directives(workshop, file)]
         tool, peer, sources = "dotbot", dotbot(directives), list(link_sources(directives))
     elif (repo / "rcrc").exists() or any(repo.glob("tag-*")):
         tool, peer = "rcm", rcm(repo)
