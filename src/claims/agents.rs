@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::builder::Builder;
+use super::lookalikes;
 use super::placer::{Filler, Placer};
 use super::selection::{self, Chosen};
 use super::targeted::{self, Targeted};
@@ -52,6 +53,7 @@ pub(super) fn claim(builder: &mut Builder, home: Option<&Place>) -> Result<()> {
         written.extend(claim_for_tool(
             &mut placer,
             targeted,
+            &tools,
             &for_each_tool,
             &fillers,
         )?);
@@ -73,6 +75,7 @@ pub(super) fn claim(builder: &mut Builder, home: Option<&Place>) -> Result<()> {
 fn claim_for_tool(
     placer: &mut Placer,
     targeted: &Targeted,
+    tools: &[Targeted],
     chosen: &[Chosen],
     fillers: &[Filler],
 ) -> Result<BTreeSet<String>> {
@@ -111,7 +114,12 @@ fn claim_for_tool(
     }
     let mut outputs = Vec::new();
     for job in &jobs {
-        let translated = job.translate()?;
+        let mut translated = job.translate()?;
+        if matches!(job.component.body, Body::Skill(_))
+            && lookalikes::is_linked_skill(placer.builder, tool, tools, job.name)?
+        {
+            translated.retain(|output| output.destination().is_none());
+        }
         if let Some(usual) = &targeted.usual {
             note_usual_forms(
                 placer.builder,

@@ -47,6 +47,14 @@ pub trait Facts: Sync {
         None
     }
 
+    /// The text of the file at a place, if one is there.
+    fn found_text(&self, _place: &Place) -> Option<String> {
+        None
+    }
+    /// Whether a package has a file at a place.
+    fn has_placed(&self, _place: &Place) -> bool {
+        false
+    }
     /// The hash of the files that a package was last installed from.
     fn installed_content(&self, _package: &Name) -> Option<Hash> {
         None
@@ -241,6 +249,15 @@ impl<'a> Machine<'a> {
     /// Not noted: the link is at a claimed place, so a change to it is drift.
     pub fn link_to(&self, link: &Utf8Path, target: &Utf8Path) -> Option<String> {
         self.facts.link_to(link, target)
+    }
+
+    /// Not noted, for the same reason.
+    pub fn found_text(&self, place: &Place) -> Option<String> {
+        self.facts.found_text(place)
+    }
+
+    pub fn has_placed(&self, place: &Place) -> bool {
+        self.facts.has_placed(place)
     }
 
     pub fn is_protected(&self, place: &Place) -> bool {

@@ -15,6 +15,7 @@ pub mod git_rules;
 mod guard;
 mod hooks;
 mod links;
+mod lookalikes;
 pub mod order;
 mod own_instructions;
 mod placed;

@@ -8,7 +8,7 @@ use super::guard::ChosenPaths;
 use super::references::References;
 use super::selection::Chosen;
 use super::skill_links::SkillLinks;
-use super::{Capability, CapabilityClaim, FileClaim, Note, Provenance, prompts};
+use super::{Capability, CapabilityClaim, FileClaim, Note, Provenance, lookalikes, prompts};
 use crate::document::{self, Comment, Slot, Syntax, TextFile, Value, stray};
 use crate::formats::{Body, Component, PLUGIN_ROOT, RootFile};
 use crate::model::error::listed;
@@ -204,7 +204,7 @@ impl<'a, 'b> Placer<'a, 'b> {
                     Some(markdown) => Provenance::Adapted(markdown.from.clone()),
                     None => Provenance::Generated(component.from.clone()),
                 };
-                self.builder.file(
+                self.adapted(
                     place,
                     FileClaim::new(FileState::new(Entry::file(text), None), from),
                 )?;
@@ -218,6 +218,8 @@ impl<'a, 'b> Placer<'a, 'b> {
             }
             Translated::Key { file, keys, value } => {
                 let file = self.data_file(component, &file)?;
+                let value = lookalikes::server_as_found(self.builder, &file, &keys, &value)
+                    .unwrap_or(value);
                 self.builder
                     .part(&file, Slot::Key(keys), Value::data(&value))?;
             }
@@ -243,6 +245,11 @@ impl<'a, 'b> Placer<'a, 'b> {
             }
         }
         Ok(())
+    }
+
+    fn adapted(&mut self, place: Place, claim: FileClaim) -> Result<()> {
+        self.builder.file(place.clone(), claim)?;
+        lookalikes::allow_other_form(self.builder, &place)
     }
 
     fn below(&mut self, folder: String, path: &TreePath) -> Result<Place> {
@@ -331,9 +338,15 @@ impl<'a, 'b> Placer<'a, 'b> {
         }
         self.guard(component, &place, entry.content.hash);
         if entry.content.hash == original {
-            return self.builder.copy(place, from, &entry, None);
+            self.builder
+                .copy(place.clone(), from.clone(), &entry, None)?;
+            // Another installer may have adapted what epm can leave as it is.
+            if component.body.markdown().is_some() && from.name().ends_with(".md") {
+                lookalikes::allow_other_form(self.builder, &place)?;
+            }
+            return Ok(());
         }
-        self.builder.file(
+        self.adapted(
             place,
             FileClaim::new(
                 FileState::new(entry, self.builder.loaded.tree.private.get(&from).copied()),

@@ -45,7 +45,7 @@ impl Markdown {
         })
     }
 
-    pub(super) fn derived(from: &TreePath, file: TextFile, dialect: Dialect) -> Self {
+    pub fn derived(from: &TreePath, file: TextFile, dialect: Dialect) -> Self {
         Self {
             is_derived: true,
             ..Self::parse(from.clone(), file, dialect)

@@ -332,7 +332,7 @@ fn on_disk(reader: &PackageReader, pin: &Pin, claims: &Claims) -> Option<Assumed
                     ..Placed::new(claim.state.clone())
                 },
             );
-        } else if !place.is_outside() && !claim.is_seed() {
+        } else if !place.is_outside() && !claim.is_seed() && !claim.is_equivalent(place, &state) {
             edited.push((place.clone(), Placed::new(claim.state.clone())));
         }
     }

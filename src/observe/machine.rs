@@ -93,6 +93,20 @@ impl Facts for ThisMachine<'_> {
         is_right.then_some(text)
     }
 
+    fn found_text(&self, place: &Place) -> Option<String> {
+        const MOST_BYTES: u64 = 1 << 20;
+        let path = self.roots().path(place);
+        // Opening a pipe would wait for ever. What cannot be read is the planner's to report.
+        if !fs::is_file(&path) {
+            return None;
+        }
+        String::from_utf8(fs::read_at_most(&path, MOST_BYTES).ok()??).ok()
+    }
+
+    fn has_placed(&self, place: &Place) -> bool {
+        self.workspace.record.owner(place).is_some()
+    }
+
     fn installed_content(&self, package: &Name) -> Option<Hash> {
         let installed = self.workspace.record.packages.get(package)?;
         Some(installed.succeeded.get(&HookId::Install)?.content)
