@@ -37,11 +37,15 @@ pub(super) struct Submodule {
 fn read(setup: &OldSetup, imported: &mut Imported) -> Result<()> {
     for submodule in list(setup, imported)? {
         if !imported.taken_submodules.contains(&submodule.path) {
-            submodule.declare(
-                setup,
-                imported,
-                json!({ "to": setup.written(submodule.path.as_str()) }),
-            );
+            let mut placement = json!({ "to": setup.written(submodule.path.as_str()) });
+            // With one of these, the package would be more than its files.
+            if ["eps.toml", "Rux.toml"]
+                .iter()
+                .any(|name| setup.has(&format!("{}/{name}", submodule.path)))
+            {
+                placement["format"] = "plain".into();
+            }
+            submodule.declare(setup, imported, placement);
         }
     }
     Ok(())
@@ -65,12 +69,15 @@ impl Submodule {
     pub fn make_obsolete(&self, setup: &OldSetup, imported: &mut Imported) {
         imported.taken_submodules.insert(self.path.clone());
         let path = setup.written(self.path.as_str());
-        let how = "`git rm` the submodule, then `epm sync`".to_owned();
+        // Without `-f`, git takes the files that epm has placed in a submodule's empty folder for changes, and refuses.
+        let how =
+            "`git rm -f` the submodule if it holds no work of yours, then `epm sync`".to_owned();
         imported.make_obsolete(path, Some(how));
     }
 }
 
-/// The submodules that can be imported. The others are noted as left out.
+/// The submodules that can be imported. The others are noted as left out. As for git, an entry of the file that has no
+/// commit in the index is no submodule.
 pub(super) fn list(setup: &OldSetup, imported: &mut Imported) -> Result<Vec<Submodule>> {
     let Some(file) = setup.text(FILE)? else {
         return Ok(Vec::new());
@@ -92,7 +99,7 @@ pub(super) fn list(setup: &OldSetup, imported: &mut Imported) -> Result<Vec<Subm
         "--null",
         "--list",
     ])?;
-    let mut submodules = Vec::new();
+    let (remote, mut submodules) = (remote(&repo)?, Vec::new());
     for (path, commit) in repo.submodules()? {
         let Some(name) = name_of(&settings, &path) else {
             imported.leave_out(
@@ -112,7 +119,10 @@ pub(super) fn list(setup: &OldSetup, imported: &mut Imported) -> Result<Vec<Subm
             );
             continue;
         }
-        match (address(setup, value("url").unwrap_or("")), commit.parse()) {
+        match (
+            address(setup, remote.as_deref(), value("url").unwrap_or("")),
+            commit.parse(),
+        ) {
             (Ok(address), Ok(commit)) => {
                 // A dot means the branch that the outer repo is on.
                 let branch = match value("branch") {
@@ -163,12 +173,22 @@ fn section_of(file: &TextFile, name: &str) -> Location {
     file.locate(file.text.find(&format!("\"{name}\"")).unwrap_or(0))
 }
 
-/// A relative address starts at the repo's `origin`, or with none at the repo itself.
-fn address(setup: &OldSetup, url: &str) -> Result<String, String> {
+/// The address of the remote that the repo's branch follows, or else of `origin`, as it is written in the settings.
+fn remote(repo: &ProjectRepo) -> Result<Option<String>> {
+    let (settings, branch) = (
+        repo.text(&["config", "--null", "--list"])?,
+        repo.text(&["branch", "--show-current"])?,
+    );
+    let name = setting(&settings, &format!("branch.{branch}.remote")).unwrap_or("origin");
+    Ok(setting(&settings, &format!("remote.{name}.url")).map(str::to_owned))
+}
+
+/// A relative address starts at the repo's remote, or with none at the repo itself.
+fn address(setup: &OldSetup, remote: Option<&str>, url: &str) -> Result<String, String> {
     if !url.starts_with("./") && !url.starts_with("../") {
         return Ok(short_address(&GitUrl::parse(url)?));
     }
-    match project_repo::origin(&setup.root) {
+    match remote.map(GitUrl::parse).transpose()? {
         Some(origin) if !origin.is_local() || origin.as_str().contains("://") => {
             Ok(short_address(&origin.refer_to(url)?))
         }

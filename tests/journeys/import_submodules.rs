@@ -100,3 +100,28 @@ fn outside_a_project_the_folder_becomes_one() {
 fn a_folder_of_no_known_tool_is_an_error() {
     World::new().fails("import").err(["cannot tell", "--from"]);
 }
+
+#[test]
+fn a_relative_address_starts_at_the_remote_that_the_branch_follows() {
+    let w = with_submodule("url = ../lib");
+    w.git("checkout -q -b work");
+    w.git("remote add origin https://example.invalid/fork/app");
+    w.git(&format!("remote add upstream file://{}/app", w.root.0));
+    w.git("config branch.work.remote upstream");
+    w.epm("import").ok();
+    w.sync("");
+    assert_eq!(w.read("vendor/lib/lib.c"), "old");
+}
+
+#[test]
+fn the_advice_to_remove_a_submodule_holds_after_a_sync() {
+    let w = with_submodule("url = ../lib");
+    w.git("add .gitmodules");
+    w.git("commit -q -m start");
+    w.epm("import").ok().out(["git rm -f"]);
+    w.sync("");
+    w.git("rm -q -f vendor/lib");
+    w.sync("");
+    assert_eq!(w.read("vendor/lib/lib.c"), "old");
+    assert_eq!(w.read(".gitmodules"), "");
+}
