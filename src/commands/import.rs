@@ -16,6 +16,7 @@ use crate::plan::{Focus, project_files};
 use crate::project::{Locked, Pin, PinRequest, Project, Request, edit};
 use crate::report::changes::Changes;
 use crate::report::import::ImportReport;
+use crate::source::Candidate;
 use crate::sys::{fs, links};
 
 /// Write the epm.toml for a folder that another tool manages
@@ -178,6 +179,17 @@ fn pin(reader: &PackageReader, project: &Project, package: &NewPackage) -> Resul
         (&request, &mut pin.locked)
     {
         *tag = Some(name.clone());
+    }
+    if let Request::Version(range) = &request {
+        let releases = reader
+            .loader
+            .versions(&declared(package.keys.clone())?.packages[&package.name])?;
+        let is_pinned =
+            |release: &Candidate| release.commit() == pin.commit() && release.matches(range);
+        if let Some(release) = releases.into_iter().find(is_pinned) {
+            pin.version = release.version.map(|version| version.to_string());
+            pin.locked = release.locked;
+        }
     }
     pin.request = PinRequest::Known(request);
     Ok(pin)

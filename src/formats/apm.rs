@@ -119,7 +119,7 @@ fn by_ending(files: &Files, path: &TreePath) -> Vec<Component> {
 }
 
 /// `owner/repo`, with a host before it or a folder after it; a git URL; a path; or an object of these.
-fn dependency(node: &Node) -> Result<Dependency> {
+pub fn dependency(node: &Node) -> Result<Dependency> {
     let spec = node
         .text()
         .or_else(|| node.any(&["git", "path"]).text())

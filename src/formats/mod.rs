@@ -3,7 +3,7 @@
 //! where anything goes.
 
 mod agentic;
-mod apm;
+pub mod apm;
 pub mod check;
 mod choice;
 mod component;
@@ -31,7 +31,9 @@ mod techpack;
 mod vendor;
 
 pub use choice::Choice;
-pub use component::{Body, Component, PLUGIN_ROOT, RootFile, Server, Setup, Skill, TOOL_FOLDER};
+pub use component::{
+    Body, Component, PLUGIN_ROOT, RootFile, Server, Setup, Skill, TOOL_FOLDER, slug,
+};
 pub use dependency::{Dependency, DependencySource};
 pub use detect::{Clues, read};
 pub use dialect::Dialect;

@@ -27,6 +27,15 @@ impl Manifest {
         })
     }
 
+    /// For a file whose name does not say that it is YAML.
+    pub fn parse_yaml(file: &TextFile) -> Result<Self> {
+        let file = file.with_text(&file.lf());
+        Ok(Self {
+            value: yaml::read(&file)?,
+            site: Site::of(&file),
+        })
+    }
+
     /// Like `parse`, but takes YAML whose only fault is values that lack their quotes.
     pub fn parse_leniently(file: &TextFile) -> Result<Self> {
         let parsed = Self::parse(file);

@@ -5,6 +5,7 @@ use std::fmt::Display;
 
 use serde_json::{Map, Value};
 
+use crate::formats::Node;
 use crate::model::error::Location;
 use crate::model::text::redact;
 use crate::model::{FileState, Name, ObjectId, TreePath};
@@ -134,6 +135,21 @@ impl Imported {
         };
         if !self.left_out.contains(&item) {
             self.left_out.push(item);
+        }
+    }
+
+    /// Leaves out each key of a table that is not among the `known`.
+    pub(super) fn leave_out_other_keys(&mut self, table: &Node, known: &[&str]) {
+        for (key, node) in table.entries() {
+            let is_empty =
+                node.items().is_empty() || node.value.as_object().is_some_and(Map::is_empty);
+            if !known.contains(&key) && !is_empty {
+                self.leave_out(
+                    node.site.location(),
+                    format!("`{key}`, which epm has no key for"),
+                    "do without it, or see to it by hand",
+                );
+            }
         }
     }
 

@@ -3,11 +3,15 @@
 
 mod dotbot;
 mod imported;
+mod layout;
 mod linking;
 mod old_setup;
+mod peru;
 mod rcm;
 mod stow;
 mod submodules;
+mod upstream;
+mod vendir;
 pub mod writing;
 
 pub use imported::{Imported, NewPackage};
@@ -40,6 +44,8 @@ const ALL: &[Importer] = &[
     stow::IMPORTER,
     dotbot::IMPORTER,
     rcm::IMPORTER,
+    vendir::IMPORTER,
+    peru::IMPORTER,
     submodules::IMPORTER,
 ];
 

@@ -6,7 +6,7 @@ use crate::context::Context;
 use crate::document::TextFile;
 use crate::formats::Manifest;
 use crate::model::error::Location;
-use crate::model::{Result, path};
+use crate::model::{Error, Result, path};
 use crate::project::Project;
 use crate::sys::fs;
 
@@ -32,6 +32,8 @@ impl OldSetup<'_> {
             .map(Utf8Path::as_str)
         {
             Ok("") => ".".to_owned(),
+            // A folder of such a name is neither the home nor a variable.
+            Ok(inside) if inside.starts_with(['~', '$']) => format!("./{inside}"),
             Ok(inside) => inside.to_owned(),
             Err(_) => self.cx.shown(&full),
         }
@@ -45,6 +47,12 @@ impl OldSetup<'_> {
     /// A file of TOML, JSON or YAML, by its ending. `None` if there is no such file.
     pub fn manifest(&self, path: &str) -> Result<Option<Manifest>> {
         self.text(path)?.as_ref().map(Manifest::parse).transpose()
+    }
+
+    /// The error for a file that the tool cannot do without.
+    pub fn lacks(&self, path: &str) -> Error {
+        Error::new(format!("there is no `{}`", self.written(path)))
+            .hint("give the folder that has it")
     }
 
     /// The start of a file, for what is said of it as a whole.

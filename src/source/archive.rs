@@ -182,7 +182,7 @@ impl<'a> Archive<'a> {
         })
     }
 
-    fn files(&self, locked: &Locked, reading: Reading, subdir: &TreePath) -> Result<Unpacked> {
+    fn files(&self, locked: &Locked, reading: Reading, subdir: &TreePath) -> Result<Upstream> {
         let id = pinned_id(locked)?;
         self.cache.set_refill(
             self.url.key(),
@@ -227,7 +227,17 @@ impl<'a> Archive<'a> {
                 tree.caveats.push((path, caveat));
             }
         }
-        Ok(Unpacked { tree, differs })
+        let top_folder = if folder == *subdir {
+            TreePath::default()
+        } else {
+            TreePath::parse(folder.split_first().0).expect("each part of a path is a valid name")
+        };
+        Ok(Upstream {
+            tree,
+            differs,
+            top_folder,
+            ..Upstream::default()
+        })
     }
 }
 
@@ -273,13 +283,7 @@ impl Provider for Archive<'_> {
     }
 
     fn tree(&self, locked: &Locked, demand: &Demand) -> Result<Upstream> {
-        let Unpacked { tree, differs } =
-            self.files(locked, demand.reading, &demand.selection.subdir)?;
-        Ok(Upstream {
-            tree,
-            differs,
-            ..Upstream::default()
-        })
+        self.files(locked, demand.reading, &demand.selection.subdir)
     }
 
     fn file_beside(

@@ -42,6 +42,8 @@ pub struct Upstream {
     pub submodules: Vec<TreePath>,
     /// Whether the first reading would give other files.
     pub differs: bool,
+    /// The one top folder of an archive, if that was taken off.
+    pub top_folder: TreePath,
 }
 
 /// The source of one package.

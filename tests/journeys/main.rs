@@ -38,6 +38,7 @@ mod import_dotbot;
 mod import_rcm;
 mod import_stow;
 mod import_submodules;
+mod import_vendoring;
 mod inspect;
 mod layers;
 mod lock_merges;
