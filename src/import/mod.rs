@@ -1,6 +1,7 @@
 //! `epm import`: another tool's files to declarations. Each tool has one module, and nothing outside this
 //! folder knows any of them. An importer only reads: it runs nothing of the tool's, and writes nothing.
 
+mod apm;
 mod dotbot;
 mod imported;
 mod layout;
@@ -8,6 +9,7 @@ mod linking;
 mod old_setup;
 mod peru;
 mod rcm;
+mod skills;
 mod stow;
 mod submodules;
 mod upstream;
@@ -46,6 +48,8 @@ const ALL: &[Importer] = &[
     rcm::IMPORTER,
     vendir::IMPORTER,
     peru::IMPORTER,
+    apm::IMPORTER,
+    skills::IMPORTER,
     submodules::IMPORTER,
 ];
 

@@ -1,4 +1,4 @@
-//! The commits between two pins of a git repo, for a review.
+//! The recent history of a git repo: the commits between two pins, and the states that a folder has had.
 
 use std::cmp::Ordering;
 use std::collections::{BTreeSet, VecDeque};
@@ -6,7 +6,7 @@ use std::collections::{BTreeSet, VecDeque};
 use git2::{Oid, Repository};
 
 use super::{GitRepo, objects};
-use crate::model::{ObjectId, Result};
+use crate::model::{ObjectId, Result, TreePath};
 
 /// How far back history is fetched.
 const DEPTH: u32 = 200;
@@ -52,6 +52,27 @@ impl GitRepo<'_> {
         }
     }
 
+    /// For each content that a folder has lately had, the newest commit with it and how many are newer. Newest first.
+    pub fn states_of(&self, folder: &TreePath, tip: ObjectId) -> Result<Vec<(usize, ObjectId)>> {
+        self.fetch_history(tip, tip)?;
+        let repo = objects::open(&self.path)?;
+        let (mut states, mut seen) = (Vec::new(), BTreeSet::new());
+        for (age, commit) in ancestry(&repo, objects::oid(tip)?, &[])
+            .into_iter()
+            .enumerate()
+        {
+            if folder_id(&repo, commit, folder).is_some_and(|id| seen.insert(id)) {
+                states.push((age, objects::id(commit)?));
+            }
+        }
+        Ok(states)
+    }
+
+    /// Of a commit that is in the cache.
+    pub fn has_folder(&self, commit: ObjectId, folder: &TreePath) -> Result<bool> {
+        Ok(folder_id(&objects::open(&self.path)?, objects::oid(commit)?, folder).is_some())
+    }
+
     fn fetch_history(&self, old: ObjectId, new: ObjectId) -> Result<()> {
         let _lock = self.lock()?;
         let fetch = || self.fetch(Some(DEPTH), &[&old.hex(), &new.hex()]);
@@ -59,6 +80,16 @@ impl GitRepo<'_> {
             .network
             .transfer("Fetching the history of", &self.url, fetch)?)
     }
+}
+
+/// `None` if the commit has no such folder, or lies beyond what was fetched.
+fn folder_id(repo: &Repository, commit: Oid, folder: &TreePath) -> Option<Oid> {
+    let tree = repo.find_commit(commit).ok()?.tree().ok()?;
+    if folder.is_root() {
+        return Some(tree.id());
+    }
+    let entry = tree.get_path(folder.as_str().as_ref()).ok()?;
+    (entry.kind() == Some(git2::ObjectType::Tree)).then(|| entry.id())
 }
 
 fn compare(repo: &Repository, old: Oid, new: Oid) -> Result<Between> {

@@ -34,6 +34,7 @@ mod fetching;
 mod folders;
 mod hooks;
 mod idle;
+mod import_agents;
 mod import_dotbot;
 mod import_rcm;
 mod import_stow;
