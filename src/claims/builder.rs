@@ -155,6 +155,7 @@ impl<'a> Builder<'a> {
         entry: &Entry,
         permissions: Option<u32>,
     ) -> Result<()> {
+        let mut same_link = None;
         if entry.kind == FileKind::Link {
             let target = String::from_utf8_lossy(&self.cache.read(&entry.content)?).into_owned();
             if self.loaded.tree.follow(&from, self.cache).is_none() {
@@ -162,12 +163,19 @@ impl<'a> Builder<'a> {
                     "the link {place} points outside the package, to {target}"
                 )));
             }
+            if self.loaded.folder.is_some() {
+                let end = self.machine.roots().path(&place).with_file_name(&target);
+                same_link = links::found_link(self, &place, &end);
+            }
         }
         let private = self.loaded.tree.private.get(&from).copied();
         let mut claim = FileClaim::new(
             FileState::new(entry.clone(), permissions.or(private)),
             Provenance::Copy(from),
         );
+        if let Some(link) = same_link {
+            claim.add_equivalent(place.clone(), link);
+        }
         if permissions.is_none() && private.is_some() {
             claim.add_equivalent(place.clone(), claim.state.clone());
         }
