@@ -10,6 +10,7 @@ use super::output::{Exit, Output};
 use super::pipeline;
 use crate::context::Context;
 use crate::import::{self, Imported, NewPackage, OldSetup, writing};
+use crate::model::error::listed;
 use crate::model::{Error, ErrorKind, Reference, Result};
 use crate::observe::{PackageReader, ThisMachine, Workspace};
 use crate::plan::{Focus, project_files};
@@ -66,6 +67,7 @@ impl ImportArgs {
             .extend(pins.into_iter().map(|pin| (pin.name.clone(), pin)));
         let project = writing::with_packages(&project, &imported.packages)?;
         let project = writing::with_comments(&project, &imported.left_out)?;
+        let open_questions = open_questions(&project, &imported);
         let options = SyncOptions {
             is_lock_only: true,
             answers: imported.answers,
@@ -76,7 +78,9 @@ impl ImportArgs {
 
         let mut errors = written.errors;
         let mut plan = None;
-        if errors.is_empty() {
+        if !open_questions.is_empty() {
+            imported.notes.push(format!("there is no plan until this machine has answered {}: `{} sync` asks, or takes `--var KEY=VALUE`", listed(open_questions), invocation(cx)));
+        } else if errors.is_empty() {
             match next_plan(cx, out) {
                 Ok((changes, failures)) => (plan, errors) = (Some(changes), failures),
                 Err(error) => {
@@ -102,12 +106,22 @@ impl ImportArgs {
             declared_before: imported.declared_before,
             project_files: written.changes.project_files,
             left_out: imported.left_out,
+            notes: imported.notes,
             obsolete: imported.obsolete,
             plan,
             epm: invocation(cx),
         };
         out.emit(&report, exit, &errors)
     }
+}
+
+/// The keys of `[ask]` that have neither an answer nor a default.
+fn open_questions(project: &Project, imported: &Imported) -> Vec<String> {
+    let mut open = project.unanswered();
+    open.retain(|(key, asked)| {
+        asked.default.is_none() && imported.answers.iter().all(|(answered, _)| answered != key)
+    });
+    open.into_iter().map(|(key, _)| key).collect()
 }
 
 /// The steps that write the new source files. A file of the user's is never replaced.

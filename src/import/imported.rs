@@ -25,6 +25,7 @@ pub struct Imported {
     /// New files of the project, by their paths from it.
     pub sources: BTreeMap<TreePath, FileState>,
     pub left_out: Vec<LeftOut>,
+    pub notes: Vec<String>,
     pub obsolete: Vec<Obsolete>,
     /// The packages that an earlier import, or the user, has declared already.
     pub declared_before: Vec<Name>,
@@ -150,6 +151,13 @@ impl Imported {
                     "do without it, or see to it by hand",
                 );
             }
+        }
+    }
+
+    /// Says something of what is imported, such as a way in which epm differs. Nothing is missing for it.
+    pub(super) fn note(&mut self, text: String) {
+        if !self.notes.contains(&text) {
+            self.notes.push(text);
         }
     }
 

@@ -29,6 +29,8 @@ pub fn with_settings(project: &Project, imported: &mut Imported) -> Result<Proje
         // The lists of `[project]` are sets, which gain elements.
         let parts = if table == "project" {
             document::leaves(&json!({ table: { &key: value } }))
+        } else if table == "vars" {
+            single_keys(vec![table.to_owned(), key.clone()], &value)
         } else {
             vec![(
                 Slot::Key(vec![table.to_owned(), key.clone()]),
@@ -50,6 +52,19 @@ pub fn with_settings(project: &Project, imported: &mut Imported) -> Result<Proje
         }
     }
     project.with_file(file.with_text(document.text()))
+}
+
+/// A table of data is written key by key, so that a deep one does not become one long line.
+fn single_keys(path: Vec<String>, value: &Value) -> Vec<(Slot, document::Value)> {
+    match value {
+        Value::Object(table) if !table.is_empty() => table
+            .iter()
+            .flat_map(|(key, inner)| {
+                single_keys([&path[..], std::slice::from_ref(key)].concat(), inner)
+            })
+            .collect(),
+        _ => vec![(Slot::Key(path), document::Value::data(value))],
+    }
 }
 
 pub fn with_packages(project: &Project, packages: &[NewPackage]) -> Result<Project> {

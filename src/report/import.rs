@@ -16,8 +16,9 @@ pub struct ImportReport {
     pub declared_before: Vec<Name>,
     pub project_files: Vec<FileLine>,
     pub left_out: Vec<LeftOut>,
+    pub notes: Vec<String>,
     pub obsolete: Vec<Obsolete>,
-    /// `None` if it could not be made, for a reason that is among the errors.
+    /// `None` if it could not be made, for a reason that is among the errors or the notes.
     pub plan: Option<Changes>,
     /// How epm is called for the project, such as `epm -g`.
     #[serde(skip)]
@@ -82,6 +83,12 @@ impl Report for ImportReport {
             page.put(Tone::Strong, format_args!("  {file}:{line}: "))
                 .line(Tone::Plain, what);
             page.line(Tone::Hint, format_args!("    {advice}"));
+        }
+        if !self.notes.is_empty() {
+            page.end();
+        }
+        for note in &self.notes {
+            page.line(Tone::Plain, format_args!("note: {note}"));
         }
         self.write_obsolete(page);
     }
