@@ -78,6 +78,11 @@ pub fn read(file: &TextFile) -> Result<Value> {
     Ok(value(parse(file)?, &file.text))
 }
 
+/// Like `read`, but `1.10` is the number 1.1, as it is for most programs.
+pub fn read_with_numbers(file: &TextFile) -> Result<Value> {
+    Ok(value(parse(file)?, ""))
+}
+
 /// Like `read`, but of a key that is given twice, the last value counts.
 pub fn read_with_repeated_keys(file: &TextFile) -> Result<Value> {
     Ok(value(

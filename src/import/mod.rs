@@ -2,6 +2,7 @@
 //! folder knows any of them. An importer only reads: it runs nothing of the tool's, and writes nothing.
 
 mod apm;
+mod chezmoi;
 mod dotbot;
 mod imported;
 mod layout;
@@ -50,6 +51,7 @@ const ALL: &[Importer] = &[
     peru::IMPORTER,
     apm::IMPORTER,
     skills::IMPORTER,
+    chezmoi::IMPORTER,
     submodules::IMPORTER,
 ];
 

@@ -35,6 +35,7 @@ mod folders;
 mod hooks;
 mod idle;
 mod import_agents;
+mod import_chezmoi;
 mod import_dotbot;
 mod import_rcm;
 mod import_stow;

@@ -1,0 +1,155 @@
+//! `run_` scripts: each becomes a package with a hook, so that it runs again only when it changes.
+
+use serde_json::{Value, json};
+
+use super::Reader;
+use super::condition::Condition;
+use super::files::NewFile;
+use super::names::{Kind, Stage};
+use super::problem::{Attempt, Problem};
+use super::source_folder::Item;
+use crate::import::Imported;
+use crate::model::{Name, TreePath};
+
+/// Where a template is rendered, to be run.
+const RENDERED: &str = "eps_packages/rendered";
+
+pub struct Script<'a> {
+    item: &'a Item,
+    pub stage: Stage,
+    pub file: NewFile,
+}
+
+impl Reader<'_> {
+    pub(super) fn script<'a>(&self, item: &'a Item, managed: Condition) -> Attempt<Script<'a>> {
+        let Kind::Script(stage) = item.attributes.kind else {
+            unreachable!("only scripts are passed")
+        };
+        let mut file = self.file(item, managed)?;
+        let shown = self.setup.written(&item.source);
+        if file.condition != Condition::Never {
+            let text = self.library.text(&item.source)?;
+            if let Some(line) = text
+                .lines()
+                .position(|line| line.contains("$CHEZMOI") || line.contains("${CHEZMOI"))
+            {
+                return Err(Problem::new(
+                    &shown,
+                    line + 1,
+                    "it reads a variable that chezmoi sets",
+                ));
+            }
+            if [".ps1", ".bat", ".cmd"]
+                .iter()
+                .any(|ending| item.target.name().ends_with(ending))
+            {
+                return Err(Problem::new(&shown, 1, "it is a script for Windows"));
+            }
+        }
+        file.from = TreePath::parse(item.target.name()).expect("a name is a path");
+        Ok(Script { item, stage, file })
+    }
+}
+
+/// Puts scripts into the order in which chezmoi runs them, each with a folder of its own.
+pub fn in_order(mut scripts: Vec<Script>) -> Vec<(TreePath, Script)> {
+    scripts.sort_by(|one, other| {
+        (one.stage, &one.item.target).cmp(&(other.stage, &other.item.target))
+    });
+    let mut named: Vec<(TreePath, Script)> = Vec::new();
+    for script in scripts {
+        let name = script.item.target.name();
+        let stem = name.rsplit_once('.').map_or(name, |(stem, _)| stem);
+        let stem = Name::coerce(stem).map_or_else(|_| "script".to_owned(), |name| name.to_string());
+        let (mut folder, mut number) = (stem.clone(), 1);
+        while named
+            .iter()
+            .any(|(taken, _)| taken.as_str().eq_ignore_ascii_case(&folder))
+        {
+            number += 1;
+            folder = format!("{stem}-{number}");
+        }
+        named.push((TreePath::parse(&folder).expect("a name is a path"), script));
+    }
+    named
+}
+
+impl Script<'_> {
+    /// `after` names the packages to wait for, and is left as those that the next one waits for.
+    pub fn declare(
+        &self,
+        reader: &Reader,
+        folder: &TreePath,
+        after: &mut Vec<Name>,
+        imported: &mut Imported,
+    ) {
+        let (item, file) = (self.item, &self.file);
+        let at = reader.setup.start_of(&item.source);
+        let quoted = |text: &str| {
+            shlex::try_quote(text)
+                .expect("a path holds no NUL")
+                .into_owned()
+        };
+        let start = working_folder(&item.target.parent());
+        let start = if start.is_root() {
+            "cd ~".to_owned()
+        } else {
+            format!("cd ~/{} 2>/dev/null || cd ~", quoted(start.as_str()))
+        };
+        let rendered = format!("{RENDERED}/{}/{}", folder.name(), file.from);
+        // `configure` runs again when a variable changes, as a template's output may then.
+        let (files, hooks) = if file.style.mode.is_some() {
+            let command = format!("{start}; \"$EPM_PROJECT_DIR\"/{}", quoted(&rendered));
+            (
+                json!([{ "from": file.from, "to": rendered, "mode": "template" }]),
+                json!({ "configure": command, "interactive": true }),
+            )
+        } else {
+            let command = format!(
+                "{start}; \"$EPM_INSTALL_DIR\"/{}",
+                quoted(file.from.as_str())
+            );
+            (
+                Value::Null,
+                json!({ "install": command, "interactive": true }),
+            )
+        };
+        let mut names = Vec::new();
+        for when in file
+            .condition
+            .whens(&at.file, 1)
+            .expect("a script whose condition is no `when` is left out")
+        {
+            let waits = if after.is_empty() {
+                Value::Null
+            } else {
+                json!(after)
+            };
+            let keys = json!({ "path": folder, "when": when, "after": waits, "files": files, "hooks": hooks });
+            names.push(imported.declare(folder.name(), keys, None, at.clone()));
+        }
+        if file.condition == Condition::Always {
+            after.clear();
+        }
+        after.extend(names);
+
+        imported.note("each script runs at the first sync, with your consent, even if chezmoi has run it here".to_owned());
+        let name = item.target.name();
+        if item.attributes.runs_always {
+            imported.leave_out(at.clone(), format!("running `{name}` at every sync, since a hook runs only when it is new or has changed"), "run it yourself when you need it again");
+        }
+        if self.stage == Stage::During {
+            imported.note(format!("`{name}` runs after all files are placed; chezmoi ran it among them, in the order of their names"));
+        }
+    }
+}
+
+/// chezmoi runs a script in the folder of the home that it stands in.
+fn working_folder(folder: &TreePath) -> TreePath {
+    let outside = folder
+        .as_str()
+        .split(".chezmoiscripts")
+        .next()
+        .unwrap_or("");
+    TreePath::parse(outside).expect("the start of a path is one")
+}

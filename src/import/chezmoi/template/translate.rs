@@ -1,0 +1,594 @@
+//! A Go template as one of epm's, which gives the same bytes on every machine.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::mem::{replace, take};
+
+use serde_json::{Value, json};
+
+use super::library::Library;
+use super::output::{Output, Tag};
+use super::syntax::{Block, Expression, Keyword, Node, Pipeline, Statement, Template};
+use super::term::{Binding, Role, Term, Translation, distinct};
+use super::{MOST_INCLUDES, functions};
+use crate::import::chezmoi::data::{Data, Datum, variable_name};
+use crate::import::chezmoi::problem::{Attempt, Problem};
+use crate::model::TreePath;
+
+/// The folder of a package for what its templates include.
+const INCLUDED: &str = ".templates";
+
+/// What a translated template cannot do without.
+#[derive(Default)]
+pub struct Needs {
+    pub variables: BTreeSet<String>,
+    /// The commands, by their names in `[secrets]`.
+    pub secrets: BTreeMap<String, String>,
+    /// The texts, by their paths in the package.
+    pub includes: BTreeMap<TreePath, String>,
+}
+
+pub fn translate(template: &Template, library: &Library, data: &Data) -> Attempt<(String, Needs)> {
+    let mut needs = Needs::default();
+    let text = Translator::new(template, library, data, &mut needs, 0).run(Role::Root)?;
+    Ok((text, needs))
+}
+
+struct Translator<'a> {
+    template: &'a Template,
+    library: &'a Library<'a>,
+    data: &'a Data,
+    needs: &'a mut Needs,
+    depth: usize,
+    output: Output,
+    line: usize,
+    dot: Term,
+    /// Those in scope, by Go's names for them.
+    variables: Vec<(String, Term)>,
+    /// The names given so far. None is given twice, since MiniJinja's `if` is no scope.
+    names: BTreeSet<String>,
+    /// The variables that are assigned to after their declaration, and whether that happens in a loop.
+    reassigned: BTreeMap<String, bool>,
+    /// The keys of the data that the template has tested for, and so does not need.
+    optional: BTreeSet<String>,
+}
+
+fn find_assignments(nodes: &[Node], is_in_loop: bool, found: &mut BTreeMap<String, bool>) {
+    for node in nodes {
+        let pipeline = match &node.statement {
+            Statement::Action(pipeline) => pipeline,
+            Statement::Block(block) => {
+                let is_in_loop = is_in_loop || block.keyword == Keyword::Range;
+                find_assignments(&block.body, is_in_loop, found);
+                find_assignments(&block.otherwise, is_in_loop, found);
+                &block.head
+            }
+            _ => continue,
+        };
+        if pipeline.is_assignment {
+            for name in &pipeline.variables {
+                *found.entry(name.clone()).or_default() |= is_in_loop;
+            }
+        }
+    }
+}
+
+impl<'a> Translator<'a> {
+    fn new(
+        template: &'a Template,
+        library: &'a Library,
+        data: &'a Data,
+        needs: &'a mut Needs,
+        depth: usize,
+    ) -> Self {
+        Self {
+            template,
+            library,
+            data,
+            needs,
+            depth,
+            output: Output::default(),
+            line: 1,
+            dot: Term::literal(""),
+            variables: Vec::new(),
+            names: BTreeSet::new(),
+            reassigned: BTreeMap::new(),
+            optional: BTreeSet::new(),
+        }
+    }
+
+    fn run(mut self, dot: Role) -> Attempt<String> {
+        self.body(
+            &self.template.body,
+            Term::new("", Binding::Name, Vec::new()).with_role(dot),
+        )?;
+        Ok(self.output.finish())
+    }
+
+    fn body(&mut self, nodes: &[Node], dot: Term) -> Attempt<()> {
+        find_assignments(nodes, false, &mut self.reassigned);
+        (self.variables, self.dot) = (vec![(String::new(), dot.clone())], dot);
+        self.nodes(nodes)
+    }
+
+    fn problem(&self, why: impl Into<String>) -> Problem {
+        Problem::new(&self.template.file, self.line, why)
+    }
+
+    fn here<T>(&self, result: Translation<T>) -> Attempt<T> {
+        result.map_err(|why| self.problem(why))
+    }
+
+    /// No variable of the data starts with an underscore.
+    fn new_name(&mut self, wanted: &str) -> String {
+        let stem = format!(
+            "_{}",
+            wanted.replace(|c: char| !c.is_ascii_alphanumeric(), "_")
+        );
+        let (mut name, mut number) = (stem.clone(), 1);
+        while !self.names.insert(name.clone()) {
+            number += 1;
+            name = format!("{stem}{number}");
+        }
+        name
+    }
+
+    fn nodes(&mut self, nodes: &[Node]) -> Attempt<()> {
+        let declared = self.variables.len();
+        for node in nodes {
+            self.line = node.line;
+            match &node.statement {
+                Statement::Text(text) => self.output.text(text),
+                Statement::Comment(text) if text.trim().is_empty() => {}
+                Statement::Comment(text) => self
+                    .output
+                    .tag(Tag::Comment, text.trim().replace("#}", "# }")),
+                Statement::Jump => {
+                    return Err(self.problem("epm's templates have no `break` or `continue`"));
+                }
+                Statement::Action(action) => self.action(action)?,
+                Statement::Block(block) if block.keyword == Keyword::Range => self.range(block)?,
+                Statement::Block(block) => self.branches(block, "if")?,
+            }
+        }
+        self.variables.truncate(declared);
+        Ok(())
+    }
+
+    fn action(&mut self, action: &Pipeline) -> Attempt<()> {
+        if !action.variables.is_empty() {
+            return self.pipeline(action).map(drop);
+        }
+        match &action.value {
+            Expression::Call(function, arguments) if is_include(function) => {
+                self.include(function, arguments)?
+            }
+            Expression::Literal(Value::String(text)) => self.output.literal(text),
+            value => {
+                let term = self.term(value)?;
+                if term.role == Role::Optional && term.samples.is_empty() {
+                    return Err(self.problem("it prints a key that the data does not have"));
+                }
+                self.output.tag(Tag::Value, self.here(term.printed())?);
+            }
+        }
+        Ok(())
+    }
+
+    fn pipeline(&mut self, pipeline: &Pipeline) -> Attempt<Term> {
+        let value = self.term(&pipeline.value)?;
+        let Some(name) = pipeline.variables.first() else {
+            return Ok(value);
+        };
+        if !pipeline.is_assignment {
+            return self.declare(name, value);
+        }
+        let index = self.variables.iter().rposition(|(known, _)| known == name);
+        let index = index.ok_or_else(|| self.problem(format!("`${name}` is not declared")))?;
+        let target = self.here(self.variables[index].1.at(Binding::Name))?;
+        self.output.statement(format!(
+            "set {target} = {}",
+            self.here(value.at(Binding::Loose))?
+        ));
+        let variable = &mut self.variables[index].1;
+        variable.samples = distinct([take(&mut variable.samples), value.samples].concat());
+        if matches!(value.role, Role::Optional | Role::Untyped) {
+            variable.role = value.role;
+        }
+        Ok(variable.clone())
+    }
+
+    fn declare(&mut self, name: &str, value: Term) -> Attempt<Term> {
+        let reassigned = self.reassigned.get(name).copied();
+        let mut term = value.clone();
+        if value.role != Role::Root || reassigned.is_some() {
+            let (own, code) = (self.new_name(name), self.here(value.at(Binding::Loose))?);
+            // What a loop sets is lost at the end of each round, unless it is in a namespace.
+            if reassigned == Some(true) {
+                self.output
+                    .statement(format!("set {own} = namespace(value={code})"));
+                term = value.named(&format!("{own}.value"));
+            } else {
+                self.output.statement(format!("set {own} = {code}"));
+                term = value.named(&own);
+            }
+        }
+        if reassigned.is_some() && !matches!(term.role, Role::Optional | Role::Untyped) {
+            term.role = Role::Ordinary;
+        }
+        self.variables.push((name.to_owned(), term.clone()));
+        Ok(term)
+    }
+
+    /// `if` and `with`. `keyword` is `elif` for one that is all of an `else`.
+    fn branches(&mut self, block: &Block, mut keyword: &str) -> Attempt<()> {
+        let (declared, outer) = (self.variables.len(), take(&mut self.output));
+        let mut value = self.pipeline(&block.head)?;
+        if block.keyword == Keyword::With && !value.is_name() {
+            value = self.declare("it", value)?;
+            self.variables.pop();
+        }
+        let preparation = replace(&mut self.output, outer);
+        let is_nested = keyword == "elif" && !preparation.is_empty();
+        if is_nested {
+            self.output.statement("else");
+            keyword = "if";
+        }
+        self.output.append(preparation);
+        self.output.statement(format!(
+            "{keyword} {}",
+            self.here(value.truth(Binding::Loose))?
+        ));
+        let dot = self.dot.clone();
+        if value.role == Role::Never {
+            self.output.tag(Tag::Comment, "epm does not run on Windows");
+        } else {
+            if block.keyword == Keyword::With {
+                self.dot = value;
+            }
+            self.nodes(&block.body)?;
+        }
+        self.dot = dot;
+        match &block.otherwise[..] {
+            [] => {}
+            [
+                Node {
+                    line,
+                    statement: Statement::Block(next),
+                },
+            ] if next.keyword != Keyword::Range => {
+                self.line = *line;
+                self.branches(next, "elif")?;
+            }
+            otherwise => {
+                self.output.statement("else");
+                self.nodes(otherwise)?;
+            }
+        }
+        if keyword == "if" {
+            self.output.statement("endif");
+        }
+        self.variables.truncate(declared);
+        Ok(())
+    }
+
+    fn range(&mut self, block: &Block) -> Attempt<()> {
+        let whole = self.term(&block.head.value)?;
+        let names = &block.head.variables;
+        if block.head.is_assignment || names.iter().any(|name| self.reassigned.contains_key(name)) {
+            return Err(self.problem("it assigns to the variable of a loop"));
+        }
+        let item = Term::new(
+            self.new_name(names.last().map_or("item", String::as_str)),
+            Binding::Name,
+            whole.items(),
+        );
+        let (own, mut list) = (
+            self.here(item.at(Binding::Name))?,
+            self.here(whole.at(Binding::Filter))?,
+        );
+        let is_list = whole.is(Value::is_array);
+        if whole.role == Role::Optional {
+            list += if is_list {
+                " | default([])"
+            } else {
+                " | default({})"
+            };
+        }
+        let key_name = self.new_name(if names.len() == 2 { &names[0] } else { "key" });
+        let key = if is_list {
+            self.output.statement(format!("for {own} in {list}"));
+            if names.len() == 2 {
+                self.output
+                    .statement(format!("set {key_name} = loop.index0"));
+            }
+            Term::new(key_name, Binding::Name, vec![0.into()])
+        } else if whole.is(Value::is_object) {
+            self.output.statement(format!(
+                "for {key_name}, {own} in {list} | dictsort(case_sensitive=true)"
+            ));
+            Term::text(key_name, Binding::Name)
+        } else {
+            return Err(self.problem(format!(
+                "it loops over `{list}`, which may be neither a list nor a table"
+            )));
+        };
+        let (declared, dot) = (self.variables.len(), replace(&mut self.dot, item.clone()));
+        self.variables
+            .extend(names.iter().rev().cloned().zip([item, key]));
+        self.nodes(&block.body)?;
+        self.dot = dot;
+        self.variables.truncate(declared);
+        if !block.otherwise.is_empty() {
+            self.output.statement("else");
+            self.nodes(&block.otherwise)?;
+        }
+        self.output.statement("endfor");
+        Ok(())
+    }
+
+    fn include(&mut self, function: &str, arguments: &[Expression]) -> Attempt<()> {
+        let [Expression::Literal(Value::String(name)), argument @ ..] = arguments else {
+            return Err(self.problem("it works out the name of a file to include"));
+        };
+        if self.depth == MOST_INCLUDES {
+            return Err(self.problem("its includes nest too deeply"));
+        }
+        let dot = match argument.first() {
+            Some(argument) => self.term(argument)?,
+            None => Term::literal("").with_role(Role::Nothing),
+        };
+        if function == "template"
+            && let Some(body) = self.template.definitions.get(name)
+        {
+            return self.inline(self.template, body, dot);
+        }
+        let source = self.here(self.library.find(function, name))?;
+        let (path, text) = if function == "include" {
+            let mut output = Output::default();
+            output.literal(&self.library.text(&source)?);
+            (format!("{INCLUDED}/verbatim/{name}"), output.finish())
+        } else {
+            let template = self.library.load(&source)?;
+            if !matches!(dot.role, Role::Root | Role::Nothing) {
+                return self.inline(&template, &template.body, dot);
+            }
+            let text = Translator::new(
+                &template,
+                self.library,
+                self.data,
+                self.needs,
+                self.depth + 1,
+            )
+            .run(dot.role)?;
+            (format!("{INCLUDED}/{name}"), text)
+        };
+        let path = self.here(TreePath::parse(&path))?;
+        // What an included file sets would otherwise replace this file's variables.
+        let needs_scope = !self.names.is_empty() || self.depth > 0;
+        let is_scoped = needs_scope && text.contains(" set _");
+        if is_scoped {
+            self.output.statement("with");
+        }
+        self.output.statement(format!("include {}", json!(path)));
+        if is_scoped {
+            self.output.statement("endwith");
+        }
+        self.needs.includes.insert(path, text);
+        Ok(())
+    }
+
+    /// A template that is given a value of its own is written out in place, since that value's type decides its code.
+    fn inline(&mut self, template: &Template, body: &[Node], mut dot: Term) -> Attempt<()> {
+        if !matches!(dot.role, Role::Root | Role::Nothing) {
+            dot = self.declare("given", dot)?;
+            self.variables.pop();
+        }
+        let mut inner = Translator::new(
+            template,
+            self.library,
+            self.data,
+            self.needs,
+            self.depth + 1,
+        );
+        inner.names = take(&mut self.names);
+        inner.body(body, dot)?;
+        self.names = inner.names;
+        self.output.append(inner.output);
+        Ok(())
+    }
+
+    fn term(&mut self, expression: &Expression) -> Attempt<Term> {
+        match expression {
+            Expression::Literal(value) => Ok(Term::literal(value.clone())),
+            Expression::Dot => Ok(self.dot.clone()),
+            Expression::Variable(name) => {
+                let found = self.variables.iter().rfind(|(known, _)| known == name);
+                found
+                    .map(|(_, term)| term.clone())
+                    .ok_or_else(|| self.problem(format!("`${name}` is not declared")))
+            }
+            Expression::Fields(whole, path) => {
+                let whole = self.term(whole)?;
+                let part = if whole.role == Role::Root {
+                    self.datum(path)
+                } else {
+                    path.iter().try_fold(whole, |term, key| term.field(key))
+                };
+                self.here(part)
+            }
+            Expression::Call(function, arguments) if is_include(function) => {
+                let name = self.new_name("included");
+                self.output.statement(format!("set {name}"));
+                self.include(function, arguments)?;
+                self.output.statement("endset");
+                Ok(Term::new(
+                    name,
+                    Binding::Name,
+                    vec![
+                        self.needs
+                            .includes
+                            .values()
+                            .cloned()
+                            .collect::<String>()
+                            .into(),
+                    ],
+                ))
+            }
+            Expression::Call(function, arguments) => self.call(function, arguments),
+        }
+    }
+
+    fn call(&mut self, function: &str, arguments: &[Expression]) -> Attempt<Term> {
+        if let ("hasKey", [Expression::Fields(_, path), Expression::Literal(key)]) =
+            (function, arguments)
+            && *path == ["chezmoi", "osRelease"]
+            && key == "id"
+        {
+            return Ok(Term::test("distro != \"\""));
+        }
+        if function == "decrypt" {
+            return Err(self.problem("epm decrypts only whole files"));
+        }
+        let mut terms = Vec::new();
+        for argument in arguments {
+            let term = self.term(argument)?;
+            if function == "and"
+                && term.role == Role::Never
+                && terms.iter().all(|term: &Term| term.is(Value::is_boolean))
+            {
+                return Ok(term);
+            }
+            terms.push(term);
+        }
+        let text = |term: &Term| term.constant().and_then(Value::as_str).map(str::to_owned);
+        let result = match (function, &terms[..]) {
+            ("hasKey" | "index" | "get", [root, key])
+                if root.role == Role::Root
+                    && let Some(key) = text(key) =>
+            {
+                self.optional_datum(function, key)
+            }
+            ("has", [item, list])
+                if let Some(name) = item
+                    .constant()
+                    .and_then(|item| self.data.ask_whether_has(list.list_name()?, item)) =>
+            {
+                self.needs.variables.insert(name.clone());
+                Ok(Term::new(name, Binding::Name, vec![true.into()]))
+            }
+            ("onepasswordRead", [address]) if let Some(address) = text(address) => {
+                self.secret("op read", &address)
+            }
+            ("pass", [name]) if let Some(name) = text(name) => {
+                self.secret("pass show", &name).and_then(|whole| {
+                    Ok(Term::text(
+                        format!(
+                            "{} | split(\"\\n\") | first | trim",
+                            whole.at(Binding::Name)?
+                        ),
+                        Binding::Filter,
+                    ))
+                })
+            }
+            _ => functions::call(function, &terms),
+        };
+        self.here(result)
+    }
+
+    fn secret(&mut self, program: &str, argument: &str) -> Translation {
+        let name = variable_name(&[
+            program.split(' ').next().unwrap_or(program).to_owned(),
+            argument.trim_start_matches("op://").to_owned(),
+        ]);
+        let quoted = shlex::try_quote(argument).map_err(|why| why.to_string())?;
+        self.needs
+            .secrets
+            .insert(name.clone(), format!("{program} {quoted}"));
+        Ok(Term::text(format!("secrets.{name}"), Binding::Name))
+    }
+
+    /// A key that a machine may lack. One that has it sets it in `epm.local.toml`.
+    fn optional_datum(&mut self, function: &str, key: String) -> Translation {
+        let path = std::slice::from_ref(&key);
+        let name = variable_name(path);
+        let term = if self.data.knows(path) {
+            self.datum(path)?
+        } else {
+            Term::text(&name, Binding::Name).with_role(Role::Optional)
+        };
+        self.optional.insert(key.clone());
+        match function {
+            "hasKey" => Ok(Term::test(format!(
+                "{} is defined",
+                term.at(Binding::Name)?
+            ))),
+            "get" => Ok(Term::new(
+                format!("{name} | default(\"\")"),
+                Binding::Filter,
+                term.samples,
+            )),
+            _ => Ok(term),
+        }
+    }
+
+    fn datum(&mut self, path: &[String]) -> Translation {
+        let words: Vec<&str> = path.iter().map(String::as_str).collect();
+        if let ["chezmoi", rest @ ..] = &words[..] {
+            return fact(rest).ok_or_else(|| {
+                format!("epm's templates have nothing like `.{}`", words.join("."))
+            });
+        }
+        if path.len() == 1 && self.optional.contains(&path[0]) && !self.data.knows(path) {
+            return Ok(Term::text(variable_name(path), Binding::Name));
+        }
+        match self.data.read(path, &self.template.file, self.line)? {
+            Datum::Plain(name, value) => {
+                let part = path[1..]
+                    .iter()
+                    .try_fold(Term::new(name, Binding::Name, Vec::new()), |term, key| {
+                        term.field(key)
+                    })?;
+                Ok(Term::new(
+                    part.at(Binding::Name)?,
+                    Binding::Name,
+                    vec![value],
+                ))
+            }
+            Datum::Asked(name, question) => {
+                self.needs.variables.insert(name.clone());
+                Ok(match question.sample {
+                    Some(Value::Array(_)) => {
+                        Term::new(name, Binding::Name, Vec::new()).with_role(Role::AskedList)
+                    }
+                    Some(sample) => Term::new(name, Binding::Name, vec![sample]),
+                    None => Term::text(name, Binding::Name).with_role(Role::Untyped),
+                })
+            }
+        }
+    }
+}
+
+fn is_include(function: &str) -> bool {
+    ["template", "includeTemplate", "include"].contains(&function)
+}
+
+/// A key of `.chezmoi`, with the values that chezmoi gives it.
+fn fact(path: &[&str]) -> Option<Term> {
+    Some(match path {
+        ["os"] => {
+            Term::text(r#"os | replace("macos", "darwin")"#, Binding::Filter).with_role(Role::Os)
+        }
+        ["arch"] => Term::text(
+            r#"{"x86_64": "amd64", "aarch64": "arm64"}[arch]"#,
+            Binding::Name,
+        )
+        .with_role(Role::Arch),
+        ["hostname"] => Term::text(r#"host | split(".") | first"#, Binding::Filter),
+        ["username"] => Term::text("user", Binding::Name),
+        ["homeDir"] => Term::text("home", Binding::Name).with_role(Role::Path),
+        ["osRelease", "id"] => Term::text("distro", Binding::Name),
+        ["pathSeparator"] => Term::literal("/"),
+        ["pathListSeparator"] => Term::literal(":"),
+        _ => return None,
+    })
+}
