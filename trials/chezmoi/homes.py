@@ -1,0 +1,1 @@
+../importing/homes.py
