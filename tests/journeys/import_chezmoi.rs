@@ -181,6 +181,27 @@ url = {{ gitHubLatestReleaseAssetURL "a/b" "*" | quote }}
 }
 
 #[test]
+fn an_archive_for_each_system_keeps_its_selection() {
+    let w = with_sources(&[(".chezmoiignore", ".kit/cache\n")]);
+    for path in ["bin/tool", "doc/manual", "cache/old"] {
+        w.root.write(&format!("top/{path}"), path);
+    }
+    for system in ["linux", "darwin"] {
+        w.run("tar", &format!("-czf ../{system}.tgz -C .. top"))
+            .ok();
+    }
+    let externals = ".kit:\n  type: archive\n  url: file://ROOT/{{ .chezmoi.os }}.tgz\n  stripComponents: 1\n  exclude: ['*/doc/**']\n";
+    w.write(
+        ".chezmoiexternal.yaml",
+        externals.replace("ROOT", w.root.0.as_str()),
+    );
+    w.epm("import").ok().out(["Imported 2 packages"]);
+    w.sync("--yes");
+    assert_eq!(w.home.read(".kit/bin/tool"), "bin/tool");
+    assert!(!w.home.has(".kit/doc") && !w.home.has(".kit/cache"));
+}
+
+#[test]
 fn an_age_file_stays_encrypted_and_holds_nothing_else_back() {
     let w = with_sources(&[("dot_open", "open")]);
     let key = age::pq::Identity::generate();

@@ -67,14 +67,18 @@ impl Reader<'_> {
                     .trim_end_matches(':')
                     .replace(HOLE, "…")
             );
-            let declared = template::variants(&file, &entry).and_then(|variants| {
-                for variant in variants {
-                    names.extend(self.declare_variant(special, &variant, imported)?);
+            let variants = match variants_for_epm(&file, &entry) {
+                Ok(variants) => variants,
+                Err(problem) => {
+                    problem.report(imported, &what, ADVICE);
+                    continue;
                 }
-                Ok(())
-            });
-            if let Err(problem) = declared {
-                problem.report(imported, &what, ADVICE);
+            };
+            for variant in variants {
+                match self.declare_variant(special, &variant, imported) {
+                    Ok(more) => names.extend(more),
+                    Err(problem) => problem.report(imported, &what, ADVICE),
+                }
             }
         }
         names
@@ -163,6 +167,16 @@ impl Reader<'_> {
         }
         Ok(globs)
     }
+}
+
+/// The forms of an external. That for Windows is kept, to be listed, only if there is no other.
+fn variants_for_epm(file: &str, entry: &[&Line]) -> Attempt<Vec<Line>> {
+    let mut variants = template::variants(file, entry)?;
+    let is_for_epm = |variant: &Line| variant.condition.without_windows() != Condition::Never;
+    if variants.iter().any(is_for_epm) {
+        variants.retain(is_for_epm);
+    }
+    Ok(variants)
 }
 
 /// The lines of each external. One that cannot be translated must not take the others with it.
