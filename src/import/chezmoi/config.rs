@@ -269,7 +269,7 @@ impl Statement<'_> {
 
 fn question(file: &str, versions: &[Version], is_everywhere: bool) -> Question {
     let prompt = |version: &Version| match &version.holes[..] {
-        [Atom::Prompt(question)] => Some(question.clone()),
+        [Atom::Prompt(question)] => Some(Question::clone(question)),
         _ => None,
     };
     let mut question = versions.iter().find_map(prompt).unwrap_or_default();

@@ -68,7 +68,7 @@ pub struct Question {
 pub enum Datum {
     /// The name of the variable at the start of the path, and the value at its end.
     Plain(String, Value),
-    Asked(String, Question),
+    Asked(String, Box<Question>),
 }
 
 pub fn is_identifier(name: &str) -> bool {
@@ -171,7 +171,7 @@ impl Data {
     /// A key that is nowhere is one that each machine had in its own config, so it becomes a question.
     pub fn read(&self, path: &[String], file: &str, line: usize) -> Result<Datum, String> {
         if let Some(question) = self.question(path) {
-            return Ok(Datum::Asked(variable_name(path), question));
+            return Ok(Datum::Asked(variable_name(path), Box::new(question)));
         }
         let shown = path.join(".");
         if self
@@ -196,7 +196,7 @@ impl Data {
             ..Question::default()
         };
         self.ask(path.to_vec(), question.clone());
-        Ok(Datum::Asked(variable_name(path), question))
+        Ok(Datum::Asked(variable_name(path), Box::new(question)))
     }
 
     /// A question of yes or no that stands for a test of an answer, such as whether a list has an item: an

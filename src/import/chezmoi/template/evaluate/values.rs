@@ -1,302 +1,19 @@
-//! Runs a template for all machines at once. Each value is a list of cases, with the machines that each is for.
+//! The cases of an expression.
 
 use serde_json::Value;
 
-use super::MOST_INCLUDES;
-use super::constants;
-use super::library::Library;
-use super::syntax::{Block, Expression, Keyword, Node, Pipeline, Statement, Template};
+use super::{Atom, Cases, MOST_CASES, Run, add_cases, choose, everywhere, known};
 use crate::import::chezmoi::condition::{Condition, Fact};
-use crate::import::chezmoi::data::{Data, Datum, Question};
-use crate::import::chezmoi::problem::{Attempt, Problem};
-
-/// A value with more cases than this counts as unknown.
-const MOST_CASES: usize = 32;
-const MOST_STEPS: usize = 100_000;
-
-#[derive(Debug, Clone, PartialEq)]
-pub enum Atom {
-    Known(Value),
-    /// All the data, as `.` is at the start.
-    Root,
-    /// A text that a `when` can compare.
-    Open(Fact),
-    /// The home's path, and what follows it.
-    Home(String),
-    /// The answer to a prompt; or, outside the config, a variable that is no text, with its name as the prompt.
-    Prompt(Question),
-    /// The name of a list that differs by machine.
-    List(String),
-    /// The number tells two of one line apart.
-    Unknown(Problem, usize),
-}
-
-type Cases = Vec<(Condition, Atom)>;
-
-/// A part of the output.
-pub struct Piece {
-    pub condition: Condition,
-    pub atom: Atom,
-    pub line: usize,
-}
-
-/// `data` is `None` for the config's template, which runs before there is any.
-pub fn pieces(template: &Template, library: &Library, data: Option<&Data>) -> Attempt<Vec<Piece>> {
-    let root = everywhere(Atom::Root);
-    let mut run = Run {
-        library,
-        data,
-        pieces: Vec::new(),
-        variables: vec![(String::new(), root.clone())],
-        dot: root,
-        file: template.file.clone(),
-        line: 1,
-        steps: 0,
-        depth: 0,
-    };
-    run.nodes(template, &template.body, &Condition::Always)?;
-    Ok(run.pieces)
-}
-
-struct Run<'a> {
-    library: &'a Library<'a>,
-    data: Option<&'a Data>,
-    pieces: Vec<Piece>,
-    variables: Vec<(String, Cases)>,
-    dot: Cases,
-    file: String,
-    line: usize,
-    steps: usize,
-    depth: usize,
-}
-
-fn everywhere(atom: Atom) -> Cases {
-    vec![(Condition::Always, atom)]
-}
-
-fn known(value: impl Into<Value>) -> Cases {
-    everywhere(Atom::Known(value.into()))
-}
-
-/// `yes` where the condition holds, and `no` elsewhere.
-fn choose(condition: &Condition, yes: Cases, no: Cases) -> Cases {
-    let mut cases = Vec::new();
-    add_cases(&mut cases, condition, yes);
-    add_cases(&mut cases, &condition.not(), no);
-    cases
-}
-
-fn add_cases(cases: &mut Cases, within: &Condition, more: Cases) {
-    for (condition, atom) in more {
-        let condition = condition.and(within);
-        match cases.iter_mut().find(|(_, other)| *other == atom) {
-            Some((same, _)) => *same = same.or(&condition),
-            None if condition == Condition::Never => {}
-            None => cases.push((condition, atom)),
-        }
-    }
-}
+use crate::import::chezmoi::data::{Datum, Question};
+use crate::import::chezmoi::template::constants;
+use crate::import::chezmoi::template::syntax::Expression;
 
 fn flag(condition: &Condition) -> Cases {
     choose(condition, known(true), known(false))
 }
 
 impl Run<'_> {
-    fn problem(&self, why: impl Into<String>) -> Problem {
-        Problem::new(&self.file, self.line, why)
-    }
-
-    fn unknown(&mut self, why: impl Into<String>) -> Cases {
-        self.steps += 1;
-        everywhere(Atom::Unknown(self.problem(why), self.steps))
-    }
-
-    fn nodes(&mut self, template: &Template, nodes: &[Node], reached: &Condition) -> Attempt<()> {
-        let declared = self.variables.len();
-        for Node { line, statement } in nodes {
-            (self.line, self.steps) = (*line, self.steps + 1);
-            if self.steps > MOST_STEPS {
-                return Err(self.problem("it takes too many steps"));
-            }
-            match statement {
-                _ if *reached == Condition::Never => break,
-                Statement::Text(text) => self.print(known(text.kept.as_str()), reached),
-                Statement::Comment(_) => {}
-                // In the config, what a loop sets is asked for anyway.
-                Statement::Jump if self.data.is_none() => {}
-                Statement::Jump => return Err(self.problem("it uses `break` or `continue`")),
-                Statement::Action(action) => self.action(template, action, reached)?,
-                Statement::Block(block) => self.block(template, block, reached)?,
-            }
-        }
-        self.variables.truncate(declared);
-        Ok(())
-    }
-
-    fn print(&mut self, value: Cases, reached: &Condition) {
-        for (condition, atom) in value {
-            self.pieces.push(Piece {
-                condition: condition.and(reached),
-                atom,
-                line: self.line,
-            });
-        }
-    }
-
-    fn action(
-        &mut self,
-        template: &Template,
-        action: &Pipeline,
-        reached: &Condition,
-    ) -> Attempt<()> {
-        if let Expression::Call(function, arguments) = &action.value
-            && ["template", "includeTemplate", "include"].contains(&function.as_str())
-            && let [Expression::Literal(Value::String(name)), argument @ ..] = &arguments[..]
-            && action.variables.is_empty()
-        {
-            return self.include(template, function, name, argument.first(), reached);
-        }
-        let value = self.value(&action.value);
-        if action.variables.is_empty() {
-            self.print(value, reached);
-        } else {
-            self.set(action, value, reached);
-        }
-        Ok(())
-    }
-
-    fn include(
-        &mut self,
-        from: &Template,
-        function: &str,
-        name: &str,
-        argument: Option<&Expression>,
-        reached: &Condition,
-    ) -> Attempt<()> {
-        if self.depth == MOST_INCLUDES {
-            return Err(self.problem("its includes nest too deeply"));
-        }
-        let loaded;
-        let (template, body) = match from.definitions.get(name) {
-            Some(body) if function == "template" => (from, body),
-            _ => {
-                let source = self
-                    .library
-                    .find(function, name)
-                    .map_err(|why| self.problem(why))?;
-                if function == "include" {
-                    self.print(known(self.library.text(&source)?), reached);
-                    return Ok(());
-                }
-                loaded = self.library.load(&source)?;
-                (&loaded, &loaded.body)
-            }
-        };
-        let dot = argument.map_or(known(Value::Null), |argument| self.value(argument));
-        let variables = std::mem::replace(&mut self.variables, vec![(String::new(), dot.clone())]);
-        let outer = (
-            variables,
-            std::mem::replace(&mut self.dot, dot),
-            std::mem::replace(&mut self.file, template.file.clone()),
-        );
-        self.depth += 1;
-        self.nodes(template, body, reached)?;
-        self.depth -= 1;
-        (self.variables, self.dot, self.file) = outer;
-        Ok(())
-    }
-
-    fn set(&mut self, pipeline: &Pipeline, value: Cases, reached: &Condition) {
-        let Some(name) = pipeline.variables.first() else {
-            return;
-        };
-        match self.variables.iter().rposition(|(known, _)| known == name) {
-            Some(index) if pipeline.is_assignment => {
-                let cases = choose(reached, value, self.variables[index].1.clone());
-                self.variables[index].1 = if cases.len() > MOST_CASES {
-                    self.unknown(format!("`${name}` has too many values"))
-                } else {
-                    cases
-                };
-            }
-            _ => self.variables.push((name.clone(), value)),
-        }
-    }
-
-    fn block(&mut self, template: &Template, block: &Block, reached: &Condition) -> Attempt<()> {
-        let value = self.value(&block.head.value);
-        let holds = self.truth(&value);
-        let (declared, dot) = (self.variables.len(), self.dot.clone());
-        if block.keyword == Keyword::Range {
-            for (condition, atom) in value {
-                for (key, item) in self.rounds(atom) {
-                    let names = block.head.variables.iter().rev().cloned();
-                    self.variables.extend(names.zip([item.clone(), key]));
-                    self.dot = item;
-                    self.nodes(template, &block.body, &reached.and(&condition).and(&holds))?;
-                    self.variables.truncate(declared);
-                }
-            }
-        } else {
-            self.set(&block.head, value.clone(), reached);
-            if block.keyword == Keyword::With {
-                self.dot = value;
-            }
-            self.nodes(template, &block.body, &reached.and(&holds))?;
-        }
-        self.dot = dot;
-        self.nodes(template, &block.otherwise, &reached.and(&holds.not()))?;
-        self.variables.truncate(declared);
-        Ok(())
-    }
-
-    /// The keys and items of a loop. One round stands for all those over something unknown.
-    fn rounds(&mut self, atom: Atom) -> Vec<(Cases, Cases)> {
-        match atom {
-            Atom::Known(Value::Array(items)) => items
-                .into_iter()
-                .enumerate()
-                .map(|(index, item)| (known(index), known(item)))
-                .collect(),
-            Atom::Known(Value::Object(mut table)) => {
-                table.sort_keys();
-                table
-                    .into_iter()
-                    .map(|(key, item)| (known(key), known(item)))
-                    .collect()
-            }
-            _ => {
-                let item = self.unknown("it loops over what differs by machine");
-                vec![(item.clone(), item)]
-            }
-        }
-    }
-
-    fn truth(&mut self, value: &Cases) -> Condition {
-        let mut truth = Condition::Never;
-        for (condition, atom) in value {
-            let holds = match atom {
-                Atom::Known(value) if !constants::is_true(value) => Condition::Never,
-                Atom::Known(_) | Atom::Root | Atom::Home(_) | Atom::Open(Fact::Host) => {
-                    Condition::Always
-                }
-                Atom::Open(fact @ Fact::HasProgram(_)) => Condition::holds(fact.clone()),
-                Atom::Open(fact) => equals(fact, "").not(),
-                Atom::Unknown(problem, number) => {
-                    Condition::holds(Fact::Unknown(problem.clone(), *number))
-                }
-                Atom::Prompt(_) | Atom::List(_) => {
-                    let unknown =
-                        self.unknown("no `when` can test a list, or data of unknown type");
-                    self.truth(&unknown)
-                }
-            };
-            truth = truth.or(&condition.and(&holds));
-        }
-        truth
-    }
-
-    fn value(&mut self, expression: &Expression) -> Cases {
+    pub(super) fn value(&mut self, expression: &Expression) -> Cases {
         match expression {
             Expression::Literal(value) => known(value.clone()),
             Expression::Dot => self.dot.clone(),
@@ -361,10 +78,10 @@ impl Run<'_> {
                         Some(Value::Bool(_)) => flag(&Condition::holds(Fact::Flag(name))),
                         Some(Value::String(_)) => everywhere(Atom::Open(Fact::Variable(name))),
                         Some(Value::Array(_)) => everywhere(Atom::List(name)),
-                        _ => everywhere(Atom::Prompt(Question {
+                        _ => everywhere(Atom::Prompt(Box::new(Question {
                             prompt: Some(name),
-                            ..question
-                        })),
+                            ..*question
+                        }))),
                     },
                     Err(why) => self.unknown(why),
                 }
@@ -430,7 +147,7 @@ impl Run<'_> {
         use Atom::{Known, Open};
         use Value::String as Text;
         if name.starts_with("prompt") {
-            return Some(everywhere(Atom::Prompt(prompt(name, atoms)?)));
+            return Some(everywhere(Atom::Prompt(Box::new(prompt(name, atoms)?))));
         }
         Some(match (name, atoms) {
             ("stdinIsATTY", []) => known(true),
@@ -462,10 +179,10 @@ impl Run<'_> {
                 everywhere(if sample == question.sample {
                     (*prompt).clone()
                 } else {
-                    Atom::Prompt(Question {
+                    Atom::Prompt(Box::new(Question {
                         sample,
-                        ..question.clone()
-                    })
+                        ..Question::clone(question)
+                    }))
                 })
             }
             ("eq", [Known(Text(text)), open @ (Open(_) | Atom::Prompt(_))]) => {
@@ -530,7 +247,7 @@ fn values<'a>(atoms: &[&'a Atom]) -> Option<Vec<&'a Value>> {
     atoms.iter().map(value).collect()
 }
 
-fn equals(fact: &Fact, text: &str) -> Condition {
+pub(super) fn equals(fact: &Fact, text: &str) -> Condition {
     match (fact, text) {
         (Fact::Environment(name), "") => Condition::holds(Fact::IsSet(name.clone())).not(),
         (Fact::HasProgram(_), _) => Condition::holds(fact.clone()).not(),
