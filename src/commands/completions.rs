@@ -2,12 +2,13 @@
 
 use std::collections::BTreeSet;
 
+use camino::Utf8PathBuf;
 use clap::{Args, CommandFactory};
 use clap_complete::Shell;
 
-use super::Cli;
 use super::open::{self, Access};
 use super::output::{Exit, Output};
+use super::{Cli, man_pages};
 use crate::context::Context;
 use crate::model::Result;
 
@@ -47,15 +48,22 @@ const FISH: &str = "complete -c epm -n '__fish_seen_subcommand_from NAMING' -f -
     after_help = "Example:\n  epm completions bash > ~/.local/share/bash-completion/completions/epm"
 )]
 pub struct CompletionsArgs {
-    #[arg(required_unless_present = "packages")]
+    #[arg(required_unless_present_any = ["packages", "man_pages"])]
     shell: Option<Shell>,
     /// Print the project's packages, for the scripts
     #[arg(long, hide = true)]
     packages: bool,
+    /// Write a man page for each command into DIR, for a release
+    #[arg(long, hide = true, value_name = "DIR", conflicts_with_all = ["shell", "packages"])]
+    man_pages: Option<Utf8PathBuf>,
 }
 
 impl CompletionsArgs {
     pub fn run(self, cx: &Context, out: &Output) -> Result<Exit> {
+        if let Some(folder) = &self.man_pages {
+            man_pages::write(Cli::command(), &cx.env.cwd.join(folder))?;
+            return out.say(format!("Wrote the man pages to `{folder}`."));
+        }
         let (Some(shell), false) = (self.shell, self.packages) else {
             let workspace = open::workspace(cx, Access::Read)?;
             let names: BTreeSet<_> = workspace

@@ -23,6 +23,7 @@ use output::{Exit, Output, OutputFormat};
 mod choosing;
 mod conflicts;
 mod forced_paths;
+mod man_pages;
 mod naming;
 mod open;
 mod options;
