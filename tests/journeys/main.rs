@@ -47,6 +47,7 @@ mod lock_merges;
 mod lockfile;
 mod loose_files;
 mod machines;
+mod manual;
 mod marketplaces;
 mod model;
 mod offers;
