@@ -8,7 +8,7 @@ fn the_guides_project_composes_a_home_reversibly() {
     let fixture = source.dir("fixtures/dotfiles");
     assert!(
         source
-            .read("docs/dotfiles.md")
+            .read("docs/guides/dotfiles.md")
             .contains(&fixture.read("project/epm.toml"))
     );
     let w = World::new();
