@@ -6,7 +6,6 @@ use crate::support::{Dir, World};
 fn the_demo_matches_the_published_examples() {
     let source = Dir(env!("CARGO_MANIFEST_DIR").into());
     let w = World::new().with_env("EPM", env!("CARGO_BIN_EXE_epm"));
-    let readme = source.read("README.md");
     let steps = [
         "$ epm plan",
         "$ epm sync",
@@ -19,14 +18,7 @@ fn the_demo_matches_the_published_examples() {
         &format!("'{}' scratch", source.path("fixtures/demo.sh")),
     )
     .ok()
-    .out(steps)
-    .out([readme
-        .split("```console\n")
-        .nth(1)
-        .unwrap()
-        .split("```")
-        .next()
-        .unwrap()]);
+    .out(steps);
     assert_eq!(
         w.read("scratch/project/eps.lock"),
         source.read("epm.lock.example"),

@@ -37,6 +37,10 @@ fn source() -> Dir {
     Dir(env!("CARGO_MANIFEST_DIR").into())
 }
 
+fn is_updating() -> bool {
+    std::env::var_os("EPM_MANUAL_UPDATE").is_some()
+}
+
 /// The paths of the pages that `EPM_MANUAL` chooses, or of all.
 fn chosen_pages() -> Vec<String> {
     let start = std::env::var("EPM_MANUAL").unwrap_or_default();
@@ -81,11 +85,10 @@ fn broken_links(root: &Dir, path: &str) -> Vec<String> {
 
 #[test]
 fn every_example_does_what_its_page_shows() {
-    let update = std::env::var_os("EPM_MANUAL_UPDATE").is_some();
     let check = |path: &String| {
         let outcome = reader::follow(&source().read(path));
         let mut faults = outcome.faults;
-        if !update {
+        if !is_updating() {
             faults.extend(outcome.outdated);
         } else if !outcome.outdated.is_empty() {
             source().write(path, outcome.renewed);
@@ -157,5 +160,29 @@ fn a_link_to_a_missing_file_or_heading_is_found() {
             "a.md:3: b.md leads to no file",
             "a.md:3: a.md#other leads to no heading"
         ]
+    );
+}
+
+#[test]
+fn the_readmes_picture_is_the_demos_first_plan() {
+    let w = World::new()
+        .with_env("EPM", env!("CARGO_BIN_EXE_epm"))
+        .with_env("CLICOLOR_FORCE", 1);
+    let demo = w
+        .run("sh", &format!("'{}'", source().path("fixtures/demo.sh")))
+        .ok()
+        .stdout;
+    let (_, rest) = demo.split_once("$ epm plan\n").unwrap();
+    let (plan, _) = rest.split_once("\n\n# ").unwrap();
+    assert!(plan.contains('\x1b'), "the plan has no colours:\n{plan}");
+    let picture = anstyle_svg::Term::new()
+        .palette(anstyle_svg::WIN10_CONSOLE)
+        .render_svg(&format!("$ epm plan\n{plan}"));
+    if is_updating() {
+        source().write("docs/plan.svg", &picture);
+    }
+    assert!(
+        source().read("docs/plan.svg") == picture,
+        "to draw docs/plan.svg again, run `EPM_MANUAL_UPDATE=1 cargo test --test journeys picture`"
     );
 }
