@@ -60,6 +60,7 @@ mod plugins;
 mod real_tools;
 mod reconcile;
 mod registries;
+mod releases;
 mod reports;
 mod review;
 mod rules;
