@@ -6,6 +6,7 @@
 
 mod support;
 
+mod action;
 mod agent_formats;
 mod agent_tools;
 mod archives;
