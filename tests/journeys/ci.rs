@@ -24,11 +24,18 @@ fn each_recipe_runs_in_a_fresh_clone() {
     }
     let manual = source().read("docs/ci.md");
     let recipes: Vec<&str> = manual.split("```").skip(1).step_by(2).collect();
-    assert_eq!(recipes.len(), 6);
+    assert_eq!(recipes.len(), 8);
     for (index, recipe) in recipes.into_iter().enumerate() {
         w.root
             .git(&format!("clone --quiet --template= project clone{index}"));
         let clone = w.with_project(&format!("clone{index}"));
+        // Later steps count on the action's sync.
+        if recipe.contains("packaging/action@")
+            && !recipe.contains("sync: false")
+            && !recipe.contains("review: true")
+        {
+            clone.epm("sync --locked --yes").ok();
+        }
         for command in recipe
             .lines()
             .filter_map(|line| Some(&line[line.find("epm sync").or(line.find("epm plan"))?..]))
