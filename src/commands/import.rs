@@ -66,7 +66,7 @@ impl ImportArgs {
             .pins
             .extend(pins.into_iter().map(|pin| (pin.name.clone(), pin)));
         let project = writing::with_packages(&project, &imported.packages)?;
-        let project = writing::with_comments(&project, &imported.left_out)?;
+        let project = writing::with_comments(&project, &imported)?;
         let open_questions = open_questions(&project, &imported);
         let options = SyncOptions {
             is_lock_only: true,

@@ -5,6 +5,8 @@ use std::fmt::Display;
 
 use serde_json::{Map, Value};
 
+use super::declared::{self, Lack, RELEASE_KEYS};
+use super::writing::inline;
 use crate::formats::Node;
 use crate::model::error::Location;
 use crate::model::text::redact;
@@ -31,6 +33,8 @@ pub struct Imported {
     pub declared_before: Vec<Name>,
     /// The paths, from the old folder, of the submodules that an importer has dealt with in a way of its own.
     pub(super) taken_submodules: BTreeSet<TreePath>,
+    /// The tools and the folder, which tell the comments of this import from those of others.
+    pub(super) origin: String,
     existing: BTreeMap<Name, Value>,
 }
 
@@ -66,6 +70,7 @@ impl Imported {
     }
 
     /// Adds a package, under `name` or the nearest that is free. `keys` is an object, whose null values are left out.
+    /// A package that is declared already stays as it is, and what it lacks is left out.
     pub(super) fn declare(
         &mut self,
         name: &str,
@@ -73,17 +78,82 @@ impl Imported {
         commit: Option<ObjectId>,
         from: Location,
     ) -> Name {
-        let Value::Object(mut keys) = keys else {
-            unreachable!("the keys of a package are an object")
-        };
-        keys.retain(|_, value| !value.is_null());
-        let is_same = |old: &Value| IDENTITY.iter().all(|key| old.get(*key) == keys.get(*key));
-        if let Some((name, _)) = self.existing.iter().find(|(_, old)| is_same(old)) {
-            if !self.declared_before.contains(name) {
-                self.declared_before.push(name.clone());
-            }
-            return name.clone();
+        let keys = given_keys(keys);
+        if let Some(name) = self.find_declared(name, &keys) {
+            self.compare(&name, &keys, &from);
+            return name;
         }
+        self.add(name, keys, commit, from)
+    }
+
+    /// Like `declare`, for keys that are not all known, and so cannot show what a declared package lacks.
+    pub(super) fn declare_unfinished(
+        &mut self,
+        name: &str,
+        keys: Value,
+        commit: Option<ObjectId>,
+        from: Location,
+    ) -> Name {
+        let keys = given_keys(keys);
+        self.find_declared(name, &keys)
+            .unwrap_or_else(|| self.add(name, keys, commit, from))
+    }
+
+    /// Notes the package as declared before. Of several with one source, it is the one that lacks least.
+    fn find_declared(&mut self, name: &str, keys: &Map<String, Value>) -> Option<Name> {
+        let is_same = |old: &Value| IDENTITY.iter().all(|key| old.get(*key) == keys.get(*key));
+        // The user may have given a folder's package a `when` since.
+        let is_namesake = |other: &Name, old: &Value| {
+            other.as_str() == name
+                && keys.contains_key("path")
+                && old.get("path") == keys.get("path")
+        };
+        let candidates = self
+            .existing
+            .iter()
+            .filter(|(other, old)| is_same(old) || is_namesake(other, old));
+        let (found, _) = candidates.min_by_key(|(other, old)| {
+            (
+                !is_same(old),
+                declared::lacks(old, keys).len(),
+                other.as_str() != name,
+            )
+        })?;
+        if !self.declared_before.contains(found) {
+            self.declared_before.push(found.clone());
+        }
+        Some(found.clone())
+    }
+
+    fn compare(&mut self, name: &Name, keys: &Map<String, Value>, from: &Location) {
+        let old = self.existing[name].clone();
+        for Lack { what, advice } in declared::lacks(&old, keys) {
+            self.leave_out(
+                from.clone(),
+                format!("{what}, since `{name}` is declared already without it"),
+                advice,
+            );
+        }
+        for key in RELEASE_KEYS {
+            if let Some(value) = keys.get(key)
+                && old[key] != *value
+            {
+                self.note(format!(
+                    "`{name}` stays at the release that it is declared with; {} has {key} = {}",
+                    from.file,
+                    inline(value)
+                ));
+            }
+        }
+    }
+
+    fn add(
+        &mut self,
+        name: &str,
+        keys: Map<String, Value>,
+        commit: Option<ObjectId>,
+        from: Location,
+    ) -> Name {
         let name = self.free_name(name);
         self.packages.push(NewPackage {
             name: name.clone(),
@@ -193,6 +263,14 @@ impl Imported {
     pub(super) fn make_obsolete(&mut self, path: String, how: Option<String>) {
         self.obsolete.push(Obsolete { path, how });
     }
+}
+
+fn given_keys(keys: Value) -> Map<String, Value> {
+    let Value::Object(mut keys) = keys else {
+        unreachable!("the keys of a package are an object")
+    };
+    keys.retain(|_, value| !value.is_null());
+    keys
 }
 
 impl NewPackage {

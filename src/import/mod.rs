@@ -3,6 +3,8 @@
 
 mod apm;
 mod chezmoi;
+mod comments;
+mod declared;
 mod dotbot;
 mod imported;
 mod layout;
@@ -108,6 +110,8 @@ pub fn choose(setup: &OldSetup, named: Option<&str>) -> Result<Vec<&'static Impo
 
 pub fn read(setup: &OldSetup, importers: &[&Importer]) -> Result<Imported> {
     let mut imported = Imported::new(setup.project);
+    let tools = Vec::from_iter(importers.iter().map(|importer| importer.name));
+    imported.origin = format!("{} {}", tools.join(","), setup.written(""));
     for importer in importers {
         (importer.read)(setup, &mut imported)
             .map_err(|error| error.within(format!("cannot import from {}", importer.name)))?;

@@ -1,13 +1,14 @@
 //! The folder that another tool manages, and the ways to read it.
 
 use camino::{Utf8Path, Utf8PathBuf};
+use serde_json::Value;
 
 use crate::context::Context;
 use crate::document::TextFile;
 use crate::formats::Manifest;
 use crate::model::error::Location;
 use crate::model::{Error, Result, path};
-use crate::project::Project;
+use crate::project::{Project, edit};
 use crate::sys::fs;
 
 /// Paths are given to its methods from `root`.
@@ -47,6 +48,19 @@ impl OldSetup<'_> {
     /// A file of TOML, JSON or YAML, by its ending. `None` if there is no such file.
     pub fn manifest(&self, path: &str) -> Result<Option<Manifest>> {
         self.text(path)?.as_ref().map(Manifest::parse).transpose()
+    }
+
+    /// The keys of each `path` package that the project has, with its whole path.
+    pub(super) fn path_packages(&self) -> Vec<(Utf8PathBuf, Value)> {
+        let mut packages = Vec::new();
+        for name in self.project.packages.keys() {
+            let keys = edit::get(self.project, name).expect("a declared package is in the file");
+            if let Some(written) = keys["path"].as_str() {
+                let full = self.cx.roots.project.join(self.cx.roots.expand(written));
+                packages.push((path::tidy(&full).into(), keys));
+            }
+        }
+        packages
     }
 
     /// The error for a file that the tool cannot do without.

@@ -153,6 +153,7 @@ impl Draft {
 
     /// Says so if `epm.toml` has the package already, with another choice of what it holds.
     pub fn declare(self, setup: &OldSetup, imported: &mut Imported) {
+        let listed_before = imported.left_out.len();
         let name = imported.declare(&self.name, self.keys.clone(), self.commit, self.at.clone());
         let agrees = |old: Value| {
             ["git", "url", "only", "include", "files"]
@@ -164,7 +165,8 @@ impl Draft {
             .packages
             .keys()
             .filter_map(|name| edit::get(setup.project, name));
-        if imported.declared_before.contains(&name) && !declared.any(agrees) {
+        let is_explained = imported.left_out.len() > listed_before;
+        if imported.declared_before.contains(&name) && !is_explained && !declared.any(agrees) {
             imported.leave_out(
                 self.at,
                 format!(
@@ -179,7 +181,7 @@ impl Draft {
     /// Leaves it out since its source cannot be read, with the keys that it has so far as a comment.
     pub fn give_up(self, imported: &mut Imported, error: Error) -> Result<()> {
         let why = reason(error)?;
-        let name = imported.declare(&self.name, self.keys, self.commit, self.at);
+        let name = imported.declare_unfinished(&self.name, self.keys, self.commit, self.at);
         imported.give_up(
             &name,
             format!("it cannot be had: {why}"),

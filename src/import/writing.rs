@@ -2,11 +2,11 @@
 
 use serde_json::{Value, json};
 
+use super::comments;
 use super::imported::{Imported, NewPackage, Setting};
 use crate::document::{self, Document, Found, Scaffold, Slot, Syntax, SyntaxError};
 use crate::model::Result;
 use crate::project::{Project, edit};
-use crate::report::import::LeftOut;
 
 /// A list that is longer than this on one line gets a line for each item.
 const WIDTH: usize = 80;
@@ -80,12 +80,16 @@ pub fn with_packages(project: &Project, packages: &[NewPackage]) -> Result<Proje
     Ok(project)
 }
 
-/// A comment that an earlier import wrote is not written again.
-pub fn with_comments(project: &Project, left_out: &[LeftOut]) -> Result<Project> {
-    let old = project.file.lf();
-    let mut comments: Vec<String> = left_out.iter().map(comment).collect();
-    comments.retain(|comment| !old.contains(comment));
-    appended(project, &comments)
+/// A comment that an earlier import wrote is not written again, and goes once it no longer holds.
+pub fn with_comments(project: &Project, imported: &Imported) -> Result<Project> {
+    let wanted: Vec<String> = imported.left_out.iter().map(comments::text).collect();
+    let (text, missing) = comments::without_outdated(&project.file.text, &imported.origin, &wanted);
+    let new = Vec::from_iter(
+        missing
+            .iter()
+            .map(|text| comments::marked(text, &imported.origin)),
+    );
+    appended(&project.with_file(project.file.with_text(&text))?, &new)
 }
 
 /// Adds paragraphs to the end of the file, with its own line ends.
@@ -100,27 +104,6 @@ fn appended(project: &Project, paragraphs: &[String]) -> Result<Project> {
         text += &paragraph.replace('\n', line_end);
     }
     project.with_file(project.file.with_text(&text))
-}
-
-fn comment(item: &LeftOut) -> String {
-    let LeftOut {
-        file,
-        line,
-        what,
-        advice,
-        declaration,
-    } = item;
-    let text = format!(
-        "Not imported, from {file}:{line}: {what}\nTo do: {advice}\n{}",
-        declaration.as_deref().unwrap_or("")
-    );
-    let commented = |line: &str| {
-        format!(
-            "# {}\n",
-            line.replace(|c: char| c.is_control() && c != '\t', " ")
-        )
-    };
-    text.lines().map(commented).collect()
 }
 
 pub(super) fn section(package: &NewPackage) -> String {
@@ -156,7 +139,7 @@ fn is_long(value: &Value) -> bool {
 }
 
 /// TOML has no null, so a key that has it is left out.
-fn inline(value: &Value) -> String {
+pub(super) fn inline(value: &Value) -> String {
     match value {
         Value::String(text) => toml_edit::Value::from(text).to_string(),
         Value::Array(items) => format!("[{}]", Vec::from_iter(items.iter().map(inline)).join(", ")),
