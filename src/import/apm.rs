@@ -154,7 +154,7 @@ fn read(setup: &OldSetup, imported: &mut Imported) -> Result<()> {
 
     imported.make_obsolete(
         setup.written(apm::MANIFEST),
-        Some("unless others install this repo with APM".to_owned()),
+        Some("if nobody else installs this repo with APM".to_owned()),
     );
     for path in [LOCKFILES[0], LOCKFILES[1], "apm_modules"] {
         if setup.has(path) {

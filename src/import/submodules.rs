@@ -71,7 +71,8 @@ impl Submodule {
         let path = setup.written(self.path.as_str());
         // Without `-f`, git takes the files that epm has placed in a submodule's empty folder for changes, and refuses.
         let how =
-            "`git rm -f` the submodule if it holds no work of yours, then `epm sync`".to_owned();
+            "with `git rm -f` and then `epm sync`, each submodule that holds no work of yours"
+                .to_owned();
         imported.make_obsolete(path, Some(how));
     }
 }

@@ -1,5 +1,7 @@
 //! The report of `import`: what came over, what did not, and what happens next.
 
+use std::collections::BTreeMap;
+
 use serde::Serialize;
 
 use super::changes::{Changes, FileLine};
@@ -109,12 +111,18 @@ impl ImportReport {
             Tone::Strong,
             format_args!("Once `{} sync` has run{rest}, these can go:", self.epm),
         );
-        for group in self.obsolete.chunk_by(|one, other| one.how == other.how) {
-            for Obsolete { path, .. } in group {
-                page.line(Tone::Plain, format_args!("  {path}"));
+        let mut groups: BTreeMap<Option<&str>, Vec<&str>> = BTreeMap::new();
+        for Obsolete { path, how } in &self.obsolete {
+            groups.entry(how.as_deref()).or_default().push(path);
+        }
+        for (how, paths) in groups {
+            let mut indent = "  ";
+            if let Some(how) = how {
+                page.line(Tone::Hint, format_args!("  {how}:"));
+                indent = "    ";
             }
-            if let Some(how) = &group[0].how {
-                page.line(Tone::Hint, format_args!("    {how}"));
+            for path in paths {
+                page.line(Tone::Plain, format_args!("{indent}{path}"));
             }
         }
     }

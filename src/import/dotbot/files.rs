@@ -104,7 +104,7 @@ pub fn choose(setup: &OldSetup, imported: &mut Imported) -> Result<Vec<TreePath>
             chosen = named_in(setup, &script.text);
             imported.make_obsolete(
                 setup.written(name),
-                Some("unless it does more than call dotbot".to_owned()),
+                Some("if it does no more than call dotbot".to_owned()),
             );
         }
     }
