@@ -133,7 +133,11 @@ fn dotbots_own_submodule_can_go() {
     let w = with_plugin("dotbot");
     w.write("a", "a")
         .write("install.conf.yaml", "- link: {~/.a: }\n");
-    w.epm("import").ok().out(["Imported 1 package", "git rm"]);
+    w.epm("import").ok().out([
+        "Imported 1 package",
+        "git rm",
+        "no work of yours:\n    dotbot\n",
+    ]);
     assert!(!w.read("epm.toml").contains("git ="));
 }
 
@@ -153,4 +157,20 @@ fn the_install_script_says_which_files_are_read() {
     w.epm("import --from dotbot").code(3).out(["steps/c.yml:1"]);
     w.sync("--yes");
     assert_eq!(w.home.files(""), [".a", ".b"]);
+}
+
+#[test]
+fn what_a_declared_package_lacks_is_listed_until_it_is_added() {
+    let w = World::new();
+    w.write("a", "a")
+        .write("install.conf.yaml", "- link: {~/.a: , ~/.b: }\n");
+    w.epm("import").code(3);
+    w.write("b", "b");
+    let rule = r#"{ from = "b", to = "~/.b", mode = "link" }"#;
+    w.epm("import").code(3).out([rule]);
+    let declared = w.read("epm.toml");
+    assert_eq!(declared.matches("Not imported").count(), 1, "{declared}");
+    w.write("epm.toml", declared.replace("}]", &format!("}}, {rule}]")));
+    w.epm("import").ok();
+    assert!(!w.read("epm.toml").contains('#'));
 }

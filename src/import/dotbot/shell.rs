@@ -45,6 +45,47 @@ fn is_plain(command: &str) -> bool {
         .contains(&program)
 }
 
+/// What a command needs, to do in a script for `sh` what it did by itself in the user's shell.
+enum Needs {
+    Nothing,
+    /// It would change the shell for the commands after it, or has an `&&`, whose failure `set -e` overlooks.
+    Subshell,
+    /// It may use more than `sh` knows.
+    UsersShell,
+}
+
+fn needs(command: &str) -> Needs {
+    let bare = command
+        .replace("$HOME/", "/")
+        .replace("&&", "|")
+        .replace("2>&1", "");
+    let is_simple = bare
+        .chars()
+        .all(|c| c.is_alphanumeric() || " -_./~+:,@=%'\"|>".contains(c));
+    if !is_simple || shlex::split(command).is_none() || bare.contains("echo -") {
+        return Needs::UsersShell;
+    }
+    let mut needs = if command.contains("&&") {
+        Needs::Subshell
+    } else {
+        Needs::Nothing
+    };
+    for program in bare
+        .split('|')
+        .filter_map(|part| part.split_whitespace().next())
+    {
+        match program {
+            "." | "source" | "eval" | "set" | "pushd" | "popd" | "shopt" | "setopt" | "declare"
+            | "type" | "time" => return Needs::UsersShell,
+            "cd" | "export" | "exit" | "exec" | "umask" | "ulimit" | "unset" | "alias" | "trap"
+            | "read" => needs = Needs::Subshell,
+            _ if program.contains('=') => needs = Needs::Subshell,
+            _ => {}
+        }
+    }
+    needs
+}
+
 /// The commands of all `shell` directives, in their order.
 #[derive(Default)]
 pub struct Script {
@@ -65,24 +106,22 @@ impl Script {
         }
     }
 
-    /// As dotbot does, the hook gives each command to the user's shell, and goes on after one that fails.
+    /// Each command starts afresh in the repo, as with dotbot. The hook stops at the first that fails.
     fn text(&self) -> String {
-        let line = |command: &String| {
-            if is_plain(command) {
-                command.clone()
-            } else {
+        let is_alone = self.commands.len() == 1;
+        let line = |command: &String| match needs(command) {
+            Needs::UsersShell => {
                 format!("\"${{SHELL:-sh}}\" -c '{}'", command.replace('\'', r"'\''"))
             }
+            Needs::Subshell if !is_alone => format!("({command})"),
+            _ => command.clone(),
         };
-        if let [one] = &self.commands[..] {
-            return line(one);
+        let lines = Vec::from_iter(self.commands.iter().map(line)).join("\n");
+        if is_alone {
+            lines
+        } else {
+            format!("set -e\n{lines}\n")
         }
-        let lines: String = self
-            .commands
-            .iter()
-            .map(|command| line(command) + " || failed=1\n")
-            .collect();
-        format!("failed=0\n{lines}exit $failed\n")
     }
 
     /// The hook runs again when a file changes that a command names.
@@ -114,6 +153,18 @@ impl Script {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_command_is_wrapped_only_if_it_needs_it() {
+        let mut script = Script::default();
+        for command in ["echo 'a b' >> $HOME/log", "cd vim && make", "[[ -d x ]]"] {
+            script.add(command);
+        }
+        assert_eq!(
+            script.text(),
+            "set -e\necho 'a b' >> $HOME/log\n(cd vim && make)\n\"${SHELL:-sh}\" -c '[[ -d x ]]'\n"
+        );
+    }
 
     #[test]
     fn only_a_plain_test_of_uname_is_a_system() {
