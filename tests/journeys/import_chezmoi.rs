@@ -271,3 +271,58 @@ fn what_has_no_exact_equal_is_listed_with_its_line() {
             .all(|path| !w.home.has(path))
     );
 }
+
+#[test]
+fn a_second_import_adds_what_is_new_and_leaves_an_edited_source() {
+    let w = with_sources(&[("dot_a", "a")]);
+    w.epm("import").ok();
+    let declared = w.read("epm.toml");
+    w.write("dot_b", "b").write("home/.a", "edited");
+    w.epm("import").ok().out(["`home/.a` is left as it is"]);
+    assert_eq!(w.read("epm.toml"), declared);
+    w.sync("--yes");
+    assert_eq!([".a", ".b"].map(|path| w.home.read(path)), ["edited", "b"]);
+}
+
+#[test]
+fn a_new_source_waits_for_the_rule_that_it_needs() {
+    let w = with_sources(&[("dot_a", "a")]);
+    w.epm("import").ok();
+    let declared = w.read("epm.toml");
+    w.write("private_dot_b", "b");
+    let rule = r#"{ from = ".b", to = "~/.b", permissions = "600" }"#;
+    w.epm("import").code(3).out([rule]);
+    assert!(!w.has("home/.b"));
+    w.write("epm.toml", declared.replace("}]", &format!("}}, {rule}]")));
+    w.epm("import").ok();
+    w.sync("--yes");
+    assert_eq!(w.home.mode(".b") & 0o777, 0o600);
+}
+
+#[test]
+fn what_is_left_out_is_not_said_to_be_needless() {
+    let w = with_sources(&[
+        ("dot_a", "a"),
+        ("dot_config/fine", "f"),
+        ("dot_config/modify_x", "cat"),
+        ("dot_runs.tmpl", "{{ output \"date\" }}"),
+    ]);
+    let run = w.epm("import").code(3);
+    assert!(
+        run.stdout
+            .ends_with("can go:\n  dot_a\n  dot_config/fine\n"),
+        "{}",
+        run.stdout
+    );
+}
+
+#[test]
+fn a_byte_order_mark_is_no_part_of_the_first_pattern() {
+    let w = with_sources(&[
+        ("dot_a", "a"),
+        ("README.md", "r"),
+        (".chezmoiignore", "\u{feff}README.md\n"),
+    ]);
+    w.epm("import").ok();
+    assert!(w.has("home/.a") && !w.has("home/README.md"));
+}

@@ -42,7 +42,7 @@ impl Ignores {
     fn read_file(&mut self, file: &Special, library: &Library, data: &Data) -> Attempt<()> {
         let template = library.load(&file.source)?;
         for line in template::lines(&template, library, Some(data))? {
-            let text = without_comment(&line.text).trim();
+            let text = without_comment(line.text.trim_start_matches('\u{feff}')).trim();
             if text.is_empty() {
                 continue;
             }

@@ -8,6 +8,7 @@ mod externals;
 mod files;
 mod ignore;
 mod names;
+mod obsolete;
 mod problem;
 mod rules;
 mod scripts;
@@ -29,7 +30,7 @@ use self::scripts::Script;
 use self::source_folder::{Item, Lister, SourceFolder};
 use self::template::Library;
 use super::submodules::{self, Submodule};
-use super::{Imported, Importer, OldSetup, Sign};
+use super::{Imported, Importer, OldSetup, Sign, declared};
 use crate::model::{Name, Result, TreePath, WithContext};
 use crate::sys::fs;
 
@@ -63,6 +64,8 @@ struct Reader<'a> {
     ignores: Ignores,
     /// The variables that a template or a `when` reads.
     used: BTreeSet<String>,
+    /// The targets of the items that the project does not have as chezmoi has them.
+    not_carried: BTreeSet<TreePath>,
 }
 
 /// What the items of the source folder have become.
@@ -116,6 +119,7 @@ fn read(setup: &OldSetup, imported: &mut Imported) -> Result<()> {
         data,
         ignores,
         used: BTreeSet::new(),
+        not_carried: BTreeSet::new(),
     };
 
     let translated = reader.translate_items(&found.items, &submodules, imported);
@@ -178,6 +182,7 @@ impl Reader<'_> {
             let managed = managed.without_windows();
             if managed == Condition::Never {
                 for_windows.push(&item.target);
+                self.not_carried.insert(item.target.clone());
                 imported.leave_out(
                     self.setup.start_of(&item.source),
                     format!("{what}, since it is only for Windows"),
@@ -202,6 +207,7 @@ impl Reader<'_> {
             };
             if let Err(problem) = result {
                 problem.report(imported, &what, advice(item));
+                self.not_carried.insert(item.target.clone());
             }
         }
         translated
@@ -372,7 +378,14 @@ impl Reader<'_> {
             );
         }
         let scripts_folder =
-            destination::write(self.setup, destination::FOR_SCRIPTS, sources, imported)?;
+            destination::choose(self.setup, destination::FOR_SCRIPTS, &sources, imported)?;
+        let unwritten =
+            destination::write(self.setup, &scripts_folder, sources, |_| false, imported)?;
+        for (folder, script) in &scripts {
+            if unwritten.iter().any(|path| path.below(folder).is_some()) {
+                self.not_carried.insert(script.file.target.clone());
+            }
+        }
         let (early, late): (Vec<_>, Vec<_>) = scripts
             .iter()
             .partition(|(_, script)| script.stage == Stage::Before);
@@ -397,7 +410,7 @@ impl Reader<'_> {
 
     /// Secret files get a package of their own, so that a machine without the keys still has the rest.
     fn declare_files(
-        &self,
+        &mut self,
         files: &[NewFile],
         folder_rules: Vec<Value>,
         after: &[Name],
@@ -416,14 +429,14 @@ impl Reader<'_> {
             }
             return Ok(Vec::new());
         }
-        let folder = destination::write(self.setup, destination::FOR_FILES, sources, imported)?;
+        let folder = destination::choose(self.setup, destination::FOR_FILES, &sources, imported)?;
         let (secret, open): (Vec<_>, Vec<_>) = files.iter().partition(|file| file.is_secret());
         let after = if after.is_empty() {
             Value::Null
         } else {
             json!(after)
         };
-        let mut names = Vec::new();
+        let (mut names, mut new_rules) = (Vec::new(), Vec::new());
         for (name, files, folder_rules) in [
             ("home", open, folder_rules),
             ("secrets", secret, Vec::new()),
@@ -443,36 +456,18 @@ impl Reader<'_> {
                     at.clone(),
                 ));
             }
+            new_rules.extend(rules);
         }
-        Ok(names)
-    }
-
-    fn make_obsolete(&self, root: &TreePath, found: &SourceFolder, imported: &mut Imported) {
-        let mut paths = Vec::new();
-        if self.setup.has(".chezmoiroot") {
-            paths.push(".chezmoiroot");
-        }
-        for source in &found.top {
-            // What chezmoi always ignores, such as a README, is the repo's own.
-            let is_ignored = |item: &Item| {
-                item.source == *source && self.ignores.managed(&item.target) == Condition::Never
-            };
-            if source != ".chezmoiroot" && !found.items.iter().any(is_ignored) {
-                paths.push(source);
+        let old_rules = destination::declared_rules(self.setup, folder.as_str());
+        let is_held_back =
+            |path: &TreePath| declared::would_misplace(&old_rules, &new_rules, path.as_str());
+        let unwritten = destination::write(self.setup, &folder, sources, is_held_back, imported)?;
+        for file in files {
+            if file.sources().keys().any(|path| unwritten.contains(path)) {
+                self.not_carried.insert(file.target.clone());
             }
         }
-        for path in paths {
-            imported.make_obsolete(self.setup.written(path), None);
-        }
-        if self
-            .setup
-            .cx
-            .roots
-            .project
-            .starts_with(self.setup.root.join(root.as_str()))
-        {
-            imported.note("chezmoi would take epm's files in this folder for its own, so do not run `chezmoi apply` again".to_owned());
-        }
+        Ok(names)
     }
 }
 
