@@ -63,7 +63,8 @@ fn of_two_packages_with_one_file_the_second_waits() {
     let w = World::new();
     w.write("home/.gitconfig", "home")
         .write("work/.gitconfig", "work");
-    w.epm("import").code(3).out(["--group work"]);
+    w.epm("import").ok().out(["--group work"]);
+    assert!(!w.read("epm.toml").contains("Not imported"));
     w.sync("--yes");
     assert_eq!(w.home.read(".gitconfig"), "home");
 }
@@ -112,4 +113,44 @@ fn a_project_with_a_config_folder_is_not_taken_for_a_stow_directory() {
     w.home.write("notes", "");
     w.symlink("notes", "../home/notes");
     w.fails("import").err(["cannot tell"]);
+}
+
+#[test]
+fn a_folded_folder_that_others_share_gets_rules_for_what_it_holds() {
+    let w = World::new();
+    w.write("nvim/.config/nvim/init.lua", "n")
+        .write("kitty/.config/kitty/rc", "k");
+    w.home.symlink(".config", "../project/nvim/.config");
+    w.epm("import")
+        .ok()
+        .out(["~/.config is a link into `nvim`"]);
+    w.epm("sync --yes").ok();
+    assert!(w.home.path(".config").is_symlink());
+    std::fs::remove_file(w.home.path(".config")).unwrap();
+    w.epm("sync --yes --group kitty").ok();
+    assert_eq!(w.home.files(""), [".config/kitty/rc", ".config/nvim"]);
+    w.epm("import").ok();
+}
+
+#[test]
+fn a_folder_with_no_dotfiles_waits_and_one_of_epms_is_passed_over() {
+    let w = World::new();
+    for path in [
+        "zsh/.zshrc",
+        "vim/.vimrc",
+        "tools/bin/tool",
+        "screenshots/a.png",
+        "mine/.own",
+    ] {
+        w.write(path, path);
+    }
+    w.write("epm.toml", "[packages.own]\npath = 'mine'\nto = '~/own'\n");
+    w.epm("import")
+        .ok()
+        .out(["Imported 4 packages", "--group screenshots"]);
+    w.sync("--yes");
+    assert_eq!(
+        w.home.files(""),
+        [".vimrc", ".zshrc", "bin/tool", "own/.own"]
+    );
 }

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import os
+import re
 import stat
 import subprocess
 from collections.abc import Callable, Mapping, Sequence
@@ -142,7 +143,9 @@ def is_epms_record(path: str) -> bool:
 def switch_to_epm(home: Home, epm: Path, folder: Path, options: Sequence[str] = ()) -> str:
     """Imports and syncs, which must meet no conflict and leave nothing to do. Returns what `import` said."""
     report = home.run([epm, "import", *options], cwd=folder, codes=(0, 3))
-    home.run([epm, "sync", "--yes", "--no-hooks"], cwd=folder)
+    # stow is given every folder, even one that epm doubts to be a package.
+    doubted = re.findall(r"may be no package, so it waits for `epm sync (--group) (\S+)`", report.stdout)
+    home.run([epm, "sync", "--yes", "--no-hooks", *(word for pair in doubted for word in pair)], cwd=folder)
     before = seen(home.path, is_epms_record)
     home.run([epm, "sync", "--yes", "--no-hooks"], cwd=folder)
     require_same(before, seen(home.path, is_epms_record), "after a second sync")

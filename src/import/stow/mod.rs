@@ -6,9 +6,9 @@ use std::collections::BTreeMap;
 
 use self::settings::{IGNORE_FILE, IgnoreList, OPTIONS_FILE, Options};
 use super::linking::{Link, LinkedFolder, Linker, as_one_rule, is_home_name};
-use super::{Imported, Importer, OldSetup, Sign};
+use super::{Imported, Importer, OldSetup, Sign, declared};
 use crate::model::{Name, Result, TreePath};
-use crate::project::Mode;
+use crate::project::{Mode, patch_file};
 use crate::sys::fs;
 
 pub(super) const IMPORTER: Importer = Importer {
@@ -17,6 +17,28 @@ pub(super) const IMPORTER: Importer = Importer {
     recognises,
     read,
 };
+
+/// The folders of a home in which many programs keep their files.
+const SHARED_FOLDERS: [&str; 18] = [
+    "~/.cache",
+    "~/.config",
+    "~/.config/autostart",
+    "~/.config/systemd",
+    "~/.config/systemd/user",
+    "~/.local",
+    "~/.local/bin",
+    "~/.local/lib",
+    "~/.local/share",
+    "~/.local/share/applications",
+    "~/.local/share/fonts",
+    "~/.local/share/icons",
+    "~/.local/state",
+    "~/Library",
+    "~/Library/Application Support",
+    "~/Library/LaunchAgents",
+    "~/Library/Preferences",
+    "~/bin",
+];
 
 fn recognises(setup: &OldSetup) -> Result<Sign> {
     if setup.root == setup.cx.roots.home {
@@ -77,11 +99,55 @@ fn home_names(setup: &OldSetup, folder: &TreePath) -> Result<usize> {
 fn visible_folders(setup: &OldSetup, dir: &TreePath) -> Result<Vec<TreePath>> {
     let mut folders = Vec::new();
     for child in setup.children(dir)? {
-        if !child.name().starts_with('.') && setup.is_real_folder(&child)? {
+        if !child.name().starts_with('.')
+            && setup.is_real_folder(&child)?
+            && !is_epms(setup, &child)
+        {
             folders.push(child);
         }
     }
     Ok(folders)
+}
+
+/// Whether epm keeps its own files in a folder, or a package other than one of links, such as an import writes.
+fn is_epms(setup: &OldSetup, folder: &TreePath) -> bool {
+    let (full, project) = (setup.root.join(folder.as_str()), &setup.cx.roots.project);
+    let has_patches = setup.project.packages.keys().any(|name| {
+        let patch = project.join(patch_file(name));
+        patch.parent() == Some(&full) && fs::exists(&patch)
+    });
+    let mut packages = setup.path_packages();
+    packages.retain(|(path, _)| path.starts_with(&full));
+    let is_stowed = packages.iter().any(|(path, keys)| {
+        let mut modes = declared::items(&keys["files"])
+            .iter()
+            .map(|rule| rule["mode"].as_str());
+        *path == full && modes.any(|mode| matches!(mode, Some("link" | "link-folder")))
+    });
+    has_patches
+        || full == setup.cx.roots.expand(&setup.project.settings.dir)
+        || (!packages.is_empty() && !is_stowed)
+}
+
+/// The folders that hold nothing for a home, such as one of screenshots, if others do.
+fn unlike_packages(setup: &OldSetup, folders: &[TreePath]) -> Result<Vec<TreePath>> {
+    let is_for_home = |child: &TreePath| match child.name() {
+        ".gitignore" | ".gitkeep" | ".keep" => false,
+        name => dotted(name).starts_with('.') || ["bin", "Library"].contains(&name),
+    };
+    let mut unlike = Vec::new();
+    for folder in folders {
+        let children = setup.children(folder)?;
+        // In a package such as `git`, a `.gitignore` may be all that there is.
+        let is_only_hidden = children.iter().all(|child| child.name().starts_with('.'));
+        if !is_only_hidden && !children.iter().any(is_for_home) {
+            unlike.push(folder.clone());
+        }
+    }
+    if unlike.len() == folders.len() {
+        unlike.clear();
+    }
+    Ok(unlike)
 }
 
 /// The packages, and where they go.
@@ -90,6 +156,8 @@ struct Layout {
     packages: Vec<TreePath>,
     /// Those that are stowed now, or else all.
     wanted: Vec<TreePath>,
+    /// Those that may be no packages at all, where no link tells.
+    doubtful: Vec<TreePath>,
 }
 
 /// Stow is told its packages on the command line, so the links that it has made tell them, or else the folders do.
@@ -113,6 +181,7 @@ fn layout(setup: &OldSetup, options: &Options) -> Result<Layout> {
                     target: target.to_owned(),
                     packages,
                     wanted,
+                    doubtful: Vec::new(),
                 });
             }
         }
@@ -129,8 +198,14 @@ fn layout(setup: &OldSetup, options: &Options) -> Result<Layout> {
         _ => folders.is_empty(),
     };
     let packages = if is_one { vec![dir.clone()] } else { folders };
+    let doubtful = if target == "~" {
+        unlike_packages(setup, &packages)?
+    } else {
+        Vec::new()
+    };
     Ok(Layout {
         target,
+        doubtful,
         wanted: packages.clone(),
         packages,
     })
@@ -158,14 +233,19 @@ fn read(setup: &OldSetup, imported: &mut Imported) -> Result<()> {
             package: LinkedFolder::new(name, folder.clone(), setup.start_of(folder.as_str())),
             destinations: Vec::new(),
             unseen: Vec::new(),
+            folds: Vec::new(),
         };
         walk.package.links = walk.folder(folder, &layout.target, false)?;
         let Walk {
             mut package,
             destinations,
             unseen,
+            folds,
             ..
         } = walk;
+        for fold in folds {
+            imported.note(format!("{fold} is a link into `{name}`, but is not for that alone, so the rules name what is in it. The link stays, and no other package can place files there, until you remove it and run `epm sync`"));
+        }
         for path in unseen {
             imported.leave_out(
                 setup.start_of(path.as_str()),
@@ -174,28 +254,13 @@ fn read(setup: &OldSetup, imported: &mut Imported) -> Result<()> {
             );
         }
 
-        let group =
-            Name::coerce(name).map_or_else(|_| "unstowed".to_owned(), |name| name.to_string());
-        if !layout.wanted.contains(folder) {
-            package.group = Some(group);
-        } else if let Some((to, owner)) =
-            destinations.iter().find_map(|to| owners.get_key_value(to))
-        {
-            imported.leave_out(
-                package.at.clone(),
-                format!("which of `{owner}` and `{name}` this machine gets, since both have {to}"),
-                format!("`{name}` waits for `epm sync --group {group}`; give `{owner}` a group or a `when` too"),
-            );
-            package.group = Some(group);
-        } else {
-            owners.extend(destinations.into_iter().map(|to| (to, name)));
-        }
+        package.group = group(&layout, &package, destinations, &mut owners, imported);
         linker.declare(imported, package)?;
         let list = format!("{folder}/{IGNORE_FILE}");
         if setup.has(&list) {
             imported.make_obsolete(
                 setup.written(&list),
-                Some("also take it out of `exclude`".to_owned()),
+                Some("each with its entry in `exclude`".to_owned()),
             );
         }
     }
@@ -203,6 +268,34 @@ fn read(setup: &OldSetup, imported: &mut Imported) -> Result<()> {
         imported.make_obsolete(setup.written(OPTIONS_FILE), None);
     }
     Ok(())
+}
+
+/// The group that a package waits for, if this machine is not to get it yet. `owners` tells whose each destination is.
+fn group(
+    layout: &Layout,
+    package: &LinkedFolder,
+    destinations: Vec<String>,
+    owners: &mut BTreeMap<String, String>,
+    imported: &mut Imported,
+) -> Option<String> {
+    let name = &package.name;
+    let group = Name::coerce(name).map_or_else(|_| "unstowed".to_owned(), |name| name.to_string());
+    if !layout.wanted.contains(&package.folder) {
+        return Some(group);
+    }
+    if layout.doubtful.contains(&package.folder) {
+        // A folder whose files are all ignored gets no package.
+        if !package.links.is_empty() {
+            imported.note(format!("`{name}` holds no dotfiles and may be no package, so it waits for `epm sync --group {group}`"));
+        }
+        return Some(group);
+    }
+    if let Some((to, owner)) = destinations.iter().find_map(|to| owners.get_key_value(to)) {
+        imported.note(format!("`{owner}` and `{name}` both have {to}, so `{name}` waits for `epm sync --group {group}`; before that, give `{owner}` a group or a `when` too"));
+        return Some(group);
+    }
+    owners.extend(destinations.into_iter().map(|to| (to, name.clone())));
+    None
 }
 
 /// `--dotfiles` is often given on the command line. A `dot-` name shows that, unless it is linked as it is.
@@ -225,6 +318,8 @@ struct Walk<'a> {
     destinations: Vec<String>,
     /// The submodules in which stow would ignore files, had they been checked out.
     unseen: Vec<TreePath>,
+    /// The links in the home to folders that are not for this package alone.
+    folds: Vec<String>,
 }
 
 impl Walk<'_> {
@@ -249,19 +344,33 @@ impl Walk<'_> {
                 child.name().to_owned()
             };
             let to = format!("{}/{name}", to.trim_end_matches('/'));
-            if !is_folded && self.ignored.ignores(&inner) {
+            let is_epms = folder.is_root() && is_epms(setup, &child);
+            if is_epms || (!is_folded && self.ignored.ignores(&inner)) {
                 self.package.exclude.push(child);
             } else if !setup.is_real_folder(&child)? {
                 links.push(Link::new(&child, &to, Mode::Link));
                 self.destinations.push(to);
-            } else if setup.leads_to(&to, &child) {
+            } else if setup.leads_to(&to, &child) && !self.is_for_others_too(&inner, &to) {
                 links.push(Link::new(&child, &to, Mode::LinkFolder));
             } else {
+                let is_link =
+                    fs::info(&setup.cx.roots.expand(&to))?.is_some_and(|info| !info.is_folder());
+                if is_link && setup.leads_to(&to, &child) {
+                    self.folds.push(to.clone());
+                }
                 let is_folded = is_folded || self.would_fold(&inner, &to);
                 links.extend(self.folder(&child, &to, is_folded)?);
             }
         }
         Ok(as_one_rule(whole, links))
+    }
+
+    /// Stow links such a folder whole only until it is needed for something else, which a `link-folder` would forbid.
+    fn is_for_others_too(&self, inner: &TreePath, to: &str) -> bool {
+        let has_it = |other: &TreePath| {
+            *other != self.package.folder && self.linker.setup.has(other.concat(inner).as_str())
+        };
+        SHARED_FOLDERS.contains(&to) || self.layout.packages.iter().any(has_it)
     }
 
     fn would_fold(&self, inner: &TreePath, to: &str) -> bool {
