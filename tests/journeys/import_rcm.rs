@@ -76,3 +76,20 @@ fn a_submodule_is_linked_without_its_hidden_files() {
     w.sync("--yes");
     assert_eq!(w.home.files(""), [".vim/own", ".vim/plugin/plugin.vim"]);
 }
+
+#[test]
+fn another_folder_that_rcrc_names_is_recognised_and_a_placed_rcrc_stays() {
+    let w = World::new();
+    w.write("zshrc", "z").write(
+        "rcrc",
+        format!("DOTFILES_DIRS=\"{} $HOME/more\"\n", w.path("")),
+    );
+    w.home
+        .symlink(".rcrc", w.path("rcrc").as_str())
+        .write("more/other", "o");
+    let run = w.epm("import").code(3);
+    assert!(!run.stdout.contains("can go"), "{}", run.stdout);
+    w.epm("import ../home/more").ok().out(["from rcm"]);
+    w.sync("--yes");
+    assert_eq!(w.home.read(".other"), "o");
+}

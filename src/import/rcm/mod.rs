@@ -22,7 +22,11 @@ pub(super) const IMPORTER: Importer = Importer {
 };
 
 fn recognises(setup: &OldSetup) -> Result<Sign> {
-    let mut sign = Sign::None;
+    let mut sign = if settings::names_the_folder(setup)? {
+        Sign::Layout
+    } else {
+        Sign::None
+    };
     for child in setup.children(&TreePath::default())? {
         if child.name() == "rcrc" {
             return Ok(Sign::OwnFile);
@@ -93,12 +97,13 @@ fn read(setup: &OldSetup, imported: &mut Imported) -> Result<()> {
         };
         package.links.splice(place..place, links);
     }
+    let is_placed = package
+        .links
+        .iter()
+        .any(|link| link.from.as_str() == "rcrc");
     linker.declare(imported, package)?;
-    if setup.has("rcrc") {
-        imported.make_obsolete(
-            setup.written("rcrc"),
-            Some("also delete its rule, if it has one".to_owned()),
-        );
+    if setup.has("rcrc") && !is_placed {
+        imported.make_obsolete(setup.written("rcrc"), None);
     }
     Ok(())
 }

@@ -8,7 +8,7 @@ use crate::document::TextFile;
 use crate::import::{Imported, OldSetup};
 use crate::model::error::Location;
 use crate::model::{Result, TreePath};
-use crate::sys::fs;
+use crate::sys::{fs, links};
 
 const ADVICE: &str = "check the package's `files` and `exclude`";
 
@@ -82,10 +82,35 @@ impl Settings {
     }
 }
 
-/// rcm passes over a folder that is not there.
+/// Whether the old folder is among the `DOTFILES_DIRS` of the file that rcm reads.
+pub fn names_the_folder(setup: &OldSetup) -> Result<bool> {
+    let in_home = setup.cx.roots.home.join(".rcrc");
+    let path = setup
+        .root
+        .join(setup.cx.env.var("RCRC").unwrap_or(in_home.as_str()));
+    if !fs::is_file(&path) {
+        return Ok(false);
+    }
+    let Some(file) = TextFile::read_any(&path, path.as_str())? else {
+        return Ok(false);
+    };
+    // What it leaves out is said when the folder is read.
+    let values = assignments(&file, &mut Imported::default());
+    let Some((dirs, _)) = values.get("DOTFILES_DIRS") else {
+        return Ok(false);
+    };
+    let mut dirs = dirs
+        .split_whitespace()
+        .filter_map(|dir| setup.destination(dir));
+    Ok(dirs.any(|dir| setup.leads_to(&dir, &TreePath::default())))
+}
+
+/// Whether a folder is still to be imported. rcm passes over one that is not there.
 fn is_another_folder(setup: &OldSetup, dir: &str) -> bool {
     setup.destination(dir).is_none_or(|dir| {
-        fs::is_folder(&setup.cx.roots.expand(&dir)) && !setup.leads_to(&dir, &TreePath::default())
+        let full = setup.cx.roots.expand(&dir);
+        let is_imported = setup.path_packages().iter().any(|(path, _)| matches!((links::resolve(path), links::resolve(&full)), (Ok(one), Ok(other)) if one == other));
+        fs::is_folder(&full) && !setup.leads_to(&dir, &TreePath::default()) && !is_imported
     })
 }
 
