@@ -71,8 +71,19 @@ fn read(setup: &OldSetup, imported: &mut Imported) -> Result<()> {
             continue;
         };
         let steps = [vec![&module.node], named].concat();
+        // The names of its rules tell one import of a module from another.
+        let has_sibling = root
+            .get("imports")
+            .entries()
+            .into_iter()
+            .any(|(other, _)| other != target && other.split('|').next() == Some(module.name));
+        let name = if has_sibling {
+            target.replace('|', "-")
+        } else {
+            module.name.to_owned()
+        };
         for folder in folders.items() {
-            if let Err(error) = import(setup, imported, module, &steps, &folder) {
+            if let Err(error) = import(setup, imported, &name, module, &steps, &folder) {
                 imported.leave_out(
                     module.node.site.location(),
                     format!("`{target}`, since {}", upstream::reason(error)?),
@@ -100,6 +111,7 @@ fn read(setup: &OldSetup, imported: &mut Imported) -> Result<()> {
 fn import(
     setup: &OldSetup,
     imported: &mut Imported,
+    name: &str,
     module: &Module,
     steps: &[&Node],
     folder: &Node,
@@ -108,6 +120,7 @@ fn import(
     let Some(mut draft) = source(setup, imported, module)? else {
         return Ok(());
     };
+    draft.name = name.to_owned();
     let mut globs = Globs::default();
     let mut exported = TreePath::default();
     for step in steps {

@@ -171,3 +171,13 @@ svn module old: {{url: x}}"));
     assert_eq!(w.read("letters"), "abc");
     assert!(!w.has("bad"));
 }
+
+#[test]
+fn a_second_import_of_a_peru_module_is_named_after_its_rule() {
+    let w = World::new();
+    w.repo("lib").file("src/a", "a").commit();
+    w.write("peru.yaml", "imports:\n  lib: all\n  lib|code: part\ngit module lib:\n  url: ../lib\nrule code:\n  export: src\n");
+    w.epm("import").ok();
+    assert!(w.read("epm.toml").contains("[packages.lib-code]"));
+    w.epm("import").ok().out(["Imported 0 packages"]);
+}
