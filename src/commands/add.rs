@@ -25,9 +25,11 @@ const REQUESTS: [&str; 4] = ["version", "tag", "branch", "rev"];
 
 /// Add a package to epm.toml, then sync
 #[derive(Args)]
-#[command(after_help = "Example:\n  epm add gh:junegunn/fzf --version ^0.50 --to ~/.fzf")]
+#[command(
+    after_help = "Examples:\n  epm add gh:junegunn/fzf --version ^0.50 --to ~/.fzf\n  epm add anthropics/skills --skill pdf --target claude"
+)]
 pub struct AddArgs {
-    /// NAME or NAME@VERSION from the registry, owner/repo, a git URL, a page of GitHub or GitLab, an archive's URL, or a folder
+    /// owner/repo, a git URL, a page of GitHub or GitLab, an archive's URL, a folder, or NAME[@VERSION] from the registry
     spec: String,
     #[command(flatten)]
     flags: PlanFlags,

@@ -42,7 +42,7 @@ impl CacheArgs {
 #[derive(Subcommand)]
 enum CacheAction {
     /// Print the cache's folder
-    #[command(after_help = "Example:\n  du -sh \"$(epm cache dir)\"")]
+    #[command(after_help = "Example:\n  epm cache dir")]
     Dir,
     /// Remove the repos that no project needs any more
     #[command(after_help = "Example:\n  epm cache prune")]

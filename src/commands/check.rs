@@ -12,10 +12,11 @@ use crate::report::findings::Findings;
 use crate::source::folder::Folder;
 use crate::sys::{fs, links};
 
-/// Hold a package to its format's rules
+/// Check a package against the rules of its format
 #[derive(Args)]
 #[command(after_help = "Example:\n  epm check my_pkg")]
 pub struct CheckArgs {
+    /// The package's folder
     #[arg(default_value = ".")]
     dir: Utf8PathBuf,
 }

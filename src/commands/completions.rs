@@ -13,7 +13,7 @@ use crate::context::Context;
 use crate::model::Result;
 
 /// The commands that take the names of the project's packages.
-const NAMING: &str = "sync plan lock update remove uninstall outdated diff patch configure";
+const NAMING: &str = "sync plan lock update remove rm uninstall outdated diff patch configure";
 
 const BASH: &str = r#"
 _epm_packages() {
@@ -48,6 +48,7 @@ const FISH: &str = "complete -c epm -n '__fish_seen_subcommand_from NAMING' -f -
     after_help = "Example:\n  epm completions bash > ~/.local/share/bash-completion/completions/epm"
 )]
 pub struct CompletionsArgs {
+    /// The shell that the script is for
     #[arg(required_unless_present_any = ["packages", "man_pages"])]
     shell: Option<Shell>,
     /// Print the project's packages, for the scripts

@@ -13,6 +13,7 @@ use crate::observe::{PackageReader, ThisMachine};
 #[derive(Args)]
 #[command(after_help = "Example:\n  epm configure todo")]
 pub struct ConfigureArgs {
+    /// The package whose hook is to run
     #[arg(value_name = "NAME")]
     package: Name,
 }

@@ -12,10 +12,11 @@ use crate::observe::{Drift, PackageReader, ThisMachine, baseline};
 use crate::report::diff;
 use crate::report::inventory::{EditDiff, Edits};
 
-/// Show your edits to what epm placed
+/// Show your edits to what epm placed, and the files you added
 #[derive(Args)]
 #[command(after_help = "Example:\n  epm diff fzf")]
 pub struct DiffArgs {
+    /// Only these packages
     #[arg(value_name = "NAME")]
     names: Vec<Name>,
 }

@@ -17,7 +17,7 @@ use crate::report::health::Health;
 use crate::report::inventory::{Listed, State};
 use crate::state::Record;
 
-/// Check drift, pending hooks, system dependencies and the packages' own checks
+/// Check the health of the placed packages
 #[derive(Args)]
 #[command(after_help = "Example:\n  epm doctor --fix")]
 pub struct DoctorArgs {

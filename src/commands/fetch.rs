@@ -14,7 +14,7 @@ use crate::report::count;
 use crate::resolve::{Loader, Resolver, Update};
 use crate::source::folder::OwnFiles;
 
-/// Fill the cache with all that is locked, for every group and platform
+/// Download all that is locked into the cache
 #[derive(Args)]
 #[command(after_help = "Example:\n  epm fetch && epm sync --locked --offline")]
 pub struct FetchArgs {}

@@ -20,7 +20,7 @@ use crate::report::Verbosity;
 use crate::report::changes::Consent;
 use crate::report::offer::Offer;
 
-/// Show what a source offers, or a registry package and its versions
+/// Show what a source or a registry package offers
 #[derive(Args)]
 #[command(after_help = "Examples:\n  epm info anthropics/skills\n  epm info todo")]
 pub struct InfoArgs {

@@ -20,11 +20,11 @@ const PLATFORMS: [&str; 4] = [
 
 const RUN: &str = "#!/usr/bin/env bash\nset -euo pipefail\n\n# TODO: start the package here.\n";
 
-/// Start a project in this folder, or with NAME, a package in a new one
+/// Start a project here, or a package in a new folder
 #[derive(Args)]
-#[command(after_help = "Example:\n  epm init my_pkg -d 'Keeps notes'")]
+#[command(after_help = "Examples:\n  epm init\n  epm init my_pkg -d 'Keeps notes'")]
 pub struct InitArgs {
-    /// 2 to 64 lower-case letters, digits and underscores, starting with a letter
+    /// The new package's name: 2 to 64 lower-case letters, digits and underscores, starting with a letter
     name: Option<String>,
     /// The package's description
     #[arg(

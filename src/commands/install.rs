@@ -13,7 +13,7 @@ use crate::model::Result;
 #[derive(Args)]
 #[command(after_help = "Example:\n  epm install")]
 pub struct InstallArgs {
-    /// As for add
+    /// The package to add, in any form that add takes
     spec: Option<String>,
     #[command(flatten)]
     flags: PlanFlags,

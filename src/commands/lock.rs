@@ -13,7 +13,7 @@ use crate::project::{Lockfile, lockfile};
 use crate::report::pins;
 use crate::resolve::Update;
 
-/// Write eps.lock, or settle a git merge in it, and place nothing
+/// Write eps.lock, or settle a git merge in it; place nothing
 #[derive(Args)]
 #[command(after_help = "Example:\n  epm lock --update fzf")]
 pub struct LockArgs {

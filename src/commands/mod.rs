@@ -23,6 +23,7 @@ use output::{Exit, Output, OutputFormat};
 mod choosing;
 mod conflicts;
 mod forced_paths;
+mod help;
 mod man_pages;
 mod naming;
 mod open;
@@ -34,6 +35,8 @@ mod pipeline;
 mod prepared;
 mod progress;
 mod reading;
+#[cfg(test)]
+mod reference;
 mod resolved;
 mod review;
 mod spec;
@@ -77,13 +80,13 @@ mod update;
 mod upstream;
 mod why;
 
-/// A declarative package reconciler: list packages in epm.toml, review the plan, sync.
+/// List packages in epm.toml, review the plan, and sync the disk to match.
 #[derive(Parser)]
 #[command(
     name = "epm",
     version,
-    max_term_width = 100,
-    after_help = "Example:\n  epm add gh:owner/repo --version ^1 && epm plan"
+    max_term_width = 80,
+    after_help = "Examples:\n  epm add gh:owner/repo --version ^1\n  epm plan\n\n`epm help COMMAND` describes a command, with all its options."
 )]
 struct Cli {
     #[command(subcommand)]
@@ -98,28 +101,40 @@ struct Global {
     /// Run as if started in DIR
     #[arg(short = 'C', global = true, value_name = "DIR")]
     directory: Option<Utf8PathBuf>,
-    /// Use the user's own project, in $XDG_CONFIG_HOME/epm
+    /// Use your own project, in $XDG_CONFIG_HOME/epm
     #[arg(short, long, global = true)]
     global: bool,
     /// Agree to everything that needs consent
     #[arg(short, long, global = true)]
     yes: bool,
     /// Use only the cache
-    #[arg(long, global = true)]
+    #[arg(long, global = true, hide_short_help = true)]
     offline: bool,
     /// How many fetches, and how many hooks, may run at once
-    #[arg(short, long, global = true, value_name = "N", default_value_t = 8, value_parser = clap::value_parser!(u16).range(1..))]
+    #[arg(short, long, global = true, value_name = "N", default_value_t = 8, value_parser = clap::value_parser!(u16).range(1..), hide_short_help = true)]
     jobs: u16,
     /// The form of the result; markdown and dot are for plan
-    #[arg(long, global = true, default_value = "text")]
+    #[arg(long, global = true, default_value = "text", hide_short_help = true)]
     format: OutputFormat,
     /// When to use colour
-    #[arg(long, global = true, value_name = "WHEN", default_value = "auto")]
+    #[arg(
+        long,
+        global = true,
+        value_name = "WHEN",
+        default_value = "auto",
+        hide_short_help = true
+    )]
     color: clap::ColorChoice,
     /// Print only errors, results that were asked for, and what is held
-    #[arg(short, long, global = true, conflicts_with = "verbose")]
+    #[arg(
+        short,
+        long,
+        global = true,
+        conflicts_with = "verbose",
+        hide_short_help = true
+    )]
     quiet: bool,
-    /// List every file, and show the output of hooks
+    /// List every file, and show all that hooks and git say
     #[arg(short, long, global = true)]
     verbose: bool,
 }
@@ -131,7 +146,7 @@ enum Command {
     Import(import::ImportArgs),
     Add(add::AddArgs),
     Install(install::InstallArgs),
-    #[command(visible_alias = "uninstall")]
+    #[command(visible_aliases = ["rm", "uninstall"])]
     Remove(remove::RemoveArgs),
     Plan(plan::PlanArgs),
     Sync(sync::SyncArgs),
@@ -143,6 +158,7 @@ enum Command {
     Fetch(fetch::FetchArgs),
     Configure(configure::ConfigureArgs),
     Outdated(outdated::OutdatedArgs),
+    #[command(visible_alias = "ls")]
     List(list::ListArgs),
     Why(why::WhyArgs),
     Diff(diff::DiffArgs),
@@ -197,7 +213,9 @@ impl Command {
 }
 
 pub fn main() -> ExitCode {
-    let matches = Cli::command().color(asked_colour()).get_matches();
+    let matches = help::grouped(Cli::command())
+        .color(asked_colour())
+        .get_matches();
     let Cli { command, global } =
         Cli::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
     if matches!(global.format, OutputFormat::Markdown | OutputFormat::Dot)

@@ -13,7 +13,7 @@ use crate::state::saved_plan::{Hashes, SavedOptions};
 /// The flags of every command that plans.
 #[derive(Args)]
 pub struct PlanFlags {
-    /// Fail before any write if eps.lock is missing or would change
+    /// Fail if eps.lock is missing or would change
     #[arg(long)]
     locked: bool,
     /// Replace what is in the way, and save it; with PATH, only there
@@ -23,22 +23,22 @@ pub struct PlanFlags {
     #[arg(skip)]
     forced_words: Vec<String>,
     /// Where your patch and upstream overlap, write conflict markers
-    #[arg(long)]
+    #[arg(long, hide_short_help = true)]
     merge: bool,
     /// Run no hooks; they stay pending, except uninstall
-    #[arg(long)]
+    #[arg(long, hide_short_help = true)]
     no_hooks: bool,
     /// Place a package that does not list this platform
-    #[arg(long)]
+    #[arg(long, hide_short_help = true)]
     allow_unsupported_platform: bool,
     /// Also install this group's packages, now and in later runs
-    #[arg(long, value_name = "NAME")]
+    #[arg(long, value_name = "NAME", hide_short_help = true)]
     group: Vec<Name>,
     /// Stop installing this group's packages
-    #[arg(long, value_name = "NAME")]
+    #[arg(long, value_name = "NAME", hide_short_help = true)]
     no_group: Vec<Name>,
     /// Answer a question of [ask]; when adding a package, set one of its vars
-    #[arg(long, value_name = "KEY=VALUE", value_parser = super::package_flags::pair)]
+    #[arg(long, value_name = "KEY=VALUE", value_parser = super::package_flags::pair, hide_short_help = true)]
     pub var: Vec<(String, String)>,
 }
 

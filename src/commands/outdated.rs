@@ -17,6 +17,7 @@ use crate::sys::process;
 #[derive(Args)]
 #[command(after_help = "Example:\n  epm outdated")]
 pub struct OutdatedArgs {
+    /// Only these packages
     #[arg(value_name = "NAME")]
     names: Vec<Name>,
 }

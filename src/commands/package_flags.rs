@@ -17,86 +17,106 @@ pub struct PackageFlags {
     /// The source in `add NAME --git URL`, as Cargo spells it
     #[arg(hide = true, conflicts_with = "name")]
     source: Option<String>,
-    /// The package's label, if not the last part of its source
+    /// The package's name, if not that of its source
     #[arg(long)]
     name: Option<Name>,
     /// Take SPEC as a git repo
-    #[arg(long, conflicts_with = "path")]
+    #[arg(long, conflicts_with = "path", hide_short_help = true)]
     git: bool,
     /// Take SPEC as a folder, read afresh each run, even if it is a git repo
-    #[arg(long)]
+    #[arg(long, hide_short_help = true)]
     path: bool,
     /// Take SPEC as the URL of an archive or of one file
-    #[arg(long, conflicts_with_all = ["git", "path"])]
+    #[arg(long, conflicts_with_all = ["git", "path"], hide_short_help = true)]
     url: bool,
     /// Keep the download as one file: the key `unpack = false`
-    #[arg(long, conflicts_with_all = ["git", "path"])]
+    #[arg(long, conflicts_with_all = ["git", "path"], hide_short_help = true)]
     no_unpack: bool,
-    /// The newest tag that matches, such as ^1.2
+    /// Take the newest tag that matches, such as ^1.2
     #[arg(long, value_name = "REQUIREMENT", conflicts_with_all = ["tag", "branch", "rev"])]
     version: Option<String>,
     /// What the tags start with that --version chooses among, such as curl-
-    #[arg(long, value_name = "PREFIX", conflicts_with_all = ["tag", "branch", "rev"])]
+    #[arg(long, value_name = "PREFIX", conflicts_with_all = ["tag", "branch", "rev"], hide_short_help = true)]
     tag_prefix: Option<String>,
-    /// This tag
+    /// Take this tag
     #[arg(long, conflicts_with_all = ["branch", "rev"])]
     tag: Option<String>,
-    /// This branch
+    /// Follow this branch
     #[arg(long, conflicts_with = "rev")]
     branch: Option<String>,
-    /// This commit
-    #[arg(long, value_name = "COMMIT")]
+    /// Take this commit
+    #[arg(long, value_name = "COMMIT", hide_short_help = true)]
     rev: Option<String>,
     /// Take only this folder of the source
     #[arg(long, value_name = "DIR")]
     subdir: Option<String>,
-    /// Take only what matches
+    /// Take only the files that match
     #[arg(long, value_name = "GLOB")]
     include: Vec<String>,
-    /// Leave out what matches
-    #[arg(long, value_name = "GLOB")]
+    /// Leave out the files that match
+    #[arg(long, value_name = "GLOB", hide_short_help = true)]
     exclude: Vec<String>,
-    /// Place the tree here; a relative path starts at the project
+    /// Place the files here, counting from the project
     #[arg(long, value_name = "DIR")]
     to: Option<String>,
     /// Finish this package first
-    #[arg(long, value_name = "NAME")]
+    #[arg(long, value_name = "NAME", hide_short_help = true)]
     after: Vec<Name>,
     /// Install it only with this group
-    #[arg(long, value_name = "NAME", value_delimiter = ',')]
+    #[arg(
+        long,
+        value_name = "NAME",
+        value_delimiter = ',',
+        hide_short_help = true
+    )]
     groups: Vec<Name>,
     /// A shell command for install, configure, update or uninstall
-    #[arg(long, value_name = "NAME=COMMAND", value_parser = pair)]
+    #[arg(long, value_name = "NAME=COMMAND", value_parser = pair, hide_short_help = true)]
     hook: Vec<(String, String)>,
     /// Read it as this format: the key `format`
-    #[arg(long, value_name = "FORMAT")]
+    #[arg(long, value_name = "FORMAT", hide_short_help = true)]
     package_format: Option<Format>,
     /// Install it for this AI tool; by default, those whose folders are here
     #[arg(long, aliases = ["targets", "agent"], short = 'a', value_name = "TOOL", value_delimiter = ',')]
     target: Vec<String>,
     /// Take only this component
-    #[arg(long, value_name = "NAME", value_delimiter = ',')]
+    #[arg(
+        long,
+        value_name = "NAME",
+        value_delimiter = ',',
+        hide_short_help = true
+    )]
     only: Vec<String>,
-    /// Take this skill too: it adds to the key `only`
+    /// Take this skill; it is added to the key `only`
     #[arg(long, value_name = "NAME", value_delimiter = ',')]
     skill: Vec<String>,
     /// Leave this component out
-    #[arg(long, value_name = "NAME", value_delimiter = ',')]
+    #[arg(
+        long,
+        value_name = "NAME",
+        value_delimiter = ',',
+        hide_short_help = true
+    )]
     skip: Vec<String>,
     /// Give a component another name
-    #[arg(long, value_name = "OLD=NEW", value_parser = pair)]
+    #[arg(long, value_name = "OLD=NEW", value_parser = pair, hide_short_help = true)]
     rename: Vec<(String, String)>,
     /// Have its skills read at the start of every session
-    #[arg(long, conflicts_with = "lazy")]
+    #[arg(long, conflicts_with = "lazy", hide_short_help = true)]
     eager: bool,
     /// Have its skills read only when a task calls for them
-    #[arg(long)]
+    #[arg(long, hide_short_help = true)]
     lazy: bool,
     /// Also install its development dependencies
-    #[arg(long)]
+    #[arg(long, hide_short_help = true)]
     dev: bool,
     /// A feature of a Rux package, in place of its default ones
-    #[arg(long, value_name = "NAME", value_delimiter = ',')]
+    #[arg(
+        long,
+        value_name = "NAME",
+        value_delimiter = ',',
+        hide_short_help = true
+    )]
     features: Vec<String>,
 }
 

@@ -17,6 +17,7 @@ use crate::project::Lockfile;
 #[derive(Args)]
 #[command(after_help = "Example:\n  epm patch vim ~/.vim/mine.vim")]
 pub struct PatchArgs {
+    /// The package that you edited
     #[arg(value_name = "NAME")]
     package: Name,
     /// New files, or folders of them, to take in as well

@@ -21,7 +21,7 @@ use crate::state::saved_plan::SavedPlan;
 
 /// Show what sync would do, and change nothing
 #[derive(Args)]
-#[command(after_help = "Example:\n  epm plan --update --diff")]
+#[command(after_help = "Examples:\n  epm plan\n  epm plan --update --diff")]
 pub struct PlanArgs {
     /// Only these packages, and those that they come after; with --force, also paths to force
     #[arg(value_name = "NAME")]

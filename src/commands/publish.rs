@@ -16,6 +16,7 @@ use crate::source::{Git, GitRepo};
 #[derive(Args)]
 #[command(after_help = "Example:\n  git tag v0.1.0 && git push origin v0.1.0 && epm publish")]
 pub struct PublishArgs {
+    /// The package's folder
     #[arg(default_value = ".")]
     dir: Utf8PathBuf,
     /// Check everything, and publish nothing

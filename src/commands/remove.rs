@@ -15,6 +15,7 @@ use crate::project::{self, Pin, Project};
 #[derive(Args)]
 #[command(after_help = "Example:\n  epm remove fzf")]
 pub struct RemoveArgs {
+    /// The packages to remove
     #[arg(value_name = "NAME", required = true)]
     names: Vec<Name>,
     #[command(flatten)]

@@ -11,6 +11,7 @@ use crate::report::findings::Matches;
 #[derive(Args)]
 #[command(after_help = "Example:\n  epm search notes")]
 pub struct SearchArgs {
+    /// The text to look for; with none, every package is listed
     query: Option<String>,
 }
 

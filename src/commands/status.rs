@@ -17,7 +17,7 @@ use crate::report::status::{StatusItem, StatusKind, StatusReport};
 use crate::report::{Verbosity, count};
 use crate::source::RepoState;
 
-/// Show what was edited, is missing, is new or waits for a sync; uses no network
+/// Show what is edited, missing, new or waiting for a sync
 #[derive(Args)]
 #[command(after_help = "Example:\n  epm status")]
 pub struct StatusArgs {}

@@ -14,7 +14,7 @@ use crate::state::saved_plan::SavedPlan;
 
 /// Make the disk match epm.toml and eps.lock
 #[derive(Args)]
-#[command(after_help = "Example:\n  epm sync --locked --yes")]
+#[command(after_help = "Examples:\n  epm sync\n  epm sync --locked --yes")]
 pub struct SyncArgs {
     /// Only these packages, and those that they come after; with --force, also paths to force
     #[arg(value_name = "NAME")]

@@ -28,18 +28,15 @@ fn parse_commands(line: &str) -> usize {
 #[test]
 fn every_command_has_an_example_that_parses() {
     Cli::command().debug_assert();
-    for command in Cli::command().get_subcommands() {
+    let mut commands = vec![Cli::command()];
+    while let Some(command) = commands.pop() {
+        let examples = command.get_after_help().unwrap().to_string();
         assert!(
-            command
-                .get_after_help()
-                .unwrap()
-                .to_string()
-                .lines()
-                .map(parse_commands)
-                .sum::<usize>()
-                > 0,
+            examples.lines().map(parse_commands).sum::<usize>() > 0,
             "{command}"
         );
+        assert!(examples.contains(&format!("{command}")), "{command}");
+        commands.extend(command.get_subcommands().cloned());
     }
 }
 

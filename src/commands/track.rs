@@ -15,7 +15,7 @@ use crate::report::count;
 use crate::state::AgeKeys;
 use crate::sys::{Lock, fs};
 
-/// Bring files of your home under epm, or take your edits back into their sources
+/// Manage files of your home, or keep your edits to them
 #[derive(Args)]
 #[command(after_help = "Example:\n  epm track ~/.zshrc ~/.config/nvim")]
 pub struct TrackArgs {

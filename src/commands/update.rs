@@ -9,7 +9,7 @@ use crate::context::Context;
 use crate::model::{Name, Result};
 use crate::resolve::Update;
 
-/// Move pins to the newest commits that their requests allow, then sync
+/// Take the newest releases that epm.toml allows, then sync
 #[derive(Args)]
 #[command(after_help = "Example:\n  epm update fzf")]
 pub struct UpdateArgs {

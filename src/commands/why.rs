@@ -14,6 +14,7 @@ use crate::state::Record;
 #[derive(Args)]
 #[command(after_help = "Example:\n  epm why ~/.bashrc")]
 pub struct WhyArgs {
+    /// A file or a folder
     path: String,
 }
 

@@ -33,6 +33,7 @@ mod failures;
 mod faults;
 mod fetching;
 mod folders;
+mod help;
 mod hooks;
 mod idle;
 mod import_agents;

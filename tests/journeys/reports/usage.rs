@@ -6,15 +6,9 @@ use super::story::tell_as;
 fn help_describes_every_command() {
     tell_as("text", "help", |s| {
         s.show(["--help"]);
-        let help = s.epm("--help").ok().stdout;
-        let commands = help
-            .lines()
-            .skip_while(|line| *line != "Commands:")
-            .take_while(|line| !line.is_empty());
-        for name in commands.filter_map(|line| line.strip_prefix("  ")?.split(' ').next()) {
-            if !["", "help"].contains(&name) {
-                s.show([&format!("{name} --help")]);
-            }
+        s.show(["add -h"]);
+        for name in crate::help::commands(s) {
+            s.show([&format!("{name} --help")]);
         }
     });
 }
