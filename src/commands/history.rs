@@ -6,6 +6,7 @@ use super::open;
 use super::output::{Exit, Output};
 use crate::context::Context;
 use crate::model::Result;
+use crate::report::Verbosity;
 use crate::report::history::{History, RunSummary};
 use crate::state::journal;
 
@@ -23,6 +24,15 @@ impl HistoryArgs {
                 runs.push(RunSummary::of(&run));
             }
         }
-        out.show(&History { runs })
+        let width = if out.terminal.verbosity == Verbosity::Verbose {
+            None
+        } else {
+            cx.env
+                .var("COLUMNS")
+                .and_then(|columns| columns.parse().ok())
+                .filter(|columns| *columns > 0)
+                .or(out.terminal.width())
+        };
+        out.show(&History { runs, width })
     }
 }

@@ -1,22 +1,26 @@
 //! Runs of the history.
 
 use std::collections::BTreeSet;
-use std::time::Duration;
 
+use jiff::Timestamp;
 use serde::Serialize;
 
 use super::{Page, Report, Tone, count};
 use crate::model::Name;
 use crate::state::journal::LoggedRun;
 use crate::state::{Action, Step};
+use crate::sys::clock;
 
-/// The end of the year 9999, past which RFC 3339 has no dates.
-const LAST_SECOND: i64 = 253_402_300_799;
+/// In a window, longer names of packages give way to their number, to leave room for the command.
+const NAMES_WIDTH: usize = 20;
 
 #[derive(Serialize)]
 pub struct History {
     /// Newest first.
     pub runs: Vec<RunSummary>,
+    /// The columns that a line may take, if there is a limit.
+    #[serde(skip)]
+    pub width: Option<usize>,
 }
 
 #[derive(Debug, Serialize)]
@@ -24,6 +28,8 @@ pub struct RunSummary {
     id: u64,
     /// RFC 3339, in UTC.
     time: String,
+    #[serde(skip)]
+    moment: Timestamp,
     command: String,
     packages: BTreeSet<Name>,
     files: usize,
@@ -56,11 +62,12 @@ impl RunSummary {
                 _ => {}
             }
         }
-        let since = Duration::from_secs(intent.time.clamp(0, LAST_SECOND) as u64);
-        let time = humantime::format_rfc3339_seconds(std::time::UNIX_EPOCH + since).to_string();
+        let moment = Timestamp::from_second(intent.time.clamp(0, Timestamp::MAX.as_second()))
+            .expect("it was brought into range");
         Self {
             id: intent.id,
-            time,
+            time: moment.to_string(),
+            moment,
             command: intent.command.clone(),
             packages,
             files: steps.iter().flat_map(Step::written).count(),
@@ -83,7 +90,11 @@ impl RunSummary {
         }
         page.line(
             Tone::Plain,
-            format_args!("Undid `epm {}`, of {}.", self.command, self.time),
+            format_args!(
+                "Undid `epm {}`, of {}.",
+                self.command,
+                clock::local(self.moment)
+            ),
         );
     }
 }
@@ -96,7 +107,9 @@ impl Report for History {
         let mut rows = vec![["Run", "Time", "Changed", "Command"].map(String::from)];
         for run in &self.runs {
             let names: Vec<&str> = run.packages.iter().map(Name::as_str).collect();
-            let packages = if names.len() > 3 {
+            let packages = if names.len() > 3
+                || (self.width.is_some() && names.join(", ").len() > NAMES_WIDTH)
+            {
                 count(names.len(), "package")
             } else {
                 names.join(", ")
@@ -110,11 +123,11 @@ impl Report for History {
             }
             rows.push([
                 run.id.to_string(),
-                run.time.clone(),
+                clock::local(run.moment),
                 changed,
                 format!("epm {}", run.command),
             ]);
         }
-        page.table(&rows);
+        page.table_within(&rows, self.width);
     }
 }

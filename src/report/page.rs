@@ -4,6 +4,7 @@
 use std::fmt::Display;
 
 use anstyle::{AnsiColor, Style};
+use dialoguer::console::{measure_text_width, truncate_str};
 
 use crate::model::text;
 
@@ -99,6 +100,11 @@ impl Page {
 
     /// The first row is the heading.
     pub fn table<const N: usize>(&mut self, rows: &[[String; N]]) {
+        self.table_within(rows, None);
+    }
+
+    /// A row that is wider than `most` columns is cut, and ends in an ellipsis.
+    pub fn table_within<const N: usize>(&mut self, rows: &[[String; N]], most: Option<usize>) {
         let mut widths = [0; N];
         for row in rows {
             for (width, cell) in widths.iter_mut().zip(row) {
@@ -116,7 +122,13 @@ impl Page {
             } else {
                 Tone::Plain
             };
-            self.line(tone, cells.join("  ").trim_end());
+            let line = escaped(cells.join("  ").trim_end());
+            match most {
+                Some(most) if measure_text_width(&line) > most => {
+                    self.line(tone, truncate_str(&line, most, "…"))
+                }
+                _ => self.line(tone, line),
+            }
         }
     }
 }

@@ -4,6 +4,7 @@ use std::io::{self, IsTerminal, Write};
 use std::sync::Mutex;
 use std::time::Duration;
 
+use dialoguer::console::Term;
 use indicatif::{MultiProgress, ProgressBar, ProgressStyle};
 
 use super::page::escaped;
@@ -39,6 +40,13 @@ impl Terminal {
             tasks: Mutex::default(),
             exclusive: Mutex::default(),
         }
+    }
+
+    /// The columns of the window, if results go to one.
+    pub fn width(&self) -> Option<usize> {
+        Term::stdout()
+            .size_checked()
+            .map(|(_, columns)| columns.into())
     }
 
     /// A reader that has gone, as `head` does, is no failure.
