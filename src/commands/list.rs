@@ -100,8 +100,13 @@ pub fn packages(cx: &Context, workspace: &Workspace) -> Result<Vec<Listed>> {
                 ..Release::default()
             },
         };
+        let tag = match pin {
+            Some(pin) if pin.commit() == release.commit => pin.locked.tag(),
+            _ => None,
+        };
         packages.push(Listed {
             name: name.clone(),
+            tag: tag.map(str::to_owned),
             release,
             state,
             files: installed.map_or(0, |installed| installed.files.len()),

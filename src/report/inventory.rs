@@ -25,6 +25,9 @@ pub struct Listed {
     pub name: Name,
     #[serde(flatten)]
     pub release: Release,
+    /// The tag that the release was taken by.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub tag: Option<String>,
     pub state: State,
     pub files: usize,
     #[serde(skip_serializing_if = "Vec::is_empty")]
@@ -62,6 +65,16 @@ impl State {
     }
 }
 
+impl Listed {
+    /// A tag stands in place of the version, since it is what upstream calls the release.
+    fn version(&self) -> String {
+        release(&Release {
+            version: self.tag.clone().or(self.release.version.clone()),
+            ..self.release.clone()
+        })
+    }
+}
+
 impl Report for List {
     fn write(&self, page: &mut Page) {
         if self.packages.is_empty() {
@@ -82,7 +95,7 @@ impl Report for List {
         rows.extend(self.packages.iter().map(|package| {
             [
                 package.name.to_string(),
-                release(&package.release),
+                package.version(),
                 package.state.words().to_owned(),
                 package.release.source.clone(),
             ]
@@ -116,7 +129,7 @@ impl List {
         let is_new = shown.insert(&package.name);
         page.put(Tone::Faint, own).put(
             Tone::Plain,
-            format!("{} {}", package.name, release(&package.release)).trim_end(),
+            format!("{} {}", package.name, package.version()).trim_end(),
         );
         if package.state != State::Synced {
             page.put(Tone::Warning, format_args!("  {}", package.state.words()));
@@ -278,6 +291,7 @@ mod tests {
         Listed {
             name: name.parse().unwrap(),
             release: Release::default(),
+            tag: None,
             state: State::Synced,
             files: 0,
             components: Vec::new(),
