@@ -2,7 +2,7 @@
 
 use super::options::SyncOptions;
 use crate::model::error::{listed, nearest};
-use crate::model::{Error, Result, Ui};
+use crate::model::{Error, ErrorKind, Result, Ui};
 use crate::project::{AskedValue, LOCAL_FILE, Project, VarValue};
 use crate::sys::process;
 
@@ -40,7 +40,7 @@ pub fn gather(
         match answer {
             Some(answer) => project.set_answer(&key, &answer)?,
             None if asked.default.is_some() => {}
-            None => missing.push(project.site().key("ask").key(&key).error(format!("this machine has no answer for `{key}`")).hint(format!(
+            None => missing.push(project.site().key("ask").key(&key).error(format!("this machine has no answer for `{key}`")).with_kind(ErrorKind::Unanswered).hint(format!(
                 "give `--var {key}=VALUE`, run `epm sync` at a terminal, or set it under `[vars]` in `{LOCAL_FILE}`"
             ))),
         }

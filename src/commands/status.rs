@@ -1,6 +1,7 @@
 //! `status`.
 
 use crate::plan::Held;
+use crate::project;
 use std::collections::{BTreeMap, BTreeSet};
 
 use clap::Args;
@@ -24,6 +25,13 @@ pub struct StatusArgs {}
 
 impl StatusArgs {
     pub fn run(self, cx: &Context, out: &Output) -> Result<Exit> {
+        if !cx.has_project && project::find(&cx.env.cwd, &cx.env).is_none() {
+            return Err(Error::new(format!(
+                "there is no `epm.toml` here, above, or in `{}`",
+                cx.shown(&cx.env.config_dir)
+            ))
+            .hint("start a project with `epm init`, `epm track PATH` or `epm clone URL`"));
+        }
         let mut workspace = open::workspace(cx, Access::Read)?;
         baseline::assume(cx, &mut workspace)?;
         let mut survey = Survey {
@@ -246,12 +254,17 @@ impl Survey<'_> {
     fn failed(&mut self, package: Option<&Name>, error: &Error) {
         for error in error.each() {
             let package = package.or(error.details().package.as_ref());
-            if error.kind() == ErrorKind::Offline {
+            let awaited = match error.kind() {
+                ErrorKind::Offline => Some("not fetched yet".to_owned()),
+                ErrorKind::Unanswered => Some(error.details().message.clone()),
+                _ => None,
+            };
+            if awaited.is_some() {
                 self.add(
                     StatusKind::Waiting,
                     package,
                     None,
-                    Some("not fetched yet".to_owned()),
+                    awaited,
                     format!("{} sync", self.epm),
                 );
             } else {

@@ -80,7 +80,10 @@ impl TrackArgs {
             track::track(reader, &self.paths, options)
         })?
         else {
-            return out.say("Nothing to track: no tracked file has been edited, and no tracked folder has a new one.".to_owned());
+            return out.say(
+                "Nothing to track: no file was edited, and no tracked folder has a new one."
+                    .to_owned(),
+            );
         };
         if starts_global {
             start_repo(cx);

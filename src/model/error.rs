@@ -24,6 +24,8 @@ pub enum ErrorKind {
     Refused,
     /// A package names `targets`, and holds nothing that any tool takes.
     NothingForTools,
+    /// This machine has no answer to a question of `[ask]`.
+    Unanswered,
     #[default]
     Other,
 }
