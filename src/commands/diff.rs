@@ -6,11 +6,12 @@ use super::open::{self, Access};
 use super::output::{Exit, Output};
 use crate::context::Context;
 use crate::document::references;
-use crate::model::{FileState, Name, Result};
+use crate::model::{FileState, Name, Place, Result};
 use crate::observe::edits::{self, EditedFile, EditedPart};
-use crate::observe::{Drift, PackageReader, ThisMachine, baseline};
+use crate::observe::{Drift, PackageReader, ThisMachine, added, baseline};
 use crate::report::diff;
 use crate::report::inventory::{EditDiff, Edits};
+use crate::sys::Walker;
 
 /// Show your edits to what epm placed, and the files you added
 #[derive(Args)]
@@ -29,13 +30,39 @@ impl DiffArgs {
         let machine = ThisMachine::new(cx, &workspace)?;
         let reader = PackageReader::new(&machine);
         let mut edits = Vec::new();
+        let is_chosen = |name: &Name| self.names.is_empty() || self.names.contains(name);
         for name in &Drift::find(&cx.roots, &workspace.record)?.packages {
-            if self.names.is_empty() || self.names.contains(name) {
+            if is_chosen(name) {
                 edits.extend(of_package(&reader, name)?);
             }
         }
+        match added::files(&reader) {
+            Ok(files) => {
+                for (place, name) in files {
+                    if is_chosen(&name) {
+                        edits.extend(of_added(cx, name, &place)?);
+                    }
+                }
+            }
+            Err(error) => cx
+                .ui
+                .warn(&format!("cannot look for files that you added: {error}")),
+        }
+        edits.sort_by(|a, b| a.package.cmp(&b.package));
         out.show(&Edits { edits })
     }
+}
+
+/// `None` if the file has gone meanwhile.
+fn of_added(cx: &Context, package: Name, place: &Place) -> Result<Option<EditDiff>> {
+    let seen = Walker::new(&cx.roots).look(place, None)?;
+    let path = place.to_string();
+    let read = |state: &FileState| cx.bytes(state, None).ok();
+    Ok(seen.state().map(|found| EditDiff {
+        package,
+        diff: diff::of_files(&path, None, Some(found), found.is_private(), &read),
+        path,
+    }))
 }
 
 fn of_package(reader: &PackageReader, name: &Name) -> Result<Vec<EditDiff>> {

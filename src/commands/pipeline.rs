@@ -17,6 +17,7 @@ use crate::model::Result;
 use crate::observe::Workspace;
 use crate::plan::{self, Plan};
 use crate::project::Project;
+use crate::report::changes::Changes;
 use crate::state::{Action, Record, Step};
 use crate::sys::process;
 
@@ -25,6 +26,24 @@ pub struct Preview {
     pub resolved: Resolved,
     pub prepared: Prepared,
     pub plan: Plan,
+}
+
+impl Preview {
+    pub fn describe(&self, cx: &Context, workspace: &Workspace, out: &Output) -> Changes {
+        let Self {
+            resolved,
+            prepared,
+            plan,
+        } = self;
+        git_warnings::of_plan(cx, &resolved.project, plan, &prepared.claims);
+        let mut changes = out.describe(cx, plan, &workspace.record, None);
+        changes.overrides = resolved.overrides();
+        if out.has_diffs {
+            // A diff says so where it cannot have the content.
+            changes.diff_through_links(plan, &prepared.claims, &|state| cx.bytes(state, None).ok());
+        }
+        changes
+    }
 }
 
 pub fn preview(cx: &Context, workspace: &mut Workspace, options: &SyncOptions) -> Result<Preview> {

@@ -3,7 +3,6 @@
 use camino::{Utf8Path, Utf8PathBuf};
 use clap::Args;
 
-use super::git_warnings;
 use super::open::{self, Access};
 use super::options::{PlanFlags, SyncOptions};
 use super::output::{Exit, Output, OutputFormat, RunReport};
@@ -85,10 +84,8 @@ impl PlanArgs {
                 save(cx, &workspace, &preview, &cx.env.cwd.join(path))?;
             }
             let plan = &preview.plan;
-            git_warnings::of_plan(cx, &workspace.project, plan, &preview.prepared.claims);
             errors = plan.errors();
-            let mut changes = out.describe(cx, plan, &workspace.record, None);
-            changes.overrides = preview.resolved.overrides();
+            let mut changes = preview.describe(cx, &workspace, out);
             if self.update.is_some() && out.format != OutputFormat::Dot {
                 upstream::add_moved_pins(cx, &workspace.lockfile, &preview.resolved, &mut changes)?;
             }

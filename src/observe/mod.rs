@@ -1,5 +1,6 @@
 //! Reads the disk into values. Nothing here writes, or decides what should be there.
 
+pub mod added;
 pub mod baseline;
 pub mod checkin;
 mod disk;

@@ -16,7 +16,7 @@ use crate::source::is_dropping;
 use crate::sys::{Occupant, Walker, fs};
 
 /// Folders that every program keeps its files in. A rule may lead to one, but what else is there is not its business.
-const COMMON_FOLDERS: [&str; 10] = [
+pub(super) const COMMON_FOLDERS: [&str; 10] = [
     ".",
     "~",
     "~/.cache",

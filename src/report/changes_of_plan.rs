@@ -318,7 +318,7 @@ impl FileLine {
 }
 
 /// Whether the package made the file private, or it is the user's own and they did.
-fn is_private_file(change: &FileChange) -> bool {
+pub(super) fn is_private_file(change: &FileChange) -> bool {
     let mut placed = change.prior.iter().chain(&change.record);
     let mut states = change.found.iter().chain(&change.wanted);
     let is_users = change.displaces() || change.why == Reason::Restored;
@@ -386,6 +386,28 @@ impl Untouched {
     }
 }
 
+/// An edit is shown as the user made it, with their lines added. Anything else is shown as `--force` would replace it.
+fn sides<'a, T>(
+    obstacle: &Obstacle,
+    Change {
+        before: found,
+        after: wanted,
+    }: &'a Change<T>,
+) -> (Option<&'a T>, Option<&'a T>) {
+    if is_edit(obstacle) {
+        (Some(wanted), Some(found))
+    } else {
+        (Some(found), Some(wanted))
+    }
+}
+
+pub(super) fn is_edit(obstacle: &Obstacle) -> bool {
+    matches!(
+        obstacle.cause,
+        Cause::Edited | Cause::EditedOver(_) | Cause::EditedOverSealed
+    )
+}
+
 pub(super) fn diff_of(obstacle: &Obstacle, read: ReadBytes) -> Option<String> {
     let path = obstacle.place.to_string();
     match &obstacle.difference {
@@ -394,10 +416,11 @@ pub(super) fn diff_of(obstacle: &Obstacle, read: ReadBytes) -> Option<String> {
         Difference::File(pair) => {
             let Change { before, after } = &**pair;
             let is_private = before.is_private() || after.is_private();
+            let (old, new) = sides(obstacle, pair);
             Some(diff::of_files(
                 &path,
-                Some(before),
-                Some(after),
+                old,
+                new,
                 is_private,
                 &diff::hiding(&path, vec![after], read),
             ))
@@ -405,12 +428,8 @@ pub(super) fn diff_of(obstacle: &Obstacle, read: ReadBytes) -> Option<String> {
         Difference::Part(pair) => {
             // A private part is a `Difference::Private`.
             let is_private = false;
-            Some(diff::of_values(
-                &path,
-                Some(&pair.before),
-                Some(&pair.after),
-                is_private,
-            ))
+            let (old, new) = sides(obstacle, pair);
+            Some(diff::of_values(&path, old, new, is_private))
         }
     }
 }

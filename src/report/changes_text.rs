@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use super::changes::{
     Changes, Consent, FileLine, Hold, PackageChange, PackageChanges, Untouched, Verb,
 };
-use super::changes_of_plan::diff_of;
+use super::changes_of_plan::{diff_of, is_edit};
 use super::diff::ReadBytes;
 use super::{Page, Report, Tone, count, notes_text};
 use crate::claims::Release;
@@ -500,7 +500,12 @@ impl Untouched {
         page.put(Tone::Warning, format_args!("conflict in {package}: "))
             .line(Tone::Plain, self.sentence());
         if let Some(diff) = diff_of(&self.obstacle, read) {
-            page.line(Tone::Faint, "  - is yours, and + is the package's");
+            let legend = if is_edit(&self.obstacle) {
+                "  + is yours, and - is the package's"
+            } else {
+                "  - is yours, and + is the package's"
+            };
+            page.line(Tone::Faint, legend);
             page.diff(
                 "  ",
                 &diff.split_inclusive('\n').skip(2).collect::<String>(),

@@ -14,6 +14,7 @@ pub mod health;
 pub mod history;
 pub mod import;
 pub mod inventory;
+mod linked_diffs;
 pub mod markdown;
 mod notes_text;
 pub mod offer;

@@ -125,7 +125,7 @@ fn at_a_terminal_one_edit_is_tracked_and_another_given_up() {
     let w = edited_own();
     typing(&w, "sync", "what\nk\nt\n")
         .ok()
-        .out(["-my a", "[k]eep mine", ".epm/displaced/"]);
+        .out(["+my a", "[k]eep mine", ".epm/displaced/"]);
     assert_eq!(
         [w.read("home/.a"), w.home.read(".dir/b")],
         ["my a\n", "b\n"]

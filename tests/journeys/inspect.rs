@@ -87,7 +87,7 @@ fn diff_shows_local_edits() {
     w.look("diff")
         .ok()
         .out(["eps_packages/tool/a", "-two\n", "+TWO\n", "+mine\n"])
-        .never("untracked")
+        .out(["+++ docs/untracked"])
         .never("tool/b");
     w.look("diff notes").ok().out(["+mine\n"]).never("TWO");
     assert!(

@@ -59,6 +59,7 @@ mod patches;
 mod placing;
 mod plan;
 mod plugins;
+mod reading;
 mod real_tools;
 mod reconcile;
 mod registries;

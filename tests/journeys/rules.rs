@@ -137,7 +137,7 @@ fn a_file_in_place_of_a_link_is_compared_by_content() {
     let w = with_rules("{ from = '.rc', to = '~/.rc', mode = 'link' }");
     w.sync("--yes");
     w.home.delete(".rc").write(".rc", "mine\n");
-    w.look("plan").out(["-mine", "+rc"]);
+    w.look("plan").out(["-rc", "+mine"]);
     w.look("diff").out(["-rc", "+mine"]);
     w.home.write(".rc", "rc\n");
     w.sync("");

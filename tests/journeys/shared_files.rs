@@ -77,7 +77,7 @@ fn only_an_edit_inside_a_block_is_a_conflict() {
     w.home.write(".bashrc", w.home.read(".bashrc") + "mine\n");
     w.look("plan --check").ok();
     w.home.replace(".bashrc", "echo a", "echo edited");
-    w.sync_held("").out(["block `a:part`", "-echo edited"]);
+    w.sync_held("").out(["block `a:part`", "+echo edited"]);
     w.look("diff").ok().out(["+echo edited"]);
     w.fails("patch a").err(["a/part"]);
     w.sync("--force");
