@@ -26,6 +26,26 @@ const GENERIC: &[&str] = &[
     "skills",
 ];
 
+/// Folders that say how a repo is laid out, and nothing of what it is.
+const LAYOUT: &[&str] = &[
+    "bin",
+    "build",
+    "dist",
+    "doc",
+    "docs",
+    "inc",
+    "include",
+    "includes",
+    "lib",
+    "libs",
+    "pkg",
+    "share",
+    "single_include",
+    "source",
+    "sources",
+    "src",
+];
+
 /// The name that is asked for; or that under which the source is declared already; or the first that is free.
 pub fn choose(project: &Project, addition: &Addition, source: &Spec) -> Result<Name> {
     let coerce = |text: &str| {
@@ -49,11 +69,28 @@ pub fn choose(project: &Project, addition: &Addition, source: &Spec) -> Result<N
         return Ok(name.clone());
     }
     let subdir = addition.keys.get("subdir").and_then(Value::as_str);
-    let part = source
+    let mut part = source
         .file
         .as_deref()
         .or(subdir.and_then(|subdir| Utf8Path::new(subdir).file_name()));
-    let own = coerce(part.unwrap_or(&source.name))?;
+    let mut own = coerce(part.unwrap_or(&source.name))?;
+    if let Some(subdir) = subdir
+        && source.file.is_none()
+        && says_nothing(subdir)
+    {
+        if let Some(name) = declared_as(project, source, subdir) {
+            return Ok(name.clone());
+        }
+        let folder = own;
+        part = subdir
+            .rsplit('/')
+            .find(|part| !matches!(*part, "" | ".") && !is_layout(part));
+        own = coerce(part.unwrap_or(&source.name))?;
+        // Another folder of the same source is another package.
+        if project.packages.contains_key(&own) {
+            own = coerce(&format!("{own}-{folder}"))?;
+        }
+    }
     if source.kind != SpecKind::Git {
         return Ok(own);
     }
@@ -93,6 +130,31 @@ pub fn choose(project: &Project, addition: &Addition, source: &Spec) -> Result<N
         ))
         .hint("choose another name with `--name`")),
     }
+}
+
+/// Deep in a repo, a folder such as `lib` may well be a thing of its own. `include` and `src` never are.
+fn says_nothing(subdir: &str) -> bool {
+    let parts = Vec::from_iter(subdir.split('/').filter(|part| !matches!(*part, "" | ".")));
+    match parts[..] {
+        [] => false,
+        [.., "include" | "src"] => true,
+        _ => parts.into_iter().all(is_layout),
+    }
+}
+
+fn is_layout(folder: &str) -> bool {
+    LAYOUT.contains(&folder.to_lowercase().as_str())
+}
+
+/// The package that takes this folder of this source already.
+fn declared_as<'a>(project: &'a Project, source: &Spec, subdir: &str) -> Option<&'a Name> {
+    let subdir = Utf8Path::new(subdir.trim_start_matches("./"));
+    project.packages.iter().find_map(|(name, old)| {
+        let keys = crate::project::edit::get(project, name)?;
+        let is_same = is_same_repo(keys.get(source.kind.key())?.as_str()?, &source.value)
+            && subdir == old.selection().subdir.as_str();
+        is_same.then_some(name)
+    })
 }
 
 /// The key `git` of a package, as it is written.
