@@ -42,6 +42,7 @@ mod review;
 mod spec;
 #[cfg(test)]
 mod tests;
+mod unwritten;
 
 // The commands.
 mod add;
@@ -177,13 +178,14 @@ enum Command {
 
 impl Command {
     fn run(self, cx: &Context, out: &Output) -> Result<Exit> {
+        let cite_the_disk = |error| unwritten::cite_the_disk(cx, error);
         match self {
             Self::Init(command) => command.run(cx, out),
             Self::Clone(command) => command.run(cx, out),
             Self::Import(command) => command.run(cx, out),
-            Self::Add(command) => command.run(cx, out),
-            Self::Install(command) => command.run(cx, out),
-            Self::Remove(command) => command.run(cx, out),
+            Self::Add(command) => command.run(cx, out).map_err(cite_the_disk),
+            Self::Install(command) => command.run(cx, out).map_err(cite_the_disk),
+            Self::Remove(command) => command.run(cx, out).map_err(cite_the_disk),
             Self::Plan(command) => command.run(cx, out),
             Self::Sync(command) => command.run(cx, out),
             Self::Status(command) => command.run(cx, out),
