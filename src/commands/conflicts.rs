@@ -194,7 +194,7 @@ impl Dialogue<'_> {
         };
         let is_tracked = attempt().unwrap_or_else(|error| {
             let mut page = Page::default();
-            report::error::write(&error, &mut page);
+            report::error::write(&error, &mut page, out.terminal.verbosity);
             out.terminal.tell(&page);
             false
         });

@@ -193,7 +193,7 @@ impl Output {
 
     fn complain(&self, error: &Error) {
         let mut page = Page::default();
-        report::error::write(error, &mut page);
+        report::error::write(error, &mut page, self.terminal.verbosity);
         self.terminal.tell(&page);
     }
 }

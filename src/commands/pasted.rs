@@ -293,7 +293,7 @@ fn known(refs: &Refs) -> String {
     format!(
         "its branches are {}, and its tags are {}",
         listed(refs.branches.keys()),
-        listed(refs.tags.keys().rev())
+        listed(refs.tags_in_order())
     )
 }
 

@@ -11,6 +11,7 @@ use crate::model::path::tidy;
 use crate::model::{Error, GitUrl, Result};
 use crate::source::registry::{Submission, Version, already_published};
 use crate::source::{Git, GitRepo};
+use crate::sys::links;
 
 /// Add the tagged version of a package to the registry
 #[derive(Args)]
@@ -58,7 +59,7 @@ impl PublishArgs {
 
 /// The package's entry for the registry, if it is sound, committed, tagged and pushed.
 fn submission(cx: &Context, folder: &Utf8Path) -> Result<Submission> {
-    let path = cx.env.cwd.join(folder);
+    let path = links::resolve(&cx.env.cwd.join(folder))?;
     let manifest = TextFile::read(&path.join(eps::MANIFEST), eps::MANIFEST)?.ok_or_else(|| {
         Error::new(format!("`{path}` has no `eps.toml`"))
             .hint("only an EPS can be published; `epm init NAME` starts one")

@@ -3,6 +3,21 @@
 
 use crate::model::text::is_invisible;
 
+/// Where the first merge conflict of `text` starts, if the error at `offset` lies among the markers.
+pub fn merge_conflict(text: &str, offset: usize) -> Option<usize> {
+    let (mut start, mut end, mut at) = (None, 0, 0);
+    for line in text.split_inclusive('\n') {
+        if line.starts_with("<<<<<<<") {
+            start.get_or_insert(at);
+        }
+        at += line.len();
+        if line.starts_with("<<<<<<<") || line.starts_with(">>>>>>>") {
+            end = at;
+        }
+    }
+    start.filter(|start| (*start..=end).contains(&offset))
+}
+
 /// What to do about a syntax error on `line` of `text`, if the cause is a well-known one.
 pub fn hint(text: &str, line: &str) -> Option<String> {
     if text.contains('\r') && !text.contains('\n') {

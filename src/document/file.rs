@@ -204,6 +204,14 @@ impl TextFile {
     /// An error of a parser. It has a hint if the cause is one that a person could miss.
     pub fn syntax_error(&self, offset: usize, message: impl std::fmt::Display) -> Error {
         let location = self.locate(offset);
+        if let Some(start) = cause::merge_conflict(&self.text, offset) {
+            return self
+                .error_at(
+                    start,
+                    format!("`{}` holds the markers of a git merge conflict", self.name),
+                )
+                .hint("keep the lines that you want, and delete the markers");
+        }
         let hint = cause::hint(&self.text, &location.excerpt);
         let error = Error::new(message).at(location);
         match hint {

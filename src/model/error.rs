@@ -39,6 +39,8 @@ pub struct Details {
     pub location: Option<Location>,
     /// Outermost first.
     pub causes: Vec<String>,
+    /// All that a program said, where a cause has only the line that matters. `-v` shows it.
+    pub transcript: Option<String>,
     pub hint: Option<String>,
     /// Independent failures of the same run, so that one does not hide the rest.
     pub others: Vec<Error>,
@@ -138,6 +140,11 @@ impl Error {
         if !cause.trim().is_empty() {
             self.0.causes.push(cause.trim_end().to_owned());
         }
+        self
+    }
+
+    pub fn with_transcript(mut self, transcript: String) -> Self {
+        self.0.transcript = Some(transcript);
         self
     }
 

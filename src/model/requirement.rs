@@ -156,6 +156,22 @@ fn matches_in_cargo(comparator: &Comparator, version: semver::Version) -> bool {
     .matches(&version)
 }
 
+/// A range as npm writes it, `>=1 <2`, with the commas that would make it a requirement.
+fn with_commas(text: &str) -> Option<String> {
+    let mut mended = String::new();
+    for c in text.trim().chars() {
+        if c != ' ' && OPERATORS.contains(&c) && mended.trim_end().ends_with(char::is_alphanumeric)
+        {
+            mended = format!("{}, ", mended.trim_end());
+        }
+        mended.push(c);
+    }
+    mended
+        .split(',')
+        .all(|bound| Bound::parse(bound).is_some())
+        .then_some(mended)
+}
+
 impl FromStr for Requirement {
     type Err = String;
     fn from_str(text: &str) -> Result<Self, String> {
@@ -163,8 +179,9 @@ impl FromStr for Requirement {
             return Ok(Self::default());
         }
         let bounds: Option<Vec<Bound>> = text.split(',').map(Bound::parse).collect();
-        let bounds = bounds.ok_or_else(|| {
-            format!("`{text}` is not a version requirement such as \"^1.2\" or \"=1.2.3\"")
+        let bounds = bounds.ok_or_else(|| match with_commas(text) {
+            Some(mended) => format!("`{text}` needs a comma between its bounds: \"{mended}\""),
+            None => format!("`{text}` is not a version requirement such as \"^1.2\" or \"=1.2.3\""),
         })?;
         Ok(Self {
             bounds,

@@ -6,7 +6,7 @@ use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
 use serde::Serialize;
 
 use super::page::escaped;
-use super::{Page, Tone};
+use super::{Page, Tone, Verbosity};
 use crate::model::Error;
 use crate::model::error::Location;
 use crate::model::text::redact;
@@ -16,13 +16,18 @@ const REACH: usize = 100;
 /// Wider than any excerpt, even one of escapes alone, so that the renderer does not cut it again.
 const UNCUT_WIDTH: usize = 25 * REACH;
 
-pub fn write(error: &Error, page: &mut Page) {
+pub fn write(error: &Error, page: &mut Page, verbosity: Verbosity) {
     for error in error.each() {
         let details = error.details();
         page.put(Tone::Error, "error: ")
             .line(Tone::Strong, redact(&details.message));
         for cause in &details.causes {
             page.lines(Tone::Plain, "  ", &redact(cause));
+        }
+        if let Some(transcript) = &details.transcript
+            && verbosity == Verbosity::Verbose
+        {
+            page.lines(Tone::Faint, "  | ", &redact(transcript));
         }
         if let Some(at) = &details.location {
             write_location(at, page);
@@ -119,6 +124,7 @@ mod tests {
         write(
             &Error::new("bad").because("why").at(at).hint("fix it"),
             &mut page,
+            Verbosity::Normal,
         );
         page.plain()
     }

@@ -214,6 +214,14 @@ impl<'a> Archive<'a> {
             }
         };
         let folder = package_folder(&tree, subdir).ok_or_else(|| {
+            let below_top = only_top_folder(&tree).map(|top| top.concat(subdir));
+            if below_top
+                .iter()
+                .chain([subdir])
+                .any(|path| tree.entries.contains_key(path))
+            {
+                return super::subdir::is_a_file(subdir);
+            }
             Error::new(format!("`{}` has no folder `{subdir}`", self.url)).hint("correct `subdir`")
         })?;
         tree.entries = tree

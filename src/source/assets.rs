@@ -161,7 +161,7 @@ impl Provider for ReleaseAssets<'_> {
         let refs = self.repo.refs()?;
         let commit = *refs.tags.get(tag).ok_or_else(|| {
             Error::new(format!("`{}` has no tag `{tag}`", self.repo.url))
-                .hint(format!("its tags are {}", listed(refs.tags.keys().rev())))
+                .hint(format!("its tags are {}", listed(refs.tags_in_order())))
         })?;
         Ok(Candidate::new(Locked::Git {
             commit,

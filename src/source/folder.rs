@@ -128,6 +128,9 @@ impl Folder {
     }
 
     pub fn read(&self) -> Result<Tree> {
+        if !self.selection.subdir.is_root() && fs::is_file(&self.path) {
+            return Err(super::subdir::is_a_file(&self.selection.subdir));
+        }
         if !fs::is_folder(&self.path) {
             let error = Error::new(format!("`{}` is not a folder", self.path));
             return Err(error.hint("`path` starts at the folder that holds `epm.toml`"));

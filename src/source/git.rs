@@ -1,11 +1,12 @@
 //! The door to the user's own `git`, which alone honours their ssh settings, credential helpers
-//! and proxies. It only moves objects; `objects` reads them. Only this file interprets what git says on stderr.
+//! and proxies. It only moves objects; `objects` reads them. Only this file and `git_complaint` interpret git's stderr.
 
 use std::process::Command;
 
 use camino::Utf8Path;
 
-use super::git_process::{self, PATIENCE, command, complaint, run};
+use super::git_complaint::explain;
+use super::git_process::{self, PATIENCE, command, run};
 use super::git_settings::{self, NO_REPO};
 use super::refs::Refs;
 use super::retry::{Attempt, BACK_OFF, retry};
@@ -244,7 +245,7 @@ impl<'a> Git<'a> {
         {
             return GitFailure::Final(error);
         }
-        let error = Error::new(format!("git failed on `{url}`")).because(complaint(exited));
+        let error = explain(Error::new(format!("git failed on `{url}`")), exited);
         match trouble {
             Trouble::Silence => GitFailure::Final(
                 error
@@ -285,7 +286,10 @@ impl<'a> Git<'a> {
         if exited.succeeded() {
             Ok(exited.stdout.trim_end().to_owned())
         } else {
-            Err(Error::new(format!("`git {}` failed", args.join(" "))).because(complaint(&exited)))
+            Err(explain(
+                Error::new(format!("`git {}` failed", args.join(" "))),
+                &exited,
+            ))
         }
     }
 }

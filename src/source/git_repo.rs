@@ -363,7 +363,7 @@ impl<'a> GitRepo<'a> {
     /// The hint for a reference that the repo lacks.
     fn alternatives(&self, reference: &Reference) -> Result<String> {
         Ok(match reference {
-            Reference::Tag(_) => format!("its tags are {}", listed(self.refs()?.tags.keys().rev())),
+            Reference::Tag(_) => format!("its tags are {}", listed(self.refs()?.tags_in_order())),
             Reference::Rev(_) => "check the id, and that the commit was pushed".to_owned(),
             _ if self.refs()?.branches.is_empty() => "the repo has no commits yet".to_owned(),
             _ => format!(

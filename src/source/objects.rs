@@ -86,6 +86,14 @@ pub(super) fn list(
                 listing.submodules.push((next, id(submodule)?));
                 return Ok(ListOutcome::Listed(Box::new(listing)));
             }
+            Some((Some(ObjectType::Blob), _))
+                if next == *subdir
+                    && root.get_name(part).is_some_and(|entry| {
+                        entry.filemode() != i32::from(git2::FileMode::Link)
+                    }) =>
+            {
+                return Ok(ListOutcome::BadPackage(super::subdir::is_a_file(subdir)));
+            }
             _ => {
                 let error = Error::new(format!(
                     "commit {} has no folder `{subdir}`",

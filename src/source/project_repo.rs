@@ -5,6 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use camino::{Utf8Path, Utf8PathBuf};
 
+use super::git_complaint;
 use super::{Network, git_process};
 use crate::model::{Error, FileKind, GitUrl, Result, TreePath};
 use crate::sys::process::{Exited, Limit, Streams};
@@ -91,8 +92,10 @@ impl ProjectRepo {
         if let Some(error) = git_process::too_old(&self.work_tree) {
             return error;
         }
-        Error::new(format!("`git {}` failed in `{}`", args[0], self.work_tree))
-            .because(git_process::complaint(exited))
+        git_complaint::explain(
+            Error::new(format!("`git {}` failed in `{}`", args[0], self.work_tree)),
+            exited,
+        )
     }
 
     /// The id of the commit that a name such as `HEAD~2` stands for, if there is one.

@@ -1,5 +1,6 @@
 //! A repo's tags as releases. The tags that have the same text before their version are a family.
 
+use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::refs::Refs;
@@ -54,6 +55,16 @@ impl Refs {
         versions
     }
 
+    /// Every tag, for a hint: family by family, the newest first, and last those that read as no version.
+    pub fn tags_in_order(&self) -> Vec<&str> {
+        let mut tags = Vec::from_iter(self.tags.keys().rev().map(String::as_str));
+        tags.sort_by_cached_key(|tag| {
+            let release = split(tag).map(|(prefix, version)| (prefix, Reverse(version)));
+            (release.is_none(), release)
+        });
+        tags
+    }
+
     /// The releases of each family, oldest first, by its prefix.
     fn families(&self) -> BTreeMap<&str, BTreeSet<(Version, &str)>> {
         let mut families: BTreeMap<_, BTreeSet<_>> = BTreeMap::new();
@@ -81,7 +92,7 @@ impl Refs {
             advice.push(format!("remove `tag_prefix` for tags such as `{newest}`"));
         }
         let mut prefixes = Vec::from_iter(families);
-        prefixes.sort_by_key(|(_, releases)| std::cmp::Reverse(releases.len()));
+        prefixes.sort_by_key(|(_, releases)| Reverse(releases.len()));
         if !prefixes.is_empty() {
             advice.push(format!(
                 "set `tag_prefix` to a prefix that its tags have: {}",

@@ -51,6 +51,7 @@ mod loose_files;
 mod machines;
 mod manual;
 mod marketplaces;
+mod mistakes;
 mod model;
 mod offers;
 mod own_instructions;
