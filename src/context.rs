@@ -31,6 +31,8 @@ pub struct Context {
     pub wants_global: bool,
     /// `--yes` was given.
     pub agrees_to_all: bool,
+    /// `--dry-run` was given: nothing is written outside the cache, and no package's code runs.
+    pub is_dry_run: bool,
     /// The command line without its secrets, for the history.
     pub command: String,
 }

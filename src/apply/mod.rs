@@ -106,6 +106,7 @@ pub fn apply(
     mut intent: Intent,
     local_vars: &Vars,
 ) -> Result<Outcome> {
+    assert!(!cx.is_dry_run, "a dry run ends with its plan");
     let _guard = Guard::hold();
     let order = petgraph::algo::toposort(&plan.graph, None)
         .map_err(|_| Error::new("the plan has a cycle, which is a bug in epm"))?;

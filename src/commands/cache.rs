@@ -28,9 +28,14 @@ impl CacheArgs {
                 message: cx.env.cache_dir.to_string(),
             }),
             CacheAction::Prune => {
-                let pruned = cx.cache.prune(&needed_repos(cx)?)?;
+                let needed = needed_repos(cx)?;
+                let (verb, pruned) = if cx.is_dry_run {
+                    ("Would remove", cx.cache.prunable(&needed)?)
+                } else {
+                    ("Removed", cx.cache.prune(&needed)?)
+                };
                 out.say(format!(
-                    "Removed {} ({:.1} MiB).",
+                    "{verb} {} ({:.1} MiB).",
                     count(pruned.repos, "repo"),
                     pruned.bytes as f64 / f64::from(1 << 20)
                 ))

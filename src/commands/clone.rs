@@ -7,15 +7,16 @@
 use camino::{Utf8Path, Utf8PathBuf};
 use clap::Args;
 
-use super::options::PlanFlags;
+use super::dry_run::Pretence;
+use super::options::{PlanFlags, SyncOptions};
 use super::output::{Exit, Output};
 use super::pipeline;
 use crate::context::Context;
-use crate::model::{Error, GitUrl, Result};
+use crate::model::{Error, GitUrl, Hash, Result, WithContext};
 use crate::observe::ProjectLock;
 use crate::project;
 use crate::source::project_remote;
-use crate::sys::{fs, links};
+use crate::sys::{env, fs, links};
 
 const PARTIAL: &str = ".epm-clone-partial";
 const WHOLE: &str = ".epm-clone-whole";
@@ -41,10 +42,65 @@ impl CloneArgs {
         }
         let url = read_url(cx, &self.url)?;
         let root = &cx.roots.project;
-        clone(cx, &url)
-            .map_err(|error| error.within(format!("cannot clone `{url}` into `{root}`")))?;
-        pipeline::sync_declared(cx, &self.flags.options(&[]), out)
+        let cannot = || format!("cannot clone `{url}` into `{root}`");
+        let options = self.flags.options(&[]);
+        if fs::exists(root) && !fs::is_folder(root) {
+            return Err(Error::new("it is not a folder")
+                .hint("name another DIR")
+                .within(cannot()));
+        }
+        if !cx.is_dry_run {
+            clone(cx, &url).context(cannot)?;
+        } else if !is_cloned(cx, &url).context(cannot)? {
+            let copy = cx
+                .env
+                .cache_dir
+                .join(format!("dry-run-{}", Hash(env::random_bytes()?).hex()));
+            fs::create_private_folder(&copy)?;
+            let folder = links::resolve(&copy)?.join("project");
+            let planned = download(cx, &url, &folder).context(cannot).and_then(|()| {
+                cx.ui.note(&format!("Would clone {url} into {root}"));
+                plan_from_copy(cx, folder, &options, out)
+            });
+            fs::remove(&copy)?;
+            return planned;
+        }
+        pipeline::sync_declared(cx, &options, out)
     }
+}
+
+/// For a dry run, plans the first sync from a clone in the cache.
+fn plan_from_copy(
+    cx: &Context,
+    folder: Utf8PathBuf,
+    options: &SyncOptions,
+    out: &Output,
+) -> Result<Exit> {
+    let mut pretence = Pretence::none(cx);
+    if links::resolve(&cx.env.config_dir)? == cx.roots.project {
+        pretence.env.config_dir = folder.clone();
+    }
+    // No package may place a file in the cache, and the copy must not count as a part of it.
+    pretence.env.cache_dir = cx.cache.repos();
+    pretence.roots.project = folder;
+    pipeline::sync_declared(&pretence.context(cx)?, options, out)
+        .context(|| "cannot plan the first sync from a copy of the project")
+}
+
+/// Whether the project's folder is a clone of `url` already. Anything else in it is an error.
+fn is_cloned(cx: &Context, url: &GitUrl) -> Result<bool> {
+    let root = &cx.roots.project;
+    if fs::exists(&root.join(project::FILE)) && project_remote::is_clone_of(root, url) {
+        cx.ui.note(&format!(
+            "{root} is a clone of {url} already; `epm sync --pull` brings in newer commits"
+        ));
+        return Ok(true);
+    }
+    if fs::exists(root) && fs::list(root)?.iter().any(|child| child.name != PARTIAL) {
+        return Err(Error::new("the folder is not empty")
+            .hint("move it aside, or name another: `epm clone URL DIR`"));
+    }
+    Ok(false)
 }
 
 /// A path starts at the working folder.
@@ -63,24 +119,14 @@ fn read_url(cx: &Context, written: &str) -> Result<GitUrl> {
 
 fn clone(cx: &Context, url: &GitUrl) -> Result<()> {
     let root = &cx.roots.project;
-    if fs::exists(root) && !fs::is_folder(root) {
-        return Err(Error::new("it is not a folder").hint("name another DIR"));
-    }
     let _lock = ProjectLock::take(cx)?;
     let (partial, whole) = (root.join(PARTIAL), root.join(WHOLE));
     fs::remove(&partial)?;
     if fs::info(&whole)?.is_some_and(|info| info.is_folder()) {
         move_up(&whole, root)?;
     }
-    if fs::exists(&root.join(project::FILE)) && project_remote::is_clone_of(root, url) {
-        cx.ui.note(&format!(
-            "{root} is a clone of {url} already; `epm sync --pull` brings in newer commits"
-        ));
+    if is_cloned(cx, url)? {
         return Ok(());
-    }
-    if !fs::list(root)?.is_empty() {
-        return Err(Error::new("the folder is not empty")
-            .hint("move it aside, or name another: `epm clone URL DIR`"));
     }
     if let Err(error) = download(cx, url, &partial) {
         fs::remove(&partial)?;

@@ -55,7 +55,7 @@ pub struct CompletionsArgs {
     #[arg(long, hide = true)]
     packages: bool,
     /// Write a man page for each command into DIR, for a release
-    #[arg(long, hide = true, value_name = "DIR", conflicts_with_all = ["shell", "packages"])]
+    #[arg(long, hide = true, value_name = "DIR", conflicts_with_all = ["shell", "packages", "dry_run"])]
     man_pages: Option<Utf8PathBuf>,
 }
 

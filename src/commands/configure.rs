@@ -26,6 +26,9 @@ impl ConfigureArgs {
             .claims(&workspace.project, &workspace.as_placed(&self.package)?)?;
         let consent = cx.consent(&workspace.record);
         let mut plan = crate::plan::configure::plan(&self.package, &claims, &consent.granted()?)?;
+        if cx.is_dry_run {
+            return out.finish(out.unapplied(cx, &plan, &workspace.record));
+        }
         let mut outcome = Outcome::default();
         if consent.obtain(plan.requests())? {
             let intent = apply::intent(cx, &workspace.record);

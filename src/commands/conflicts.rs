@@ -29,6 +29,7 @@ pub fn sync(
     let may_ask = cx.ui.is_interactive()
         && out.format == OutputFormat::Text
         && !cx.agrees_to_all
+        && !cx.is_dry_run
         && !options.force
         && options.forced_paths.is_empty();
     if !may_ask || !first.errors.is_empty() || process::is_interrupted() {

@@ -8,7 +8,7 @@ use super::output::{Exit, Output};
 use super::{list, pipeline};
 use crate::apply::checks::{CheckResult, CheckStatus, PackageCheck};
 use crate::claims::Claims;
-use crate::consent::ConsentStore;
+use crate::consent::{ConsentStore, Granted};
 use crate::context::Context;
 use crate::model::{Error, Name, Result};
 use crate::observe::{PackageReader, ThisMachine, edits, system};
@@ -72,8 +72,12 @@ impl DoctorArgs {
             }));
         }
         let consent = cx.consent(&workspace.record);
-        let mut results = examine(&consent, &checks)?;
-        if self.fix {
+        let mut results = if cx.is_dry_run {
+            examine_without_commands(&checks)?
+        } else {
+            examine(&consent, &checks)?
+        };
+        if self.fix && !cx.is_dry_run {
             errors.extend(fix(&consent, &checks, &mut results)?);
         }
         health.checks.extend(results);
@@ -97,6 +101,20 @@ fn examine(consent: &ConsentStore, checks: &[PackageCheck]) -> Result<Vec<CheckR
     ))?;
     let granted = consent.granted()?;
     checks.iter().map(|check| check.examine(&granted)).collect()
+}
+
+/// For a dry run, since a package's command could write anything.
+fn examine_without_commands(checks: &[PackageCheck]) -> Result<Vec<CheckResult>> {
+    let mut results = Vec::new();
+    for check in checks {
+        let mut result = check.examine(&Granted::default())?;
+        if result.status == CheckStatus::NeedsConsent {
+            result.status = CheckStatus::Skip;
+            result.detail = "a dry run runs no command".to_owned();
+        }
+        results.push(result);
+    }
+    Ok(results)
 }
 
 /// Runs the fix of each check that did not pass, and looks again. Gives the failures of the fixes.

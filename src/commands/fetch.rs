@@ -1,17 +1,20 @@
 //! `fetch`.
 
-use std::collections::{BTreeMap, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashSet};
 
 use camino::Utf8PathBuf;
 use clap::Args;
 
+use super::dry_run::Pretence;
 use super::open;
 use super::output::{Exit, Output};
 use crate::context::Context;
-use crate::model::Result;
+use crate::model::error::listed;
+use crate::model::{ErrorKind, Name, Result};
 use crate::project::{self, Lockfile, Project, lockfile};
 use crate::report::count;
 use crate::resolve::{Loader, Resolver, Update};
+use crate::source::Connectivity;
 use crate::source::folder::OwnFiles;
 
 /// Download all that is locked into the cache
@@ -21,37 +24,69 @@ pub struct FetchArgs {}
 
 impl FetchArgs {
     pub fn run(self, cx: &Context, out: &Output) -> Result<Exit> {
-        let file = cx
-            .read(project::FILE)?
-            .ok_or_else(|| open::no_project(cx))?;
-        let project = Project::parse(file, None, BTreeMap::new())?;
-        let lockfile = Lockfile::parse(cx.read(lockfile::FILE)?)?;
-        let registry = project.settings.registry.as_deref();
-        let loader = Loader::new(
-            &cx.cache,
-            &cx.network,
-            &*cx.ui,
-            &cx.roots,
-            registry,
-            &NoFolderIsRead,
-        );
-        let resolver = Resolver {
-            loader: &loader,
-            project: &project,
-            lockfile: &lockfile,
-            update: &Update::None,
-            is_verified: false,
-            locked: true,
-            merges: false,
-            jobs: cx.jobs,
+        let fetched = if cx.is_dry_run {
+            // What cannot be had without the network is what would be fetched.
+            fetch(
+                &Pretence {
+                    connectivity: Connectivity::Offline,
+                    ..Pretence::none(cx)
+                }
+                .context(cx)?,
+            )
+        } else {
+            fetch(cx)
         };
-        let fetched = resolver.fetch_all();
-        cx.cache.remember(&cx.roots.project);
-        out.say(format!(
-            "The cache holds {}.",
-            count(fetched?.len(), "locked package")
-        ))
+        match fetched {
+            Ok(names) => out.say(format!(
+                "The cache holds {}.",
+                count(names.len(), "locked package")
+            )),
+            Err(error) if cx.is_dry_run => {
+                let mut missing = BTreeSet::new();
+                for error in error.split() {
+                    match &error.details().package {
+                        Some(name) if error.kind() == ErrorKind::Offline => {
+                            missing.insert(name.clone())
+                        }
+                        _ => return Err(error),
+                    };
+                }
+                out.say(format!("Would fetch {}.", listed(missing)))
+            }
+            Err(error) => Err(error),
+        }
     }
+}
+
+/// Gives the packages that the cache now holds.
+fn fetch(cx: &Context) -> Result<Vec<Name>> {
+    let file = cx
+        .read(project::FILE)?
+        .ok_or_else(|| open::no_project(cx))?;
+    let project = Project::parse(file, None, BTreeMap::new())?;
+    let lockfile = Lockfile::parse(cx.read(lockfile::FILE)?)?;
+    let registry = project.settings.registry.as_deref();
+    let loader = Loader::new(
+        &cx.cache,
+        &cx.network,
+        &*cx.ui,
+        &cx.roots,
+        registry,
+        &NoFolderIsRead,
+    );
+    let resolver = Resolver {
+        loader: &loader,
+        project: &project,
+        lockfile: &lockfile,
+        update: &Update::None,
+        is_verified: false,
+        locked: true,
+        merges: false,
+        jobs: cx.jobs,
+    };
+    let fetched = resolver.fetch_all();
+    cx.cache.remember(&cx.roots.project);
+    fetched
 }
 
 /// Only a `path` package has to be told which files are epm's own, and `fetch` reads none.

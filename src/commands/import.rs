@@ -74,13 +74,14 @@ impl ImportArgs {
             focus: Some(focus),
             ..SyncOptions::default()
         };
+        let declaration = cx.is_dry_run.then(|| project.file.lf());
         let written = pipeline::sync(cx, workspace, project, &options, out)?;
 
         let mut errors = written.errors;
         let mut plan = None;
         if !open_questions.is_empty() {
             imported.notes.push(format!("there is no plan until this machine has answered {}: `{} sync` asks, or takes `--var KEY=VALUE`", listed(open_questions), invocation(cx)));
-        } else if errors.is_empty() {
+        } else if errors.is_empty() && !cx.is_dry_run {
             match next_plan(cx, out) {
                 Ok((changes, failures)) => (plan, errors) = (Some(changes), failures),
                 Err(error) => {
@@ -109,6 +110,7 @@ impl ImportArgs {
             notes: imported.notes,
             obsolete: imported.obsolete,
             plan,
+            declaration,
             epm: invocation(cx),
         };
         out.emit(&report, exit, &errors)

@@ -43,10 +43,12 @@ pub struct InitArgs {
 impl InitArgs {
     pub fn run(self, cx: &Context, out: &Output) -> Result<Exit> {
         let Some(name) = &self.name else {
-            return out.say(format!(
-                "Created {}. Add a package with `epm add`.",
-                project(cx)?
-            ));
+            let path = project(cx)?;
+            return out.say(if cx.is_dry_run {
+                format!("Would create {path}.")
+            } else {
+                format!("Created {path}. Add a package with `epm add`.")
+            });
         };
         check_name(name)
             .map_err(|why| Error::new(why).hint("choose a name such as `my_package`"))?;
@@ -55,6 +57,9 @@ impl InitArgs {
             return Err(
                 Error::new(format!("`{folder}` already exists")).hint("choose another name")
             );
+        }
+        if cx.is_dry_run {
+            return out.say(format!("Would create {folder}, with a new package in it."));
         }
         fs::create_folder(&folder)?;
         if let Err(error) = self.fill_package(cx, name, &folder) {
@@ -121,7 +126,7 @@ fn author(cx: &Context) -> Option<String> {
     }
 }
 
-/// Starts a project, and gives the path of its file.
+/// Starts a project, unless this is a dry run, and gives the path of its file.
 fn project(cx: &Context) -> Result<Utf8PathBuf> {
     let path = if cx.wants_global {
         &cx.env.config_dir
@@ -132,6 +137,9 @@ fn project(cx: &Context) -> Result<Utf8PathBuf> {
     if fs::exists(&path) {
         return Err(Error::new(format!("`{path}` already exists"))
             .hint("add packages to it with `epm add`"));
+    }
+    if cx.is_dry_run {
+        return Ok(path);
     }
     fs::create_parent(&path)?;
     fs::create(

@@ -48,6 +48,9 @@ impl LockArgs {
         }
         let project = workspace.project.clone();
         let mut report = pipeline::sync(cx, workspace, project, &options, out)?;
+        if cx.is_dry_run {
+            return out.finish(report);
+        }
         // The file itself says what moved, since a run that fails may or may not have written it.
         let new = parse(cx.read(lockfile::FILE)?)?.pins;
         report.changes.pins = Some(pins::moved(old.values(), new.values()));

@@ -22,6 +22,7 @@ use output::{Exit, Output, OutputFormat};
 // What the commands share.
 mod choosing;
 mod conflicts;
+mod dry_run;
 mod forced_paths;
 mod help;
 mod man_pages;
@@ -108,6 +109,9 @@ struct Global {
     /// Agree to everything that needs consent
     #[arg(short, long, global = true)]
     yes: bool,
+    /// Show what would be done, and change nothing
+    #[arg(long, global = true)]
+    dry_run: bool,
     /// Use only the cache
     #[arg(long, global = true, hide_short_help = true)]
     offline: bool,
@@ -245,6 +249,7 @@ pub fn main() -> ExitCode {
     let out = Output {
         terminal: Arc::new(Terminal::new(verbosity)),
         format: global.format,
+        is_dry_run: global.dry_run,
         has_diffs: global.format == OutputFormat::Markdown,
         command: matches
             .subcommand_name()
@@ -254,6 +259,9 @@ pub fn main() -> ExitCode {
     let exit = context(&global, &command, &out)
         .and_then(|cx| {
             let result = command.run(&cx, &out);
+            if cx.is_dry_run && result.is_ok() {
+                cx.ui.note("This was a dry run, so nothing was changed.");
+            }
             wind_up(&cx);
             result
         })
@@ -347,6 +355,7 @@ fn context(global: &Global, command: &Command, out: &Output) -> Result<Context> 
         jobs: global.jobs.into(),
         wants_global,
         agrees_to_all: global.yes,
+        is_dry_run: global.dry_run,
         command: without_secrets(&env::arguments()),
     })
 }

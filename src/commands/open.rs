@@ -21,6 +21,13 @@ pub enum Access {
     Create,
 }
 
+impl Access {
+    /// A dry run only reads, whatever its command would do.
+    fn writes(self, cx: &Context) -> bool {
+        self != Self::Read && !cx.is_dry_run
+    }
+}
+
 /// What `undo` and `history` work with. It needs no valid `epm.toml`.
 pub struct OpenRecord {
     pub record: Record,
@@ -32,20 +39,21 @@ pub fn record(cx: &Context, access: Access) -> Result<OpenRecord> {
     if access != Access::Create {
         require_project(cx)?;
     }
-    let lock = if access == Access::Read {
-        None
-    } else {
+    let writes = access.writes(cx);
+    let lock = if writes {
         Some(ProjectLock::take(cx)?)
+    } else {
+        None
     };
     cx.store.recall_modes()?;
-    if access != Access::Read {
+    if writes {
         rewrite::mend_all(cx)?;
     }
     let mut record = cx.store.load()?;
     let mut unfinished = Unfinished::default();
     if let Some(recovered) = recover::read(cx, &mut record)? {
         unfinished = recovered.unfinished(&cx.roots);
-        if access != Access::Read {
+        if writes {
             cx.ui.note("Picking up after a run that was cut short");
             recovered.commit(cx, &mut record)?;
         }
@@ -72,6 +80,11 @@ pub fn workspace_with(
 /// Fast-forwards the project's repo under the project's lock, before its files are read.
 pub fn pulled_workspace(cx: &Context) -> Result<Workspace> {
     workspace_after(cx, Access::Write, Lockfile::parse, || {
+        if cx.is_dry_run {
+            cx.ui
+                .warn("a dry run does not pull, so this plan is for the project as it is now");
+            return Ok(());
+        }
         project_remote::pull(&cx.network)
     })
 }
@@ -88,7 +101,7 @@ fn workspace_after(
         lock,
     } = record(cx, access)?;
     // An undo that was killed may have left `epm.toml` and the lockfile out of step.
-    if access != Access::Read
+    if access.writes(cx)
         && let Some(id) = unfinished.undoes
         && let Some(run) = journal::finished(&cx.store, id)?
     {

@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use serde::Serialize;
+
 use crate::apply::Outcome;
 use crate::context::Context;
 use crate::model::{Error, ErrorKind, FileState, Result, WithContext};
@@ -34,6 +36,7 @@ pub struct Output {
     pub format: OutputFormat,
     /// The name of the command, for JSON.
     pub command: String,
+    pub is_dry_run: bool,
     /// Whether a plan shows unified diffs.
     pub has_diffs: bool,
 }
@@ -81,6 +84,15 @@ impl Output {
         changes
     }
 
+    /// What a dry run reports of steps that did not come from the pipeline.
+    pub fn unapplied(&self, cx: &Context, plan: &Plan, record: &Record) -> RunReport {
+        RunReport {
+            changes: self.describe(cx, plan, record, None),
+            differs: false,
+            errors: Vec::new(),
+        }
+    }
+
     /// A result that was asked for.
     pub fn show(&self, report: &impl Report) -> Result<Exit> {
         self.emit(report, Exit::Done, &[])
@@ -96,7 +108,12 @@ impl Output {
 
     /// What a command did, which `-q` leaves out.
     pub fn say(&self, message: String) -> Result<Exit> {
-        self.write(&Message { message }, Exit::Done, &[], Importance::Chatter)
+        let importance = if self.is_dry_run {
+            Importance::AskedFor
+        } else {
+            Importance::Chatter
+        };
+        self.write(&Message { message }, Exit::Done, &[], importance)
     }
 
     pub fn finish(
@@ -152,12 +169,8 @@ impl Output {
         importance: Importance,
     ) -> Result<Exit> {
         let written = if self.format == OutputFormat::Json {
-            self.terminal.print(&report::json(
-                &self.command,
-                exit == Exit::Done,
-                report,
-                errors,
-            ))
+            self.terminal
+                .print(&self.json(exit == Exit::Done, report, errors))
         } else if importance == Importance::Chatter && self.terminal.verbosity == Verbosity::Quiet {
             Ok(())
         } else {
@@ -181,14 +194,32 @@ impl Output {
         };
         self.complain(&error);
         if self.format == OutputFormat::Json {
-            let _ = self.terminal.print(&report::json(
-                &self.command,
+            let _ = self.terminal.print(&self.json(
                 false,
                 &serde_json::json!({ "changed": false }),
                 &[error],
             ));
         }
         exit
+    }
+
+    fn json(&self, ok: bool, report: &impl Serialize, errors: &[Error]) -> String {
+        #[derive(Serialize)]
+        struct Marked<'a, R> {
+            #[serde(skip_serializing_if = "std::ops::Not::not")]
+            dry_run: bool,
+            #[serde(flatten)]
+            report: &'a R,
+        }
+        report::json(
+            &self.command,
+            ok,
+            &Marked {
+                dry_run: self.is_dry_run,
+                report,
+            },
+            errors,
+        )
     }
 
     fn complain(&self, error: &Error) {

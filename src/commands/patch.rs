@@ -34,7 +34,7 @@ impl PatchArgs {
 /// Writes a package's edits, and the new files among `paths`, into its patch.
 pub fn keep_edits(cx: &Context, name: &Name, paths: &[String], out: &Output) -> Result<RunReport> {
     let mut workspace = open::workspace(cx, Access::Write)?;
-    if baseline::assume(cx, &mut workspace)? {
+    if baseline::assume(cx, &mut workspace)? && !cx.is_dry_run {
         cx.store.save(&workspace.record)?;
     }
     let placed = workspace.as_placed(name)?;
@@ -50,6 +50,13 @@ pub fn keep_edits(cx: &Context, name: &Name, paths: &[String], out: &Output) -> 
         lockfile,
     } = crate::plan::patch::plan(&PackageReader::new(&machine), placed, paths)?;
 
+    if cx.is_dry_run {
+        let mut report = out.unapplied(cx, &plan, &workspace.record);
+        if report.changes.changed {
+            report.changes.own_summary = Some(format!("your edits to `{name}` go into its patch"));
+        }
+        return Ok(report);
+    }
     let intent = apply::intent(cx, &workspace.record);
     let outcome = apply::apply(
         cx,

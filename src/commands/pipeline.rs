@@ -8,7 +8,7 @@ use super::output::{Exit, Output, RunReport};
 use super::prepared::Prepared;
 use super::progress::{Planning, Progress};
 use super::resolved::Resolved;
-use super::{answers, git_warnings};
+use super::{answers, dry_run, git_warnings};
 use crate::apply::{self, Outcome};
 use crate::claims::PackageState;
 use crate::consent::{ConsentStore, Request, RequestKind};
@@ -29,6 +29,24 @@ pub struct Preview {
 }
 
 impl Preview {
+    /// `project` has its answers.
+    pub fn of(
+        cx: &Context,
+        workspace: &mut Workspace,
+        project: Project,
+        options: &SyncOptions,
+    ) -> Result<Self> {
+        let resolved = Resolved::new(cx, workspace, project, options)?;
+        let prepared = Prepared::new(cx, workspace, &resolved, &mut Progress::default())?;
+        let plan = prepared.plan(cx, workspace, &resolved, Planning::Whole)?;
+        prepared.warn_of_system(cx, &plan);
+        Ok(Self {
+            resolved,
+            prepared,
+            plan,
+        })
+    }
+
     pub fn describe(&self, cx: &Context, workspace: &Workspace, out: &Output) -> Changes {
         let Self {
             resolved,
@@ -48,15 +66,7 @@ impl Preview {
 
 pub fn preview(cx: &Context, workspace: &mut Workspace, options: &SyncOptions) -> Result<Preview> {
     let project = answers::gather(workspace.project.clone(), options, None)?;
-    let resolved = Resolved::new(cx, workspace, project, options)?;
-    let prepared = Prepared::new(cx, workspace, &resolved, &mut Progress::default())?;
-    let plan = prepared.plan(cx, workspace, &resolved, Planning::Whole)?;
-    prepared.warn_of_system(cx, &plan);
-    Ok(Preview {
-        resolved,
-        prepared,
-        plan,
-    })
+    Preview::of(cx, workspace, project, options)
 }
 
 /// Brings the disk in line with `project`, which is written too if it was edited.
@@ -71,6 +81,9 @@ pub fn sync(
     out: &Output,
 ) -> Result<RunReport> {
     let project = answers::gather(project, options, Some(&*cx.ui))?;
+    if cx.is_dry_run {
+        return dry_run::sync(cx, workspace, project, options, out);
+    }
     let mut resolved = Resolved::new(cx, &mut workspace, project, options)?;
     let mut progress = Progress {
         is_sync: true,

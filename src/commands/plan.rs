@@ -144,6 +144,9 @@ fn save(
         .as_ref()
         .or(workspace.lockfile.file.as_ref())
         .expect("a missing lockfile is one that changes");
+    if cx.is_dry_run {
+        return Ok(());
+    }
     SavedPlan::new(
         resolved.options.to_saved(&prepared.forced_places),
         saved::inputs(cx)?,

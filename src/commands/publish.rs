@@ -15,14 +15,14 @@ use crate::sys::links;
 
 /// Add the tagged version of a package to the registry
 #[derive(Args)]
-#[command(after_help = "Example:\n  git tag v0.1.0 && git push origin v0.1.0 && epm publish")]
+#[command(
+    after_help = "Examples:\n  epm publish --dry-run\n  git tag v0.1.0 && git push origin v0.1.0 && epm publish"
+)]
 pub struct PublishArgs {
     /// The package's folder
     #[arg(default_value = ".")]
     dir: Utf8PathBuf,
-    /// Check everything, and publish nothing
-    #[arg(long)]
-    dry_run: bool,
+
     /// The HTTP registry's token; by default, $EPM_PUBLISH_TOKEN
     #[arg(long)]
     token: Option<String>,
@@ -34,7 +34,7 @@ impl PublishArgs {
         let (name, version) = (&submission.entry.name, &submission.version);
         let what = format!("{name} {} ({:.7})", version.version, version.commit_sha);
         let registry = cx.registry()?;
-        if !self.dry_run {
+        if !cx.is_dry_run {
             let token = self
                 .token
                 .as_deref()

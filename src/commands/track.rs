@@ -2,6 +2,7 @@
 
 use clap::Args;
 
+use super::dry_run::Pretence;
 use super::open::{self, Access};
 use super::options::SyncOptions;
 use super::output::{Exit, Output, RunReport};
@@ -73,9 +74,13 @@ impl TrackArgs {
             force: self.force,
             encrypts: self.encrypt,
         };
-        if self.encrypt {
+        let mut pretended = None;
+        if self.encrypt && !cx.is_dry_run {
             make_key_if_none(cx)?;
+        } else if self.encrypt && has_no_key(cx) {
+            pretended = Some(with_passing_key(cx)?);
         }
+        let cx = pretended.as_ref().unwrap_or(cx);
         let Some(report) = apply(cx, workspace, out, |reader| {
             track::track(reader, &self.paths, options)
         })?
@@ -85,7 +90,7 @@ impl TrackArgs {
                     .to_owned(),
             );
         };
-        if starts_global {
+        if starts_global && !cx.is_dry_run {
             start_repo(cx);
         }
         out.finish(report)
@@ -99,7 +104,7 @@ pub fn apply(
     out: &Output,
     plan: impl FnOnce(&PackageReader) -> Result<TrackPlan>,
 ) -> Result<Option<RunReport>> {
-    if baseline::assume(cx, &mut workspace)? {
+    if baseline::assume(cx, &mut workspace)? && !cx.is_dry_run {
         cx.store.save(&workspace.record)?;
     }
     let machine = ThisMachine::new(cx, &workspace)?;
@@ -113,10 +118,16 @@ pub fn apply(
     if packages.is_empty() {
         return Error::all(left).map(|()| None);
     }
-    let summary = if focus.is_tracking {
-        format!("{} tracked", count(focus.taken.len(), "path"))
+    let (paths, verb) = if focus.is_tracking {
+        (focus.taken.len(), "track")
     } else {
-        format!("{} untracked", count(focus.released.len(), "path"))
+        (focus.released.len(), "untrack")
+    };
+    let paths = count(paths, "path");
+    let summary = if cx.is_dry_run {
+        format!("{paths} to {verb}")
+    } else {
+        format!("{paths} {verb}ed")
     };
     let names = Vec::from_iter(packages);
     let options = SyncOptions {
@@ -136,13 +147,27 @@ pub fn apply(
 }
 
 /// A key that `EPM_AGE_IDENTITY` names, or that is there and cannot be read, is never replaced.
+fn has_no_key(cx: &Context) -> bool {
+    cx.env.age_identity.is_none()
+        && !fs::exists(&AgeKeys::own_file(&cx.env))
+        && AgeKeys::find(&cx.env).public_keys.is_empty()
+}
+
+/// For a dry run, a key that is only in memory.
+fn with_passing_key(cx: &Context) -> Result<Context> {
+    cx.ui.note(&format!(
+        "Would make a new key, {}",
+        cx.shown(&AgeKeys::own_file(&cx.env))
+    ));
+    let mut pretence = Pretence::none(cx);
+    pretence.env.age_identity = Some(AgeKeys::generate());
+    pretence.context(cx)
+}
+
 fn make_key_if_none(cx: &Context) -> Result<()> {
     let path = AgeKeys::own_file(&cx.env);
     let _lock = Lock::for_user(&cx.env.state_dir, &*cx.ui)?;
-    if cx.env.age_identity.is_some()
-        || fs::exists(&path)
-        || !AgeKeys::find(&cx.env).public_keys.is_empty()
-    {
+    if !has_no_key(cx) {
         return Ok(());
     }
     AgeKeys::create(&path).context(|| "cannot make a key")?;

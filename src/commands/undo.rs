@@ -36,6 +36,11 @@ impl UndoArgs {
                 errors: Vec::new(),
             });
         };
+        if cx.is_dry_run {
+            let mut report = out.unapplied(cx, &plan(cx, &opened.record, &run)?, &opened.record);
+            report.changes.undid = Some(RunSummary::of(&run));
+            return out.finish(report);
+        }
         let (plan, outcome) = take_back(cx, &mut opened.record, &run)?;
         let mut changes = out.describe(cx, &plan, &opened.record, Some(&outcome));
         changes.undid = Some(RunSummary::of(&run));
@@ -57,12 +62,18 @@ fn last_run(cx: &Context) -> Result<LoggedRun> {
         .hint("`epm history` lists the runs that can be taken back"))
 }
 
-pub fn take_back(cx: &Context, record: &mut Record, run: &LoggedRun) -> Result<(Plan, Outcome)> {
+/// The steps that take a run back. The files that they bring back are in the cache.
+fn plan(cx: &Context, record: &Record, run: &LoggedRun) -> Result<Plan> {
     let cannot = || format!("cannot undo `epm {}`", run.intent.command);
     let plan = crate::plan::undo::plan(cx, record, run).context(cannot)?;
     for step in plan.steps() {
         fetch_old_files(cx, step, run).context(cannot)?;
     }
+    Ok(plan)
+}
+
+pub fn take_back(cx: &Context, record: &mut Record, run: &LoggedRun) -> Result<(Plan, Outcome)> {
+    let plan = plan(cx, record, run)?;
     let mut intent = Intent {
         command: "undo".to_owned(),
         undoes: Some(run.intent.id),

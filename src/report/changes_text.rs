@@ -120,7 +120,7 @@ impl Report for Changes {
         }
         super::approvals::write(&self.approvals, page);
         if let Some(run) = &self.undid {
-            run.write_undone(page);
+            run.write_undone(page, self.is_applied);
         }
         page.line(Tone::Strong, self.summary());
     }

@@ -75,7 +75,8 @@ impl RunSummary {
         }
     }
 
-    pub(super) fn write_undone(&self, page: &mut Page) {
+    pub(super) fn write_undone(&self, page: &mut Page, is_applied: bool) {
+        let verb = if is_applied { "Undid" } else { "Would undo" };
         for RanHook {
             package,
             name,
@@ -91,7 +92,7 @@ impl RunSummary {
         page.line(
             Tone::Plain,
             format_args!(
-                "Undid `epm {}`, of {}.",
+                "{verb} `epm {}`, of {}.",
                 self.command,
                 clock::local(self.moment)
             ),

@@ -20,8 +20,11 @@ pub struct ImportReport {
     pub left_out: Vec<LeftOut>,
     pub notes: Vec<String>,
     pub obsolete: Vec<Obsolete>,
-    /// `None` if it could not be made, for a reason that is among the errors or the notes.
+    /// `None` in a dry run; or if it could not be made, for a reason that is among the errors or the notes.
     pub plan: Option<Changes>,
+    /// In a dry run, the `epm.toml` that would be written.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub declaration: Option<String>,
     /// How epm is called for the project, such as `epm -g`.
     #[serde(skip)]
     pub epm: String,
@@ -51,10 +54,24 @@ impl Report for ImportReport {
     fn write(&self, page: &mut Page) {
         let epm = &self.epm;
         let (number, tools) = (count(self.packages.len(), "package"), with_and(&self.tools));
-        page.line(
-            Tone::Strong,
-            format_args!("Imported {number} from {tools}, and placed nothing."),
-        );
+        match &self.declaration {
+            None => page.line(
+                Tone::Strong,
+                format_args!("Imported {number} from {tools}, and placed nothing."),
+            ),
+            Some(text) => {
+                page.line(
+                    Tone::Strong,
+                    format_args!("Would import {number} from {tools}, and write:"),
+                );
+                for file in &self.project_files {
+                    page.line(Tone::Plain, format_args!("  {}", file.path));
+                }
+                page.end();
+                page.line(Tone::Strong, "epm.toml would be:");
+                page.lines(Tone::Plain, "  ", text);
+            }
+        }
         if !self.declared_before.is_empty() {
             let names = Vec::from_iter(self.declared_before.iter().map(Name::as_str));
             page.line(

@@ -12,7 +12,9 @@ use super::refs::Refs;
 use super::retry::{Attempt, BACK_OFF, retry};
 use super::sign_in::{SignIn, SignedIn};
 use super::{Network, project_repo};
+use crate::model::path::tidy;
 use crate::model::{Error, GitUrl, Result};
+use crate::sys::fs;
 use crate::sys::process::{Exited, Limit, Streams};
 
 const NEEDS_CREDENTIALS: &[&str] = &[
@@ -155,8 +157,13 @@ impl<'a> Git<'a> {
         args: &[&str],
         refspecs: &[&str],
     ) -> Result<String, GitFailure> {
+        let mut address = url.with_credentials().to_owned();
+        // In a dry run the project's folder may not exist, and `..` would lead nowhere from it.
+        if address.starts_with('.') && !fs::is_folder(&self.network.base) {
+            address = tidy(&self.network.base.join(address));
+        }
         let mut words = args.to_vec();
-        words.extend(["--", url.with_credentials()]);
+        words.extend(["--", &address]);
         words.extend(refspecs);
         let git_dir = repo.unwrap_or(Utf8Path::new(NO_REPO));
         let exited = self
@@ -176,7 +183,7 @@ impl<'a> Git<'a> {
         // A relative address starts at the project, and a relative path in a setting at the root of its repo.
         let folder = match project_repo::root_above(&network.base) {
             Some(root) if !url.is_local() => root,
-            _ => &network.base,
+            _ => self.nearest_folder(),
         };
         let git = || {
             let mut git = command(folder);
@@ -207,6 +214,15 @@ impl<'a> Git<'a> {
         git.args(args);
         let limit = Limit::Silence(network.env.network_timeout * PATIENCE);
         network.ui.alone(|| run(git, Streams::Prompting, limit))
+    }
+
+    /// The project's folder, or while that has yet to be made, the nearest one above it.
+    fn nearest_folder(&self) -> &Utf8Path {
+        self.network
+            .base
+            .ancestors()
+            .find(|folder| fs::is_folder(folder))
+            .unwrap_or(&self.network.base)
     }
 
     /// Runs a command with prompts off, and again if the transfer breaks.
@@ -241,7 +257,7 @@ impl<'a> Git<'a> {
 
     fn failure(&self, url: &GitUrl, trouble: Trouble, exited: &Exited) -> GitFailure {
         if trouble == Trouble::Other
-            && let Some(error) = git_process::too_old(&self.network.base)
+            && let Some(error) = git_process::too_old(self.nearest_folder())
         {
             return GitFailure::Final(error);
         }

@@ -69,7 +69,7 @@ impl Network {
         locked(&self.remotes).entry(key).or_default().clone()
     }
 
-    pub(super) fn is_offline(&self) -> bool {
+    pub fn is_offline(&self) -> bool {
         self.connectivity == Connectivity::Offline
     }
 

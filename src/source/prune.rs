@@ -62,15 +62,28 @@ impl Cache {
         Ok(projects)
     }
 
-    /// Removes every repo but those that are `needed`, and their submodules.
-    pub fn prune(&self, needed: &BTreeSet<RepoKey>) -> Result<Pruned> {
+    /// Every repo but those that are `needed`, and their submodules.
+    fn unneeded(&self, needed: &BTreeSet<RepoKey>) -> Result<Vec<Utf8PathBuf>> {
         let kept = self.with_submodules(needed)?;
+        let mut repos = fs::children(&self.repos())?;
+        // A lock file stays, since another run may be waiting on it.
+        repos.retain(|repo| !kept.contains(repo) && fs::is_folder(repo));
+        Ok(repos)
+    }
+
+    /// What [`Self::prune`] would remove.
+    pub fn prunable(&self, needed: &BTreeSet<RepoKey>) -> Result<Pruned> {
+        let repos = self.unneeded(needed)?;
+        Ok(Pruned {
+            repos: repos.len(),
+            bytes: repos.iter().map(|repo| size(repo)).sum::<io::Result<_>>()?,
+        })
+    }
+
+    /// Removes the repos that are not `needed`.
+    pub fn prune(&self, needed: &BTreeSet<RepoKey>) -> Result<Pruned> {
         let mut pruned = Pruned::default();
-        for repo in fs::children(&self.repos())? {
-            // A lock file stays, since another run may be waiting on it.
-            if kept.contains(&repo) || !fs::is_folder(&repo) {
-                continue;
-            }
+        for repo in self.unneeded(needed)? {
             let _lock = self.lock_folder(&repo, "Waiting for another epm that is fetching")?;
             pruned.repos += 1;
             pruned.bytes += size(&repo)?;

@@ -74,15 +74,23 @@ impl AgeKeys {
         keys
     }
 
-    /// Writes a new key as `age-keygen` does. The caller holds the user's lock, and has seen that there is none.
-    pub fn create(path: &Utf8Path) -> Result<()> {
+    /// A new key, as `age-keygen` writes one.
+    pub fn generate() -> Secret {
         let identity = age::x25519::Identity::generate();
-        let text = format!(
+        Secret::new(format!(
             "# public key: {}\n{}\n",
             identity.to_public(),
             identity.to_string().expose_secret()
-        );
-        Ok(fs::replace_private(path, text.as_bytes(), Flush::Yes)?)
+        ))
+    }
+
+    /// Writes a new key. The caller holds the user's lock, and has seen that there is none.
+    pub fn create(path: &Utf8Path) -> Result<()> {
+        Ok(fs::replace_private(
+            path,
+            Self::generate().expose(),
+            Flush::Yes,
+        )?)
     }
 
     fn add_file(&mut self, path: &Utf8Path) {

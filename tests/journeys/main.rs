@@ -25,6 +25,7 @@ mod dependencies;
 mod disks;
 mod dotfiles;
 mod downloads;
+mod dry_run;
 mod editing;
 mod encodings;
 mod encrypted;
