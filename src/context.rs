@@ -66,6 +66,23 @@ impl Context {
             .map_or_else(|_| path.to_string(), |rest| format!("~/{rest}"))
     }
 
+    pub fn is_in_project(&self) -> bool {
+        self.env.cwd.starts_with(&self.roots.project)
+    }
+
+    /// How the user reaches the project from the working folder, such as `epm -g`.
+    pub fn invocation(&self) -> String {
+        if self.is_in_project() {
+            "epm".to_owned()
+        } else if links::resolve(&self.env.config_dir)
+            .is_ok_and(|folder| folder == self.roots.project)
+        {
+            "epm -g".to_owned()
+        } else {
+            format!("epm -C {}", self.shown(&self.roots.project))
+        }
+    }
+
     /// One of the project's own text files.
     pub fn read(&self, name: &str) -> Result<Option<TextFile>> {
         TextFile::read(&self.roots.project.join(name), name)

@@ -80,7 +80,7 @@ impl ImportArgs {
         let mut errors = written.errors;
         let mut plan = None;
         if !open_questions.is_empty() {
-            imported.notes.push(format!("there is no plan until this machine has answered {}: `{} sync` asks, or takes `--var KEY=VALUE`", listed(open_questions), invocation(cx)));
+            imported.notes.push(format!("there is no plan until this machine has answered {}: `{} sync` asks, or takes `--var KEY=VALUE`", listed(open_questions), cx.invocation()));
         } else if errors.is_empty() && !cx.is_dry_run {
             match next_plan(cx, out) {
                 Ok((changes, failures)) => (plan, errors) = (Some(changes), failures),
@@ -111,7 +111,7 @@ impl ImportArgs {
             obsolete: imported.obsolete,
             plan,
             declaration,
-            epm: invocation(cx),
+            epm: cx.invocation(),
         };
         out.emit(&report, exit, &errors)
     }
@@ -219,15 +219,4 @@ fn next_plan(cx: &Context, out: &Output) -> Result<(Changes, Vec<Error>)> {
         out.describe(cx, &plan, &workspace.record, None),
         plan.errors(),
     ))
-}
-
-/// How the user reaches the project from the working folder.
-fn invocation(cx: &Context) -> String {
-    if cx.wants_global {
-        "epm -g".to_owned()
-    } else if cx.env.cwd.starts_with(&cx.roots.project) {
-        "epm".to_owned()
-    } else {
-        format!("epm -C {}", cx.shown(&cx.roots.project))
-    }
 }

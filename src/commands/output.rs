@@ -81,6 +81,9 @@ impl Output {
         if self.format == OutputFormat::Dot {
             changes.dot = report::dot::of(plan);
         }
+        if self.format == OutputFormat::Text && !cx.is_in_project() {
+            changes.tell_from_outside(cx.invocation(), &cx.shown(&cx.roots.project));
+        }
         changes
     }
 

@@ -11,7 +11,7 @@ use crate::context::Context;
 use crate::model::{Error, Result, WithContext};
 use crate::observe::{PackageReader, ThisMachine, Workspace, baseline};
 use crate::plan::track::{self, TrackOptions, TrackPlan};
-use crate::project::Mode;
+use crate::project::{self, Mode};
 use crate::report::count;
 use crate::state::AgeKeys;
 use crate::sys::{Lock, fs};
@@ -68,7 +68,8 @@ impl TrackArgs {
             Access::Create
         };
         let workspace = open::workspace(cx, access)?;
-        let starts_global = !workspace.is_declared && workspace.project.is_global;
+        let is_global = workspace.project.is_global;
+        let starts_global = !workspace.is_declared && is_global;
         let options = TrackOptions {
             mode: self.mode.map(Mode::from),
             force: self.force,
@@ -85,10 +86,7 @@ impl TrackArgs {
             track::track(reader, &self.paths, options)
         })?
         else {
-            return out.say(
-                "Nothing to track: no file was edited, and no tracked folder has a new one."
-                    .to_owned(),
-            );
+            return out.say(nothing_to_track(cx, is_global));
         };
         if starts_global && !cx.is_dry_run {
             start_repo(cx);
@@ -190,4 +188,16 @@ fn start_repo(cx: &Context) {
             "your project in {root} is not a git repo: {error}"
         )),
     }
+}
+
+/// Inside another project, the user may well have meant their dotfiles.
+fn nothing_to_track(cx: &Context, is_global: bool) -> String {
+    if !is_global && fs::exists(&cx.env.config_dir.join(project::FILE)) {
+        return format!(
+            "Nothing to track in {}. `epm -g track` takes the edits of your global project.",
+            cx.shown(&cx.roots.project)
+        );
+    }
+    "Nothing to track: no file was edited, and no tracked folder has a new one."
+        .to_owned()
 }

@@ -47,6 +47,9 @@ pub struct Changes {
     pub is_verbose: bool,
     #[serde(skip)]
     pub has_diffs: bool,
+    /// How hints call epm, if that takes an option.
+    #[serde(skip)]
+    pub invocation: Option<String>,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize)]
@@ -203,6 +206,18 @@ impl Changes {
             }
         }
         self.packages.sort_by(|a, b| a.name.cmp(&b.name));
+    }
+
+    /// For a reader who is outside the project's `folder`, and reaches it by `invocation`.
+    pub fn tell_from_outside(&mut self, invocation: String, folder: &str) {
+        self.invocation = Some(invocation);
+        for package in &mut self.packages {
+            for line in package.files.iter_mut().chain(&mut package.edits) {
+                if let Some(saved) = &mut line.saved {
+                    *saved = format!("{folder}/{saved}");
+                }
+            }
+        }
     }
 
     /// The packages of which there is something to say.

@@ -127,6 +127,10 @@ impl Report for Changes {
 }
 
 impl Changes {
+    fn epm(&self) -> &str {
+        self.invocation.as_deref().unwrap_or("epm")
+    }
+
     pub(super) fn summary(&self) -> String {
         let totals = self.totals();
         let label = if self.is_applied { "Result" } else { "Plan" };
@@ -285,13 +289,16 @@ impl PackageChanges {
         write_untouched(page, "kept", &self.kept, extent);
         let of_conflicts = if all.has_diffs { Extent::Whole } else { extent };
         write_untouched(page, "conflict", &self.conflicts, of_conflicts);
-        self.write_ways_out(page);
+        self.write_ways_out(page, all.epm());
         for ask in asked {
             page.put(Tone::Warning, format_args!("{INDENT}needs consent to "))
                 .line(Tone::Plain, &ask.detail);
         }
         if self.held == Some(Hold::Consent) {
-            page.line(Tone::Hint, format_args!("{INDENT}`epm sync --yes` agrees"));
+            page.line(
+                Tone::Hint,
+                format_args!("{INDENT}`{} sync --yes` agrees", all.epm()),
+            );
         }
     }
 
@@ -405,7 +412,7 @@ impl PackageChanges {
     }
 
     /// Says what the user can do about conflicts, and about a patch that is left behind.
-    fn write_ways_out(&self, page: &mut Page) {
+    fn write_ways_out(&self, page: &mut Page, epm: &str) {
         let name = &self.name;
         let mut hint = |text: String| page.line(Tone::Hint, format_args!("{INDENT}{text}"));
         let has = |test: fn(&Cause) -> bool| {
@@ -424,29 +431,29 @@ impl PackageChanges {
         };
         if self.is_own() && has(|cause| *cause == Cause::Edited) {
             hint(format!(
-                "`epm diff {name}` shows your edits, and `epm track {path}` keeps them"
+                "`{epm} diff {name}` shows your edits, and `{epm} track {path}` keeps them"
             ));
         } else if self.is_own() && has(|cause| *cause == Cause::NeverPlaced) {
             hint(format!(
-                "`epm track --force {path}` keeps yours, in place of the package's"
+                "`{epm} track --force {path}` keeps yours, in place of the package's"
             ));
         } else if self.conflicts.iter().any(is_edited_file) {
             hint(format!(
-                "`epm diff {name}` shows your edits, and `epm patch {name}` keeps them"
+                "`{epm} diff {name}` shows your edits, and `{epm} patch {name}` keeps them"
             ));
         }
         if has(|cause| *cause == Cause::Unmerged) {
             hint(format!(
-                "resolve the conflict markers, which `epm update {name} --merge` writes, then run `epm patch {name}`"
+                "resolve the conflict markers, which `{epm} update {name} --merge` writes, then run `{epm} patch {name}`"
             ));
         } else if has(|cause| matches!(cause, Cause::Owned(_) | Cause::Special)) {
             hint("clear the way by hand, or sync the other package too".to_owned());
         } else if !self.conflicts.is_empty() {
             hint(format!(
-                "`epm sync --force {name}` replaces what is in the way, and saves it"
+                "`{epm} sync --force {name}` replaces what is in the way, and saves it"
             ));
             hint(format!(
-                "`epm sync --force {path}` does so for that path alone"
+                "`{epm} sync --force {path}` does so for that path alone"
             ));
         }
         if self.to.is_none() && self.from.as_ref().is_some_and(|from| from.patch.is_some()) {

@@ -145,3 +145,24 @@ fn the_only_branch_is_taken_where_the_default_one_is_missing() {
     assert_eq!(w.home.read(".rc"), "one\n");
     w.epm("-g sync --pull").ok();
 }
+
+#[test]
+fn hints_name_the_global_project_from_outside_it() {
+    let w = World::new();
+    w.repo("dots")
+        .file("home/.zshrc", "ours")
+        .file(
+            "epm.toml",
+            "[packages]\nhome = { path = 'home', files = [{ from = '.', to = '~' }] }\n",
+        )
+        .commit();
+    w.home.write(".zshrc", "stock");
+    w.epm("clone ../dots --yes")
+        .code(3)
+        .out(["`epm -g sync --force home`"]);
+    w.epm("-g sync --yes --force home")
+        .ok()
+        .out(["config/epm/.epm/displaced/"]);
+    w.declare("");
+    w.epm("track").ok().out(["`epm -g track`"]);
+}
