@@ -198,6 +198,5 @@ fn nothing_to_track(cx: &Context, is_global: bool) -> String {
             cx.shown(&cx.roots.project)
         );
     }
-    "Nothing to track: no file was edited, and no tracked folder has a new one."
-        .to_owned()
+    "Nothing to track: no file was edited, and no tracked folder has a new one.".to_owned()
 }

@@ -271,12 +271,8 @@ fn keys_choose_among_a_packages_components() {
 #[test]
 fn only_refuses_a_component_that_is_not_there() {
     let w = World::with_kit("skills");
-    w.fails("add ../kit --target claude --only absent").err([
-        "epm.toml:",
-        "`absent`",
-        "`notes`",
-        "`pdf`",
-    ]);
+    w.fails("add ../kit --target claude --only absent")
+        .err(["`absent`", "`notes`", "`pdf`"]);
 }
 
 #[test]

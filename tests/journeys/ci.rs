@@ -92,7 +92,7 @@ fn completions_offer_the_projects_packages() {
             .stdout
             .matches(":_epm_packages'")
             .count(),
-        11
+        12
     );
     w.look("completions fish")
         .ok()

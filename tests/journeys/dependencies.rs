@@ -32,7 +32,7 @@ fn a_dependency_is_there_for_as_long_as_its_dependents() {
     assert_eq!(w.take_log(), ["leaf", "mid", "top"]);
     w.look("list --tree")
         .ok()
-        .out(["top 1.0.0", "├── leaf 1.0.0", "└── mid", "    └── leaf"])
+        .out(["top v1.0.0", "├── leaf v1.0.0", "└── mid", "    └── leaf"])
         .never("not synced");
     w.fails("remove leaf").err(["dependency of"]);
     w.empty_cache();
