@@ -1,0 +1,1 @@
+"""Each case is a function that gives its contenders, with the baseline first."""
