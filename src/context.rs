@@ -1,6 +1,7 @@
 //! What every stage of a command works with. There is one, made when the command starts.
 
 use crate::claims::SecretValues;
+use crate::sys::bytes::{Bytes, Verify};
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
@@ -95,16 +96,26 @@ impl Context {
     }
 
     /// A file's bytes: from where they came, or from the copy that `run` kept.
-    pub fn bytes(&self, state: &FileState, run: Option<u64>) -> Result<Vec<u8>> {
+    pub fn open(&self, state: &FileState, run: Option<u64>, verify: Verify) -> Result<Bytes> {
         let content = &state.entry.content;
         let error = match content.origin {
             Origin::Saved => Error::new("the saved copy is missing from `.epm/`"),
-            _ => match self.cache.read(content) {
+            _ => match self.cache.open(content, verify) {
                 Ok(bytes) => return Ok(bytes),
                 Err(error) => error,
             },
         };
-        self.store.kept(run, content.hash)?.ok_or(error)
+        self.store.kept(run, content.hash, verify)?.ok_or(error)
+    }
+
+    /// The same, all in memory.
+    pub fn bytes(&self, state: &FileState, run: Option<u64>) -> Result<Vec<u8>> {
+        Ok(self.open(state, run, Verify::First)?.whole()?)
+    }
+
+    /// A file's bytes, to show or to compare; `None` for a large file, which is not read.
+    pub fn bytes_unless_large(&self, state: &FileState) -> Result<Option<Vec<u8>>> {
+        Ok(self.open(state, None, Verify::OnReading)?.held())
     }
 
     /// The registry of the project, if there is one, or else the default one.

@@ -14,6 +14,7 @@ use crate::formats::{Check, Test};
 use crate::model::{Error, FileKind, Name, Result, TreePath, text};
 use crate::project::Project;
 use crate::resolve::Loaded;
+use crate::sys::bytes::Verify;
 use crate::sys::fs::{self, Bits, Flush, ScratchFolder};
 use crate::sys::process::{self, Exited, Limit, Streams};
 use crate::targets;
@@ -239,12 +240,10 @@ impl PackageCheck<'_> {
             {
                 let path = scratch.path.join(path.as_str());
                 fs::create_parent(&path)?;
-                fs::create(
-                    &path,
-                    &self.cx.cache.read(&entry.content)?,
-                    Bits::Masked(0o700),
-                    Flush::No,
-                )?;
+                let bytes = self.cx.cache.open(&entry.content, Verify::First)?;
+                fs::create_with(&path, Bits::Masked(0o700), Flush::No, |file| {
+                    bytes.write_to(file)
+                })?;
             }
             line = shlex::try_quote(scratch.path.join(script.as_str()).as_str())
                 .map_err(Error::new)?

@@ -81,7 +81,10 @@ fn as_planned(execution: &Execution, edit: &Edit, found: Option<&FileState>) -> 
         return None;
     }
     let file = match &edit.whole.after {
-        Some(wanted) => Some((execution.bytes(wanted).ok()?, wanted.permissions)),
+        Some(wanted) => Some((
+            execution.cx.bytes(wanted, execution.undoes).ok()?,
+            wanted.permissions,
+        )),
         None => None,
     };
     Some(EditResult {

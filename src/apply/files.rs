@@ -9,6 +9,7 @@ use rayon::prelude::*;
 use super::{Execution, folders, rewrite};
 use crate::model::{Error, FileKind, FileState, Origin, Place, Result, WithContext};
 use crate::state::{FileChange, Keep, Reason};
+use crate::sys::bytes::Bytes;
 use crate::sys::fs::{self, Bits, Flush};
 use crate::sys::rewrite::is_mounted;
 use crate::sys::{Occupant, Seen, Stamp, Walker, failpoint, process};
@@ -174,7 +175,7 @@ fn fill(
             }
             Ok(create(
                 &path,
-                &execution.bytes(wanted)?,
+                &execution.open(wanted)?,
                 wanted,
                 None,
                 Flush::No,
@@ -261,18 +262,18 @@ fn replace(
     } else {
         flush
     };
-    let bytes = execution.bytes(wanted)?;
+    let bytes = execution.open(wanted)?;
     let is_file = |state: &FileState| state.entry.kind != FileKind::Link;
     let stays_a_file = is_file(wanted) && seen.state().is_some_and(is_file);
     if stays_a_file && owner == FileOwner::User {
-        rewrite::write(execution, &change.place, bytes, wanted.permissions)?;
+        rewrite::write(execution, &change.place, bytes.whole()?, wanted.permissions)?;
     } else {
         let make = |temporary: &Utf8Path| create(temporary, &bytes, wanted, old_bits, flush);
         match fs::replace_with(&path, &execution.temporary_beside(&path), make) {
             Err(error) if stays_a_file && is_mounted(&error) => {
                 let (Bits::Exact(mode) | Bits::Masked(mode)) =
                     bits(wanted, seen.state().and_then(|found| found.permissions));
-                rewrite::write_in_place(execution.cx, &change.place, bytes, Some(mode))?;
+                rewrite::write_in_place(execution.cx, &change.place, bytes.whole()?, Some(mode))?;
             }
             replaced => replaced?,
         }
@@ -325,9 +326,9 @@ pub(super) fn keep(
     }
     let path = execution.cx.roots.path(place);
     let bytes = if found.entry.kind == FileKind::Link {
-        fs::read_link(&path)?
+        Bytes::Held(fs::read_link(&path)?)
     } else {
-        fs::read(&path)?
+        Bytes::of_file(&path, found.entry.content.hash)?
     };
     execution
         .cx
@@ -338,15 +339,20 @@ pub(super) fn keep(
 /// `old_bits` are the permissions of the file that it replaces, if it inherits those.
 fn create(
     path: &Utf8Path,
-    bytes: &[u8],
+    bytes: &Bytes,
     state: &FileState,
     old_bits: Option<u32>,
     flush: Flush,
 ) -> io::Result<Stamp> {
     if state.entry.kind == FileKind::Link {
-        return fs::create_link(path, bytes);
+        let Bytes::Held(target) = bytes else {
+            return Err(io::Error::other("the target of the link is too long"));
+        };
+        return fs::create_link(path, target);
     }
-    fs::create(path, bytes, bits(state, old_bits), flush)
+    fs::create_with(path, bits(state, old_bits), flush, |file| {
+        bytes.write_to(file)
+    })
 }
 
 fn bits(state: &FileState, old_bits: Option<u32>) -> Bits {

@@ -13,6 +13,7 @@ mod schedule;
 mod secrets;
 
 use crate::model::Place;
+use crate::sys::bytes::{Bytes, Verify};
 use std::collections::BTreeSet;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
@@ -83,8 +84,8 @@ impl Execution<'_> {
         path.with_file_name(self.temporary_name())
     }
 
-    fn bytes(&self, state: &FileState) -> Result<Vec<u8>> {
-        self.cx.bytes(state, self.undoes)
+    fn open(&self, state: &FileState) -> Result<Bytes> {
+        self.cx.open(state, self.undoes, Verify::First)
     }
 }
 

@@ -5,6 +5,7 @@ use super::{Execution, TEMPORARY};
 use crate::context::Context;
 use crate::model::{Hash, Place, Result, WithContext};
 use crate::state::{Keep, Rewrite, displaced_path};
+use crate::sys::bytes::Bytes;
 use crate::sys::fs::{self, Flush};
 use crate::sys::{Lock, rewrite};
 
@@ -72,7 +73,7 @@ fn mend(cx: &Context, saved: &Rewrite) -> Result<()> {
             cx.store.keep(
                 Keep::Forever,
                 &place,
-                saved.old.clone(),
+                Bytes::Held(saved.old.clone()),
                 Flush::Yes,
                 &temporary,
             )?;

@@ -162,7 +162,7 @@ pub(super) fn find_what_runs_the_package(builder: &mut Builder) -> Result<()> {
     let code = PlacedCode::new(builder.claims.files.keys());
     for claim in capabilities.iter_mut().filter(|claim| !claim.runs_package) {
         claim.runs_package = is_secret(builder, &claim.capability)
-            || code.is_named_in(&text_of(builder, &claim.capability)?);
+            || text_of(builder, &claim.capability)?.is_none_or(|text| code.is_named_in(&text));
     }
     builder.claims.capabilities = capabilities;
     Ok(())
@@ -176,10 +176,11 @@ fn is_secret(builder: &Builder, capability: &Capability) -> bool {
     file_at(&builder.claims, place).is_some_and(|state| state.is_secret())
 }
 
-/// What a tool will read, and may take commands from.
-fn text_of(builder: &Builder, capability: &Capability) -> Result<String> {
+/// What a tool will read, and may take commands from. `None` for a file that is too large to read, and so
+/// may name anything.
+fn text_of(builder: &Builder, capability: &Capability) -> Result<Option<String>> {
     let place = match capability {
-        Capability::Tool(ToolAccess::Setting { value, .. }) => return Ok(value.clone()),
+        Capability::Tool(ToolAccess::Setting { value, .. }) => return Ok(Some(value.clone())),
         Capability::Tool(ToolAccess::Server { server, .. }) => {
             let words = server
                 .command
@@ -187,15 +188,17 @@ fn text_of(builder: &Builder, capability: &Capability) -> Result<String> {
                 .chain(server.env.values())
                 .chain(&server.cwd)
                 .cloned();
-            return Ok(words
-                .chain(server.others.values().map(ToString::to_string))
-                .collect::<Vec<_>>()
-                .join(" "));
+            return Ok(Some(
+                words
+                    .chain(server.others.values().map(ToString::to_string))
+                    .collect::<Vec<_>>()
+                    .join(" "),
+            ));
         }
         Capability::WriteObeyed { place, .. }
         | Capability::WriteAmongOthers { place, .. }
         | Capability::WriteToolSettings { place, .. } => place,
-        _ => return Ok(String::new()),
+        _ => return Ok(Some(String::new())),
     };
     let mut texts: Vec<String> = builder
         .claims
@@ -205,10 +208,12 @@ fn text_of(builder: &Builder, capability: &Capability) -> Result<String> {
         .map(|part| part.value.text())
         .collect();
     if let Some(state) = file_at(&builder.claims, place) {
-        texts
-            .push(String::from_utf8_lossy(&builder.cache.read(&state.entry.content)?).into_owned());
+        let Some(bytes) = builder.cache.read_unless_large(&state.entry.content)? else {
+            return Ok(None);
+        };
+        texts.push(String::from_utf8_lossy(&bytes).into_owned());
     }
-    Ok(texts.join("\n"))
+    Ok(Some(texts.join("\n")))
 }
 
 /// The ways in which a command can name what a package places.

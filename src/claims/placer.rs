@@ -369,15 +369,21 @@ impl<'a, 'b> Placer<'a, 'b> {
             .filter(|markdown| markdown.from == *from);
         let is_prose = matches!(component.body, Body::Skill(_)) && from.name().ends_with(".md");
         let has_answers = !self.builder.claims.answers.is_empty();
-        if own.is_none()
-            && !is_prose
-            && !has_answers
-            && !self.builder.loaded.tree.may_hide_text(entry)
-        {
-            return Ok(None);
-        }
-        let Some(original) = self.text_of(component, from, entry)? else {
-            return Ok(None);
+        let (cache, tree) = (self.builder.cache, &self.builder.loaded.tree);
+        let bytes = if own.is_some() || is_prose || has_answers {
+            cache.read_unless_binary(&entry.content)?
+        } else if tree.may_hide_text(entry) {
+            cache.read_unless_large(&entry.content)?
+        } else {
+            None
+        };
+        // A component's own file is text, whatever stray bytes it holds.
+        let has_stray_byte = own.is_some_and(|markdown| markdown.stray_byte.is_some());
+        let original = match bytes {
+            Some(bytes) if has_stray_byte || str::from_utf8(&bytes).is_ok() => {
+                stray::decode(&bytes)
+            }
+            _ => return Ok(None),
         };
         let source = match own {
             Some(markdown) if markdown.is_derived => &*markdown.file.text,
@@ -398,21 +404,6 @@ impl<'a, 'b> Placer<'a, 'b> {
                 .mend(self.builder, component, from, place, text)?;
         }
         Ok((text != original).then_some(text))
-    }
-
-    /// A file's text; `None` if it may be binary. A component's own file is text, whatever stray bytes it holds.
-    fn text_of(
-        &self,
-        component: &Component,
-        from: &TreePath,
-        entry: &Entry,
-    ) -> Result<Option<String>> {
-        let bytes = self.builder.cache.read(&entry.content)?;
-        let is_own = component
-            .body
-            .markdown()
-            .is_some_and(|markdown| markdown.from == *from && markdown.stray_byte.is_some());
-        Ok((is_own || str::from_utf8(&bytes).is_ok()).then(|| stray::decode(&bytes)))
     }
 
     /// Most components go where a tool's row says. These kinds choose their own paths.

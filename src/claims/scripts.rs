@@ -43,7 +43,9 @@ pub fn used_by(
     let mut found = BTreeMap::new();
     while let Some((path, entry)) = next.pop() {
         found.insert(path.clone(), entry.content.hash);
-        if let Ok(text) = String::from_utf8(cache.read(&entry.content)?) {
+        if let Some(bytes) = cache.read_unless_binary(&entry.content)?
+            && let Ok(text) = String::from_utf8(bytes)
+        {
             next.extend(
                 file_names(&text)
                     .filter_map(|name| unseen.remove(name))

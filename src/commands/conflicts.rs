@@ -145,7 +145,7 @@ impl Dialogue<'_> {
             return;
         }
         // A diff says so where it cannot have the content.
-        let read = |state: &FileState| self.cx.bytes(state, None).ok();
+        let read = |state: &FileState| self.cx.bytes_unless_large(state);
         let mut page = Page::default();
         for conflict in conflicts {
             conflict.write_whole(&mut page, package, &read);

@@ -57,7 +57,7 @@ impl DiffArgs {
 fn of_added(cx: &Context, package: Name, place: &Place) -> Result<Option<EditDiff>> {
     let seen = Walker::new(&cx.roots).look(place, None)?;
     let path = place.to_string();
-    let read = |state: &FileState| cx.bytes(state, None).ok();
+    let read = |state: &FileState| cx.bytes_unless_large(state);
     Ok(seen.state().map(|found| EditDiff {
         package,
         diff: diff::of_files(&path, None, Some(found), found.is_private(), &read),
@@ -73,7 +73,7 @@ fn of_package(reader: &PackageReader, name: &Name) -> Result<Vec<EditDiff>> {
         .as_placed(name)
         .and_then(|pinned| reader.claims(&workspace.project, &pinned))
         .ok();
-    let read = |state: &FileState| cx.bytes(state, None).ok();
+    let read = |state: &FileState| cx.bytes_unless_large(state);
     let mut diffs = Vec::new();
     for EditedFile {
         place,

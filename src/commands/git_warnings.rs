@@ -9,7 +9,7 @@ use crate::observe::checkin::{self, PlacedFile};
 use crate::plan::Plan;
 use crate::project::Project;
 use crate::state::{Record, Step};
-use crate::sys::fs;
+use crate::sys::bytes::{Bytes, Verify};
 
 fn writing(plan: &Plan) -> BTreeSet<&Name> {
     plan.steps()
@@ -43,7 +43,9 @@ pub fn of_plan(
             });
         }
     }
-    checkin::warn(cx, None, files, &|file| cx.bytes(file.state, None));
+    checkin::warn(cx, None, files, &|file| {
+        cx.open(file.state, None, Verify::OnReading)
+    });
 }
 
 pub fn of_run(cx: &Context, project: &Project, plan: &Plan, record: &Record) {
@@ -65,6 +67,9 @@ pub fn of_run(cx: &Context, project: &Project, plan: &Plan, record: &Record) {
         }
     }
     checkin::warn(cx, project.settings.placed, files, &|file| {
-        Ok(fs::read(&cx.roots.path(file.place))?)
+        Ok(Bytes::of_file(
+            &cx.roots.path(file.place),
+            file.state.entry.content.hash,
+        )?)
     });
 }

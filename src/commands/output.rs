@@ -66,7 +66,7 @@ impl Output {
         outcome: Option<&Outcome>,
     ) -> Changes {
         // A diff says so where it cannot have the content.
-        let read = |state: &FileState| cx.bytes(state, None).ok();
+        let read = |state: &FileState| cx.bytes_unless_large(state);
         let detail = Detail {
             read: &read,
             diffs: self.has_diffs,

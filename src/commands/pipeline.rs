@@ -58,7 +58,9 @@ impl Preview {
         changes.overrides = resolved.overrides();
         if out.has_diffs {
             // A diff says so where it cannot have the content.
-            changes.diff_through_links(plan, &prepared.claims, &|state| cx.bytes(state, None).ok());
+            changes.diff_through_links(plan, &prepared.claims, &|state| {
+                cx.bytes_unless_large(state)
+            });
         }
         changes
     }

@@ -15,6 +15,7 @@ use crate::report::history::RunSummary;
 use crate::source::{GitRepo, assets};
 use crate::state::journal::{self, Intent, LoggedRun};
 use crate::state::{Action, FileChange, Record, Step};
+use crate::sys::bytes::Verify;
 
 /// Take back the last run that changed something
 #[derive(Args)]
@@ -95,7 +96,7 @@ fn fetch_old_files(cx: &Context, step: &Step, run: &LoggedRun) -> Result<()> {
             && change
                 .wanted
                 .as_ref()
-                .is_some_and(|state| cx.bytes(state, Some(run.intent.id)).is_err())
+                .is_some_and(|state| cx.open(state, Some(run.intent.id), Verify::First).is_err())
     };
     if !step.file_changes().iter().any(|change| is_missing(&change)) {
         return Ok(());

@@ -16,7 +16,9 @@ pub const TEMPLATE_MEMORY: u64 = 2 << 30;
 pub const DEPTH: usize = 64;
 /// Files and folders in one package.
 pub const FILES: usize = 200_000;
-/// One file of a package, which is held in memory while it is written.
+/// A larger file is never held in memory to be copied or shown: it is read in pieces.
+pub const HELD_BYTES: u64 = TEXT_BYTES;
+/// One file of a package. One that comes from git is held in memory, however large.
 pub const FILE_BYTES: u64 = 1 << 30;
 /// All the files of one package.
 pub const TREE_BYTES: u64 = 4 << 30;

@@ -10,6 +10,7 @@ use crate::context::Context;
 use crate::model::{Error, FileKind, FileState, Name, Place, Result, TreePath};
 use crate::project::{self, InGit};
 use crate::source::project_repo::ProjectRepo;
+use crate::sys::bytes::Bytes;
 
 /// A file that a package has placed, or will.
 pub struct PlacedFile<'a> {
@@ -18,7 +19,7 @@ pub struct PlacedFile<'a> {
     pub state: &'a FileState,
 }
 
-type Read<'a> = &'a dyn Fn(&PlacedFile) -> Result<Vec<u8>>;
+type Read<'a> = &'a dyn Fn(&PlacedFile) -> Result<Bytes>;
 
 /// Warns once for each package that git would harm. This starts git, so it is only for packages that change.
 pub fn warn(cx: &Context, in_git: Option<InGit>, mut files: Vec<PlacedFile>, read: Read) {
@@ -94,7 +95,7 @@ fn find_harm<'a>(
         nested.apply(place, &mut attributes);
         if file.state.entry.kind != FileKind::Link
             && attributes.may_convert(answers.autocrlf)
-            && attributes.convert(&read(file)?, answers.autocrlf)
+            && attributes.convert(&read(file)?.sample()?, answers.autocrlf)
         {
             harmed
                 .entry(file.package)
@@ -174,7 +175,9 @@ impl<'a> NestedRules<'a> {
             .iter()
             .filter(|file| file.state.entry.kind != FileKind::Link)
         {
-            let text = || read(file).map(|bytes| String::from_utf8_lossy(&bytes).into_owned());
+            let text = || -> Result<String> {
+                Ok(String::from_utf8_lossy(&read(file)?.whole()?).into_owned())
+            };
             match file.place.name() {
                 IGNORE_FILE => {
                     _ = rules

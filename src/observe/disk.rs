@@ -13,6 +13,7 @@ use crate::model::{
 };
 use crate::resolve::Failures;
 use crate::state::{Installed, Placed, Record};
+use crate::sys::bytes::{Bytes, Verify};
 use crate::sys::{Seen, Walker, fs};
 
 #[derive(Debug, Default)]
@@ -192,7 +193,9 @@ impl Disk {
             },
         )) = record.owner(place)
             && displaced.entry.kind != FileKind::Link
-            && let Some(bytes) = cx.store.kept(None, displaced.entry.content.hash)?
+            && let Some(Bytes::Held(bytes)) =
+                cx.store
+                    .kept(None, displaced.entry.content.hash, Verify::OnReading)?
             && let Ok(file) = TextFile::decode_any(&name, &bytes)
         {
             self.texts

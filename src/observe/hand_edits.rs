@@ -142,8 +142,12 @@ impl HandEditFinder<'_> {
         {
             return Ok(false);
         }
-        let [claimed, found] = [claimed, found].map(|state| self.cx.bytes(state, None));
-        Ok(lines(&claimed?).eq(lines(&found?)))
+        let [claimed, found] = [claimed, found].map(|state| self.cx.bytes_unless_large(state));
+        match (claimed?, found?) {
+            (Some(claimed), Some(found)) => Ok(lines(&claimed).eq(lines(&found))),
+            // A large file that differs counts as edited, which loses nothing.
+            _ => Ok(false),
+        }
     }
 
     /// Whether a place is in the package's tree, or beside its files in a folder that held no others.

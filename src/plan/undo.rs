@@ -13,6 +13,7 @@ use crate::state::journal::LoggedRun;
 use crate::state::{
     Action, Edit, FileChange, FolderChange, PartChange, Placed, Reason, Record, Step,
 };
+use crate::sys::bytes::Verify;
 use crate::sys::{Occupant, Seen, Walker};
 
 pub fn plan(cx: &Context, record: &Record, run: &LoggedRun) -> Result<Plan> {
@@ -232,7 +233,7 @@ impl Reverser<'_> {
         Ok(self
             .cx
             .store
-            .kept(None, found.entry.content.hash)?
+            .kept(None, found.entry.content.hash, Verify::First)?
             .is_some())
     }
 

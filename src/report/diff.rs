@@ -5,10 +5,11 @@ use std::time::Duration;
 use crate::document::{Syntax, Value, references};
 use crate::model::{FileKind, FileState, Result};
 
-/// Gives a file's bytes, if they can be had.
-pub type ReadBytes<'a> = &'a (dyn Fn(&FileState) -> Option<Vec<u8>> + Sync);
+/// Gives a file's bytes, or `None` for a file that is too large to be read. It fails if they cannot be had.
+pub type ReadBytes<'a> = &'a (dyn Fn(&FileState) -> Result<Option<Vec<u8>>> + Sync);
 
 pub const PRIVATE: &str = "(private: the content is not shown)\n";
+const TOO_LARGE: &str = "(too large to show)\n";
 /// Nobody reviews more of one file than this.
 const MOST_BYTES: usize = 2 << 20;
 
@@ -43,25 +44,28 @@ pub fn hiding<'a>(
     path: &str,
     written: Vec<&'a FileState>,
     read: ReadBytes<'a>,
-) -> impl Fn(&FileState) -> Option<Vec<u8>> + Sync + use<'a> {
+) -> impl Fn(&FileState) -> Result<Option<Vec<u8>>> + Sync + use<'a> {
     let is_settings = Syntax::of(path).is_some() || Syntax::unsupported(path).is_some();
     move |state| {
-        let bytes = read(state)?;
+        let Some(bytes) = read(state)? else {
+            return Ok(None);
+        };
         if !is_settings
             || written
                 .iter()
                 .any(|own| own.entry.content.hash == state.entry.content.hash)
         {
-            return Some(bytes);
+            return Ok(Some(bytes));
         }
         let mut text = match String::from_utf8(bytes) {
             Ok(text) => text,
-            Err(binary) => return Some(binary.into_bytes()),
+            Err(binary) => return Ok(Some(binary.into_bytes())),
         };
-        for own in written.iter().filter_map(|own| read(own)) {
+        for own in written.iter().filter_map(|own| read(own).ok()) {
+            let Some(own) = own else { return Ok(None) };
             text = references::hidden_in_text(&text, &String::from_utf8_lossy(&own));
         }
-        Some(text.into_bytes())
+        Ok(Some(text.into_bytes()))
     }
 }
 
@@ -87,7 +91,9 @@ fn text_of(state: Option<&FileState>, read: ReadBytes) -> Result<String, &'stati
     let Some(state) = state else {
         return Ok(String::new());
     };
-    let bytes = read(state).ok_or("(the content is not at hand)\n")?;
+    let bytes = read(state)
+        .map_err(|_| "(the content is not at hand)\n")?
+        .ok_or(TOO_LARGE)?;
     let text = match String::from_utf8(bytes) {
         Ok(text) if !text.contains('\0') => text,
         _ => return Err("(binary)\n"),
@@ -95,7 +101,7 @@ fn text_of(state: Option<&FileState>, read: ReadBytes) -> Result<String, &'stati
     if state.entry.kind == FileKind::Link {
         Ok(format!("-> {text}\n"))
     } else if text.len() > MOST_BYTES {
-        Err("(too large to show)\n")
+        Err(TOO_LARGE)
     } else {
         Ok(text)
     }
@@ -154,10 +160,10 @@ mod tests {
         FileState::new(Entry::file(bytes), permissions)
     }
 
-    fn read(state: &FileState) -> Option<Vec<u8>> {
+    fn read(state: &FileState) -> Result<Option<Vec<u8>>> {
         match &state.entry.content.origin {
-            Origin::Memory(bytes) => Some(bytes.to_vec()),
-            _ => None,
+            Origin::Memory(bytes) => Ok(Some(bytes.to_vec())),
+            _ => Err(crate::model::Error::new("lost")),
         }
     }
 

@@ -69,6 +69,6 @@ fn through_link(
     );
     Some(format!(
         "{diff}(becomes a link to {})\n",
-        String::from_utf8_lossy(&read(link)?)
+        String::from_utf8_lossy(&read(link).ok()??)
     ))
 }

@@ -5,6 +5,7 @@ use super::{Loader, Pinned, Resolution, Resolver, edges};
 use crate::model::{Error, ErrorKind, Name, Parts, Result, WithContext};
 use crate::project::{Locked, lockfile};
 use crate::source::Demand;
+use crate::sys::bytes::Verify;
 use crate::sys::process;
 
 impl Resolver<'_> {
@@ -113,7 +114,7 @@ fn fetch(
     for tree in trees {
         for entry in tree.filter(&demand.selection)?.entries.values() {
             process::check_interrupt()?;
-            loader.providers.cache.read(&entry.content)?;
+            loader.providers.cache.open(&entry.content, Verify::First)?;
         }
     }
     Ok(())

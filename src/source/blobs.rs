@@ -9,7 +9,8 @@ use git2::Repository;
 
 use super::objects;
 use crate::model::{Error, Hash, ObjectId, Result};
-use crate::sys::{fs, locked};
+use crate::sys::bytes::{Bytes, Verify};
+use crate::sys::locked;
 
 /// Bytes that planning had to inflate, so that writing need not again: inflating costs as much as writing.
 #[derive(Default)]
@@ -50,7 +51,13 @@ thread_local! {
 }
 
 /// A blob that must have `hash`. A handle is not used again after a failure, or once the cache's count of `repairs` has risen.
-pub(super) fn read(repo: &Utf8Path, repairs: usize, blob: ObjectId, hash: Hash) -> Result<Vec<u8>> {
+pub(super) fn open(
+    repo: &Utf8Path,
+    repairs: usize,
+    blob: ObjectId,
+    hash: Hash,
+    verify: Verify,
+) -> Result<Bytes> {
     let open = match OPEN.take() {
         Some(open) if open.path.as_str() == repo.as_str() && open.repairs == repairs => open,
         _ => OpenRepo {
@@ -60,11 +67,14 @@ pub(super) fn read(repo: &Utf8Path, repairs: usize, blob: ObjectId, hash: Hash) 
         },
     };
     let bytes = match open.handle.odb()?.read(objects::oid(blob)?) {
-        Ok(object) => object.data().to_vec(),
+        // libgit2 can give a packed blob only whole.
+        Ok(object) => Bytes::Held(object.data().to_vec()),
         // An archive's files lie beside git's.
-        Err(error) => fs::read(&repo.join("files").join(blob.hex())).map_err(|_| error)?,
+        Err(error) => {
+            Bytes::of_file(&repo.join("files").join(blob.hex()), hash).map_err(|_| error)?
+        }
     };
-    if Hash::of(&bytes) != hash {
+    if !bytes.has(hash, verify)? {
         return Err(Error::new(format!("blob {blob} is damaged")));
     }
     OPEN.set(Some(open));

@@ -5,6 +5,7 @@
 //! that planning reads no blob twice. A commit counts as fetched only once it lists whole.
 
 use crate::model::SecretBytes;
+use crate::sys::bytes::{Bytes, Verify};
 use std::collections::HashMap;
 use std::fmt::Display;
 use std::io;
@@ -54,18 +55,18 @@ impl Cache {
     }
 
     /// The bytes of a file, checked against their hash.
-    pub fn read(&self, content: &Content) -> Result<Vec<u8>> {
+    pub fn open(&self, content: &Content, verify: Verify) -> Result<Bytes> {
         match &content.origin {
-            Origin::Memory(bytes) => Ok(bytes.to_vec()),
+            Origin::Memory(bytes) => Ok(Bytes::Held(bytes.to_vec())),
             Origin::Secret(secret) => match &secret.bytes {
-                SecretBytes::Known(bytes) => Ok(bytes.expose().to_vec()),
+                SecretBytes::Known(bytes) => Ok(Bytes::Held(bytes.expose().to_vec())),
                 _ => Err(Error::new(
                     "it is made from a secret, and no copy of it is at hand",
                 )),
             },
             Origin::File(path) => {
-                let bytes = fs::read(path)?;
-                if Hash::of(&bytes) != content.hash {
+                let bytes = Bytes::of_file(path, content.hash)?;
+                if !bytes.has(content.hash, verify)? {
                     return Err(
                         Error::new(format!("`{path}` changed while epm was running"))
                             .hint("run the command again"),
@@ -74,11 +75,36 @@ impl Cache {
                 Ok(bytes)
             }
             Origin::Blob(key, blob) => match self.inflated.get(content.hash) {
-                Some(bytes) => Ok(bytes),
-                None => self.read_or_repair(*key, *blob, content.hash),
+                Some(bytes) => Ok(Bytes::Held(bytes)),
+                None => self.open_or_repair(*key, *blob, content.hash, verify),
             },
             Origin::Saved => Err(Error::new("no copy of the file was kept")),
         }
+    }
+
+    /// All of a file in memory, however large.
+    pub fn read(&self, content: &Content) -> Result<Vec<u8>> {
+        Ok(self.open(content, Verify::First)?.whole()?)
+    }
+
+    /// `None` for a large file, which is not read.
+    pub fn read_unless_large(&self, content: &Content) -> Result<Option<Vec<u8>>> {
+        Ok(self.open(content, Verify::OnReading)?.held())
+    }
+
+    /// `None` for a large file whose start shows that it is no text.
+    pub fn read_unless_binary(&self, content: &Content) -> Result<Option<Vec<u8>>> {
+        let start = match self.open(content, Verify::OnReading)? {
+            Bytes::Held(bytes) => return Ok(Some(bytes)),
+            Bytes::Large(large) => large.start()?,
+        };
+        // The start may end in the middle of a character, which is an error without a length.
+        if start.contains(&0)
+            || str::from_utf8(&start).is_err_and(|error| error.error_len().is_some())
+        {
+            return Ok(None);
+        }
+        self.read(content).map(Some)
     }
 
     pub fn text(&self, content: &Content, name: &str) -> Result<TextFile> {
@@ -92,9 +118,23 @@ impl Cache {
         Ok(bytes)
     }
 
-    fn read_or_repair(&self, key: RepoKey, blob: ObjectId, hash: Hash) -> Result<Vec<u8>> {
+    fn open_or_repair(
+        &self,
+        key: RepoKey,
+        blob: ObjectId,
+        hash: Hash,
+        verify: Verify,
+    ) -> Result<Bytes> {
         let repo = self.repo(key);
-        let read = || blobs::read(&repo, self.repairs.load(Ordering::SeqCst), blob, hash);
+        let read = || {
+            blobs::open(
+                &repo,
+                self.repairs.load(Ordering::SeqCst),
+                blob,
+                hash,
+                verify,
+            )
+        };
         let damage = match read() {
             Ok(bytes) => return Ok(bytes),
             Err(damage) => damage,

@@ -1,18 +1,25 @@
 //! Copies of files that epm replaces and that the cache cannot rebuild.
 
-use super::age_keys::{self, AgeKeys};
-use crate::claims::Decrypted;
-use crate::model::{Error, Secret};
-use crate::sys::Lock;
-use camino::Utf8PathBuf;
+use std::io::{self, Write};
 
+use camino::{Utf8Path, Utf8PathBuf};
+
+use super::age_keys::{self, AgeKeys};
+use super::key::SEAL_BYTES;
+use super::store::is_own_file;
 use super::{Store, wire};
-use crate::model::{Hash, Place, Result};
-use crate::sys::fs::{self, Bits, Flush};
+use crate::claims::Decrypted;
+use crate::model::{Error, Hash, Place, Result, Secret};
+use crate::sys::Lock;
+use crate::sys::bytes::{Bytes, LargeFile, Verify};
+use crate::sys::fs::{self, Bits, File, Flush};
 
 /// The ending of a copy in the history. A rendered template or a shared file may hold private
 /// values, so every such copy is sealed with the user's key.
 const SEALED: &str = "enc";
+
+/// The same for a large file, which is sealed piece by piece. Its hash proves their number and order.
+const SEALED_PIECES: &str = "pieces";
 
 /// The ending of a folder of displaced files that may hold a secret.
 const SEALED_FOLDER: &str = "sealed";
@@ -37,71 +44,111 @@ impl Store {
         &self,
         keep: Keep,
         place: &Place,
-        bytes: Vec<u8>,
+        bytes: Bytes,
         flush: Flush,
         temporary: &str,
     ) -> Result<()> {
-        let hash = Hash::of(&bytes);
-        let (path, bytes) = match keep {
-            Keep::Forever => (
-                self.displaced_dir().join(displaced_name(place, hash)),
-                bytes,
-            ),
-            Keep::ForeverSealed => {
-                let bytes =
-                    age_keys::encrypt(&Secret::new(bytes), &self.displaced_keys()?.public_keys)?;
-                (
-                    self.project
-                        .join(sealed_folder(place))
-                        .join(self.age_name(hash)),
-                    bytes,
-                )
-            }
-            Keep::ForRun(run) => {
-                let bytes = self.key_for_writing()?.seal(bytes)?;
-                (self.sealed_path(run, hash), bytes)
-            }
-        };
-        // Recovery looks for temporary files in `displaced/`, and not in its folders.
+        let hash = bytes.hash();
+        // Recovery looks for temporary files in these two folders, and not in theirs.
         let temporary = match keep {
-            Keep::ForeverSealed => self.displaced_dir().join(temporary),
-            _ => path.with_file_name(temporary),
+            Keep::Forever | Keep::ForeverSealed => self.displaced_dir().join(temporary),
+            Keep::ForRun(run) => self.run_dir(run).join(temporary),
         };
-        fs::create_private_folder(path.parent().expect("a copy is in a folder of `.epm/`"))?;
-        Ok(fs::replace_with(&path, &temporary, |temporary| {
-            fs::create(temporary, &bytes, Bits::Masked(0o600), flush)
-        })?)
+        let save = |path: Utf8PathBuf, fill: &dyn Fn(&mut File) -> io::Result<()>| -> Result<()> {
+            fs::create_private_folder(path.parent().expect("a copy is in a folder of `.epm/`"))?;
+            Ok(fs::replace_with(&path, &temporary, |temporary| {
+                fs::create_with(temporary, Bits::Masked(0o600), flush, fill)
+            })?)
+        };
+        match (keep, bytes) {
+            (Keep::Forever, bytes) => save(
+                self.displaced_dir().join(displaced_name(place, hash)),
+                &|file| bytes.write_to(file),
+            ),
+            (Keep::ForeverSealed, bytes) => {
+                let sealed = age_keys::encrypt(
+                    &Secret::new(bytes.whole()?),
+                    &self.displaced_keys()?.public_keys,
+                )?;
+                let folder = self.project.join(sealed_folder(place));
+                save(folder.join(self.age_name(hash)), &|file| {
+                    file.write_all(&sealed)
+                })
+            }
+            (Keep::ForRun(run), Bytes::Held(bytes)) => {
+                let sealed = self.key_for_writing()?.seal(bytes)?;
+                save(self.sealed_path(run, hash), &|file| file.write_all(&sealed))
+            }
+            (Keep::ForRun(run), Bytes::Large(large)) => {
+                let key = self.key_for_writing()?;
+                let seal = |piece| {
+                    key.seal(piece)
+                        .map_err(|error| io::Error::other(error.to_string()))
+                };
+                save(self.pieces_path(run, hash), &|file| {
+                    large.each_piece(|piece| file.write_all(&seal(piece)?))
+                })
+            }
+        }
     }
 
     /// The bytes with this hash, if `run` kept them or they are kept for good.
-    pub fn kept(&self, run: Option<u64>, hash: Hash) -> Result<Option<Vec<u8>>> {
-        let is_it = |bytes: &Vec<u8>| Hash::of(bytes) == hash;
-        if let Some(run) = run {
-            let bytes = match self.read(&self.sealed_path(run, hash))? {
-                Some(sealed) => self.key().unseal(sealed),
-                None => self.format_1_copy(run, hash)?,
-            };
-            if let Some(bytes) = bytes.filter(is_it) {
-                return Ok(Some(bytes));
-            }
+    pub fn kept(&self, run: Option<u64>, hash: Hash, verify: Verify) -> Result<Option<Bytes>> {
+        if let Some(run) = run
+            && let Some(bytes) = self.copy_of_run(run, hash)?
+            && bytes.has(hash, verify)?
+        {
+            return Ok(Some(bytes));
         }
         for path in fs::children(&self.displaced_dir())? {
-            if path.extension() == Some(SEALED_FOLDER)
-                && let Some(sealed) = self.read(&path.join(self.age_name(hash)))?
-                && let Decrypted::Content(bytes) =
-                    AgeKeys::of_file(&self.user.join(DISPLACED_KEY)).decrypt(&sealed)?
-            {
-                return Ok(Some(bytes.expose().to_vec()).filter(is_it));
-            }
-            if path
-                .file_name()
-                .is_some_and(|name| name.starts_with(&hash.short()))
-                && let Some(bytes) = self.read(&path)?.filter(is_it)
+            if let Some(bytes) = self.displaced_copy(&path, hash)?
+                && bytes.has(hash, verify)?
             {
                 return Ok(Some(bytes));
             }
         }
         Ok(None)
+    }
+
+    fn copy_of_run(&self, run: u64, hash: Hash) -> Result<Option<Bytes>> {
+        let key = *self.key();
+        if let Some(sealed) = self.read(&self.sealed_path(run, hash))? {
+            return Ok(key.unseal(sealed).map(Bytes::Held));
+        }
+        let pieces = self.pieces_path(run, hash);
+        if is_own_file(&pieces)? {
+            let unseal = Box::new(move |piece| key.unseal(piece));
+            return Ok(Some(Bytes::Large(LargeFile::encoded(
+                fs::open(&pieces)?,
+                hash,
+                SEAL_BYTES,
+                unseal,
+            ))));
+        }
+        Ok(self.format_1_copy(run, hash)?.map(Bytes::Held))
+    }
+
+    /// What an entry of `displaced/` holds under the name of `hash`.
+    fn displaced_copy(&self, path: &Utf8Path, hash: Hash) -> Result<Option<Bytes>> {
+        if path.extension() == Some(SEALED_FOLDER)
+            && let Some(sealed) = self.read(&path.join(self.age_name(hash)))?
+            && let Decrypted::Content(bytes) =
+                AgeKeys::of_file(&self.user.join(DISPLACED_KEY)).decrypt(&sealed)?
+        {
+            return Ok(Some(Bytes::Held(bytes.expose().to_vec())));
+        }
+        if path
+            .file_name()
+            .is_some_and(|name| name.starts_with(&hash.short()))
+            && is_own_file(path)?
+        {
+            return Ok(Some(Bytes::of_file(path, hash)?));
+        }
+        Ok(None)
+    }
+
+    fn pieces_path(&self, run: u64, hash: Hash) -> Utf8PathBuf {
+        self.sealed_path(run, hash).with_extension(SEALED_PIECES)
     }
 
     /// The name is keyed, since a short secret could be guessed from its hash.

@@ -6,6 +6,9 @@ use ring::aead::{Aad, CHACHA20_POLY1305, LessSafeKey, NONCE_LEN, Nonce, UnboundK
 use crate::model::{Error, HashKey, Result};
 use crate::sys::env;
 
+/// How much longer bytes are once they are sealed: a tag and a nonce.
+pub const SEAL_BYTES: usize = 16 + NONCE_LEN;
+
 #[derive(Clone, Copy)]
 pub struct UserKey(pub [u8; 32]);
 

@@ -79,9 +79,9 @@ impl Store {
         self.key().for_hashes()
     }
 
-    /// The bytes of one of epm's own files. A link, which a cloned repo could bring, is no such file.
+    /// The bytes of one of epm's own files.
     pub(super) fn read(&self, path: &Utf8Path) -> Result<Option<Vec<u8>>> {
-        if !fs::info(path)?.is_some_and(|info| info.is_file()) {
+        if !is_own_file(path)? {
             return Ok(None);
         }
         Ok(fs::read_at_most(path, u64::MAX)?)
@@ -207,6 +207,11 @@ impl Store {
     pub fn displaced_dir(&self) -> Utf8PathBuf {
         self.dir.join("displaced")
     }
+}
+
+/// A link, which a cloned repo could bring, is none of epm's own files.
+pub(super) fn is_own_file(path: &Utf8Path) -> Result<bool> {
+    Ok(fs::info(path)?.is_some_and(|info| info.is_file()))
 }
 
 enum Decoded {

@@ -203,6 +203,16 @@ pub fn children(folder: &Utf8Path) -> io::Result<Vec<Utf8PathBuf>> {
 /// Makes a file that does not exist yet. It has its mode before it has content, so a private file
 /// is never readable by others.
 pub fn create(path: &Utf8Path, bytes: &[u8], bits: Bits, flush: Flush) -> io::Result<Stamp> {
+    create_with(path, bits, flush, |file| file.write_all(bytes))
+}
+
+/// Like [`create`], with the content that `fill` writes.
+pub fn create_with(
+    path: &Utf8Path,
+    bits: Bits,
+    flush: Flush,
+    fill: impl FnOnce(&mut File) -> io::Result<()>,
+) -> io::Result<Stamp> {
     let (Bits::Masked(mode) | Bits::Exact(mode)) = bits;
     let mut file = fs_err::OpenOptions::new()
         .write(true)
@@ -214,7 +224,7 @@ pub fn create(path: &Utf8Path, bytes: &[u8], bits: Bits, flush: Flush) -> io::Re
     if let Bits::Exact(mode) = bits {
         set_mode(&file, mode)?;
     }
-    file.write_all(bytes)?;
+    fill(&mut file)?;
     if flush == Flush::Yes {
         self::flush(&file, path)?;
     }

@@ -5,6 +5,7 @@
     reason = "this is the door that the rule sends others to"
 )]
 
+pub mod bytes;
 pub mod clock;
 pub mod disks;
 mod distro;
