@@ -20,6 +20,8 @@ pub const FILES: usize = 200_000;
 pub const HELD_BYTES: u64 = TEXT_BYTES;
 /// One file of a package. One that comes from git is held in memory, however large.
 pub const FILE_BYTES: u64 = 1 << 30;
+/// An archive, with room for the largest file even if that does not shrink.
+pub const DOWNLOAD_BYTES: u64 = 2 * FILE_BYTES;
 /// All the files of one package.
 pub const TREE_BYTES: u64 = 4 << 30;
 

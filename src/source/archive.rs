@@ -72,15 +72,15 @@ impl<'a> Archive<'a> {
             Ok((
                 download.name,
                 download.sent,
-                unpack::copy(download.bytes, &mut file, limits::FILE_BYTES)?,
+                unpack::copy(download.bytes, &mut file, limits::DOWNLOAD_BYTES)?,
             ))
         };
         let (name, sent, copied) = self
             .network
             .transfer("Downloading", url, fetch)
             .context(|| format!("cannot download `{url}`"))?;
-        if copied.size > limits::FILE_BYTES {
-            return Err(limits::exceeded(format!("`{url}`"), limits::FILE_BYTES));
+        if copied.size > limits::DOWNLOAD_BYTES {
+            return Err(limits::exceeded(format!("`{url}`"), limits::DOWNLOAD_BYTES));
         }
         if pinned.is_some_and(|id| id != copied.hash.id()) {
             return Err(Error::new(format!(

@@ -41,7 +41,7 @@ impl Network {
             }
             let encodings = response.encodings();
             let mut body = fs::unnamed_file(folder)?;
-            response.copy_body(&mut body, limits::FILE_BYTES)?;
+            response.copy_body(&mut body, limits::DOWNLOAD_BYTES)?;
             let sent = body.stream_position()?;
             body.rewind()?;
             if pinned.is_some() && !encodings.is_empty() {
@@ -56,7 +56,7 @@ impl Network {
                 body,
                 &encodings,
                 url.file_name(),
-                limits::FILE_BYTES,
+                limits::DOWNLOAD_BYTES,
                 || fs::unnamed_file(folder),
             )?;
             Ok(Received { file, sent })
