@@ -45,6 +45,7 @@ mod import_stow;
 mod import_submodules;
 mod import_vendoring;
 mod inspect;
+mod large_files;
 mod layers;
 mod lock_merges;
 mod lockfile;
