@@ -54,7 +54,7 @@ impl NewFolders {
                 }
             }
             for folder in folders {
-                if walker.stat(&folder)? != Occupant::Folder {
+                if !walker.survey_folder(&folder)? {
                     let (is_public, is_restored) =
                         (public.contains(&folder), restored.contains(&folder));
                     let new = new.entry(folder).or_default();
@@ -129,7 +129,7 @@ pub(super) fn written_in(roots: &Roots, steps: &[&Step]) -> Result<Vec<Utf8PathB
             .chain(parent.ancestors())
             .chain([Place::new(base, "")])
         {
-            if existing.contains(&folder) || walker.stat(&folder)? == Occupant::Folder {
+            if existing.contains(&folder) || walker.survey_folder(&folder)? {
                 existing.insert(folder);
                 break;
             }

@@ -87,10 +87,21 @@ impl<'a> Walker<'a> {
 
     /// Like [`Self::look`], but a folder that was absent is taken to be so still. Not for the check before a write.
     pub fn survey(&mut self, place: &Place, known: Option<(&FileState, Stamp)>) -> Result<Seen> {
-        match &self.absent {
-            Some(folder) if place.below(folder).is_some() => Ok(Seen::Absent),
-            _ => self.look(place, known),
+        if self.was_absent(place) {
+            return Ok(Seen::Absent);
         }
+        self.look(place, known)
+    }
+
+    /// Whether a folder is at a place. As in [`Self::survey`], one that was absent is taken to be so still.
+    pub fn survey_folder(&mut self, place: &Place) -> Result<bool> {
+        Ok(!self.was_absent(place) && self.stat(place)? == Occupant::Folder)
+    }
+
+    fn was_absent(&self, place: &Place) -> bool {
+        self.absent
+            .as_ref()
+            .is_some_and(|folder| place.below(folder).is_some())
     }
 
     /// Hashes a file only if its stamp is not the one that is `known`.
@@ -154,14 +165,14 @@ impl<'a> Walker<'a> {
         if let Some(occupant) = self.enter(place)? {
             return Ok(occupant);
         }
-        if place.name().is_empty() {
+        let name = place.name();
+        if name.is_empty() {
             return Ok(Occupant::Folder);
         }
-        let stat =
-            match rustix::fs::statat(self.innermost(), place.name(), AtFlags::SYMLINK_NOFOLLOW) {
-                Err(Errno::NOENT) => return Ok(Occupant::Absent),
-                stat => stat?,
-            };
+        let stat = match rustix::fs::statat(self.innermost(), name, AtFlags::SYMLINK_NOFOLLOW) {
+            Err(Errno::NOENT) => return Ok(Occupant::Absent),
+            stat => stat?,
+        };
         #[allow(
             clippy::unnecessary_cast,
             reason = "it has another type on other systems"
