@@ -79,7 +79,12 @@ impl Facts for ThisMachine<'_> {
 
     fn follow_links(&self, path: &Utf8Path) -> Result<Utf8PathBuf> {
         let roots = self.roots();
-        links::resolve_from(&roots.project, path, &|link| {
+        let canonical = if path.starts_with(&roots.project) {
+            &roots.project
+        } else {
+            &roots.home
+        };
+        links::resolve_from(canonical, path, &|link| {
             let owner = self.workspace.record.owner(&roots.place(link));
             owner.is_none_or(|(_, placed)| placed.is_adopted)
         })
