@@ -4,7 +4,7 @@ use crate::claims::Decrypted;
 use crate::model::{NamedSecret, Secret};
 use crate::state::AgeKeys;
 use std::collections::{BTreeMap, HashSet};
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 use camino::{Utf8Path, Utf8PathBuf};
 
@@ -13,6 +13,7 @@ use crate::claims::{Condition, Facts, OwnText, Variables};
 use crate::context::Context;
 use crate::model::{Hash, HashKey, HookId, Name, Place, Result, Roots};
 use crate::project::{self, Vars, When, lockfile};
+use crate::source::FileHashes;
 use crate::source::folder::OwnFiles;
 use crate::source::project_repo;
 use crate::sys::{fs, links};
@@ -208,6 +209,10 @@ impl Facts for ThisMachine<'_> {
 }
 
 impl OwnFiles for ThisMachine<'_> {
+    fn hashes(&self) -> Arc<FileHashes> {
+        self.workspace.record.source_hashes.clone()
+    }
+
     fn paths(&self) -> HashSet<Utf8PathBuf> {
         let (
             roots,

@@ -1,22 +1,21 @@
-//! A folder on this machine as a tree, read afresh each run.
+//! A folder on this machine as a tree. Each run lists it afresh, and hashes the files that have changed.
 
 use std::collections::{BTreeMap, HashSet};
-
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use camino::{Utf8Path, Utf8PathBuf};
 use rayon::prelude::*;
 
 use super::ignored::IgnoreRules;
 use super::tree::{Filter, Tally};
-use super::{Candidate, Demand, Provider, Tree, Upstream, is_dropping};
+use super::{Candidate, Demand, FileHashes, Provider, Tree, Upstream, is_dropping};
 use crate::document::TextFile;
 use crate::model::path::is_reserved;
 use crate::model::{
     ArchiveUrl, Error, FileKind, Hash, Parts, Result, Selection, TreePath, content, limits,
 };
 use crate::project::{Locked, Request};
-use crate::sys::fs;
+use crate::sys::{Stamp, fs, stamp};
 
 /// The manifests that count even where rules place the files.
 const MANIFESTS: [&str; 2] = ["eps.toml", "Rux.toml"];
@@ -41,6 +40,29 @@ pub struct Folder {
     pub omits_ignored: bool,
     /// The globs of the files that the hooks follow from, if those are not all.
     pub hook_inputs: Option<Vec<String>>,
+    pub(super) memory: Memory,
+}
+
+/// What spares a folder from doing its work twice. It makes no difference to what the folder holds.
+#[derive(Debug, Clone, Default)]
+pub(super) struct Memory {
+    hashes: Arc<FileHashes>,
+    filter: OnceLock<Result<Arc<Filter>>>,
+}
+
+impl Memory {
+    pub fn new(hashes: Arc<FileHashes>) -> Self {
+        Self {
+            hashes,
+            filter: OnceLock::new(),
+        }
+    }
+}
+
+impl PartialEq for Memory {
+    fn eq(&self, _: &Self) -> bool {
+        true
+    }
 }
 
 impl Folder {
@@ -56,6 +78,7 @@ impl Folder {
             ignore_rules: None,
             omits_ignored: false,
             hook_inputs: None,
+            memory: Memory::default(),
         }
     }
 
@@ -70,9 +93,22 @@ impl Folder {
     /// Whether a file at this path would be one of the package's.
     pub fn takes(&self, path: &TreePath) -> Result<bool> {
         Ok(!self.drops(path)
-            && !self.skip.contains(&self.path.join(path.as_str()))
-            && Filter::new(&self.selection)?.takes(path.as_str())
+            && !self.skips(path)
+            && self.filter()?.takes(path.as_str())
             && !self.omits(path, false)?)
+    }
+
+    fn filter(&self) -> Result<&Filter> {
+        let compile = || Filter::new(&self.selection).map(Arc::new);
+        self.memory
+            .filter
+            .get_or_init(compile)
+            .as_deref()
+            .map_err(Error::clone)
+    }
+
+    fn skips(&self, path: &TreePath) -> bool {
+        !self.skip.is_empty() && self.skip.contains(&self.path.join(path.as_str()))
     }
 
     /// Whether git ignores a path, whatever the package makes of that.
@@ -89,6 +125,9 @@ impl Folder {
 
     /// Whether a path is a dropping, or lies in one, that no rule names.
     fn drops(&self, path: &TreePath) -> bool {
+        if !path.as_str().split('/').any(is_dropping) {
+            return false;
+        }
         let is_named = |dropping: &Utf8Path| {
             self.named
                 .iter()
@@ -136,23 +175,29 @@ impl Folder {
             return Err(error.hint("`path` starts at the folder that holds `epm.toml`"));
         }
         let mut tree = Tree::default();
+        let before = stamp::now();
         let files = self.list(&mut tree)?;
-        let read = |(path, (kind, _)): (&TreePath, &(FileKind, u32))| match fs::read_entry(
-            &self.path.join(path.as_str()),
-            *kind,
+        let read = |(path, stamp): (&TreePath, &Stamp)| match self.memory.hashes.entry(
+            self.path.join(path.as_str()),
+            *stamp,
+            before,
         ) {
             Ok(entry) => Some(Ok((path.clone(), entry))),
             Err(error) => self.tolerate(path, error.into()).err().map(Err),
         };
-        tree.entries = files.par_iter().filter_map(read).collect::<Result<_>>()?;
+        let entries: Vec<_> = files.par_iter().filter_map(read).collect::<Result<_>>()?;
+        tree.entries = entries.into_iter().collect();
+        // Few files are private, and a small map is quicker to search.
+        let mut private = files;
+        private.retain(|_, stamp| content::is_owners_alone(stamp.permissions()));
         Ok(self.sort_out(tree.filter(&self.selection)?, |path| {
-            files.get(path).map(|(_, mode)| *mode)
+            private.get(path).map(Stamp::permissions)
         }))
     }
 
-    /// The files to read, with their modes. `tree` is told of those that are refused or passed over.
-    fn list(&self, tree: &mut Tree) -> Result<BTreeMap<TreePath, (FileKind, u32)>> {
-        let filter = Filter::new(&self.selection)?;
+    /// The files to read, with their stamps. `tree` is told of those that are refused or passed over.
+    fn list(&self, tree: &mut Tree) -> Result<BTreeMap<TreePath, Stamp>> {
+        let filter = self.filter()?;
         // What is not required has limits of its own, so that it cannot use up those of what is.
         let (mut required, mut others) = (Tally::default(), Tally::default());
         let mut fits = |path: &TreePath, size| -> Result<bool> {
@@ -162,7 +207,7 @@ impl Folder {
                 Ok(size <= limits::FILE_BYTES && others.count(path.as_str(), size).is_ok())
             }
         };
-        let mut files = BTreeMap::new();
+        let mut files = Vec::new();
         let mut folders = vec![TreePath::default()];
         while let Some(folder) = folders.pop() {
             let children = match fs::list(&self.path.join(folder.as_str())) {
@@ -177,9 +222,7 @@ impl Folder {
                 let Ok(path) = folder.join(&child.name) else {
                     continue;
                 };
-                if is_reserved(path.name(), ".epm")
-                    || self.skip.contains(&self.path.join(path.as_str()))
-                {
+                if is_reserved(path.name(), ".epm") || self.skips(&path) {
                     continue;
                 }
                 let info = match child.info() {
@@ -210,11 +253,11 @@ impl Folder {
                     && self.reads(&path, kind)
                     && fits(&path, info.size)?
                 {
-                    files.insert(path, (kind, info.permissions()));
+                    files.push((path, info.stamp));
                 }
             }
         }
-        Ok(files)
+        Ok(files.into_iter().collect())
     }
 
     fn requires(&self, path: &TreePath) -> bool {
@@ -222,8 +265,7 @@ impl Folder {
     }
 
     fn reads(&self, path: &TreePath, kind: FileKind) -> bool {
-        self.requires(path)
-            || self.required.touch(path)
+        self.required.touch(path)
             || self.wanted.touch(path)
             || kind == FileKind::Link
             || TELL_THE_FORMAT
@@ -260,10 +302,16 @@ impl LocalFiles for WorkingFiles {
     }
 }
 
-/// epm's own files and output, which a package whose folder holds the project must not take in.
+/// What the record tells of the files in the user's folders.
 pub trait OwnFiles: Sync {
+    /// epm's own files and output, which a package whose folder holds the project must not take in.
     /// It is called at most once, and only if there is such a package.
     fn paths(&self) -> HashSet<Utf8PathBuf>;
+
+    /// What earlier runs have learnt of the files in folders, which this run adds to.
+    fn hashes(&self) -> Arc<FileHashes> {
+        Arc::default()
+    }
 }
 
 pub(super) struct FolderProvider<'a> {

@@ -9,7 +9,7 @@ use camino::Utf8PathBuf;
 
 use super::archive::Archive;
 use super::assets::ReleaseAssets;
-use super::folder::{Folder, FolderProvider, LocalFiles, OwnFiles, WorkingFiles};
+use super::folder::{Folder, FolderProvider, LocalFiles, Memory, OwnFiles, WorkingFiles};
 use super::ignored::IgnoreRules;
 use super::registry::{KnownOffers, RegistryPackage};
 use super::{Cache, GitRepo, Network, Tree};
@@ -174,6 +174,7 @@ impl<'a> Providers<'a> {
                 .collect(),
             ignore_rules: Some(Arc::new(ignore_rules)),
             omits_ignored: declaration.keys.gitignore,
+            memory: Memory::new(self.own_files.hashes()),
             ..Folder::whole(path, selection)
         })
     }

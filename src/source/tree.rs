@@ -39,7 +39,13 @@ impl Tree {
     pub fn hash(&self) -> Hash {
         let mut all = Vec::new();
         for (path, entry) in &self.entries {
-            all.extend(format!("{:o} {}\0", entry.kind.git_mode(), path.as_str()).bytes());
+            all.extend(match entry.kind {
+                FileKind::File => b"100644 ",
+                FileKind::Executable => b"100755 ",
+                FileKind::Link => b"120000 ",
+            });
+            all.extend(path.as_str().as_bytes());
+            all.push(0);
             all.extend(entry.content.hash.0);
         }
         Hash::of(all)
@@ -258,6 +264,7 @@ impl Tally {
     }
 }
 
+#[derive(Debug)]
 pub(super) struct Filter {
     include: Option<Gitignore>,
     /// `None` if `include` may match in any folder.
@@ -307,6 +314,7 @@ impl Filter {
 }
 
 /// The folders in which `include` may match.
+#[derive(Debug)]
 struct Reach {
     /// Its globs, without those that take a match back.
     ends: Gitignore,

@@ -3,11 +3,13 @@
 
 use crate::model::SecretBytes;
 use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
 
 use super::{Action, Edit, FileChange, Step};
 use crate::claims::{Answer, Claims, HookInputs, PackageInfo, PackageState, PartClaim, Release};
 use crate::document::{Scaffold, Slot, Syntax, Value};
 use crate::model::{FileState, FolderState, Hash, HookId, Name, Place, TreePath, content};
+use crate::source::FileHashes;
 use crate::sys::Stamp;
 
 #[derive(Debug, Clone, Default)]
@@ -25,6 +27,8 @@ pub struct Record {
     pub shared: BTreeMap<Place, Shared>,
     /// The folders that epm made.
     pub folders: BTreeSet<Place>,
+    /// Of the files of `path` packages. They only save time, so no run writes the record for their sake.
+    pub source_hashes: Arc<FileHashes>,
 }
 
 #[derive(Debug, Clone, Default)]
@@ -107,6 +111,16 @@ impl Placed {
             (Some(expected), Some(found)) => expected.accepts(found),
             (expected, found) => expected.is_none() && found.is_none(),
         }
+    }
+
+    /// Whether there is nothing to say of it but its claim and its stamp.
+    pub fn is_ordinary(&self) -> bool {
+        self.after_hooks == AfterHooks::AsClaimed
+            && !self.is_doubtful
+            && !self.is_adopted
+            && self.displaced.is_none()
+            && self.displaced_folder.is_none()
+            && !self.is_seed
     }
 
     pub fn is_secret(&self) -> bool {
@@ -410,6 +424,7 @@ impl Record {
     pub(super) fn distrust(&mut self, id: Hash) {
         self.id = id;
         self.last_run = 0;
+        self.source_hashes = Arc::default();
         self.verified_pins = Hash::default();
         self.folders.retain(|folder| !folder.is_outside());
         for shared in self.shared.values_mut() {

@@ -36,6 +36,7 @@ pub enum Flush {
 pub struct Info {
     mode: u32,
     pub size: u64,
+    pub stamp: Stamp,
 }
 
 impl Info {
@@ -43,6 +44,7 @@ impl Info {
         Self {
             mode: metadata.mode(),
             size: metadata.len(),
+            stamp: Stamp::of_metadata(metadata),
         }
     }
 
@@ -171,6 +173,12 @@ pub struct Child {
 }
 
 impl Child {
+    /// The listing itself tells this on most disks, which spares the call of [`Self::info`].
+    pub fn is_file_or_link(&self) -> io::Result<bool> {
+        let kind = self.entry.file_type()?;
+        Ok(kind.is_file() || kind.is_symlink())
+    }
+
     pub fn info(&self) -> io::Result<Info> {
         Ok(Info::new(&self.entry.metadata()?))
     }

@@ -1,5 +1,6 @@
 //! Stamps, which tell that a file has not changed without reading it.
 
+use std::os::unix::fs::MetadataExt;
 use std::time::Duration;
 
 use rustix::fs::Stat;
@@ -23,13 +24,48 @@ impl Stamp {
         reason = "the fields have other types on other systems"
     )]
     pub(super) fn new(stat: &Stat) -> Self {
-        let time = |seconds: i64, nanos: i64| seconds.saturating_mul(SECOND).saturating_add(nanos);
         Self {
             size: stat.st_size as u64,
             inode: stat.st_ino as u64,
             mode: stat.st_mode as u32,
             mtime: time(stat.st_mtime as i64, stat.st_mtime_nsec as i64),
             ctime: time(stat.st_ctime as i64, stat.st_ctime_nsec as i64),
+        }
+    }
+
+    pub(super) fn of_metadata(metadata: &std::fs::Metadata) -> Self {
+        Self {
+            size: metadata.len(),
+            inode: metadata.ino(),
+            mode: metadata.mode(),
+            mtime: time(metadata.mtime(), metadata.mtime_nsec()),
+            ctime: time(metadata.ctime(), metadata.ctime_nsec()),
+        }
+    }
+
+    /// The record holds this form, so it never changes.
+    pub fn to_bytes(self) -> [u8; 40] {
+        let fields = [
+            self.size.to_le_bytes(),
+            self.inode.to_le_bytes(),
+            u64::from(self.mode).to_le_bytes(),
+            self.mtime.to_le_bytes(),
+            self.ctime.to_le_bytes(),
+        ];
+        fields
+            .as_flattened()
+            .try_into()
+            .expect("there are five fields of eight bytes")
+    }
+
+    pub fn from_bytes(bytes: [u8; 40]) -> Self {
+        let (fields, _) = bytes.as_chunks();
+        Self {
+            size: u64::from_le_bytes(fields[0]),
+            inode: u64::from_le_bytes(fields[1]),
+            mode: u64::from_le_bytes(fields[2]) as u32,
+            mtime: i64::from_le_bytes(fields[3]),
+            ctime: i64::from_le_bytes(fields[4]),
         }
     }
 
@@ -49,6 +85,10 @@ impl Stamp {
     }
 }
 
+fn time(seconds: i64, nanos: i64) -> i64 {
+    seconds.saturating_mul(SECOND).saturating_add(nanos)
+}
+
 /// The clock that file times come from, in nanoseconds since 1970.
 pub fn now() -> i64 {
     #[cfg(target_os = "linux")]
@@ -59,10 +99,8 @@ pub fn now() -> i64 {
 }
 
 fn nanoseconds(clock: rustix::time::ClockId) -> i64 {
-    let time = rustix::time::clock_gettime(clock);
-    time.tv_sec
-        .saturating_mul(SECOND)
-        .saturating_add(time.tv_nsec)
+    let now = rustix::time::clock_gettime(clock);
+    time(now.tv_sec, now.tv_nsec)
 }
 
 /// Waits, for one tick at most, until any later edit would change every one of these stamps. A

@@ -1,4 +1,4 @@
-//! Places and files. A project has thousands, so the common fields are stored as rows, by position,
+//! Places and files. A run may write thousands, so the common fields are stored as rows, by position,
 //! and only what few files have is stored by name.
 
 use crate::model::{SecretBytes, SecretContent};
@@ -220,13 +220,7 @@ impl From<DisplacedFolderWire> for DisplacedFolder {
 impl From<&Placed> for PlacedRow {
     fn from(placed: &Placed) -> Self {
         let is_changed = placed.after_hooks != AfterHooks::AsClaimed;
-        let has_extras = is_changed
-            || placed.is_doubtful
-            || placed.is_adopted
-            || placed.displaced.is_some()
-            || placed.displaced_folder.is_some()
-            || placed.is_seed;
-        let extras = has_extras.then(|| {
+        let extras = (!placed.is_ordinary()).then(|| {
             Box::new(PlacedExtras {
                 after_hooks: is_changed.then(|| (&placed.after_hooks).into()),
                 doubtful: placed.is_doubtful,

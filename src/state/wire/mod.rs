@@ -9,6 +9,7 @@ mod files;
 #[cfg(test)]
 mod fuzz;
 mod package;
+mod packed;
 mod parts;
 mod record;
 mod run;

@@ -1,11 +1,14 @@
 //! The record.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
 
+use serde::de::Error as _;
 use serde::{Deserialize, Serialize};
 
 use super::files::{FolderWire, PlaceWire, PlacedRow, StampRow};
 use super::package::{HookInputsWire, PackageInfoWire};
+use super::packed::{self, Bytes};
 use super::parts::{PartWire, PreparationWire, SlotWire, SyntaxWire};
 use super::{DecodeResult, each, encode};
 use crate::claims::HookInputs;
@@ -15,7 +18,7 @@ use crate::state::{Installed, Record, Shared};
 
 #[derive(Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub(super) struct RecordWire {
+pub(super) struct RecordWire<'a> {
     id: Hash,
     last_run: u64,
     #[serde(default, skip_serializing_if = "super::is_default")]
@@ -24,23 +27,31 @@ pub(super) struct RecordWire {
     pinned: BTreeSet<Name>,
     #[serde(default, skip_serializing_if = "super::is_default")]
     verified_pins: Hash,
-    packages: BTreeMap<Name, InstalledWire>,
+    #[serde(borrow)]
+    packages: BTreeMap<Name, InstalledWire<'a>>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     shared: Vec<SharedWire>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     folders: Vec<PlaceWire>,
+    /// A folder may hold a short private file, which could be guessed from its hash.
+    #[serde(borrow, default, skip_serializing_if = "Bytes::is_empty")]
+    sealed_source_hashes: Bytes<'a>,
 }
 
 #[derive(Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub(super) struct InstalledWire {
+pub(super) struct InstalledWire<'a> {
     #[serde(default, skip_serializing_if = "Option::is_none")]
     info: Option<PackageInfoWire>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     succeeded: Vec<HookInputsWire>,
     #[serde(default, skip_serializing_if = "super::is_default")]
     foreign: bool,
-    /// In order, so that the map is built without a search for each.
+    /// The ordinary files. They are in order, so that the map is built without a search for each.
+    #[serde(borrow, default, skip_serializing_if = "Bytes::is_empty")]
+    packed_files: Bytes<'a>,
+    /// The other files.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
     files: Vec<(PlaceWire, PlacedRow)>,
     /// More `files`, which are made from secrets. A short one could be guessed from its hash, so they are
     /// sealed with the user's key.
@@ -66,6 +77,10 @@ pub(super) struct SharedWire {
 }
 
 pub fn encode_record(record: &Record, key: &UserKey) -> Result<Vec<u8>> {
+    let mut hashes = packed::pack_hashes(&record.source_hashes);
+    if !hashes.is_empty() {
+        hashes = key.seal(hashes)?;
+    }
     Ok(encode(&RecordWire {
         id: record.id,
         last_run: record.last_run,
@@ -83,18 +98,20 @@ pub fn encode_record(record: &Record, key: &UserKey) -> Result<Vec<u8>> {
             .map(|(place, shared)| shared_wire(place, shared, key))
             .collect::<Result<_>>()?,
         folders: each(&record.folders),
+        sealed_source_hashes: Bytes(hashes.into()),
     }))
 }
 
-fn installed_wire(installed: &Installed, key: &UserKey) -> Result<InstalledWire> {
-    let (mut files, mut secret) = (Vec::new(), Vec::new());
+fn installed_wire(installed: &Installed, key: &UserKey) -> Result<InstalledWire<'static>> {
+    let (mut packed, mut files, mut secret) = (Vec::new(), Vec::new(), Vec::new());
     for (place, placed) in &installed.files {
-        let list = if placed.is_secret() {
-            &mut secret
+        if placed.is_secret() {
+            secret.push((PlaceWire::from(place), PlacedRow::from(placed)));
+        } else if placed.is_ordinary() {
+            packed::pack_file(&mut packed, place, placed);
         } else {
-            &mut files
-        };
-        list.push((place.into(), placed.into()));
+            files.push((place.into(), placed.into()));
+        }
     }
     Ok(InstalledWire {
         info: installed.info.as_ref().map(Into::into),
@@ -105,6 +122,7 @@ fn installed_wire(installed: &Installed, key: &UserKey) -> Result<InstalledWire>
             .iter()
             .map(|(place, placed)| (place.into(), (*placed).into()))
             .collect(),
+        packed_files: Bytes(packed.into()),
         files,
         sealed_files: if secret.is_empty() {
             Vec::new()
@@ -138,15 +156,17 @@ fn shared_wire(place: &Place, shared: &Shared, key: &UserKey) -> Result<SharedWi
     })
 }
 
-pub fn decode_record(body: &[u8], key: &UserKey) -> DecodeResult<Record> {
-    let mut wire: RecordWire = rmp_serde::from_slice(body)?;
-    for installed in wire.packages.values_mut() {
-        // In another user's record these cannot be read, and the files count as theirs.
-        if let Some(secret) = key.unseal(std::mem::take(&mut installed.sealed_files)) {
-            installed.files.append(&mut rmp_serde::from_slice(&secret)?);
-        }
+fn decode_installed(mut wire: InstalledWire, key: &UserKey) -> DecodeResult<Installed> {
+    // In another user's record these cannot be read, and the files count as theirs.
+    if let Some(secret) = key.unseal(wire.sealed_files) {
+        wire.files.append(&mut rmp_serde::from_slice(&secret)?);
     }
-    let installed = |wire: InstalledWire| Installed {
+    let mut files = packed::unpack_files(&wire.packed_files.0)
+        .ok_or_else(|| rmp_serde::decode::Error::custom("a file in an unknown form"))?;
+    for (place, placed) in wire.files {
+        files.push((place.into(), placed.into()));
+    }
+    Ok(Installed {
         info: wire.info.map(Into::into),
         succeeded: each::<_, (HookId, HookInputs), _>(wire.succeeded),
         is_foreign: wire.foreign,
@@ -155,12 +175,16 @@ pub fn decode_record(body: &[u8], key: &UserKey) -> DecodeResult<Record> {
             .into_iter()
             .map(|(place, placed)| (place.into(), placed.into()))
             .collect(),
-        files: wire
-            .files
-            .into_iter()
-            .map(|(place, placed)| (place.into(), placed.into()))
-            .collect(),
-    };
+        files: files.into_iter().collect(),
+    })
+}
+
+pub fn decode_record(body: &[u8], key: &UserKey) -> DecodeResult<Record> {
+    let wire: RecordWire = rmp_serde::from_slice(body)?;
+    let mut packages = BTreeMap::new();
+    for (name, installed) in wire.packages {
+        packages.insert(name, decode_installed(installed, key)?);
+    }
     let mut shared = BTreeMap::new();
     for mut file in wire.shared {
         // In another user's record these cannot be read, and what is in the file counts as theirs.
@@ -184,18 +208,20 @@ pub fn decode_record(body: &[u8], key: &UserKey) -> DecodeResult<Record> {
             },
         );
     }
+    // In another user's record these cannot be read, and the files are hashed anew.
+    let source_hashes = match key.unseal(wire.sealed_source_hashes.0.into_owned()) {
+        Some(bytes) => Arc::new(packed::unpack_hashes(&bytes)),
+        None => Arc::default(),
+    };
     Ok(Record {
         id: wire.id,
         last_run: wire.last_run,
         groups: wire.groups,
         pinned: wire.pinned,
         verified_pins: wire.verified_pins,
-        packages: wire
-            .packages
-            .into_iter()
-            .map(|(name, wire)| (name, installed(wire)))
-            .collect(),
+        packages,
         shared,
         folders: each(wire.folders),
+        source_hashes,
     })
 }

@@ -45,6 +45,20 @@ fn a_part_with_a_local_value_is_stored_only_sealed() {
 }
 
 #[test]
+fn the_hashes_of_a_folder_are_stored_only_sealed() {
+    let pair = (Hash([1; 32]), Hash([2; 32]));
+    let record = Record {
+        source_hashes: crate::source::FileHashes::from_pairs([pair].into_iter()).into(),
+        ..Record::default()
+    };
+    let bytes = encode_record(&record, &KEY).unwrap();
+    assert!(!bytes.windows(32).any(|window| window == pair.1.0));
+    let pairs = |key| decode_record(&bytes, key).unwrap().source_hashes.pairs();
+    assert_eq!(pairs(&KEY), [pair]);
+    assert_eq!(pairs(&UserKey([8; 32])), []);
+}
+
+#[test]
 fn a_field_from_a_newer_epm_is_refused_rather_than_lost() {
     #[derive(Serialize)]
     struct Newer {

@@ -56,6 +56,7 @@ impl Upgrade {
             groups: old.groups,
             pinned: old.pinned,
             verified_pins: old.verified_pins,
+            source_hashes: Default::default(),
             packages: old
                 .packages
                 .into_iter()
