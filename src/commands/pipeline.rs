@@ -37,6 +37,14 @@ impl Preview {
         options: &SyncOptions,
     ) -> Result<Self> {
         let resolved = Resolved::new(cx, workspace, project, options)?;
+        Self::of_resolved(cx, workspace, resolved)
+    }
+
+    pub fn of_resolved(
+        cx: &Context,
+        workspace: &mut Workspace,
+        resolved: Resolved,
+    ) -> Result<Self> {
         let prepared = Prepared::new(cx, workspace, &resolved, &mut Progress::default())?;
         let plan = prepared.plan(cx, workspace, &resolved, Planning::Whole)?;
         prepared.warn_of_system(cx, &plan);

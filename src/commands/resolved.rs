@@ -1,6 +1,7 @@
 //! The pipeline's first stage: the pins, and which packages a run is about.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
 
 use super::options::SyncOptions;
 use crate::claims;
@@ -8,10 +9,10 @@ use crate::context::Context;
 use crate::document::TextFile;
 use crate::model::error::listed;
 use crate::model::{Error, Name, Result};
-use crate::observe::{Drift, ThisMachine, Workspace};
+use crate::observe::{Drift, PackageReader, ThisMachine, Workspace};
 use crate::plan::{Plan, local_file, project_files};
 use crate::project::{self, Pin, Project, lockfile};
-use crate::resolve::{self, Failures, Pinned, Resolution, Update};
+use crate::resolve::{self, Failures, Loaded, Pinned, Resolution, Update};
 use crate::state::{Action, Record, Step};
 
 pub struct Resolved {
@@ -89,6 +90,7 @@ impl Resolved {
                 .resolver(&options.reader(&machine), &project)
                 .read_overrides(&mut resolution)?;
         }
+        workspace.record.source_hashes.forget_unused();
         if let Some(focus) = &options.focus {
             project_steps = [&focus.before[..], &project_steps, &focus.after].concat();
         }
@@ -114,6 +116,22 @@ impl Resolved {
         overrides
             .retain(|name, _| self.resolution.contains_key(name) && !self.options.is_lock_only);
         overrides
+    }
+
+    /// Of the packages that pinning has read, those that are as the record has them, with their files intact.
+    pub fn unchanged(&self, reader: &PackageReader) -> BTreeMap<&Name, &Arc<Loaded>> {
+        let mut unchanged = BTreeMap::new();
+        for (name, pinned) in &self.resolution {
+            if let Some(loaded) = &pinned.loaded
+                && !self.drifted.contains(name)
+                && !self.failures.contains_key(name)
+                && !self.project.overrides().contains_key(name)
+                && reader.reason_to_reopen(&self.project, pinned).is_none()
+            {
+                unchanged.insert(name, loaded);
+            }
+        }
+        unchanged
     }
 
     /// Whether the run is about a package.

@@ -1,15 +1,17 @@
 //! `status`.
 
-use crate::plan::Held;
+use crate::plan::{Held, Plan};
 use crate::project;
 use std::collections::{BTreeMap, BTreeSet};
 
 use clap::Args;
 
+use super::answers;
 use super::open::{self, Access};
 use super::options::SyncOptions;
 use super::output::{Exit, Output};
-use super::pipeline;
+use super::pipeline::Preview;
+use super::resolved::Resolved;
 use crate::claims::Provenance;
 use crate::context::Context;
 use crate::model::{Error, ErrorKind, FileKind, Name, Place, Result};
@@ -40,8 +42,12 @@ impl StatusArgs {
             items: Vec::new(),
             drifted: BTreeSet::new(),
         };
-        survey.files(&workspace)?;
-        survey.waiting(&mut workspace);
+        let resolved = resolve(cx, &mut workspace);
+        survey.files(&workspace, resolved.as_ref().ok())?;
+        match resolved.and_then(|resolved| Preview::of_resolved(cx, &mut workspace, resolved)) {
+            Ok(preview) => survey.waiting(&preview.plan),
+            Err(error) => survey.failed(None, &error),
+        }
         for (name, folder) in workspace.project.overrides() {
             survey.add(
                 StatusKind::Overridden,
@@ -58,6 +64,16 @@ impl StatusArgs {
             is_verbose: out.terminal.verbosity == Verbosity::Verbose,
         })
     }
+}
+
+/// The plan is forced, so that an edit does not hide what else its package has to do.
+fn resolve(cx: &Context, workspace: &mut Workspace) -> Result<Resolved> {
+    let options = SyncOptions {
+        force: true,
+        ..SyncOptions::default()
+    };
+    let project = answers::gather(workspace.project.clone(), &options, None)?;
+    Resolved::new(cx, workspace, project, &options)
 }
 
 struct Survey<'a> {
@@ -87,13 +103,18 @@ impl Survey<'_> {
         });
     }
 
-    fn files(&mut self, workspace: &Workspace) -> Result<()> {
+    /// With nothing `resolved`, it looks at the folders and the files itself.
+    fn files(&mut self, workspace: &Workspace, resolved: Option<&Resolved>) -> Result<()> {
         let (roots, record, epm) = (&self.cx.roots, &workspace.record, self.epm);
         let machine = ThisMachine::new(self.cx, workspace)?;
         let reader = PackageReader::new(&machine);
+        let (unchanged, drifted) = match resolved {
+            Some(resolved) => (resolved.unchanged(&reader), resolved.drifted.clone()),
+            None => (BTreeMap::new(), Drift::find(roots, record)?.packages),
+        };
         // A package that cannot be read is listed as failed, by the plan.
-        let tracked = Tracked::read(&reader).ok();
-        for name in &Drift::find(roots, record)?.packages {
+        let tracked = Tracked::read_apart_from(&reader, &unchanged).ok();
+        for name in &drifted {
             let mut is_there = BTreeMap::new();
             match edits::files(roots, record, name) {
                 Ok(files) => {
@@ -178,20 +199,8 @@ impl Survey<'_> {
         }
     }
 
-    /// The plan is forced, so that an edit does not hide what else its package has to do.
-    fn waiting(&mut self, workspace: &mut Workspace) {
+    fn waiting(&mut self, plan: &Plan) {
         let sync = format!("{} sync", self.epm);
-        let plan = match pipeline::preview(
-            self.cx,
-            workspace,
-            &SyncOptions {
-                force: true,
-                ..SyncOptions::default()
-            },
-        ) {
-            Ok(preview) => preview.plan,
-            Err(error) => return self.failed(None, &error),
-        };
         for (name, package) in &plan.packages {
             for error in &package.errors {
                 self.failed(Some(name), error);

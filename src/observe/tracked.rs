@@ -75,6 +75,15 @@ pub struct Tracked<'a> {
 
 impl<'a> Tracked<'a> {
     pub fn read(reader: &'a PackageReader<'a>) -> Result<Self> {
+        Self::read_apart_from(reader, &BTreeMap::new())
+    }
+
+    /// The packages that are `unchanged` get no claims, since the record holds all their places. That is enough to
+    /// find new files, but not to write any back.
+    pub fn read_apart_from(
+        reader: &'a PackageReader<'a>,
+        unchanged: &BTreeMap<&Name, &Arc<Loaded>>,
+    ) -> Result<Self> {
         let workspace = reader.workspace;
         let mut tracked = Self {
             reader,
@@ -91,7 +100,12 @@ impl<'a> Tracked<'a> {
                     || groups
                         .iter()
                         .any(|group| workspace.record.groups.contains(group)));
-            if declaration.source.is_folder() && is_active {
+            if !declaration.source.is_folder() || !is_active {
+                continue;
+            }
+            if let Some(loaded) = unchanged.get(&declaration.name) {
+                tracked.insert(declaration, Arc::clone(loaded), Claims::default())?;
+            } else {
                 let pinned = reader
                     .resolver(&workspace.project, &workspace.lockfile)
                     .pin(declaration)?;
@@ -246,19 +260,31 @@ impl<'a> Tracked<'a> {
         folder: &Place,
         takes: &dyn Fn(&Place) -> bool,
     ) -> Result<Vec<Place>> {
+        self.walk(folder, takes, &|_| true)
+    }
+
+    /// `takes_file` is asked only of files and links, and before anything that costs more.
+    fn walk(
+        &self,
+        folder: &Place,
+        takes: &dyn Fn(&Place) -> bool,
+        takes_file: &dyn Fn(&Place) -> bool,
+    ) -> Result<Vec<Place>> {
         let roots = self.reader.facts.roots();
         let (mut files, mut folders) = (Vec::new(), vec![folder.clone()]);
         while let Some(folder) = folders.pop() {
-            for child in fs::list(&roots.path(&folder))? {
-                let place = roots.place(&roots.path(&folder).join(&child.name));
-                if self.is_off_limits(&place) || !takes(&place) {
+            let path = roots.path(&folder);
+            for child in fs::list(&path)? {
+                let place = roots.place(&path.join(&child.name));
+                let is_file = child.is_utf8 && child.is_file_or_link()?;
+                if (is_file && !takes_file(&place)) || self.is_off_limits(&place) || !takes(&place)
+                {
                     continue;
                 }
-                let info = child.info()?;
-                if child.is_utf8 && info.is_folder() {
-                    folders.push(place);
-                } else if child.is_utf8 && info.kind().is_some() {
+                if is_file {
                     files.push(place);
+                } else if child.is_utf8 && child.info()?.is_folder() {
+                    folders.push(place);
                 } else {
                     self.reader.cx.ui.warn(&format!(
                         "{place} is left out, since it is not a plain file with a name in UTF-8"
@@ -283,13 +309,13 @@ impl<'a> Tracked<'a> {
                 continue;
             }
             let package = &self.packages[&mapping.package];
-            for place in self.files_below(&mapping.to, &|place| !is_dropping(place.name()))? {
+            let is_work = |place: &Place| !is_dropping(place.name());
+            for place in self.walk(&mapping.to, &is_work, &|place| !self.is_managed(place))? {
                 let is_nearest = self
                     .nearest_mappings(&place)
                     .iter()
                     .any(|nearest| nearest.to == mapping.to);
                 if is_nearest
-                    && !self.is_managed(&place)
                     && let Some(from) = mapping.source_of(&place)
                     && package.folder.takes(&from)?
                 {

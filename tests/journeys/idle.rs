@@ -69,3 +69,46 @@ fn an_idle_sync_touches_nothing() {
     assert!(w.take_log().is_empty());
     assert_eq!(run.stderr, "");
 }
+
+fn with_folder(mode: &str) -> World {
+    let w = World::new();
+    w.write("dot/a", "old").write("dot/b", "old");
+    w.declare(&format!(
+        "dot = {{ path = 'dot', files = [{{ from = '.', to = 'out', mode = '{mode}' }}] }}"
+    ));
+    w.sync("--yes");
+    w
+}
+
+#[test]
+fn an_edit_of_a_source_that_keeps_its_size_and_time_is_noticed() {
+    let w = with_folder("copy");
+    for text in ["one", "two"] {
+        let path = w.path("dot/a");
+        let time = path.metadata().unwrap().modified().unwrap();
+        std::fs::write(&path, text).unwrap();
+        std::fs::File::open(&path)
+            .unwrap()
+            .set_modified(time)
+            .unwrap();
+        w.epm("status").out(["waiting"]);
+        w.sync("");
+        assert_eq!(w.read("out/a"), text);
+    }
+}
+
+#[test]
+fn a_source_that_is_only_touched_makes_no_run_write() {
+    let w = with_folder("link");
+    w.write("dot/a", "old");
+    let before = w.root.snapshot().without(["tmp"]);
+    let run = w.epm("sync").ok().out(["Nothing to do."]);
+    before.assert_untouched(&w.root.snapshot().without(["tmp"]), &run);
+}
+
+#[test]
+fn status_finds_just_the_new_file_among_unchanged_links() {
+    let w = with_folder("link");
+    w.write("out/new", "x");
+    w.epm("status").out(["track out/new"]).never("out/a");
+}
