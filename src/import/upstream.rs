@@ -15,7 +15,7 @@ use crate::model::{
 };
 use crate::project::{Locked, edit};
 use crate::source::folder::OwnFiles;
-use crate::source::{Demand, GitRepo, Providers, Upstream};
+use crate::source::{Coverage, Demand, GitRepo, Providers, Upstream};
 
 /// A package in the making.
 #[derive(Clone)]
@@ -136,6 +136,7 @@ impl Draft {
             selection: declaration.selection(),
             reading: Reading::Second,
             parts,
+            coverage: Coverage::All,
         };
         provider.tree(&locked, &demand)
     }

@@ -7,6 +7,7 @@ pub mod error;
 mod git_url;
 pub mod hash;
 mod hook;
+pub mod license;
 pub mod limits;
 pub mod name;
 pub mod path;

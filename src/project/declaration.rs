@@ -80,6 +80,11 @@ impl Declaration {
         self.keys.to.is_some() || self.keys.files.is_some()
     }
 
+    /// Whether it names the part of its source that it takes.
+    pub fn takes_a_part(&self) -> bool {
+        !self.keys.subdir.is_root() || !self.keys.include.is_empty()
+    }
+
     /// Whether it is itself declared for AI tools, and so is meant to have components.
     pub fn names_targets(&self) -> bool {
         !self.is_plain()

@@ -4,7 +4,7 @@
 use super::{Loader, Pinned, Resolution, Resolver, edges};
 use crate::model::{Error, ErrorKind, Name, Parts, Result, WithContext};
 use crate::project::{Locked, lockfile};
-use crate::source::Demand;
+use crate::source::{Coverage, Demand};
 use crate::sys::bytes::Verify;
 use crate::sys::process;
 
@@ -85,7 +85,7 @@ fn fetch(
     }: &Pinned,
 ) -> Result<()> {
     let provider = loader.providers.of(declaration)?;
-    let (demand, upstream) = loader.read_used(
+    let (mut demand, upstream) = loader.read_used(
         &*provider,
         declaration,
         &pin.locked,
@@ -93,7 +93,20 @@ fn fetch(
         pin.reading,
     )?;
     if pin.patch.is_some() {
-        // The patch may reach into any submodule. One that cannot be had is one that no sync has read either.
+        // This fetches the licences and what the manifest points at. Without its patch, the manifest may be unreadable.
+        if let Err(error) = loader.read(
+            declaration,
+            &pin.locked,
+            Some(pin.format),
+            Some(pin.reading),
+        ) {
+            process::check_interrupt()?;
+            tracing::debug!("{}: cannot be read without its patch: {error}", pin.name);
+        }
+        // The patch may edit a file that is not selected.
+        demand.coverage = Coverage::All;
+        provider.tree(&pin.locked, &demand)?;
+        // It may also reach into any submodule. One that cannot be had is one that no sync has read either.
         for path in upstream.unread {
             let demand = Demand {
                 parts: Parts::from_iter([path]),

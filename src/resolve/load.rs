@@ -1,5 +1,6 @@
 //! Pins to trees and packages.
 
+use std::cell::RefCell;
 use std::sync::Arc;
 
 use super::Pinned;
@@ -11,7 +12,9 @@ use crate::model::{Error, Hash, Reading, Result, Roots, TreePath, Ui, WithContex
 use crate::patch::Overlap;
 use crate::project::{Declaration, Format, Locked, Pin};
 use crate::source::folder::{Folder, LocalFiles, OwnFiles};
-use crate::source::{Cache, Candidate, Demand, Network, Provider, Providers, Tree, Upstream};
+use crate::source::{
+    Cache, Candidate, Coverage, Demand, Network, Provider, Providers, Tree, Upstream,
+};
 
 /// A package that has been read.
 pub struct Loaded {
@@ -85,7 +88,7 @@ impl<'a> Loader<'a> {
     pub fn upstream(&self, pinned: &Pinned) -> Result<Tree> {
         let declaration = &pinned.declaration;
         let (provider, pin) = (self.providers.of(declaration)?, &pinned.pin);
-        let (_, upstream) = self.read_used(
+        let (_, upstream, _) = self.read_patched(
             &*provider,
             declaration,
             &pin.locked,
@@ -152,25 +155,13 @@ impl<'a> Loader<'a> {
             Some(_) => Some(Format::Plain),
             None => declaration.keys.format.or(pinned_as),
         };
-        let (demand, upstream) = self.read_used(
+        let (demand, upstream, patched) = self.read_patched(
             &*provider,
             declaration,
             locked,
             format,
             kept.unwrap_or(Reading::Second),
         )?;
-        let patched = match (&declaration.patch, locked.id()) {
-            (Some(patch), Some(commit)) => Some(patched::apply(
-                self.providers.cache,
-                &*provider,
-                declaration,
-                patch,
-                commit,
-                &upstream.tree,
-                &demand,
-            )?),
-            _ => None,
-        };
         let unmatched = upstream.tree.unmatched(&selection)?;
         let licenses = if selection.keeps_licenses {
             Some(Licenses::find(
@@ -245,6 +236,44 @@ impl<'a> Loader<'a> {
         })
     }
 
+    /// Reads what a package uses, and puts its patch on that.
+    fn read_patched(
+        &self,
+        provider: &dyn Provider,
+        declaration: &Declaration,
+        locked: &Locked,
+        format: Option<Format>,
+        reading: Reading,
+    ) -> Result<(Demand, Upstream, Option<Patched>)> {
+        let (mut demand, mut upstream) =
+            self.read_used(provider, declaration, locked, format, reading)?;
+        let (Some(patch), Some(commit)) = (&declaration.patch, locked.id()) else {
+            return Ok((demand, upstream, None));
+        };
+        let apply = |tree: &Tree, demand: &Demand| {
+            patched::apply(
+                self.providers.cache,
+                provider,
+                declaration,
+                patch,
+                commit,
+                tree,
+                demand,
+            )
+        };
+        let mut patched = apply(&upstream.tree, &demand);
+        let fits = patched
+            .as_ref()
+            .is_ok_and(|patched| patched.overlaps.is_empty());
+        // The patch may edit a file that was not read, or one that upstream has moved out of the selection.
+        if !fits && !upstream.tree.passed_over.is_empty() {
+            demand.coverage = Coverage::All;
+            upstream = provider.tree(locked, &demand)?;
+            patched = apply(&upstream.tree, &demand);
+        }
+        Ok((demand, upstream, Some(patched?)))
+    }
+
     /// Reads more and more of a source, until it has all that the package uses.
     pub(super) fn read_used(
         &self,
@@ -258,6 +287,7 @@ impl<'a> Loader<'a> {
             selection: declaration.selection(),
             reading,
             parts: usage::declared(declaration),
+            coverage: Coverage::Selected,
         };
         let mut upstream = provider.tree(locked, &demand)?;
         while !upstream.unread.is_empty() {
@@ -317,7 +347,13 @@ impl<'a> Loader<'a> {
         }
         let name = &declaration.name;
         // A manifest may point at a file that is not there to be had, and its reader does without.
+        // One that is there and cannot be fetched is an error, or the package would depend on the network.
+        let unfetched = RefCell::new(None);
         let beside = |path: &str| {
+            if let Err(error) = provider.fetch_beside(locked, demand, path) {
+                unfetched.replace(Some(error));
+                return None;
+            }
             provider
                 .file_beside(locked, demand, path)
                 .unwrap_or_else(|error| {
@@ -341,7 +377,11 @@ impl<'a> Loader<'a> {
             tree,
             cache: self.providers.cache,
         };
-        match formats::read(&files, format, clues) {
+        let read = formats::read(&files, format, clues);
+        if let Some(error) = unfetched.take() {
+            return Err(error);
+        }
+        match read {
             (format, _) if is_ignored(format) => Ok(Package {
                 format,
                 ..Package::default()

@@ -1,19 +1,20 @@
 //! The door to the user's own `git`, which alone honours their ssh settings, credential helpers
 //! and proxies. It only moves objects; `objects` reads them. Only this file and `git_complaint` interpret git's stderr.
 
+use std::collections::BTreeSet;
 use std::process::Command;
 
 use camino::Utf8Path;
 
 use super::git_complaint::explain;
 use super::git_process::{self, PATIENCE, command, run};
-use super::git_settings::{self, NO_REPO};
+use super::git_settings::{self, NO_REPO, Setting};
 use super::refs::Refs;
 use super::retry::{Attempt, BACK_OFF, retry};
 use super::sign_in::{SignIn, SignedIn};
 use super::{Network, project_repo};
 use crate::model::path::tidy;
-use crate::model::{Error, GitUrl, Result};
+use crate::model::{Error, GitUrl, ObjectId, Result};
 use crate::sys::fs;
 use crate::sys::process::{Exited, Limit, Streams};
 
@@ -105,6 +106,41 @@ impl From<GitFailure> for Error {
     }
 }
 
+/// What a fetch brings.
+#[derive(Clone, Copy)]
+pub(super) enum Objects<'a> {
+    /// Commits, with all that the repo lacks of them.
+    All,
+    /// Commits with all that they hold, whatever the repo has.
+    AllAgain,
+    /// Commits and their trees. A server with no filters sends the blobs too.
+    Trees,
+    Blobs(&'a BTreeSet<ObjectId>),
+}
+
+/// The remote of a filtered fetch. Given an address instead, git would write that into the repo's config, with any
+/// password in it, and would later fetch from it unasked.
+const PROMISOR: &str = "epm-promisor";
+
+/// One command that talks to a remote.
+#[derive(Default)]
+struct Call<'a> {
+    args: Vec<&'a str>,
+    /// Beside those of the project.
+    settings: Vec<Setting>,
+    input: String,
+}
+
+impl Call<'_> {
+    fn run(&self, mut git: Command, streams: Streams, limit: Limit) -> Result<Exited> {
+        git.args(&self.args).env("GIT_NO_LAZY_FETCH", "1");
+        if self.input.is_empty() {
+            return run(git, streams, limit);
+        }
+        Ok(git_process::exchange(git, &self.input, streams, limit)?.0)
+    }
+}
+
 #[derive(Clone, Copy)]
 pub struct Git<'a> {
     network: &'a Network,
@@ -125,6 +161,7 @@ impl<'a> Git<'a> {
         &self,
         repo: &Utf8Path,
         url: &GitUrl,
+        objects: Objects,
         depth: Option<u32>,
         refspecs: &[&str],
     ) -> Result<(), GitFailure> {
@@ -138,6 +175,9 @@ impl<'a> Git<'a> {
             "-c",
             "pack.writeReverseIndex=false",
         ];
+        if matches!(objects, Objects::AllAgain | Objects::Blobs(_)) {
+            args.extend(["-c", "fetch.negotiationAlgorithm=noop"]);
+        }
         args.extend([
             "fetch",
             "--progress",
@@ -146,7 +186,28 @@ impl<'a> Git<'a> {
             "--no-recurse-submodules",
         ]);
         args.extend(depth.as_deref());
-        self.remote(Some(repo), url, &args, refspecs).map(drop)
+        if matches!(objects, Objects::All | Objects::AllAgain) {
+            return self.remote(Some(repo), url, &args, refspecs).map(drop);
+        }
+        let mut call = Call {
+            args,
+            ..Call::default()
+        };
+        if let Objects::Blobs(blobs) = objects {
+            call.args.push("--stdin");
+            call.input = blobs.iter().map(|blob| format!("{blob}\n")).collect();
+        }
+        call.args.extend(["--filter=blob:none", "--", PROMISOR]);
+        call.args.extend(refspecs);
+        for (key, value) in [
+            ("url", &*self.address(url)),
+            ("promisor", "true"),
+            ("partialclonefilter", "blob:none"),
+        ] {
+            call.settings
+                .push(Setting::new(&format!("remote.{PROMISOR}.{key}"), value));
+        }
+        self.call(repo, url, &call).map(drop)
     }
 
     /// Runs a command that talks to `url`, and gives its output.
@@ -157,17 +218,26 @@ impl<'a> Git<'a> {
         args: &[&str],
         refspecs: &[&str],
     ) -> Result<String, GitFailure> {
-        let mut address = url.with_credentials().to_owned();
+        let address = self.address(url);
+        let call = Call {
+            args: [args, &["--", &address], refspecs].concat(),
+            ..Call::default()
+        };
+        self.call(repo.unwrap_or(Utf8Path::new(NO_REPO)), url, &call)
+    }
+
+    fn address(&self, url: &GitUrl) -> String {
+        let address = url.with_credentials();
         // In a dry run the project's folder may not exist, and `..` would lead nowhere from it.
         if address.starts_with('.') && !fs::is_folder(&self.network.base) {
-            address = tidy(&self.network.base.join(address));
+            return tidy(&self.network.base.join(address));
         }
-        let mut words = args.to_vec();
-        words.extend(["--", &address]);
-        words.extend(refspecs);
-        let git_dir = repo.unwrap_or(Utf8Path::new(NO_REPO));
+        address.to_owned()
+    }
+
+    fn call(&self, git_dir: &Utf8Path, url: &GitUrl, call: &Call) -> Result<String, GitFailure> {
         let exited = self
-            .contact(git_dir, url, &words)
+            .contact(git_dir, url, call)
             .map_err(GitFailure::Final)?;
         match Trouble::of(&exited) {
             None => Ok(exited.stdout),
@@ -176,10 +246,11 @@ impl<'a> Git<'a> {
     }
 
     /// Runs a command out of sight, and on the terminal only if it has a question that epm cannot pass on, as ssh may.
-    fn contact(&self, git_dir: &Utf8Path, url: &GitUrl, args: &[&str]) -> Result<Exited> {
+    fn contact(&self, git_dir: &Utf8Path, url: &GitUrl, call: &Call) -> Result<Exited> {
         let network = self.network;
         network.check_online(url)?;
-        let settings = network.settings_for(url, git_dir)?;
+        let mut settings = network.settings_for(url, git_dir)?;
+        settings.extend_from_slice(&call.settings);
         // A relative address starts at the project, and a relative path in a setting at the root of its repo.
         let folder = match project_repo::root_above(&network.base) {
             Some(root) if !url.is_local() => root,
@@ -200,7 +271,7 @@ impl<'a> Git<'a> {
             url,
             settings: &settings,
             git: &git,
-            run: &|git| self.run_quietly(url, git, args),
+            run: &|git| self.run_quietly(url, git, call),
         };
         let is_interactive = network.ui.is_interactive();
         match sign_in.run()? {
@@ -208,12 +279,12 @@ impl<'a> Git<'a> {
                 if is_interactive && Trouble::of(&exited) == Some(Trouble::NeedsCredentials) => {}
             SignedIn::NotNeeded(exited) | SignedIn::Done(exited) => return Ok(exited),
             SignedIn::TooInvolved if is_interactive => {}
-            SignedIn::TooInvolved => return self.run_quietly(url, &with_helpers, args),
+            SignedIn::TooInvolved => return self.run_quietly(url, &with_helpers, call),
         }
-        let mut git = with_helpers();
-        git.args(args);
         let limit = Limit::Silence(network.env.network_timeout * PATIENCE);
-        network.ui.alone(|| run(git, Streams::Prompting, limit))
+        network
+            .ui
+            .alone(|| call.run(with_helpers(), Streams::Prompting, limit))
     }
 
     /// The project's folder, or while that has yet to be made, the nearest one above it.
@@ -226,18 +297,13 @@ impl<'a> Git<'a> {
     }
 
     /// Runs a command with prompts off, and again if the transfer breaks.
-    fn run_quietly(
-        &self,
-        url: &GitUrl,
-        git: &dyn Fn() -> Command,
-        args: &[&str],
-    ) -> Result<Exited> {
+    fn run_quietly(&self, url: &GitUrl, git: &dyn Fn() -> Command, call: &Call) -> Result<Exited> {
         let limit = Limit::Silence(self.network.env.network_timeout);
         let note = format!("The transfer from {url} broke");
         retry(&*self.network.ui, &note, BACK_OFF, || {
             let mut git = git();
-            git.args(args).env("GIT_TERMINAL_PROMPT", "0");
-            let exited = run(git, Streams::Apart, limit)?;
+            git.env("GIT_TERMINAL_PROMPT", "0");
+            let exited = call.run(git, Streams::Apart, limit)?;
             Ok(match Trouble::of(&exited) {
                 Some(Trouble::BrokenTransfer) => Attempt::MayPass {
                     outcome: Ok(exited),

@@ -1,34 +1,33 @@
 //! A git repo as a source: fetched into the cache as shallowly as its server allows, and read from there.
 
-use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use camino::Utf8PathBuf;
 
-use super::cache::Refill;
 use super::git::GitFailure;
-use super::objects::{self, ListOutcome, Listing};
+use super::objects;
 use super::provider::pinned_id;
 use super::refs::Refs;
-use super::{Cache, Candidate, Demand, Network, Provider, Tree, Upstream, submodules};
+use super::{Cache, Candidate, Coverage, Demand, Network, Provider, Tree, Upstream, submodules};
 use crate::document::TextFile;
 use crate::model::error::listed;
 use crate::model::{
-    Error, ErrorKind, GitUrl, ObjectId, Parts, Reading, Reference, RepoKey, Requirement, Result,
-    Selection, TreePath,
+    Error, GitUrl, ObjectId, Parts, Reading, Reference, RepoKey, Requirement, Result, Selection,
+    TreePath,
 };
 use crate::project::{Locked, Request};
-use crate::sys::{Lock, failpoint, fs, locked};
+use crate::sys::{Lock, fs, locked};
 
 /// The ref that a branch or a tag is fetched to.
 const FETCHED: &str = "refs/epm/fetched";
-const EVERYTHING: &[&str] = &[
+pub(super) const EVERYTHING: &[&str] = &[
     "+refs/heads/*:refs/epm/heads/*",
     "+refs/tags/*:refs/epm/tags/*",
 ];
 /// The depth that git reads as "all of history".
-const UNSHALLOW: u32 = 0x7fff_ffff;
+pub(super) const UNSHALLOW: u32 = 0x7fff_ffff;
 
+#[derive(Clone)]
 pub struct GitRepo<'a> {
     pub(super) cache: &'a Cache,
     pub(super) network: &'a Network,
@@ -38,6 +37,8 @@ pub struct GitRepo<'a> {
     pub(super) path: Utf8PathBuf,
     /// Of the tags that are its versions.
     tag_prefix: String,
+    /// A commit is fetched without its files, which follow as they are needed.
+    pub(super) trees_first: bool,
 }
 
 impl<'a> GitRepo<'a> {
@@ -51,12 +52,20 @@ impl<'a> GitRepo<'a> {
             key,
             path: cache.repo(key),
             tag_prefix: String::new(),
+            trees_first: false,
         }
     }
 
     pub fn with_tag_prefix(self, prefix: &str) -> Self {
         Self {
             tag_prefix: prefix.to_owned(),
+            ..self
+        }
+    }
+
+    pub fn with_trees_first(self, trees_first: bool) -> Self {
+        Self {
+            trees_first,
             ..self
         }
     }
@@ -79,7 +88,7 @@ impl<'a> GitRepo<'a> {
     }
 
     /// As git does, it tries the address with `.bundle` too.
-    fn is_bundle(&self) -> bool {
+    pub(super) fn is_bundle(&self) -> bool {
         let is_file =
             |suffix| fs::is_file(&self.network.base.join(format!("{}{suffix}", self.url)));
         self.url.is_local() && (is_file("") || is_file(".bundle"))
@@ -106,17 +115,14 @@ impl<'a> GitRepo<'a> {
             selection: selection.clone(),
             reading: Reading::Second,
             parts: Parts::all(),
+            coverage: Coverage::Selected,
         };
         Ok(submodules::assemble(self, commit, &demand)?.tree)
     }
 
     /// One text file of a commit.
     pub(super) fn file(&self, commit: ObjectId, path: &TreePath) -> Result<Option<TextFile>> {
-        let read = || objects::file(&objects::open(&self.path)?, commit, path.as_str());
-        let bytes = read().or_else(|_| {
-            let _lock = self.lock()?;
-            self.obtain(commit, &BTreeSet::new(), read)
-        })?;
+        let bytes = self.read_file(commit, path)?;
         let name = format!("{}/{path}", self.url.repo_name());
         bytes
             .map(|bytes| TextFile::decode(&name, &bytes))
@@ -125,12 +131,6 @@ impl<'a> GitRepo<'a> {
 
     pub(super) fn lock(&self) -> Result<Lock> {
         self.cache.lock(self.key, &self.url)
-    }
-
-    pub(super) fn fetch(&self, depth: Option<u32>, refspecs: &[&str]) -> Result<(), GitFailure> {
-        self.network
-            .git()
-            .fetch(&self.path, &self.url, depth, refspecs)
     }
 
     /// Fetches a reference and gives its commit, or `None` if the remote has no such thing.
@@ -186,12 +186,12 @@ impl<'a> GitRepo<'a> {
         self.peel(String::from_utf8_lossy(&id).trim())
     }
 
-    fn peel(&self, hex: &str) -> Result<ObjectId> {
+    pub(super) fn peel(&self, hex: &str) -> Result<ObjectId> {
         objects::peel(&objects::open(&self.path)?, hex)
     }
 
     /// One shallow fetch of the commit; all of history for a short id, or from a server that does not allow that.
-    fn fetch_commit(&self, rev: &str) -> Result<(), GitFailure> {
+    pub(super) fn fetch_commit(&self, rev: &str) -> Result<(), GitFailure> {
         if rev.len() == 40 {
             match self.fetch(Some(1), &[rev]) {
                 Err(GitFailure::Declined(_) | GitFailure::NoSuchRef(_)) => {}
@@ -200,100 +200,6 @@ impl<'a> GitRepo<'a> {
         }
         let is_shallow = fs::exists(&self.path.join("shallow"));
         self.fetch(is_shallow.then_some(UNSHALLOW), EVERYTHING)
-    }
-
-    fn fetch_commits<'c>(&self, commits: impl IntoIterator<Item = &'c ObjectId>) -> Result<()> {
-        for commit in commits {
-            self.fetch_commit(&commit.hex())?;
-        }
-        Ok(())
-    }
-
-    /// What a commit holds below `subdir`, fetched and listed unless the cache has that already.
-    pub(super) fn listing(&self, commit: ObjectId, subdir: &TreePath) -> Result<Listing> {
-        let remote = self.network.remote(self.key);
-        let mut remote = locked(&remote);
-        self.cache.set_refill(
-            self.key,
-            Refetch {
-                network: self.network.clone(),
-                url: self.url.clone(),
-            },
-        );
-        let saved = self.cache.tree_listing(self.key, commit, subdir);
-        let listing = match saved.read() {
-            Some(listing) => listing,
-            None => {
-                let _lock = self.lock()?;
-                let listing = self.list(commit, subdir, &remote.used)?;
-                failpoint::reached()?;
-                fs::write(
-                    &self.path.join("refs/epm/pins").join(commit.hex()),
-                    format!("{commit}\n"),
-                )?;
-                saved.save(&listing)?;
-                listing
-            }
-        };
-        remote.used.insert(commit);
-        Ok(listing)
-    }
-
-    fn list(
-        &self,
-        commit: ObjectId,
-        subdir: &TreePath,
-        used: &BTreeSet<ObjectId>,
-    ) -> Result<Listing> {
-        let list = || {
-            objects::list(
-                &objects::open(&self.path)?,
-                self.key,
-                commit,
-                subdir,
-                &self.cache.inflated,
-            )
-        };
-        match list().or_else(|_| {
-            self.network
-                .transfer("Fetching", &self.url, || self.obtain(commit, used, list))
-        })? {
-            ListOutcome::Listed(listing) => Ok(*listing),
-            ListOutcome::BadPackage(error) => Err(error),
-        }
-    }
-
-    /// Fetches a commit so that `read` works. If the repo has to be started anew for that, the commits that this
-    /// run has `used` are fetched again too.
-    fn obtain<T>(
-        &self,
-        commit: ObjectId,
-        used: &BTreeSet<ObjectId>,
-        read: impl Fn() -> Result<T>,
-    ) -> Result<T> {
-        let was_empty = fs::children(&self.path.join("objects/pack"))?.is_empty();
-        let missing = |error: Error| match error.kind() {
-            ErrorKind::Interrupted => error,
-            _ => Error::new(format!("`{}` no longer has commit {commit}", self.url))
-                .because(error)
-                .hint("its history may have been rewritten; `epm update` follows it"),
-        };
-        // A repo that was empty cannot have been damaged, so starting it anew would not help.
-        match self.fetch_commit(&commit.hex()) {
-            Err(GitFailure::Final(error)) => return Err(error),
-            Err(failure) if was_empty => return Err(failure.into()),
-            Ok(()) if was_empty => return read().map_err(missing),
-            Ok(()) => {
-                if let Ok(value) = read() {
-                    return Ok(value);
-                }
-            }
-            Err(_) => {}
-        }
-        self.cache.afresh(self.key, || {
-            self.fetch_commits(used.iter().chain([&commit]))?;
-            read().map_err(missing)
-        })
     }
 
     /// The tags of one family, newest first.
@@ -401,27 +307,13 @@ impl Provider for GitRepo<'_> {
             &demand.selection.subdir.join(path).map_err(Error::new)?,
         )
     }
-}
 
-/// Mends a damaged repo by fetching again the commits that this run has used.
-struct Refetch {
-    network: Network,
-    url: GitUrl,
-}
-
-impl Refill for Refetch {
-    fn refill(&self, cache: &Cache, is_mended: &dyn Fn() -> bool) -> Result<()> {
-        let repo = GitRepo::new(cache, &self.network, &self.url);
-        let remote = self.network.remote(repo.key);
-        let remote = locked(&remote);
-        let _lock = repo.lock()?;
-        if is_mended() {
-            return Ok(());
+    fn fetch_beside(&self, locked: &Locked, demand: &Demand, path: &str) -> Result<()> {
+        let subdir = &demand.selection.subdir;
+        match subdir.join(path) {
+            Ok(path) => self.fetch_file(pinned_id(locked)?, &path, subdir),
+            // It leads out of the repo, where there is nothing to fetch.
+            Err(_) => Ok(()),
         }
-        self.network.ui.note(&format!(
-            "The cached copy of {} is damaged or incomplete",
-            self.url
-        ));
-        cache.afresh(repo.key, || repo.fetch_commits(&remote.used))
     }
 }

@@ -25,8 +25,14 @@ pub enum Connectivity {
 pub(super) struct Remote {
     pub refs: Option<Arc<Refs>>,
     pub resolved: HashMap<Reference, ObjectId>,
-    /// The commits that a repair has to fetch again.
-    pub used: BTreeSet<ObjectId>,
+    pub used: Used,
+}
+
+/// What this run has read of a repo, and a repair has to fetch again.
+#[derive(Default)]
+pub(super) struct Used {
+    pub commits: BTreeSet<ObjectId>,
+    pub blobs: Vec<ObjectId>,
 }
 
 /// Its clones share what it has learnt.

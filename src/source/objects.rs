@@ -1,8 +1,10 @@
 //! Reads a cache repo's objects with libgit2. It opens the object store alone, so no git setting
 //! can change a byte.
 
+use std::collections::BTreeSet;
+
 use camino::Utf8Path;
-use git2::{ObjectType, Odb, Oid, Repository};
+use git2::{ObjectType, Odb, OdbLookupFlags, Oid, Repository};
 
 use super::Tree;
 use super::blobs::Inflated;
@@ -13,6 +15,8 @@ use crate::model::{
     Content, Entry, Error, FileKind, Hash, ObjectId, Origin, RepoKey, Result, TreePath, limits,
 };
 use crate::sys::process;
+
+pub(super) const GITMODULES: &str = ".gitmodules";
 
 pub fn open(repo: &Utf8Path) -> Result<Repository> {
     static TUNE: std::sync::Once = std::sync::Once::new();
@@ -55,26 +59,38 @@ pub struct Listing {
     pub modules: String,
 }
 
+/// A file of a commit, as its tree tells of it. The cache stores this too.
+#[derive(serde::Serialize, serde::Deserialize)]
+pub(super) struct GitFile {
+    pub path: TreePath,
+    pub kind: FileKind,
+    pub blob: ObjectId,
+}
+
+/// What a commit holds below a folder, as far as that is known without a blob.
+#[derive(Default)]
+pub(super) struct Outline {
+    pub files: Vec<GitFile>,
+    /// As in [`Listing`].
+    pub submodules: Vec<(TreePath, ObjectId)>,
+    /// As in [`Tree`].
+    pub refused: Vec<(String, String)>,
+}
+
 /// What came of listing a commit in a repo that is sound.
-pub enum ListOutcome {
-    Listed(Box<Listing>),
+pub(super) enum ListOutcome<T> {
+    Listed(T),
     /// The commit lacks the folder, or is past the limits. Fetching it again would not help.
     BadPackage(Error),
 }
 
-/// Lists and hashes what a commit has below `subdir`. An error means that the repo lacks an object, or is damaged.
-pub(super) fn list(
+/// An error means that the repo lacks the commit or one of its trees, or is damaged.
+pub(super) fn outline(
     repo: &Repository,
-    key: RepoKey,
     commit: ObjectId,
     subdir: &TreePath,
-    inflated: &Inflated,
-) -> Result<ListOutcome> {
+) -> Result<ListOutcome<Outline>> {
     let mut root = repo.find_commit(oid(commit)?)?.tree()?;
-    let mut listing = Listing::default();
-    if let Some(bytes) = file(repo, commit, ".gitmodules")? {
-        listing.modules = String::from_utf8_lossy(&bytes).into_owned();
-    }
     let mut walked = TreePath::default();
     for part in subdir.as_str().split_terminator('/') {
         let next = walked
@@ -83,8 +99,10 @@ pub(super) fn list(
         match root.get_name(part).map(|entry| (entry.kind(), entry.id())) {
             Some((Some(ObjectType::Tree), folder)) => root = repo.find_tree(folder)?,
             Some((Some(ObjectType::Commit), submodule)) => {
-                listing.submodules.push((next, id(submodule)?));
-                return Ok(ListOutcome::Listed(Box::new(listing)));
+                return Ok(ListOutcome::Listed(Outline {
+                    submodules: vec![(next, id(submodule)?)],
+                    ..Outline::default()
+                }));
             }
             Some((Some(ObjectType::Blob), _))
                 if next == *subdir
@@ -108,10 +126,13 @@ pub(super) fn list(
         }
         walked = next;
     }
+    walk(repo, root.id(), subdir)
+}
 
-    // Every size is counted before any blob is inflated, so that a bomb costs little.
-    let (store, mut tally, mut blobs) = (repo.odb()?, Tally::default(), Vec::new());
-    let mut folders = vec![(TreePath::default(), root.id())];
+/// Outlines `root`, which is the tree of `subdir`.
+fn walk(repo: &Repository, root: Oid, subdir: &TreePath) -> Result<ListOutcome<Outline>> {
+    let (mut outline, mut tally) = (Outline::default(), Tally::default());
+    let mut folders = vec![(TreePath::default(), root)];
     while let Some((folder, tree)) = folders.pop() {
         for entry in &repo.find_tree(tree)? {
             let path = match child(&folder, entry.name_bytes()) {
@@ -122,35 +143,70 @@ pub(super) fn list(
                         folder.as_str(),
                         String::from_utf8_lossy(entry.name_bytes())
                     );
-                    listing
-                        .tree
+                    outline
                         .refused
                         .push((path.trim_start_matches('/').to_owned(), why));
                     continue;
                 }
             };
-            let size = match entry.kind() {
-                Some(ObjectType::Blob) => store.read_header(entry.id())?.0,
-                _ => 0,
-            };
-            if let Err(error) = tally.count(path.as_str(), size as u64) {
+            if let Err(error) = tally.count(path.as_str(), 0) {
                 return Ok(ListOutcome::BadPackage(error));
             }
             match entry.kind() {
                 Some(ObjectType::Tree) => folders.push((path, entry.id())),
-                Some(ObjectType::Commit) => listing
+                Some(ObjectType::Commit) => outline
                     .submodules
                     .push((subdir.concat(&path), id(entry.id())?)),
-                _ => blobs.push((
+                _ => outline.files.push(GitFile {
                     path,
-                    FileKind::from_mode(entry.filemode() as u32),
-                    id(entry.id())?,
-                )),
+                    kind: FileKind::from_mode(entry.filemode() as u32),
+                    blob: id(entry.id())?,
+                }),
             }
         }
     }
-    hash_blobs(&store, key, blobs, &mut listing.tree, inflated)?;
-    Ok(ListOutcome::Listed(Box::new(listing)))
+    Ok(ListOutcome::Listed(outline))
+}
+
+/// Reads and hashes the files of an outline. An error means that the repo lacks a blob, or is damaged.
+pub(super) fn list(
+    repo: &Repository,
+    key: RepoKey,
+    commit: ObjectId,
+    outline: Outline,
+    inflated: &Inflated,
+) -> Result<ListOutcome<Listing>> {
+    // Every size is counted before any blob is inflated, so that a bomb costs little.
+    let (store, mut tally) = (repo.odb()?, Tally::default());
+    for file in &outline.files {
+        let (size, _) = store.read_header(oid(file.blob)?)?;
+        if let Err(error) = tally.count(file.path.as_str(), size as u64) {
+            return Ok(ListOutcome::BadPackage(error));
+        }
+    }
+    let mut listing = Listing {
+        submodules: outline.submodules,
+        ..Listing::default()
+    };
+    if !listing.submodules.is_empty()
+        && let Some(bytes) = file(repo, commit, GITMODULES)?
+    {
+        listing.modules = String::from_utf8_lossy(&bytes).into_owned();
+    }
+    listing.tree.refused = outline.refused;
+    hash_blobs(&store, key, outline.files, &mut listing.tree, inflated)?;
+    Ok(ListOutcome::Listed(listing))
+}
+
+/// Those of the blobs that the repo lacks.
+pub(super) fn missing(repo: &Repository, blobs: &[ObjectId]) -> Result<BTreeSet<ObjectId>> {
+    let (store, mut missing) = (repo.odb()?, BTreeSet::new());
+    for blob in blobs {
+        if !store.exists_ext(oid(*blob)?, OdbLookupFlags::NO_REFRESH) {
+            missing.insert(*blob);
+        }
+    }
+    Ok(missing)
 }
 
 fn folder_names(tree: &git2::Tree) -> String {
@@ -164,11 +220,11 @@ fn folder_names(tree: &git2::Tree) -> String {
 fn hash_blobs(
     store: &Odb,
     key: RepoKey,
-    blobs: Vec<(TreePath, FileKind, ObjectId)>,
+    files: Vec<GitFile>,
     tree: &mut Tree,
     inflated: &Inflated,
 ) -> Result<()> {
-    for (path, kind, blob) in blobs {
+    for GitFile { path, kind, blob } in files {
         if process::is_interrupted() {
             return Err(Error::interrupted());
         }
@@ -193,16 +249,24 @@ fn hash_blobs(
     Ok(())
 }
 
-/// One text file of a commit; `None` if there is none within the limit.
-pub fn file(repo: &Repository, commit: ObjectId, path: &str) -> Result<Option<Vec<u8>>> {
-    let blob = match repo
+/// The blob at a path of a commit, if there is one.
+pub(super) fn blob_at(repo: &Repository, commit: ObjectId, path: &str) -> Result<Option<ObjectId>> {
+    match repo
         .find_commit(oid(commit)?)?
         .tree()?
         .get_path(path.as_ref())
     {
-        Ok(entry) if entry.kind() == Some(ObjectType::Blob) => entry.id(),
-        _ => return Ok(None),
+        Ok(entry) if entry.kind() == Some(ObjectType::Blob) => id(entry.id()).map(Some),
+        _ => Ok(None),
+    }
+}
+
+/// One text file of a commit; `None` if there is none within the limit.
+pub fn file(repo: &Repository, commit: ObjectId, path: &str) -> Result<Option<Vec<u8>>> {
+    let Some(blob) = blob_at(repo, commit, path)? else {
+        return Ok(None);
     };
+    let blob = oid(blob)?;
     let store = repo.odb()?;
     if store.read_header(blob)?.0 as u64 > limits::TEXT_BYTES {
         return Ok(None);

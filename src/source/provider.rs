@@ -12,7 +12,7 @@ use super::assets::ReleaseAssets;
 use super::folder::{Folder, FolderProvider, LocalFiles, Memory, OwnFiles, WorkingFiles};
 use super::ignored::IgnoreRules;
 use super::registry::{KnownOffers, RegistryPackage};
-use super::{Cache, GitRepo, Network, Tree};
+use super::{Cache, Coverage, GitRepo, Network, Tree};
 use crate::document::TextFile;
 use crate::model::error::listed;
 use crate::model::{
@@ -29,6 +29,7 @@ pub struct Demand {
     pub reading: Reading,
     /// A source may leave the rest unread, where that saves work.
     pub parts: Parts,
+    pub coverage: Coverage,
 }
 
 /// A source's answer to a [`Demand`].
@@ -72,6 +73,11 @@ pub trait Provider {
     /// A text file of the source, by a path that starts at `subdir` and may leave it.
     fn file_beside(&self, locked: &Locked, demand: &Demand, path: &str)
     -> Result<Option<TextFile>>;
+
+    /// Fetches a file for [`Self::file_beside`], if the source was fetched without it.
+    fn fetch_beside(&self, _: &Locked, _: &Demand, _path: &str) -> Result<()> {
+        Ok(())
+    }
 
     /// False only for a name that a registry says it does not have.
     fn exists(&self) -> Result<bool> {
@@ -119,7 +125,9 @@ impl<'a> Providers<'a> {
         let (cache, network) = (self.cache, self.network);
         Ok(match &declaration.source {
             Source::Git(url) => Box::new(
-                GitRepo::new(cache, network, url).with_tag_prefix(declaration.request.tag_prefix()),
+                GitRepo::new(cache, network, url)
+                    .with_tag_prefix(declaration.request.tag_prefix())
+                    .with_trees_first(declaration.takes_a_part()),
             ),
             Source::Registry(repo) => Box::new(RegistryPackage::new(
                 &self.offers,

@@ -1,8 +1,9 @@
 //! A commit's tree with the submodules that are asked for in it, each at its recorded commit.
 
+use super::coverage::{Mount, Share};
 use super::gitmodules::{self, Module};
 use super::tree::Filter;
-use super::{Demand, GitRepo, Tree, Upstream};
+use super::{Coverage, Demand, GitRepo, Tree, Upstream};
 use crate::model::{
     Error, ObjectId, Parts, Reading, Result, Selection, TreePath, WithContext, limits,
 };
@@ -11,17 +12,6 @@ use crate::sys::process;
 /// How deep submodules may nest.
 const DEPTH: usize = 8;
 const LEAVE_OUT: &str = "leave the submodule out with `exclude`";
-
-/// Where the files of one repo go in the package.
-#[derive(Default)]
-struct Mount {
-    /// The folder of the repo that is taken.
-    subdir: TreePath,
-    /// The folder of the package that it becomes.
-    at: TreePath,
-    /// How many repos lie around this one.
-    depth: usize,
-}
 
 pub(super) fn assemble(repo: &GitRepo, commit: ObjectId, demand: &Demand) -> Result<Upstream> {
     let mut assembly = Assembly {
@@ -48,6 +38,7 @@ impl GitRepo<'_> {
             selection: Selection::default(),
             reading,
             parts,
+            coverage: Coverage::All,
         };
         let unread = assemble(self, commit, &demand(Reading::Second, Parts::default()))?.unread;
         let one_by_one = unread
@@ -74,7 +65,13 @@ struct Assembly<'a> {
 
 impl Assembly<'_> {
     fn read_repo(&mut self, repo: &GitRepo, commit: ObjectId, mount: &Mount) -> Result<Tree> {
-        let listing = repo.listing(commit, &mount.subdir)?;
+        let listing = repo.listing(
+            commit,
+            &Share {
+                demand: self.demand,
+                mount,
+            },
+        )?;
         let mut tree = listing.tree;
         for (path, commit) in listing.submodules {
             let (folder, subdir) = match mount.subdir.below(&path) {

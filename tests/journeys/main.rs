@@ -57,6 +57,7 @@ mod mistakes;
 mod model;
 mod offers;
 mod own_instructions;
+mod partial_fetches;
 mod pasting;
 mod patches;
 mod placing;

@@ -99,6 +99,10 @@ impl Provider for RegistryPackage<'_> {
         self.repo()?.file_beside(locked, demand, path)
     }
 
+    fn fetch_beside(&self, locked: &Locked, demand: &Demand, path: &str) -> Result<()> {
+        self.repo()?.fetch_beside(locked, demand, path)
+    }
+
     fn exists(&self) -> Result<bool> {
         Ok(self.offers.get(self.name)?.is_some())
     }

@@ -1,0 +1,103 @@
+//! Which files of a commit are read. It follows from the demand alone, never from what the cache happens to hold, so
+//! a package is the same whether or not its server can leave files out.
+
+use serde::Serialize;
+
+use super::Demand;
+use super::objects::GitFile;
+use super::tree::Filter;
+use crate::model::license::covered_folder;
+use crate::model::{Hash, Result, Selection, TreePath};
+
+/// The files below `subdir` that a source has to read. Only git gains by reading no more than these.
+#[derive(Clone, Serialize)]
+pub enum Coverage {
+    All,
+    /// What `include` and `exclude` select.
+    Selected,
+    /// The licence files that may cover what this selection takes.
+    LicensesOf(Selection),
+}
+
+/// Where the files of one repo go in the package.
+#[derive(Default)]
+pub(super) struct Mount {
+    /// The folder of the repo that is taken.
+    pub subdir: TreePath,
+    /// The folder of the package that it becomes.
+    pub at: TreePath,
+    /// How many repos lie around this one.
+    pub depth: usize,
+}
+
+/// What a demand asks of one repo.
+pub(super) struct Share<'a> {
+    pub demand: &'a Demand,
+    pub mount: &'a Mount,
+}
+
+impl Share<'_> {
+    /// Whether it is less than the repo, so that fetching the trees first and then the files may pay.
+    pub fn is_partial(&self) -> bool {
+        !self.mount.subdir.is_root()
+            || match self.demand.coverage {
+                Coverage::All => false,
+                Coverage::Selected => !self.demand.selection.include.is_empty(),
+                Coverage::LicensesOf(_) => true,
+            }
+    }
+
+    /// A name for the files that it takes below `subdir`. `None` if it takes them all.
+    pub fn narrowing(&self) -> Option<Hash> {
+        let Demand {
+            selection,
+            coverage,
+            ..
+        } = self.demand;
+        let takes_all = match coverage {
+            Coverage::All => true,
+            Coverage::Selected => !(self.is_partial() && selection.has_globs()),
+            Coverage::LicensesOf(_) => false,
+        };
+        (!takes_all)
+            .then(|| Hash::of_value(&(&self.mount.subdir, &self.mount.at, selection, coverage)))
+    }
+
+    /// The files to read, and the others.
+    pub fn split(&self, files: Vec<GitFile>) -> Result<(Vec<GitFile>, Vec<GitFile>)> {
+        if self.narrowing().is_none() {
+            return Ok((files, Vec::new()));
+        }
+        let in_package = |file: &GitFile| self.mount.at.concat(&file.path);
+        if let Coverage::LicensesOf(selection) = &self.demand.coverage {
+            let is_license = licenses_of(selection)?;
+            return Ok(files
+                .into_iter()
+                .partition(|file| is_license(&in_package(file))));
+        }
+        let filter = Filter::new(&self.demand.selection)?;
+        Ok(files
+            .into_iter()
+            .partition(|file| filter.takes(in_package(file).as_str())))
+    }
+
+    /// Whether the licences of the repo will be asked for next.
+    pub fn wants_licenses_too(&self) -> bool {
+        self.mount.depth == 0
+            && self.demand.selection.keeps_licenses
+            && !matches!(self.demand.coverage, Coverage::LicensesOf(_))
+    }
+}
+
+/// Tells whether a path from the source's root is a licence file in or above a folder that the selection may take.
+pub(super) fn licenses_of(selection: &Selection) -> Result<impl Fn(&TreePath) -> bool> {
+    let filter = Filter::new(selection)?;
+    Ok(move |path: &TreePath| {
+        covered_folder(path).is_some_and(|folder| {
+            selection.subdir.below(&folder).is_some()
+                || folder
+                    .below(&selection.subdir)
+                    .is_some_and(|inner| !filter.skips_folder(inner.as_str()))
+        })
+    })
+}

@@ -1,0 +1,224 @@
+//! A package that takes a part of a repo downloads only that part, where the server has filters.
+
+use crate::support::{Repo, World};
+
+const BIG: usize = 300_000;
+
+/// Bytes that do not compress.
+fn noise(seed: &str) -> Vec<u8> {
+    let mut bytes = vec![0; BIG];
+    blake3::Hasher::new()
+        .update(seed.as_bytes())
+        .finalize_xof()
+        .fill(&mut bytes);
+    bytes
+}
+
+/// A repo with two small folders and two big files, on a server that has filters.
+fn large_repo(w: &World) -> Repo {
+    let repo = w
+        .repo("large")
+        .file("LICENSE", "terms")
+        .file("big.bin", noise("top"))
+        .file("a/one.md", "one\n")
+        .file("a/two.md", "two\n")
+        .file("b/three.md", "three\n")
+        .file("b/big.bin", noise("b"))
+        .commit()
+        .tag("v1.0.0");
+    repo.dir.git("config uploadpack.allowFilter true");
+    repo
+}
+
+fn cached_files(w: &World, ending: &str) -> Vec<String> {
+    let files = w
+        .root
+        .files("cache")
+        .into_iter()
+        .filter(|path| path.ends_with(ending));
+    files.map(|path| format!("cache/{path}")).collect()
+}
+
+fn has_a_big_file(w: &World) -> bool {
+    let size = |path: &String| w.root.path(path).metadata().unwrap().len();
+    cached_files(w, ".pack").iter().map(size).sum::<u64>() >= BIG as u64
+}
+
+fn fetches(w: &World) -> usize {
+    w.git_calls()
+        .iter()
+        .filter(|call| call.contains(" fetch "))
+        .count()
+}
+
+#[test]
+fn a_part_takes_two_fetches_and_is_locked_as_from_a_server_with_no_filters() {
+    for keys in [
+        "subdir = 'a'",
+        "subdir = 'a', version = '1', licenses = true",
+        "include = ['*.md'], licenses = true",
+        "subdir = 'b', exclude = ['*.bin'], tag = 'v1.0.0'",
+    ] {
+        let w = World::new();
+        let repo = large_repo(&w);
+        w.declare(&format!("p = {{ git = '../large', to = 'p', {keys} }}"));
+        w.epm("sync").ok().never("matches nothing");
+        assert_eq!((fetches(&w), has_a_big_file(&w)), (2, false), "{keys}");
+        let lock = w.read("eps.lock");
+        w.delete("p").delete(".epm");
+        w.sync("--locked --offline");
+
+        repo.dir.git("config uploadpack.allowFilter false");
+        w.empty_cache();
+        w.delete("eps.lock");
+        w.epm("lock").ok().never("filter");
+        assert_eq!((fetches(&w), w.read("eps.lock")), (3, lock), "{keys}");
+    }
+}
+
+#[test]
+fn a_whole_repo_takes_one_fetch() {
+    let w = World::new();
+    large_repo(&w);
+    w.declare("p = { git = '../large' }");
+    w.epm("sync").ok();
+    assert_eq!(fetches(&w), 1);
+}
+
+#[test]
+fn the_cache_names_no_remote_that_git_could_fetch_from() {
+    let w = World::new();
+    large_repo(&w);
+    w.declare("p = { git = '../large', subdir = 'a' }");
+    w.sync("");
+    assert!(
+        !w.root
+            .read(&cached_files(&w, "/config")[0])
+            .contains("remote")
+    );
+}
+
+#[test]
+fn a_server_that_forbids_the_filter_or_single_blobs_is_fetched_from_whole() {
+    for (server, client) in [
+        ("uploadpackfilter.allow false", ""),
+        (
+            "uploadpack.allowAnySHA1InWant false",
+            "[protocol]\nversion = 0\n",
+        ),
+    ] {
+        for request in ["branch = 'main'", "version = '1'", "tag = 'v1.0.1'"] {
+            let w = World::new();
+            let repo = large_repo(&w);
+            repo.dir.git("tag -a -m release v1.0.1 main");
+            repo.file("a/new.md", "new")
+                .commit()
+                .dir
+                .git(&format!("config {server}"));
+            w.git_config(client);
+            w.declare(&format!(
+                "p = {{ git = '../large', subdir = 'a', to = 'p', {request} }}"
+            ));
+            w.sync("");
+            assert_eq!(w.read("p/one.md"), "one\n");
+        }
+    }
+}
+
+#[test]
+fn other_parts_and_later_commits_join_a_partial_repo() {
+    let w = World::new();
+    let repo = large_repo(&w);
+    let first = "p = { git = '../large', subdir = 'a', to = 'p' }";
+    w.declare(first);
+    w.epm("sync").ok();
+    w.declare(&format!(
+        "{first}\nq = {{ git = '../large', include = ['three.md'], to = 'q' }}"
+    ));
+    w.epm("sync --offline").code(1).err(["--offline"]);
+    w.epm("sync").ok();
+    assert_eq!((w.read("q/b/three.md"), fetches(&w)), ("three\n".into(), 4));
+
+    let mut changed = noise("top");
+    changed.push(0);
+    repo.file("a/one.md", "uno\n")
+        .file("big.bin", &changed)
+        .commit();
+    w.epm("update").ok();
+    assert_eq!(w.read("p/one.md"), "uno\n");
+    w.epm("undo --offline").ok();
+    assert_eq!(
+        (w.read("p/one.md"), has_a_big_file(&w)),
+        ("one\n".into(), false)
+    );
+
+    w.declare("all = { git = '../large', to = 'all', branch = 'main' }");
+    w.sync("");
+    assert_eq!(std::fs::read(w.path("all/big.bin")).unwrap(), changed);
+}
+
+#[test]
+fn a_damaged_partial_repo_is_mended_with_no_more_than_it_had() {
+    for loses_listings in [false, true] {
+        let w = World::new();
+        large_repo(&w);
+        w.declare("p = { git = '../large', subdir = 'a', to = 'p', licenses = true }");
+        w.sync("");
+        for pack in cached_files(&w, ".pack") {
+            w.root.delete(&pack).write(&pack, "damaged");
+        }
+        for listing in cached_files(&w, "") {
+            if loses_listings && listing.contains("/listings/") {
+                w.root.delete(&listing);
+            }
+        }
+        for args in ["sync --locked", "sync --locked --offline"] {
+            w.delete("p").delete(".epm");
+            w.epm(args).ok();
+            assert_eq!(w.files("p"), ["LICENSE", "one.md", "two.md"]);
+        }
+        assert!(!has_a_big_file(&w));
+    }
+}
+
+#[test]
+fn a_patch_follows_updates_and_outlives_the_selection_of_its_file() {
+    let w = World::new();
+    let repo = large_repo(&w);
+    w.declare("p = { git = '../large', include = ['/a/'], to = 'p' }");
+    w.sync("");
+    w.write("p/a/one.md", "mine\n");
+    w.epm("patch p --offline").ok();
+    repo.file("a/two.md", "dos\n").commit();
+    w.epm("update").ok();
+    assert_eq!(
+        (w.read("p/a/one.md"), has_a_big_file(&w)),
+        ("mine\n".into(), false)
+    );
+
+    w.replace("epm.toml", "/a/", "/a/two.md");
+    w.sync("");
+    w.write("p/a/two.md", "mine too\n");
+    w.epm("patch p").ok();
+    assert_eq!(w.read("patches/p.patch").matches("diff --git").count(), 2);
+    w.empty_cache();
+    w.epm("fetch").ok();
+    w.delete("p").delete(".epm");
+    w.sync("--locked --offline");
+    assert_eq!(w.read("p/a/two.md"), "mine too\n");
+}
+
+#[test]
+fn what_the_links_of_a_skill_lead_to_comes_in_one_more_batch() {
+    let w = World::new();
+    large_repo(&w)
+        .file("s/SKILL.md", "---\nname: s\ndescription: d\n---\n")
+        .link("s/one.md", "../a/one.md")
+        .link("s/two.md", "../a/two.md")
+        .commit();
+    w.declare("s = { git = '../large', subdir = 's', targets = ['claude'] }");
+    w.epm("lock").ok();
+    assert_eq!((fetches(&w), has_a_big_file(&w)), (3, false));
+    w.sync("--offline");
+    assert_eq!(w.read(".claude/skills/s/two.md"), "two\n");
+}
