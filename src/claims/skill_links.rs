@@ -2,20 +2,13 @@
 //! around them, so what the links lead to is placed in the package's default folder, and they are pointed there.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::sync::LazyLock;
 
 use camino::Utf8Path;
-use regex_lite::Regex;
 
 use super::builder::Builder;
 use super::selection::Chosen;
-use crate::formats::{Body, Component};
+use crate::formats::{Body, Component, UPWARD_LINK};
 use crate::model::{Place, Result, TreePath};
-
-/// The target of a link, or the path of a Markdown file in backticks, that starts by going up.
-static UPWARD: LazyLock<Regex> = LazyLock::new(|| {
-    Regex::new(r"\]\((\.\./[^\s)#]+)|`(\.\./[^\s`]+\.md)`").expect("the pattern is a constant")
-});
 
 #[derive(Default)]
 pub(super) struct SkillLinks {
@@ -54,7 +47,7 @@ impl SkillLinks {
             return Ok(text);
         }
         let (mut mended, mut done) = (String::new(), 0);
-        for found in UPWARD.captures_iter(&text) {
+        for found in UPWARD_LINK.captures_iter(&text) {
             let link = found.get(1).or(found.get(2)).expect("each form has a path");
             let Ok(target) = from.parent().join(link.as_str()) else {
                 // Such a link in a command is mostly part of a text that it is to write.

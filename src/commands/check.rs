@@ -68,6 +68,7 @@ pub fn check(cx: &Context, folder: &Utf8Path) -> Result<Findings> {
         cache: &cx.cache,
         beside: &beside,
         features: &[],
+        missed: &Default::default(),
     });
     if verdict.formats.is_empty() {
         return Err(Error::new(format!(

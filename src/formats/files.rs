@@ -1,5 +1,8 @@
 //! A tree, as the formats read it: through its own links, and never out of it.
 
+use std::cell::RefCell;
+use std::collections::BTreeSet;
+
 use super::node::Manifest;
 use crate::document::TextFile;
 use crate::model::path::tidy;
@@ -23,6 +26,8 @@ pub struct Files<'a> {
     pub features: &'a [String],
     pub tree: &'a Tree,
     pub cache: &'a Cache,
+    /// Gathers the stubs whose bytes were asked for. They are to be fetched, and the package read again.
+    pub missed: &'a RefCell<BTreeSet<TreePath>>,
 }
 
 impl<'a> Files<'a> {
@@ -53,14 +58,22 @@ impl<'a> Files<'a> {
         TreePath::parse(path).is_ok_and(|path| self.file(&path).is_some())
     }
 
+    fn entry_to_read(&self, path: &TreePath) -> Result<&'a Entry> {
+        let (real, entry) = self.file(path).ok_or_else(|| missing(path))?;
+        if Tree::is_stub(entry) {
+            self.missed.borrow_mut().insert(real);
+        }
+        Ok(entry)
+    }
+
     pub fn text(&self, path: &TreePath) -> Result<TextFile> {
-        let (_, entry) = self.file(path).ok_or_else(|| missing(path))?;
+        let entry = self.entry_to_read(path)?;
         self.cache.text(&entry.content, &self.label(path))
     }
 
     /// A text for an AI tool to read, and the first stray byte in it, which is no reason to refuse it.
     pub fn prose(&self, path: &TreePath) -> Result<(TextFile, Option<Error>)> {
-        let (_, entry) = self.file(path).ok_or_else(|| missing(path))?;
+        let entry = self.entry_to_read(path)?;
         let bytes = self.cache.read_and_keep(&entry.content)?;
         let (file, stray_byte) = TextFile::decode_lossily(&self.label(path), &bytes)?;
         let warning = |at| {

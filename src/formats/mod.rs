@@ -28,6 +28,7 @@ mod rux;
 mod scattered;
 mod skills;
 mod techpack;
+mod upward_link;
 mod vendor;
 
 pub use choice::Choice;
@@ -42,3 +43,4 @@ pub use markdown::Markdown;
 pub use node::{Manifest, Node};
 pub use package::{Check, Package, Prompt, Question, SystemNeeds, Test};
 pub use plugin::{Plugin, PluginSource};
+pub use upward_link::UPWARD_LINK;

@@ -52,6 +52,8 @@ pub enum Reading {
     First,
     /// What the manual describes. New pins are read this way.
     Second,
+    /// As the second, with a hash that is made of git's ids, so that the files that `only` leaves out need not be fetched.
+    Third,
 }
 
 /// The files and folders of a package that something uses.

@@ -82,7 +82,7 @@ impl Declaration {
 
     /// Whether it names the part of its source that it takes.
     pub fn takes_a_part(&self) -> bool {
-        !self.keys.subdir.is_root() || !self.keys.include.is_empty()
+        !self.keys.subdir.is_root() || !self.keys.include.is_empty() || !self.keys.only.is_empty()
     }
 
     /// Whether it is itself declared for AI tools, and so is meant to have components.

@@ -159,6 +159,7 @@ impl LockEntry {
         let reading = match self.reading {
             None | Some(1) => Reading::First,
             Some(2) => Reading::Second,
+            Some(3) => Reading::Third,
             Some(other) => return unknown("reading", format!("the reading {other}")),
         };
         let source = PinSource::parse(self.source.clone(), self.git.clone());
@@ -222,6 +223,7 @@ impl From<&Pin> for LockEntry {
             reading: match pin.reading {
                 Reading::First => None,
                 Reading::Second => Some(2),
+                Reading::Third => Some(3),
             },
             only: pin.only,
             features: pin.features,

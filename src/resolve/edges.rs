@@ -53,7 +53,7 @@ pub(super) fn of(project: &Project, parent: &Pinned) -> Result<Vec<Edge>> {
 pub(super) fn plugin_choices<'a>(project: &'a Project, pin: &Pin) -> Option<[&'a [String]; 2]> {
     let keys = &project.packages.get(&pin.name)?.keys;
     let may_choose =
-        pin.format.has_plugins() && (!keys.only.is_empty() || pin.reading == Reading::Second);
+        pin.format.has_plugins() && (!keys.only.is_empty() || pin.reading != Reading::First);
     may_choose.then_some([&keys.only, &keys.skip])
 }
 

@@ -4,7 +4,7 @@
 use super::{Loader, Pinned, Resolution, Resolver, edges};
 use crate::model::{Error, ErrorKind, Name, Parts, Result, WithContext};
 use crate::project::{Locked, lockfile};
-use crate::source::{Coverage, Demand};
+use crate::source::{Coverage, Demand, Tree};
 use crate::sys::bytes::Verify;
 use crate::sys::process;
 
@@ -125,7 +125,12 @@ fn fetch(
     trees.push(upstream.tree);
     // Reading a file mends a damaged cache, which a sync with no network could not do.
     for tree in trees {
-        for entry in tree.filter(&demand.selection)?.entries.values() {
+        let selected = tree.filter(&demand.selection)?;
+        for entry in selected
+            .entries
+            .values()
+            .filter(|entry| !Tree::is_stub(entry))
+        {
             process::check_interrupt()?;
             loader.providers.cache.open(&entry.content, Verify::First)?;
         }

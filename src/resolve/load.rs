@@ -1,9 +1,11 @@
 //! Pins to trees and packages.
 
 use std::cell::RefCell;
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use super::Pinned;
+use super::chosen_files::{self, Attempt};
 use super::licenses::Licenses;
 use super::patched::{self, Patched};
 use super::usage::{self, Usage};
@@ -140,7 +142,7 @@ impl<'a> Loader<'a> {
     }
 
     /// `pinned_as` is the format that the lockfile has, which holds for a fetched package even if detection changes.
-    /// `kept` is the reading that the lockfile has. With none, it is the second wherever that makes a difference.
+    /// `kept` is the reading that the lockfile has. With none, it is the earliest that gives what the latest does.
     pub(super) fn read(
         &self,
         declaration: &Declaration,
@@ -160,7 +162,7 @@ impl<'a> Loader<'a> {
             declaration,
             locked,
             format,
-            kept.unwrap_or(Reading::Second),
+            kept.unwrap_or(Reading::Third),
         )?;
         let unmatched = upstream.tree.unmatched(&selection)?;
         let licenses = if selection.keeps_licenses {
@@ -178,12 +180,20 @@ impl<'a> Loader<'a> {
             None => whole.filter(&selection),
         };
         let mut tree = select(upstream.tree)?;
-        let (mut content, mut deleted) = (tree.hash(), Vec::new());
+        let is_by_ids = kept.map_or(tree.has_stubs(), |reading| reading == Reading::Third);
+        let hash_of = |tree: &Tree| {
+            if is_by_ids {
+                tree.hash_by_ids(self.providers.cache)
+            } else {
+                Ok(tree.hash())
+            }
+        };
+        let (mut content, mut deleted) = (hash_of(&tree)?, Vec::new());
         let first_hash = content;
-        let second_hash = if upstream.submodules.is_empty() {
+        let later_hash = if upstream.submodules.is_empty() {
             content
         } else {
-            hash_without(&tree, &upstream.submodules)
+            hash_of(&without(&tree, &upstream.submodules))?
         };
         if let Some(patched) = &patched {
             deleted = tree
@@ -192,10 +202,11 @@ impl<'a> Loader<'a> {
                 .filter(|path| !patched.tree.entries.contains_key(path))
                 .collect();
             tree = select(patched.tree.clone())?;
-            content = tree.hash();
+            content = hash_of(&tree)?;
         }
-        let mut package =
-            self.read_manifest(&*provider, declaration, locked, &demand, &tree, format)?;
+        let mut package = self
+            .read_manifest(&*provider, declaration, locked, &demand, &tree, format)?
+            .package?;
         package
             .warnings
             .extend(usage::warnings(declaration, &package, &upstream.unread));
@@ -208,21 +219,23 @@ impl<'a> Loader<'a> {
             || package.servers_with_paths().next().is_some()
             || package.needs_remote_plugins()
             || package.has_twins();
-        let reading = kept.unwrap_or(if differs {
+        let reading = kept.unwrap_or(if is_by_ids {
+            Reading::Third
+        } else if differs {
             Reading::Second
         } else {
             Reading::First
         });
         let hash = match reading {
             Reading::First => first_hash,
-            Reading::Second => second_hash,
+            Reading::Second | Reading::Third => later_hash,
         };
         if reading == Reading::First && package.has_twins() {
             package.merge_twins();
         }
-        package.brings_remote_plugins = reading == Reading::Second;
+        package.brings_remote_plugins = reading != Reading::First;
         for server in package.servers_with_paths() {
-            server.starts_in_project = reading == Reading::Second;
+            server.starts_in_project = reading != Reading::First;
         }
         Ok(Loaded {
             tree,
@@ -262,11 +275,20 @@ impl<'a> Loader<'a> {
             )
         };
         let mut patched = apply(&upstream.tree, &demand);
-        let fits = patched
-            .as_ref()
-            .is_ok_and(|patched| patched.overlaps.is_empty());
-        // The patch may edit a file that was not read, or one that upstream has moved out of the selection.
-        if !fits && !upstream.tree.passed_over.is_empty() {
+        let fits = match &patched {
+            Ok(patched) if !patched.overlaps.is_empty() => false,
+            Ok(patched) if patched.tree.has_stubs() => {
+                let tree = patched.tree.clone().filter(&demand.selection)?;
+                let attempt =
+                    self.read_manifest(provider, declaration, locked, &demand, &tree, format)?;
+                attempt
+                    .lacks(declaration, &tree, self.providers.cache)?
+                    .is_empty()
+            }
+            other => other.is_ok(),
+        };
+        // The patch may edit or call for a file that was not read, or upstream may have moved one out of the selection.
+        if !fits && (upstream.tree.has_stubs() || !upstream.tree.passed_over.is_empty()) {
             demand.coverage = Coverage::All;
             upstream = provider.tree(locked, &demand)?;
             patched = apply(&upstream.tree, &demand);
@@ -283,24 +305,39 @@ impl<'a> Loader<'a> {
         format: Option<Format>,
         reading: Reading,
     ) -> Result<(Demand, Upstream)> {
+        let (reading, coverage) = match reading {
+            Reading::Third => (Reading::Second, chosen_files::first_coverage(declaration)),
+            earlier => (earlier, Coverage::Selected),
+        };
         let mut demand = Demand {
             selection: declaration.selection(),
             reading,
             parts: usage::declared(declaration),
-            coverage: Coverage::Selected,
+            coverage,
         };
-        let mut upstream = provider.tree(locked, &demand)?;
-        while !upstream.unread.is_empty() {
+        let (mut upstream, mut batches) = (provider.tree(locked, &demand)?, 1);
+        while !upstream.unread.is_empty() || upstream.tree.has_stubs() {
             let tree = upstream.tree.clone().filter(&demand.selection)?;
             // The manifest may fail for want of what is unread. If it still does in the end, the caller reports that.
-            let package = self
-                .read_manifest(provider, declaration, locked, &demand, &tree, format)
-                .ok();
+            let attempt =
+                self.read_manifest(provider, declaration, locked, &demand, &tree, format)?;
+            if let Coverage::Picked(picks) = &mut demand.coverage {
+                let lacking = attempt.lacks(declaration, &tree, self.providers.cache)?;
+                if !lacking.is_empty() {
+                    picks.paths.extend(lacking);
+                    batches += 1;
+                    if batches > chosen_files::MOST_BATCHES {
+                        demand.coverage = Coverage::Selected;
+                    }
+                    upstream = provider.tree(locked, &demand)?;
+                    continue;
+                }
+            }
             let usage = Usage {
                 declaration,
                 tree: &tree,
                 unread: &upstream.unread,
-                package: package.as_ref(),
+                package: attempt.package.as_ref().ok(),
                 cache: self.providers.cache,
             };
             let parts = usage.widen(&demand.parts);
@@ -322,7 +359,7 @@ impl<'a> Loader<'a> {
         demand: &Demand,
         tree: &Tree,
         format: Option<Format>,
-    ) -> Result<Package> {
+    ) -> Result<Attempt> {
         let is_local = provider.folder().is_some();
         let clues = Clues {
             has_targets: declaration.names_targets(),
@@ -340,9 +377,12 @@ impl<'a> Loader<'a> {
         if let Some(format) = format
             && is_ignored(format)
         {
-            return Ok(Package {
-                format,
-                ..Package::default()
+            return Ok(Attempt {
+                package: Ok(Package {
+                    format,
+                    ..Package::default()
+                }),
+                missed: BTreeSet::new(),
             });
         }
         let name = &declaration.name;
@@ -361,7 +401,9 @@ impl<'a> Loader<'a> {
                     None
                 })
         };
+        let missed = RefCell::default();
         let files = Files {
+            missed: &missed,
             name,
             folder: name.as_str(),
             source: declaration
@@ -381,22 +423,26 @@ impl<'a> Loader<'a> {
         if let Some(error) = unfetched.take() {
             return Err(error);
         }
-        match read {
+        let package = match read {
             (format, _) if is_ignored(format) => Ok(Package {
                 format,
                 ..Package::default()
             }),
             (_, package) => package,
-        }
+        };
+        Ok(Attempt {
+            package,
+            missed: missed.take(),
+        })
     }
 }
 
 /// Which submodules are fetched depends on keys that the lockfile does not hold, so their commits alone pin them.
-fn hash_without(tree: &Tree, submodules: &[TreePath]) -> Hash {
+fn without(tree: &Tree, submodules: &[TreePath]) -> Tree {
     let mut own = tree.clone();
     own.entries
         .retain(|path, _| submodules.iter().all(|folder| path.below(folder).is_none()));
-    own.hash()
+    own
 }
 
 pub(super) fn verify(pin: &Pin, loaded: &Loaded) -> Result<()> {

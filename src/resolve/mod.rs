@@ -1,6 +1,7 @@
 //! Requests to pins. A pin that still answers its request is kept without touching git or the
 //! registry; pins move only through `update` or a changed request.
 
+mod chosen_files;
 mod continuity;
 pub mod edges;
 mod fetch;

@@ -115,8 +115,8 @@ impl VersionSearch<'_> {
                 pinned.pin.only = union_of_components(lists);
                 let read_for =
                     std::mem::replace(&mut pinned.declaration.keys.only, pinned.pin.only.clone());
-                // It was read for one dependent, and the components of the others may lie in submodules.
-                if pinned.pin.reading == Reading::Second && read_for != pinned.pin.only {
+                // It was read for one dependent, and the components of the others may lie in what was not fetched.
+                if pinned.pin.reading != Reading::First && read_for != pinned.pin.only {
                     pinned.loaded = None;
                     pinned.loaded = Some(self.resolver.loader.load(pinned)?);
                 }

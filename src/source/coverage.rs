@@ -1,13 +1,15 @@
 //! Which files of a commit are read. It follows from the demand alone, never from what the cache happens to hold, so
 //! a package is the same whether or not its server can leave files out.
 
+use std::collections::BTreeSet;
+
 use serde::Serialize;
 
-use super::Demand;
 use super::objects::GitFile;
 use super::tree::Filter;
+use super::{Demand, Tree};
 use crate::model::license::covered_folder;
-use crate::model::{Hash, Result, Selection, TreePath};
+use crate::model::{FileKind, Hash, Result, Selection, TreePath};
 
 /// The files below `subdir` that a source has to read. Only git gains by reading no more than these.
 #[derive(Clone, Serialize)]
@@ -17,6 +19,16 @@ pub enum Coverage {
     Selected,
     /// The licence files that may cover what this selection takes.
     LicensesOf(Selection),
+    /// Some of what is selected. The rest is in the tree as [stubs](super::Tree::is_stub).
+    Picked(Picks),
+}
+
+/// Files to read. Links are always read, and so is a file that has the same bytes as one that is.
+#[derive(Clone, Serialize)]
+pub struct Picks {
+    /// In any folder, and in any case.
+    pub names: &'static [&'static str],
+    pub paths: BTreeSet<TreePath>,
 }
 
 /// Where the files of one repo go in the package.
@@ -37,6 +49,14 @@ pub(super) struct Share<'a> {
 }
 
 impl Share<'_> {
+    /// A submodule inside the package is fetched only if it is used, and then with all that is selected of it.
+    fn picks(&self) -> Option<&Picks> {
+        match &self.demand.coverage {
+            Coverage::Picked(picks) if self.mount.at.is_root() => Some(picks),
+            _ => None,
+        }
+    }
+
     /// Whether it is less than the repo, so that fetching the trees first and then the files may pay.
     pub fn is_partial(&self) -> bool {
         !self.mount.subdir.is_root()
@@ -44,6 +64,9 @@ impl Share<'_> {
                 Coverage::All => false,
                 Coverage::Selected => !self.demand.selection.include.is_empty(),
                 Coverage::LicensesOf(_) => true,
+                Coverage::Picked(_) => {
+                    self.picks().is_some() || !self.demand.selection.include.is_empty()
+                }
             }
     }
 
@@ -58,6 +81,9 @@ impl Share<'_> {
             Coverage::All => true,
             Coverage::Selected => !(self.is_partial() && selection.has_globs()),
             Coverage::LicensesOf(_) => false,
+            Coverage::Picked(_) => {
+                !(self.picks().is_some() || (self.is_partial() && selection.has_globs()))
+            }
         };
         (!takes_all)
             .then(|| Hash::of_value(&(&self.mount.subdir, &self.mount.at, selection, coverage)))
@@ -76,9 +102,47 @@ impl Share<'_> {
                 .partition(|file| is_license(&in_package(file))));
         }
         let filter = Filter::new(&self.demand.selection)?;
-        Ok(files
+        let (selected, mut others): (Vec<_>, Vec<_>) = files
             .into_iter()
-            .partition(|file| filter.takes(in_package(file).as_str())))
+            .partition(|file| filter.takes(in_package(file).as_str()));
+        let Some(picks) = self.picks() else {
+            return Ok((selected, others));
+        };
+        let is_picked = |file: &&GitFile| {
+            file.kind == FileKind::Link
+                || picks.paths.contains(&file.path)
+                || picks
+                    .names
+                    .iter()
+                    .any(|name| name.eq_ignore_ascii_case(file.path.name()))
+                || (self.demand.selection.keeps_licenses && covered_folder(&file.path).is_some())
+        };
+        let blobs = BTreeSet::from_iter(selected.iter().filter(is_picked).map(|file| file.blob));
+        let (picked, unpicked): (Vec<_>, Vec<_>) = selected
+            .into_iter()
+            .partition(|file| blobs.contains(&file.blob));
+        others.extend(unpicked);
+        Ok((picked, others))
+    }
+
+    /// Tells a tree of the files that were not read.
+    pub fn note_left_out(&self, files: Vec<GitFile>, tree: &mut Tree) -> Result<()> {
+        let filter = self
+            .picks()
+            .map(|_| Filter::new(&self.demand.selection))
+            .transpose()?;
+        for file in files {
+            if filter
+                .as_ref()
+                .is_some_and(|filter| filter.takes(file.path.as_str()))
+            {
+                tree.insert_stub(file);
+            } else {
+                tree.passed_over
+                    .push((self.mount.at.concat(&file.path), false));
+            }
+        }
+        Ok(())
     }
 
     /// Whether the licences of the repo will be asked for next.

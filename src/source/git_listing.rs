@@ -62,12 +62,7 @@ impl GitRepo<'_> {
                 used.blobs.push(blob);
             }
         }
-        for file in left_out {
-            listing
-                .tree
-                .passed_over
-                .push((share.mount.at.concat(&file.path), false));
-        }
+        share.note_left_out(left_out, &mut listing.tree)?;
         Ok(listing)
     }
 

@@ -37,6 +37,7 @@ mod retry;
 pub mod revision;
 mod sign_in;
 mod sparse;
+mod stubs;
 mod subdir;
 mod submodules;
 pub mod tags;
@@ -50,7 +51,7 @@ mod unwritten;
 mod web_page;
 
 pub use cache::Cache;
-pub use coverage::Coverage;
+pub use coverage::{Coverage, Picks};
 pub use git::Git;
 pub use git_repo::GitRepo;
 pub use hashes::FileHashes;

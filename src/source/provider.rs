@@ -26,6 +26,7 @@ use crate::sys::links;
 #[derive(Clone)]
 pub struct Demand {
     pub selection: Selection,
+    /// The first or the second. The third differs only in its hash.
     pub reading: Reading,
     /// A source may leave the rest unread, where that saves work.
     pub parts: Parts,

@@ -277,8 +277,10 @@ impl<'a> Unpacker<'a> {
         // It is placed as a copy, so it counts as one.
         let size = match self.reading {
             Reading::First => 0,
-            Reading::Second => fs::open(&self.folder.join(same.content.hash.id().hex()))?
-                .seek(io::SeekFrom::End(0))?,
+            Reading::Second | Reading::Third => {
+                fs::open(&self.folder.join(same.content.hash.id().hex()))?
+                    .seek(io::SeekFrom::End(0))?
+            }
         };
         self.count(&path, size)?;
         self.tree.entries.insert(path, same);

@@ -222,3 +222,108 @@ fn what_the_links_of_a_skill_lead_to_comes_in_one_more_batch() {
     w.sync("--offline");
     assert_eq!(w.read(".claude/skills/s/two.md"), "two\n");
 }
+
+fn skill(name: &str, text: &str) -> String {
+    format!("---\nname: {name}\ndescription: d\n---\n{text}\n")
+}
+
+/// The large repo, with a small skill and a big one.
+fn with_skills(w: &World) -> Repo {
+    large_repo(w)
+        .file("skills/small/SKILL.md", skill("small", ""))
+        .file("skills/small/run.sh", "run\n")
+        .file("skills/big/SKILL.md", skill("big", ""))
+        .file("skills/big/data.bin", noise("skill"))
+        .commit()
+}
+
+fn choose(w: &World, only: &str) {
+    w.declare(&format!(
+        "kit = {{ git = '../large', targets = ['claude'], only = [{only}] }}"
+    ));
+}
+
+#[test]
+fn chosen_skills_come_without_the_others_and_are_locked_as_from_any_server() {
+    let w = World::new();
+    let repo = with_skills(&w);
+    choose(&w, "'small'");
+    w.epm("sync").ok();
+    assert_eq!(w.read(".claude/skills/small/run.sh"), "run\n");
+    assert_eq!((fetches(&w), has_a_big_file(&w)), (3, false));
+    let lock = w.read("eps.lock");
+    assert!(lock.contains("reading = 3"));
+
+    w.empty_cache();
+    w.epm("fetch").ok();
+    w.delete(".claude").delete(".epm");
+    w.sync("--locked --offline");
+    assert!(!has_a_big_file(&w));
+
+    repo.dir.git("config uploadpack.allowFilter false");
+    w.empty_cache();
+    w.delete("eps.lock");
+    w.epm("lock").ok();
+    assert_eq!(w.read("eps.lock"), lock);
+}
+
+#[test]
+fn another_choice_of_skills_leaves_the_lockfile_as_it_is() {
+    let w = World::new();
+    with_skills(&w);
+    choose(&w, "'small'");
+    w.sync("");
+    for only in ["'big'", ""] {
+        choose(&w, only);
+        w.sync("--locked");
+        assert!(w.has(".claude/skills/big/data.bin"));
+    }
+}
+
+#[test]
+fn the_hash_of_chosen_skills_is_checked_in_an_older_reading_and_in_the_third() {
+    for (pinned_with, is_third) in [("", false), ("'small'", true)] {
+        let w = World::new();
+        with_skills(&w);
+        choose(&w, pinned_with);
+        w.epm("lock").ok();
+        assert_eq!(w.read("eps.lock").contains("reading"), is_third);
+        choose(&w, "'small'");
+        w.empty_cache();
+        w.sync("--locked");
+        w.delete(".epm").replace(
+            "eps.lock",
+            &w.locked("kit", "hash").unwrap(),
+            &format!("blake3:{}", "0".repeat(64)),
+        );
+        w.fails("sync --locked").err(["do not match the hash"]);
+    }
+}
+
+#[test]
+fn a_chosen_skill_brings_what_it_links_to_and_a_command_of_its_name() {
+    let w = World::new();
+    with_skills(&w)
+        .file(".claude-plugin/plugin.json", r#"{"name": "kit"}"#)
+        .file("commands/small.md", "Go.\n")
+        .file("skills/small/more.md", "See [one](../../a/one.md).\n")
+        .commit();
+    choose(&w, "'small'");
+    w.sync("");
+    assert_eq!(w.files("eps_packages/kit/a"), ["one.md", "two.md"]);
+    assert!(w.has(".claude/commands/small.md") && !has_a_big_file(&w));
+}
+
+#[test]
+fn a_chosen_skill_is_patched_and_updated_without_the_others() {
+    let w = World::new();
+    let repo = with_skills(&w);
+    choose(&w, "'small'");
+    w.sync("");
+    w.write(".claude/skills/small/run.sh", "mine\n");
+    w.epm("patch kit --offline").ok();
+    repo.file("skills/small/new.txt", "new").commit();
+    w.epm("update").ok();
+    assert_eq!(w.read(".claude/skills/small/run.sh"), "mine\n");
+    assert!(w.has(".claude/skills/small/new.txt") && !has_a_big_file(&w));
+}
