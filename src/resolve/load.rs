@@ -1,22 +1,17 @@
 //! Pins to trees and packages.
 
-use std::cell::RefCell;
-use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use super::Pinned;
-use super::chosen_files::{self, Attempt};
 use super::licenses::Licenses;
-use super::patched::{self, Patched};
-use super::usage::{self, Usage};
-use crate::formats::{self, Clues, Files, Package};
+use super::patched::Patched;
+use super::usage;
+use crate::formats::Package;
 use crate::model::{Error, Hash, Reading, Result, Roots, TreePath, Ui, WithContext};
 use crate::patch::Overlap;
 use crate::project::{Declaration, Format, Locked, Pin};
 use crate::source::folder::{Folder, LocalFiles, OwnFiles};
-use crate::source::{
-    Cache, Candidate, Coverage, Demand, Network, Provider, Providers, Tree, Upstream,
-};
+use crate::source::{Cache, Candidate, Network, Providers, Tree};
 
 /// A package that has been read.
 pub struct Loaded {
@@ -246,193 +241,6 @@ impl<'a> Loader<'a> {
             deleted,
             package,
             folder,
-        })
-    }
-
-    /// Reads what a package uses, and puts its patch on that.
-    fn read_patched(
-        &self,
-        provider: &dyn Provider,
-        declaration: &Declaration,
-        locked: &Locked,
-        format: Option<Format>,
-        reading: Reading,
-    ) -> Result<(Demand, Upstream, Option<Patched>)> {
-        let (mut demand, mut upstream) =
-            self.read_used(provider, declaration, locked, format, reading)?;
-        let (Some(patch), Some(commit)) = (&declaration.patch, locked.id()) else {
-            return Ok((demand, upstream, None));
-        };
-        let apply = |tree: &Tree, demand: &Demand| {
-            patched::apply(
-                self.providers.cache,
-                provider,
-                declaration,
-                patch,
-                commit,
-                tree,
-                demand,
-            )
-        };
-        let mut patched = apply(&upstream.tree, &demand);
-        let fits = match &patched {
-            Ok(patched) if !patched.overlaps.is_empty() => false,
-            Ok(patched) if patched.tree.has_stubs() => {
-                let tree = patched.tree.clone().filter(&demand.selection)?;
-                let attempt =
-                    self.read_manifest(provider, declaration, locked, &demand, &tree, format)?;
-                attempt
-                    .lacks(declaration, &tree, self.providers.cache)?
-                    .is_empty()
-            }
-            other => other.is_ok(),
-        };
-        // The patch may edit or call for a file that was not read, or upstream may have moved one out of the selection.
-        if !fits && (upstream.tree.has_stubs() || !upstream.tree.passed_over.is_empty()) {
-            demand.coverage = Coverage::All;
-            upstream = provider.tree(locked, &demand)?;
-            patched = apply(&upstream.tree, &demand);
-        }
-        Ok((demand, upstream, Some(patched?)))
-    }
-
-    /// Reads more and more of a source, until it has all that the package uses.
-    pub(super) fn read_used(
-        &self,
-        provider: &dyn Provider,
-        declaration: &Declaration,
-        locked: &Locked,
-        format: Option<Format>,
-        reading: Reading,
-    ) -> Result<(Demand, Upstream)> {
-        let (reading, coverage) = match reading {
-            Reading::Third => (Reading::Second, chosen_files::first_coverage(declaration)),
-            earlier => (earlier, Coverage::Selected),
-        };
-        let mut demand = Demand {
-            selection: declaration.selection(),
-            reading,
-            parts: usage::declared(declaration),
-            coverage,
-        };
-        let (mut upstream, mut batches) = (provider.tree(locked, &demand)?, 1);
-        while !upstream.unread.is_empty() || upstream.tree.has_stubs() {
-            let tree = upstream.tree.clone().filter(&demand.selection)?;
-            // The manifest may fail for want of what is unread. If it still does in the end, the caller reports that.
-            let attempt =
-                self.read_manifest(provider, declaration, locked, &demand, &tree, format)?;
-            if let Coverage::Picked(picks) = &mut demand.coverage {
-                let lacking = attempt.lacks(declaration, &tree, self.providers.cache)?;
-                if !lacking.is_empty() {
-                    picks.paths.extend(lacking);
-                    batches += 1;
-                    if batches > chosen_files::MOST_BATCHES {
-                        demand.coverage = Coverage::Selected;
-                    }
-                    upstream = provider.tree(locked, &demand)?;
-                    continue;
-                }
-            }
-            let usage = Usage {
-                declaration,
-                tree: &tree,
-                unread: &upstream.unread,
-                package: attempt.package.as_ref().ok(),
-                cache: self.providers.cache,
-            };
-            let parts = usage.widen(&demand.parts);
-            if parts == demand.parts || !upstream.unread.iter().any(|path| parts.touch(path)) {
-                break;
-            }
-            demand.parts = parts;
-            upstream = provider.tree(locked, &demand)?;
-        }
-        Ok((demand, upstream))
-    }
-
-    /// With no `format`, it is detected.
-    fn read_manifest(
-        &self,
-        provider: &dyn Provider,
-        declaration: &Declaration,
-        locked: &Locked,
-        demand: &Demand,
-        tree: &Tree,
-        format: Option<Format>,
-    ) -> Result<Attempt> {
-        let is_local = provider.folder().is_some();
-        let clues = Clues {
-            has_targets: declaration.names_targets(),
-            is_local,
-            pinned_as: format,
-        };
-        let format = if is_local {
-            declaration.keys.format
-        } else {
-            format
-        };
-        // With `to` or `files`, an agent package is plain files and its manifest does not count. Its format is
-        // locked even so, so that `to` can come and go without a change of the lockfile.
-        let is_ignored = |format: Format| declaration.is_plain() && !format.is_tree();
-        if let Some(format) = format
-            && is_ignored(format)
-        {
-            return Ok(Attempt {
-                package: Ok(Package {
-                    format,
-                    ..Package::default()
-                }),
-                missed: BTreeSet::new(),
-            });
-        }
-        let name = &declaration.name;
-        // A manifest may point at a file that is not there to be had, and its reader does without.
-        // One that is there and cannot be fetched is an error, or the package would depend on the network.
-        let unfetched = RefCell::new(None);
-        let beside = |path: &str| {
-            if let Err(error) = provider.fetch_beside(locked, demand, path) {
-                unfetched.replace(Some(error));
-                return None;
-            }
-            provider
-                .file_beside(locked, demand, path)
-                .unwrap_or_else(|error| {
-                    tracing::debug!("{name}: cannot read `{path}` beside it: {error}");
-                    None
-                })
-        };
-        let missed = RefCell::default();
-        let files = Files {
-            missed: &missed,
-            name,
-            folder: name.as_str(),
-            source: declaration
-                .keys
-                .git
-                .as_deref()
-                .or(declaration.keys.path.as_deref())
-                .unwrap_or(""),
-            subdir: &declaration.keys.subdir,
-            is_local,
-            beside: &beside,
-            features: &declaration.keys.features,
-            tree,
-            cache: self.providers.cache,
-        };
-        let read = formats::read(&files, format, clues);
-        if let Some(error) = unfetched.take() {
-            return Err(error);
-        }
-        let package = match read {
-            (format, _) if is_ignored(format) => Ok(Package {
-                format,
-                ..Package::default()
-            }),
-            (_, package) => package,
-        };
-        Ok(Attempt {
-            package,
-            missed: missed.take(),
         })
     }
 }

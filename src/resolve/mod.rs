@@ -12,6 +12,7 @@ mod newer;
 pub mod overrides;
 mod partial;
 mod patched;
+mod read_source;
 mod search;
 mod solver;
 mod usage;
