@@ -117,6 +117,14 @@ impl TextFile {
     pub fn for_syntax(&self, syntax: Syntax) -> Result<Self> {
         match syntax {
             Syntax::Blocks => Self::decode_any(&self.name, &self.bytes()),
+            Syntax::Json | Syntax::Toml
+                if !stray::is_in(&self.text) && !self.text.contains('\0') =>
+            {
+                Ok(Self {
+                    keeps_stray_bytes: false,
+                    ..self.clone()
+                })
+            }
             // People keep tokens in such files.
             Syntax::Json | Syntax::Toml => {
                 Self::decode(&self.name, &self.bytes()).map_err(Error::without_excerpt)
@@ -136,7 +144,7 @@ impl TextFile {
             )
             .hint("save the block's source as UTF-8"));
         }
-        let bytes = self.with_text(text).bytes();
+        let bytes = self.encode(text);
         split_encoding(&self.name, &bytes).context(|| {
             format!(
                 "cannot edit {}, since epm could not read the result",
@@ -161,11 +169,15 @@ impl TextFile {
 
     /// The text in the encoding that it was read in.
     pub fn bytes(&self) -> Vec<u8> {
+        self.encode(&self.text)
+    }
+
+    fn encode(&self, text: &str) -> Vec<u8> {
         let body = || {
             if self.keeps_stray_bytes {
-                stray::encode(&self.text)
+                stray::encode(text)
             } else {
-                self.text.as_bytes().to_vec()
+                text.as_bytes().to_vec()
             }
         };
         match self.encoding {
@@ -178,7 +190,7 @@ impl TextFile {
                     u16::to_le_bytes
                 };
                 std::iter::once(0xfeff)
-                    .chain(self.text.encode_utf16())
+                    .chain(text.encode_utf16())
                     .flat_map(unit)
                     .collect()
             }

@@ -16,11 +16,17 @@ fn byte_of(c: char) -> Option<u8> {
 }
 
 pub fn is_in(text: &str) -> bool {
-    text.chars().any(|c| byte_of(c).is_some())
+    // Every stand-in starts with this byte, and looking for a byte is fast.
+    text.as_bytes().contains(&0xf4) && text.chars().any(|c| byte_of(c).is_some())
 }
 
 /// Any bytes as a text, which [`encode`] turns into the same bytes.
 pub fn decode(bytes: &[u8]) -> String {
+    if let Ok(text) = str::from_utf8(bytes)
+        && !is_in(text)
+    {
+        return text.to_owned();
+    }
     let mut text = String::with_capacity(bytes.len());
     for chunk in bytes.utf8_chunks() {
         for c in chunk.valid().chars() {
@@ -37,6 +43,9 @@ pub fn decode(bytes: &[u8]) -> String {
 }
 
 pub fn encode(text: &str) -> Vec<u8> {
+    if !is_in(text) {
+        return text.as_bytes().to_vec();
+    }
     let mut bytes = Vec::with_capacity(text.len());
     for c in text.chars() {
         match byte_of(c) {
