@@ -258,8 +258,12 @@ impl Editor for BlockEditor {
         &self.text
     }
 
-    fn data(&self) -> Option<&serde_json::Value> {
+    fn data(&self) -> Option<serde_json::Value> {
         None
+    }
+
+    fn with_text(&self, text: String) -> Result<Arc<dyn Editor>, SyntaxError> {
+        Ok(Arc::new(self.reparse(text)?))
     }
 
     fn get(&self, slot: &Slot) -> Found {

@@ -1,4 +1,4 @@
-//! Reading, setting and removing keys and elements, as far as it is the same in JSON and TOML.
+//! Setting and removing keys and elements, as far as it is the same in JSON and TOML.
 //!
 //! The editor of the syntax supplies the new text. It is accepted here only if it parses to the old data with
 //! exactly the change that was asked for.
@@ -10,7 +10,7 @@ use serde_json::{Map, Value as Data};
 use super::editor::unsuitable;
 use super::outline::{Form, Located, MAX_DEPTH, Outline, Segment, path_of};
 use super::value::as_table;
-use super::{Found, Json, Slot, SourceText, Syntax, SyntaxError, Value, parse_data};
+use super::{Json, Slot, SourceText, Syntax, SyntaxError, Value, parse_data};
 use crate::model::Result;
 
 /// What `set` did to a file besides writing values, for `remove` to undo.
@@ -22,6 +22,63 @@ pub struct Scaffold {
     pub hollows: BTreeMap<Vec<String>, String>,
     /// Whether the last line got a line end for a block to follow it.
     pub line_end: bool,
+}
+
+impl Scaffold {
+    /// Forgets the containers that are gone.
+    pub(super) fn retain(&mut self, is_there: impl Fn(&[String]) -> bool) {
+        self.made.retain(|keys| is_there(keys));
+        self.hollows.retain(|keys, _| is_there(keys));
+    }
+}
+
+/// How a syntax adds to a text.
+pub trait Writer: Sized {
+    fn outline(&self) -> &Outline;
+
+    fn reparse(&self, text: String) -> Result<Self, SyntaxError>;
+
+    /// Adds a key that is absent.
+    fn add(
+        &self,
+        keys: &[String],
+        new: &NewValue,
+        scaffold: &mut Scaffold,
+    ) -> Result<String, SyntaxError>;
+
+    /// Adds `label` and a value to the bracketed list at `keys`.
+    fn append(
+        &self,
+        keys: &[String],
+        list: &Located,
+        label: &str,
+        new: &NewValue,
+        scaffold: &mut Scaffold,
+    ) -> Result<String, SyntaxError>;
+
+    /// Adds an element to the bracketed array at `keys`, which is made if it is missing.
+    fn with_element(
+        &self,
+        keys: &[String],
+        new: &NewValue,
+        scaffold: &mut Scaffold,
+    ) -> Result<String, SyntaxError> {
+        let path = path_of(keys);
+        if let Some(array) = self.outline().inline(&path) {
+            return self.append(keys, array, "", new, scaffold);
+        }
+        let empty = NewValue::fresh(Data::Array(Vec::new()));
+        let grown = self.reparse(self.add(keys, &empty, scaffold)?)?;
+        scaffold.made.insert(keys.to_vec());
+        let Some(array) = grown.outline().inline(&path) else {
+            return Err(self.outline().refusal(&Slot::Key(keys.to_vec())));
+        };
+        grown.append(keys, array, "", new, scaffold)
+    }
+}
+
+pub fn changes_other_data(slot: &Slot) -> String {
+    format!("{slot} cannot be edited without changing other data")
 }
 
 /// A value to write.
@@ -46,7 +103,7 @@ impl NewValue<'_> {
 }
 
 /// Every leading part of `keys`, from all of them down to none.
-fn prefixes(keys: &[String]) -> impl Iterator<Item = &[String]> {
+pub fn prefixes(keys: &[String]) -> impl Iterator<Item = &[String]> {
     (0..=keys.len()).rev().map(|length| &keys[..length])
 }
 
@@ -54,6 +111,14 @@ fn prefixes(keys: &[String]) -> impl Iterator<Item = &[String]> {
 pub fn lookup<'a>(data: &'a Data, keys: &[String]) -> Option<&'a Data> {
     keys.iter()
         .try_fold(data, |data, key| as_table(data)?.get(key))
+}
+
+/// The value at `path`.
+pub fn data_at<'a>(data: &'a Data, path: &[Segment]) -> Option<&'a Data> {
+    path.iter().try_fold(data, |data, segment| match segment {
+        Segment::Key(key) => as_table(data)?.get(key),
+        Segment::Index(index) => data.get(index),
+    })
 }
 
 /// The value at `keys`, made if it is missing.
@@ -75,9 +140,6 @@ fn delete(data: &mut Data, keys: &[String]) -> Option<Data> {
 impl Outline {
     /// The path and data of a slot's value. Of equal elements the last is taken, since additions go last.
     fn find(&self, slot: &Slot) -> Option<(Vec<Segment>, &Data)> {
-        if let Slot::Block(_) = slot {
-            return None;
-        }
         let (mut path, data) = (path_of(slot.keys()), lookup(&self.data, slot.keys())?);
         let Slot::Element(_, json) = slot else {
             return Some((path, data));
@@ -92,7 +154,7 @@ impl Outline {
     }
 
     /// The keys and data of a value on the way to a slot that has the wrong type to hold it.
-    fn obstacle<'a>(&self, slot: &'a Slot) -> Option<(&'a [String], &Data)> {
+    pub fn obstacle<'a>(&self, slot: &'a Slot) -> Option<(&'a [String], &Data)> {
         let (keys, data) =
             prefixes(slot.keys()).find_map(|keys| Some((keys, lookup(&self.data, keys)?)))?;
         let fits = if keys == slot.keys() {
@@ -103,39 +165,24 @@ impl Outline {
         if fits { None } else { Some((keys, data)) }
     }
 
-    /// What a slot holds. `source` tells how the value at a path is written.
-    pub fn get(&self, slot: &Slot, source: impl Fn(&[Segment]) -> Option<SourceText>) -> Found {
-        if let Slot::Block(_) = slot {
-            return Found::Absent;
-        }
-        if let Some((path, data)) = self.find(slot) {
-            return Found::Value(Value::spelt(data, source(&path)));
-        }
-        match self.obstacle(slot) {
-            Some((keys, data)) => Found::Blocked {
-                at: Slot::Key(keys.to_vec()),
-                value: Value::spelt(data, source(&path_of(keys))),
-            },
-            None => Found::Absent,
-        }
-    }
-
     /// The innermost bracketed value along `keys`, and how many of the keys lead to it.
     pub fn nearest_inline(&self, keys: &[String]) -> Option<(usize, &Located)> {
         prefixes(keys).find_map(|known| Some((known.len(), self.inline(&path_of(known))?)))
     }
 
+    /// Where the innermost entry along `keys` starts.
+    pub fn offset_of(&self, keys: &[String]) -> usize {
+        let nearest = prefixes(keys).find_map(|keys| self.entry(&path_of(keys)));
+        nearest.map_or(0, |entry| entry.span.start)
+    }
+
     fn error(&self, slot: &Slot, message: String) -> SyntaxError {
-        let nearest = prefixes(slot.keys()).find_map(|keys| self.entry(&path_of(keys)));
-        SyntaxError::new(nearest.map_or(0, |entry| entry.span.start), message)
+        SyntaxError::new(self.offset_of(slot.keys()), message)
     }
 
     /// The error for an edit that fails its check.
-    pub fn refusal(&self, slot: &Slot) -> SyntaxError {
-        self.error(
-            slot,
-            format!("{slot} cannot be edited without changing other data"),
-        )
+    fn refusal(&self, slot: &Slot) -> SyntaxError {
+        self.error(slot, changes_other_data(slot))
     }
 
     fn check_path(&self, slot: &Slot) -> Result<(), SyntaxError> {
@@ -337,9 +384,7 @@ impl Outline {
                 self = self.reparse(text)?;
             }
         }
-        let is_there = |keys: &[String]| self.entry(&path_of(keys)).is_some();
-        scaffold.made.retain(|keys| is_there(keys));
-        scaffold.hollows.retain(|keys, _| is_there(keys));
+        scaffold.retain(|keys| self.entry(&path_of(keys)).is_some());
         Ok(self)
     }
 }

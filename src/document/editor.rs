@@ -4,6 +4,7 @@ use std::fmt::Debug;
 use std::sync::Arc;
 
 use super::blocks::BlockEditor;
+use super::fold::{Fold, Touched};
 use super::json::JsonEditor;
 use super::toml::TomlEditor;
 use super::{Found, Scaffold, Slot, Syntax, SyntaxError, Value};
@@ -16,7 +17,10 @@ pub trait Editor: Debug + Send + Sync {
     fn text(&self) -> &str;
 
     /// The whole text as data, if the syntax has keys.
-    fn data(&self) -> Option<&serde_json::Value>;
+    fn data(&self) -> Option<serde_json::Value>;
+
+    /// An editor of the same syntax and line ends for another text.
+    fn with_text(&self, text: String) -> Result<Arc<dyn Editor>, SyntaxError>;
 
     /// A slot of a kind that the syntax lacks is absent.
     fn get(&self, slot: &Slot) -> Found;
@@ -26,6 +30,26 @@ pub trait Editor: Debug + Send + Sync {
 
     /// Undoes `set` byte for byte. `scaffold` changes only on success.
     fn remove(&self, slot: &Slot, scaffold: &mut Scaffold) -> Edited;
+
+    /// What a batch of edits can put aside. With nothing, the batch is only slower.
+    fn folds(&self, _: &Touched) -> Vec<Fold> {
+        Vec::new()
+    }
+
+    /// The data that a batch must leave as it is, if what is folded takes its meaning from the text around it.
+    fn rest(&self, _: &Touched) -> Option<serde_json::Value> {
+        None
+    }
+
+    /// Whether the value at these keys is written out, and not only implied.
+    fn spells(&self, _keys: &[String]) -> bool {
+        false
+    }
+
+    /// Where an error about these keys points.
+    fn offset_of(&self, _keys: &[String]) -> usize {
+        0
+    }
 
     /// Refuses a text that is valid in its syntax but has no place for a slot.
     fn check_editable(&self) -> Result<(), SyntaxError> {

@@ -4,14 +4,17 @@
 //! and kept only if it holds the old content plus exactly the change that was asked for.
 //!
 //! Each syntax implements the trait in `editor.rs`. JSON and TOML share `outline.rs` (where each value stands),
-//! `list.rs` (items between brackets) and `edit.rs` (the check of each result).
+//! `list.rs` (items between brackets) and `edit.rs` (the check of each result). `batch.rs` makes many edits at once,
+//! on a text that `fold.rs` has shortened to what they touch.
 
+mod batch;
 mod blocks;
 mod cause;
 mod comment;
 mod edit;
 mod editor;
 mod file;
+mod fold;
 #[cfg(test)]
 mod fuzz;
 mod json;
@@ -39,6 +42,7 @@ use crate::model::Result;
 use blocks::BlockEditor;
 use editor::{Edited, Editor};
 
+pub use batch::{Batch, Refused};
 pub use blocks::{first_marker, outside_blocks};
 pub use comment::Comment;
 pub use edit::Scaffold;
@@ -83,7 +87,8 @@ impl fmt::Display for SyntaxError {
 /// A file's text, open for editing in one syntax.
 #[derive(Debug, Clone)]
 pub struct Document {
-    text: String,
+    /// The whole text, if it has a byte order mark. Any other is part of the editor's.
+    marked: Option<String>,
     /// The byte order mark, if any. The editor's text omits it, so that it stays first whatever happens to the first line.
     mark: &'static str,
     editor: Arc<dyn Editor>,
@@ -96,7 +101,8 @@ impl Document {
         let (mark, lines) = text::split_mark(text);
         let unterminated = !lines.is_empty() && !lines.ends_with('\n');
         let eol = text::line_end_of(text);
-        let mut whole = lines.to_owned();
+        let mut whole = String::with_capacity(lines.len() + "\r\n".len());
+        whole.push_str(lines);
         if unterminated {
             // A bare LF would join a final CR, and the two would come off together.
             whole.push_str(if text.ends_with('\r') { "\r\n" } else { eol });
@@ -106,7 +112,7 @@ impl Document {
             .check_editable()
             .map_err(|error| error.within(text))?;
         Ok(Document {
-            text: text.into(),
+            marked: (!mark.is_empty()).then(|| text.into()),
             mark,
             editor,
             unterminated,
@@ -119,19 +125,12 @@ impl Document {
     }
 
     pub fn value(&self, slot: &Slot) -> Option<Value> {
-        if let Found::Value(value) = self.get(slot) {
-            Some(value)
-        } else {
-            None
-        }
+        self.get(slot).into_value()
     }
 
     /// Whether a slot has this value, or with none, no value.
     pub fn holds(&self, slot: &Slot, value: Option<&Value>) -> bool {
-        match (self.value(slot), value) {
-            (Some(found), Some(value)) => found.same(value),
-            (found, value) => found.is_none() && value.is_none(),
-        }
+        self.get(slot).is(value)
     }
 
     /// Adds or replaces a value. On an error, neither the text nor the scaffold changes.
@@ -171,7 +170,7 @@ impl Document {
         self.adopt(edited)
     }
 
-    /// Sets a value, or with none removes it.
+    /// Sets a value, or with none removes it. For many, or in a large file, a [`Batch`] is faster.
     pub fn put(
         &mut self,
         slot: &Slot,
@@ -204,14 +203,18 @@ impl Document {
 
     /// Whether nothing is left that anyone could miss.
     pub fn is_blank(&self) -> bool {
-        let bare: String = self.text().split_whitespace().collect();
+        let bare: String = self
+            .text()
+            .chars()
+            .filter(|c| !c.is_whitespace())
+            .take(3)
+            .collect();
         bare.is_empty() || (bare == "{}" && self.editor.data().is_some())
     }
 
     fn adopt(&mut self, edited: Edited) -> Result<(), SyntaxError> {
         if let Some(editor) = edited.map_err(|error| error.within(self.text()))? {
-            self.editor = editor;
-            self.refresh_text();
+            self.replace_editor(editor);
         }
         Ok(())
     }
@@ -219,8 +222,7 @@ impl Document {
     /// Puts the listed blocks in this order, and makes later calls of `set` keep to it.
     pub fn order(&mut self, ids: &[String]) {
         if let Some(blocks) = self.editor.as_blocks() {
-            self.editor = Arc::new(blocks.sorted(ids));
-            self.refresh_text();
+            self.replace_editor(Arc::new(blocks.sorted(ids)));
         }
     }
 
@@ -232,15 +234,23 @@ impl Document {
     }
 
     pub fn text(&self) -> &str {
-        &self.text
+        self.marked.as_deref().unwrap_or_else(|| self.lines())
     }
 
-    fn refresh_text(&mut self) {
-        let mut lines = self.editor.text();
+    /// The text after the byte order mark.
+    fn lines(&self) -> &str {
         if self.unterminated {
-            lines = text::without_line_end(lines);
+            text::without_line_end(self.editor.text())
+        } else {
+            self.editor.text()
         }
-        self.text = [self.mark, lines].concat();
+    }
+
+    fn replace_editor(&mut self, editor: Arc<dyn Editor>) {
+        self.editor = editor;
+        if self.marked.is_some() {
+            self.marked = Some([self.mark, self.lines()].concat());
+        }
     }
 }
 
@@ -257,7 +267,6 @@ pub fn parse_data(syntax: Syntax, text: &str) -> Result<serde_json::Value, Synta
         editor::open(syntax, lines.to_owned(), "\n").map_err(|error| error.within(text))?;
     editor
         .data()
-        .cloned()
         .ok_or_else(|| SyntaxError::new(0, "a text file holds no keys"))
 }
 

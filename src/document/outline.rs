@@ -24,7 +24,7 @@ pub struct Outline {
 }
 
 /// One part of the path from the top level to a value.
-#[derive(Debug, Clone, PartialEq, Eq)]
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub enum Segment {
     Key(String),
     Index(usize),

@@ -54,7 +54,7 @@ impl fmt::Display for Json {
 }
 
 /// The one key of an object that stands for a scalar which `Data` lacks: a date, `inf`, `nan` or a huge number.
-const LITERAL: &str = "$toml";
+pub const LITERAL: &str = "$toml";
 
 pub fn literal(text: impl ToString) -> Data {
     serde_json::json!({ LITERAL: text.to_string() })
@@ -194,4 +194,22 @@ pub enum Found {
         at: Slot,
         value: Value,
     },
+}
+
+impl Found {
+    pub fn into_value(self) -> Option<Value> {
+        match self {
+            Found::Value(value) => Some(value),
+            _ => None,
+        }
+    }
+
+    /// Whether it is this value, or with none, no value.
+    pub fn is(&self, value: Option<&Value>) -> bool {
+        match (self, value) {
+            (Found::Value(found), Some(value)) => found.same(value),
+            (Found::Value(_), None) => false,
+            (_, value) => value.is_none(),
+        }
+    }
 }

@@ -358,3 +358,42 @@ fn a_byte_order_mark_stays_first() {
         assert_eq!(file.text, "\u{feff}");
     }
 }
+
+#[test]
+fn an_edit_sees_little_of_a_large_text() {
+    let lines = |line: fn(usize) -> String| (0..500).map(line).collect::<String>();
+    for (syntax, text) in [
+        (
+            Jsonc,
+            format!("{{{}}}", lines(|n| format!("\"k{n}\": {{\"a\": 1}},\n"))),
+        ),
+        (
+            Jsonc,
+            format!("{{\"l\": [{}]}}", lines(|n| format!("{n},"))),
+        ),
+        (Toml, lines(|n| format!("k{n}.a = 1\n"))),
+        (Toml, lines(|n| format!("[k{n}]\na = 1\n"))),
+        (Toml, format!("l = [{}]\n", lines(|n| format!("{n},")))),
+    ] {
+        let slots = [key("k250.b"), claim("l[]", "250").0];
+        let editor = Document::parse(syntax, &text).unwrap().editor;
+        let folds = editor.folds(&fold::Touched::by(slots.iter()));
+        let (folded, hidden) = fold::fold(editor.text(), folds, 0);
+        assert!(folded.len() < 250, "{folded}");
+        assert_eq!(hidden.unfold(&folded).unwrap(), editor.text());
+        assert_eq!(hidden.unfold(&folded.repeat(2)), None);
+    }
+}
+
+#[test]
+fn a_refused_batch_points_into_the_whole_text() {
+    let text = r#"{"u": [1, 2, 3, 4, 5, 6, 7, 8], "a": {}, "a": {}}"#;
+    let (mut document, mut batch) = (Document::parse(Jsonc, text).unwrap(), Batch::default());
+    batch.put(&key("z"), Some(&data("1")));
+    batch.put(&key("a.b"), Some(&data("1")));
+    let Refused { slot, error } = batch
+        .apply(&mut document, &mut Scaffold::default())
+        .unwrap_err();
+    assert_eq!((slot, error.offset), (key("a.b"), text.len() - 3));
+    assert_eq!(error.message, "key `a` appears twice");
+}

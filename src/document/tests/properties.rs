@@ -198,6 +198,20 @@ fn owned_by_the_user(file: &File) -> Vec<(Slot, Value)> {
         .unwrap_or_default()
 }
 
+/// Settings and removals, many of which meet in one table or array, or stand in each other's way.
+fn edits() -> impl Strategy<Value = Vec<(Slot, Option<Value>)>> {
+    const TABLES: &[&str] = &["", "", "t.", "t.", "t.v.", "n.", "n.o.", "p.", "q.", "r."];
+    const KEYS: &[&str] = &[
+        "a", "b", "c", "d", "e", "f", "u", "t", "l[]", "l[]", "l[]", "m[]",
+    ];
+    let edit =
+        (select(TABLES), select(KEYS), value(), 0..4).prop_map(|(table, key, value, kind)| {
+            let (slot, value) = claim(&[table, key].concat(), &value);
+            (slot, (kind > 0).then_some(value))
+        });
+    vec(edit, 1..120)
+}
+
 proptest! {
     #![proptest_config(Config { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() })]
 
@@ -207,6 +221,44 @@ proptest! {
         added.iter().for_each(|(slot, value)| file.set(slot, value));
         removed.iter().for_each(|(slot, _)| file.remove(slot));
         prop_assert_eq!(file, original);
+    }
+
+    #[test]
+    fn a_batch_reads_and_writes_the_same_as_its_edits_one_by_one(original in data_file(true), edits in edits(), size in 1..120usize) {
+        let (mut single, mut batched) = (original.open(), original.open());
+        let (mut scaffold, mut batched_scaffold) = (Scaffold::default(), Scaffold::default());
+        for group in edits.chunks(size) {
+            let mut batch = Batch::default();
+            for (number, (slot, value)) in group.iter().enumerate() {
+                // Reading makes the waiting edits, so only the first few are read.
+                if number < 4 && let Slot::Key(_) = slot {
+                    prop_assert_eq!(batch.get(&mut batched, slot, &mut batched_scaffold).unwrap(), single.get(slot));
+                }
+                if single.put(slot, value.as_ref(), &mut scaffold).is_ok() {
+                    batch.put(slot, value.as_ref());
+                }
+            }
+            batch.apply(&mut batched, &mut batched_scaffold).unwrap();
+            prop_assert_eq!(batched.text(), single.text());
+        }
+        let mut batch = Batch::default();
+        for (slot, _) in edits.iter().rev() {
+            if single.remove(slot, &mut scaffold).is_ok() {
+                batch.put(slot, None);
+            }
+        }
+        batch.apply(&mut batched, &mut batched_scaffold).unwrap();
+        prop_assert_eq!(batched.text(), single.text());
+    }
+
+    #[test]
+    fn a_batch_that_removes_what_one_added_gives_the_original((original, added, removed) in case()) {
+        let (mut document, mut scaffold, mut batch) = (original.open(), Scaffold::default(), Batch::default());
+        added.iter().for_each(|(slot, value)| batch.put(slot, Some(value)));
+        batch.apply(&mut document, &mut scaffold).unwrap();
+        removed.iter().for_each(|(slot, _)| batch.put(slot, None));
+        batch.apply(&mut document, &mut scaffold).unwrap();
+        prop_assert_eq!((document.text(), scaffold), (original.text.as_str(), original.scaffold.clone()));
     }
 
     #[test]

@@ -1,33 +1,82 @@
 //! The editor of TOML. Values between brackets are edited as in JSON; `sections.rs` has the rest.
 
+mod folds;
 mod read;
 mod sections;
 
-use std::sync::Arc;
+use std::collections::HashMap;
+use std::sync::{Arc, OnceLock};
 
 use serde_json::{Map, Value as Data};
 
-use super::edit::{NewValue, lookup};
+use super::edit::{NewValue, Writer, data_at, lookup};
 use super::editor::{Edited, Editor};
+use super::fold::{Fold, Touched};
 use super::outline::{Form, Located, Outline, Segment, path_of};
 use super::render::{Style, dotted, quoted};
 use super::value::{as_literal, as_table};
-use super::{Found, Scaffold, Slot, SourceText, Syntax, SyntaxError, Value, text};
+use super::{Found, Json, Scaffold, Slot, SourceText, Syntax, SyntaxError, Value, text};
 
 #[derive(Debug)]
 pub struct TomlEditor {
     outline: Outline,
+    /// Made when a slot is first read.
+    index: OnceLock<Index>,
+}
+
+/// Positions in the outline's entries.
+#[derive(Debug, Default)]
+struct Index {
+    by_path: HashMap<Vec<Segment>, usize>,
+    /// By the path of their array and their value. Of equal elements, the last.
+    elements: HashMap<(Vec<Segment>, Json), usize>,
 }
 
 impl TomlEditor {
     pub fn parse(text: String, eol: &'static str) -> Result<Self, SyntaxError> {
-        Ok(Self {
-            outline: Outline::parse(read::document, text, eol)?,
+        Ok(Self::new(Outline::parse(read::document, text, eol)?))
+    }
+
+    fn new(outline: Outline) -> Self {
+        Self {
+            outline,
+            index: OnceLock::new(),
+        }
+    }
+
+    fn index(&self) -> &Index {
+        self.index.get_or_init(|| {
+            let mut index = Index::default();
+            for (at, Located { path, .. }) in self.outline.entries.iter().enumerate() {
+                index.by_path.insert(path.clone(), at);
+                if let [array @ .., Segment::Index(_)] = path.as_slice()
+                    && let Some(element) = data_at(&self.outline.data, path)
+                {
+                    index
+                        .elements
+                        .insert((array.to_vec(), Json::new(element)), at);
+                }
+            }
+            index
         })
     }
 
-    fn reparse(&self, text: String) -> Result<Self, SyntaxError> {
-        Self::parse(text, self.outline.eol)
+    /// The value at `path`, with the way that it is written.
+    fn spelt(&self, path: &[Segment]) -> Option<Value> {
+        let data = data_at(&self.outline.data, path)?;
+        let entry = self
+            .index()
+            .by_path
+            .get(path)
+            .map(|at| &self.outline.entries[*at]);
+        let source = match entry {
+            Some(entry) if entry.form != Form::Header => Some(SourceText::Inline(
+                Syntax::Toml,
+                self.outline.source(entry).into(),
+            )),
+            _ => sections::source_lines(&self.outline, path),
+        };
+        Some(Value::spelt(data, source))
     }
 
     /// Replaces or adds the value at `keys`.
@@ -91,30 +140,37 @@ impl TomlEditor {
         Ok(sections::with_section(&emptied, emptied.text.len(), &lines))
     }
 
-    /// Adds an element to the array at `keys`, which is made if it is missing.
-    fn with_element(
-        &self,
-        keys: &[String],
-        new: &NewValue,
-        scaffold: &mut Scaffold,
-    ) -> Result<String, SyntaxError> {
-        let path = path_of(keys);
-        if let Some(array) = self.outline.inline(&path) {
-            return self.append(keys, array, "", new, scaffold);
+    /// Takes out all that spells the value at `path`.
+    fn cut(&self, path: &[Segment]) -> Result<Self, SyntaxError> {
+        let lines = sections::extent_of(&self.outline, path);
+        if lines.is_empty() {
+            return Ok(Self::new(self.outline.without_items(path)?));
         }
-        if lookup(&self.outline.data, keys).is_some() {
-            return self.with_table(keys, &new.data);
-        }
-        let empty = NewValue::fresh(Data::Array(Vec::new()));
-        let grown = self.reparse(self.add(keys, &empty, scaffold)?)?;
-        scaffold.made.insert(keys.to_vec());
-        let Some(array) = grown.outline.inline(&path) else {
-            return Err(self.outline.refusal(&Slot::Key(keys.to_vec())));
-        };
-        grown.append(keys, array, "", new, scaffold)
+        self.reparse(text::cut(&self.outline.text, lines))
     }
 
-    /// Adds a key that is absent.
+    /// Takes out the value at `path`, then the scaffold along `keys` that nothing needs any more.
+    fn without(
+        &self,
+        keys: &[String],
+        path: &[Segment],
+        scaffold: &mut Scaffold,
+    ) -> Result<Outline, SyntaxError> {
+        self.cut(path)?
+            .outline
+            .pruned(keys, scaffold, sections::without_statement)
+    }
+}
+
+impl Writer for TomlEditor {
+    fn outline(&self) -> &Outline {
+        &self.outline
+    }
+
+    fn reparse(&self, text: String) -> Result<Self, SyntaxError> {
+        Self::parse(text, self.outline.eol)
+    }
+
     fn add(
         &self,
         keys: &[String],
@@ -134,7 +190,6 @@ impl TomlEditor {
         )
     }
 
-    /// Adds `label` and a value to the inline table or array at `keys`.
     fn append(
         &self,
         keys: &[String],
@@ -158,29 +213,6 @@ impl TomlEditor {
             Ok(format!("{label}{}", spell(new)?))
         })
     }
-
-    /// Takes out all that spells the value at `path`.
-    fn cut(&self, path: &[Segment]) -> Result<Self, SyntaxError> {
-        let lines = sections::extent_of(&self.outline, path);
-        if lines.is_empty() {
-            return Ok(Self {
-                outline: self.outline.without_items(path)?,
-            });
-        }
-        self.reparse(text::cut(&self.outline.text, lines))
-    }
-
-    /// Takes out the value at `path`, then the scaffold along `keys` that nothing needs any more.
-    fn without(
-        &self,
-        keys: &[String],
-        path: &[Segment],
-        scaffold: &mut Scaffold,
-    ) -> Result<Outline, SyntaxError> {
-        self.cut(path)?
-            .outline
-            .pruned(keys, scaffold, sections::without_statement)
-    }
 }
 
 impl Editor for TomlEditor {
@@ -188,35 +220,71 @@ impl Editor for TomlEditor {
         &self.outline.text
     }
 
-    fn data(&self) -> Option<&Data> {
-        Some(&self.outline.data)
+    fn data(&self) -> Option<Data> {
+        Some(self.outline.data.clone())
+    }
+
+    fn with_text(&self, text: String) -> Result<Arc<dyn Editor>, SyntaxError> {
+        Ok(Arc::new(self.reparse(text)?))
     }
 
     fn get(&self, slot: &Slot) -> Found {
-        self.outline
-            .get(slot, |path| match self.outline.inline(path) {
-                Some(entry) => Some(SourceText::Inline(
-                    Syntax::Toml,
-                    self.outline.source(entry).into(),
-                )),
-                None => sections::source_lines(&self.outline, path),
-            })
+        let found = match slot {
+            Slot::Block(_) => return Found::Absent,
+            Slot::Key(keys) => self.spelt(&path_of(keys)),
+            Slot::Element(keys, json) => {
+                let at = self.index().elements.get(&(path_of(keys), json.clone()));
+                at.and_then(|at| self.spelt(&self.outline.entries[*at].path))
+            }
+        };
+        if let Some(value) = found {
+            return Found::Value(value);
+        }
+        match self.outline.obstacle(slot) {
+            Some((keys, _)) => Found::Blocked {
+                at: Slot::Key(keys.to_vec()),
+                value: self.spelt(&path_of(keys)).expect("an obstacle is a value"),
+            },
+            None => Found::Absent,
+        }
     }
 
     fn set(&self, slot: &Slot, value: &Value, scaffold: &mut Scaffold) -> Edited {
+        let is_made_of_sections = |keys| {
+            lookup(&self.outline.data, keys).is_some()
+                && self.outline.inline(&path_of(keys)).is_none()
+        };
         let write = |new: &NewValue, scaffold: &mut Scaffold| match slot {
+            Slot::Element(keys, _) if is_made_of_sections(keys) => self.with_table(keys, &new.data),
             Slot::Element(keys, _) => self.with_element(keys, new, scaffold),
             _ => self.with_value(slot.keys(), new, scaffold),
         };
         let edited = self.outline.set(slot, value, scaffold, write)?;
-        Ok(edited.map(|outline| Arc::new(Self { outline }) as _))
+        Ok(edited.map(|outline| Arc::new(Self::new(outline)) as _))
     }
 
     fn remove(&self, slot: &Slot, scaffold: &mut Scaffold) -> Edited {
         let edited = self.outline.remove(slot, scaffold, |path, scaffold| {
             self.without(slot.keys(), path, scaffold)
         })?;
-        Ok(edited.map(|outline| Arc::new(Self { outline }) as _))
+        Ok(edited.map(|outline| Arc::new(Self::new(outline)) as _))
+    }
+
+    fn folds(&self, touched: &Touched) -> Vec<Fold> {
+        folds::of(&self.outline, touched)
+    }
+
+    /// A line belongs to the header above it.
+    fn rest(&self, touched: &Touched) -> Option<Data> {
+        touched.rest_of(&self.outline.data)
+    }
+
+    fn spells(&self, keys: &[String]) -> bool {
+        self.index().by_path.contains_key(&path_of(keys))
+    }
+
+    fn offset_of(&self, keys: &[String]) -> usize {
+        self.outline.offset_of(keys)
     }
 }
 

@@ -1,18 +1,22 @@
 //! The editor of JSON, with comments and trailing commas allowed.
 
+mod index;
+
 use std::sync::Arc;
 
 use jsonc_parser::common::Ranged;
 use jsonc_parser::{CollectOptions, ParseOptions, ast};
 use serde_json::{Map, Value as Data};
 
-use super::edit::NewValue;
+use super::edit::{NewValue, Writer};
 use super::editor::{Edited, Editor};
+use super::fold::{Fold, Touched};
 use super::outline::{Form, Located, Outline, Outliner, Parsed, float, path_of};
 use super::render::{Style, quoted};
 use super::text::{self, slice};
 use super::value::{as_literal, literal};
-use super::{Found, Scaffold, Slot, SourceText, Syntax, SyntaxError, Value};
+use super::{Found, Scaffold, Slot, Syntax, SyntaxError, Value};
+use index::{Index, TOP};
 
 const JSONC: ParseOptions = ParseOptions {
     allow_comments: true,
@@ -29,20 +33,31 @@ const JSONC: ParseOptions = ParseOptions {
 
 #[derive(Debug)]
 pub struct JsonEditor {
-    outline: Outline,
+    index: Index,
+    eol: &'static str,
 }
 
 impl JsonEditor {
     pub fn parse(text: String, eol: &'static str) -> Result<Self, SyntaxError> {
         Ok(Self {
-            outline: Outline::parse(read, text, eol)?,
+            index: Index::parse(text)?,
+            eol,
         })
     }
 
-    fn reparse(&self, text: String) -> Result<Self, SyntaxError> {
-        Self::parse(text, self.outline.eol)
+    fn writer(&self) -> Result<JsonWriter, SyntaxError> {
+        Ok(JsonWriter {
+            outline: Outline::parse(read, self.text().into(), self.eol)?,
+        })
     }
+}
 
+/// The text, parsed in full for one edit.
+struct JsonWriter {
+    outline: Outline,
+}
+
+impl JsonWriter {
     /// The habits that the file shows in its top level.
     fn style(&self) -> Style<'_> {
         let outline = &self.outline;
@@ -95,28 +110,20 @@ impl JsonEditor {
             vec![(old.span.clone(), &spelt)],
         ))
     }
+}
 
-    /// Adds an element to the array at `keys`, which is made if it is missing.
-    fn with_element(
-        &self,
-        keys: &[String],
-        new: &NewValue,
-        scaffold: &mut Scaffold,
-    ) -> Result<String, SyntaxError> {
-        let path = path_of(keys);
-        if let Some(array) = self.outline.inline(&path) {
-            return self.append(keys, array, "", new, scaffold);
-        }
-        let empty = NewValue::fresh(Data::Array(Vec::new()));
-        let grown = self.reparse(self.add(keys, &empty, scaffold)?)?;
-        scaffold.made.insert(keys.to_vec());
-        let Some(array) = grown.outline.inline(&path) else {
-            return Err(self.outline.refusal(&Slot::Key(keys.to_vec())));
-        };
-        grown.append(keys, array, "", new, scaffold)
+impl Writer for JsonWriter {
+    fn outline(&self) -> &Outline {
+        &self.outline
     }
 
-    /// Adds a key that is absent, after each object that is missing on the way to it.
+    fn reparse(&self, text: String) -> Result<Self, SyntaxError> {
+        Ok(Self {
+            outline: self.outline.reparse(text)?,
+        })
+    }
+
+    /// Each object that is missing on the way is added first.
     fn add(
         &self,
         keys: &[String],
@@ -138,7 +145,6 @@ impl JsonEditor {
         self.reparse(with_next)?.add(keys, new, scaffold)
     }
 
-    /// Adds `label` and a value to the object or array at `keys`.
     fn append(
         &self,
         keys: &[String],
@@ -158,50 +164,77 @@ impl JsonEditor {
 
 impl Editor for JsonEditor {
     fn text(&self) -> &str {
-        &self.outline.text
+        &self.index.text
     }
 
-    fn data(&self) -> Option<&Data> {
-        Some(&self.outline.data)
+    fn data(&self) -> Option<Data> {
+        Some(data(self.text()))
+    }
+
+    fn with_text(&self, text: String) -> Result<Arc<dyn Editor>, SyntaxError> {
+        Ok(Arc::new(Self::parse(text, self.eol)?))
     }
 
     fn get(&self, slot: &Slot) -> Found {
-        self.outline.get(slot, |path| {
-            let entry = self.outline.inline(path)?;
-            Some(SourceText::Inline(
-                Syntax::Json,
-                self.outline.source(entry).into(),
-            ))
-        })
+        self.index.get(slot)
     }
 
     fn set(&self, slot: &Slot, value: &Value, scaffold: &mut Scaffold) -> Edited {
+        let writer = self.writer()?;
         let write = |new: &NewValue, scaffold: &mut Scaffold| match slot {
-            Slot::Element(keys, _) => self.with_element(keys, new, scaffold),
-            _ => self.with_value(slot.keys(), new, scaffold),
+            Slot::Element(keys, _) => writer.with_element(keys, new, scaffold),
+            _ => writer.with_value(slot.keys(), new, scaffold),
         };
-        let edited = self.outline.set(slot, value, scaffold, write)?;
-        Ok(edited.map(|outline| Arc::new(Self { outline }) as _))
+        let edited = writer.outline.set(slot, value, scaffold, write)?;
+        edited
+            .map(|outline| self.with_text(outline.text))
+            .transpose()
     }
 
     fn remove(&self, slot: &Slot, scaffold: &mut Scaffold) -> Edited {
-        let edited = self.outline.remove(slot, scaffold, |path, scaffold| {
-            self.outline
+        let JsonWriter { outline } = self.writer()?;
+        let edited = outline.remove(slot, scaffold, |path, scaffold| {
+            outline
                 .without_items(path)?
                 .pruned(slot.keys(), scaffold, without_root)
         })?;
-        Ok(edited.map(|outline| Arc::new(Self { outline }) as _))
+        edited
+            .map(|outline| self.with_text(outline.text))
+            .transpose()
+    }
+
+    fn folds(&self, touched: &Touched) -> Vec<Fold> {
+        let mut folds = Vec::new();
+        if !self.index.is_empty() {
+            self.index.fold(TOP, touched, &mut folds);
+        }
+        folds
+    }
+
+    fn spells(&self, keys: &[String]) -> bool {
+        self.index
+            .nearest(keys)
+            .is_some_and(|(known, _)| known == keys.len())
+    }
+
+    fn offset_of(&self, keys: &[String]) -> usize {
+        self.index.offset_of(keys)
     }
 
     fn check_editable(&self) -> Result<(), SyntaxError> {
-        match self.outline.entries.first() {
-            Some(root) if !self.outline.data.is_object() => Err(SyntaxError::new(
-                root.span.start,
-                "the top level is not an object",
-            )),
-            _ => Ok(()),
+        if self.index.is_empty() || self.index.is_object(TOP) {
+            return Ok(());
         }
+        Err(SyntaxError::new(
+            self.index.span(TOP).start,
+            "the top level is not an object",
+        ))
     }
+}
+
+/// The data of a text that has been indexed, or of a value in it.
+fn data(text: &str) -> Data {
+    read(text, &mut Outliner::default()).expect("the index takes only valid JSON")
 }
 
 /// The text without its top level, unless a comment shares a line with that.
