@@ -93,7 +93,7 @@ fn as_planned(execution: &Execution, edit: &Edit, found: Option<&FileState>) -> 
     })
 }
 
-/// Makes the changes one by one, on the file as it is now.
+/// Makes the changes again, on the file as it is now.
 fn redo(cx: &Context, edit: &Edit, found: Option<&FileState>) -> Result<EditResult> {
     let (file, mut document) = observe::read_or_empty(&cx.roots, &edit.place, edit.syntax)?;
     let Change { before, after } = &edit.preparation;

@@ -131,6 +131,7 @@ fn edit_file(draft: &mut Draft, place: &Place, wanted: &[WantedPart]) -> Result<
             editor.place(part)?;
         }
     }
+    editor.apply_edits()?;
     let current = found.and_then(|found| found.permissions);
     let permissions = editor.choose_permissions(current, wanted);
     if is_disordered {

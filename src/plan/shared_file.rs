@@ -7,8 +7,8 @@ use super::parts::WantedPart;
 use super::planner::Draft;
 use super::{Cause, Difference, Obstacle};
 use crate::claims::PartClaim;
-use crate::document::{Document, Found, Slot, Syntax, TextFile, Value, references};
-use crate::model::{Change, FileState, Name, Place, Result};
+use crate::document::{Batch, Document, Found, Refused, Slot, Syntax, TextFile, Value, references};
+use crate::model::{Change, Error, FileState, Name, Place, Result};
 use crate::observe;
 use crate::state::{Part, PartChange, Preparation, Reason};
 
@@ -19,6 +19,10 @@ pub(super) struct SharedFileEditor<'a, 'b> {
     /// Whether others may not read the file, so that a conflict must not show its values.
     is_private: bool,
     pub document: Document,
+    /// The edits that the document has yet to get.
+    batch: Batch,
+    /// The conflicts that are listed, by package and slot.
+    conflicts: BTreeSet<(Name, Option<Slot>)>,
     pub preparation: Preparation,
     /// The record's parts, as the changes so far leave them.
     pub parts: BTreeMap<Slot, Part>,
@@ -56,6 +60,8 @@ impl<'a, 'b> SharedFileEditor<'a, 'b> {
             file,
             is_private: found.is_some_and(FileState::is_private),
             document: observe::parse(file, syntax)?,
+            batch: Batch::default(),
+            conflicts: BTreeSet::new(),
             preparation,
             parts: recorded.map_or_else(BTreeMap::new, |shared| shared.parts.clone()),
             changes: Vec::new(),
@@ -225,7 +231,7 @@ impl<'a, 'b> SharedFileEditor<'a, 'b> {
             if packages.is_empty() || staying == part.owners {
                 continue;
             }
-            let found = self.document.value(&slot);
+            let found = self.get(&slot)?.into_value();
             let is_ours = found.as_ref().is_some_and(|found| found.same(&part.value));
             let (why, wanted) = match &part.displaced {
                 _ if !staying.is_empty() => (Reason::Noted, found.clone()),
@@ -240,7 +246,7 @@ impl<'a, 'b> SharedFileEditor<'a, 'b> {
                 let mut kept = self.obstacle(&slot, Cause::Edited);
                 kept.may_hold_secret = !references::hidden(found, [&part.value]).same(found);
                 for name in &packages {
-                    push_once(&mut self.draft.work_mut(name).summary.kept, &kept);
+                    self.draft.work_mut(name).summary.kept.push(kept.clone());
                 }
             }
             let record = (!staying.is_empty()).then_some(Part {
@@ -255,9 +261,9 @@ impl<'a, 'b> SharedFileEditor<'a, 'b> {
                 wanted,
                 prior: None,
                 record,
-            })?;
+            });
         }
-        Ok(())
+        self.apply_edits()
     }
 
     pub fn place(&mut self, wanted: &WantedPart) -> Result<()> {
@@ -282,11 +288,11 @@ impl<'a, 'b> SharedFileEditor<'a, 'b> {
             part.owners.extend(staying);
             part.displaced = prior.displaced.clone();
         }
-        let found = match self.document.get(&claim.slot) {
+        let found = match self.get(&claim.slot)? {
             Found::Absent => None,
             Found::Value(found) => Some(found),
             Found::Blocked { at, value } => {
-                if !self.put_holder(wanted, &part, at, value)? {
+                if !self.put_holder(wanted, &part, at, value) {
                     return Ok(());
                 }
                 None
@@ -318,7 +324,8 @@ impl<'a, 'b> SharedFileEditor<'a, 'b> {
             wanted: Some(claim.value.clone()),
             prior: None,
             record: Some(part),
-        })
+        });
+        Ok(())
     }
 
     fn is_forced(&self, wanted: &WantedPart) -> bool {
@@ -386,13 +393,7 @@ impl<'a, 'b> SharedFileEditor<'a, 'b> {
 
     /// On the way to a slot, the key `at` holds a value of the wrong kind. If that may be replaced,
     /// this puts an empty table or list there and says so; otherwise it lists the conflict.
-    fn put_holder(
-        &mut self,
-        wanted: &WantedPart,
-        part: &Part,
-        at: Slot,
-        found: Value,
-    ) -> Result<bool> {
+    fn put_holder(&mut self, wanted: &WantedPart, part: &Part, at: Slot, found: Value) -> bool {
         let standing = self.parts.get(&at);
         let may_replace = match standing {
             Some(standing) => {
@@ -406,7 +407,7 @@ impl<'a, 'b> SharedFileEditor<'a, 'b> {
                 &wanted.packages,
                 self.obstacle(&at, owner.map_or(Cause::NeverPlaced, Cause::Owned)),
             );
-            return Ok(false);
+            return false;
         }
         let is_list = matches!(&wanted.claim.slot, Slot::Element(keys, _) if keys == at.keys());
         let empty = Value::data(&if is_list {
@@ -437,8 +438,8 @@ impl<'a, 'b> SharedFileEditor<'a, 'b> {
             wanted: Some(empty),
             prior: None,
             record: Some(holder),
-        })?;
-        Ok(true)
+        });
+        true
     }
 
     /// Whether an element that is in place must go to the end of its array, to stay behind its
@@ -475,30 +476,39 @@ impl<'a, 'b> SharedFileEditor<'a, 'b> {
     }
 
     /// Makes a change in the document and in the parts, and adds it to the edit.
-    fn push(&mut self, mut change: PartChange) -> Result<()> {
+    fn push(&mut self, mut change: PartChange) {
         change.prior = match &change.record {
             Some(part) => self.parts.insert(change.slot.clone(), part.clone()),
             None => self.parts.remove(&change.slot),
         };
         if change.why == Reason::Reordered {
-            self.put(&change.slot, None)?;
+            self.batch.put(&change.slot, None);
         }
         if change.writes() {
-            self.put(&change.slot, change.wanted.as_ref())?;
+            self.batch.put(&change.slot, change.wanted.as_ref());
         }
         self.changes.push(change);
-        Ok(())
     }
 
-    fn put(&mut self, slot: &Slot, value: Option<&Value>) -> Result<()> {
-        self.document
-            .put(slot, value, &mut self.preparation.scaffold)
-            .map_err(|error| {
-                self.file
-                    .error_at(error.offset, error)
-                    .without_excerpt()
-                    .within(format!("cannot set {slot} of {}", self.place))
-            })
+    /// What a slot holds after the changes so far.
+    fn get(&mut self, slot: &Slot) -> Result<Found> {
+        self.batch
+            .get(&mut self.document, slot, &mut self.preparation.scaffold)
+            .map_err(|refused| self.error(refused))
+    }
+
+    /// Brings the document up to date with the changes so far.
+    pub fn apply_edits(&mut self) -> Result<()> {
+        self.batch
+            .apply(&mut self.document, &mut self.preparation.scaffold)
+            .map_err(|refused| self.error(refused))
+    }
+
+    fn error(&self, Refused { slot, error }: Refused) -> Error {
+        self.file
+            .error_at(error.offset, error)
+            .without_excerpt()
+            .within(format!("cannot set {slot} of {}", self.place))
     }
 
     fn obstacle(&self, slot: &Slot, cause: Cause) -> Obstacle {
@@ -510,16 +520,13 @@ impl<'a, 'b> SharedFileEditor<'a, 'b> {
 
     fn conflict(&mut self, packages: &[Name], obstacle: Obstacle) {
         for name in packages {
-            push_once(&mut self.draft.work_mut(name).summary.conflicts, &obstacle);
+            if self.conflicts.insert((name.clone(), obstacle.slot.clone())) {
+                self.draft
+                    .work_mut(name)
+                    .summary
+                    .conflicts
+                    .push(obstacle.clone());
+            }
         }
-    }
-}
-
-fn push_once(list: &mut Vec<Obstacle>, obstacle: &Obstacle) {
-    if !list
-        .iter()
-        .any(|listed| listed.place == obstacle.place && listed.slot == obstacle.slot)
-    {
-        list.push(obstacle.clone());
     }
 }

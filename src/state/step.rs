@@ -3,7 +3,7 @@
 
 use super::{Part, Placed, PlacedFolder, Preparation};
 use crate::claims::{Hook, HookInputs, PackageInfo};
-use crate::document::{Document, Scaffold, Slot, Syntax, Value};
+use crate::document::{Batch, Document, Scaffold, Slot, Syntax, Value};
 use crate::model::{Change, FileState, FolderState, HookId, Name, Place, Result};
 use crate::sys::Stamp;
 
@@ -122,23 +122,26 @@ pub struct Edit {
 }
 
 impl Edit {
-    /// Makes the changes one by one, on a file that someone else has written since they were planned.
+    /// Makes the changes on a file that someone else has written since they were planned.
     /// Gives the first slot that holds neither what the edit expects nor what it wants.
-    pub fn replay(&self, document: &mut Document, scaffold: &mut Scaffold) -> Result<(), &Slot> {
+    pub fn replay(&self, document: &mut Document, scaffold: &mut Scaffold) -> Result<(), Slot> {
         document.order(&self.order.after);
+        let mut batch = Batch::default();
         for change in self.changes.iter().filter(|change| change.writes()) {
-            if document.holds(&change.slot, change.wanted.as_ref()) {
+            let found = batch
+                .get(document, &change.slot, scaffold)
+                .map_err(|refused| refused.slot)?;
+            if found.is(change.wanted.as_ref()) {
                 continue;
             }
-            if !document.holds(&change.slot, change.found.as_ref())
-                || document
-                    .put(&change.slot, change.wanted.as_ref(), scaffold)
-                    .is_err()
-            {
-                return Err(&change.slot);
+            if !found.is(change.found.as_ref()) {
+                return Err(change.slot.clone());
             }
+            batch.put(&change.slot, change.wanted.as_ref());
         }
-        Ok(())
+        batch
+            .apply(document, scaffold)
+            .map_err(|refused| refused.slot)
     }
 
     pub fn writes(&self) -> bool {
