@@ -89,10 +89,14 @@ impl TextFile {
         if let Encoding::Utf16 { .. } = encoding {
             return Self::decode(name, bytes);
         }
+        let file = match str::from_utf8(body) {
+            Ok(text) if !stray::is_in(text) => Self::new(name, text),
+            _ => Self::new(name, &stray::decode(body)),
+        };
         Ok(Self {
             encoding,
             keeps_stray_bytes: true,
-            ..Self::new(name, &stray::decode(body))
+            ..file
         })
     }
 

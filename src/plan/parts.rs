@@ -168,6 +168,8 @@ fn edit_file(draft: &mut Draft, place: &Place, wanted: &[WantedPart]) -> Result<
     };
     if edit.writes() {
         let bytes = file.edited(document.text())?;
+        // The entry copies the bytes, and the file may be large.
+        drop(document);
         edit.whole.after = (!is_gone).then(|| FileState::new(Entry::file(bytes), permissions));
     }
     if parts.is_empty() && is_usable {
