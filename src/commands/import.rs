@@ -16,7 +16,7 @@ use crate::observe::{PackageReader, ThisMachine, Workspace};
 use crate::plan::{Focus, project_files};
 use crate::project::{Locked, Pin, PinRequest, Project, Request, edit};
 use crate::report::changes::Changes;
-use crate::report::import::ImportReport;
+use crate::report::import::{ImportReport, LeftOut};
 use crate::source::Candidate;
 use crate::sys::{fs, links};
 
@@ -89,13 +89,7 @@ impl ImportArgs {
                 }
             }
         }
-        let exit = if !errors.is_empty() {
-            Exit::Failed
-        } else if imported.left_out.is_empty() {
-            Exit::Done
-        } else {
-            Exit::Differs
-        };
+        let exit = exit_code(&errors, &imported.left_out);
         let report = ImportReport {
             changed: written.changes.changed,
             tools: importers.iter().map(|importer| importer.name).collect(),
@@ -124,6 +118,16 @@ fn open_questions(project: &Project, imported: &Imported) -> Vec<String> {
         asked.default.is_none() && imported.answers.iter().all(|(answered, _)| answered != key)
     });
     open.into_iter().map(|(key, _)| key).collect()
+}
+
+fn exit_code(errors: &[Error], left_out: &[LeftOut]) -> Exit {
+    if !errors.is_empty() {
+        Exit::Failed
+    } else if left_out.is_empty() {
+        Exit::Done
+    } else {
+        Exit::Differs
+    }
 }
 
 /// The steps that write the new source files. A file of the user's is never replaced.
@@ -166,11 +170,9 @@ fn pin_fetched(
         match result {
             Ok(pin) => pins.push(pin),
             Err(error) => {
-                let details = error.details();
-                let why = details.causes.last().unwrap_or(&details.message);
                 imported.give_up(
                     &name,
-                    format!("it cannot be had: {}", why.lines().next().unwrap_or(why)),
+                    format!("it cannot be had: {}", import::reason(error)?),
                     "import again once it can, or mend its declaration in epm.toml",
                 );
             }

@@ -16,13 +16,7 @@ use crate::targets::Tool;
 pub(super) const IMPORTER: Importer = Importer {
     name: "apm",
     is_for_dotfiles: false,
-    recognises: |setup| {
-        Ok(if setup.has(apm::MANIFEST) {
-            Sign::OwnFile
-        } else {
-            Sign::None
-        })
-    },
+    recognises: |setup| Ok(Sign::own_file_if(setup.has(apm::MANIFEST))),
     read,
 };
 
@@ -71,14 +65,7 @@ fn read(setup: &OldSetup, imported: &mut Imported) -> Result<()> {
         ]
         .concat(),
     );
-    let lockfile = match LOCKFILES.into_iter().find(|name| setup.has(name)) {
-        // The older name does not say that it is YAML.
-        Some(name) => setup
-            .text(name)?
-            .map(|file| Manifest::parse_yaml(&file))
-            .transpose()?,
-        None => None,
-    };
+    let lockfile = read_lockfile(setup)?;
     let locked = lockfile.as_ref().map_or_else(Vec::new, |lockfile| {
         lockfile.root().get("dependencies").items()
     });
@@ -96,36 +83,7 @@ fn read(setup: &OldSetup, imported: &mut Imported) -> Result<()> {
     }
     let mut drafts = Vec::new();
     for node in &nodes {
-        imported.leave_out_other_keys(
-            node,
-            &[
-                "git",
-                "path",
-                "ref",
-                "alias",
-                "skills",
-                "targets",
-                "type",
-                "name",
-                "marketplace",
-            ],
-        );
-        let own_tools = if node.get("targets").exists() {
-            &named_tools(imported, &node.get("targets")) & &tools
-        } else {
-            tools.clone()
-        };
-        let dependency = match locked.iter().find(|entry| is_plugin(node, entry)) {
-            Some(entry) => locked_dependency(entry),
-            None if node.get("marketplace").exists() => Err(Error::new(
-                "no lockfile says which repo its marketplace means",
-            )),
-            None => apm::dependency(node),
-        };
-        drafts.extend(
-            package(setup, imported, node, dependency, &locked)?
-                .map(|draft| (draft, own_tools.clone())),
-        );
+        drafts.extend(listed_package(setup, imported, node, &locked, &tools)?);
     }
     // epm would find what these need by itself, but not at the commits that are locked.
     for entry in &locked {
@@ -152,6 +110,60 @@ fn read(setup: &OldSetup, imported: &mut Imported) -> Result<()> {
     upstream::declare_for_tools(setup, imported, drafts);
     share_skills(setup, imported, &tools, &deployed);
 
+    make_obsolete(setup, imported);
+    Ok(())
+}
+
+fn read_lockfile(setup: &OldSetup) -> Result<Option<Manifest>> {
+    let Some(name) = LOCKFILES.into_iter().find(|name| setup.has(name)) else {
+        return Ok(None);
+    };
+    // The older name does not say that it is YAML.
+    setup
+        .text(name)?
+        .as_ref()
+        .map(Manifest::parse_yaml)
+        .transpose()
+}
+
+/// A dependency that the manifest lists, with those of the project's `tools` that it is for.
+fn listed_package(
+    setup: &OldSetup,
+    imported: &mut Imported,
+    node: &Node,
+    locked: &[Node],
+    tools: &BTreeSet<String>,
+) -> Result<Option<(Draft, BTreeSet<String>)>> {
+    imported.leave_out_other_keys(
+        node,
+        &[
+            "git",
+            "path",
+            "ref",
+            "alias",
+            "skills",
+            "targets",
+            "type",
+            "name",
+            "marketplace",
+        ],
+    );
+    let own_tools = if node.get("targets").exists() {
+        &named_tools(imported, &node.get("targets")) & tools
+    } else {
+        tools.clone()
+    };
+    let dependency = match locked.iter().find(|entry| is_plugin(node, entry)) {
+        Some(entry) => locked_dependency(entry),
+        None if node.get("marketplace").exists() => Err(Error::new(
+            "no lockfile says which repo its marketplace means",
+        )),
+        None => apm::dependency(node),
+    };
+    Ok(package(setup, imported, node, dependency, locked)?.map(|draft| (draft, own_tools)))
+}
+
+fn make_obsolete(setup: &OldSetup, imported: &mut Imported) {
     imported.make_obsolete(
         setup.written(apm::MANIFEST),
         Some("if nobody else installs this repo with APM".to_owned()),
@@ -161,7 +173,6 @@ fn read(setup: &OldSetup, imported: &mut Imported) -> Result<()> {
             imported.make_obsolete(setup.written(path), None);
         }
     }
-    Ok(())
 }
 
 /// APM writes a hook otherwise than epm, so that neither takes the other's for its own.

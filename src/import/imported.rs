@@ -6,6 +6,7 @@ use std::fmt::Display;
 use serde_json::{Map, Value};
 
 use super::declared::{self, Lack, RELEASE_KEYS};
+use super::notation::{first_free, name_or};
 use super::writing::inline;
 use crate::formats::Node;
 use crate::model::error::Location;
@@ -166,8 +167,7 @@ impl Imported {
 
     fn free_name(&self, wanted: &str) -> Name {
         let short: String = wanted.chars().take(100).collect();
-        let stem =
-            Name::coerce(&short).map_or_else(|_| "package".to_owned(), |name| name.to_string());
+
         // On some disks, names that differ only in case are one folder.
         let is_taken = |name: &str| {
             let mut all = self
@@ -176,12 +176,8 @@ impl Imported {
                 .chain(self.packages.iter().map(|package| &package.name));
             all.any(|other| other.as_str().eq_ignore_ascii_case(name))
         };
-        let (mut name, mut number) = (stem.clone(), 1);
-        while is_taken(&name) {
-            number += 1;
-            name = format!("{stem}-{number}");
-        }
-        name.parse()
+        first_free(&name_or(&short, "package"), is_taken)
+            .parse()
             .expect("a name stays one with a number after it")
     }
 

@@ -8,7 +8,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use globset::{GlobBuilder, GlobMatcher};
 use serde_json::{Value, json};
 
-use super::OldSetup;
+use super::notation::glob_of;
+use super::{OldSetup, PACKAGE_MANIFESTS};
 use crate::model::{Error, FileKind, Result, Selection, TreePath};
 use crate::source::{Tree, Upstream};
 
@@ -114,7 +115,7 @@ impl Layout {
             .values()
             .filter_map(|file| file.from.below(&subdir))
             .collect();
-        let mut rules = match shift {
+        let rules = match shift {
             Some(_) => BTreeMap::new(),
             None => self.rules(&taken),
         };
@@ -130,26 +131,39 @@ impl Layout {
             .unread_submodules
             .iter()
             .filter_map(|path| path.below(&subdir));
-        selection.exclude.extend(unread.map(|path| literal(&path)));
+        selection.exclude.extend(unread.map(|path| glob_of(&path)));
         selection.subdir = subdir.clone();
         write_selection(&selection, keys);
         if let Some((_, folder)) = &shift {
             keys["to"] = written(folder).into();
         }
-        // With one of these, the package would be more than its files.
         if taken
             .iter()
-            .any(|path| ["eps.toml", "Rux.toml"].contains(&path.as_str()))
+            .any(|path| PACKAGE_MANIFESTS.contains(&path.as_str()))
         {
             keys["format"] = "plain".into();
         }
 
+        let files = self.written_rules(rules, &subdir, written);
+        if !files.is_empty() {
+            keys["files"] = files.into();
+        }
+        Ok(())
+    }
+
+    /// The `rules` as `files` takes them, with one more for each file whose executable bit the old tool changes.
+    fn written_rules(
+        &self,
+        mut rules: BTreeMap<TreePath, TreePath>,
+        subdir: &TreePath,
+        written: impl Fn(&TreePath) -> String,
+    ) -> Vec<Value> {
         let mut modes = BTreeMap::new();
         for (path, file) in &self.files {
             if file.kind != self.source.entries[&file.from].kind {
                 rules.insert(
                     path.clone(),
-                    file.from.below(&subdir).expect("`subdir` holds every file"),
+                    file.from.below(subdir).expect("`subdir` holds every file"),
                 );
                 modes.insert(
                     path,
@@ -169,10 +183,7 @@ impl Layout {
             }
             files.push(rule);
         }
-        if !files.is_empty() {
-            keys["files"] = files.into();
-        }
-        Ok(())
+        files
     }
 
     /// The folder of the source, and the one it goes to, if every file keeps its path from there.
@@ -331,6 +342,14 @@ pub(super) fn matcher(glob: &str) -> Result<GlobMatcher> {
     Ok(built.map_err(Error::new)?.compile_matcher())
 }
 
+pub(super) fn matchers(globs: &[String]) -> Result<Vec<GlobMatcher>> {
+    globs.iter().map(|glob| matcher(glob)).collect()
+}
+
+pub(super) fn matches(globs: &[GlobMatcher], path: &TreePath) -> bool {
+    globs.iter().any(|glob| glob.is_match(path.as_str()))
+}
+
 fn glob_from(glob: &str, folder: &TreePath) -> Option<String> {
     let mut rest = &parts(glob)[..];
     for name in parts(folder.as_str()) {
@@ -376,20 +395,8 @@ fn covering(paths: &Paths, others: &Paths) -> Vec<String> {
     };
     Paths::from_iter(paths.iter().map(topmost))
         .iter()
-        .map(literal)
+        .map(glob_of)
         .collect()
-}
-
-/// The glob for just this path.
-fn literal(path: &TreePath) -> String {
-    let mut glob = "/".to_owned();
-    for letter in path.as_str().chars() {
-        if "*?[]{}\\".contains(letter) {
-            glob.push('\\');
-        }
-        glob.push(letter);
-    }
-    glob
 }
 
 #[cfg(test)]

@@ -4,8 +4,9 @@
 use camino::Utf8PathBuf;
 use serde_json::{Value, json};
 
+use super::notation::glob_of;
 use super::submodules::{self, Submodule};
-use super::{Imported, OldSetup};
+use super::{EPMS_OWN, Imported, OldSetup};
 use crate::model::error::Location;
 use crate::model::{Name, Result, TreePath, path};
 use crate::project::Mode;
@@ -115,14 +116,7 @@ impl OldSetup<'_> {
         let mut children = Vec::new();
         for child in fs::list(&full)? {
             let is_epms = full == self.cx.roots.project
-                && [
-                    ".epm",
-                    "epm.toml",
-                    "epm.local.toml",
-                    "eps.lock",
-                    "eps_packages",
-                ]
-                .contains(&child.name.as_str());
+                && (child.name == ".epm" || EPMS_OWN.contains(&child.name.as_str()));
             // The only name of a file that is no path of a package is `.git`.
             if let Ok(path) = folder.join(&child.name)
                 && !is_epms
@@ -258,18 +252,6 @@ impl LinkedFolder {
         globs.dedup();
         (!globs.is_empty()).then_some(globs)
     }
-}
-
-/// The glob that matches just this path.
-pub(super) fn glob_of(path: &TreePath) -> String {
-    let mut glob = "/".to_owned();
-    for letter in path.as_str().chars() {
-        if "*?[]{}\\".contains(letter) {
-            glob.push('\\');
-        }
-        glob.push(letter);
-    }
-    glob
 }
 
 /// Declares linked folders. A submodule stays at its path, where the old links expect it, and its own package

@@ -9,6 +9,7 @@ mod dotbot;
 mod imported;
 mod layout;
 mod linking;
+mod notation;
 mod old_setup;
 mod peru;
 mod rcm;
@@ -19,11 +20,12 @@ mod upstream;
 mod vendir;
 pub mod writing;
 
-pub use imported::{Imported, NewPackage};
-pub use old_setup::OldSetup;
-
 use crate::model::error::listed;
 use crate::model::{Error, Result};
+
+pub use imported::{Imported, NewPackage};
+pub use old_setup::OldSetup;
+pub use upstream::reason;
 
 pub struct Importer {
     /// As `--from` takes it.
@@ -43,6 +45,18 @@ enum Sign {
     /// It has a file that only the tool uses.
     OwnFile,
 }
+
+impl Sign {
+    fn own_file_if(is_there: bool) -> Self {
+        if is_there { Self::OwnFile } else { Self::None }
+    }
+}
+
+/// With one of these at its root, a package is more than its files, unless it has `format = "plain"`.
+const PACKAGE_MANIFESTS: [&str; 2] = ["eps.toml", "Rux.toml"];
+
+/// What epm itself puts in a project's folder, beside `.epm`.
+const EPMS_OWN: [&str; 4] = ["epm.toml", "epm.local.toml", "eps.lock", "eps_packages"];
 
 /// In the order in which they read a folder. Submodules come last, to take those that no other tool has taken.
 const ALL: &[Importer] = &[

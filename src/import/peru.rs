@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use serde_json::json;
 use sha2::Digest;
 
-use super::layout::{self, Globs, Layout};
+use super::layout::{self, Globs, Layout, matches};
 use super::upstream::{self, Draft};
 use super::{Imported, Importer, OldSetup, Sign};
 use crate::formats::Node;
@@ -16,13 +16,7 @@ use crate::sys::fs;
 pub(super) const IMPORTER: Importer = Importer {
     name: "peru",
     is_for_dotfiles: false,
-    recognises: |setup| {
-        Ok(if setup.has(FILE) {
-            Sign::OwnFile
-        } else {
-            Sign::None
-        })
-    },
+    recognises: |setup| Ok(Sign::own_file_if(setup.has(FILE))),
     read,
 };
 
@@ -293,9 +287,6 @@ fn apply(rule: &Node, layout: &mut Layout) -> Result<()> {
         matchers("executable")?,
     );
     layout.files.retain(|path, file| {
-        let matches = |globs: &[globset::GlobMatcher], path: &TreePath| {
-            globs.iter().any(|glob| glob.is_match(path.as_str()))
-        };
         let holds = |globs| {
             matches(globs, path)
                 || matches(globs, &TreePath::default())

@@ -22,13 +22,7 @@ use crate::targets::Tool;
 pub(super) const IMPORTER: Importer = Importer {
     name: "skills",
     is_for_dotfiles: false,
-    recognises: |setup| {
-        Ok(if setup.has(FILE) {
-            Sign::OwnFile
-        } else {
-            Sign::None
-        })
-    },
+    recognises: |setup| Ok(Sign::own_file_if(setup.has(FILE))),
     read,
 };
 

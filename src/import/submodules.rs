@@ -3,7 +3,8 @@
 use camino::Utf8Path;
 use serde_json::{Value, json};
 
-use super::{Imported, Importer, OldSetup, Sign};
+use super::notation::short_address;
+use super::{Imported, Importer, OldSetup, PACKAGE_MANIFESTS, Sign};
 use crate::document::TextFile;
 use crate::model::error::Location;
 use crate::model::{GitUrl, Name, ObjectId, Result, TreePath};
@@ -12,13 +13,7 @@ use crate::source::project_repo::{self, ProjectRepo};
 pub(super) const IMPORTER: Importer = Importer {
     name: "submodules",
     is_for_dotfiles: false,
-    recognises: |setup| {
-        Ok(if setup.has(FILE) {
-            Sign::OwnFile
-        } else {
-            Sign::None
-        })
-    },
+    recognises: |setup| Ok(Sign::own_file_if(setup.has(FILE))),
     read,
 };
 
@@ -38,8 +33,7 @@ fn read(setup: &OldSetup, imported: &mut Imported) -> Result<()> {
     for submodule in list(setup, imported)? {
         if !imported.taken_submodules.contains(&submodule.path) {
             let mut placement = json!({ "to": setup.written(submodule.path.as_str()) });
-            // With one of these, the package would be more than its files.
-            if ["eps.toml", "Rux.toml"]
+            if PACKAGE_MANIFESTS
                 .iter()
                 .any(|name| setup.has(&format!("{}/{name}", submodule.path)))
             {
@@ -195,19 +189,5 @@ fn address(setup: &OldSetup, remote: Option<&str>, url: &str) -> Result<String, 
         }
         Some(origin) => Ok(setup.written(Utf8Path::new(origin.as_str()).join(url).as_str())),
         None => Ok(setup.written(url)),
-    }
-}
-
-/// An address without its credentials, which do not belong in `epm.toml`, and as `gh:owner/repo` if it can be.
-pub(super) fn short_address(url: &GitUrl) -> String {
-    match url
-        .as_str()
-        .strip_prefix("https://github.com/")
-        .map(|path| path.trim_end_matches('/'))
-    {
-        Some(path) if path.matches('/').count() == 1 => {
-            format!("gh:{}", path.strip_suffix(".git").unwrap_or(path))
-        }
-        _ => url.to_string(),
     }
 }

@@ -6,7 +6,7 @@ use camino::Utf8PathBuf;
 use serde_json::{Value, json};
 
 use super::layout::Layout;
-use super::submodules::short_address;
+use super::notation::short_address;
 use super::{Imported, OldSetup};
 use crate::model::error::Location;
 use crate::model::{
@@ -220,7 +220,7 @@ pub(super) fn declare_for_tools(
 }
 
 /// An error in one line. An interruption is passed on.
-pub(super) fn reason(error: Error) -> Result<String> {
+pub fn reason(error: Error) -> Result<String> {
     if error.kind() == ErrorKind::Interrupted {
         return Err(error);
     }

@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use super::layout::{self, Globs, Layout};
+use super::layout::{self, Globs, Layout, matchers, matches};
 use super::upstream::{self, Draft};
 use super::{Imported, Importer, OldSetup, Sign};
 use crate::formats::{Manifest, Node};
@@ -12,13 +12,7 @@ use crate::sys::fs;
 pub(super) const IMPORTER: Importer = Importer {
     name: "vendir",
     is_for_dotfiles: false,
-    recognises: |setup| {
-        Ok(if setup.has(FILE) {
-            Sign::OwnFile
-        } else {
-            Sign::None
-        })
-    },
+    recognises: |setup| Ok(Sign::own_file_if(setup.has(FILE))),
     read,
 };
 
@@ -408,14 +402,6 @@ impl Contents<'_> {
         }
         Ok(names)
     }
-}
-
-fn matchers(globs: &[String]) -> Result<Vec<globset::GlobMatcher>> {
-    globs.iter().map(|glob| layout::matcher(glob)).collect()
-}
-
-fn matches(globs: &[globset::GlobMatcher], path: &TreePath) -> bool {
-    globs.iter().any(|glob| glob.is_match(path.as_str()))
 }
 
 /// vendir has spaces between bounds, and takes a bare version exactly. `None` for `||` and `!=`.

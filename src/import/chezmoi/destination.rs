@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde_json::{Value, json};
 
-use crate::import::{Imported, OldSetup, declared};
+use crate::import::{EPMS_OWN, Imported, OldSetup, declared};
 use crate::model::{Entry, Error, FileState, Result, TreePath};
 use crate::sys::{Seen, Walker, fs};
 
@@ -41,7 +41,7 @@ pub fn own_paths(setup: &OldSetup) -> BTreeSet<String> {
         .into_iter()
         .chain(FOR_SCRIPTS)
         .filter(|folder| is_declared(setup, folder));
-    let names = folders.chain(["epm.toml", "epm.local.toml", "eps.lock", "eps_packages"]);
+    let names = folders.chain(EPMS_OWN);
     names.map(|name| project.join(name).into_string()).collect()
 }
 

@@ -2,14 +2,13 @@
 
 use serde_json::{Value, json};
 
-use super::Reader;
 use super::condition::Condition;
-use super::config;
 use super::problem::{Attempt, Problem, location};
 use super::rules::{in_home, without_nulls};
 use super::source_folder::Special;
 use super::template::{self, HOLE, Line};
-use crate::import::submodules::short_address;
+use super::{Reader, config};
+use crate::import::notation::short_address;
 use crate::import::{Imported, OldSetup};
 use crate::model::{ArchiveUrl, GitUrl, Name, ObjectId, TreePath};
 use crate::source::project_repo::ProjectRepo;

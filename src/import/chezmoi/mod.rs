@@ -54,7 +54,7 @@ fn recognises(setup: &OldSetup) -> Result<Sign> {
     let has_own = children
         .iter()
         .any(|child| starts.iter().any(|start| child.name.starts_with(start)));
-    Ok(if has_own { Sign::OwnFile } else { Sign::None })
+    Ok(Sign::own_file_if(has_own))
 }
 
 struct Reader<'a> {

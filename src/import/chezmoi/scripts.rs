@@ -9,6 +9,7 @@ use super::names::{Kind, Stage};
 use super::problem::{Attempt, Problem};
 use super::source_folder::Item;
 use crate::import::Imported;
+use crate::import::notation::{first_free, name_or, shell_word};
 use crate::model::{Name, TreePath};
 
 /// Where a template is rendered, to be run.
@@ -60,15 +61,11 @@ pub fn in_order(mut scripts: Vec<Script>) -> Vec<(TreePath, Script)> {
     for script in scripts {
         let name = script.item.target.name();
         let stem = name.rsplit_once('.').map_or(name, |(stem, _)| stem);
-        let stem = Name::coerce(stem).map_or_else(|_| "script".to_owned(), |name| name.to_string());
-        let (mut folder, mut number) = (stem.clone(), 1);
-        while named
-            .iter()
-            .any(|(taken, _)| taken.as_str().eq_ignore_ascii_case(&folder))
-        {
-            number += 1;
-            folder = format!("{stem}-{number}");
-        }
+        let folder = first_free(&name_or(stem, "script"), |folder| {
+            named
+                .iter()
+                .any(|(taken, _)| taken.as_str().eq_ignore_ascii_case(folder))
+        });
         named.push((TreePath::parse(&folder).expect("a name is a path"), script));
     }
     named
@@ -85,21 +82,17 @@ impl Script<'_> {
     ) {
         let (item, file) = (self.item, &self.file);
         let at = reader.setup.start_of(&item.source);
-        let quoted = |text: &str| {
-            shlex::try_quote(text)
-                .expect("a path holds no NUL")
-                .into_owned()
-        };
+
         let start = working_folder(&item.target.parent());
         let start = if start.is_root() {
             "cd ~".to_owned()
         } else {
-            format!("cd ~/{} 2>/dev/null || cd ~", quoted(start.as_str()))
+            format!("cd ~/{} 2>/dev/null || cd ~", shell_word(start.as_str()))
         };
         let rendered = format!("{RENDERED}/{}/{}", folder.name(), file.from);
         // `configure` runs again when a variable changes, as a template's output may then.
         let (files, hooks) = if file.style.mode.is_some() {
-            let command = format!("{start}; \"$EPM_PROJECT_DIR\"/{}", quoted(&rendered));
+            let command = format!("{start}; \"$EPM_PROJECT_DIR\"/{}", shell_word(&rendered));
             (
                 json!([{ "from": file.from, "to": rendered, "mode": "template" }]),
                 json!({ "configure": command, "interactive": true }),
@@ -107,7 +100,7 @@ impl Script<'_> {
         } else {
             let command = format!(
                 "{start}; \"$EPM_INSTALL_DIR\"/{}",
-                quoted(file.from.as_str())
+                shell_word(file.from.as_str())
             );
             (
                 Value::Null,

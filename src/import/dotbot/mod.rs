@@ -30,11 +30,7 @@ fn recognises(setup: &OldSetup) -> Result<Sign> {
     let has_dotbot = ["dotbot", ".dotbot", "meta/dotbot"]
         .iter()
         .any(|path| setup.has(path));
-    Ok(if has_usual_file || has_dotbot {
-        Sign::OwnFile
-    } else {
-        Sign::None
-    })
+    Ok(Sign::own_file_if(has_usual_file || has_dotbot))
 }
 
 fn read(setup: &OldSetup, imported: &mut Imported) -> Result<()> {

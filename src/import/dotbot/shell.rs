@@ -4,7 +4,7 @@ use regex_lite::Regex;
 use serde_json::{Value, json};
 
 use crate::import::OldSetup;
-use crate::import::linking::glob_of;
+use crate::import::notation::glob_of;
 use crate::model::TreePath;
 use crate::sys::fs;
 

@@ -5,10 +5,11 @@ mod settings;
 
 use std::collections::BTreeSet;
 
+use self::settings::Settings;
 use serde_json::{Value, json};
 
-use self::settings::Settings;
-use super::linking::{Link, LinkedFolder, Linker, as_one_rule, glob_of, is_home_name};
+use super::linking::{Link, LinkedFolder, Linker, as_one_rule, is_home_name};
+use super::notation::{glob_of, shell_word};
 use super::{Imported, Importer, OldSetup, Sign};
 use crate::model::{Result, TreePath};
 use crate::project::Mode;
@@ -207,15 +208,10 @@ fn commands_for(setup: &OldSetup, path: &TreePath) -> Result<Vec<String>> {
             }
         }
         Some(info) if info.is_file() && info.permissions() & 0o100 != 0 => {
-            let quoted = |text: &str| {
-                shlex::try_quote(text)
-                    .expect("a path has no NUL")
-                    .into_owned()
-            };
             commands.push(format!(
                 "(cd {} && ./{})",
-                quoted(path.parent().as_str()),
-                quoted(path.name())
+                shell_word(path.parent().as_str()),
+                shell_word(path.name())
             ));
         }
         _ => {}

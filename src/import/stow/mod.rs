@@ -5,9 +5,11 @@ mod settings;
 use std::collections::BTreeMap;
 
 use self::settings::{IGNORE_FILE, IgnoreList, OPTIONS_FILE, Options};
+
 use super::linking::{Link, LinkedFolder, Linker, as_one_rule, is_home_name};
+use super::notation::name_or;
 use super::{Imported, Importer, OldSetup, Sign, declared};
-use crate::model::{Name, Result, TreePath};
+use crate::model::{Result, TreePath};
 use crate::project::{Mode, patch_file};
 use crate::sys::fs;
 
@@ -279,7 +281,7 @@ fn group(
     imported: &mut Imported,
 ) -> Option<String> {
     let name = &package.name;
-    let group = Name::coerce(name).map_or_else(|_| "unstowed".to_owned(), |name| name.to_string());
+    let group = name_or(name, "unstowed");
     if !layout.wanted.contains(&package.folder) {
         return Some(group);
     }

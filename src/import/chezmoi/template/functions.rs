@@ -3,11 +3,11 @@
 use serde_json::{Map, Value, json};
 
 use super::constants;
-use super::term::Binding::{Comparison, Filter, Loose, Name};
+use super::term::Binding::{self, Comparison, Filter, Loose, Name};
 use super::term::{Role, Term, Translation, distinct};
 
 pub fn call(name: &str, arguments: &[Term]) -> Translation {
-    for group in [logic, texts, collections] {
+    for group in [logic, texts, printing, collections, lists] {
         if let Some(term) = group(name, arguments)? {
             return Ok(term);
         }
@@ -144,10 +144,11 @@ fn concatenated(parts: &[Term]) -> Translation {
     }
 }
 
+fn filtered(text: &Term, filter: &str) -> Translation {
+    Ok(Term::text(format!("{} | {filter}", text.string()?), Filter))
+}
+
 fn texts(name: &str, arguments: &[Term]) -> Translation<Option<Term>> {
-    let filtered = |text: &Term, filter: &str| {
-        Ok::<_, String>(Term::text(format!("{} | {filter}", text.string()?), Filter))
-    };
     Ok(Some(match (name, arguments) {
         ("env", [variable]) => {
             let value = match variable.constant().and_then(Value::as_str) {
@@ -186,6 +187,13 @@ fn texts(name: &str, arguments: &[Term]) -> Translation<Option<Term>> {
                 Loose,
             )
         }
+        _ => return Ok(None),
+    }))
+}
+
+/// The functions that make a text of other values.
+fn printing(name: &str, arguments: &[Term]) -> Translation<Option<Term>> {
+    Ok(Some(match (name, arguments) {
         ("toString", [value]) => value.as_text()?,
         ("squote", [value]) => {
             concatenated(&[Term::literal("'"), value.clone(), Term::literal("'")])?
@@ -268,18 +276,24 @@ fn printf(format: &Term, values: &[Term]) -> Translation<Option<Term>> {
     concatenated(&parts).map(Some)
 }
 
+fn list_of(code: String, binding: Binding, items: Vec<Value>) -> Term {
+    Term::new(code, binding, vec![distinct(items).into()])
+}
+
+fn is_list(term: &Term) -> bool {
+    term.is(Value::is_array)
+}
+
+fn has_plain_items(list: &Term) -> bool {
+    is_list(list)
+        && list
+            .items()
+            .iter()
+            .all(|item| item.is_string() || item.is_i64())
+}
+
+/// The functions that make a list or a table, or look into one.
 fn collections(name: &str, arguments: &[Term]) -> Translation<Option<Term>> {
-    let list_of = |code: String, binding, items: Vec<Value>| {
-        Term::new(code, binding, vec![distinct(items).into()])
-    };
-    let is_list = |term: &Term| term.is(Value::is_array);
-    let has_plain_items = |list: &Term| {
-        is_list(list)
-            && list
-                .items()
-                .iter()
-                .all(|item| item.is_string() || item.is_i64())
-    };
     Ok(Some(match (name, arguments) {
         ("list", items) => list_of(
             format!("[{}]", joined(items, ", ", |item| item.at(Loose))?),
@@ -322,6 +336,13 @@ fn collections(name: &str, arguments: &[Term]) -> Translation<Option<Term>> {
             }
             call(name, &[&[part], rest].concat())?
         }
+        _ => return Ok(None),
+    }))
+}
+
+/// The functions that join, sort and pick from lists.
+fn lists(name: &str, arguments: &[Term]) -> Translation<Option<Term>> {
+    Ok(Some(match (name, arguments) {
         ("append" | "mustAppend", [list, item]) => call(
             "concat",
             &[list.clone(), call("list", std::slice::from_ref(item))?],

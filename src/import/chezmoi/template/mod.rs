@@ -22,3 +22,8 @@ const DEEPEST: usize = 40;
 
 /// How deeply templates may include each other.
 const MOST_INCLUDES: usize = 8;
+
+/// Whether a function brings in another file.
+fn is_include(function: &str) -> bool {
+    ["template", "includeTemplate", "include"].contains(&function)
+}

@@ -5,10 +5,9 @@ mod values;
 use self::values::equals;
 use serde_json::Value;
 
-use super::MOST_INCLUDES;
-use super::constants;
 use super::library::Library;
 use super::syntax::{Block, Expression, Keyword, Node, Pipeline, Statement, Template};
+use super::{MOST_INCLUDES, constants, is_include};
 use crate::import::chezmoi::condition::{Condition, Fact};
 use crate::import::chezmoi::data::{Data, Question};
 use crate::import::chezmoi::problem::{Attempt, Problem};
@@ -149,7 +148,7 @@ impl Run<'_> {
         reached: &Condition,
     ) -> Attempt<()> {
         if let Expression::Call(function, arguments) = &action.value
-            && ["template", "includeTemplate", "include"].contains(&function.as_str())
+            && is_include(function)
             && let [Expression::Literal(Value::String(name)), argument @ ..] = &arguments[..]
             && action.variables.is_empty()
         {

@@ -185,6 +185,26 @@ impl Run<'_> {
                     }))
                 })
             }
+
+            ("joinPath", [Atom::Home(start), parts @ ..]) => {
+                let mut path = start.clone();
+                for part in values(parts)? {
+                    path = format!(
+                        "{path}/{}",
+                        part.as_str().filter(|part| constants::is_tidy(part))?
+                    );
+                }
+                everywhere(Atom::Home(path))
+            }
+            _ => self.compare(name, atoms)?,
+        })
+    }
+
+    /// A comparison with something that differs by machine; or else any function of values that are known.
+    fn compare(&mut self, name: &str, atoms: &[&Atom]) -> Option<Cases> {
+        use Atom::{Known, Open};
+        use Value::String as Text;
+        Some(match (name, atoms) {
             ("eq", [Known(Text(text)), open @ (Open(_) | Atom::Prompt(_))]) => {
                 self.apply(name, &[open, &Known(text.as_str().into())])?
             }
@@ -223,16 +243,6 @@ impl Run<'_> {
                     constants::call(name, &[part, text])?.as_bool()
                 })?;
                 flag(&Condition::holds(Fact::Flag(asked)))
-            }
-            ("joinPath", [Atom::Home(start), parts @ ..]) => {
-                let mut path = start.clone();
-                for part in values(parts)? {
-                    path = format!(
-                        "{path}/{}",
-                        part.as_str().filter(|part| constants::is_tidy(part))?
-                    );
-                }
-                everywhere(Atom::Home(path))
             }
             _ => known(constants::call(name, &values(atoms)?)?),
         })

@@ -2,12 +2,12 @@
 
 use serde_json::Value;
 
-use super::{Translator, is_include};
+use super::Translator;
 use crate::import::chezmoi::data::{Datum, variable_name};
 use crate::import::chezmoi::problem::Attempt;
-use crate::import::chezmoi::template::functions;
 use crate::import::chezmoi::template::syntax::Expression;
 use crate::import::chezmoi::template::term::{Binding, Role, Term, Translation};
+use crate::import::chezmoi::template::{functions, is_include};
 
 impl Translator<'_> {
     pub(super) fn term(&mut self, expression: &Expression) -> Attempt<Term> {

@@ -7,11 +7,11 @@ use std::mem::{replace, take};
 
 use serde_json::{Value, json};
 
-use super::MOST_INCLUDES;
 use super::library::Library;
 use super::output::{Output, Tag};
 use super::syntax::{Block, Expression, Keyword, Node, Pipeline, Statement, Template};
 use super::term::{Binding, Role, Term, Translation, distinct};
+use super::{MOST_INCLUDES, is_include};
 use crate::import::chezmoi::data::Data;
 use crate::import::chezmoi::problem::{Attempt, Problem};
 use crate::model::TreePath;
@@ -398,8 +398,4 @@ impl<'a> Translator<'a> {
         self.output.append(inner.output);
         Ok(())
     }
-}
-
-fn is_include(function: &str) -> bool {
-    ["template", "includeTemplate", "include"].contains(&function)
 }
