@@ -10,6 +10,7 @@ use crate::claims::{HookClaim, PackageState, Release};
 use crate::context::Context;
 use crate::model::{Name, Result};
 use crate::observe::{Drift, PackageReader, ThisMachine, Workspace, edits, pulled};
+use crate::project::{Declaration, Pin};
 use crate::report::Verbosity;
 use crate::report::components::ComponentLine;
 use crate::report::inventory::{List, Listed, State};
@@ -60,18 +61,11 @@ pub fn packages(cx: &Context, workspace: &Workspace) -> Result<Vec<Listed>> {
     let reader = PackageReader::over(&machine, &offline);
 
     let mut packages = Vec::new();
-    for name in project
-        .packages
-        .keys()
-        .chain(locked.keys())
-        .chain(record.packages.keys())
-        .collect::<BTreeSet<_>>()
-    {
-        let (declaration, pinned, installed) = (
-            project.packages.get(name),
-            locked.get(name),
-            record.packages.get(name),
-        );
+    let mut names = BTreeSet::from_iter(project.packages.keys());
+    names.extend(locked.keys().chain(record.packages.keys()));
+    for name in names {
+        let declaration = project.packages.get(name);
+        let (pinned, installed) = (locked.get(name), record.packages.get(name));
         let standing = match (installed, pinned) {
             (Some(_), Some(pinned)) => standing(&reader, pinned),
             _ => Standing::Unknown,
@@ -90,23 +84,14 @@ pub fn packages(cx: &Context, workspace: &Workspace) -> Result<Vec<Listed>> {
             _ => State::NotSynced,
         };
         let pin = pinned.map(|pinned| &pinned.pin);
-        let release = match (installed.and_then(Installed::release), pin) {
-            (Some(_), Some(pin)) if is_repinned && state == State::Synced => Release::of(pin),
-            (Some(placed), _) => placed.clone(),
-            (None, Some(pin)) => Release::of(pin),
-            (None, None) => Release {
-                source: declaration
-                    .map_or_else(String::new, |declared| declared.source.to_string()),
-                ..Release::default()
-            },
+        let release = match installed.and_then(Installed::release) {
+            Some(placed) if !(is_repinned && state == State::Synced) => placed.clone(),
+            _ => wanted_release(pin, declaration),
         };
-        let tag = match pin {
-            Some(pin) if pin.commit() == release.commit => pin.locked.tag(),
-            _ => None,
-        };
+        let tag = tag_of(pin, &release);
         packages.push(Listed {
             name: name.clone(),
-            tag: tag.map(str::to_owned),
+            tag,
             release,
             state,
             files: installed.map_or(0, |installed| installed.files.len()),
@@ -122,6 +107,23 @@ pub fn packages(cx: &Context, workspace: &Workspace) -> Result<Vec<Listed>> {
         });
     }
     Ok(packages)
+}
+
+/// Of a package that has no pin yet, only the source is known.
+fn wanted_release(pin: Option<&Pin>, declaration: Option<&Declaration>) -> Release {
+    match pin {
+        Some(pin) => Release::of(pin),
+        None => Release {
+            source: declaration.map_or_else(String::new, |declared| declared.source.to_string()),
+            ..Release::default()
+        },
+    }
+}
+
+/// The tag of a pin, if the pin is at this release.
+fn tag_of(pin: Option<&Pin>, release: &Release) -> Option<String> {
+    let pin = pin.filter(|pin| pin.commit() == release.commit)?;
+    pin.locked.tag().map(str::to_owned)
 }
 
 /// How what was placed compares with what the declaration and the pin give.

@@ -20,11 +20,14 @@ use crate::sys::{Environment, disks, env, fs, links, log, process, sudo};
 use output::{Exit, Output, OutputFormat};
 
 // What the commands share.
+mod answers;
 mod choosing;
 mod conflicts;
 mod dry_run;
 mod forced_paths;
+mod git_warnings;
 mod help;
+mod latest;
 mod man_pages;
 mod naming;
 mod open;
@@ -40,14 +43,15 @@ mod reading;
 mod reference;
 mod resolved;
 mod review;
+mod settle;
 mod spec;
 #[cfg(test)]
 mod tests;
 mod unwritten;
+mod upstream;
 
 // The commands.
 mod add;
-mod answers;
 mod cache;
 mod check;
 mod clone;
@@ -56,13 +60,11 @@ mod configure;
 mod diff;
 mod doctor;
 mod fetch;
-mod git_warnings;
 mod history;
 mod import;
 mod info;
 mod init;
 mod install;
-mod latest;
 mod list;
 mod lock;
 mod outdated;
@@ -72,14 +74,12 @@ mod publish;
 mod remove;
 mod schema;
 mod search;
-mod settle;
 mod status;
 mod sync;
 mod track;
 mod undo;
 mod untrack;
 mod update;
-mod upstream;
 mod why;
 
 /// List packages in epm.toml, review the plan, and sync the disk to match.

@@ -48,9 +48,6 @@ const LAYOUT: &[&str] = &[
 
 /// The name that is asked for; or that under which the source is declared already; or the first that is free.
 pub fn choose(project: &Project, addition: &Addition, source: &Spec) -> Result<Name> {
-    let coerce = |text: &str| {
-        Name::coerce(text).map_err(|why| Error::new(why).hint("choose a name with `--name`"))
-    };
     if source.kind == SpecKind::Registry {
         let name = addition
             .name
@@ -94,12 +91,28 @@ pub fn choose(project: &Project, addition: &Addition, source: &Spec) -> Result<N
     if source.kind != SpecKind::Git {
         return Ok(own);
     }
+    of_repo(project, source, subdir, own, part.is_some())
+}
+
+fn coerce(text: &str) -> Result<Name> {
+    Name::coerce(text).map_err(|why| Error::new(why).hint("choose a name with `--name`"))
+}
+
+/// `own`, or where that is taken or says too little, the same after the repo's owner. `is_of_part` says that `own` is
+/// the name of a folder or a file in the repo.
+fn of_repo(
+    project: &Project,
+    source: &Spec,
+    subdir: Option<&str>,
+    own: Name,
+    is_of_part: bool,
+) -> Result<Name> {
     let url = GitUrl::parse(&source.value).map_err(Error::new)?;
     let Some(owner) = owner(&url) else {
         return Ok(own);
     };
     let mut names = vec![own.clone(), coerce(&format!("{owner}-{own}"))?];
-    if part.is_some() {
+    if is_of_part {
         names.push(coerce(&format!("{owner}-{}-{own}", url.repo_name()))?);
     }
     let is_this_source = |name: &&Name| {

@@ -150,71 +150,39 @@ impl SyncOptions {
         }
     }
 
-    /// `forced` is what `forced_paths` came to, which holds in any working folder.
+    /// The options that a saved plan stores. `forced` is what `forced_paths` came to, which holds in any working folder.
     pub fn to_saved(&self, forced: &ForcedPlaces) -> SavedOptions {
-        let Self {
-            names,
-            locked,
-            force,
-            only_forced,
-            merge,
-            no_hooks,
-            allows_any_platform,
-            groups,
-            no_groups,
-            is_lock_only,
-            ..
-        } = self.clone();
         SavedOptions {
             forced_paths: forced.0.iter().map(ToString::to_string).collect(),
-            names,
-            locked,
-            force,
-            only_forced,
-            merge,
-            no_hooks,
-            allows_any_platform,
-            groups,
-            no_groups,
-            is_lock_only,
+            names: self.names.clone(),
+            locked: self.locked,
+            force: self.force,
+            only_forced: self.only_forced.clone(),
+            merge: self.merge,
+            no_hooks: self.no_hooks,
+            allows_any_platform: self.allows_any_platform,
+            groups: self.groups.clone(),
+            no_groups: self.no_groups.clone(),
+            is_lock_only: self.is_lock_only,
         }
     }
 
     pub fn from_saved(options: SavedOptions, saved: SavedRun, roots: &Roots) -> Self {
-        let SavedOptions {
-            forced_paths,
-            names,
-            locked,
-            force,
-            only_forced,
-            merge,
-            no_hooks,
-            allows_any_platform,
-            groups,
-            no_groups,
-            is_lock_only,
-        } = options;
+        let expand = |path: &String| roots.expand(path).into_string();
         Self {
-            names,
-            answers: Vec::new(),
-            update: Update::None,
-            edited: Vec::new(),
-            focus: None,
-            forced_paths: forced_paths
-                .iter()
-                .map(|path| roots.expand(path).into_string())
-                .collect(),
-            refreshes_secrets: false,
-            locked,
-            force,
-            only_forced,
-            merge,
-            no_hooks,
-            allows_any_platform,
-            groups,
-            no_groups,
-            is_lock_only,
+            forced_paths: options.forced_paths.iter().map(expand).collect(),
+            names: options.names,
+            locked: options.locked,
+            force: options.force,
+            only_forced: options.only_forced,
+            merge: options.merge,
+            no_hooks: options.no_hooks,
+            allows_any_platform: options.allows_any_platform,
+            groups: options.groups,
+            no_groups: options.no_groups,
+            is_lock_only: options.is_lock_only,
             saved: Some(saved),
+            ..Self::default()
         }
     }
 }

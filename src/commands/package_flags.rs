@@ -146,48 +146,7 @@ impl PackageFlags {
         vars: Vec<(String, String)>,
         home: &Utf8Path,
     ) -> Result<Addition> {
-        let table = |pairs: Vec<(String, String)>| {
-            Map::from_iter(pairs.into_iter().map(|(key, value)| (key, value.into())))
-        };
-        // The shell has expanded `~`, and the file is to work in other homes.
-        let portable = |path: String| match Utf8Path::new(&path).strip_prefix(home) {
-            Ok(rest) => format!("~/{rest}"),
-            Err(_) => path,
-        };
-        let given = [
-            ("unpack", json!(self.no_unpack.then_some(false))),
-            ("version", json!(self.version)),
-            ("tag_prefix", json!(self.tag_prefix)),
-            ("tag", json!(self.tag)),
-            ("branch", json!(self.branch)),
-            ("rev", json!(self.rev)),
-            ("subdir", json!(self.subdir)),
-            ("include", json!(self.include)),
-            ("exclude", json!(self.exclude)),
-            ("to", json!(self.to.map(portable))),
-            ("after", json!(self.after)),
-            ("groups", json!(self.groups)),
-            ("vars", json!(table(vars))),
-            ("hooks", json!(table(self.hook))),
-            ("format", json!(self.package_format)),
-            ("targets", json!(self.target)),
-            ("only", json!(self.only)),
-            ("skip", json!(self.skip)),
-            ("rename", json!(table(self.rename))),
-            (
-                "eager",
-                json!((self.eager || self.lazy).then_some(self.eager)),
-            ),
-            ("dev", json!(self.dev.then_some(true))),
-            ("features", json!(self.features)),
-        ];
-        let is_given =
-            |value: &Value| !value.is_null() && *value != json!([]) && *value != json!({});
-        let keys = given
-            .into_iter()
-            .filter(|(_, value)| is_given(value))
-            .map(|(key, value)| (key.to_owned(), value))
-            .collect();
+        let keys = self.keys(vars, home);
         let kinds = [
             (self.git, SpecKind::Git),
             (self.path, SpecKind::Path),
@@ -213,5 +172,51 @@ impl PackageFlags {
             keys,
             skills: self.skill,
         })
+    }
+
+    /// The keys that the flags give, in the order in which they are written.
+    fn keys(&self, vars: Vec<(String, String)>, home: &Utf8Path) -> Map<String, Value> {
+        let table = |pairs: Vec<(String, String)>| {
+            Map::from_iter(pairs.into_iter().map(|(key, value)| (key, value.into())))
+        };
+        // The shell has expanded `~`, and the file is to work in other homes.
+        let portable = |path: String| match Utf8Path::new(&path).strip_prefix(home) {
+            Ok(rest) => format!("~/{rest}"),
+            Err(_) => path,
+        };
+        let given = [
+            ("unpack", json!(self.no_unpack.then_some(false))),
+            ("version", json!(self.version)),
+            ("tag_prefix", json!(self.tag_prefix)),
+            ("tag", json!(self.tag)),
+            ("branch", json!(self.branch)),
+            ("rev", json!(self.rev)),
+            ("subdir", json!(self.subdir)),
+            ("include", json!(self.include)),
+            ("exclude", json!(self.exclude)),
+            ("to", json!(self.to.clone().map(portable))),
+            ("after", json!(self.after)),
+            ("groups", json!(self.groups)),
+            ("vars", json!(table(vars))),
+            ("hooks", json!(table(self.hook.clone()))),
+            ("format", json!(self.package_format)),
+            ("targets", json!(self.target)),
+            ("only", json!(self.only)),
+            ("skip", json!(self.skip)),
+            ("rename", json!(table(self.rename.clone()))),
+            (
+                "eager",
+                json!((self.eager || self.lazy).then_some(self.eager)),
+            ),
+            ("dev", json!(self.dev.then_some(true))),
+            ("features", json!(self.features)),
+        ];
+        let is_given =
+            |value: &Value| !value.is_null() && *value != json!([]) && *value != json!({});
+        given
+            .into_iter()
+            .filter(|(_, value)| is_given(value))
+            .map(|(key, value)| (key.to_owned(), value))
+            .collect()
     }
 }

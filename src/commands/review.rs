@@ -12,16 +12,14 @@ use super::output::Output;
 use crate::claims::{self, Asking, Claims, Release};
 use crate::context::Context;
 use crate::document::TextFile;
-use crate::model::Place;
 use crate::model::text::redact;
-use crate::model::{Change, Error, Hash, Name, RepoKey, Result, WithContext};
+use crate::model::{Change, Error, Hash, Name, Place, RepoKey, Result, WithContext};
 use crate::observe::hand_edits::HandEditFinder;
 use crate::observe::{AnyMachine, PackageReader, ThisMachine, Workspace};
 use crate::plan::Plan;
 use crate::plan::review::Comparison;
 use crate::plan::risks::{Danger, Risk, Scripts};
-use crate::project::InGit;
-use crate::project::{self, Project, Source, lockfile};
+use crate::project::{self, InGit, Project, Source, lockfile};
 use crate::report::changes::{Changes, Commit, PackageChanges};
 use crate::resolve::{Pinned, Resolution, Update};
 use crate::source::changed_files::ChangedFiles;
@@ -291,7 +289,7 @@ fn compare(cx: &Context, before: &Side, after: &Side, only: &[Name]) -> Result<(
             risks.extend(crate::plan::risks::of_hand_edits(name, &edits));
             edits.apply_to(claims);
         }
-        match new.failure {
+        match new.failure.take() {
             Some(error) if after.is_outside_repo(name) => risks.push(Risk {
                 package: Some(name.clone()),
                 kind: Danger::Source,
@@ -300,31 +298,43 @@ fn compare(cx: &Context, before: &Side, after: &Side, only: &[Name]) -> Result<(
             Some(error) => return Err(error),
             None => {}
         }
-        if let Some(error) = old.failure {
-            cx.ui.warn(&format!(
-                "all of `{name}` is shown as new, since the old one cannot be read: {error}"
-            ));
-        }
-        let comparison = Comparison {
-            name,
-            old: old.claims.as_ref(),
-            new: new.claims.as_ref(),
-        };
-        let steps = comparison.steps();
-        risks.extend(crate::plan::risks::find(
-            &comparison,
-            Change {
-                before: &old.scripts,
-                after: &new.scripts,
-            },
-            &steps,
-        ));
+        add_package(cx, name, old, &new, &mut plan, &mut risks);
         if let (Some(old), Some(new)) = (before.resolution.get(name), after.resolution.get(name)) {
             risks.extend(crate::plan::risks::of_assets(old, new));
         }
-        comparison.add_to(&mut plan, steps);
     }
     Ok((plan, risks))
+}
+
+/// Adds the steps that lead from the `old` package to the `new` one, and their risks.
+fn add_package(
+    cx: &Context,
+    name: &Name,
+    old: Reviewed,
+    new: &Reviewed,
+    plan: &mut Plan,
+    risks: &mut Vec<Risk>,
+) {
+    if let Some(error) = old.failure {
+        cx.ui.warn(&format!(
+            "all of `{name}` is shown as new, since the old one cannot be read: {error}"
+        ));
+    }
+    let comparison = Comparison {
+        name,
+        old: old.claims.as_ref(),
+        new: new.claims.as_ref(),
+    };
+    let steps = comparison.steps();
+    risks.extend(crate::plan::risks::find(
+        &comparison,
+        Change {
+            before: &old.scripts,
+            after: &new.scripts,
+        },
+        &steps,
+    ));
+    comparison.add_to(plan, steps);
 }
 
 fn claimed_places<'a>(packages: impl Iterator<Item = &'a Claims>) -> BTreeSet<Place> {
