@@ -101,13 +101,7 @@ pub(super) fn place(draft: &Draft, name: &Name, work: &mut Work) {
             .conflicts
             .extend(claims.unmerged.iter().map(unmerged));
     }
-    let mut clearer = Clearer {
-        draft,
-        is_forced: draft.input.forced.contains(name),
-        name,
-        work,
-        cleared: BTreeMap::new(),
-    };
+    let mut clearer = Clearer::new(draft, name, work);
     for (place, claim) in &claims.files {
         clearer.place(place, claim);
     }
@@ -121,13 +115,7 @@ pub(super) fn make_room_for_folder(
     work: &mut Work,
     place: &Place,
 ) -> bool {
-    let mut clearer = Clearer {
-        draft,
-        is_forced: draft.input.forced.contains(name),
-        name,
-        work,
-        cleared: BTreeMap::new(),
-    };
+    let mut clearer = Clearer::new(draft, name, work);
     let is_free = match clearer.look(place) {
         Seen::Absent | Seen::Folder => true,
         Seen::Blocked(by) => clearer.clear(&by, Cause::NotAFolder),
@@ -167,7 +155,7 @@ fn decide(
     seen: &Seen,
     allowed: Allowed,
 ) -> Result<Option<(Reason, Placed)>, Cause> {
-    let fresh = Placed {
+    let mut fresh = Placed {
         displaced: prior.and_then(|prior| prior.displaced.clone()),
         ..Placed::new(wanted.clone())
     };
@@ -191,47 +179,29 @@ fn decide(
             )),
         });
     };
-    let displacing = || Placed {
-        displaced: Some(Box::new(found.clone())),
-        ..Placed::new(wanted.clone())
-    };
-    match prior {
-        Some(prior) if is_same_claim && prior.is_intact(Some(found)) => Ok(None),
-        _ if wanted.accepts(found) => Ok(Some((
-            Reason::Noted,
-            Placed {
+    let is_users = prior.is_none_or(|prior| prior.is_adopted);
+    let why = match prior {
+        Some(prior) if is_same_claim && prior.is_intact(Some(found)) => return Ok(None),
+        _ if wanted.accepts(found) => {
+            let noted = Placed {
                 stamp: *stamp,
-                is_adopted: prior.is_none_or(|prior| prior.is_adopted),
+                is_adopted: is_users,
                 ..fresh
-            },
-        ))),
-        Some(prior)
-            if allowed.equivalent
-                || prior.is_intact(Some(found))
-                || prior.claimed.accepts(found) =>
-        {
-            Ok(Some((
-                Reason::Changed,
-                if prior.is_adopted {
-                    displacing()
-                } else {
-                    fresh
-                },
-            )))
+            };
+            return Ok(Some((Reason::Noted, noted)));
         }
-        Some(prior) if allowed.force => Ok(Some((
-            Reason::Forced,
-            if prior.is_adopted {
-                displacing()
-            } else {
-                fresh
-            },
-        ))),
-        Some(_) => Err(Cause::Edited),
-        None if allowed.equivalent => Ok(Some((Reason::Changed, displacing()))),
-        None if allowed.force => Ok(Some((Reason::Forced, displacing()))),
-        None => Err(Cause::NeverPlaced),
+        _ if allowed.equivalent => Reason::Changed,
+        Some(prior) if prior.is_intact(Some(found)) || prior.claimed.accepts(found) => {
+            Reason::Changed
+        }
+        _ if allowed.force => Reason::Forced,
+        Some(_) => return Err(Cause::Edited),
+        None => return Err(Cause::NeverPlaced),
+    };
+    if is_users {
+        fresh.displaced = Some(Box::new(found.clone()));
     }
+    Ok(Some((why, fresh)))
 }
 
 /// The record of a seed whose place is taken already, by anything but what another mode left there.
@@ -263,7 +233,17 @@ struct Clearer<'a, 'b> {
     cleared: BTreeMap<Place, Option<FileChange>>,
 }
 
-impl Clearer<'_, '_> {
+impl<'a, 'b> Clearer<'a, 'b> {
+    fn new(draft: &'a Draft<'b>, name: &'a Name, work: &'a mut Work) -> Self {
+        Self {
+            draft,
+            is_forced: draft.input.forced.contains(name),
+            name,
+            work,
+            cleared: BTreeMap::new(),
+        }
+    }
+
     /// Plans one claim, or lists what is in its way.
     fn place(&mut self, place: &Place, claim: &FileClaim) {
         let draft = self.draft;

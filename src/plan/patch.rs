@@ -81,27 +81,7 @@ pub fn plan(reader: &PackageReader, mut pinned: Pinned, named: &[String]) -> Res
     }
 
     // The edits count as the package's only once the patch is safely written.
-    let mut steps = Vec::from_iter(project_files::rewrite_patch(
-        cx,
-        &name,
-        old.as_ref(),
-        patch.as_ref(),
-    )?);
-    let mut pins = workspace.lockfile.pins.clone();
-    if let Some(pin) = pins.get_mut(&name) {
-        pin.patch = patch.as_ref().map(|patch| patch.hash);
-    }
-    let lockfile = workspace
-        .lockfile
-        .rewritten(&Vec::from_iter(pins.values()))?;
-    if let Some(new) = &lockfile {
-        steps.push(project_files::rewrite_text(
-            cx,
-            lockfile::FILE,
-            workspace.lockfile.file.as_ref(),
-            new,
-        )?);
-    }
+    let (mut steps, lockfile) = write_patch(reader, &name, old.as_ref(), patch.as_ref())?;
     steps.push(Step::new(&name, Action::Checkout(changes)));
     steps.extend(
         workspace
@@ -115,6 +95,33 @@ pub fn plan(reader: &PackageReader, mut pinned: Pinned, named: &[String]) -> Res
         patch,
         lockfile,
     })
+}
+
+/// The steps that write a patch and its hash in the lockfile; and the lockfile, if it changes.
+fn write_patch(
+    reader: &PackageReader,
+    name: &Name,
+    old: Option<&Patch>,
+    patch: Option<&Patch>,
+) -> Result<(Vec<Step>, Option<TextFile>)> {
+    let (cx, workspace) = (reader.cx, reader.workspace);
+    let mut steps = Vec::from_iter(project_files::rewrite_patch(cx, name, old, patch)?);
+    let mut pins = workspace.lockfile.pins.clone();
+    if let Some(pin) = pins.get_mut(name) {
+        pin.patch = patch.map(|patch| patch.hash);
+    }
+    let lockfile = workspace
+        .lockfile
+        .rewritten(&Vec::from_iter(pins.values()))?;
+    if let Some(new) = &lockfile {
+        steps.push(project_files::rewrite_text(
+            cx,
+            lockfile::FILE,
+            workspace.lockfile.file.as_ref(),
+            new,
+        )?);
+    }
+    Ok((steps, lockfile))
 }
 
 /// Marks the package as patched, and tells an undo what it was before.

@@ -2,7 +2,7 @@
 
 use crate::context::Context;
 use crate::document::TextFile;
-use crate::model::{Change, Entry, Error, FileState, Name, Result};
+use crate::model::{Change, Entry, Error, FileState, Name, Place, Result};
 use crate::project::{self, Patch};
 use crate::state::{Action, FileChange, Reason, Step};
 use crate::sys::{Seen, Walker};
@@ -20,19 +20,13 @@ pub fn rewrite(cx: &Context, name: &str, bytes: Change<Option<Vec<u8>>>) -> Resu
     } else {
         Reason::New
     };
-    let change = FileChange {
+    Ok(step(
+        name.to_owned(),
         place,
         why,
-        found: bytes.before.map(state),
-        stamp: None,
-        wanted: bytes.after.map(state),
-        prior: None,
-        record: None,
-    };
-    Ok(Step {
-        package: None,
-        action: Action::Project(name.to_owned(), Box::new(change)),
-    })
+        bytes.before.map(state),
+        bytes.after.map(state),
+    ))
 }
 
 pub fn rewrite_text(
@@ -77,18 +71,42 @@ pub fn create(cx: &Context, path: &camino::Utf8Path, wanted: &FileState) -> Resu
             )));
         }
     }
-    let name = place.to_string();
+    Ok(Some(source_step(
+        place,
+        Reason::New,
+        None,
+        Some(wanted.clone()),
+    )))
+}
+
+/// The step that writes or removes a source file of the user's, which reports name by its place.
+pub(super) fn source_step(
+    place: Place,
+    why: Reason,
+    found: Option<FileState>,
+    wanted: Option<FileState>,
+) -> Step {
+    step(place.to_string(), place, why, found, wanted)
+}
+
+fn step(
+    name: String,
+    place: Place,
+    why: Reason,
+    found: Option<FileState>,
+    wanted: Option<FileState>,
+) -> Step {
     let change = FileChange {
         place,
-        why: Reason::New,
-        found: None,
+        why,
+        found,
         stamp: None,
-        wanted: Some(wanted.clone()),
+        wanted,
         prior: None,
         record: None,
     };
-    Ok(Some(Step {
+    Step {
         package: None,
         action: Action::Project(name, Box::new(change)),
-    }))
+    }
 }

@@ -4,6 +4,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::{Held, Input, PackagePlan, Plan, planner};
+use crate::consent::Request;
 use crate::model::Name;
 use crate::state::Step;
 
@@ -53,34 +54,35 @@ pub fn first_round(input: Input, whole: &Plan) -> Plan {
         if let Some(first) = before.iter().find(is_held) {
             summary.held = Some(Held::After((*first).clone()));
         } else {
-            let mut firsts: Vec<_> = round
-                .graph
-                .node_indices()
-                .filter(|node| {
-                    round.graph[*node]
-                        .packages()
-                        .any(|name| before.contains(name))
-                })
-                .collect();
-            for step in prompts
-                .iter()
-                .filter(|step| step.package.as_ref() == Some(name))
-            {
-                let request = step
-                    .hook()
-                    .map(|hook| crate::consent::Request::to_run(name, hook));
-                summary
-                    .requests
-                    .extend(request.filter(|request| !input.granted.covers(request)));
-                let node = round.graph.add_node((*step).clone());
-                for first in std::mem::replace(&mut firsts, vec![node]) {
-                    round.graph.add_edge(first, node, ());
+            let mut own = prompts.clone();
+            own.retain(|step| step.package.as_ref() == Some(name));
+            for hook in own.iter().filter_map(|step| step.hook()) {
+                let request = Request::to_run(name, hook);
+                if !input.granted.covers(&request) {
+                    summary.requests.push(request);
                 }
             }
+            add_after(&mut round, &before, &own);
         }
         round.packages.insert(name.clone(), summary);
     }
     round
+}
+
+/// Adds steps that run one by one, once all the steps of the packages `before` are done.
+fn add_after(round: &mut Plan, before: &BTreeSet<&Name>, steps: &[&Step]) {
+    let mut firsts = Vec::from_iter(round.graph.node_indices());
+    firsts.retain(|node| {
+        round.graph[*node]
+            .packages()
+            .any(|name| before.contains(name))
+    });
+    for step in steps {
+        let node = round.graph.add_node((*step).clone());
+        for first in std::mem::replace(&mut firsts, vec![node]) {
+            round.graph.add_edge(first, node, ());
+        }
+    }
 }
 
 /// The packages that one comes after, directly or not.

@@ -379,13 +379,7 @@ impl Tracker<'_> {
         }
         let is_taken = self.tracked.packages[package].folder.takes(from)?;
         if !is_taken && !is_dropping(from.name()) {
-            let shown = self.shown_source(&self.tracked.packages[package], from);
-            return Err(Error::new(format!(
-                "its source would be {shown}, which git ignores or the package leaves out"
-            ))
-            .hint(format!(
-                "see `git check-ignore -v {shown}`, and `include` and `exclude` of `{package}`"
-            )));
+            return Err(self.left_out(package, from));
         }
         self.write_new_source(package, from, source)?;
         if !is_taken
@@ -397,6 +391,17 @@ impl Tracker<'_> {
         }
         self.take(package, place);
         Ok(())
+    }
+
+    /// The error for a source that its package would not have.
+    fn left_out(&self, package: &Name, from: &TreePath) -> Error {
+        let shown = self.shown_source(&self.tracked.packages[package], from);
+        Error::new(format!(
+            "its source would be {shown}, which git ignores or the package leaves out"
+        ))
+        .hint(format!(
+            "see `git check-ignore -v {shown}`, and `include` and `exclude` of `{package}`"
+        ))
     }
 
     pub(super) fn write_new_source(

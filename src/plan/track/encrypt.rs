@@ -1,21 +1,19 @@
 //! Tracks files whose sources are encrypted. Their plain bytes go nowhere but into the cipher.
 
+use serde_json::{Map, Value as Data};
+
 use super::adopt::{Destination, as_template};
 use super::rules::rule;
-use super::source_step;
 use super::{NamedPath, Tracker};
-use crate::claims::Decrypted;
-use crate::claims::Provenance;
+use crate::claims::{Decrypted, Provenance};
 use crate::document::TextFile;
-use crate::model::Name;
 use crate::model::{
-    Entry, Error, FileKind, FileState, Place, Result, Secret, SecretBytes, TreePath,
+    Entry, Error, FileKind, FileState, Name, Place, Result, Secret, SecretBytes, TreePath,
 };
+use crate::plan::project_files::source_step;
 use crate::project::{ENCRYPTED_ENDING, Mode, rule_edits};
-use crate::state::Reason;
-use crate::state::{self, AgeKeys};
+use crate::state::{self, AgeKeys, Reason};
 use crate::sys::fs;
-use serde_json::{Map, Value as Data};
 
 impl Tracker<'_> {
     /// A file that is not tracked yet.

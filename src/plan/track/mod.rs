@@ -12,11 +12,12 @@ use std::collections::BTreeSet;
 use camino::{Utf8Component, Utf8Path};
 
 use super::Focus;
+use super::project_files::source_step;
 use crate::context::Context;
 use crate::model::{Error, FileKind, FileState, Name, Place, Result};
 use crate::observe::{PackageReader, Tracked};
 use crate::project::{Mode, Project};
-use crate::state::{Action, FileChange, Reason, Step};
+use crate::state::Reason;
 use crate::sys::{Seen, Walker};
 
 #[derive(Clone, Copy, Default)]
@@ -202,28 +203,6 @@ impl<'a> Tracker<'a> {
             .before
             .push(source_step(place, why, found, Some(wanted)));
         Ok(())
-    }
-}
-
-fn source_step(
-    place: Place,
-    why: Reason,
-    found: Option<FileState>,
-    wanted: Option<FileState>,
-) -> Step {
-    let name = place.to_string();
-    let change = FileChange {
-        place,
-        why,
-        found,
-        stamp: None,
-        wanted,
-        prior: None,
-        record: None,
-    };
-    Step {
-        package: None,
-        action: Action::Project(name, Box::new(change)),
     }
 }
 

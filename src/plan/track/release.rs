@@ -2,9 +2,10 @@
 
 use std::collections::BTreeSet;
 
-use super::{NamedPath, Tracker, copy_of, source_step};
+use super::{NamedPath, Tracker, copy_of};
 use crate::claims::Provenance;
 use crate::model::{Change, Error, FileKind, FileState, Name, Place, Result, TreePath};
+use crate::plan::project_files::source_step;
 use crate::project::{HookName, edit, rule_edits};
 use crate::state::{Action, Edit, FileChange, FolderChange, PartChange, Reason, Step};
 use crate::sys::{Seen, Walker};
@@ -114,6 +115,17 @@ impl Tracker<'_> {
                 .push(Step::new(name, Action::Checkout(vec![forget])));
             return self.delete_source(name, from, found.as_ref());
         }
+        self.replace_link(name, from, source, forget)
+    }
+
+    /// Puts a copy of `source` where its link is. `forget` is the change that only drops the link from the record.
+    fn replace_link(
+        &mut self,
+        name: &Name,
+        from: &TreePath,
+        source: Place,
+        forget: FileChange,
+    ) -> Result<()> {
         let is_folder = self.look(&source)? == Seen::Folder;
         let sources = if is_folder {
             Walker::new(&self.cx.roots).descend(&source)?
@@ -128,7 +140,7 @@ impl Tracker<'_> {
             };
             let change = if is_folder {
                 FileChange {
-                    place: place.join(rest),
+                    place: forget.place.join(rest),
                     why: Reason::New,
                     found: None,
                     prior: None,

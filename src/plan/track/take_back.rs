@@ -102,12 +102,7 @@ impl Tracker<'_> {
                 Provenance::Copy(_) | Provenance::Decrypted(_) | Provenance::Seed(_)
             )
         {
-            return Err(Error::new(format!(
-                "it is made from {shown}, so an edit does not map back"
-            ))
-            .hint(format!(
-                "edit {shown} instead, then run `epm sync --force {place}`"
-            )));
+            return Err(does_not_map_back(place, &shown));
         }
         if placed.is_some_and(|placed| placed.after_hooks != AfterHooks::AsClaimed)
             && !self.options.force
@@ -124,21 +119,7 @@ impl Tracker<'_> {
             self.take(name, place);
             return Ok(());
         }
-        let mut wanted = copy_of(found);
-        // A mode that the rule sets is not the source's.
-        if claim.state.permissions.is_some()
-            && let Some(source) = source
-            && source.kind != FileKind::Link
-            && found.entry.kind != FileKind::Link
-        {
-            wanted = FileState::new(
-                Entry {
-                    kind: source.kind,
-                    ..found.entry.clone()
-                },
-                None,
-            );
-        }
+        let wanted = as_source(found, claim, source);
         self.write_source(&package.source(from), wanted)?;
         self.take(name, place);
         Ok(())
@@ -225,13 +206,7 @@ impl Tracker<'_> {
             real.as_ref()
                 .and_then(|real| Some((real, tree.get(real.as_str())?))),
         ) else {
-            return Err(Error::new(format!(
-                "it is made from {shown}, so an edit does not map back"
-            ))
-            .hint(format!(
-                "edit {shown} instead, then run `epm sync --force {}`",
-                edited[0].file
-            )));
+            return Err(does_not_map_back(&edited[0].file, &shown));
         };
         if edited.iter().any(|part| {
             self.recorded(part)
@@ -304,4 +279,29 @@ fn with_entries(
             .map_err(failed)?;
     }
     Ok(fragment.text().to_owned())
+}
+
+fn does_not_map_back(place: &Place, source: &str) -> Error {
+    Error::new(format!(
+        "it is made from {source}, so an edit does not map back"
+    ))
+    .hint(format!(
+        "edit {source} instead, then run `epm sync --force {place}`"
+    ))
+}
+
+/// An edited file as its source is to be. A mode that the rule sets is not the source's.
+fn as_source(found: &FileState, claim: &FileClaim, source: Option<&Entry>) -> FileState {
+    if claim.state.permissions.is_some()
+        && let Some(source) = source
+        && source.kind != FileKind::Link
+        && found.entry.kind != FileKind::Link
+    {
+        let entry = Entry {
+            kind: source.kind,
+            ..found.entry.clone()
+        };
+        return FileState::new(entry, None);
+    }
+    copy_of(found)
 }
