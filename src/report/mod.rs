@@ -6,6 +6,7 @@ pub mod changes;
 mod changes_of_plan;
 mod changes_text;
 pub mod components;
+mod conflicts_text;
 pub mod diff;
 pub mod dot;
 pub mod error;
