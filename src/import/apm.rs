@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use serde_json::{Map, Value, json};
 
-use super::upstream::{self, Draft};
+use super::upstream::{self, PackageDraft};
 use super::{Imported, Importer, OldSetup, Sign};
 use crate::formats::{Dependency, DependencySource, Manifest, Node, apm};
 use crate::model::{Entry, Error, FileState, Reference, Result, TreePath};
@@ -98,7 +98,7 @@ fn read(setup: &OldSetup, imported: &mut Imported) -> Result<()> {
     if setup.has(".apm") {
         let keys = json!({ "path": setup.written("."), "include": ["/.apm"], "format": "apm" });
         drafts.push((
-            Draft::new(
+            PackageDraft::new(
                 &root.get("name").text().unwrap_or("own".to_owned()),
                 keys,
                 file.locate(0),
@@ -133,7 +133,7 @@ fn listed_package(
     node: &Node,
     locked: &[Node],
     tools: &BTreeSet<String>,
-) -> Result<Option<(Draft, BTreeSet<String>)>> {
+) -> Result<Option<(PackageDraft, BTreeSet<String>)>> {
     imported.leave_out_other_keys(
         node,
         &[
@@ -332,7 +332,7 @@ fn package(
     node: &Node,
     dependency: Result<Dependency>,
     locked: &[Node],
-) -> Result<Option<Draft>> {
+) -> Result<Option<PackageDraft>> {
     let at = node.site.location();
     let dependency = match dependency {
         Ok(dependency) => dependency,
@@ -347,12 +347,12 @@ fn package(
     };
     let name = dependency.name.as_str();
     let mut draft = match &dependency.origin {
-        DependencySource::Git(url) => Draft::of_repo(setup, name, url, at),
+        DependencySource::Git(url) => PackageDraft::of_repo(setup, name, url, at),
         DependencySource::Beside(path) if path.starts_with('~') => {
-            Draft::new(name, json!({ "path": path }), at)
+            PackageDraft::new(name, json!({ "path": path }), at)
         }
         DependencySource::Beside(path) => {
-            Draft::new(name, json!({ "path": setup.written(path) }), at)
+            PackageDraft::new(name, json!({ "path": setup.written(path) }), at)
         }
         _ => unreachable!("a dependency of APM is a repo or a folder"),
     };
@@ -384,7 +384,7 @@ fn package(
 
 fn follow(
     setup: &OldSetup,
-    draft: &mut Draft,
+    draft: &mut PackageDraft,
     dependency: &Dependency,
     entry: Option<&Node>,
 ) -> Result<()> {
@@ -410,7 +410,7 @@ fn follow(
 }
 
 /// Writes the servers that the manifest defines to a folder, which is their package.
-fn own_servers(imported: &mut Imported, nodes: &[Node]) -> Option<Draft> {
+fn own_servers(imported: &mut Imported, nodes: &[Node]) -> Option<PackageDraft> {
     const COPIED: [&str; 5] = ["command", "args", "env", "url", "headers"];
     let mut servers = Map::new();
     for node in nodes {
@@ -453,7 +453,7 @@ fn own_servers(imported: &mut Imported, nodes: &[Node]) -> Option<Draft> {
     imported
         .sources
         .insert(path, FileState::new(Entry::file(text), None));
-    Some(Draft::new(
+    Some(PackageDraft::new(
         SERVERS,
         json!({ "path": SERVERS, "format": "folder" }),
         nodes[0].site.location(),

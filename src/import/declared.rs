@@ -8,13 +8,13 @@ use super::writing::inline;
 pub const RELEASE_KEYS: [&str; 5] = ["version", "tag_prefix", "tag", "branch", "rev"];
 
 /// Something that a declared package does not have.
-pub struct Lack {
+pub struct Omission {
     pub what: String,
     /// With the text to write.
     pub advice: String,
 }
 
-pub fn lacks(old: &Value, keys: &Map<String, Value>) -> Vec<Lack> {
+pub fn lacks(old: &Value, keys: &Map<String, Value>) -> Vec<Omission> {
     let mut lacks = Vec::new();
     for (key, value) in keys {
         // With no selection and no group, a package has everything, on every machine.
@@ -26,7 +26,7 @@ pub fn lacks(old: &Value, keys: &Map<String, Value>) -> Vec<Lack> {
     lacks
 }
 
-fn compare(key: &str, old: &Value, new: &Value, lacks: &mut Vec<Lack>) {
+fn compare(key: &str, old: &Value, new: &Value, lacks: &mut Vec<Omission>) {
     match new {
         _ if old == new || new.is_null() => {}
         Value::Object(table) if key == "hooks" => {
@@ -48,14 +48,14 @@ fn compare(key: &str, old: &Value, new: &Value, lacks: &mut Vec<Lack>) {
                     )
                 };
                 if !is_there {
-                    lacks.push(Lack {
+                    lacks.push(Omission {
                         what,
                         advice: format!("add to its `{key}`: {}", inline(item)),
                     });
                 }
             }
         }
-        _ => lacks.push(Lack {
+        _ => lacks.push(Omission {
             what: format!("this value of `{key}`"),
             advice: format!("give it {key} = {}", inline(new)),
         }),

@@ -5,7 +5,7 @@ use std::fmt::Display;
 
 use serde_json::{Map, Value};
 
-use super::declared::{self, Lack, RELEASE_KEYS};
+use super::declared::{self, Omission, RELEASE_KEYS};
 use super::notation::{first_free, name_or};
 use super::writing::inline;
 use crate::formats::Node;
@@ -22,7 +22,7 @@ const IDENTITY: [&str; 6] = ["git", "path", "url", "subdir", "to", "when"];
 pub struct Imported {
     pub packages: Vec<NewPackage>,
     /// Keys of the other tables of `epm.toml`, such as `vars`, with where each comes from.
-    pub(super) settings: Vec<Setting>,
+    pub(super) settings: Vec<NewSetting>,
     /// This machine's answers to `[ask]`, as `--var` would give them.
     pub answers: Vec<(String, String)>,
     /// New files of the project, by their paths from it.
@@ -49,7 +49,7 @@ pub struct NewPackage {
     pub from: Location,
 }
 
-pub(super) struct Setting {
+pub(super) struct NewSetting {
     pub table: &'static str,
     pub key: String,
     pub value: Value,
@@ -128,7 +128,7 @@ impl Imported {
 
     fn compare(&mut self, name: &Name, keys: &Map<String, Value>, from: &Location) {
         let old = self.existing[name].clone();
-        for Lack { what, advice } in declared::lacks(&old, keys) {
+        for Omission { what, advice } in declared::lacks(&old, keys) {
             self.leave_out(
                 from.clone(),
                 format!("{what}, since `{name}` is declared already without it"),
@@ -183,7 +183,7 @@ impl Imported {
 
     /// Sets a key of `[project]`, `[vars]`, `[ask]` or `[secrets]`.
     pub(super) fn set(&mut self, table: &'static str, key: &str, value: Value, from: Location) {
-        self.settings.push(Setting {
+        self.settings.push(NewSetting {
             table,
             key: key.to_owned(),
             value,

@@ -42,7 +42,7 @@ pub(super) fn is_home_name(undotted: &str) -> bool {
 
 /// One rule to be.
 #[derive(Clone)]
-pub(super) struct Link {
+pub(super) struct LinkRule {
     /// From the old folder.
     pub from: TreePath,
     /// As `epm.toml` writes it.
@@ -51,7 +51,7 @@ pub(super) struct Link {
     pub when: Option<Value>,
 }
 
-impl Link {
+impl LinkRule {
     pub fn new(from: &TreePath, to: &str, mode: Mode) -> Self {
         Self {
             from: from.clone(),
@@ -72,7 +72,7 @@ impl Link {
     }
 
     /// Whether the other link only repeats a part of this one, in whatever mode.
-    fn covers(&self, other: &Link) -> bool {
+    fn covers(&self, other: &LinkRule) -> bool {
         self.when == other.when && self.destination_of(&other.from).as_ref() == Some(&other.to)
     }
 
@@ -94,7 +94,7 @@ impl Link {
 
 /// The links of all that a folder holds, with `whole` in place of those that it stands for. They stay as they
 /// are if any of them has another name or condition than `whole` would give it.
-pub(super) fn as_one_rule(mut whole: Link, mut parts: Vec<Link>) -> Vec<Link> {
+pub(super) fn as_one_rule(mut whole: LinkRule, mut parts: Vec<LinkRule>) -> Vec<LinkRule> {
     let has = |mode| parts.iter().any(|part| part.mode == mode);
     if !parts.iter().all(|part| whole.covers(part)) || !(has(Mode::Link) || has(Mode::Copy)) {
         return parts;
@@ -204,7 +204,7 @@ pub(super) struct LinkedFolder {
     pub name: String,
     /// From the old folder, as are the paths of `exclude`.
     pub folder: TreePath,
-    pub links: Vec<Link>,
+    pub links: Vec<LinkRule>,
     /// Rules that have no source.
     pub other_rules: Vec<Value>,
     pub exclude: Vec<TreePath>,
@@ -232,11 +232,16 @@ impl LinkedFolder {
     }
 
     /// The globs that leave `paths` out of a package at `folder`, as far as one of `links` would take them.
-    fn globs(&self, folder: &TreePath, links: &[Link], paths: &[TreePath]) -> Option<Vec<String>> {
+    fn globs(
+        &self,
+        folder: &TreePath,
+        links: &[LinkRule],
+        paths: &[TreePath],
+    ) -> Option<Vec<String>> {
         let mut globs = Vec::new();
         for path in paths {
             let is_taken =
-                |link: &Link| link.mode != Mode::LinkFolder && path.below(&link.from).is_some();
+                |link: &LinkRule| link.mode != Mode::LinkFolder && path.below(&link.from).is_some();
             if let Some(rest) = path.below(folder)
                 && links.iter().any(is_taken)
             {
@@ -347,7 +352,7 @@ impl<'a> Linker<'a> {
         imported: &mut Imported,
         submodule: &Submodule,
         package: &LinkedFolder,
-        own: &[Link],
+        own: &[LinkRule],
     ) -> Result<Name> {
         let path = &submodule.path;
         let is_excluded = package
@@ -361,11 +366,11 @@ impl<'a> Linker<'a> {
             exclude.push(path.join(".gitignore").expect("it is a plain name"));
         }
 
-        let mut links: Vec<Link> = Vec::new();
+        let mut links: Vec<LinkRule> = Vec::new();
         for link in &package.links {
             let mut link = match link.destination_of(path) {
                 Some(_) if is_excluded => continue,
-                Some(to) => Link {
+                Some(to) => LinkRule {
                     from: path.clone(),
                     to,
                     ..link.clone()
@@ -382,7 +387,7 @@ impl<'a> Linker<'a> {
             {
                 link.mode = Mode::LinkFolder;
             }
-            let shows_it = |other: &Link| other.mode == Mode::LinkFolder && other.covers(&link);
+            let shows_it = |other: &LinkRule| other.mode == Mode::LinkFolder && other.covers(&link);
             if !own.iter().chain(&links).any(shows_it) {
                 links.retain(|other| other.to != link.to || other.when != link.when);
                 links.push(link);
@@ -403,11 +408,11 @@ impl<'a> Linker<'a> {
 mod tests {
     use super::*;
 
-    fn link(from: &str, to: &str, mode: Mode) -> Link {
-        Link::new(&TreePath::parse(from).unwrap(), to, mode)
+    fn link(from: &str, to: &str, mode: Mode) -> LinkRule {
+        LinkRule::new(&TreePath::parse(from).unwrap(), to, mode)
     }
 
-    fn destinations(parts: Vec<Link>) -> Vec<String> {
+    fn destinations(parts: Vec<LinkRule>) -> Vec<String> {
         let links = as_one_rule(link("vim", "~/.vim", Mode::Link), parts);
         links.into_iter().map(|link| link.to).collect()
     }

@@ -6,7 +6,7 @@ use serde_json::json;
 use sha2::Digest;
 
 use super::layout::{self, Globs, Layout, matches};
-use super::upstream::{self, Draft};
+use super::upstream::{self, PackageDraft};
 use super::{Imported, Importer, OldSetup, Sign};
 use crate::formats::Node;
 use crate::model::hash::hex;
@@ -24,7 +24,7 @@ const FILE: &str = "peru.yaml";
 const RULE_KEYS: [&str; 6] = ["copy", "move", "drop", "pick", "executable", "export"];
 const BY_HAND: &str = "declare it by hand, or keep its files in the repo";
 
-struct Module<'a> {
+struct PeruModule<'a> {
     kind: &'a str,
     name: &'a str,
     node: Node<'a>,
@@ -39,7 +39,7 @@ fn read(setup: &OldSetup, imported: &mut Imported) -> Result<()> {
     let (mut modules, mut rules) = (BTreeMap::new(), BTreeMap::new());
     for (key, node) in root.entries() {
         match key.split(' ').collect::<Vec<_>>()[..] {
-            [kind, "module", name] => _ = modules.insert(name, Module { kind, name, node }),
+            [kind, "module", name] => _ = modules.insert(name, PeruModule { kind, name, node }),
             ["rule", name] => {
                 imported.leave_out_other_keys(&node, &RULE_KEYS);
                 rules.insert(name, node);
@@ -106,7 +106,7 @@ fn import(
     setup: &OldSetup,
     imported: &mut Imported,
     name: &str,
-    module: &Module,
+    module: &PeruModule,
     steps: &[&Node],
     folder: &Node,
 ) -> Result<()> {
@@ -163,22 +163,26 @@ fn import(
 }
 
 /// `None` for a module that has no files.
-fn source(setup: &OldSetup, imported: &mut Imported, module: &Module) -> Result<Option<Draft>> {
+fn source(
+    setup: &OldSetup,
+    imported: &mut Imported,
+    module: &PeruModule,
+) -> Result<Option<PackageDraft>> {
     let (node, at) = (&module.node, module.node.site.location());
     let (draft, own_keys): (_, &[&str]) = match module.kind {
         "git" => (
-            Draft::of_repo(setup, module.name, &node.required("url")?, at),
+            PackageDraft::of_repo(setup, module.name, &node.required("url")?, at),
             &["url", "rev", "reup", "submodules"],
         ),
         "curl" => {
-            let mut draft = Draft::of_download(module.name, &node.required("url")?, at)?;
+            let mut draft = PackageDraft::of_download(module.name, &node.required("url")?, at)?;
             if !node.get("unpack").exists() {
                 draft.keys["unpack"] = false.into();
             }
             (draft, &["url", "sha1", "filename", "unpack"])
         }
         "cp" | "rsync" => (
-            Draft::new(
+            PackageDraft::new(
                 module.name,
                 json!({ "path": setup.written(&node.required("path")?) }),
                 at,
@@ -202,8 +206,8 @@ fn source(setup: &OldSetup, imported: &mut Imported, module: &Module) -> Result<
 fn fetch(
     setup: &OldSetup,
     imported: &mut Imported,
-    module: &Module,
-    draft: &mut Draft,
+    module: &PeruModule,
+    draft: &mut PackageDraft,
     subdir: &TreePath,
 ) -> Result<Layout> {
     let node = &module.node;
@@ -235,7 +239,7 @@ fn fetch(
 }
 
 /// `rev` is where a module is, and `reup` what it follows.
-fn follow(setup: &OldSetup, node: &Node, draft: &mut Draft) -> Result<()> {
+fn follow(setup: &OldSetup, node: &Node, draft: &mut PackageDraft) -> Result<()> {
     match (node.get("rev").text(), node.get("reup").text()) {
         (Some(rev), Some(reup)) if let Ok(commit) = rev.parse() => {
             draft.commit = Some(commit);
@@ -251,7 +255,7 @@ fn follow(setup: &OldSetup, node: &Node, draft: &mut Draft) -> Result<()> {
 }
 
 /// The SHA-256 of a download that has this SHA-1.
-fn checked_sha256(setup: &OldSetup, draft: &Draft, sha1: &str) -> Result<String> {
+fn checked_sha256(setup: &OldSetup, draft: &PackageDraft, sha1: &str) -> Result<String> {
     let mut packed = draft.clone();
     packed.keys["unpack"] = false.into();
     let tree = packed.read(setup, Parts::all())?.tree;

@@ -8,7 +8,7 @@ use camino::Utf8PathBuf;
 use serde_json::json;
 use sha2::Digest;
 
-use super::upstream::{self, Draft};
+use super::upstream::{self, PackageDraft};
 use super::{Imported, Importer, OldSetup, Sign};
 use crate::document::TextFile;
 use crate::formats::{Dialect, Markdown, Node, slug};
@@ -31,7 +31,7 @@ const FILE: &str = "skills-lock.json";
 const NOT_COPIED: [&str; 3] = ["metadata.json", "__pycache__", "__pypackages__"];
 const BY_HAND: &str = "keep its folder in the repo, or add its source with `epm add`";
 
-struct Skill<'a> {
+struct LockedSkill<'a> {
     name: &'a str,
     node: Node<'a>,
     /// Each tool that has it, and where, from the old folder.
@@ -39,8 +39,8 @@ struct Skill<'a> {
 }
 
 /// A skill as its source has it.
-struct Located<'a> {
-    skill: &'a Skill<'a>,
+struct FoundSkill<'a> {
+    skill: &'a LockedSkill<'a>,
     folder: TreePath,
     /// `None` in a source that is a folder.
     commit: Option<ObjectId>,
@@ -57,7 +57,7 @@ fn read(setup: &OldSetup, imported: &mut Imported) -> Result<()> {
             .hint("import a file that `npx skills` has written"));
     }
     let folders = tool_folders(setup)?;
-    let mut sources: BTreeMap<_, Vec<Skill>> = BTreeMap::new();
+    let mut sources: BTreeMap<_, Vec<LockedSkill>> = BTreeMap::new();
     for (name, node) in root.get("skills").entries() {
         let mut installed = BTreeMap::new();
         for (tool, folder) in &folders {
@@ -67,7 +67,7 @@ fn read(setup: &OldSetup, imported: &mut Imported) -> Result<()> {
             }
         }
         let source = ["sourceType", "source", "sourceUrl", "ref"].map(|key| node.get(key).text());
-        sources.entry(source).or_default().push(Skill {
+        sources.entry(source).or_default().push(LockedSkill {
             name,
             node,
             installed,
@@ -138,7 +138,7 @@ fn folder_name(skill: &str) -> String {
         .to_owned()
 }
 
-fn source(setup: &OldSetup, node: &Node) -> Result<Draft> {
+fn source(setup: &OldSetup, node: &Node) -> Result<PackageDraft> {
     let (source, at) = (node.required("source")?, node.site.location());
     let parts: Vec<&str> = source
         .trim_end_matches('/')
@@ -150,7 +150,7 @@ fn source(setup: &OldSetup, node: &Node) -> Result<Draft> {
         .to_lowercase();
     let address = match (&*node.required("sourceType")?, node.get("sourceUrl").text()) {
         ("local", _) => {
-            return Ok(Draft::new(
+            return Ok(PackageDraft::new(
                 parts[parts.len() - 1],
                 json!({ "path": setup.written(&source) }),
                 at,
@@ -167,7 +167,7 @@ fn source(setup: &OldSetup, node: &Node) -> Result<Draft> {
         }
         (kind, _) => return Err(Error::new(format!("epm has no source like `{kind}`"))),
     };
-    Ok(Draft::of_repo(setup, &name, &address, at))
+    Ok(PackageDraft::of_repo(setup, &name, &address, at))
 }
 
 /// The packages that give a source's skills, each with its tools. It is one, unless the skills differ in their
@@ -175,9 +175,9 @@ fn source(setup: &OldSetup, node: &Node) -> Result<Draft> {
 fn packages(
     setup: &OldSetup,
     imported: &mut Imported,
-    mut draft: Draft,
-    skills: &[Skill],
-) -> Result<Vec<(Draft, BTreeSet<String>)>> {
+    mut draft: PackageDraft,
+    skills: &[LockedSkill],
+) -> Result<Vec<(PackageDraft, BTreeSet<String>)>> {
     let (tree, located) = match locate(setup, imported, &mut draft, skills) {
         Ok(found) => found,
         Err(error) => {
@@ -185,7 +185,7 @@ fn packages(
             return draft.give_up(imported, error).map(|()| Vec::new());
         }
     };
-    let mut groups: BTreeMap<_, Vec<&Located>> = BTreeMap::new();
+    let mut groups: BTreeMap<_, Vec<&FoundSkill>> = BTreeMap::new();
     for each in &located {
         let mut tools: BTreeSet<String> = each.skill.installed.keys().cloned().collect();
         if tools.is_empty() {
@@ -199,7 +199,7 @@ fn packages(
     }
     let mut drafts = Vec::new();
     for ((commit, subdir, tools), group) in groups {
-        let mut draft = Draft {
+        let mut draft = PackageDraft {
             commit,
             at: group[0].skill.node.site.location(),
             ..draft.clone()
@@ -262,9 +262,9 @@ fn subdir_for(tree: &Tree, folder: &TreePath) -> TreePath {
 fn locate<'a>(
     setup: &OldSetup,
     imported: &mut Imported,
-    draft: &mut Draft,
-    skills: &'a [Skill<'a>],
-) -> Result<(Tree, Vec<Located<'a>>)> {
+    draft: &mut PackageDraft,
+    skills: &'a [LockedSkill<'a>],
+) -> Result<(Tree, Vec<FoundSkill<'a>>)> {
     if let Some(name) = skills[0].node.get("ref").text()
         && draft.keys.get("git").is_some()
     {
@@ -281,7 +281,7 @@ fn locate<'a>(
             .map(|path| path.parent());
         let now = folder_of(setup, &tree, skill, named.as_ref())?;
         let found = match (&now, named.or(now.clone())) {
-            (Some(folder), _) if skill.is_in(setup, &tree, folder)? => Some(Located {
+            (Some(folder), _) if skill.is_in(setup, &tree, folder)? => Some(FoundSkill {
                 skill,
                 folder: folder.clone(),
                 commit: draft.commit,
@@ -298,7 +298,7 @@ fn locate<'a>(
                 } else {
                     setup.cx.ui.warn(&format!("the skill `{name}` has changed since it was locked, and is taken as it is now"));
                 }
-                located.push(Located {
+                located.push(FoundSkill {
                     skill,
                     folder,
                     commit: draft.commit,
@@ -332,10 +332,10 @@ fn locate<'a>(
 /// The newest commit that has the skill as it was installed.
 fn search<'a>(
     setup: &OldSetup,
-    draft: &Draft,
-    skill: &'a Skill<'a>,
+    draft: &PackageDraft,
+    skill: &'a LockedSkill<'a>,
     folder: TreePath,
-) -> Result<Option<Located<'a>>> {
+) -> Result<Option<FoundSkill<'a>>> {
     let Some(tip) = draft.commit else {
         return Ok(None);
     };
@@ -352,7 +352,7 @@ fn search<'a>(
     };
     for (age, commit) in states {
         if is_at(setup, draft, skill, &folder, commit)? {
-            return Ok(Some(Located {
+            return Ok(Some(FoundSkill {
                 skill,
                 folder,
                 commit: Some(commit),
@@ -365,8 +365,8 @@ fn search<'a>(
 
 fn is_at(
     setup: &OldSetup,
-    draft: &Draft,
-    skill: &Skill,
+    draft: &PackageDraft,
+    skill: &LockedSkill,
     folder: &TreePath,
     commit: ObjectId,
 ) -> Result<bool> {
@@ -388,7 +388,7 @@ fn is_at(
 fn folder_of(
     setup: &OldSetup,
     tree: &Tree,
-    skill: &Skill,
+    skill: &LockedSkill,
     named: Option<&TreePath>,
 ) -> Result<Option<TreePath>> {
     let mut heads: Vec<_> = tree
@@ -415,7 +415,7 @@ fn folder_of(
     Ok(None)
 }
 
-impl Skill<'_> {
+impl LockedSkill<'_> {
     /// The folder that has its files, if they are on this machine.
     fn copy(&self, setup: &OldSetup) -> Option<Utf8PathBuf> {
         self.installed

@@ -19,7 +19,7 @@ use crate::source::{Coverage, Demand, GitRepo, Providers, Upstream};
 
 /// A package in the making.
 #[derive(Clone)]
-pub(super) struct Draft {
+pub(super) struct PackageDraft {
     pub name: String,
     /// An object, which starts with the keys of the source.
     pub keys: Value,
@@ -27,7 +27,7 @@ pub(super) struct Draft {
     pub at: Location,
 }
 
-impl Draft {
+impl PackageDraft {
     pub fn new(name: &str, keys: Value, at: Location) -> Self {
         Self {
             name: name.to_owned(),
@@ -196,7 +196,7 @@ impl Draft {
 pub(super) fn declare_for_tools(
     setup: &OldSetup,
     imported: &mut Imported,
-    drafts: Vec<(Draft, BTreeSet<String>)>,
+    drafts: Vec<(PackageDraft, BTreeSet<String>)>,
 ) {
     let mut usual: BTreeSet<String> = setup.project.settings.targets.iter().cloned().collect();
     if let Some(set) = imported

@@ -3,7 +3,7 @@
 use serde_json::json;
 
 use super::layout::{self, Globs, Layout, matchers, matches};
-use super::upstream::{self, Draft};
+use super::upstream::{self, PackageDraft};
 use super::{Imported, Importer, OldSetup, Sign};
 use crate::formats::{Manifest, Node};
 use crate::model::{Error, FileKind, Parts, Requirement, Result, TreePath};
@@ -45,7 +45,7 @@ const CONTENT_KEYS: [&str; 7] = [
 ];
 
 /// One of the `contents` of a directory.
-struct Contents<'a> {
+struct VendirEntry<'a> {
     setup: &'a OldSetup<'a>,
     node: Node<'a>,
     /// Its entry in the lockfile.
@@ -82,7 +82,7 @@ fn read(setup: &OldSetup, imported: &mut Imported) -> Result<()> {
                     .map_or_else(|_| "an entry".to_owned(), |to| format!("`{to}`")),
             );
             if let Err(error) = to.and_then(|to| {
-                Contents {
+                VendirEntry {
                     setup,
                     node,
                     locked,
@@ -133,7 +133,7 @@ fn entry_for<'a>(node: &Node, entries: &Node<'a>) -> Option<Node<'a>> {
         .find(|entry| path(entry) == path(node))
 }
 
-impl Contents<'_> {
+impl VendirEntry<'_> {
     fn import(&self, imported: &mut Imported) -> Result<()> {
         let Some(kind) = KINDS
             .into_iter()
@@ -157,7 +157,7 @@ impl Contents<'_> {
                         "forceHTTPBasicAuth",
                     ],
                 );
-                vec![Draft::of_repo(
+                vec![PackageDraft::of_repo(
                     self.setup,
                     self.to.name(),
                     &source.required("url")?,
@@ -166,7 +166,7 @@ impl Contents<'_> {
             }
             "http" => vec![self.download(imported, &source, &source.required("url")?)?],
             "githubRelease" => self.release(imported, &source)?,
-            "directory" => vec![Draft::new(
+            "directory" => vec![PackageDraft::new(
                 self.to.name(),
                 json!({ "path": self.setup.written(&source.required("path")?) }),
                 at,
@@ -186,7 +186,7 @@ impl Contents<'_> {
         Ok(())
     }
 
-    fn declare(&self, imported: &mut Imported, mut draft: Draft) -> Result<()> {
+    fn declare(&self, imported: &mut Imported, mut draft: PackageDraft) -> Result<()> {
         let root = self
             .node
             .get("newRootPath")
@@ -241,7 +241,7 @@ impl Contents<'_> {
         Ok(())
     }
 
-    fn fetch(&self, draft: &mut Draft, root: &TreePath) -> Result<Layout> {
+    fn fetch(&self, draft: &mut PackageDraft, root: &TreePath) -> Result<Layout> {
         let git = self.node.get("git");
         if !git.exists() {
             return draft.layout(self.setup, &TreePath::default(), Parts::all());
@@ -280,9 +280,9 @@ impl Contents<'_> {
         self.locked.as_ref()?.get(kind).get(key).text()
     }
 
-    fn download(&self, imported: &mut Imported, http: &Node, url: &str) -> Result<Draft> {
+    fn download(&self, imported: &mut Imported, http: &Node, url: &str) -> Result<PackageDraft> {
         imported.leave_out_other_keys(http, &["url", "sha256", "disableUnpack"]);
-        let mut draft = Draft::of_download(self.to.name(), url, self.node.site.location())?;
+        let mut draft = PackageDraft::of_download(self.to.name(), url, self.node.site.location())?;
         if let Some(sha256) = http.get("sha256").text() {
             draft.keys["sha256"] = sha256.into();
         }
@@ -299,7 +299,7 @@ impl Contents<'_> {
     }
 
     /// A package for each asset, since the same ones are taken on every platform.
-    fn release(&self, imported: &mut Imported, release: &Node) -> Result<Vec<Draft>> {
+    fn release(&self, imported: &mut Imported, release: &Node) -> Result<Vec<PackageDraft>> {
         // The lockfile of epm holds a checksum of each download, as the release's notes do for vendir.
         imported.leave_out_other_keys(
             release,
@@ -346,7 +346,7 @@ impl Contents<'_> {
             } else {
                 name
             };
-            let mut draft = Draft::of_download(package, &url, self.node.site.location())?;
+            let mut draft = PackageDraft::of_download(package, &url, self.node.site.location())?;
             if let Some(sha256) = release.get("checksums").get(name).text() {
                 draft.keys["sha256"] = sha256.into();
             }

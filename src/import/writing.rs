@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 
 use super::comments;
-use super::imported::{Imported, NewPackage, Setting};
+use super::imported::{Imported, NewPackage, NewSetting};
 use crate::document::{self, Document, Found, Scaffold, Slot, Syntax, SyntaxError};
 use crate::model::Result;
 use crate::project::{Project, edit};
@@ -19,7 +19,7 @@ pub fn with_settings(project: &Project, imported: &mut Imported) -> Result<Proje
             .hint("mend the file by hand, then import again")
     };
     let mut document = Document::parse(Syntax::Toml, &file.text).map_err(failed)?;
-    for Setting {
+    for NewSetting {
         table,
         key,
         value,

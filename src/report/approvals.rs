@@ -10,13 +10,13 @@ use crate::claims::Note;
 use crate::plan::Plan;
 
 #[derive(Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
-pub struct Approval {
+pub struct ApprovalLine {
     pub tool: String,
     pub action: &'static str,
 }
 
 /// `packages` hold what was done of the plan.
-pub(super) fn of(plan: &Plan, packages: &[PackageChanges]) -> BTreeSet<Approval> {
+pub(super) fn of(plan: &Plan, packages: &[PackageChanges]) -> BTreeSet<ApprovalLine> {
     let mut approvals = BTreeSet::new();
     for package in packages {
         let Some(planned) = plan.packages.get(&package.name) else {
@@ -33,7 +33,7 @@ pub(super) fn of(plan: &Plan, packages: &[PackageChanges]) -> BTreeSet<Approval>
             };
             let mut lines = package.files.iter().chain(&package.edits);
             if lines.any(|line| line.action != Verb::Remove && line.place.below(place).is_some()) {
-                approvals.insert(Approval {
+                approvals.insert(ApprovalLine {
                     tool: tool.clone(),
                     action,
                 });
@@ -43,7 +43,7 @@ pub(super) fn of(plan: &Plan, packages: &[PackageChanges]) -> BTreeSet<Approval>
     approvals
 }
 
-pub(super) fn write(approvals: &BTreeSet<Approval>, page: &mut Page) {
+pub(super) fn write(approvals: &BTreeSet<ApprovalLine>, page: &mut Page) {
     if approvals.is_empty() {
         return;
     }
@@ -51,7 +51,7 @@ pub(super) fn write(approvals: &BTreeSet<Approval>, page: &mut Page) {
         Tone::Hint,
         "Before the tools use all of it, unless you have done so:",
     );
-    for Approval { tool, action } in approvals {
+    for ApprovalLine { tool, action } in approvals {
         page.line(Tone::Plain, format_args!("  {tool}: {action}"));
     }
     page.end();

@@ -34,7 +34,7 @@ pub struct Changes {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub pins: Option<Vec<super::pins::MovedPin>>,
     #[serde(skip_serializing_if = "BTreeSet::is_empty")]
-    pub approvals: BTreeSet<super::approvals::Approval>,
+    pub approvals: BTreeSet<super::approvals::ApprovalLine>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub undid: Option<super::history::RunSummary>,
     /// What a command that is about files, and not packages, has done.

@@ -55,7 +55,7 @@ struct OfferedComponent {
 }
 
 /// One line of the picker.
-pub struct Choice {
+pub struct PickerLine {
     /// As `only` takes it.
     pub name: String,
     pub label: String,
@@ -148,8 +148,8 @@ impl Offer {
     }
 
     /// The plugins, if there are several, and then each component that can be installed.
-    pub fn choices(package: &Package) -> Vec<Choice> {
-        let choice = |kind: &str, name: String, description: Option<String>| Choice {
+    pub fn choices(package: &Package) -> Vec<PickerLine> {
+        let choice = |kind: &str, name: String, description: Option<String>| PickerLine {
             label: format!("{kind} {name}  {}", one_line(description.as_deref(), BRIEF)),
             name,
         };

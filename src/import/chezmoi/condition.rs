@@ -4,11 +4,11 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde_json::{Map, Value, json};
 
-use super::problem::{Attempt, Problem};
+use super::problem::{OrProblem, Problem};
 
 /// Something in which machines differ. Those that are only true or false have the one value [`YES`].
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Fact {
+pub enum MachineFact {
     IsWindows,
     /// Any system that is neither this nor Windows is Linux.
     IsMac,
@@ -29,34 +29,34 @@ const YES: &str = "true";
 
 /// A tree of decisions, with its facts in their order and no needless branch, so that equal sets are equal values.
 #[derive(Debug, Clone, PartialEq)]
-pub enum Condition {
+pub enum MachineSet {
     Always,
     Never,
     Depends {
-        fact: Fact,
-        cases: BTreeMap<String, Condition>,
-        otherwise: Box<Condition>,
+        fact: MachineFact,
+        cases: BTreeMap<String, MachineSet>,
+        otherwise: Box<MachineSet>,
     },
 }
 
 /// One step on a way through the tree: the fact has one of the values, or none of them.
 #[derive(Clone)]
 struct Decision<'a> {
-    fact: &'a Fact,
+    fact: &'a MachineFact,
     values: Vec<&'a str>,
     holds: bool,
 }
 
-impl Condition {
-    pub fn equals(fact: Fact, value: &str) -> Self {
+impl MachineSet {
+    pub fn equals(fact: MachineFact, value: &str) -> Self {
         Self::depends(fact, [(value.to_owned(), Self::Always)].into(), Self::Never)
     }
 
-    pub fn holds(fact: Fact) -> Self {
+    pub fn holds(fact: MachineFact) -> Self {
         Self::equals(fact, YES)
     }
 
-    fn depends(fact: Fact, mut cases: BTreeMap<String, Self>, otherwise: Self) -> Self {
+    fn depends(fact: MachineFact, mut cases: BTreeMap<String, Self>, otherwise: Self) -> Self {
         cases.retain(|_, case| *case != otherwise);
         if cases.is_empty() {
             return otherwise;
@@ -112,7 +112,7 @@ impl Condition {
     }
 
     /// What is left to decide once the tree's first fact is known.
-    fn given(&self, known: &Fact, value: Option<&String>) -> &Self {
+    fn given(&self, known: &MachineFact, value: Option<&String>) -> &Self {
         match self {
             Self::Depends {
                 fact,
@@ -127,10 +127,10 @@ impl Condition {
 
     /// The same on the systems that epm runs on.
     pub fn without_windows(&self) -> Self {
-        self.given(&Fact::IsWindows, None).clone()
+        self.given(&MachineFact::IsWindows, None).clone()
     }
 
-    pub fn facts(&self) -> BTreeSet<&Fact> {
+    pub fn facts(&self) -> BTreeSet<&MachineFact> {
         let Self::Depends {
             fact,
             cases,
@@ -149,14 +149,14 @@ impl Condition {
     /// The first reason for which no `when` can ask this.
     pub fn problem(&self) -> Option<&Problem> {
         self.facts().into_iter().find_map(|fact| match fact {
-            Fact::Unknown(problem, _) => Some(problem),
+            MachineFact::Unknown(problem, _) => Some(problem),
             _ => None,
         })
     }
 
     /// Values of `when`, of which exactly one holds on each machine of the set. Null stands for no `when`.
     /// `file` and `line` are those of what has the condition.
-    pub fn whens(&self, file: &str, line: usize) -> Attempt<Vec<Value>> {
+    pub fn whens(&self, file: &str, line: usize) -> OrProblem<Vec<Value>> {
         let condition = self.without_windows();
         if let Some(problem) = condition.problem() {
             return Err(problem.clone());
@@ -225,20 +225,20 @@ fn when(way: &[Decision]) -> Option<Value> {
             json!(values)
         };
         let (key, value, is_negated) = match fact {
-            Fact::IsMac => ("os", json!(if *holds { "macos" } else { "linux" }), false),
-            Fact::IsArm => (
+            MachineFact::IsMac => ("os", json!(if *holds { "macos" } else { "linux" }), false),
+            MachineFact::IsArm => (
                 "arch",
                 json!(if *holds { "aarch64" } else { "x86_64" }),
                 false,
             ),
-            Fact::Flag(name) => ("vars", json!({ name: holds }), false),
-            Fact::Variable(name) => ("vars", json!({ name: any }), !holds),
-            Fact::Environment(name) => ("env", json!({ name: any }), !holds),
-            Fact::IsSet(name) => ("env", json!(name), !holds),
-            Fact::HasProgram(name) => ("program", json!(name), !holds),
-            Fact::Distro => ("distro", any, !holds),
-            Fact::Host => ("host", any, !holds),
-            Fact::IsWindows | Fact::Unknown(..) => return None,
+            MachineFact::Flag(name) => ("vars", json!({ name: holds }), false),
+            MachineFact::Variable(name) => ("vars", json!({ name: any }), !holds),
+            MachineFact::Environment(name) => ("env", json!({ name: any }), !holds),
+            MachineFact::IsSet(name) => ("env", json!(name), !holds),
+            MachineFact::HasProgram(name) => ("program", json!(name), !holds),
+            MachineFact::Distro => ("distro", any, !holds),
+            MachineFact::Host => ("host", any, !holds),
+            MachineFact::IsWindows | MachineFact::Unknown(..) => return None,
         };
         let (key, value) = if is_negated {
             ("not", json!({ key: value }))
@@ -262,13 +262,13 @@ fn when(way: &[Decision]) -> Option<Value> {
 mod tests {
     use super::*;
 
-    fn host(name: &str) -> Condition {
-        Condition::equals(Fact::Host, name)
+    fn host(name: &str) -> MachineSet {
+        MachineSet::equals(MachineFact::Host, name)
     }
 
     #[test]
     fn alternatives_of_one_fact_are_a_list() {
-        let linux = Condition::holds(Fact::IsMac).not();
+        let linux = MachineSet::holds(MachineFact::IsMac).not();
         let whens = host("a").or(&host("b")).not().and(&linux).whens("f", 1);
         assert_eq!(
             whens.unwrap(),
@@ -278,7 +278,7 @@ mod tests {
 
     #[test]
     fn what_is_unknown_does_not_matter_where_both_branches_agree() {
-        let unknown = Condition::holds(Fact::Unknown(Problem::new("f", 1, "why"), 0));
+        let unknown = MachineSet::holds(MachineFact::Unknown(Problem::new("f", 1, "why"), 0));
         assert_eq!(
             unknown.and(&host("a")).or(&unknown.not().and(&host("a"))),
             host("a")

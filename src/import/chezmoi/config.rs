@@ -2,8 +2,8 @@
 
 use serde_json::{Value, json};
 
-use super::condition::Condition;
-use super::data::{self, Data, KeyPath, Question};
+use super::condition::MachineSet;
+use super::data::{self, Data, DataQuestion, KeyPath};
 use super::problem::{Problem, location};
 use super::template::{self, Atom, HOLE, Library, Line};
 use crate::document::{TextFile, yaml};
@@ -108,7 +108,7 @@ impl Config {
         data: &mut Data,
         imported: &mut Imported,
     ) {
-        let mut by_key: Vec<(KeyPath, Vec<Version>)> = Vec::new();
+        let mut by_key: Vec<(KeyPath, Vec<KeyVersion>)> = Vec::new();
         for statement in statements(file, lines) {
             let versions = match statement.versions(file) {
                 Ok(versions) => versions,
@@ -132,8 +132,8 @@ impl Config {
             let first = &versions[0];
             let everywhere = versions
                 .iter()
-                .fold(Condition::Never, |all, version| all.or(&version.condition));
-            let is_everywhere = everywhere.without_windows() == Condition::Always;
+                .fold(MachineSet::Never, |all, version| all.or(&version.condition));
+            let is_everywhere = everywhere.without_windows() == MachineSet::Always;
             let is_fixed = versions
                 .iter()
                 .all(|version| version.holes.is_empty() && version.value == first.value);
@@ -156,23 +156,23 @@ impl Config {
 }
 
 /// A value that a key has on some machines.
-struct Version {
-    condition: Condition,
+struct KeyVersion {
+    condition: MachineSet,
     value: Value,
     holes: Vec<Atom>,
     line: usize,
 }
 
 /// The lines that set one key, and those of the tables that it is in.
-struct Statement<'a> {
+struct ConfigStatement<'a> {
     headers: Vec<&'a Line>,
     lines: Vec<&'a Line>,
 }
 
 /// A template cannot be parsed before it is run, and may set a key in several branches, so each key is read alone.
-fn statements<'a>(file: &str, lines: &'a [Line]) -> Vec<Statement<'a>> {
+fn statements<'a>(file: &str, lines: &'a [Line]) -> Vec<ConfigStatement<'a>> {
     if file.contains(".json") {
-        return vec![Statement {
+        return vec![ConfigStatement {
             headers: Vec::new(),
             lines: lines.iter().collect(),
         }];
@@ -185,7 +185,7 @@ fn statements<'a>(file: &str, lines: &'a [Line]) -> Vec<Statement<'a>> {
     };
     let key = regex_lite::Regex::new(key).expect("the pattern is valid");
     let indent = |line: &Line| line.text.len() - line.text.trim_start().len();
-    let (mut statements, mut headers) = (Vec::<Statement>::new(), Vec::<&Line>::new());
+    let (mut statements, mut headers) = (Vec::<ConfigStatement>::new(), Vec::<&Line>::new());
     let mut list_indent = None;
     for line in lines {
         let text = line.text.trim();
@@ -200,7 +200,7 @@ fn statements<'a>(file: &str, lines: &'a [Line]) -> Vec<Statement<'a>> {
             if !is_toml {
                 headers.retain(|header| indent(header) < indent(line));
             }
-            statements.push(Statement {
+            statements.push(ConfigStatement {
                 headers: headers.clone(),
                 lines: vec![line],
             });
@@ -217,8 +217,8 @@ fn statements<'a>(file: &str, lines: &'a [Line]) -> Vec<Statement<'a>> {
     statements
 }
 
-impl Statement<'_> {
-    fn versions(&self, file: &str) -> Result<Vec<(KeyPath, Version)>, Problem> {
+impl ConfigStatement<'_> {
+    fn versions(&self, file: &str) -> Result<Vec<(KeyPath, KeyVersion)>, Problem> {
         // It is valid both bare and in a string.
         const STAND_IN: &str = "7700770077";
         let mut versions = Vec::new();
@@ -253,7 +253,7 @@ impl Statement<'_> {
                     };
                     versions.push((
                         path,
-                        Version {
+                        KeyVersion {
                             condition: variant.condition.clone(),
                             value,
                             holes,
@@ -267,9 +267,9 @@ impl Statement<'_> {
     }
 }
 
-fn question(file: &str, versions: &[Version], is_everywhere: bool) -> Question {
-    let prompt = |version: &Version| match &version.holes[..] {
-        [Atom::Prompt(question)] => Some(Question::clone(question)),
+fn question(file: &str, versions: &[KeyVersion], is_everywhere: bool) -> DataQuestion {
+    let prompt = |version: &KeyVersion| match &version.holes[..] {
+        [Atom::Prompt(question)] => Some(DataQuestion::clone(question)),
         _ => None,
     };
     let mut question = versions.iter().find_map(prompt).unwrap_or_default();
@@ -284,7 +284,7 @@ fn question(file: &str, versions: &[Version], is_everywhere: bool) -> Question {
         // A machine for which chezmoi sets no value must not need one.
         question.default = Some("".into());
     }
-    Question {
+    DataQuestion {
         file: file.to_owned(),
         line: versions[0].line,
         ..question
@@ -298,11 +298,11 @@ fn take_answers(own: &Value, file: &str, data: &Data) {
         if path.is_empty() || value.is_null() || (asked.is_none() && plain == Some(value)) {
             continue;
         }
-        let mut question = asked.unwrap_or_else(|| Question {
+        let mut question = asked.unwrap_or_else(|| DataQuestion {
             default: plain.cloned(),
             file: file.to_owned(),
             line: 1,
-            ..Question::default()
+            ..DataQuestion::default()
         });
         question
             .default

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde_json::{Map, Value, json};
 
-use super::condition::{Condition, Fact};
+use super::condition::{MachineFact, MachineSet};
 use super::problem::{Problem, location};
 use crate::import::Imported;
 use crate::model::error::Location;
@@ -48,11 +48,11 @@ pub struct Data {
     /// Where each key of `vars` is from.
     origins: BTreeMap<String, Location>,
     /// Reading a template may add to them.
-    questions: RefCell<BTreeMap<KeyPath, Question>>,
+    questions: RefCell<BTreeMap<KeyPath, DataQuestion>>,
 }
 
 #[derive(Debug, Clone, Default, PartialEq)]
-pub struct Question {
+pub struct DataQuestion {
     pub prompt: Option<String>,
     pub default: Option<Value>,
     /// This machine's.
@@ -68,7 +68,7 @@ pub struct Question {
 pub enum Datum {
     /// The name of the variable at the start of the path, and the value at its end.
     Plain(String, Value),
-    Asked(String, Box<Question>),
+    Asked(String, Box<DataQuestion>),
 }
 
 pub fn is_identifier(name: &str) -> bool {
@@ -151,11 +151,11 @@ impl Data {
             .try_fold(self.vars.get(first)?, |value, key| value.get(key))
     }
 
-    pub fn question(&self, path: &[String]) -> Option<Question> {
+    pub fn question(&self, path: &[String]) -> Option<DataQuestion> {
         self.questions.borrow().get(path).cloned()
     }
 
-    pub fn ask(&self, path: KeyPath, question: Question) {
+    pub fn ask(&self, path: KeyPath, question: DataQuestion) {
         self.questions.borrow_mut().insert(path, question);
     }
 
@@ -190,10 +190,10 @@ impl Data {
         if self.vars.contains_key(&path[0]) {
             return Err(format!("the data has no value for `.{shown}`"));
         }
-        let question = Question {
+        let question = DataQuestion {
             file: file.to_owned(),
             line,
-            ..Question::default()
+            ..DataQuestion::default()
         };
         self.ask(path.to_vec(), question.clone());
         Ok(Datum::Asked(variable_name(path), Box::new(question)))
@@ -213,7 +213,7 @@ impl Data {
             .iter()
             .find(|(path, _)| variable_name(path) == name)?;
         let path = vec![name.to_owned(), test.to_owned(), word.to_owned()];
-        let question = Question {
+        let question = DataQuestion {
             prompt: Some(format!("Is it true that {name} {test} {word}?")),
             default: whole.default.as_ref().and_then(&answer).map(Value::from),
             answer: whole.answer.as_ref().and_then(&answer).map(Value::from),
@@ -258,15 +258,15 @@ impl Data {
 }
 
 /// The variables that a condition reads.
-pub fn variables_of(condition: &Condition) -> Vec<String> {
+pub fn variables_of(condition: &MachineSet) -> Vec<String> {
     let names = condition.facts().into_iter().filter_map(|fact| match fact {
-        Fact::Flag(name) | Fact::Variable(name) => Some(name.clone()),
+        MachineFact::Flag(name) | MachineFact::Variable(name) => Some(name.clone()),
         _ => None,
     });
     names.collect()
 }
 
-impl Question {
+impl DataQuestion {
     pub fn is_list(&self) -> bool {
         self.sample.as_ref().is_some_and(Value::is_array)
     }

@@ -2,12 +2,12 @@
 
 use serde_json::{Value, json};
 
-use super::condition::Condition;
-use super::problem::{Attempt, Problem, location};
+use super::condition::MachineSet;
+use super::problem::{OrProblem, Problem, location};
 use super::rules::{in_home, without_nulls};
 use super::source_folder::Special;
 use super::template::{self, HOLE, Line};
-use super::{Reader, config};
+use super::{ChezmoiReader, config};
 use crate::import::notation::short_address;
 use crate::import::{Imported, OldSetup};
 use crate::model::{ArchiveUrl, GitUrl, Name, ObjectId, TreePath};
@@ -37,7 +37,7 @@ const KEYS: [&str; 16] = [
     "exact",
 ];
 
-impl Reader<'_> {
+impl ChezmoiReader<'_> {
     /// Returns the packages.
     pub(super) fn declare_externals(
         &mut self,
@@ -88,7 +88,7 @@ impl Reader<'_> {
         special: &Special,
         variant: &Line,
         imported: &mut Imported,
-    ) -> Attempt<Vec<Name>> {
+    ) -> OrProblem<Vec<Name>> {
         let file = self.setup.written(&special.source);
         let problem = |why: String| Problem::new(&file, variant.line, why);
         if !variant.holes.is_empty() {
@@ -102,7 +102,7 @@ impl Reader<'_> {
             let condition = variant.condition.and(&self.ignores.managed(&target));
             let whens = condition.whens(&file, variant.line)?;
             if whens.is_empty() {
-                if condition != Condition::Never {
+                if condition != MachineSet::Never {
                     return Err(problem("it is only for Windows".to_owned()));
                 }
                 continue;
@@ -143,7 +143,7 @@ impl Reader<'_> {
     }
 
     /// `.chezmoiignore` applies inside an archive too.
-    fn ignored_in(&self, target: &TreePath, placed: &Condition) -> Result<Vec<String>, String> {
+    fn ignored_in(&self, target: &TreePath, placed: &MachineSet) -> Result<Vec<String>, String> {
         let mut globs = Vec::new();
         for pattern in &self.ignores.patterns {
             let glob = match pattern.text.strip_prefix(&format!("{target}/")) {
@@ -151,11 +151,11 @@ impl Reader<'_> {
                 None if pattern.text.starts_with("**/") => pattern.text.clone(),
                 None => continue,
             };
-            if placed.and(&pattern.condition).without_windows() == Condition::Never {
+            if placed.and(&pattern.condition).without_windows() == MachineSet::Never {
                 continue;
             }
             if pattern.is_exception
-                || placed.and(&pattern.condition.not()).without_windows() != Condition::Never
+                || placed.and(&pattern.condition.not()).without_windows() != MachineSet::Never
             {
                 return Err(format!(
                     "`exclude` cannot say what `.chezmoiignore` says of `{}`",
@@ -169,9 +169,9 @@ impl Reader<'_> {
 }
 
 /// The forms of an external. That for Windows is kept, to be listed, only if there is no other.
-fn variants_for_epm(file: &str, entry: &[&Line]) -> Attempt<Vec<Line>> {
+fn variants_for_epm(file: &str, entry: &[&Line]) -> OrProblem<Vec<Line>> {
     let mut variants = template::variants(file, entry)?;
-    let is_for_epm = |variant: &Line| variant.condition.without_windows() != Condition::Never;
+    let is_for_epm = |variant: &Line| variant.condition.without_windows() != MachineSet::Never;
     if variants.iter().any(is_for_epm) {
         variants.retain(is_for_epm);
     }
@@ -267,7 +267,7 @@ fn package(external: &Value, target: &TreePath) -> Result<Value, String> {
         _ => return Err("epm has nothing like its `type` or `decompress`".to_owned()),
     };
     let is = |key: &str| external[key] == true;
-    let attributes = super::names::Attributes {
+    let attributes = super::names::SourceAttributes {
         is_executable: is("executable"),
         is_private: is("private"),
         is_readonly: is("readonly"),

@@ -2,18 +2,18 @@
 
 use std::collections::BTreeMap;
 
-use super::Reader;
-use super::condition::Condition;
-use super::names::Kind;
-use super::problem::{Attempt, Problem};
+use super::ChezmoiReader;
+use super::condition::MachineSet;
+use super::names::ItemKind;
+use super::problem::{OrProblem, Problem};
 use super::source_folder::Item;
-use super::template::{self, Atom, HOLE, Needs};
+use super::template::{self, Atom, HOLE, TemplateNeeds};
 use crate::model::{Content, Entry, FileKind, TreePath};
 use crate::sys::fs;
 
 /// How a rule places a file.
 #[derive(Clone, Copy, Default, PartialEq)]
-pub struct Style {
+pub struct RuleStyle {
     pub mode: Option<&'static str>,
     pub permissions: Option<u32>,
     pub is_encrypted: bool,
@@ -24,9 +24,9 @@ pub struct NewFile {
     pub from: TreePath,
     pub target: TreePath,
     pub entry: Entry,
-    pub style: Style,
-    pub condition: Condition,
-    pub needs: Needs,
+    pub style: RuleStyle,
+    pub condition: MachineSet,
+    pub needs: TemplateNeeds,
     /// Why it may come out blank on a machine where `condition` holds. chezmoi would place nothing there.
     pub may_be_blank: Option<Problem>,
 }
@@ -50,9 +50,9 @@ impl NewFile {
     }
 }
 
-impl Reader<'_> {
+impl ChezmoiReader<'_> {
     /// `managed` is where chezmoi does not ignore it. The result's condition is `Never` if it is always blank.
-    pub(super) fn file(&self, item: &Item, managed: Condition) -> Attempt<NewFile> {
+    pub(super) fn file(&self, item: &Item, managed: MachineSet) -> OrProblem<NewFile> {
         let attributes = &item.attributes;
         let shown = self.setup.written(&item.source);
         let problem = |why: &str| Problem::new(&shown, 1, why);
@@ -76,16 +76,16 @@ impl Reader<'_> {
             from: item.target.clone(),
             target: item.target.clone(),
             entry: Entry::file(bytes),
-            style: Style {
+            style: RuleStyle {
                 mode: None,
                 permissions: attributes.permissions(),
                 is_encrypted: attributes.is_encrypted,
             },
             condition: managed,
-            needs: Needs::default(),
+            needs: TemplateNeeds::default(),
             may_be_blank: None,
         };
-        let keeps_blank = attributes.may_be_empty || attributes.kind == Kind::Create;
+        let keeps_blank = attributes.may_be_empty || attributes.kind == ItemKind::Create;
         if attributes.is_encrypted {
             if !is_age {
                 return Err(problem("it is not encrypted with age"));
@@ -96,22 +96,22 @@ impl Reader<'_> {
             file.from = TreePath::parse(&format!("{}.age", item.target))
                 .expect("a path stays one with an ending");
         } else if is_blank && !keeps_blank {
-            file.condition = Condition::Never;
-        } else if attributes.kind == Kind::Symlink && attributes.is_template {
+            file.condition = MachineSet::Never;
+        } else if attributes.kind == ItemKind::Symlink && attributes.is_template {
             self.read_link_template(item, &mut file)?;
-        } else if attributes.kind == Kind::Symlink {
+        } else if attributes.kind == ItemKind::Symlink {
             file.entry = Entry::file(self.library.text(&item.source)?.trim());
         } else if attributes.is_template {
             self.translate(item, keeps_blank, &mut file)?;
         }
-        if attributes.kind == Kind::Create && file.style.mode.replace("seed").is_some() {
+        if attributes.kind == ItemKind::Create && file.style.mode.replace("seed").is_some() {
             return Err(problem(
                 "a file that is placed only once cannot be a template",
             ));
         }
-        if is_link || attributes.kind == Kind::Symlink {
+        if is_link || attributes.kind == ItemKind::Symlink {
             file.entry.kind = FileKind::Link;
-        } else if attributes.is_executable || matches!(attributes.kind, Kind::Script(_)) {
+        } else if attributes.is_executable || matches!(attributes.kind, ItemKind::Script(_)) {
             file.entry.kind = FileKind::Executable;
         }
         file.condition = file.condition.without_windows();
@@ -119,7 +119,7 @@ impl Reader<'_> {
         Ok(file)
     }
 
-    fn translate(&self, item: &Item, keeps_blank: bool, file: &mut NewFile) -> Attempt<()> {
+    fn translate(&self, item: &Item, keeps_blank: bool, file: &mut NewFile) -> OrProblem<()> {
         let template = self.library.load(&item.source)?;
         if !keeps_blank {
             let has_content = template::has_content(&template, &self.library, &self.data)?;
@@ -131,7 +131,7 @@ impl Reader<'_> {
         }
         if let Some(text) = template.only_text() {
             file.entry = Entry::file(text);
-        } else if file.condition != Condition::Never {
+        } else if file.condition != MachineSet::Never {
             let (text, needs) = template::translate(&template, &self.library, &self.data)?;
             (file.entry, file.needs, file.style.mode) =
                 (Entry::file(text), needs, Some("template"));
@@ -140,15 +140,15 @@ impl Reader<'_> {
     }
 
     /// A link into the home becomes a relative one, which is right in every home.
-    fn read_link_template(&self, item: &Item, file: &mut NewFile) -> Attempt<()> {
+    fn read_link_template(&self, item: &Item, file: &mut NewFile) -> OrProblem<()> {
         let template = self.library.load(&item.source)?;
         let mut lines = template::lines(&template, &self.library, Some(&self.data))?;
         lines.retain(|line| {
-            file.condition.and(&line.condition).without_windows() != Condition::Never
+            file.condition.and(&line.condition).without_windows() != MachineSet::Never
         });
         let line = match &lines[..] {
             [] => {
-                file.condition = Condition::Never;
+                file.condition = MachineSet::Never;
                 return Ok(());
             }
             [line] => line,

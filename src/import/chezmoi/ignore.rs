@@ -2,9 +2,9 @@
 
 use globset::{GlobBuilder, GlobSet};
 
-use super::condition::{Condition, Fact};
+use super::condition::{MachineFact, MachineSet};
 use super::data::Data;
-use super::problem::{Attempt, Problem};
+use super::problem::{OrProblem, Problem};
 use super::source_folder::Special;
 use super::template::{self, HOLE, Library};
 use crate::model::{TreePath, path};
@@ -20,7 +20,7 @@ pub struct Pattern {
     glob: GlobSet,
     /// It starts with `!`, and wins over all that do not, whatever their order.
     pub is_exception: bool,
-    pub condition: Condition,
+    pub condition: MachineSet,
 }
 
 impl Ignores {
@@ -29,7 +29,7 @@ impl Ignores {
         for file in files {
             if let Err(problem) = ignores.read_file(file, library, data) {
                 // Anything below it may be ignored.
-                let unknown = Condition::holds(Fact::Unknown(problem, 0));
+                let unknown = MachineSet::holds(MachineFact::Unknown(problem, 0));
                 let all = pattern(&globset::escape(file.folder.as_str()), "**/*", unknown);
                 ignores
                     .patterns
@@ -39,7 +39,7 @@ impl Ignores {
         ignores
     }
 
-    fn read_file(&mut self, file: &Special, library: &Library, data: &Data) -> Attempt<()> {
+    fn read_file(&mut self, file: &Special, library: &Library, data: &Data) -> OrProblem<()> {
         let template = library.load(&file.source)?;
         for line in template::lines(&template, library, Some(data))? {
             let text = without_comment(line.text.trim_start_matches('\u{feff}')).trim();
@@ -50,7 +50,7 @@ impl Ignores {
             // What is not known may be anything.
             let text = match text.split_once(HOLE) {
                 Some((start, _)) => {
-                    condition = condition.and(&Condition::holds(Fact::Unknown(
+                    condition = condition.and(&MachineSet::holds(MachineFact::Unknown(
                         line.problem(&template.file),
                         line.line,
                     )));
@@ -71,11 +71,11 @@ impl Ignores {
     }
 
     /// The machines on which neither the path nor a folder above it is ignored.
-    pub fn managed(&self, target: &TreePath) -> Condition {
+    pub fn managed(&self, target: &TreePath) -> MachineSet {
         if target.is_root() {
-            return Condition::Always;
+            return MachineSet::Always;
         }
-        let (mut ignored, mut excepted) = (Condition::Never, Condition::Never);
+        let (mut ignored, mut excepted) = (MachineSet::Never, MachineSet::Never);
         for pattern in &self.patterns {
             if pattern.glob.is_match(target.as_str()) {
                 let side = if pattern.is_exception {
@@ -98,7 +98,7 @@ fn without_comment(line: &str) -> &str {
     &line[..start.unwrap_or(line.len())]
 }
 
-fn pattern(folder: &str, written: &str, condition: Condition) -> Result<Pattern, globset::Error> {
+fn pattern(folder: &str, written: &str, condition: MachineSet) -> Result<Pattern, globset::Error> {
     let relative = written.strip_prefix('!').unwrap_or(written);
     let text = path::tidy(format!("./{folder}/{relative}").as_str().into());
     let mut globs = GlobSet::builder();
@@ -126,7 +126,7 @@ mod tests {
     #[test]
     fn an_exception_wins_unless_a_folder_above_it_is_ignored() {
         let patterns = ["!a/keep", "a/*", "b/", "!b/keep", "*.md"]
-            .map(|text| pattern("", text, Condition::Always).unwrap());
+            .map(|text| pattern("", text, MachineSet::Always).unwrap());
         let ignores = Ignores {
             patterns: patterns.into(),
         };
@@ -138,7 +138,7 @@ mod tests {
             ("c/x.md", true),
         ] {
             assert_eq!(
-                ignores.managed(&TreePath::parse(path).unwrap()) == Condition::Always,
+                ignores.managed(&TreePath::parse(path).unwrap()) == MachineSet::Always,
                 is_managed,
                 "{path}"
             );

@@ -19,14 +19,14 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde_json::{Value, json};
 
-use self::condition::{Condition, Fact};
+use self::condition::{MachineFact, MachineSet};
 use self::config::Config;
 use self::data::Data;
 use self::files::NewFile;
 use self::ignore::Ignores;
-use self::names::{Kind, Stage};
-use self::problem::{Attempt, Problem};
-use self::scripts::Script;
+use self::names::{ItemKind, ScriptStage};
+use self::problem::{OrProblem, Problem};
+use self::scripts::RunScript;
 use self::source_folder::{Item, Lister, SourceFolder};
 use self::template::Library;
 use super::submodules::{self, Submodule};
@@ -57,7 +57,7 @@ fn recognises(setup: &OldSetup) -> Result<Sign> {
     Ok(Sign::own_file_if(has_own))
 }
 
-struct Reader<'a> {
+struct ChezmoiReader<'a> {
     setup: &'a OldSetup<'a>,
     library: Library<'a>,
     data: Data,
@@ -73,7 +73,7 @@ struct Reader<'a> {
 struct Translated<'a> {
     files: Vec<NewFile>,
     folder_rules: Vec<Value>,
-    scripts: Vec<Script<'a>>,
+    scripts: Vec<RunScript<'a>>,
     submodules: Vec<Name>,
 }
 
@@ -113,7 +113,7 @@ fn read(setup: &OldSetup, imported: &mut Imported) -> Result<()> {
         imported,
     )?;
     let ignores = Ignores::read(&found.ignores, &library, &data);
-    let mut reader = Reader {
+    let mut reader = ChezmoiReader {
         setup,
         library,
         data,
@@ -157,7 +157,7 @@ fn declare_keys(config: &Config, imported: &mut Imported) {
     imported.note(format!("to decrypt files, epm needs {key}: name it in `EPM_AGE_IDENTITY`, or copy it to `~/.local/state/epm/age.key`"));
 }
 
-impl Reader<'_> {
+impl ChezmoiReader<'_> {
     fn translate_items<'a>(
         &mut self,
         items: &'a [Item],
@@ -168,7 +168,7 @@ impl Reader<'_> {
         let mut for_windows: Vec<&TreePath> = Vec::new();
         for (index, item) in items.iter().enumerate() {
             let managed = self.ignores.managed(&item.target);
-            if managed == Condition::Never
+            if managed == MachineSet::Never
                 || for_windows
                     .iter()
                     .any(|folder| item.target.below(folder).is_some())
@@ -176,11 +176,11 @@ impl Reader<'_> {
                 continue;
             }
             let what = match item.attributes.kind {
-                Kind::Script(_) => format!("the script `{}`", item.target.name()),
+                ItemKind::Script(_) => format!("the script `{}`", item.target.name()),
                 _ => format!("`{}`", rules::in_home(&item.target)),
             };
             let managed = managed.without_windows();
-            if managed == Condition::Never {
+            if managed == MachineSet::Never {
                 for_windows.push(&item.target);
                 self.not_carried.insert(item.target.clone());
                 imported.leave_out(
@@ -196,7 +196,7 @@ impl Reader<'_> {
             {
                 self.submodule(item, submodule, &managed, imported)
                     .map(|names| translated.submodules.extend(names))
-            } else if item.attributes.kind == Kind::Folder {
+            } else if item.attributes.kind == ItemKind::Folder {
                 let is_empty = items
                     .get(index + 1)
                     .is_none_or(|next| next.target.below(&item.target).is_none());
@@ -216,21 +216,21 @@ impl Reader<'_> {
     fn add_file<'a>(
         &mut self,
         item: &'a Item,
-        managed: Condition,
+        managed: MachineSet,
         translated: &mut Translated<'a>,
         imported: &mut Imported,
-    ) -> Attempt<()> {
+    ) -> OrProblem<()> {
         let shown = self.setup.written(&item.source);
         match item.attributes.kind {
-            Kind::Modify => return Err(Problem::new(&shown, 1, "a `modify_` script makes it")),
-            Kind::Remove => {
+            ItemKind::Modify => return Err(Problem::new(&shown, 1, "a `modify_` script makes it")),
+            ItemKind::Remove => {
                 return Err(Problem::new(
                     &shown,
                     1,
                     "it is to be removed, and epm removes only what it has placed",
                 ));
             }
-            Kind::Script(_) => {
+            ItemKind::Script(_) => {
                 let script = self.script(item, managed)?;
                 if self.take(item, &script.file, imported) {
                     translated.scripts.push(script);
@@ -266,7 +266,7 @@ impl Reader<'_> {
     /// Notes what a file needs. False if it is for no machine.
     fn take(&mut self, item: &Item, file: &NewFile, imported: &mut Imported) -> bool {
         let at = self.setup.start_of(&item.source);
-        if file.condition == Condition::Never {
+        if file.condition == MachineSet::Never {
             imported.note(format!("`{}` is blank on Linux and macOS, so chezmoi makes nothing of it there, and neither does epm", at.file));
             return false;
         }
@@ -278,9 +278,9 @@ impl Reader<'_> {
         true
     }
 
-    fn note_condition(&mut self, condition: &Condition, imported: &mut Imported) {
+    fn note_condition(&mut self, condition: &MachineSet, imported: &mut Imported) {
         self.used.extend(data::variables_of(condition));
-        if condition.facts().contains(&Fact::Distro) {
+        if condition.facts().contains(&MachineFact::Distro) {
             imported.note(
                 "`distro` in a `when` also holds on the distributions that derive from that one"
                     .to_owned(),
@@ -293,9 +293,9 @@ impl Reader<'_> {
         &mut self,
         item: &Item,
         is_empty: bool,
-        managed: &Condition,
+        managed: &MachineSet,
         imported: &mut Imported,
-    ) -> Attempt<Vec<Value>> {
+    ) -> OrProblem<Vec<Value>> {
         let (at, to) = (
             self.setup.start_of(&item.source),
             rules::in_home(&item.target),
@@ -337,9 +337,9 @@ impl Reader<'_> {
         &mut self,
         item: &Item,
         submodule: &Submodule,
-        managed: &Condition,
+        managed: &MachineSet,
         imported: &mut Imported,
-    ) -> Attempt<Vec<Name>> {
+    ) -> OrProblem<Vec<Name>> {
         let whens = managed.whens(&submodule.at.file, submodule.at.line)?;
         self.note_condition(managed, imported);
         // Outside an `external_` folder, chezmoi passes over names that start with a dot.
@@ -388,7 +388,7 @@ impl Reader<'_> {
         }
         let (early, late): (Vec<_>, Vec<_>) = scripts
             .iter()
-            .partition(|(_, script)| script.stage == Stage::Before);
+            .partition(|(_, script)| script.stage == ScriptStage::Before);
         let mut after = Vec::new();
         for (folder, script) in early {
             script.declare(self, &scripts_folder.concat(folder), &mut after, imported);
@@ -473,10 +473,10 @@ impl Reader<'_> {
 
 fn advice(item: &Item) -> &'static str {
     match item.attributes.kind {
-        Kind::Modify => "write a rule with the mode `merge` or `block`",
-        Kind::Remove => "delete it yourself where it still is",
-        Kind::Script(_) => "write a hook that does the same",
-        Kind::Symlink => "take the link from your home with `epm track`",
+        ItemKind::Modify => "write a rule with the mode `merge` or `block`",
+        ItemKind::Remove => "delete it yourself where it still is",
+        ItemKind::Script(_) => "write a hook that does the same",
+        ItemKind::Symlink => "take the link from your home with `epm track`",
         _ if item.attributes.is_encrypted => "take it from your home with `epm track --encrypt`",
         _ => "write its source and rule by hand, or take it from your home with `epm track`",
     }

@@ -1,7 +1,7 @@
 //! What the prefixes and endings of a source's name say.
 
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
-pub enum Kind {
+pub enum ItemKind {
     #[default]
     File,
     Folder,
@@ -9,22 +9,22 @@ pub enum Kind {
     Modify,
     Remove,
     Symlink,
-    Script(Stage),
+    Script(ScriptStage),
 }
 
 /// When a script runs, in relation to the placing of files.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Stage {
+pub enum ScriptStage {
     Before,
     During,
     After,
 }
 
 #[derive(Debug, Clone, Default, PartialEq)]
-pub struct Attributes {
+pub struct SourceAttributes {
     /// The name in the home.
     pub name: String,
-    pub kind: Kind,
+    pub kind: ItemKind,
     pub is_private: bool,
     pub is_readonly: bool,
     pub is_executable: bool,
@@ -54,13 +54,13 @@ fn dotted(name: &str) -> String {
 }
 
 // Prefixes count only in the order in which these functions take them.
-impl Attributes {
+impl SourceAttributes {
     pub fn of_folder(mut name: &str) -> Self {
         Self {
             kind: if take(&mut name, "remove_") {
-                Kind::Remove
+                ItemKind::Remove
             } else {
-                Kind::Folder
+                ItemKind::Folder
             },
             is_external: take(&mut name, "external_"),
             is_exact: take(&mut name, "exact_"),
@@ -74,11 +74,11 @@ impl Attributes {
     pub fn of_file(mut name: &str) -> Self {
         let mut file = Self::default();
         let kinds = [
-            ("create_", Kind::Create),
-            ("modify_", Kind::Modify),
-            ("remove_", Kind::Remove),
-            ("symlink_", Kind::Symlink),
-            ("run_", Kind::Script(Stage::During)),
+            ("create_", ItemKind::Create),
+            ("modify_", ItemKind::Modify),
+            ("remove_", ItemKind::Remove),
+            ("symlink_", ItemKind::Symlink),
+            ("run_", ItemKind::Script(ScriptStage::During)),
         ];
         for (prefix, kind) in kinds {
             if take(&mut name, prefix) {
@@ -86,18 +86,21 @@ impl Attributes {
                 break;
             }
         }
-        if let Kind::Script(stage) = &mut file.kind {
+        if let ItemKind::Script(stage) = &mut file.kind {
             file.runs_always = !take(&mut name, "once_") && !take(&mut name, "onchange_");
             if take(&mut name, "before_") {
-                *stage = Stage::Before;
+                *stage = ScriptStage::Before;
             } else if take(&mut name, "after_") {
-                *stage = Stage::After;
+                *stage = ScriptStage::After;
             }
-        } else if matches!(file.kind, Kind::File | Kind::Create | Kind::Modify) {
+        } else if matches!(
+            file.kind,
+            ItemKind::File | ItemKind::Create | ItemKind::Modify
+        ) {
             file.is_encrypted = take(&mut name, "encrypted_");
             file.is_private = take(&mut name, "private_");
             file.is_readonly = take(&mut name, "readonly_");
-            file.may_be_empty = file.kind != Kind::Modify && take(&mut name, "empty_");
+            file.may_be_empty = file.kind != ItemKind::Modify && take(&mut name, "empty_");
             file.is_executable = take(&mut name, "executable_");
         }
         let dotted = dotted(name);
@@ -141,7 +144,7 @@ mod tests {
             ("encrypted_private_a.tmpl.age", "a", Some(0o600)),
             ("symlink_private_a", "private_a", None),
         ] {
-            let file = Attributes::of_file(source);
+            let file = SourceAttributes::of_file(source);
             assert_eq!(
                 (file.name.as_str(), file.permissions()),
                 (name, permissions)

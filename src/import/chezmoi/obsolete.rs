@@ -1,7 +1,7 @@
 //! Which of chezmoi's files can go: only those that the project now has all of.
 
-use super::Reader;
-use super::condition::Condition;
+use super::ChezmoiReader;
+use super::condition::MachineSet;
 use super::source_folder::{Item, SourceFolder};
 use crate::import::Imported;
 use crate::model::TreePath;
@@ -11,7 +11,7 @@ fn is_within(path: &str, folder: &str) -> bool {
         .is_some_and(|rest| rest.is_empty() || rest.starts_with('/'))
 }
 
-impl Reader<'_> {
+impl ChezmoiReader<'_> {
     pub(super) fn make_obsolete(
         &self,
         root: &TreePath,
@@ -25,7 +25,7 @@ impl Reader<'_> {
                 .any(|target| item.target.below(target).is_some())
         };
         // What chezmoi always ignores, such as a README, is the repo's own.
-        let is_ignored = |item: &&Item| self.ignores.managed(&item.target) == Condition::Never;
+        let is_ignored = |item: &&Item| self.ignores.managed(&item.target) == MachineSet::Never;
         let staying = found
             .items
             .iter()

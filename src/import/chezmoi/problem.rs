@@ -12,7 +12,7 @@ pub struct Problem {
     pub why: String,
 }
 
-pub type Attempt<T> = Result<T, Problem>;
+pub type OrProblem<T> = Result<T, Problem>;
 
 impl Problem {
     pub fn new(file: &str, line: usize, why: impl Into<String>) -> Self {

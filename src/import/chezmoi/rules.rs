@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 
 use serde_json::{Value, json};
 
-use super::condition::Condition;
-use super::files::{NewFile, Style};
+use super::condition::MachineSet;
+use super::files::{NewFile, RuleStyle};
 use crate::model::TreePath;
 use crate::source::is_dropping;
 
@@ -37,7 +37,7 @@ fn cover(folder: &TreePath, files: &[&NewFile], others: &[TreePath], rules: &mut
 }
 
 /// Adds rules for what a rule of the style `above` does not place rightly.
-fn add_exceptions(folder: &TreePath, files: &[&NewFile], above: Style, rules: &mut Vec<Value>) {
+fn add_exceptions(folder: &TreePath, files: &[&NewFile], above: RuleStyle, rules: &mut Vec<Value>) {
     for (part, files) in parts(folder, files) {
         match (&files[..], shared_style(&files)) {
             ([file], _) if file.style != above || needs_naming(file) => {
@@ -52,7 +52,7 @@ fn add_exceptions(folder: &TreePath, files: &[&NewFile], above: Style, rules: &m
     }
 }
 
-fn shared_style(files: &[&NewFile]) -> Option<Style> {
+fn shared_style(files: &[&NewFile]) -> Option<RuleStyle> {
     let style = files.first()?.style;
     let is_shared = files.len() > 1
         && files
@@ -97,8 +97,8 @@ pub fn in_home(target: &TreePath) -> String {
 fn rules_for(
     from: &TreePath,
     target: &TreePath,
-    style: Style,
-    condition: &Condition,
+    style: RuleStyle,
+    condition: &MachineSet,
 ) -> Vec<Value> {
     let rule = |when| {
         without_nulls(json!({

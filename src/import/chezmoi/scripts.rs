@@ -2,11 +2,11 @@
 
 use serde_json::{Value, json};
 
-use super::Reader;
-use super::condition::Condition;
+use super::ChezmoiReader;
+use super::condition::MachineSet;
 use super::files::NewFile;
-use super::names::{Kind, Stage};
-use super::problem::{Attempt, Problem};
+use super::names::{ItemKind, ScriptStage};
+use super::problem::{OrProblem, Problem};
 use super::source_folder::Item;
 use crate::import::Imported;
 use crate::import::notation::{first_free, name_or, shell_word};
@@ -15,20 +15,24 @@ use crate::model::{Name, TreePath};
 /// Where a template is rendered, to be run.
 const RENDERED: &str = "eps_packages/rendered";
 
-pub struct Script<'a> {
+pub struct RunScript<'a> {
     item: &'a Item,
-    pub stage: Stage,
+    pub stage: ScriptStage,
     pub file: NewFile,
 }
 
-impl Reader<'_> {
-    pub(super) fn script<'a>(&self, item: &'a Item, managed: Condition) -> Attempt<Script<'a>> {
-        let Kind::Script(stage) = item.attributes.kind else {
+impl ChezmoiReader<'_> {
+    pub(super) fn script<'a>(
+        &self,
+        item: &'a Item,
+        managed: MachineSet,
+    ) -> OrProblem<RunScript<'a>> {
+        let ItemKind::Script(stage) = item.attributes.kind else {
             unreachable!("only scripts are passed")
         };
         let mut file = self.file(item, managed)?;
         let shown = self.setup.written(&item.source);
-        if file.condition != Condition::Never {
+        if file.condition != MachineSet::Never {
             let text = self.library.text(&item.source)?;
             if let Some(line) = text
                 .lines()
@@ -48,16 +52,16 @@ impl Reader<'_> {
             }
         }
         file.from = TreePath::parse(item.target.name()).expect("a name is a path");
-        Ok(Script { item, stage, file })
+        Ok(RunScript { item, stage, file })
     }
 }
 
 /// Puts scripts into the order in which chezmoi runs them, each with a folder of its own.
-pub fn in_order(mut scripts: Vec<Script>) -> Vec<(TreePath, Script)> {
+pub fn in_order(mut scripts: Vec<RunScript>) -> Vec<(TreePath, RunScript)> {
     scripts.sort_by(|one, other| {
         (one.stage, &one.item.target).cmp(&(other.stage, &other.item.target))
     });
-    let mut named: Vec<(TreePath, Script)> = Vec::new();
+    let mut named: Vec<(TreePath, RunScript)> = Vec::new();
     for script in scripts {
         let name = script.item.target.name();
         let stem = name.rsplit_once('.').map_or(name, |(stem, _)| stem);
@@ -71,11 +75,11 @@ pub fn in_order(mut scripts: Vec<Script>) -> Vec<(TreePath, Script)> {
     named
 }
 
-impl Script<'_> {
+impl RunScript<'_> {
     /// `after` names the packages to wait for, and is left as those that the next one waits for.
     pub fn declare(
         &self,
-        reader: &Reader,
+        reader: &ChezmoiReader,
         folder: &TreePath,
         after: &mut Vec<Name>,
         imported: &mut Imported,
@@ -121,7 +125,7 @@ impl Script<'_> {
             let keys = json!({ "path": folder, "when": when, "after": waits, "files": files, "hooks": hooks });
             names.push(imported.declare(folder.name(), keys, None, at.clone()));
         }
-        if file.condition == Condition::Always {
+        if file.condition == MachineSet::Always {
             after.clear();
         }
         after.extend(names);
@@ -131,7 +135,7 @@ impl Script<'_> {
         if item.attributes.runs_always {
             imported.leave_out(at.clone(), format!("running `{name}` at every sync, since a hook runs only when it is new or has changed"), "run it yourself when you need it again");
         }
-        if self.stage == Stage::During {
+        if self.stage == ScriptStage::During {
             imported.note(format!("`{name}` runs after all files are placed; chezmoi ran it among them, in the order of their names"));
         }
     }

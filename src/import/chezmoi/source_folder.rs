@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use camino::Utf8Path;
 
 use super::config::FORMATS;
-use super::names::{Attributes, Kind};
+use super::names::{ItemKind, SourceAttributes};
 use super::problem::Problem;
 use crate::import::{Imported, OldSetup};
 use crate::model::{FileKind, Result, TreePath, WithContext};
@@ -20,7 +20,7 @@ pub struct Item {
     pub source: String,
     /// From the home.
     pub target: TreePath,
-    pub attributes: Attributes,
+    pub attributes: SourceAttributes,
 }
 
 /// One of chezmoi's own files, and the folder of the home that it speaks of.
@@ -106,9 +106,9 @@ impl Lister<'_> {
             let attributes = if is_literal {
                 literal(name, &path)?
             } else if fs::is_folder(&path) {
-                Attributes::of_folder(&name)
+                SourceAttributes::of_folder(&name)
             } else {
-                Attributes::of_file(&name)
+                SourceAttributes::of_file(&name)
             };
             let inner = match target.join(&attributes.name) {
                 Ok(inner) if inner.parent() == *target && !inner.is_root() => inner,
@@ -126,7 +126,8 @@ impl Lister<'_> {
                     continue;
                 }
             };
-            let is_entered = attributes.kind == Kind::Folder && !self.submodules.contains(&source);
+            let is_entered =
+                attributes.kind == ItemKind::Folder && !self.submodules.contains(&source);
             let is_literal = is_literal || attributes.is_external;
             self.found.items.push(Item {
                 source: source.clone(),
@@ -194,18 +195,18 @@ impl Lister<'_> {
 }
 
 /// In an `external_` folder, a file is what it seems to be. A link stays a `File`, which is copied as the link it is.
-fn literal(name: String, path: &Utf8Path) -> Result<Attributes> {
+fn literal(name: String, path: &Utf8Path) -> Result<SourceAttributes> {
     let info = fs::info(path).context(|| format!("cannot look at `{path}`"))?;
-    Ok(Attributes {
+    Ok(SourceAttributes {
         name,
         kind: if info.is_some_and(|info| info.is_folder()) {
-            Kind::Folder
+            ItemKind::Folder
         } else {
-            Kind::File
+            ItemKind::File
         },
         is_executable: info.and_then(|info| info.kind()) == Some(FileKind::Executable),
         may_be_empty: true,
         is_external: true,
-        ..Attributes::default()
+        ..SourceAttributes::default()
     })
 }

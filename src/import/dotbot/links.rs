@@ -3,8 +3,8 @@
 use camino::Utf8Path;
 use serde_json::json;
 
-use super::{Options, glob, shell};
-use crate::import::linking::{Link, Linker, as_one_rule};
+use super::{EntryOptions, glob, shell};
+use crate::import::linking::{LinkRule, Linker, as_one_rule};
 use crate::model::{Error, Result, TreePath};
 use crate::project::Mode;
 
@@ -49,7 +49,11 @@ fn refuse<T>(why: impl ToString, advice: &'static str) -> Result<T, Untranslated
 }
 
 /// The links that one entry makes.
-pub fn of_entry(linker: &Linker, name: &str, options: &Options) -> Result<Vec<Link>, Untranslated> {
+pub fn of_entry(
+    linker: &Linker,
+    name: &str,
+    options: &EntryOptions,
+) -> Result<Vec<LinkRule>, Untranslated> {
     let setup = linker.setup;
     let mut when = None;
     if let Some(test) = options.get("if").text() {
@@ -109,7 +113,7 @@ fn source(linker: &Linker, text: &str) -> Option<TreePath> {
         .ok()
 }
 
-fn one(linker: &Linker, from: &TreePath, to: &str) -> Result<Link, Untranslated> {
+fn one(linker: &Linker, from: &TreePath, to: &str) -> Result<LinkRule, Untranslated> {
     let setup = linker.setup;
     if setup.root.starts_with(setup.cx.roots.expand(to)) {
         return refuse(
@@ -122,11 +126,11 @@ fn one(linker: &Linker, from: &TreePath, to: &str) -> Result<Link, Untranslated>
         .iter()
         .any(|submodule| submodule.path.below(from).is_some());
     if holds_submodule {
-        return Ok(Link::new(from, to, Mode::LinkFolder));
+        return Ok(LinkRule::new(from, to, Mode::LinkFolder));
     }
     // This mode serves a file as well as a folder.
     if linker.is_not_checked_out(from)? {
-        return Ok(Link::new(from, to, Mode::Link));
+        return Ok(LinkRule::new(from, to, Mode::Link));
     }
     if !setup.has(from.as_str()) {
         return refuse(
@@ -140,7 +144,7 @@ fn one(linker: &Linker, from: &TreePath, to: &str) -> Result<Link, Untranslated>
             "put a file in it, and add a `link-folder` rule",
         );
     }
-    Ok(Link::new(
+    Ok(LinkRule::new(
         from,
         to,
         if setup.is_real_folder(from)? {
@@ -155,8 +159,8 @@ fn of_glob(
     linker: &Linker,
     pattern: &TreePath,
     to: &str,
-    options: &Options,
-) -> Result<Vec<Link>, Untranslated> {
+    options: &EntryOptions,
+) -> Result<Vec<LinkRule>, Untranslated> {
     let (setup, base) = (linker.setup, glob::base(pattern));
     let is_deep = pattern
         .below(&base)
@@ -194,14 +198,14 @@ fn of_glob(
         links.push(one(linker, &from, &format!("{to}/{prefix}{rest}"))?);
     }
     if !base.is_root() && !links.is_empty() && glob::take_all(setup, &matches, &base)? {
-        return Ok(as_one_rule(Link::new(&base, to, Mode::Link), links));
+        return Ok(as_one_rule(LinkRule::new(&base, to, Mode::Link), links));
     }
     Ok(links)
 }
 
 /// Of two links at one place, dotbot keeps the first unless it is told to replace it.
-pub fn add(links: &mut Vec<Link>, new: Link, replaces: bool) {
-    let hides = |one: &Link, other: &Link| {
+pub fn add(links: &mut Vec<LinkRule>, new: LinkRule, replaces: bool) {
+    let hides = |one: &LinkRule, other: &LinkRule| {
         one.to == other.to && (one.when.is_none() || one.when == other.when)
     };
     if replaces {

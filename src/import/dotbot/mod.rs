@@ -8,7 +8,7 @@ mod shell;
 use serde_json::json;
 
 use self::files::TaskFile;
-use self::shell::Script;
+use self::shell::InstallScript;
 use super::linking::{LinkedFolder, Linker};
 use super::{Imported, Importer, OldSetup, Sign};
 use crate::formats::Node;
@@ -41,7 +41,7 @@ fn read(setup: &OldSetup, imported: &mut Imported) -> Result<()> {
     }) {
         own.make_obsolete(setup, imported);
     }
-    let mut reader = Reader {
+    let mut reader = DotbotReader {
         linker: &linker,
         imported,
         package: LinkedFolder::new(
@@ -49,12 +49,12 @@ fn read(setup: &OldSetup, imported: &mut Imported) -> Result<()> {
             TreePath::default(),
             setup.start_of(paths[0].as_str()),
         ),
-        script: Script::default(),
+        script: InstallScript::default(),
     };
     for path in &paths {
         reader.tasks(&TaskFile::read(setup, path)?.root());
     }
-    let Reader {
+    let DotbotReader {
         mut package,
         script,
         ..
@@ -75,12 +75,12 @@ fn is_dotbots(path: &str) -> bool {
 }
 
 /// The options of one entry, over the defaults of its directive.
-struct Options<'a> {
+struct EntryOptions<'a> {
     own: Node<'a>,
     defaults: &'a Node<'a>,
 }
 
-impl<'a> Options<'a> {
+impl<'a> EntryOptions<'a> {
     fn get(&self, key: &str) -> Node<'a> {
         if self.own.value.get(key).is_some() {
             self.own.get(key)
@@ -97,14 +97,14 @@ impl<'a> Options<'a> {
     }
 }
 
-struct Reader<'a> {
+struct DotbotReader<'a> {
     linker: &'a Linker<'a>,
     imported: &'a mut Imported,
     package: LinkedFolder,
-    script: Script,
+    script: InstallScript,
 }
 
-impl Reader<'_> {
+impl DotbotReader<'_> {
     fn tasks(&mut self, tasks: &Node) {
         // A list has no keys, so there are none at first.
         let mut defaults = tasks.get("defaults");
@@ -125,7 +125,7 @@ impl Reader<'_> {
         }
     }
 
-    fn note_unknown(&mut self, options: &Options, known: &[&str]) {
+    fn note_unknown(&mut self, options: &EntryOptions, known: &[&str]) {
         for (key, node) in [options.own.entries(), options.defaults.entries()].concat() {
             if !known.contains(&key) {
                 self.imported.leave_out(
@@ -161,7 +161,7 @@ impl Reader<'_> {
         }
         let setup = self.linker.setup;
         for (name, own) in node.entries() {
-            let options = Options { own, defaults };
+            let options = EntryOptions { own, defaults };
             self.note_unknown(&options, &links::OPTIONS);
             let at = || options.own.site.location();
             let found = match links::of_entry(self.linker, name, &options) {
@@ -208,7 +208,7 @@ impl Reader<'_> {
         }
         let setup = self.linker.setup;
         for (name, own) in entries {
-            let options = Options { own, defaults };
+            let options = EntryOptions { own, defaults };
             self.note_unknown(&options, &["mode"]);
             let Some(mut to) = name.and_then(|name| setup.destination(&name)) else {
                 self.imported.leave_out(
@@ -249,7 +249,7 @@ impl Reader<'_> {
             } else {
                 own.field_or_self("command").text()
             };
-            let options = Options { own, defaults };
+            let options = EntryOptions { own, defaults };
             self.note_unknown(
                 &options,
                 &[

@@ -46,7 +46,7 @@ fn is_plain(command: &str) -> bool {
 }
 
 /// What a command needs, to do in a script for `sh` what it did by itself in the user's shell.
-enum Needs {
+enum ShellNeeds {
     Nothing,
     /// It would change the shell for the commands after it, or has an `&&`, whose failure `set -e` overlooks.
     Subshell,
@@ -54,7 +54,7 @@ enum Needs {
     UsersShell,
 }
 
-fn needs(command: &str) -> Needs {
+fn needs(command: &str) -> ShellNeeds {
     let bare = command
         .replace("$HOME/", "/")
         .replace("&&", "|")
@@ -63,12 +63,12 @@ fn needs(command: &str) -> Needs {
         .chars()
         .all(|c| c.is_alphanumeric() || " -_./~+:,@=%'\"|>".contains(c));
     if !is_simple || shlex::split(command).is_none() || bare.contains("echo -") {
-        return Needs::UsersShell;
+        return ShellNeeds::UsersShell;
     }
     let mut needs = if command.contains("&&") {
-        Needs::Subshell
+        ShellNeeds::Subshell
     } else {
-        Needs::Nothing
+        ShellNeeds::Nothing
     };
     for program in bare
         .split('|')
@@ -76,10 +76,10 @@ fn needs(command: &str) -> Needs {
     {
         match program {
             "." | "source" | "eval" | "set" | "pushd" | "popd" | "shopt" | "setopt" | "declare"
-            | "type" | "time" => return Needs::UsersShell,
+            | "type" | "time" => return ShellNeeds::UsersShell,
             "cd" | "export" | "exit" | "exec" | "umask" | "ulimit" | "unset" | "alias" | "trap"
-            | "read" => needs = Needs::Subshell,
-            _ if program.contains('=') => needs = Needs::Subshell,
+            | "read" => needs = ShellNeeds::Subshell,
+            _ if program.contains('=') => needs = ShellNeeds::Subshell,
             _ => {}
         }
     }
@@ -88,12 +88,12 @@ fn needs(command: &str) -> Needs {
 
 /// The commands of all `shell` directives, in their order.
 #[derive(Default)]
-pub struct Script {
+pub struct InstallScript {
     commands: Vec<String>,
     pub reads_input: bool,
 }
 
-impl Script {
+impl InstallScript {
     pub fn add(&mut self, command: &str) {
         let command = command.trim();
         // epm fetches the submodules.
@@ -110,10 +110,10 @@ impl Script {
     fn text(&self) -> String {
         let is_alone = self.commands.len() == 1;
         let line = |command: &String| match needs(command) {
-            Needs::UsersShell => {
+            ShellNeeds::UsersShell => {
                 format!("\"${{SHELL:-sh}}\" -c '{}'", command.replace('\'', r"'\''"))
             }
-            Needs::Subshell if !is_alone => format!("({command})"),
+            ShellNeeds::Subshell if !is_alone => format!("({command})"),
             _ => command.clone(),
         };
         let lines = Vec::from_iter(self.commands.iter().map(line)).join("\n");
@@ -156,7 +156,7 @@ mod tests {
 
     #[test]
     fn a_command_is_wrapped_only_if_it_needs_it() {
-        let mut script = Script::default();
+        let mut script = InstallScript::default();
         for command in ["echo 'a b' >> $HOME/log", "cd vim && make", "[[ -d x ]]"] {
             script.add(command);
         }

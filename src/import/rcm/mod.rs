@@ -5,10 +5,10 @@ mod settings;
 
 use std::collections::BTreeSet;
 
-use self::settings::Settings;
+use self::settings::RcmSettings;
 use serde_json::{Value, json};
 
-use super::linking::{Link, LinkedFolder, Linker, as_one_rule, is_home_name};
+use super::linking::{LinkRule, LinkedFolder, Linker, as_one_rule, is_home_name};
 use super::notation::{glob_of, shell_word};
 use super::{Imported, Importer, OldSetup, Sign};
 use crate::model::{Result, TreePath};
@@ -61,14 +61,14 @@ enum Audience {
 }
 
 fn read(setup: &OldSetup, imported: &mut Imported) -> Result<()> {
-    let settings = Settings::read(setup, imported)?;
+    let settings = RcmSettings::read(setup, imported)?;
     let linker = Linker::new(setup, imported)?;
     let mut package = LinkedFolder::new("home", TreePath::default(), setup.start_of("."));
     package.skips_hidden = true;
     package.hooks = hooks(setup, imported)?;
     let mut stronger = Vec::new();
     for (layer, audience) in layers(setup, imported, &settings)? {
-        let mut walk = Walk {
+        let mut walk = RcmWalk {
             linker: &linker,
             settings: &settings,
             audience: &audience,
@@ -113,7 +113,7 @@ fn read(setup: &OldSetup, imported: &mut Imported) -> Result<()> {
 fn layers(
     setup: &OldSetup,
     imported: &mut Imported,
-    settings: &Settings,
+    settings: &RcmSettings,
 ) -> Result<Vec<(TreePath, Audience)>> {
     let (mut layers, mut tags) = (Vec::new(), Vec::new());
     for folder in setup.children(&TreePath::default())? {
@@ -220,9 +220,9 @@ fn commands_for(setup: &OldSetup, path: &TreePath) -> Result<Vec<String>> {
 }
 
 /// Goes through the files of one audience as rcm would.
-struct Walk<'a> {
+struct RcmWalk<'a> {
     linker: &'a Linker<'a>,
-    settings: &'a Settings,
+    settings: &'a RcmSettings,
     audience: &'a Audience,
     /// The audiences whose files win, with where those go.
     stronger: &'a [(Audience, BTreeSet<String>)],
@@ -232,9 +232,9 @@ struct Walk<'a> {
     entered: Vec<TreePath>,
 }
 
-impl Walk<'_> {
+impl RcmWalk<'_> {
     /// `name` is the path as rcm's patterns see it: from the folder of the host or the tag.
-    fn path(&mut self, from: &TreePath, name: &TreePath, to: &str) -> Result<Vec<Link>> {
+    fn path(&mut self, from: &TreePath, name: &TreePath, to: &str) -> Result<Vec<LinkRule>> {
         let (setup, settings) = (self.linker.setup, self.settings);
         let full = setup.root.join(from.as_str());
         if from.name().starts_with('.')
@@ -249,9 +249,9 @@ impl Walk<'_> {
         } else {
             Mode::Link
         };
-        let mut link = Link {
+        let mut link = LinkRule {
             when: self.when(to),
-            ..Link::new(from, to, mode)
+            ..LinkRule::new(from, to, mode)
         };
         // rcm goes into a link to a folder.
         let folder = setup

@@ -13,7 +13,7 @@ use crate::sys::{fs, links};
 const ADVICE: &str = "check the package's `files` and `exclude`";
 
 #[derive(Default)]
-pub struct Settings {
+pub struct RcmSettings {
     pub excludes: Patterns,
     pub copy_always: Patterns,
     pub symlink_dirs: Patterns,
@@ -35,7 +35,7 @@ impl Patterns {
     }
 }
 
-impl Settings {
+impl RcmSettings {
     /// From the file that rcm reads, or in a home that has none yet, from the repo's.
     pub fn read(setup: &OldSetup, imported: &mut Imported) -> Result<Self> {
         let in_home = setup.cx.roots.home.join(".rcrc");

@@ -4,9 +4,9 @@ mod settings;
 
 use std::collections::BTreeMap;
 
-use self::settings::{IGNORE_FILE, IgnoreList, OPTIONS_FILE, Options};
+use self::settings::{IGNORE_FILE, IgnoreList, OPTIONS_FILE, StowOptions};
 
-use super::linking::{Link, LinkedFolder, Linker, as_one_rule, is_home_name};
+use super::linking::{LinkRule, LinkedFolder, Linker, as_one_rule, is_home_name};
 use super::notation::name_or;
 use super::{Imported, Importer, OldSetup, Sign, declared};
 use crate::model::{Result, TreePath};
@@ -153,7 +153,7 @@ fn unlike_packages(setup: &OldSetup, folders: &[TreePath]) -> Result<Vec<TreePat
 }
 
 /// The packages, and where they go.
-struct Layout {
+struct StowLayout {
     target: String,
     packages: Vec<TreePath>,
     /// Those that are stowed now, or else all.
@@ -163,7 +163,7 @@ struct Layout {
 }
 
 /// Stow is told its packages on the command line, so the links that it has made tell them, or else the folders do.
-fn layout(setup: &OldSetup, options: &Options) -> Result<Layout> {
+fn layout(setup: &OldSetup, options: &StowOptions) -> Result<StowLayout> {
     let (dir, folders) = (&options.dir, visible_folders(setup, &options.dir)?);
     let targets = match &options.target {
         Some(target) => vec![target.clone()],
@@ -179,7 +179,7 @@ fn layout(setup: &OldSetup, options: &Options) -> Result<Layout> {
             }
             if !wanted.is_empty() {
                 let target = if *target == "~/" { "~" } else { target };
-                return Ok(Layout {
+                return Ok(StowLayout {
                     target: target.to_owned(),
                     packages,
                     wanted,
@@ -205,7 +205,7 @@ fn layout(setup: &OldSetup, options: &Options) -> Result<Layout> {
     } else {
         Vec::new()
     };
-    Ok(Layout {
+    Ok(StowLayout {
         target,
         doubtful,
         wanted: packages.clone(),
@@ -214,7 +214,7 @@ fn layout(setup: &OldSetup, options: &Options) -> Result<Layout> {
 }
 
 fn read(setup: &OldSetup, imported: &mut Imported) -> Result<()> {
-    let mut options = Options::read(setup, imported)?;
+    let mut options = StowOptions::read(setup, imported)?;
     let layout = layout(setup, &options)?;
     for package in &layout.packages {
         options.renames_dots |= has_names_to_dot(setup, package, &layout.target)?;
@@ -227,7 +227,7 @@ fn read(setup: &OldSetup, imported: &mut Imported) -> Result<()> {
         } else {
             folder.name()
         };
-        let mut walk = Walk {
+        let mut walk = StowWalk {
             linker: &linker,
             options: &options,
             layout: &layout,
@@ -238,7 +238,7 @@ fn read(setup: &OldSetup, imported: &mut Imported) -> Result<()> {
             folds: Vec::new(),
         };
         walk.package.links = walk.folder(folder, &layout.target, false)?;
-        let Walk {
+        let StowWalk {
             mut package,
             destinations,
             unseen,
@@ -274,7 +274,7 @@ fn read(setup: &OldSetup, imported: &mut Imported) -> Result<()> {
 
 /// The group that a package waits for, if this machine is not to get it yet. `owners` tells whose each destination is.
 fn group(
-    layout: &Layout,
+    layout: &StowLayout,
     package: &LinkedFolder,
     destinations: Vec<String>,
     owners: &mut BTreeMap<String, String>,
@@ -310,10 +310,10 @@ fn has_names_to_dot(setup: &OldSetup, package: &TreePath, target: &str) -> Resul
 }
 
 /// Goes through one package as stow would.
-struct Walk<'a> {
+struct StowWalk<'a> {
     linker: &'a Linker<'a>,
-    options: &'a Options,
-    layout: &'a Layout,
+    options: &'a StowOptions,
+    layout: &'a StowLayout,
     ignored: IgnoreList,
     package: LinkedFolder,
     /// Of its files.
@@ -324,11 +324,11 @@ struct Walk<'a> {
     folds: Vec<String>,
 }
 
-impl Walk<'_> {
+impl StowWalk<'_> {
     /// `is_folded` says that stow would link this folder or one above it, so that even what it ignores shows.
-    fn folder(&mut self, folder: &TreePath, to: &str, is_folded: bool) -> Result<Vec<Link>> {
+    fn folder(&mut self, folder: &TreePath, to: &str, is_folded: bool) -> Result<Vec<LinkRule>> {
         let setup = self.linker.setup;
-        let whole = Link::new(folder, to, Mode::Link);
+        let whole = LinkRule::new(folder, to, Mode::Link);
         if self.linker.is_not_checked_out(folder)? {
             if !is_folded {
                 self.unseen.push(folder.clone());
@@ -350,10 +350,10 @@ impl Walk<'_> {
             if is_epms || (!is_folded && self.ignored.ignores(&inner)) {
                 self.package.exclude.push(child);
             } else if !setup.is_real_folder(&child)? {
-                links.push(Link::new(&child, &to, Mode::Link));
+                links.push(LinkRule::new(&child, &to, Mode::Link));
                 self.destinations.push(to);
             } else if setup.leads_to(&to, &child) && !self.is_for_others_too(&inner, &to) {
-                links.push(Link::new(&child, &to, Mode::LinkFolder));
+                links.push(LinkRule::new(&child, &to, Mode::LinkFolder));
             } else {
                 let is_link =
                     fs::info(&setup.cx.roots.expand(&to))?.is_some_and(|info| !info.is_folder());

@@ -15,7 +15,7 @@ const USUALLY_IGNORED: &str =
     "RCS|CVS|_darcs|.+,v|\\.(cvsignore|gitignore|svn|hg)\n^/(README.*|LICENSE.*|COPYING)";
 
 #[derive(Default)]
-pub struct Options {
+pub struct StowOptions {
     /// The folder that holds the packages.
     pub dir: TreePath,
     /// As `epm.toml` writes it.
@@ -25,7 +25,7 @@ pub struct Options {
     ignored_endings: Vec<Regex>,
 }
 
-impl Options {
+impl StowOptions {
     pub fn read(setup: &OldSetup, imported: &mut Imported) -> Result<Self> {
         let mut options = Self::default();
         let in_home = setup.cx.roots.home.join(OPTIONS_FILE);
@@ -119,7 +119,7 @@ impl IgnoreList {
         setup: &OldSetup,
         imported: &mut Imported,
         package: &TreePath,
-        options: &Options,
+        options: &StowOptions,
     ) -> Result<Self> {
         let own = setup.root.join(package.as_str()).join(IGNORE_FILE);
         let file = match setup.text(own.as_str())? {

@@ -2,7 +2,7 @@
 
 use super::syntax::Template;
 use crate::import::OldSetup;
-use crate::import::chezmoi::problem::{Attempt, Problem};
+use crate::import::chezmoi::problem::{OrProblem, Problem};
 use crate::import::chezmoi::source_folder::below;
 use crate::model::TreePath;
 use crate::sys::fs;
@@ -22,7 +22,7 @@ impl<'a> Library<'a> {
     }
 
     /// `source` is a path from the old folder.
-    pub fn text(&self, source: &str) -> Attempt<String> {
+    pub fn text(&self, source: &str) -> OrProblem<String> {
         let problem = |why: String| Problem::new(&self.setup.written(source), 1, why);
         let path = self.setup.root.join(source);
         if !fs::is_file(&path) {
@@ -35,7 +35,7 @@ impl<'a> Library<'a> {
         }
     }
 
-    pub fn load(&self, source: &str) -> Attempt<Template> {
+    pub fn load(&self, source: &str) -> OrProblem<Template> {
         Template::parse(&self.setup.written(source), &self.text(source)?)
     }
 

@@ -6,9 +6,9 @@ use super::constants;
 use super::evaluate::{self, Atom, Piece};
 use super::library::Library;
 use super::syntax::Template;
-use crate::import::chezmoi::condition::{Condition, Fact};
+use crate::import::chezmoi::condition::{MachineFact, MachineSet};
 use crate::import::chezmoi::data::Data;
-use crate::import::chezmoi::problem::{Attempt, Problem};
+use crate::import::chezmoi::problem::{OrProblem, Problem};
 
 /// Stands in a line for a value that is not known.
 pub const HOLE: char = '\u{fffc}';
@@ -18,7 +18,7 @@ const MOST_FORMS: usize = 200;
 
 #[derive(Clone)]
 pub struct Line {
-    pub condition: Condition,
+    pub condition: MachineSet,
     pub text: String,
     /// What each [`HOLE`] stands for.
     pub holes: Vec<Atom>,
@@ -26,7 +26,7 @@ pub struct Line {
 }
 
 impl Line {
-    fn empty(condition: Condition) -> Self {
+    fn empty(condition: MachineSet) -> Self {
         Self {
             condition,
             text: String::new(),
@@ -64,14 +64,18 @@ fn text_of(atom: &Atom) -> (String, Option<Atom>) {
 }
 
 /// Parts each form in two: the machines of `condition`, for which `change` is made, and the others.
-fn branch(forms: Vec<Line>, condition: &Condition, mut change: impl FnMut(&mut Line)) -> Vec<Line> {
+fn branch(
+    forms: Vec<Line>,
+    condition: &MachineSet,
+    mut change: impl FnMut(&mut Line),
+) -> Vec<Line> {
     let mut merged: Vec<Line> = Vec::new();
     for form in forms {
         let mut inside = Line {
             condition: form.condition.and(condition),
             ..form.clone()
         };
-        if inside.condition != Condition::Never {
+        if inside.condition != MachineSet::Never {
             change(&mut inside);
         }
         for form in [
@@ -85,7 +89,7 @@ fn branch(forms: Vec<Line>, condition: &Condition, mut change: impl FnMut(&mut L
                 .iter_mut()
                 .find(|other| other.text == form.text && other.holes == form.holes)
             {
-                _ if form.condition == Condition::Never => {}
+                _ if form.condition == MachineSet::Never => {}
                 Some(same) => same.condition = same.condition.or(&form.condition),
                 None => merged.push(form),
             }
@@ -95,14 +99,14 @@ fn branch(forms: Vec<Line>, condition: &Condition, mut change: impl FnMut(&mut L
 }
 
 /// The lines that are not blank. A line that differs by machine is there once for each of its forms.
-pub fn lines(template: &Template, library: &Library, data: Option<&Data>) -> Attempt<Vec<Line>> {
+pub fn lines(template: &Template, library: &Library, data: Option<&Data>) -> OrProblem<Vec<Line>> {
     let mut pieces = evaluate::pieces(template, library, data)?;
     pieces.push(Piece {
-        condition: Condition::Always,
+        condition: MachineSet::Always,
         atom: Atom::Known("\n".into()),
         line: 1,
     });
-    let (mut lines, mut unfinished) = (Vec::new(), vec![Line::empty(Condition::Always)]);
+    let (mut lines, mut unfinished) = (Vec::new(), vec![Line::empty(MachineSet::Always)]);
     for piece in pieces {
         let (text, hole) = text_of(&piece.atom);
         for (index, part) in text.split_inclusive('\n').enumerate() {
@@ -131,7 +135,7 @@ pub fn lines(template: &Template, library: &Library, data: Option<&Data>) -> Att
     for line in lines {
         let is_same = |other: &&mut Line| {
             (other.line, &other.text, &other.holes) == (line.line, &line.text, &line.holes)
-                && other.condition.and(&line.condition) == Condition::Never
+                && other.condition.and(&line.condition) == MachineSet::Never
         };
         match merged.iter_mut().rfind(is_same) {
             Some(same) => same.condition = same.condition.or(&line.condition),
@@ -142,8 +146,8 @@ pub fn lines(template: &Template, library: &Library, data: Option<&Data>) -> Att
 }
 
 /// The texts that a group of lines makes on different machines.
-pub fn variants(file: &str, lines: &[&Line]) -> Attempt<Vec<Line>> {
-    let mut variants = vec![Line::empty(Condition::Always)];
+pub fn variants(file: &str, lines: &[&Line]) -> OrProblem<Vec<Line>> {
+    let mut variants = vec![Line::empty(MachineSet::Always)];
     for line in lines {
         variants = branch(variants, &line.condition, |variant| {
             variant.push(&format!("{}\n", line.text), &line.holes, line.line)
@@ -157,7 +161,7 @@ pub fn variants(file: &str, lines: &[&Line]) -> Attempt<Vec<Line>> {
 }
 
 /// The machines on which the output is more than white space.
-pub fn has_content(template: &Template, library: &Library, data: &Data) -> Attempt<Condition> {
+pub fn has_content(template: &Template, library: &Library, data: &Data) -> OrProblem<MachineSet> {
     let mut conditions = Vec::new();
     for (
         index,
@@ -172,7 +176,7 @@ pub fn has_content(template: &Template, library: &Library, data: &Data) -> Attem
     {
         let problem = match atom {
             Atom::Known(Value::String(text)) if text.trim().is_empty() => continue,
-            Atom::Known(_) | Atom::Home(_) | Atom::Open(Fact::Host) => {
+            Atom::Known(_) | Atom::Home(_) | Atom::Open(MachineFact::Host) => {
                 conditions.push(condition.without_windows());
                 continue;
             }
@@ -182,16 +186,16 @@ pub fn has_content(template: &Template, library: &Library, data: &Data) -> Attem
         conditions.push(
             condition
                 .without_windows()
-                .and(&Condition::holds(Fact::Unknown(problem, index))),
+                .and(&MachineSet::holds(MachineFact::Unknown(problem, index))),
         );
     }
     // The simplest come first, since they most often make the rest needless.
     conditions.sort_by_cached_key(|condition| condition.facts().len());
-    let mut any = Condition::Never;
+    let mut any = MachineSet::Never;
     for condition in conditions {
         any = any.or(&condition);
         if any.facts().len() > 12 {
-            return Ok(Condition::holds(Fact::Unknown(
+            return Ok(MachineSet::holds(MachineFact::Unknown(
                 Problem::new(&template.file, 1, "it has too many conditions"),
                 0,
             )));

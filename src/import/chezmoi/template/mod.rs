@@ -15,7 +15,7 @@ mod translate;
 pub use evaluate::Atom;
 pub use library::Library;
 pub use lines::{HOLE, Line, has_content, lines, variants};
-pub use translate::{Needs, translate};
+pub use translate::{TemplateNeeds, translate};
 
 /// How deeply blocks and brackets may nest.
 const DEEPEST: usize = 40;

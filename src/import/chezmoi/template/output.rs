@@ -3,42 +3,42 @@
 use super::syntax::Text;
 
 #[derive(Default)]
-pub struct Output {
-    parts: Vec<Part>,
+pub struct TemplateText {
+    parts: Vec<OutputPart>,
 }
 
-enum Part {
+enum OutputPart {
     Text(String),
     /// White space that is there only for the reader.
     Gap(String),
-    Tag(Tag, String),
+    Tag(JinjaTag, String),
 }
 
 #[derive(Clone, Copy, PartialEq)]
-pub enum Tag {
+pub enum JinjaTag {
     Value,
     Statement,
     Comment,
 }
 
-impl Output {
-    pub fn tag(&mut self, tag: Tag, code: impl Into<String>) {
-        self.parts.push(Part::Tag(tag, code.into()));
+impl TemplateText {
+    pub fn tag(&mut self, tag: JinjaTag, code: impl Into<String>) {
+        self.parts.push(OutputPart::Tag(tag, code.into()));
     }
 
     pub fn statement(&mut self, code: impl Into<String>) {
-        self.tag(Tag::Statement, code);
+        self.tag(JinjaTag::Statement, code);
     }
 
     pub fn literal(&mut self, text: &str) {
-        self.parts.push(Part::Text(text.to_owned()));
+        self.parts.push(OutputPart::Text(text.to_owned()));
     }
 
     pub fn text(&mut self, text: &Text) {
         self.parts.extend([
-            Part::Gap(text.before.clone()),
-            Part::Text(text.kept.clone()),
-            Part::Gap(text.after.clone()),
+            OutputPart::Gap(text.before.clone()),
+            OutputPart::Text(text.kept.clone()),
+            OutputPart::Gap(text.after.clone()),
         ]);
     }
 
@@ -56,7 +56,7 @@ impl Output {
         let (mut before, mut text, mut after) = (String::new(), String::new(), String::new());
         for part in self.parts.into_iter().map(Some).chain([None]) {
             let tag = match part {
-                Some(Part::Gap(gap)) => {
+                Some(OutputPart::Gap(gap)) => {
                     *(if text.is_empty() {
                         &mut before
                     } else {
@@ -64,14 +64,14 @@ impl Output {
                     }) += &gap;
                     continue;
                 }
-                Some(Part::Text(more)) => {
+                Some(OutputPart::Text(more)) => {
                     if !more.is_empty() {
                         after.clear();
                     }
                     text += &more;
                     continue;
                 }
-                Some(Part::Tag(tag, code)) => Some((tag, code)),
+                Some(OutputPart::Tag(tag, code)) => Some((tag, code)),
                 None => None,
             };
             if !written.is_empty() && !before.is_empty() && !text.starts_with(char::is_whitespace) {
@@ -86,9 +86,9 @@ impl Output {
                     (after.as_str(), "-")
                 };
                 written += &match tag {
-                    Tag::Value => format!("{gap}{{{{{trim} {code} }}}}"),
-                    Tag::Statement => format!("{gap}{{%{trim} {code} %}}"),
-                    Tag::Comment => format!("{gap}{{#{trim} {code} #}}"),
+                    JinjaTag::Value => format!("{gap}{{{{{trim} {code} }}}}"),
+                    JinjaTag::Statement => format!("{gap}{{%{trim} {code} %}}"),
+                    JinjaTag::Comment => format!("{gap}{{#{trim} {code} #}}"),
                 };
             }
             (before, text, after) = Default::default();
@@ -98,14 +98,14 @@ impl Output {
 }
 
 /// Text in which nothing starts a tag, or changes the meaning of the `next` one.
-fn escaped(text: &str, next: Option<Tag>) -> String {
+fn escaped(text: &str, next: Option<JinjaTag>) -> String {
     let mut written = String::new();
     for (at, character) in text.char_indices() {
         let rest = &text[at + character.len_utf8()..];
         let is_misread = match character {
             '{' if rest.starts_with('#') => !text[..at].ends_with('$'),
             '{' => rest.starts_with(['{', '%']) || (rest.is_empty() && next.is_some()),
-            '$' => rest.is_empty() && next == Some(Tag::Comment),
+            '$' => rest.is_empty() && next == Some(JinjaTag::Comment),
             // At the start of a file, it would be read as a byte-order mark.
             '\u{feff}' => true,
             _ => false,
@@ -129,14 +129,14 @@ mod tests {
             ("a", "{{ x -}}\na\n{{- x }}"),
             ("\u{a0}", "{{ x }}\u{a0}{{ x }}"),
         ] {
-            let mut output = Output::default();
-            output.tag(Tag::Value, "x");
+            let mut output = TemplateText::default();
+            output.tag(JinjaTag::Value, "x");
             output.text(&Text {
                 before: "\n".into(),
                 kept: kept.into(),
                 after: "\n".into(),
             });
-            output.tag(Tag::Value, "x");
+            output.tag(JinjaTag::Value, "x");
             assert_eq!(output.finish(), expected);
         }
     }

@@ -6,26 +6,26 @@ use serde_json::Value;
 
 use super::DEEPEST;
 use super::tokens::{self, Chunk, Token};
-use crate::import::chezmoi::problem::{Attempt, Problem};
+use crate::import::chezmoi::problem::{OrProblem, Problem};
 
 pub struct Template {
     /// As the report writes it.
     pub file: String,
-    pub body: Vec<Node>,
-    pub definitions: BTreeMap<String, Vec<Node>>,
+    pub body: Vec<TemplateNode>,
+    pub definitions: BTreeMap<String, Vec<TemplateNode>>,
 }
 
-pub struct Node {
+pub struct TemplateNode {
     pub line: usize,
-    pub statement: Statement,
+    pub statement: GoStatement,
 }
 
-pub enum Statement {
+pub enum GoStatement {
     Text(Text),
     Comment(String),
     /// It prints its value unless it sets a variable.
     Action(Pipeline),
-    Block(Block),
+    Block(GoBlock),
     /// `break` or `continue`.
     Jump,
 }
@@ -37,12 +37,12 @@ pub struct Text {
     pub after: String,
 }
 
-pub struct Block {
+pub struct GoBlock {
     pub keyword: Keyword,
     pub head: Pipeline,
-    pub body: Vec<Node>,
+    pub body: Vec<TemplateNode>,
     /// An `else if` is an `else` that holds only an `if`.
-    pub otherwise: Vec<Node>,
+    pub otherwise: Vec<TemplateNode>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -81,8 +81,8 @@ impl Expression {
 }
 
 impl Template {
-    pub fn parse(file: &str, text: &str) -> Attempt<Self> {
-        let mut parser = Parser {
+    pub fn parse(file: &str, text: &str) -> OrProblem<Self> {
+        let mut parser = TemplateParser {
             file,
             chunks: tokens::split(file, text)?.into_iter(),
             definitions: BTreeMap::new(),
@@ -102,8 +102,8 @@ impl Template {
     pub fn only_text(&self) -> Option<&str> {
         match &self.body[..] {
             [
-                Node {
-                    statement: Statement::Text(text),
+                TemplateNode {
+                    statement: GoStatement::Text(text),
                     ..
                 },
             ] => Some(&text.kept),
@@ -112,10 +112,10 @@ impl Template {
     }
 }
 
-struct Parser<'a> {
+struct TemplateParser<'a> {
     file: &'a str,
     chunks: std::vec::IntoIter<(usize, Chunk)>,
-    definitions: BTreeMap<String, Vec<Node>>,
+    definitions: BTreeMap<String, Vec<TemplateNode>>,
     line: usize,
 }
 
@@ -126,18 +126,18 @@ enum Ending {
     Else(Vec<Token>),
 }
 
-impl Parser<'_> {
+impl TemplateParser<'_> {
     fn problem(&self, why: &str) -> Problem {
         Problem::new(self.file, self.line, why)
     }
 
-    fn nodes(&mut self, depth: usize) -> Attempt<(Vec<Node>, Option<Ending>)> {
+    fn nodes(&mut self, depth: usize) -> OrProblem<(Vec<TemplateNode>, Option<Ending>)> {
         let mut nodes = Vec::new();
         while let Some((line, chunk)) = self.chunks.next() {
             self.line = line;
             let statement = match chunk {
-                Chunk::Text(text) => Statement::Text(text),
-                Chunk::Comment(text) => Statement::Comment(text),
+                Chunk::Text(text) => GoStatement::Text(text),
+                Chunk::Comment(text) => GoStatement::Comment(text),
                 Chunk::Action(tokens) => match &tokens[..] {
                     [Token::Word(word)] if word == "end" => return Ok((nodes, Some(Ending::End))),
                     [Token::Word(word), rest @ ..] if word == "else" => {
@@ -146,59 +146,59 @@ impl Parser<'_> {
                     _ => self.statement(&tokens, depth + 1)?,
                 },
             };
-            nodes.push(Node { line, statement });
+            nodes.push(TemplateNode { line, statement });
         }
         Ok((nodes, None))
     }
 
-    fn nodes_to_end(&mut self, depth: usize) -> Attempt<Vec<Node>> {
+    fn nodes_to_end(&mut self, depth: usize) -> OrProblem<Vec<TemplateNode>> {
         match self.nodes(depth)? {
             (nodes, Some(Ending::End)) => Ok(nodes),
             _ => Err(self.problem("an `end` is missing")),
         }
     }
 
-    fn statement(&mut self, tokens: &[Token], depth: usize) -> Attempt<Statement> {
+    fn statement(&mut self, tokens: &[Token], depth: usize) -> OrProblem<GoStatement> {
         if depth > DEEPEST {
             return Err(self.problem("it nests too deeply"));
         }
         let [Token::Word(word), rest @ ..] = tokens else {
-            return Ok(Statement::Action(self.pipeline(tokens)?));
+            return Ok(GoStatement::Action(self.pipeline(tokens)?));
         };
         let keyword = match (word.as_str(), rest) {
             ("if", _) => Keyword::If,
             ("with", _) => Keyword::With,
             ("range", _) => Keyword::Range,
-            ("break" | "continue", []) => return Ok(Statement::Jump),
+            ("break" | "continue", []) => return Ok(GoStatement::Jump),
             ("define", [Token::Operand(Expression::Literal(Value::String(name)))]) => {
                 let body = self.nodes_to_end(depth)?;
                 self.definitions.insert(name.clone(), body);
-                return Ok(Statement::Comment(String::new()));
+                return Ok(GoStatement::Comment(String::new()));
             }
             ("template", [Token::Operand(name), argument @ ..]) => {
                 let mut arguments = vec![name.clone()];
                 if !argument.is_empty() {
                     arguments.push(self.pipeline(argument)?.value);
                 }
-                return Ok(Statement::Action(Pipeline {
+                return Ok(GoStatement::Action(Pipeline {
                     variables: Vec::new(),
                     is_assignment: false,
                     value: Expression::Call(word.clone(), arguments),
                 }));
             }
-            _ => return Ok(Statement::Action(self.pipeline(tokens)?)),
+            _ => return Ok(GoStatement::Action(self.pipeline(tokens)?)),
         };
         let head = self.pipeline(rest)?;
         let (body, ending) = self.nodes(depth)?;
         let otherwise = match ending.ok_or_else(|| self.problem("an `end` is missing"))? {
             Ending::End => Vec::new(),
             Ending::Else(more) if more.is_empty() => self.nodes_to_end(depth)?,
-            Ending::Else(more) => vec![Node {
+            Ending::Else(more) => vec![TemplateNode {
                 line: self.line,
                 statement: self.statement(&more, depth + 1)?,
             }],
         };
-        Ok(Statement::Block(Block {
+        Ok(GoStatement::Block(GoBlock {
             keyword,
             head,
             body,
@@ -206,7 +206,7 @@ impl Parser<'_> {
         }))
     }
 
-    fn pipeline(&self, tokens: &[Token]) -> Attempt<Pipeline> {
+    fn pipeline(&self, tokens: &[Token]) -> OrProblem<Pipeline> {
         let sign = tokens
             .iter()
             .position(|token| matches!(token, Token::Declare | Token::Assign));
@@ -277,7 +277,7 @@ mod tests {
     #[test]
     fn a_pipe_gives_the_last_argument() {
         let value = |text| match Template::parse("f", text).unwrap().body.remove(1).statement {
-            Statement::Action(pipeline) => pipeline.value,
+            GoStatement::Action(pipeline) => pipeline.value,
             _ => unreachable!(),
         };
         assert_eq!(

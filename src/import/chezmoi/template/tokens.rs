@@ -3,7 +3,7 @@
 use serde_json::Value;
 
 use super::syntax::{Expression, Text};
-use crate::import::chezmoi::problem::{Attempt, Problem};
+use crate::import::chezmoi::problem::{OrProblem, Problem};
 
 /// All that a `-` trims.
 const SPACE: [char; 4] = [' ', '\t', '\r', '\n'];
@@ -29,7 +29,7 @@ pub enum Chunk {
 }
 
 /// The chunks with their lines.
-pub fn split(file: &str, source: &str) -> Attempt<Vec<(usize, Chunk)>> {
+pub fn split(file: &str, source: &str) -> OrProblem<Vec<(usize, Chunk)>> {
     let (text, [left, right], mut line) = without_directives(file, source)?;
     let (mut chunks, mut rest, mut trims_start) = (Vec::new(), text.as_str(), false);
     loop {
@@ -75,7 +75,7 @@ pub fn split(file: &str, source: &str) -> Attempt<Vec<(usize, Chunk)>> {
 }
 
 /// The text without its `chezmoi:template:` lines, the delimiters that those choose, and the number of its first line.
-fn without_directives(file: &str, source: &str) -> Attempt<(String, [String; 2], usize)> {
+fn without_directives(file: &str, source: &str) -> OrProblem<(String, [String; 2], usize)> {
     let (mut text, mut delimiters, mut first_line) =
         (String::new(), ["{{".to_owned(), "}}".to_owned()], 1);
     for (index, line) in source.split_inclusive('\n').enumerate() {

@@ -6,11 +6,11 @@ use self::values::equals;
 use serde_json::Value;
 
 use super::library::Library;
-use super::syntax::{Block, Expression, Keyword, Node, Pipeline, Statement, Template};
+use super::syntax::{Expression, GoBlock, GoStatement, Keyword, Pipeline, Template, TemplateNode};
 use super::{MOST_INCLUDES, constants, is_include};
-use crate::import::chezmoi::condition::{Condition, Fact};
-use crate::import::chezmoi::data::{Data, Question};
-use crate::import::chezmoi::problem::{Attempt, Problem};
+use crate::import::chezmoi::condition::{MachineFact, MachineSet};
+use crate::import::chezmoi::data::{Data, DataQuestion};
+use crate::import::chezmoi::problem::{OrProblem, Problem};
 
 /// A value with more cases than this counts as unknown.
 const MOST_CASES: usize = 32;
@@ -22,30 +22,34 @@ pub enum Atom {
     /// All the data, as `.` is at the start.
     Root,
     /// A text that a `when` can compare.
-    Open(Fact),
+    Open(MachineFact),
     /// The home's path, and what follows it.
     Home(String),
     /// The answer to a prompt; or, outside the config, a variable that is no text, with its name as the prompt.
-    Prompt(Box<Question>),
+    Prompt(Box<DataQuestion>),
     /// The name of a list that differs by machine.
     List(String),
     /// The number tells two of one line apart.
     Unknown(Problem, usize),
 }
 
-type Cases = Vec<(Condition, Atom)>;
+type Cases = Vec<(MachineSet, Atom)>;
 
 /// A part of the output.
 pub struct Piece {
-    pub condition: Condition,
+    pub condition: MachineSet,
     pub atom: Atom,
     pub line: usize,
 }
 
 /// `data` is `None` for the config's template, which runs before there is any.
-pub fn pieces(template: &Template, library: &Library, data: Option<&Data>) -> Attempt<Vec<Piece>> {
+pub fn pieces(
+    template: &Template,
+    library: &Library,
+    data: Option<&Data>,
+) -> OrProblem<Vec<Piece>> {
     let root = everywhere(Atom::Root);
-    let mut run = Run {
+    let mut run = Evaluator {
         library,
         data,
         pieces: Vec::new(),
@@ -56,11 +60,11 @@ pub fn pieces(template: &Template, library: &Library, data: Option<&Data>) -> At
         steps: 0,
         depth: 0,
     };
-    run.nodes(template, &template.body, &Condition::Always)?;
+    run.nodes(template, &template.body, &MachineSet::Always)?;
     Ok(run.pieces)
 }
 
-struct Run<'a> {
+struct Evaluator<'a> {
     library: &'a Library<'a>,
     data: Option<&'a Data>,
     pieces: Vec<Piece>,
@@ -73,7 +77,7 @@ struct Run<'a> {
 }
 
 fn everywhere(atom: Atom) -> Cases {
-    vec![(Condition::Always, atom)]
+    vec![(MachineSet::Always, atom)]
 }
 
 fn known(value: impl Into<Value>) -> Cases {
@@ -81,25 +85,25 @@ fn known(value: impl Into<Value>) -> Cases {
 }
 
 /// `yes` where the condition holds, and `no` elsewhere.
-fn choose(condition: &Condition, yes: Cases, no: Cases) -> Cases {
+fn choose(condition: &MachineSet, yes: Cases, no: Cases) -> Cases {
     let mut cases = Vec::new();
     add_cases(&mut cases, condition, yes);
     add_cases(&mut cases, &condition.not(), no);
     cases
 }
 
-fn add_cases(cases: &mut Cases, within: &Condition, more: Cases) {
+fn add_cases(cases: &mut Cases, within: &MachineSet, more: Cases) {
     for (condition, atom) in more {
         let condition = condition.and(within);
         match cases.iter_mut().find(|(_, other)| *other == atom) {
             Some((same, _)) => *same = same.or(&condition),
-            None if condition == Condition::Never => {}
+            None if condition == MachineSet::Never => {}
             None => cases.push((condition, atom)),
         }
     }
 }
 
-impl Run<'_> {
+impl Evaluator<'_> {
     fn problem(&self, why: impl Into<String>) -> Problem {
         Problem::new(&self.file, self.line, why)
     }
@@ -109,29 +113,34 @@ impl Run<'_> {
         everywhere(Atom::Unknown(self.problem(why), self.steps))
     }
 
-    fn nodes(&mut self, template: &Template, nodes: &[Node], reached: &Condition) -> Attempt<()> {
+    fn nodes(
+        &mut self,
+        template: &Template,
+        nodes: &[TemplateNode],
+        reached: &MachineSet,
+    ) -> OrProblem<()> {
         let declared = self.variables.len();
-        for Node { line, statement } in nodes {
+        for TemplateNode { line, statement } in nodes {
             (self.line, self.steps) = (*line, self.steps + 1);
             if self.steps > MOST_STEPS {
                 return Err(self.problem("it takes too many steps"));
             }
             match statement {
-                _ if *reached == Condition::Never => break,
-                Statement::Text(text) => self.print(known(text.kept.as_str()), reached),
-                Statement::Comment(_) => {}
+                _ if *reached == MachineSet::Never => break,
+                GoStatement::Text(text) => self.print(known(text.kept.as_str()), reached),
+                GoStatement::Comment(_) => {}
                 // In the config, what a loop sets is asked for anyway.
-                Statement::Jump if self.data.is_none() => {}
-                Statement::Jump => return Err(self.problem("it uses `break` or `continue`")),
-                Statement::Action(action) => self.action(template, action, reached)?,
-                Statement::Block(block) => self.block(template, block, reached)?,
+                GoStatement::Jump if self.data.is_none() => {}
+                GoStatement::Jump => return Err(self.problem("it uses `break` or `continue`")),
+                GoStatement::Action(action) => self.action(template, action, reached)?,
+                GoStatement::Block(block) => self.block(template, block, reached)?,
             }
         }
         self.variables.truncate(declared);
         Ok(())
     }
 
-    fn print(&mut self, value: Cases, reached: &Condition) {
+    fn print(&mut self, value: Cases, reached: &MachineSet) {
         for (condition, atom) in value {
             self.pieces.push(Piece {
                 condition: condition.and(reached),
@@ -145,8 +154,8 @@ impl Run<'_> {
         &mut self,
         template: &Template,
         action: &Pipeline,
-        reached: &Condition,
-    ) -> Attempt<()> {
+        reached: &MachineSet,
+    ) -> OrProblem<()> {
         if let Expression::Call(function, arguments) = &action.value
             && is_include(function)
             && let [Expression::Literal(Value::String(name)), argument @ ..] = &arguments[..]
@@ -169,8 +178,8 @@ impl Run<'_> {
         function: &str,
         name: &str,
         argument: Option<&Expression>,
-        reached: &Condition,
-    ) -> Attempt<()> {
+        reached: &MachineSet,
+    ) -> OrProblem<()> {
         if self.depth == MOST_INCLUDES {
             return Err(self.problem("its includes nest too deeply"));
         }
@@ -204,7 +213,7 @@ impl Run<'_> {
         Ok(())
     }
 
-    fn set(&mut self, pipeline: &Pipeline, value: Cases, reached: &Condition) {
+    fn set(&mut self, pipeline: &Pipeline, value: Cases, reached: &MachineSet) {
         let Some(name) = pipeline.variables.first() else {
             return;
         };
@@ -221,7 +230,12 @@ impl Run<'_> {
         }
     }
 
-    fn block(&mut self, template: &Template, block: &Block, reached: &Condition) -> Attempt<()> {
+    fn block(
+        &mut self,
+        template: &Template,
+        block: &GoBlock,
+        reached: &MachineSet,
+    ) -> OrProblem<()> {
         let value = self.value(&block.head.value);
         let holds = self.truth(&value);
         let (declared, dot) = (self.variables.len(), self.dot.clone());
@@ -270,18 +284,18 @@ impl Run<'_> {
         }
     }
 
-    fn truth(&mut self, value: &Cases) -> Condition {
-        let mut truth = Condition::Never;
+    fn truth(&mut self, value: &Cases) -> MachineSet {
+        let mut truth = MachineSet::Never;
         for (condition, atom) in value {
             let holds = match atom {
-                Atom::Known(value) if !constants::is_true(value) => Condition::Never,
-                Atom::Known(_) | Atom::Root | Atom::Home(_) | Atom::Open(Fact::Host) => {
-                    Condition::Always
+                Atom::Known(value) if !constants::is_true(value) => MachineSet::Never,
+                Atom::Known(_) | Atom::Root | Atom::Home(_) | Atom::Open(MachineFact::Host) => {
+                    MachineSet::Always
                 }
-                Atom::Open(fact @ Fact::HasProgram(_)) => Condition::holds(fact.clone()),
+                Atom::Open(fact @ MachineFact::HasProgram(_)) => MachineSet::holds(fact.clone()),
                 Atom::Open(fact) => equals(fact, "").not(),
                 Atom::Unknown(problem, number) => {
-                    Condition::holds(Fact::Unknown(problem.clone(), *number))
+                    MachineSet::holds(MachineFact::Unknown(problem.clone(), *number))
                 }
                 Atom::Prompt(_) | Atom::List(_) => {
                     let unknown =

@@ -2,17 +2,17 @@
 
 use serde_json::Value;
 
-use super::{Atom, Cases, MOST_CASES, Run, add_cases, choose, everywhere, known};
-use crate::import::chezmoi::condition::{Condition, Fact};
-use crate::import::chezmoi::data::{Datum, Question};
+use super::{Atom, Cases, Evaluator, MOST_CASES, add_cases, choose, everywhere, known};
+use crate::import::chezmoi::condition::{MachineFact, MachineSet};
+use crate::import::chezmoi::data::{DataQuestion, Datum};
 use crate::import::chezmoi::template::constants;
 use crate::import::chezmoi::template::syntax::Expression;
 
-fn flag(condition: &Condition) -> Cases {
+fn flag(condition: &MachineSet) -> Cases {
     choose(condition, known(true), known(false))
 }
 
-impl Run<'_> {
+impl Evaluator<'_> {
     pub(super) fn value(&mut self, expression: &Expression) -> Cases {
         match expression {
             Expression::Literal(value) => known(value.clone()),
@@ -38,8 +38,8 @@ impl Run<'_> {
                     && key == "id"
                 {
                     return flag(
-                        &Condition::holds(Fact::IsWindows)
-                            .or(&Condition::holds(Fact::IsMac))
+                        &MachineSet::holds(MachineFact::IsWindows)
+                            .or(&MachineSet::holds(MachineFact::IsMac))
                             .not(),
                     );
                 }
@@ -54,31 +54,37 @@ impl Run<'_> {
 
     fn field(&mut self, whole: Atom, path: &[String]) -> Cases {
         let words: Vec<&str> = path.iter().map(String::as_str).collect();
-        let either = |fact, yes: &str, no: Cases| choose(&Condition::holds(fact), known(yes), no);
+        let either = |fact, yes: &str, no: Cases| choose(&MachineSet::holds(fact), known(yes), no);
         match (&whole, &words[..], self.data) {
             (Atom::Root, ["chezmoi", "os"], _) => either(
-                Fact::IsWindows,
+                MachineFact::IsWindows,
                 "windows",
-                either(Fact::IsMac, "darwin", known("linux")),
+                either(MachineFact::IsMac, "darwin", known("linux")),
             ),
-            (Atom::Root, ["chezmoi", "arch"], _) => either(Fact::IsArm, "arm64", known("amd64")),
-            (Atom::Root, ["chezmoi", "hostname"], _) => everywhere(Atom::Open(Fact::Host)),
-            (Atom::Root, ["chezmoi", "username"], _) => {
-                everywhere(Atom::Open(Fact::Environment("USER".to_owned())))
+            (Atom::Root, ["chezmoi", "arch"], _) => {
+                either(MachineFact::IsArm, "arm64", known("amd64"))
             }
-            (Atom::Root, ["chezmoi", "osRelease", "id"], _) => everywhere(Atom::Open(Fact::Distro)),
+            (Atom::Root, ["chezmoi", "hostname"], _) => everywhere(Atom::Open(MachineFact::Host)),
+            (Atom::Root, ["chezmoi", "username"], _) => {
+                everywhere(Atom::Open(MachineFact::Environment("USER".to_owned())))
+            }
+            (Atom::Root, ["chezmoi", "osRelease", "id"], _) => {
+                everywhere(Atom::Open(MachineFact::Distro))
+            }
             (Atom::Root, ["chezmoi", "homeDir"], _) => everywhere(Atom::Home(String::new())),
             (Atom::Root, [first, ..], Some(data)) if *first != "chezmoi" => {
                 match data.read(path, &self.file, self.line) {
                     Ok(Datum::Plain(name, Value::Bool(_))) if path.len() == 1 => {
-                        flag(&Condition::holds(Fact::Flag(name)))
+                        flag(&MachineSet::holds(MachineFact::Flag(name)))
                     }
                     Ok(Datum::Plain(_, value)) => known(value),
                     Ok(Datum::Asked(name, question)) => match question.sample {
-                        Some(Value::Bool(_)) => flag(&Condition::holds(Fact::Flag(name))),
-                        Some(Value::String(_)) => everywhere(Atom::Open(Fact::Variable(name))),
+                        Some(Value::Bool(_)) => flag(&MachineSet::holds(MachineFact::Flag(name))),
+                        Some(Value::String(_)) => {
+                            everywhere(Atom::Open(MachineFact::Variable(name)))
+                        }
                         Some(Value::Array(_)) => everywhere(Atom::List(name)),
-                        _ => everywhere(Atom::Prompt(Box::new(Question {
+                        _ => everywhere(Atom::Prompt(Box::new(DataQuestion {
                             prompt: Some(name),
                             ..*question
                         }))),
@@ -114,7 +120,7 @@ impl Run<'_> {
             ("and" | "or", [only]) => return only.clone(),
             _ => {}
         }
-        let mut combinations = vec![(Condition::Always, Vec::new())];
+        let mut combinations = vec![(MachineSet::Always, Vec::new())];
         for cases in arguments {
             let mut longer = Vec::new();
             for (so_far, atoms) in &combinations {
@@ -122,7 +128,7 @@ impl Run<'_> {
                     longer.push((so_far.and(condition), [&atoms[..], &[atom]].concat()));
                 }
             }
-            longer.retain(|(condition, _)| *condition != Condition::Never);
+            longer.retain(|(condition, _)| *condition != MachineSet::Never);
             if longer.len() > MOST_CASES {
                 return self.unknown(format!("`{name}` has too many values"));
             }
@@ -152,12 +158,12 @@ impl Run<'_> {
         Some(match (name, atoms) {
             ("stdinIsATTY", []) => known(true),
             ("env", [Known(Text(variable))]) => {
-                everywhere(Open(Fact::Environment(variable.clone())))
+                everywhere(Open(MachineFact::Environment(variable.clone())))
             }
             ("lookPath", [Known(Text(program))])
                 if !program.is_empty() && !program.contains('/') =>
             {
-                everywhere(Open(Fact::HasProgram(program.clone())))
+                everywhere(Open(MachineFact::HasProgram(program.clone())))
             }
             ("hasKey" | "index" | "get", [Atom::Root, Known(Text(key))]) => {
                 let path = std::slice::from_ref(key);
@@ -179,9 +185,9 @@ impl Run<'_> {
                 everywhere(if sample == question.sample {
                     (*prompt).clone()
                 } else {
-                    Atom::Prompt(Box::new(Question {
+                    Atom::Prompt(Box::new(DataQuestion {
                         sample,
-                        ..Question::clone(question)
+                        ..DataQuestion::clone(question)
                     }))
                 })
             }
@@ -210,29 +216,36 @@ impl Run<'_> {
             }
             ("eq", [Atom::Prompt(question), others @ ..]) if self.data.is_some() => self.apply(
                 name,
-                &[&[&Open(Fact::Variable(question.prompt.clone()?))], others].concat(),
+                &[
+                    &[&Open(MachineFact::Variable(question.prompt.clone()?))],
+                    others,
+                ]
+                .concat(),
             )?,
             ("eq", [Open(fact), others @ ..]) => {
-                let mut any = Condition::Never;
+                let mut any = MachineSet::Never;
                 for other in values(others)? {
                     let text = constants::printed(other)?;
-                    if matches!(fact, Fact::HasProgram(_)) && !text.is_empty() {
+                    if matches!(fact, MachineFact::HasProgram(_)) && !text.is_empty() {
                         return None;
                     }
                     any = any.or(&equals(fact, &text));
                 }
                 flag(&any)
             }
-            ("has", [Known(item), Atom::List(list)]) => flag(&Condition::holds(Fact::Flag(
-                self.data?.ask_whether_has(list, item)?,
-            ))),
+            ("has", [Known(item), Atom::List(list)]) => flag(&MachineSet::holds(
+                MachineFact::Flag(self.data?.ask_whether_has(list, item)?),
+            )),
             ("has", [open @ Open(_), Known(Value::Array(items))]) => {
                 let items: Vec<Atom> = items.iter().cloned().map(Known).collect();
                 self.apply("eq", &Vec::from_iter([*open].into_iter().chain(&items)))?
             }
             (
                 "hasPrefix" | "hasSuffix" | "contains",
-                [Known(part @ Text(word)), Open(Fact::Variable(variable))],
+                [
+                    Known(part @ Text(word)),
+                    Open(MachineFact::Variable(variable)),
+                ],
             ) => {
                 let test = match name {
                     "hasPrefix" => "starts with",
@@ -242,7 +255,7 @@ impl Run<'_> {
                 let asked = self.data?.ask_whether(variable, test, word, |text| {
                     constants::call(name, &[part, text])?.as_bool()
                 })?;
-                flag(&Condition::holds(Fact::Flag(asked)))
+                flag(&MachineSet::holds(MachineFact::Flag(asked)))
             }
             _ => known(constants::call(name, &values(atoms)?)?),
         })
@@ -257,18 +270,22 @@ fn values<'a>(atoms: &[&'a Atom]) -> Option<Vec<&'a Value>> {
     atoms.iter().map(value).collect()
 }
 
-pub(super) fn equals(fact: &Fact, text: &str) -> Condition {
+pub(super) fn equals(fact: &MachineFact, text: &str) -> MachineSet {
     match (fact, text) {
-        (Fact::Environment(name), "") => Condition::holds(Fact::IsSet(name.clone())).not(),
-        (Fact::HasProgram(_), _) => Condition::holds(fact.clone()).not(),
+        (MachineFact::Environment(name), "") => {
+            MachineSet::holds(MachineFact::IsSet(name.clone())).not()
+        }
+        (MachineFact::HasProgram(_), _) => MachineSet::holds(fact.clone()).not(),
         // A `when` would take these for a glob or a whole name, and chezmoi's host name has none of them.
-        (Fact::Host, _) if text.contains(['.', '*', '?', '[', '{', '\\']) => Condition::Never,
-        _ => Condition::equals(fact.clone(), text),
+        (MachineFact::Host, _) if text.contains(['.', '*', '?', '[', '{', '\\']) => {
+            MachineSet::Never
+        }
+        _ => MachineSet::equals(fact.clone(), text),
     }
 }
 
 /// `promptString`, `promptBoolOnce` and the like.
-fn prompt(function: &str, atoms: &[&Atom]) -> Option<Question> {
+fn prompt(function: &str, atoms: &[&Atom]) -> Option<DataQuestion> {
     let (kind, atoms) = match function.strip_suffix("Once") {
         Some(kind) => (kind, atoms.get(2..)?),
         None => (function, atoms),
@@ -293,10 +310,10 @@ fn prompt(function: &str, atoms: &[&Atom]) -> Option<Question> {
         }
         _ => return None,
     };
-    Some(Question {
+    Some(DataQuestion {
         prompt: Some(prompt),
         default,
         sample: Some(sample),
-        ..Question::default()
+        ..DataQuestion::default()
     })
 }

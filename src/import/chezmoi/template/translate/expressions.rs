@@ -4,13 +4,13 @@ use serde_json::Value;
 
 use super::Translator;
 use crate::import::chezmoi::data::{Datum, variable_name};
-use crate::import::chezmoi::problem::Attempt;
+use crate::import::chezmoi::problem::OrProblem;
 use crate::import::chezmoi::template::syntax::Expression;
 use crate::import::chezmoi::template::term::{Binding, Role, Term, Translation};
 use crate::import::chezmoi::template::{functions, is_include};
 
 impl Translator<'_> {
-    pub(super) fn term(&mut self, expression: &Expression) -> Attempt<Term> {
+    pub(super) fn term(&mut self, expression: &Expression) -> OrProblem<Term> {
         match expression {
             Expression::Literal(value) => Ok(Term::literal(value.clone())),
             Expression::Dot => Ok(self.dot.clone()),
@@ -51,7 +51,7 @@ impl Translator<'_> {
         }
     }
 
-    fn call(&mut self, function: &str, arguments: &[Expression]) -> Attempt<Term> {
+    fn call(&mut self, function: &str, arguments: &[Expression]) -> OrProblem<Term> {
         if let ("hasKey", [Expression::Fields(_, path), Expression::Literal(key)]) =
             (function, arguments)
             && *path == ["chezmoi", "osRelease"]

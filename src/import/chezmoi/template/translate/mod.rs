@@ -8,12 +8,12 @@ use std::mem::{replace, take};
 use serde_json::{Value, json};
 
 use super::library::Library;
-use super::output::{Output, Tag};
-use super::syntax::{Block, Expression, Keyword, Node, Pipeline, Statement, Template};
+use super::output::{JinjaTag, TemplateText};
+use super::syntax::{Expression, GoBlock, GoStatement, Keyword, Pipeline, Template, TemplateNode};
 use super::term::{Binding, Role, Term, Translation, distinct};
 use super::{MOST_INCLUDES, is_include};
 use crate::import::chezmoi::data::Data;
-use crate::import::chezmoi::problem::{Attempt, Problem};
+use crate::import::chezmoi::problem::{OrProblem, Problem};
 use crate::model::TreePath;
 
 /// The folder of a package for what its templates include.
@@ -21,7 +21,7 @@ const INCLUDED: &str = ".templates";
 
 /// What a translated template cannot do without.
 #[derive(Default)]
-pub struct Needs {
+pub struct TemplateNeeds {
     pub variables: BTreeSet<String>,
     /// The commands, by their names in `[secrets]`.
     pub secrets: BTreeMap<String, String>,
@@ -29,8 +29,12 @@ pub struct Needs {
     pub includes: BTreeMap<TreePath, String>,
 }
 
-pub fn translate(template: &Template, library: &Library, data: &Data) -> Attempt<(String, Needs)> {
-    let mut needs = Needs::default();
+pub fn translate(
+    template: &Template,
+    library: &Library,
+    data: &Data,
+) -> OrProblem<(String, TemplateNeeds)> {
+    let mut needs = TemplateNeeds::default();
     let text = Translator::new(template, library, data, &mut needs, 0).run(Role::Root)?;
     Ok((text, needs))
 }
@@ -39,9 +43,9 @@ struct Translator<'a> {
     template: &'a Template,
     library: &'a Library<'a>,
     data: &'a Data,
-    needs: &'a mut Needs,
+    needs: &'a mut TemplateNeeds,
     depth: usize,
-    output: Output,
+    output: TemplateText,
     line: usize,
     dot: Term,
     /// Those in scope, by Go's names for them.
@@ -54,11 +58,11 @@ struct Translator<'a> {
     optional: BTreeSet<String>,
 }
 
-fn find_assignments(nodes: &[Node], is_in_loop: bool, found: &mut BTreeMap<String, bool>) {
+fn find_assignments(nodes: &[TemplateNode], is_in_loop: bool, found: &mut BTreeMap<String, bool>) {
     for node in nodes {
         let pipeline = match &node.statement {
-            Statement::Action(pipeline) => pipeline,
-            Statement::Block(block) => {
+            GoStatement::Action(pipeline) => pipeline,
+            GoStatement::Block(block) => {
                 let is_in_loop = is_in_loop || block.keyword == Keyword::Range;
                 find_assignments(&block.body, is_in_loop, found);
                 find_assignments(&block.otherwise, is_in_loop, found);
@@ -79,7 +83,7 @@ impl<'a> Translator<'a> {
         template: &'a Template,
         library: &'a Library,
         data: &'a Data,
-        needs: &'a mut Needs,
+        needs: &'a mut TemplateNeeds,
         depth: usize,
     ) -> Self {
         Self {
@@ -88,7 +92,7 @@ impl<'a> Translator<'a> {
             data,
             needs,
             depth,
-            output: Output::default(),
+            output: TemplateText::default(),
             line: 1,
             dot: Term::literal(""),
             variables: Vec::new(),
@@ -98,7 +102,7 @@ impl<'a> Translator<'a> {
         }
     }
 
-    fn run(mut self, dot: Role) -> Attempt<String> {
+    fn run(mut self, dot: Role) -> OrProblem<String> {
         self.body(
             &self.template.body,
             Term::new("", Binding::Name, Vec::new()).with_role(dot),
@@ -106,7 +110,7 @@ impl<'a> Translator<'a> {
         Ok(self.output.finish())
     }
 
-    fn body(&mut self, nodes: &[Node], dot: Term) -> Attempt<()> {
+    fn body(&mut self, nodes: &[TemplateNode], dot: Term) -> OrProblem<()> {
         find_assignments(nodes, false, &mut self.reassigned);
         (self.variables, self.dot) = (vec![(String::new(), dot.clone())], dot);
         self.nodes(nodes)
@@ -116,7 +120,7 @@ impl<'a> Translator<'a> {
         Problem::new(&self.template.file, self.line, why)
     }
 
-    fn here<T>(&self, result: Translation<T>) -> Attempt<T> {
+    fn here<T>(&self, result: Translation<T>) -> OrProblem<T> {
         result.map_err(|why| self.problem(why))
     }
 
@@ -134,29 +138,31 @@ impl<'a> Translator<'a> {
         name
     }
 
-    fn nodes(&mut self, nodes: &[Node]) -> Attempt<()> {
+    fn nodes(&mut self, nodes: &[TemplateNode]) -> OrProblem<()> {
         let declared = self.variables.len();
         for node in nodes {
             self.line = node.line;
             match &node.statement {
-                Statement::Text(text) => self.output.text(text),
-                Statement::Comment(text) if text.trim().is_empty() => {}
-                Statement::Comment(text) => self
+                GoStatement::Text(text) => self.output.text(text),
+                GoStatement::Comment(text) if text.trim().is_empty() => {}
+                GoStatement::Comment(text) => self
                     .output
-                    .tag(Tag::Comment, text.trim().replace("#}", "# }")),
-                Statement::Jump => {
+                    .tag(JinjaTag::Comment, text.trim().replace("#}", "# }")),
+                GoStatement::Jump => {
                     return Err(self.problem("epm's templates have no `break` or `continue`"));
                 }
-                Statement::Action(action) => self.action(action)?,
-                Statement::Block(block) if block.keyword == Keyword::Range => self.range(block)?,
-                Statement::Block(block) => self.branches(block, "if")?,
+                GoStatement::Action(action) => self.action(action)?,
+                GoStatement::Block(block) if block.keyword == Keyword::Range => {
+                    self.range(block)?
+                }
+                GoStatement::Block(block) => self.branches(block, "if")?,
             }
         }
         self.variables.truncate(declared);
         Ok(())
     }
 
-    fn action(&mut self, action: &Pipeline) -> Attempt<()> {
+    fn action(&mut self, action: &Pipeline) -> OrProblem<()> {
         if !action.variables.is_empty() {
             return self.pipeline(action).map(drop);
         }
@@ -170,13 +176,13 @@ impl<'a> Translator<'a> {
                 if term.role == Role::Optional && term.samples.is_empty() {
                     return Err(self.problem("it prints a key that the data does not have"));
                 }
-                self.output.tag(Tag::Value, self.here(term.printed())?);
+                self.output.tag(JinjaTag::Value, self.here(term.printed())?);
             }
         }
         Ok(())
     }
 
-    fn pipeline(&mut self, pipeline: &Pipeline) -> Attempt<Term> {
+    fn pipeline(&mut self, pipeline: &Pipeline) -> OrProblem<Term> {
         let value = self.term(&pipeline.value)?;
         let Some(name) = pipeline.variables.first() else {
             return Ok(value);
@@ -199,7 +205,7 @@ impl<'a> Translator<'a> {
         Ok(variable.clone())
     }
 
-    fn declare(&mut self, name: &str, value: Term) -> Attempt<Term> {
+    fn declare(&mut self, name: &str, value: Term) -> OrProblem<Term> {
         let reassigned = self.reassigned.get(name).copied();
         let mut term = value.clone();
         if value.role != Role::Root || reassigned.is_some() {
@@ -222,7 +228,7 @@ impl<'a> Translator<'a> {
     }
 
     /// `if` and `with`. `keyword` is `elif` for one that is all of an `else`.
-    fn branches(&mut self, block: &Block, mut keyword: &str) -> Attempt<()> {
+    fn branches(&mut self, block: &GoBlock, mut keyword: &str) -> OrProblem<()> {
         let (declared, outer) = (self.variables.len(), take(&mut self.output));
         let mut value = self.pipeline(&block.head)?;
         if block.keyword == Keyword::With && !value.is_name() {
@@ -242,7 +248,8 @@ impl<'a> Translator<'a> {
         ));
         let dot = self.dot.clone();
         if value.role == Role::Never {
-            self.output.tag(Tag::Comment, "epm does not run on Windows");
+            self.output
+                .tag(JinjaTag::Comment, "epm does not run on Windows");
         } else {
             if block.keyword == Keyword::With {
                 self.dot = value;
@@ -253,9 +260,9 @@ impl<'a> Translator<'a> {
         match &block.otherwise[..] {
             [] => {}
             [
-                Node {
+                TemplateNode {
                     line,
-                    statement: Statement::Block(next),
+                    statement: GoStatement::Block(next),
                 },
             ] if next.keyword != Keyword::Range => {
                 self.line = *line;
@@ -273,7 +280,7 @@ impl<'a> Translator<'a> {
         Ok(())
     }
 
-    fn range(&mut self, block: &Block) -> Attempt<()> {
+    fn range(&mut self, block: &GoBlock) -> OrProblem<()> {
         let whole = self.term(&block.head.value)?;
         let names = &block.head.variables;
         if block.head.is_assignment || names.iter().any(|name| self.reassigned.contains_key(name)) {
@@ -328,7 +335,7 @@ impl<'a> Translator<'a> {
         Ok(())
     }
 
-    fn include(&mut self, function: &str, arguments: &[Expression]) -> Attempt<()> {
+    fn include(&mut self, function: &str, arguments: &[Expression]) -> OrProblem<()> {
         let [Expression::Literal(Value::String(name)), argument @ ..] = arguments else {
             return Err(self.problem("it works out the name of a file to include"));
         };
@@ -346,7 +353,7 @@ impl<'a> Translator<'a> {
         }
         let source = self.here(self.library.find(function, name))?;
         let (path, text) = if function == "include" {
-            let mut output = Output::default();
+            let mut output = TemplateText::default();
             output.literal(&self.library.text(&source)?);
             (format!("{INCLUDED}/verbatim/{name}"), output.finish())
         } else {
@@ -380,7 +387,12 @@ impl<'a> Translator<'a> {
     }
 
     /// A template that is given a value of its own is written out in place, since that value's type decides its code.
-    fn inline(&mut self, template: &Template, body: &[Node], mut dot: Term) -> Attempt<()> {
+    fn inline(
+        &mut self,
+        template: &Template,
+        body: &[TemplateNode],
+        mut dot: Term,
+    ) -> OrProblem<()> {
         if !matches!(dot.role, Role::Root | Role::Nothing) {
             dot = self.declare("given", dot)?;
             self.variables.pop();
