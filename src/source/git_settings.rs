@@ -141,6 +141,7 @@ impl Network {
             Ok(parse(&exited.stdout))
         };
         match list(&[]) {
+            Ok(in_project) if in_project.is_empty() => Ok(in_project),
             Ok(in_project) => Ok(missing(in_project, list(&["--git-dir", git_dir.as_str()])?)),
             // Such as a work tree that was copied without its repo. The user's own settings may be enough.
             Err(error) => {
