@@ -10,7 +10,9 @@ use crate::model::{Error, Name, Reference, Result};
 use crate::observe::{PackageReader, ThisMachine};
 use crate::project::{Request, Source};
 use crate::report::inventory::{Behind, Outdated, Undecided, VersionAt};
-use crate::resolve::{Candidate, Failures, Loader, Pinned, Releases, Resolution, Update, edges};
+use crate::resolve::{
+    Candidate, Failures, Loader, Pinned, Releases, Resolution, Update, answers, edges,
+};
 use crate::sys::process;
 
 /// List the packages that have something newer
@@ -167,7 +169,10 @@ fn wanted_alone(loader: &Loader, pinned: &Pinned, releases: &Releases) -> Result
         Request::Reference(Reference::Tag(tag)) if releases.current.is_some() && !has_tag(tag) => {
             Ok(Candidate::of(pin))
         }
-        _ => loader.choose(declaration),
+        request @ Request::Reference(Reference::Rev(_)) if answers(pin, request) => {
+            Ok(Candidate::of(pin))
+        }
+        _ => loader.look_up(declaration),
     }
 }
 

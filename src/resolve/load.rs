@@ -77,6 +77,13 @@ impl<'a> Loader<'a> {
         self.providers.of(declaration)?.choose(&declaration.request)
     }
 
+    /// As [`Provider::look_up`].
+    pub fn look_up(&self, declaration: &Declaration) -> Result<Candidate> {
+        self.providers
+            .of(declaration)?
+            .look_up(&declaration.request)
+    }
+
     pub(super) fn exists(&self, declaration: &Declaration) -> Result<bool> {
         self.providers.of(declaration)?.exists()
     }

@@ -201,7 +201,7 @@ impl Resolver<'_> {
         }
     }
 
-    /// Reads and pins one package, at its old release if that still answers its request.
+    /// Pins one package, at its old release if that still answers its request.
     pub fn pin(&self, declaration: &Declaration) -> Result<Pinned> {
         let candidate = self
             .candidate(declaration)
@@ -224,9 +224,21 @@ impl Resolver<'_> {
             tracing::debug!("{name}: staying at {candidate}, which still answers its request");
             return Ok(candidate);
         }
-        let candidate = self.loader.choose(declaration)?;
+        let candidate = self.newest(declaration)?;
         tracing::debug!("{name}: chose {candidate}, the newest answer to its request");
         Ok(candidate)
+    }
+
+    /// A pin that is being updated has likely not moved, so asking costs less than fetching. Any other has to be fetched.
+    fn newest(&self, declaration: &Declaration) -> Result<Candidate> {
+        match self.entry(declaration) {
+            Some(pin)
+                if pin.source.is(&declaration.source) && answers(pin, &declaration.request) =>
+            {
+                self.loader.look_up(declaration)
+            }
+            _ => self.loader.choose(declaration),
+        }
     }
 
     fn pin_at(&self, declaration: &Declaration, candidate: &Candidate) -> Result<Pinned> {
@@ -294,11 +306,12 @@ impl Resolver<'_> {
         {
             load::verify(old, &loaded)?;
         }
-        Ok(Pinned {
+        let pinned = Pinned {
             declaration,
             pin,
             loaded: Some(Arc::new(loaded)),
-        })
+        };
+        Ok(pinned)
     }
 }
 

@@ -233,7 +233,7 @@ impl VersionSearch<'_> {
         let mut releases = match self.resolver.fitting_pin(edge) {
             Some(pin) => vec![Candidate::of(pin)],
             None if is_from_list => Vec::new(),
-            None => vec![loader.choose(wanted)?],
+            None => vec![self.resolver.newest(wanted)?],
         };
         let takes_others = self.breadth == Breadth::AllVersions && (is_from_list || edge.is_open);
         if releases.is_empty() && !loader.exists(wanted)? {

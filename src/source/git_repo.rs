@@ -292,6 +292,15 @@ impl Provider for GitRepo<'_> {
         }
     }
 
+    fn look_up(&self, request: &Request) -> Result<Candidate> {
+        if let Request::Reference(reference) = request
+            && let Some(locked) = self.listed(reference)?
+        {
+            return Ok(Candidate::new(locked));
+        }
+        self.choose(request)
+    }
+
     fn tree(&self, locked: &Locked, demand: &Demand) -> Result<Upstream> {
         submodules::assemble(self, pinned_id(locked)?, demand)
     }

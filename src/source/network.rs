@@ -24,6 +24,9 @@ pub enum Connectivity {
 #[derive(Default)]
 pub(super) struct Remote {
     pub refs: Option<Arc<Refs>>,
+    /// The commit of the default branch, as it was listed.
+    pub head: Option<ObjectId>,
+    /// What has been fetched by name.
     pub resolved: HashMap<Reference, ObjectId>,
     pub used: Used,
 }

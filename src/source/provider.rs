@@ -58,6 +58,11 @@ pub trait Provider {
     /// The newest answer to a request.
     fn choose(&self, request: &Request) -> Result<Candidate>;
 
+    /// The same answer, for when its files may not be needed. It fetches none that it can do without.
+    fn look_up(&self, request: &Request) -> Result<Candidate> {
+        self.choose(request)
+    }
+
     /// All that the lockfile is to hold of a `chosen` release. What still applies of the pin that is `kept` stays.
     fn lock(&self, chosen: &Locked, _kept: Option<&Locked>) -> Result<Locked> {
         Ok(chosen.clone())

@@ -2,7 +2,10 @@
 
 use std::collections::BTreeMap;
 
-use crate::model::ObjectId;
+use super::GitRepo;
+use crate::model::{ObjectId, Reference, Result};
+use crate::project::Locked;
+use crate::sys::locked;
 
 /// Tags are peeled to their commits.
 #[derive(Debug, Default)]
@@ -25,6 +28,48 @@ impl Refs {
             }
         }
         Some(refs)
+    }
+}
+
+impl GitRepo<'_> {
+    /// Where the remote says that a reference is. `None` for a `rev`, and for one that it does not list.
+    pub(super) fn listed(&self, reference: &Reference) -> Result<Option<Locked>> {
+        let untagged = |commit| Locked::Git { commit, tag: None };
+        let branch = |name: &String| -> Result<_> {
+            Ok(self.refs()?.branches.get(name).copied().map(untagged))
+        };
+        let tag = |name: &String| -> Result<_> {
+            Ok(self.refs()?.tags.get(name).map(|&commit| Locked::Git {
+                commit,
+                tag: Some(name.clone()),
+            }))
+        };
+        match reference {
+            Reference::Head => Ok(self.head()?.map(untagged)),
+            Reference::Branch(name) => branch(name),
+            Reference::Tag(name) => tag(name),
+            Reference::Named(name) => Ok(tag(name)?.or(branch(name)?)),
+            Reference::Rev(_) => Ok(None),
+        }
+    }
+
+    /// The commit of the default branch. Git cannot list it with the branches and tags alone, so it is asked for apart.
+    fn head(&self) -> Result<Option<ObjectId>> {
+        let remote = self.network.remote(self.key);
+        let mut remote = locked(&remote);
+        if remote.head.is_none() {
+            // Locking makes the repo that git is run in.
+            drop(self.lock()?);
+            let listing = self.network.transfer("Listing", &self.url, || {
+                self.network
+                    .git()
+                    .remote(Some(&self.path), &self.url, &["ls-remote"], &["HEAD"])
+            })?;
+            remote.head = listing
+                .lines()
+                .find_map(|line| line.strip_suffix("\tHEAD")?.parse().ok());
+        }
+        Ok(remote.head)
     }
 }
 
