@@ -15,6 +15,7 @@ mod patched;
 mod read_source;
 mod search;
 mod solver;
+mod unmoved;
 mod usage;
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -201,11 +202,15 @@ impl Resolver<'_> {
         }
     }
 
-    /// Pins one package, at its old release if that still answers its request.
+    /// Pins one package, at its old release if that still answers its request. It is read unless an update leaves it as it is.
     pub fn pin(&self, declaration: &Declaration) -> Result<Pinned> {
         let candidate = self
             .candidate(declaration)
             .map_err(|error| cannot_pin(declaration, error))?;
+        if let Some(pin) = self.unmoved_pin(declaration, &candidate) {
+            tracing::debug!("{}: keeping its pin, which is the newest", pin.name);
+            return Ok(Pinned::new(declaration.clone(), pin.clone(), None));
+        }
         self.pin_at(declaration, &candidate)
     }
 
@@ -311,6 +316,9 @@ impl Resolver<'_> {
             pin,
             loaded: Some(Arc::new(loaded)),
         };
+        if reading.is_none() {
+            self.note_fresh_pin(&pinned);
+        }
         Ok(pinned)
     }
 }

@@ -46,6 +46,21 @@ impl Cache {
         }
     }
 
+    /// Notes that a pin of a repo, named by a hash, has been made here. A failure costs only time.
+    pub fn remember_pin(&self, repo: RepoKey, pin: Hash) {
+        if let Err(error) = fs::create_folder(&self.pin_note(repo, pin)) {
+            tracing::debug!("cannot note a pin in the cache: {error}");
+        }
+    }
+
+    pub fn knows_pin(&self, repo: RepoKey, pin: Hash) -> bool {
+        fs::exists(&self.pin_note(repo, pin))
+    }
+
+    fn pin_note(&self, repo: RepoKey, pin: Hash) -> Utf8PathBuf {
+        self.repo(repo).join("pinned").join(pin.hex())
+    }
+
     /// The remembered projects that still have an `epm.toml`. The others are forgotten.
     pub fn projects(&self) -> Result<Vec<Utf8PathBuf>> {
         let mut projects = Vec::new();
