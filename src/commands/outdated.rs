@@ -12,6 +12,7 @@ use crate::project::{Request, Source};
 use crate::report::inventory::{Behind, Outdated, Undecided, VersionAt};
 use crate::resolve::{
     Candidate, Failures, Loader, Pinned, Releases, Resolution, Update, answers, edges,
+    has_same_files,
 };
 use crate::sys::process;
 
@@ -127,7 +128,7 @@ struct Freshness {
 fn look(reader: &PackageReader, solved: &Solved, pinned: &Pinned) -> Result<Freshness> {
     let (cx, name) = (reader.cx, &pinned.pin.name);
     let mut releases = Releases::of(&reader.loader, &cx.cache, &cx.network, pinned)?;
-    let wanted = match solved {
+    let mut wanted = match solved {
         Solved::Needless => wanted_alone(&reader.loader, pinned, &releases)?,
         Solved::Found(resolution, failures) => {
             Error::all(failures.get(name).into_iter().flatten().cloned())?;
@@ -140,6 +141,9 @@ fn look(reader: &PackageReader, solved: &Solved, pinned: &Pinned) -> Result<Fres
             Candidate::of(&pinned.pin)
         }
     };
+    if has_same_files(&cx.cache, &cx.network, pinned, &wanted)? {
+        wanted = Candidate::of(&pinned.pin);
+    }
     Ok(Freshness {
         behind: behind(pinned, &releases, &wanted),
         doubt: releases.doubt,

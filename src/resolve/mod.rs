@@ -29,7 +29,7 @@ use crate::sys::Environment;
 
 pub use crate::source::Candidate;
 pub use load::{Loaded, Loader};
-pub use newer::Releases;
+pub use newer::{Releases, has_same_files};
 pub use partial::{Failures, is_from_a_bad_file};
 
 /// The packages whose pins may move.

@@ -5,6 +5,7 @@ use crate::model::error::listed;
 use crate::model::{Reference, Result, Version};
 use crate::project::{Request, Source};
 use crate::source::{Cache, GitRepo, Network, tags};
+use crate::sys::process;
 
 /// The releases that a pin can be compared with.
 #[derive(Default)]
@@ -103,6 +104,48 @@ impl Releases {
         match &self.current {
             Some(current) if !current.is_stable() => stable.or(self.all.iter().find(is_newer)),
             _ => stable,
+        }
+    }
+}
+
+/// Whether a package takes a part of a branch, and that part is the same at `wanted` as at its pin. In doubt, it is not.
+pub fn has_same_files(
+    cache: &Cache,
+    network: &Network,
+    pinned: &Pinned,
+    wanted: &Candidate,
+) -> Result<bool> {
+    let Pinned {
+        declaration, pin, ..
+    } = pinned;
+    let selection = &pin.selection;
+    let (Source::Git(url), Some(old), Some(new)) =
+        (&declaration.source, pin.commit(), wanted.commit())
+    else {
+        return Ok(false);
+    };
+    let is_on_branch = pin.locked.tag().is_none()
+        && wanted.locked.tag().is_none()
+        && pin.request.is(&declaration.request);
+    let is_part = (!selection.subdir.is_root() || selection.has_globs())
+        && *selection == declaration.selection();
+    // A dependency may lie elsewhere in the same commit.
+    if old == new || !is_on_branch || !is_part || !pin.dependencies.is_empty() {
+        return Ok(false);
+    }
+    match GitRepo::new(cache, network, url).selected_ids([old, new], selection) {
+        Ok([old, new]) => {
+            // A link in a skill may bring in a file from outside the selection.
+            let follows_links = !declaration.is_plain() && !pin.format.is_tree();
+            Ok(old == new && !(follows_links && new.has_links))
+        }
+        Err(error) => {
+            process::check_interrupt()?;
+            tracing::debug!(
+                "{}: cannot compare its files at two commits: {error}",
+                pin.name
+            );
+            Ok(false)
         }
     }
 }

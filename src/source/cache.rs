@@ -252,7 +252,7 @@ fn move_folder(from: &Utf8Path, to: &Utf8Path) -> io::Result<()> {
 }
 
 /// Makes a bare repo by hand, which costs no process and copies no template, or mends one.
-fn prepare(repo: &Utf8Path) -> Result<()> {
+pub(super) fn prepare(repo: &Utf8Path) -> Result<()> {
     for folder in ["objects/pack", "refs/epm/pins", "listings"] {
         fs::create_folder(&repo.join(folder))?;
     }

@@ -35,6 +35,7 @@ pub mod registry;
 mod repo_state;
 mod retry;
 pub mod revision;
+mod selected_ids;
 mod sign_in;
 mod sparse;
 mod stubs;
