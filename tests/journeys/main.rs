@@ -88,6 +88,7 @@ mod undo;
 mod unpacking;
 mod untrack;
 mod untrusted;
+mod update_checks;
 mod users;
 mod vendoring;
 mod versions;
