@@ -10,21 +10,37 @@ use crate::model::error::{ErrorKind, listed};
 use crate::model::{Error, FileKind, Result, TreePath};
 use crate::project::Format;
 
-/// The formats that have a manifest, in the order in which they are tried.
-pub(super) const WITH_MANIFEST: [Format; 12] = [
-    Format::Eps,
-    Format::Rux,
-    Format::Prpm,
-    Format::Techpack,
-    Format::Openpackage,
-    Format::Agentic,
-    Format::Apm,
-    Format::Plugin,
-    Format::Cursor,
-    Format::Codex,
-    Format::Gemini,
-    Format::Copilot,
+/// Reads a tree as one format. The flag says whether the package is declared to be of it.
+type ReadFormat = fn(&Files, bool) -> Result<Option<Package>>;
+
+/// The formats that have a manifest, each with its reader, in the order in which they are tried. A new one goes last,
+/// so that no package is read otherwise than before.
+const WITH_MANIFEST: &[(Format, ReadFormat)] = &[
+    (Format::Eps, |files, _| eps::read(files)),
+    (Format::Rux, |files, _| rux::read(files)),
+    (Format::Prpm, |files, _| prpm::read(files)),
+    (Format::Techpack, |files, _| techpack::read(files)),
+    (Format::Openpackage, |files, _| openpackage::read(files)),
+    (Format::Agentic, |files, _| agentic::read(files)),
+    (Format::Apm, apm::read),
+    (Format::Plugin, |files, is_declared| {
+        marketplace::read(files, &vendor::CLAUDE, is_declared)
+    }),
+    (Format::Cursor, |files, is_declared| {
+        marketplace::read(files, &vendor::CURSOR, is_declared)
+    }),
+    (Format::Codex, |files, is_declared| {
+        marketplace::read(files, &vendor::CODEX, is_declared)
+    }),
+    (Format::Gemini, |files, is_declared| {
+        marketplace::read(files, &vendor::GEMINI, is_declared)
+    }),
+    (Format::Copilot, copilot::read),
 ];
+
+pub(super) fn with_manifest() -> impl Iterator<Item = Format> {
+    WITH_MANIFEST.iter().map(|(format, _)| *format)
+}
 
 /// What is known of a package beside its files.
 #[derive(Clone, Copy)]
@@ -41,24 +57,20 @@ pub struct Clues {
 pub(super) fn read_as(format: Format, files: &Files, is_declared: bool) -> Result<Option<Package>> {
     let package = match format {
         Format::Plain => Some(Package::default()),
-        Format::Eps => eps::read(files)?,
-        Format::Rux => rux::read(files)?,
-        Format::Prpm => prpm::read(files)?,
-        Format::Techpack => techpack::read(files)?,
-        Format::Openpackage => openpackage::read(files)?,
-        Format::Agentic => agentic::read(files)?,
-        Format::Apm => apm::read(files, is_declared)?,
-        Format::Plugin => marketplace::read(files, &vendor::CLAUDE, is_declared)?,
-        Format::Cursor => marketplace::read(files, &vendor::CURSOR, is_declared)?,
-        Format::Codex => marketplace::read(files, &vendor::CODEX, is_declared)?,
-        Format::Gemini => marketplace::read(files, &vendor::GEMINI, is_declared)?,
-        Format::Copilot => copilot::read(files, is_declared)?,
+
         Format::Skills => Some(Package::of(skills::discover(files, is_declared))),
         Format::Folder => match skills::around(files) {
             Some(skill) if is_declared => return Err(part_of_skill(&skill)),
             Some(_) => None,
             None => Some(Package::of(loose::read(files))),
         },
+        _ => {
+            let (_, read) = WITH_MANIFEST
+                .iter()
+                .find(|(each, _)| *each == format)
+                .expect("a test finds a reader for every format");
+            read(files, is_declared)?
+        }
     };
     Ok(package
         .filter(|package| format.is_tree() || !package.is_empty())
@@ -97,9 +109,7 @@ pub fn read(files: &Files, format: Option<Format>, clues: Clues) -> (Format, Res
 fn as_pinned(files: &Files, clues: Clues) -> Option<(Format, Result<Package>)> {
     let pinned = clues.pinned_as?;
     // The manifests from Cursor's on do not displace a pin, which may be from before epm read them.
-    let rivals = WITH_MANIFEST
-        .into_iter()
-        .take_while(|format| *format != Format::Cursor);
+    let rivals = with_manifest().take_while(|format| *format != Format::Cursor);
     for format in rivals.chain([pinned]) {
         let is_sure = format == Format::Skills;
         if format == Format::Plain && !skills::discover(files, false).is_empty() {
@@ -120,7 +130,7 @@ fn as_pinned(files: &Files, clues: Clues) -> Option<(Format, Result<Package>)> {
 
 fn detect(files: &Files, clues: Clues) -> (Format, Result<Package>) {
     // Each with whether to search the whole tree.
-    let mut tries = WITH_MANIFEST.map(|format| (format, false)).to_vec();
+    let mut tries: Vec<_> = with_manifest().map(|format| (format, false)).collect();
     if loose::is_evident(files, clues.is_local) {
         tries.push((Format::Folder, false));
     }
@@ -195,5 +205,24 @@ fn read_outer_links(files: &Files, package: &mut Package) {
                     .insert(path.clone(), file.text.to_string());
             }
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_format_has_one_reader() {
+        let schema = schemars::schema_for!(Format);
+        let mut names: Vec<String> =
+            serde_json::from_value(schema.as_value()["enum"].clone()).unwrap();
+        let mut read: Vec<String> = with_manifest()
+            .chain([Format::Plain, Format::Skills, Format::Folder])
+            .map(|format| format.to_string())
+            .collect();
+        names.sort();
+        read.sort();
+        assert_eq!(read, names);
     }
 }

@@ -5,6 +5,7 @@ mod ask;
 pub mod assets;
 mod declaration;
 pub mod edit;
+mod format;
 #[cfg(test)]
 mod fuzz;
 mod literals;
@@ -35,13 +36,13 @@ use crate::sys::{Environment, fs};
 
 pub use ask::AskedValue;
 pub use declaration::Declaration;
+pub use format::Format;
 pub use lockfile::Lockfile;
 pub use patch::Patch;
 pub use pin::{Link, Locked, Pin, PinRequest, PinSource};
 pub use schema::{HookName, InGit, Mode, Rule, Vars};
 pub use secrets::ENCRYPTED_ENDING;
 pub use source::{Request, Source};
-pub use targets::Format;
 pub use values::VarValue;
 pub use when::When;
 

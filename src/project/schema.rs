@@ -10,7 +10,8 @@ use serde::{Deserialize, Deserializer, Serialize};
 
 use super::ask::AskedValue;
 use super::assets::AssetEntry;
-use super::targets::{Format, Scope, Target};
+use super::format::Format;
+use super::targets::{Scope, Target};
 use super::values::{Permissions, Timeout};
 use super::when::When;
 use crate::model::content::is_private;

@@ -33,7 +33,7 @@ pub fn check(files: &Files) -> Verdict {
         files,
         findings: Verdict::default(),
     };
-    for format in detect::WITH_MANIFEST.into_iter().chain([Format::Skills]) {
+    for format in detect::with_manifest().chain([Format::Skills]) {
         checker.format(format);
     }
     checker.findings
