@@ -52,7 +52,7 @@ fn of_access(access: &ToolAccess) -> Value {
             command,
             config,
         } => json!(["agent hook", event, command, config]),
-        ToolAccess::Hooks { tool, config } => json!(["agent hooks", tool, config]),
+        ToolAccess::Hooks { tool, config } => json!(["agent hooks", tool.name(), config]),
         ToolAccess::Setting { file, slot, value } => json!(["setting", file, of_slot(slot), value]),
         ToolAccess::FrontMatter {
             kind,

@@ -345,7 +345,7 @@ impl<'a> Reader<'a> {
                     .iter()
                     .any(|node| node.get(key).exists());
             if is_declared || (is_there && counts) {
-                let tool = self.vendor.tool.to_string();
+                let tool = self.vendor.tool.name();
                 let why = format!(
                     "only {}{}'s own plugin loader reads it",
                     tool[..1].to_uppercase(),

@@ -66,10 +66,7 @@ pub(super) fn write(
 
 /// The keys that the package gives for this tool alone.
 pub(super) fn overrides<'a>(job: &Job, markdown: &'a Markdown) -> Option<&'a Meta> {
-    markdown
-        .overrides
-        .get(&job.tool.dialect.to_string())?
-        .as_object()
+    markdown.overrides.get(job.tool.dialect.name())?.as_object()
 }
 
 /// The front matter that the tool gets, and a note of the keys that are lost. A file in the tool's own

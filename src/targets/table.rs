@@ -67,14 +67,13 @@ struct Approval {
     action: String,
 }
 
-static ROWS: LazyLock<Vec<(String, Row)>> = LazyLock::new(|| {
-    let row = |(dialect, profile): &(Dialect, &dyn Profile)| {
-        (
-            dialect.to_string(),
-            parse_row(profile.row()).expect("a test parses each row"),
-        )
-    };
-    tools::ALL.iter().map(row).collect()
+static ROWS: LazyLock<Vec<(&str, Row)>> = LazyLock::new(|| {
+    let mut rows = Vec::new();
+    for (name, profile) in tools::ALL {
+        let row = parse_row(profile.row()).expect("a test parses each row");
+        rows.push((*name, row));
+    }
+    rows
 });
 
 fn parse_row(text: &str) -> Result<Row, toml::de::Error> {
@@ -92,9 +91,8 @@ fn parse_row(text: &str) -> Result<Row, toml::de::Error> {
 fn unknown_tool(name: &str, declared: &BTreeMap<String, Target>) -> Error {
     let known = || {
         ROWS.iter()
-            .map(|(name, _)| name)
-            .chain(declared.keys())
-            .map(String::as_str)
+            .map(|(name, _)| *name)
+            .chain(declared.keys().map(String::as_str))
     };
     let hint = match nearest(name, known().filter(|known| *known != name)) {
         Some(near) => format!("did you mean `{near}`?"),
@@ -106,10 +104,8 @@ fn unknown_tool(name: &str, declared: &BTreeMap<String, Target>) -> Error {
     Error::new(format!("unknown tool `{name}`")).hint(hint)
 }
 
-fn row(name: &str) -> Option<&'static Row> {
-    ROWS.iter()
-        .find(|(each, _)| each == name)
-        .map(|(_, row)| row)
+fn built_in(name: &str) -> Option<&'static (&'static str, Row)> {
+    ROWS.iter().find(|(each, _)| *each == name)
 }
 
 impl Tool {
@@ -132,8 +128,8 @@ impl Tool {
 
     /// Its row, unless it is only `like` a tool that has one.
     fn own_row(&self) -> Option<&'static Row> {
-        if self.dialect == Dialect::of(&self.name) {
-            row(&self.name)
+        if self.dialect.name() == self.name {
+            built_in(&self.name).map(|(_, row)| row)
         } else {
             None
         }
@@ -186,13 +182,13 @@ impl Tool {
     pub fn named(name: &str, scope: Scope, declared: &BTreeMap<String, Target>) -> Result<Self> {
         let own = declared.get(name);
         let dialect = own.and_then(|own| own.like.as_deref()).unwrap_or(name);
-        let base = row(dialect);
+        let base = built_in(dialect);
         if base.is_none() && own.is_none_or(|own| own.like.is_some()) {
             return Err(unknown_tool(dialect, declared));
         }
         // A tool that is `like` another takes that one's shapes, but not its places.
         let mut places = match base {
-            Some(row) if dialect == name => row.target.places(scope),
+            Some((_, row)) if dialect == name => row.target.places(scope),
             _ => Places::default(),
         };
         let mut are_commands_off = false;
@@ -201,10 +197,9 @@ impl Tool {
             are_commands_off = own.commands.as_deref() == Some("");
             places = own.over(places);
         }
-        let dialect = if base.is_some() {
-            Dialect::of(dialect)
-        } else {
-            Dialect::Claude
+        let dialect = match base {
+            Some((name, _)) => Dialect::of_built_in(name),
+            None => Dialect::Claude,
         };
         Ok(Self {
             name: name.to_owned(),
@@ -249,7 +244,7 @@ pub fn detect(
     let found: Vec<_> = ROWS
         .iter()
         .filter(|(_, row)| is_used(row))
-        .map(|(name, _)| name.as_str())
+        .map(|(name, _)| *name)
         .collect();
     if found.is_empty() && scope == Scope::Project && exists("AGENTS.md") {
         vec!["agents"]

@@ -29,25 +29,26 @@ use crate::formats::{Body, Dialect, Markdown};
 use crate::model::Result;
 use crate::project::targets::Scope;
 
-pub(super) const ALL: &[(Dialect, &dyn Profile)] = &[
-    (Dialect::Claude, &claude::Claude),
-    (Dialect::Cursor, &cursor::Cursor),
-    (Dialect::Codex, &codex::Codex),
-    (Dialect::Gemini, &gemini::Gemini),
-    (Dialect::Copilot, &copilot::Copilot),
-    (Dialect::Continue, &r#continue::Continue),
-    (Dialect::Windsurf, &windsurf::Windsurf),
-    (Dialect::Kiro, &kiro::Kiro),
-    (Dialect::Opencode, &opencode::Opencode),
-    (Dialect::Droid, &droid::Droid),
-    (Dialect::Ruler, &ruler::Ruler),
-    (Dialect::Aider, &aider::Aider),
-    (Dialect::Agents, &agents::Agents),
+/// Each tool, by the name that `targets` takes.
+pub(super) const ALL: &[(&str, &dyn Profile)] = &[
+    ("claude", &claude::Claude),
+    ("cursor", &cursor::Cursor),
+    ("codex", &codex::Codex),
+    ("gemini", &gemini::Gemini),
+    ("copilot", &copilot::Copilot),
+    ("continue", &r#continue::Continue),
+    ("windsurf", &windsurf::Windsurf),
+    ("kiro", &kiro::Kiro),
+    ("opencode", &opencode::Opencode),
+    ("droid", &droid::Droid),
+    ("ruler", &ruler::Ruler),
+    ("aider", &aider::Aider),
+    ("agents", &agents::Agents),
 ];
 
 /// A dialect that is no tool's has the ways that most tools share.
 pub(super) fn profile(dialect: Dialect) -> &'static dyn Profile {
-    match ALL.iter().find(|(each, _)| *each == dialect) {
+    match ALL.iter().find(|(name, _)| *name == dialect.name()) {
         Some((_, profile)) => *profile,
         None => &agents::Agents,
     }
