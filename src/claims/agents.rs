@@ -3,15 +3,14 @@
 use std::collections::BTreeSet;
 
 use super::builder::Builder;
-use super::lookalikes;
 use super::placer::{Filler, Placer};
 use super::selection::{self, Chosen};
 use super::targeted::{self, Targeted};
-use super::{Capability, Note, hooks, own_instructions, prompts};
+use super::{Capability, Note, hooks, lookalikes, own_instructions, prompts};
 use crate::formats::{Body, Component, RootFile};
 use crate::model::{Error, Place, Result};
 use crate::project::targets::Scope;
-use crate::targets::{self, Job, Translated};
+use crate::targets::{self, Job, Tool, Translated};
 
 /// `home` is where the package's whole tree is placed, if it is.
 pub(super) fn claim(builder: &mut Builder, home: Option<&Place>) -> Result<()> {
@@ -86,21 +85,13 @@ fn claim_for_tool(
         .filter(|each| matches!(each.component.body, Body::Skill(_)))
         .map(|each| each.name)
         .collect();
-    // A component that is written for this tool stands in for the general one of its name.
-    let has_variant = |general: &Component| {
-        chosen.iter().map(|each| each.component).any(|other| {
-            other.tool == Some(tool.dialect)
-                && other.name == general.name
-                && other.body.kind() == general.body.kind()
-        })
-    };
     let fills: Vec<_> = fillers
         .iter()
         .map(|filler| |text: &str| filler.fill(text))
         .collect();
     let mut jobs = Vec::new();
     for (index, &Chosen { component, name }) in chosen.iter().enumerate() {
-        if component.tool.is_some() || !has_variant(component) {
+        if component.tool.is_some() || !has_variant(chosen, component, tool) {
             jobs.push(Job {
                 tool,
                 component,
@@ -133,34 +124,43 @@ fn claim_for_tool(
         }
         outputs.push((job, translated));
     }
-    // The index of skills is put down to the first of them.
+    // Reports count the index of skills as a part of the first skill.
     if let Some(first) = jobs.iter().find(|job| skills.contains(job.name)) {
         outputs.push((first, targets::index(&jobs, declaration.keys.eager)?));
     }
     let mut written = BTreeSet::new();
-    for (
-        &Job {
-            component, name, ..
-        },
-        translated,
-    ) in outputs
-    {
+    for (job, translated) in outputs {
+        let (component, name) = (job.component, job.name);
         for output in translated {
             written.extend(output.destination().map(str::to_owned));
             placer.place(output, Chosen { component, name }, Some(tool))?;
         }
     }
+    note_approvals(placer.builder, tool, &written)?;
+    Ok(written)
+}
+
+/// A component that is written for this tool stands in for the general one of its name.
+fn has_variant(chosen: &[Chosen], general: &Component, tool: &Tool) -> bool {
+    chosen
+        .iter()
+        .map(|each| each.component)
+        .any(|other| other.tool == Some(tool.dialect) && other.is_namesake(general))
+}
+
+/// Notes what the user must do in the tool before it uses what is `written`.
+fn note_approvals(builder: &mut Builder, tool: &Tool, written: &BTreeSet<String>) -> Result<()> {
     for (path, action) in tool.approvals() {
         if written.contains(path) {
-            let place = placer.builder.machine.locate(path)?;
-            placer.builder.note(Note::Approval {
+            let place = builder.machine.locate(path)?;
+            builder.note(Note::Approval {
                 place,
                 tool: tool.name.clone(),
                 action,
             });
         }
     }
-    Ok(written)
+    Ok(())
 }
 
 /// Pairs what a component needs consent for with what it would need if no variable had moved the tool's files.

@@ -188,26 +188,9 @@ impl<'a, 'b> Placer<'a, 'b> {
                 }
                 self.copy(component, place, from, entry)?;
             }
-            Translated::Text {
-                folder,
-                path,
-                mut text,
-            } => {
+            Translated::Text { folder, path, text } => {
                 let place = self.below(folder, &path)?;
-                if let Some(own) = component.body.markdown() {
-                    text = self
-                        .links
-                        .mend(self.builder, component, &own.from, &place, text)?;
-                }
-                self.flag_invisible(&component.from, &text);
-                let from = match component.body.markdown() {
-                    Some(markdown) => Provenance::Adapted(markdown.from.clone()),
-                    None => Provenance::Generated(component.from.clone()),
-                };
-                self.adapted(
-                    place,
-                    FileClaim::new(FileState::new(Entry::file(text), None), from),
-                )?;
+                self.text(component, place, text)?;
             }
             Translated::Block { file, id, text } => self.block(chosen, &file, &id, &text)?,
             Translated::Merge { file, fragment } => {
@@ -223,20 +206,7 @@ impl<'a, 'b> Placer<'a, 'b> {
                 self.builder
                     .part(&file, Slot::Key(keys), Value::data(&value))?;
             }
-            Translated::Access(access) => {
-                // The others are looked at once all of the package's files have their places.
-                let runs_package = match access {
-                    ToolAccess::Server { .. } => {
-                        component.root.is_some() && component.body.needs_root()
-                    }
-                    ToolAccess::Setting { .. } => false,
-                    _ => true,
-                };
-                self.builder.require(CapabilityClaim {
-                    capability: Capability::Tool(access),
-                    runs_package,
-                });
-            }
+            Translated::Access(access) => self.access(component, access),
             Translated::Warning(warning) => self.builder.warn(warning),
             Translated::Grant(what) => self.builder.note(Note::Grant(what)),
             Translated::Skipped(why) => self.builder.note(skipped(why, false)),
@@ -245,6 +215,36 @@ impl<'a, 'b> Placer<'a, 'b> {
             }
         }
         Ok(())
+    }
+
+    fn text(&mut self, component: &Component, place: Place, mut text: String) -> Result<()> {
+        let from = match component.body.markdown() {
+            Some(own) => {
+                text = self
+                    .links
+                    .mend(self.builder, component, &own.from, &place, text)?;
+                Provenance::Adapted(own.from.clone())
+            }
+            None => Provenance::Generated(component.from.clone()),
+        };
+        self.flag_invisible(&component.from, &text);
+        self.adapted(
+            place,
+            FileClaim::new(FileState::new(Entry::file(text), None), from),
+        )
+    }
+
+    fn access(&mut self, component: &Component, access: ToolAccess) {
+        // Where this is false, `guard` looks again once all of the package's files have their places.
+        let runs_package = match access {
+            ToolAccess::Server { .. } => component.root.is_some() && component.body.needs_root(),
+            ToolAccess::Setting { .. } => false,
+            _ => true,
+        };
+        self.builder.require(CapabilityClaim {
+            capability: Capability::Tool(access),
+            runs_package,
+        });
     }
 
     fn adapted(&mut self, place: Place, claim: FileClaim) -> Result<()> {

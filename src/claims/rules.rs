@@ -84,48 +84,22 @@ fn files_of<'a>(
 ) -> Result<Vec<RuleFile<'a>>> {
     let loaded = builder.loaded;
     let is_file = loaded.tree.get(source.as_str()).is_some();
-    let mut paths: Vec<TreePath> = loaded
-        .tree
-        .file_or_under(source)
-        .into_iter()
-        .map(|(path, _)| path)
-        .collect();
+    let entries = loaded.tree.file_or_under(source);
+    let paths = Vec::from_iter(entries.into_iter().map(|(path, _)| path));
     if paths.is_empty() {
         return check_deleted(builder, source).map(|()| Vec::new());
     }
-    let mut to = rule.to.clone();
-    if rule.mode == Mode::LinkFolder {
-        if is_file {
+    let paths = match rule.mode {
+        Mode::LinkFolder if is_file => {
             return Err(Error::new(format!("`{source}` is not a folder"))
                 .hint("link one file with `mode = \"link\"`"));
         }
-        paths = vec![TreePath::default()];
-        to = to.trim_end_matches('/').to_owned();
-    } else if is_file && (to.ends_with('/') || to == "~" || to == ".") {
-        to = format!("{to}/{}", rule.placed_name(source.name()));
-    }
-    // A dropping that another rule names is that rule's alone.
-    if loaded.folder.is_some() {
-        paths.retain(|path| !path.as_str().split('/').any(is_dropping));
-    }
-    // So is an encrypted source.
-    if !rule.encrypted && !is_file && rule.mode != Mode::LinkFolder {
-        paths.retain(|path| {
-            builder
-                .declaration
-                .encrypting_rule(&source.concat(path))
-                .is_none()
-        });
-    }
-    let is_shared = matches!(rule.mode, Mode::Block | Mode::Merge);
-    // Rules for different machines may have one destination, so each is shown under its condition.
-    if !is_shared && builder.machine.condition(&rule.when) == Condition::Depends {
-        to = format!(
-            "{} (when {})",
-            to.trim_end_matches('/'),
-            rule.when.to_string().replace('/', "_")
-        );
-    }
+        Mode::LinkFolder => vec![TreePath::default()],
+        _ if is_file => paths,
+        _ => taken_of_folder(builder, rule, source, paths),
+    };
+    let to = destination_of(builder, rule, source, is_file);
+    let is_shared = rule.mode.is_shared();
     let is_one = is_file || rule.mode == Mode::LinkFolder;
     let anchor = if is_one {
         builder.locate_file(&to)?
@@ -156,10 +130,7 @@ fn files_of<'a>(
             Some(_) if is_shared => Some(0o600),
             private => private.copied(),
         };
-        let permissions = rule
-            .permissions
-            .map(|permissions| permissions.0)
-            .or(private);
+        let permissions = rule.permissions.map(|bits| bits.0).or(private);
         files.push(RuleFile {
             rule,
             site,
@@ -172,6 +143,47 @@ fn files_of<'a>(
         });
     }
     Ok(files)
+}
+
+/// The `paths` below a folder that its rule takes. A dropping such as `.DS_Store`, or an encrypted source, is placed only
+/// by a rule that is meant for it.
+fn taken_of_folder(
+    builder: &Builder,
+    rule: &Rule,
+    source: &TreePath,
+    mut paths: Vec<TreePath>,
+) -> Vec<TreePath> {
+    if builder.loaded.folder.is_some() {
+        paths.retain(|path| !path.as_str().split('/').any(is_dropping));
+    }
+    if !rule.encrypted {
+        paths.retain(|path| {
+            builder
+                .declaration
+                .encrypting_rule(&source.concat(path))
+                .is_none()
+        });
+    }
+    paths
+}
+
+/// The rule's `to`, with the name of a single file added where `to` is a folder.
+fn destination_of(builder: &Builder, rule: &Rule, source: &TreePath, is_file: bool) -> String {
+    let mut to = rule.to.clone();
+    if rule.mode == Mode::LinkFolder {
+        to = to.trim_end_matches('/').to_owned();
+    } else if is_file && (to.ends_with('/') || to == "~" || to == ".") {
+        to = format!("{to}/{}", rule.placed_name(source.name()));
+    }
+    // Rules for different machines may have one destination, so each is shown under its condition.
+    if !rule.mode.is_shared() && builder.machine.condition(&rule.when) == Condition::Depends {
+        to = format!(
+            "{} (when {})",
+            to.trim_end_matches('/'),
+            rule.when.to_string().replace('/', "_")
+        );
+    }
+    to
 }
 
 /// A rule that is more specific than the package's own `to` takes its destination from the tree there.
@@ -253,7 +265,7 @@ fn claim_file(builder: &mut Builder, file: &RuleFile, home: Option<&Place>) -> R
 
 impl RuleFile<'_> {
     pub fn is_shared(&self) -> bool {
-        matches!(self.rule.mode, Mode::Block | Mode::Merge)
+        self.rule.mode.is_shared()
     }
 
     fn generate(&self, builder: &mut Builder, entry: Entry) -> Result<()> {

@@ -71,11 +71,7 @@ fn find_shared_skills(builder: &mut Builder, tools: &mut [Targeted]) {
     let mut readers = Vec::new();
     for (index, Targeted { tool, .. }) in tools.iter().enumerate() {
         // A path that cannot be located is an error once a skill is placed there.
-        if let Some(folder) = tool
-            .places
-            .skills
-            .as_ref()
-            .or(tool.places.indexed_skills.as_ref())
+        if let Some(folder) = tool.skills_folder()
             && let Ok(place) = builder.machine.locate(folder)
         {
             readers.push((index, place, tool.dialect));

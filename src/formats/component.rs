@@ -338,7 +338,8 @@ impl Component {
         self.is_optional &= copy.is_optional;
     }
 
-    pub(super) fn is_namesake(&self, other: &Self) -> bool {
+    /// Whether it has the same kind and name.
+    pub fn is_namesake(&self, other: &Self) -> bool {
         self.name == other.name && self.body.kind() == other.body.kind()
     }
 

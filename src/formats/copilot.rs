@@ -38,36 +38,49 @@ pub fn read(files: &Files, is_declared: bool) -> Result<Option<Package>> {
     package
         .components
         .retain(|component| !matches!(component.body, Body::Broken(_)));
-    for plugin in &mut package.plugins {
+    add_plugin_sets(files, &mut package.plugins, &mut catalogue)?;
+    for collection in &collections {
+        package
+            .plugins
+            .push(read_collection(&collection.root(), &mut catalogue)?);
+    }
+    package.components = merged(catalogue, package.components);
+    Ok(Some(package))
+}
+
+/// Makes each plugin a set of the catalogue's components, which is taken only when it is named.
+fn add_plugin_sets(
+    files: &Files,
+    plugins: &mut [Plugin],
+    catalogue: &mut [Component],
+) -> Result<()> {
+    for plugin in plugins {
         plugin.is_on = false;
         if let Some(home) = plugin.home()
             && let Some(manifest) =
                 files.manifest(&plugin::manifest_path(files, &COPILOT, home), "")?
         {
-            add_to_set(
-                &mut catalogue,
-                &plugin.name,
-                &listed_paths(&manifest.root()),
-            );
+            add_to_set(catalogue, &plugin.name, &listed_paths(&manifest.root()));
         }
     }
-    for collection in &collections {
-        let collection = collection.root();
-        let name = collection.required("id")?;
-        let paths = Vec::from_iter(
-            collection
-                .get("items")
-                .items()
-                .iter()
-                .filter_map(|item| item.get("path").text()),
-        );
-        add_to_set(&mut catalogue, &name, &paths);
-        package.plugins.push(Plugin {
-            description: collection.get("description").text(),
-            is_on: false,
-            ..Plugin::new(name, PluginSource::Folder(root.clone()))
-        });
-    }
+    Ok(())
+}
+
+/// A collection is such a set too, and is offered as a plugin.
+fn read_collection(collection: &Node, catalogue: &mut [Component]) -> Result<Plugin> {
+    let name = collection.required("id")?;
+    let items = collection.get("items").items();
+    let paths = Vec::from_iter(items.iter().filter_map(|item| item.get("path").text()));
+    add_to_set(catalogue, &name, &paths);
+    Ok(Plugin {
+        description: collection.get("description").text(),
+        is_on: false,
+        ..Plugin::new(name, PluginSource::Folder(TreePath::default()))
+    })
+}
+
+/// The catalogue, and as optional components those that only its plugins have.
+fn merged(mut catalogue: Vec<Component>, of_plugins: Vec<Component>) -> Vec<Component> {
     // Skills cost nothing until they are used. Hundreds of instructions and subagents would fill every request.
     let is_skill = |component: &Component| matches!(component.body, Body::Skill(_));
     if catalogue.iter().any(is_skill) {
@@ -75,7 +88,7 @@ pub fn read(files: &Files, is_declared: bool) -> Result<Option<Package>> {
             component.is_optional |= !is_skill(component);
         }
     }
-    for mut component in std::mem::take(&mut package.components) {
+    for mut component in of_plugins {
         match catalogue
             .iter_mut()
             .find(|other| other.is_namesake(&component))
@@ -90,8 +103,7 @@ pub fn read(files: &Files, is_declared: bool) -> Result<Option<Package>> {
             }
         }
     }
-    package.components = catalogue;
-    Ok(Some(package))
+    catalogue
 }
 
 /// The paths that a plugin's manifest lists, itself or for one of its `extensions`.

@@ -261,6 +261,11 @@ impl Mode {
     pub fn is_link(self) -> bool {
         matches!(self, Self::Link | Self::LinkFolder)
     }
+
+    /// Whether it claims only a part of a file, which others may write too.
+    pub fn is_shared(self) -> bool {
+        matches!(self, Self::Block | Self::Merge)
+    }
 }
 
 /// Shell commands that replace the manifest's hooks. An empty one turns a hook off.

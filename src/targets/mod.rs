@@ -12,6 +12,7 @@ mod permissions;
 pub mod reading;
 mod rules;
 mod settings;
+mod skill_index;
 mod skills;
 mod subagents;
 mod table;
@@ -28,7 +29,7 @@ use crate::model::{Error, Result, TreePath};
 use crate::project::targets::Scope;
 
 pub use access::ToolAccess;
-pub use skills::index;
+pub use skill_index::index;
 pub use table::{Tool, checked_settings, detect, runs_code};
 
 /// One thing that a component becomes for a tool. Paths are written as in a tool's row.

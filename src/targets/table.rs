@@ -118,6 +118,14 @@ impl Tool {
         self.profile().warnings(self, is_written)
     }
 
+    /// Where its skills go, whether it finds them there or has them listed.
+    pub fn skills_folder(&self) -> Option<&String> {
+        self.places
+            .skills
+            .as_ref()
+            .or(self.places.indexed_skills.as_ref())
+    }
+
     pub fn fallback(&self) -> Option<Fallback> {
         self.profile().fallback(self)
     }
