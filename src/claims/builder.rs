@@ -43,7 +43,8 @@ impl<'a> Builder<'a> {
             prompting,
         } = subject;
         let declaration = &pinned.declaration;
-        // Hooks and consent from when droppings still counted hold until a file changes.
+        // An earlier epm hashed droppings such as `.DS_Store` too. While the installed hash is that one, it is kept, so
+        // that no hook runs again and no consent is asked again.
         let content = match loaded.tree.hash_with_droppings() {
             Some(former) if facts.installed_content(&declaration.name) == Some(former) => former,
             _ => loaded.content,
@@ -98,6 +99,17 @@ impl<'a> Builder<'a> {
         if !self.claims.capabilities.contains(&claim) {
             self.claims.capabilities.push(claim);
         }
+    }
+
+    /// The file that a path of the package leads to, through links that stay inside the package.
+    pub fn followed(&self, path: &TreePath) -> Result<&'a Entry> {
+        let tree = &self.loaded.tree;
+        let real = tree.follow(path, self.cache);
+        real.and_then(|real| tree.get(real.as_str()))
+            .ok_or_else(|| {
+                Error::new(format!("`{path}` is a link to no file of the package"))
+                    .hint("name the file itself")
+            })
     }
 
     /// The place of one file, whose own name is not followed if it is a link.

@@ -223,10 +223,7 @@ fn named(
     };
     let (loaded, roots) = (builder.loaded, builder.machine.roots());
     if let HookCommand::Script(path) = &command
-        && loaded
-            .tree
-            .follow(path, builder.cache)
-            .is_none_or(|real| loaded.tree.get(real.as_str()).is_none())
+        && builder.followed(path).is_err()
     {
         return Err(Error::new(format!(
             "its {id} hook, `{path}`, is not a file of the package"

@@ -404,14 +404,7 @@ pub(super) fn read(
     path: &TreePath,
     decode: fn(&str, &[u8]) -> Result<TextFile>,
 ) -> Result<(TextFile, FileKind)> {
-    let tree = &builder.loaded.tree;
-    let entry = tree
-        .follow(path, builder.cache)
-        .and_then(|real| tree.get(real.as_str()));
-    let entry = entry.ok_or_else(|| {
-        Error::new(format!("`{path}` is a link to no file of the package"))
-            .hint("name the file itself")
-    })?;
+    let entry = builder.followed(path)?;
     let name = match &builder.loaded.folder {
         Some(folder) => builder
             .machine

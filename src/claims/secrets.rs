@@ -95,14 +95,7 @@ pub(super) fn file_state(entry: Entry, permissions: Option<u32>) -> FileState {
 
 /// What a rule with `encrypted = true` makes of one of its files.
 pub(super) fn decrypt(builder: &mut Builder, rule: &Rule, from: &TreePath) -> Result<Entry> {
-    let tree = &builder.loaded.tree;
-    let entry = tree
-        .follow(from, builder.cache)
-        .and_then(|real| tree.get(real.as_str()));
-    let entry = entry.ok_or_else(|| {
-        Error::new(format!("`{from}` is a link to no file of the package"))
-            .hint("name the file itself")
-    })?;
+    let entry = builder.followed(from)?;
     let (source, kind) = (entry.content.hash, entry.kind);
     let decrypted = builder
         .machine

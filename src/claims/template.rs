@@ -146,12 +146,10 @@ fn run_with_includes(
 
 /// `None` unless the name is that of a file of the package.
 fn read_included(builder: &Builder, name: &str) -> Result<Option<TextFile>> {
-    let tree = &builder.loaded.tree;
     let Some(path) = template::included_path(name, &TreePath::default()) else {
         return Ok(None);
     };
-    let real = tree.follow(&path, builder.cache);
-    if real.is_none_or(|real| tree.get(real.as_str()).is_none()) {
+    if builder.followed(&path).is_err() {
         return Ok(None);
     }
     Ok(Some(rules::read(builder, &path, TextFile::decode_any)?.0))

@@ -295,7 +295,7 @@ fn tool_of(name: &str, config: &Value) -> Dialect {
 }
 
 /// Gives each command's script its path in the package.
-fn rooted(files: &Files, home: &TreePath, value: Value) -> Value {
+fn rooted(files: &Files, home: &TreePath, mut config: Value) -> Value {
     let word = |word: &str| {
         let found = word.strip_prefix("./").and_then(|path| {
             [home.join(path), TreePath::parse(path)]
@@ -308,23 +308,10 @@ fn rooted(files: &Files, home: &TreePath, value: Value) -> Value {
             |path| format!("\"{PLUGIN_ROOT}\"/{path}"),
         )
     };
-    match value {
-        Value::String(text) => text
-            .split(' ')
-            .map(word)
-            .collect::<Vec<_>>()
-            .join(" ")
-            .into(),
-        Value::Array(items) => items
-            .into_iter()
-            .map(|item| rooted(files, home, item))
-            .collect(),
-        Value::Object(entries) => entries
-            .into_iter()
-            .map(|(key, item)| (key, rooted(files, home, item)))
-            .collect(),
-        other => other,
-    }
+    content::change_strings(&mut config, &|text| {
+        Vec::from_iter(text.split(' ').map(word)).join(" ")
+    });
+    config
 }
 
 #[cfg(test)]

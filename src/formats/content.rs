@@ -175,6 +175,24 @@ pub fn json(files: &Files, path: &TreePath) -> Result<Value> {
     }
 }
 
+/// Changes every string in a value, and none of its keys.
+pub fn change_strings(value: &mut Value, change: &dyn Fn(&str) -> String) {
+    match value {
+        Value::String(text) => *text = change(text),
+        Value::Array(items) => {
+            for item in items {
+                change_strings(item, change);
+            }
+        }
+        Value::Object(entries) => {
+            for item in entries.values_mut() {
+                change_strings(item, change);
+            }
+        }
+        _ => {}
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

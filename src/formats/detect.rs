@@ -1,7 +1,5 @@
 //! Which format a tree is read as.
 
-use std::collections::BTreeSet;
-
 use super::{
     Body, Files, Package, agentic, apm, copilot, eps, loose, marketplace, openpackage, prpm, rux,
     skills, techpack, vendor,
@@ -175,12 +173,7 @@ fn part_of_skill(skill: &TreePath) -> Error {
 }
 
 fn nothing_for_tools(files: &Files) -> Error {
-    let tops: BTreeSet<&str> = files
-        .tree
-        .entries
-        .keys()
-        .map(|path| path.split_first().0)
-        .collect();
+    let tops = files.top_names();
     Error::new("it names `targets`, but has no manifest, skill, rule, command, subagent or server for them")
         .because(format!("its files are {}", listed(tops)))
         .hint("check `subdir`, or remove `targets` to take it as plain files").with_kind(ErrorKind::NothingForTools)

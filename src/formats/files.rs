@@ -48,6 +48,15 @@ impl<'a> Files<'a> {
         self.file(path).is_some() || !self.list(path).is_empty()
     }
 
+    /// The names of the files and folders at the top of the package.
+    pub fn top_names(&self) -> BTreeSet<&'a str> {
+        self.tree
+            .entries
+            .keys()
+            .map(|path| path.split_first().0)
+            .collect()
+    }
+
     /// What messages call a file.
     pub fn label(&self, path: &TreePath) -> String {
         tidy(&camino::Utf8Path::new(self.folder).join(path.as_str()))

@@ -86,12 +86,7 @@ pub fn read(files: &Files) -> Vec<Component> {
 /// Whether a folder is plainly made of components, and is more than a set of skills. Any other needs `targets` to be
 /// read as one, since most repos with an `AGENTS.md` are not.
 pub fn is_evident(files: &Files, is_local: bool) -> bool {
-    let tops: BTreeSet<&str> = files
-        .tree
-        .entries
-        .keys()
-        .map(|path| path.split_first().0)
-        .collect();
+    let tops = files.top_names();
     if tops.iter().any(|name| skills::is_head(name)) {
         return false;
     }
@@ -114,12 +109,7 @@ pub fn is_evident(files: &Files, is_local: bool) -> bool {
     };
     let has_marked_rules =
         has_below("rules", ".mdc") || has_below("instructions", ".instructions.md");
-    if !files
-        .tree
-        .entries
-        .keys()
-        .any(|path| skills::is_head(path.name()))
-    {
+    if !skills::has_any(files) {
         return holds_nothing_else || has_marked_rules || scattered::is_evident(files);
     }
     let has_rules = has_marked_rules || has_below("rules", ".md") || has_below(".ruler", ".md");
@@ -144,12 +134,18 @@ pub fn in_usual_folders(files: &Files) -> Vec<Component> {
         files,
         &folder(&TreePath::default(), "commands"),
     ));
+    found.extend(in_copilot_folders(files));
+    found.extend(of_ruler(files));
+    found
+}
+
+fn in_copilot_folders(files: &Files) -> Vec<Component> {
+    let mut found = Vec::new();
     for name in COPILOT_FOLDERS {
         for (_, path) in files.list(&folder(&TreePath::default(), name)) {
             found.extend(by_ending(files, &path));
         }
     }
-    found.extend(of_ruler(files));
     found
 }
 
@@ -317,11 +313,7 @@ pub fn add_leftovers(files: &Files, components: &mut Vec<Component>) {
         found.extend(documents_in(files, FOLDERS));
         found.extend(at_top(files));
         found.extend(documents_in(files, TOOL_FOLDERS));
-        for name in COPILOT_FOLDERS {
-            for (_, path) in files.list(&folder(&root, name)) {
-                found.extend(by_ending(files, &path));
-            }
-        }
+        found.extend(in_copilot_folders(files));
     }
     let mut names: BTreeSet<_> = components
         .iter()

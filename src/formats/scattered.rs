@@ -40,11 +40,7 @@ fn kind_folder(files: &Files) -> Option<KindFolder> {
 pub fn is_of_commands(files: &Files) -> bool {
     kind_folder(files).is_some_and(|folder| folder.name == "commands")
         && candidates(files).any(|path| path.parent().is_root() && !is_for_people(path))
-        && !files
-            .tree
-            .entries
-            .keys()
-            .any(|path| skills::is_head(path.name()))
+        && !skills::has_any(files)
 }
 
 /// Whether the package's folder tells a kind, and it holds only such files.

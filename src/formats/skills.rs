@@ -40,10 +40,15 @@ pub fn is_head(name: &str) -> bool {
     name.eq_ignore_ascii_case("SKILL.md")
 }
 
+/// Whether there is a skill anywhere in the package.
+pub fn has_any(files: &Files) -> bool {
+    files.tree.entries.keys().any(|path| is_head(path.name()))
+}
+
 /// Only a package that is declared to be skills, or names `targets`, is searched all through.
 pub fn discover(files: &Files, is_declared: bool) -> Vec<Component> {
     let root = TreePath::default();
-    if !files.tree.entries.keys().any(|path| is_head(path.name())) {
+    if !has_any(files) {
         return Vec::new();
     } else if files.tree.entries.keys().any(|path| is_head(path.as_str())) {
         return vec![at(files, &root, files.name.as_str())];
@@ -111,7 +116,7 @@ fn is_sample(home: &TreePath, name: &str) -> bool {
 
 /// The folder of the source's skill that the package's `subdir` is only a part of.
 pub fn around(files: &Files) -> Option<TreePath> {
-    if files.tree.entries.keys().any(|path| is_head(path.name())) {
+    if has_any(files) {
         return None;
     }
     let (mut home, mut way) = (files.subdir.clone(), String::new());

@@ -1,8 +1,6 @@
 //! How each tool lays out its plugins. Most of it is alike, and is read by [`plugin`](super::plugin).
 
-use serde_json::Value;
-
-use super::{Body, Component, Dialect, Files, PLUGIN_ROOT};
+use super::{Body, Component, Dialect, Files, PLUGIN_ROOT, content};
 use crate::model::TreePath;
 use crate::project::Format;
 
@@ -140,7 +138,7 @@ impl Vendor {
         }
         let change = |text: &str| rooted(files, home, &self.with_variables(text));
         match &mut component.body {
-            Body::Hooks { config, .. } => change_strings(config, &change),
+            Body::Hooks { config, .. } => content::change_strings(config, &change),
             Body::Server(server) => {
                 for word in server.command.iter_mut().chain(server.env.values_mut()) {
                     *word = change(word);
@@ -184,21 +182,4 @@ fn rooted(files: &Files, home: &TreePath, command: &str) -> String {
         _ => word.to_owned(),
     };
     Vec::from_iter(command.split(' ').map(word)).join(" ")
-}
-
-fn change_strings(value: &mut Value, change: &dyn Fn(&str) -> String) {
-    match value {
-        Value::String(text) => *text = change(text),
-        Value::Array(items) => {
-            for item in items {
-                change_strings(item, change);
-            }
-        }
-        Value::Object(entries) => {
-            for item in entries.values_mut() {
-                change_strings(item, change);
-            }
-        }
-        _ => {}
-    }
 }

@@ -5,9 +5,9 @@ use std::fmt::{self, Display};
 
 use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
 use schemars::JsonSchema;
-use serde::de::value::MapAccessDeserializer;
 use serde::{Deserialize, Deserializer, Serialize};
 
+use super::values::TextOrTable;
 use super::when::{ARCHES, SYSTEMS, canonical};
 use crate::document::Site;
 use crate::model::error::listed;
@@ -70,28 +70,12 @@ pub struct AssetKeys {
 pub struct AssetEntry(AssetKeys);
 
 impl<'de> Deserialize<'de> for AssetEntry {
-    // Not an untagged enum, whose errors would lose the key and its line.
     fn deserialize<D: Deserializer<'de>>(from: D) -> Result<Self, D::Error> {
-        struct Visitor;
-        impl<'de> serde::de::Visitor<'de> for Visitor {
-            type Value = AssetKeys;
-            fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
-                f.write_str("a file's name, a URL, or a table with `url` and `sha256`")
-            }
-            fn visit_str<E: serde::de::Error>(self, url: &str) -> Result<AssetKeys, E> {
-                Ok(AssetKeys {
-                    url: url.to_owned(),
-                    sha256: None,
-                })
-            }
-            fn visit_map<A: serde::de::MapAccess<'de>>(
-                self,
-                map: A,
-            ) -> Result<AssetKeys, A::Error> {
-                AssetKeys::deserialize(MapAccessDeserializer::new(map))
-            }
-        }
-        from.deserialize_any(Visitor).map(Self)
+        let visitor = TextOrTable {
+            expecting: "a file's name, a URL, or a table with `url` and `sha256`",
+            of_text: |url| AssetKeys { url, sha256: None },
+        };
+        from.deserialize_any(visitor).map(Self)
     }
 }
 

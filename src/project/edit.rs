@@ -1,7 +1,7 @@
 //! The edits that `add` and `remove` make. Every other byte of the file stays.
 
 use super::{Project, literals};
-use crate::document::{self, Document, Scaffold, Slot, Syntax, SyntaxError, TextFile, Value};
+use crate::document::{self, Document, Scaffold, Slot, Syntax, SyntaxError, Value};
 use crate::model::{Name, Result};
 
 /// What `init` writes, and `add` starts from.
@@ -46,16 +46,20 @@ fn edit(
     name: &Name,
     change: impl FnOnce(&mut Document, &Slot) -> Result<(), SyntaxError>,
 ) -> Result<Project> {
-    let file: &TextFile = &project.file;
-    let failed = |error: SyntaxError| {
-        file.error_at(error.offset, error)
-            .hint("edit the file by hand, then run `epm sync`")
-    };
+    let slot = Slot::Key(vec!["packages".to_owned(), name.to_string()]);
+    let hint = "edit the file by hand, then run `epm sync`";
+    edit_file(project, hint, |document| change(document, &slot))
+}
+
+/// The project with a change to `epm.toml`. `hint` says what to do if the change cannot be made.
+pub(super) fn edit_file(
+    project: &Project,
+    hint: &str,
+    change: impl FnOnce(&mut Document) -> Result<(), SyntaxError>,
+) -> Result<Project> {
+    let file = &project.file;
+    let failed = |error: SyntaxError| file.error_at(error.offset, error).hint(hint);
     let mut document = Document::parse(Syntax::Toml, &file.text).map_err(failed)?;
-    change(
-        &mut document,
-        &Slot::Key(vec!["packages".to_owned(), name.to_string()]),
-    )
-    .map_err(failed)?;
+    change(&mut document).map_err(failed)?;
     project.with_file(file.with_text(document.text()))
 }

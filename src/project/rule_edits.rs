@@ -3,7 +3,7 @@
 use serde_json::Value as Data;
 
 use super::{Project, edit};
-use crate::document::{self, Document, Json, Scaffold, Slot, Syntax, SyntaxError, Value};
+use crate::document::{self, Json, Scaffold, Slot, Syntax, Value};
 use crate::model::{Name, Result};
 
 /// Declares a package that takes its files from the folder of its own name, by these rules.
@@ -51,44 +51,22 @@ pub fn remove_rule(project: &Project, name: &Name, rule: &Data) -> Result<Projec
 }
 
 fn change(project: &Project, name: &Name, rule: &Data, value: Option<&Value>) -> Result<Project> {
-    let file = &project.file;
-    let failed = |error: SyntaxError| {
-        file.error_at(error.offset, error)
-            .hint("edit the package's `files` by hand, then run `epm sync`")
-    };
-    let mut document = Document::parse(Syntax::Toml, &file.text).map_err(failed)?;
-    let slot = Slot::Element(
-        ["packages", name.as_str(), "files"]
-            .map(str::to_owned)
-            .into(),
-        Json::new(rule),
-    );
-    document
-        .put(&slot, value, &mut Scaffold::default())
-        .map_err(failed)?;
-    project.with_file(file.with_text(document.text()))
+    let keys = ["packages", name.as_str(), "files"].map(str::to_owned);
+    let slot = Slot::Element(keys.into(), Json::new(rule));
+    let hint = "edit the package's `files` by hand, then run `epm sync`";
+    edit::edit_file(project, hint, |document| {
+        document.put(&slot, value, &mut Scaffold::default())
+    })
 }
 
 /// Adds a public key to `recipients` under `[project]`.
 pub fn add_recipient(project: &Project, recipient: &str) -> Result<Project> {
-    let file = &project.file;
-    let failed = |error: SyntaxError| {
-        file.error_at(error.offset, error).hint(format!(
-            "add \"{recipient}\" to `recipients` under `[project]` by hand"
-        ))
-    };
-    let mut document = Document::parse(Syntax::Toml, &file.text).map_err(failed)?;
+    let hint = format!("add \"{recipient}\" to `recipients` under `[project]` by hand");
     let recipient = Data::from(recipient);
-    let slot = Slot::Element(
-        ["project", "recipients"].map(str::to_owned).into(),
-        Json::new(&recipient),
-    );
-    document
-        .put(
-            &slot,
-            Some(&Value::data(&recipient)),
-            &mut Scaffold::default(),
-        )
-        .map_err(failed)?;
-    project.with_file(file.with_text(document.text()))
+    let keys = ["project", "recipients"].map(str::to_owned);
+    let slot = Slot::Element(keys.into(), Json::new(&recipient));
+    let value = Value::data(&recipient);
+    edit::edit_file(project, &hint, |document| {
+        document.put(&slot, Some(&value), &mut Scaffold::default())
+    })
 }

@@ -1,18 +1,16 @@
 //! `epm.toml` as it is written. The doc comments here are what editors show.
 
-use super::secrets::SecretKeys;
 use std::collections::BTreeMap;
-use std::fmt;
 
 use schemars::JsonSchema;
-use serde::de::value::MapAccessDeserializer;
 use serde::{Deserialize, Deserializer, Serialize};
 
 use super::ask::AskedValue;
 use super::assets::AssetEntry;
 use super::format::Format;
+use super::secrets::SecretKeys;
 use super::targets::{Scope, Target};
-use super::values::{Permissions, Timeout};
+use super::values::{Permissions, TextOrTable, Timeout};
 use super::when::When;
 use crate::model::content::is_private;
 use crate::model::{Name, Result, Sha256, TreePath};
@@ -106,28 +104,15 @@ impl Default for Settings {
 pub struct PackageEntry(pub PackageKeys);
 
 impl<'de> Deserialize<'de> for PackageEntry {
-    // Not an untagged enum, whose errors would lose the key and its line.
     fn deserialize<D: Deserializer<'de>>(from: D) -> Result<Self, D::Error> {
-        struct Visitor;
-        impl<'de> serde::de::Visitor<'de> for Visitor {
-            type Value = PackageKeys;
-            fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
-                f.write_str("a version requirement, or a table such as `{ git = \"…\" }`")
-            }
-            fn visit_str<E: serde::de::Error>(self, version: &str) -> Result<PackageKeys, E> {
-                Ok(PackageKeys {
-                    version: Some(version.to_owned()),
-                    ..PackageKeys::default()
-                })
-            }
-            fn visit_map<A: serde::de::MapAccess<'de>>(
-                self,
-                map: A,
-            ) -> Result<PackageKeys, A::Error> {
-                PackageKeys::deserialize(MapAccessDeserializer::new(map))
-            }
-        }
-        from.deserialize_any(Visitor).map(Self)
+        let visitor = TextOrTable {
+            expecting: "a version requirement, or a table such as `{ git = \"…\" }`",
+            of_text: |version| PackageKeys {
+                version: Some(version),
+                ..PackageKeys::default()
+            },
+        };
+        from.deserialize_any(visitor).map(Self)
     }
 }
 

@@ -1,6 +1,7 @@
 //! Values of `epm.toml` that have more than one spelling.
 
 use schemars::JsonSchema;
+use serde::de::value::MapAccessDeserializer;
 use serde::{Deserialize, Serialize};
 
 use crate::model::Result;
@@ -94,5 +95,27 @@ impl TryFrom<Scalar> for Permissions {
             "`permissions` must be an octal mode that its owner can read, such as \"600\""
                 .to_owned()
         })
+    }
+}
+
+/// Reads a table, or the text that is short for one. An untagged enum would do, but its errors lose the key and its line.
+pub(super) struct TextOrTable<T> {
+    pub expecting: &'static str,
+    pub of_text: fn(String) -> T,
+}
+
+impl<'de, T: Deserialize<'de>> serde::de::Visitor<'de> for TextOrTable<T> {
+    type Value = T;
+
+    fn expecting(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+        f.write_str(self.expecting)
+    }
+
+    fn visit_str<E: serde::de::Error>(self, text: &str) -> Result<T, E> {
+        Ok((self.of_text)(text.to_owned()))
+    }
+
+    fn visit_map<A: serde::de::MapAccess<'de>>(self, map: A) -> Result<T, A::Error> {
+        T::deserialize(MapAccessDeserializer::new(map))
     }
 }
