@@ -85,7 +85,7 @@ impl AttributeRules {
             .any(|(_, value)| value != "unset")
     }
 
-    pub fn apply(&self, path: &str, attributes: &mut Attributes) {
+    pub fn apply(&self, path: &str, attributes: &mut GitAttributes) {
         for (pattern, settings) in &self.0 {
             if pattern.verdict(path, false) == Some(IgnoreVerdict::Ignored) {
                 for (name, value) in settings {
@@ -124,7 +124,7 @@ enum IsText {
 
 /// Those of one file's attributes that are [`CONVERTING`].
 #[derive(Debug, Clone, Default)]
-pub struct Attributes {
+pub struct GitAttributes {
     text: Option<IsText>,
     /// The older name of `text`.
     crlf: Option<IsText>,
@@ -134,7 +134,7 @@ pub struct Attributes {
     has_encoding: bool,
 }
 
-impl Attributes {
+impl GitAttributes {
     /// Takes a value as `git check-attr` prints it.
     pub fn set(&mut self, name: &str, value: &str) {
         let is_on = !matches!(value, "unset" | "unspecified");
@@ -214,7 +214,7 @@ mod tests {
             ("* ident", None, "$Id$", true),
             ("d/* filter=lfs", None, "", true),
         ] {
-            let mut attributes = Attributes::default();
+            let mut attributes = GitAttributes::default();
             AttributeRules::parse(rules).apply("d/go.bat", &mut attributes);
             assert_eq!(
                 attributes.convert(text.as_bytes(), autocrlf),

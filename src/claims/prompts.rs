@@ -9,7 +9,7 @@ use camino::Utf8Path;
 
 use super::builder::Builder;
 use super::{Answer, Hook, hooks};
-use crate::formats::{Prompt, Question};
+use crate::formats::{Prompt, PromptKind};
 use crate::model::error::listed;
 use crate::model::{Error, Result, text};
 use crate::project::Vars;
@@ -146,7 +146,7 @@ fn take_from_vars(builder: &mut Builder, key: &str) -> Option<String> {
 
 fn check_choice(prompt: &Prompt, answer: &str) -> Result<()> {
     match &prompt.question {
-        Question::Select(options) if options.iter().all(|(value, _)| value != answer) => Err(
+        PromptKind::Select(options) if options.iter().all(|(value, _)| value != answer) => Err(
             Error::new(format!("`{answer}` is not a choice for `{}`", prompt.key)).hint(format!(
                 "the choices are {}",
                 listed(options.iter().map(|(value, _)| value))
@@ -190,7 +190,7 @@ fn answer(builder: &mut Builder, prompt: &Prompt) -> Result<()> {
 fn obtain(builder: &mut Builder, prompt: &Prompt, default: Option<String>) -> Result<String> {
     let key = prompt.key.clone();
     let choices = match &prompt.question {
-        Question::Script(command) if builder.prompting.runs_commands => {
+        PromptKind::Script(command) if builder.prompting.runs_commands => {
             let hook = Box::new(hooks::for_prompt(builder, &key, command));
             return Ok(stand_in(
                 builder,
@@ -198,9 +198,9 @@ fn obtain(builder: &mut Builder, prompt: &Prompt, default: Option<String>) -> Re
                 format!("the output of `{command}`"),
             ));
         }
-        Question::Input | Question::Script(_) => Vec::new(),
-        Question::Select(options) => options.clone(),
-        Question::Detect(globs) => match detect(builder, globs)?.as_slice() {
+        PromptKind::Input | PromptKind::Script(_) => Vec::new(),
+        PromptKind::Select(options) => options.clone(),
+        PromptKind::Detect(globs) => match detect(builder, globs)?.as_slice() {
             [only] => return Ok(only.clone()),
             names => names
                 .iter()
@@ -256,7 +256,7 @@ fn stand_in(builder: &mut Builder, need: Need, what: String) -> String {
 fn unanswered(prompt: &Prompt, choices: &[(String, String)]) -> Error {
     let key = &prompt.key;
     let mut error = Error::new(format!("it needs a value for `{key}` ({})", prompt.label));
-    if matches!(prompt.question, Question::Script(_)) {
+    if matches!(prompt.question, PromptKind::Script(_)) {
         error = error.because("`--no-hooks` keeps the command that gives it from running");
     }
     let mut hint =

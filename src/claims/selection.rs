@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::Note;
 use super::builder::Builder;
 use crate::document::Site;
-use crate::formats::{Body, Choice, Component, Package, PluginSource};
+use crate::formats::{Body, Component, ComponentChoice, Package, PluginSource};
 use crate::model::error::{listed, nearest};
 use crate::model::{Error, Result};
 
@@ -17,7 +17,7 @@ pub(super) struct Chosen<'a> {
 }
 
 pub(super) fn choose<'a>(builder: &mut Builder<'a>) -> Result<Vec<Chosen<'a>>> {
-    let choice = Choice {
+    let choice = ComponentChoice {
         package: &builder.loaded.package,
         keys: &builder.declaration.keys,
     };
@@ -40,8 +40,8 @@ pub(super) fn choose<'a>(builder: &mut Builder<'a>) -> Result<Vec<Chosen<'a>>> {
 }
 
 /// Refuses a name in `only`, `skip` or `rename` that chooses nothing.
-fn check_names(choice: Choice, site: &Site) -> Result<()> {
-    let Choice { package, keys } = choice;
+fn check_names(choice: ComponentChoice, site: &Site) -> Result<()> {
+    let ComponentChoice { package, keys } = choice;
     let only = keys.only.iter().map(|name| ("only", name));
     let skip = keys.skip.iter().map(|name| ("skip", name));
     for (key, name) in only
@@ -100,7 +100,7 @@ pub(super) fn refuse_nothing(builder: &mut Builder, chosen: &[Chosen]) -> Result
         || chosen
             .iter()
             .any(|each| matches!(each.component.body, Body::Setup(_)));
-    let has_remote = !Choice {
+    let has_remote = !ComponentChoice {
         package,
         keys: &declaration.keys,
     }
@@ -149,8 +149,8 @@ pub(super) fn refuse_nothing(builder: &mut Builder, chosen: &[Chosen]) -> Result
 }
 
 /// Lists what is there and is not taken, where `only` names nothing.
-fn note_what_is_left(builder: &mut Builder, choice: Choice) {
-    let Choice { package, .. } = choice;
+fn note_what_is_left(builder: &mut Builder, choice: ComponentChoice) {
+    let ComponentChoice { package, .. } = choice;
     let taken = choice.components();
     let mut optional = Vec::new();
     for component in package
@@ -197,7 +197,7 @@ fn note_what_is_left(builder: &mut Builder, choice: Choice) {
 }
 
 /// Says what the plugins that are taken need, and do not get.
-fn warn_of_needs(builder: &mut Builder, choice: Choice, chosen: &[Chosen]) {
+fn warn_of_needs(builder: &mut Builder, choice: ComponentChoice, chosen: &[Chosen]) {
     let asked_for = choice.plugins();
     for plugin in &choice.package.plugins {
         let name = &plugin.name;
@@ -250,7 +250,11 @@ fn warn_of_needs(builder: &mut Builder, choice: Choice, chosen: &[Chosen]) {
 }
 
 /// Plugins give their subagents one file name, and tell them apart by the `name` inside.
-fn final_name<'a>(choice: Choice<'a>, component: &'a Component, taken: &[&Component]) -> &'a str {
+fn final_name<'a>(
+    choice: ComponentChoice<'a>,
+    component: &'a Component,
+    taken: &[&Component],
+) -> &'a str {
     let name = choice.renamed(component);
     let is_namesake = |other: &&Component| {
         other.name == component.name
@@ -265,7 +269,7 @@ fn final_name<'a>(choice: Choice<'a>, component: &'a Component, taken: &[&Compon
 }
 
 /// Where two plugins have one name for components of a kind, each gets its plugin's name in front.
-fn tell_plugins_apart<'a>(choice: Choice<'a>, chosen: &mut [Chosen<'a>]) {
+fn tell_plugins_apart<'a>(choice: ComponentChoice<'a>, chosen: &mut [Chosen<'a>]) {
     let mut namesakes: BTreeMap<_, BTreeSet<usize>> = BTreeMap::new();
     for (index, Chosen { component, name }) in chosen.iter().enumerate() {
         let mut names = vec![*name];
@@ -304,7 +308,7 @@ fn tell_plugins_apart<'a>(choice: Choice<'a>, chosen: &mut [Chosen<'a>]) {
 /// A component that cannot be read is a warning, unless it was asked for by name or nothing else is left.
 fn without_broken<'a>(
     builder: &mut Builder,
-    choice: Choice<'a>,
+    choice: ComponentChoice<'a>,
     taken: Vec<&'a Component>,
 ) -> Result<Vec<&'a Component>> {
     let has_content = builder.loaded.package.format.is_tree()

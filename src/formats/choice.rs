@@ -7,12 +7,12 @@ use crate::model::Result;
 use crate::project::schema::PackageKeys;
 
 #[derive(Clone, Copy)]
-pub struct Choice<'a> {
+pub struct ComponentChoice<'a> {
     pub package: &'a Package,
     pub keys: &'a PackageKeys,
 }
 
-impl<'a> Choice<'a> {
+impl<'a> ComponentChoice<'a> {
     /// The components that are taken, in the package's order.
     pub fn components(&self) -> Vec<&'a Component> {
         let (all, only) = (&self.package.components, &self.keys.only);

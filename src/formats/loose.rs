@@ -6,15 +6,16 @@ use super::content::{self, folder};
 use super::{Body, Component, Dialect, Files, Markdown, RootFile, gemini, scattered, skills};
 use crate::model::TreePath;
 
-pub(super) type Kind = fn(Markdown) -> Body;
+/// Which kind of component a Markdown file is, such as `Body::Rule`.
+pub(super) type MakeBody = fn(Markdown) -> Body;
 
-pub(super) const FOLDERS: &[(&str, Dialect, Kind)] = &[
+pub(super) const FOLDERS: &[(&str, Dialect, MakeBody)] = &[
     ("rules", Dialect::Neutral, Body::Rule),
     ("commands", Dialect::Claude, Body::Command),
     ("agents", Dialect::Claude, Body::Subagent),
 ];
 /// Where a repo keeps what is for work on itself.
-pub(super) const TOOL_FOLDERS: &[(&str, Dialect, Kind)] = &[
+pub(super) const TOOL_FOLDERS: &[(&str, Dialect, MakeBody)] = &[
     (".claude/rules", Dialect::Claude, Body::Rule),
     (".claude/commands", Dialect::Claude, Body::Command),
     (".claude/agents", Dialect::Claude, Body::Subagent),
@@ -26,7 +27,7 @@ pub(super) const TOOL_FOLDERS: &[(&str, Dialect, Kind)] = &[
     (".github/agents", Dialect::Copilot, Body::Subagent),
 ];
 /// Endings that tell what a file is, wherever it is.
-const ENDINGS: &[(&str, Dialect, Kind)] = &[
+const ENDINGS: &[(&str, Dialect, MakeBody)] = &[
     (".mdc", Dialect::Cursor, Body::Rule),
     (".instructions.md", Dialect::Copilot, Body::Rule),
     (".prompt.md", Dialect::Copilot, Body::Command),
@@ -149,7 +150,7 @@ fn in_copilot_folders(files: &Files) -> Vec<Component> {
     found
 }
 
-fn documents_in(files: &Files, folders: &[(&str, Dialect, Kind)]) -> Vec<Component> {
+fn documents_in(files: &Files, folders: &[(&str, Dialect, MakeBody)]) -> Vec<Component> {
     let mut found = Vec::new();
     for &(name, dialect, kind) in folders {
         let home = folder(&TreePath::default(), name);
@@ -171,7 +172,7 @@ fn documents_in(files: &Files, folders: &[(&str, Dialect, Kind)]) -> Vec<Compone
     found
 }
 
-fn ending_of(path: &TreePath) -> Option<(Dialect, Kind)> {
+fn ending_of(path: &TreePath) -> Option<(Dialect, MakeBody)> {
     let found = ENDINGS
         .iter()
         .find(|(ending, ..)| path.name().ends_with(ending));

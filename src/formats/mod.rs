@@ -31,7 +31,7 @@ mod techpack;
 mod upward_link;
 mod vendor;
 
-pub use choice::Choice;
+pub use choice::ComponentChoice;
 pub use component::{
     Body, Component, PLUGIN_ROOT, RootFile, Server, Setup, Skill, TOOL_FOLDER, slug,
 };
@@ -41,6 +41,6 @@ pub use dialect::Dialect;
 pub use files::Files;
 pub use markdown::Markdown;
 pub use node::{Manifest, Node};
-pub use package::{Check, Package, Prompt, Question, SystemNeeds, Test};
+pub use package::{Check, Package, Prompt, PromptKind, SystemNeeds, Test};
 pub use plugin::{Plugin, PluginSource};
 pub use upward_link::UPWARD_LINK;

@@ -102,12 +102,12 @@ pub struct Prompt {
     pub key: String,
     pub label: String,
     pub default: Option<String>,
-    pub question: Question,
+    pub question: PromptKind,
 }
 
 /// How a prompt gets its answer.
 #[derive(Debug, Clone)]
-pub enum Question {
+pub enum PromptKind {
     Input,
     /// Values and their labels.
     Select(Vec<(String, String)>),

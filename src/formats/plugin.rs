@@ -78,7 +78,7 @@ pub fn read(
         .or(manifest.as_ref())
         .and_then(|node| node.get("name").text())
         .unwrap_or_else(|| files.name.to_string());
-    let reader = Reader {
+    let reader = PluginReader {
         files,
         vendor,
         home,
@@ -126,7 +126,7 @@ pub fn manifest_path(files: &Files, vendor: &Vendor, home: &TreePath) -> TreePat
     }
 }
 
-struct Reader<'a> {
+struct PluginReader<'a> {
     files: &'a Files<'a>,
     vendor: &'a Vendor,
     home: &'a TreePath,
@@ -137,7 +137,7 @@ struct Reader<'a> {
     entry: Option<&'a Node<'a>>,
 }
 
-impl<'a> Reader<'a> {
+impl<'a> PluginReader<'a> {
     fn plugin(&self) -> Plugin {
         // The entry has the last word.
         let field = |key: &str| self.declared(key).pop();

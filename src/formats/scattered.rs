@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::loose::{self, FOLDERS, Kind, TOOL_FOLDERS};
+use super::loose::{self, FOLDERS, MakeBody, TOOL_FOLDERS};
 use super::{Body, Component, Dialect, Files, Markdown, content, gemini, skills};
 use crate::model::TreePath;
 
@@ -15,7 +15,7 @@ const PAGES: &[&str] = &["docs", "doc", "examples"];
 struct KindFolder {
     name: &'static str,
     dialect: Dialect,
-    kind: Kind,
+    kind: MakeBody,
 }
 
 fn kind_folder(files: &Files) -> Option<KindFolder> {
@@ -72,7 +72,7 @@ pub fn read(files: &Files) -> Vec<Component> {
         found.extend(gemini::loose_commands(files, &TreePath::default()));
     }
     // A file that tells nothing is likely of the kind of those beside it.
-    let kinds: BTreeMap<TreePath, Kind> = found
+    let kinds: BTreeMap<TreePath, MakeBody> = found
         .iter()
         .filter_map(|each| Some((each.from.parent(), kind_of(&each.body)?)))
         .collect();
@@ -94,7 +94,7 @@ pub fn read(files: &Files) -> Vec<Component> {
     found
 }
 
-fn kind_of(body: &Body) -> Option<Kind> {
+fn kind_of(body: &Body) -> Option<MakeBody> {
     match body {
         Body::Rule(_) => Some(Body::Rule),
         Body::Command(_) => Some(Body::Command),

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use crate::claims::git_rules::{
-    self, ATTRIBUTES_FILE, AttributeRules, Attributes, CONVERTING, IGNORE_FILE, IgnoreFile,
+    self, ATTRIBUTES_FILE, AttributeRules, CONVERTING, GitAttributes, IGNORE_FILE, IgnoreFile,
     IgnoreVerdict, LineEnd,
 };
 use crate::context::Context;
@@ -112,7 +112,7 @@ fn find_harm<'a>(
 struct RepoAnswers<'a> {
     tracked: BTreeSet<&'a Place>,
     ignored: BTreeSet<&'a Place>,
-    attributes: BTreeMap<&'a Place, Attributes>,
+    attributes: BTreeMap<&'a Place, GitAttributes>,
     autocrlf: Option<LineEnd>,
 }
 
@@ -204,7 +204,7 @@ impl<'a> NestedRules<'a> {
         })
     }
 
-    fn apply(&self, place: &Place, attributes: &mut Attributes) {
+    fn apply(&self, place: &Place, attributes: &mut GitAttributes) {
         for (folder, rest) in splits(place.relative()) {
             if let Some(rules) = self.attributes.get(folder) {
                 rules.apply(rest, attributes);

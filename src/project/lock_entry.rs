@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Source;
 use super::assets::{LockedAsset, LockedAssets, Platform};
-use super::pin::{Link, Locked, Pin, PinRequest, PinSource};
+use super::pin::{Locked, Pin, PinDependency, PinRequest, PinSource};
 use super::source::SourceError;
 use crate::model::{
     ArchiveUrl, Hash, Name, ObjectId, Reading, Result, Selection, Sha256, TreePath,
@@ -40,7 +40,7 @@ pub(super) struct LockEntry {
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     declared: bool,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    dependencies: Vec<Link>,
+    dependencies: Vec<PinDependency>,
     version: Option<String>,
     git: Option<String>,
     tag: Option<String>,

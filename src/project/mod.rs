@@ -39,7 +39,7 @@ pub use declaration::Declaration;
 pub use format::Format;
 pub use lockfile::Lockfile;
 pub use patch::Patch;
-pub use pin::{Link, Locked, Pin, PinRequest, PinSource};
+pub use pin::{Locked, Pin, PinDependency, PinRequest, PinSource};
 pub use schema::{HookName, InGit, Mode, Rule, Vars};
 pub use secrets::ENCRYPTED_ENDING;
 pub use source::{Request, Source};

@@ -28,7 +28,7 @@ pub struct Pin {
     pub format: Format,
     /// `format` is the one that `epm.toml` asks for, not one that was detected.
     pub declared: bool,
-    pub dependencies: Vec<Link>,
+    pub dependencies: Vec<PinDependency>,
     /// From the tag or the registry, or else from the manifest.
     pub version: Option<String>,
     pub patch: Option<Hash>,
@@ -267,13 +267,13 @@ impl PinRequest {
 /// A dependency: `name`, or `name on linux macos`.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(try_from = "String", into = "String")]
-pub struct Link {
+pub struct PinDependency {
     pub name: Name,
     /// The systems that need it; with none, all.
     pub os: BTreeSet<String>,
 }
 
-impl TryFrom<String> for Link {
+impl TryFrom<String> for PinDependency {
     type Error = String;
     fn try_from(text: String) -> Result<Self, String> {
         let (name, systems) = text.split_once(" on ").unwrap_or((&text, ""));
@@ -288,8 +288,8 @@ impl TryFrom<String> for Link {
     }
 }
 
-impl From<Link> for String {
-    fn from(Link { name, os }: Link) -> Self {
+impl From<PinDependency> for String {
+    fn from(PinDependency { name, os }: PinDependency) -> Self {
         if os.is_empty() {
             name.to_string()
         } else {

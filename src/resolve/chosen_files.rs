@@ -4,7 +4,7 @@
 use std::collections::BTreeSet;
 
 use super::usage;
-use crate::formats::{Body, Choice, Component, Package, UPWARD_LINK};
+use crate::formats::{Body, Component, ComponentChoice, Package, UPWARD_LINK};
 use crate::model::{Parts, Result, TreePath};
 use crate::project::Declaration;
 use crate::source::{Cache, Coverage, Picks, Tree};
@@ -65,7 +65,7 @@ impl Attempt {
         };
         let mut used = Vec::new();
         if package.hooks.is_empty() && !package.format.is_tree() {
-            for component in (Choice {
+            for component in (ComponentChoice {
                 package,
                 keys: &declaration.keys,
             })

@@ -5,16 +5,16 @@ use std::collections::{BTreeMap, BTreeSet};
 use camino::Utf8Path;
 
 use super::{Pinned, Resolution};
-use crate::formats::{Choice, Dependency, DependencySource};
+use crate::formats::{ComponentChoice, Dependency, DependencySource};
 use crate::model::path::tidy;
 use crate::model::{
     ArchiveUrl, Error, GitUrl, Name, Reading, Reference, Result, Selection, TreePath,
 };
-use crate::project::{Declaration, Format, Link, Lockfile, Pin, Project, Request, Source};
+use crate::project::{Declaration, Format, Lockfile, Pin, PinDependency, Project, Request, Source};
 use crate::sys::env::OS;
 
 pub(super) struct Edge {
-    pub link: Link,
+    pub link: PinDependency,
     /// What the dependency asks for. For a declared package, only its request counts.
     pub wanted: Declaration,
     /// It names no version, so any will do.
@@ -28,7 +28,7 @@ pub(super) fn of(project: &Project, parent: &Pinned) -> Result<Vec<Edge>> {
     let Some(loaded) = &parent.loaded else {
         return Ok(Vec::new());
     };
-    let plugins = Choice {
+    let plugins = ComponentChoice {
         package: &loaded.package,
         keys: &parent.declaration.keys,
     }
@@ -58,8 +58,8 @@ pub(super) fn plugin_choices<'a>(project: &'a Project, pin: &Pin) -> Option<[&'a
 }
 
 /// As the lockfile lists them: sorted, and each name once.
-pub(super) fn links(edges: &[Edge]) -> Vec<Link> {
-    let mut links: BTreeMap<&Name, Link> = BTreeMap::new();
+pub(super) fn links(edges: &[Edge]) -> Vec<PinDependency> {
+    let mut links: BTreeMap<&Name, PinDependency> = BTreeMap::new();
     for Edge { link, .. } in edges {
         let known = links.entry(&link.name).or_insert_with(|| link.clone());
         // An empty set stands for all systems.
@@ -117,7 +117,7 @@ fn edge(project: &Project, parent: &Pinned, dependency: &Dependency) -> Result<E
         DependencySource::Registry | DependencySource::Foreign(_)
     );
     Ok(Edge {
-        link: Link {
+        link: PinDependency {
             name,
             os: dependency.os.iter().cloned().collect(),
         },
@@ -252,7 +252,7 @@ pub fn as_locked(project: &Project, lockfile: &Lockfile) -> Resolution {
     }
     let mut resolution = Resolution::new();
     while let Some(pinned) = next.pop() {
-        for Link { name, .. } in &pinned.pin.dependencies {
+        for PinDependency { name, .. } in &pinned.pin.dependencies {
             let is_seen = resolution.contains_key(name)
                 || project.packages.contains_key(name)
                 || *name == pinned.pin.name;
@@ -312,7 +312,7 @@ pub fn needed<'a>(
 fn reach<'a>(
     resolution: &Resolution,
     roots: impl IntoIterator<Item = &'a Name>,
-    follows: fn(&Link) -> bool,
+    follows: fn(&PinDependency) -> bool,
 ) -> BTreeSet<Name> {
     let mut found = BTreeSet::new();
     let mut next: Vec<Name> = roots.into_iter().cloned().collect();

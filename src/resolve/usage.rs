@@ -4,7 +4,7 @@
 use std::collections::BTreeSet;
 
 use crate::document::{TextFile, template};
-use crate::formats::{Body, Choice, Component, Package};
+use crate::formats::{Body, Component, ComponentChoice, Package};
 use crate::model::{FileKind, Parts, TreePath};
 use crate::project::schema::{HookName, Mode};
 use crate::project::{Declaration, Format};
@@ -141,8 +141,8 @@ impl Usage<'_> {
         let package = self.package.filter(|package| !package.format.is_tree());
         let components = package.map_or(&[][..], |package| &package.components);
         let homes = self.homes(components);
-        let choice = package.map(|package| Choice { package, keys });
-        for component in choice.iter().flat_map(Choice::components) {
+        let choice = package.map(|package| ComponentChoice { package, keys });
+        for component in choice.iter().flat_map(ComponentChoice::components) {
             parts.add(component.from.clone());
             if matches!(component.body, Body::Setup(_)) {
                 parts.add(TreePath::default());

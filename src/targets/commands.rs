@@ -1,6 +1,6 @@
 //! Commands in each tool's shape.
 
-use super::documents::{Draft, convert, requiring, with_losses};
+use super::documents::{DocumentDraft, convert, requiring, with_losses};
 use super::skills::UserOnly;
 use super::{Job, Translated, skills, tools};
 use crate::formats::{Dialect, Markdown};
@@ -41,7 +41,7 @@ pub(super) fn place(job: &Job, markdown: &Markdown) -> Result<Vec<Translated>> {
     }
     let mut outputs = with_losses(
         losses,
-        profile.command(Draft {
+        profile.command(DocumentDraft {
             job,
             markdown,
             folder,
@@ -98,7 +98,7 @@ fn as_skill(job: &Job, markdown: &Markdown) -> Result<Vec<Translated>> {
         ));
     }
     outputs.extend(
-        Draft {
+        DocumentDraft {
             job,
             markdown,
             folder,

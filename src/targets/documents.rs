@@ -134,14 +134,14 @@ pub(super) fn requiring(job: &Job, markdown: &Markdown, keys: &[&str], meta: Met
 }
 
 /// A command or a subagent whose front matter is translated, for the tool to give its last touches.
-pub(super) struct Draft<'a> {
+pub(super) struct DocumentDraft<'a> {
     pub job: &'a Job<'a>,
     pub markdown: &'a Markdown,
     pub folder: &'a str,
     pub meta: Meta,
 }
 
-impl Draft<'_> {
+impl DocumentDraft<'_> {
     pub fn write_as(self, file: &str) -> Result<Vec<Translated>> {
         write(
             self.job,

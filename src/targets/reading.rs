@@ -22,7 +22,7 @@ pub enum Mend {
 }
 
 /// What can keep a tool from reading all of its instructions file.
-pub struct Reach {
+pub struct ReadingLimit {
     /// A file that it reads instead.
     pub replaced_by: String,
     pub most_kib: usize,

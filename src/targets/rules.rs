@@ -72,7 +72,7 @@ pub(super) fn joined(globs: &[String]) -> Value {
 }
 
 /// What a rule's front matter is made from.
-pub(super) struct Rule<'a> {
+pub(super) struct RuleMeaning<'a> {
     pub name: String,
     pub description: Option<String>,
     pub activation: &'a Activation,
@@ -82,7 +82,7 @@ pub(super) fn place(job: &Job, markdown: &Markdown) -> Result<Vec<Translated>> {
     let activation = activation(markdown);
     let (kept, mut outputs) = documents::convert(job, markdown, &[], KEYS);
     let profile = job.tool.profile();
-    let rule = Rule {
+    let rule = RuleMeaning {
         name: job.flat_name(),
         description: markdown.text("description"),
         activation: &activation,
@@ -145,7 +145,7 @@ pub(super) fn instructions(
         return Ok(job.lacks("instructions"));
     };
     let profile = job.tool.profile();
-    let rule = Rule {
+    let rule = RuleMeaning {
         name: job.flat_name(),
         description: None,
         activation: &Activation::Always,

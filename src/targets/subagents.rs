@@ -1,6 +1,6 @@
 //! Subagents in each tool's shape.
 
-use super::documents::{Draft, convert, overrides, requiring, with_losses};
+use super::documents::{DocumentDraft, convert, overrides, requiring, with_losses};
 use super::{Job, Translated, permissions};
 use crate::formats::Markdown;
 use crate::model::Result;
@@ -34,7 +34,7 @@ pub(super) fn place(job: &Job, markdown: &Markdown) -> Result<Vec<Translated>> {
     }
     Ok(with_losses(
         outputs,
-        profile.subagent(Draft {
+        profile.subagent(DocumentDraft {
             job,
             markdown,
             folder,
@@ -58,7 +58,7 @@ fn slug(name: &str) -> String {
 }
 
 /// Writes a subagent whose name is a slug, and that of its file.
-pub(super) fn with_slug(mut draft: Draft) -> Result<Vec<Translated>> {
+pub(super) fn with_slug(mut draft: DocumentDraft) -> Result<Vec<Translated>> {
     let name = slug(draft.job.name);
     if name.is_empty() {
         return Ok(draft

@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 
 use serde::Deserialize;
 
-use super::reading::{Fallback, Reach};
+use super::reading::{Fallback, ReadingLimit};
 use super::tools::{self, Profile};
 use crate::formats::Dialect;
 use crate::model::error::{listed, nearest};
@@ -36,7 +36,7 @@ struct Row {
     detect: Vec<String>,
     home: Option<Home>,
     #[serde(default)]
-    approvals: Vec<Approval>,
+    approvals: Vec<RowApproval>,
 }
 
 /// The variable that gives a tool another folder for the user's files.
@@ -62,7 +62,7 @@ impl Home {
 
 /// What the user must do in a tool before it uses what is in some places.
 #[derive(Deserialize)]
-struct Approval {
+struct RowApproval {
     places: Vec<String>,
     action: String,
 }
@@ -130,7 +130,7 @@ impl Tool {
         self.profile().fallback(self)
     }
 
-    pub fn reach(&self) -> Option<Reach> {
+    pub fn reach(&self) -> Option<ReadingLimit> {
         self.profile().reach(self.places.root.as_ref()?)
     }
 

@@ -1,7 +1,7 @@
 //! What a tech pack asks of the user (its prompts) and of the machine (its checks).
 
 use crate::formats::node::Node;
-use crate::formats::{Check, Prompt, Question, Test};
+use crate::formats::{Check, Prompt, PromptKind, Test};
 use crate::model::Result;
 
 /// Reads an item of `prompts`.
@@ -12,16 +12,16 @@ pub fn prompt(node: &Node) -> Result<Prompt> {
             .map(|value| (value.clone(), node.get("label").text().unwrap_or(value)))
     };
     let question = match node.required("type")?.as_str() {
-        "input" => Question::Input,
-        "select" => Question::Select(
+        "input" => PromptKind::Input,
+        "select" => PromptKind::Select(
             node.get("options")
                 .items()
                 .iter()
                 .filter_map(option)
                 .collect(),
         ),
-        "fileDetect" => Question::Detect(node.get("detectPattern").texts()),
-        "script" => Question::Script(node.required("scriptCommand")?),
+        "fileDetect" => PromptKind::Detect(node.get("detectPattern").texts()),
+        "script" => PromptKind::Script(node.required("scriptCommand")?),
         other => {
             return Err(node
                 .get("type")

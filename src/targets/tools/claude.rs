@@ -6,13 +6,13 @@ use super::Profile;
 use crate::formats::{Body, Dialect, Markdown, Server};
 use crate::model::Result;
 use crate::project::targets::Scope;
-use crate::targets::documents::{Draft, Meta};
+use crate::targets::documents::{DocumentDraft, Meta};
 use crate::targets::grants::Inline;
 use crate::targets::mcp::{Fields, PLAIN, ServerShape, local, remote, typed};
 use crate::targets::permissions::Names;
 use crate::targets::reading::{Fallback, Mend};
 use crate::targets::rules::Activation::{Always, Described, Globs, Manual};
-use crate::targets::rules::Rule;
+use crate::targets::rules::RuleMeaning;
 use crate::targets::skills::{SkillReader, UserOnly};
 use crate::targets::{Tool, Translated, present};
 
@@ -61,7 +61,7 @@ impl Profile for Claude {
         ROW
     }
 
-    fn rule_keys(&self, rule: &Rule) -> Option<Meta> {
+    fn rule_keys(&self, rule: &RuleMeaning) -> Option<Meta> {
         match rule.activation {
             Always => Some(Meta::new()),
             Globs(globs) => Some(present([("paths", json!(globs))])),
@@ -88,7 +88,7 @@ impl Profile for Claude {
         }
     }
 
-    fn command(&self, draft: Draft) -> Result<Vec<Translated>> {
+    fn command(&self, draft: DocumentDraft) -> Result<Vec<Translated>> {
         draft.write_nested()
     }
 
@@ -103,7 +103,7 @@ impl Profile for Claude {
         }
     }
 
-    fn subagent(&self, draft: Draft) -> Result<Vec<Translated>> {
+    fn subagent(&self, draft: DocumentDraft) -> Result<Vec<Translated>> {
         draft.write_nested()
     }
 

@@ -9,11 +9,11 @@ use crate::formats::{Dialect, Server};
 use crate::model::Result;
 use crate::project::targets::Scope;
 use crate::targets::commands::AsSkill;
-use crate::targets::documents::{Draft, Meta};
+use crate::targets::documents::{DocumentDraft, Meta};
 use crate::targets::mcp::{
     Fields, PLAIN, ROOT_VARIABLE, ServerShape, sole_variable, variables, with_own_keys,
 };
-use crate::targets::reading::Reach;
+use crate::targets::reading::ReadingLimit;
 use crate::targets::skills::{SkillReader, UserOnly};
 use crate::targets::{Translated, present};
 
@@ -85,7 +85,7 @@ impl Profile for Codex {
         AsSkill::Instead
     }
 
-    fn subagent(&self, mut draft: Draft) -> Result<Vec<Translated>> {
+    fn subagent(&self, mut draft: DocumentDraft) -> Result<Vec<Translated>> {
         let body = draft.markdown.body();
         if body.trim().is_empty() {
             return Ok(draft.job.skip("it rejects a subagent with no text"));
@@ -128,9 +128,9 @@ impl Profile for Codex {
         }
     }
 
-    fn reach(&self, root: &str) -> Option<Reach> {
+    fn reach(&self, root: &str) -> Option<ReadingLimit> {
         let folder = root.strip_suffix("AGENTS.md")?;
-        Some(Reach {
+        Some(ReadingLimit {
             replaced_by: format!("{folder}AGENTS.override.md"),
             most_kib: 32,
         })

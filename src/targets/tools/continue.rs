@@ -6,10 +6,10 @@ use super::Profile;
 use crate::formats::{Dialect, Server};
 use crate::model::Result;
 use crate::project::targets::Scope;
-use crate::targets::documents::{Draft, Meta, requiring};
+use crate::targets::documents::{DocumentDraft, Meta, requiring};
 use crate::targets::mcp::{Fields, PLAIN, ServerShape, local, typed};
 use crate::targets::rules::Activation::{Always, Described, Globs, Manual};
-use crate::targets::rules::Rule;
+use crate::targets::rules::RuleMeaning;
 use crate::targets::skills::SkillReader;
 use crate::targets::{Tool, Translated, present};
 
@@ -45,7 +45,7 @@ impl Profile for Continue {
         ROW
     }
 
-    fn rule_keys(&self, rule: &Rule) -> Option<Meta> {
+    fn rule_keys(&self, rule: &RuleMeaning) -> Option<Meta> {
         let name = ("name", json!(rule.name));
         let description = ("description", json!(rule.description));
         let is_always = ("alwaysApply", json!(*rule.activation == Always));
@@ -65,7 +65,7 @@ impl Profile for Continue {
         &["name", "description"]
     }
 
-    fn command(&self, mut draft: Draft) -> Result<Vec<Translated>> {
+    fn command(&self, mut draft: DocumentDraft) -> Result<Vec<Translated>> {
         draft.meta = requiring(
             draft.job,
             draft.markdown,
@@ -111,7 +111,7 @@ impl Profile for Continue {
         )]
     }
 
-    fn rule_warning(&self, rule: &Rule) -> Option<&'static str> {
+    fn rule_warning(&self, rule: &RuleMeaning) -> Option<&'static str> {
         matches!(rule.activation, Globs(_)).then_some("Continue's command line does not load rules by file pattern; they are written for its IDE extension")
     }
 }

@@ -7,11 +7,11 @@ use crate::formats::{Dialect, Server};
 use crate::model::Result;
 use crate::project::targets::Scope;
 use crate::targets::commands::AsSkill;
-use crate::targets::documents::{Draft, Meta};
+use crate::targets::documents::{DocumentDraft, Meta};
 use crate::targets::mcp::{Fields, PLAIN, ServerShape, local, remote, typed};
 use crate::targets::permissions::Names;
 use crate::targets::rules::Activation::{Always, Described, Globs, Manual};
-use crate::targets::rules::{Rule, joined};
+use crate::targets::rules::{RuleMeaning, joined};
 use crate::targets::skills::{SkillReader, UserOnly};
 use crate::targets::{Tool, Translated, present};
 
@@ -57,7 +57,7 @@ impl Profile for Copilot {
         ROW
     }
 
-    fn rule_keys(&self, rule: &Rule) -> Option<Meta> {
+    fn rule_keys(&self, rule: &RuleMeaning) -> Option<Meta> {
         let description = ("description", json!(rule.description));
         Some(match rule.activation {
             Always => present([description, ("applyTo", json!("**"))]),
@@ -79,7 +79,7 @@ impl Profile for Copilot {
         &["description", "argument-hint"]
     }
 
-    fn command(&self, draft: Draft) -> Result<Vec<Translated>> {
+    fn command(&self, draft: DocumentDraft) -> Result<Vec<Translated>> {
         draft.write_flat(".prompt.md")
     }
 
@@ -88,7 +88,7 @@ impl Profile for Copilot {
         AsSkill::Too
     }
 
-    fn subagent(&self, draft: Draft) -> Result<Vec<Translated>> {
+    fn subagent(&self, draft: DocumentDraft) -> Result<Vec<Translated>> {
         draft.write_flat(".agent.md")
     }
 

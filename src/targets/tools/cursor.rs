@@ -6,10 +6,10 @@ use super::Profile;
 use crate::formats::{Markdown, Server};
 use crate::model::Result;
 use crate::project::targets::Scope;
-use crate::targets::documents::{Draft, Meta};
+use crate::targets::documents::{DocumentDraft, Meta};
 use crate::targets::mcp::{Fields, PLAIN, ServerShape, local, remote, typed, with_own_keys};
 use crate::targets::rules::Activation::{Always, Described, Globs, Manual};
-use crate::targets::rules::{Rule, joined};
+use crate::targets::rules::{RuleMeaning, joined};
 use crate::targets::skills::{SkillReader, UserOnly};
 use crate::targets::{Translated, present};
 
@@ -41,7 +41,7 @@ impl Profile for Cursor {
         ROW
     }
 
-    fn rule_keys(&self, rule: &Rule) -> Option<Meta> {
+    fn rule_keys(&self, rule: &RuleMeaning) -> Option<Meta> {
         let description = ("description", json!(rule.description));
         let is_always = ("alwaysApply", json!(*rule.activation == Always));
         Some(match rule.activation {
@@ -59,7 +59,7 @@ impl Profile for Cursor {
         format!("{name}.mdc")
     }
 
-    fn command(&self, draft: Draft) -> Result<Vec<Translated>> {
+    fn command(&self, draft: DocumentDraft) -> Result<Vec<Translated>> {
         draft.write_nested()
     }
 

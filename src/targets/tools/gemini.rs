@@ -6,7 +6,7 @@ use super::Profile;
 use crate::formats::Server;
 use crate::model::Result;
 use crate::project::targets::Scope;
-use crate::targets::documents::Draft;
+use crate::targets::documents::DocumentDraft;
 use crate::targets::mcp::{Fields, PLAIN, ServerShape, local, remote};
 use crate::targets::permissions::Names;
 use crate::targets::subagents::{is_slug, with_slug};
@@ -56,7 +56,7 @@ impl Profile for Gemini {
         ROW
     }
 
-    fn command(&self, mut draft: Draft) -> Result<Vec<Translated>> {
+    fn command(&self, mut draft: DocumentDraft) -> Result<Vec<Translated>> {
         let job = draft.job;
         let prompt = draft.markdown.body().replace("$ARGUMENTS", "{{args}}");
         let filled = (job.fill)(&prompt);
@@ -67,7 +67,7 @@ impl Profile for Gemini {
         Ok(vec![draft.write_toml(job.name)?])
     }
 
-    fn subagent(&self, draft: Draft) -> Result<Vec<Translated>> {
+    fn subagent(&self, draft: DocumentDraft) -> Result<Vec<Translated>> {
         if draft
             .meta
             .get("name")

@@ -7,7 +7,7 @@ use crate::targets::documents::Meta;
 use crate::targets::permissions::Names;
 use crate::targets::present;
 use crate::targets::rules::Activation::{Always, Described, Globs, Manual};
-use crate::targets::rules::Rule;
+use crate::targets::rules::RuleMeaning;
 
 const ROW: &str = r#"
 detect = [".kiro", "~/.kiro"]
@@ -38,7 +38,7 @@ impl Profile for Kiro {
         ROW
     }
 
-    fn rule_keys(&self, rule: &Rule) -> Option<Meta> {
+    fn rule_keys(&self, rule: &RuleMeaning) -> Option<Meta> {
         let name = ("name", json!(rule.name));
         let description = ("description", json!(rule.description));
         let inclusion = |name: &str| ("inclusion", json!(name));

@@ -17,12 +17,12 @@ mod windsurf;
 use serde_json::{Value, json};
 
 use super::commands::AsSkill;
-use super::documents::{Draft, Meta};
+use super::documents::{DocumentDraft, Meta};
 use super::grants::Inline;
 use super::mcp::{PLAIN, ServerShape};
 use super::permissions::Names;
-use super::reading::{Fallback, Reach};
-use super::rules::{Activation, Rule};
+use super::reading::{Fallback, ReadingLimit};
+use super::rules::{Activation, RuleMeaning};
 use super::skills::SkillReader;
 use super::{Tool, Translated, present};
 use crate::formats::{Body, Dialect, Markdown};
@@ -70,7 +70,7 @@ pub(super) trait Profile {
     fn row(&self) -> &'static str;
 
     /// The front matter that has it apply a rule at the right times; `None` if it has no such keys.
-    fn rule_keys(&self, rule: &Rule) -> Option<Meta> {
+    fn rule_keys(&self, rule: &RuleMeaning) -> Option<Meta> {
         (*rule.activation == Activation::Always).then(Meta::new)
     }
 
@@ -84,7 +84,7 @@ pub(super) trait Profile {
     }
 
     /// What the user should know of a rule that is written for it.
-    fn rule_warning(&self, _rule: &Rule) -> Option<&'static str> {
+    fn rule_warning(&self, _rule: &RuleMeaning) -> Option<&'static str> {
         None
     }
 
@@ -93,7 +93,7 @@ pub(super) trait Profile {
         &["description"]
     }
 
-    fn command(&self, draft: Draft) -> Result<Vec<Translated>> {
+    fn command(&self, draft: DocumentDraft) -> Result<Vec<Translated>> {
         draft.write_flat(".md")
     }
 
@@ -110,7 +110,7 @@ pub(super) trait Profile {
         &["name", "description"]
     }
 
-    fn subagent(&self, draft: Draft) -> Result<Vec<Translated>> {
+    fn subagent(&self, draft: DocumentDraft) -> Result<Vec<Translated>> {
         draft.write_flat(".md")
     }
 
@@ -171,7 +171,7 @@ pub(super) trait Profile {
         None
     }
 
-    fn reach(&self, _root: &str) -> Option<Reach> {
+    fn reach(&self, _root: &str) -> Option<ReadingLimit> {
         None
     }
 

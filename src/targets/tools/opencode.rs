@@ -6,7 +6,7 @@ use super::Profile;
 use crate::formats::{Body, Dialect, Markdown, Server};
 use crate::model::Result;
 use crate::project::targets::Scope;
-use crate::targets::documents::{Draft, Meta};
+use crate::targets::documents::{DocumentDraft, Meta};
 use crate::targets::grants::Inline;
 use crate::targets::mcp::{Fields, PLAIN, ServerShape};
 use crate::targets::permissions::Names;
@@ -59,7 +59,7 @@ impl Profile for Opencode {
         }
     }
 
-    fn command(&self, draft: Draft) -> Result<Vec<Translated>> {
+    fn command(&self, draft: DocumentDraft) -> Result<Vec<Translated>> {
         draft.write_nested()
     }
 
@@ -75,7 +75,7 @@ impl Profile for Opencode {
         &["description"]
     }
 
-    fn subagent(&self, mut draft: Draft) -> Result<Vec<Translated>> {
+    fn subagent(&self, mut draft: DocumentDraft) -> Result<Vec<Translated>> {
         draft
             .meta
             .entry("mode")

@@ -4,7 +4,7 @@ use super::Profile;
 use crate::model::Result;
 use crate::project::targets::Scope;
 use crate::targets::Translated;
-use crate::targets::documents::Draft;
+use crate::targets::documents::DocumentDraft;
 use crate::targets::mcp::{PLAIN, ServerShape};
 use crate::targets::subagents::with_slug;
 
@@ -49,7 +49,7 @@ impl Profile for Ruler {
     }
 
     /// It rejects a subagent whose name is not that of its file.
-    fn subagent(&self, draft: Draft) -> Result<Vec<Translated>> {
+    fn subagent(&self, draft: DocumentDraft) -> Result<Vec<Translated>> {
         with_slug(draft)
     }
 

@@ -6,11 +6,11 @@ use super::Profile;
 use crate::formats::Server;
 use crate::model::Result;
 use crate::project::targets::Scope;
-use crate::targets::documents::{Draft, Meta};
+use crate::targets::documents::{DocumentDraft, Meta};
 use crate::targets::mcp::{Fields, PLAIN, ServerShape, local, remote};
 use crate::targets::permissions::Names;
 use crate::targets::rules::Activation::{Always, Described, Globs, Manual};
-use crate::targets::rules::{Rule, joined};
+use crate::targets::rules::{RuleMeaning, joined};
 use crate::targets::{Translated, present};
 
 const ROW: &str = r#"
@@ -42,7 +42,7 @@ impl Profile for Windsurf {
         ROW
     }
 
-    fn rule_keys(&self, rule: &Rule) -> Option<Meta> {
+    fn rule_keys(&self, rule: &RuleMeaning) -> Option<Meta> {
         let description = ("description", json!(rule.description));
         let trigger = |name: &str| ("trigger", json!(name));
         Some(match rule.activation {
@@ -53,7 +53,7 @@ impl Profile for Windsurf {
         })
     }
 
-    fn subagent(&self, draft: Draft) -> Result<Vec<Translated>> {
+    fn subagent(&self, draft: DocumentDraft) -> Result<Vec<Translated>> {
         draft.write_flat("/AGENT.md")
     }
 
