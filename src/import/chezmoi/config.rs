@@ -171,7 +171,7 @@ struct ConfigStatement<'a> {
 
 /// A template cannot be parsed before it is run, and may set a key in several branches, so each key is read alone.
 fn statements<'a>(file: &str, lines: &'a [Line]) -> Vec<ConfigStatement<'a>> {
-    if file.contains(".json") {
+    if file.ends_with(".json.tmpl") || file.ends_with(".jsonc.tmpl") {
         return vec![ConfigStatement {
             headers: Vec::new(),
             lines: lines.iter().collect(),

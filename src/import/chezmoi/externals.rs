@@ -193,7 +193,9 @@ fn entries<'a>(file: &str, lines: &'a [Line]) -> Vec<Vec<&'a Line>> {
                 .any(|end| text.ends_with(end));
             text.starts_with('[') && !is_inner
         } else {
-            !file.contains(".json") && !line.text.starts_with([' ', '\t'])
+            !file.ends_with(".json")
+                && !file.ends_with(".jsonc")
+                && !line.text.starts_with([' ', '\t'])
         };
         match entries.last_mut() {
             // One line of a template gives a line for each kind of machine.
