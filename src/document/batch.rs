@@ -167,8 +167,14 @@ fn put_folded(
 ) -> Result<Arc<dyn Editor>, Refused> {
     let slots = || puts.iter().map(|(slot, _)| slot);
     let folds = whole.folds(&Touched::by(slots()));
-    let (text, hidden) = fold::fold(whole.text(), folds, puts.len());
-    let mut editor = whole.with_text(text).map_err(|_| unsound(puts))?;
+    let open = |folds| {
+        let (text, hidden) = fold::fold(whole.text(), folds, puts.len());
+        whole.with_text(text).map(|editor| (editor, hidden))
+    };
+    // What stays may not stand without what is folded away, as TOML's `[list.table]` without its `[[list]]`.
+    let (mut editor, hidden) = open(folds)
+        .or_else(|_| open(Vec::new()))
+        .map_err(|_| unsound(puts))?;
     let mut own = scaffold.take_along(slots());
     if puts.len() > SMALL_GROUP {
         for group in puts.chunks(puts.len().div_ceil(GROUPS).max(SMALL_GROUP)) {

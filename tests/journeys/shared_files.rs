@@ -337,3 +337,22 @@ fn toml_is_not_merged_into_a_yaml_file() {
     ));
     w.fails("sync").err(["config.yaml"]);
 }
+
+#[test]
+fn a_key_between_nested_arrays_of_tables_can_change_and_go() {
+    let w = World::new();
+    let own = "model = 'x'\ntheme = 'y'\n[[srv]]\nname = 'a'\n[srv.env]\nK = '1'\n[servers.foo]\ncommand = 'c'\n[[srv]]\nname = 'b'\n";
+    w.write("config.toml", own);
+    for level in [1, 2] {
+        w.declare(&rule(
+            &w,
+            "kit",
+            ["part.toml", "config.toml", "merge"],
+            &format!("[servers.foo]\nlevel = {level}\n"),
+        ));
+        w.sync("");
+        assert!(w.read("config.toml").contains(&format!("level = {level}")));
+    }
+    w.change("remove kit");
+    assert_eq!(w.read("config.toml"), own);
+}
