@@ -4,7 +4,7 @@
 use std::collections::BTreeSet;
 
 use super::usage;
-use crate::formats::{Body, Component, ComponentChoice, Package, UPWARD_LINK};
+use crate::formats::{Body, Component, ComponentChoice, Package, Test, UPWARD_LINK};
 use crate::model::{Parts, Result, TreePath};
 use crate::project::Declaration;
 use crate::source::{Cache, Coverage, Picks, Tree};
@@ -64,7 +64,8 @@ impl Attempt {
             return Ok(lacking);
         };
         let mut used = Vec::new();
-        if package.hooks.is_empty() && !package.format.is_tree() {
+        if package.hooks.is_empty() && !package.format.is_tree() && !has_check_script(package, tree)
+        {
             for component in (ComponentChoice {
                 package,
                 keys: &declaration.keys,
@@ -86,6 +87,16 @@ impl Attempt {
         }
         Ok(lacking)
     }
+}
+
+/// `doctor` runs such a script in a copy of the whole package.
+fn has_check_script(package: &Package, tree: &Tree) -> bool {
+    let is_script =
+        |line: &String| TreePath::parse(line).is_ok_and(|path| tree.get(path.as_str()).is_some());
+    package.checks.iter().any(|check| {
+        matches!(&check.test, Test::Shell(line) | Test::Succeeds(line) if is_script(line))
+            || check.fix.as_ref().is_some_and(is_script)
+    })
 }
 
 /// The files and folders whose bytes go into what is placed for a component.

@@ -192,7 +192,11 @@ impl Loader<'_> {
                 format,
                 ..Package::default()
             }),
-            (_, package) => package,
+            // That decides which plugins are taken, and so which files have to be fetched.
+            (_, package) => package.map(|package| Package {
+                brings_remote_plugins: demand.reading != Reading::First,
+                ..package
+            }),
         };
         Ok(Attempt {
             package,

@@ -327,3 +327,20 @@ fn a_chosen_skill_is_patched_and_updated_without_the_others() {
     assert_eq!(w.read(".claude/skills/small/run.sh"), "mine\n");
     assert!(w.has(".claude/skills/small/new.txt") && !has_a_big_file(&w));
 }
+
+#[test]
+fn doctor_has_the_script_of_a_check_whatever_is_chosen() {
+    let w = World::new();
+    let manifest = "schemaVersion: 1\nidentifier: web\ndisplayName: Web\ndescription: A pack\n\
+        components:\n  - { id: pr, description: A command, command: { source: pr.md, destination: pr.md } }\n\
+        supplementaryDoctorChecks:\n  - { type: shellScript, name: script, command: check.sh }\n";
+    large_repo(&w)
+        .file("techpack.yaml", manifest)
+        .file("pr.md", "Open one.\n")
+        .file("check.sh", "#!/bin/sh\necho checked >> $LOG\n")
+        .commit();
+    w.declare("web = { git = '../large', only = ['pr'], targets = ['claude'] }");
+    w.sync("--yes");
+    w.epm("doctor --yes").ok();
+    assert_eq!(w.take_log(), ["checked"]);
+}
