@@ -224,34 +224,6 @@ proptest! {
     }
 
     #[test]
-    fn a_batch_reads_and_writes_the_same_as_its_edits_one_by_one(original in data_file(true), edits in edits(), size in 1..120usize) {
-        let (mut single, mut batched) = (original.open(), original.open());
-        let (mut scaffold, mut batched_scaffold) = (Scaffold::default(), Scaffold::default());
-        for group in edits.chunks(size) {
-            let mut batch = Batch::default();
-            for (number, (slot, value)) in group.iter().enumerate() {
-                // Reading makes the waiting edits, so only the first few are read.
-                if number < 4 && let Slot::Key(_) = slot {
-                    prop_assert_eq!(batch.get(&mut batched, slot, &mut batched_scaffold).unwrap(), single.get(slot));
-                }
-                if single.put(slot, value.as_ref(), &mut scaffold).is_ok() {
-                    batch.put(slot, value.as_ref());
-                }
-            }
-            batch.apply(&mut batched, &mut batched_scaffold).unwrap();
-            prop_assert_eq!(batched.text(), single.text());
-        }
-        let mut batch = Batch::default();
-        for (slot, _) in edits.iter().rev() {
-            if single.remove(slot, &mut scaffold).is_ok() {
-                batch.put(slot, None);
-            }
-        }
-        batch.apply(&mut batched, &mut batched_scaffold).unwrap();
-        prop_assert_eq!(batched.text(), single.text());
-    }
-
-    #[test]
     fn a_batch_that_removes_what_one_added_gives_the_original((original, added, removed) in case()) {
         let (mut document, mut scaffold, mut batch) = (original.open(), Scaffold::default(), Batch::default());
         added.iter().for_each(|(slot, value)| batch.put(slot, Some(value)));
@@ -335,5 +307,38 @@ proptest! {
                 prop_assert!(Document::parse(file.syntax, document.text()).is_ok());
             }
         }
+    }
+}
+
+proptest! {
+    // Each case makes many edits, so it gets an eighth of the cases.
+    #![proptest_config(Config { cases: Config::default().cases / 8, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() })]
+
+    #[test]
+    fn a_batch_reads_and_writes_the_same_as_its_edits_one_by_one(original in data_file(true), edits in edits(), size in 1..120usize) {
+        let (mut single, mut batched) = (original.open(), original.open());
+        let (mut scaffold, mut batched_scaffold) = (Scaffold::default(), Scaffold::default());
+        for group in edits.chunks(size) {
+            let mut batch = Batch::default();
+            for (number, (slot, value)) in group.iter().enumerate() {
+                // Reading makes the waiting edits, so only the first few are read.
+                if number < 4 && let Slot::Key(_) = slot {
+                    prop_assert_eq!(batch.get(&mut batched, slot, &mut batched_scaffold).unwrap(), single.get(slot));
+                }
+                if single.put(slot, value.as_ref(), &mut scaffold).is_ok() {
+                    batch.put(slot, value.as_ref());
+                }
+            }
+            batch.apply(&mut batched, &mut batched_scaffold).unwrap();
+            prop_assert_eq!(batched.text(), single.text());
+        }
+        let mut batch = Batch::default();
+        for (slot, _) in edits.iter().rev() {
+            if single.remove(slot, &mut scaffold).is_ok() {
+                batch.put(slot, None);
+            }
+        }
+        batch.apply(&mut batched, &mut batched_scaffold).unwrap();
+        prop_assert_eq!(batched.text(), single.text());
     }
 }

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::ops::Deref;
+use std::path::PathBuf;
 use std::process::Command;
 use std::sync::Arc;
 
@@ -37,7 +38,7 @@ impl World {
     pub fn new() -> Self {
         let scratch = tempfile::Builder::new()
             .prefix("epm-test-")
-            .tempdir()
+            .tempdir_in(scratch_parent())
             .unwrap();
         let root = Dir(Utf8PathBuf::try_from(scratch.path().canonicalize().unwrap()).unwrap());
         let folder = |name| root.mkdir(name).0.into_string();
@@ -196,5 +197,22 @@ impl World {
     pub(super) fn log(&self, name: &str) -> Vec<String> {
         let text = std::fs::read_to_string(self.root.path("tmp").join(name)).unwrap_or_default();
         text.lines().map(String::from).collect()
+    }
+}
+
+/// The journeys take a third less time in memory. `TMPDIR` puts them on a disk of your choice.
+fn scratch_parent() -> PathBuf {
+    const MEMORY: &str = "/dev/shm";
+    let runs_programs = || {
+        let mounts = std::fs::read_to_string("/proc/mounts").unwrap_or_default();
+        let mount = mounts.lines().rfind(|line| line.contains(" /dev/shm "));
+        mount.is_some_and(|line| !line.contains("noexec"))
+    };
+    let has_room =
+        || rustix::fs::statvfs(MEMORY).is_ok_and(|disk| disk.f_bavail * disk.f_frsize > 2 << 30);
+    if std::env::var_os("TMPDIR").is_none() && runs_programs() && has_room() {
+        MEMORY.into()
+    } else {
+        std::env::temp_dir()
     }
 }
