@@ -217,28 +217,17 @@ impl<'a> Loader<'a> {
                 .warnings
                 .push(format!("`{glob}` in `{key}` matches nothing"));
         }
-        let differs = upstream.differs
-            || package.servers_with_paths().next().is_some()
-            || package.needs_remote_plugins()
-            || package.has_twins();
-        let reading = kept.unwrap_or(if is_by_ids {
-            Reading::Third
-        } else if differs {
-            Reading::Second
-        } else {
-            Reading::First
-        });
+        let reading = match kept {
+            Some(kept) => kept,
+            None if is_by_ids => Reading::Third,
+            None if upstream.differs || needs_second_reading(&mut package) => Reading::Second,
+            None => Reading::First,
+        };
         let hash = match reading {
             Reading::First => first_hash,
             Reading::Second | Reading::Third => later_hash,
         };
-        if reading == Reading::First && package.has_twins() {
-            package.merge_twins();
-        }
-        package.brings_remote_plugins = reading != Reading::First;
-        for server in package.servers_with_paths() {
-            server.starts_in_project = reading != Reading::First;
-        }
+        apply_reading(&mut package, reading);
         Ok(Loaded {
             tree,
             hash,
@@ -271,5 +260,22 @@ pub(super) fn verify(pin: &Pin, loaded: &Loaded) -> Result<()> {
                 )))
         }
         _ => Ok(()),
+    }
+}
+
+/// Whether [`apply_reading`] makes something else of the package in the first reading than in later ones.
+fn needs_second_reading(package: &mut Package) -> bool {
+    package.servers_with_paths().next().is_some()
+        || package.needs_remote_plugins()
+        || package.has_twins()
+}
+
+fn apply_reading(package: &mut Package, reading: Reading) {
+    if reading == Reading::First && package.has_twins() {
+        package.merge_twins();
+    }
+    package.brings_remote_plugins = reading != Reading::First;
+    for server in package.servers_with_paths() {
+        server.starts_in_project = reading != Reading::First;
     }
 }
