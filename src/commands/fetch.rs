@@ -1,8 +1,7 @@
 //! `fetch`.
 
-use std::collections::{BTreeMap, BTreeSet, HashSet};
+use std::collections::{BTreeMap, BTreeSet};
 
-use camino::Utf8PathBuf;
 use clap::Args;
 
 use super::dry_run::Pretence;
@@ -15,7 +14,7 @@ use crate::project::{self, Lockfile, Project, lockfile};
 use crate::report::count;
 use crate::resolve::{Loader, Resolver, Update};
 use crate::source::Connectivity;
-use crate::source::folder::OwnFiles;
+use crate::source::folder::NoOwnFiles;
 
 /// Download all that is locked into the cache
 #[derive(Args)]
@@ -72,7 +71,7 @@ fn fetch(cx: &Context) -> Result<Vec<Name>> {
         &*cx.ui,
         &cx.roots,
         registry,
-        &NoFolderIsRead,
+        &NoOwnFiles,
     );
     let resolver = Resolver {
         loader: &loader,
@@ -87,13 +86,4 @@ fn fetch(cx: &Context) -> Result<Vec<Name>> {
     let fetched = resolver.fetch_all();
     cx.cache.remember(&cx.roots.project);
     fetched
-}
-
-/// Only a `path` package has to be told which files are epm's own, and `fetch` reads none.
-struct NoFolderIsRead;
-
-impl OwnFiles for NoFolderIsRead {
-    fn paths(&self) -> HashSet<Utf8PathBuf> {
-        HashSet::new()
-    }
 }

@@ -1,8 +1,7 @@
 //! Asks a source what only it knows: whether a name is a branch or a tag, and which files it has.
 
-use std::collections::{BTreeSet, HashSet};
+use std::collections::BTreeSet;
 
-use camino::Utf8PathBuf;
 use serde_json::{Value, json};
 
 use super::layout::Layout;
@@ -14,7 +13,7 @@ use crate::model::{
     TreePath,
 };
 use crate::project::{Locked, edit};
-use crate::source::folder::OwnFiles;
+use crate::source::folder::NoOwnFiles;
 use crate::source::{Coverage, Demand, GitRepo, Providers, Upstream};
 
 /// A package in the making.
@@ -123,7 +122,7 @@ impl PackageDraft {
         let empty = setup.project.with_file(setup.project.file.with_text(""))?;
         let project = edit::set(&empty, &name, &self.keys)?;
         let (cx, declaration) = (setup.cx, &project.packages[&name]);
-        let providers = Providers::new(&cx.cache, &cx.network, &cx.roots, None, &NothingPlaced);
+        let providers = Providers::new(&cx.cache, &cx.network, &cx.roots, None, &NoOwnFiles);
         let provider = providers.of(declaration)?;
         let locked = match self.commit {
             Some(commit) => Locked::Git { commit, tag: None },
@@ -227,12 +226,4 @@ pub fn reason(error: Error) -> Result<String> {
     let details = error.details();
     let why = details.causes.last().unwrap_or(&details.message);
     Ok(why.lines().next().unwrap_or(why).to_owned())
-}
-
-struct NothingPlaced;
-
-impl OwnFiles for NothingPlaced {
-    fn paths(&self) -> HashSet<Utf8PathBuf> {
-        HashSet::new()
-    }
 }

@@ -314,6 +314,15 @@ pub trait OwnFiles: Sync {
     }
 }
 
+/// For a reader that has no record, and so knows of nothing that epm has placed.
+pub struct NoOwnFiles;
+
+impl OwnFiles for NoOwnFiles {
+    fn paths(&self) -> HashSet<Utf8PathBuf> {
+        HashSet::new()
+    }
+}
+
 pub(super) struct FolderProvider<'a> {
     local: &'a dyn LocalFiles,
     folder: Folder,
