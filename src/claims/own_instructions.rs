@@ -45,7 +45,7 @@ fn claimed(builder: &mut Builder, written: &str) -> Result<Option<(Place, TreePa
     let part = claims
         .parts
         .iter()
-        .find(|part| part.file == place && part.syntax == Syntax::Blocks);
+        .find(|part| part.file == place && part.syntax == Syntax::BLOCKS);
     let from = part
         .map(|part| &part.from)
         .or(claims.files.get(&place).map(|file| file.from.path()));
@@ -86,7 +86,7 @@ pub(super) fn keep_read(builder: &mut Builder, tool: &Tool) -> Result<()> {
         }
         let file = SharedFile {
             place,
-            syntax: Syntax::Blocks,
+            syntax: Syntax::BLOCKS,
             permissions: None,
             from,
         };
@@ -115,7 +115,7 @@ fn mend(
             key,
         } if !is_whole => {
             let place = builder.machine.locate(settings)?;
-            let syntax = syntax_for_merging(settings)?.unwrap_or(Syntax::Json);
+            let syntax = syntax_for_merging(settings)?.unwrap_or(Syntax::JSON);
             let list = SharedFile {
                 place,
                 syntax,

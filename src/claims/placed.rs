@@ -252,7 +252,7 @@ fn block(builder: &mut Builder, name: &str, lines: &[String]) -> Result<()> {
     let value = Value::block(&lines.join("\n"), comment).map_err(Error::new)?;
     let file = SharedFile {
         place,
-        syntax: Syntax::Blocks,
+        syntax: Syntax::BLOCKS,
         permissions: None,
         from: TreePath::default(),
     };

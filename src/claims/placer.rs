@@ -271,7 +271,7 @@ impl<'a, 'b> Placer<'a, 'b> {
     fn data_file(&mut self, component: &Component, written: &str) -> Result<SharedFile> {
         Ok(SharedFile {
             place: self.builder.machine.locate(written)?,
-            syntax: syntax_for_merging(written)?.unwrap_or(Syntax::Json),
+            syntax: syntax_for_merging(written)?.unwrap_or(Syntax::JSON),
             permissions: None,
             from: component.from.clone(),
         })
@@ -311,7 +311,7 @@ impl<'a, 'b> Placer<'a, 'b> {
         self.builder.part(
             &SharedFile {
                 place,
-                syntax: Syntax::Blocks,
+                syntax: Syntax::BLOCKS,
                 permissions: None,
                 from,
             },

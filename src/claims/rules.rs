@@ -354,7 +354,7 @@ fn block(builder: &mut Builder, file: &RuleFile, comment: Option<&str>) -> Resul
     let (source, _) = read(builder, &file.from, TextFile::decode_any)?;
     let value = block_of(&source, comment)?;
     let slot = builder.block_slot(file.from.as_str());
-    builder.part(&file.shared(Syntax::Blocks), slot, value)
+    builder.part(&file.shared(Syntax::BLOCKS), slot, value)
 }
 
 /// A whole text as the content of a block.

@@ -3,8 +3,19 @@
 use std::sync::Arc;
 
 use super::editor::{Edited, Editor, unsuitable};
+use super::syntax::SyntaxSpec;
 use super::text::{self, Span, slice};
-use super::{Comment, Found, Scaffold, Slot, SyntaxError, Value};
+use super::{Comment, Found, Scaffold, Slot, Syntax, SyntaxError, Value};
+
+impl Syntax {
+    /// Any text, with epm's parts between marker comments.
+    pub const BLOCKS: Self = Self(&SyntaxSpec {
+        name: "blocks",
+        endings: &[],
+        allows_stray_bytes: true,
+        open: |text, _| Ok(Arc::new(BlockEditor::parse(text)?)),
+    });
+}
 
 const OPEN: &str = ">>>";
 const CLOSE: &str = "<<<";

@@ -241,7 +241,7 @@ impl Outline {
             None => (json.as_str(), None),
         };
         let data =
-            parse_data(Syntax::Json, ordered).map_err(|error| self.error(slot, error.message))?;
+            parse_data(Syntax::JSON, ordered).map_err(|error| self.error(slot, error.message))?;
         let expected = self.data_with(slot, &data)?;
         let mut attempt = |new: &NewValue| -> Result<Option<Outline>, SyntaxError> {
             let mut grown = scaffold.clone();

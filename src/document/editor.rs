@@ -1,13 +1,11 @@
-//! What a syntax must provide for its files to be edited, and the one place that picks the editor.
+//! What a syntax must provide for its files to be edited.
 
 use std::fmt::Debug;
 use std::sync::Arc;
 
 use super::blocks::BlockEditor;
 use super::fold::{Fold, Touched};
-use super::json::JsonEditor;
-use super::toml::TomlEditor;
-use super::{Found, Scaffold, Slot, Syntax, SyntaxError, Value};
+use super::{Found, Scaffold, Slot, SyntaxError, Value};
 
 /// An editor for the edited text, or `None` if there was nothing to change.
 pub type Edited = Result<Option<Arc<dyn Editor>>, SyntaxError>;
@@ -60,19 +58,6 @@ pub trait Editor: Debug + Send + Sync {
     fn as_blocks(&self) -> Option<&BlockEditor> {
         None
     }
-}
-
-/// Parses a text. New lines will end in `eol`.
-pub fn open(
-    syntax: Syntax,
-    text: String,
-    eol: &'static str,
-) -> Result<Arc<dyn Editor>, SyntaxError> {
-    Ok(match syntax {
-        Syntax::Blocks => Arc::new(BlockEditor::parse(text)?),
-        Syntax::Json => Arc::new(JsonEditor::parse(text, eol)?),
-        Syntax::Toml => Arc::new(TomlEditor::parse(text, eol)?),
-    })
 }
 
 /// The error for a block in a file of keys, or a key in a file of blocks.

@@ -119,21 +119,17 @@ impl TextFile {
 
     /// The file as the editor of `syntax` needs it. Blocks go into any bytes, and keys only into what epm understands.
     pub fn for_syntax(&self, syntax: Syntax) -> Result<Self> {
-        match syntax {
-            Syntax::Blocks => Self::decode_any(&self.name, &self.bytes()),
-            Syntax::Json | Syntax::Toml
-                if !stray::is_in(&self.text) && !self.text.contains('\0') =>
-            {
-                Ok(Self {
-                    keeps_stray_bytes: false,
-                    ..self.clone()
-                })
-            }
-            // People keep tokens in such files.
-            Syntax::Json | Syntax::Toml => {
-                Self::decode(&self.name, &self.bytes()).map_err(Error::without_excerpt)
-            }
+        if syntax.0.allows_stray_bytes {
+            return Self::decode_any(&self.name, &self.bytes());
         }
+        if stray::is_in(&self.text) || self.text.contains('\0') {
+            // The error quotes no line, since people keep tokens in such files.
+            return Self::decode(&self.name, &self.bytes()).map_err(Error::without_excerpt);
+        }
+        Ok(Self {
+            keeps_stray_bytes: false,
+            ..self.clone()
+        })
     }
 
     /// The bytes of this file with an edited text, unless epm could not read them back.

@@ -67,7 +67,7 @@ fn a_block_comes_out_of_any_bytes_exactly() {
     let value = Value::block(&stray::decode(b"\x83\x5c\n"), Comment::parse("#").unwrap()).unwrap();
     let claims = ["new", "a:x"].map(|id| (Slot::Block(id.into()), value.clone()));
     fuzz::bytes(&[BLOCKS, b"a\n"], |bytes| {
-        edit(Syntax::Blocks, &stray::decode(bytes), &claims)
+        edit(Syntax::BLOCKS, &stray::decode(bytes), &claims)
     });
 }
 
@@ -79,7 +79,7 @@ fn json_is_refused_or_edited_exactly() {
         "{ }",
     ];
     let claims = keys();
-    fuzz::texts(&samples, |text| edit(Syntax::Json, text, &claims));
+    fuzz::texts(&samples, |text| edit(Syntax::JSON, text, &claims));
 }
 
 #[test]
@@ -90,7 +90,7 @@ fn toml_is_refused_or_edited_exactly() {
         "a.k = 1\n[a.z]\n",
     ];
     let claims = keys();
-    fuzz::texts(&samples, |text| edit(Syntax::Toml, text, &claims));
+    fuzz::texts(&samples, |text| edit(Syntax::TOML, text, &claims));
 }
 
 #[test]

@@ -3,9 +3,9 @@
 //! Parsers supply spans and every edit is a splice, so bytes outside it cannot change. Each result is parsed again
 //! and kept only if it holds the old content plus exactly the change that was asked for.
 //!
-//! Each syntax implements the trait in `editor.rs`. JSON and TOML share `outline.rs` (where each value stands),
-//! `list.rs` (items between brackets) and `edit.rs` (the check of each result). `batch.rs` makes many edits at once,
-//! on a text that `fold.rs` has shortened to what they touch.
+//! Each syntax implements the trait in `editor.rs`, and is listed in `syntax.rs`. JSON and TOML share `outline.rs`
+//! (where each value stands), `list.rs` (items between brackets) and `edit.rs` (the check of each result). `batch.rs`
+//! makes many edits at once, on a text that `fold.rs` has shortened to what they touch.
 
 mod batch;
 mod blocks;
@@ -107,7 +107,7 @@ impl Document {
             // A bare LF would join a final CR, and the two would come off together.
             whole.push_str(if text.ends_with('\r') { "\r\n" } else { eol });
         }
-        let editor = editor::open(syntax, whole, eol).map_err(|error| error.within(text))?;
+        let editor = (syntax.0.open)(whole, eol).map_err(|error| error.within(text))?;
         editor
             .check_editable()
             .map_err(|error| error.within(text))?;
@@ -263,8 +263,7 @@ fn ends_in_block(editor: &dyn Editor) -> bool {
 /// TOML's dates, `inf` and `nan` come out as `{"$toml": "1979-05-27"}`, which is written back as it was.
 pub fn parse_data(syntax: Syntax, text: &str) -> Result<serde_json::Value, SyntaxError> {
     let (_, lines) = text::split_mark(text);
-    let editor =
-        editor::open(syntax, lines.to_owned(), "\n").map_err(|error| error.within(text))?;
+    let editor = (syntax.0.open)(lines.to_owned(), "\n").map_err(|error| error.within(text))?;
     editor
         .data()
         .ok_or_else(|| SyntaxError::new(0, "a text file holds no keys"))

@@ -1,27 +1,61 @@
-//! The one place that tells a file's syntax from its name.
+//! The list of syntaxes, and the one place that tells a file's syntax from its name.
 
-/// A syntax in which epm can edit a file that others also write.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub enum Syntax {
-    /// Any text, with epm's parts between marker comments.
-    Blocks,
-    /// JSON, with comments and trailing commas allowed.
-    Json,
-    Toml,
+use std::cmp::Ordering;
+use std::fmt;
+use std::sync::Arc;
+
+use super::SyntaxError;
+use super::editor::Editor;
+
+/// A syntax in which epm can edit a file that others also write. It is known by its name.
+#[derive(Clone, Copy)]
+pub struct Syntax(pub(super) &'static SyntaxSpec);
+
+pub(super) struct SyntaxSpec {
+    /// In lower case. The record and the journal store it, so it never changes.
+    pub name: &'static str,
+    /// The endings of the files that are merged in this syntax, in lower case and with no dot.
+    pub endings: &'static [&'static str],
+    /// Whether its files may hold bytes that are not UTF-8.
+    pub allows_stray_bytes: bool,
+    pub open: OpenEditor,
 }
 
+/// Parses a text. New lines will end in `eol`.
+type OpenEditor = fn(text: String, eol: &'static str) -> Result<Arc<dyn Editor>, SyntaxError>;
+
 impl Syntax {
+    /// Each is described in the file of its editor.
+    pub const ALL: &[Self] = &[Self::BLOCKS, Self::JSON, Self::TOML];
+
+    pub fn name(self) -> &'static str {
+        self.0.name
+    }
+
     /// The data syntax that the ending of a file's name or path stands for, in any case.
     pub fn of(file_name: &str) -> Option<Syntax> {
-        match ending(file_name)?.as_str() {
-            "json" | "jsonc" => Some(Syntax::Json),
-            "toml" => Some(Syntax::Toml),
-            _ => None,
-        }
+        let ending = ending(file_name)?;
+        Syntax::ALL
+            .iter()
+            .copied()
+            .find(|syntax| syntax.0.endings.contains(&ending.as_str()))
+    }
+
+    /// The data syntaxes for a sentence, such as "JSON and TOML".
+    pub fn supported() -> String {
+        let of_data = Syntax::ALL
+            .iter()
+            .filter(|syntax| !syntax.0.endings.is_empty());
+        let mut names: Vec<_> = of_data.map(|syntax| syntax.name().to_uppercase()).collect();
+        let last = names.pop().expect("the list has data syntaxes");
+        format!("{} and {last}", names.join(", "))
     }
 
     /// The name of the file's syntax, if its ending stands for one whose keys epm cannot merge.
     pub fn unsupported(file_name: &str) -> Option<&'static str> {
+        if Syntax::of(file_name).is_some() {
+            return None;
+        }
         Some(match ending(file_name)?.as_str() {
             "yaml" | "yml" => "YAML",
             "ini" => "INI",
@@ -39,6 +73,32 @@ impl Syntax {
     }
 }
 
+impl fmt::Debug for Syntax {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str(self.name())
+    }
+}
+
+impl PartialEq for Syntax {
+    fn eq(&self, other: &Self) -> bool {
+        self.name() == other.name()
+    }
+}
+
+impl Eq for Syntax {}
+
+impl PartialOrd for Syntax {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl Ord for Syntax {
+    fn cmp(&self, other: &Self) -> Ordering {
+        self.name().cmp(other.name())
+    }
+}
+
 /// A syntax in which epm can read a manifest, or a file of its own.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum ManifestSyntax {
@@ -50,11 +110,13 @@ pub enum ManifestSyntax {
 impl ManifestSyntax {
     /// The lockfile is TOML. Any other unknown ending is YAML, which covers the front matter of Markdown files.
     pub fn of(file_name: &str) -> ManifestSyntax {
-        match Syntax::of(file_name) {
-            Some(Syntax::Json) => ManifestSyntax::Json,
-            Some(Syntax::Toml) => ManifestSyntax::Toml,
-            None if ending(file_name).as_deref() == Some("lock") => ManifestSyntax::Toml,
-            None | Some(Syntax::Blocks) => ManifestSyntax::Yaml,
+        let syntax = Syntax::of(file_name);
+        if syntax == Some(Syntax::JSON) {
+            ManifestSyntax::Json
+        } else if syntax == Some(Syntax::TOML) || ending(file_name).as_deref() == Some("lock") {
+            ManifestSyntax::Toml
+        } else {
+            ManifestSyntax::Yaml
         }
     }
 }
@@ -70,9 +132,19 @@ mod tests {
     use super::*;
 
     #[test]
+    fn no_two_syntaxes_share_a_name_or_an_ending() {
+        for (at, syntax) in Syntax::ALL.iter().enumerate() {
+            assert!(!Syntax::ALL[..at].contains(syntax), "{syntax:?}");
+            for ending in syntax.0.endings {
+                assert_eq!(Syntax::of(&format!("a.{ending}")), Some(*syntax));
+            }
+        }
+    }
+
+    #[test]
     fn an_ending_counts_in_any_case() {
-        assert_eq!(Syntax::of("m.TOML"), Some(Syntax::Toml));
-        assert_eq!(Syntax::of("x/settings.JsonC"), Some(Syntax::Json));
+        assert_eq!(Syntax::of("m.TOML"), Some(Syntax::TOML));
+        assert_eq!(Syntax::of("x/settings.JsonC"), Some(Syntax::JSON));
         assert_eq!(Syntax::unsupported("c.YML"), Some("YAML"));
     }
 

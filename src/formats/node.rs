@@ -17,7 +17,7 @@ impl Manifest {
         let file = file.with_text(&file.lf());
         let value = match ManifestSyntax::of(&file.name) {
             ManifestSyntax::Toml => file.toml()?,
-            ManifestSyntax::Json => document::parse_data(Syntax::Json, &file.text)
+            ManifestSyntax::Json => document::parse_data(Syntax::JSON, &file.text)
                 .map_err(|error| file.syntax_error(error.offset, error))?,
             ManifestSyntax::Yaml => yaml::read(&file)?,
         };

@@ -18,7 +18,7 @@ pub fn with_settings(project: &Project, imported: &mut Imported) -> Result<Proje
         file.error_at(error.offset, error)
             .hint("mend the file by hand, then import again")
     };
-    let mut document = Document::parse(Syntax::Toml, &file.text).map_err(failed)?;
+    let mut document = Document::parse(Syntax::TOML, &file.text).map_err(failed)?;
     for NewSetting {
         table,
         key,
@@ -176,7 +176,7 @@ mod tests {
             commit: None,
             from: TextFile::new("old", "").locate(0),
         };
-        let read = document::parse_data(Syntax::Toml, &section(&package)).unwrap();
+        let read = document::parse_data(Syntax::TOML, &section(&package)).unwrap();
         assert_eq!(read["packages"]["a.b"], keys);
     }
 }

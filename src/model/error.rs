@@ -250,4 +250,12 @@ pub fn listed<T: Display>(items: impl IntoIterator<Item = T>) -> String {
     }
 }
 
+/// The words in which serde refuses a name that an enum lacks, for names that are checked against a list.
+pub fn unknown_variant<T: Display>(name: &str, known: impl IntoIterator<Item = T>) -> String {
+    format!(
+        "unknown variant `{name}`, expected one of {}",
+        listed(known)
+    )
+}
+
 impl std::error::Error for Error {}

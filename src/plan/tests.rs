@@ -100,7 +100,7 @@ impl Case {
             let value = Value::data(&wanted.into());
             self.claims(package).parts.push(PartClaim {
                 file: file.clone(),
-                syntax: Syntax::Json,
+                syntax: Syntax::JSON,
                 slot: slot.clone(),
                 value,
                 permissions: None,
@@ -113,7 +113,7 @@ impl Case {
             let part = Part::claimed(
                 &PartClaim {
                     file: file.clone(),
-                    syntax: Syntax::Json,
+                    syntax: Syntax::JSON,
                     slot: slot.clone(),
                     value: Value::data(&recorded.into()),
                     permissions: None,
@@ -126,7 +126,7 @@ impl Case {
             self.record.shared.insert(
                 file.clone(),
                 Shared {
-                    syntax: Syntax::Json,
+                    syntax: Syntax::JSON,
                     preparation: Preparation::default(),
                     stamp: None,
                     parts: [(slot, part)].into(),

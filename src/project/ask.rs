@@ -91,7 +91,7 @@ impl Project {
                 .without_excerpt()
                 .hint(format!("set it by hand, under `[vars]` in `{LOCAL_FILE}`"))
         };
-        let mut document = Document::parse(Syntax::Toml, &file.text).map_err(failed)?;
+        let mut document = Document::parse(Syntax::TOML, &file.text).map_err(failed)?;
         let slot = Slot::Key(vec!["vars".to_owned(), key.to_owned()]);
         document
             .set(&slot, &Value::data(&answer), &mut Scaffold::default())

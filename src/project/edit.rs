@@ -37,7 +37,7 @@ pub fn remove(project: &Project, name: &Name) -> Result<Project> {
 
 /// A package's keys as they are written, with dates and modes as strings so that they can be written back.
 pub fn get(project: &Project, name: &Name) -> Option<serde_json::Value> {
-    let all = document::parse_data(Syntax::Toml, &literals::quoted(&project.file.text)).ok()?;
+    let all = document::parse_data(Syntax::TOML, &literals::quoted(&project.file.text)).ok()?;
     all.get("packages")?.get(name.as_str()).cloned()
 }
 
@@ -59,7 +59,7 @@ pub(super) fn edit_file(
 ) -> Result<Project> {
     let file = &project.file;
     let failed = |error: SyntaxError| file.error_at(error.offset, error).hint(hint);
-    let mut document = Document::parse(Syntax::Toml, &file.text).map_err(failed)?;
+    let mut document = Document::parse(Syntax::TOML, &file.text).map_err(failed)?;
     change(&mut document).map_err(failed)?;
     project.with_file(file.with_text(document.text()))
 }

@@ -27,14 +27,14 @@ pub fn add_package(project: &Project, name: &Name, rules: &[&str]) -> Result<Pro
         return Ok(project);
     }
     // `packages` is an inline table, which no section can add to.
-    let alone = document::parse_data(Syntax::Toml, &section).expect("the section is TOML");
+    let alone = document::parse_data(Syntax::TOML, &section).expect("the section is TOML");
     edit::set(project, name, &alone["packages"][name.as_str()])
 }
 
 /// A package's rules as they are written, in the order of its `files`.
 pub fn rules(project: &Project, name: &Name) -> Vec<Data> {
     let all =
-        document::parse_data(Syntax::Toml, &project.file.text).expect("a project's file is TOML");
+        document::parse_data(Syntax::TOML, &project.file.text).expect("a project's file is TOML");
     all["packages"][name.as_str()]["files"]
         .as_array()
         .cloned()

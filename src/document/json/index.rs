@@ -164,7 +164,7 @@ impl Index {
 
     pub fn get(&self, slot: &Slot) -> Found {
         let spelt = |value| {
-            let source = SourceText::Inline(Syntax::Json, self.source(value).into());
+            let source = SourceText::Inline(Syntax::JSON, self.source(value).into());
             Value::spelt(&self.data(value), Some(source))
         };
         let Some((known, value)) = self.nearest(slot.keys()) else {

@@ -13,10 +13,21 @@ use super::editor::{Edited, Editor};
 use super::fold::{Fold, Touched};
 use super::outline::{Form, Located, Outline, Outliner, Parsed, float, path_of};
 use super::render::{Style, quoted};
+use super::syntax::SyntaxSpec;
 use super::text::{self, slice};
 use super::value::{as_literal, literal};
 use super::{Found, Scaffold, Slot, Syntax, SyntaxError, Value};
 use index::{Index, TOP};
+
+impl Syntax {
+    /// JSON, with comments and trailing commas allowed.
+    pub const JSON: Self = Self(&SyntaxSpec {
+        name: "json",
+        endings: &["json", "jsonc"],
+        allows_stray_bytes: false,
+        open: |text, eol| Ok(Arc::new(JsonEditor::parse(text, eol)?)),
+    });
+}
 
 const JSONC: ParseOptions = ParseOptions {
     allow_comments: true,
@@ -32,13 +43,13 @@ const JSONC: ParseOptions = ParseOptions {
 };
 
 #[derive(Debug)]
-pub struct JsonEditor {
+struct JsonEditor {
     index: Index,
     eol: &'static str,
 }
 
 impl JsonEditor {
-    pub fn parse(text: String, eol: &'static str) -> Result<Self, SyntaxError> {
+    fn parse(text: String, eol: &'static str) -> Result<Self, SyntaxError> {
         Ok(Self {
             index: Index::parse(text)?,
             eol,
@@ -88,7 +99,7 @@ impl JsonWriter {
     }
 
     fn spell(&self, new: &NewValue, indent: Option<&str>) -> Result<String, SyntaxError> {
-        match new.inline_text(Syntax::Json) {
+        match new.inline_text(Syntax::JSON) {
             Some(text) => Ok(text.into()),
             None => render(&self.style(), &new.data, indent),
         }

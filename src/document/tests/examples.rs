@@ -1,4 +1,3 @@
-use super::Syntax::{Blocks, Json as Jsonc, Toml};
 use super::*;
 
 /// Each row: a text, a place, a value, and the text with that value added.
@@ -15,7 +14,7 @@ fn check_additions(syntax: Syntax, rows: &[(&str, &str, &str, &str)]) {
 #[test]
 fn blocks_keep_the_line_ends() {
     check_additions(
-        Blocks,
+        Syntax::BLOCKS,
         &[
             ("", "@a", "x", "# >>> epm:a >>>\nx\n# <<< epm:a <<<\n"),
             (
@@ -38,8 +37,11 @@ fn blocks_keep_the_line_ends() {
 fn blocks_follow_the_order_in_any_comment_syntax() {
     let block = |id| format!("<!-- >>> epm:{id} >>> -->\n{id}\n<!-- <<< epm:{id} <<< -->\n");
     let ids = ["a", "b", "c"].map(String::from);
-    let mut document =
-        Document::parse(Blocks, &format!("{}user\n{}", block("c"), block("a"))).unwrap();
+    let mut document = Document::parse(
+        Syntax::BLOCKS,
+        &format!("{}user\n{}", block("c"), block("a")),
+    )
+    .unwrap();
     assert!(!document.is_ordered(&ids));
     document.order(&ids);
     let value = Value::block("b", Comment::for_file("AGENTS.md").unwrap()).unwrap();
@@ -74,7 +76,7 @@ fn comments_suit_the_file() {
 #[test]
 fn json_follows_the_layout() {
     check_additions(
-        Jsonc,
+        Syntax::JSON,
         &[
             (
                 "",
@@ -111,7 +113,7 @@ fn json_follows_the_layout() {
 #[test]
 fn toml_follows_the_layout() {
     check_additions(
-        Toml,
+        Syntax::TOML,
         &[
             ("", "a.b", "1", "[a]\nb = 1\n"),
             (
@@ -161,9 +163,9 @@ fn a_package_comes_and_goes_with_no_scaffold() {
         ),
         ("packages = {}\n", "packages = { x = { git = \"g\" } }\n"),
     ] {
-        let mut file = File::new(Toml, before);
+        let mut file = File::new(Syntax::TOML, before);
         file.set(&key("packages.x"), &data(r#"{"git":"g"}"#));
-        assert_eq!(file, File::new(Toml, after));
+        assert_eq!(file, File::new(Syntax::TOML, after));
         file.remove(&key("packages.x"));
         assert_eq!(file.text, before);
     }
@@ -173,23 +175,27 @@ fn a_package_comes_and_goes_with_no_scaffold() {
 fn removal_takes_every_spelling_and_keeps_other_comments() {
     for (syntax, before, after) in [
         (
-            Toml,
+            Syntax::TOML,
             "[p.x]\na = 1\n\n[[p.x.f]]\nb = 2\n\n# y\n[p.y]\n\n[p.x.h]\n",
             "# y\n[p.y]\n",
         ),
         (
-            Toml,
+            Syntax::TOML,
             "[p]\nx.a = 1\n# y\ny = 2\n'x' . b = [\n]\n",
             "[p]\n# y\ny = 2\n",
         ),
-        (Toml, "p = { x.a = 1, y = 2, x.b = 3 }", "p = { y = 2 }"),
         (
-            Jsonc,
+            Syntax::TOML,
+            "p = { x.a = 1, y = 2, x.b = 3 }",
+            "p = { y = 2 }",
+        ),
+        (
+            Syntax::JSON,
             "{\"p\": {\n \"x\": 1, // c\n \"y\": 2\n}}",
             "{\"p\": {\n // c\n \"y\": 2\n}}",
         ),
         (
-            Jsonc,
+            Syntax::JSON,
             "{\"p\": {\"y\": 2, // c\n \"x\": 1}}",
             "{\"p\": {\"y\": 2 // c\n }}",
         ),
@@ -203,8 +209,13 @@ fn removal_takes_every_spelling_and_keeps_other_comments() {
 #[test]
 fn a_made_container_stays_for_a_comment() {
     for (syntax, from, to, left) in [
-        (Jsonc, "1", "1 // c", "{\n  \"a\": {\n    // c\n  }\n}\n"),
-        (Toml, "]", "]\n# c", "[a]\n# c\n"),
+        (
+            Syntax::JSON,
+            "1",
+            "1 // c",
+            "{\n  \"a\": {\n    // c\n  }\n}\n",
+        ),
+        (Syntax::TOML, "]", "]\n# c", "[a]\n# c\n"),
     ] {
         let mut file = File::new(syntax, "");
         file.set(&key("a.b"), &data("1"));
@@ -217,9 +228,9 @@ fn a_made_container_stays_for_a_comment() {
 #[test]
 fn a_blocking_value_can_be_displaced_and_restored() {
     for (syntax, text) in [
-        (Jsonc, "{\"a\": 1e0, \"z\": 2}"),
-        (Toml, "a = 0x1\nz = 2\n"),
-        (Toml, "[[a]]\n\n[z]\n"),
+        (Syntax::JSON, "{\"a\": 1e0, \"z\": 2}"),
+        (Syntax::TOML, "a = 0x1\nz = 2\n"),
+        (Syntax::TOML, "[[a]]\n\n[z]\n"),
     ] {
         let (mut file, (slot, new)) = (File::new(syntax, text), claim("a.b", "2"));
         let Found::Blocked { at, value } = file.open().get(&slot) else {
@@ -240,7 +251,7 @@ fn a_blocking_value_can_be_displaced_and_restored() {
 #[test]
 fn a_displaced_section_returns_to_a_file_that_has_changed() {
     let text = "[a]\nb = 'c' # d\n\n[a.e]\n\n[z]\n";
-    let mut file = File::new(Toml, text);
+    let mut file = File::new(Syntax::TOML, text);
     let old = file.get(&key("a")).unwrap();
     file.set(&key("a"), &data(r#"{"n":1}"#));
     file.text.insert_str(0, "y = 1\n");
@@ -251,8 +262,8 @@ fn a_displaced_section_returns_to_a_file_that_has_changed() {
 #[test]
 fn a_fragment_keeps_its_dates_and_floats() {
     let fragment = "d = 1979-05-27T07:32:00Z\nf = [-inf, nan, 1.0, nan]\ne = []\n[t]\n";
-    let mut file = File::new(Toml, "");
-    leaves(&parse_data(Toml, fragment).unwrap())
+    let mut file = File::new(Syntax::TOML, "");
+    leaves(&parse_data(Syntax::TOML, fragment).unwrap())
         .iter()
         .for_each(|(slot, value)| file.set(slot, value));
     assert_eq!(
@@ -264,20 +275,20 @@ fn a_fragment_keeps_its_dates_and_floats() {
 #[test]
 fn broken_texts_are_errors_with_a_place() {
     for (syntax, text, offset) in [
-        (Blocks, "u\n# >>> epm:a >>>\n", 2),
-        (Blocks, "u\n# <<< epm:a <<<\n", 2),
-        (Blocks, "# >>> epm:a >>>\n# >>> epm:b >>>\n", 16),
+        (Syntax::BLOCKS, "u\n# >>> epm:a >>>\n", 2),
+        (Syntax::BLOCKS, "u\n# <<< epm:a <<<\n", 2),
+        (Syntax::BLOCKS, "# >>> epm:a >>>\n# >>> epm:b >>>\n", 16),
         (
-            Blocks,
+            Syntax::BLOCKS,
             "# >>> epm:a >>>\n# <<< epm:a <<<\n# >>> epm:a >>>\n# <<< epm:a <<<\n",
             32,
         ),
-        (Jsonc, " []", 1),
-        (Jsonc, "{a: 1}", 1),
-        (Jsonc, "\u{feff}{a: 1}", 4),
-        (Jsonc, r#"{"a": 1 "b": 2}"#, 7),
-        (Jsonc, r#"{"a": [1 2]}"#, 8),
-        (Toml, "a = 1\na = 2", 6),
+        (Syntax::JSON, " []", 1),
+        (Syntax::JSON, "{a: 1}", 1),
+        (Syntax::JSON, "\u{feff}{a: 1}", 4),
+        (Syntax::JSON, r#"{"a": 1 "b": 2}"#, 7),
+        (Syntax::JSON, r#"{"a": [1 2]}"#, 8),
+        (Syntax::TOML, "a = 1\na = 2", 6),
     ] {
         assert_eq!(
             Document::parse(syntax, text).unwrap_err().offset,
@@ -291,11 +302,11 @@ fn broken_texts_are_errors_with_a_place() {
 fn deep_nesting_is_an_error() {
     let dotted = ["a"; 78].join(".");
     for (syntax, text) in [
-        (Jsonc, "[".repeat(100_000)),
-        (Jsonc, "[".repeat(130) + &"]".repeat(130)),
-        (Toml, format!("a = {}", "[".repeat(100_000))),
+        (Syntax::JSON, "[".repeat(100_000)),
+        (Syntax::JSON, "[".repeat(130) + &"]".repeat(130)),
+        (Syntax::TOML, format!("a = {}", "[".repeat(100_000))),
         (
-            Toml,
+            Syntax::TOML,
             format!(
                 "a = {}1{}",
                 format!("{{{dotted} = ").repeat(78),
@@ -311,23 +322,29 @@ fn deep_nesting_is_an_error() {
 fn a_refused_edit_changes_nothing() {
     for (syntax, text, place, value, message) in [
         (
-            Jsonc,
+            Syntax::JSON,
             r#"{"a": {}, "a": {}}"#,
             "a.b",
             "1",
             "key `a` appears twice",
         ),
-        (Jsonc, "", "a.b", r#"{"$toml": "inf"}"#, "JSON cannot hold"),
-        (Toml, "", "a.b[]", "[null]", "TOML has no null"),
         (
-            Toml,
+            Syntax::JSON,
+            "",
+            "a.b",
+            r#"{"$toml": "inf"}"#,
+            "JSON cannot hold",
+        ),
+        (Syntax::TOML, "", "a.b[]", "[null]", "TOML has no null"),
+        (
+            Syntax::TOML,
             "",
             "a",
             r#"{"$toml": "1\nb = 2"}"#,
             "changing other data",
         ),
-        (Toml, "[[a]]\n", "a[]", "1", "only tables"),
-        (Blocks, "", "@a b", "x", "would not read back"),
+        (Syntax::TOML, "[[a]]\n", "a[]", "1", "only tables"),
+        (Syntax::BLOCKS, "", "@a b", "x", "would not read back"),
     ] {
         let (mut file, (slot, value)) = (File::new(syntax, text), claim(place, value));
         let error = file
@@ -341,14 +358,17 @@ fn a_refused_edit_changes_nothing() {
 #[test]
 fn a_byte_order_mark_stays_first() {
     check_additions(
-        Jsonc,
+        Syntax::JSON,
         &[("\u{feff}{\"u\":1}", "a", "2", "\u{feff}{\"u\":1,\"a\":2}")],
     );
-    check_additions(Toml, &[("\u{feff}[t]\n", "a", "1", "\u{feff}a = 1\n[t]\n")]);
+    check_additions(
+        Syntax::TOML,
+        &[("\u{feff}[t]\n", "a", "1", "\u{feff}a = 1\n[t]\n")],
+    );
     for (syntax, text, slot) in [
-        (Toml, "\u{feff}[a]\nb = 1\n", key("a")),
+        (Syntax::TOML, "\u{feff}[a]\nb = 1\n", key("a")),
         (
-            Blocks,
+            Syntax::BLOCKS,
             "\u{feff}# >>> epm:a >>>\n# <<< epm:a <<<\n",
             Slot::Block("a".into()),
         ),
@@ -364,16 +384,19 @@ fn an_edit_sees_little_of_a_large_text() {
     let lines = |line: fn(usize) -> String| (0..500).map(line).collect::<String>();
     for (syntax, text) in [
         (
-            Jsonc,
+            Syntax::JSON,
             format!("{{{}}}", lines(|n| format!("\"k{n}\": {{\"a\": 1}},\n"))),
         ),
         (
-            Jsonc,
+            Syntax::JSON,
             format!("{{\"l\": [{}]}}", lines(|n| format!("{n},"))),
         ),
-        (Toml, lines(|n| format!("k{n}.a = 1\n"))),
-        (Toml, lines(|n| format!("[k{n}]\na = 1\n"))),
-        (Toml, format!("l = [{}]\n", lines(|n| format!("{n},")))),
+        (Syntax::TOML, lines(|n| format!("k{n}.a = 1\n"))),
+        (Syntax::TOML, lines(|n| format!("[k{n}]\na = 1\n"))),
+        (
+            Syntax::TOML,
+            format!("l = [{}]\n", lines(|n| format!("{n},"))),
+        ),
     ] {
         let slots = [key("k250.b"), claim("l[]", "250").0];
         let editor = Document::parse(syntax, &text).unwrap().editor;
@@ -388,7 +411,10 @@ fn an_edit_sees_little_of_a_large_text() {
 #[test]
 fn a_refused_batch_points_into_the_whole_text() {
     let text = r#"{"u": [1, 2, 3, 4, 5, 6, 7, 8], "a": {}, "a": {}}"#;
-    let (mut document, mut batch) = (Document::parse(Jsonc, text).unwrap(), Batch::default());
+    let (mut document, mut batch) = (
+        Document::parse(Syntax::JSON, text).unwrap(),
+        Batch::default(),
+    );
     batch.put(&key("z"), Some(&data("1")));
     batch.put(&key("a.b"), Some(&data("1")));
     let Refused { slot, error } = batch

@@ -8,7 +8,7 @@ fn key(path: &str) -> Slot {
 }
 
 fn data(json: &str) -> Value {
-    Value::data(&parse_data(Syntax::Json, json).unwrap())
+    Value::data(&parse_data(Syntax::JSON, json).unwrap())
 }
 
 /// `a.b` is a key, `a.b[]` an element of it, and `@id` a block.
@@ -19,7 +19,7 @@ fn claim(place: &str, value: &str) -> (Slot, Value) {
             Value::block(value, Comment::parse("#").unwrap()).unwrap(),
         )
     } else if let Some(array) = place.strip_suffix("[]") {
-        let element = Json::new(&parse_data(Syntax::Json, value).unwrap());
+        let element = Json::new(&parse_data(Syntax::JSON, value).unwrap());
         (
             Slot::Element(key(array).keys().to_vec(), element),
             data(value),

@@ -138,8 +138,8 @@ fn file(
 
 fn data_file(mixed: bool) -> impl Strategy<Value = File> {
     prop_oneof![
-        file(Syntax::Json, json_text(), mixed),
-        file(Syntax::Toml, toml_text(), mixed)
+        file(Syntax::JSON, json_text(), mixed),
+        file(Syntax::TOML, toml_text(), mixed)
     ]
 }
 
@@ -180,7 +180,7 @@ fn case() -> impl Strategy<Value = (File, Claims, Claims)> {
             .map(|(id, body)| claim(&format!("@{id}"), body))
             .collect()
     });
-    let plain = file(Syntax::Blocks, "[ab é\r\n]{0,12}", true);
+    let plain = file(Syntax::BLOCKS, "[ab é\r\n]{0,12}", true);
     prop_oneof![4 => (data_file(true), entries), 1 => (plain, blocks)].prop_flat_map(
         |(file, claims): (_, Claims)| {
             (
@@ -254,7 +254,7 @@ proptest! {
     }
 
     #[test]
-    fn a_toml_table_comes_and_goes_with_no_scaffold(original in file(Syntax::Toml, toml_text(), true)) {
+    fn a_toml_table_comes_and_goes_with_no_scaffold(original in file(Syntax::TOML, toml_text(), true)) {
         let mut file = original.clone();
         file.set(&key("t.x"), &data(r#"{"git":"g","f":[{"a":1}]}"#));
         // Only the space inside an empty inline table needs remembering.
@@ -279,7 +279,7 @@ proptest! {
 
     #[test]
     fn a_displaced_block_returns_byte_for_byte(
-        original in file(Syntax::Blocks, "(u\n)? ?;; >>> epm:a >>>\n([ab ]{0,3}\n){0,3};; <<< epm:a <<< ?\n(v\n)?", false),
+        original in file(Syntax::BLOCKS, "(u\n)? ?;; >>> epm:a >>>\n([ab ]{0,3}\n){0,3};; <<< epm:a <<< ?\n(v\n)?", false),
         body in "[ab\n]{0,5}",
     ) {
         let slot = Slot::Block("a".into());

@@ -14,11 +14,21 @@ use super::editor::{Edited, Editor};
 use super::fold::{Fold, Touched};
 use super::outline::{Form, Located, Outline, Segment, path_of};
 use super::render::{Style, dotted, quoted};
+use super::syntax::SyntaxSpec;
 use super::value::{as_literal, as_table};
 use super::{Found, Json, Scaffold, Slot, SourceText, Syntax, SyntaxError, Value, text};
 
+impl Syntax {
+    pub const TOML: Self = Self(&SyntaxSpec {
+        name: "toml",
+        endings: &["toml"],
+        allows_stray_bytes: false,
+        open: |text, eol| Ok(Arc::new(TomlEditor::parse(text, eol)?)),
+    });
+}
+
 #[derive(Debug)]
-pub struct TomlEditor {
+struct TomlEditor {
     outline: Outline,
     /// Made when a slot is first read.
     index: OnceLock<Index>,
@@ -33,7 +43,7 @@ struct Index {
 }
 
 impl TomlEditor {
-    pub fn parse(text: String, eol: &'static str) -> Result<Self, SyntaxError> {
+    fn parse(text: String, eol: &'static str) -> Result<Self, SyntaxError> {
         Ok(Self::new(Outline::parse(read::document, text, eol)?))
     }
 
@@ -71,7 +81,7 @@ impl TomlEditor {
             .map(|at| &self.outline.entries[*at]);
         let source = match entry {
             Some(entry) if entry.form != Form::Header => Some(SourceText::Inline(
-                Syntax::Toml,
+                Syntax::TOML,
                 self.outline.source(entry).into(),
             )),
             _ => sections::source_lines(&self.outline, path),
@@ -289,7 +299,7 @@ impl Editor for TomlEditor {
 }
 
 fn spell(new: &NewValue) -> Result<String, SyntaxError> {
-    match new.inline_text(Syntax::Toml) {
+    match new.inline_text(Syntax::TOML) {
         Some(text) => Ok(text.into()),
         None => render(&new.data),
     }

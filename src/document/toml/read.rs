@@ -72,7 +72,7 @@ mod tests {
             "a.b = { c = 1 }\na.d = 2",
         ] {
             assert_eq!(
-                parse_data(Syntax::Toml, text),
+                parse_data(Syntax::TOML, text),
                 Ok(json!({"a": {"b": {"c": 1}, "d": 2}})),
                 "{text}"
             );
@@ -84,7 +84,7 @@ mod tests {
         let text = "[[a.b]]\n[a.b.c.d]\n[[a.b]]\n[[a.b.e]]\nf.g = [{ h.i = 1 }]\n[a]";
         let second = json!({"e": [{"f": {"g": [{"h": {"i": 1}}]}}]});
         assert_eq!(
-            parse_data(Syntax::Toml, text),
+            parse_data(Syntax::TOML, text),
             Ok(json!({"a": {"b": [{"c": {"d": {}}}, second]}}))
         );
     }

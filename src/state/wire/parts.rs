@@ -2,37 +2,42 @@
 
 use std::collections::BTreeSet;
 
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 
 use crate::document::{Comment, Json, Scaffold, Slot, SourceText, Spelling, Syntax, Value};
 use crate::model::Name;
+use crate::model::error::unknown_variant;
 use crate::state::{Part, Preparation};
 
-#[derive(Serialize, Deserialize)]
-#[serde(deny_unknown_fields, rename_all = "snake_case")]
-pub(super) enum SyntaxWire {
-    Blocks,
-    Json,
-    Toml,
+/// A syntax is stored as its name.
+pub(super) struct SyntaxWire(Syntax);
+
+impl Serialize for SyntaxWire {
+    fn serialize<S: Serializer>(&self, to: S) -> Result<S::Ok, S::Error> {
+        to.serialize_str(self.0.name())
+    }
+}
+
+impl<'de> Deserialize<'de> for SyntaxWire {
+    fn deserialize<D: Deserializer<'de>>(from: D) -> Result<Self, D::Error> {
+        let name = String::deserialize(from)?;
+        if let Some(syntax) = Syntax::ALL.iter().find(|syntax| syntax.name() == name) {
+            return Ok(Self(*syntax));
+        }
+        let known = Syntax::ALL.iter().map(|syntax| syntax.name());
+        Err(de::Error::custom(unknown_variant(&name, known)))
+    }
 }
 
 impl From<Syntax> for SyntaxWire {
-    fn from(value: Syntax) -> Self {
-        match value {
-            Syntax::Blocks => Self::Blocks,
-            Syntax::Json => Self::Json,
-            Syntax::Toml => Self::Toml,
-        }
+    fn from(syntax: Syntax) -> Self {
+        Self(syntax)
     }
 }
 
 impl From<SyntaxWire> for Syntax {
-    fn from(value: SyntaxWire) -> Self {
-        match value {
-            SyntaxWire::Blocks => Self::Blocks,
-            SyntaxWire::Json => Self::Json,
-            SyntaxWire::Toml => Self::Toml,
-        }
+    fn from(wire: SyntaxWire) -> Self {
+        wire.0
     }
 }
 

@@ -1,5 +1,6 @@
 use serde_json::json;
 
+use super::parts::SyntaxWire;
 use super::*;
 use crate::document::{Slot, Syntax, Value};
 use crate::model::{Base, Entry, FileState, Hash, Place};
@@ -20,7 +21,7 @@ fn with_part(has_local_values: bool) -> Record {
         displaced: None,
     };
     let shared = Shared {
-        syntax: Syntax::Json,
+        syntax: Syntax::JSON,
         preparation: Default::default(),
         stamp: None,
         parts: [(Slot::Key(vec!["k".to_owned()]), part)].into(),
@@ -98,4 +99,18 @@ fn an_ordinary_file_takes_no_field_names() {
         );
     }
     assert!(encode_record(&record, &KEY).unwrap().len() < 1000 * 56);
+}
+
+#[test]
+fn a_syntax_is_stored_as_its_name() {
+    for (syntax, stored) in [
+        (Syntax::BLOCKS, &b"\xa6blocks"[..]),
+        (Syntax::JSON, b"\xa4json"),
+        (Syntax::TOML, b"\xa4toml"),
+    ] {
+        assert_eq!(super::encode(&SyntaxWire::from(syntax)), stored);
+        let read: SyntaxWire = rmp_serde::from_slice(stored).unwrap();
+        assert_eq!(Syntax::from(read), syntax);
+    }
+    assert!(rmp_serde::from_slice::<SyntaxWire>(b"\xa5later").is_err());
 }

@@ -354,9 +354,9 @@ fn stamp(
 
 fn syntax(old: SyntaxV1) -> Syntax {
     match old {
-        SyntaxV1::Blocks => Syntax::Blocks,
-        SyntaxV1::Json => Syntax::Json,
-        SyntaxV1::Toml => Syntax::Toml,
+        SyntaxV1::Blocks => Syntax::BLOCKS,
+        SyntaxV1::Json => Syntax::JSON,
+        SyntaxV1::Toml => Syntax::TOML,
     }
 }
 
