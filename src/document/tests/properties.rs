@@ -341,4 +341,38 @@ proptest! {
         batch.apply(&mut batched, &mut batched_scaffold).unwrap();
         prop_assert_eq!(batched.text(), single.text());
     }
+
+    #[test]
+    fn a_batch_edits_a_long_array_of_tables_as_single_edits_do(
+        tables in vec((0..40, select(TABLE_ENDS)), 1..50),
+        edits in vec((0..50, any::<bool>()), 1..50),
+    ) {
+        let sections = tables.iter().enumerate().map(|(at, (k, end))| format!("[[m]]\nk = {k}\n{}", end.replace('N', &at.to_string())));
+        let original = File::new(Syntax::TOML, &sections.collect::<String>());
+        let (mut single, mut batched, mut batch) = (original.open(), original.open(), Batch::default());
+        let (mut scaffold, mut batched_scaffold) = (Scaffold::default(), Scaffold::default());
+        for (k, is_set) in edits {
+            let (slot, value) = claim("m[]", &format!("{{\"k\":{k}}}"));
+            let value = is_set.then_some(&value);
+            single.put(&slot, value, &mut scaffold).unwrap();
+            batch.put(&slot, value);
+        }
+        batch.apply(&mut batched, &mut batched_scaffold).unwrap();
+        prop_assert_eq!(batched.text(), single.text());
+    }
 }
+
+/// What may follow the first key of one of `[[tables]]`. `N` stands for a number of its own.
+const TABLE_ENDS: &[&str] = &[
+    "",
+    "",
+    "\n",
+    "\n",
+    "# c\n",
+    "\n# c\n",
+    "j = [1]\n",
+    "[m.s]\n",
+    "[[m.l]]\n",
+    "[oN]\n",
+    "[oN]\n[m.s]\n",
+];

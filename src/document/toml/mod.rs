@@ -84,9 +84,21 @@ impl TomlEditor {
                 Syntax::TOML,
                 self.outline.source(entry).into(),
             )),
-            _ => sections::source_lines(&self.outline, path),
+            _ => sections::source_lines(&self.outline, self.entries_around(path), path),
         };
         Some(Value::spelt(data, source))
+    }
+
+    /// The entries among which those of the value at `path` are. One of `[[tables]]` ends before the next begins.
+    fn entries_around(&self, path: &[Segment]) -> &[Located] {
+        let (entries, by_path) = (&self.outline.entries, &self.index().by_path);
+        let ([array @ .., Segment::Index(number)], Some(&start)) = (path, by_path.get(path)) else {
+            return entries;
+        };
+        match by_path.get(&[array, &[Segment::Index(number + 1)]].concat()) {
+            Some(&end) => &entries[start..end],
+            None => &entries[start..],
+        }
     }
 
     /// Replaces or adds the value at `keys`.

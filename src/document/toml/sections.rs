@@ -16,17 +16,18 @@ use crate::document::{Scaffold, SourceText, SyntaxError, render};
 
 /// The headers and `key = value` lines.
 fn statements(outline: &Outline) -> impl DoubleEndedIterator<Item = &Located> {
-    outline
-        .entries
-        .iter()
-        .filter(|entry| !matches!(entry.form, Form::Item(_)))
+    outline.entries.iter().filter(|entry| is_statement(entry))
+}
+
+fn is_statement(entry: &Located) -> bool {
+    !matches!(entry.form, Form::Item(_))
 }
 
 /// The lines of the chosen statements. A section runs to its last key: comments after that are the next one's.
-fn extent(outline: &Outline, chosen: impl Fn(&Located) -> bool) -> Vec<Span> {
+fn extent(outline: &Outline, among: &[Located], chosen: impl Fn(&Located) -> bool) -> Vec<Span> {
     let mut spans: Vec<Span> = Vec::new();
     let (mut in_section, mut opens_file) = (false, false);
-    for entry in statements(outline) {
+    for entry in among.iter().filter(|entry| is_statement(entry)) {
         let is_header = entry.form == Form::Header;
         if is_header {
             in_section = chosen(entry);
@@ -58,7 +59,9 @@ fn extent(outline: &Outline, chosen: impl Fn(&Located) -> bool) -> Vec<Span> {
 
 /// The lines that spell the value at `path`; none if it is between brackets.
 pub fn extent_of(outline: &Outline, path: &[Segment]) -> Vec<Span> {
-    extent(outline, |entry| entry.path.starts_with(path))
+    extent(outline, &outline.entries, |entry| {
+        entry.path.starts_with(path)
+    })
 }
 
 /// Takes out a header that has no key and no comment of its own.
@@ -70,7 +73,7 @@ fn without_bare_header(outline: &Outline, header: &Located) -> Option<String> {
     is_bare.then(|| {
         text::cut(
             &outline.text,
-            extent(outline, |entry| entry.span == header.span),
+            extent(outline, &outline.entries, |entry| entry.span == header.span),
         )
     })
 }
@@ -91,10 +94,10 @@ fn climb(outline: &Outline, start: usize, passes: impl Fn(&str) -> bool) -> usiz
             .sum::<usize>()
 }
 
-/// The spelling of a value that is made of whole lines.
-pub fn source_lines(outline: &Outline, path: &[Segment]) -> Option<SourceText> {
+/// The spelling of a value that is made of whole lines. All of its entries are in `among`.
+pub fn source_lines(outline: &Outline, among: &[Located], path: &[Segment]) -> Option<SourceText> {
     let (mut pieces, mut taken) = (Vec::new(), 0);
-    for span in extent_of(outline, path) {
+    for span in extent(outline, among, |entry| entry.path.starts_with(path)) {
         pieces.push((
             span.start - taken,
             slice(&outline.text, span.clone()).to_owned(),
