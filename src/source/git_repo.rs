@@ -20,12 +20,15 @@ use crate::sys::{Lock, fs, locked};
 
 /// The ref that a branch or a tag is fetched to.
 const FETCHED: &str = "refs/epm/fetched";
+/// The refspecs of every branch and tag.
 pub(super) const EVERYTHING: &[&str] = &[
     "+refs/heads/*:refs/epm/heads/*",
     "+refs/tags/*:refs/epm/tags/*",
 ];
 /// The depth that git reads as "all of history".
 pub(super) const UNSHALLOW: u32 = 0x7fff_ffff;
+const NO_VERSIONS: &str =
+    "it has no version tags; use `branch`, `tag` or `rev`, or none for the default branch";
 
 #[derive(Clone)]
 pub struct GitRepo<'a> {
@@ -33,9 +36,9 @@ pub struct GitRepo<'a> {
     pub(super) network: &'a Network,
     pub(super) url: GitUrl,
     pub(super) key: RepoKey,
-    /// Of its copy in the cache.
+    /// The folder of its copy in the cache.
     pub(super) path: Utf8PathBuf,
-    /// Of the tags that are its versions.
+    /// The text before the version in the tags that are its releases.
     tag_prefix: String,
     /// A commit is fetched without its files, which follow as they are needed.
     pub(super) trees_first: bool,
@@ -70,6 +73,7 @@ impl<'a> GitRepo<'a> {
         }
     }
 
+    /// Its branches and tags, which the remote is asked for once in a run.
     pub fn refs(&self) -> Result<Arc<Refs>> {
         let remote = self.network.remote(self.key);
         let mut remote = locked(&remote);
@@ -87,7 +91,7 @@ impl<'a> GitRepo<'a> {
         Ok(remote.refs.insert(Arc::new(refs)).clone())
     }
 
-    /// As git does, it tries the address with `.bundle` too.
+    /// Whether the address is that of a bundle file. Like git, it tries the address with `.bundle` added too.
     pub(super) fn is_bundle(&self) -> bool {
         let is_file =
             |suffix| fs::is_file(&self.network.base.join(format!("{}{suffix}", self.url)));
@@ -224,22 +228,17 @@ impl<'a> GitRepo<'a> {
             }
             return Ok(found.clone());
         }
-        let hint = match (refs.other_prefixes(prefix), releases.is_empty()) {
-(None, true) => "it has no version tags; use `branch`, `tag` or `rev`, or none for the default branch".to_owned(),
-(None, false) => format!("its versions are {}", listed(&releases)),
-(Some(advice), true) => advice,
-(Some(advice), false) => format!("its versions are {}; or {advice}", listed(&releases)),
-};
-        let family = if prefix.is_empty() {
-            String::new()
-        } else {
-            format!(" with the prefix `{prefix}`")
+        let hint = match refs.other_prefixes(prefix) {
+            None if releases.is_empty() => NO_VERSIONS.to_owned(),
+            None => format!("its versions are {}", listed(&releases)),
+            Some(advice) if releases.is_empty() => advice,
+            Some(advice) => format!("its versions are {}; or {advice}", listed(&releases)),
         };
-        Err(Error::new(format!(
-            "no tag of `{}`{family} matches version `{requirement}`",
-            self.url
-        ))
-        .hint(hint))
+        let mut tag = format!("tag of `{}`", self.url);
+        if !prefix.is_empty() {
+            tag += &format!(" with the prefix `{prefix}`");
+        }
+        Err(Error::new(format!("no {tag} matches version `{requirement}`")).hint(hint))
     }
 
     fn choose_reference(&self, reference: &Reference) -> Result<Candidate> {
