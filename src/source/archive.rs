@@ -9,13 +9,18 @@ use super::cache::{ListingFile, Refill};
 use super::folder::LocalFiles;
 use super::provider::pinned_id;
 use super::unpack::{self, Download, Unpacked, Unpacker};
-use super::{Cache, Candidate, Demand, Network, Provider, Tree, Upstream};
+use super::{Cache, Candidate, Demand, Network, Provider, Tree, Upstream, subdir, web_page};
 use crate::document::TextFile;
 use crate::model::{
     ArchiveUrl, Error, Hash, ObjectId, Reading, Result, Sha256, TreePath, WithContext, limits,
 };
 use crate::project::{Locked, Request};
 use crate::sys::{fs, locked};
+
+const NOT_SOUND: &str =
+    "check that the URL is of a sound archive, or keep it as one file with `unpack = false`";
+const WRONG_SHA256: &str = "compare `sha256` with what upstream has published for this release; \
+    if they agree, do not trust the download";
 
 pub(super) struct Archive<'a> {
     cache: &'a Cache,
@@ -26,8 +31,8 @@ pub(super) struct Archive<'a> {
     sha256: Option<Sha256>,
 }
 
-/// A download that has begun.
-struct Begun {
+/// The bytes of a download, ready to be read.
+struct Opened {
     bytes: Box<dyn Read>,
     /// What its file is called, if it is not an archive.
     name: String,
@@ -91,7 +96,7 @@ impl<'a> Archive<'a> {
         }
         self.check_sha256(&mut file)?;
         if pinned.is_none() {
-            super::web_page::refuse(&mut file, url, self.stays_packed)?;
+            web_page::refuse(&mut file, url, self.stays_packed)?;
         }
         let folder = repo.join("files");
         fs::create_folder(&folder)?;
@@ -101,9 +106,10 @@ impl<'a> Archive<'a> {
             name: &name,
             written_name: url.file_name(),
         };
-        let unpacked = Unpacker::new(&folder, key, reading).unpack(download, self.stays_packed)
-.map_err(|error| error.hint("check that the URL is of a sound archive, or keep it as one file with `unpack = false`"))
-.context(|| format!("cannot unpack `{url}`"))?;
+        let unpacked = Unpacker::new(&folder, key, reading)
+            .unpack(download, self.stays_packed)
+            .map_err(|error| error.hint(NOT_SOUND))
+            .context(|| format!("cannot unpack `{url}`"))?;
         let id = copied.hash.id();
         if reading == Reading::Second || self.stays_packed {
             self.listing(id).save(&unpacked)?;
@@ -114,7 +120,7 @@ impl<'a> Archive<'a> {
         Ok(copied.hash)
     }
 
-    /// It leaves the file at its start.
+    /// Fails unless the file has the declared `sha256`, if there is one. It leaves the file at its start.
     fn check_sha256(&self, file: &mut fs::File) -> Result<()> {
         let Some(declared) = self.sha256 else {
             return Ok(());
@@ -128,10 +134,14 @@ impl<'a> Archive<'a> {
         if found == declared {
             return Ok(());
         }
-        Err(Error::new(format!("`{}` does not match its `sha256`", self.url)).because(format!("declared {declared}\nfound    {found}")).hint("compare `sha256` with what upstream has published for this release; if they agree, do not trust the download"))
+        Err(
+            Error::new(format!("`{}` does not match its `sha256`", self.url))
+                .because(format!("declared {declared}\nfound    {found}"))
+                .hint(WRONG_SHA256),
+        )
     }
 
-    fn open(&self, pinned: Option<ObjectId>) -> Result<Begun> {
+    fn open(&self, pinned: Option<ObjectId>) -> Result<Opened> {
         let name = self.url.decoded_name();
         if let Some(file) = self.url.local_file() {
             // An address that was never encoded may hold a `%`, `?` or `#` that is part of a name.
@@ -142,7 +152,7 @@ impl<'a> Archive<'a> {
             } else {
                 (file.decoded, name)
             };
-            return Ok(Begun {
+            return Ok(Opened {
                 bytes: Box::new(fs::open(&path)?),
                 sent: None,
                 name,
@@ -150,7 +160,7 @@ impl<'a> Archive<'a> {
         }
         let folder = self.cache.repo(self.url.key());
         let received = self.network.download(self.url, &folder, pinned)?;
-        Ok(Begun {
+        Ok(Opened {
             bytes: Box::new(received.file),
             name,
             sent: Some(received.sent),
@@ -167,6 +177,7 @@ impl<'a> Archive<'a> {
         self.cache.listing(self.url.key(), &format!("{id}-{way}"))
     }
 
+    /// The listing that releases with only the first reading look for.
     fn first_listing(&self, id: ObjectId) -> ListingFile {
         self.cache
             .tree_listing(self.url.key(), id, &TreePath::default())
@@ -182,7 +193,8 @@ impl<'a> Archive<'a> {
         })
     }
 
-    fn files(&self, locked: &Locked, reading: Reading, subdir: &TreePath) -> Result<Upstream> {
+    /// All of a pinned download, which is fetched again if the cache lacks it.
+    fn unpacked(&self, locked: &Locked, reading: Reading) -> Result<Unpacked> {
         let id = pinned_id(locked)?;
         self.cache.set_refill(
             self.url.key(),
@@ -201,29 +213,23 @@ impl<'a> Archive<'a> {
                 .or_else(|| self.cached(id, Reading::First))
                 .or_else(|| self.cached(id, Reading::Second));
         }
-        let Unpacked { mut tree, differs } = match cached {
-            Some(unpacked) => unpacked,
-            None => {
-                let sha256 = match locked {
-                    Locked::Archive { sha256, .. } => *sha256,
-                    _ => None,
-                };
-                Self { sha256, ..*self }.download(reading, Some(id))?;
-                self.cached(id, reading)
-                    .ok_or_else(|| Error::new("the cache was emptied meanwhile"))?
-            }
+        if let Some(unpacked) = cached {
+            return Ok(unpacked);
+        }
+        let sha256 = match locked {
+            Locked::Archive { sha256, .. } => *sha256,
+            _ => None,
         };
-        let folder = package_folder(&tree, subdir).ok_or_else(|| {
-            let below_top = only_top_folder(&tree).map(|top| top.concat(subdir));
-            if below_top
-                .iter()
-                .chain([subdir])
-                .any(|path| tree.entries.contains_key(path))
-            {
-                return super::subdir::is_a_file(subdir);
-            }
-            Error::new(format!("`{}` has no folder `{subdir}`", self.url)).hint("correct `subdir`")
-        })?;
+        Self { sha256, ..*self }.download(reading, Some(id))?;
+        self.cached(id, reading)
+            .ok_or_else(|| Error::new("the cache was emptied meanwhile"))
+    }
+
+    fn files(&self, locked: &Locked, reading: Reading, subdir: &TreePath) -> Result<Upstream> {
+        let Unpacked { mut tree, differs } = self.unpacked(locked, reading)?;
+        let Some(folder) = package_folder(&tree, subdir) else {
+            return Err(self.no_such_folder(&tree, subdir));
+        };
         tree.entries = tree
             .under(&folder)
             .map(|(path, entry)| (path, entry.clone()))
@@ -238,7 +244,7 @@ impl<'a> Archive<'a> {
         let top_folder = if folder == *subdir {
             TreePath::default()
         } else {
-            TreePath::parse(folder.split_first().0).expect("each part of a path is a valid name")
+            first_part(&folder)
         };
         Ok(Upstream {
             tree,
@@ -246,6 +252,15 @@ impl<'a> Archive<'a> {
             top_folder,
             ..Upstream::default()
         })
+    }
+
+    fn no_such_folder(&self, tree: &Tree, folder: &TreePath) -> Error {
+        let is_file = |path: &TreePath| tree.entries.contains_key(path);
+        if is_file(folder) || only_top_folder(tree).is_some_and(|top| is_file(&top.concat(folder)))
+        {
+            return subdir::is_a_file(folder);
+        }
+        Error::new(format!("`{}` has no folder `{folder}`", self.url)).hint("correct `subdir`")
     }
 }
 
@@ -259,12 +274,15 @@ fn package_folder(tree: &Tree, subdir: &TreePath) -> Option<TreePath> {
     (subdir.is_root() || tree.has_folder(subdir)).then(|| subdir.clone())
 }
 
-/// A folder whose name starts with a dot, such as `.config`, is content and not wrapping.
+/// The one folder that holds all of a tree. One whose name starts with a dot, such as `.config`, is content and not wrapping.
 fn only_top_folder(tree: &Tree) -> Option<TreePath> {
-    let (name, _) = tree.entries.keys().next()?.split_first();
-    let top = TreePath::parse(name).expect("each part of a path is a valid name");
+    let top = first_part(tree.entries.keys().next()?);
     let holds_all = tree.under(&top).count() == tree.entries.len();
-    (holds_all && !name.starts_with('.')).then_some(top)
+    (holds_all && !top.as_str().starts_with('.')).then_some(top)
+}
+
+fn first_part(path: &TreePath) -> TreePath {
+    TreePath::parse(path.split_first().0).expect("each part of a path is a valid name")
 }
 
 impl Provider for Archive<'_> {
@@ -303,15 +321,8 @@ impl Provider for Archive<'_> {
         let tree = self
             .files(locked, demand.reading, &TreePath::default())?
             .tree;
-        let entry = tree.get(
-            demand
-                .selection
-                .subdir
-                .join(path)
-                .map_err(Error::new)?
-                .as_str(),
-        );
-        entry
+        let from_root = demand.selection.subdir.join(path).map_err(Error::new)?;
+        tree.get(from_root.as_str())
             .map(|entry| self.cache.text(&entry.content, path))
             .transpose()
     }

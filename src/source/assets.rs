@@ -69,7 +69,8 @@ impl ReleaseAssets<'_> {
         Ok(tree)
     }
 
-    /// A download has no mode. Its name differs by platform and release, so rules may call it by the package's.
+    /// Makes a downloaded program executable. Its name differs by platform and release, so it is offered under the
+    /// package's name too if a rule asks for that.
     fn offer_program(&self, tree: &mut Tree, path: TreePath) {
         let mut entry = tree
             .entries
@@ -88,7 +89,7 @@ impl ReleaseAssets<'_> {
         }
     }
 
-    /// Says which download this package took at a commit, since the record and patches know only the commit.
+    /// The file that says which download this package took at a commit, since the record and patches know only the commit.
     fn note(&self, commit: ObjectId) -> ListingFile {
         let owner = Hash::of(format!(
             "{} {}",
@@ -100,7 +101,7 @@ impl ReleaseAssets<'_> {
             .listing(self.repo.key, &format!("{commit}-asset-{}", owner.hex()))
     }
 
-    /// Without the note, only an earlier release cannot be read, so a cache that cannot be written does without.
+    /// The note is needed only to read an earlier release, so it is no failure if the cache cannot be written.
     fn remember(&self, commit: ObjectId, asset: &LockedAsset) {
         let (note, value) = (self.note(commit), (asset.url.to_string(), asset.checksum));
         if note.read().as_ref() != Some(&value)
@@ -124,6 +125,10 @@ impl ReleaseAssets<'_> {
             checksum,
         })
     }
+}
+
+fn cannot_take(platform: &Platform, tag: &str) -> String {
+    format!("cannot take the asset of `{platform}` at `{tag}`")
 }
 
 /// The path of the download itself, if that is no archive.
@@ -190,7 +195,7 @@ impl Provider for ReleaseAssets<'_> {
                     .archive(&url)?
                     .with_sha256(sha256)
                     .download(Reading::Second, None)
-                    .context(|| format!("cannot take the asset of `{platform}` at `{tag}`"))?,
+                    .context(|| cannot_take(platform, tag))?,
             };
             assets.insert(
                 platform.clone(),
@@ -241,7 +246,7 @@ impl Provider for ReleaseAssets<'_> {
         others
             .map(|(platform, asset)| {
                 self.read(asset, &self.address(asset, tag), demand)
-                    .context(|| format!("cannot take the asset of `{platform}` at `{tag}`"))
+                    .context(|| cannot_take(platform, tag))
             })
             .collect()
     }
