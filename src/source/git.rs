@@ -1,12 +1,12 @@
 //! The door to the user's own `git`, which alone honours their ssh settings, credential helpers
-//! and proxies. It only moves objects; `objects` reads them. Only this file and `git_complaint` interpret git's stderr.
+//! and proxies. It only moves objects; `objects` reads them.
 
 use std::collections::BTreeSet;
 use std::process::Command;
 
 use camino::Utf8Path;
 
-use super::git_complaint::explain;
+use super::git_complaint::{Trouble, explain};
 use super::git_process::{self, PATIENCE, command, run};
 use super::git_settings::{self, NO_REPO, Setting};
 use super::refs::Refs;
@@ -18,76 +18,8 @@ use crate::model::{Error, GitUrl, ObjectId, Result};
 use crate::sys::fs;
 use crate::sys::process::{Exited, Limit, Streams};
 
-const NEEDS_CREDENTIALS: &[&str] = &[
-    "terminal prompts disabled",
-    "could not read Username",
-    "could not read Password",
-    "Authentication failed",
-    "Permission denied",
-    "Host key verification failed",
-    "error: 401",
-    "error: 403",
-];
-const TRANSIENT: &[&str] = &[
-    "Connection reset",
-    "Empty reply",
-    "early EOF",
-    "unexpected disconnect",
-    "RPC failed; curl",
-    "Recv failure",
-    "transfer closed",
-    "Temporary failure",
-    "error: 429",
-    "error: 50",
-];
-const UNREACHABLE: &[&str] = &[
-    "unable to access",
-    "unable to connect",
-    "Could not read from remote",
-    "does not appear to be a git repository",
-    "' not found",
-    "remote error: access denied",
-];
-
 const NOT_LENT: &str = "a review lends the project's git settings only to sources that the base commit has; \
     if you trust this one, fetch it first with `epm plan`";
-
-/// Why a command that talks to a remote failed, as far as git's stderr tells.
-#[derive(Debug, Clone, Copy, PartialEq)]
-enum Trouble {
-    Silence,
-    NeedsCredentials,
-    BrokenTransfer,
-    Unreachable,
-    NoSuchRef,
-    Other,
-}
-
-impl Trouble {
-    /// `None` if the command worked.
-    fn of(exited: &Exited) -> Option<Self> {
-        match exited.status {
-            None => Some(Self::Silence),
-            Some(status) if status.success() => None,
-            Some(_) => Some(Self::in_stderr(&exited.stderr)),
-        }
-    }
-
-    fn in_stderr(stderr: &str) -> Self {
-        let says = |signs: &[&str]| signs.iter().any(|sign| stderr.contains(sign));
-        if says(NEEDS_CREDENTIALS) {
-            Self::NeedsCredentials
-        } else if says(TRANSIENT) && !says(&["corruption on the remote"]) {
-            Self::BrokenTransfer
-        } else if says(TRANSIENT) || says(UNREACHABLE) {
-            Self::Unreachable
-        } else if says(&["find remote ref"]) {
-            Self::NoSuchRef
-        } else {
-            Self::Other
-        }
-    }
-}
 
 pub(super) enum GitFailure {
     /// Asking for something else would not help.
@@ -372,40 +304,6 @@ impl<'a> Git<'a> {
                 Error::new(format!("`git {}` failed", args.join(" "))),
                 &exited,
             ))
-        }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn stderr_is_classified_by_its_gravest_sign() {
-        for (stderr, trouble) in [
-            (
-                "fatal: unable to access 'x': The requested URL returned error: 401",
-                Trouble::NeedsCredentials,
-            ),
-            (
-                "fatal: unable to access 'x': The requested URL returned error: 503",
-                Trouble::BrokenTransfer,
-            ),
-            (
-                "possible repository corruption on the remote side.\nfatal: early EOF",
-                Trouble::Unreachable,
-            ),
-            ("fatal: repository 'x' not found", Trouble::Unreachable),
-            (
-                "fatal: couldn't find remote ref refs/tags/v9",
-                Trouble::NoSuchRef,
-            ),
-            (
-                "fatal: dumb http transport does not support shallow capabilities",
-                Trouble::Other,
-            ),
-        ] {
-            assert_eq!(Trouble::in_stderr(stderr), trouble, "{stderr}");
         }
     }
 }

@@ -1,4 +1,4 @@
-//! Picks, from all that a failed git has said, the line that tells why.
+//! What a failed git has said: the kind of trouble, and the line that tells why. No other file interprets its stderr.
 
 use crate::model::Error;
 use crate::model::text::redact;
@@ -17,15 +17,92 @@ const FILLER: &[&str] = &[
     "Warning:",
 ];
 
-/// Gives `error` that line as its cause, and the others for `-v`.
+const NEEDS_CREDENTIALS: &[&str] = &[
+    "terminal prompts disabled",
+    "could not read Username",
+    "could not read Password",
+    "Authentication failed",
+    "Permission denied",
+    "Host key verification failed",
+    "error: 401",
+    "error: 403",
+];
+
+const TRANSIENT: &[&str] = &[
+    "Connection reset",
+    "Empty reply",
+    "early EOF",
+    "unexpected disconnect",
+    "RPC failed; curl",
+    "Recv failure",
+    "transfer closed",
+    "Temporary failure",
+    "error: 429",
+    "error: 50",
+];
+
+const UNREACHABLE: &[&str] = &[
+    "unable to access",
+    "unable to connect",
+    "Could not read from remote",
+    "does not appear to be a git repository",
+    "' not found",
+    "remote error: access denied",
+];
+
+/// Why a command that talks to a remote failed, as far as git's stderr tells.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) enum Trouble {
+    Silence,
+    NeedsCredentials,
+    BrokenTransfer,
+    Unreachable,
+    NoSuchRef,
+    Other,
+}
+
+impl Trouble {
+    /// `None` if the command worked.
+    pub fn of(exited: &Exited) -> Option<Self> {
+        match exited.status {
+            None => Some(Self::Silence),
+            Some(status) if status.success() => None,
+            Some(_) => Some(Self::in_stderr(&exited.stderr)),
+        }
+    }
+
+    fn in_stderr(stderr: &str) -> Self {
+        let says = |signs: &[&str]| signs.iter().any(|sign| stderr.contains(sign));
+        if says(NEEDS_CREDENTIALS) {
+            Self::NeedsCredentials
+        } else if says(TRANSIENT) && !says(&["corruption on the remote"]) {
+            Self::BrokenTransfer
+        } else if says(TRANSIENT) || says(UNREACHABLE) {
+            Self::Unreachable
+        } else if says(&["find remote ref"]) {
+            Self::NoSuchRef
+        } else {
+            Self::Other
+        }
+    }
+}
+
+/// The start of what git said, without passwords.
+pub(super) fn first_lines(exited: &Exited) -> String {
+    redact(&Vec::from_iter(lines_of(exited).take(12)).join("\n"))
+}
+
+/// What git said. A line with a carriage return is a progress meter, and is left out.
+fn lines_of(exited: &Exited) -> impl Iterator<Item = &str> {
+    exited
+        .stderr
+        .lines()
+        .filter(|line| !line.trim().is_empty() && !line.contains('\r'))
+}
+
+/// Gives `error` the line that tells why as its cause, and the others for `-v`.
 pub(super) fn explain(error: Error, exited: &Exited) -> Error {
-    // A line with a carriage return is a progress meter.
-    let lines = Vec::from_iter(
-        exited
-            .stderr
-            .lines()
-            .filter(|line| !line.trim().is_empty() && !line.contains('\r')),
-    );
+    let lines = Vec::from_iter(lines_of(exited));
     let reason = reason(&lines);
     let error = error.because(redact(&reason.join("\n")));
     if reason.len() == lines.len() {
@@ -34,7 +111,7 @@ pub(super) fn explain(error: Error, exited: &Exited) -> Error {
     error.with_transcript(redact(&lines.join("\n")))
 }
 
-/// One line. If git indents files or a command to run below it, they belong to it.
+/// The line that tells why. If git indents files or a command to run below it, they belong to it.
 fn reason<'a>(lines: &'a [&'a str]) -> &'a [&'a str] {
     let is_telling = |line: &&str| !FILLER.iter().any(|start| line.starts_with(start));
     let is_error = |line: &&str| {
@@ -85,6 +162,35 @@ mod tests {
             ("", ""),
         ] {
             assert_eq!(reason(&Vec::from_iter(said.lines())).join("\n"), expected);
+        }
+    }
+
+    #[test]
+    fn stderr_is_classified_by_its_gravest_sign() {
+        for (stderr, trouble) in [
+            (
+                "fatal: unable to access 'x': The requested URL returned error: 401",
+                Trouble::NeedsCredentials,
+            ),
+            (
+                "fatal: unable to access 'x': The requested URL returned error: 503",
+                Trouble::BrokenTransfer,
+            ),
+            (
+                "possible repository corruption on the remote side.\nfatal: early EOF",
+                Trouble::Unreachable,
+            ),
+            ("fatal: repository 'x' not found", Trouble::Unreachable),
+            (
+                "fatal: couldn't find remote ref refs/tags/v9",
+                Trouble::NoSuchRef,
+            ),
+            (
+                "fatal: dumb http transport does not support shallow capabilities",
+                Trouble::Other,
+            ),
+        ] {
+            assert_eq!(Trouble::in_stderr(stderr), trouble, "{stderr}");
         }
     }
 }

@@ -1,4 +1,4 @@
-//! Starting the user's `git`, for whatever purpose, and putting its failure into words.
+//! Starting the user's `git`, for whatever purpose.
 
 use std::io;
 use std::process::Command;
@@ -6,7 +6,6 @@ use std::time::Duration;
 
 use camino::Utf8Path;
 
-use crate::model::text::redact;
 use crate::model::{Error, Result};
 use crate::sys::process::{self, Exited, Limit, Streams};
 
@@ -56,15 +55,6 @@ fn started<T>(result: io::Result<T>) -> Result<T> {
     })?;
     process::check_interrupt()?;
     Ok(value)
-}
-
-/// What git said, without its progress meters.
-pub(super) fn complaint(exited: &Exited) -> String {
-    let lines = exited
-        .stderr
-        .lines()
-        .filter(|line| !line.trim().is_empty() && !line.contains('\r'));
-    redact(&lines.take(12).collect::<Vec<_>>().join("\n"))
 }
 
 /// The error to give in place of a command's own, if git is too old. It is asked only once something has failed.

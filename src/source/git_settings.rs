@@ -8,7 +8,7 @@ use std::sync::{Arc, Mutex};
 
 use camino::Utf8Path;
 
-use super::{Network, git_process, project_repo};
+use super::{Network, git_complaint, git_process, project_repo};
 use crate::model::{Error, GitUrl, RepoKey, Result};
 use crate::sys::process::{self, Limit, Streams};
 use crate::sys::{Environment, locked};
@@ -136,7 +136,7 @@ impl Network {
                 Limit::Silence(self.env.network_timeout),
             )?;
             if !exited.succeeded() {
-                return Err(Error::new(git_process::complaint(&exited)));
+                return Err(Error::new(git_complaint::first_lines(&exited)));
             }
             Ok(parse(&exited.stdout))
         };

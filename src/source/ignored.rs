@@ -7,7 +7,7 @@ use std::sync::{Arc, Mutex, OnceLock};
 use camino::{Utf8Path, Utf8PathBuf};
 use ignore::gitignore::{Gitignore, GitignoreBuilder};
 
-use super::git_process;
+use super::{git_complaint, git_process};
 use crate::model::{Error, Result, WithContext};
 use crate::sys::env::Environment;
 use crate::sys::fs;
@@ -246,7 +246,7 @@ impl Repo {
                 "cannot tell which files git tracks in `{}`",
                 self.root
             ))
-            .because(git_process::complaint(&exited))
+            .because(git_complaint::first_lines(&exited))
             .hint("run `git status` there"));
         }
         Ok(String::from_utf8_lossy(&listing)

@@ -9,7 +9,7 @@ use std::process::Command;
 use std::sync::{Arc, Mutex};
 
 use super::git_settings::{self, Setting};
-use super::{Network, git_process};
+use super::{Network, git_complaint, git_process};
 use crate::model::{Error, GitUrl, Hash, Result};
 use crate::sys::process::{Exited, Limit, Streams};
 use crate::sys::{env, locked};
@@ -168,10 +168,10 @@ impl SignIn<'_> {
         let asked = self.fill(question)?;
         if !asked.succeeded() {
             let why = match asked.status {
-                Some(_) => git_process::complaint(&asked),
+                Some(_) => git_complaint::first_lines(&asked),
                 None => format!(
                     "the credential helper gave no answer in time\n{}",
-                    git_process::complaint(&asked)
+                    git_complaint::first_lines(&asked)
                 ),
             };
             let error = self.unanswered(&why);
