@@ -89,6 +89,13 @@ impl<'a> Git<'a> {
             .ok_or_else(|| Error::new(format!("`{url}` is not a SHA-1 repository")))
     }
 
+    /// The id of the remote's default branch, if it has one. Git cannot list that with the branches and tags alone.
+    pub(super) fn head(&self, repo: Option<&Utf8Path>, url: &GitUrl) -> Result<Option<String>> {
+        let listing = self.remote(repo, url, &["ls-remote"], &["HEAD"])?;
+        let id = listing.lines().find_map(|line| line.strip_suffix("\tHEAD"));
+        Ok(id.map(str::to_owned))
+    }
+
     pub(super) fn fetch(
         &self,
         repo: &Utf8Path,

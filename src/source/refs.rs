@@ -53,21 +53,18 @@ impl GitRepo<'_> {
         }
     }
 
-    /// The commit of the default branch. Git cannot list it with the branches and tags alone, so it is asked for apart.
+    /// The commit of the default branch.
     fn head(&self) -> Result<Option<ObjectId>> {
         let remote = self.network.remote(self.key);
         let mut remote = locked(&remote);
         if remote.head.is_none() {
             // Locking makes the repo that git is run in.
             drop(self.lock()?);
-            let listing = self.network.transfer("Listing", &self.url, || {
-                self.network
-                    .git()
-                    .remote(Some(&self.path), &self.url, &["ls-remote"], &["HEAD"])
+            let head = self.network.transfer("Listing", &self.url, || {
+                self.network.git().head(Some(&self.path), &self.url)
             })?;
-            remote.head = listing
-                .lines()
-                .find_map(|line| line.strip_suffix("\tHEAD")?.parse().ok());
+            // An id that is not SHA-1 counts as unlisted, and is refused when it is fetched.
+            remote.head = head.and_then(|id| id.parse().ok());
         }
         Ok(remote.head)
     }

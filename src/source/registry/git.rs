@@ -101,12 +101,7 @@ impl GitRegistry<'_> {
 
     /// The commit that the registry is at now, if it has any.
     fn head(&self) -> Result<Option<String>> {
-        let listing =
-            self.repo
-                .network
-                .git()
-                .remote(None, &self.repo.url, &["ls-remote"], &["HEAD"])?;
-        Ok(listing.split_whitespace().next().map(str::to_owned))
+        self.repo.network.git().head(None, &self.repo.url)
     }
 
     /// Gives the commit that the clone is at, if the registry has any.
