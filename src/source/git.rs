@@ -50,6 +50,14 @@ pub(super) enum Objects<'a> {
     Blobs(&'a BTreeSet<ObjectId>),
 }
 
+const FETCH_SETTINGS: [&str; 3] = [
+    // The cache is verified as it is read and repairs itself, so it need not be flushed.
+    "core.fsync=none",
+    // Keeping the pack as it came is quicker than writing a file for each object.
+    "fetch.unpackLimit=1",
+    "pack.writeReverseIndex=false",
+];
+
 /// The remote of a filtered fetch. Given an address instead, git would write that into the repo's config, with any
 /// password in it, and would later fetch from it unasked.
 const PROMISOR: &str = "epm-promisor";
@@ -58,7 +66,7 @@ const PROMISOR: &str = "epm-promisor";
 #[derive(Default)]
 struct Call<'a> {
     args: Vec<&'a str>,
-    /// Beside those of the project.
+    /// What git is told beside the settings that the project lends.
     settings: Vec<Setting>,
     input: String,
 }
@@ -105,15 +113,11 @@ impl<'a> Git<'a> {
         refspecs: &[&str],
     ) -> Result<(), GitFailure> {
         let depth = depth.map(|depth| format!("--depth={depth}"));
-        // The cache is verified as it is read and repairs itself, so it need not be flushed.
-        let mut args = vec![
-            "-c",
-            "core.fsync=none",
-            "-c",
-            "fetch.unpackLimit=1",
-            "-c",
-            "pack.writeReverseIndex=false",
-        ];
+        let mut args = Vec::new();
+        for setting in FETCH_SETTINGS {
+            args.extend(["-c", setting]);
+        }
+        // Otherwise git tells the server which commits the cache has, and is sent only what has changed since.
         if matches!(objects, Objects::AllAgain | Objects::Blobs(_)) {
             args.extend(["-c", "fetch.negotiationAlgorithm=noop"]);
         }
