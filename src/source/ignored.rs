@@ -7,11 +7,12 @@ use std::sync::{Arc, Mutex, OnceLock};
 use camino::{Utf8Path, Utf8PathBuf};
 use ignore::gitignore::{Gitignore, GitignoreBuilder};
 
+use super::project_repo::GitFolders;
 use super::{git_complaint, git_process};
 use crate::model::{Error, Result, WithContext};
 use crate::sys::env::Environment;
-use crate::sys::fs;
 use crate::sys::process::{Limit, Streams};
+use crate::sys::{fs, locked};
 
 /// Git's rules for the paths in one folder. Each file of rules is read once, when it is first needed.
 pub struct IgnoreRules {
@@ -33,7 +34,7 @@ struct Level {
 struct Repo {
     root: Utf8PathBuf,
     /// `None` for a folder that is not a repo yet.
-    git_dir: Option<Utf8PathBuf>,
+    index: Option<Utf8PathBuf>,
     ignores_case: bool,
     tracked: OnceLock<Result<BTreeSet<String>>>,
 }
@@ -68,8 +69,7 @@ impl IgnoreRules {
     }
 
     fn level(&self, folder: &Utf8Path) -> Result<Arc<Level>> {
-        let levels = || self.levels.lock().expect("no thread panics with the lock");
-        if let Some(level) = levels().get(folder) {
+        if let Some(level) = locked(&self.levels).get(folder) {
             return Ok(level.clone());
         }
         let is_repo = |folder: &Utf8Path| fs::exists(&folder.join(".git"));
@@ -88,26 +88,14 @@ impl IgnoreRules {
         };
         level.read(folder, &folder.join(".gitignore"))?;
         let level = Arc::new(level);
-        levels().insert(folder.to_owned(), level.clone());
+        locked(&self.levels).insert(folder.to_owned(), level.clone());
         Ok(level)
     }
 
     /// The rules that a repo starts with: the user's own, and those of `info/exclude`.
     fn top(&self, root: &Utf8Path) -> Result<Level> {
         let env = &self.env;
-        let dot_git = root.join(".git");
-        let git_dir = if fs::is_folder(&dot_git) {
-            Some(dot_git)
-        } else {
-            path_in(&dot_git, "gitdir:")?
-        };
-        // Further work trees share the settings of the first.
-        let mut common = git_dir.clone();
-        if let Some(git_dir) = &git_dir
-            && let Some(shared) = path_in(&git_dir.join("commondir"), "")?
-        {
-            common = Some(shared);
-        }
+        let folders = GitFolders::of(root)?;
         let xdg = match env.var("XDG_CONFIG_HOME") {
             Some(folder) if !folder.is_empty() => Utf8Path::new(folder).join("git"),
             _ => env.home.join(".config/git"),
@@ -116,7 +104,9 @@ impl IgnoreRules {
             Some(file) => vec![file.into()],
             None => vec![xdg.join("config"), env.home.join(".gitconfig")],
         };
-        configs.extend(common.iter().map(|common| common.join("config")));
+        if let Some(folders) = &folders {
+            configs.push(folders.common.join("config"));
+        }
 
         let (mut excludes, mut ignores_case) = (xdg.join("ignore"), false);
         for file in configs.iter().filter(|file| fs::is_file(file)) {
@@ -137,7 +127,7 @@ impl IgnoreRules {
         }
         let repo = Repo {
             root: root.to_owned(),
-            git_dir,
+            index: folders.as_ref().map(|folders| folders.own.join("index")),
             ignores_case,
             tracked: OnceLock::new(),
         };
@@ -147,22 +137,11 @@ impl IgnoreRules {
             is_ignored: false,
         };
         level.read(root, &excludes)?;
-        if let Some(common) = common {
-            level.read(root, &common.join("info/exclude"))?;
+        if let Some(folders) = folders {
+            level.read(root, &folders.common.join("info/exclude"))?;
         }
         Ok(level)
     }
-}
-
-/// The path that one of git's small files holds, if the file is there.
-fn path_in(file: &Utf8Path, prefix: &str) -> Result<Option<Utf8PathBuf>> {
-    if !fs::is_file(file) {
-        return Ok(None);
-    }
-    let bytes = fs::read(file)?;
-    Ok(String::from_utf8_lossy(&bytes)
-        .strip_prefix(prefix)
-        .map(|path| file.with_file_name("").join(path.trim())))
 }
 
 impl Level {
@@ -227,10 +206,10 @@ impl Repo {
     }
 
     fn read_index(&self, env: &Environment) -> Result<BTreeSet<String>> {
-        let Some(git_dir) = &self.git_dir else {
+        let Some(index) = &self.index else {
             return Ok(BTreeSet::new());
         };
-        if let Ok(index) = git2::Index::open(git_dir.join("index").as_std_path()) {
+        if let Ok(index) = git2::Index::open(index.as_std_path()) {
             return Ok(index
                 .iter()
                 .map(|entry| String::from_utf8_lossy(&entry.path).into_owned())

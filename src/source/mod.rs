@@ -6,7 +6,7 @@ pub mod assets;
 mod blobs;
 mod cache;
 pub mod changed_files;
-mod checkin;
+
 mod compression;
 mod content_encoding;
 mod coverage;

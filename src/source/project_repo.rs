@@ -153,10 +153,7 @@ impl ProjectRepo {
 
     /// Those of the paths that an ignore rule matches, whether they are tracked or not.
     pub fn ignored(&self, paths: &[TreePath]) -> Result<BTreeSet<TreePath>> {
-        let input: String = paths
-            .iter()
-            .map(|path| format!("./{}\0", path.as_str()))
-            .collect();
+        let input = as_input(paths, '\0');
         let args = ["check-ignore", "--no-index", "-z", "--stdin"];
         let (exited, output) = self.run(&args, &input)?;
         // It exits with 1 if nothing is ignored.
@@ -168,6 +165,33 @@ impl ProjectRepo {
         paths
             .map(|path| TreePath::parse(path.trim_start_matches("./")).map_err(Error::new))
             .collect()
+    }
+
+    /// The files below a folder that the index has. No ignore rule applies to those.
+    pub fn tracked(&self, folder: &TreePath) -> Result<BTreeSet<TreePath>> {
+        Ok(self.staged(folder)?.into_keys().collect())
+    }
+
+    /// For each path, in order, the values of the attributes with these names. The files need not exist yet.
+    pub fn attributes(&self, paths: &[TreePath], names: &[&str]) -> Result<Vec<Vec<String>>> {
+        let input = as_input(paths, '\0');
+        let output = self.output(&[&["check-attr", "-z", "--stdin"], names].concat(), &input)?;
+        // Each answer is a path, a name and a value.
+        let output = String::from_utf8_lossy(&output);
+        let values: Vec<String> = output
+            .split('\0')
+            .skip(2)
+            .step_by(3)
+            .map(str::to_owned)
+            .collect();
+        Ok(values.chunks(names.len()).map(<[String]>::to_vec).collect())
+    }
+
+    /// The value of `core.autocrlf`, in lower case.
+    pub fn autocrlf(&self) -> Result<String> {
+        Ok(self
+            .text(&["config", "--default", "false", "--get", "core.autocrlf"])?
+            .to_lowercase())
     }
 
     /// The size of each blob, in order.
@@ -195,10 +219,7 @@ impl ProjectRepo {
         if conversion == Conversion::None {
             args.push("--no-filters");
         }
-        let input: String = paths
-            .iter()
-            .map(|path| format!("./{}\n", path.as_str()))
-            .collect();
+        let input = as_input(paths.iter().copied(), '\n');
         let output = self.output(&args, &input)?;
         Ok(String::from_utf8_lossy(&output)
             .lines()
@@ -222,7 +243,15 @@ pub fn root_above(folder: &Utf8Path) -> Option<&Utf8Path> {
         .find(|above| fs::exists(&above.join(".git")))
 }
 
-fn pathspec(path: &TreePath) -> String {
+/// Paths for git's stdin. The `./` keeps a name that starts with a colon or a quote from meaning more.
+fn as_input<'a>(paths: impl IntoIterator<Item = &'a TreePath>, end: char) -> String {
+    paths
+        .into_iter()
+        .map(|path| format!("./{}{end}", path.as_str()))
+        .collect()
+}
+
+pub(super) fn pathspec(path: &TreePath) -> String {
     if path.is_root() {
         ".".to_owned()
     } else {
@@ -292,25 +321,46 @@ pub fn repo_name(folder: &Utf8Path) -> String {
     }
 }
 
-/// Only the file of settings is opened, since that is the same in every kind of repo.
+/// The address of the repo's `origin`, if it can be read. Only the file of settings is opened, since that is the same in
+/// every kind of repo.
 pub fn origin(root: &Utf8Path) -> Option<GitUrl> {
-    let line_of = |file: &Utf8Path| {
-        Some(
-            String::from_utf8(fs::read(file).ok()?)
-                .ok()?
-                .trim_end()
-                .to_owned(),
-        )
-    };
-    let mut folder = root.join(".git");
-    if fs::is_file(&folder) {
-        folder = root.join(line_of(&folder)?.strip_prefix("gitdir: ")?);
-    }
-    if let Some(common) = line_of(&folder.join("commondir")) {
-        folder = folder.join(common);
-    }
-    let settings = git2::Config::open(folder.join("config").as_std_path()).ok()?;
+    let config = GitFolders::of(root).ok()??.common.join("config");
+    let settings = git2::Config::open(config.as_std_path()).ok()?;
     GitUrl::parse(&settings.get_string("remote.origin.url").ok()?).ok()
+}
+
+/// Where git keeps its own files for a work tree.
+pub(super) struct GitFolders {
+    /// It holds the index.
+    pub own: Utf8PathBuf,
+    /// It holds the settings, which further work trees share with the first.
+    pub common: Utf8PathBuf,
+}
+
+impl GitFolders {
+    /// `None` if `root` is not the root of a repo.
+    pub fn of(root: &Utf8Path) -> Result<Option<Self>> {
+        let mut own = root.join(".git");
+        if !fs::is_folder(&own) {
+            match path_in(&own, "gitdir:")? {
+                Some(elsewhere) => own = elsewhere,
+                None => return Ok(None),
+            }
+        }
+        let common = path_in(&own.join("commondir"), "")?.unwrap_or_else(|| own.clone());
+        Ok(Some(Self { own, common }))
+    }
+}
+
+/// The path that one of git's small files holds, if the file is there.
+fn path_in(file: &Utf8Path, prefix: &str) -> Result<Option<Utf8PathBuf>> {
+    if !fs::is_file(file) {
+        return Ok(None);
+    }
+    let bytes = fs::read(file)?;
+    Ok(String::from_utf8_lossy(&bytes)
+        .strip_prefix(prefix)
+        .map(|path| file.with_file_name("").join(path.trim())))
 }
 
 #[cfg(test)]
