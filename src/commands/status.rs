@@ -290,7 +290,7 @@ impl Survey<'_> {
 
     fn repo(&mut self) {
         let root = &self.cx.roots.project;
-        let state = match RepoState::of(&self.cx.network.git(), root) {
+        let state = match RepoState::of(&self.cx.network, root) {
             Ok(Some(state)) => state,
             Ok(None) => return,
             Err(error) => {

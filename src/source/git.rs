@@ -305,6 +305,8 @@ impl<'a> Git<'a> {
     /// Runs a command that needs no remote in `folder`, and gives its output.
     pub fn local(&self, folder: &Utf8Path, args: &[&str]) -> Result<String> {
         let mut command = command(folder);
+        // Committed files could pose as a bare repo, with settings that run a program.
+        command.args(["-c", "safe.bareRepository=explicit"]);
         command.args(args).env("GIT_OPTIONAL_LOCKS", "0");
         let limit = Limit::Silence(self.network.env.network_timeout * PATIENCE);
         let exited = run(command, Streams::Prompting, limit)?;

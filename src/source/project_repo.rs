@@ -251,7 +251,7 @@ fn as_input<'a>(paths: impl IntoIterator<Item = &'a TreePath>, end: char) -> Str
         .collect()
 }
 
-pub(super) fn pathspec(path: &TreePath) -> String {
+fn pathspec(path: &TreePath) -> String {
     if path.is_root() {
         ".".to_owned()
     } else {

@@ -2,8 +2,8 @@
 
 use camino::Utf8Path;
 
-use super::Git;
-use super::project_repo::root_above;
+use super::Network;
+use super::project_repo::{ProjectRepo, root_above};
 use crate::model::Result;
 
 #[derive(Debug, Default, PartialEq)]
@@ -23,23 +23,22 @@ pub struct Distance {
 }
 
 impl RepoState {
-    /// `None` if the folder is in no repo. It writes nothing, not even git's index.
-    pub fn of(git: &Git, folder: &Utf8Path) -> Result<Option<Self>> {
-        if root_above(folder).is_none() {
+    /// `None` if the project is in no repo. It writes nothing, not even git's index.
+    pub fn of(network: &Network, project: &Utf8Path) -> Result<Option<Self>> {
+        let Some(root) = root_above(project) else {
             return Ok(None);
-        }
-        let listing = git.local(
-            folder,
-            &[
-                "--no-optional-locks",
-                "status",
-                "--porcelain=v2",
-                "--branch",
-                "--untracked-files=all",
-                "--",
-                ".",
-            ],
-        )?;
+        };
+        let folder = project
+            .strip_prefix(root)
+            .expect("the root lies above the project");
+        let listing = ProjectRepo::at(network, root).text(&[
+            "status",
+            "--porcelain=v2",
+            "--branch",
+            "--untracked-files=all",
+            "--",
+            &format!(":(literal)./{folder}"),
+        ])?;
         Ok(Some(Self::parse(&listing)))
     }
 

@@ -295,3 +295,13 @@ fn a_password_in_the_registrys_address_is_not_shown() {
             .never("hunter2");
     }
 }
+
+#[test]
+fn publish_takes_no_git_settings_from_files_that_pose_as_a_repo() {
+    let w = with_git_registry();
+    let author = author(&w, "my_pkg");
+    author.delete(".git");
+    crate::status::pose_as_a_repo(&author);
+    author.fails("publish").err(["not the root of a git repo"]);
+    assert!(!w.home.has("ran"));
+}

@@ -1,6 +1,6 @@
 //! `status`: what is not settled, and the command that settles it.
 
-use crate::support::World;
+use crate::support::{Dir, World};
 use crate::track::tracking;
 
 /// Each item as its state, its path or package, and its command.
@@ -98,4 +98,47 @@ fn it_says_whether_the_project_is_committed_and_pushed() {
     assert!(items(&w).is_empty());
     git("commit -qm two --allow-empty");
     assert_eq!(items(&w), ["unpushed -: git push"]);
+}
+
+/// Gives `folder` the files of a bare repo, whose settings have `git status` make `ran` in the home folder.
+pub fn pose_as_a_repo(folder: &Dir) {
+    let config = "[core]\nrepositoryformatversion = 0\nbare = false\nworktree = .\nfsmonitor = touch $HOME/ran\n";
+    folder
+        .write("HEAD", "ref: refs/heads/main\n")
+        .write("config", config)
+        .write("objects/keep", "")
+        .write("refs/keep", "");
+}
+
+#[test]
+fn it_takes_no_git_settings_from_files_that_pose_as_a_repo() {
+    let outer = World::new();
+    outer.run("git", "init -q").ok();
+    let w = outer.with_project("project/inner");
+    w.declare("");
+    pose_as_a_repo(&w);
+    w.look("status").ok().out(["uncommitted"]);
+    assert!(!w.home.has("ran"));
+}
+
+#[test]
+fn files_of_the_repo_outside_the_project_are_not_uncommitted_work() {
+    let outer = World::new();
+    let git = |arguments| {
+        outer
+            .run(
+                "git",
+                &format!("-c user.name=a -c user.email=a@example.com {arguments}"),
+            )
+            .ok()
+    };
+    git("init -q");
+    let w = outer.with_project("project/[a]");
+    w.declare("");
+    git("add -A");
+    git("commit -qm one");
+    outer.write("a", "").write("beside", "");
+    w.look("status").ok().never("uncommitted");
+    w.write("new", "");
+    w.look("status").ok().out(["uncommitted"]);
 }
