@@ -5,10 +5,13 @@ use std::io::{self, BufReader, Read, Seek, SeekFrom, Write};
 use flate2::bufread::{DeflateDecoder, MultiGzDecoder, ZlibDecoder};
 
 use super::compression::{Compression, Decompressed};
-use crate::model::{Error, limits};
+use super::unpack::peek;
+use crate::model::{Error, Result, limits};
 use crate::sys::http::HttpFailure;
 
 const MOST_LAYERS: usize = 5;
+/// How many of the first bytes tell a compression.
+const MARK_BYTES: usize = 4;
 
 #[derive(Clone, Copy)]
 enum Layer {
@@ -59,7 +62,7 @@ impl Layer {
         to: &mut impl Write,
         most: u64,
     ) -> io::Result<u64> {
-        let start = start_of(from)?;
+        let start = peek(&mut *from, MARK_BYTES)?;
         let from = BufReader::new(from);
         let plain: Box<dyn Read> = match self {
             Self::Gzip => Box::new(MultiGzDecoder::new(from)),
@@ -74,15 +77,6 @@ impl Layer {
 /// `deflate` should have it, but some servers leave it out.
 fn has_zlib_header(start: &[u8]) -> bool {
     matches!(*start, [method, flags, ..] if method & 15 == 8 && u16::from_be_bytes([method, flags]) % 31 == 0)
-}
-
-/// The first bytes. It leaves `bytes` at their start.
-fn start_of(bytes: &mut (impl Read + Seek)) -> io::Result<Vec<u8>> {
-    let mut start = Vec::new();
-    bytes.rewind()?;
-    bytes.take(4).read_to_end(&mut start)?;
-    bytes.rewind()?;
-    Ok(start)
 }
 
 /// Gives the file called `name` that `body` carries, at its start. `new_store` makes room for each layer.
@@ -105,7 +99,7 @@ pub(super) fn take_off<S: Read + Write + Seek>(
         let Some(layer) = Layer::named(word)? else {
             continue;
         };
-        if !layer.fits(&start_of(&mut body)?) {
+        if !layer.fits(&peek(&mut body, MARK_BYTES)?) {
             continue;
         }
         let failure = |why: io::Error| match why.kind() {
@@ -117,7 +111,9 @@ pub(super) fn take_off<S: Read + Write + Seek>(
         // Some servers label a `.tar.gz` with the compression that it has anyway, and add none.
         if layer.is_format_of(name) {
             let mut inside = Vec::new();
-            layer.decode(&mut body, &mut inside, 4).map_err(failure)?;
+            layer
+                .decode(&mut body, &mut inside, MARK_BYTES as u64)
+                .map_err(failure)?;
             if !layer.fits(&inside) {
                 continue;
             }

@@ -2,9 +2,8 @@
 
 use std::io::{self, Read};
 
+use super::tarball::BLOCK;
 use crate::model::limits;
-
-const BLOCK: usize = 512;
 
 /// What an entry's pax records say of its holes.
 #[derive(Default)]

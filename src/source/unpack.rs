@@ -20,6 +20,9 @@ const UNNAMED: &str = "new";
 /// How a file starts in which a Mac keeps the metadata of another: `._a` for `a`.
 const APPLE_DOUBLE: &[u8] = b"\x00\x05\x16\x07";
 
+const UNSUPPORTED: &str =
+    "is packed in a way that epm cannot unpack; `unpack = false` says that it is to stay so";
+
 pub(super) struct Copied {
     pub size: u64,
     pub hash: Hash,
@@ -106,7 +109,8 @@ impl<'a> Unpacker<'a> {
         Ok(Unpacked { tree, differs })
     }
 
-    /// Asked wherever the readings part: whether to go the way of the second. It notes that they differ.
+    /// Call it where the first and the second reading would give different files. It says whether this is the second,
+    /// and if so notes that they differ.
     pub fn departs(&mut self) -> bool {
         self.differs = self.reading == Reading::Second;
         self.differs
@@ -121,9 +125,8 @@ impl<'a> Unpacker<'a> {
     }
 
     fn add_download(&mut self, download: &Download) -> Result<()> {
-        let mut file = &download.file;
-        let start = first_bytes(file, tarball::BLOCK)?;
-        file.rewind()?;
+        let file = &download.file;
+        let start = peek(file, tarball::BLOCK)?;
         let compression = Compression::of(&start);
         if start.starts_with(b"PK\x03\x04") || start.starts_with(b"PK\x05\x06") {
             self.add_zip(file)
@@ -145,7 +148,7 @@ impl<'a> Unpacker<'a> {
         } else {
             self.differs = download.name != download.written_name || download.name.contains('\\');
             if endings::is_unsupported(download.name) {
-                self.warn(path_of(download.name.as_bytes())?, "is packed in a way that epm cannot unpack; `unpack = false` says that it is to stay so");
+                self.warn(path_of(download.name.as_bytes())?, UNSUPPORTED);
             }
             self.add_lone(download.name, file)
         }
@@ -218,7 +221,7 @@ impl<'a> Unpacker<'a> {
         Ok(())
     }
 
-    /// With no kind it is a folder, or nothing that epm places, and only counts towards the limits.
+    /// Adds an entry of an archive. With no kind it is a folder, or nothing that epm places, and only counts towards the limits.
     pub fn add(
         &mut self,
         name: &[u8],
@@ -336,6 +339,14 @@ impl<'a> Unpacker<'a> {
             },
         ))
     }
+}
+
+/// The first `count` bytes of a file, which is left at its start.
+pub(super) fn peek(mut file: impl Read + Seek, count: usize) -> io::Result<Vec<u8>> {
+    file.rewind()?;
+    let start = first_bytes(&mut file, count)?;
+    file.rewind()?;
+    Ok(start)
 }
 
 fn first_bytes(from: impl Read, count: usize) -> io::Result<Vec<u8>> {

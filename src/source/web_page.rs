@@ -5,10 +5,11 @@ use std::io::{Read, Seek};
 use camino::Utf8Path;
 
 use super::endings;
+use super::unpack::peek;
 use crate::model::{ArchiveUrl, Error, Result};
 
 /// How much of a download is looked at.
-const START: u64 = 1024;
+const START: usize = 1024;
 
 /// Refuses HTML that its name does not announce. It leaves `file` at its start.
 pub(super) fn refuse(
@@ -26,10 +27,7 @@ pub(super) fn refuse(
     if url.is_local() || is_left_to_others {
         return Ok(());
     }
-    let mut start = Vec::new();
-    file.rewind()?;
-    file.by_ref().take(START).read_to_end(&mut start)?;
-    file.rewind()?;
+    let start = peek(file, START)?;
     if !is_html(&String::from_utf8_lossy(&start)) {
         return Ok(());
     }
