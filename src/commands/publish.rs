@@ -9,7 +9,7 @@ use crate::document::TextFile;
 use crate::formats::eps;
 use crate::model::path::tidy;
 use crate::model::{Error, GitUrl, Result};
-use crate::source::registry::{Submission, Version, already_published};
+use crate::source::registry::{RegistryVersion, Submission, already_published};
 use crate::source::{Git, GitRepo};
 use crate::sys::links;
 
@@ -109,7 +109,7 @@ fn submission(cx: &Context, folder: &Utf8Path) -> Result<Submission> {
         .hint(format!("run `git push origin v{version}`")));
     }
     entry.repository = Some(url.to_string());
-    let version = Version {
+    let version = RegistryVersion {
         version,
         git_url: url.to_string(),
         commit_sha: commit,

@@ -1,4 +1,4 @@
-//! The project's files in a commit and in the working tree, as far as they are the repo's to show.
+//! The project's files in a commit and in the working tree, without those that git ignores.
 
 use std::collections::BTreeSet;
 

@@ -1,6 +1,6 @@
 //! The files that editors and file managers leave beside the user's own.
 
-/// Whether a file or a folder of this name is nobody's work.
+/// Whether a file or a folder of this name is such a *dropping*, which nobody made on purpose.
 pub fn is_dropping(name: &str) -> bool {
     const NAMES: [&str; 8] = [
         ".DS_Store",

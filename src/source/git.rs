@@ -10,7 +10,7 @@ use super::git_complaint::{Trouble, explain};
 use super::git_process::{self, PATIENCE, command, run};
 use super::git_settings::{self, NO_REPO, Setting};
 use super::refs::Refs;
-use super::retry::{Attempt, BACK_OFF, retry};
+use super::retry::{BACK_OFF, TryOutcome, retry};
 use super::sign_in::{SignIn, SignedIn};
 use super::{Network, project_repo};
 use crate::model::path::tidy;
@@ -248,11 +248,11 @@ impl<'a> Git<'a> {
             git.env("GIT_TERMINAL_PROMPT", "0");
             let exited = call.run(git, Streams::Apart, limit)?;
             Ok(match Trouble::of(&exited) {
-                Some(Trouble::BrokenTransfer) => Attempt::MayPass {
+                Some(Trouble::BrokenTransfer) => TryOutcome::MayPass {
                     outcome: Ok(exited),
                     wait: None,
                 },
-                _ => Attempt::Settled(exited),
+                _ => TryOutcome::Settled(exited),
             })
         })
     }

@@ -20,11 +20,11 @@ pub struct Between {
     /// The new pin is an ancestor of the old, and these are the commits that go.
     pub is_backwards: bool,
     /// The old pin is an ancestor of the new. With neither, they are on two branches.
-    pub is_forwards: bool,
+    is_forwards: bool,
 }
 
 impl GitRepo<'_> {
-    /// Nothing where the history cannot be had, or the two have none in common.
+    /// The commits from `old` to `new`. It gives none where the history cannot be had, or the two have none in common.
     pub fn between(&self, old: ObjectId, new: ObjectId) -> Between {
         // The cache may have enough of the history even so.
         if !self.network.is_offline()
@@ -68,7 +68,7 @@ impl GitRepo<'_> {
         Ok(states)
     }
 
-    /// Of a commit that is in the cache.
+    /// Whether a commit that is in the cache has a folder.
     pub fn has_folder(&self, commit: ObjectId, folder: &TreePath) -> Result<bool> {
         Ok(folder_id(&objects::open(&self.path)?, objects::oid(commit)?, folder).is_some())
     }

@@ -22,7 +22,7 @@ impl Cache {
         self.folder.join("projects-v1")
     }
 
-    /// Notes that a project uses the cache. One that cannot be written cannot be pruned either, so a failure costs nothing.
+    /// Notes that a project uses the cache. A cache that cannot be written cannot be pruned either, so a failure costs nothing.
     pub fn remember(&self, project: &Utf8Path) {
         let note = self.notes().join(Hash::of(project.as_str()).hex());
         if !fs::is_folder(&self.repos())

@@ -13,7 +13,7 @@ pub const BACK_OFF: [Duration; 3] = [
 ];
 const LONGEST_WAIT: Duration = Duration::from_secs(60);
 
-pub enum Attempt<T> {
+pub enum TryOutcome<T> {
     Settled(T),
     /// Another try may do better.
     MayPass {
@@ -29,13 +29,13 @@ pub fn retry<T>(
     ui: &dyn Ui,
     note: &str,
     pauses: impl IntoIterator<Item = Duration>,
-    mut attempt: impl FnMut() -> Result<Attempt<T>>,
+    mut attempt: impl FnMut() -> Result<TryOutcome<T>>,
 ) -> Result<T> {
     let mut pauses = pauses.into_iter();
     loop {
         let (outcome, wait) = match attempt()? {
-            Attempt::Settled(value) => return Ok(value),
-            Attempt::MayPass { outcome, wait } => (outcome, wait),
+            TryOutcome::Settled(value) => return Ok(value),
+            TryOutcome::MayPass { outcome, wait } => (outcome, wait),
         };
         let Some(pause) = pauses.next() else {
             return outcome;

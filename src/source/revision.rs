@@ -134,7 +134,7 @@ impl Revision {
         Ok(())
     }
 
-    /// Whether a file is the repo's to show.
+    /// Whether a review may show a file: it is in the repo, and git tracks it or does not ignore it.
     pub fn shows(&self, path: &Utf8Path) -> Result<bool> {
         let Some(inside) = self.inside(path) else {
             return Ok(false);

@@ -14,7 +14,7 @@ use crate::model::{Error, GitUrl, Hash, Result};
 use crate::sys::process::{Exited, Limit, Streams};
 use crate::sys::{env, locked};
 
-/// It reports on stderr, behind a mark that no server can know. It answers only the question that the answer is for,
+/// The stand-in, as a credential helper in shell. It reports on stderr, behind a mark that no server can know. It answers only the question that the answer is for,
 /// so a redirect to another host gets nothing.
 const STAND_IN: &str = r#"!f() {
     say() { printf '\n%s %s\n' "$EPM_SIGN_IN_MARK" "$1" >&2; }
@@ -30,7 +30,7 @@ $EPM_SIGN_IN_MARK ask $line"
     fi
 }; f"#;
 
-/// In git's credential format.
+/// What the user or a helper answered, in git's credential format.
 #[derive(Clone, PartialEq)]
 struct TypedAnswer {
     subject: String,

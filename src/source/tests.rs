@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::cache::Refill;
-use super::retry::{Attempt, retry};
+use super::retry::{TryOutcome, retry};
 use super::{Cache, Tree};
 use crate::model::{
     Content, Entry, Error, FileKind, Hash, Origin, RepoKey, Result, Selection, TreePath, Ui,
@@ -159,9 +159,9 @@ fn tries_until_settled(settles_at: u32) -> u32 {
     let attempt = || {
         tries += 1;
         Ok(if tries == settles_at {
-            Attempt::Settled(tries)
+            TryOutcome::Settled(tries)
         } else {
-            Attempt::MayPass {
+            TryOutcome::MayPass {
                 outcome: Ok(tries),
                 wait: None,
             }

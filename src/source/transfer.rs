@@ -6,7 +6,7 @@ use camino::Utf8Path;
 use serde_json::Value;
 use ureq::http::StatusCode;
 
-use super::retry::{Attempt, BACK_OFF, retry};
+use super::retry::{BACK_OFF, TryOutcome, retry};
 use super::{Network, content_encoding};
 use crate::model::text::redact;
 use crate::model::{ArchiveUrl, Error, Hash, ObjectId, Result, limits};
@@ -94,11 +94,11 @@ impl Network {
                 body: Value::Null,
             });
             Ok(match status {
-                408 | 429 => Attempt::MayPass {
+                408 | 429 => TryOutcome::MayPass {
                     outcome: Ok(answer),
                     wait,
                 },
-                _ => Attempt::Settled(answer),
+                _ => TryOutcome::Settled(answer),
             })
         })
     }
@@ -111,7 +111,7 @@ impl Network {
         self.with_retries(url, || {
             let outcome = match http::get(&self.env, url) {
                 Ok(response) if is_busy(response.status()) => {
-                    return Ok(Attempt::MayPass {
+                    return Ok(TryOutcome::MayPass {
                         wait: response.retry_after(),
                         outcome: read(response).map_err(HttpFailure::into_error),
                     });
@@ -119,8 +119,8 @@ impl Network {
                 answered => answered.and_then(&read),
             };
             match outcome {
-                Ok(value) => Ok(Attempt::Settled(value)),
-                Err(HttpFailure::Broken(error)) => Ok(Attempt::MayPass {
+                Ok(value) => Ok(TryOutcome::Settled(value)),
+                Err(HttpFailure::Broken(error)) => Ok(TryOutcome::MayPass {
                     outcome: Err(error),
                     wait: None,
                 }),
@@ -129,7 +129,11 @@ impl Network {
         })
     }
 
-    fn with_retries<T>(&self, url: &str, attempt: impl FnMut() -> Result<Attempt<T>>) -> Result<T> {
+    fn with_retries<T>(
+        &self,
+        url: &str,
+        attempt: impl FnMut() -> Result<TryOutcome<T>>,
+    ) -> Result<T> {
         let public = redact(url);
         self.check_online(&public)?;
         retry(

@@ -9,7 +9,7 @@ use crate::document::TextFile;
 use crate::model::{Error, Name, Reference, Result, Selection, TreePath};
 use crate::source::GitRepo;
 use crate::source::git::GitFailure;
-use crate::source::retry::{Attempt, retry};
+use crate::source::retry::{TryOutcome, retry};
 use crate::sys::fs::{self, ScratchFolder};
 use crate::sys::{http, process};
 
@@ -74,7 +74,7 @@ impl Backend for GitRegistry<'_> {
 }
 
 impl GitRegistry<'_> {
-    fn push(&self, submission: &Submission) -> Result<Attempt<()>> {
+    fn push(&self, submission: &Submission) -> Result<TryOutcome<()>> {
         let clone = ScratchFolder::new()?;
         let base = self.clone_into(&clone.path)?;
         self.commit(&clone.path, submission)?;
@@ -85,12 +85,12 @@ impl GitRegistry<'_> {
             &["push", "--no-verify"],
             &["HEAD"],
         ) else {
-            return Ok(Attempt::Settled(()));
+            return Ok(TryOutcome::Settled(()));
         };
         let has_moved = matches!(failure, GitFailure::Declined(_)) && self.head()? != base;
         let error = Error::from(failure).hint("check that you may push to the registry");
         if has_moved {
-            Ok(Attempt::MayPass {
+            Ok(TryOutcome::MayPass {
                 outcome: Err(error),
                 wait: None,
             })

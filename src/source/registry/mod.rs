@@ -28,12 +28,13 @@ pub struct RegistryEntry {
     pub homepage: Option<String>,
     pub repository: Option<String>,
     pub platforms: Vec<String>,
-    pub versions: Vec<Version>,
+    pub versions: Vec<RegistryVersion>,
 }
 
+/// One version of a package, as the registry lists it.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 #[serde(default)]
-pub struct Version {
+pub struct RegistryVersion {
     pub version: String,
     pub git_url: String,
     pub commit_sha: String,
@@ -41,8 +42,8 @@ pub struct Version {
 }
 
 impl RegistryEntry {
-    /// Build metadata makes no other version, since no requirement can tell the two apart.
-    pub fn has(&self, version: &Version) -> bool {
+    /// Whether it lists a version. Build metadata does not count, since no requirement can tell by it.
+    pub fn has(&self, version: &RegistryVersion) -> bool {
         self.versions
             .iter()
             .any(|other| other.version.split('+').next() == version.version.split('+').next())
@@ -52,14 +53,14 @@ impl RegistryEntry {
 /// What `publish` sends: the package, with the one version.
 pub struct Submission {
     pub entry: RegistryEntry,
-    pub version: Version,
+    pub version: RegistryVersion,
     pub manifest: Vec<u8>,
     pub system_dependencies: BTreeMap<String, Vec<String>>,
 }
 
 trait Backend {
     fn entry(&self, name: &Name) -> Result<Option<RegistryEntry>>;
-    /// At least those that match.
+    /// The packages that match `query`, and perhaps others.
     fn entries(&self, query: &str) -> Result<Vec<RegistryEntry>>;
     fn publish(&self, submission: &Submission, token: Option<&str>) -> Result<()>;
     /// Whether it is on this machine, and so may name repos that are.
@@ -72,7 +73,7 @@ pub struct Registry<'a> {
 }
 
 impl<'a> Registry<'a> {
-    /// `declared` is the project's own; `EPM_REGISTRY` is over it.
+    /// `declared` is the project's own; `EPM_REGISTRY` overrides it.
     pub fn new(cache: &'a Cache, network: &'a Network, declared: Option<&str>) -> Result<Self> {
         let from_env = network
             .env
@@ -162,7 +163,7 @@ impl<'a> Registry<'a> {
         }
     }
 
-    fn offer(&self, listed: &Version) -> Result<Candidate, String> {
+    fn offer(&self, listed: &RegistryVersion) -> Result<Candidate, String> {
         let url = GitUrl::parse(&listed.git_url)?;
         if url.is_local() && !self.backend.is_local() {
             return Err(format!("`{url}` is a path on this machine"));
