@@ -60,7 +60,9 @@ fn hash_of(body: &Body, tree: &Tree) -> Hash {
         ))
     };
     match body {
-        Body::Skill(skill) => Hash::of_value(&(&skill.head.file.text, of_files(&skill.files))),
+        Body::Skill(skill) => {
+            Hash::of_value(&(Hash::of(&*skill.head.file.text), of_files(&skill.files)))
+        }
         Body::Instructions(_, text) => Hash::of(text),
         Body::Server(server) => {
             let others = serde_json::Value::from(server.others.clone()).to_string();

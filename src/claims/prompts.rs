@@ -63,6 +63,9 @@ pub struct OpenQuestion {
 
 /// Fills in one pass, so that an answer is never taken for a placeholder.
 pub fn fill(answers: &BTreeMap<String, String>, text: &str) -> String {
+    if answers.is_empty() {
+        return text.to_owned();
+    }
     let (mut filled, mut rest) = (String::new(), text);
     while let Some(start) = rest.find("__") {
         filled += &rest[..start];

@@ -22,6 +22,11 @@ pub fn is_in(text: &str) -> bool {
 
 /// Any bytes as a text, which [`encode`] turns into the same bytes.
 pub fn decode(bytes: &[u8]) -> String {
+    if let Ok(text) = str::from_utf8(bytes)
+        && !is_in(text)
+    {
+        return text.to_owned();
+    }
     let mut text = String::with_capacity(bytes.len());
     for chunk in bytes.utf8_chunks() {
         for c in chunk.valid().chars() {

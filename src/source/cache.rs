@@ -92,10 +92,13 @@ impl Cache {
         Ok(self.open(content, Verify::OnReading)?.held())
     }
 
-    /// `None` for a large file whose start shows that it is no text.
+    /// `None` for a large file whose start shows that it is no text. A small one is kept for when it is written.
     pub fn read_unless_binary(&self, content: &Content) -> Result<Option<Vec<u8>>> {
         let start = match self.open(content, Verify::OnReading)? {
-            Bytes::Held(bytes) => return Ok(Some(bytes)),
+            Bytes::Held(bytes) => {
+                self.keep(content, &bytes);
+                return Ok(Some(bytes));
+            }
             Bytes::Large(large) => large.start()?,
         };
         // The start may end in the middle of a character, which is an error without a length.
@@ -114,8 +117,14 @@ impl Cache {
     /// Like `read`, for a file that will likely be read again.
     pub fn read_and_keep(&self, content: &Content) -> Result<Vec<u8>> {
         let bytes = self.read(content)?;
-        self.inflated.offer(content.hash, &bytes);
+        self.keep(content, &bytes);
         Ok(bytes)
+    }
+
+    fn keep(&self, content: &Content, bytes: &[u8]) {
+        if matches!(content.origin, Origin::Blob(..)) {
+            self.inflated.offer(content.hash, bytes);
+        }
     }
 
     fn open_or_repair(
