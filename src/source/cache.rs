@@ -68,8 +68,9 @@ impl Cache {
                 let bytes = Bytes::of_file(path, content.hash)?;
                 if !bytes.has(content.hash, verify)? {
                     return Err(
-                        Error::new(format!("`{path}` changed while epm was running"))
-                            .hint("run the command again"),
+                        Error::new(format!("`{path}` changed while epm was running")).hint(
+                            "run the command again; if that does not help, `touch` the file first",
+                        ),
                     );
                 }
                 Ok(bytes)
