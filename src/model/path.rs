@@ -80,6 +80,9 @@ pub fn folded(path: &str) -> Cow<'_, str> {
     {
         return path.into();
     }
+    if path.is_ascii() {
+        return path.to_ascii_lowercase().into();
+    }
     let lower: String = path.nfd().flat_map(char::to_lowercase).collect();
     // These two letters have no capital of their own to come back from.
     lower.replace('ς', "σ").replace('ß', "ss").into()

@@ -94,36 +94,43 @@ impl Place {
     /// It takes the deepest level that needs only a few paths, or else the top level.
     pub fn outline<'a>(places: impl IntoIterator<Item = &'a Place>) -> Vec<String> {
         const FEW: usize = 6;
-        let mut places: Vec<&Place> = places.into_iter().collect();
-        places.sort();
-        places.dedup();
-        // To save time: more files of one folder than this cannot change the result.
-        let mut sample = Vec::new();
-        for files in places.chunk_by(|a, b| a.is_beside(b) && !a.folder().is_empty()) {
-            sample.extend(files.iter().take(FEW + 1));
-        }
-        let deepest = sample
-            .iter()
-            .map(|place: &&Place| place.path.matches('/').count())
-            .fold(0, usize::max);
-        let mut outline = Self::cut_at(&sample, 0);
-        for depth in 1..=deepest {
-            let finer = Self::cut_at(&sample, depth);
-            if finer.len() > FEW {
-                break;
+        let places: Vec<&Place> = places.into_iter().collect();
+        let mut outline = Self::cut_at(&places, 0, usize::MAX).expect("there is no limit");
+        for depth in 1.. {
+            match Self::cut_at(&places, depth, FEW) {
+                Some(finer) if finer != outline => outline = finer,
+                _ => break,
             }
-            outline = finer;
         }
-        outline.into_iter().collect()
+        let shown = outline
+            .into_iter()
+            .map(|(base, path)| Self::new(base, path).to_string());
+        BTreeSet::from_iter(shown).into_iter().collect()
     }
 
-    /// Each place's folder that is `depth` levels below the top one, or the place itself if it has none.
-    fn cut_at(places: &[&Place], depth: usize) -> BTreeSet<String> {
-        let cut = |place: &&Place| match place.ancestors().nth_back(depth) {
-            Some(folder) => format!("{folder}/"),
-            None => place.to_string(),
-        };
-        places.iter().map(cut).collect()
+    /// Each place's folder that is `depth` levels below the top one, with its slash, or the place itself if it has none.
+    /// `None` if there are more than `most` of them.
+    fn cut_at<'a>(
+        places: &[&'a Place],
+        depth: usize,
+        most: usize,
+    ) -> Option<BTreeSet<(Base, &'a str)>> {
+        let mut cut = BTreeSet::new();
+        for place in places {
+            let mut slashes = place
+                .path
+                .bytes()
+                .enumerate()
+                .filter(|(_, byte)| *byte == b'/');
+            let end = slashes
+                .nth(depth)
+                .map_or(place.path.len(), |(at, _)| at + 1);
+            cut.insert((place.base, &place.path[..end]));
+            if cut.len() > most {
+                return None;
+            }
+        }
+        Some(cut)
     }
 
     /// The form that stored hashes are made of, which must never change.

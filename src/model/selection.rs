@@ -6,6 +6,7 @@ use std::fmt::{self, Display};
 use serde::Serialize;
 
 use super::TreePath;
+use super::path::below;
 
 /// What to fetch when no commit is known yet.
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
@@ -75,8 +76,10 @@ impl Parts {
 
     /// Whether a path is a part, lies in one, or leads to one.
     pub fn touch(&self, path: &TreePath) -> bool {
+        let is_in =
+            |inner: &TreePath, outer: &TreePath| below(inner.as_str(), outer.as_str()).is_some();
         self.iter()
-            .any(|part| path.below(part).is_some() || part.below(path).is_some())
+            .any(|part| is_in(path, part) || is_in(part, path))
     }
 }
 
