@@ -79,10 +79,13 @@ fn find_harm<'a>(
     if files.is_empty() {
         return Ok(harmed);
     }
-    let (mut answers, nested) = (
-        RepoAnswers::ask(cx, files)?,
-        NestedRules::read(files, read)?,
-    );
+    let repo = ProjectRepo::find(&cx.network)?;
+    let nested = NestedRules::read(files, read)?;
+    let mut answers = match &repo {
+        Some(repo) => RepoAnswers::ask(cx, repo, files)?,
+        None if nested.is_empty() => return Ok(harmed),
+        None => RepoAnswers::default(),
+    };
     for file in files {
         let place = file.place;
         if !answers.tracked.contains(place)
@@ -117,11 +120,8 @@ struct RepoAnswers<'a> {
 }
 
 impl<'a> RepoAnswers<'a> {
-    fn ask(cx: &Context, files: &[PlacedFile<'a>]) -> Result<Self> {
+    fn ask(cx: &Context, repo: &ProjectRepo, files: &[PlacedFile<'a>]) -> Result<Self> {
         let mut answers = Self::default();
-        let Some(repo) = ProjectRepo::find(&cx.network)? else {
-            return Ok(answers);
-        };
         let Ok(folder) = cx.roots.project.strip_prefix(&repo.work_tree) else {
             return Ok(answers);
         };
@@ -193,6 +193,10 @@ impl<'a> NestedRules<'a> {
             }
         }
         Ok(rules)
+    }
+
+    fn is_empty(&self) -> bool {
+        self.ignores.is_empty() && self.attributes.is_empty()
     }
 
     /// The deepest file that has a verdict decides, for the file and for each folder on the way to it.
