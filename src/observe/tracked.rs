@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use camino::Utf8PathBuf;
+use rayon::prelude::*;
 
 use super::PackageReader;
 use crate::claims::{Claims, Condition, FileClaim};
@@ -65,6 +66,17 @@ impl Mapping {
     pub fn source_of(&self, place: &Place) -> Option<TreePath> {
         self.from.join(place.below(&self.to)?).ok()
     }
+}
+
+type PlaceTest<'a> = &'a (dyn Fn(&Place) -> bool + Sync);
+
+/// What is taken of one folder.
+#[derive(Default)]
+struct Children {
+    /// Links too.
+    files: Vec<Place>,
+    folders: Vec<Place>,
+    others: Vec<Place>,
 }
 
 pub struct Tracked<'a> {
@@ -255,37 +267,23 @@ impl<'a> Tracked<'a> {
     }
 
     /// The files and links below a folder, without what is off limits. `takes` may leave out a file or a whole folder.
-    pub fn files_below(
-        &self,
-        folder: &Place,
-        takes: &dyn Fn(&Place) -> bool,
-    ) -> Result<Vec<Place>> {
+    pub fn files_below(&self, folder: &Place, takes: PlaceTest) -> Result<Vec<Place>> {
         self.walk(folder, takes, &|_| true)
     }
 
     /// `takes_file` is asked only of files and links, and before anything that costs more.
-    fn walk(
-        &self,
-        folder: &Place,
-        takes: &dyn Fn(&Place) -> bool,
-        takes_file: &dyn Fn(&Place) -> bool,
-    ) -> Result<Vec<Place>> {
-        let roots = self.reader.facts.roots();
-        let (mut files, mut folders) = (Vec::new(), vec![folder.clone()]);
-        while let Some(folder) = folders.pop() {
-            let path = roots.path(&folder);
-            for child in fs::list(&path)? {
-                let place = roots.place(&path.join(&child.name));
-                let is_file = child.is_utf8 && child.is_file_or_link()?;
-                if (is_file && !takes_file(&place)) || self.is_off_limits(&place) || !takes(&place)
-                {
-                    continue;
-                }
-                if is_file {
-                    files.push(place);
-                } else if child.is_utf8 && child.info()?.is_folder() {
-                    folders.push(place);
-                } else {
+    fn walk(&self, folder: &Place, takes: PlaceTest, takes_file: PlaceTest) -> Result<Vec<Place>> {
+        let (mut files, mut level) = (Vec::new(), vec![folder.clone()]);
+        while !level.is_empty() {
+            let listed: Vec<_> = level
+                .par_iter()
+                .map(|folder| self.children(folder, takes, takes_file))
+                .collect::<Result<_>>()?;
+            level.clear();
+            for children in listed {
+                files.extend(children.files);
+                level.extend(children.folders);
+                for place in children.others {
                     self.reader.cx.ui.warn(&format!(
                         "{place} is left out, since it is not a plain file with a name in UTF-8"
                     ));
@@ -294,6 +292,36 @@ impl<'a> Tracked<'a> {
         }
         files.sort();
         Ok(files)
+    }
+
+    fn children(
+        &self,
+        folder: &Place,
+        takes: PlaceTest,
+        takes_file: PlaceTest,
+    ) -> Result<Children> {
+        let roots = self.reader.facts.roots();
+        let (path, mut children) = (roots.path(folder), Children::default());
+        for child in fs::list(&path)? {
+            let is_file = child.is_utf8 && child.is_file_or_link()?;
+            // A folder may be the project or the home, where other places start.
+            let place = if is_file {
+                folder.join(&child.name)
+            } else {
+                roots.place(&path.join(&child.name))
+            };
+            if (is_file && !takes_file(&place)) || self.is_off_limits(&place) || !takes(&place) {
+                continue;
+            }
+            if is_file {
+                children.files.push(place);
+            } else if child.is_utf8 && child.info()?.is_folder() {
+                children.folders.push(place);
+            } else {
+                children.others.push(place);
+            }
+        }
+        Ok(children)
     }
 
     /// The files in tracked folders that no package has, each with the mapping that would take it.

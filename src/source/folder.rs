@@ -22,6 +22,9 @@ const MANIFESTS: [&str; 2] = ["eps.toml", "Rux.toml"];
 /// The endings of the files that a package's format is told from.
 const TELL_THE_FORMAT: [&str; 6] = [".md", ".mdc", ".json", ".toml", ".yaml", ".yml"];
 
+/// Folders are listed in parallel, but no more than this many before the limits are checked again.
+const FOLDERS_AT_ONCE: usize = 256;
+
 #[derive(Debug, Clone, PartialEq)]
 pub struct Folder {
     /// Canonical, with `subdir` already applied.
@@ -41,6 +44,13 @@ pub struct Folder {
     /// The globs of the files that the hooks follow from, if those are not all.
     pub hook_inputs: Option<Vec<String>>,
     pub(super) memory: Memory,
+}
+
+/// An entry of one of the folders.
+struct Listed {
+    path: TreePath,
+    is_utf8: bool,
+    info: fs::Info,
 }
 
 /// What spares a folder from doing its work twice. It makes no difference to what the folder holds.
@@ -177,26 +187,30 @@ impl Folder {
         let mut tree = Tree::default();
         let before = stamp::now();
         let files = self.list(&mut tree)?;
-        let read = |(path, stamp): (&TreePath, &Stamp)| match self.memory.hashes.entry(
+        let private: BTreeMap<TreePath, u32> = files
+            .iter()
+            .filter(|(_, stamp)| content::is_owners_alone(stamp.permissions()))
+            .map(|(path, stamp)| (path.clone(), stamp.permissions()))
+            .collect();
+        let read = |(path, stamp): (TreePath, Stamp)| match self.memory.hashes.entry(
             self.path.join(path.as_str()),
-            *stamp,
+            stamp,
             before,
         ) {
-            Ok(entry) => Some(Ok((path.clone(), entry))),
-            Err(error) => self.tolerate(path, error.into()).err().map(Err),
+            Ok(entry) => Some(Ok((path, entry))),
+            Err(error) => self.tolerate(&path, error.into()).err().map(Err),
         };
-        let entries: Vec<_> = files.par_iter().filter_map(read).collect::<Result<_>>()?;
-        tree.entries = entries.into_iter().collect();
-        // Few files are private, and a small map is quicker to search.
-        let mut private = files;
-        private.retain(|_, stamp| content::is_owners_alone(stamp.permissions()));
+        tree.entries = files
+            .into_par_iter()
+            .filter_map(read)
+            .collect::<Result<_>>()?;
         Ok(self.sort_out(tree.filter(&self.selection)?, |path| {
-            private.get(path).map(Stamp::permissions)
+            private.get(path).copied()
         }))
     }
 
     /// The files to read, with their stamps. `tree` is told of those that are refused or passed over.
-    fn list(&self, tree: &mut Tree) -> Result<BTreeMap<TreePath, Stamp>> {
+    fn list(&self, tree: &mut Tree) -> Result<Vec<(TreePath, Stamp)>> {
         let filter = self.filter()?;
         // What is not required has limits of its own, so that it cannot use up those of what is.
         let (mut required, mut others) = (Tally::default(), Tally::default());
@@ -209,29 +223,18 @@ impl Folder {
         };
         let mut files = Vec::new();
         let mut folders = vec![TreePath::default()];
-        while let Some(folder) = folders.pop() {
-            let children = match fs::list(&self.path.join(folder.as_str())) {
-                Ok(children) => children,
-                Err(error) => {
-                    self.tolerate(&folder, error.into())?;
-                    continue;
-                }
-            };
-            for child in children {
-                // The only name of a file that is no path of a package is `.git`.
-                let Ok(path) = folder.join(&child.name) else {
-                    continue;
-                };
-                if is_reserved(path.name(), ".epm") || self.skips(&path) {
-                    continue;
-                }
-                let info = match child.info() {
-                    Ok(info) => info,
-                    Err(error) => {
-                        self.tolerate(&path, error.into())?;
-                        continue;
-                    }
-                };
+        while !folders.is_empty() {
+            let batch = folders.split_off(folders.len().saturating_sub(FOLDERS_AT_ONCE));
+            let listed: Vec<_> = batch
+                .par_iter()
+                .map(|folder| self.children(folder))
+                .collect::<Result<_>>()?;
+            for Listed {
+                path,
+                is_utf8,
+                info,
+            } in listed.into_iter().flatten()
+            {
                 if self.omits(&path, info.is_folder())? {
                     tree.passed_over.push((path, info.is_folder()));
                     continue;
@@ -239,7 +242,7 @@ impl Folder {
                 if self.selection.has_globs() {
                     tree.passed_over.push((path.clone(), info.is_folder()));
                 }
-                if !child.is_utf8 {
+                if !is_utf8 {
                     if self.requires(&path) {
                         tree.refused
                             .push((path.to_string(), "its name is not UTF-8".to_owned()));
@@ -257,7 +260,34 @@ impl Folder {
                 }
             }
         }
-        Ok(files.into_iter().collect())
+        Ok(files)
+    }
+
+    /// What one folder holds, apart from git's and epm's own files.
+    fn children(&self, folder: &TreePath) -> Result<Vec<Listed>> {
+        let mut listed = Vec::new();
+        let children = match fs::list(&self.path.join(folder.as_str())) {
+            Ok(children) => children,
+            Err(error) => return self.tolerate(folder, error.into()).map(|()| listed),
+        };
+        for child in children {
+            // The only name of a file that is no path of a package is `.git`.
+            let Ok(path) = folder.join(&child.name) else {
+                continue;
+            };
+            if is_reserved(&child.name, ".epm") || self.skips(&path) {
+                continue;
+            }
+            match child.info() {
+                Ok(info) => listed.push(Listed {
+                    path,
+                    is_utf8: child.is_utf8,
+                    info,
+                }),
+                Err(error) => self.tolerate(&path, error.into())?,
+            }
+        }
+        Ok(listed)
     }
 
     fn requires(&self, path: &TreePath) -> bool {
