@@ -199,11 +199,14 @@ impl Workspace {
         if declaration.source != *source {
             declaration.source = source.clone();
         }
-        declaration.keys.subdir = pin.selection.subdir.clone();
-        declaration.keys.include = pin.selection.include.clone();
-        declaration.keys.exclude = pin.selection.exclude.clone();
-        declaration.keys.licenses = Some(pin.selection.keeps_licenses);
-        declaration.keys.unpack = pin.selection.stays_packed.then_some(false);
+        // So does an equal selection: spelled otherwise, it would change the package's fingerprint.
+        if declaration.selection() != pin.selection {
+            declaration.keys.subdir = pin.selection.subdir.clone();
+            declaration.keys.include = pin.selection.include.clone();
+            declaration.keys.exclude = pin.selection.exclude.clone();
+            declaration.keys.licenses = Some(pin.selection.keeps_licenses);
+            declaration.keys.unpack = pin.selection.stays_packed.then_some(false);
+        }
         Some(Pinned {
             declaration,
             pin: pin.clone(),
