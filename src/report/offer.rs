@@ -21,7 +21,6 @@ const BRIEF: usize = 100;
 pub struct Offer {
     /// What `add` would call it.
     name: Name,
-    #[serde(flatten)]
     release: Release,
     format: Format,
     files: usize,

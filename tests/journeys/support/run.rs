@@ -126,8 +126,14 @@ impl Run {
     /// All of stdout, as one JSON value.
     #[track_caller]
     pub fn json(&self) -> serde_json::Value {
-        serde_json::from_str(&self.stdout)
-            .unwrap_or_else(|error| panic!("{error} in the JSON of {self}"))
+        let json: serde_json::Value = serde_json::from_str(&self.stdout)
+            .unwrap_or_else(|error| panic!("{error} in the JSON of {self}"));
+        assert_eq!(
+            format!("{json:#}").lines().count(),
+            self.stdout.lines().count(),
+            "a key stands twice in the JSON of {self}"
+        );
+        json
     }
 
     /// One package's object in a JSON report.
