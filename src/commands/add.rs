@@ -215,11 +215,23 @@ fn choose(
         return Ok(());
     }
 
+    // Skills that are named are all that has to be fetched, unless the package is installed whole.
+    let mut trial = keys.clone();
+    if !skills.is_empty()
+        && !skills.contains(&"*".to_owned())
+        && (!is_declared || keys.contains_key("only"))
+    {
+        trial.insert(
+            "only".to_owned(),
+            [&choosing::texts(keys, "only"), skills].concat().into(),
+        );
+    }
+    let trial = declare(&workspace.project, name, &trial)?;
     let machine = ThisMachine::new(cx, workspace)?;
     let reader = PackageReader::new(&machine);
     let pinned = reader
-        .resolver(&project, &workspace.lockfile)
-        .pin(declaration)?;
+        .resolver(&trial, &workspace.lockfile)
+        .pin(&trial.packages[name])?;
     let loaded = reader.loader.load(&pinned)?;
     let package = &loaded.package;
     if !skills.is_empty() {
@@ -234,11 +246,17 @@ fn choose(
             keys.insert("only".to_owned(), only.into());
         }
     }
-    if finds_tools && tools.is_empty() {
+    if !finds_tools {
+        return Ok(());
+    }
+    if tools.is_empty() {
         tools = choosing::ask_for_tools(cx, out, &project)?;
     }
-    if finds_tools && !tools.is_empty() {
+    if !tools.is_empty() {
         keys.insert("targets".to_owned(), tools.into());
+    } else if !package.format.is_tree() && !keys.contains_key("only") && !keys.contains_key("skip")
+    {
+        keys.insert("format".to_owned(), "plain".into());
     }
     Ok(())
 }

@@ -126,3 +126,21 @@ fn a_terminal_is_asked_for_the_tools_if_none_is_found() {
         .says(["Which AI tool is it for?"]);
     assert_eq!(declared(&w)["kit"]["targets"], json!(["claude"]));
 }
+
+#[test]
+fn a_package_that_is_for_no_tool_is_taken_as_plain_files() {
+    let w = offering(&["one"]);
+    at_terminal(&w, "add ../kit", "\n").ok();
+    assert_eq!(declared(&w)["kit"]["format"], "plain");
+    assert!(w.has("eps_packages/kit/skills/one/SKILL.md"));
+}
+
+#[test]
+fn the_release_of_an_offer_does_not_hide_the_version_of_the_json() {
+    let json = offering(&["one"])
+        .epm("info ../kit --format json")
+        .ok()
+        .json();
+    assert_eq!(json["version"], 1);
+    assert!(json["release"]["commit"].is_string());
+}

@@ -77,6 +77,17 @@ fn a_part_takes_two_fetches_and_is_locked_as_from_a_server_with_no_filters() {
 }
 
 #[test]
+fn adding_a_skill_by_name_leaves_the_others_unfetched() {
+    let w = World::new();
+    with_skills(&w);
+    w.epm("add ../large --skill small --target claude").ok();
+    assert_eq!(w.read(".claude/skills/small/run.sh"), "run\n");
+    assert!(!has_a_big_file(&w));
+    w.change("add ../large --skill big");
+    assert!(w.has(".claude/skills/small/run.sh") && w.has(".claude/skills/big/data.bin"));
+}
+
+#[test]
 fn a_whole_repo_takes_one_fetch() {
     let w = World::new();
     large_repo(&w);
