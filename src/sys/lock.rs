@@ -1,12 +1,15 @@
 //! OS locks.
 
+use std::collections::BTreeSet;
 use std::fs::TryLockError;
+use std::sync::Mutex;
 use std::time::Duration;
 
-use camino::Utf8Path;
+use camino::{Utf8Path, Utf8PathBuf};
 use rustix::io::Errno;
 
 use super::disks::{self, Lack};
+use super::threads::locked;
 use super::{fs, process};
 use crate::model::{Error, Result, Ui};
 
@@ -17,6 +20,19 @@ use crate::model::{Error, Result, Ui};
 /// and the run ends with a warning.
 pub struct Lock {
     _held: fs::File,
+    path: Utf8PathBuf,
+}
+
+/// What this process has locked. A thread that waits for one of these is not waiting for another epm.
+static HELD: Mutex<BTreeSet<Utf8PathBuf>> = Mutex::new(BTreeSet::new());
+
+/// A shorter wait goes unmentioned. A program that another thread starts shares each lock for a moment.
+const PATIENCE: Duration = Duration::from_millis(30);
+
+impl Drop for Lock {
+    fn drop(&mut self) {
+        locked(&HELD).remove(&self.path);
+    }
 }
 
 impl Lock {
@@ -33,26 +49,35 @@ impl Lock {
 
     fn take(file: fs::File, path: &Utf8Path, busy: impl FnOnce() -> Result<()>) -> Result<Self> {
         let mut busy = Some(busy);
-        let mut pause = Duration::from_millis(1);
+        let (mut pause, mut waited) = (Duration::from_millis(1), Duration::ZERO);
         loop {
             match file.file().try_lock() {
-                Ok(()) => return Ok(Self { _held: file }),
+                Ok(()) => break,
                 Err(TryLockError::Error(error)) if has_no_locks(&error) => {
                     disks::note(Lack::Locks, path);
-                    return Ok(Self { _held: file });
+                    break;
                 }
                 Err(TryLockError::Error(error)) => {
                     return Err(Error::new(format!("cannot lock `{path}`")).because(error));
                 }
                 Err(TryLockError::WouldBlock) => {}
             }
-            if let Some(busy) = busy.take() {
+            if locked(&HELD).contains(path) {
+                waited = Duration::ZERO;
+            } else if waited < PATIENCE {
+                waited += pause;
+            } else if let Some(busy) = busy.take() {
                 busy()?;
             }
             // Polled, so that Ctrl-C ends the wait.
             process::pause(pause)?;
             pause = (pause * 2).min(Duration::from_millis(50));
         }
+        locked(&HELD).insert(path.to_owned());
+        Ok(Self {
+            _held: file,
+            path: path.to_owned(),
+        })
     }
 
     /// Covers what a user's projects share: the key, consent, and files outside the projects.

@@ -302,3 +302,14 @@ fn a_body_that_always_breaks_is_never_pinned() {
         Server::http(|_| Response::Raw(b"HTTP/1.1 200 -\r\nContent-Length: 9\r\n\r\nle".into()));
     project(&server.url).fails("sync").err(["broke off midway"]);
 }
+
+#[test]
+fn two_packages_with_one_address_do_not_speak_of_another_epm() {
+    let server = Server::http(|_| {
+        std::thread::sleep(std::time::Duration::from_millis(200));
+        text()
+    });
+    let (w, url) = (World::new(), format!("{}/a.vim", server.url));
+    w.declare(&format!("a = {{ url = '{url}' }}\nb = {{ url = '{url}' }}"));
+    w.epm("lock").ok().never("another epm");
+}
