@@ -128,9 +128,10 @@ impl Pasted {
             None => spec.split_once(':').map_or(spec, |(_, path)| path),
         };
         let last = path.rsplit('/').next().unwrap_or(path);
+        let full_ref = path.find("@refs/").map(|at| (&path[..at], &path[at + 1..]));
         let name = match (
             path.split_once('#'),
-            path.split_once(".git@"),
+            path.split_once(".git@").or(full_ref),
             last.split_once('@'),
         ) {
             (Some((_, name)), ..) | (_, Some((_, name)), _) => name,

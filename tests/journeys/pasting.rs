@@ -205,3 +205,10 @@ fn a_branch_wins_over_an_old_tag_of_its_name() {
     other.change("add acme/kit@refs/tags/feat/new --target claude");
     assert_eq!(skills(&other), ["lint", "test"]);
 }
+
+#[test]
+fn the_path_of_a_repo_may_end_in_a_full_ref() {
+    let w = forge();
+    w.change("add ../acme/kit@refs/tags/v1.0.0 --target claude");
+    assert_eq!(w.locked("kit", "tag").unwrap(), "v1.0.0");
+}
