@@ -92,7 +92,8 @@ fn is_cloned(cx: &Context, url: &GitUrl) -> Result<bool> {
     let root = &cx.roots.project;
     if fs::exists(&root.join(project::FILE)) && project_remote::is_clone_of(root, url) {
         cx.ui.note(&format!(
-            "{root} is a clone of {url} already; `epm sync --pull` brings in newer commits"
+            "{root} is a clone of {url} already; `{} sync --pull` brings in newer commits",
+            cx.invocation()
         ));
         return Ok(true);
     }
