@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 
 use serde::Serialize;
 
-use super::objects::GitFile;
+use super::cache::objects::GitFile;
 use super::tree::Filter;
 use super::{Demand, Tree};
 use crate::model::license::covered_folder;

@@ -1,68 +1,42 @@
 //! Sources: git, a registry, archives, assets and folders, each a [`Provider`] of read-only [`Tree`]s. The
 //! [`Network`] brings what is remote, and the [`Cache`] keeps it. Nothing here knows what a tree means or where it goes.
+//!
+//! | Folder | Subject |
+//! |---|---|
+//! | `git_repo`, `archive`, `folder`, `registry` | the kinds of source |
+//! | `cache` | what is kept of them |
+//! | `network`, `git` | reaching a remote, by HTTP or by the user's own git |
+//! | `project_repo` | the repo that the project itself is in |
 
 mod archive;
-pub mod assets;
-mod blobs;
 mod cache;
-pub mod changed_files;
-
-mod compression;
-mod content_encoding;
 mod coverage;
-mod droppings;
-pub mod endings;
 pub mod folder;
 mod git;
-mod git_complaint;
-mod git_listing;
-mod git_process;
 mod git_repo;
-mod git_settings;
-mod gitmodules;
-mod hashes;
-mod history;
-mod ignored;
 mod network;
-mod objects;
-mod partial_fetch;
-pub mod project_remote;
 pub mod project_repo;
 mod provider;
-pub mod prune;
-mod refs;
 pub mod registry;
-mod repo_state;
-mod retry;
-pub mod revision;
-mod selected_ids;
-mod sign_in;
-mod sparse;
 mod stubs;
 mod subdir;
-mod submodules;
-pub mod tags;
-mod tarball;
 #[cfg(test)]
 pub mod tests;
-mod transfer;
 mod tree;
-mod unpack;
-mod unwritten;
-mod web_page;
 
+pub use archive::{assets, endings};
 pub use cache::Cache;
 pub use coverage::{Coverage, Picks};
+pub use folder::droppings::is_dropping;
+pub use folder::hashes::FileHashes;
+pub use folder::ignored::IgnoreRules;
+pub use folder::unwritten::UnwrittenFiles;
 pub use git::Git;
 pub use git_repo::GitRepo;
-pub use hashes::FileHashes;
-pub use ignored::IgnoreRules;
+pub use git_repo::refs::Refs;
+pub use git_repo::tags;
 pub use network::{Connectivity, Network};
+pub use project_repo::repo_state::RepoState;
+pub use project_repo::{changed_files, project_remote, revision};
 pub use provider::{Candidate, Demand, Provider, Providers, Upstream};
-pub use refs::Refs;
 pub use tree::Tree;
-
-pub use droppings::is_dropping;
-pub use unwritten::UnwrittenFiles;
-
-pub use repo_state::RepoState;

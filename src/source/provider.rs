@@ -8,9 +8,9 @@ use std::sync::{Arc, OnceLock};
 use camino::Utf8PathBuf;
 
 use super::archive::Archive;
-use super::assets::ReleaseAssets;
+use super::archive::assets::ReleaseAssets;
+use super::folder::ignored::IgnoreRules;
 use super::folder::{Folder, FolderProvider, LocalFiles, Memory, OwnFiles, WorkingFiles};
-use super::ignored::IgnoreRules;
 use super::registry::{KnownOffers, RegistryPackage};
 use super::{Cache, Coverage, GitRepo, Network, Tree};
 use crate::document::TextFile;

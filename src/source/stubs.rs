@@ -3,7 +3,7 @@
 
 use git2::{ObjectType, Oid};
 
-use super::objects::{self, GitFile};
+use super::cache::objects::{self, GitFile};
 use super::{Cache, Tree};
 use crate::model::{Content, Entry, Hash, ObjectId, Origin, Result, TreePath};
 

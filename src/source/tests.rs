@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::cache::Refill;
-use super::retry::{TryOutcome, retry};
+use super::network::retry::{TryOutcome, retry};
 use super::{Cache, Tree};
 use crate::model::{
     Content, Entry, Error, FileKind, Hash, Origin, RepoKey, Result, Selection, TreePath, Ui,

@@ -9,7 +9,7 @@ use crate::document::TextFile;
 use crate::model::{Error, Name, Reference, Result, Selection, TreePath};
 use crate::source::GitRepo;
 use crate::source::git::GitFailure;
-use crate::source::retry::{TryOutcome, retry};
+use crate::source::network::retry::{TryOutcome, retry};
 use crate::sys::fs::{self, ScratchFolder};
 use crate::sys::{http, process};
 

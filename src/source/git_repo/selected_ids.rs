@@ -1,0 +1,124 @@
+//! Comparing what a selection takes of two commits, by the ids in git's trees and with no file's content.
+//!
+//! A commit that the cache lacks is fetched without its files, into a repo of its own inside the cached one. Nothing
+//! else reads that repo, so a sync can take it neither for a whole commit nor for damage.
+
+use std::collections::BTreeMap;
+
+use camino::Utf8Path;
+use git2::ObjectType;
+
+use crate::model::{Error, ObjectId, Result, Selection, TreePath};
+use crate::source::GitRepo;
+use crate::source::cache::{self, objects};
+use crate::source::coverage::licenses_of;
+use crate::source::git::Objects;
+use crate::source::tree::{Filter, Tally};
+use crate::sys::{fs, locked};
+
+const FOLDER: &str = "compared";
+
+/// The files and submodules that a selection takes of a commit, by their paths from the repo's root.
+#[derive(Default, PartialEq)]
+pub struct SelectedIds {
+    /// Each with git's mode and id.
+    entries: BTreeMap<TreePath, (i32, ObjectId)>,
+    pub has_links: bool,
+}
+
+impl GitRepo<'_> {
+    /// What is selected of two commits, with one fetch at most.
+    pub fn selected_ids(
+        &self,
+        commits: [ObjectId; 2],
+        selection: &Selection,
+    ) -> Result<[SelectedIds; 2]> {
+        let remote = self.network.remote(self.key);
+        let _turn = locked(&remote);
+        let _lock = self.lock()?;
+        let side = self.path.join(FOLDER);
+        let ids = |commit| {
+            read(&self.path, commit, selection).or_else(|_| read(&side, commit, selection))
+        };
+        if let [Ok(one), Ok(other)] = commits.map(ids) {
+            return Ok([one, other]);
+        }
+        // Starting anew keeps the repo small, and clears whatever a killed run left in it.
+        fs::remove(&side)?;
+        cache::prepare(&side)?;
+        let mut missing = Vec::new();
+        for commit in commits {
+            if ids(commit).is_err() {
+                missing.push(commit.hex());
+            }
+        }
+        let missing: Vec<&str> = missing.iter().map(String::as_str).collect();
+        self.network
+            .transfer("Fetching the folders of", &self.url, || {
+                self.network
+                    .git()
+                    .fetch(&side, &self.url, Objects::Trees, Some(1), &missing)
+            })?;
+        Ok([ids(commits[0])?, ids(commits[1])?])
+    }
+}
+
+/// An error means that the repo lacks a tree, or that the commit is not one that could be placed.
+fn read(repo: &Utf8Path, commit: ObjectId, selection: &Selection) -> Result<SelectedIds> {
+    let repo = objects::open(repo)?;
+    let (subdir, filter) = (&selection.subdir, Filter::new(selection)?);
+    let is_entered = |folder: &TreePath| {
+        subdir.below(folder).is_some()
+            || folder
+                .below(subdir)
+                .is_some_and(|inner| !filter.skips_folder(inner.as_str()))
+    };
+    let is_license = licenses_of(selection)?;
+    let is_taken = |file: &TreePath| {
+        file.below(subdir)
+            .is_some_and(|inner| filter.takes(inner.as_str()))
+            || (selection.keeps_licenses && is_license(file))
+    };
+    let root = repo.find_commit(objects::oid(commit)?)?.tree()?;
+    let (mut ids, mut tally) = (SelectedIds::default(), Tally::default());
+    let mut folders = vec![(TreePath::default(), root.id())];
+    while let Some((folder, tree)) = folders.pop() {
+        for entry in &repo.find_tree(tree)? {
+            let path = folder.join(&String::from_utf8_lossy(entry.name_bytes()));
+            let path = path.map_err(Error::new)?;
+            tally.count(path.as_str(), 0)?;
+            match entry.kind() {
+                Some(ObjectType::Tree) => {
+                    if is_entered(&path) || selection.keeps_licenses {
+                        folders.push((path, entry.id()));
+                    }
+                }
+                Some(ObjectType::Commit) => {
+                    if is_entered(&path) {
+                        ids.add(path, &entry)?;
+                        // It says where the submodule comes from.
+                        if let Some(modules) = root.get_name(".gitmodules") {
+                            let path = TreePath::parse(".gitmodules").expect("it is a valid name");
+                            ids.add(path, &modules)?;
+                        }
+                    }
+                }
+                _ => {
+                    if is_taken(&path) {
+                        ids.add(path, &entry)?;
+                    }
+                }
+            }
+        }
+    }
+    Ok(ids)
+}
+
+impl SelectedIds {
+    fn add(&mut self, path: TreePath, entry: &git2::TreeEntry) -> Result<()> {
+        let mode = entry.filemode();
+        self.has_links |= mode == i32::from(git2::FileMode::Link);
+        self.entries.insert(path, (mode, objects::id(entry.id())?));
+        Ok(())
+    }
+}
