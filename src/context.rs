@@ -1,6 +1,7 @@
 //! What every stage of a command works with. There is one, made when the command starts.
 
 use crate::claims::SecretValues;
+use crate::formats;
 use crate::sys::bytes::{Bytes, Verify};
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -127,7 +128,7 @@ impl Context {
         };
         let declared = match file {
             Some(file) => {
-                Project::parse(file, None, BTreeMap::new())?
+                Project::parse(file, None, BTreeMap::new(), formats::all())?
                     .settings
                     .registry
             }

@@ -8,6 +8,7 @@ use clap::{Args, Subcommand};
 use super::output::{Exit, Output};
 use crate::context::Context;
 use crate::document::TextFile;
+use crate::formats;
 use crate::model::{FileState, Origin, RepoKey, Result, WithContext};
 use crate::project::{Lockfile, lockfile};
 use crate::report::{Message, count};
@@ -75,7 +76,10 @@ fn needs_of(cx: &Context, root: &Utf8Path) -> Result<Vec<RepoKey>> {
         Origin::Blob(key, _) => Some(key),
         _ => None,
     };
-    let lockfile = Lockfile::parse(TextFile::read(&root.join(lockfile::FILE), lockfile::FILE)?)?;
+    let lockfile = Lockfile::parse(
+        TextFile::read(&root.join(lockfile::FILE), lockfile::FILE)?,
+        formats::all(),
+    )?;
     let mut keys: Vec<RepoKey> = lockfile
         .pins
         .values()

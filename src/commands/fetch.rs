@@ -8,6 +8,7 @@ use super::dry_run::Pretence;
 use super::open;
 use super::output::{Exit, Output};
 use crate::context::Context;
+use crate::formats;
 use crate::model::error::listed;
 use crate::model::{ErrorKind, Name, Result};
 use crate::project::{self, Lockfile, Project, lockfile};
@@ -62,8 +63,8 @@ fn fetch(cx: &Context) -> Result<Vec<Name>> {
     let file = cx
         .read(project::FILE)?
         .ok_or_else(|| open::no_project(cx))?;
-    let project = Project::parse(file, None, BTreeMap::new())?;
-    let lockfile = Lockfile::parse(cx.read(lockfile::FILE)?)?;
+    let project = Project::parse(file, None, BTreeMap::new(), formats::all())?;
+    let lockfile = Lockfile::parse(cx.read(lockfile::FILE)?, formats::all())?;
     let registry = project.settings.registry.as_deref();
     let loader = Loader::new(
         &cx.cache,

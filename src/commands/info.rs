@@ -12,6 +12,7 @@ use crate::claims::{Asking, Claims, Prompting, Release};
 use crate::consent::Request;
 use crate::context::Context;
 use crate::document::TextFile;
+use crate::formats;
 use crate::model::error::ErrorKind;
 use crate::model::{Error, Name, Result};
 use crate::observe::{PackageReader, ThisMachine, Workspace};
@@ -52,9 +53,9 @@ impl InfoArgs {
         let mut workspace = Workspace::read(cx, file.clone(), None)?;
         // The source is shown as it is now: with no pin, and none of the user's patches.
         let is_global = workspace.project.is_global;
-        workspace.project = Project::parse(file, None, BTreeMap::new())?;
+        workspace.project = Project::parse(file, None, BTreeMap::new(), formats::all())?;
         workspace.project.is_global = is_global;
-        workspace.lockfile = Lockfile::parse(None)?;
+        workspace.lockfile = Lockfile::parse(None, formats::all())?;
 
         let mut addition = Addition {
             spec: self.spec,

@@ -7,6 +7,7 @@ use super::options::SyncOptions;
 use super::output::{Exit, Output};
 use super::{open, pipeline, settle};
 use crate::context::Context;
+use crate::formats;
 use crate::model::{Name, Result};
 use crate::project::lock_merge::{self, MergeSides};
 use crate::project::{Lockfile, lockfile};
@@ -41,7 +42,7 @@ impl LockArgs {
         let mut workspace = open::workspace_with(cx, Access::Write, parse)?;
         let old = workspace.lockfile.pins.clone();
         if let Some(file) = &workspace.lockfile.file
-            && let Some(sides) = MergeSides::of(file)?
+            && let Some(sides) = MergeSides::of(file, formats::all())?
         {
             cx.ui.note("Settling the git merge in eps.lock");
             workspace.lockfile.pins = settle::pins(cx, &workspace, sides)?;
@@ -52,7 +53,7 @@ impl LockArgs {
             return out.finish(report);
         }
         // The file itself says what moved, since a run that fails may or may not have written it.
-        let new = parse(cx.read(lockfile::FILE)?)?.pins;
+        let new = parse(cx.read(lockfile::FILE)?, formats::all())?.pins;
         report.changes.pins = Some(pins::moved(old.values(), new.values()));
         out.finish(report)
     }

@@ -6,6 +6,7 @@ use serde_json::{Map, Value, json};
 
 use super::Cli;
 use super::spec::SpecKind;
+use crate::formats;
 use crate::model::{Error, Name, Result};
 use crate::project::Format;
 
@@ -74,7 +75,7 @@ pub struct PackageFlags {
     #[arg(long, value_name = "NAME=COMMAND", value_parser = pair, hide_short_help = true)]
     hook: Vec<(String, String)>,
     /// Read it as this format: the key `format`
-    #[arg(long, value_name = "FORMAT", hide_short_help = true)]
+    #[arg(long, value_name = "FORMAT", value_parser = package_format, hide_short_help = true)]
     package_format: Option<Format>,
     /// Install it for this AI tool; by default, those whose folders are here
     #[arg(long, aliases = ["targets", "agent"], short = 'a', value_name = "TOOL", value_delimiter = ',')]
@@ -124,6 +125,10 @@ pub(super) fn pair(text: &str) -> Result<(String, String), &'static str> {
     text.split_once('=')
         .map(|(key, value)| (key.to_owned(), value.to_owned()))
         .ok_or("it has no `=`")
+}
+
+fn package_format(name: &str) -> Result<Format, String> {
+    Format::named(name, formats::all())
 }
 
 /// What `add` is given.

@@ -8,6 +8,7 @@ use super::output::{Exit, Output, RunReport};
 use super::pipeline;
 use crate::apply;
 use crate::context::Context;
+use crate::formats;
 use crate::model::{Name, Result};
 use crate::observe::{PackageReader, ThisMachine, baseline};
 use crate::plan::patch::PatchPlan;
@@ -81,7 +82,7 @@ pub fn keep_edits(cx: &Context, name: &Name, paths: &[String], out: &Output) -> 
 
     // A sync makes other copies of an edited file follow, and has the record take in the patch.
     if lockfile.is_some() {
-        workspace.lockfile = Lockfile::parse(lockfile)?;
+        workspace.lockfile = Lockfile::parse(lockfile, formats::all())?;
     }
     workspace.project.set_patch(name, patch);
     let project = workspace.project.clone();

@@ -4,8 +4,9 @@ use clap::Args;
 
 use super::output::{Exit, Output};
 use crate::context::Context;
+use crate::formats;
 use crate::model::{Error, Result};
-use crate::project::schema::ProjectFile;
+use crate::project::schema::json_schema;
 
 /// Print the JSON Schema of epm.toml, for editors
 #[derive(Args)]
@@ -14,10 +15,7 @@ pub struct SchemaArgs {}
 
 impl SchemaArgs {
     pub fn run(self, _: &Context, out: &Output) -> Result<Exit> {
-        // Draft 7 is what TOML editors read.
-        let schema = schemars::generate::SchemaSettings::draft07()
-            .into_generator()
-            .into_root_schema_for::<ProjectFile>();
+        let schema = json_schema(formats::all());
         out.print(&(serde_json::to_string_pretty(&schema).map_err(Error::new)? + "\n"))
     }
 }

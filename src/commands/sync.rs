@@ -8,6 +8,7 @@ use super::output::{Exit, Output};
 use super::{conflicts, forced_paths, pipeline};
 use crate::context::Context;
 use crate::document::TextFile;
+use crate::formats;
 use crate::model::Result;
 use crate::project::{Lockfile, lockfile};
 use crate::state::saved_plan::SavedPlan;
@@ -57,7 +58,10 @@ impl SyncArgs {
 fn sync_saved(cx: &Context, saved: SavedPlan, out: &Output) -> Result<Exit> {
     let workspace = open::workspace(cx, Access::Write)?;
     crate::plan::saved::check_same(&saved.inputs, &crate::plan::saved::inputs(cx)?)?;
-    let pins = Lockfile::parse(Some(TextFile::new(lockfile::FILE, &saved.lockfile)))?;
+    let pins = Lockfile::parse(
+        Some(TextFile::new(lockfile::FILE, &saved.lockfile)),
+        formats::all(),
+    )?;
     let options = SyncOptions::from_saved(
         saved.options,
         SavedRun {

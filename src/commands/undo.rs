@@ -7,6 +7,7 @@ use super::output::{Exit, Output, RunReport};
 use crate::apply::{self, Outcome};
 use crate::context::Context;
 use crate::document::TextFile;
+use crate::formats;
 use crate::model::{Error, Result, WithContext};
 use crate::plan::Plan;
 use crate::project::{Lockfile, Source, Vars, lockfile};
@@ -142,8 +143,8 @@ fn lockfile_before(cx: &Context, run: &LoggedRun) -> Result<Lockfile> {
             && let Some(found) = &change.found
         {
             let bytes = cx.bytes(found, Some(run.intent.id))?;
-            return Lockfile::parse(Some(TextFile::decode(name, &bytes)?));
+            return Lockfile::parse(Some(TextFile::decode(name, &bytes)?), formats::all());
         }
     }
-    Lockfile::parse(cx.read(lockfile::FILE)?)
+    Lockfile::parse(cx.read(lockfile::FILE)?, formats::all())
 }

@@ -232,6 +232,11 @@ impl TextFile {
         }
     }
 
+    pub(super) fn toml_error(&self, offset: usize, message: impl std::fmt::Display) -> Error {
+        self.syntax_error(offset, message)
+            .hint(format!("correct `{}` at that line", self.name))
+    }
+
     /// Reads the text as TOML. The error for an unknown key suggests the nearest known one.
     pub fn toml<T: DeserializeOwned>(&self) -> Result<T> {
         // A multi-line string must mean the same in a file saved with CRLF.
@@ -241,20 +246,19 @@ impl TextFile {
             self.clone()
         };
         toml::from_str(&clean.text).map_err(|error| {
-            let located = |message: String| {
-                clean.syntax_error(error.span().map_or(0, |span| span.start), message)
-            };
+            let offset = error.span().map_or(0, |span| span.start);
             let message = error.message().trim();
             let Some(unknown) = message.strip_prefix("unknown field ") else {
-                return located(message.to_owned())
-                    .hint(format!("correct `{}` at that line", self.name));
+                return clean.toml_error(offset, message);
             };
             let mut words = unknown.split('`').skip(1).step_by(2);
             let key = words.next().unwrap_or_default();
-            located(format!("unknown key `{key}`")).hint(match nearest(key, words.clone()) {
-                Some(known) => format!("did you mean `{known}`?"),
-                None => format!("the keys here are {}", crate::model::error::listed(words)),
-            })
+            clean
+                .syntax_error(offset, format!("unknown key `{key}`"))
+                .hint(match nearest(key, words.clone()) {
+                    Some(known) => format!("did you mean `{known}`?"),
+                    None => format!("the keys here are {}", crate::model::error::listed(words)),
+                })
         })
     }
 }

@@ -32,17 +32,24 @@ impl Site {
         Error::new(message).at(self.location())
     }
 
+    /// An error at the value and not at its key, in the form that [`TextFile::toml`] gives one.
+    pub fn toml_value_error(&self, message: impl std::fmt::Display) -> Error {
+        let (_, value) = self.in_toml();
+        self.file.toml_error(value, message)
+    }
+
     pub fn location(&self) -> Location {
         self.file.locate(match ManifestSyntax::of(&self.file.name) {
-            ManifestSyntax::Toml => self.in_toml(),
+            ManifestSyntax::Toml => self.in_toml().0,
             ManifestSyntax::Json => self.in_json(),
             ManifestSyntax::Yaml => yaml::offset_of(&self.file, &self.keys),
         })
     }
 
-    fn in_toml(&self) -> usize {
+    /// The offsets of the key and of its value.
+    fn in_toml(&self) -> (usize, usize) {
         let Ok(document) = toml_edit::Document::parse(&*self.file.text) else {
-            return 0;
+            return (0, 0);
         };
         let (mut item, mut offset) = (document.as_item(), 0);
         for key in &self.keys {
@@ -60,7 +67,7 @@ impl Site {
                 .map_or(offset, |span| span.start);
             item = next;
         }
-        offset
+        (offset, item.span().map_or(offset, |span| span.start))
     }
 
     fn in_json(&self) -> usize {

@@ -1,10 +1,19 @@
 //! `agent.yaml`: instructions, rules and skills, and no code.
 
 use super::content::{self, folder};
+use super::detect::{FormatReader, ManifestRank};
 use super::node::Manifest;
 use super::{Dialect, Files, Package, RootFile, skills};
 use crate::model::error::listed;
 use crate::model::{Error, FileKind, Result, TreePath};
+use crate::project::{Format, PackageShape};
+
+pub(super) const FORMAT: Format = Format::new("agentic", PackageShape::Components);
+pub(super) const READER: FormatReader = FormatReader {
+    format: FORMAT,
+    rank: Some(ManifestRank::Second),
+    read: |files, _| read(files),
+};
 
 pub const MANIFEST: &str = "agent.yaml";
 

@@ -4,11 +4,20 @@ use serde_json::Value;
 
 use super::content::{self, folder};
 use super::dependency::{Dependency, DependencySource, last_part};
+use super::detect::{FormatReader, ManifestRank};
 use super::node::Node;
 use super::{
     Body, Component, Dialect, Files, PLUGIN_ROOT, Package, Server, marketplace, skills, vendor,
 };
 use crate::model::{Error, Name, Result, TreePath};
+use crate::project::{Format, PackageShape};
+
+pub const FORMAT: Format = Format::new("apm", PackageShape::Components);
+pub(super) const READER: FormatReader = FormatReader {
+    format: FORMAT,
+    rank: Some(ManifestRank::Second),
+    read,
+};
 
 pub const MANIFEST: &str = "apm.yml";
 

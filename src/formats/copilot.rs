@@ -1,10 +1,17 @@
 //! Copilot's plugins, and its catalogues: folders of content, over which collections and plugins name sets.
 
 use super::content::{self, folder};
+use super::detect::{FormatReader, ManifestRank};
 use super::node::Node;
 use super::vendor::COPILOT;
 use super::{Body, Component, Files, Package, Plugin, PluginSource, loose, marketplace, plugin};
 use crate::model::{Result, TreePath};
+
+pub(super) const READER: FormatReader = FormatReader {
+    format: COPILOT.format,
+    rank: Some(ManifestRank::Last),
+    read,
+};
 
 pub fn read(files: &Files, is_declared: bool) -> Result<Option<Package>> {
     let root = TreePath::default();

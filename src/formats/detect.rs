@@ -1,43 +1,76 @@
-//! Which format a tree is read as.
+//! The list of formats, and which of them a tree is read as.
+
+use std::sync::LazyLock;
 
 use super::{
-    Body, Files, Package, agentic, apm, copilot, eps, loose, marketplace, openpackage, prpm, rux,
-    skills, techpack, vendor,
+    Body, Files, Package, agentic, apm, copilot, eps, loose, openpackage, prpm, rux, skills,
+    techpack, vendor,
 };
 use crate::model::error::{ErrorKind, listed};
-use crate::model::{Error, FileKind, Result, TreePath};
+use crate::model::{Error, FileKind, Result};
 use crate::project::Format;
 
-/// Reads a tree as one format. The flag says whether the package is declared to be of it.
-type ReadFormat = fn(&Files, bool) -> Result<Option<Package>>;
-
-/// The formats that have a manifest, each with its reader, in the order in which they are tried. A new one goes last,
-/// so that no package is read otherwise than before.
-const WITH_MANIFEST: &[(Format, ReadFormat)] = &[
-    (Format::Eps, |files, _| eps::read(files)),
-    (Format::Rux, |files, _| rux::read(files)),
-    (Format::Prpm, |files, _| prpm::read(files)),
-    (Format::Techpack, |files, _| techpack::read(files)),
-    (Format::Openpackage, |files, _| openpackage::read(files)),
-    (Format::Agentic, |files, _| agentic::read(files)),
-    (Format::Apm, apm::read),
-    (Format::Plugin, |files, is_declared| {
-        marketplace::read(files, &vendor::CLAUDE, is_declared)
-    }),
-    (Format::Cursor, |files, is_declared| {
-        marketplace::read(files, &vendor::CURSOR, is_declared)
-    }),
-    (Format::Codex, |files, is_declared| {
-        marketplace::read(files, &vendor::CODEX, is_declared)
-    }),
-    (Format::Gemini, |files, is_declared| {
-        marketplace::read(files, &vendor::GEMINI, is_declared)
-    }),
-    (Format::Copilot, copilot::read),
+/// Messages and the schema name the formats in this order, and those of one rank are tried in it. A new one goes last.
+const ALL: &[FormatReader] = &[
+    PLAIN,
+    eps::READER,
+    prpm::READER,
+    techpack::READER,
+    openpackage::READER,
+    agentic::READER,
+    apm::READER,
+    vendor::CLAUDE_READER,
+    skills::READER,
+    rux::READER,
+    vendor::CURSOR_READER,
+    vendor::CODEX_READER,
+    vendor::GEMINI_READER,
+    copilot::READER,
+    loose::READER,
 ];
 
+pub(super) struct FormatReader {
+    pub format: Format,
+    /// `None` for a format with no manifest.
+    pub rank: Option<ManifestRank>,
+    /// `None` if the tree is not of this format.
+    pub read: fn(files: &Files, is_declared: bool) -> Result<Option<Package>>,
+}
+
+/// Which manifest counts, where a tree has several.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum ManifestRank {
+    First,
+    Second,
+    /// It displaces no other manifest, and no pin, which may be from before epm read it. Each new format has this rank.
+    Last,
+}
+
+const PLAIN: FormatReader = FormatReader {
+    format: Format::PLAIN,
+    rank: None,
+    read: |_, _| Ok(Some(Package::default())),
+};
+
+/// Every format, for the parsers of `epm.toml` and `eps.lock`.
+pub fn all() -> &'static [Format] {
+    static FORMATS: LazyLock<Vec<Format>> =
+        LazyLock::new(|| ALL.iter().map(|reader| reader.format).collect());
+    &FORMATS
+}
+
+/// The formats that have a manifest, in the order in which they are tried.
 pub(super) fn with_manifest() -> impl Iterator<Item = Format> {
-    WITH_MANIFEST.iter().map(|(format, _)| *format)
+    ranked(&[
+        ManifestRank::First,
+        ManifestRank::Second,
+        ManifestRank::Last,
+    ])
+}
+
+fn ranked(ranks: &[ManifestRank]) -> impl Iterator<Item = Format> {
+    let of_rank = |&rank| ALL.iter().filter(move |reader| reader.rank == Some(rank));
+    ranks.iter().flat_map(of_rank).map(|reader| reader.format)
 }
 
 /// What is known of a package beside its files.
@@ -53,23 +86,11 @@ pub struct Clues {
 
 /// `None` if the tree has no such manifest, or one that yields nothing.
 pub(super) fn read_as(format: Format, files: &Files, is_declared: bool) -> Result<Option<Package>> {
-    let package = match format {
-        Format::Plain => Some(Package::default()),
-
-        Format::Skills => Some(Package::of(skills::discover(files, is_declared))),
-        Format::Folder => match skills::around(files) {
-            Some(skill) if is_declared => return Err(part_of_skill(&skill)),
-            Some(_) => None,
-            None => Some(Package::of(loose::read(files))),
-        },
-        _ => {
-            let (_, read) = WITH_MANIFEST
-                .iter()
-                .find(|(each, _)| *each == format)
-                .expect("a test finds a reader for every format");
-            read(files, is_declared)?
-        }
-    };
+    let reader = ALL
+        .iter()
+        .find(|reader| reader.format == format)
+        .expect("every format comes from the list");
+    let package = (reader.read)(files, is_declared)?;
     Ok(package
         .filter(|package| format.is_tree() || !package.is_empty())
         .map(|package| Package { format, ..package }))
@@ -93,7 +114,7 @@ pub fn read(files: &Files, format: Option<Format>, clues: Clues) -> (Format, Res
     if let Ok(package) = &mut package
         && !format.is_tree()
     {
-        if format.has_plugins() || matches!(format, Format::Skills | Format::Folder) {
+        if format.has_plugins() || format.is_loose() {
             loose::add_leftovers(files, &mut package.components);
         }
         if !clues.is_local {
@@ -106,11 +127,10 @@ pub fn read(files: &Files, format: Option<Format>, clues: Clues) -> (Format, Res
 /// A local folder stays what it is pinned as until it is updated, unless it gains or loses a manifest.
 fn as_pinned(files: &Files, clues: Clues) -> Option<(Format, Result<Package>)> {
     let pinned = clues.pinned_as?;
-    // The manifests from Cursor's on do not displace a pin, which may be from before epm read them.
-    let rivals = with_manifest().take_while(|format| *format != Format::Cursor);
+    let rivals = ranked(&[ManifestRank::First, ManifestRank::Second]);
     for format in rivals.chain([pinned]) {
-        let is_sure = format == Format::Skills;
-        if format == Format::Plain && !skills::discover(files, false).is_empty() {
+        let is_sure = format == skills::FORMAT;
+        if format == Format::PLAIN && !skills::discover(files, false).is_empty() {
             return None;
         }
         let Some(package) = read_as(format, files, is_sure).transpose() else {
@@ -130,11 +150,11 @@ fn detect(files: &Files, clues: Clues) -> (Format, Result<Package>) {
     // Each with whether to search the whole tree.
     let mut tries: Vec<_> = with_manifest().map(|format| (format, false)).collect();
     if loose::is_evident(files, clues.is_local) {
-        tries.push((Format::Folder, false));
+        tries.push((loose::FORMAT, false));
     }
-    tries.push((Format::Skills, false));
+    tries.push((skills::FORMAT, false));
     if clues.has_targets {
-        tries.extend([(Format::Skills, true), (Format::Folder, true)]);
+        tries.extend([(skills::FORMAT, true), (loose::FORMAT, true)]);
     }
     let mut unusable = None;
     for (format, is_thorough) in tries {
@@ -147,8 +167,8 @@ fn detect(files: &Files, clues: Clues) -> (Format, Result<Package>) {
     }
     match unusable {
         Some(package) => (package.format, Ok(package)),
-        None if clues.has_targets => (Format::Plain, Err(nothing_for_tools(files))),
-        None => (Format::Plain, Ok(Package::default())),
+        None if clues.has_targets => (Format::PLAIN, Err(nothing_for_tools(files))),
+        None => (Format::PLAIN, Ok(Package::default())),
     }
 }
 
@@ -161,15 +181,6 @@ fn is_usable(package: &Package) -> bool {
             .components
             .iter()
             .any(|component| !matches!(component.body, Body::Broken(_) | Body::Unsupported(_)))
-}
-
-fn part_of_skill(skill: &TreePath) -> Error {
-    if skill.is_root() {
-        return Error::new("it is only a part of the skill that the whole source is")
-            .hint("add the source with no `subdir` and no `include`");
-    }
-    Error::new(format!("it is only a part of the skill in `{skill}`"))
-        .hint(format!("add the whole skill, by the address of that folder or with `subdir = \"{skill}\"` and no `include`"))
 }
 
 fn nothing_for_tools(files: &Files) -> Error {
@@ -206,16 +217,18 @@ mod tests {
     use super::*;
 
     #[test]
-    fn every_format_has_one_reader() {
-        let schema = schemars::schema_for!(Format);
-        let mut names: Vec<String> =
-            serde_json::from_value(schema.as_value()["enum"].clone()).unwrap();
-        let mut read: Vec<String> = with_manifest()
-            .chain([Format::Plain, Format::Skills, Format::Folder])
-            .map(|format| format.to_string())
-            .collect();
-        names.sort();
-        read.sort();
-        assert_eq!(read, names);
+    fn no_two_formats_share_a_name() {
+        for format in all() {
+            assert_eq!(Format::named(&format.to_string(), all()), Ok(*format));
+            assert_eq!(all().iter().filter(|other| *other == format).count(), 1);
+        }
+    }
+
+    #[test]
+    fn manifests_are_tried_in_the_order_of_earlier_releases() {
+        let names: Vec<_> = with_manifest().map(|format| format.to_string()).collect();
+        let earlier =
+            "eps rux prpm techpack openpackage agentic apm plugin cursor codex gemini copilot";
+        assert!(names.join(" ").starts_with(earlier), "{names:?}");
     }
 }

@@ -1,5 +1,6 @@
 //! `eps.toml`. Half of the real ones break the published schema, so only a name and a version are needed.
 
+use super::detect::{FormatReader, ManifestRank};
 use super::node::{Manifest, Node};
 use super::{
     Body, Component, Dependency, DependencySource, Dialect, Files, PLUGIN_ROOT, Package, Server,
@@ -7,8 +8,15 @@ use super::{
 };
 use crate::document::TextFile;
 use crate::model::{Error, Name, Result, TreePath};
-use crate::project::{HookName, Request};
+use crate::project::{Format, HookName, PackageShape, Request};
 use crate::source::registry::RegistryEntry;
+
+pub(super) const FORMAT: Format = Format::new("eps", PackageShape::Tree);
+pub(super) const READER: FormatReader = FormatReader {
+    format: FORMAT,
+    rank: Some(ManifestRank::First),
+    read: |files, _| read(files),
+};
 
 pub const MANIFEST: &str = "eps.toml";
 

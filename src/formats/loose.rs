@@ -3,8 +3,23 @@
 use std::collections::BTreeSet;
 
 use super::content::{self, folder};
-use super::{Body, Component, Dialect, Files, Markdown, RootFile, gemini, scattered, skills};
-use crate::model::TreePath;
+use super::detect::FormatReader;
+use super::{
+    Body, Component, Dialect, Files, Markdown, Package, RootFile, gemini, scattered, skills,
+};
+use crate::model::{Error, TreePath};
+use crate::project::{Format, PackageShape};
+
+pub(super) const FORMAT: Format = Format::new("folder", PackageShape::Loose);
+pub(super) const READER: FormatReader = FormatReader {
+    format: FORMAT,
+    rank: None,
+    read: |files, is_declared| match skills::around(files) {
+        Some(skill) if is_declared => Err(part_of_skill(&skill)),
+        Some(_) => Ok(None),
+        None => Ok(Some(Package::of(read(files)))),
+    },
+};
 
 /// Which kind of component a Markdown file is, such as `Body::Rule`.
 pub(super) type MakeBody = fn(Markdown) -> Body;
@@ -332,4 +347,13 @@ pub fn add_leftovers(files: &Files, components: &mut Vec<Component>) {
             components.push(leftover(component));
         }
     }
+}
+
+fn part_of_skill(skill: &TreePath) -> Error {
+    if skill.is_root() {
+        return Error::new("it is only a part of the skill that the whole source is")
+            .hint("add the source with no `subdir` and no `include`");
+    }
+    Error::new(format!("it is only a part of the skill in `{skill}`"))
+        .hint(format!("add the whole skill, by the address of that folder or with `subdir = \"{skill}\"` and no `include`"))
 }

@@ -5,10 +5,18 @@ use serde_json::Value;
 
 use super::content::{self, folder};
 use super::dependency::{Dependency, DependencySource, last_part};
+use super::detect::{FormatReader, ManifestRank};
 use super::node::Node;
 use super::{Body, Component, Dialect, Files, Markdown, Package, RootFile, skills};
 use crate::model::{Error, Result, TreePath};
-use crate::project::Request;
+use crate::project::{Format, PackageShape, Request};
+
+pub(super) const FORMAT: Format = Format::new("openpackage", PackageShape::Components);
+pub(super) const READER: FormatReader = FormatReader {
+    format: FORMAT,
+    rank: Some(ManifestRank::Second),
+    read: |files, _| read(files),
+};
 
 pub const MANIFEST: &str = "openpackage.yml";
 

@@ -4,10 +4,19 @@
 use serde_json::Value;
 
 use super::component::slug;
+use super::detect::{FormatReader, ManifestRank};
 use super::files::missing;
 use super::node::Node;
 use super::{Body, Component, Dialect, Files, Package, RootFile, content, skills};
 use crate::model::{Result, TreePath};
+use crate::project::{Format, PackageShape};
+
+pub(super) const FORMAT: Format = Format::new("prpm", PackageShape::Components);
+pub(super) const READER: FormatReader = FormatReader {
+    format: FORMAT,
+    rank: Some(ManifestRank::Second),
+    read: |files, _| read(files),
+};
 
 pub const MANIFEST: &str = "prpm.json";
 

@@ -3,11 +3,19 @@
 use std::collections::BTreeSet;
 
 use super::dependency::{Dependency, DependencySource, last_part};
+use super::detect::{FormatReader, ManifestRank};
 use super::node::{Manifest, Node};
 use super::{Files, Package};
 use crate::model::error::listed;
 use crate::model::{Error, Result, TreePath};
-use crate::project::Request;
+use crate::project::{Format, PackageShape, Request};
+
+pub(super) const FORMAT: Format = Format::new("rux", PackageShape::Tree);
+pub(super) const READER: FormatReader = FormatReader {
+    format: FORMAT,
+    rank: Some(ManifestRank::First),
+    read: |files, _| read(files),
+};
 
 pub const MANIFEST: &str = "Rux.toml";
 const TABLES: &[&str] = &[

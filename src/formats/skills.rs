@@ -3,9 +3,18 @@
 use std::collections::BTreeSet;
 
 use super::content::{self, folder};
+use super::detect::FormatReader;
 use super::files::missing;
-use super::{Body, Component, Dialect, Files, Markdown, Skill, loose};
+use super::{Body, Component, Dialect, Files, Markdown, Package, Skill, loose};
 use crate::model::TreePath;
+use crate::project::{Format, PackageShape};
+
+pub(super) const FORMAT: Format = Format::new("skills", PackageShape::Loose);
+pub(super) const READER: FormatReader = FormatReader {
+    format: FORMAT,
+    rank: None,
+    read: |files, is_declared| Ok(Some(Package::of(discover(files, is_declared)))),
+};
 
 /// Where skills are kept. Of two with one name, the first here is the source and the other its mirror.
 const USUAL: &[&str] = &[

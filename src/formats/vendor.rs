@@ -1,8 +1,9 @@
 //! How each tool lays out its plugins. Most of it is alike, and is read by [`plugin`](super::plugin).
 
-use super::{Body, Component, Dialect, Files, PLUGIN_ROOT, content};
+use super::detect::{FormatReader, ManifestRank};
+use super::{Body, Component, Dialect, Files, PLUGIN_ROOT, content, marketplace};
 use crate::model::TreePath;
-use crate::project::Format;
+use crate::project::{Format, PackageShape};
 
 pub struct Vendor {
     pub format: Format,
@@ -23,7 +24,7 @@ pub struct Vendor {
 pub const CLAUDE_MARKETPLACE: &str = ".claude-plugin/marketplace.json";
 
 pub const CLAUDE: Vendor = Vendor {
-    format: Format::Plugin,
+    format: Format::new("plugin", PackageShape::Plugins),
     tool: Dialect::Claude,
     dialect: Dialect::Claude,
     manifest: ".claude-plugin/plugin.json",
@@ -47,8 +48,14 @@ pub const CLAUDE: Vendor = Vendor {
     variables: &[],
 };
 
+pub(super) const CLAUDE_READER: FormatReader = FormatReader {
+    format: CLAUDE.format,
+    rank: Some(ManifestRank::Second),
+    read: |files, is_declared| marketplace::read(files, &CLAUDE, is_declared),
+};
+
 pub const CURSOR: Vendor = Vendor {
-    format: Format::Cursor,
+    format: Format::new("cursor", PackageShape::Plugins),
     tool: Dialect::Cursor,
     dialect: Dialect::Cursor,
     manifest: ".cursor-plugin/plugin.json",
@@ -66,8 +73,14 @@ pub const CURSOR: Vendor = Vendor {
     variables: &[("${CURSOR_PLUGIN_ROOT}", PLUGIN_ROOT)],
 };
 
+pub(super) const CURSOR_READER: FormatReader = FormatReader {
+    format: CURSOR.format,
+    rank: Some(ManifestRank::Last),
+    read: |files, is_declared| marketplace::read(files, &CURSOR, is_declared),
+};
+
 pub const CODEX: Vendor = Vendor {
-    format: Format::Codex,
+    format: Format::new("codex", PackageShape::Plugins),
     tool: Dialect::Codex,
     dialect: Dialect::Claude,
     manifest: ".codex-plugin/plugin.json",
@@ -84,8 +97,14 @@ pub const CODEX: Vendor = Vendor {
     variables: &[("${PLUGIN_ROOT}", PLUGIN_ROOT)],
 };
 
+pub(super) const CODEX_READER: FormatReader = FormatReader {
+    format: CODEX.format,
+    rank: Some(ManifestRank::Last),
+    read: |files, is_declared| marketplace::read(files, &CODEX, is_declared),
+};
+
 pub const GEMINI: Vendor = Vendor {
-    format: Format::Gemini,
+    format: Format::new("gemini", PackageShape::Plugins),
     tool: Dialect::Gemini,
     dialect: Dialect::Gemini,
     manifest: "gemini-extension.json",
@@ -112,8 +131,14 @@ pub const GEMINI: Vendor = Vendor {
     ],
 };
 
+pub(super) const GEMINI_READER: FormatReader = FormatReader {
+    format: GEMINI.format,
+    rank: Some(ManifestRank::Last),
+    read: |files, is_declared| marketplace::read(files, &GEMINI, is_declared),
+};
+
 pub const COPILOT: Vendor = Vendor {
-    format: Format::Copilot,
+    format: Format::new("copilot", PackageShape::Plugins),
     tool: Dialect::Copilot,
     dialect: Dialect::Copilot,
     manifest: ".github/plugin/plugin.json",

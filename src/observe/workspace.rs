@@ -6,6 +6,7 @@ use camino::Utf8PathBuf;
 
 use crate::context::Context;
 use crate::document::TextFile;
+use crate::formats;
 use crate::model::{Error, Name, Result, WithContext, limits};
 use crate::project::{self, Lockfile, Patch, Pin, Project, lockfile};
 use crate::resolve::{Pinned, edges, overrides};
@@ -83,8 +84,8 @@ impl Workspace {
     ) -> Result<Self> {
         Self::new(
             cx,
-            Project::parse(file, local, Self::patches(cx)?)?,
-            parse_lockfile(cx.read(lockfile::FILE)?)?,
+            Project::parse(file, local, Self::patches(cx)?, formats::all())?,
+            parse_lockfile(cx.read(lockfile::FILE)?, formats::all())?,
         )
     }
 
@@ -106,8 +107,8 @@ impl Workspace {
         let file = text(project::FILE)?.unwrap_or_else(|| TextFile::new(project::FILE, ""));
         Self::new(
             cx,
-            Project::parse(file, local, patches)?,
-            Lockfile::parse(text(lockfile::FILE)?)?,
+            Project::parse(file, local, patches, formats::all())?,
+            Lockfile::parse(text(lockfile::FILE)?, formats::all())?,
         )
     }
 

@@ -15,6 +15,8 @@ pub struct Declaration {
     pub site: Site,
     pub source: Source,
     pub request: Request,
+    /// With none, it is detected.
+    pub format: Option<Format>,
     pub keys: PackageKeys,
     /// Empty unless the source is [`Source::Assets`].
     pub assets: BTreeMap<Platform, Asset>,
@@ -22,7 +24,8 @@ pub struct Declaration {
 }
 
 impl Declaration {
-    pub fn new(name: Name, keys: PackageKeys, site: Site) -> Result<Self> {
+    pub fn new(name: Name, keys: PackageKeys, site: Site, formats: &[Format]) -> Result<Self> {
+        let format = format(&keys, formats, &site)?;
         let source = source(&name, &keys, &site)?;
         let request = request(&name, &keys, &source, &site)?;
         let request = with_tag_prefix(request, &keys, &site)?;
@@ -32,7 +35,7 @@ impl Declaration {
                 .error("`gitignore` means nothing for this source")
                 .hint("remove it, or use `path`"));
         }
-        check_download_keys(&keys, &site)?;
+        check_download_keys(&keys, format, &site)?;
         let assets = match (&keys.assets, &source) {
             (Some(written), Source::Assets(repo)) => {
                 assets::parse(written, repo, &site.key("assets"))?
@@ -45,6 +48,7 @@ impl Declaration {
             site,
             source,
             request,
+            format,
             keys,
             assets,
             patch: None,
@@ -166,7 +170,7 @@ impl Declaration {
     }
 }
 
-fn check_download_keys(keys: &PackageKeys, site: &Site) -> Result<()> {
+fn check_download_keys(keys: &PackageKeys, format: Option<Format>, site: &Site) -> Result<()> {
     let needless = |key: &str, hint: &str| {
         Err(site
             .key(key)
@@ -200,7 +204,7 @@ fn check_download_keys(keys: &PackageKeys, site: &Site) -> Result<()> {
             "assets belong to a release; choose one with `version` or `tag`",
         );
     }
-    if has_assets && keys.format.is_some_and(|format| format != Format::Plain) {
+    if has_assets && format.is_some_and(|format| format != Format::PLAIN) {
         return needless("format", "remove it, since assets are plain files");
     }
     Ok(())
@@ -220,6 +224,15 @@ fn at_most_one<'a, const N: usize>(
             .hint("keep one of them")),
         (one, _) => Ok(one),
     }
+}
+
+fn format(keys: &PackageKeys, known: &[Format], site: &Site) -> Result<Option<Format>> {
+    let Some(name) = &keys.format else {
+        return Ok(None);
+    };
+    let format =
+        Format::named(&name.0, known).map_err(|why| site.key("format").toml_value_error(why))?;
+    Ok(Some(format))
 }
 
 fn source(name: &Name, keys: &PackageKeys, site: &Site) -> Result<Source> {

@@ -1,57 +1,114 @@
-//! The names of the package formats, as `epm.toml` and `eps.lock` spell them. `formats/` reads each.
+//! A package format, as `epm.toml` and `eps.lock` name it. Each is described beside its reader in `formats/`, so
+//! whoever parses those files hands over the list.
 
+use std::borrow::Cow;
 use std::fmt::{self, Display};
 
-use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
+use schemars::{JsonSchema, Schema, SchemaGenerator};
+use serde::de::{EnumAccess, VariantAccess, Visitor};
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-use crate::model::Result;
+use crate::model::error::unknown_variant;
 
-#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[serde(rename_all = "lowercase")]
-pub enum Format {
-    #[default]
-    Plain,
-    Eps,
-    Prpm,
-    Techpack,
-    Openpackage,
-    Agentic,
-    Apm,
-    Plugin,
-    Skills,
-    Rux,
-    Cursor,
-    Codex,
-    Gemini,
-    Copilot,
-    Folder,
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Format {
+    name: &'static str,
+    shape: PackageShape,
+}
+
+/// What a package of some format consists of.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum PackageShape {
+    /// Files that are placed as a tree.
+    Tree,
+    /// Components that a manifest lists.
+    Components,
+    /// A plugin, or a marketplace of them.
+    Plugins,
+    /// Components that no manifest lists.
+    Loose,
 }
 
 impl Format {
-    /// Whether a package of it is placed as a tree, and not as components.
-    pub fn is_tree(self) -> bool {
-        matches!(self, Self::Plain | Self::Eps | Self::Rux)
+    /// Files with no manifest.
+    pub const PLAIN: Self = Self::new("plain", PackageShape::Tree);
+
+    /// Lockfiles hold the name, so it never changes.
+    pub const fn new(name: &'static str, shape: PackageShape) -> Self {
+        Self { name, shape }
     }
 
-    /// Whether a package of it is a plugin, or a marketplace of them.
+    pub fn named(name: &str, known: &[Self]) -> Result<Self, String> {
+        let found = known.iter().find(|format| format.name == name);
+        found.copied().ok_or_else(|| unknown_variant(name, known))
+    }
+
+    pub fn is_tree(self) -> bool {
+        self.shape == PackageShape::Tree
+    }
+
     pub fn has_plugins(self) -> bool {
-        matches!(
-            self,
-            Self::Plugin | Self::Cursor | Self::Codex | Self::Gemini | Self::Copilot
-        )
+        self.shape == PackageShape::Plugins
+    }
+
+    pub fn is_loose(self) -> bool {
+        self.shape == PackageShape::Loose
+    }
+}
+
+impl Default for Format {
+    fn default() -> Self {
+        Self::PLAIN
     }
 }
 
 impl Display for Format {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.serialize(f)
+        f.pad(self.name)
     }
 }
 
-impl std::str::FromStr for Format {
-    type Err = serde::de::value::Error;
-    fn from_str(text: &str) -> Result<Self, Self::Err> {
-        Self::deserialize(serde::de::value::StrDeserializer::new(text))
+impl Serialize for Format {
+    fn serialize<S: Serializer>(&self, to: S) -> Result<S::Ok, S::Error> {
+        to.serialize_str(self.name)
+    }
+}
+
+/// The key `format` as it is written, before it is looked up.
+#[derive(Debug, Clone, Serialize)]
+#[serde(transparent)]
+pub struct FormatName(pub(super) String);
+
+/// It is read as an enum with any variants, so that it takes the same values as `mode` and `scope` do.
+impl<'de> Deserialize<'de> for FormatName {
+    fn deserialize<D: Deserializer<'de>>(from: D) -> Result<Self, D::Error> {
+        from.deserialize_enum("Format", &[], AnyVariant).map(Self)
+    }
+}
+
+struct AnyVariant;
+
+impl<'de> Visitor<'de> for AnyVariant {
+    type Value = String;
+
+    fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str("the name of a format")
+    }
+
+    fn visit_enum<A: EnumAccess<'de>>(self, access: A) -> Result<String, A::Error> {
+        let (name, content) = access.variant()?;
+        content.unit_variant()?;
+        Ok(name)
+    }
+}
+
+/// [`json_schema`](super::schema::json_schema) adds the names.
+impl JsonSchema for FormatName {
+    fn schema_name() -> Cow<'static, str> {
+        "Format".into()
+    }
+
+    fn json_schema(_: &mut SchemaGenerator) -> Schema {
+        schemars::json_schema!({ "type": "string" })
     }
 }

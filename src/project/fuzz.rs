@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use super::tests::FORMATS;
 use super::{FILE, Lockfile, Project, Request, Source, lockfile};
 use crate::document::TextFile;
 use crate::model::{ArchiveUrl, GitUrl, TreePath};
@@ -14,7 +15,9 @@ fn a_project_file_is_read_or_refused_with_a_place() {
         "[packages]\na = '^1'\nb = { git = 'gh:o/r', version = 1.10, files = [{ from = 'f', to = '~/f', permissions = 0600 }] }\n",
     ];
     fuzz::texts(&samples, |text| {
-        if let Err(error) = Project::parse(TextFile::new(FILE, text), None, BTreeMap::new()) {
+        if let Err(error) =
+            Project::parse(TextFile::new(FILE, text), None, BTreeMap::new(), FORMATS)
+        {
             assert!(error.details().location.is_some(), "{error}");
         }
     });
@@ -27,13 +30,13 @@ fn a_lockfile_is_refused_with_a_place_or_can_be_written_again() {
         include_str!("../../fixtures/format-1-full/settled/project/eps.lock"),
     ];
     fuzz::texts(&samples, |text| {
-        match Lockfile::parse(Some(TextFile::new(lockfile::FILE, text))) {
+        match Lockfile::parse(Some(TextFile::new(lockfile::FILE, text)), FORMATS) {
             Ok(read) => {
                 let written = Lockfile::default()
                     .rewritten(&Vec::from_iter(read.pins.values()))
                     .unwrap();
                 assert!(
-                    Lockfile::parse(written)
+                    Lockfile::parse(written, FORMATS)
                         .unwrap()
                         .pins
                         .keys()

@@ -4,10 +4,10 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::Source;
 use super::assets::{LockedAsset, LockedAssets, Platform};
 use super::pin::{Locked, Pin, PinDependency, PinRequest, PinSource};
 use super::source::SourceError;
+use super::{Format, Source};
 use crate::model::{
     ArchiveUrl, Hash, Name, ObjectId, Reading, Result, Selection, Sha256, TreePath,
 };
@@ -143,7 +143,7 @@ impl LockEntry {
         Ok(assets)
     }
 
-    pub fn into_pin(self) -> Result<Pin, EntryFault> {
+    pub fn into_pin(self, formats: &[Format]) -> Result<Pin, EntryFault> {
         let unknown = |key: &str, what: String| {
             Err(EntryFault::Unknown {
                 key: key.to_owned(),
@@ -153,7 +153,7 @@ impl LockEntry {
         if let Some(key) = self.unknown.keys().next() {
             return unknown(key, format!("the key `{key}`"));
         }
-        let Ok(format) = self.format.parse() else {
+        let Ok(format) = Format::named(&self.format, formats) else {
             return unknown("format", format!("the package format `{}`", self.format));
         };
         let reading = match self.reading {

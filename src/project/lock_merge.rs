@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::lockfile::{FILE, merge_marker};
-use super::{Lockfile, Pin};
+use super::{Format, Lockfile, Pin};
 use crate::document::TextFile;
 use crate::model::{Error, Name, Result};
 
@@ -25,7 +25,7 @@ enum Section {
 
 impl MergeSides {
     /// `None` for a file without markers.
-    pub fn of(file: &TextFile) -> Result<Option<Self>> {
+    pub fn of(file: &TextFile, formats: &[Format]) -> Result<Option<Self>> {
         let Some(offset) = merge_marker(&file.text) else {
             return Ok(None);
         };
@@ -39,7 +39,7 @@ impl MergeSides {
                 .iter()
                 .filter(|(section, _)| [wanted, Section::Shared].contains(section));
             let text: String = own.map(|(_, line)| *line).collect();
-            Ok(Lockfile::parse(Some(file.with_text(&text)))?.pins)
+            Ok(Lockfile::parse(Some(file.with_text(&text)), formats)?.pins)
         };
         let unreadable = |which: &str| {
             unsettled(&format!(
@@ -60,16 +60,16 @@ impl MergeSides {
 }
 
 /// As [`Lockfile::parse`], but a file with markers has the pins of our side.
-pub fn parse_our_side(file: Option<TextFile>) -> Result<Lockfile> {
+pub fn parse_our_side(file: Option<TextFile>, formats: &[Format]) -> Result<Lockfile> {
     if let Some(text) = &file
-        && let Some(sides) = MergeSides::of(text)?
+        && let Some(sides) = MergeSides::of(text, formats)?
     {
         return Ok(Lockfile {
             file,
             pins: sides.ours,
         });
     }
-    Lockfile::parse(file)
+    Lockfile::parse(file, formats)
 }
 
 /// Each line that is no marker, with its section. `None` if the markers are out of order.
@@ -103,7 +103,7 @@ mod tests {
     fn sides(conflict: &str) -> Result<Option<MergeSides>> {
         let text =
             format!("version = 1\n[[package]]\n{conflict}source = 'path+x'\nformat = 'plain'\n");
-        MergeSides::of(&TextFile::new(FILE, &text))
+        MergeSides::of(&TextFile::new(FILE, &text), &[Format::PLAIN])
     }
 
     #[test]

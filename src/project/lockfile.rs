@@ -10,7 +10,7 @@ use std::fmt::Display;
 use serde::{Deserialize, Serialize};
 
 use super::lock_entry::{EntryFault, LockEntry};
-use super::{Pin, PinRequest};
+use super::{Format, Pin, PinRequest};
 use crate::document::{Site, TextFile};
 use crate::model::{Error, ErrorKind, Name, Result};
 
@@ -30,7 +30,7 @@ pub struct Lockfile {
 }
 
 /// [`Lockfile::parse`], or a more lenient reader.
-pub type LockfileReader = fn(Option<TextFile>) -> Result<Lockfile>;
+pub type LockfileReader = fn(Option<TextFile>, &[Format]) -> Result<Lockfile>;
 
 #[derive(Serialize, Deserialize)]
 struct LockfileText {
@@ -48,7 +48,8 @@ fn is_zero(revision: &u32) -> bool {
 }
 
 impl Lockfile {
-    pub fn parse(file: Option<TextFile>) -> Result<Self> {
+    /// A format that is none of `formats` is taken to be from a newer epm.
+    pub fn parse(file: Option<TextFile>, formats: &[Format]) -> Result<Self> {
         let Some(file) = file else {
             return Ok(Self::default());
         };
@@ -74,7 +75,7 @@ impl Lockfile {
                 site.error(format!("the entry of `{name}` {why}"))
                     .hint(RESTORE)
             };
-            let pin = match entry.into_pin() {
+            let pin = match entry.into_pin(formats) {
                 Err(EntryFault::Unknown { key, what }) => {
                     return Err(unknown_to_this_epm(&site.key(key), what));
                 }

@@ -36,7 +36,7 @@ use crate::sys::{Environment, fs};
 
 pub use ask::AskedValue;
 pub use declaration::Declaration;
-pub use format::Format;
+pub use format::{Format, PackageShape};
 pub use lockfile::Lockfile;
 pub use patch::Patch;
 pub use pin::{Locked, Pin, PinDependency, PinRequest, PinSource};
@@ -72,6 +72,8 @@ pub struct Project {
     overrides: BTreeMap<Name, String>,
     /// All that are in `patches/`, declared or not.
     patches: BTreeMap<Name, Patch>,
+    /// Those that a package can be declared to have.
+    formats: &'static [Format],
 }
 
 impl Project {
@@ -79,13 +81,15 @@ impl Project {
         file: TextFile,
         local: Option<&TextFile>,
         patches: BTreeMap<Name, Patch>,
+        formats: &'static [Format],
     ) -> Result<Self> {
         secrets::refuse_values(&Site::of(&file).key("secrets"), &file.text)?;
         let written: schema::ProjectFile = literals::deserialize(&file)?;
         ask::check(&written, &Site::of(&file))?;
         let site = Site::of(&file).key("packages");
         let declare = |(name, entry): (Name, schema::PackageEntry)| {
-            let mut declaration = Declaration::new(name.clone(), entry.0, site.key(&name))?;
+            let mut declaration =
+                Declaration::new(name.clone(), entry.0, site.key(&name), formats)?;
             declaration.patch = patch_of(&patches, &name, &declaration.source);
             if written.project.licenses && !declaration.source.is_folder() {
                 declaration.keys.licenses.get_or_insert(true);
@@ -107,6 +111,7 @@ impl Project {
             local_vars: machine.vars,
             overrides: machine.overrides,
             patches,
+            formats,
             file,
         })
     }
@@ -118,7 +123,7 @@ impl Project {
             local_vars: self.local_vars.clone(),
             overrides: self.overrides.clone(),
             is_global: self.is_global,
-            ..Self::parse(file, None, self.patches.clone())?
+            ..Self::parse(file, None, self.patches.clone(), self.formats)?
         })
     }
 
@@ -177,6 +182,7 @@ impl Project {
             site,
             source,
             request,
+            format: None,
             keys: schema::PackageKeys {
                 subdir,
                 include,

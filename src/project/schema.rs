@@ -7,7 +7,7 @@ use serde::{Deserialize, Deserializer, Serialize};
 
 use super::ask::AskedValue;
 use super::assets::AssetEntry;
-use super::format::Format;
+use super::format::{Format, FormatName};
 use super::secrets::SecretKeys;
 use super::targets::{Scope, Target};
 use super::values::{Permissions, TextOrTable, Timeout};
@@ -16,6 +16,15 @@ use crate::model::content::is_private;
 use crate::model::{Name, Result, Sha256, TreePath};
 
 pub type Vars = BTreeMap<String, serde_json::Value>;
+
+/// The JSON Schema of `epm.toml`, in draft 7, which is what TOML editors read.
+pub fn json_schema(formats: &[Format]) -> schemars::Schema {
+    let generator = schemars::generate::SchemaSettings::draft07().into_generator();
+    let mut schema = generator.into_root_schema_for::<ProjectFile>();
+    let format = schema.pointer_mut("/definitions/Format");
+    format.expect("a package has the key `format`")["enum"] = serde_json::json!(formats);
+    schema
+}
 
 /// The packages that epm keeps a folder, or a home directory, in line with.
 #[derive(Deserialize, JsonSchema)]
@@ -182,7 +191,7 @@ pub struct PackageKeys {
     /// Values over those of `[vars]`.
     pub vars: Vars,
     /// Read the package as this format, whatever other manifests it has.
-    pub format: Option<Format>,
+    pub format: Option<FormatName>,
     /// Take only these components.
     pub only: Vec<String>,
     /// Leave these components out.

@@ -5,8 +5,17 @@ use serde_json::json;
 use super::*;
 use crate::model::ErrorKind;
 
+/// Those that the samples name.
+pub(super) const FORMATS: &[Format] = &[
+    Format::PLAIN,
+    Format::new("eps", PackageShape::Tree),
+    Format::new("plugin", PackageShape::Plugins),
+    Format::new("skills", PackageShape::Loose),
+    Format::new("techpack", PackageShape::Components),
+];
+
 fn project(text: &str) -> Result<Project> {
-    Project::parse(TextFile::new(FILE, text), None, BTreeMap::new())
+    Project::parse(TextFile::new(FILE, text), None, BTreeMap::new(), FORMATS)
 }
 
 fn name() -> Name {
@@ -23,6 +32,20 @@ fn mode(value: &str) -> Option<u32> {
     let project = with_permissions(value).ok()?;
     let (rule, _) = project.packages[&name()].rules().next()?;
     Some(rule.permissions?.0)
+}
+
+#[test]
+fn an_unknown_format_is_refused_at_its_value_with_the_known_ones() {
+    let error = project("[packages.a]\npath = 'a'\nformat =  'later'").unwrap_err();
+    let details = error.details();
+    assert!(
+        details
+            .message
+            .starts_with("unknown variant `later`, expected one of `plain`, `"),
+        "{error}"
+    );
+    let location = details.location.as_ref().unwrap();
+    assert_eq!((location.line, location.column), (3, 11));
 }
 
 #[test]
@@ -144,7 +167,7 @@ fn lockfile_with(old: &str, new: &str) -> Result<Lockfile> {
         .replacen(old, new, 1)
         .replace("HASH", &format!("blake3:{}", "ab".repeat(32)))
         .replace("COMMIT", &"12".repeat(20));
-    Lockfile::parse(Some(TextFile::new(lockfile::FILE, &text)))
+    Lockfile::parse(Some(TextFile::new(lockfile::FILE, &text)), FORMATS)
 }
 
 fn written_anew(lockfile: &Lockfile) -> String {

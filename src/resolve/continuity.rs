@@ -74,10 +74,10 @@ impl Resolver<'_> {
         }
         // Plain files are not what was meant by a package that names `targets`.
         let wants_components =
-            old.format == Format::Plain && declaration.names_targets() && self.update.covers(name);
+            old.format == Format::PLAIN && declaration.names_targets() && self.update.covers(name);
         let is_free = declaration.source.is_folder()
             || wants_components
-            || declaration.keys.format.is_some()
+            || declaration.format.is_some()
             || old.declared
             || old.selection != declaration.selection();
         if is_free

@@ -5,12 +5,12 @@ use std::collections::{BTreeMap, BTreeSet};
 use camino::Utf8Path;
 
 use super::{Pinned, Resolution};
-use crate::formats::{ComponentChoice, Dependency, DependencySource};
+use crate::formats::{ComponentChoice, Dependency, DependencySource, apm};
 use crate::model::path::tidy;
 use crate::model::{
     ArchiveUrl, Error, GitUrl, Name, Reading, Reference, Result, Selection, TreePath,
 };
-use crate::project::{Declaration, Format, Lockfile, Pin, PinDependency, Project, Request, Source};
+use crate::project::{Declaration, Lockfile, Pin, PinDependency, Project, Request, Source};
 use crate::sys::env::OS;
 
 pub(super) struct Edge {
@@ -107,10 +107,10 @@ fn edge(project: &Project, parent: &Pinned, dependency: &Dependency) -> Result<E
         parent.declaration.site.clone(),
     );
     wanted.keys.only = dependency.only.clone();
-    wanted.keys.format = dependency.format;
+    wanted.format = dependency.format;
     if let Some(file) = &dependency.file {
         wanted.keys.include = vec![format!("/{file}")];
-        wanted.keys.format = Some(Format::Apm);
+        wanted.format = Some(apm::FORMAT);
     }
     let has_source = !matches!(
         dependency.origin,
@@ -234,7 +234,7 @@ pub(super) fn implied(project: &Project, pin: &Pin, parent: &Declaration) -> Opt
         parent.site.clone(),
     );
     declaration.keys.only = pin.only.clone();
-    declaration.keys.format = pin.declared_format();
+    declaration.format = pin.declared_format();
     Some(Pinned {
         declaration,
         pin: pin.clone(),

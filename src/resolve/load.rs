@@ -156,8 +156,8 @@ impl<'a> Loader<'a> {
         let folder = provider.folder().cloned();
         let format = match locked.assets() {
             // A manifest could differ by platform, and the lockfile must not.
-            Some(_) => Some(Format::Plain),
-            None => declaration.keys.format.or(pinned_as),
+            Some(_) => Some(Format::PLAIN),
+            None => declaration.format.or(pinned_as),
         };
         let (demand, upstream, patched) = self.read_patched(
             &*provider,

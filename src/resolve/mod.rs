@@ -178,7 +178,7 @@ impl Resolver<'_> {
             Err("`subdir`, `include`, `exclude` or `unpack` has changed")
         } else if !declaration.has_downloads_of(&pin.locked) {
             Err("`assets` or `sha256` has changed")
-        } else if keys.format != pin.declared_format()
+        } else if declaration.format != pin.declared_format()
             || keys.dev != pin.dev
             || keys.features != pin.features
         {
@@ -347,7 +347,7 @@ fn new_pin(declaration: &Declaration, candidate: &Candidate, loaded: &Loaded) ->
         features: keys.features.clone(),
         dev: keys.dev,
         format: loaded.package.format,
-        declared: keys.format.is_some(),
+        declared: declaration.format.is_some(),
         dependencies: Vec::new(),
         version,
         patch: patch.map(|patch| patch.hash),

@@ -25,7 +25,7 @@ pub fn apply(project: &Project, pinned: &mut Pinned) {
         return;
     };
     pinned.declaration = from_folder(&pinned.declaration, folder);
-    pinned.declaration.keys.format = Some(pinned.pin.format);
+    pinned.declaration.format = Some(pinned.pin.format);
     let pin = &mut pinned.pin;
     (pin.source, pin.locked) = (PinSource::new(&pinned.declaration.source), Locked::Path);
     (pin.version, pin.hash, pin.patch, pinned.loaded) = (None, None, None, None);

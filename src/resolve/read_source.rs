@@ -130,11 +130,7 @@ impl Loader<'_> {
             is_local,
             pinned_as: format,
         };
-        let format = if is_local {
-            declaration.keys.format
-        } else {
-            format
-        };
+        let format = if is_local { declaration.format } else { format };
         // With `to` or `files`, an agent package is plain files and its manifest does not count. Its format is
         // locked even so, so that `to` can come and go without a change of the lockfile.
         let is_ignored = |format: Format| declaration.is_plain() && !format.is_tree();

@@ -36,7 +36,7 @@ impl Resolver<'_> {
     pub(super) fn note_fresh_pin(&self, pinned: &Pinned) {
         // An update looks for components in plain files that name `targets`.
         let may_change_format =
-            pinned.pin.format == Format::Plain && pinned.declaration.names_targets();
+            pinned.pin.format == Format::PLAIN && pinned.declaration.names_targets();
         if !may_change_format
             && pinned.pin.dependencies.is_empty()
             && edges::of(self.project, pinned).is_ok_and(|edges| edges.is_empty())

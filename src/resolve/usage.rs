@@ -6,8 +6,8 @@ use std::collections::BTreeSet;
 use crate::document::{TextFile, template};
 use crate::formats::{Body, Component, ComponentChoice, Package};
 use crate::model::{FileKind, Parts, TreePath};
+use crate::project::Declaration;
 use crate::project::schema::{HookName, Mode};
-use crate::project::{Declaration, Format};
 use crate::source::{Cache, Tree};
 
 /// The folders in which the formats look for components that no manifest lists.
@@ -287,10 +287,7 @@ pub(super) fn warnings(
     package: &Package,
     unread: &[TreePath],
 ) -> Vec<String> {
-    if !matches!(package.format, Format::Skills | Format::Folder)
-        || declaration.is_plain()
-        || !declaration.keys.only.is_empty()
-    {
+    if !package.format.is_loose() || declaration.is_plain() || !declaration.keys.only.is_empty() {
         return Vec::new();
     }
     let at_top = unread.iter().filter(|path| path.parent().is_root());

@@ -5,7 +5,8 @@ mod trees;
 
 use super::node::{Manifest, Node};
 use super::{
-    Body, Component, Files, agentic, apm, detect, eps, openpackage, prpm, rux, techpack, vendor,
+    Body, Component, Files, agentic, apm, detect, eps, openpackage, prpm, rux, skills, techpack,
+    vendor,
 };
 use crate::document::{Site, TextFile};
 use crate::model::error::listed;
@@ -33,7 +34,7 @@ pub fn check(files: &Files) -> Verdict {
         files,
         findings: Verdict::default(),
     };
-    for format in detect::with_manifest().chain([Format::Skills]) {
+    for format in detect::with_manifest().chain([skills::FORMAT]) {
         checker.format(format);
     }
     checker.findings
@@ -52,7 +53,7 @@ impl<'a> Checker<'a> {
             }
         }
         // Skills with no manifest count only where there is no manifest at all.
-        if manifests.is_empty() && (format != Format::Skills || !self.findings.formats.is_empty()) {
+        if manifests.is_empty() && (format != skills::FORMAT || !self.findings.formats.is_empty()) {
             return;
         }
         let read = detect::read_as(format, files, false);
@@ -98,8 +99,8 @@ impl<'a> Checker<'a> {
     /// The manifests of a format that are there, each with the rules for it.
     fn manifests(&self, format: Format) -> Vec<(TreePath, Rules<'a>)> {
         let named: Vec<(String, Rules)> = match format {
-            Format::Eps => vec![(eps::MANIFEST.into(), Self::eps)],
-            Format::Rux => {
+            eps::FORMAT => vec![(eps::MANIFEST.into(), Self::eps)],
+            rux::FORMAT => {
                 let mut homes = vec![".".to_owned()];
                 // A root manifest that does not parse is reported when its own turn comes.
                 if let Ok(Some(root)) = self.files.manifest(&TreePath::default(), rux::MANIFEST) {
@@ -110,17 +111,17 @@ impl<'a> Checker<'a> {
                     .map(|home| (format!("{home}/{}", rux::MANIFEST), Self::rux as Rules))
                     .collect()
             }
-            Format::Prpm => prpm::homes(self.files)
+            prpm::FORMAT => prpm::homes(self.files)
                 .iter()
                 .map(|home| (format!("{home}/{}", prpm::MANIFEST), Self::prpm as Rules))
                 .collect(),
-            Format::Techpack => vec![(techpack::MANIFEST.into(), Self::techpack)],
-            Format::Openpackage => vec![(openpackage::MANIFEST.into(), Self::openpackage)],
-            Format::Agentic if !matches!(agentic::manifest(self.files), Ok(None)) => {
+            techpack::FORMAT => vec![(techpack::MANIFEST.into(), Self::techpack)],
+            openpackage::FORMAT => vec![(openpackage::MANIFEST.into(), Self::openpackage)],
+            agentic::FORMAT if !matches!(agentic::manifest(self.files), Ok(None)) => {
                 vec![(agentic::MANIFEST.into(), Self::agentic)]
             }
-            Format::Apm => vec![(apm::MANIFEST.into(), Self::apm)],
-            Format::Plugin => {
+            apm::FORMAT => vec![(apm::MANIFEST.into(), Self::apm)],
+            _ if format == vendor::CLAUDE.format => {
                 vec![
                     (vendor::CLAUDE.manifest.into(), Self::plugin),
                     (vendor::CLAUDE_MARKETPLACE.into(), Self::marketplace),

@@ -6,6 +6,7 @@ use serde_json::{Value, json};
 
 use super::component::slug;
 use super::content::{self, folder};
+use super::detect::{FormatReader, ManifestRank};
 use super::files::missing;
 use super::node::Node;
 use super::{
@@ -14,9 +15,16 @@ use super::{
 };
 use crate::model::error::listed;
 use crate::model::{Result, TreePath};
-use crate::project::{HookName, Request};
+use crate::project::{Format, HookName, PackageShape, Request};
 
 pub use questions::{check, prompt};
+
+pub(super) const FORMAT: Format = Format::new("techpack", PackageShape::Components);
+pub(super) const READER: FormatReader = FormatReader {
+    format: FORMAT,
+    rank: Some(ManifestRank::Second),
+    read: |files, _| read(files),
+};
 
 pub const MANIFEST: &str = "techpack.yaml";
 /// Each shorthand key, and the long form's name for the same action.
