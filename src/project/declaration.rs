@@ -4,10 +4,10 @@ use std::collections::BTreeMap;
 
 use super::assets::{self, Asset, Platform};
 use super::schema::{Mode, PackageKeys, Rule};
-use super::{Format, Locked, Patch, Request, Source};
+use super::{Format, Locked, Patch, Request, Source, source};
 use crate::document::Site;
 
-use crate::model::{ArchiveUrl, Error, GitUrl, Name, Parts, Result, Selection};
+use crate::model::{ArchiveUrl, Error, Name, Parts, Result, Selection};
 
 #[derive(Debug, Clone)]
 pub struct Declaration {
@@ -210,9 +210,9 @@ fn check_download_keys(keys: &PackageKeys, format: Option<Format>, site: &Site) 
     Ok(())
 }
 
-fn at_most_one<'a, const N: usize>(
+fn at_most_one<'a>(
     site: &Site,
-    keys: [(&'a str, &'a Option<String>); N],
+    keys: impl IntoIterator<Item = (&'a str, &'a Option<String>)>,
 ) -> Result<Option<(&'a str, &'a str)>> {
     let mut given = keys
         .into_iter()
@@ -236,23 +236,16 @@ fn format(keys: &PackageKeys, known: &[Format], site: &Site) -> Result<Option<Fo
 }
 
 fn source(name: &Name, keys: &PackageKeys, site: &Site) -> Result<Source> {
-    let Some((key, text)) = at_most_one(
-        site,
-        [("git", &keys.git), ("path", &keys.path), ("url", &keys.url)],
-    )?
-    else {
+    let written = source::KEYS
+        .iter()
+        .map(|(key, value, _)| (*key, value(keys)));
+    let Some((key, text)) = at_most_one(site, written)? else {
         return Ok(Source::Registry(None));
     };
-    let source = match key {
-        "git" if keys.assets.is_some() => GitUrl::parse(text).map(Source::Assets),
-        "git" => GitUrl::parse(text).map(Source::Git),
-        "url" => ArchiveUrl::parse(text).map(Source::Url),
-        _ if text.is_empty() => {
-            Err("`path` is empty; the project's own folder is \".\"".to_owned())
-        }
-        _ => Ok(Source::Path(text.to_owned())),
-    };
-    source.map_err(|why| invalid(name, site, key, why))
+    match Source::of_key(key, text).expect("the key is from that list") {
+        Ok(Source::Git(url)) if keys.assets.is_some() => Ok(Source::Assets(url)),
+        parsed => parsed.map_err(|why| invalid(name, site, key, why)),
+    }
 }
 
 fn request(name: &Name, keys: &PackageKeys, source: &Source, site: &Site) -> Result<Request> {

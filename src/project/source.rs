@@ -2,6 +2,7 @@
 
 use std::fmt::{self, Display};
 
+use super::schema::PackageKeys;
 use crate::model::{ArchiveUrl, GitUrl, Reference, RepoKey, Requirement};
 
 #[derive(Debug, Clone, PartialEq)]
@@ -16,27 +17,88 @@ pub enum Source {
     Registry(Option<GitUrl>),
 }
 
+/// A key of `epm.toml` that names a source: its word, which `eps.lock` has too, its value, and how that is parsed.
+type SourceKey = (
+    &'static str,
+    fn(&PackageKeys) -> &Option<String>,
+    fn(&str) -> Result<Source, String>,
+);
+
+/// With none of them, a package is from the registry. With `assets`, one from `git` is [`Source::Assets`].
+pub(super) const KEYS: &[SourceKey] = &[
+    (
+        "git",
+        |keys| &keys.git,
+        |text| GitUrl::parse(text).map(Source::Git),
+    ),
+    ("path", |keys| &keys.path, parse_path),
+    (
+        "url",
+        |keys| &keys.url,
+        |text| ArchiveUrl::parse(text).map(Source::Url),
+    ),
+];
+
+fn parse_path(text: &str) -> Result<Source, String> {
+    if text.is_empty() {
+        return Err("`path` is empty; the project's own folder is \".\"".to_owned());
+    }
+    Ok(Source::Path(text.to_owned()))
+}
+
+/// Where the files or the tags of a source are. All else that is asked of a source follows from it.
+enum SourceAddress<'a> {
+    Repo(&'a GitUrl),
+    Download(&'a ArchiveUrl),
+    Folder(&'a str),
+    /// A registry has yet to say.
+    Unknown,
+}
+
 impl Source {
+    /// Its word in `eps.lock`, and its address.
+    fn row(&self) -> (&'static str, SourceAddress<'_>) {
+        match self {
+            Self::Git(url) => ("git", SourceAddress::Repo(url)),
+            Self::Path(path) => ("path", SourceAddress::Folder(path)),
+            Self::Url(url) => ("url", SourceAddress::Download(url)),
+            Self::Assets(url) => ("assets", SourceAddress::Repo(url)),
+            Self::Registry(Some(url)) => ("registry", SourceAddress::Repo(url)),
+            Self::Registry(None) => ("registry", SourceAddress::Unknown),
+        }
+    }
+
+    fn address(&self) -> SourceAddress<'_> {
+        self.row().1
+    }
+
+    /// Reads the address that follows a key of `epm.toml`, or the same word in `eps.lock`. `None` for another word.
+    pub(super) fn of_key(key: &str, address: &str) -> Option<Result<Self, String>> {
+        let (_, _, parse) = KEYS.iter().find(|(word, ..)| *word == key)?;
+        Some(parse(address))
+    }
+
     /// The git repo that its files or its tags come from, if they come from one.
     pub fn repo(&self) -> Option<&GitUrl> {
-        match self {
-            Self::Git(url) | Self::Assets(url) | Self::Registry(Some(url)) => Some(url),
-            Self::Url(_) | Self::Path(_) | Self::Registry(None) => None,
+        match self.address() {
+            SourceAddress::Repo(url) => Some(url),
+            _ => None,
         }
     }
 
     /// Where the cache keeps it.
     pub fn repo_key(&self) -> Option<RepoKey> {
-        match self {
-            Self::Url(url) => Some(url.key()),
-            _ => self.repo().map(|url| RepoKey::of(url.as_str())),
+        match self.address() {
+            SourceAddress::Repo(url) => Some(RepoKey::of(url.as_str())),
+            SourceAddress::Download(url) => Some(url.key()),
+            SourceAddress::Folder(_) | SourceAddress::Unknown => None,
         }
     }
 
     /// The path of a folder, as it was written.
     pub fn folder(&self) -> Option<&str> {
-        match self {
-            Self::Path(path) => Some(path),
+        match self.address() {
+            SourceAddress::Folder(path) => Some(path),
             _ => None,
         }
     }
@@ -51,16 +113,19 @@ impl Source {
 
     /// Whether it has releases to choose between, so that a request means something.
     pub fn has_releases(&self) -> bool {
-        matches!(self, Self::Git(_) | Self::Assets(_) | Self::Registry(_))
+        matches!(
+            self.address(),
+            SourceAddress::Repo(_) | SourceAddress::Unknown
+        )
     }
 
     /// Whether it is among this machine's files.
     pub fn is_local(&self) -> bool {
-        match self {
-            Self::Git(url) | Self::Assets(url) | Self::Registry(Some(url)) => url.is_local(),
-            Self::Url(url) => url.is_local(),
-            Self::Path(_) => true,
-            Self::Registry(None) => false,
+        match self.address() {
+            SourceAddress::Repo(url) => url.is_local(),
+            SourceAddress::Download(url) => url.is_local(),
+            SourceAddress::Folder(_) => true,
+            SourceAddress::Unknown => false,
         }
     }
 
@@ -75,12 +140,12 @@ impl Source {
 /// The form in `eps.lock`. It has no credentials, and not the registry's address, which a machine may override.
 impl Display for Source {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Git(url) => write!(f, "git+{url}"),
-            Self::Path(path) => write!(f, "path+{path}"),
-            Self::Url(url) => write!(f, "url+{url}"),
-            Self::Assets(url) => write!(f, "assets+{url}"),
-            Self::Registry(_) => f.write_str("registry"),
+        let (word, address) = self.row();
+        match address {
+            SourceAddress::Repo(url) if !self.is_registry() => write!(f, "{word}+{url}"),
+            SourceAddress::Download(url) => write!(f, "{word}+{url}"),
+            SourceAddress::Folder(path) => write!(f, "{word}+{path}"),
+            SourceAddress::Repo(_) | SourceAddress::Unknown => f.write_str(word),
         }
     }
 }
@@ -100,13 +165,11 @@ impl std::str::FromStr for Source {
             !kind.is_empty() && kind.chars().all(|c| c.is_ascii_alphanumeric() || c == '-')
         };
         let (kind, address) = text.split_once('+').unwrap_or((text, ""));
-        let source = match kind {
-            "git" => GitUrl::parse(address).ok().map(Self::Git),
-            "url" => ArchiveUrl::parse(address).ok().map(Self::Url),
-            "assets" => GitUrl::parse(address).ok().map(Self::Assets),
-            "path" if !address.is_empty() => Some(Self::Path(address.to_owned())),
-            "registry" if text == kind => Some(Self::Registry(None)),
-            "path" | "registry" => None,
+        let source = match (kind, Self::of_key(kind, address)) {
+            (_, Some(parsed)) => parsed.ok(),
+            ("assets", _) => GitUrl::parse(address).ok().map(Self::Assets),
+            ("registry", _) if text == kind => Some(Self::Registry(None)),
+            ("registry", _) => None,
             _ if is_word(kind) => return Err(SourceError::UnknownKind),
             _ => None,
         };

@@ -1,5 +1,5 @@
-//! What every kind of source can do. A new kind implements [`Provider`] in a file of its own, and gets a line in
-//! [`Providers::of`].
+//! What every kind of source can do. A new kind implements [`Provider`] in a file of its own, and gets an arm in
+//! [`Providers::of`]. `project/source.rs` has its name and its address.
 
 use std::collections::HashSet;
 use std::fmt::{self, Display};
