@@ -153,7 +153,19 @@ fn is_host(pattern: &str, host: &str) -> bool {
 impl When {
     /// Whether it has no key, and so holds on every machine.
     pub fn is_empty(&self) -> bool {
-        self.to_string().is_empty()
+        matches!(
+            self,
+            Self {
+                os: None,
+                arch: None,
+                host: None,
+                env: None,
+                distro: None,
+                program: None,
+                vars: None,
+                not: None
+            }
+        )
     }
 
     /// `vars` are those of the package.
