@@ -3,7 +3,7 @@
 
 use super::options::SyncOptions;
 use super::output::{Output, RunReport};
-use super::pipeline::Preview;
+use super::preview::Preview;
 use super::upstream;
 use crate::claims::SecretValues;
 use crate::context::Context;

@@ -7,7 +7,7 @@ use clap::builder::PossibleValuesParser;
 use super::open::{self, Access};
 use super::options::SyncOptions;
 use super::output::{Exit, Output};
-use super::pipeline;
+use super::{pipeline, preview};
 use crate::context::Context;
 use crate::import::{self, Imported, NewPackage, OldSetup, writing};
 use crate::model::error::listed;
@@ -216,7 +216,7 @@ fn pin(reader: &PackageReader, project: &Project, package: &NewPackage) -> Resul
 /// What `epm plan` would show, and the packages that it finds at fault.
 fn next_plan(cx: &Context, out: &Output) -> Result<(Changes, Vec<Error>)> {
     let mut workspace = open::workspace(cx, Access::Create)?;
-    let plan = pipeline::preview(cx, &mut workspace, &SyncOptions::default())?.plan;
+    let plan = preview::of_declared(cx, &mut workspace, &SyncOptions::default())?.plan;
     Ok((
         out.describe(cx, &plan, &workspace.record, None),
         plan.errors(),

@@ -37,6 +37,7 @@ mod package_flags;
 mod pasted;
 mod pipeline;
 mod prepared;
+mod preview;
 mod progress;
 mod reading;
 #[cfg(test)]

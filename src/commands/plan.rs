@@ -6,7 +6,7 @@ use clap::Args;
 use super::open::{self, Access};
 use super::options::{PlanFlags, SyncOptions};
 use super::output::{Exit, Output, OutputFormat, RunReport};
-use super::pipeline::{self, Preview};
+use super::preview::{self, Preview};
 use super::{forced_paths, review, upstream};
 use crate::claims::Need;
 use crate::context::Context;
@@ -79,7 +79,7 @@ impl PlanArgs {
             (changes, differs)
         } else {
             let mut workspace = workspace.expect("it is opened unless this is a review");
-            let preview = pipeline::preview(cx, &mut workspace, &options)?;
+            let preview = preview::of_declared(cx, &mut workspace, &options)?;
             if let Some(path) = &self.out {
                 save(cx, &workspace, &preview, &cx.env.cwd.join(path))?;
             }

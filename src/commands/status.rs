@@ -10,7 +10,7 @@ use super::answers;
 use super::open::{self, Access};
 use super::options::SyncOptions;
 use super::output::{Exit, Output};
-use super::pipeline::Preview;
+use super::preview::Preview;
 use super::resolved::Resolved;
 use crate::claims::Provenance;
 use crate::context::Context;
