@@ -151,19 +151,43 @@ impl SyncOptions {
     }
 
     /// The options that a saved plan stores. `forced` is what `forced_paths` came to, which holds in any working folder.
+    ///
+    /// [`SavedOptions`] is a stored format, and so a type of its own. Both conversions name every field, so that a new
+    /// option does not compile until it is decided whether a saved plan keeps it.
     pub fn to_saved(&self, forced: &ForcedPlaces) -> SavedOptions {
+        let Self {
+            names,
+            locked,
+            force,
+            only_forced,
+            merge,
+            no_hooks,
+            allows_any_platform,
+            groups,
+            no_groups,
+            is_lock_only,
+            forced_paths: _,
+            // The saved pins have moved already.
+            update: _,
+            // `plan --out` takes none of these.
+            answers: _,
+            refreshes_secrets: _,
+            edited: _,
+            focus: _,
+            saved: _,
+        } = self.clone();
         SavedOptions {
             forced_paths: forced.0.iter().map(ToString::to_string).collect(),
-            names: self.names.clone(),
-            locked: self.locked,
-            force: self.force,
-            only_forced: self.only_forced.clone(),
-            merge: self.merge,
-            no_hooks: self.no_hooks,
-            allows_any_platform: self.allows_any_platform,
-            groups: self.groups.clone(),
-            no_groups: self.no_groups.clone(),
-            is_lock_only: self.is_lock_only,
+            names,
+            locked,
+            force,
+            only_forced,
+            merge,
+            no_hooks,
+            allows_any_platform,
+            groups,
+            no_groups,
+            is_lock_only,
         }
     }
 
@@ -182,7 +206,11 @@ impl SyncOptions {
             no_groups: options.no_groups,
             is_lock_only: options.is_lock_only,
             saved: Some(saved),
-            ..Self::default()
+            update: Update::None,
+            answers: Vec::new(),
+            refreshes_secrets: false,
+            edited: Vec::new(),
+            focus: None,
         }
     }
 }
