@@ -1,20 +1,20 @@
-//! What every stage of a command works with. There is one, made when the command starts.
+//! What every stage of a command works with. It is made when the command starts.
 
-use crate::claims::SecretValues;
-use crate::formats;
-use crate::sys::bytes::{Bytes, Verify};
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use camino::Utf8Path;
+use camino::{Utf8Path, Utf8PathBuf};
 
+use crate::claims::SecretValues;
 use crate::consent::ConsentStore;
 use crate::document::TextFile;
+use crate::formats;
 use crate::model::{Error, FileState, Origin, Place, Result, Roots, Ui};
 use crate::project::{self, Project};
 use crate::source::registry::Registry;
 use crate::source::{Cache, Network};
 use crate::state::{Record, Store};
+use crate::sys::bytes::{Bytes, Verify};
 use crate::sys::{Environment, links};
 
 pub struct Context {
@@ -47,13 +47,18 @@ impl Context {
             .place(&links::resolve(&self.roots.project.join(path))?))
     }
 
-    /// The places that a path on the command line may mean: itself, and what it leads to.
-    pub fn places_of_argument(&self, written: &str) -> Result<[Place; 2]> {
-        let path = if written.starts_with('~') {
+    /// The full form of a path on the command line: `~` is the home, and a relative path starts at the working folder.
+    pub fn path_of_argument(&self, written: &str) -> Utf8PathBuf {
+        if written.starts_with('~') {
             self.roots.expand(written)
         } else {
             self.env.cwd.join(written)
-        };
+        }
+    }
+
+    /// The places that a path on the command line may mean: itself, and what it leads to.
+    pub fn places_of_argument(&self, written: &str) -> Result<[Place; 2]> {
+        let path = self.path_of_argument(written);
         let real = self.place_of(path.as_str())?;
         let own = match (path.parent(), path.file_name()) {
             (Some(folder), Some(name)) => self.roots.place(&links::resolve(folder)?.join(name)),

@@ -110,11 +110,7 @@ fn read_url(cx: &Context, written: &str) -> Result<GitUrl> {
     if !url.is_local() || written.contains("://") {
         return Ok(url);
     }
-    let path = if written.starts_with('~') {
-        cx.roots.expand(written)
-    } else {
-        cx.env.cwd.join(written)
-    };
+    let path = cx.path_of_argument(written);
     GitUrl::parse(links::resolve(&path)?.as_str()).map_err(Error::new)
 }
 

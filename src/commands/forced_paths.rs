@@ -104,12 +104,7 @@ pub fn locate(
 
 /// The path as it is written, since a link on its way may be the very conflict; then through its links.
 fn meanings(cx: &Context, written: &str) -> Result<Vec<Place>> {
-    let path = if written.starts_with('~') {
-        cx.roots.expand(written)
-    } else {
-        cx.env.cwd.join(written)
-    };
-    let path: Utf8PathBuf = path.components().collect();
+    let path: Utf8PathBuf = cx.path_of_argument(written).components().collect();
     let mut places = Vec::new();
     if path
         .components()

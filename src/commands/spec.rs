@@ -74,7 +74,7 @@ pub fn read(cx: &Context, spec: &str, kind: Option<SpecKind>) -> Result<Spec> {
 /// `None` for what is on the disk, and for what is written as `epm.toml` would have it.
 fn as_pasted(cx: &Context, spec: &str, kind: Option<SpecKind>) -> Option<Pasted> {
     let is_here =
-        |spec: &str| fs::exists(&on_disk(cx, spec.strip_prefix("file://").unwrap_or(spec)));
+        |spec: &str| fs::exists(&cx.path_of_argument(spec.strip_prefix("file://").unwrap_or(spec)));
     if is_here(spec) || matches!(kind, Some(SpecKind::Path | SpecKind::Url)) {
         return None;
     }
@@ -91,20 +91,12 @@ fn as_pasted(cx: &Context, spec: &str, kind: Option<SpecKind>) -> Option<Pasted>
     (is_repo && address.inside != Inside::Nothing).then_some(address)
 }
 
-fn on_disk(cx: &Context, spec: &str) -> Utf8PathBuf {
-    if spec.starts_with(['/', '~']) {
-        cx.roots.expand(spec)
-    } else {
-        cx.env.cwd.join(spec)
-    }
-}
-
 fn is_download(spec: &str) -> bool {
     ArchiveUrl::parse(spec).is_ok_and(|url| stem(&url).is_some() || spec.contains('?'))
 }
 
 fn read_plain(cx: &Context, spec: &str, kind: Option<SpecKind>) -> Result<Spec> {
-    let local = on_disk(cx, spec);
+    let local = cx.path_of_argument(spec);
     let exists = matches!(fs::target_info(&local), Ok(Some(_)));
     match kind {
         Some(SpecKind::Url) => download(spec),

@@ -9,7 +9,7 @@ mod take_back;
 
 use std::collections::BTreeSet;
 
-use camino::{Utf8Component, Utf8Path};
+use camino::{Utf8Component, Utf8Path, Utf8PathBuf};
 
 use super::Focus;
 use super::project_files::source_step;
@@ -80,13 +80,8 @@ struct NamedPath {
 
 impl NamedPath {
     fn locate(reader: &PackageReader, argument: &str) -> Result<Self> {
-        let Context { roots, env, .. } = reader.cx;
-        let path = if argument.starts_with('~') {
-            roots.expand(argument)
-        } else {
-            env.cwd.join(argument)
-        };
-        let path: camino::Utf8PathBuf = path.components().collect();
+        let roots = &reader.cx.roots;
+        let path: Utf8PathBuf = reader.cx.path_of_argument(argument).components().collect();
         let real = match (path.parent(), path.file_name()) {
             (Some(folder), Some(name)) => reader.facts.follow_links(folder)?.join(name),
             _ => reader.facts.follow_links(&path)?,
