@@ -84,20 +84,20 @@ impl Imported {
             self.compare(&name, &keys, &from);
             return name;
         }
-        self.add(name, keys, commit, from)
+        let name = self.free_name(name);
+        self.packages.push(NewPackage {
+            name: name.clone(),
+            keys,
+            commit,
+            from,
+        });
+        name
     }
 
-    /// Like `declare`, for keys that are not all known, and so cannot show what a declared package lacks.
-    pub(super) fn declare_unfinished(
-        &mut self,
-        name: &str,
-        keys: Value,
-        commit: Option<ObjectId>,
-        from: Location,
-    ) -> Name {
-        let keys = given_keys(keys);
-        self.find_declared(name, &keys)
-            .unwrap_or_else(|| self.add(name, keys, commit, from))
+    /// Whether the project has such a package already, which is then noted as declared before.
+    pub(super) fn is_declared(&mut self, name: &str, keys: &Value) -> bool {
+        self.find_declared(name, &given_keys(keys.clone()))
+            .is_some()
     }
 
     /// Notes the package as declared before. Of several with one source, it is the one that lacks least.
@@ -146,23 +146,6 @@ impl Imported {
                 ));
             }
         }
-    }
-
-    fn add(
-        &mut self,
-        name: &str,
-        keys: Map<String, Value>,
-        commit: Option<ObjectId>,
-        from: Location,
-    ) -> Name {
-        let name = self.free_name(name);
-        self.packages.push(NewPackage {
-            name: name.clone(),
-            keys,
-            commit,
-            from,
-        });
-        name
     }
 
     fn free_name(&self, wanted: &str) -> Name {

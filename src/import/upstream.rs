@@ -181,7 +181,11 @@ impl PackageDraft {
     /// Leaves it out since its source cannot be read, with the keys that it has so far as a comment.
     pub fn give_up(self, imported: &mut Imported, error: Error) -> Result<()> {
         let why = reason(error)?;
-        let name = imported.declare_unfinished(&self.name, self.keys, self.commit, self.at);
+        // Keys that are not all known cannot show what a declared package lacks.
+        if imported.is_declared(&self.name, &self.keys) {
+            return Ok(());
+        }
+        let name = imported.declare(&self.name, self.keys, self.commit, self.at);
         imported.give_up(
             &name,
             format!("it cannot be had: {why}"),
