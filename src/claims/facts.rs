@@ -22,7 +22,9 @@ pub trait Facts: Sync {
     /// How a place is written where a file or a link has to name it in full.
     fn full_path(&self, place: &Place) -> String;
     /// `vars` are those of the package that has the `when`.
-    fn condition(&self, when: &When, vars: &Vars) -> Condition;
+    fn applies(&self, when: &When, vars: &Vars) -> bool;
+    /// Where a rule with this `to` and `when` places its files.
+    fn destination(&self, to: String, when: &When) -> String;
     fn variables(&self) -> Variables;
     fn has_program(&self, name: &str) -> bool;
     fn host(&self) -> &str;
@@ -76,15 +78,6 @@ pub trait Facts: Sync {
         let roots = self.roots();
         Ok(roots.place(&self.follow_links(&roots.expand(written))?))
     }
-}
-
-/// Whether a `when` holds.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub enum Condition {
-    Holds,
-    Fails,
-    /// It holds on some machines.
-    Depends,
 }
 
 /// The environment's variables.
@@ -234,8 +227,12 @@ impl<'a> Machine<'a> {
         self.facts.distro()
     }
 
-    pub fn condition(&self, when: &When) -> Condition {
-        self.facts.condition(when, &self.vars)
+    pub fn applies(&self, when: &When) -> bool {
+        self.facts.applies(when, &self.vars)
+    }
+
+    pub fn destination(&self, to: String, when: &When) -> String {
+        self.facts.destination(to, when)
     }
 
     pub fn full_path(&self, place: &Place) -> String {

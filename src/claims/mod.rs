@@ -47,7 +47,7 @@ pub use claim::{
     Answer, Claims, FileClaim, Note, PackageInfo, PackageState, PartClaim, Provenance, Release,
 };
 pub use contents::{PlacedComponent, PlacedComponents};
-pub use facts::{Condition, Fact, Facts, Probe, Variables};
+pub use facts::{Fact, Facts, Probe, Variables};
 pub use hooks::{Hook, HookClaim, HookInputs};
 pub use own_instructions::OwnText;
 pub use prompts::{Asking, Need, OpenQuestion, Prompting};
@@ -79,9 +79,7 @@ pub fn fingerprint(facts: &dyn Facts, project: &Project, pinned: &Pinned) -> Has
         .map(|loaded| (loaded.hash, Vec::from_iter(&loaded.tree.private)));
     let conditions: Vec<bool> = declaration
         .rules()
-        .map(|(rule, _)| {
-            facts.condition(&rule.when, &project.vars(declaration)) != Condition::Fails
-        })
+        .map(|(rule, _)| facts.applies(&rule.when, &project.vars(declaration)))
         .collect();
     let roots = facts.roots();
     let machine = (
@@ -130,7 +128,7 @@ fn claim_all(builder: &mut Builder) -> Result<()> {
     let (declaration, loaded) = (builder.declaration, builder.loaded);
     let applying: Vec<_> = declaration
         .rules()
-        .filter(|(rule, _)| builder.machine.condition(&rule.when) != Condition::Fails)
+        .filter(|(rule, _)| builder.machine.applies(&rule.when))
         .collect();
     let is_whole = declaration.keys.files.is_none() && loaded.package.format.is_tree();
     let has_links = applying.iter().any(|(rule, _)| rule.mode.is_link());

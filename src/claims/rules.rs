@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::builder::{Builder, SharedFile, syntax_for_merging};
-use super::{Condition, FileClaim, Provenance, links, precedence, secrets};
+use super::{FileClaim, Provenance, links, precedence, secrets};
 use crate::document::{self, Comment, Site, Syntax, TextFile, Value};
 use crate::model::content::is_private;
 use crate::model::error::listed;
@@ -175,15 +175,10 @@ fn destination_of(builder: &Builder, rule: &Rule, source: &TreePath, is_file: bo
     } else if is_file && (to.ends_with('/') || to == "~" || to == ".") {
         to = format!("{to}/{}", rule.placed_name(source.name()));
     }
-    // Rules for different machines may have one destination, so each is shown under its condition.
-    if !rule.mode.is_shared() && builder.machine.condition(&rule.when) == Condition::Depends {
-        to = format!(
-            "{} (when {})",
-            to.trim_end_matches('/'),
-            rule.when.to_string().replace('/', "_")
-        );
+    if rule.mode.is_shared() {
+        return to;
     }
-    to
+    builder.machine.destination(to, &rule.when)
 }
 
 /// A rule that is more specific than the package's own `to` takes its destination from the tree there.

@@ -1,21 +1,18 @@
 //! The facts that claims are worked out from: those of this machine, and those of a review.
 
-use crate::claims::Decrypted;
-use crate::model::{NamedSecret, Secret};
-use crate::state::AgeKeys;
 use std::collections::{BTreeMap, HashSet};
 use std::sync::{Arc, OnceLock};
 
 use camino::{Utf8Path, Utf8PathBuf};
 
 use super::Workspace;
-use crate::claims::{Condition, Facts, OwnText, Variables};
+use crate::claims::{Decrypted, Facts, OwnText, Variables};
 use crate::context::Context;
-use crate::model::{Hash, HashKey, HookId, Name, Place, Result, Roots};
+use crate::model::{Hash, HashKey, HookId, Name, NamedSecret, Place, Result, Roots, Secret};
 use crate::project::{self, Vars, When, lockfile};
-use crate::source::FileHashes;
 use crate::source::folder::OwnFiles;
-use crate::source::project_repo;
+use crate::source::{FileHashes, project_repo};
+use crate::state::AgeKeys;
 use crate::sys::{fs, links};
 
 pub struct ThisMachine<'a> {
@@ -135,12 +132,12 @@ impl Facts for ThisMachine<'_> {
         self.roots().path(place).into_string()
     }
 
-    fn condition(&self, when: &When, vars: &Vars) -> Condition {
-        if when.holds(&self.cx.env, vars) {
-            Condition::Holds
-        } else {
-            Condition::Fails
-        }
+    fn applies(&self, when: &When, vars: &Vars) -> bool {
+        when.holds(&self.cx.env, vars)
+    }
+
+    fn destination(&self, to: String, _: &When) -> String {
+        to
     }
 
     fn variables(&self) -> Variables {
@@ -256,13 +253,18 @@ impl Facts for AnyMachine<'_> {
         place.to_string()
     }
 
-    /// Even a condition on `vars` depends, since any machine may have values of its own.
-    fn condition(&self, when: &When, _: &Vars) -> Condition {
+    /// Even a condition on `vars` may hold, since any machine may have values of its own.
+    fn applies(&self, _: &When, _: &Vars) -> bool {
+        true
+    }
+
+    /// Rules for different machines may have one destination, so each is shown under its condition.
+    fn destination(&self, to: String, when: &When) -> String {
         if when.is_empty() {
-            Condition::Holds
-        } else {
-            Condition::Depends
+            return to;
         }
+        let condition = when.to_string().replace('/', "_");
+        format!("{} (when {condition})", to.trim_end_matches('/'))
     }
 
     fn variables(&self) -> Variables {

@@ -7,7 +7,7 @@ use camino::Utf8PathBuf;
 use rayon::prelude::*;
 
 use super::PackageReader;
-use crate::claims::{Claims, Condition, FileClaim};
+use crate::claims::{Claims, FileClaim};
 use crate::model::path::is_reserved;
 use crate::model::{Name, Place, Result, TreePath};
 use crate::project::{Declaration, Mode, Project};
@@ -106,8 +106,7 @@ impl<'a> Tracked<'a> {
             let groups = &declaration.keys.groups;
             let is_active = reader
                 .facts
-                .condition(&declaration.keys.when, &workspace.project.vars(declaration))
-                != Condition::Fails
+                .applies(&declaration.keys.when, &workspace.project.vars(declaration))
                 && (groups.is_empty()
                     || groups
                         .iter()
@@ -157,8 +156,7 @@ impl<'a> Tracked<'a> {
                     rule.mode,
                     Mode::Copy | Mode::Link | Mode::Template | Mode::Seed
                 )
-                && facts.condition(&rule.when, &self.reader.workspace.project.vars(declaration))
-                    != Condition::Fails
+                && facts.applies(&rule.when, &self.reader.workspace.project.vars(declaration))
             {
                 folders.push((
                     from,

@@ -3,7 +3,6 @@
 use serde_json::{Map, Value as Data, json};
 
 use super::{NamedPath, Tracker};
-use crate::claims::Condition;
 use crate::model::{Error, Name, Place, Result, TreePath};
 use crate::project::{Mode, rule_edits};
 
@@ -68,11 +67,10 @@ impl Tracker<'_> {
                 NamedPath::locate(self.reader, to.as_str())?.place,
                 self.reader.facts.locate(to.as_str())?,
             ];
-            if self.reader.facts.condition(
+            if self.reader.facts.applies(
                 &rule.when,
                 &self.plan.project.vars(&self.plan.project.packages[package]),
-            ) != Condition::Fails
-                && places.iter().any(|to| goes(to, rule.from.as_ref()))
+            ) && places.iter().any(|to| goes(to, rule.from.as_ref()))
             {
                 self.plan.project = rule_edits::remove_rule(&self.plan.project, package, &written)?;
                 removed.push(written);
