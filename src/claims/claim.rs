@@ -12,7 +12,7 @@ use crate::formats::SystemNeeds;
 use crate::model::{
     FileKind, FileState, FolderState, Hash, HookId, Name, ObjectId, Place, TreePath,
 };
-use crate::project::Pin;
+use crate::project::{Pin, Source};
 
 #[derive(Debug, Clone, Default)]
 pub struct Claims {
@@ -151,7 +151,7 @@ impl Release {
 
     /// Whether it comes from a `path` source.
     pub fn is_folder(&self) -> bool {
-        self.source.starts_with("path+")
+        matches!(self.source.parse(), Ok(Source::Path(_)))
     }
 }
 
