@@ -15,7 +15,7 @@ use super::{Cause, Obstacle};
 use crate::claims::PartClaim;
 use crate::document::{Slot, Syntax, TextFile};
 use crate::model::{Change, Entry, Error, FileState, Name, Place, Result};
-use crate::state::{Edit, Preparation, Reason, Shared};
+use crate::state::{Edit, Preparation, Shared};
 use crate::sys::Seen;
 
 /// A slot that is wanted: by whom, and as the first of them claims it.
@@ -97,49 +97,19 @@ fn edit_file(draft: &mut Draft, place: &Place, wanted: &[WantedPart]) -> Result<
     let recorded = draft.input.record.shared.get(place);
     let syntax = syntax_of(place, recorded, wanted)?;
     let (seen, freed_by) = draft.seen(place);
-    let file = match text_to_edit(draft, place, &seen, freed_by.as_ref()) {
-        Ok(file) => Some(file),
+    let (file, is_usable) = match text_to_edit(draft, place, &seen, freed_by.as_ref()) {
+        Ok(file) => (file, true),
+        // Where something is in the way, the record still lets go of what is no longer wanted.
         Err(cause) => {
-            for name in wanted
-                .iter()
-                .flat_map(|part| &part.packages)
-                .collect::<BTreeSet<_>>()
-            {
-                draft
-                    .work_mut(name)
-                    .summary
-                    .conflicts
-                    .push(Obstacle::at(place, cause.clone()));
-            }
-            None
+            list_conflict(draft, wanted, &Obstacle::at(place, cause));
+            (TextFile::new(&place.to_string(), ""), false)
         }
     };
-    // Where something is in the way, the record still lets go of what is no longer wanted.
-    let is_usable = file.is_some();
-    let file = file
-        .unwrap_or_else(|| TextFile::new(&place.to_string(), ""))
-        .for_syntax(syntax)?;
+    let file = file.for_syntax(syntax)?;
     let found = if is_usable { seen.state() } else { None };
 
     let mut editor = SharedFileEditor::new(draft, place, &file, syntax, seen.state())?;
-    let old_order = editor.standing_order();
-    editor.remove_unwanted(wanted)?;
-    let order = editor.wanted_order(wanted);
-    let is_disordered = editor.sort_blocks(&old_order, &order, wanted);
-    if is_usable {
-        for part in wanted {
-            editor.place(part)?;
-        }
-    }
-    editor.apply_edits()?;
-    let current = found.and_then(|found| found.permissions);
-    let permissions = editor.choose_permissions(current, wanted);
-    if is_disordered {
-        editor.ensure_write(wanted, Reason::Reordered);
-    } else if found.is_some_and(|found| found.has_true_mode) && permissions != current {
-        editor.ensure_write(wanted, Reason::Changed);
-    }
-
+    let (order, permissions) = editor.reconcile(wanted, found, is_usable)?;
     let SharedFileEditor {
         document,
         preparation,
@@ -161,10 +131,7 @@ fn edit_file(draft: &mut Draft, place: &Place, wanted: &[WantedPart]) -> Result<
             before,
             after: preparation,
         },
-        order: Change {
-            before: old_order,
-            after: order,
-        },
+        order,
     };
     if edit.writes() {
         let bytes = file.edited(document.text())?;
@@ -180,6 +147,17 @@ fn edit_file(draft: &mut Draft, place: &Place, wanted: &[WantedPart]) -> Result<
     }
     draft.edits.push((edit, Vec::from_iter(freed_by)));
     Ok(())
+}
+
+/// Lists it once for each package that wants something of the file.
+fn list_conflict(draft: &mut Draft, wanted: &[WantedPart], obstacle: &Obstacle) {
+    for name in BTreeSet::from_iter(wanted.iter().flat_map(|part| &part.packages)) {
+        draft
+            .work_mut(name)
+            .summary
+            .conflicts
+            .push(obstacle.clone());
+    }
 }
 
 fn syntax_of(place: &Place, recorded: Option<&Shared>, wanted: &[WantedPart]) -> Result<Syntax> {

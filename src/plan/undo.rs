@@ -237,6 +237,15 @@ impl Reverser<'_> {
             .is_some())
     }
 
+    /// Whether a file differs from its claim only by what its package's hooks did to it.
+    fn is_hooks_work(&self, step: &Step, place: &Place, found: &FileState) -> bool {
+        let placed = step
+            .package
+            .as_ref()
+            .and_then(|name| self.record.packages.get(name)?.files.get(place));
+        placed.is_some_and(|placed| !placed.claimed.accepts(found) && placed.is_intact(Some(found)))
+    }
+
     fn file(&mut self, step: &Step, change: &FileChange) -> Result<FileChange> {
         let place = &change.place;
         let record = change.prior.as_ref().map(|prior| {
@@ -258,15 +267,6 @@ impl Reverser<'_> {
             return Ok(reversed);
         }
 
-        let placed = step
-            .package
-            .as_ref()
-            .and_then(|name| self.record.packages.get(name)?.files.get(place));
-        let is_hooks_work = |found: &FileState| {
-            placed.is_some_and(|placed| {
-                !placed.claimed.accepts(found) && placed.is_intact(Some(found))
-            })
-        };
         let is = |state: &Option<FileState>, found: &FileState| {
             state.as_ref().is_some_and(|state| state.accepts(found))
         };
@@ -278,7 +278,9 @@ impl Reverser<'_> {
                 return Ok(reversed);
             }
             AtPlace::Nothing => {}
-            AtPlace::File(found) if is(&change.wanted, &found) || is_hooks_work(&found) => {
+            AtPlace::File(found)
+                if is(&change.wanted, &found) || self.is_hooks_work(step, place, &found) =>
+            {
                 reversed.found = Some(found)
             }
             AtPlace::File(found) if self.is_back_under_old_name(place, &found)? => {
