@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use camino::Utf8PathBuf;
-use clap::{Args, CommandFactory};
+use clap::{Arg, Args, CommandFactory, ValueHint};
 use clap_complete::Shell;
 
 use super::open::{self, Access};
@@ -12,8 +12,8 @@ use super::{Cli, man_pages};
 use crate::context::Context;
 use crate::model::Result;
 
-/// The commands that take the names of the project's packages.
-const NAMING: &str = "sync plan lock update remove rm uninstall outdated diff patch configure";
+/// The ids of the arguments that take the names of the project's packages.
+const NAMING: [&str; 3] = ["names", "package", "update"];
 
 const BASH: &str = r#"
 _epm_packages() {
@@ -24,7 +24,7 @@ _epm_packages() {
         case ${COMP_WORDS[at]} in
             -g | --global) where+=(-g) ;;
             -C) where+=(-C "${COMP_WORDS[++at]/#\~/$HOME}") ;;
-            *) [[ " NAMING " == *" ${COMP_WORDS[at]} "* ]] && naming=yes ;;
+            *) [[ " COMMANDS " == *" ${COMP_WORDS[at]} "* ]] && naming=yes ;;
         esac
     done
     [[ $naming ]] && COMPREPLY=($(compgen -W "$(epm "${where[@]}" completions --packages 2>/dev/null)" -- "$current"))
@@ -40,7 +40,7 @@ const ZSH: &str = r#"_epm_packages() {
 }
 "#;
 
-const FISH: &str = "complete -c epm -n '__fish_seen_subcommand_from NAMING' -f -a '(epm completions --packages 2>/dev/null)'\n";
+const FISH: &str = "complete -c epm -n '__fish_seen_subcommand_from COMMANDS' -f -a '(epm completions --packages 2>/dev/null)'\n";
 
 /// Print a shell's completion script
 #[derive(Args)]
@@ -80,28 +80,60 @@ impl CompletionsArgs {
                     .collect::<String>(),
             );
         };
-        let mut script = Vec::new();
-        clap_complete::generate(shell, &mut Cli::command(), "epm", &mut script);
-        let script = String::from_utf8_lossy(&script).into_owned();
-        let with_names = |line: &str| {
-            let is_naming = ["names", "package", "--update"]
-                .iter()
-                .any(|id| line.trim_start_matches(['\'', '*', ':']).starts_with(id));
-            if is_naming {
-                line.replace(":_default'", ":_epm_packages'")
-            } else {
-                line.to_owned()
-            }
-        };
-        out.print(&match shell {
-            Shell::Bash => script + &BASH.replace("NAMING", NAMING),
-            Shell::Fish => script + &FISH.replace("NAMING", NAMING),
-            Shell::Zsh => script
-                .split_inclusive('\n')
-                .map(with_names)
-                .collect::<String>()
-                .replacen("\n_epm() {", &format!("\n{ZSH}\n_epm() {{"), 1),
-            _ => script,
-        })
+        out.print(&script(shell))
     }
+}
+
+/// clap's script, which knows commands and flags, with a completion of the project's packages added.
+fn script(shell: Shell) -> String {
+    match shell {
+        Shell::Bash => {
+            generate(shell, Cli::command()) + &BASH.replace("COMMANDS", &naming_commands())
+        }
+        Shell::Fish => {
+            generate(shell, Cli::command()) + &FISH.replace("COMMANDS", &naming_commands())
+        }
+        Shell::Zsh => zsh_script(),
+        _ => generate(shell, Cli::command()),
+    }
+}
+
+fn generate(shell: Shell, mut command: clap::Command) -> String {
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut command, "epm", &mut script);
+    String::from_utf8(script).expect("clap writes text")
+}
+
+fn takes_packages(arg: &Arg) -> bool {
+    NAMING.contains(&arg.get_id().as_str())
+}
+
+/// The names and aliases of the commands that take packages, with spaces between them.
+fn naming_commands() -> String {
+    let cli = Cli::command();
+    let mut names = Vec::new();
+    for command in cli.get_subcommands() {
+        if command.get_arguments().any(takes_packages) {
+            names.push(command.get_name());
+            names.extend(command.get_all_aliases());
+        }
+    }
+    names.join(" ")
+}
+
+/// clap cannot be given a function for an argument. So those that take packages are marked as user names,
+/// which epm has no other use for, and zsh's function for these is then replaced with epm's.
+fn zsh_script() -> String {
+    let mark = |arg: Arg| {
+        if takes_packages(&arg) {
+            arg.value_hint(ValueHint::Username)
+        } else {
+            arg
+        }
+    };
+    let marked = Cli::command().mut_subcommands(|command| command.mut_args(mark));
+    let script = generate(Shell::Zsh, marked).replace(":_users'", ":_epm_packages'");
+    // zsh reads `#compdef` only on the first line.
+    let (first, rest) = script.split_once('\n').expect("the script has many lines");
+    format!("{first}\n\n{ZSH}{rest}")
 }
