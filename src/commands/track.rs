@@ -67,7 +67,12 @@ impl TrackArgs {
         } else {
             Access::Create
         };
-        let workspace = open::workspace(cx, access)?;
+        let mut workspace = open::workspace(cx, access)?;
+        if !workspace.is_declared {
+            // Its package gets a section of its own, so the starter's `[packages]` would stay empty.
+            let project = &workspace.project;
+            workspace.project = project.with_file(project.file.with_text(""))?;
+        }
         let is_global = workspace.project.is_global;
         let starts_global = !workspace.is_declared && is_global;
         let options = TrackOptions {

@@ -28,6 +28,16 @@ fn outside_a_project_it_starts_the_global_one_as_a_git_repo() {
 }
 
 #[test]
+fn a_new_project_has_no_empty_table() {
+    let w = World::new();
+    w.home.write(".rc", "rc\n");
+    w.with_cwd(&w.home).epm("track .rc").ok();
+    let declared = w.with_project("config/epm").read("epm.toml");
+    assert!(declared.starts_with("[packages.home]\n"), "{declared}");
+    assert!(!declared.contains("[packages]"), "{declared}");
+}
+
+#[test]
 fn only_a_folder_and_a_private_file_get_rules_of_their_own() {
     let w = tracking();
     w.home
