@@ -326,3 +326,46 @@ fn a_byte_order_mark_is_no_part_of_the_first_pattern() {
     w.epm("import").ok();
     assert!(w.has("home/.a") && !w.has("home/README.md"));
 }
+
+#[test]
+fn only_the_ending_of_a_file_tells_its_syntax() {
+    let toml = [
+        "[data]\neditor = \"vi\"\npager = {{ gitHubLatestRelease \"a/b\" }}\n",
+        "[\".a\"]\ntype = \"git-repo\"\nurl = \"URL\"\n[\".b\"]\ntype = \"file\"\nurl = {{ gitHubLatestRelease \"a/b\" }}\n",
+    ];
+    let yaml = [
+        "data:\n  editor: vi\n  pager: {{ gitHubLatestRelease \"a/b\" }}\n",
+        ".a:\n  type: git-repo\n  url: URL\n.b:\n  type: file\n  url: {{ gitHubLatestRelease \"a/b\" }}\n",
+    ];
+    let json = [
+        "{\n\"data\": {\n\"editor\": \"vi\"\n}\n}\n",
+        "{\n\".a\": {\n\"type\": \"git-repo\",\n\"url\": \"URL\"\n}\n}\n",
+    ];
+    // JSON is read whole. The others are read key by key, so a value that cannot be had takes no other with it.
+    for (ending, [config, externals], code) in [
+        ("toml", toml, 3),
+        ("yaml", yaml, 3),
+        ("yml", yaml, 3),
+        ("json", json, 0),
+        ("jsonc", json, 0),
+    ] {
+        let w = with_sources(&[
+            (".chezmoiroot", "my.json.d\n"),
+            (&format!("my.json.d/.chezmoi.{ending}.tmpl"), config),
+            ("my.json.d/dot_editor.tmpl", "{{ .editor }}"),
+        ]);
+        w.repo("plugin").file("a.vim", "plugin").commit();
+        let url = format!("file://{}", w.root.path("plugin"));
+        w.write(
+            &format!("my.json.d/.chezmoiexternal.{ending}"),
+            externals.replace("URL", &url),
+        );
+        w.epm("import").code(code);
+        w.sync("--yes");
+        assert_eq!(
+            [".editor", ".a/a.vim"].map(|path| w.home.read(path)),
+            ["vi", "plugin"],
+            "{ending}"
+        );
+    }
+}
