@@ -73,6 +73,18 @@ fn a_password_comes_from_netrc_and_is_neither_shown_nor_stored() {
 }
 
 #[test]
+fn a_missing_netrc_is_not_taken_for_a_broken_one() {
+    let server = private();
+    let w = project(&server.url);
+    w.fails("sync")
+        .err(["machine HOST login USER"])
+        .never("passed over");
+    w.home.write(".netrc", "\n".repeat((16 << 20) + 1));
+    w.fails("sync")
+        .err(["passed over", "larger than the limit"]);
+}
+
+#[test]
 fn a_variable_names_another_netrc() {
     let server = private();
     let w = project(&server.url);

@@ -25,11 +25,12 @@ pub fn path(env: &Environment) -> Utf8PathBuf {
 impl Netrc {
     /// A file that is not there holds no passwords.
     pub fn read(env: &Environment) -> Result<Self> {
-        match fs::read_at_most(&path(env), limits::TEXT_BYTES) {
-            Ok(Some(bytes)) => Self::parse(&bytes),
-            Ok(None) => Err(limits::exceeded("the file", limits::TEXT_BYTES)),
-            Err(why) if why.kind() == std::io::ErrorKind::NotFound => Ok(Self::default()),
-            Err(why) => Err(why.into()),
+        match fs::read_at_most(&path(env), limits::TEXT_BYTES + 1)? {
+            None => Ok(Self::default()),
+            Some(bytes) if bytes.len() as u64 > limits::TEXT_BYTES => {
+                Err(limits::exceeded("the file", limits::TEXT_BYTES))
+            }
+            Some(bytes) => Self::parse(&bytes),
         }
     }
 
