@@ -26,10 +26,12 @@ impl FileKind {
     }
 
     pub fn from_mode(mode: u32) -> Self {
-        match mode {
-            _ if mode & 0o170000 == 0o120000 => Self::Link,
-            _ if mode & 0o100 != 0 => Self::Executable,
-            _ => Self::File,
+        if mode & 0o170000 == 0o120000 {
+            Self::Link
+        } else if mode & 0o100 != 0 {
+            Self::Executable
+        } else {
+            Self::File
         }
     }
 }
@@ -48,12 +50,11 @@ pub enum Origin {
 
 impl Serialize for Origin {
     fn serialize<S: serde::Serializer>(&self, to: S) -> Result<S::Ok, S::Error> {
-        if let Self::Blob(repo, blob) = self {
-            Some((repo, blob))
-        } else {
-            None
-        }
-        .serialize(to)
+        let blob = match self {
+            Self::Blob(repo, blob) => Some((repo, blob)),
+            _ => None,
+        };
+        blob.serialize(to)
     }
 }
 
@@ -141,7 +142,11 @@ pub struct FileState {
 
 impl FileState {
     pub fn new(mut entry: Entry, permissions: Option<u32>) -> Self {
-        let permissions = permissions.filter(|_| entry.kind != FileKind::Link);
+        let permissions = if entry.kind == FileKind::Link {
+            None
+        } else {
+            permissions
+        };
         entry.kind = permissions.map_or(entry.kind, FileKind::from_mode);
         Self {
             entry,

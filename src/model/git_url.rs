@@ -4,6 +4,7 @@ use std::fmt::{self, Debug, Display};
 
 use serde::{Serialize, Serializer};
 
+use super::Result;
 use super::path::tidy;
 use super::text::redact;
 
@@ -16,45 +17,13 @@ pub struct GitUrl {
 
 impl GitUrl {
     pub fn parse(text: &str) -> Result<Self, String> {
-        let secret = match text.strip_prefix("gh:") {
-            Some(repo) if matches!(repo.split('/').collect::<Vec<_>>()[..], [owner, name] if !owner.is_empty() && !name.is_empty()) =>
-            {
-                format!("https://github.com/{repo}")
-            }
-            Some(_) => {
-                return Err(format!(
-                    "`{text}` is not of the form `gh:owner/repo`; use `subdir` for a part of a repo"
-                ));
-            }
-            // As epm itself prints a source.
-            None => text
-                .strip_prefix("git+")
-                .filter(|url| url.contains("://"))
-                .unwrap_or(text)
-                .to_owned(),
-        };
+        let secret = without_shorthand(text)?;
         let public = redact(&secret);
-        let host = public.split_once("://").map_or(&*public, |(_, rest)| rest);
-        let is_helper = |name: &str| {
-            name.chars()
-                .all(|c| c.is_ascii_alphanumeric() || "+-.".contains(c))
-        };
         if public.is_empty() || secret.contains(char::is_control) {
             Err("a git URL cannot be empty or hold control characters".to_owned())
-        } else if host.starts_with('-')
-            || host
-                .split('/')
-                .next()
-                .is_some_and(|host| host.contains("@-"))
-        {
+        } else if looks_like_an_option(&public) {
             Err(format!("git would read `{public}` as an option"))
-        } else if ["::", "://"]
-            .iter()
-            .any(|mark| matches!(public.split_once(mark), Some(("ext" | "fd", _))))
-            || public
-                .split_once("::")
-                .is_some_and(|(name, _)| is_helper(name))
-        {
+        } else if names_a_program(&public) {
             Err(format!(
                 "`{public}` asks git to run a program, which epm does not allow"
             ))
@@ -120,6 +89,41 @@ impl GitUrl {
             .trim_end_matches('/');
         path.rsplit(['/', ':']).next().unwrap_or(path)
     }
+}
+
+/// Expands `gh:owner/repo`, and drops the `git+` with which epm itself prints a source.
+fn without_shorthand(text: &str) -> Result<String, String> {
+    if let Some(repo) = text.strip_prefix("gh:") {
+        return match repo.split_once('/') {
+            Some((owner, name)) if !owner.is_empty() && !name.is_empty() && !name.contains('/') => {
+                Ok(format!("https://github.com/{repo}"))
+            }
+            _ => Err(format!(
+                "`{text}` is not of the form `gh:owner/repo`; use `subdir` for a part of a repo"
+            )),
+        };
+    }
+    let url = text.strip_prefix("git+").filter(|url| url.contains("://"));
+    Ok(url.unwrap_or(text).to_owned())
+}
+
+/// Whether the address, or the host that git hands to ssh, starts with a dash.
+fn looks_like_an_option(url: &str) -> bool {
+    let rest = url.split_once("://").map_or(url, |(_, rest)| rest);
+    let server = rest.split_once('/').map_or(rest, |(server, _)| server);
+    server.starts_with('-') || server.contains("@-")
+}
+
+/// Git runs a helper for `NAME::ADDRESS`, and for the schemes `ext` and `fd`.
+fn names_a_program(url: &str) -> bool {
+    let is_helper = |name: &str| {
+        name.chars()
+            .all(|c| c.is_ascii_alphanumeric() || "+-.".contains(c))
+    };
+    matches!(url.split_once("://"), Some(("ext" | "fd", _)))
+        || url
+            .split_once("::")
+            .is_some_and(|(name, _)| is_helper(name))
 }
 
 impl PartialEq for GitUrl {
