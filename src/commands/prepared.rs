@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::progress::{Planning, Progress};
-use super::reading::{self, Reading};
+use super::reading::{self, ReadPackages};
 use super::resolved::Resolved;
 use crate::claims::collisions::{self, Holding};
 use crate::claims::{Claims, PackageState};
@@ -44,7 +44,7 @@ impl Prepared {
         let is_first_round = !progress.is_later_round;
         let machine = ThisMachine::new(cx, workspace)?;
         let reader = resolved.options.reader(&machine);
-        let Reading {
+        let ReadPackages {
             mut claims,
             mut failures,
             settled,

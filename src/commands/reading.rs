@@ -15,7 +15,8 @@ use crate::observe::{PackageReader, ThisMachine, system};
 use crate::resolve::{Failures, Pinned, is_from_a_bad_file};
 use crate::sys::process;
 
-pub struct Reading<'a> {
+/// The claims of the packages that were opened, those that could not be read, and those that were not opened.
+pub struct ReadPackages<'a> {
     pub claims: BTreeMap<Name, Option<Claims>>,
     pub failures: Failures,
     pub settled: Vec<&'a Pinned>,
@@ -28,7 +29,7 @@ pub fn read<'a>(
     reader: &PackageReader,
     resolved: &'a Resolved,
     progress: &mut Progress,
-) -> Result<Reading<'a>> {
+) -> Result<ReadPackages<'a>> {
     let reading = read_open(reader, resolved, progress)?;
     let mut coming = BTreeMap::new();
     for written in files_looked_at(reader, &reading) {
@@ -50,7 +51,7 @@ fn read_open<'a>(
     reader: &PackageReader,
     resolved: &'a Resolved,
     progress: &mut Progress,
-) -> Result<Reading<'a>> {
+) -> Result<ReadPackages<'a>> {
     let cx = reader.cx;
     let (settled, open) = sort_packages(reader, resolved, progress);
     let read = cx.ui.each("Reading", cx.jobs, &open, |pinned| {
@@ -60,7 +61,7 @@ fn read_open<'a>(
         }
     })?;
     process::check_interrupt()?;
-    let mut reading = Reading {
+    let mut reading = ReadPackages {
         claims: BTreeMap::new(),
         failures: resolved.failures.clone(),
         settled,
@@ -91,7 +92,7 @@ fn read_open<'a>(
 }
 
 /// The paths, as they were written, of the files whose text some package's claims follow from.
-fn files_looked_at<'a>(reader: &'a PackageReader, reading: &'a Reading) -> BTreeSet<&'a str> {
+fn files_looked_at<'a>(reader: &'a PackageReader, reading: &'a ReadPackages) -> BTreeSet<&'a str> {
     let record = &reader.workspace.record;
     let settled = reading
         .settled
@@ -111,7 +112,7 @@ fn files_looked_at<'a>(reader: &'a PackageReader, reading: &'a Reading) -> BTree
 fn text_after_sync(
     reader: &PackageReader,
     resolved: &Resolved,
-    reading: &Reading,
+    reading: &ReadPackages,
     place: &Place,
 ) -> Option<OwnText> {
     let placed = reader.workspace.record.owner(place);
