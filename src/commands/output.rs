@@ -67,7 +67,10 @@ impl Output {
     ) -> Changes {
         // A diff says so where it cannot have the content.
         let read = |state: &FileState| cx.bytes_unless_large(state);
+        let is_outside = self.format == OutputFormat::Text && !cx.is_in_project();
+        let folder = cx.shown(&cx.roots.project);
         let detail = Detail {
+            project_folder: is_outside.then_some(&folder),
             read: &read,
             diffs: self.has_diffs,
             is_verbose: self.terminal.verbosity == Verbosity::Verbose,
@@ -81,8 +84,8 @@ impl Output {
         if self.format == OutputFormat::Dot {
             changes.dot = report::dot::of(plan);
         }
-        if self.format == OutputFormat::Text && !cx.is_in_project() {
-            changes.tell_from_outside(cx.invocation(), &cx.shown(&cx.roots.project));
+        if is_outside {
+            changes.invocation = Some(cx.invocation());
         }
         changes
     }

@@ -181,6 +181,8 @@ pub struct Detail<'a> {
     pub read: ReadBytes<'a>,
     pub diffs: bool,
     pub is_verbose: bool,
+    /// The project's folder, for a reader who is outside it and could not follow a path from there.
+    pub project_folder: Option<&'a str>,
 }
 
 impl Changes {
@@ -206,18 +208,6 @@ impl Changes {
             }
         }
         self.packages.sort_by(|a, b| a.name.cmp(&b.name));
-    }
-
-    /// For a reader who is outside the project's `folder`, and reaches it by `invocation`.
-    pub fn tell_from_outside(&mut self, invocation: String, folder: &str) {
-        self.invocation = Some(invocation);
-        for package in &mut self.packages {
-            for line in package.files.iter_mut().chain(&mut package.edits) {
-                if let Some(saved) = &mut line.saved {
-                    *saved = format!("{folder}/{saved}");
-                }
-            }
-        }
     }
 
     /// The packages of which there is something to say.

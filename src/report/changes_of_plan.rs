@@ -1,6 +1,5 @@
 //! Turns a plan's steps into the lists of a [`Changes`] report.
 
-use crate::state::sealed_folder;
 use std::collections::BTreeMap;
 
 use super::changes::{
@@ -16,6 +15,7 @@ use crate::model::{Change, FileState, HookId, Name, Place};
 use crate::plan::{Cause, Difference, Held, Obstacle, PackagePlan, Plan};
 use crate::state::{
     Action, Edit, FileChange, FolderChange, PartChange, Reason, Record, Step, displaced_path,
+    sealed_folder,
 };
 
 /// Conflicts of one package whose diff is shown without `--diff`.
@@ -268,7 +268,7 @@ impl FileLine {
         let (found, wanted) = (change.found.as_ref(), change.wanted.as_ref());
         let mut line = Self::new(&change.place, change.why, found, wanted);
         if change.displaces() {
-            line.saved = saved(&change.place, found);
+            line.saved = found.map(|state| saved(&change.place, state, detail));
         }
         if detail.diffs {
             let placed = change.prior.iter().chain(&change.record);
@@ -293,7 +293,8 @@ impl FileLine {
         let mut line = Self::new(&edit.place, change.why, found, wanted);
         line.slot = Some(slot_of(change));
         if change.why == Reason::Forced {
-            line.saved = saved(&edit.place, edit.whole.before.as_ref());
+            let whole = edit.whole.before.as_ref();
+            line.saved = whole.map(|state| saved(&edit.place, state, detail));
         }
         if detail.diffs {
             let title = format!("{}, {}", edit.place, change.slot);
@@ -343,14 +344,17 @@ fn slot_of(change: &PartChange) -> String {
     }
 }
 
-fn saved(place: &Place, state: Option<&FileState>) -> Option<String> {
-    state.map(|state| {
-        if state.is_secret() {
-            sealed_folder(place)
-        } else {
-            displaced_path(place, state.entry.content.hash)
-        }
-    })
+/// Where a displaced file is kept.
+fn saved(place: &Place, state: &FileState, detail: Detail) -> String {
+    let path = if state.is_secret() {
+        sealed_folder(place)
+    } else {
+        displaced_path(place, state.entry.content.hash)
+    };
+    match detail.project_folder {
+        Some(folder) => format!("{folder}/{path}"),
+        None => path,
+    }
 }
 
 impl Untouched {

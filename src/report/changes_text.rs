@@ -41,12 +41,12 @@ pub(super) fn release(release: &Release) -> String {
 
 /// How much of a long list is shown.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Extent {
+pub(super) enum ListLength {
     Start,
     Whole,
 }
 
-impl Extent {
+impl ListLength {
     /// The number of items to show of a list that is usually cut at `usual`.
     pub(super) fn most(self, usual: usize) -> usize {
         match self {
@@ -246,9 +246,9 @@ impl PackageChanges {
 
     pub(super) fn write(&self, page: &mut Page, all: &Changes) {
         let extent = if all.is_verbose {
-            Extent::Whole
+            ListLength::Whole
         } else {
-            Extent::Start
+            ListLength::Start
         };
         let shows_consent =
             self.held == Some(Hold::Consent) || (self.held.is_none() && !all.is_applied);
@@ -281,7 +281,11 @@ impl PackageChanges {
         self.write_skipped(page, extent);
         notes_text::write_warnings(page, &self.warnings, extent);
         write_untouched(page, "kept", &self.kept, extent);
-        let of_conflicts = if all.has_diffs { Extent::Whole } else { extent };
+        let of_conflicts = if all.has_diffs {
+            ListLength::Whole
+        } else {
+            extent
+        };
         write_untouched(page, "conflict", &self.conflicts, of_conflicts);
         self.write_ways_out(page, all.epm());
         for ask in asked {
@@ -330,7 +334,7 @@ impl PackageChanges {
         page.line(Tone::Warning, format_args!("  {why_stopped}"));
     }
 
-    fn write_commits(&self, page: &mut Page, extent: Extent) {
+    fn write_commits(&self, page: &mut Page, extent: ListLength) {
         let most = extent.most(COMMITS);
         for commit in self.commits.iter().take(most) {
             let drops = if commit.is_dropped { "drops " } else { "" };
@@ -359,11 +363,11 @@ impl PackageChanges {
         }
     }
 
-    fn write_files(&self, page: &mut Page, extent: Extent) {
+    fn write_files(&self, page: &mut Page, extent: ListLength) {
         if self.files.is_empty() {
             return;
         }
-        if self.components.is_empty() || extent == Extent::Whole {
+        if self.components.is_empty() || extent == ListLength::Whole {
             page.line(Tone::Plain, format_args!("{INDENT}{}", self.tally()));
         }
         // What happens to something of the user's is always named.
@@ -390,7 +394,7 @@ impl PackageChanges {
         }
     }
 
-    fn write_edits(&self, page: &mut Page, extent: Extent) {
+    fn write_edits(&self, page: &mut Page, extent: ListLength) {
         let mut files: BTreeMap<&str, Vec<&FileLine>> = BTreeMap::new();
         for edit in &self.edits {
             files.entry(&edit.path).or_default().push(edit);

@@ -2,7 +2,7 @@
 
 use super::changes::{PackageChanges, Untouched};
 use super::changes_of_plan::{diff_of, is_edit};
-use super::changes_text::{Extent, FEW, INDENT, more};
+use super::changes_text::{FEW, INDENT, ListLength, more};
 use super::diff::ReadBytes;
 use super::{Page, Tone};
 use crate::model::Name;
@@ -111,7 +111,7 @@ impl Untouched {
     }
 }
 
-pub(super) fn write_untouched(page: &mut Page, label: &str, all: &[Untouched], extent: Extent) {
+pub(super) fn write_untouched(page: &mut Page, label: &str, all: &[Untouched], extent: ListLength) {
     for untouched in all.iter().take(extent.most(FEW)) {
         page.put(Tone::Warning, format_args!("{INDENT}{label}: "))
             .line(Tone::Plain, untouched.sentence());

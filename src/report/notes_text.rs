@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::changes::{PackageChange, PackageChanges, Verb};
-use super::changes_text::{Extent, FEW, INDENT, more};
+use super::changes_text::{FEW, INDENT, ListLength, more};
 use super::{Page, Tone, components};
 
 /// More notes of one sort than this are only counted.
@@ -13,7 +13,7 @@ const ALIKE: usize = 3;
 const WIDTH: usize = 240;
 
 impl PackageChanges {
-    pub(super) fn write_components(&self, page: &mut Page, extent: Extent) {
+    pub(super) fn write_components(&self, page: &mut Page, extent: ListLength) {
         for (verb, label) in [
             (Verb::Add, "added: "),
             (Verb::Change, "changed: "),
@@ -32,7 +32,7 @@ impl PackageChanges {
         }
     }
 
-    pub(super) fn write_skipped(&self, page: &mut Page, extent: Extent) {
+    pub(super) fn write_skipped(&self, page: &mut Page, extent: ListLength) {
         let mut labels: BTreeMap<_, BTreeMap<&str, Vec<&str>>> = BTreeMap::new();
         for skipped in &self.skipped {
             let reasons = labels.entry((skipped.partial, &skipped.tool)).or_default();
@@ -69,7 +69,7 @@ impl PackageChanges {
     }
 }
 
-pub(super) fn write_warnings(page: &mut Page, warnings: &[String], extent: Extent) {
+pub(super) fn write_warnings(page: &mut Page, warnings: &[String], extent: ListLength) {
     let groups = grouped(warnings.iter().map(String::as_str), wording);
     write_groups(
         page,
@@ -83,7 +83,7 @@ pub(super) fn write_warnings(page: &mut Page, warnings: &[String], extent: Exten
 pub(super) fn write_grants<'a>(
     page: &mut Page,
     grants: impl Iterator<Item = &'a str>,
-    extent: Extent,
+    extent: ListLength,
 ) {
     let grants: Vec<String> = grants
         .map(|grant| start_of(grant, extent.most(WIDTH)))
@@ -157,7 +157,7 @@ mod tests {
             .collect();
         warnings.push("`t` hides text".to_owned());
         let mut page = Page::default();
-        write_warnings(&mut page, &warnings, Extent::Start);
+        write_warnings(&mut page, &warnings, ListLength::Start);
         let text = page.plain();
         assert!(
             text.contains("and 6 more like that") && text.contains("`t` hides text"),

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use serde::Serialize;
 
 use super::changes::Consent;
-use super::changes_text::{Extent, release};
+use super::changes_text::{ListLength, release};
 use super::components::{rank_and_noun, with_and};
 use super::{Page, Report, Tone, count, notes_text};
 use crate::claims::Release;
@@ -224,9 +224,9 @@ impl Offer {
 impl Report for Offer {
     fn write(&self, page: &mut Page) {
         let extent = if self.is_verbose {
-            Extent::Whole
+            ListLength::Whole
         } else {
-            Extent::Start
+            ListLength::Start
         };
         page.put(Tone::Strong, &self.name)
             .put(
