@@ -6,7 +6,6 @@ use super::open;
 use super::output::{Exit, Output};
 use crate::context::Context;
 use crate::model::Result;
-use crate::report::Verbosity;
 use crate::report::history::{History, RunSummary};
 use crate::state::journal;
 
@@ -24,15 +23,9 @@ impl HistoryArgs {
                 runs.push(RunSummary::of(&run));
             }
         }
-        let width = if out.terminal.verbosity == Verbosity::Verbose {
-            None
-        } else {
-            cx.env
-                .var("COLUMNS")
-                .and_then(|columns| columns.parse().ok())
-                .filter(|columns| *columns > 0)
-                .or(out.terminal.width())
-        };
-        out.show(&History { runs, width })
+        out.show(&History {
+            runs,
+            width: out.width(cx),
+        })
     }
 }

@@ -42,6 +42,7 @@ impl InfoArgs {
         }
         let mut offer = self.offer(cx).map_err(without_declaration)?;
         offer.is_verbose = out.terminal.verbosity == Verbosity::Verbose;
+        offer.width = out.width(cx);
         out.show(&offer)
     }
 

@@ -99,6 +99,18 @@ impl Output {
         }
     }
 
+    /// The columns at which long rows are cut. With `-v`, or with no window, none are.
+    pub fn width(&self, cx: &Context) -> Option<usize> {
+        if self.terminal.verbosity == Verbosity::Verbose {
+            return None;
+        }
+        cx.env
+            .var("COLUMNS")
+            .and_then(|columns| columns.parse().ok())
+            .filter(|columns| *columns > 0)
+            .or(self.terminal.width())
+    }
+
     /// A result that was asked for.
     pub fn show(&self, report: &impl Report) -> Result<Exit> {
         self.emit(report, Exit::Done, &[])

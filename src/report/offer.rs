@@ -33,6 +33,9 @@ pub struct Offer {
     pub warnings: Vec<String>,
     #[serde(skip)]
     pub is_verbose: bool,
+    /// The columns at which a description is cut.
+    #[serde(skip)]
+    pub width: Option<usize>,
 }
 
 #[derive(Serialize)]
@@ -123,6 +126,7 @@ impl Offer {
             consent: None,
             warnings: package.warnings.clone(),
             is_verbose: false,
+            width: None,
         }
     }
 
@@ -196,9 +200,14 @@ impl Offer {
                 } else if component.optional {
                     page.put(Tone::Hint, " (only if named)");
                 }
-                end_with(page, component.description.as_deref(), most);
+                self.end_with(page, component.description.as_deref(), most);
             }
         }
+    }
+
+    fn end_with(&self, page: &mut Page, description: Option<&str>, most: usize) {
+        let text = format!("  {}", one_line(description, most));
+        page.line_within(Tone::Faint, text.trim_end(), self.width);
     }
 
     fn write_consent(&self, page: &mut Page) {
@@ -245,18 +254,11 @@ impl Report for Offer {
         }
         for plugin in &self.plugins {
             page.put(Tone::Plain, format_args!("  {}", plugin.name));
-            end_with(page, plugin.description.as_deref(), extent.most(BRIEF));
+            self.end_with(page, plugin.description.as_deref(), extent.most(BRIEF));
         }
         self.write_components(page, extent.most(BRIEF));
         self.write_consent(page);
     }
-}
-
-fn end_with(page: &mut Page, description: Option<&str>, most: usize) {
-    page.line(
-        Tone::Faint,
-        format!("  {}", one_line(description, most)).trim_end(),
-    );
 }
 
 fn one_line(text: Option<&str>, most: usize) -> String {

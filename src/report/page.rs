@@ -71,6 +71,23 @@ impl Page {
         self.put(tone, text).end();
     }
 
+    /// Ends the line with as much of `text` as keeps it within `most` columns. What is cut ends in an ellipsis.
+    pub fn line_within(&mut self, tone: Tone, text: &str, most: Option<usize>) {
+        let Some(most) = most else {
+            return self.line(tone, text);
+        };
+        let start = self.text.rfind('\n').map_or(0, |at| at + 1);
+        let room = most.saturating_sub(measure_text_width(&self.text[start..]));
+        let text = escaped(text);
+        if measure_text_width(&text) <= room {
+            self.line(tone, text);
+        } else if room == 0 {
+            self.end();
+        } else {
+            self.line(tone, truncate_str(&text, room, "…"));
+        }
+    }
+
     pub fn plain(&self) -> String {
         anstream::adapter::strip_str(&self.text).to_string()
     }
@@ -122,13 +139,7 @@ impl Page {
             } else {
                 Tone::Plain
             };
-            let line = escaped(cells.join("  ").trim_end());
-            match most {
-                Some(most) if measure_text_width(&line) > most => {
-                    self.line(tone, truncate_str(&line, most, "…"))
-                }
-                _ => self.line(tone, line),
-            }
+            self.line_within(tone, cells.join("  ").trim_end(), most);
         }
     }
 }

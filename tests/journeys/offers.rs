@@ -144,3 +144,25 @@ fn the_release_of_an_offer_does_not_hide_the_version_of_the_json() {
     assert_eq!(json["version"], 1);
     assert!(json["release"]["commit"].is_string());
 }
+
+#[test]
+fn info_cuts_descriptions_to_the_window_unless_all_is_asked_for() {
+    let w = World::new();
+    let (latin, wide) = ("Fills in forms. ".repeat(8) + "End.", "表".repeat(50));
+    let described = |name, text| format!("---\nname: {name}\ndescription: {text}\n---\n");
+    w.repo("kit")
+        .file("skills/forms/SKILL.md", described("forms", &latin))
+        .file("skills/tables/SKILL.md", described("tables", &wide))
+        .commit();
+    let narrow = w.with_env("COLUMNS", 80);
+    let (forms, tables) = (
+        format!("\n  forms  {}…\n", &latin[..70]),
+        format!("\n  tables  {}…\n", "表".repeat(34)),
+    );
+    narrow
+        .look("info ../kit --color always")
+        .ok()
+        .out([&format!("{}…", &latin[..70])]);
+    narrow.look("info ../kit").ok().out([&forms, &tables]);
+    narrow.look("info ../kit -v").ok().out([&latin, &wide]);
+}
