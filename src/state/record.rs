@@ -55,7 +55,7 @@ pub struct PlacedFolder {
 pub struct Placed {
     pub claimed: FileState,
     pub after_hooks: AfterHooks,
-    /// A hook was cut off, so `left` may hold an edit that the user made since.
+    /// A hook was cut off, so `after_hooks` may hold an edit that the user made since.
     pub is_doubtful: bool,
     pub stamp: Option<Stamp>,
     /// It was there before, equal, so it stays when the package goes.

@@ -108,28 +108,22 @@ impl Store {
     pub fn load(&self) -> Result<Record> {
         let id = Hash::of(self.project.as_str());
         let path = self.dir.join("record");
-        let Some(bytes) = self.read(&path)? else {
-            return Ok(Record {
-                id,
-                ..Record::default()
-            });
-        };
-        match self.decode(&path, &bytes)? {
-            Some(Decoded::Own(record)) => Ok(record),
-            Some(Decoded::Foreign(mut record)) if record.is_sound() => {
-                record.distrust(id);
-                Ok(record)
-            }
-            _ => {
-                self.ui.warn(
+        if let Some(bytes) = self.read(&path)? {
+            match self.decode(&path, &bytes)? {
+                Some(Decoded::Own(record)) => return Ok(record),
+                Some(Decoded::Foreign(mut record)) if record.is_sound() => {
+                    record.distrust(id);
+                    return Ok(record);
+                }
+                _ => self.ui.warn(
                     "`.epm/record` is damaged; only files that match the lockfile count as epm's",
-                );
-                Ok(Record {
-                    id,
-                    ..Record::default()
-                })
+                ),
             }
         }
+        Ok(Record {
+            id,
+            ..Record::default()
+        })
     }
 
     /// `None` if the record is damaged.

@@ -9,7 +9,7 @@ use std::borrow::Cow;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use crate::model::{
-    Base, Content, Entry, FileKind, FileState, Hash, ObjectId, Origin, Place, RepoKey,
+    Base, Content, Entry, FileKind, FileState, Hash, ObjectId, Origin, Place, RepoKey, Result,
 };
 use crate::source::FileHashes;
 use crate::state::Placed;
@@ -21,21 +21,21 @@ const HAS_STAMP: u8 = 4;
 
 /// MessagePack's own type for bytes, which is read without a copy.
 #[derive(Default)]
-pub(super) struct Bytes<'a>(pub Cow<'a, [u8]>);
+pub(super) struct PackedBytes<'a>(pub Cow<'a, [u8]>);
 
-impl Bytes<'_> {
+impl PackedBytes<'_> {
     pub fn is_empty(&self) -> bool {
         self.0.is_empty()
     }
 }
 
-impl Serialize for Bytes<'_> {
+impl Serialize for PackedBytes<'_> {
     fn serialize<S: Serializer>(&self, to: S) -> Result<S::Ok, S::Error> {
         to.serialize_bytes(&self.0)
     }
 }
 
-impl<'de: 'a, 'a> Deserialize<'de> for Bytes<'a> {
+impl<'de: 'a, 'a> Deserialize<'de> for PackedBytes<'a> {
     fn deserialize<D: Deserializer<'de>>(from: D) -> Result<Self, D::Error> {
         Ok(Self(<&[u8]>::deserialize(from)?.into()))
     }
@@ -43,12 +43,7 @@ impl<'de: 'a, 'a> Deserialize<'de> for Bytes<'a> {
 
 /// Adds a file that is no secret, and that has no more to it than its claim and its stamp.
 pub(super) fn pack_file(to: &mut Vec<u8>, place: &Place, placed: &Placed) {
-    let (
-        FileState {
-            entry, permissions, ..
-        },
-        path,
-    ) = (&placed.claimed, place.relative());
+    let (entry, path) = (&placed.claimed.entry, place.relative());
     let flags = to.len();
     to.push(0);
     to.push(match place.base() {
@@ -66,7 +61,7 @@ pub(super) fn pack_file(to: &mut Vec<u8>, place: &Place, placed: &Placed) {
         to.extend(repo.0);
         to.extend(blob.0);
     }
-    if let Some(permissions) = permissions {
+    if let Some(permissions) = placed.claimed.permissions {
         to[flags] |= HAS_PERMISSIONS;
         to.extend(permissions.to_le_bytes());
     }

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use super::files::{FolderWire, PlaceWire, PlacedRow, StampRow};
 use super::package::{HookInputsWire, PackageInfoWire};
-use super::packed::{self, Bytes};
+use super::packed::{self, PackedBytes};
 use super::parts::{PartWire, PreparationWire, SlotWire, SyntaxWire};
 use super::{DecodeResult, each, encode};
 use crate::claims::HookInputs;
@@ -34,8 +34,8 @@ pub(super) struct RecordWire<'a> {
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     folders: Vec<PlaceWire>,
     /// A folder may hold a short private file, which could be guessed from its hash.
-    #[serde(borrow, default, skip_serializing_if = "Bytes::is_empty")]
-    sealed_source_hashes: Bytes<'a>,
+    #[serde(borrow, default, skip_serializing_if = "PackedBytes::is_empty")]
+    sealed_source_hashes: PackedBytes<'a>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -48,8 +48,8 @@ pub(super) struct InstalledWire<'a> {
     #[serde(default, skip_serializing_if = "super::is_default")]
     foreign: bool,
     /// The ordinary files. They are in order, so that the map is built without a search for each.
-    #[serde(borrow, default, skip_serializing_if = "Bytes::is_empty")]
-    packed_files: Bytes<'a>,
+    #[serde(borrow, default, skip_serializing_if = "PackedBytes::is_empty")]
+    packed_files: PackedBytes<'a>,
     /// The other files.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     files: Vec<(PlaceWire, PlacedRow)>,
@@ -98,7 +98,7 @@ pub fn encode_record(record: &Record, key: &UserKey) -> Result<Vec<u8>> {
             .map(|(place, shared)| shared_wire(place, shared, key))
             .collect::<Result<_>>()?,
         folders: each(&record.folders),
-        sealed_source_hashes: Bytes(hashes.into()),
+        sealed_source_hashes: PackedBytes(hashes.into()),
     }))
 }
 
@@ -122,7 +122,7 @@ fn installed_wire(installed: &Installed, key: &UserKey) -> Result<InstalledWire<
             .iter()
             .map(|(place, placed)| (place.into(), (*placed).into()))
             .collect(),
-        packed_files: Bytes(packed.into()),
+        packed_files: PackedBytes(packed.into()),
         files,
         sealed_files: if secret.is_empty() {
             Vec::new()
