@@ -53,26 +53,8 @@ pub(super) fn run(execution: &Execution, package: &Name, hook: &Hook) -> Result<
             &scratch.path
         }
     };
-    let cannot_run = || format!("cannot run {what}");
-    let mut command = match &hook.command {
-        HookCommand::Shell(line) => process::shell(line, folder),
-        HookCommand::Script(path) => {
-            script(&install_dir.join(path.as_str())).context(cannot_run)?
-        }
-    };
-    command
-        .current_dir(folder)
-        .envs(&hook.env)
-        .envs(local_env(execution, hook, &install_dir).context(cannot_run)?)
-        .envs([
-            ("EPM_PACKAGE_NAME", package.as_str()),
-            ("EPM_INSTALL_DIR", install_dir.as_str()),
-            ("EPM_PROJECT_DIR", cx.roots.project.as_str()),
-            ("EPM_CACHE_DIR", cx.env.cache_dir.as_str()),
-            ("EPM_PLATFORM", &env::platform()),
-            ("PWD", folder.as_str()),
-        ]);
-    secrets::give(cx, &hook.secrets, &mut command).context(cannot_run)?;
+    let command =
+        command(execution, package, hook, folder).context(|| format!("cannot run {what}"))?;
     let mut exited = start(cx, command, hook, &what)?;
     // A prompt's stdout is its answer, and is not shown.
     let shown = if matches!(hook.id, HookId::Prompt(_)) {
@@ -105,6 +87,35 @@ pub(super) fn run(execution: &Execution, package: &Name, hook: &Hook) -> Result<
         output: exited.stdout,
         source,
     })
+}
+
+/// The hook's process, with its variables, to be started in `folder`.
+fn command(
+    execution: &Execution,
+    package: &Name,
+    hook: &Hook,
+    folder: &Utf8Path,
+) -> Result<Command> {
+    let cx = execution.cx;
+    let install_dir = cx.roots.path(&hook.folder);
+    let mut command = match &hook.command {
+        HookCommand::Shell(line) => process::shell(line, folder),
+        HookCommand::Script(path) => script(&install_dir.join(path.as_str()))?,
+    };
+    command
+        .current_dir(folder)
+        .envs(&hook.env)
+        .envs(local_env(execution, hook, &install_dir)?)
+        .envs([
+            ("EPM_PACKAGE_NAME", package.as_str()),
+            ("EPM_INSTALL_DIR", install_dir.as_str()),
+            ("EPM_PROJECT_DIR", cx.roots.project.as_str()),
+            ("EPM_CACHE_DIR", cx.env.cache_dir.as_str()),
+            ("EPM_PLATFORM", &env::platform()),
+            ("PWD", folder.as_str()),
+        ]);
+    secrets::give(cx, &hook.secrets, &mut command)?;
+    Ok(command)
 }
 
 /// The variables whose values are in `epm.local.toml`. Only an `uninstall` can miss one, since it

@@ -91,14 +91,8 @@ impl<'a> Ledger<'a> {
                     content,
                 });
                 // On a full disk every mark fails, and one error says enough.
-                (
-                    Status::Done,
-                    if self.outcome.errors.is_empty() {
-                        marked.err()
-                    } else {
-                        None
-                    },
-                )
+                let is_first = self.outcome.errors.is_empty();
+                (Status::Done, if is_first { marked.err() } else { None })
             }
         };
         if !process::is_interrupted() {

@@ -85,7 +85,12 @@ fn shown_by_disk(roots: &Roots, step: &Step) -> Option<Step> {
     let mut walker = Walker::new(roots);
     if let Action::Folders(changes) = &step.action {
         let mut made = changes.clone();
-        made.retain(|change| matches!((change.disk.after, walker.folder(&change.place)), (Some(wanted), Ok(Some(found))) if wanted.accepts(found)));
+        made.retain(
+            |change| match (change.disk.after, walker.folder(&change.place)) {
+                (Some(wanted), Ok(Some(found))) => wanted.accepts(found),
+                _ => false,
+            },
+        );
         return (!made.is_empty()).then(|| Step {
             package: step.package.clone(),
             action: Action::Folders(made),

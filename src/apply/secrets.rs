@@ -41,7 +41,13 @@ pub(super) fn fetch(cx: &Context, name: &str, hook: &Hook) -> Result<()> {
     let value = exited
         .map_err(Error::new)
         .and_then(|exited| value_of(&exited, hook));
-    cx.secrets.set(secret, value.map_err(|error| error.within(format!("cannot get the secret `{name}`")).hint("mend the cause, or its `command` under `[secrets]`, then run the command again")));
+    let hint = "mend the cause, or its `command` under `[secrets]`, then run the command again";
+    let explain = |error: Error| {
+        error
+            .within(format!("cannot get the secret `{name}`"))
+            .hint(hint)
+    };
+    cx.secrets.set(secret, value.map_err(explain));
     Ok(())
 }
 
