@@ -386,15 +386,9 @@ impl Baseline {
         for (name, moved) in self.moved {
             arrivals.push((moved.enter(&name, record), name));
         }
-        for (
-            name,
-            Assumed {
-                mut installed,
-                parts,
-            },
-        ) in self.packages
-        {
-            for part in parts {
+        for (name, assumed) in self.packages {
+            let mut installed = assumed.installed;
+            for part in assumed.parts {
                 part.enter(&name, record);
             }
             arrivals.push((std::mem::take(&mut installed.files), name.clone()));

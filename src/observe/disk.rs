@@ -12,7 +12,7 @@ use crate::model::{
     Content, Error, FileKind, FolderState, Hash, Name, Place, Result, Roots, WithContext,
 };
 use crate::resolve::Failures;
-use crate::state::{Installed, Placed, Record};
+use crate::state::{Installed, Record};
 use crate::sys::bytes::{Bytes, Verify};
 use crate::sys::{Seen, Walker, fs};
 
@@ -185,13 +185,8 @@ impl Disk {
         }
         self.places.insert(place.clone(), seen);
         // If a package gives the whole file up, the parts go into the one that it had displaced.
-        if let Some((
-            _,
-            Placed {
-                displaced: Some(displaced),
-                ..
-            },
-        )) = record.owner(place)
+        if let Some((_, placed)) = record.owner(place)
+            && let Some(displaced) = &placed.displaced
             && displaced.entry.kind != FileKind::Link
             && let Some(Bytes::Held(bytes)) =
                 cx.store

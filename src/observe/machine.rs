@@ -70,6 +70,15 @@ fn after<'a>(place: &'a Place, folder: &Place) -> Option<&'a str> {
     is_inside.then_some(rest)
 }
 
+/// The first megabyte of a plain file. What cannot be read is the planner's to report.
+fn start_of(path: &Utf8Path) -> Option<Vec<u8>> {
+    // Opening a pipe would wait for ever.
+    if !fs::is_file(path) {
+        return None;
+    }
+    fs::read_at_most(path, 1 << 20).ok()?
+}
+
 impl Facts for ThisMachine<'_> {
     fn roots(&self) -> &Roots {
         &self.cx.roots
@@ -97,13 +106,7 @@ impl Facts for ThisMachine<'_> {
     }
 
     fn found_text(&self, place: &Place) -> Option<String> {
-        const MOST_BYTES: u64 = 1 << 20;
-        let path = self.roots().path(place);
-        // Opening a pipe would wait for ever. What cannot be read is the planner's to report.
-        if !fs::is_file(&path) {
-            return None;
-        }
-        String::from_utf8(fs::read_at_most(&path, MOST_BYTES).ok()??).ok()
+        String::from_utf8(start_of(&self.roots().path(place))?).ok()
     }
 
     fn has_placed(&self, place: &Place) -> bool {
@@ -173,18 +176,12 @@ impl Facts for ThisMachine<'_> {
     }
 
     fn own_text(&self, written: &str) -> OwnText {
-        const MOST_BYTES: u64 = 1 << 20;
         if let Some(text) = self.coming.get().and_then(|coming| coming.get(written)) {
             return *text;
         }
-        let path = self.roots().expand(written);
-        // Opening a pipe would wait for ever.
-        if !fs::is_file(&path) {
-            return OwnText::default();
-        }
-        match fs::read_at_most(&path, MOST_BYTES) {
-            Ok(Some(bytes)) => OwnText::of(&String::from_utf8_lossy(&bytes)),
-            Ok(None) | Err(_) => OwnText::default(),
+        match start_of(&self.roots().expand(written)) {
+            Some(bytes) => OwnText::of(&String::from_utf8_lossy(&bytes)),
+            None => OwnText::default(),
         }
     }
 
@@ -211,18 +208,14 @@ impl OwnFiles for ThisMachine<'_> {
     }
 
     fn paths(&self) -> HashSet<Utf8PathBuf> {
-        let (
-            roots,
-            Workspace {
-                record, project, ..
-            },
-        ) = (self.roots(), self.workspace);
+        let (roots, record) = (self.roots(), &self.workspace.record);
         let placed = record
             .packages
             .values()
             .flat_map(|installed| installed.files.keys())
             .chain(record.shared.keys());
-        let folders = [project::PATCHES, &project.settings.dir].map(|name| roots.expand(name));
+        let folders =
+            [project::PATCHES, &self.workspace.project.settings.dir].map(|name| roots.expand(name));
         placed
             .chain(&self.own)
             .map(|place| roots.path(place))

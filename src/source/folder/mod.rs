@@ -53,8 +53,7 @@ pub struct Folder {
     pub(super) memory: Memory,
 }
 
-/// An entry of one of the folders.
-struct Listed {
+struct FolderEntry {
     path: TreePath,
     is_utf8: bool,
     info: fs::Info,
@@ -236,7 +235,7 @@ impl Folder {
                 .par_iter()
                 .map(|folder| self.children(folder))
                 .collect::<Result<_>>()?;
-            for Listed {
+            for FolderEntry {
                 path,
                 is_utf8,
                 info,
@@ -271,7 +270,7 @@ impl Folder {
     }
 
     /// What one folder holds, apart from git's and epm's own files.
-    fn children(&self, folder: &TreePath) -> Result<Vec<Listed>> {
+    fn children(&self, folder: &TreePath) -> Result<Vec<FolderEntry>> {
         let mut listed = Vec::new();
         let children = match fs::list(&self.path.join(folder.as_str())) {
             Ok(children) => children,
@@ -286,7 +285,7 @@ impl Folder {
                 continue;
             }
             match child.info() {
-                Ok(info) => listed.push(Listed {
+                Ok(info) => listed.push(FolderEntry {
                     path,
                     is_utf8: child.is_utf8,
                     info,
