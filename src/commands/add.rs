@@ -16,6 +16,7 @@ use crate::context::Context;
 use crate::model::{Error, Name, Result};
 use crate::observe::{PackageReader, ThisMachine, Workspace};
 use crate::project::{Project, edit};
+use crate::resolve::Loaded;
 use crate::source::IgnoreRules;
 use crate::sys::env::Environment;
 use crate::sys::links;
@@ -215,24 +216,7 @@ fn choose(
         return Ok(());
     }
 
-    // Skills that are named are all that has to be fetched, unless the package is installed whole.
-    let mut trial = keys.clone();
-    if !skills.is_empty()
-        && !skills.contains(&"*".to_owned())
-        && (!is_declared || keys.contains_key("only"))
-    {
-        trial.insert(
-            "only".to_owned(),
-            [&choosing::texts(keys, "only"), skills].concat().into(),
-        );
-    }
-    let trial = declare(&workspace.project, name, &trial)?;
-    let machine = ThisMachine::new(cx, workspace)?;
-    let reader = PackageReader::new(&machine);
-    let pinned = reader
-        .resolver(&trial, &workspace.lockfile)
-        .pin(&trial.packages[name])?;
-    let loaded = reader.loader.load(&pinned)?;
+    let loaded = read(cx, workspace, name, skills, keys.clone())?;
     let package = &loaded.package;
     if !skills.is_empty() {
         choosing::add_skills(keys, skills, package, is_declared);
@@ -259,4 +243,26 @@ fn choose(
         keys.insert("format".to_owned(), "plain".into());
     }
     Ok(())
+}
+
+/// Reads a package to choose from. Skills that are named are all that has to be fetched, unless it is installed whole.
+fn read(
+    cx: &Context,
+    workspace: &Workspace,
+    name: &Name,
+    skills: &[String],
+    mut keys: Map<String, Value>,
+) -> Result<Arc<Loaded>> {
+    let only = choosing::texts(&keys, "only");
+    let is_whole = only.is_empty() && workspace.project.packages.contains_key(name);
+    if !is_whole && !skills.is_empty() && skills.iter().all(|skill| skill != "*") {
+        keys.insert("only".to_owned(), [&only, skills].concat().into());
+    }
+    let project = declare(&workspace.project, name, &keys)?;
+    let machine = ThisMachine::new(cx, workspace)?;
+    let reader = PackageReader::new(&machine);
+    let pinned = reader
+        .resolver(&project, &workspace.lockfile)
+        .pin(&project.packages[name])?;
+    reader.loader.load(&pinned)
 }
