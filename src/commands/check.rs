@@ -69,6 +69,7 @@ pub fn check(cx: &Context, folder: &Utf8Path) -> Result<Findings> {
         beside: &beside,
         features: &[],
         missed: &Default::default(),
+        unopened: &Default::default(),
     });
     if verdict.formats.is_empty() {
         return Err(Error::new(format!(

@@ -209,6 +209,10 @@ fn object_mentions(object: &Map<String, Value>, word: &str) -> bool {
 }
 
 impl Body {
+    pub fn is_usable(&self) -> bool {
+        !matches!(self, Self::Broken(_) | Self::Unsupported(_))
+    }
+
     /// The file that a model reads first, if there is one.
     pub fn markdown(&self) -> Option<&Markdown> {
         match self {

@@ -43,7 +43,7 @@ pub fn document(
     } else {
         dialect
     };
-    let mut markdown = Markdown::read(files, path, dialect);
+    let mut markdown = Markdown::of_component(files, path, dialect);
     if let Ok(markdown) = &mut markdown
         && dialect == Dialect::Claude
         && is_copilots_subagent(path, markdown)

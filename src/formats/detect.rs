@@ -180,7 +180,7 @@ fn is_usable(package: &Package) -> bool {
         || package
             .components
             .iter()
-            .any(|component| !matches!(component.body, Body::Broken(_) | Body::Unsupported(_)))
+            .any(|component| component.body.is_usable())
 }
 
 fn nothing_for_tools(files: &Files) -> Error {

@@ -28,6 +28,8 @@ pub struct Files<'a> {
     pub cache: &'a Cache,
     /// Gathers the stubs whose bytes were asked for. They are to be fetched, and the package read again.
     pub missed: &'a RefCell<BTreeSet<TreePath>>,
+    /// Gathers the stubs that are the texts of components. Such a component is known only by its path.
+    pub unopened: &'a RefCell<BTreeSet<TreePath>>,
 }
 
 impl<'a> Files<'a> {

@@ -50,7 +50,8 @@ const ENDINGS: &[(&str, Dialect, MakeBody)] = &[
     (".chatmode.md", Dialect::Copilot, Body::Subagent),
 ];
 const COPILOT_FOLDERS: &[&str] = &["instructions", "prompts", "chatmodes"];
-const INSTRUCTIONS: &[&str] = &["AGENTS.md", "CLAUDE.md", ".github/copilot-instructions.md"];
+pub(super) const INSTRUCTIONS: &[&str] =
+    &["AGENTS.md", "CLAUDE.md", ".github/copilot-instructions.md"];
 /// What else a folder that holds only components may have at its top, in lower case and without an ending.
 const COMPANIONS: &[&str] = &[
     "skills",

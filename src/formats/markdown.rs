@@ -7,6 +7,7 @@ use serde_json::{Map, Value};
 use super::{Dialect, Files, node};
 use crate::document::{TextFile, yaml};
 use crate::model::{Error, Result, TreePath};
+use crate::source::Tree;
 
 #[derive(Debug, Clone)]
 pub struct Markdown {
@@ -43,6 +44,21 @@ impl Markdown {
             stray_byte,
             ..Self::parse(files.resolved(path), file, dialect)
         })
+    }
+
+    /// The text of a component. That of a stub is empty, which does for a component that is not taken.
+    pub(super) fn of_component(files: &Files, path: &TreePath, dialect: Dialect) -> Result<Self> {
+        if let Some((real, entry)) = files.file(path)
+            && Tree::is_stub(entry)
+        {
+            files.unopened.borrow_mut().insert(real.clone());
+            return Ok(Self::parse(
+                real,
+                TextFile::new(&files.label(path), ""),
+                dialect,
+            ));
+        }
+        Self::read(files, path, dialect)
     }
 
     pub fn derived(from: &TreePath, file: TextFile, dialect: Dialect) -> Self {

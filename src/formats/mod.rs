@@ -13,6 +13,7 @@ mod dependency;
 mod detect;
 mod dialect;
 pub mod eps;
+pub mod file_names;
 mod files;
 mod gemini;
 mod loose;

@@ -148,17 +148,8 @@ fn is_named_for_commands(files: &Files) -> bool {
 }
 
 fn by_folder(files: &Files, path: &TreePath, folder: &KindFolder) -> Option<Component> {
-    let component = content::document(
-        files,
-        path,
-        stem(path.as_str()),
-        folder.dialect,
-        folder.kind,
-    );
-    let is_bare = component
-        .body
-        .markdown()
-        .is_some_and(|markdown| markdown.meta.is_empty());
+    let is_bare =
+        Markdown::read(files, path, folder.dialect).is_ok_and(|markdown| markdown.meta.is_empty());
     // No tool loads a subagent that has no front matter.
     if is_bare && (folder.name == "agents" || is_in_capitals(path)) {
         return Some(loose::leftover(content::document(
@@ -169,7 +160,13 @@ fn by_folder(files: &Files, path: &TreePath, folder: &KindFolder) -> Option<Comp
             folder.kind,
         )));
     }
-    Some(component)
+    Some(content::document(
+        files,
+        path,
+        stem(path.as_str()),
+        folder.dialect,
+        folder.kind,
+    ))
 }
 
 fn by_text(files: &Files, path: &TreePath, expects_commands: bool) -> Option<Component> {

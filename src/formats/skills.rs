@@ -230,7 +230,7 @@ pub fn of(
         .and_then(|index| {
             let (_, head) = listed.remove(index);
             Ok(Skill {
-                head: Markdown::read(files, &head, Dialect::Claude)?,
+                head: Markdown::of_component(files, &head, Dialect::Claude)?,
                 files: listed,
                 is_eager: false,
             })

@@ -1,47 +1,39 @@
 //! Which files of a repo have to be fetched for the components that `only` chooses. The formats read the package with
-//! stubs for the other files, and get each one that they ask for, so they find just what they would in the whole repo.
+//! stubs for the other files. They get each manifest that they ask for, but the texts of components that are not taken
+//! only where the choice is in doubt without them.
 
 use std::collections::BTreeSet;
 
 use super::usage;
-use crate::formats::{Body, Component, ComponentChoice, Package, Test, UPWARD_LINK};
+use crate::formats::{Body, Component, ComponentChoice, Package, Test, UPWARD_LINK, file_names};
 use crate::model::{Parts, Result, TreePath};
 use crate::project::Declaration;
 use crate::source::{Cache, Coverage, Picks, Tree};
 
-/// What the formats are likely to read. A name that is missing here costs one more batch.
-const READ_FIRST: &[&str] = &[
-    "SKILL.md",
-    "marketplace.json",
-    "plugin.json",
-    "gemini-extension.json",
-    "hooks.json",
-    ".mcp.json",
-    "mcp.json",
-    ".lsp.json",
-    "eps.toml",
-    "Rux.toml",
-    "prpm.json",
-    "techpack.yaml",
-    "openpackage.yml",
-    "agent.yaml",
-    "apm.yml",
-];
 /// After so many batches of picked files, the next one brings all the rest.
-pub(super) const MOST_BATCHES: usize = 4;
+pub(super) const MOST_BATCHES: usize = 5;
 
-/// What to read of a package before anything is known of it.
+/// What to read of a package before anything is known of it. Whatever else it takes costs one more batch.
 pub(super) fn first_coverage(declaration: &Declaration) -> Coverage {
-    if declaration.keys.only.is_empty()
-        || declaration.is_plain()
-        || usage::declared(declaration) == Parts::all()
-    {
+    let only = &declaration.keys.only;
+    if only.is_empty() || declaration.is_plain() || usage::declared(declaration) == Parts::all() {
         return Coverage::Selected;
     }
+    let usual = file_names::MANIFESTS.iter().chain(file_names::SETTINGS);
+    let mut names = BTreeSet::from_iter(usual.map(|name| name.to_string()));
+    for name in only.iter().map(|name| without_prefix(name)) {
+        names.extend([name.to_owned(), format!("{name}.md")]);
+    }
+    let paths = file_names::at_top().map(|path| TreePath::parse(path).expect("it is a valid path"));
     Coverage::Picked(Picks {
-        names: READ_FIRST,
-        paths: BTreeSet::new(),
+        names,
+        paths: paths.collect(),
     })
+}
+
+/// The `NAME` of `KIND:NAME` or `PLUGIN:NAME`.
+fn without_prefix(name: &str) -> &str {
+    name.rsplit_once(':').map_or(name, |(_, name)| name)
 }
 
 /// What the formats made of a tree.
@@ -49,9 +41,21 @@ pub(super) struct Attempt {
     pub package: Result<Package>,
     /// The stubs that they tried to read.
     pub missed: BTreeSet<TreePath>,
+    /// The stubs that are the texts of components.
+    pub unopened: BTreeSet<TreePath>,
 }
 
 impl Attempt {
+    /// Whether the texts that were not opened have to be, to tell what the declaration chooses.
+    pub fn is_in_doubt(&self, declaration: &Declaration) -> bool {
+        let keys = &declaration.keys;
+        !self.unopened.is_empty()
+            && self
+                .package
+                .as_ref()
+                .is_ok_and(|package| !is_settled(ComponentChoice { package, keys }))
+    }
+
     /// The stubs that have to be fetched.
     pub fn lacks(
         &self,
@@ -60,18 +64,17 @@ impl Attempt {
         cache: &Cache,
     ) -> Result<BTreeSet<TreePath>> {
         let mut lacking = self.missed.clone();
+        if self.is_in_doubt(declaration) {
+            lacking.extend(self.unopened.iter().cloned());
+        }
         let Ok(package) = &self.package else {
             return Ok(lacking);
         };
         let mut used = Vec::new();
         if package.hooks.is_empty() && !package.format.is_tree() && !has_check_script(package, tree)
         {
-            for component in (ComponentChoice {
-                package,
-                keys: &declaration.keys,
-            })
-            .components()
-            {
+            let keys = &declaration.keys;
+            for component in (ComponentChoice { package, keys }).components() {
                 used.extend(placed_with(component));
                 used.extend(linked_from(component, tree, cache)?);
             }
@@ -87,6 +90,29 @@ impl Attempt {
         }
         Ok(lacking)
     }
+}
+
+/// Whether each name in `only` is that of a skill or of a plugin in this repo, and the other keys' names are known.
+fn is_settled(choice: ComponentChoice) -> bool {
+    let ComponentChoice { package, keys } = choice;
+    let mut taken = choice.components();
+    // A leftover gives way to any listed component that turns out to have its name.
+    taken.retain(|component| !component.is_leftover);
+    let is_found = |name: &String| match choice.plugin_called(name) {
+        Some(plugin) => plugin.home().is_some(),
+        None => taken.iter().any(|component| {
+            matches!(component.body, Body::Skill(_))
+                && component.name == without_prefix(name)
+                && component.is_called(name)
+        }),
+    };
+    let is_component = |name: &String| package.components.iter().any(|each| each.is_called(name));
+    // The format must not depend on `only`. Others are told by what their texts say, and none fits without a usable component.
+    (package.format.has_plugins() || package.format.is_loose())
+        && taken.iter().any(|component| component.body.is_usable())
+        && keys.only.iter().all(is_found)
+        && keys.skip.iter().all(|name| choice.knows(name))
+        && keys.rename.keys().all(is_component)
 }
 
 /// `doctor` runs such a script in a copy of the whole package.
@@ -109,6 +135,7 @@ fn placed_with(component: &Component) -> Vec<TreePath> {
         Body::Setup(_) => vec![TreePath::default()],
         _ => Vec::new(),
     };
+    parts.extend(component.body.markdown().map(|text| text.from.clone()));
     if component.body.needs_root() {
         parts.extend(component.root.clone());
     }

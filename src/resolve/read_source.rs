@@ -80,6 +80,8 @@ impl Loader<'_> {
             coverage,
         };
         let (mut upstream, mut batches) = (provider.tree(locked, &demand)?, 1);
+        // The format as which the package was read when all of its texts were called for.
+        let mut doubted_as = None;
         while !upstream.unread.is_empty() || upstream.tree.has_stubs() {
             let tree = upstream.tree.clone().filter(&demand.selection)?;
             // The manifest may fail for want of what is unread. If it still does in the end, the caller reports that.
@@ -87,10 +89,16 @@ impl Loader<'_> {
                 self.read_manifest(provider, declaration, locked, &demand, &tree, format)?;
             if let Coverage::Picked(picks) = &mut demand.coverage {
                 let lacking = attempt.lacks(declaration, &tree, self.providers.cache)?;
-                if !lacking.is_empty() {
+                let read_as = attempt.package.as_ref().ok().map(|package| package.format);
+                if attempt.is_in_doubt(declaration) {
+                    doubted_as = doubted_as.or(read_as);
+                }
+                // A later run starts from the locked format, so it would not open those texts and might choose otherwise.
+                let has_other_format = doubted_as.is_some() && doubted_as != read_as;
+                if !lacking.is_empty() || has_other_format {
                     picks.paths.extend(lacking);
                     batches += 1;
-                    if batches > chosen_files::MOST_BATCHES {
+                    if batches > chosen_files::MOST_BATCHES || has_other_format {
                         demand.coverage = Coverage::Selected;
                     }
                     upstream = provider.tree(locked, &demand)?;
@@ -143,6 +151,7 @@ impl Loader<'_> {
                     ..Package::default()
                 }),
                 missed: BTreeSet::new(),
+                unopened: BTreeSet::new(),
             });
         }
         let name = &declaration.name;
@@ -161,9 +170,10 @@ impl Loader<'_> {
                     None
                 })
         };
-        let missed = RefCell::default();
+        let (missed, unopened) = Default::default();
         let files = Files {
             missed: &missed,
+            unopened: &unopened,
             name,
             folder: name.as_str(),
             source: declaration
@@ -197,6 +207,7 @@ impl Loader<'_> {
         Ok(Attempt {
             package,
             missed: missed.take(),
+            unopened: unopened.take(),
         })
     }
 }

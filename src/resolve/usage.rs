@@ -4,7 +4,7 @@
 use std::collections::BTreeSet;
 
 use crate::document::{TextFile, template};
-use crate::formats::{Body, Component, ComponentChoice, Package};
+use crate::formats::{Body, Component, ComponentChoice, Package, file_names};
 use crate::model::{FileKind, Parts, TreePath};
 use crate::project::Declaration;
 use crate::project::schema::{HookName, Mode};
@@ -22,17 +22,6 @@ const COMPONENT_FOLDERS: &[&str] = &[
     "plugins",
     "root",
     ".apm",
-];
-/// The manifests that may list components elsewhere, without their endings.
-const MANIFESTS: &[&str] = &[
-    "plugin",
-    "marketplace",
-    "gemini-extension",
-    "prpm",
-    "techpack",
-    "openpackage",
-    "agent",
-    "apm",
 ];
 
 /// What is known to be used before anything is read.
@@ -231,8 +220,7 @@ impl Usage<'_> {
         let mut found = Vec::new();
         for (path, entry) in &self.tree.entries {
             // One that cannot be read is reported by its format.
-            if let Some((stem, "json" | "yml" | "yaml" | "toml")) = path.name().split_once('.')
-                && MANIFESTS.contains(&stem)
+            if file_names::MANIFESTS.contains(&path.name())
                 && let Ok(file) = self.cache.text(&entry.content, path.as_str())
             {
                 let folder = path.parent();

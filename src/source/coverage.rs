@@ -26,9 +26,20 @@ pub enum Coverage {
 /// Files to read. Links are always read, and so is a file that has the same bytes as one that is.
 #[derive(Clone, Serialize)]
 pub struct Picks {
-    /// In any folder, and in any case.
-    pub names: &'static [&'static str],
+    /// Of files and of whole folders, at any depth and in any case.
+    pub names: BTreeSet<String>,
     pub paths: BTreeSet<TreePath>,
+}
+
+impl Picks {
+    fn has(&self, path: &TreePath) -> bool {
+        let is_named = |part: &str| {
+            self.names
+                .iter()
+                .any(|name| name.eq_ignore_ascii_case(part))
+        };
+        self.paths.contains(path) || path.as_str().split('/').any(is_named)
+    }
 }
 
 /// Where the files of one repo go in the package.
@@ -110,11 +121,7 @@ impl Share<'_> {
         };
         let is_picked = |file: &&GitFile| {
             file.kind == FileKind::Link
-                || picks.paths.contains(&file.path)
-                || picks
-                    .names
-                    .iter()
-                    .any(|name| name.eq_ignore_ascii_case(file.path.name()))
+                || picks.has(&file.path)
                 || (self.demand.selection.keeps_licenses && covered_folder(&file.path).is_some())
         };
         let blobs = BTreeSet::from_iter(selected.iter().filter(is_picked).map(|file| file.blob));

@@ -261,7 +261,7 @@ fn chosen_skills_come_without_the_others_and_are_locked_as_from_any_server() {
     choose(&w, "'small'");
     w.epm("sync").ok();
     assert_eq!(w.read(".claude/skills/small/run.sh"), "run\n");
-    assert_eq!((fetches(&w), has_a_big_file(&w)), (3, false));
+    assert_eq!((fetches(&w), has_a_big_file(&w)), (2, false));
     let lock = w.read("eps.lock");
     assert!(lock.contains("reading = 3"));
 
@@ -276,6 +276,206 @@ fn chosen_skills_come_without_the_others_and_are_locked_as_from_any_server() {
     w.delete("eps.lock");
     w.epm("lock").ok();
     assert_eq!(w.read("eps.lock"), lock);
+}
+
+/// A text that is too big to go unnoticed if it is fetched.
+fn long_text(name: &str) -> String {
+    let letters = [noise(name), noise("more")].concat();
+    skill(
+        name,
+        &String::from_iter(letters.iter().map(|byte| char::from(b'a' + byte % 26))),
+    )
+}
+
+/// Syncs from a server with filters, then from the lockfile alone, and then from a server without. All must agree.
+/// Gives the number of fetches of the first sync, and whether it fetched a big file.
+fn sync_in_every_way(w: &World, repo: &Repo) -> (usize, bool) {
+    w.epm("sync").ok().never("front matter");
+    let cost = (fetches(w), has_a_big_file(w));
+    let outcome = || {
+        let texts = w
+            .files(".claude")
+            .into_iter()
+            .map(|path| (w.read(&format!(".claude/{path}")), path));
+        (w.read("eps.lock"), Vec::from_iter(texts))
+    };
+    let first = outcome();
+    w.delete(".claude").delete(".epm");
+    w.sync("--locked --offline");
+    assert_eq!(outcome(), first);
+
+    repo.dir.git("config uploadpack.allowFilter false");
+    w.empty_cache();
+    w.delete(".claude").delete(".epm").delete("eps.lock");
+    w.sync("");
+    assert_eq!(outcome(), first);
+    cost
+}
+
+#[test]
+fn a_skill_in_the_folder_of_its_name_comes_in_one_batch_with_no_other_text() {
+    for only in ["'small'", "'skill:small'", "'kit:small'"] {
+        let w = World::new();
+        let repo = with_skills(&w)
+            .file(".claude-plugin/plugin.json", r#"{"name": "kit"}"#)
+            .file("skills/long/SKILL.md", long_text("long"))
+            .file("agents/wordy.md", long_text("wordy"))
+            .file("commands/small.md", "Go.\n")
+            .file("AGENTS.md", "For work on this repo.\n")
+            .file("package.json", "{}")
+            .commit();
+        choose(&w, only);
+        assert_eq!(sync_in_every_way(&w, &repo), (2, false), "{only}");
+        assert_eq!(
+            w.files(".claude/skills"),
+            ["small/SKILL.md", "small/run.sh"]
+        );
+    }
+}
+
+#[test]
+fn the_other_texts_are_opened_where_the_folders_do_not_settle_the_choice() {
+    // Where no folder has the name, the first batch is empty and takes no fetch.
+    for (keys, placed, fetched) in [
+        ("only = ['inner']", &["skills/inner/SKILL.md"][..], 2),
+        (
+            "only = ['outer']",
+            &["skills/inner/SKILL.md", "skills/outer/SKILL.md"],
+            3,
+        ),
+        ("only = ['critic']", &["agents/review.md"], 2),
+        (
+            "only = ['tiny'], skip = ['inner']",
+            &["skills/tiny/SKILL.md"],
+            3,
+        ),
+        (
+            "only = ['tiny'], rename = { inner = 'x' }",
+            &["skills/tiny/SKILL.md"],
+            3,
+        ),
+        (
+            "only = ['tiny'], skip = ['big']",
+            &["skills/tiny/SKILL.md"],
+            2,
+        ),
+    ] {
+        let w = World::new();
+        let repo = with_skills(&w)
+            .file("skills/tiny/SKILL.md", skill("tiny", ""))
+            .file("skills/outer/SKILL.md", skill("inner", ""))
+            .file("skills/third/SKILL.md", skill("outer", ""))
+            .file("agents/review.md", skill("critic", ""))
+            .commit();
+        w.declare(&format!(
+            "kit = {{ git = '../large', targets = ['claude'], {keys} }}"
+        ));
+        assert_eq!(sync_in_every_way(&w, &repo), (fetched, false), "{keys}");
+        assert_eq!(w.files(".claude"), placed, "{keys}");
+    }
+}
+
+#[test]
+fn the_skill_in_the_folder_of_a_name_wins_over_another_that_claims_it() {
+    let w = World::new();
+    let repo = with_skills(&w)
+        .file("skills/copy/SKILL.md", skill("small", "A rival."))
+        .commit();
+    choose(&w, "'small'");
+    assert_eq!(sync_in_every_way(&w, &repo), (2, false));
+    assert_eq!(w.read(".claude/skills/small/SKILL.md"), skill("small", ""));
+}
+
+#[test]
+fn a_chosen_plugin_brings_its_skills_and_those_of_the_plugins_that_it_needs() {
+    let w = World::new();
+    let listing = r#"{"name": "m", "plugins": [
+        {"name": "set", "source": "./", "skills": ["./skills/small"], "dependencies": ["base"]},
+        {"name": "base", "source": "./", "skills": ["./skills/outer"]},
+        {"name": "rest", "source": "./", "skills": ["./skills/long"]}]}"#;
+    let repo = with_skills(&w)
+        .file(".claude-plugin/marketplace.json", listing)
+        .file("skills/outer/SKILL.md", skill("inner", "Text."))
+        .file("skills/long/SKILL.md", long_text("long"))
+        .commit();
+    choose(&w, "'set'");
+    assert_eq!(sync_in_every_way(&w, &repo), (3, false));
+    assert_eq!(
+        w.files(".claude/skills"),
+        ["inner/SKILL.md", "small/SKILL.md", "small/run.sh"]
+    );
+    assert_eq!(
+        w.read(".claude/skills/inner/SKILL.md"),
+        skill("inner", "Text.")
+    );
+}
+
+#[test]
+fn an_unknown_name_is_answered_with_the_names_inside_the_skills() {
+    let w = World::new();
+    with_skills(&w)
+        .file("skills/outer/SKILL.md", skill("inner", ""))
+        .commit();
+    choose(&w, "'small', 'iner'");
+    w.fails("sync")
+        .err(["did you mean `inner`"])
+        .never("`outer`");
+    assert!(!has_a_big_file(&w));
+}
+
+#[test]
+fn the_locked_format_does_not_depend_on_the_choice() {
+    let unreadable = "---\rname: other\r---\r";
+    let rooted = skill("other", "Run ${CLAUDE_PLUGIN_ROOT}/x.");
+    for (files, format) in [
+        (
+            vec![
+                ("openpackage.yml", "name: kit"),
+                (".claude-plugin/plugin.json", "{}"),
+                ("skills/other/SKILL.md", &*rooted),
+            ],
+            "plugin",
+        ),
+        (
+            vec![
+                ("apm.yml", "name: kit"),
+                ("skills/other/SKILL.md", unreadable),
+            ],
+            "apm",
+        ),
+        (
+            vec![
+                (
+                    ".claude-plugin/marketplace.json",
+                    r#"{"plugins": [{"name": "p", "source": "./p"}]}"#,
+                ),
+                ("p/skills/other/SKILL.md", &*rooted),
+            ],
+            "plugin",
+        ),
+        (
+            vec![
+                (
+                    ".claude-plugin/marketplace.json",
+                    r#"{"plugins": [{"name": "p", "source": "./", "skills": ["./p"]}]}"#,
+                ),
+                ("p/SKILL.md", unreadable),
+            ],
+            "skills",
+        ),
+    ] {
+        for only in ["", "'small'"] {
+            let w = World::new();
+            let repo = files
+                .iter()
+                .fold(with_skills(&w), |repo, (path, text)| repo.file(path, text));
+            repo.commit();
+            choose(&w, only);
+            w.epm("lock").ok();
+            assert_eq!(w.locked("kit", "format").unwrap(), format, "{only}");
+            w.epm("sync --locked --offline").ok();
+        }
+    }
 }
 
 #[test]
