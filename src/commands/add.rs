@@ -255,7 +255,9 @@ fn read(
 ) -> Result<Arc<Loaded>> {
     let only = choosing::texts(&keys, "only");
     let is_whole = only.is_empty() && workspace.project.packages.contains_key(name);
-    if !is_whole && !skills.is_empty() && skills.iter().all(|skill| skill != "*") {
+    if skills.iter().any(|skill| skill == "*") {
+        keys.shift_remove("only");
+    } else if !is_whole && !skills.is_empty() {
         keys.insert("only".to_owned(), [&only, skills].concat().into());
     }
     let project = declare(&workspace.project, name, &keys)?;

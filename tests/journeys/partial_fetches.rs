@@ -479,6 +479,25 @@ fn the_locked_format_does_not_depend_on_the_choice() {
 }
 
 #[test]
+fn adding_skills_fetches_only_those_until_all_are_asked_for() {
+    let w = World::new();
+    with_skills(&w)
+        .file("skills/outer/SKILL.md", skill("inner-one", ""))
+        .file(
+            "skills/hidden/SKILL.md",
+            "---\nname: hidden\ndescription: d\nmetadata: {internal: true}\n---\n",
+        )
+        .commit();
+    w.epm("add ../large --git --skill small --target claude")
+        .ok();
+    assert_eq!((fetches(&w), has_a_big_file(&w)), (2, false));
+    w.epm("add ../large --git --skill inner-one").ok();
+    assert!(w.has(".claude/skills/inner-one") && !has_a_big_file(&w));
+    w.epm("add ../large --git --skill *").ok();
+    assert!(w.has(".claude/skills/big") && !w.has(".claude/skills/hidden"));
+}
+
+#[test]
 fn another_choice_of_skills_leaves_the_lockfile_as_it_is() {
     let w = World::new();
     with_skills(&w);
