@@ -1,5 +1,7 @@
 //! `outdated`.
 
+use std::collections::BTreeSet;
+
 use clap::Args;
 
 use super::open::{self, Access};
@@ -8,7 +10,7 @@ use super::output::{Exit, Output};
 use crate::context::Context;
 use crate::model::{Error, Name, Reference, Result};
 use crate::observe::{PackageReader, ThisMachine};
-use crate::project::{Request, Source};
+use crate::project::Request;
 use crate::report::inventory::{Behind, Outdated, Undecided, VersionAt};
 use crate::resolve::{
     Candidate, Failures, Loader, Pinned, Releases, Resolution, Update, answers, edges,
@@ -33,12 +35,11 @@ impl OutdatedArgs {
         let locked = edges::as_locked(project, &workspace.lockfile);
         let machine = ThisMachine::new(cx, &workspace)?;
         let reader = PackageReader::new(&machine);
-        let is_chosen = |name: &Name| self.names.is_empty() || self.names.contains(name);
 
         let solved = self.solve(&reader, &locked);
         let chosen: Vec<&Pinned> = locked
             .values()
-            .filter(|pinned| is_chosen(&pinned.pin.name))
+            .filter(|pinned| self.is_chosen(&pinned.pin.name))
             .collect();
         let findings = cx.ui.each("Checking", cx.jobs, &chosen, |pinned| {
             Ok(look(&reader, &solved, pinned))
@@ -65,7 +66,8 @@ impl OutdatedArgs {
             }
         }
         for (name, declaration) in &project.packages {
-            if is_chosen(name) && !locked.contains_key(name) && !declaration.source.is_folder() {
+            if self.is_chosen(name) && !locked.contains_key(name) && !declaration.source.is_folder()
+            {
                 report.unknown.push(Undecided {
                     name: name.clone(),
                     reason: "it has no pin yet; run `epm lock`".to_owned(),
@@ -80,42 +82,74 @@ impl OutdatedArgs {
         out.emit(&report, exit, &errors)
     }
 
-    /// Where packages may constrain each other, only the solver knows what an update takes. It fetches them.
+    /// Where packages may constrain each other, only the solver knows what an update takes. It fetches those packages.
     fn solve(&self, reader: &PackageReader, locked: &Resolution) -> Solved {
-        let is_linked = |pinned: &Pinned| {
-            !pinned.pin.dependencies.is_empty()
-                || matches!(pinned.declaration.source, Source::Registry(_))
-        };
-        if !locked.values().any(is_linked) {
-            return Solved::Needless;
-        }
-        let options = SyncOptions {
-            update: Update::of(&self.names),
-            merge: true,
-            ..SyncOptions::default()
-        };
-        match options
-            .resolver(reader, &reader.workspace.project)
-            .resolve_what_can_be()
-        {
-            Ok((resolution, failures)) => Solved::Found(resolution, failures),
-            Err(error) => {
-                reader
-                    .cx
-                    .ui
-                    .warn(&format!("`epm update` would fail: {error}"));
-                Solved::Failed
+        let is_asked = |name: &Name| locked.contains_key(name) && self.is_chosen(name);
+        let (mut solved, mut linked) = (Solved::default(), linked_in(locked));
+        loop {
+            linked.retain(|name| is_asked(name) && !solved.names.contains(name));
+            if linked.is_empty() {
+                return solved;
             }
+            solved.names.extend(linked);
+            let options = SyncOptions {
+                update: Update::Only(solved.names.clone()),
+                merge: true,
+                ..SyncOptions::default()
+            };
+            match options
+                .resolver(reader, &reader.workspace.project)
+                .resolve_what_can_be()
+            {
+                Ok(found) => (solved.resolution, solved.failures) = found,
+                Err(error) => {
+                    reader
+                        .cx
+                        .ui
+                        .warn(&format!("`epm update` would fail: {error}"));
+                    return Solved {
+                        has_failed: true,
+                        ..solved
+                    };
+                }
+            }
+            // A new release may depend on a package that stood alone so far.
+            linked = linked_in(&solved.resolution);
         }
+    }
+
+    fn is_chosen(&self, name: &Name) -> bool {
+        self.names.is_empty() || self.names.contains(name)
     }
 }
 
+/// The packages that have dependencies or are one, and those from a registry, which often gain some.
+fn linked_in(resolution: &Resolution) -> BTreeSet<Name> {
+    let mut linked = BTreeSet::new();
+    for (
+        name,
+        Pinned {
+            declaration, pin, ..
+        },
+    ) in resolution
+    {
+        if !pin.dependencies.is_empty() || declaration.source.is_registry() {
+            linked.insert(name.clone());
+        }
+        linked.extend(pin.dependencies.iter().map(|link| link.name.clone()));
+    }
+    linked
+}
+
 /// What the solver says of an update.
-enum Solved {
-    /// No package constrains another.
-    Needless,
-    Found(Resolution, Failures),
-    Failed,
+#[derive(Default)]
+struct Solved {
+    /// The packages that it was asked to update. No other is known to be constrained by a package.
+    names: BTreeSet<Name>,
+    resolution: Resolution,
+    failures: Failures,
+    /// The update as a whole would fail.
+    has_failed: bool,
 }
 
 /// What is known of one package.
@@ -128,18 +162,16 @@ struct Freshness {
 fn look(reader: &PackageReader, solved: &Solved, pinned: &Pinned) -> Result<Freshness> {
     let (cx, name) = (reader.cx, &pinned.pin.name);
     let mut releases = Releases::of(&reader.loader, &cx.cache, &cx.network, pinned)?;
-    let mut wanted = match solved {
-        Solved::Needless => wanted_alone(&reader.loader, pinned, &releases)?,
-        Solved::Found(resolution, failures) => {
-            Error::all(failures.get(name).into_iter().flatten().cloned())?;
-            Candidate::of(&resolution.get(name).unwrap_or(pinned).pin)
-        }
-        Solved::Failed => {
-            releases
-                .doubt
-                .get_or_insert_with(|| "`epm update` would fail".to_owned());
-            Candidate::of(&pinned.pin)
-        }
+    let mut wanted = if solved.has_failed {
+        releases
+            .doubt
+            .get_or_insert_with(|| "`epm update` would fail".to_owned());
+        Candidate::of(&pinned.pin)
+    } else if solved.names.contains(name) {
+        Error::all(solved.failures.get(name).into_iter().flatten().cloned())?;
+        Candidate::of(&solved.resolution.get(name).unwrap_or(pinned).pin)
+    } else {
+        wanted_alone(&reader.loader, pinned, &releases)?
     };
     if has_same_files(&cx.cache, &cx.network, pinned, &wanted)? {
         wanted = Candidate::of(&pinned.pin);

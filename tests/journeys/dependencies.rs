@@ -270,6 +270,51 @@ fn an_override_ends_with_its_declaration() {
 }
 
 #[test]
+fn outdated_fetches_no_package_that_stands_alone() {
+    let w = World::new();
+    release(&w, "base", "1.0.0", &[]);
+    release(&w, "left", "1.0.0", &[("base", "1")]);
+    release(&w, "solo", "1.0.0", &[]);
+    w.declare(
+        "left = { git = '../left', version = '1' }\nsolo = { git = '../solo', version = '1' }",
+    );
+    w.sync("--yes");
+    release(&w, "base", "1.3.0", &[]);
+    release(&w, "solo", "1.1.0", &[]);
+    let before = w.git_calls().len();
+    let run = w.epm("outdated --format json").ok();
+    let wanted = |name| run.package(name)["wanted"]["version"].clone();
+    assert_eq!([wanted("base"), wanted("solo")], ["1.3.0", "1.1.0"]);
+    let calls = w.git_calls().split_off(before);
+    let fetches = |repo| {
+        calls
+            .iter()
+            .any(|call| call.contains(" fetch ") && call.contains(repo))
+    };
+    assert!(fetches("/base") && !fetches("/solo"), "{calls:?}");
+}
+
+#[test]
+fn outdated_holds_back_a_package_that_a_new_release_comes_to_depend_on() {
+    let w = World::new();
+    release(&w, "base", "1.0.0", &[]);
+    release(&w, "left", "1.0.0", &[("base", "1")]);
+    release(&w, "solo", "1.0.0", &[]);
+    w.declare(
+        "left = { git = '../left', version = '1' }\nsolo = { git = '../solo', version = '1' }",
+    );
+    w.sync("--yes");
+    release(&w, "solo", "1.1.0", &[]);
+    release(&w, "solo", "1.2.0", &[]);
+    release(&w, "left", "1.1.0", &[("base", "1"), ("solo", "<1.2")]);
+    let run = w.look("outdated --format json").ok();
+    let wanted = |name| run.package(name)["wanted"]["version"].clone();
+    assert_eq!([wanted("left"), wanted("solo")], ["1.1.0", "1.1.0"]);
+    w.change("update --yes");
+    assert_eq!(versions(&w, ["left", "solo"]), "1.1.0 1.1.0");
+}
+
+#[test]
 fn outdated_says_what_the_solver_would_take() {
     let w = World::new();
     release(&w, "base", "1.0.0", &[]);
