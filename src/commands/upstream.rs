@@ -2,10 +2,11 @@
 
 use super::resolved::Resolved;
 use crate::context::Context;
-use crate::model::Result;
+use crate::model::{ObjectId, Result};
 use crate::project::{Lockfile, Source};
 use crate::report::changes::{Changes, Commit};
 use crate::report::pins::{self, MovedPin};
+use crate::resolve::Pinned;
 use crate::source::GitRepo;
 
 /// It starts from the lockfile, so a fresh checkout says the same as one that is synced.
@@ -43,13 +44,17 @@ fn with_history(cx: &Context, resolved: &Resolved, mut pin: MovedPin) -> MovedPi
             pin.compare = pins::compare_link(url, old, new);
             return pin;
         }
-        let between = GitRepo::new(&cx.cache, &cx.network, url).between(old, new);
+        let repo = GitRepo::new(&cx.cache, &cx.network, url);
+        let between = repo.between(old, new);
         pin.compare = if between.is_backwards {
             pins::compare_link(url, new, old)
         } else {
             pins::compare_link(url, old, new)
         };
         for (id, subject) in between.commits {
+            if is_beside_package(&repo, &resolved.resolution[&pin.name], id) {
+                continue;
+            }
             pin.commits.push(Commit {
                 id,
                 subject,
@@ -58,4 +63,17 @@ fn with_history(cx: &Context, resolved: &Resolved, mut pin: MovedPin) -> MovedPi
         }
     }
     pin
+}
+
+/// Whether a commit is known to change nothing that a package takes. A dependency or a link may reach out of the selection.
+fn is_beside_package(repo: &GitRepo, pinned: &Pinned, commit: ObjectId) -> bool {
+    let Pinned { pin, loaded, .. } = pinned;
+    (!pin.selection.subdir.is_root() || pin.selection.has_globs())
+        && pin.dependencies.is_empty()
+        && loaded
+            .as_ref()
+            .is_some_and(|loaded| loaded.package.linked_texts.is_empty())
+        && repo
+            .changes_selection(commit, &pin.selection)
+            .is_ok_and(|changes| !changes)
 }

@@ -161,6 +161,23 @@ fn only_a_commit_that_changes_the_selection_is_news() {
 }
 
 #[test]
+fn the_plan_of_an_update_lists_only_the_commits_that_change_the_selection() {
+    for (keys, inside) in [
+        ("subdir = 'part'", "part/a.md"),
+        ("include = ['*.md']", "new.md"),
+        ("subdir = 'part', licenses = true", "LICENSE"),
+    ] {
+        let w = with_part(keys);
+        let outside = w.repo("mono").file("other", "2").commit().head();
+        let inside = w.repo("mono").file(inside, "2").commit().head();
+        w.repo("mono").file("other", "3").commit();
+        w.look("plan --update")
+            .out([&inside[..7]])
+            .never(&outside[..7]);
+    }
+}
+
+#[test]
 fn a_changed_mode_and_a_deleted_folder_are_news() {
     let w = with_part("subdir = 'part'");
     w.repo("mono").executable("part/a.md", "1").commit();

@@ -6,7 +6,7 @@
 use std::collections::BTreeMap;
 
 use camino::Utf8Path;
-use git2::ObjectType;
+use git2::{FileMode, ObjectType};
 
 use crate::model::{Error, ObjectId, Result, Selection, TreePath};
 use crate::source::GitRepo;
@@ -61,24 +61,66 @@ impl GitRepo<'_> {
             })?;
         Ok([ids(commits[0])?, ids(commits[1])?])
     }
+
+    /// Whether a selection takes anything in which a commit differs from its first parent. The cache must have both.
+    pub fn changes_selection(&self, commit: ObjectId, selection: &Selection) -> Result<bool> {
+        let repo = objects::open(&self.path)?;
+        let commit = repo.find_commit(objects::oid(commit)?)?;
+        let (old, new) = (commit.parent(0)?.tree()?, commit.tree()?);
+        let reach = Reach::of(selection)?;
+        for delta in repo
+            .diff_tree_to_tree(Some(&old), Some(&new), None)?
+            .deltas()
+        {
+            for file in [delta.old_file(), delta.new_file()] {
+                let Some(path) = file.path_bytes() else {
+                    continue;
+                };
+                let path = TreePath::parse(&String::from_utf8_lossy(path)).map_err(Error::new)?;
+                if reach.takes(&path) || (file.mode() == FileMode::Commit && reach.enters(&path)) {
+                    return Ok(true);
+                }
+            }
+        }
+        Ok(false)
+    }
+}
+
+/// A selection, applied to paths from the repo's root.
+struct Reach<'a> {
+    selection: &'a Selection,
+    filter: Filter,
+    is_license: Box<dyn Fn(&TreePath) -> bool + 'a>,
+}
+
+impl<'a> Reach<'a> {
+    fn of(selection: &'a Selection) -> Result<Self> {
+        Ok(Self {
+            selection,
+            filter: Filter::new(selection)?,
+            is_license: Box::new(licenses_of(selection)?),
+        })
+    }
+
+    fn enters(&self, folder: &TreePath) -> bool {
+        let subdir = &self.selection.subdir;
+        subdir.below(folder).is_some()
+            || folder
+                .below(subdir)
+                .is_some_and(|inner| !self.filter.skips_folder(inner.as_str()))
+    }
+
+    fn takes(&self, file: &TreePath) -> bool {
+        file.below(&self.selection.subdir)
+            .is_some_and(|inner| self.filter.takes(inner.as_str()))
+            || (self.selection.keeps_licenses && (self.is_license)(file))
+    }
 }
 
 /// An error means that the repo lacks a tree, or that the commit is not one that could be placed.
 fn read(repo: &Utf8Path, commit: ObjectId, selection: &Selection) -> Result<SelectedIds> {
     let repo = objects::open(repo)?;
-    let (subdir, filter) = (&selection.subdir, Filter::new(selection)?);
-    let is_entered = |folder: &TreePath| {
-        subdir.below(folder).is_some()
-            || folder
-                .below(subdir)
-                .is_some_and(|inner| !filter.skips_folder(inner.as_str()))
-    };
-    let is_license = licenses_of(selection)?;
-    let is_taken = |file: &TreePath| {
-        file.below(subdir)
-            .is_some_and(|inner| filter.takes(inner.as_str()))
-            || (selection.keeps_licenses && is_license(file))
-    };
+    let reach = Reach::of(selection)?;
     let root = repo.find_commit(objects::oid(commit)?)?.tree()?;
     let (mut ids, mut tally) = (SelectedIds::default(), Tally::default());
     let mut folders = vec![(TreePath::default(), root.id())];
@@ -89,12 +131,12 @@ fn read(repo: &Utf8Path, commit: ObjectId, selection: &Selection) -> Result<Sele
             tally.count(path.as_str(), 0)?;
             match entry.kind() {
                 Some(ObjectType::Tree) => {
-                    if is_entered(&path) || selection.keeps_licenses {
+                    if reach.enters(&path) || selection.keeps_licenses {
                         folders.push((path, entry.id()));
                     }
                 }
                 Some(ObjectType::Commit) => {
-                    if is_entered(&path) {
+                    if reach.enters(&path) {
                         ids.add(path, &entry)?;
                         // It says where the submodule comes from.
                         if let Some(modules) = root.get_name(".gitmodules") {
@@ -104,7 +146,7 @@ fn read(repo: &Utf8Path, commit: ObjectId, selection: &Selection) -> Result<Sele
                     }
                 }
                 _ => {
-                    if is_taken(&path) {
+                    if reach.takes(&path) {
                         ids.add(path, &entry)?;
                     }
                 }
@@ -117,7 +159,7 @@ fn read(repo: &Utf8Path, commit: ObjectId, selection: &Selection) -> Result<Sele
 impl SelectedIds {
     fn add(&mut self, path: TreePath, entry: &git2::TreeEntry) -> Result<()> {
         let mode = entry.filemode();
-        self.has_links |= mode == i32::from(git2::FileMode::Link);
+        self.has_links |= mode == i32::from(FileMode::Link);
         self.entries.insert(path, (mode, objects::id(entry.id())?));
         Ok(())
     }
