@@ -73,7 +73,7 @@ pub fn read(files: &Files) -> Result<Option<Package>> {
             RootFile::Shared,
         ));
     }
-    let mut dependencies = Vec::new();
+    let (mut dependencies, mut warnings) = (Vec::new(), Vec::new());
     for (key, is_dev) in [
         ("packages", false),
         ("dependencies", false),
@@ -81,15 +81,30 @@ pub fn read(files: &Files) -> Result<Option<Package>> {
         ("dev-dependencies", true),
     ] {
         for node in manifest.get(key).items() {
-            dependencies.push(dependency(&node).map(|read| Dependency { is_dev, ..read }));
+            let read = dependency(&node).map(|read| Dependency { is_dev, ..read });
+            if let Ok(dependency) = &read
+                && !dependency.is_dev
+            {
+                warnings.extend(unchecked_range(dependency, &node));
+            }
+            dependencies.push(read);
         }
     }
     let dependencies = Error::gather(dependencies)?;
     Ok(Some(Package {
         dependencies,
+        warnings,
         version: manifest.get("version").text(),
         ..Package::of(components)
     }))
+}
+
+/// A warning if the dependency's range has alternatives, which no request can express.
+fn unchecked_range(dependency: &Dependency, node: &Node) -> Option<String> {
+    let (name, range) = (&dependency.name, node.get("version").text()?);
+    (dependency.request.is_none() && range.contains("||")).then(|| {
+        format!("it needs `{name}` at `{range}`, and epm checks no range that contains `||`")
+    })
 }
 
 /// The files in `root/`, which go into the project as they are.

@@ -367,3 +367,20 @@ fn an_apm_dependency_may_be_one_file_of_any_repo() {
     );
     w.look("list").ok().never("not synced");
 }
+
+#[test]
+fn a_range_with_alternatives_is_said_to_be_unchecked() {
+    let w = World::new();
+    w.repo("base").file("f", "1").commit().tag("v3.0.0");
+    w.repo("kit")
+        .file(
+            "openpackage.yml",
+            "name: kit\npackages:\n  - { name: base, version: '^1 || ^2' }\n",
+        )
+        .file("commands/go.md", "Go.\n")
+        .commit();
+    w.declare(
+        "kit = { git = '../kit', targets = ['claude'] }\nbase = { git = '../base', version = '3' }",
+    );
+    w.sync("").says(["`base` at `^1 || ^2`"]);
+}
