@@ -115,11 +115,10 @@ pub(super) fn needed_plugin(node: &Node) -> Option<String> {
     })
 }
 
-/// Where a plugin's manifest is, or would be. Any tool's marketplace may list a plugin with a plain `plugin.json`.
+/// Where a plugin's manifest is, or would be.
 pub fn manifest_path(files: &Files, vendor: &Vendor, home: &TreePath) -> TreePath {
     let (own, plain) = (folder(home, vendor.manifest), folder(home, "plugin.json"));
-    if vendor.tool != Dialect::Claude && files.file(&own).is_none() && files.file(&plain).is_some()
-    {
+    if vendor.takes_plain_manifest && files.file(&own).is_none() && files.file(&plain).is_some() {
         plain
     } else {
         own
@@ -201,7 +200,7 @@ impl<'a> PluginReader<'a> {
             .is_some_and(|node| node.get(key).exists());
         match key {
             _ if self.lists_all() => false,
-            _ if self.vendor.tool == Dialect::Cursor => !is_listed,
+            _ if self.vendor.lists_replace_usual => !is_listed,
             // Entries that share the marketplace's root each have their own skills.
             "skills" => {
                 !self.home.is_root() || self.entry.is_none_or(|entry| !entry.get(key).exists())
@@ -236,7 +235,7 @@ impl<'a> PluginReader<'a> {
             } else if self.declared("skills").is_empty()
                 && !self.lists_all()
                 && (self.entry.is_none()
-                    || (!self.home.is_root() && self.vendor.tool != Dialect::Claude))
+                    || (!self.home.is_root() && self.vendor.searches_for_skills))
             {
                 components.extend(skills::below(self.files, self.home, 1));
             }
@@ -311,9 +310,9 @@ impl<'a> PluginReader<'a> {
         }
     }
 
-    /// Claude looks one folder down. Deeper skills count only where there would be none otherwise.
+    /// For a tool that looks only one folder down, deeper skills count only where there would be none otherwise.
     fn skills_at(&self, path: &TreePath, is_listed: bool) -> Vec<Component> {
-        if self.vendor.tool == Dialect::Claude {
+        if !self.vendor.searches_for_skills {
             let near = skills::below(self.files, path, 1);
             if !near.is_empty() || (!is_listed && !self.declared("skills").is_empty()) {
                 return near;

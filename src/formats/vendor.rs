@@ -13,6 +13,12 @@ pub struct Vendor {
     pub dialect: Dialect,
     pub manifest: &'static str,
     pub marketplace: Option<&'static str>,
+    /// Whether a `plugin.json` at a plugin's top does for `manifest`.
+    pub takes_plain_manifest: bool,
+    /// Whether skills are looked for beyond the folders right below `skills`.
+    pub searches_for_skills: bool,
+    /// Whether any key that lists content is read in place of its usual place, and never beside it.
+    pub lists_replace_usual: bool,
     /// The keys that list a plugin's content, each with a place that is read if it lists none.
     pub content: &'static [(&'static str, &'static str)],
     /// The same for content that epm cannot install.
@@ -29,6 +35,9 @@ pub const CLAUDE: Vendor = Vendor {
     dialect: Dialect::Claude,
     manifest: ".claude-plugin/plugin.json",
     marketplace: Some(CLAUDE_MARKETPLACE),
+    takes_plain_manifest: false,
+    searches_for_skills: false,
+    lists_replace_usual: false,
     content: &[
         ("skills", "skills"),
         ("commands", "commands"),
@@ -60,6 +69,9 @@ pub const CURSOR: Vendor = Vendor {
     dialect: Dialect::Cursor,
     manifest: ".cursor-plugin/plugin.json",
     marketplace: Some(".cursor-plugin/marketplace.json"),
+    takes_plain_manifest: true,
+    searches_for_skills: true,
+    lists_replace_usual: true,
     content: &[
         ("skills", "skills"),
         ("rules", "rules"),
@@ -85,6 +97,9 @@ pub const CODEX: Vendor = Vendor {
     dialect: Dialect::Claude,
     manifest: ".codex-plugin/plugin.json",
     marketplace: Some(".agents/plugins/marketplace.json"),
+    takes_plain_manifest: true,
+    searches_for_skills: true,
+    lists_replace_usual: false,
     content: &[
         ("skills", "skills"),
         ("commands", "commands"),
@@ -109,6 +124,9 @@ pub const GEMINI: Vendor = Vendor {
     dialect: Dialect::Gemini,
     manifest: "gemini-extension.json",
     marketplace: None,
+    takes_plain_manifest: true,
+    searches_for_skills: true,
+    lists_replace_usual: false,
     content: &[
         ("skills", "skills"),
         ("commands", "commands"),
@@ -143,6 +161,9 @@ pub const COPILOT: Vendor = Vendor {
     dialect: Dialect::Copilot,
     manifest: ".github/plugin/plugin.json",
     marketplace: Some(".github/plugin/marketplace.json"),
+    takes_plain_manifest: true,
+    searches_for_skills: true,
+    lists_replace_usual: false,
     content: &[
         ("skills", "skills"),
         ("commands", "commands"),
