@@ -8,9 +8,10 @@ use std::collections::{BTreeMap, BTreeSet};
 use globset::{GlobBuilder, GlobMatcher};
 use serde_json::{Value, json};
 
+use super::OldSetup;
 use super::notation::glob_of;
-use super::{OldSetup, PACKAGE_MANIFESTS};
 use crate::model::{Error, FileKind, Result, Selection, TreePath};
+use crate::project::Format;
 use crate::source::{Tree, Upstream};
 
 type Paths = BTreeSet<TreePath>;
@@ -139,7 +140,7 @@ impl Layout {
         }
         if taken
             .iter()
-            .any(|path| PACKAGE_MANIFESTS.contains(&path.as_str()))
+            .any(|path| Format::TREE_MANIFESTS.contains(&path.as_str()))
         {
             keys["format"] = "plain".into();
         }

@@ -52,9 +52,6 @@ impl Sign {
     }
 }
 
-/// With one of these at its root, a package is more than its files, unless it has `format = "plain"`.
-const PACKAGE_MANIFESTS: [&str; 2] = ["eps.toml", "Rux.toml"];
-
 /// What epm itself puts in a project's folder, beside `.epm`.
 const EPMS_OWN: [&str; 4] = ["epm.toml", "epm.local.toml", "eps.lock", "eps_packages"];
 

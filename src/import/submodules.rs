@@ -4,10 +4,11 @@ use camino::Utf8Path;
 use serde_json::{Value, json};
 
 use super::notation::short_address;
-use super::{Imported, Importer, OldSetup, PACKAGE_MANIFESTS, Sign};
+use super::{Imported, Importer, OldSetup, Sign};
 use crate::document::TextFile;
 use crate::model::error::Location;
 use crate::model::{GitUrl, Name, ObjectId, Result, TreePath};
+use crate::project::Format;
 use crate::source::project_repo::{self, ProjectRepo};
 
 pub(super) const IMPORTER: Importer = Importer {
@@ -33,7 +34,7 @@ fn read(setup: &OldSetup, imported: &mut Imported) -> Result<()> {
     for submodule in list(setup, imported)? {
         if !imported.taken_submodules.contains(&submodule.path) {
             let mut placement = json!({ "to": setup.written(submodule.path.as_str()) });
-            if PACKAGE_MANIFESTS
+            if Format::TREE_MANIFESTS
                 .iter()
                 .any(|name| setup.has(&format!("{}/{name}", submodule.path)))
             {

@@ -32,6 +32,8 @@ pub enum PackageShape {
 impl Format {
     /// Files with no manifest.
     pub const PLAIN: Self = Self::new("plain", PackageShape::Tree);
+    /// With one of these at its root, a package that is placed as a tree is more than its files.
+    pub const TREE_MANIFESTS: [&str; 2] = ["eps.toml", "Rux.toml"];
 
     /// Lockfiles hold the name, so it never changes.
     pub const fn new(name: &'static str, shape: PackageShape) -> Self {

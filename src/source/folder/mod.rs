@@ -20,12 +20,10 @@ use crate::model::path::is_reserved;
 use crate::model::{
     ArchiveUrl, Error, FileKind, Hash, Parts, Result, Selection, TreePath, content, limits,
 };
-use crate::project::{Locked, Request};
+use crate::project::{Format, Locked, Request};
 use crate::sys::{Stamp, fs, stamp};
 use ignored::IgnoreRules;
 
-/// The manifests that count even where rules place the files.
-const MANIFESTS: [&str; 2] = ["eps.toml", "Rux.toml"];
 /// The endings of the files that a package's format is told from.
 const TELL_THE_FORMAT: [&str; 6] = [".md", ".mdc", ".json", ".toml", ".yaml", ".yml"];
 
@@ -297,7 +295,8 @@ impl Folder {
     }
 
     fn requires(&self, path: &TreePath) -> bool {
-        (self.required.touch(path) || MANIFESTS.contains(&path.as_str())) && !self.drops(path)
+        (self.required.touch(path) || Format::TREE_MANIFESTS.contains(&path.as_str()))
+            && !self.drops(path)
     }
 
     fn reads(&self, path: &TreePath, kind: FileKind) -> bool {
