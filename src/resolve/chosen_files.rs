@@ -37,7 +37,7 @@ fn without_prefix(name: &str) -> &str {
 }
 
 /// What the formats made of a tree.
-pub(super) struct Attempt {
+pub(super) struct ReadSoFar {
     pub package: Result<Package>,
     /// The stubs that they tried to read.
     pub missed: BTreeSet<TreePath>,
@@ -45,7 +45,7 @@ pub(super) struct Attempt {
     pub unopened: BTreeSet<TreePath>,
 }
 
-impl Attempt {
+impl ReadSoFar {
     /// Whether the texts that were not opened have to be, to tell what the declaration chooses.
     pub fn is_in_doubt(&self, declaration: &Declaration) -> bool {
         let keys = &declaration.keys;

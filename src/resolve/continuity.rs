@@ -87,26 +87,35 @@ impl Resolver<'_> {
         {
             return detected;
         }
-        let (was, is_news) = (
-            old.format,
-            old.commit() != locked.id() && !declaration.is_plain(),
-        );
-        match (
-            self.loader.read(declaration, locked, Some(was), reading),
-            detected,
-        ) {
-            (Ok(mut kept), Ok(detected)) if is_news => {
-                let now = detected.package.format;
-                kept.package.warnings.push(format!("upstream now looks like the format `{now}`, and is still read as `{was}`; `format = \"{now}\"` switches"));
-                Ok(kept)
-            }
-            (Ok(kept), _) => Ok(kept),
-            (Err(_), Ok(mut detected)) => {
-                let now = detected.package.format;
-                detected.package.warnings.push(format!("upstream can no longer be read as the format `{was}`, and is now read as `{now}`"));
-                Ok(detected)
-            }
-            (Err(_), Err(error)) => Err(error),
+        let is_news = old.commit() != locked.id() && !declaration.is_plain();
+        let kept = self
+            .loader
+            .read(declaration, locked, Some(old.format), reading);
+        kept_or_detected(old.format, kept, detected, is_news)
+    }
+}
+
+/// The package as read in the format that it `was`, if it can be, and else as it is detected. `is_news` if upstream has moved.
+fn kept_or_detected(
+    was: Format,
+    kept: Result<Loaded>,
+    detected: Result<Loaded>,
+    is_news: bool,
+) -> Result<Loaded> {
+    match (kept, detected) {
+        (Ok(mut kept), Ok(detected)) if is_news => {
+            let now = detected.package.format;
+            kept.package.warnings.push(format!("upstream now looks like the format `{now}`, and is still read as `{was}`; `format = \"{now}\"` switches"));
+            Ok(kept)
         }
+        (Ok(kept), _) => Ok(kept),
+        (Err(_), Ok(mut detected)) => {
+            let now = detected.package.format;
+            detected.package.warnings.push(format!(
+                "upstream can no longer be read as the format `{was}`, and is now read as `{now}`"
+            ));
+            Ok(detected)
+        }
+        (Err(_), Err(error)) => Err(error),
     }
 }

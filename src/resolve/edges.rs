@@ -159,17 +159,7 @@ fn locate(parent: &Pinned, dependency: &Dependency) -> Result<Address> {
             "declare it in `epm.toml`: `{name} = {{ git = \"…\" }}`"
         ))
     };
-    let beside = |folder: &str, path: &str| {
-        if path.starts_with('~') {
-            tidy(path.into())
-        } else {
-            tidy(
-                &Utf8Path::new(folder)
-                    .join(own.keys.subdir.as_str())
-                    .join(path),
-            )
-        }
-    };
+    let beside = |folder: &str, path: &str| from_package(folder, &own.keys.subdir, path);
     let source = match (&dependency.origin, own.source.folder()) {
         (DependencySource::Registry, _) => Source::Registry(None),
         (DependencySource::Foreign(registry), _) => {
@@ -222,6 +212,15 @@ fn locate(parent: &Pinned, dependency: &Dependency) -> Result<Address> {
         subdir: dependency.subdir.clone(),
         request,
     })
+}
+
+/// Where a path leads that a manifest in `subdir` of a local folder names.
+fn from_package(folder: &str, subdir: &TreePath, path: &str) -> String {
+    if path.starts_with('~') {
+        tidy(path.into())
+    } else {
+        tidy(&Utf8Path::new(folder).join(subdir.as_str()).join(path))
+    }
 }
 
 /// A lock entry of a package that `epm.toml` does not list.

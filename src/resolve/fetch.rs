@@ -1,6 +1,7 @@
 //! Fills the cache with what is locked, for any machine. It reads no `path` package and no patch, since neither
 //! need be there yet.
 
+use super::read_source::SourceReader;
 use super::{Loader, Pinned, Resolution, Resolver, edges};
 use crate::model::{Error, ErrorKind, Name, Parts, Result, WithContext};
 use crate::project::{Locked, lockfile};
@@ -78,20 +79,13 @@ impl Resolver<'_> {
     }
 }
 
-fn fetch(
-    loader: &Loader,
-    Pinned {
+fn fetch(loader: &Loader, pinned: &Pinned) -> Result<()> {
+    let Pinned {
         declaration, pin, ..
-    }: &Pinned,
-) -> Result<()> {
+    } = pinned;
     let provider = loader.providers.of(declaration)?;
-    let (mut demand, upstream) = loader.read_used(
-        &*provider,
-        declaration,
-        &pin.locked,
-        Some(pin.format),
-        pin.reading,
-    )?;
+    let reader = SourceReader::of_pin(loader.providers.cache, &*provider, pinned);
+    let (mut demand, upstream) = reader.read_used(pin.reading)?;
     if pin.patch.is_some() {
         // This fetches the licences and what the manifest points at. Without its patch, the manifest may be unreadable.
         if let Err(error) = loader.read(

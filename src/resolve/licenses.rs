@@ -7,11 +7,30 @@ use crate::model::{Parts, Reading, Result, Selection, TreePath};
 use crate::project::{Declaration, Locked};
 use crate::source::{Coverage, Demand, Providers, Tree};
 
+/// A function that gives what a declaration selects of the tree below its `subdir`, with the licences if it asks for them.
+pub(super) fn selector(
+    providers: &Providers,
+    declaration: &Declaration,
+    locked: &Locked,
+    reading: Reading,
+) -> Result<impl Fn(Tree) -> Result<Tree> + use<>> {
+    let selection = declaration.selection();
+    let licenses = if selection.keeps_licenses {
+        Some(Licenses::find(providers, declaration, locked, reading)?)
+    } else {
+        None
+    };
+    Ok(move |whole: Tree| match &licenses {
+        Some(licenses) => licenses.select(whole, &selection),
+        None => whole.filter(&selection),
+    })
+}
+
 /// The licence files of a whole source, by their paths from its root.
-pub(super) struct Licenses(Tree);
+struct Licenses(Tree);
 
 impl Licenses {
-    pub fn find(
+    fn find(
         providers: &Providers,
         declaration: &Declaration,
         locked: &Locked,
@@ -43,7 +62,7 @@ impl Licenses {
 
     /// What `selection` takes of the tree below `subdir`, with the licences that cover any of it. One from
     /// above `subdir` goes to the top, under a numbered name if its own is taken.
-    pub fn select(&self, unselected: Tree, selection: &Selection) -> Result<Tree> {
+    fn select(&self, unselected: Tree, selection: &Selection) -> Result<Tree> {
         let mut selected = unselected.clone().filter(selection)?;
         let mut folders = BTreeSet::from([TreePath::default()]);
         for path in selected.entries.keys() {

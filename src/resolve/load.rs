@@ -3,8 +3,9 @@
 use std::sync::Arc;
 
 use super::Pinned;
-use super::licenses::Licenses;
+use super::licenses;
 use super::patched::Patched;
+use super::read_source::SourceReader;
 use super::usage;
 use crate::formats::Package;
 use crate::model::{Error, Hash, Reading, Result, Roots, TreePath, Ui, WithContext};
@@ -90,15 +91,9 @@ impl<'a> Loader<'a> {
 
     /// A package's tree below `subdir`, before its patch. It may hold more than `include` and `exclude` select.
     pub fn upstream(&self, pinned: &Pinned) -> Result<Tree> {
-        let declaration = &pinned.declaration;
-        let (provider, pin) = (self.providers.of(declaration)?, &pinned.pin);
-        let (_, upstream, _) = self.read_patched(
-            &*provider,
-            declaration,
-            &pin.locked,
-            Some(pin.format),
-            pin.reading,
-        )?;
+        let provider = self.providers.of(&pinned.declaration)?;
+        let reader = SourceReader::of_pin(self.providers.cache, &*provider, pinned);
+        let (_, upstream, _) = reader.read_patched(pinned.pin.reading)?;
         Ok(upstream.tree)
     }
 
@@ -152,71 +147,43 @@ impl<'a> Loader<'a> {
         pinned_as: Option<Format>,
         kept: Option<Reading>,
     ) -> Result<Loaded> {
-        let (provider, selection) = (self.providers.of(declaration)?, declaration.selection());
-        let folder = provider.folder().cloned();
+        let (provider, cache) = (self.providers.of(declaration)?, self.providers.cache);
         let format = match locked.assets() {
             // A manifest could differ by platform, and the lockfile must not.
             Some(_) => Some(Format::PLAIN),
             None => declaration.format.or(pinned_as),
         };
-        let (demand, upstream, patched) = self.read_patched(
-            &*provider,
+        let reader = SourceReader {
+            cache,
+            provider: &*provider,
             declaration,
             locked,
             format,
-            kept.unwrap_or(Reading::Third),
-        )?;
-        let unmatched = upstream.tree.unmatched(&selection)?;
-        let licenses = if selection.keeps_licenses {
-            Some(Licenses::find(
-                &self.providers,
-                declaration,
-                locked,
-                demand.reading,
-            )?)
-        } else {
-            None
         };
-        let select = |whole: Tree| match &licenses {
-            Some(licenses) => licenses.select(whole, &selection),
-            None => whole.filter(&selection),
-        };
+        let (demand, upstream, patched) = reader.read_patched(kept.unwrap_or(Reading::Third))?;
+        let unmatched = upstream.tree.unmatched(&demand.selection)?;
+        let select = licenses::selector(&self.providers, declaration, locked, demand.reading)?;
         let mut tree = select(upstream.tree)?;
         let is_by_ids = kept.map_or(tree.has_stubs(), |reading| reading == Reading::Third);
-        let hash_of = |tree: &Tree| {
-            if is_by_ids {
-                tree.hash_by_ids(self.providers.cache)
-            } else {
-                Ok(tree.hash())
-            }
-        };
-        let (mut content, mut deleted) = (hash_of(&tree)?, Vec::new());
-        let first_hash = content;
+        let hash_of = |tree: &Tree| hash_of(tree, is_by_ids, cache);
+        let first_hash = hash_of(&tree)?;
+        let (mut content, mut deleted) = (first_hash, Vec::new());
         let later_hash = if upstream.submodules.is_empty() {
             content
         } else {
             hash_of(&without(&tree, &upstream.submodules))?
         };
         if let Some(patched) = &patched {
-            deleted = tree
-                .entries
-                .into_keys()
-                .filter(|path| !patched.tree.entries.contains_key(path))
-                .collect();
+            deleted = patched.deleted_from(tree);
             tree = select(patched.tree.clone())?;
             content = hash_of(&tree)?;
         }
-        let mut package = self
-            .read_manifest(&*provider, declaration, locked, &demand, &tree, format)?
-            .package?;
-        package
-            .warnings
-            .extend(usage::warnings(declaration, &package, &upstream.unread));
+        let mut package = reader.read_manifest(&demand, &tree)?.package?;
+        let mut warnings = usage::warnings(declaration, &package, &upstream.unread);
         for (key, glob) in unmatched {
-            package
-                .warnings
-                .push(format!("`{glob}` in `{key}` matches nothing"));
+            warnings.push(format!("`{glob}` in `{key}` matches nothing"));
         }
+        package.warnings.extend(warnings);
         let reading = match kept {
             Some(kept) => kept,
             None if is_by_ids => Reading::Third,
@@ -236,8 +203,16 @@ impl<'a> Loader<'a> {
             patched,
             deleted,
             package,
-            folder,
+            folder: provider.folder().cloned(),
         })
+    }
+}
+
+fn hash_of(tree: &Tree, is_by_ids: bool, cache: &Cache) -> Result<Hash> {
+    if is_by_ids {
+        tree.hash_by_ids(cache)
+    } else {
+        Ok(tree.hash())
     }
 }
 
@@ -263,7 +238,7 @@ pub(super) fn verify(pin: &Pin, loaded: &Loaded) -> Result<()> {
     }
 }
 
-/// Whether [`apply_reading`] makes something else of the package in the first reading than in later ones.
+/// Whether the package is something else in the first reading than in later ones.
 fn needs_second_reading(package: &mut Package) -> bool {
     package.servers_with_paths().next().is_some()
         || package.needs_remote_plugins()
@@ -274,7 +249,7 @@ fn apply_reading(package: &mut Package, reading: Reading) {
     if reading == Reading::First && package.has_twins() {
         package.merge_twins();
     }
-    package.brings_remote_plugins = reading != Reading::First;
+
     for server in package.servers_with_paths() {
         server.starts_in_project = reading != Reading::First;
     }

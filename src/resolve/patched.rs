@@ -1,7 +1,7 @@
 //! A pinned tree with the user's patch on it. A patch that was made on another commit is merged
 //! three ways, and then rewritten for this one.
 
-use crate::model::{Error, Name, ObjectId, Result, WithContext};
+use crate::model::{Error, Name, ObjectId, Result, TreePath, WithContext};
 use crate::patch::{self, Overlap};
 use crate::project::{Declaration, Locked, Patch, patch_file};
 use crate::source::{Cache, Demand, Provider, Tree, Upstream};
@@ -12,6 +12,17 @@ pub struct Patched {
     pub patch: Option<Patch>,
     /// With any, `patch` is the old one and `tree` has conflict markers.
     pub overlaps: Vec<Overlap>,
+}
+
+impl Patched {
+    /// The files of `upstream` that the patch deletes.
+    pub(super) fn deleted_from(&self, upstream: Tree) -> Vec<TreePath> {
+        upstream
+            .entries
+            .into_keys()
+            .filter(|path| !self.tree.entries.contains_key(path))
+            .collect()
+    }
 }
 
 /// Puts a patch on `upstream`, which is the tree of `commit`.

@@ -3,51 +3,60 @@
 use std::cell::RefCell;
 use std::collections::BTreeSet;
 
-use super::Loader;
-use super::chosen_files::{self, Attempt};
+use super::Pinned;
+use super::chosen_files::{self, ReadSoFar};
 use super::patched::{self, Patched};
 use super::usage::{self, Usage};
 use crate::formats::{self, Clues, Files, Package};
 use crate::model::{Reading, Result};
 use crate::project::{Declaration, Format, Locked};
-use crate::source::{Coverage, Demand, Provider, Tree, Upstream};
+use crate::source::{Cache, Coverage, Demand, Provider, Tree, Upstream};
 
-impl Loader<'_> {
+/// One release of one package.
+#[derive(Clone, Copy)]
+pub(super) struct SourceReader<'a> {
+    pub cache: &'a Cache,
+    pub provider: &'a dyn Provider,
+    pub declaration: &'a Declaration,
+    pub locked: &'a Locked,
+    /// With none, it is detected.
+    pub format: Option<Format>,
+}
+
+impl<'a> SourceReader<'a> {
+    pub fn of_pin(cache: &'a Cache, provider: &'a dyn Provider, pinned: &'a Pinned) -> Self {
+        Self {
+            cache,
+            provider,
+            declaration: &pinned.declaration,
+            locked: &pinned.pin.locked,
+            format: Some(pinned.pin.format),
+        }
+    }
+
     /// Reads what a package uses, and puts its patch on that.
-    pub(super) fn read_patched(
-        &self,
-        provider: &dyn Provider,
-        declaration: &Declaration,
-        locked: &Locked,
-        format: Option<Format>,
-        reading: Reading,
-    ) -> Result<(Demand, Upstream, Option<Patched>)> {
-        let (mut demand, mut upstream) =
-            self.read_used(provider, declaration, locked, format, reading)?;
+    pub fn read_patched(&self, reading: Reading) -> Result<(Demand, Upstream, Option<Patched>)> {
+        let Self {
+            cache,
+            provider,
+            declaration,
+            locked,
+            ..
+        } = *self;
+        let (mut demand, mut upstream) = self.read_used(reading)?;
         let (Some(patch), Some(commit)) = (&declaration.patch, locked.id()) else {
             return Ok((demand, upstream, None));
         };
         let apply = |tree: &Tree, demand: &Demand| {
-            patched::apply(
-                self.providers.cache,
-                provider,
-                declaration,
-                patch,
-                commit,
-                tree,
-                demand,
-            )
+            patched::apply(cache, provider, declaration, patch, commit, tree, demand)
         };
         let mut patched = apply(&upstream.tree, &demand);
         let fits = match &patched {
             Ok(patched) if !patched.overlaps.is_empty() => false,
             Ok(patched) if patched.tree.has_stubs() => {
                 let tree = patched.tree.clone().filter(&demand.selection)?;
-                let attempt =
-                    self.read_manifest(provider, declaration, locked, &demand, &tree, format)?;
-                attempt
-                    .lacks(declaration, &tree, self.providers.cache)?
-                    .is_empty()
+                let read = self.read_manifest(&demand, &tree)?;
+                read.lacks(declaration, &tree, cache)?.is_empty()
             }
             other => other.is_ok(),
         };
@@ -61,14 +70,14 @@ impl Loader<'_> {
     }
 
     /// Reads more and more of a source, until it has all that the package uses.
-    pub(super) fn read_used(
-        &self,
-        provider: &dyn Provider,
-        declaration: &Declaration,
-        locked: &Locked,
-        format: Option<Format>,
-        reading: Reading,
-    ) -> Result<(Demand, Upstream)> {
+    pub fn read_used(&self, reading: Reading) -> Result<(Demand, Upstream)> {
+        let Self {
+            cache,
+            provider,
+            declaration,
+            locked,
+            ..
+        } = *self;
         let (reading, coverage) = match reading {
             Reading::Third => (Reading::Second, chosen_files::first_coverage(declaration)),
             earlier => (earlier, Coverage::Selected),
@@ -85,12 +94,11 @@ impl Loader<'_> {
         while !upstream.unread.is_empty() || upstream.tree.has_stubs() {
             let tree = upstream.tree.clone().filter(&demand.selection)?;
             // The manifest may fail for want of what is unread. If it still does in the end, the caller reports that.
-            let attempt =
-                self.read_manifest(provider, declaration, locked, &demand, &tree, format)?;
+            let read = self.read_manifest(&demand, &tree)?;
             if let Coverage::Picked(picks) = &mut demand.coverage {
-                let lacking = attempt.lacks(declaration, &tree, self.providers.cache)?;
-                let read_as = attempt.package.as_ref().ok().map(|package| package.format);
-                if attempt.is_in_doubt(declaration) {
+                let lacking = read.lacks(declaration, &tree, cache)?;
+                let read_as = read.package.as_ref().ok().map(|package| package.format);
+                if read.is_in_doubt(declaration) {
                     doubted_as = doubted_as.or(read_as);
                 }
                 // A later run starts from the locked format, so it would not open those texts and might choose otherwise.
@@ -109,8 +117,8 @@ impl Loader<'_> {
                 declaration,
                 tree: &tree,
                 unread: &upstream.unread,
-                package: attempt.package.as_ref().ok(),
-                cache: self.providers.cache,
+                package: read.package.as_ref().ok(),
+                cache,
             };
             let parts = usage.widen(&demand.parts);
             if parts == demand.parts || !upstream.unread.iter().any(|path| parts.touch(path)) {
@@ -122,39 +130,61 @@ impl Loader<'_> {
         Ok((demand, upstream))
     }
 
-    /// With no `format`, it is detected.
-    pub(super) fn read_manifest(
-        &self,
-        provider: &dyn Provider,
-        declaration: &Declaration,
-        locked: &Locked,
-        demand: &Demand,
-        tree: &Tree,
-        format: Option<Format>,
-    ) -> Result<Attempt> {
-        let is_local = provider.folder().is_some();
-        let clues = Clues {
-            has_targets: declaration.names_targets(),
-            is_local,
-            pinned_as: format,
+    pub fn read_manifest(&self, demand: &Demand, tree: &Tree) -> Result<ReadSoFar> {
+        let declaration = self.declaration;
+        let format = if self.provider.folder().is_some() {
+            declaration.format
+        } else {
+            self.format
         };
-        let format = if is_local { declaration.format } else { format };
         // With `to` or `files`, an agent package is plain files and its manifest does not count. Its format is
         // locked even so, so that `to` can come and go without a change of the lockfile.
         let is_ignored = |format: Format| declaration.is_plain() && !format.is_tree();
+        let as_files = |format| {
+            Ok(Package {
+                format,
+                ..Package::default()
+            })
+        };
         if let Some(format) = format
             && is_ignored(format)
         {
-            return Ok(Attempt {
-                package: Ok(Package {
-                    format,
-                    ..Package::default()
-                }),
+            return Ok(ReadSoFar {
+                package: as_files(format),
                 missed: BTreeSet::new(),
                 unopened: BTreeSet::new(),
             });
         }
-        let name = &declaration.name;
+        let (format, mut read) = self.read_as(format, demand, tree)?;
+        if is_ignored(format) {
+            read.package = as_files(format);
+        } else if let Ok(package) = &mut read.package {
+            // That decides which plugins are taken, and so which files have to be fetched.
+            package.brings_remote_plugins = demand.reading != Reading::First;
+        }
+        Ok(read)
+    }
+
+    /// Hands a tree to the formats, and gives the one that it was read as.
+    fn read_as(
+        &self,
+        format: Option<Format>,
+        demand: &Demand,
+        tree: &Tree,
+    ) -> Result<(Format, ReadSoFar)> {
+        let Self {
+            provider,
+            locked,
+            declaration,
+            ..
+        } = *self;
+        let Declaration { name, keys, .. } = declaration;
+        let is_local = provider.folder().is_some();
+        let clues = Clues {
+            has_targets: declaration.names_targets(),
+            is_local,
+            pinned_as: self.format,
+        };
         // A manifest may point at a file that is not there to be had, and its reader does without.
         // One that is there and cannot be fetched is an error, or the package would depend on the network.
         let unfetched = RefCell::new(None);
@@ -176,38 +206,25 @@ impl Loader<'_> {
             unopened: &unopened,
             name,
             folder: name.as_str(),
-            source: declaration
-                .keys
-                .git
-                .as_deref()
-                .or(declaration.keys.path.as_deref())
-                .unwrap_or(""),
-            subdir: &declaration.keys.subdir,
+            source: keys.git.as_deref().or(keys.path.as_deref()).unwrap_or(""),
+            subdir: &keys.subdir,
             is_local,
             beside: &beside,
-            features: &declaration.keys.features,
+            features: &keys.features,
             tree,
-            cache: self.providers.cache,
+            cache: self.cache,
         };
-        let read = formats::read(&files, format, clues);
+        let (format, package) = formats::read(&files, format, clues);
         if let Some(error) = unfetched.take() {
             return Err(error);
         }
-        let package = match read {
-            (format, _) if is_ignored(format) => Ok(Package {
-                format,
-                ..Package::default()
-            }),
-            // That decides which plugins are taken, and so which files have to be fetched.
-            (_, package) => package.map(|package| Package {
-                brings_remote_plugins: demand.reading != Reading::First,
-                ..package
-            }),
-        };
-        Ok(Attempt {
-            package,
-            missed: missed.take(),
-            unopened: unopened.take(),
-        })
+        Ok((
+            format,
+            ReadSoFar {
+                package,
+                missed: missed.take(),
+                unopened: unopened.take(),
+            },
+        ))
     }
 }
