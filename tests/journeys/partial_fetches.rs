@@ -411,6 +411,32 @@ fn a_chosen_plugin_brings_its_skills_and_those_of_the_plugins_that_it_needs() {
 }
 
 #[test]
+fn a_plugin_that_is_needed_through_one_in_another_repo_is_fetched() {
+    let w = World::new();
+    let listing = r#"{"name": "m", "plugins": [
+        {"name": "near", "source": "./near", "dependencies": ["far"]},
+        {"name": "far", "source": {"source": "url", "url": "../far"}, "dependencies": ["base"]},
+        {"name": "base", "source": "./", "skills": ["./skills/small"]}]}"#;
+    w.repo("far").file("commands/far.md", "Far.\n").commit();
+    let repo = with_skills(&w)
+        .file(".claude-plugin/marketplace.json", listing)
+        .file("near/commands/near.md", "Near.\n")
+        .commit();
+    choose(&w, "'near'");
+    let (_, has_a_big_file) = sync_in_every_way(&w, &repo);
+    assert!(!has_a_big_file);
+    assert_eq!(
+        w.files(".claude"),
+        [
+            "commands/far.md",
+            "commands/near.md",
+            "skills/small/SKILL.md",
+            "skills/small/run.sh"
+        ]
+    );
+}
+
+#[test]
 fn an_unknown_name_is_answered_with_the_names_inside_the_skills() {
     let w = World::new();
     with_skills(&w)
