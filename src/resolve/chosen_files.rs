@@ -20,9 +20,10 @@ pub(super) fn first_coverage(declaration: &Declaration) -> Coverage {
         return Coverage::Selected;
     }
     let usual = file_names::MANIFESTS.iter().chain(file_names::SETTINGS);
-    let mut names = BTreeSet::from_iter(usual.map(|name| name.to_string()));
-    for name in only.iter().map(|name| without_prefix(name)) {
-        names.extend([name.to_owned(), format!("{name}.md")]);
+    let mut names = BTreeSet::from_iter(usual.map(|name| name.to_ascii_lowercase()));
+    for name in only {
+        let name = without_prefix(name).to_ascii_lowercase();
+        names.extend([format!("{name}.md"), name]);
     }
     let paths = file_names::at_top().map(|path| TreePath::parse(path).expect("it is a valid path"));
     Coverage::Picked(Picks {
@@ -159,6 +160,8 @@ fn linked_from(component: &Component, tree: &Tree, cache: &Cache) -> Result<Vec<
             }
         }
     }
+    // Most texts have no such link, and this tells so much sooner than the pattern.
+    texts.retain(|(_, text)| text.contains("../"));
     let mut parts = Vec::new();
     for (path, text) in texts {
         for found in UPWARD_LINK.captures_iter(&text) {

@@ -26,19 +26,15 @@ pub enum Coverage {
 /// Files to read. Links are always read, and so is a file that has the same bytes as one that is.
 #[derive(Clone, Serialize)]
 pub struct Picks {
-    /// Of files and of whole folders, at any depth and in any case.
+    /// Of files and of whole folders at any depth. They are in lower case, and match in any.
     pub names: BTreeSet<String>,
     pub paths: BTreeSet<TreePath>,
 }
 
 impl Picks {
     fn has(&self, path: &TreePath) -> bool {
-        let is_named = |part: &str| {
-            self.names
-                .iter()
-                .any(|name| name.eq_ignore_ascii_case(part))
-        };
-        self.paths.contains(path) || path.as_str().split('/').any(is_named)
+        let lower = path.as_str().to_ascii_lowercase();
+        self.paths.contains(path) || lower.split('/').any(|part| self.names.contains(part))
     }
 }
 
