@@ -12,6 +12,7 @@ pub(super) const FORMAT: Format = Format::new("agentic", PackageShape::Component
 pub(super) const READER: FormatReader = FormatReader {
     format: FORMAT,
     rank: Some(ManifestRank::Second),
+    manifests: &[MANIFEST],
     read: |files, _| read(files),
 };
 

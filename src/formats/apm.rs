@@ -16,6 +16,7 @@ pub const FORMAT: Format = Format::new("apm", PackageShape::Components);
 pub(super) const READER: FormatReader = FormatReader {
     format: FORMAT,
     rank: Some(ManifestRank::Second),
+    manifests: &[MANIFEST],
     read,
 };
 

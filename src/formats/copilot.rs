@@ -3,13 +3,14 @@
 use super::content::{self, folder};
 use super::detect::{FormatReader, ManifestRank};
 use super::node::Node;
-use super::vendor::COPILOT;
+use super::vendor::{COPILOT, PLUGIN_MANIFESTS};
 use super::{Body, Component, Files, Package, Plugin, PluginSource, loose, marketplace, plugin};
 use crate::model::{Result, TreePath};
 
 pub(super) const READER: FormatReader = FormatReader {
     format: COPILOT.format,
     rank: Some(ManifestRank::Last),
+    manifests: PLUGIN_MANIFESTS,
     read,
 };
 

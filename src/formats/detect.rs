@@ -11,7 +11,7 @@ use crate::model::{Error, FileKind, Result};
 use crate::project::Format;
 
 /// Messages and the schema name the formats in this order, and those of one rank are tried in it. A new one goes last.
-const ALL: &[FormatReader] = &[
+pub(super) const ALL: &[FormatReader] = &[
     PLAIN,
     eps::READER,
     prpm::READER,
@@ -33,6 +33,8 @@ pub(super) struct FormatReader {
     pub format: Format,
     /// `None` for a format with no manifest.
     pub rank: Option<ManifestRank>,
+    /// The names of its manifests, without their folders. A partial fetch brings those first.
+    pub manifests: &'static [&'static str],
     /// `None` if the tree is not of this format.
     pub read: fn(files: &Files, is_declared: bool) -> Result<Option<Package>>,
 }
@@ -49,6 +51,7 @@ pub(super) enum ManifestRank {
 const PLAIN: FormatReader = FormatReader {
     format: Format::PLAIN,
     rank: None,
+    manifests: &[],
     read: |_, _| Ok(Some(Package::default())),
 };
 

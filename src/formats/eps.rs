@@ -15,6 +15,7 @@ pub(super) const FORMAT: Format = Format::new("eps", PackageShape::Tree);
 pub(super) const READER: FormatReader = FormatReader {
     format: FORMAT,
     rank: Some(ManifestRank::First),
+    manifests: &[MANIFEST],
     read: |files, _| read(files),
 };
 

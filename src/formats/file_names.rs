@@ -1,20 +1,14 @@
 //! The names of the files that the formats read to learn what a package has.
 
-use super::{agentic, apm, eps, loose, openpackage, prpm, rux, techpack};
+use super::{detect, loose};
 
 /// The files that may list a package's components, wherever those are.
-pub const MANIFESTS: &[&str] = &[
-    eps::MANIFEST,
-    rux::MANIFEST,
-    prpm::MANIFEST,
-    techpack::MANIFEST,
-    openpackage::MANIFEST,
-    agentic::MANIFEST,
-    apm::MANIFEST,
-    "marketplace.json",
-    "plugin.json",
-    "gemini-extension.json",
-];
+pub fn manifests() -> impl Iterator<Item = &'static str> {
+    detect::ALL
+        .iter()
+        .flat_map(|reader| reader.manifests)
+        .copied()
+}
 
 /// Those that a plugin has its hooks and servers in.
 pub const SETTINGS: &[&str] = &["hooks.json", ".mcp.json", "mcp.json"];

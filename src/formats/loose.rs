@@ -14,6 +14,7 @@ pub(super) const FORMAT: Format = Format::new("folder", PackageShape::Loose);
 pub(super) const READER: FormatReader = FormatReader {
     format: FORMAT,
     rank: None,
+    manifests: &[],
     read: |files, is_declared| match skills::around(files) {
         Some(skill) if is_declared => Err(part_of_skill(&skill)),
         Some(_) => Ok(None),

@@ -15,6 +15,7 @@ pub(super) const FORMAT: Format = Format::new("openpackage", PackageShape::Compo
 pub(super) const READER: FormatReader = FormatReader {
     format: FORMAT,
     rank: Some(ManifestRank::Second),
+    manifests: &[MANIFEST],
     read: |files, _| read(files),
 };
 

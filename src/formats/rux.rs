@@ -14,6 +14,7 @@ pub(super) const FORMAT: Format = Format::new("rux", PackageShape::Tree);
 pub(super) const READER: FormatReader = FormatReader {
     format: FORMAT,
     rank: Some(ManifestRank::First),
+    manifests: &[MANIFEST],
     read: |files, _| read(files),
 };
 

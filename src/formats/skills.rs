@@ -13,6 +13,7 @@ pub(super) const FORMAT: Format = Format::new("skills", PackageShape::Loose);
 pub(super) const READER: FormatReader = FormatReader {
     format: FORMAT,
     rank: None,
+    manifests: &[],
     read: |files, is_declared| Ok(Some(Package::of(discover(files, is_declared)))),
 };
 

@@ -27,6 +27,7 @@ pub struct Vendor {
     variables: &'static [(&'static str, &'static str)],
 }
 
+pub(super) const PLUGIN_MANIFESTS: &[&str] = &["marketplace.json", "plugin.json"];
 pub const CLAUDE_MARKETPLACE: &str = ".claude-plugin/marketplace.json";
 
 pub const CLAUDE: Vendor = Vendor {
@@ -60,6 +61,7 @@ pub const CLAUDE: Vendor = Vendor {
 pub(super) const CLAUDE_READER: FormatReader = FormatReader {
     format: CLAUDE.format,
     rank: Some(ManifestRank::Second),
+    manifests: PLUGIN_MANIFESTS,
     read: |files, is_declared| marketplace::read(files, &CLAUDE, is_declared),
 };
 
@@ -88,6 +90,7 @@ pub const CURSOR: Vendor = Vendor {
 pub(super) const CURSOR_READER: FormatReader = FormatReader {
     format: CURSOR.format,
     rank: Some(ManifestRank::Last),
+    manifests: PLUGIN_MANIFESTS,
     read: |files, is_declared| marketplace::read(files, &CURSOR, is_declared),
 };
 
@@ -115,6 +118,7 @@ pub const CODEX: Vendor = Vendor {
 pub(super) const CODEX_READER: FormatReader = FormatReader {
     format: CODEX.format,
     rank: Some(ManifestRank::Last),
+    manifests: PLUGIN_MANIFESTS,
     read: |files, is_declared| marketplace::read(files, &CODEX, is_declared),
 };
 
@@ -152,6 +156,7 @@ pub const GEMINI: Vendor = Vendor {
 pub(super) const GEMINI_READER: FormatReader = FormatReader {
     format: GEMINI.format,
     rank: Some(ManifestRank::Last),
+    manifests: &[GEMINI.manifest],
     read: |files, is_declared| marketplace::read(files, &GEMINI, is_declared),
 };
 

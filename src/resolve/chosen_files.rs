@@ -19,7 +19,7 @@ pub(super) fn first_coverage(declaration: &Declaration) -> Coverage {
     if only.is_empty() || declaration.is_plain() || usage::declared(declaration) == Parts::all() {
         return Coverage::Selected;
     }
-    let usual = file_names::MANIFESTS.iter().chain(file_names::SETTINGS);
+    let usual = file_names::manifests().chain(file_names::SETTINGS.iter().copied());
     let mut names = BTreeSet::from_iter(usual.map(|name| name.to_ascii_lowercase()));
     for name in only {
         let name = without_prefix(name).to_ascii_lowercase();

@@ -220,7 +220,7 @@ impl Usage<'_> {
         let mut found = Vec::new();
         for (path, entry) in &self.tree.entries {
             // One that cannot be read is reported by its format.
-            if file_names::MANIFESTS.contains(&path.name())
+            if file_names::manifests().any(|name| name == path.name())
                 && let Ok(file) = self.cache.text(&entry.content, path.as_str())
             {
                 let folder = path.parent();

@@ -23,6 +23,7 @@ pub(super) const FORMAT: Format = Format::new("techpack", PackageShape::Componen
 pub(super) const READER: FormatReader = FormatReader {
     format: FORMAT,
     rank: Some(ManifestRank::Second),
+    manifests: &[MANIFEST],
     read: |files, _| read(files),
 };
 
