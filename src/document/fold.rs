@@ -49,7 +49,9 @@ impl<'a> Touched<'a> {
                         Some(touched) => touched.rest_of(child),
                         None => Some(child.clone()),
                     };
-                    rest.extend(left.map(|left| (key.clone(), left)));
+                    if let Some(left) = left {
+                        rest.insert(key.clone(), left);
+                    }
                 }
                 (!rest.is_empty()).then_some(rest.into())
             }

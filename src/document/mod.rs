@@ -9,6 +9,7 @@
 
 mod batch;
 mod blocks;
+mod carry_back;
 mod cause;
 mod comment;
 mod edit;
@@ -18,7 +19,6 @@ mod fold;
 #[cfg(test)]
 mod fuzz;
 mod json;
-mod lines;
 mod list;
 mod outline;
 pub mod references;
@@ -44,10 +44,10 @@ use editor::{Edited, Editor};
 
 pub use batch::{Batch, Refused};
 pub use blocks::{first_marker, outside_blocks};
+pub use carry_back::carry_back;
 pub use comment::Comment;
 pub use edit::Scaffold;
 pub use file::TextFile;
-pub use lines::carry_back;
 pub use site::Site;
 pub use syntax::{ManifestSyntax, Syntax};
 pub use value::{Found, Json, Slot, SourceText, Spelling, Value};

@@ -91,6 +91,7 @@ pub fn read_with_repeated_keys(file: &TextFile) -> Result<Value> {
     ))
 }
 
+/// A number that `text` spells in a way of its own, as `1.10`, becomes a string. With an empty `text`, none does.
 fn value(node: Spanned<Yaml>, text: &str) -> Value {
     let written = text.get(range(&node)).unwrap_or_default();
     match node.value {

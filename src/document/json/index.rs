@@ -30,7 +30,7 @@ type Position = usize;
 pub const TOP: Position = 0;
 
 #[derive(Debug)]
-struct Extent {
+struct ValueExtent {
     /// Where the value's key starts, if it is in an object.
     key: u32,
     start: u32,
@@ -42,7 +42,7 @@ struct Extent {
 #[derive(Debug)]
 pub struct Index {
     pub text: String,
-    values: Vec<Extent>,
+    values: Vec<ValueExtent>,
     /// The items of each list that has been searched, by their names.
     searched: Mutex<HashMap<Position, HashMap<String, Position>>>,
 }
@@ -215,7 +215,7 @@ impl Index {
 /// One pass over the tokens. Each step gives `None` if the text is not valid.
 struct Scan<'a> {
     scanner: Scanner<'a>,
-    values: Vec<Extent>,
+    values: Vec<ValueExtent>,
 }
 
 impl<'a> Scan<'a> {
@@ -245,7 +245,7 @@ impl<'a> Scan<'a> {
 
     fn value(&mut self, first: Token, key: u32, depth: usize) -> Option<()> {
         let (position, start) = (self.values.len(), self.start()?);
-        self.values.push(Extent {
+        self.values.push(ValueExtent {
             key,
             start,
             end: 0,

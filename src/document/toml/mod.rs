@@ -31,12 +31,12 @@ impl Syntax {
 struct TomlEditor {
     outline: Outline,
     /// Made when a slot is first read.
-    index: OnceLock<Index>,
+    index: OnceLock<EntryIndex>,
 }
 
 /// Positions in the outline's entries.
 #[derive(Debug, Default)]
-struct Index {
+struct EntryIndex {
     by_path: HashMap<Vec<Segment>, usize>,
     /// By the path of their array and their value. Of equal elements, the last.
     elements: HashMap<(Vec<Segment>, Json), usize>,
@@ -54,9 +54,9 @@ impl TomlEditor {
         }
     }
 
-    fn index(&self) -> &Index {
+    fn index(&self) -> &EntryIndex {
         self.index.get_or_init(|| {
-            let mut index = Index::default();
+            let mut index = EntryIndex::default();
             for (at, Located { path, .. }) in self.outline.entries.iter().enumerate() {
                 index.by_path.insert(path.clone(), at);
                 if let [array @ .., Segment::Index(_)] = path.as_slice()
