@@ -241,3 +241,17 @@ impl Request {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_source_of_each_key_reads_back_from_the_lockfile() {
+        for (key, _, parse) in KEYS {
+            let source = parse("https://example.test/a").unwrap();
+            assert_eq!(source.row().0, *key);
+            assert_eq!(source.to_string().parse(), Ok(source));
+        }
+    }
+}
