@@ -104,10 +104,11 @@ impl Environment {
             path.metadata()
                 .is_ok_and(|meta| meta.is_file() && meta.permissions().mode() & 0o111 != 0)
         };
-        self.var("PATH")
-            .unwrap_or_default()
-            .split(':')
-            .any(|folder| is_program(Utf8Path::new(folder).join(name)))
+        self.var("PATH").is_some_and(|folders| {
+            folders
+                .split(':')
+                .any(|folder| is_program(Utf8Path::new(folder).join(name)))
+        })
     }
 }
 
