@@ -4,6 +4,7 @@ use std::fs::Permissions;
 use std::io::{self, Read, Write};
 use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::os::unix::fs::{DirBuilderExt, MetadataExt, PermissionsExt};
+use std::path::Path;
 use std::sync::Arc;
 
 use camino::{Utf8Path, Utf8PathBuf};
@@ -402,6 +403,21 @@ pub fn unnamed_file(folder: &Utf8Path) -> io::Result<File> {
     Ok(File::from_parts(tempfile::tempfile_in(folder)?, folder))
 }
 
+/// Has `make` make something in `TMPDIR`, or in `/tmp` if that fails.
+pub(super) fn in_temporary_folder<T>(make: impl Fn(&Path) -> io::Result<T>) -> io::Result<T> {
+    let folder = std::env::temp_dir();
+    let error = match make(&folder) {
+        Ok(made) => return Ok(made),
+        Err(error) => error,
+    };
+    make(Path::new("/tmp")).map_err(|_| {
+        let folder = folder.display();
+        io::Error::other(format!(
+            "cannot write in `{folder}`, so set `TMPDIR` to a folder that you can write: {error}"
+        ))
+    })
+}
+
 /// A temporary folder, which goes when this is dropped.
 pub struct ScratchFolder {
     pub path: Utf8PathBuf,
@@ -410,7 +426,7 @@ pub struct ScratchFolder {
 
 impl ScratchFolder {
     pub fn new() -> io::Result<Self> {
-        let held = tempfile::tempdir().or_else(|error| tempfile::tempdir_in("/tmp").map_err(|_| io::Error::other(format!("cannot make a temporary folder, so set `TMPDIR` to one that you can write: {error}"))))?;
+        let held = in_temporary_folder(|folder| tempfile::tempdir_in(folder))?;
         let path =
             Utf8PathBuf::try_from(held.path().to_owned()).map_err(|error| error.into_io_error())?;
         Ok(Self { path, _held: held })

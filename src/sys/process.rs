@@ -179,15 +179,8 @@ pub fn converse(command: Command, limit: Limit) -> io::Result<Exited> {
     )
 }
 
-/// A file for a child's stream. Unlike a pipe, it lets a daemon that the child leaves behind neither block epm nor
-/// get SIGPIPE. Its error is never `NotFound`, which callers take to mean the program.
 fn unnamed_file() -> io::Result<File> {
-    tempfile::tempfile().or_else(|error| {
-        tempfile::tempfile_in("/tmp").map_err(|_| {
-            let folder = std::env::temp_dir();
-            io::Error::other(format!("cannot make a temporary file in `{}`, so set `TMPDIR` to a folder that you can write: {error}", folder.display()))
-        })
-    })
+    super::fs::in_temporary_folder(|folder| tempfile::tempfile_in(folder))
 }
 
 fn run_into(
