@@ -266,6 +266,8 @@ pub(in crate::source) fn blob_at(
         .get_path(path.as_ref())
     {
         Ok(entry) if entry.kind() == Some(ObjectType::Blob) => id(entry.id()).map(Some),
+        // The tree of a folder on the way is missing or damaged.
+        Err(error) if error.class() != git2::ErrorClass::Tree => Err(error.into()),
         _ => Ok(None),
     }
 }
