@@ -223,6 +223,19 @@ fn droppings_are_taken_only_by_name() {
 }
 
 #[test]
+fn the_ignore_file_of_gits_system_settings_counts() {
+    let w = with_rules("{ from = '.', to = 'out' }");
+    w.write("home/a.log", "x");
+    w.home.write("excludes", "*.log\n");
+    w.root
+        .write("system", "[core]\nexcludesFile = ~/excludes\n");
+    let w = w
+        .with_env("GIT_CONFIG_NOSYSTEM", 0)
+        .with_env("GIT_CONFIG_SYSTEM", w.root.path("system"));
+    w.sync("").says(["git ignores", "out/a.log"]);
+}
+
+#[test]
 fn what_git_ignores_is_warned_of_or_left_out() {
     let w = with_rules("{ from = '.', to = 'out' }");
     w.run("git", "init -q").ok();

@@ -100,10 +100,21 @@ impl IgnoreRules {
             Some(folder) if !folder.is_empty() => Utf8Path::new(folder).join("git"),
             _ => env.home.join(".config/git"),
         };
-        let mut configs = match env.var("GIT_CONFIG_GLOBAL") {
-            Some(file) => vec![file.into()],
-            None => vec![xdg.join("config"), env.home.join(".gitconfig")],
-        };
+        let mut configs: Vec<Utf8PathBuf> = Vec::new();
+        if matches!(
+            env.var("GIT_CONFIG_NOSYSTEM"),
+            None | Some("" | "0" | "false")
+        ) {
+            configs.push(
+                env.var("GIT_CONFIG_SYSTEM")
+                    .unwrap_or("/etc/gitconfig")
+                    .into(),
+            );
+        }
+        match env.var("GIT_CONFIG_GLOBAL") {
+            Some(file) => configs.push(file.into()),
+            None => configs.extend([xdg.join("config"), env.home.join(".gitconfig")]),
+        }
         if let Some(folders) = &folders {
             configs.push(folders.common.join("config"));
         }
