@@ -6,7 +6,7 @@ use std::collections::BTreeSet;
 use serde::Serialize;
 
 use super::cache::objects::GitFile;
-use super::tree::Filter;
+use super::filter::Filter;
 use super::{Demand, Tree};
 use crate::model::license::covered_folder;
 use crate::model::{FileKind, Hash, Result, Selection, TreePath};

@@ -11,6 +11,7 @@
 mod archive;
 mod cache;
 mod coverage;
+mod filter;
 pub mod folder;
 mod git;
 mod git_repo;
@@ -20,6 +21,7 @@ mod provider;
 pub mod registry;
 mod stubs;
 mod subdir;
+mod tally;
 #[cfg(test)]
 pub mod tests;
 mod tree;

@@ -187,7 +187,7 @@ fn a_folder_is_skipped_only_if_include_can_match_nothing_in_it() {
             include: vec![glob.into()],
             ..Selection::default()
         };
-        super::tree::Filter::new(&selection)
+        super::filter::Filter::new(&selection)
             .unwrap()
             .skips_folder(folder)
     };

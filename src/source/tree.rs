@@ -3,13 +3,12 @@
 use std::collections::BTreeMap;
 use std::ops::Bound;
 
-use ignore::gitignore::{Gitignore, GitignoreBuilder};
 use serde::{Deserialize, Serialize};
 
 use super::Cache;
+use super::filter::Filter;
 use crate::model::{
-    Entry, Error, FileKind, FileState, Hash, ObjectId, Origin, Result, Selection, TreePath,
-    content, limits,
+    Entry, Error, FileKind, FileState, Hash, ObjectId, Origin, Result, Selection, TreePath, content,
 };
 
 /// The cache stores this in its listings, so its fields must stay as they are.
@@ -203,14 +202,11 @@ impl Tree {
                 let alone = Filter::new(&Selection {
                     include: vec![glob.clone()],
                     ..Selection::default()
-                })?
-                .include
-                .expect("it has one glob");
-                if !paths.clone().any(|(path, is_folder)| {
-                    alone
-                        .matched_path_or_any_parents(path.trim_start_matches('/'), is_folder)
-                        .is_ignore()
-                }) {
+                })?;
+                if !paths
+                    .clone()
+                    .any(|(path, is_folder)| alone.includes(path, is_folder))
+                {
                     unmatched.push((key, glob.clone()));
                 }
             }
@@ -229,128 +225,5 @@ impl Tree {
             Some((path, why)) => Err(Error::new(format!("cannot take `{path}`: {why}"))
                 .hint("leave the file out with `exclude`")),
         }
-    }
-}
-
-/// Counts a tree as it is read, to refuse early what is past the limits.
-#[derive(Default)]
-pub(super) struct Tally {
-    entries: usize,
-    bytes: u64,
-}
-
-impl Tally {
-    pub fn count(&mut self, path: &str, size: u64) -> Result<()> {
-        self.entries += 1;
-        self.bytes = self.bytes.saturating_add(size);
-        let error = if size > limits::FILE_BYTES {
-            limits::exceeded(format!("`{path}`"), limits::FILE_BYTES)
-        } else if self.bytes > limits::TREE_BYTES {
-            limits::exceeded("the package", limits::TREE_BYTES)
-        } else if self.entries > limits::FILES {
-            Error::new(format!(
-                "the package has more than the limit of {} files and folders",
-                limits::FILES
-            ))
-        } else if path.matches('/').count() > limits::DEPTH {
-            Error::new(format!(
-                "`{path}` is deeper than the limit of {} folders",
-                limits::DEPTH
-            ))
-        } else {
-            return Ok(());
-        };
-        Err(error.hint("take a part of the package with `subdir`"))
-    }
-}
-
-#[derive(Debug)]
-pub(super) struct Filter {
-    include: Option<Gitignore>,
-    /// `None` if `include` may match in any folder.
-    reach: Option<Reach>,
-    exclude: Option<Gitignore>,
-}
-
-impl Filter {
-    pub fn new(selection: &Selection) -> Result<Self> {
-        let build = |globs: &[String]| {
-            if globs.is_empty() {
-                return Ok(None);
-            }
-            let mut builder = GitignoreBuilder::new(".");
-            for glob in globs {
-                builder.add_line(None, glob)?;
-            }
-            builder.build().map(Some)
-        };
-        let refuse = |error: ignore::Error| {
-            Error::new(error).hint("`include` and `exclude` take globs as in gitignore")
-        };
-        Ok(Self {
-            include: build(&selection.include).map_err(refuse)?,
-            reach: Reach::of(&selection.include).map_err(refuse)?,
-            exclude: build(&selection.exclude).map_err(refuse)?,
-        })
-    }
-
-    pub fn takes(&self, path: &str) -> bool {
-        let matches = |globs: &Gitignore| {
-            globs
-                .matched_path_or_any_parents(path.trim_start_matches('/'), false)
-                .is_ignore()
-        };
-        self.include.as_ref().is_none_or(matches) && !self.exclude.as_ref().is_some_and(matches)
-    }
-
-    /// Whether nothing in a folder can be taken, so that it need not be read.
-    pub fn skips_folder(&self, path: &str) -> bool {
-        self.reach.as_ref().is_some_and(|reach| !reach.enters(path))
-            || self.exclude.as_ref().is_some_and(|globs| {
-                globs.num_whitelists() == 0
-                    && globs.matched_path_or_any_parents(path, true).is_ignore()
-            })
-    }
-}
-
-/// The folders in which `include` may match.
-#[derive(Debug)]
-struct Reach {
-    /// Its globs, without those that take a match back.
-    ends: Gitignore,
-    /// The folders on the way to them: `/a` and `/a/b` for `/a/b/c`.
-    ways: Gitignore,
-}
-
-impl Reach {
-    fn of(include: &[String]) -> Result<Option<Self>, ignore::Error> {
-        if include.is_empty() {
-            return Ok(None);
-        }
-        let (mut ends, mut ways) = (GitignoreBuilder::new("."), GitignoreBuilder::new("."));
-        for glob in include.iter().filter(|glob| !glob.starts_with('!')) {
-            let path = glob.trim_end().trim_end_matches('/');
-            // A glob with no slash matches at any depth. In brackets, or escaped, a slash does not end a name.
-            if !path.contains('/') || path.contains(['{', '[', '\\']) {
-                return Ok(None);
-            }
-            ends.add_line(None, glob)?;
-            let path = path.trim_start_matches('/');
-            for (slash, _) in path.match_indices('/') {
-                ways.add_line(None, &format!("/{}", &path[..slash]))?;
-            }
-        }
-        Ok(Some(Self {
-            ends: ends.build()?,
-            ways: ways.build()?,
-        }))
-    }
-
-    fn enters(&self, folder: &str) -> bool {
-        self.ways.matched(folder, true).is_ignore()
-            || self
-                .ends
-                .matched_path_or_any_parents(folder, true)
-                .is_ignore()
     }
 }

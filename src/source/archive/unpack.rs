@@ -13,7 +13,7 @@ use crate::model::{
     Content, Entry, Error, FileKind, Hash, Origin, Reading, RepoKey, Result, TreePath, limits,
 };
 use crate::source::Tree;
-use crate::source::tree::Tally;
+use crate::source::tally::Tally;
 use crate::sys::{fs, process};
 
 /// What a file is called until its hash is known.

@@ -13,7 +13,7 @@ use crate::model::{
     Content, Entry, Error, FileKind, Hash, ObjectId, Origin, RepoKey, Result, TreePath, limits,
 };
 use crate::source::Tree;
-use crate::source::tree::Tally;
+use crate::source::tally::Tally;
 use crate::sys::process;
 
 pub(in crate::source) const GITMODULES: &str = ".gitmodules";

@@ -13,7 +13,8 @@ use std::sync::{Arc, OnceLock};
 use camino::{Utf8Path, Utf8PathBuf};
 use rayon::prelude::*;
 
-use super::tree::{Filter, Tally};
+use super::filter::Filter;
+use super::tally::Tally;
 use super::{Candidate, Demand, FileHashes, Provider, Tree, Upstream, is_dropping};
 use crate::document::TextFile;
 use crate::model::path::is_reserved;

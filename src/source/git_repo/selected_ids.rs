@@ -12,8 +12,9 @@ use crate::model::{Error, ObjectId, Result, Selection, TreePath};
 use crate::source::GitRepo;
 use crate::source::cache::{self, objects};
 use crate::source::coverage::licenses_of;
+use crate::source::filter::Filter;
 use crate::source::git::Objects;
-use crate::source::tree::{Filter, Tally};
+use crate::source::tally::Tally;
 use crate::sys::{fs, locked};
 
 const FOLDER: &str = "compared";

@@ -5,7 +5,7 @@ use crate::model::{
     Error, ObjectId, Parts, Reading, Result, Selection, TreePath, WithContext, limits,
 };
 use crate::source::coverage::{Mount, Share};
-use crate::source::tree::Filter;
+use crate::source::filter::Filter;
 use crate::source::{Coverage, Demand, GitRepo, Tree, Upstream};
 use crate::sys::process;
 

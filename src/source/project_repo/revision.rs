@@ -8,7 +8,7 @@ use super::{Conversion, ProjectRepo, TrackedFiles};
 use crate::model::path::is_reserved;
 use crate::model::{ArchiveUrl, Content, Entry, Error, FileKind, Result, TreePath, limits};
 use crate::source::folder::{Folder, LocalFiles};
-use crate::source::tree::Tally;
+use crate::source::tally::Tally;
 use crate::source::{Network, Tree};
 use crate::sys::fs;
 
