@@ -7,10 +7,10 @@
 use camino::{Utf8Path, Utf8PathBuf};
 use clap::Args;
 
+use super::conflicts;
 use super::dry_run::Pretence;
 use super::options::{PlanFlags, SyncOptions};
 use super::output::{Exit, Output};
-use super::pipeline;
 use crate::context::Context;
 use crate::model::{Error, GitUrl, Hash, Result, WithContext};
 use crate::observe::ProjectLock;
@@ -65,7 +65,7 @@ impl CloneArgs {
             fs::remove(&copy)?;
             return planned;
         }
-        pipeline::sync_declared(cx, &options, out)
+        conflicts::sync_declared(cx, &options, out)
     }
 }
 
@@ -83,7 +83,7 @@ fn plan_from_copy(
     // No package may place a file in the cache, and the copy must not count as a part of it.
     pretence.env.cache_dir = cx.cache.repos();
     pretence.roots.project = folder;
-    pipeline::sync_declared(&pretence.context(cx)?, options, out)
+    conflicts::sync_declared(&pretence.context(cx)?, options, out)
         .context(|| "cannot plan the first sync from a copy of the project")
 }
 

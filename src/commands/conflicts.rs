@@ -17,6 +17,13 @@ use crate::report::{self, Page};
 use crate::resolve::Update;
 use crate::sys::process;
 
+/// Syncs to `epm.toml` as it stands, and reports.
+pub fn sync_declared(cx: &Context, options: &SyncOptions, out: &Output) -> Result<Exit> {
+    let workspace = open::workspace(cx, Access::Write)?;
+    let project = workspace.project.clone();
+    sync(cx, workspace, project, options, out)
+}
+
 /// Syncs to `project`, settles the conflicts with the user if there is one to ask, and reports.
 pub fn sync(
     cx: &Context,

@@ -5,7 +5,7 @@ use clap::Args;
 use super::options::PlanFlags;
 use super::output::{Exit, Output};
 use super::package_flags::PackageFlags;
-use super::{add, pipeline};
+use super::{add, conflicts};
 use crate::context::Context;
 use crate::model::Result;
 
@@ -25,7 +25,7 @@ impl InstallArgs {
     pub fn run(self, cx: &Context, out: &Output) -> Result<Exit> {
         match self.spec {
             Some(spec) => add::add(cx, spec, self.keys, self.flags, out),
-            None => pipeline::sync_declared(cx, &self.flags.options(&[]), out),
+            None => conflicts::sync_declared(cx, &self.flags.options(&[]), out),
         }
     }
 }

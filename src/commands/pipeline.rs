@@ -2,9 +2,8 @@
 //!
 //! Up to the plan, nothing is written but the cache, and no package's code runs.
 
-use super::open::{self, Access};
 use super::options::SyncOptions;
-use super::output::{Exit, Output, RunReport};
+use super::output::{Output, RunReport};
 use super::prepared::Prepared;
 use super::progress::{Planning, Progress};
 use super::resolved::Resolved;
@@ -119,13 +118,6 @@ fn obtain_consent(
     }
     .obtain(&lasting)?;
     Ok(is_agreed)
-}
-
-/// Syncs to `epm.toml` as it stands, and reports.
-pub fn sync_declared(cx: &Context, options: &SyncOptions, out: &Output) -> Result<Exit> {
-    let workspace = open::workspace(cx, Access::Write)?;
-    let project = workspace.project.clone();
-    super::conflicts::sync(cx, workspace, project, options, out)
 }
 
 /// A round that has no news writes nothing, not even the record, unless it has learnt something.

@@ -4,7 +4,7 @@ use clap::Args;
 
 use super::options::{PlanFlags, SyncOptions};
 use super::output::{Exit, Output};
-use super::{latest, pipeline};
+use super::{conflicts, latest};
 use crate::context::Context;
 use crate::model::{Name, Result};
 use crate::resolve::Update;
@@ -32,6 +32,6 @@ impl UpdateArgs {
         if self.latest {
             return latest::update(cx, options, out);
         }
-        pipeline::sync_declared(cx, &options, out)
+        conflicts::sync_declared(cx, &options, out)
     }
 }
