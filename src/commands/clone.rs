@@ -7,10 +7,10 @@
 use camino::{Utf8Path, Utf8PathBuf};
 use clap::Args;
 
-use super::conflicts;
-use super::dry_run::Pretence;
-use super::options::{PlanFlags, SyncOptions};
 use super::output::{Exit, Output};
+use super::pipeline::dry_run::Pretence;
+use super::pipeline::options::{PlanFlags, SyncOptions};
+use super::sync::conflicts;
 use crate::context::Context;
 use crate::model::{Error, GitUrl, Hash, Result, WithContext};
 use crate::observe::ProjectLock;

@@ -6,9 +6,10 @@ use camino::Utf8PathBuf;
 use clap::{Arg, Args, CommandFactory, ValueHint};
 use clap_complete::Shell;
 
+use super::Cli;
+use super::help::man_pages;
 use super::open::{self, Access};
 use super::output::{Exit, Output};
-use super::{Cli, man_pages};
 use crate::context::Context;
 use crate::model::Result;
 

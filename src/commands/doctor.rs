@@ -3,8 +3,8 @@
 use clap::Args;
 
 use super::open::{self, Access};
-use super::options::SyncOptions;
 use super::output::{Exit, Output};
+use super::pipeline::options::SyncOptions;
 use super::{list, pipeline};
 use crate::apply::checks::{CheckResult, CheckStatus, PackageCheck};
 use crate::claims::Claims;

@@ -4,9 +4,9 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use clap::Args;
 
-use super::dry_run::Pretence;
 use super::open;
 use super::output::{Exit, Output};
+use super::pipeline::dry_run::Pretence;
 use crate::context::Context;
 use crate::formats;
 use crate::model::error::listed;

@@ -5,9 +5,9 @@ use clap::Args;
 use clap::builder::PossibleValuesParser;
 
 use super::open::{self, Access};
-use super::options::SyncOptions;
 use super::output::{Exit, Output};
-use super::{pipeline, preview};
+use super::pipeline::options::SyncOptions;
+use super::pipeline::{self, preview};
 use crate::context::Context;
 use crate::import::{self, Imported, NewPackage, OldSetup, writing};
 use crate::model::error::listed;

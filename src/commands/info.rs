@@ -5,9 +5,9 @@ use std::collections::BTreeMap;
 use clap::Args;
 use serde_json::{Map, Value};
 
+use super::add::package_flags::Addition;
+use super::add::{self, choosing, naming};
 use super::output::{Exit, Output};
-use super::package_flags::Addition;
-use super::{add, choosing, naming};
 use crate::claims::{Asking, Claims, Prompting, Release};
 use crate::consent::Request;
 use crate::context::Context;

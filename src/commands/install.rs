@@ -2,10 +2,11 @@
 
 use clap::Args;
 
-use super::options::PlanFlags;
+use super::add;
+use super::add::package_flags::PackageFlags;
 use super::output::{Exit, Output};
-use super::package_flags::PackageFlags;
-use super::{add, conflicts};
+use super::pipeline::options::PlanFlags;
+use super::sync::conflicts;
 use crate::context::Context;
 use crate::model::Result;
 

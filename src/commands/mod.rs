@@ -1,7 +1,6 @@
-//! The commands, one to a file, each with its arguments. Start at `pipeline.rs`, which joins the
+//! The commands, one to a file or a folder, each with its arguments. Start at `pipeline/mod.rs`, which joins the
 //! stages for every command that plans.
 
-use crate::claims::SecretValues;
 use std::io::{self, IsTerminal};
 use std::process::ExitCode;
 use std::sync::Arc;
@@ -9,6 +8,7 @@ use std::sync::Arc;
 use camino::Utf8PathBuf;
 use clap::{Args, CommandFactory, FromArgMatches, Parser, Subcommand};
 
+use crate::claims::SecretValues;
 use crate::context::Context;
 use crate::model::text::redact;
 use crate::model::{Error, Result, Roots, Ui};
@@ -20,36 +20,13 @@ use crate::sys::{Environment, disks, env, fs, links, log, process, sudo};
 use output::{Exit, Output, OutputFormat};
 
 // What the commands share.
-mod answers;
-mod choosing;
-mod conflicts;
-mod dry_run;
-mod forced_paths;
-mod git_warnings;
 mod help;
-mod latest;
-mod man_pages;
-mod naming;
 mod open;
-mod options;
 mod output;
-mod package_flags;
-mod pasted;
 mod pipeline;
-mod prepared;
-mod preview;
-mod progress;
-mod reading;
-#[cfg(test)]
-mod reference;
-mod resolved;
-mod review;
-mod settle;
-mod spec;
 #[cfg(test)]
 mod tests;
 mod unwritten;
-mod upstream;
 
 // The commands.
 mod add;

@@ -5,8 +5,8 @@ use std::collections::BTreeSet;
 use clap::Args;
 
 use super::open::{self, Access};
-use super::options::SyncOptions;
 use super::output::{Exit, Output};
+use super::pipeline::options::SyncOptions;
 use crate::context::Context;
 use crate::model::{Error, Name, Reference, Result};
 use crate::observe::{PackageReader, ThisMachine};

@@ -3,16 +3,15 @@
 use clap::Args;
 
 use super::open::{self, Access};
-use super::options::SyncOptions;
 use super::output::{Exit, Output, RunReport};
 use super::pipeline;
-use crate::apply;
+use super::pipeline::options::SyncOptions;
 use crate::context::Context;
-use crate::formats;
 use crate::model::{Name, Result};
 use crate::observe::{PackageReader, ThisMachine, baseline};
 use crate::plan::patch::PatchPlan;
 use crate::project::Lockfile;
+use crate::{apply, formats};
 
 /// Keep your edits to a package, in patches/NAME.patch
 #[derive(Args)]

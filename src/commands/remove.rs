@@ -2,10 +2,10 @@
 
 use clap::Args;
 
-use super::conflicts;
 use super::open::{self, Access};
-use super::options::PlanFlags;
 use super::output::{Exit, Output};
+use super::pipeline::options::PlanFlags;
+use super::sync::conflicts;
 use crate::context::Context;
 use crate::model::{Error, Name, Result};
 use crate::observe::Workspace;

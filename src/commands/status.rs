@@ -1,21 +1,21 @@
 //! `status`.
 
-use crate::plan::{Held, Plan};
-use crate::project;
 use std::collections::{BTreeMap, BTreeSet};
 
 use clap::Args;
 
-use super::answers;
 use super::open::{self, Access};
-use super::options::SyncOptions;
 use super::output::{Exit, Output};
-use super::preview::Preview;
-use super::resolved::Resolved;
+use super::pipeline::answers;
+use super::pipeline::options::SyncOptions;
+use super::pipeline::preview::Preview;
+use super::pipeline::resolved::Resolved;
 use crate::claims::Provenance;
 use crate::context::Context;
 use crate::model::{Error, ErrorKind, FileKind, Name, Place, Result};
 use crate::observe::{Drift, PackageReader, ThisMachine, Tracked, Workspace, baseline, edits};
+use crate::plan::{Held, Plan};
+use crate::project;
 use crate::report::status::{StatusItem, StatusKind, StatusReport};
 use crate::report::{Verbosity, count};
 use crate::source::RepoState;

@@ -2,11 +2,11 @@
 
 use clap::Args;
 
-use super::dry_run::Pretence;
 use super::open::{self, Access};
-use super::options::SyncOptions;
 use super::output::{Exit, Output, RunReport};
 use super::pipeline;
+use super::pipeline::dry_run::Pretence;
+use super::pipeline::options::SyncOptions;
 use crate::context::Context;
 use crate::model::{Error, Result, WithContext};
 use crate::observe::{PackageReader, ThisMachine, Workspace, baseline};

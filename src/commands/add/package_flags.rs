@@ -4,8 +4,8 @@ use camino::Utf8Path;
 use clap::{Args, CommandFactory};
 use serde_json::{Map, Value, json};
 
-use super::Cli;
 use super::spec::SpecKind;
+use crate::commands::Cli;
 use crate::formats;
 use crate::model::{Error, Name, Result};
 use crate::project::Format;
@@ -121,7 +121,7 @@ pub struct PackageFlags {
     features: Vec<String>,
 }
 
-pub(super) fn pair(text: &str) -> Result<(String, String), &'static str> {
+pub fn pair(text: &str) -> Result<(String, String), &'static str> {
     text.split_once('=')
         .map(|(key, value)| (key.to_owned(), value.to_owned()))
         .ok_or("it has no `=`")

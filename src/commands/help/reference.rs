@@ -3,7 +3,7 @@
 use camino::Utf8Path;
 use clap::{Arg, Command, CommandFactory};
 
-use super::{Cli, help};
+use crate::commands::{Cli, help};
 use crate::sys::{Environment, fs};
 
 const INTRODUCTION: &str = "\

@@ -1,10 +1,12 @@
 //! `update`.
 
+mod latest;
+
 use clap::Args;
 
-use super::options::{PlanFlags, SyncOptions};
 use super::output::{Exit, Output};
-use super::{conflicts, latest};
+use super::pipeline::options::{PlanFlags, SyncOptions};
+use super::sync::conflicts;
 use crate::context::Context;
 use crate::model::{Name, Result};
 use crate::resolve::Update;

@@ -1,7 +1,6 @@
 //! What the `SPEC` of `add` names.
 
 use camino::{Utf8Path, Utf8PathBuf};
-
 use serde_json::{Map, Value};
 
 use super::pasted::{Inside, Pasted};

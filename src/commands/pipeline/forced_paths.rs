@@ -5,10 +5,10 @@ use std::collections::BTreeMap;
 use camino::{Utf8Component, Utf8PathBuf};
 use clap::CommandFactory;
 
-use super::Cli;
 use super::options::PlanFlags;
 use super::resolved::Resolved;
 use crate::claims::Claims;
+use crate::commands::Cli;
 use crate::context::Context;
 use crate::model::{Error, Name, Place, Result};
 use crate::observe::Workspace;

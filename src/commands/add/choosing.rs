@@ -2,7 +2,7 @@
 
 use serde_json::{Map, Value};
 
-use super::output::Output;
+use crate::commands::output::Output;
 use crate::context::Context;
 use crate::formats::{Body, Component, Package};
 use crate::model::Result;

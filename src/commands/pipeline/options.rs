@@ -38,7 +38,7 @@ pub struct PlanFlags {
     #[arg(long, value_name = "NAME", hide_short_help = true)]
     no_group: Vec<Name>,
     /// Answer a question of [ask]; when adding a package, set one of its vars
-    #[arg(long, value_name = "KEY=VALUE", value_parser = super::package_flags::pair, hide_short_help = true)]
+    #[arg(long, value_name = "KEY=VALUE", value_parser = crate::commands::add::package_flags::pair, hide_short_help = true)]
     pub var: Vec<(String, String)>,
 }
 

@@ -1,20 +1,21 @@
 //! `plan`.
 
+mod review;
+
 use camino::{Utf8Path, Utf8PathBuf};
 use clap::Args;
 
 use super::open::{self, Access};
-use super::options::{PlanFlags, SyncOptions};
 use super::output::{Exit, Output, OutputFormat, RunReport};
-use super::preview::{self, Preview};
-use super::{forced_paths, review, upstream};
+use super::pipeline::options::{PlanFlags, SyncOptions};
+use super::pipeline::preview::{self, Preview};
+use super::pipeline::{forced_paths, upstream};
 use crate::claims::Need;
 use crate::context::Context;
 use crate::model::{Error, Name, Result};
 use crate::observe::Workspace;
 use crate::plan::saved;
 use crate::project::{self, lockfile};
-
 use crate::resolve::Update;
 use crate::state::saved_plan::SavedPlan;
 

@@ -1,11 +1,13 @@
 //! `sync`.
 
+pub mod conflicts;
+
 use clap::Args;
 
 use super::open::{self, Access};
-use super::options::{PlanFlags, SavedRun, SyncOptions};
 use super::output::{Exit, Output};
-use super::{conflicts, forced_paths, pipeline};
+use super::pipeline::options::{PlanFlags, SavedRun, SyncOptions};
+use super::pipeline::{self, forced_paths};
 use crate::context::Context;
 use crate::document::TextFile;
 use crate::formats;

@@ -1,9 +1,9 @@
 //! `update --latest`: moves the requests in `epm.toml` to the newest releases.
 
-use super::open::{self, Access};
-use super::options::SyncOptions;
-use super::output::{Exit, Output};
-use super::pipeline;
+use crate::commands::open::{self, Access};
+use crate::commands::output::{Exit, Output};
+use crate::commands::pipeline;
+use crate::commands::pipeline::options::SyncOptions;
 use crate::context::Context;
 use crate::model::{Name, Reference, Requirement, Result, WithContext};
 use crate::observe::{PackageReader, ThisMachine, Workspace};

@@ -2,10 +2,10 @@
 //!
 //! A choice is carried out by what the user could have typed: `track`, `patch` or `sync --force PATH`.
 
-use super::open::{self, Access};
-use super::options::SyncOptions;
-use super::output::{Exit, Output, OutputFormat, RunReport};
-use super::{patch, pipeline, track};
+use crate::commands::open::{self, Access};
+use crate::commands::output::{Exit, Output, OutputFormat, RunReport};
+use crate::commands::pipeline::options::SyncOptions;
+use crate::commands::{patch, pipeline, track};
 use crate::context::Context;
 use crate::model::{FileState, Name, Place, Result};
 use crate::observe::Workspace;

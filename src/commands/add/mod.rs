@@ -1,5 +1,11 @@
 //! `add`.
 
+pub mod choosing;
+pub mod naming;
+pub mod package_flags;
+mod pasted;
+mod spec;
+
 use std::sync::Arc;
 
 use camino::Utf8Path;
@@ -7,11 +13,9 @@ use clap::Args;
 use serde_json::{Map, Value};
 
 use super::open::{self, Access};
-use super::options::PlanFlags;
 use super::output::{Exit, Output, OutputFormat};
-use super::package_flags::{Addition, PackageFlags};
-use super::spec::{self, Spec, SpecKind};
-use super::{choosing, conflicts, naming};
+use super::pipeline::options::PlanFlags;
+use super::sync::conflicts;
 use crate::context::Context;
 use crate::model::{Error, Name, Result};
 use crate::observe::{PackageReader, ThisMachine, Workspace};
@@ -20,6 +24,8 @@ use crate::resolve::Loaded;
 use crate::source::IgnoreRules;
 use crate::sys::env::Environment;
 use crate::sys::links;
+use package_flags::{Addition, PackageFlags};
+use spec::{Spec, SpecKind};
 
 /// The keys that say which release to take. A package has one of them at most.
 const REQUESTS: [&str; 4] = ["version", "tag", "branch", "rev"];

@@ -1,11 +1,13 @@
 //! `lock`.
 
+mod settle;
+
 use clap::Args;
 
-use super::open::Access;
-use super::options::SyncOptions;
+use super::open::{self, Access};
 use super::output::{Exit, Output};
-use super::{open, pipeline, settle};
+use super::pipeline;
+use super::pipeline::options::SyncOptions;
 use crate::context::Context;
 use crate::formats;
 use crate::model::{Name, Result};

@@ -1,11 +1,11 @@
 //! The pipeline up to the plan, for the commands that only show it.
 
 use super::options::SyncOptions;
-use super::output::Output;
 use super::prepared::Prepared;
 use super::progress::{Planning, Progress};
 use super::resolved::Resolved;
 use super::{answers, git_warnings};
+use crate::commands::output::Output;
 use crate::context::Context;
 use crate::model::Result;
 use crate::observe::Workspace;

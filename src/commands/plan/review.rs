@@ -6,10 +6,10 @@
 
 use std::collections::BTreeSet;
 
-use super::open;
-use super::options::SyncOptions;
-use super::output::Output;
 use crate::claims::{self, Asking, Claims, Release};
+use crate::commands::open;
+use crate::commands::output::Output;
+use crate::commands::pipeline::options::SyncOptions;
 use crate::context::Context;
 use crate::document::TextFile;
 use crate::model::text::redact;

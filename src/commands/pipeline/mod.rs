@@ -2,12 +2,19 @@
 //!
 //! Up to the plan, nothing is written but the cache, and no package's code runs.
 
-use super::options::SyncOptions;
+pub mod answers;
+pub mod dry_run;
+pub mod forced_paths;
+mod git_warnings;
+pub mod options;
+mod prepared;
+pub mod preview;
+mod progress;
+mod reading;
+pub mod resolved;
+pub mod upstream;
+
 use super::output::{Output, RunReport};
-use super::prepared::Prepared;
-use super::progress::{Planning, Progress};
-use super::resolved::Resolved;
-use super::{answers, dry_run, git_warnings};
 use crate::apply::{self, Outcome};
 use crate::claims::PackageState;
 use crate::consent::{ConsentStore, Request, RequestKind};
@@ -18,6 +25,10 @@ use crate::plan::{self, Plan};
 use crate::project::Project;
 use crate::state::{Action, Record, Step};
 use crate::sys::process;
+use options::SyncOptions;
+use prepared::Prepared;
+use progress::{Planning, Progress};
+use resolved::Resolved;
 
 /// Brings the disk in line with `project`, which is written too if it was edited.
 ///

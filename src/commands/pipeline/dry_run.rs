@@ -2,10 +2,10 @@
 //! The pipeline then comes here in place of applying that.
 
 use super::options::SyncOptions;
-use super::output::{Output, RunReport};
 use super::preview::Preview;
 use super::upstream;
 use crate::claims::SecretValues;
+use crate::commands::output::{Output, RunReport};
 use crate::context::Context;
 use crate::model::{Result, Roots};
 use crate::observe::Workspace;

@@ -1,5 +1,9 @@
 //! The front page of `--help`, which lists the commands in groups. clap knows only one list.
 
+pub mod man_pages;
+#[cfg(test)]
+mod reference;
+
 use clap::Command;
 
 /// Each heading with its commands, the everyday ones first.
