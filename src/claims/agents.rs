@@ -18,8 +18,10 @@ pub(super) fn claim(builder: &mut Builder, home: Option<&Place>) -> Result<()> {
     let tools = targeted::tools(builder, !chosen.is_empty())?;
     let format = builder.loaded.package.format;
     if tools.is_empty() && !format.is_tree() && !chosen.is_empty() {
-        return Err(Error::new(format!("it is an agent package (format `{format}`), but no `targets` are set"))
-            .hint("name the AI tools in `targets` under `[project]`, or with `add --target claude`; `to` or `format = \"plain\"` takes it as plain files"));
+        return Err(Error::new(format!(
+            "it is an agent package (format `{format}`), but no `targets` are set"
+        ))
+        .hint("name the AI tools in `targets` under `[project]`, or with `add --target claude`; `to` or `format = \"plain\"` takes it as plain files"));
     }
     prompts::answer_all(builder)?;
     hooks::claim_setup(builder, &chosen)?;

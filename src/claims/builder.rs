@@ -207,8 +207,11 @@ impl<'a> Builder<'a> {
             btree_map::Entry::Occupied(taken) if taken.get().state.same(&claim.state) => {}
             btree_map::Entry::Occupied(taken) => {
                 let (other, from) = (taken.get().from.path(), claim.from.path());
-                return Err(Error::new(format!("both `{other}` and `{from}` would go to {}", taken.key()))
-                    .hint("leave one out with `exclude`, `only` or `skip`, or send it elsewhere with `files` or `rename`"));
+                return Err(Error::new(format!(
+                    "both `{other}` and `{from}` would go to {}",
+                    taken.key()
+                ))
+                .hint("leave one out with `exclude`, `only` or `skip`, or send it elsewhere with `files` or `rename`"));
             }
         }
         Ok(())

@@ -77,7 +77,10 @@ fn clash(first: &Holding, second: &Holding, what: impl Display) -> Error {
     } else {
         format!("`{}` and `{}` both claim", first.name, second.name)
     };
-    second.site.error(format!("{who} {what}")).hint("send one elsewhere with `to` or leave it out with `exclude`; for a component, use `rename` or `skip`")
+    second
+        .site
+        .error(format!("{who} {what}"))
+        .hint("send one elsewhere with `to` or leave it out with `exclude`; for a component, use `rename` or `skip`")
 }
 
 /// `held` are in place already, so they are checked only against the `wanted` that they are near.

@@ -72,8 +72,10 @@ pub trait Facts: Sync {
             || written.contains('\0')
             || names_other_home
         {
-            return Err(Error::new(format!("`{written}` is not a path that epm understands"))
-                .hint("write `~/` for your home folder, and `.` for the project; variables are not expanded"));
+            return Err(
+                Error::new(format!("`{written}` is not a path that epm understands"))
+                    .hint("write `~/` for your home folder, and `.` for the project; variables are not expanded"),
+            );
         }
         let roots = self.roots();
         Ok(roots.place(&self.follow_links(&roots.expand(written))?))

@@ -152,7 +152,10 @@ pub(super) fn warn_if_unread(builder: &mut Builder, tool: &Tool) -> Result<()> {
     };
     let name = &tool.name;
     if builder.machine.own_text(&reach.replaced_by).is_there {
-        builder.warn(format!("{name} reads {} instead of {root}, so it will not see the package's text; merge the two files", reach.replaced_by));
+        builder.warn(format!(
+            "{name} reads {} instead of {root}, so it will not see the package's text; merge the two files",
+            reach.replaced_by
+        ));
     }
     let blocks = builder
         .claims
@@ -161,7 +164,10 @@ pub(super) fn warn_if_unread(builder: &mut Builder, tool: &Tool) -> Result<()> {
         .filter(|part| part.file == place);
     let bytes: usize = blocks.map(|part| part.value.text().len()).sum();
     if builder.machine.own_text(root).kib + bytes.div_ceil(1024) >= reach.most_kib {
-        builder.warn(format!("{name} reads only the first {} KiB of {root}, so it may miss the package's text; shorten the file", reach.most_kib));
+        builder.warn(format!(
+            "{name} reads only the first {} KiB of {root}, so it may miss the package's text; shorten the file",
+            reach.most_kib
+        ));
     }
     Ok(())
 }

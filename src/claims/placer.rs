@@ -420,7 +420,10 @@ impl<'a, 'b> Placer<'a, 'b> {
         if let Some((line, found)) = text::find_invisible(text)
             && self.flagged.insert(from.clone())
         {
-            self.builder.warn(format!("`{from}` has the invisible or direction-changing Unicode character U+{:04X} on line {line}", u32::from(found)));
+            self.builder.warn(format!(
+                "`{from}` has the invisible or direction-changing Unicode character U+{:04X} on line {line}",
+                u32::from(found)
+            ));
         }
     }
 }

@@ -210,7 +210,10 @@ fn render_as(
     let lacking = lacking(builder, &used);
     let bytes = match rendered {
         Some(text) if lacking.is_empty() => {
-            let text = text.map_err(|error| located(&error, "the template cannot be rendered with its secrets").hint("correct the template at that line; the cause is not shown, since it may quote a secret"))?;
+            let text = text.map_err(|error| {
+                located(&error, "the template cannot be rendered with its secrets")
+                    .hint("correct the template at that line; the cause is not shown, since it may quote a secret")
+            })?;
             SecretBytes::Known(Secret::new(bytes_of(text)))
         }
         _ => SecretBytes::NeedValues(lacking),

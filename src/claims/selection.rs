@@ -121,7 +121,10 @@ pub(super) fn refuse_nothing(builder: &mut Builder, chosen: &[Chosen]) -> Result
         return Ok(());
     }
     if package.format.is_tree() && package.components.is_empty() {
-        builder.warn(format!("it names `targets`, but is pinned as format `{}` and gives them nothing; `epm update {}` looks for components again", package.format, declaration.name));
+        builder.warn(format!(
+            "it names `targets`, but is pinned as format `{}` and gives them nothing; `epm update {}` looks for components again",
+            package.format, declaration.name
+        ));
         return Ok(());
     }
     let mut reasons = vec![contents(package)];
@@ -240,11 +243,15 @@ fn warn_of_needs(builder: &mut Builder, choice: ComponentChoice, chosen: &[Chose
             if parts.iter().any(|each| {
                 each.component.name == *server && matches!(each.component.body, Body::Server(_))
             }) {
-                builder.warn(format!("the MCP server `{server}` names `{path}`, which the package does not have; if a build makes that file, run the build where the plugin is placed"));
+                builder.warn(format!(
+                    "the MCP server `{server}` names `{path}`, which the package does not have; if a build makes that file, run the build where the plugin is placed"
+                ));
             }
         }
         if plugin.needs_npm && parts.iter().any(|each| each.component.body.needs_root()) {
-            builder.warn(format!("the plugin `{name}` has npm dependencies, which epm does not install; if its programs need them, run `npm install` where it is placed"));
+            builder.warn(format!(
+                "the plugin `{name}` has npm dependencies, which epm does not install; if its programs need them, run `npm install` where it is placed"
+            ));
         }
     }
 }

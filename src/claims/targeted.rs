@@ -57,7 +57,10 @@ fn home_of(builder: &mut Builder, tool: &Tool) -> Option<String> {
     };
     let folder = Utf8Path::new(variables.get(name).filter(|folder| !folder.is_empty())?);
     if folder.is_relative() {
-        builder.warn(format!("`{name}` is not a full path, so the files for {} go to their usual place, where it may not look", tool.name));
+        builder.warn(format!(
+            "`{name}` is not a full path, so the files for {} go to their usual place, where it may not look",
+            tool.name
+        ));
         return None;
     }
     Some(match folder.strip_prefix(&builder.machine.roots().home) {

@@ -62,10 +62,14 @@ impl TemplateError {
         let error = file.error_at(start, &self.message).because(&self.cause);
         match (&self.fault, file.text.get(start..end)) {
             (TemplateFault::Syntax, _) => self.of_syntax(file, start),
-            (TemplateFault::Undefined, Some(name)) => file.error_at(start, format!("`{name}` is undefined")).hint(format!(
-                "set it under `[vars]` in `epm.toml` or `epm.local.toml`, or give it a `| default(…)`; if it is no variable, put it {RAW}"
-            )),
-            (TemplateFault::NoFile, _) => error.hint("a template includes only files of its own package, by their paths from its root or from `./`"),
+            (TemplateFault::Undefined, Some(name)) => file
+                .error_at(start, format!("`{name}` is undefined"))
+                .hint(format!(
+                    "set it under `[vars]` in `epm.toml` or `epm.local.toml`, or give it a `| default(…)`; if it is no variable, put it {RAW}"
+                )),
+            (TemplateFault::NoFile, _) => {
+                error.hint("a template includes only files of its own package, by their paths from its root or from `./`")
+            }
             _ => error.hint("correct the template at that line"),
         }
     }

@@ -80,7 +80,11 @@ impl ImportArgs {
         let mut errors = written.errors;
         let mut plan = None;
         if !open_questions.is_empty() {
-            imported.notes.push(format!("there is no plan until this machine has answered {}: `{} sync` asks, or takes `--var KEY=VALUE`", listed(open_questions), cx.invocation()));
+            imported.notes.push(format!(
+                "there is no plan until this machine has answered {}: `{} sync` asks, or takes `--var KEY=VALUE`",
+                listed(open_questions),
+                cx.invocation()
+            ));
         } else if errors.is_empty() && !cx.is_dry_run {
             match next_plan(cx, out) {
                 Ok((changes, failures)) => (plan, errors) = (Some(changes), failures),

@@ -174,7 +174,10 @@ fn make_key_if_none(cx: &Context) -> Result<()> {
         return Ok(());
     }
     AgeKeys::create(&path).context(|| "cannot make a key")?;
-    cx.ui.warn(&format!("made a new key, {}; back it up, and copy it to your other machines: without it, nobody can read what is encrypted", cx.shown(&path)));
+    cx.ui.warn(&format!(
+        "made a new key, {}; back it up, and copy it to your other machines: without it, nobody can read what is encrypted",
+        cx.shown(&path)
+    ));
     Ok(())
 }
 

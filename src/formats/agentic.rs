@@ -70,7 +70,9 @@ pub fn read(files: &Files) -> Result<Option<Package>> {
             "an agentic package may hold no code, but this has {}",
             listed(code)
         ));
-        return Err(error.hint("only `.md`, `.yaml`, `.yml`, `.json` and `.txt` files that are not executable are allowed; leave the rest out with `exclude`"));
+        return Err(
+            error.hint("only `.md`, `.yaml`, `.yml`, `.json` and `.txt` files that are not executable are allowed; leave the rest out with `exclude`")
+        );
     }
     let home = folder(&TreePath::default(), "instructions");
     let mut components = vec![content::instructions(

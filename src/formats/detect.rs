@@ -190,7 +190,8 @@ fn nothing_for_tools(files: &Files) -> Error {
     let tops = files.top_names();
     Error::new("it names `targets`, but has no manifest, skill, rule, command, subagent or server for them")
         .because(format!("its files are {}", listed(tops)))
-        .hint("check `subdir`, or remove `targets` to take it as plain files").with_kind(ErrorKind::NothingForTools)
+        .hint("check `subdir`, or remove `targets` to take it as plain files")
+        .with_kind(ErrorKind::NothingForTools)
 }
 
 /// A link in a skill may lead out of `subdir`, to a text file of the same repo or archive.

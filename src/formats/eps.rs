@@ -153,7 +153,9 @@ fn dependency(name: &str, node: &Node, is_dev: bool) -> Result<Dependency> {
     name.parse::<Name>().map_err(|why| node.error(why))?;
     for (key, value) in node.entries() {
         if ["to", "files", "extra", "hooks", "targets"].contains(&key) {
-            return Err(value.error(format!("the dependency `{name}` sets `{key}`, but only `epm.toml` chooses a package's destination and hooks")));
+            return Err(value.error(format!(
+                "the dependency `{name}` sets `{key}`, but only `epm.toml` chooses a package's destination and hooks"
+            )));
         }
     }
     let origin = if let Some(url) = node.get("git").text() {

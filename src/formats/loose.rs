@@ -356,6 +356,7 @@ fn part_of_skill(skill: &TreePath) -> Error {
         return Error::new("it is only a part of the skill that the whole source is")
             .hint("add the source with no `subdir` and no `include`");
     }
-    Error::new(format!("it is only a part of the skill in `{skill}`"))
-        .hint(format!("add the whole skill, by the address of that folder or with `subdir = \"{skill}\"` and no `include`"))
+    Error::new(format!("it is only a part of the skill in `{skill}`")).hint(format!(
+        "add the whole skill, by the address of that folder or with `subdir = \"{skill}\"` and no `include`"
+    ))
 }

@@ -419,7 +419,11 @@ fn own_servers(imported: &mut Imported, nodes: &[Node]) -> Option<PackageDraft> 
             .text()
             .unwrap_or("unnamed".to_owned());
         if !node.get("command").exists() && !node.get("url").exists() {
-            imported.leave_out(node.site.location(), format!("the MCP server `{name}`, which is a name in a registry that epm does not read"), format!("write its command or its URL in `{SERVERS}/.mcp.json`, and `epm add ./{SERVERS}`"));
+            imported.leave_out(
+                node.site.location(),
+                format!("the MCP server `{name}`, which is a name in a registry that epm does not read"),
+                format!("write its command or its URL in `{SERVERS}/.mcp.json`, and `epm add ./{SERVERS}`"),
+            );
             continue;
         }
         imported.leave_out_other_keys(

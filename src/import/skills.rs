@@ -294,9 +294,17 @@ fn locate<'a>(
             (Some(found), _) => located.push(found),
             (None, Some(folder)) => {
                 if skill.copy(setup).is_some() {
-                    imported.leave_out(at, format!("your copy of the skill `{name}`, which is not as its source has it or lately had it"), "`epm sync --force` takes the newest and saves yours; to keep yours, take its name out of `only`");
+                    imported.leave_out(
+                        at,
+                        format!(
+                            "your copy of the skill `{name}`, which is not as its source has it or lately had it"
+                        ),
+                        "`epm sync --force` takes the newest and saves yours; to keep yours, take its name out of `only`",
+                    );
                 } else {
-                    setup.cx.ui.warn(&format!("the skill `{name}` has changed since it was locked, and is taken as it is now"));
+                    setup.cx.ui.warn(&format!(
+                        "the skill `{name}` has changed since it was locked, and is taken as it is now"
+                    ));
                 }
                 located.push(FoundSkill {
                     skill,

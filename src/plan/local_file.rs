@@ -71,7 +71,9 @@ fn is_ignored_in(cx: &Context, repo: &ProjectRepo) -> Result<bool> {
         .text(&["ls-files", "--", &format!(":(literal){inside}")])?
         .is_empty()
     {
-        cx.ui.warn(&format!("git tracks `{LOCAL_FILE}`, so your answers would be committed; run `git rm --cached {LOCAL_FILE}`"));
+        cx.ui.warn(&format!(
+            "git tracks `{LOCAL_FILE}`, so your answers would be committed; run `git rm --cached {LOCAL_FILE}`"
+        ));
     }
     let path = TreePath::parse(inside.as_str()).map_err(Error::new)?;
     Ok(!repo.ignored(&[path])?.is_empty())

@@ -205,22 +205,50 @@ impl Mapper<'_> {
             .expected()
             .is_some_and(|left| left.entry.content.hash != placed.claimed.entry.content.hash);
         match &claim.from {
-            Provenance::Generated(_) | Provenance::Decrypted(_) | Provenance::Seed(_) => Err(self.unmappable(place, from)),
+            Provenance::Generated(_) | Provenance::Decrypted(_) | Provenance::Seed(_) => {
+                Err(self.unmappable(place, from))
+            }
             // The hook's lines, which may hold this machine's values, cannot be told from the user's.
-            _ if has_hooks_lines => Err(Error::new(format!("a hook has changed {place} too, and its change must not go into the patch"))
-                .hint(format!("put your edit aside with `epm sync --force --no-hooks {name}`, make it again, then run `epm patch {name}`"))),
+            _ if has_hooks_lines => Err(Error::new(format!(
+                "a hook has changed {place} too, and its change must not go into the patch"
+            ))
+            .hint(format!(
+                "put your edit aside with `epm sync --force --no-hooks {name}`, make it again, then run `epm patch {name}`"
+            ))),
             Provenance::Adapted(_) => {
-                let text = |entry: &Entry| Ok::<_, Error>(String::from_utf8(self.cx.cache.read(&entry.content)?).ok());
-                if let Some(source) = source && let (Some(original), Some(adapted), Some(edited)) = (text(source)?, text(&claim.state.entry)?, text(&found.entry)?)
-                    && let Some(carried) = document::carry_back(&original, &adapted, &edited) {
-                    return Ok(Entry { kind: source.kind, content: Content::new(carried) });
+                let text = |entry: &Entry| {
+                    Ok::<_, Error>(String::from_utf8(self.cx.cache.read(&entry.content)?).ok())
+                };
+                if let Some(source) = source
+                    && let (Some(original), Some(adapted), Some(edited)) = (
+                        text(source)?,
+                        text(&claim.state.entry)?,
+                        text(&found.entry)?,
+                    )
+                    && let Some(carried) = document::carry_back(&original, &adapted, &edited)
+                {
+                    return Ok(Entry {
+                        kind: source.kind,
+                        content: Content::new(carried),
+                    });
                 }
                 Err(self.unmappable(place, from))
             }
-            Provenance::Copy(_) if claim.state.is_private() => Err(Error::new(format!("{place} is private, and a patch is not")).hint("make it a template, with the private values in `epm.local.toml`")),
+            Provenance::Copy(_) if claim.state.is_private() => Err(Error::new(format!(
+                "{place} is private, and a patch is not"
+            ))
+            .hint("make it a template, with the private values in `epm.local.toml`")),
             Provenance::Copy(_) => match source {
                 // A mode that the rule or a hook sets is not the package's.
-                Some(source) if claim.state.permissions.is_some() || placed.after_hooks != AfterHooks::AsClaimed => Ok(Entry { kind: source.kind, ..found.entry }),
+                Some(source)
+                    if claim.state.permissions.is_some()
+                        || placed.after_hooks != AfterHooks::AsClaimed =>
+                {
+                    Ok(Entry {
+                        kind: source.kind,
+                        ..found.entry
+                    })
+                }
                 _ => Ok(found.entry),
             },
         }
@@ -403,7 +431,10 @@ impl Mapper<'_> {
 
     fn unmappable(&self, what: impl Display, from: &TreePath) -> Error {
         let (name, source) = (self.name, self.source_of(from));
-        Error::new(format!("{what} is generated, so this edit to it cannot be mapped back")).hint(match self.loaded.folder {
+        Error::new(format!(
+            "{what} is generated, so this edit to it cannot be mapped back"
+        ))
+        .hint(match self.loaded.folder {
             Some(_) => format!("edit {source} instead, then run `epm sync --force {name}`"),
             None => format!("put it aside with `epm sync --force {name}`, edit {source} instead, then run `epm patch {name}`"),
         })

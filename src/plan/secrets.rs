@@ -23,7 +23,9 @@ pub(super) fn plan(draft: &Draft, name: &Name, work: &mut Work) {
         if let Some(why) = missing_key(claims) {
             work.lacks_key = true;
             work.summary.conflicts.clear();
-            work.summary.notes.push(Note::Warning(format!("{why}; copy your key to `$XDG_STATE_HOME/epm/age.key`, or name it in `EPM_AGE_IDENTITY`")));
+            work.summary.notes.push(Note::Warning(format!(
+                "{why}; copy your key to `$XDG_STATE_HOME/epm/age.key`, or name it in `EPM_AGE_IDENTITY`"
+            )));
             return;
         }
         tighten_equal_files(work, &placed);

@@ -294,13 +294,25 @@ fn check_rule(rule: &Rule, site: &Site) -> Result<()> {
             .hint(format!("remove `{key}`, or change `mode`")))
     };
     match (rule.mode, &rule.from, rule.permissions) {
-    (Mode::Folder, Some(_), _) => return needless("from", "a rule that makes a folder takes nothing from the package"),
-    (Mode::Folder, None, Some(permissions)) if permissions.0 & 0o700 != 0o700 => {
-        return Err(site.key("permissions").error("a folder's owner must be able to read, write and enter it").hint("write a mode such as \"700\" or \"755\""));
+        (Mode::Folder, Some(_), _) => {
+            return needless(
+                "from",
+                "a rule that makes a folder takes nothing from the package",
+            );
+        }
+        (Mode::Folder, None, Some(permissions)) if permissions.0 & 0o700 != 0o700 => {
+            return Err(site
+                .key("permissions")
+                .error("a folder's owner must be able to read, write and enter it")
+                .hint("write a mode such as \"700\" or \"755\""));
+        }
+        (Mode::Folder, None, _) | (_, Some(_), _) => {}
+        (_, None, _) => {
+            return Err(site
+                .error("the rule has no `from`")
+                .hint("name a file or a folder of the package, or make an empty folder with `mode = \"folder\"`"));
+        }
     }
-    (Mode::Folder, None, _) | (_, Some(_), _) => {}
-    (_, None, _) => return Err(site.error("the rule has no `from`").hint("name a file or a folder of the package, or make an empty folder with `mode = \"folder\"`")),
-}
     if rule.comment.is_some() && rule.mode != Mode::Block {
         return needless("comment", "only a block has a `comment`");
     }

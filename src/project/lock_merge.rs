@@ -30,7 +30,8 @@ impl MergeSides {
             return Ok(None);
         };
         let unsettled = |why: &str| {
-            file.error_at(offset, format!("cannot settle the git merge in `{FILE}`")).because(why)
+            file.error_at(offset, format!("cannot settle the git merge in `{FILE}`"))
+                .because(why)
                 .hint("if a later epm wrote one side, upgrade; otherwise `git checkout --merge eps.lock` brings back git's own markers")
         };
         let lines = sections(&file.text).ok_or_else(|| unsettled("its markers do not pair up"))?;

@@ -32,13 +32,27 @@ pub(super) fn declare(
 ) -> Result<Vec<NamedSecret>> {
     Error::gather(written.into_iter().map(|(name, keys)| {
         let site = site.key(&name);
-        if name.is_empty() || !name.chars().all(|c| c.is_ascii_alphanumeric() || "_-".contains(c)) {
-            return Err(site.error(format!("`{name}` cannot be the name of a secret")).hint("use ASCII letters, digits, `_` and `-`"));
+        if name.is_empty()
+            || !name
+                .chars()
+                .all(|c| c.is_ascii_alphanumeric() || "_-".contains(c))
+        {
+            return Err(site
+                .error(format!("`{name}` cannot be the name of a secret"))
+                .hint("use ASCII letters, digits, `_` and `-`"));
         }
         let source = match (keys.command, keys.env) {
             (Some(command), None) if !command.trim().is_empty() => SecretSource::Command(command),
-            (None, Some(variable)) if !variable.is_empty() && !variable.contains(['=', '\0']) => SecretSource::Variable(variable),
-            _ => return Err(site.error(format!("the secret `{name}` needs either a `command` or the name of a variable in `env`")).hint("write `{ command = \"pass show api\" }` or `{ env = \"TOKEN\" }`")),
+            (None, Some(variable)) if !variable.is_empty() && !variable.contains(['=', '\0']) => {
+                SecretSource::Variable(variable)
+            }
+            _ => {
+                return Err(site
+                    .error(format!(
+                        "the secret `{name}` needs either a `command` or the name of a variable in `env`"
+                    ))
+                    .hint("write `{ command = \"pass show api\" }` or `{ env = \"TOKEN\" }`"));
+            }
         };
         Ok(NamedSecret { name, source })
     }))
@@ -52,7 +66,12 @@ pub(super) fn refuse_values(site: &Site, text: &str) -> Result<()> {
         && let Some(toml::Value::Table(secrets)) = file.get("secrets")
         && let Some((name, _)) = secrets.iter().find(|(_, keys)| !keys.is_table())
     {
-        return Err(site.key(name).error(format!("the secret `{name}` must say where its value comes from, and not hold it")).without_excerpt()
+        return Err(site
+            .key(name)
+            .error(format!(
+                "the secret `{name}` must say where its value comes from, and not hold it"
+            ))
+            .without_excerpt()
             .hint("write `{ command = \"pass show api\" }` or `{ env = \"TOKEN\" }`, or put the value under `[vars]` in `epm.local.toml`"));
     }
     Ok(())
@@ -60,7 +79,10 @@ pub(super) fn refuse_values(site: &Site, text: &str) -> Result<()> {
 
 pub(super) fn check_rule(rule: &Rule, site: &Site) -> Result<()> {
     if rule.encrypted && !rule.mode.can_be_encrypted() {
-        return Err(site.key("encrypted").error("only a whole file that epm writes can be `encrypted`").hint("use the mode \"copy\", \"template\" or \"seed\", and have the other file include this one"));
+        return Err(site
+            .key("encrypted")
+            .error("only a whole file that epm writes can be `encrypted`")
+            .hint("use the mode \"copy\", \"template\" or \"seed\", and have the other file include this one"));
     }
     Ok(())
 }

@@ -85,7 +85,8 @@ fn keys_that_are_read_back_keep_their_mode() {
 
 #[test]
 fn a_date_in_vars_is_its_text_at_any_depth() {
-    let project = project("[vars]\nd = 2024-05-06\n[[vars.list]]\nat = [07:32:00.500]\n[packages.a]\nvars.own = 1979-05-27 07:32:00Z").unwrap();
+    let project =
+        project("[vars]\nd = 2024-05-06\n[[vars.list]]\nat = [07:32:00.500]\n[packages.a]\nvars.own = 1979-05-27 07:32:00Z").unwrap();
     let expected = json!({ "d": "2024-05-06", "list": [{ "at": ["07:32:00.500"] }], "own": "1979-05-27 07:32:00Z" });
     assert_eq!(json!(project.vars(&project.packages[&name()])), expected);
 }

@@ -105,7 +105,9 @@ fn kept_or_detected(
     match (kept, detected) {
         (Ok(mut kept), Ok(detected)) if is_news => {
             let now = detected.package.format;
-            kept.package.warnings.push(format!("upstream now looks like the format `{now}`, and is still read as `{was}`; `format = \"{now}\"` switches"));
+            kept.package.warnings.push(format!(
+                "upstream now looks like the format `{now}`, and is still read as `{was}`; `format = \"{now}\"` switches"
+            ));
             Ok(kept)
         }
         (Ok(kept), _) => Ok(kept),

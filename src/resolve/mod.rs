@@ -277,7 +277,10 @@ impl Resolver<'_> {
         if let (Some(old), Some(new)) = (entry.and_then(|pin| pin.locked.assets()), locked.assets())
         {
             for platform in assets::swapped(old, new) {
-                self.loader.ui.warn(&format!("{}: the asset of `{platform}` has other bytes than were locked, at the same address", declaration.name));
+                self.loader.ui.warn(&format!(
+                    "{}: the asset of `{platform}` has other bytes than were locked, at the same address",
+                    declaration.name
+                ));
             }
         }
         Ok(Candidate {

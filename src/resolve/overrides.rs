@@ -37,7 +37,12 @@ impl Resolver<'_> {
         for (name, folder) in self.project.overrides() {
             let site = self.project.override_site(name);
             if self.locked {
-                return Err(site.error(format!("`{name}` is overridden with `{folder}`, and `--locked` takes only what the lockfile says")).without_excerpt().hint("remove the override, or go without `--locked`"));
+                return Err(site
+                    .error(format!(
+                        "`{name}` is overridden with `{folder}`, and `--locked` takes only what the lockfile says"
+                    ))
+                    .without_excerpt()
+                    .hint("remove the override, or go without `--locked`"));
             }
             let Some(pinned) = resolution.get_mut(name) else {
                 self.loader.ui.warn(&format!(

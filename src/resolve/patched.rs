@@ -90,5 +90,7 @@ pub(super) fn overlap_error(name: &Name, overlaps: &[Overlap]) -> Error {
         .iter()
         .map(describe)
         .fold(error, Error::because)
-        .hint(format!("`epm update {name} --merge` writes conflict markers; resolve them, then run `epm patch {name}`"))
+        .hint(format!(
+            "`epm update {name} --merge` writes conflict markers; resolve them, then run `epm patch {name}`"
+        ))
 }

@@ -279,5 +279,7 @@ pub(super) fn warnings(
         return Vec::new();
     }
     let at_top = unread.iter().filter(|path| path.parent().is_root());
-    at_top.map(|path| format!("the submodule `{path}` is not searched for a skill; name it in `only`, or in `exclude`")).collect()
+    at_top
+        .map(|path| format!("the submodule `{path}` is not searched for a skill; name it in `only`, or in `exclude`"))
+        .collect()
 }

@@ -142,7 +142,8 @@ impl AgeKeys {
     /// Reads a binary or an armored file.
     pub fn decrypt(&self, bytes: &[u8]) -> Result<Decrypted> {
         let damaged = || {
-            Error::new("it is not an age file, or is damaged").hint("encrypt it with `epm track --encrypt` or with `age`, or take `encrypted` off its rule")
+            Error::new("it is not an age file, or is damaged")
+                .hint("encrypt it with `epm track --encrypt` or with `age`, or take `encrypted` off its rule")
         };
         let decryptor =
             Decryptor::new_buffered(ArmoredReader::new(bytes)).map_err(|_| damaged())?;

@@ -161,7 +161,10 @@ fn an_agreed_agent_hook_runs_from_its_own_tools_settings() {
     ] {
         for scope in ["project", "user"] {
             let w = World::with_kit(format).with_project("with space");
-            w.write("epm.toml", format!("[project]\nscope = '{scope}'\ntargets = ['claude', 'cursor']\n[packages]\nkit = {{ git = '../kit' }}"));
+            w.write(
+                "epm.toml",
+                format!("[project]\nscope = '{scope}'\ntargets = ['claude', 'cursor']\n[packages]\nkit = {{ git = '../kit' }}"),
+            );
             w.epm("sync --no-hooks").code(3).out([
                 "needs consent to run on ",
                 "skipped for cursor: ",

@@ -18,9 +18,7 @@ fn hooked() -> World {
 fn missing_consent_holds_only_the_package_with_its_followers() {
     let w = hooked();
     w.repo("plain").file("f", "x").commit();
-    w.declare(
-        "tool = { git = '../tool' }\nfree = { git = '../plain' }\nlater = { git = '../plain', after = ['tool'] }",
-    );
+    w.declare("tool = { git = '../tool' }\nfree = { git = '../plain' }\nlater = { git = '../plain', after = ['tool'] }");
     assert_eq!(w.plan("").listed("tool", "consent", "kind").len(), 1);
     w.epm("sync").code(3).says(["tool", "go.sh", "--yes"]);
     let report = w.epm("sync --force --format json").code(3);

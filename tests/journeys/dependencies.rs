@@ -217,7 +217,12 @@ fn apm_follows_every_kind_of_dependency_for_the_same_tools() {
         .file("pkg/a/apm.yml", "name: a\ndependencies: { apm: [../b] }")
         .file("pkg/b/SKILL.md", "b")
         .commit();
-    w.repo("app").file("apm.yml", "name: app\ndependencies:\n  apm:\n    - owner/mono/pkg/a\n    - { git: 'owner/skills#stable', skills: [one] }").commit();
+    w.repo("app")
+        .file(
+            "apm.yml",
+            "name: app\ndependencies:\n  apm:\n    - owner/mono/pkg/a\n    - { git: 'owner/skills#stable', skills: [one] }",
+        )
+        .commit();
     w.change("add gh:owner/app --target claude");
     assert_eq!(w.files(".claude/skills"), ["b/SKILL.md", "one/SKILL.md"]);
     w.checkout("clone").sync("--locked");

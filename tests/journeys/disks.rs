@@ -82,7 +82,9 @@ fn a_block_stays_when_its_file_is_respelled() {
     w.repo("tool").file("part", "ours\n").commit();
     w.write("Notes.md", "mine\n");
     for to in ["Notes.md", "NOTES.md", "notes.md"] {
-        w.declare(&format!("tool = {{ git = '../tool', files = [{{ from = 'part', to = '{to}', mode = 'block' }}] }}"));
+        w.declare(&format!(
+            "tool = {{ git = '../tool', files = [{{ from = 'part', to = '{to}', mode = 'block' }}] }}"
+        ));
         w.change("sync --yes");
         assert_eq!(w.read(to).matches("ours").count(), 1);
     }

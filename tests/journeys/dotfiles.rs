@@ -225,7 +225,10 @@ fn a_private_file_is_private_wherever_it_appears() {
         .file("bad", "hunter2 {{ nope }}")
         .commit();
     let declare = |rule| {
-        w.declare(&format!("u = {{ git = '../u', exclude = ['{}'], files = [{{ from = 'l', to = 'l', mode = 'link' }}, {{ {rule}, to = 'k', permissions = '600' }}] }}", if rule == "from = 'key'" { "bad" } else { "key" }))
+        w.declare(&format!(
+            "u = {{ git = '../u', exclude = ['{}'], files = [{{ from = 'l', to = 'l', mode = 'link' }}, {{ {rule}, to = 'k', permissions = '600' }}] }}",
+            if rule == "from = 'key'" { "bad" } else { "key" }
+        ))
     };
     declare("from = 'bad', mode = 'template'");
     w.fails("plan")

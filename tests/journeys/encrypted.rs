@@ -242,7 +242,10 @@ fn an_update_of_a_fetched_package_leaves_no_trace_and_takes_no_patch() {
     w.repo("kit")
         .file("key.age", w.read("home/.netrc.age"))
         .commit();
-    w.write("epm.toml", w.read("epm.toml") + "\n[packages.kit]\ngit = '../kit'\nfiles = [{ from = 'key.age', to = 'key', encrypted = true }]\n");
+    w.write(
+        "epm.toml",
+        w.read("epm.toml") + "\n[packages.kit]\ngit = '../kit'\nfiles = [{ from = 'key.age', to = 'key', encrypted = true }]\n",
+    );
     w.sync("--yes");
     w.home.write(".netrc", format!("new {MARKER}"));
     w.change("track");
@@ -262,7 +265,11 @@ fn an_update_of_a_fetched_package_leaves_no_trace_and_takes_no_patch() {
 #[test]
 fn a_hook_cannot_print_a_decrypted_file() {
     let w = tracking();
-    w.replace("epm.toml", "gitignore = true", "gitignore = true\nhooks.install = 'cat ~/.netrc; echo \"is: $(cut -c10- ~/.netrc)\"; exit 1'");
+    w.replace(
+        "epm.toml",
+        "gitignore = true",
+        "gitignore = true\nhooks.install = 'cat ~/.netrc; echo \"is: $(cut -c10- ~/.netrc)\"; exit 1'",
+    );
     discreetly(&w, "sync --yes").code(1).err(["is: (secret)"]);
 }
 

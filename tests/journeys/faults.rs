@@ -146,7 +146,9 @@ fn concurrent_projects_all_finish_despite_what_they_share() {
         } else {
             ["b", "a"]
         };
-        project.declare(&format!("x{index} = {{ git = '../{first}', files = [{{ from = 'f', to = '~/.bashrc', mode = 'block' }}] }}\ny = {{ git = '../{second}' }}"));
+        project.declare(&format!(
+            "x{index} = {{ git = '../{first}', files = [{{ from = 'f', to = '~/.bashrc', mode = 'block' }}] }}\ny = {{ git = '../{second}' }}"
+        ));
     }
     std::thread::scope(|scope| {
         projects

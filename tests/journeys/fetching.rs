@@ -35,7 +35,10 @@ fn a_layer_with_only_the_two_files_fetches_all_that_any_machine_needs() {
         w.root.path("needed")
     );
     w.write("own/eps.toml", needs);
-    w.declare(&format!("own = {{ path = 'own' }}\npatched = {{ git = '../patched', to = 'p' }}\nouter = {{ git = '{}', when = {{ env = 'LATER' }}, files = [{{ from = 'lib/f', to = 'f', when = {{ env = 'LATER' }} }}] }}", w.root.path("outer")));
+    w.declare(&format!(
+        "own = {{ path = 'own' }}\npatched = {{ git = '../patched', to = 'p' }}\nouter = {{ git = '{}', when = {{ env = 'LATER' }}, files = [{{ from = 'lib/f', to = 'f', when = {{ env = 'LATER' }} }}] }}",
+        w.root.path("outer")
+    ));
     w.sync("");
     w.write("p/f", "mine\n");
     w.epm("patch patched").ok();

@@ -132,9 +132,7 @@ fn a_hook_starts_in_the_documented_environment() {
         .file("go", script)
         .commit()
         .tag("v1.2.3");
-    w.declare(
-        "tool = { git = '../tool', version = '1', vars = { own = 'near' } }\n[vars]\nshared = 'all'\nown = 'far'",
-    );
+    w.declare("tool = { git = '../tool', version = '1', vars = { own = 'near' } }\n[vars]\nshared = 'all'\nown = 'far'");
     w.sync("--yes");
     let mut log = w.take_log();
     assert!(log.pop().unwrap().starts_with(std::env::consts::ARCH));

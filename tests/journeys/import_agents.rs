@@ -117,14 +117,26 @@ fn another_translation_is_no_conflict_unless_it_says_more() {
     let server = r#"{"mcpServers": {"db": {"type": "stdio", "command": "db", "args": []}}}"#;
     for (more, is_conflict) in [("", false), ("And mine\n", true)] {
         let w = World::new();
-        w.write("apm.yml", "name: app\ntarget: claude\ndependencies:\n  mcp: [{name: db, registry: false, command: db}]")
-            .write(".apm/instructions/py.instructions.md", "---\napplyTo: '*.py'\n---\nUse types\n")
-            .write(".claude/rules/py.md", format!("---\npaths:\n  - \"*.py\"\n---\n\nUse types\n{more}"))
-            .write(".apm/prompts/go.prompt.md", "---\ndescription: Go\n---\nGo\n")
-.write(".claude/commands/go.md", "---\ndescription: Go\n---\n\nGo")
-.write(".apm/skills/one/SKILL.md", skill("one", "Same"))
-.write(".claude/skills/one/SKILL.md", skill("one", "Same"))
-.write(".mcp.json", server);
+        w.write(
+            "apm.yml",
+            "name: app\ntarget: claude\ndependencies:\n  mcp: [{name: db, registry: false, command: db}]",
+        )
+        .write(
+            ".apm/instructions/py.instructions.md",
+            "---\napplyTo: '*.py'\n---\nUse types\n",
+        )
+        .write(
+            ".claude/rules/py.md",
+            format!("---\npaths:\n  - \"*.py\"\n---\n\nUse types\n{more}"),
+        )
+        .write(
+            ".apm/prompts/go.prompt.md",
+            "---\ndescription: Go\n---\nGo\n",
+        )
+        .write(".claude/commands/go.md", "---\ndescription: Go\n---\n\nGo")
+        .write(".apm/skills/one/SKILL.md", skill("one", "Same"))
+        .write(".claude/skills/one/SKILL.md", skill("one", "Same"))
+        .write(".mcp.json", server);
         w.epm("import").ok();
         assert_eq!(w.epm("sync --yes").succeeded(), !is_conflict);
         assert!(

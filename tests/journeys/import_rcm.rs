@@ -6,7 +6,10 @@ use crate::support::World;
 #[test]
 fn names_get_their_dots_as_rcrc_says() {
     let w = World::new();
-    w.write("rcrc", "EXCLUDES=\"*.md rcrc\"\nUNDOTTED=bin\nSYMLINK_DIRS=zsh\nCOPY_ALWAYS=\"vim/copied\"\n. ~/more\n");
+    w.write(
+        "rcrc",
+        "EXCLUDES=\"*.md rcrc\"\nUNDOTTED=bin\nSYMLINK_DIRS=zsh\nCOPY_ALWAYS=\"vim/copied\"\n. ~/more\n",
+    );
     for path in [
         "README.md",
         "bin/tool",

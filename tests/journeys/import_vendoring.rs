@@ -45,7 +45,10 @@ fn vendir_keeps_its_selection_its_licence_and_its_locked_commit() {
     vendir(&w, "  - {path: lib, git: {url: ../lib, ref: origin/main}, includePaths: [src/*], excludePaths: ['**/*.h']}
   - {path: new, git: {url: ../lib, refSelection: {semver: {constraints: '>=1.0.0 <2.0.0'}}}, newRootPath: src}
   - {path: mine, manual: {}}");
-    w.write("vendir.lock.yml", format!("directories:\n- path: vendor\n  contents:\n  - {{path: lib, git: {{sha: '{commit}'}}}}\n  - {{path: new, git: {{sha: '{commit}'}}}}"));
+    w.write(
+        "vendir.lock.yml",
+        format!("directories:\n- path: vendor\n  contents:\n  - {{path: lib, git: {{sha: '{commit}'}}}}\n  - {{path: new, git: {{sha: '{commit}'}}}}"),
+    );
     w.epm("import").ok().out(["from vendir"]);
     w.sync("--locked");
     assert_eq!(w.files("vendor/lib"), ["LICENSE", "src/a.c"]);
@@ -176,7 +179,10 @@ svn module old: {{url: x}}"));
 fn a_second_import_of_a_peru_module_is_named_after_its_rule() {
     let w = World::new();
     w.repo("lib").file("src/a", "a").commit();
-    w.write("peru.yaml", "imports:\n  lib: all\n  lib|code: part\ngit module lib:\n  url: ../lib\nrule code:\n  export: src\n");
+    w.write(
+        "peru.yaml",
+        "imports:\n  lib: all\n  lib|code: part\ngit module lib:\n  url: ../lib\nrule code:\n  export: src\n",
+    );
     w.epm("import").ok();
     assert!(w.read("epm.toml").contains("[packages.lib-code]"));
     w.epm("import").ok().out(["Imported 0 packages"]);

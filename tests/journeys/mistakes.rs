@@ -120,7 +120,10 @@ fn tags_in_a_hint_are_in_version_order() {
 #[test]
 fn of_gits_complaint_one_line_is_shown_and_the_rest_with_verbose() {
     let w = World::new();
-    w.program("ssh", "echo 'Welcome to our host' >&2; echo 'git@host: Permission denied (publickey).' >&2; exit 255");
+    w.program(
+        "ssh",
+        "echo 'Welcome to our host' >&2; echo 'git@host: Permission denied (publickey).' >&2; exit 255",
+    );
     w.declare("a = { git = 'ssh://git@127.0.0.1/a.git' }");
     w.fails("sync")
         .err(["Permission denied"])

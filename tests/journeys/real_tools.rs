@@ -24,7 +24,10 @@ fn declared(targets: &str, scope: &str, files: &[(&str, &str)]) -> World {
         w.write(&format!("kit/{path}"), text);
     }
     let targets = json!(targets.split(',').collect::<Vec<_>>());
-    w.write("epm.toml", format!("[project]\ntargets = {targets}\nscope = '{scope}'\n[packages]\nkit = {{ path = 'kit' }}\n"));
+    w.write(
+        "epm.toml",
+        format!("[project]\ntargets = {targets}\nscope = '{scope}'\n[packages]\nkit = {{ path = 'kit' }}\n"),
+    );
     w
 }
 
@@ -165,7 +168,10 @@ fn files_follow_each_tools_home_variable_with_no_new_consent() {
         ),
     ] {
         let w = World::with_kit("openpackage").with_env(variable, "");
-        w.write("epm.toml", format!("[project]\ntargets = ['{tool}']\nscope = 'user'\n[packages]\nkit = {{ git = '../kit' }}\n"));
+        w.write(
+            "epm.toml",
+            format!("[project]\ntargets = ['{tool}']\nscope = 'user'\n[packages]\nkit = {{ git = '../kit' }}\n"),
+        );
         w.sync("--yes");
         let text = w.home.read(usual);
         w.with_env(variable, w.home.path("moved"))

@@ -112,7 +112,10 @@ fn a_publisher_who_comes_second_tries_again() {
     let [first, second] = ["first", "second"].map(|name| author(&w, name));
     release(&first, "0.1.0");
     release(&second, "0.1.0");
-    w.program("git", r#"case "$*" in *" push "*) mkdir $TMPDIR/once 2>/dev/null && $EPM -C ../first publish >&2; esac; exec $TEST_REAL_GIT "$@""#);
+    w.program(
+        "git",
+        r#"case "$*" in *" push "*) mkdir $TMPDIR/once 2>/dev/null && $EPM -C ../first publish >&2; esac; exec $TEST_REAL_GIT "$@""#,
+    );
     second.epm("publish").ok().err(["got there first"]);
     w.look("search").ok().out(["first", "second"]);
 }

@@ -116,7 +116,9 @@ fn a_review_shows_nothing_of_this_machine() {
     w.write("home/t", "{{ env.TOKEN }} {{ user }} {{ local }}\n")
         .write("home/x.env", "hunter2")
         .symlink("door", w.home.path("secret").as_str());
-    w.declare(&format!("{home}\nkit = {{ git = '../../kit', targets = ['claude'] }}\na = {{ path = '~/secret' }}\nb = {{ path = 'door' }}\nc = {{ path = '../.git' }}"));
+    w.declare(&format!(
+        "{home}\nkit = {{ git = '../../kit', targets = ['claude'] }}\na = {{ path = '~/secret' }}\nb = {{ path = 'door' }}\nc = {{ path = '../.git' }}"
+    ));
     let words = [
         "-old\n+${TOKEN} ${user}",
         "new: run the MCP server `local`",

@@ -76,7 +76,9 @@ fn no_other_package_writes_through_a_link_into_a_source() {
     let w = with_rules("");
     w.write("theme/dark", "x");
     w.home.symlink(".app", "../project/home/.app");
-    w.declare(&format!("home = {{ path = 'home', files = [{MIRROR}] }}\ntheme = {{ path = 'theme', to = '~/.app/colors' }}"));
+    w.declare(&format!(
+        "home = {{ path = 'home', files = [{MIRROR}] }}\ntheme = {{ path = 'theme', to = '~/.app/colors' }}"
+    ));
     w.epm("sync --yes --force")
         .code(1)
         .err(["into the source of `home`"]);

@@ -273,7 +273,10 @@ fn a_fetched_package_gets_a_secret_only_with_consent_that_names_it() {
     ] {
         let w = World::new().with_env("PIN", MARKER);
         w.repo("kit").file("rc", template).commit();
-        w.write("epm.toml", format!("secrets.pin.env = 'PIN'\npackages.kit = {{ git = '../kit', files = [{{ from = 'rc', to = 'rc', mode = 'template' }}]{rest} }}"));
+        w.write(
+            "epm.toml",
+            format!("secrets.pin.env = 'PIN'\npackages.kit = {{ git = '../kit', files = [{{ from = 'rc', to = 'rc', mode = 'template' }}]{rest} }}"),
+        );
         w.epm("sync").code(3).out(["use your secret `pin`"]);
         assert!(!w.has("rc"));
         w.sync("--yes").never(MARKER);
@@ -286,7 +289,10 @@ fn a_fetched_package_gets_a_secret_only_with_consent_that_names_it() {
 fn a_fetched_packages_hook_does_not_inherit_a_secrets_variable() {
     let w = World::new().with_env("PIN", MARKER);
     w.repo("kit").file("rc", "").commit();
-    w.write("epm.toml", "secrets.pin.env = 'PIN'\npackages.kit = { git = '../kit', hooks.install = 'echo \"[$PIN]\" >>$LOG' }");
+    w.write(
+        "epm.toml",
+        "secrets.pin.env = 'PIN'\npackages.kit = { git = '../kit', hooks.install = 'echo \"[$PIN]\" >>$LOG' }",
+    );
     w.sync("--yes");
     assert_eq!(w.take_log(), ["[]"]);
 }

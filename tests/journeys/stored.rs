@@ -468,7 +468,10 @@ fn a_local_value_in_a_packs_setting_is_not_stored() {
     let w = World::new();
     let components = "[{ id: settings, settingsFile: settings.json }, { id: step, shell: 'true' }]";
     w.repo("kit")
-        .file("techpack.yaml", format!("identifier: kit\nprompts: [{{ key: TOKEN, type: input }}]\ncomponents: {components}"))
+        .file(
+            "techpack.yaml",
+            format!("identifier: kit\nprompts: [{{ key: TOKEN, type: input }}]\ncomponents: {components}"),
+        )
         .file("settings.json", r#"{"env": {"KEY": "__TOKEN__"}}"#)
         .commit();
     w.declare("user = { git = '../kit', targets = ['claude'] }");

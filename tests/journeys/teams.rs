@@ -60,7 +60,9 @@ fn a_glob_that_matches_nothing_is_named() {
             .file("tests/t.c", "1")
             .commit();
         w.write("lib/a.c", "1").write("lib/tests/t.c", "1");
-        w.declare(&format!("lib = {{ {source}, include = ['*.c', 'a.c', 'LICENSE'], exclude = ['tests/', 'docs'] }}"));
+        w.declare(&format!(
+            "lib = {{ {source}, include = ['*.c', 'a.c', 'LICENSE'], exclude = ['tests/', 'docs'] }}"
+        ));
         let warnings = w.plan("").package("lib")["warnings"].clone();
         assert_eq!(
             warnings,

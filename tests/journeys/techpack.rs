@@ -296,7 +296,10 @@ fn a_plan_does_not_print_a_local_value_that_answers_a_prompt() {
     let server = "{ id: server, mcp: { command: serve, env: { KEY: __TOKEN__ } } }";
     let components = format!("[{server}, {{ id: settings, settingsFile: settings.json }}]");
     w.repo("kit")
-        .file("techpack.yaml", format!("identifier: kit\nprompts: [{{ key: TOKEN, type: input }}]\ncomponents: {components}"))
+        .file(
+            "techpack.yaml",
+            format!("identifier: kit\nprompts: [{{ key: TOKEN, type: input }}]\ncomponents: {components}"),
+        )
         .file("settings.json", r#"{"env": {"KEY": "__TOKEN__"}}"#)
         .commit();
     w.declare("kit = { git = '../kit', targets = ['claude'] }");

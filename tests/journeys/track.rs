@@ -22,7 +22,11 @@ fn outside_a_project_it_starts_the_global_one_as_a_git_repo() {
     let global = w.with_project("config/epm");
     assert_eq!(global.read("home/.rc"), "rc\n");
     assert!(global.has(".git/HEAD"));
-    assert!(global.read("epm.toml").ends_with("[packages.home]\npath = \"home\"\ngitignore = true\nfiles = [\n  { from = \".\", to = \"~\" },\n]\n"));
+    assert!(
+        global
+            .read("epm.toml")
+            .ends_with("[packages.home]\npath = \"home\"\ngitignore = true\nfiles = [\n  { from = \".\", to = \"~\" },\n]\n")
+    );
     assert!(before.written(&w.home.snapshot()).is_empty());
     w.sync("-g");
 }

@@ -58,7 +58,9 @@ fn nothing_is_written_or_read_through_a_placed_link() {
         .err(["tool", "other"]);
     w.fails("add ../tool --name hook --subdir door");
     for mode in ["template", "block"] {
-        w.declare(&format!("tool = {{ git = '../tool', files = [{{ from = 'peek', to = 'out', mode = '{mode}' }}] }}"));
+        w.declare(&format!(
+            "tool = {{ git = '../tool', files = [{{ from = 'peek', to = 'out', mode = '{mode}' }}] }}"
+        ));
         w.fails("sync --yes").err(["`peek`"]);
     }
     w.declare("tool = { git = '../tool' }");

@@ -64,7 +64,8 @@ pub fn read(cx: &Context, spec: &str, kind: Option<SpecKind>) -> Result<Spec> {
         .meaning(|| GitRepo::new(&cx.cache, &cx.network, &url).refs())
         .context(|| format!("cannot find what the address names in `{url}`"))?;
     if meaning.is_ambiguous {
-        cx.ui.warn("a branch and a tag have that name, and the branch is taken; for the tag, write `refs/tags/` before it");
+        cx.ui
+            .warn("a branch and a tag have that name, and the branch is taken; for the tag, write `refs/tags/` before it");
     }
     (source.keys, source.file) = (meaning.keys, meaning.file);
     Ok(source)

@@ -45,7 +45,9 @@ fn takes_theirs(reader: &PackageReader, ours: &Pin, theirs: &Pin, base: Option<&
         return base.locked == ours.locked;
     }
     let Some(order) = compare(reader, ours, theirs) else {
-        reader.cx.ui.warn(&format!("cannot tell which side's pin of `{name}` is newer, so ours stays; `epm update {name}` takes the newest"));
+        reader.cx.ui.warn(&format!(
+            "cannot tell which side's pin of `{name}` is newer, so ours stays; `epm update {name}` takes the newest"
+        ));
         return false;
     };
     order.is_lt()
@@ -78,7 +80,10 @@ fn with_true_hash(reader: &PackageReader, pin: Pin) -> Pin {
     match reader.loader.load(&pinned) {
         Ok(loaded) if pin.hash == Some(loaded.hash) => pin,
         Ok(loaded) => {
-            reader.cx.ui.warn(&format!("the merged entry of `{}` did not match its hash, which is taken anew from what it pins", pin.name));
+            reader.cx.ui.warn(&format!(
+                "the merged entry of `{}` did not match its hash, which is taken anew from what it pins",
+                pin.name
+            ));
             Pin {
                 hash: Some(loaded.hash),
                 ..pin

@@ -40,9 +40,17 @@ pub fn gather(
         match answer {
             Some(answer) => project.set_answer(&key, &answer)?,
             None if asked.default.is_some() => {}
-            None => missing.push(project.site().key("ask").key(&key).error(format!("this machine has no answer for `{key}`")).with_kind(ErrorKind::Unanswered).hint(format!(
-                "give `--var {key}=VALUE`, run `epm sync` at a terminal, or set it under `[vars]` in `{LOCAL_FILE}`"
-            ))),
+            None => missing.push(
+                project
+                    .site()
+                    .key("ask")
+                    .key(&key)
+                    .error(format!("this machine has no answer for `{key}`"))
+                    .with_kind(ErrorKind::Unanswered)
+                    .hint(format!(
+                        "give `--var {key}=VALUE`, run `epm sync` at a terminal, or set it under `[vars]` in `{LOCAL_FILE}`"
+                    )),
+            ),
         }
     }
     Error::all(missing)?;

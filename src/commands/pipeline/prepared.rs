@@ -166,7 +166,9 @@ impl Prepared {
                 continue;
             }
             for command in system::missing_after_hooks(&cx.env, claims) {
-                cx.ui.warn(&format!("`{name}` has system dependencies that are missing; install them with `{command}`"));
+                cx.ui.warn(&format!(
+                    "`{name}` has system dependencies that are missing; install them with `{command}`"
+                ));
             }
         }
     }
@@ -277,7 +279,9 @@ fn warn_of_unknown_leavers(
             || record.packages.contains_key(name)
             || project.packages.contains_key(name);
         if !is_known {
-            cx.ui.warn(&format!("`{name}` goes, but this checkout has no record of it; any files that it placed stay"));
+            cx.ui.warn(&format!(
+                "`{name}` goes, but this checkout has no record of it; any files that it placed stay"
+            ));
         }
     }
 }

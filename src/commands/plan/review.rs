@@ -282,7 +282,9 @@ fn compare(cx: &Context, before: &Side, after: &Side, only: &[Name]) -> Result<(
             )?;
             if edits.is_empty() && !is_changed(name) {
                 if let Some(error) = new.failure {
-                    cx.ui.warn(&format!("the committed files of `{name}` are not checked, since it cannot be read: {error}"));
+                    cx.ui.warn(&format!(
+                        "the committed files of `{name}` are not checked, since it cannot be read: {error}"
+                    ));
                 }
                 continue;
             }

@@ -113,7 +113,9 @@ pub fn write(
             }
             Seen::Absent => _ = imported.sources.insert(path, state),
             _ => {
-                imported.note(format!("`{path}` is left as it is, although it differs from what chezmoi's source gives now; delete it and import again to take that"));
+                imported.note(format!(
+                    "`{path}` is left as it is, although it differs from what chezmoi's source gives now; delete it and import again to take that"
+                ));
                 unwritten.insert(inner);
             }
         }

@@ -154,7 +154,9 @@ fn declare_keys(config: &Config, imported: &mut Imported) {
     let key = age["identity"]
         .as_str()
         .map_or("your age key".to_owned(), |path| format!("`{path}`"));
-    imported.note(format!("to decrypt files, epm needs {key}: name it in `EPM_AGE_IDENTITY`, or copy it to `~/.local/state/epm/age.key`"));
+    imported.note(format!(
+        "to decrypt files, epm needs {key}: name it in `EPM_AGE_IDENTITY`, or copy it to `~/.local/state/epm/age.key`"
+    ));
 }
 
 impl ChezmoiReader<'_> {
@@ -267,7 +269,10 @@ impl ChezmoiReader<'_> {
     fn take(&mut self, item: &Item, file: &NewFile, imported: &mut Imported) -> bool {
         let at = self.setup.start_of(&item.source);
         if file.condition == MachineSet::Never {
-            imported.note(format!("`{}` is blank on Linux and macOS, so chezmoi makes nothing of it there, and neither does epm", at.file));
+            imported.note(format!(
+                "`{}` is blank on Linux and macOS, so chezmoi makes nothing of it there, and neither does epm",
+                at.file
+            ));
             return false;
         }
         self.note_condition(&file.condition, imported);

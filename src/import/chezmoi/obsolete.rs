@@ -69,7 +69,9 @@ impl ChezmoiReader<'_> {
             .project
             .starts_with(setup.root.join(root.as_str()))
         {
-            imported.note("chezmoi would take epm's files in this folder for its own, so do not run `chezmoi apply` again".to_owned());
+            imported.note(
+                "chezmoi would take epm's files in this folder for its own, so do not run `chezmoi apply` again".to_owned(),
+            );
         }
     }
 }

@@ -130,13 +130,21 @@ impl RunScript<'_> {
         }
         after.extend(names);
 
-        imported.note("each script runs at the first sync, with your consent, even if chezmoi has run it here".to_owned());
+        imported.note(
+            "each script runs at the first sync, with your consent, even if chezmoi has run it here".to_owned(),
+        );
         let name = item.target.name();
         if item.attributes.runs_always {
-            imported.leave_out(at.clone(), format!("running `{name}` at every sync, since a hook runs only when it is new or has changed"), "run it yourself when you need it again");
+            imported.leave_out(
+                at.clone(),
+                format!("running `{name}` at every sync, since a hook runs only when it is new or has changed"),
+                "run it yourself when you need it again",
+            );
         }
         if self.stage == ScriptStage::During {
-            imported.note(format!("`{name}` runs after all files are placed; chezmoi ran it among them, in the order of their names"));
+            imported.note(format!(
+                "`{name}` runs after all files are placed; chezmoi ran it among them, in the order of their names"
+            ));
         }
     }
 }

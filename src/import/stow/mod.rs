@@ -246,7 +246,9 @@ fn read(setup: &OldSetup, imported: &mut Imported) -> Result<()> {
             ..
         } = walk;
         for fold in folds {
-            imported.note(format!("{fold} is a link into `{name}`, but is not for that alone, so the rules name what is in it. The link stays, and no other package can place files there, until you remove it and run `epm sync`"));
+            imported.note(format!(
+                "{fold} is a link into `{name}`, but is not for that alone, so the rules name what is in it. The link stays, and no other package can place files there, until you remove it and run `epm sync`"
+            ));
         }
         for path in unseen {
             imported.leave_out(
@@ -288,12 +290,16 @@ fn group(
     if layout.doubtful.contains(&package.folder) {
         // A folder whose files are all ignored gets no package.
         if !package.links.is_empty() {
-            imported.note(format!("`{name}` holds no dotfiles and may be no package, so it waits for `epm sync --group {group}`"));
+            imported.note(format!(
+                "`{name}` holds no dotfiles and may be no package, so it waits for `epm sync --group {group}`"
+            ));
         }
         return Some(group);
     }
     if let Some((to, owner)) = destinations.iter().find_map(|to| owners.get_key_value(to)) {
-        imported.note(format!("`{owner}` and `{name}` both have {to}, so `{name}` waits for `epm sync --group {group}`; before that, give `{owner}` a group or a `when` too"));
+        imported.note(format!(
+            "`{owner}` and `{name}` both have {to}, so `{name}` waits for `epm sync --group {group}`; before that, give `{owner}` a group or a `when` too"
+        ));
         return Some(group);
     }
     owners.extend(destinations.into_iter().map(|to| (to, name.clone())));

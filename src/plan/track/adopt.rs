@@ -265,7 +265,10 @@ impl Tracker<'_> {
                     .tracked
                     .is_off_limits(&self.cx.roots.place(&self.cx.roots.path(&inside)))
             {
-                return Err(Error::new(format!("{inside} cannot move into the project, since it belongs to git, to epm or to another package")).hint("track the folder without `--mode link-folder`"));
+                return Err(Error::new(format!(
+                    "{inside} cannot move into the project, since it belongs to git, to epm or to another package"
+                ))
+                .hint("track the folder without `--mode link-folder`"));
             }
             if self.tracked.is_encrypted(&inside) {
                 return Err(Error::new(format!(
@@ -368,7 +371,9 @@ impl Tracker<'_> {
             source.permissions
         };
         if mode == Mode::Link && source.permissions.is_some() {
-            self.cx.ui.warn(&format!("{place} is private, but git does not keep that for the source of a link; a copy would stay private on every machine"));
+            self.cx.ui.warn(&format!(
+                "{place} is private, but git does not keep that for the source of a link; a copy would stay private on every machine"
+            ));
         }
         if mode == Mode::Template && source.entry.kind != FileKind::Link {
             let text = self.cx.cache.text(&source.entry.content, written)?;

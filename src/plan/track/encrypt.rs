@@ -215,7 +215,9 @@ impl Tracker<'_> {
                 .first()
                 .ok_or_else(|| no_key(&keys.problems.join("; ")))?;
             self.plan.project = rule_edits::add_recipient(&self.plan.project, own)?;
-            self.cx.ui.note("Adding this machine's public key to `recipients` in epm.toml, which lists who can read");
+            self.cx
+                .ui
+                .note("Adding this machine's public key to `recipients` in epm.toml, which lists who can read");
         }
         Ok(FileState::new(
             Entry::file(state::encrypt(

@@ -72,9 +72,20 @@ impl Tracker<'_> {
     fn not_tracked(&self, place: &Place) -> Result<Error> {
         let record = &self.reader.workspace.record;
         Ok(match (record.owner(place), self.look(place)?) {
-            (Some((owner, _)), _) => Error::new(format!("it comes from the package `{owner}`, which is not a folder of yours with `files` or `to`")).hint(format!("leave it out with `exclude` or `skip`, or run `epm remove {owner}`")),
-            (None, Seen::Blocked(link)) if self.tracked.file(&link).is_some() => Error::new(format!("it lies in the project, behind the link {link}")).hint(format!("untrack {link} as a whole, or have git ignore the file")),
-            _ => Error::new("it is not tracked").hint("`epm why PATH` says where a file comes from"),
+            (Some((owner, _)), _) => Error::new(format!(
+                "it comes from the package `{owner}`, which is not a folder of yours with `files` or `to`"
+            ))
+            .hint(format!(
+                "leave it out with `exclude` or `skip`, or run `epm remove {owner}`"
+            )),
+            (None, Seen::Blocked(link)) if self.tracked.file(&link).is_some() => {
+                Error::new(format!("it lies in the project, behind the link {link}")).hint(format!(
+                    "untrack {link} as a whole, or have git ignore the file"
+                ))
+            }
+            _ => {
+                Error::new("it is not tracked").hint("`epm why PATH` says where a file comes from")
+            }
         })
     }
 

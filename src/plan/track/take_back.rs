@@ -107,7 +107,9 @@ impl Tracker<'_> {
         if placed.is_some_and(|placed| placed.after_hooks != AfterHooks::AsClaimed)
             && !self.options.force
         {
-            return Err(Error::new("a hook has changed it too").hint(format!("edit {shown} instead, or take the hook's change as well with `epm track --force {place}`")));
+            return Err(Error::new("a hook has changed it too").hint(format!(
+                "edit {shown} instead, or take the hook's change as well with `epm track --force {place}`"
+            )));
         }
         if !is_seed && placed.is_none_or(|placed| !placed.claimed.entry.same(&claim.state.entry)) {
             self.check_forced(place, &shown)?;
@@ -245,8 +247,12 @@ impl Tracker<'_> {
         if self.options.force {
             return Ok(());
         }
-        Err(Error::new(format!("it differs from {source}, which has changes that it never had"))
-            .hint(format!("compare the two with `epm plan --diff`; then `epm track --force {place}` keeps this one, and `epm sync --force {place}` the source")))
+        Err(Error::new(format!(
+            "it differs from {source}, which has changes that it never had"
+        ))
+        .hint(format!(
+            "compare the two with `epm plan --diff`; then `epm track --force {place}` keeps this one, and `epm sync --force {place}` the source"
+        )))
     }
 
     pub(super) fn shown_source(&self, package: &OwnPackage, from: &TreePath) -> String {

@@ -31,8 +31,10 @@ pub(super) fn refuse(
     if !is_html(&String::from_utf8_lossy(&start)) {
         return Ok(());
     }
-    Err(Error::new(format!("`{url}` is a web page, and not the file itself"))
-        .hint("give the address of the raw file, or the repo with `--git` and `--subdir`; the server may also want a sign-in"))
+    Err(
+        Error::new(format!("`{url}` is a web page, and not the file itself"))
+            .hint("give the address of the raw file, or the repo with `--git` and `--subdir`; the server may also want a sign-in"),
+    )
 }
 
 fn is_html(start: &str) -> bool {

@@ -68,7 +68,9 @@ impl Network {
         let error = Error::new(format!("the server answered {status}"));
         match status.as_u16() {
             401 | 403 => error.hint(http::sign_in_hint(&self.env)),
-            407 => error.hint("put the proxy's user and password in its address, as `http://USER:PASSWORD@HOST:PORT`"),
+            407 => {
+                error.hint("put the proxy's user and password in its address, as `http://USER:PASSWORD@HOST:PORT`")
+            }
             _ if is_busy(status) => error.hint("try again later"),
             _ => error.hint("check the address"),
         }

@@ -118,8 +118,9 @@ fn fast_forward(network: &Network, repo: &ProjectRepo) -> Result<()> {
     network
         .ui
         .note(&format!("Fast-forwarded {branch} to {target:.7}"));
-    update_submodules(network, &repo.work_tree)
-        .map_err(|error| error.hint("the branch has moved; finish with `git submodule update --init --recursive`, then `epm sync`"))
+    update_submodules(network, &repo.work_tree).map_err(|error| {
+        error.hint("the branch has moved; finish with `git submodule update --init --recursive`, then `epm sync`")
+    })
 }
 
 fn refuse_offline(network: &Network, what: &str) -> Result<()> {

@@ -100,7 +100,9 @@ impl Profile for Codex {
         let name = draft.job.flat_name();
         let mut outputs = vec![draft.write_toml(&name)?];
         if is_limited {
-            outputs.push(Translated::Dropped("its limit to reading: Codex ignores a subagent's `sandbox_mode`, so it can write wherever the session can".to_owned()));
+            outputs.push(Translated::Dropped(
+                "its limit to reading: Codex ignores a subagent's `sandbox_mode`, so it can write wherever the session can".to_owned(),
+            ));
         }
         Ok(outputs)
     }

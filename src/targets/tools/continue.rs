@@ -112,7 +112,8 @@ impl Profile for Continue {
     }
 
     fn rule_warning(&self, rule: &RuleMeaning) -> Option<&'static str> {
-        matches!(rule.activation, Globs(_)).then_some("Continue's command line does not load rules by file pattern; they are written for its IDE extension")
+        matches!(rule.activation, Globs(_))
+            .then_some("Continue's command line does not load rules by file pattern; they are written for its IDE extension")
     }
 }
 
