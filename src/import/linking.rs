@@ -137,7 +137,10 @@ impl OldSetup<'_> {
     /// Whether a destination leads to a path of the old folder today. A loop of links leads nowhere.
     pub(super) fn leads_to(&self, to: &str, from: &TreePath) -> bool {
         let (to, from) = (self.cx.roots.expand(to), self.root.join(from.as_str()));
-        matches!((links::resolve(&to), links::resolve(&from)), (Ok(to), Ok(from)) if to == from && to.starts_with(&self.root))
+        match (links::resolve(&to), links::resolve(&from)) {
+            (Ok(to), Ok(from)) => to == from && to.starts_with(&self.root),
+            _ => false,
+        }
     }
 
     /// Whether anything in a folder is linked from `to` today, under the name that `rename` gives it.

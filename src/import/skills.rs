@@ -320,21 +320,30 @@ fn locate<'a>(
             ),
         }
     }
-    // A skill that has not changed since an older commit can share it.
+    share_commits(setup, draft, &mut located)?;
+    Ok((tree, located))
+}
+
+/// A skill that has not changed since the older commit of another can share it.
+fn share_commits(
+    setup: &OldSetup,
+    draft: &mut PackageDraft,
+    located: &mut [FoundSkill],
+) -> Result<()> {
     let mut older: Vec<(usize, ObjectId)> = located
         .iter()
         .filter_map(|each| Some((each.age, each.commit?)))
         .collect();
     older.sort();
     older.dedup();
-    for each in &mut located {
+    for each in located {
         for (age, commit) in older.iter().rev() {
             if *age > each.age && is_at(setup, draft, each.skill, &each.folder, *commit)? {
                 (each.age, each.commit) = (*age, Some(*commit));
             }
         }
     }
-    Ok((tree, located))
+    Ok(())
 }
 
 /// The newest commit that has the skill as it was installed.

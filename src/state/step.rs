@@ -262,7 +262,15 @@ impl Step {
 
     /// Whether it does anything at all.
     pub fn is_news(&self) -> bool {
-        !matches!(&self.action, Action::Note { prior, info, satisfied, .. } if prior == info && satisfied.is_empty())
+        match &self.action {
+            Action::Note {
+                prior,
+                info,
+                satisfied,
+                ..
+            } => prior != info || !satisfied.is_empty(),
+            _ => true,
+        }
     }
 
     /// Whether it does anything outside the record.

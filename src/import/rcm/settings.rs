@@ -109,7 +109,12 @@ pub fn names_the_folder(setup: &OldSetup) -> Result<bool> {
 fn is_another_folder(setup: &OldSetup, dir: &str) -> bool {
     setup.destination(dir).is_none_or(|dir| {
         let full = setup.cx.roots.expand(&dir);
-        let is_imported = setup.path_packages().iter().any(|(path, _)| matches!((links::resolve(path), links::resolve(&full)), (Ok(one), Ok(other)) if one == other));
+        let is_imported = links::resolve(&full).is_ok_and(|real| {
+            setup
+                .path_packages()
+                .iter()
+                .any(|(path, _)| links::resolve(path).is_ok_and(|path| path == real))
+        });
         fs::is_folder(&full) && !setup.leads_to(&dir, &TreePath::default()) && !is_imported
     })
 }

@@ -68,7 +68,7 @@ impl GitRepo<'_> {
         let repo = objects::open(&self.path)?;
         let commit = repo.find_commit(objects::oid(commit)?)?;
         let (old, new) = (commit.parent(0)?.tree()?, commit.tree()?);
-        let reach = Reach::of(selection)?;
+        let rooted = RootedSelection::of(selection)?;
         for delta in repo
             .diff_tree_to_tree(Some(&old), Some(&new), None)?
             .deltas()
@@ -78,7 +78,8 @@ impl GitRepo<'_> {
                     continue;
                 };
                 let path = TreePath::parse(&String::from_utf8_lossy(path)).map_err(Error::new)?;
-                if reach.takes(&path) || (file.mode() == FileMode::Commit && reach.enters(&path)) {
+                if rooted.takes(&path) || (file.mode() == FileMode::Commit && rooted.enters(&path))
+                {
                     return Ok(true);
                 }
             }
@@ -88,13 +89,13 @@ impl GitRepo<'_> {
 }
 
 /// A selection, applied to paths from the repo's root.
-struct Reach<'a> {
+struct RootedSelection<'a> {
     selection: &'a Selection,
     filter: Filter,
     is_license: Box<dyn Fn(&TreePath) -> bool + 'a>,
 }
 
-impl<'a> Reach<'a> {
+impl<'a> RootedSelection<'a> {
     fn of(selection: &'a Selection) -> Result<Self> {
         Ok(Self {
             selection,
@@ -121,7 +122,7 @@ impl<'a> Reach<'a> {
 /// An error means that the repo lacks a tree, or that the commit is not one that could be placed.
 fn read(repo: &Utf8Path, commit: ObjectId, selection: &Selection) -> Result<SelectedIds> {
     let repo = objects::open(repo)?;
-    let reach = Reach::of(selection)?;
+    let rooted = RootedSelection::of(selection)?;
     let root = repo.find_commit(objects::oid(commit)?)?.tree()?;
     let (mut ids, mut tally) = (SelectedIds::default(), Tally::default());
     let mut folders = vec![(TreePath::default(), root.id())];
@@ -132,12 +133,12 @@ fn read(repo: &Utf8Path, commit: ObjectId, selection: &Selection) -> Result<Sele
             tally.count(path.as_str(), 0)?;
             match entry.kind() {
                 Some(ObjectType::Tree) => {
-                    if reach.enters(&path) || selection.keeps_licenses {
+                    if rooted.enters(&path) || selection.keeps_licenses {
                         folders.push((path, entry.id()));
                     }
                 }
                 Some(ObjectType::Commit) => {
-                    if reach.enters(&path) {
+                    if rooted.enters(&path) {
                         ids.add(path, &entry)?;
                         // It says where the submodule comes from.
                         if let Some(modules) = root.get_name(".gitmodules") {
@@ -147,7 +148,7 @@ fn read(repo: &Utf8Path, commit: ObjectId, selection: &Selection) -> Result<Sele
                     }
                 }
                 _ => {
-                    if reach.takes(&path) {
+                    if rooted.takes(&path) {
                         ids.add(path, &entry)?;
                     }
                 }

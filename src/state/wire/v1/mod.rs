@@ -239,7 +239,12 @@ impl Upgrade {
 
 /// Only `epm patch` notes files without having looked at them.
 fn is_patch_step(action: &ActionV1) -> bool {
-    matches!(action, ActionV1::Checkout(changes) if changes.iter().all(|change| change.found.is_none() && change.wanted.is_none()))
+    let ActionV1::Checkout(changes) = action else {
+        return false;
+    };
+    changes
+        .iter()
+        .all(|change| change.found.is_none() && change.wanted.is_none())
 }
 
 /// Reads a copy in the history that format 1 masked with a BLAKE3 stream.
