@@ -1,5 +1,5 @@
-//! What format 1 of each stored file looks like. `fixtures/format-1` and `fixtures/format-1-full` are
-//! never made again: every later epm must open them. The latter's `make.sh` shows what its project went through.
+//! What each release has stored. The folders `fixtures/format-*` are never made again: every later epm must open
+//! them. `fixtures/format-1-full/make.sh` shows what the project of `OldProject` went through.
 
 use serde_json::json;
 
@@ -42,19 +42,27 @@ fn a_project_of_the_first_format_opens_whole() {
 
 const ALL_PACKAGES: &str = "archive dots notes pack plugin steps tool";
 
-/// The machine of `fixtures/format-1-full`, with an empty cache.
+/// For each release, the states in which it left the same project.
+const RELEASES: [&str; 2] = ["fixtures/format-1-full", "fixtures/format-2"];
+
+/// The machine of one of `RELEASES`, with an empty cache.
 struct OldProject {
     w: World,
     /// Serves the archive package.
     _proxy: Server,
 }
 
+/// The packages' sources are the same for every release, and are kept with the first.
 fn full_fixture() -> Dir {
-    Dir(env!("CARGO_MANIFEST_DIR").into()).dir("fixtures/format-1-full")
+    Dir(env!("CARGO_MANIFEST_DIR").into()).dir(RELEASES[0])
 }
 
 impl OldProject {
-    fn settled() -> Self {
+    fn settled() -> impl Iterator<Item = Self> {
+        RELEASES.into_iter().map(Self::of)
+    }
+
+    fn of(release: &str) -> Self {
         let archive = std::fs::read(full_fixture().path("archive.tar.gz")).unwrap();
         let proxy = Server::proxy(move |_| Response::new(200, &[], archive.clone()));
         let w = World::new().with_env("http_proxy", &proxy.url);
@@ -63,7 +71,7 @@ impl OldProject {
                 .files_of(&full_fixture().dir("upstream").dir(name))
                 .commit();
         }
-        unpack(&w, "settled");
+        unpack(&w, release, "settled");
         w.symlink("linked", "dots/linked")
             .write(".epm/.gitignore", "*\n");
         w.chmod(".epm", 0o700)
@@ -73,20 +81,23 @@ impl OldProject {
     }
 
     /// With the second commit of `tool` upstream, and the files of `state` over the settled ones.
-    fn updating(state: &str) -> Self {
-        let old = Self::settled();
-        old.w
-            .repo("tool")
-            .files_of(&full_fixture().dir("upstream/tool-2"))
-            .delete("obsolete")
-            .commit();
-        unpack(&old.w, state);
-        old
+    fn updating(state: &str) -> impl Iterator<Item = Self> {
+        RELEASES.into_iter().map(|release| {
+            let old = Self::of(release);
+            old.w
+                .repo("tool")
+                .files_of(&full_fixture().dir("upstream/tool-2"))
+                .delete("obsolete")
+                .commit();
+            unpack(&old.w, release, state);
+            old
+        })
     }
 }
 
-fn unpack(w: &World, state: &str) {
-    for (path, bytes) in full_fixture().dir(state).snapshot().contents() {
+fn unpack(w: &World, release: &str, state: &str) {
+    let states = Dir(env!("CARGO_MANIFEST_DIR").into()).dir(release);
+    for (path, bytes) in states.dir(state).snapshot().contents() {
         w.root
             .write(&path.to_str().unwrap().replace("dot-epm", ".epm"), bytes);
     }
@@ -137,37 +148,190 @@ fn assert_tool_is_updated(w: &World) {
 
 #[test]
 fn an_old_project_has_nothing_to_do() {
-    let OldProject { w, _proxy } = OldProject::settled();
-    w.sync("").out(["Nothing to do"]).never("warning");
-    assert!(w.take_log().is_empty());
-    w.look("diff").ok().never("@@");
+    for OldProject { w, _proxy } in OldProject::settled() {
+        w.sync("").out(["Nothing to do"]).never("warning");
+        assert!(w.take_log().is_empty());
+        w.look("diff").ok().never("@@");
+    }
 }
 
 #[test]
 fn an_old_lockfile_passes_locked_untouched() {
-    let OldProject { w, _proxy } = OldProject::settled();
-    let lockfile = || w.snapshot().only(|path| path.ends_with("eps.lock"));
-    let before = lockfile();
-    w.epm("lock --locked").ok();
-    w.delete("eps_packages");
-    let run = w.sync("--locked");
-    before.assert_untouched(&lockfile(), run);
+    for OldProject { w, _proxy } in OldProject::settled() {
+        let lockfile = || w.snapshot().only(|path| path.ends_with("eps.lock"));
+        let before = lockfile();
+        w.epm("lock --locked").ok();
+        w.delete("eps_packages");
+        let run = w.sync("--locked");
+        before.assert_untouched(&lockfile(), run);
+    }
 }
 
 #[test]
 fn old_consent_covers_placing_everything_again() {
     for is_record_rewritten_first in [false, true] {
-        let OldProject { w, _proxy } = OldProject::settled();
-        if is_record_rewritten_first {
-            w.change("remove notes");
+        for OldProject { w, _proxy } in OldProject::settled() {
+            if is_record_rewritten_first {
+                w.change("remove notes");
+            }
+            let shared = [
+                ".mcp.json",
+                ".claude/settings.json",
+                ".claude/settings.local.json",
+            ];
+            let settings = shared.map(|path| w.json(path));
+            let files = w.snapshot().without([".epm"]).files();
+            for path in [
+                "eps_packages",
+                ".claude",
+                ".mcp.json",
+                "CLAUDE.local.md",
+                "linked",
+            ] {
+                w.delete(path);
+            }
+            for path in w.home.files("") {
+                w.home.delete(&path);
+            }
+
+            w.sync("").never("consent");
+            assert_eq!(w.snapshot().without([".epm"]).files(), files);
+            assert_eq!(shared.map(|path| w.json(path)), settings);
+            assert_eq!(
+                w.home.read(".rendered"),
+                "token second-local-value in red\n"
+            );
+            assert_eq!(w.home.mode(".key"), 0o600);
+            assert_eq!(w.read("eps_packages/tool/built"), "built\n");
         }
-        let shared = [
-            ".mcp.json",
-            ".claude/settings.json",
-            ".claude/settings.local.json",
+    }
+}
+
+#[test]
+fn an_old_answer_spares_the_prompts_script() {
+    for OldProject { w, _proxy } in OldProject::settled() {
+        w.delete("CLAUDE.local.md");
+        w.sync("");
+        assert!(w.read("CLAUDE.local.md").contains("Made by somebody."));
+        assert!(w.take_log().is_empty());
+    }
+}
+
+#[test]
+fn a_repair_of_an_old_project_runs_no_hook_again() {
+    for OldProject { w, _proxy } in OldProject::settled() {
+        w.delete("eps_packages/tool/version")
+            .delete(".claude/settings.local.json");
+        w.sync("");
+        assert_eq!(w.read("eps_packages/tool/version"), "1\n");
+        assert!(w.take_log().is_empty());
+    }
+}
+
+#[test]
+fn old_consent_covers_a_doctors_check() {
+    for OldProject { w, _proxy } in OldProject::settled() {
+        // The project has moved since it was made, so it counts as not synced.
+        w.sync("");
+        w.epm("doctor").ok().never("consent");
+        assert_eq!(w.take_log(), ["check"]);
+    }
+}
+
+#[test]
+fn old_consent_does_not_cover_new_content() {
+    for OldProject { w, _proxy } in OldProject::settled() {
+        for (name, script) in [("tool", "rc"), ("plugin", "serve.sh"), ("pack", "start.sh")] {
+            w.repo(name).file(script, "echo other\n").commit();
+        }
+        let run = w.epm("update tool plugin pack --format json").code(3);
+        for name in ["tool", "plugin", "pack"] {
+            assert_eq!(run.package(name)["held"], "consent", "{name}");
+        }
+        assert!(w.take_log().is_empty());
+    }
+}
+
+#[test]
+fn history_lists_old_runs_after_new_ones() {
+    for OldProject { w, _proxy } in OldProject::settled() {
+        let old = [
+            "add notes",
+            "sync --yes",
+            "sync --yes",
+            "patch tool",
+            "sync --yes --force",
         ];
-        let settings = shared.map(|path| w.json(path));
-        let files = w.snapshot().without([".epm"]).files();
+        assert_eq!(commands_in_history(&w), old);
+        w.change("remove archive");
+        let commands = commands_in_history(&w);
+        assert_eq!(commands[0], "remove archive");
+        assert_eq!(commands[1..], old);
+    }
+}
+
+#[test]
+fn undo_takes_back_every_old_run() {
+    for is_record_rewritten_first in [false, true] {
+        for OldProject { w, _proxy } in OldProject::settled() {
+            if is_record_rewritten_first {
+                w.change("remove plugin");
+                w.epm("undo").ok();
+            }
+
+            // The history has `epm.toml` only as a sealed copy, because of the password in it.
+            let declaration = w.read("epm.toml");
+            let added = declaration
+                .lines()
+                .find(|line| line.starts_with("notes = "))
+                .unwrap();
+            w.epm("undo").ok().out(["add notes"]);
+            assert_eq!(
+                w.read("epm.toml"),
+                declaration.replace(&format!("{added}\n"), "")
+            );
+            assert!(!w.has("eps_packages/notes"));
+
+            w.epm("undo").ok();
+            assert_eq!(w.home.read(".rendered"), "token first-local-value in red\n");
+            assert_eq!(
+                w.json(".claude/settings.local.json")["env"]["PACK_TOKEN"],
+                "first-local-value"
+            );
+
+            w.epm("undo").ok();
+            w.epm("undo").ok().out(["patch tool"]);
+            assert!(!w.has("patches"));
+
+            // With the patch gone, its line is an edit again, which an undo would not overwrite.
+            w.replace("eps_packages/tool/notes", "mine", "one");
+            w.epm("undo").ok();
+            assert_home_is_as_before_epm(&w);
+            assert!(!w.has("eps_packages") && !w.has(".claude"));
+            assert!(commands_in_history(&w).is_empty());
+            assert!(w.take_log().is_empty());
+        }
+    }
+}
+
+#[test]
+fn an_old_uninstall_hook_gets_its_variables() {
+    for is_record_rewritten_first in [false, true] {
+        for OldProject { w, _proxy } in OldProject::settled() {
+            if is_record_rewritten_first {
+                w.change("remove notes");
+            }
+            w.change("remove tool");
+            assert_eq!(w.take_log(), ["uninstall red large second-local-value"]);
+        }
+    }
+}
+
+#[test]
+fn removal_restores_what_an_old_run_displaced() {
+    for OldProject { w, _proxy } in OldProject::settled() {
+        w.change(&format!("remove {ALL_PACKAGES}")).never("kept");
+        assert_home_is_as_before_epm(&w);
         for path in [
             "eps_packages",
             ".claude",
@@ -175,183 +339,49 @@ fn old_consent_covers_placing_everything_again() {
             "CLAUDE.local.md",
             "linked",
         ] {
-            w.delete(path);
+            assert!(!w.has(path), "{path}");
         }
-        for path in w.home.files("") {
-            w.home.delete(&path);
-        }
-
-        w.sync("").never("consent");
-        assert_eq!(w.snapshot().without([".epm"]).files(), files);
-        assert_eq!(shared.map(|path| w.json(path)), settings);
-        assert_eq!(
-            w.home.read(".rendered"),
-            "token second-local-value in red\n"
-        );
-        assert_eq!(w.home.mode(".key"), 0o600);
-        assert_eq!(w.read("eps_packages/tool/built"), "built\n");
-    }
-}
-
-#[test]
-fn an_old_answer_spares_the_prompts_script() {
-    let OldProject { w, _proxy } = OldProject::settled();
-    w.delete("CLAUDE.local.md");
-    w.sync("");
-    assert!(w.read("CLAUDE.local.md").contains("Made by somebody."));
-    assert!(w.take_log().is_empty());
-}
-
-#[test]
-fn a_repair_of_an_old_project_runs_no_hook_again() {
-    let OldProject { w, _proxy } = OldProject::settled();
-    w.delete("eps_packages/tool/version")
-        .delete(".claude/settings.local.json");
-    w.sync("");
-    assert_eq!(w.read("eps_packages/tool/version"), "1\n");
-    assert!(w.take_log().is_empty());
-}
-
-#[test]
-fn old_consent_covers_a_doctors_check() {
-    let OldProject { w, _proxy } = OldProject::settled();
-    // The project has moved since it was made, so it counts as not synced.
-    w.sync("");
-    w.epm("doctor").ok().never("consent");
-    assert_eq!(w.take_log(), ["check"]);
-}
-
-#[test]
-fn old_consent_does_not_cover_new_content() {
-    let OldProject { w, _proxy } = OldProject::settled();
-    for (name, script) in [("tool", "rc"), ("plugin", "serve.sh"), ("pack", "start.sh")] {
-        w.repo(name).file(script, "echo other\n").commit();
-    }
-    let run = w.epm("update tool plugin pack --format json").code(3);
-    for name in ["tool", "plugin", "pack"] {
-        assert_eq!(run.package(name)["held"], "consent", "{name}");
-    }
-    assert!(w.take_log().is_empty());
-}
-
-#[test]
-fn history_lists_old_runs_after_new_ones() {
-    let OldProject { w, _proxy } = OldProject::settled();
-    let old = [
-        "add notes",
-        "sync --yes",
-        "sync --yes",
-        "patch tool",
-        "sync --yes --force",
-    ];
-    assert_eq!(commands_in_history(&w), old);
-    w.change("remove archive");
-    let commands = commands_in_history(&w);
-    assert_eq!(commands[0], "remove archive");
-    assert_eq!(commands[1..], old);
-}
-
-#[test]
-fn undo_takes_back_every_old_run() {
-    for is_record_rewritten_first in [false, true] {
-        let OldProject { w, _proxy } = OldProject::settled();
-        if is_record_rewritten_first {
-            w.change("remove plugin");
-            w.epm("undo").ok();
-        }
-
-        // The history has `epm.toml` only as a sealed copy, because of the password in it.
-        let declaration = w.read("epm.toml");
-        w.epm("undo").ok().out(["add notes"]);
-        assert_eq!(
-            w.read("epm.toml"),
-            declaration.replace("notes = { path = \"notes\" }\n", "")
-        );
-        assert!(!w.has("eps_packages/notes"));
-
-        w.epm("undo").ok();
-        assert_eq!(w.home.read(".rendered"), "token first-local-value in red\n");
-        assert_eq!(
-            w.json(".claude/settings.local.json")["env"]["PACK_TOKEN"],
-            "first-local-value"
-        );
-
-        w.epm("undo").ok();
-        w.epm("undo").ok().out(["patch tool"]);
-        assert!(!w.has("patches"));
-
-        // With the patch gone, its line is an edit again, which an undo would not overwrite.
-        w.replace("eps_packages/tool/notes", "mine", "one");
-        w.epm("undo").ok();
-        assert_home_is_as_before_epm(&w);
-        assert!(!w.has("eps_packages") && !w.has(".claude"));
-        assert!(commands_in_history(&w).is_empty());
-        assert!(w.take_log().is_empty());
-    }
-}
-
-#[test]
-fn an_old_uninstall_hook_gets_its_variables() {
-    for is_record_rewritten_first in [false, true] {
-        let OldProject { w, _proxy } = OldProject::settled();
-        if is_record_rewritten_first {
-            w.change("remove notes");
-        }
-        w.change("remove tool");
-        assert_eq!(w.take_log(), ["uninstall red large second-local-value"]);
-    }
-}
-
-#[test]
-fn removal_restores_what_an_old_run_displaced() {
-    let OldProject { w, _proxy } = OldProject::settled();
-    w.change(&format!("remove {ALL_PACKAGES}")).never("kept");
-    assert_home_is_as_before_epm(&w);
-    for path in [
-        "eps_packages",
-        ".claude",
-        ".mcp.json",
-        "CLAUDE.local.md",
-        "linked",
-    ] {
-        assert!(!w.has(path), "{path}");
     }
 }
 
 #[test]
 fn an_old_saved_plan_is_applied() {
-    let OldProject { w, _proxy } = OldProject::updating("planned");
-    w.epm("sync --plan update.plan --yes")
-        .ok()
-        .out(["kept: eps_packages/tool/obsolete"]);
-    assert_tool_is_updated(&w);
-    w.sync("--locked").out(["Nothing to do"]);
+    for OldProject { w, _proxy } in OldProject::updating("planned") {
+        w.epm("sync --plan update.plan --yes")
+            .ok()
+            .out(["kept: eps_packages/tool/obsolete"]);
+        assert_tool_is_updated(&w);
+        w.sync("--locked").out(["Nothing to do"]);
+    }
 }
 
 #[test]
 fn an_old_saved_plan_is_refused_once_the_disk_differs() {
-    let OldProject { w, _proxy } = OldProject::updating("planned");
-    w.home.delete(".profile");
-    w.fails("sync --plan update.plan --yes")
-        .err(["no longer holds", "~/.profile"]);
+    for OldProject { w, _proxy } in OldProject::updating("planned") {
+        w.home.delete(".profile");
+        w.fails("sync --plan update.plan --yes")
+            .err(["no longer holds", "~/.profile"]);
+    }
 }
 
 #[test]
 fn an_old_killed_run_is_finished() {
-    let OldProject { w, _proxy } = OldProject::updating("killed");
-    w.sync("--locked").never("consent");
-    assert_tool_is_updated(&w);
-    assert!(!w.has(".epm/journal"));
-    w.change(&format!("remove {ALL_PACKAGES}"));
-    assert_home_is_as_before_epm(&w);
+    for OldProject { w, _proxy } in OldProject::updating("killed") {
+        w.sync("--locked").never("consent");
+        assert_tool_is_updated(&w);
+        assert!(!w.has(".epm/journal"));
+        w.change(&format!("remove {ALL_PACKAGES}"));
+        assert_home_is_as_before_epm(&w);
+    }
 }
 
 #[test]
 fn an_old_project_stops_hiding_agents_md() {
-    let OldProject { w, _proxy } = OldProject::settled();
-    w.write("AGENTS.md", "Ours.\n");
-    w.sync("").never("consent");
-    assert!(w.read("CLAUDE.local.md").contains("\n@AGENTS.md\n"));
+    for OldProject { w, _proxy } in OldProject::settled() {
+        w.write("AGENTS.md", "Ours.\n");
+        w.sync("").never("consent");
+        assert!(w.read("CLAUDE.local.md").contains("\n@AGENTS.md\n"));
+    }
 }
 
 #[test]
@@ -482,7 +512,7 @@ fn a_local_value_in_a_packs_setting_is_not_stored() {
 
 #[test]
 fn the_first_sync_of_an_old_project_clears_its_local_values() {
-    for OldProject { w, _proxy } in [OldProject::settled(), OldProject::updating("killed")] {
+    for OldProject { w, _proxy } in OldProject::settled().chain(OldProject::updating("killed")) {
         w.epm("sync").ok();
         assert_no_local_value_is_stored(&w);
     }
