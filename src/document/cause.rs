@@ -3,19 +3,31 @@
 
 use crate::model::text::is_invisible;
 
-/// Where the first merge conflict of `text` starts, if the error at `offset` lies among the markers.
-pub fn merge_conflict(text: &str, offset: usize) -> Option<usize> {
-    let (mut start, mut end, mut at) = (None, 0, 0);
+/// The lines that open or close a conflict of a git merge, each with its offset.
+fn merge_markers(text: &str) -> Vec<(usize, &str)> {
+    let (mut markers, mut at) = (Vec::new(), 0);
     for line in text.split_inclusive('\n') {
-        if line.starts_with("<<<<<<<") {
-            start.get_or_insert(at);
+        if line.starts_with("<<<<<<<") || line.starts_with(">>>>>>>") {
+            markers.push((at, line));
         }
         at += line.len();
-        if line.starts_with("<<<<<<<") || line.starts_with(">>>>>>>") {
-            end = at;
-        }
     }
-    start.filter(|start| (*start..=end).contains(&offset))
+    markers
+}
+
+/// The offset of the first line that is a marker of a git merge.
+pub fn first_merge_marker(text: &str) -> Option<usize> {
+    merge_markers(text).first().map(|(at, _)| *at)
+}
+
+/// Where the first merge conflict of `text` starts, if the error at `offset` lies among the markers.
+pub fn merge_conflict(text: &str, offset: usize) -> Option<usize> {
+    let markers = merge_markers(text);
+    let (start, _) = *markers.iter().find(|(_, line)| line.starts_with('<'))?;
+    let (last, line) = *markers.last()?;
+    (start..=last + line.len())
+        .contains(&offset)
+        .then_some(start)
 }
 
 /// What to do about a syntax error on `line` of `text`, if the cause is a well-known one.
@@ -23,7 +35,7 @@ pub fn hint(text: &str, line: &str) -> Option<String> {
     if text.contains('\r') && !text.contains('\n') {
         return Some("its lines end in CR alone; save it with LF or CRLF line ends".to_owned());
     }
-    if text.lines().any(|line| line.starts_with("<<<<<<< ")) {
+    if first_merge_marker(text).is_some() {
         return Some("it holds the markers of a merge conflict; resolve that first".to_owned());
     }
     if line.starts_with("```") {

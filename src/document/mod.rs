@@ -45,6 +45,7 @@ use editor::{Edited, Editor};
 pub use batch::{Batch, Refused};
 pub use blocks::{first_marker, outside_blocks};
 pub use carry_back::carry_back;
+pub use cause::first_merge_marker;
 pub use comment::Comment;
 pub use edit::Scaffold;
 pub use file::TextFile;

@@ -2,9 +2,9 @@
 
 use std::collections::BTreeMap;
 
-use super::lockfile::{FILE, merge_marker};
+use super::lockfile::FILE;
 use super::{Format, Lockfile, Pin};
-use crate::document::TextFile;
+use crate::document::{TextFile, first_merge_marker};
 use crate::model::{Error, Name, Result};
 
 /// Each side has what git merged cleanly, and its own half of each conflict.
@@ -26,7 +26,7 @@ enum Section {
 impl MergeSides {
     /// `None` for a file without markers.
     pub fn of(file: &TextFile, formats: &[Format]) -> Result<Option<Self>> {
-        let Some(offset) = merge_marker(&file.text) else {
+        let Some(offset) = first_merge_marker(&file.text) else {
             return Ok(None);
         };
         let unsettled = |why: &str| {

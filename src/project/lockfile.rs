@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 
 use super::lock_entry::{EntryFault, LockEntry};
 use super::{Format, Pin, PinRequest};
-use crate::document::{Site, TextFile};
+use crate::document::{Site, TextFile, first_merge_marker};
 use crate::model::{Error, ErrorKind, Name, Result};
 
 pub const FILE: &str = "eps.lock";
@@ -111,7 +111,7 @@ impl Lockfile {
         let is_whole = self
             .file
             .as_ref()
-            .is_some_and(|file| merge_marker(&file.text).is_none());
+            .is_some_and(|file| first_merge_marker(&file.text).is_none());
         if is_whole && self.pins.values().eq(pins.iter().copied()) {
             return Ok(None);
         }
@@ -138,7 +138,7 @@ fn is_understood(pin: &Pin) -> bool {
 
 /// Tells a merge, a newer epm and damage apart, since each has its own way out.
 fn unreadable(file: &TextFile, error: &Error) -> Error {
-    if let Some(offset) = merge_marker(&file.text) {
+    if let Some(offset) = first_merge_marker(&file.text) {
         return file
             .error_at(
                 offset,
@@ -169,18 +169,6 @@ fn unreadable(file: &TextFile, error: &Error) -> Error {
                     .unwrap_or_else(|| site.key("version").location()))
         }
     }
-}
-
-/// The offset of the first line that is a marker of a git merge.
-pub(super) fn merge_marker(text: &str) -> Option<usize> {
-    let mut offset = 0;
-    for line in text.split_inclusive('\n') {
-        if line.starts_with("<<<<<<<") || line.starts_with(">>>>>>>") {
-            return Some(offset);
-        }
-        offset += line.len();
-    }
-    None
 }
 
 fn newer_version(file: &Site, version: i64) -> Error {
