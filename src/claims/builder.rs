@@ -327,7 +327,7 @@ pub(super) fn syntax_for_merging(name: &str) -> Result<Option<Syntax>> {
     match Syntax::unsupported(name) {
         Some(syntax) => Err(Error::new(format!(
             "`{name}` is {syntax}, and epm merges only {}",
-            Syntax::supported()
+            Syntax::names("and")
         ))
         .hint("copy the whole file, or add to it with `mode = \"block\"`")),
         None => Ok(Syntax::of(name)),

@@ -369,12 +369,14 @@ fn merge(builder: &mut Builder, file: &RuleFile) -> Result<()> {
     };
     let syntax = named.or(own).ok_or_else(|| {
         Error::new(format!(
-            "cannot tell whether {} is JSON or TOML",
-            file.place
+            "cannot tell whether {} is {}",
+            file.place,
+            Syntax::names("or")
         ))
         .hint(format!(
-            "give `{}` the ending `.json` or `.toml`",
-            file.from
+            "give `{}` the ending {}",
+            file.from,
+            Syntax::usual_endings()
         ))
     })?;
     let (source, _) = read(builder, &file.from, TextFile::decode)?;

@@ -41,14 +41,23 @@ impl Syntax {
             .find(|syntax| syntax.0.endings.contains(&ending.as_str()))
     }
 
-    /// The data syntaxes for a sentence, such as "JSON and TOML".
-    pub fn supported() -> String {
+    /// The names of the data syntaxes for a sentence, such as "JSON and TOML".
+    pub fn names(conjunction: &str) -> String {
+        Self::enumerated(conjunction, |syntax| syntax.name().to_uppercase())
+    }
+
+    /// The usual ending of each data syntax for a sentence, such as "`.json` or `.toml`".
+    pub fn usual_endings() -> String {
+        Self::enumerated("or", |syntax| format!("`.{}`", syntax.0.endings[0]))
+    }
+
+    fn enumerated(conjunction: &str, word: fn(&Self) -> String) -> String {
         let of_data = Syntax::ALL
             .iter()
             .filter(|syntax| !syntax.0.endings.is_empty());
-        let mut names: Vec<_> = of_data.map(|syntax| syntax.name().to_uppercase()).collect();
-        let last = names.pop().expect("the list has data syntaxes");
-        format!("{} and {last}", names.join(", "))
+        let mut words: Vec<_> = of_data.map(word).collect();
+        let last = words.pop().expect("the list has data syntaxes");
+        format!("{} {conjunction} {last}", words.join(", "))
     }
 
     /// The name of the file's syntax, if its ending stands for one whose keys epm cannot merge.
@@ -139,6 +148,12 @@ mod tests {
                 assert_eq!(Syntax::of(&format!("a.{ending}")), Some(*syntax));
             }
         }
+    }
+
+    #[test]
+    fn a_sentence_names_only_the_data_syntaxes() {
+        assert_eq!(Syntax::names("or"), "JSON or TOML");
+        assert_eq!(Syntax::usual_endings(), "`.json` or `.toml`");
     }
 
     #[test]
