@@ -223,3 +223,17 @@ fn the_id_of_an_annotated_tag_is_not_taken_for_a_commit() {
     w.fails(&format!("add ../r --rev {}", repo.dir.git("rev-parse v1")))
         .err(["id of a tag", &repo.head()]);
 }
+
+#[test]
+fn a_short_rev_that_fits_several_ids_is_called_ambiguous() {
+    let w = World::new();
+    // The ids of both files start with 65ba8ca.
+    w.repo("tool")
+        .file("a", "20738")
+        .file("b", "37901")
+        .commit();
+    w.declare("tool = { git = '../tool', rev = '65ba8ca' }");
+    w.fails("sync")
+        .err(["several ids", "more of the commit's id"])
+        .never("has no");
+}

@@ -49,6 +49,12 @@ pub fn peel(repo: &Repository, hex: &str) -> Result<ObjectId> {
         .id())
 }
 
+/// Whether a shortened id is the start of several objects' ids.
+pub fn is_ambiguous(repo: &Repository, hex: &str) -> bool {
+    repo.find_object_by_prefix(hex, None)
+        .is_err_and(|error| error.code() == git2::ErrorCode::Ambiguous)
+}
+
 /// What a commit holds below a folder. The cache stores this, so its fields must stay as they are.
 #[derive(Default, serde::Serialize, serde::Deserialize)]
 pub struct Listing {

@@ -262,6 +262,15 @@ impl<'a> GitRepo<'a> {
             return self.choose_reference(&reference);
         }
         let Some(commit) = self.resolve(reference)? else {
+            if let Reference::Rev(rev) = reference
+                && objects::is_ambiguous(&objects::open(&self.path)?, rev)
+            {
+                return Err(Error::new(format!(
+                    "`{rev}` is the start of several ids in `{}`",
+                    self.url
+                ))
+                .hint("give more of the commit's id as `rev`"));
+            }
             return Err(Error::new(format!("`{}` has no {reference}", self.url))
                 .hint(self.alternatives(reference)?));
         };
