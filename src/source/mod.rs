@@ -35,6 +35,7 @@ pub use folder::ignored::IgnoreRules;
 pub use folder::unwritten::UnwrittenFiles;
 pub use git::Git;
 pub use git_repo::GitRepo;
+pub use git_repo::history::Between;
 pub use git_repo::refs::Refs;
 pub use git_repo::tags;
 pub use network::{Connectivity, Network};

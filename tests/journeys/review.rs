@@ -340,3 +340,18 @@ fn a_new_step_is_a_risk_even_when_it_is_named_like_a_hook() {
         );
     }
 }
+
+#[test]
+fn a_review_lists_only_the_commits_that_change_the_selection() {
+    let w = World::new();
+    w.repo("mono").file("part/a", "1").commit();
+    w.declare("part = { git = '../mono', subdir = 'part' }");
+    commit(&w);
+    let outside = w.repo("mono").file("other", "2").commit().head();
+    let inside = w.repo("mono").file("part/a", "2").commit().head();
+    w.repo("mono").file("part/a", "3").commit();
+    commit(&w);
+    w.look("plan --base HEAD~1")
+        .out([&inside[..7]])
+        .never(&outside[..7]);
+}

@@ -7,7 +7,7 @@ use crate::project::{Lockfile, Source};
 use crate::report::changes::{Changes, Commit};
 use crate::report::pins::{self, MovedPin};
 use crate::resolve::Pinned;
-use crate::source::GitRepo;
+use crate::source::{Between, GitRepo};
 
 /// It starts from the lockfile, so a fresh checkout says the same as one that is synced.
 pub fn add_moved_pins(
@@ -51,18 +51,24 @@ fn with_history(cx: &Context, resolved: &Resolved, mut pin: MovedPin) -> MovedPi
         } else {
             pins::compare_link(url, old, new)
         };
-        for (id, subject) in between.commits {
-            if is_beside_package(&repo, &resolved.resolution[&pin.name], id) {
-                continue;
-            }
-            pin.commits.push(Commit {
+        pin.commits = commits_of_package(&repo, &resolved.resolution[&pin.name], between);
+    }
+    pin
+}
+
+/// The commits between two pins, without those that are known to change nothing that the package takes.
+pub fn commits_of_package(repo: &GitRepo, pinned: &Pinned, between: Between) -> Vec<Commit> {
+    let mut commits = Vec::new();
+    for (id, subject) in between.commits {
+        if !is_beside_package(repo, pinned, id) {
+            commits.push(Commit {
                 id,
                 subject,
                 is_dropped: between.is_backwards,
             });
         }
     }
-    pin
+    commits
 }
 
 /// Whether a commit is known to change nothing that a package takes. A dependency or a link may reach out of the selection.

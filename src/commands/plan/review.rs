@@ -10,6 +10,7 @@ use crate::claims::{self, Asking, Claims, Release};
 use crate::commands::open;
 use crate::commands::output::Output;
 use crate::commands::pipeline::options::SyncOptions;
+use crate::commands::pipeline::upstream::commits_of_package;
 use crate::context::Context;
 use crate::document::TextFile;
 use crate::model::text::redact;
@@ -19,8 +20,8 @@ use crate::observe::{AnyMachine, PackageReader, ThisMachine, Workspace};
 use crate::plan::Plan;
 use crate::plan::review::Comparison;
 use crate::plan::risks::{Danger, Risk, Scripts};
-use crate::project::{self, InGit, Project, Source, lockfile};
-use crate::report::changes::{Changes, Commit, PackageChanges};
+use crate::project::{self, InGit, Source, lockfile};
+use crate::report::changes::{Changes, PackageChanges};
 use crate::resolve::{Pinned, Resolution, Update};
 use crate::source::changed_files::ChangedFiles;
 use crate::source::folder::LocalFiles;
@@ -75,7 +76,7 @@ pub fn review(cx: &Context, base: &str, options: &SyncOptions, out: &Output) -> 
     }
     let mut changes = out.describe(cx, &plan, &Record::default(), None);
     for package in &mut changes.packages {
-        add_commits(cx, &new.project, package, &mut risks);
+        add_commits(cx, &after, package, &mut risks);
     }
     risks.sort_by_key(|risk| risk.kind);
     changes.changed |= !risks.is_empty()
@@ -349,12 +350,7 @@ fn claimed_places<'a>(packages: impl Iterator<Item = &'a Claims>) -> BTreeSet<Pl
 }
 
 /// Lists upstream's commits between a package's two pins. If they are dropped, that is a risk.
-fn add_commits(
-    cx: &Context,
-    project: &Project,
-    package: &mut PackageChanges,
-    risks: &mut Vec<Risk>,
-) {
+fn add_commits(cx: &Context, after: &Side, package: &mut PackageChanges, risks: &mut Vec<Risk>) {
     let (Some(from), Some(to)) = (&package.from, &package.to) else {
         return;
     };
@@ -367,7 +363,10 @@ fn add_commits(
         return;
     }
     // Only the declared address has credentials.
-    let url = match project
+    let url = match after
+        .reader
+        .workspace
+        .project
         .packages
         .get(&package.name)
         .map(|declared| &declared.source)
@@ -375,7 +374,8 @@ fn add_commits(
         Some(Source::Git(declared)) => declared,
         _ => &locked,
     };
-    let between = GitRepo::new(&cx.cache, &cx.network, url).between(old, new);
+    let repo = GitRepo::new(&cx.cache, &cx.network, url);
+    let between = repo.between(old, new);
     let is_listed = risks
         .iter()
         .any(|risk| risk.kind == Danger::Downgrade && risk.package.as_ref() == Some(&package.name));
@@ -386,13 +386,15 @@ fn add_commits(
             detail: format!("downgrade to the earlier commit {}", new.short()),
         });
     }
-    package.commits = between
-        .commits
-        .into_iter()
-        .map(|(id, subject)| Commit {
-            id,
-            subject,
-            is_dropped: between.is_backwards,
-        })
-        .collect();
+    let pinned = &after.resolution[&package.name];
+    // Only a package that is read tells whether its links reach out of the selection. Without it, every commit is listed.
+    let loaded = after.reader.loader.load(pinned).ok();
+    package.commits = commits_of_package(
+        &repo,
+        &Pinned {
+            loaded,
+            ..pinned.clone()
+        },
+        between,
+    );
 }

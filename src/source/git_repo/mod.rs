@@ -3,7 +3,7 @@
 //! `refs` and `tags` lead from a request to a commit. `listing` and `submodules` lead from a commit to its files.
 
 mod gitmodules;
-mod history;
+pub(super) mod history;
 mod listing;
 mod partial_fetch;
 pub(super) mod refs;
