@@ -49,7 +49,7 @@ impl Context {
 
     /// The full form of a path on the command line: `~` is the home, and a relative path starts at the working folder.
     pub fn path_of_argument(&self, written: &str) -> Utf8PathBuf {
-        if written.starts_with('~') {
+        if written == "~" || written.starts_with("~/") {
             self.roots.expand(written)
         } else {
             self.env.cwd.join(written)

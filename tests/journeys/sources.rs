@@ -237,3 +237,12 @@ fn a_short_rev_that_fits_several_ids_is_called_ambiguous() {
         .err(["several ids", "more of the commit's id"])
         .never("has no");
 }
+
+#[test]
+fn a_name_that_starts_with_a_tilde_is_in_the_working_folder() {
+    let w = World::new();
+    w.declare("");
+    w.write("sub/~notes/a", "near").write("~notes/a", "far");
+    w.with_cwd(&w.dir("sub")).epm("add '~notes' --to out").ok();
+    assert_eq!(w.read("out/a"), "near");
+}

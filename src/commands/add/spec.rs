@@ -168,7 +168,8 @@ fn folder(cx: &Context, spec: &str, local: &Utf8Path, kind: Option<SpecKind>) ->
     } else {
         SpecKind::Path
     });
-    let is_as_written = spec.starts_with('~') || (cx.env.cwd == *project && !spec.starts_with('/'));
+    let is_as_written =
+        Utf8Path::new(spec).starts_with("~") || (cx.env.cwd == *project && !spec.starts_with('/'));
     // The shell has expanded `~`, and the file is to work in other homes.
     let in_home = local
         .strip_prefix(&cx.roots.home)
