@@ -246,3 +246,13 @@ fn a_name_that_starts_with_a_tilde_is_in_the_working_folder() {
     w.with_cwd(&w.dir("sub")).epm("add '~notes' --to out").ok();
     assert_eq!(w.read("out/a"), "near");
 }
+
+#[test]
+fn add_names_a_package_after_its_decoded_address() {
+    let w = World::new();
+    w.repo("my kit").file("a", "1").commit();
+    w.root.write("a b.txt", "2");
+    w.change(&format!("add file://{}", w.root.path("my%20kit")));
+    w.change(&format!("add --url file://{}", w.root.path("a%20b.txt")));
+    assert_eq!(w.files("eps_packages"), ["a-b.txt/a b.txt", "my-kit/a"]);
+}

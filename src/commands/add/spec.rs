@@ -1,6 +1,7 @@
 //! What the `SPEC` of `add` names.
 
 use camino::{Utf8Path, Utf8PathBuf};
+use percent_encoding::percent_decode_str;
 use serde_json::{Map, Value};
 
 use super::pasted::{Inside, Pasted};
@@ -151,10 +152,10 @@ fn registry(spec: &str) -> Spec {
 }
 
 fn remote(spec: &str) -> Result<Spec> {
-    let name = GitUrl::parse(spec)
-        .map_err(Error::new)?
-        .repo_name()
-        .to_owned();
+    let url = GitUrl::parse(spec).map_err(Error::new)?;
+    let name = percent_decode_str(url.repo_name())
+        .decode_utf8_lossy()
+        .into_owned();
     Ok(Spec::new(SpecKind::Git, spec.to_owned(), name))
 }
 
