@@ -50,10 +50,11 @@ const FISH: &str = "complete -c epm -n '__fish_seen_subcommand_from COMMANDS' -f
 )]
 pub struct CompletionsArgs {
     /// The shell that the script is for
-    #[arg(required_unless_present_any = ["packages", "man_pages"])]
+    // The hidden flags conflict with it, and so go without it.
+    #[arg(required = true)]
     shell: Option<Shell>,
     /// Print the project's packages, for the scripts
-    #[arg(long, hide = true)]
+    #[arg(long, hide = true, conflicts_with = "shell")]
     packages: bool,
     /// Write a man page for each command into DIR, for a release
     #[arg(long, hide = true, value_name = "DIR", conflicts_with_all = ["shell", "packages", "dry_run"])]
@@ -66,7 +67,7 @@ impl CompletionsArgs {
             man_pages::write(Cli::command(), &cx.env.cwd.join(folder))?;
             return out.say(format!("Wrote the man pages to `{folder}`."));
         }
-        let (Some(shell), false) = (self.shell, self.packages) else {
+        let Some(shell) = self.shell else {
             let workspace = open::workspace(cx, Access::Read)?;
             let names: BTreeSet<_> = workspace
                 .project
