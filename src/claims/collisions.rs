@@ -8,11 +8,13 @@ use super::Claims;
 use crate::document::{Site, Slot, Syntax, Value};
 use crate::model::path::folded;
 use crate::model::{Error, FolderState, Name, Place, Result};
+use crate::project::patch_file;
 
 /// What one package holds or wants.
 pub struct Holding<'a> {
     pub name: &'a Name,
     pub site: &'a Site,
+    pub is_patched: bool,
     pub files: Vec<&'a Place>,
     pub folders: Vec<(&'a Place, FolderState)>,
     pub parts: Vec<(&'a Place, Syntax, &'a Slot, &'a Value)>,
@@ -23,6 +25,7 @@ impl<'a> Holding<'a> {
         Self {
             name,
             site: &claims.site,
+            is_patched: claims.info.release.patch.is_some(),
             files: claims.files.keys().collect(),
             folders: claims
                 .folders
@@ -77,10 +80,14 @@ fn clash(first: &Holding, second: &Holding, what: impl Display) -> Error {
     } else {
         format!("`{}` and `{}` both claim", first.name, second.name)
     };
-    second
-        .site
-        .error(format!("{who} {what}"))
-        .hint("send one elsewhere with `to` or leave it out with `exclude`; for a component, use `rename` or `skip`")
+    let mut hint = "send one elsewhere with `to` or leave it out with `exclude`; for a component, use `rename` or `skip`".to_owned();
+    if first.name == second.name && first.is_patched {
+        let (name, patch) = (first.name, patch_file(first.name));
+        hint = format!(
+            "if `{patch}` adds one of them, move it away and run `epm patch {name}`; otherwise {hint}"
+        );
+    }
+    second.site.error(format!("{who} {what}")).hint(hint)
 }
 
 /// `held` are in place already, so they are checked only against the `wanted` that they are near.

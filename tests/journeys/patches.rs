@@ -274,3 +274,23 @@ fn a_killed_patch_is_not_resumed_as_a_merge() {
         );
     }
 }
+
+#[test]
+fn a_file_of_the_patch_in_the_way_of_upstreams_is_traced_to_the_patch() {
+    for (mine, theirs) in [("n", "sub/n/b"), ("n/b", "sub/n")] {
+        let w = edited();
+        let mine = format!("eps_packages/tool/{mine}");
+        w.write(&mine, "mine");
+        w.change(&format!("patch tool {mine}"));
+        w.repo("tool").file(theirs, "theirs").commit();
+        w.fails("update")
+            .err(["patches/tool.patch", "epm patch tool"]);
+        w.delete("eps_packages/tool/n");
+        w.change("patch tool");
+        w.change("update");
+        assert_eq!(
+            w.read(&theirs.replace("sub", "eps_packages/tool")),
+            "theirs"
+        );
+    }
+}

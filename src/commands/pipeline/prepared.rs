@@ -230,6 +230,7 @@ fn check_collisions(
          }| Holding {
             name: &pin.name,
             site: &declaration.site,
+            is_patched: pin.patch.is_some(),
             files: record
                 .packages
                 .get(&pin.name)
