@@ -517,3 +517,12 @@ fn the_first_sync_of_an_old_project_clears_its_local_values() {
         assert_no_local_value_is_stored(&w);
     }
 }
+
+#[test]
+fn an_update_does_not_call_an_untouched_skill_changed() {
+    let OldProject { w, _proxy } = OldProject::of("fixtures/format-2");
+    w.repo("plugin").file("notes", "new\n").commit();
+    w.look("plan --update plugin")
+        .out(["plugin/notes"])
+        .never("1 skill");
+}
