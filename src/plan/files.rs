@@ -385,17 +385,7 @@ impl<'a, 'b> Clearer<'a, 'b> {
     /// Not even `--force` takes what another package still holds.
     fn is_unowned(&mut self, place: &Place) -> bool {
         let place = self.draft.input.disk.as_recorded(place);
-        let sharer = || {
-            self.draft
-                .input
-                .record
-                .shared
-                .get(place)?
-                .parts
-                .values()
-                .flat_map(|part| &part.owners)
-                .next()
-        };
+        let sharer = || self.draft.input.record.sharer(place);
         match self.draft.other_owner(self.name, place).or_else(sharer) {
             Some(owner) if !self.draft.vacated.contains_key(place) => {
                 self.refuse(place, Cause::Owned(owner.clone()))

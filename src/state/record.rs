@@ -285,6 +285,12 @@ impl Record {
             .find_map(|(name, installed)| Some((name, installed.files.get(place)?)))
     }
 
+    /// One of the packages that have parts in a shared file.
+    pub fn sharer(&self, place: &Place) -> Option<&Name> {
+        let parts = self.shared.get(place)?.parts.values();
+        parts.flat_map(|part| &part.owners).next()
+    }
+
     /// A package that is being changed. It is not settled until its last step says so.
     fn open(&mut self, name: &Name) -> &mut Installed {
         let installed = self.packages.entry(name.clone()).or_default();

@@ -95,19 +95,11 @@ impl Tracker<'_> {
         let NamedPath { place, written } = target;
         if self.tracked.file(place).is_none() && !self.tracked.has_parts_in(place) {
             let record = &self.reader.workspace.record;
-            let sharer = || {
-                record
-                    .shared
-                    .get(place)?
-                    .parts
-                    .values()
-                    .flat_map(|part| &part.owners)
-                    .next()
-            };
+
             let owner = record
                 .owner(place)
                 .map(|(name, _)| name)
-                .or_else(sharer)
+                .or_else(|| record.sharer(place))
                 .expect("a place that is managed has an owner");
             return Err(Error::new(format!(
                 "it comes from the package `{owner}`, which is not a folder of yours"
