@@ -1,8 +1,8 @@
 //! `agent.yaml`: instructions, rules and skills, and no code.
 
 use super::content::{self, folder};
-use super::detect::{FormatReader, ManifestRank};
 use super::node::Manifest;
+use super::reader::{FormatReader, ManifestRank};
 use super::{Dialect, Files, Package, RootFile, skills};
 use crate::model::error::listed;
 use crate::model::{Error, FileKind, Result, TreePath};

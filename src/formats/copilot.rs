@@ -1,8 +1,8 @@
 //! Copilot's plugins, and its catalogues: folders of content, over which collections and plugins name sets.
 
 use super::content::{self, folder};
-use super::detect::{FormatReader, ManifestRank};
 use super::node::Node;
+use super::reader::{FormatReader, ManifestRank};
 use super::vendor::{COPILOT, PLUGIN_MANIFESTS};
 use super::{Body, Component, Files, Package, Plugin, PluginSource, loose, marketplace, plugin};
 use crate::model::{Result, TreePath};

@@ -2,9 +2,10 @@
 
 use std::sync::LazyLock;
 
+use super::reader::{FormatReader, ManifestRank};
 use super::{
-    Body, Files, Package, agentic, apm, copilot, eps, loose, openpackage, prpm, rux, skills,
-    techpack, vendor,
+    Body, Files, Package, agentic, apm, copilot, eps, loose, marketplace, openpackage, prpm, rux,
+    skills, techpack,
 };
 use crate::model::error::{ErrorKind, listed};
 use crate::model::{Error, FileKind, Result};
@@ -19,34 +20,15 @@ pub(super) const ALL: &[FormatReader] = &[
     openpackage::READER,
     agentic::READER,
     apm::READER,
-    vendor::CLAUDE_READER,
+    marketplace::CLAUDE_READER,
     skills::READER,
     rux::READER,
-    vendor::CURSOR_READER,
-    vendor::CODEX_READER,
-    vendor::GEMINI_READER,
+    marketplace::CURSOR_READER,
+    marketplace::CODEX_READER,
+    marketplace::GEMINI_READER,
     copilot::READER,
     loose::READER,
 ];
-
-pub(super) struct FormatReader {
-    pub format: Format,
-    /// `None` for a format with no manifest.
-    pub rank: Option<ManifestRank>,
-    /// The names of its manifests, without their folders. A partial fetch brings those first.
-    pub manifests: &'static [&'static str],
-    /// `None` if the tree is not of this format.
-    pub read: fn(files: &Files, is_declared: bool) -> Result<Option<Package>>,
-}
-
-/// Which manifest counts, where a tree has several.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum ManifestRank {
-    First,
-    Second,
-    /// It displaces no other manifest, and no pin, which may be from before epm read it. Each new format has this rank.
-    Last,
-}
 
 const PLAIN: FormatReader = FormatReader {
     format: Format::PLAIN,

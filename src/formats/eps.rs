@@ -1,7 +1,7 @@
 //! `eps.toml`. Half of the real ones break the published schema, so only a name and a version are needed.
 
-use super::detect::{FormatReader, ManifestRank};
 use super::node::{Manifest, Node};
+use super::reader::{FormatReader, ManifestRank};
 use super::{
     Body, Component, Dependency, DependencySource, Dialect, Files, PLUGIN_ROOT, Package, Server,
     SystemNeeds, content, skills,

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::content::{self, folder};
-use super::detect::FormatReader;
+use super::reader::FormatReader;
 use super::{
     Body, Component, Dialect, Files, Markdown, Package, RootFile, gemini, scattered, skills,
 };

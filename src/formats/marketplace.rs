@@ -5,12 +5,41 @@ use std::collections::BTreeMap;
 use super::content::folder;
 use super::dependency::last_part;
 use super::node::{Manifest, Node};
-use super::vendor::Vendor;
+use super::reader::{FormatReader, ManifestRank};
+use super::vendor::{CLAUDE, CODEX, CURSOR, GEMINI, PLUGIN_MANIFESTS, Vendor};
 use super::{
     Body, Component, Dependency, DependencySource, Files, Package, Plugin, PluginSource, Skill,
     plugin, skills,
 };
 use crate::model::{Hash, Result, TreePath};
+
+pub(super) const CLAUDE_READER: FormatReader = FormatReader {
+    format: CLAUDE.format,
+    rank: Some(ManifestRank::Second),
+    manifests: PLUGIN_MANIFESTS,
+    read: |files, is_declared| read(files, &CLAUDE, is_declared),
+};
+
+pub(super) const CURSOR_READER: FormatReader = FormatReader {
+    format: CURSOR.format,
+    rank: Some(ManifestRank::Last),
+    manifests: PLUGIN_MANIFESTS,
+    read: |files, is_declared| read(files, &CURSOR, is_declared),
+};
+
+pub(super) const CODEX_READER: FormatReader = FormatReader {
+    format: CODEX.format,
+    rank: Some(ManifestRank::Last),
+    manifests: PLUGIN_MANIFESTS,
+    read: |files, is_declared| read(files, &CODEX, is_declared),
+};
+
+pub(super) const GEMINI_READER: FormatReader = FormatReader {
+    format: GEMINI.format,
+    rank: Some(ManifestRank::Last),
+    manifests: &[GEMINI.manifest],
+    read: |files, is_declared| read(files, &GEMINI, is_declared),
+};
 
 /// A package that is declared to be of this format needs no manifest.
 pub fn read(files: &Files, vendor: &Vendor, is_declared: bool) -> Result<Option<Package>> {

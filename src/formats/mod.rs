@@ -25,6 +25,7 @@ mod package;
 mod plugin;
 mod programs;
 mod prpm;
+mod reader;
 mod rux;
 mod scattered;
 mod skills;

@@ -5,8 +5,8 @@ use serde_json::Value;
 
 use super::content::{self, folder};
 use super::dependency::{Dependency, DependencySource, last_part};
-use super::detect::{FormatReader, ManifestRank};
 use super::node::Node;
+use super::reader::{FormatReader, ManifestRank};
 use super::{Body, Component, Dialect, Files, Markdown, Package, RootFile, skills};
 use crate::model::{Error, Result, TreePath};
 use crate::project::{Format, PackageShape, Request};

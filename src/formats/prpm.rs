@@ -4,9 +4,9 @@
 use serde_json::Value;
 
 use super::component::slug;
-use super::detect::{FormatReader, ManifestRank};
 use super::files::missing;
 use super::node::Node;
+use super::reader::{FormatReader, ManifestRank};
 use super::{Body, Component, Dialect, Files, Package, RootFile, content, skills};
 use crate::model::{Result, TreePath};
 use crate::project::{Format, PackageShape};

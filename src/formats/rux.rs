@@ -3,8 +3,8 @@
 use std::collections::BTreeSet;
 
 use super::dependency::{Dependency, DependencySource, last_part};
-use super::detect::{FormatReader, ManifestRank};
 use super::node::{Manifest, Node};
+use super::reader::{FormatReader, ManifestRank};
 use super::{Files, Package};
 use crate::model::error::listed;
 use crate::model::{Error, Result, TreePath};

@@ -3,8 +3,8 @@
 use std::collections::BTreeSet;
 
 use super::content::{self, folder};
-use super::detect::FormatReader;
 use super::files::missing;
+use super::reader::FormatReader;
 use super::{Body, Component, Dialect, Files, Markdown, Package, Skill, loose};
 use crate::model::TreePath;
 use crate::project::{Format, PackageShape};

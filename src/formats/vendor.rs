@@ -1,7 +1,6 @@
 //! How each tool lays out its plugins. Most of it is alike, and is read by [`plugin`](super::plugin).
 
-use super::detect::{FormatReader, ManifestRank};
-use super::{Body, Component, Dialect, Files, PLUGIN_ROOT, content, marketplace};
+use super::{Body, Component, Dialect, Files, PLUGIN_ROOT, content};
 use crate::model::TreePath;
 use crate::project::{Format, PackageShape};
 
@@ -58,13 +57,6 @@ pub const CLAUDE: Vendor = Vendor {
     variables: &[],
 };
 
-pub(super) const CLAUDE_READER: FormatReader = FormatReader {
-    format: CLAUDE.format,
-    rank: Some(ManifestRank::Second),
-    manifests: PLUGIN_MANIFESTS,
-    read: |files, is_declared| marketplace::read(files, &CLAUDE, is_declared),
-};
-
 pub const CURSOR: Vendor = Vendor {
     format: Format::new("cursor", PackageShape::Plugins),
     tool: Dialect::Cursor,
@@ -87,13 +79,6 @@ pub const CURSOR: Vendor = Vendor {
     variables: &[("${CURSOR_PLUGIN_ROOT}", PLUGIN_ROOT)],
 };
 
-pub(super) const CURSOR_READER: FormatReader = FormatReader {
-    format: CURSOR.format,
-    rank: Some(ManifestRank::Last),
-    manifests: PLUGIN_MANIFESTS,
-    read: |files, is_declared| marketplace::read(files, &CURSOR, is_declared),
-};
-
 pub const CODEX: Vendor = Vendor {
     format: Format::new("codex", PackageShape::Plugins),
     tool: Dialect::Codex,
@@ -113,13 +98,6 @@ pub const CODEX: Vendor = Vendor {
     ],
     unsupported: &[("apps", ".app.json")],
     variables: &[("${PLUGIN_ROOT}", PLUGIN_ROOT)],
-};
-
-pub(super) const CODEX_READER: FormatReader = FormatReader {
-    format: CODEX.format,
-    rank: Some(ManifestRank::Last),
-    manifests: PLUGIN_MANIFESTS,
-    read: |files, is_declared| marketplace::read(files, &CODEX, is_declared),
 };
 
 pub const GEMINI: Vendor = Vendor {
@@ -151,13 +129,6 @@ pub const GEMINI: Vendor = Vendor {
         ("${/}", "/"),
         ("${pathSeparator}", "/"),
     ],
-};
-
-pub(super) const GEMINI_READER: FormatReader = FormatReader {
-    format: GEMINI.format,
-    rank: Some(ManifestRank::Last),
-    manifests: &[GEMINI.manifest],
-    read: |files, is_declared| marketplace::read(files, &GEMINI, is_declared),
 };
 
 pub const COPILOT: Vendor = Vendor {

@@ -2,7 +2,7 @@
 
 use serde_json::{Map, Value};
 
-use super::writing::inline;
+use super::inline::inline;
 
 /// The keys that choose a release. The user may have moved on from the old tool's.
 pub const RELEASE_KEYS: [&str; 5] = ["version", "tag_prefix", "tag", "branch", "rev"];

@@ -6,8 +6,8 @@ use std::fmt::Display;
 use serde_json::{Map, Value};
 
 use super::declared::{self, Omission, RELEASE_KEYS};
+use super::inline::inline;
 use super::notation::{first_free, name_or};
-use super::writing::inline;
 use crate::formats::Node;
 use crate::model::error::Location;
 use crate::model::text::redact;

@@ -7,6 +7,7 @@ mod comments;
 mod declared;
 mod dotbot;
 mod imported;
+mod inline;
 mod layout;
 mod linking;
 mod notation;

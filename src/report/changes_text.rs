@@ -4,17 +4,14 @@ use std::collections::BTreeMap;
 
 use super::changes::{Changes, Consent, FileLine, Hold, PackageChange, PackageChanges, Verb};
 use super::conflicts_text::write_untouched;
+use super::lists::{FEW, INDENT, ListLength, more};
 use super::{Page, Report, Tone, count, notes_text};
 use crate::claims::Release;
 use crate::model::Place;
 use crate::state::Reason;
 
-/// More files than this are summed up.
-pub(super) const FEW: usize = 8;
-
 const COMMITS: usize = 30;
 const PROJECT_FILES: usize = 30;
-pub(super) const INDENT: &str = "    ";
 
 impl Verb {
     fn sign(self) -> (Tone, &'static str) {
@@ -37,23 +34,6 @@ pub(super) fn release(release: &Release) -> String {
         text += " + patch";
     }
     text
-}
-
-/// How much of a long list is shown.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum ListLength {
-    Start,
-    Whole,
-}
-
-impl ListLength {
-    /// The number of items to show of a list that is usually cut at `usual`.
-    pub(super) fn most(self, usual: usize) -> usize {
-        match self {
-            Self::Start => usual,
-            Self::Whole => usize::MAX,
-        }
-    }
 }
 
 impl Report for Changes {
@@ -419,14 +399,5 @@ fn write_file(page: &mut Page, file: &FileLine, what: &str) {
     match file.why {
         Reason::New | Reason::Changed | Reason::Unwanted | Reason::Noted => page.end(),
         _ => page.line(Tone::Faint, format_args!("  ({})", file.reason)),
-    }
-}
-
-pub(super) fn more(page: &mut Page, total: usize, shown: usize) {
-    if total > shown {
-        page.line(
-            Tone::Faint,
-            format_args!("{INDENT}  and {} more; -v shows all", total - shown),
-        );
     }
 }

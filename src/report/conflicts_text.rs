@@ -2,8 +2,8 @@
 
 use super::changes::{PackageChanges, Untouched};
 use super::changes_of_plan::{diff_of, is_edit};
-use super::changes_text::{FEW, INDENT, ListLength, more};
 use super::diff::ReadBytes;
+use super::lists::{FEW, INDENT, ListLength, more};
 use super::{Page, Tone};
 use crate::model::Name;
 use crate::plan::Cause;

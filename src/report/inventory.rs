@@ -4,8 +4,9 @@ use std::collections::BTreeSet;
 
 use serde::Serialize;
 
-use super::changes_text::{FEW, release};
+use super::changes_text::release;
 use super::components::{self, ComponentLine};
+use super::lists::FEW;
 use super::{Page, Report, Tone};
 use crate::claims::Release;
 use crate::model::{Name, ObjectId};

@@ -16,6 +16,7 @@ pub mod history;
 pub mod import;
 pub mod inventory;
 mod linked_diffs;
+mod lists;
 pub mod markdown;
 mod notes_text;
 pub mod offer;

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::changes::{PackageChange, PackageChanges, Verb};
-use super::changes_text::{FEW, INDENT, ListLength, more};
+use super::lists::{FEW, INDENT, ListLength, more};
 use super::{Page, Tone, components};
 
 /// More notes of one sort than this are only counted.

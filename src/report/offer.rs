@@ -5,8 +5,9 @@ use std::collections::BTreeMap;
 use serde::Serialize;
 
 use super::changes::Consent;
-use super::changes_text::{ListLength, release};
+use super::changes_text::release;
 use super::components::{rank_and_noun, with_and};
+use super::lists::ListLength;
 use super::{Page, Report, Tone, count, notes_text};
 use crate::claims::Release;
 use crate::formats::{Body, Component, Package};

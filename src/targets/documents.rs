@@ -1,13 +1,11 @@
 //! Front matter: which keys carry over to a tool, and how a file is written with them.
 
-use serde_json::{Map, Value};
+use serde_json::Value;
 
-use super::{Job, Translated, grants, path};
+use super::{Job, Meta, Translated, grants, path};
 use crate::formats::Markdown;
 use crate::model::error::listed;
 use crate::model::{Error, Result, text};
-
-pub(super) type Meta = Map<String, Value>;
 
 pub(super) fn yaml(value: &impl serde::Serialize) -> Result<String> {
     // Several tools read front matter by the line, so a value stays on its own.

@@ -1,6 +1,6 @@
 //! What a Markdown file has a tool allow or run, through its front matter or commands in its text.
 
-use super::documents::Meta;
+use super::Meta;
 use super::{Job, ToolAccess, Translated, tools};
 use crate::formats::Body;
 use crate::model::text;

@@ -176,6 +176,9 @@ impl Job<'_> {
     }
 }
 
+/// The keys of a front matter.
+type Meta = serde_json::Map<String, Value>;
+
 pub fn copies(folder: &str, files: &[(TreePath, TreePath)], is_script: bool) -> Vec<Translated> {
     files
         .iter()

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use serde_json::Value;
 
-use super::documents::Meta;
+use super::Meta;
 use super::tools::{self, profile, usual_tool_names};
 use crate::formats::{Dialect, Markdown};
 

@@ -2,7 +2,8 @@
 
 use serde_json::Value;
 
-use super::documents::{self, Meta};
+use super::Meta;
+use super::documents;
 use super::tools::profile;
 use super::{Job, Translated, copies, grants, path};
 use crate::formats::{Markdown, Skill};

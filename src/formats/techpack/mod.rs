@@ -6,9 +6,9 @@ use serde_json::{Value, json};
 
 use super::component::slug;
 use super::content::{self, folder};
-use super::detect::{FormatReader, ManifestRank};
 use super::files::missing;
 use super::node::Node;
+use super::reader::{FormatReader, ManifestRank};
 use super::{
     Body, Check, Component, Dependency, DependencySource, Dialect, Files, Markdown, Package,
     RootFile, Server, Setup, TOOL_FOLDER, Test, skills,

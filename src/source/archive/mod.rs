@@ -27,6 +27,9 @@ use crate::project::{Locked, Request};
 use crate::sys::{fs, locked};
 use unpack::{Download, Unpacked, Unpacker};
 
+/// The size of a header in a tar archive, and the unit of its data.
+const TAR_BLOCK: usize = 512;
+
 const NOT_SOUND: &str =
     "check that the URL is of a sound archive, or keep it as one file with `unpack = false`";
 const WRONG_SHA256: &str = "compare `sha256` with what upstream has published for this release; \

@@ -2,7 +2,7 @@
 
 use std::io::{self, Read};
 
-use super::tarball::BLOCK;
+use super::TAR_BLOCK;
 use crate::model::limits;
 
 /// What an entry's pax records say of its holes.
@@ -69,8 +69,8 @@ impl Sparse {
 
 /// Reads the number of pieces and then the map, a number on each line, padded to whole blocks.
 fn read_map(data: &mut impl Read) -> io::Result<Vec<u64>> {
-    let (mut numbers, mut digits, mut block) = (Vec::new(), Vec::new(), [0; BLOCK]);
-    for _ in 0..limits::TEXT_BYTES / BLOCK as u64 {
+    let (mut numbers, mut digits, mut block) = (Vec::new(), Vec::new(), [0; TAR_BLOCK]);
+    for _ in 0..limits::TEXT_BYTES / TAR_BLOCK as u64 {
         data.read_exact(&mut block)?;
         for byte in block {
             if byte != b'\n' {

@@ -5,17 +5,15 @@ use std::io::{self, Read};
 
 use tar::EntryType;
 
+use super::TAR_BLOCK;
 use super::sparse::Sparse;
 use super::unpack::Unpacker;
 use crate::model::{FileKind, Reading, Result, TreePath, limits};
 
-/// The size of a header.
-pub(super) const BLOCK: usize = 512;
-
 /// Whether the first block is a header with the right checksum. The oldest tars have no other mark.
 pub(super) fn is_header(start: &[u8]) -> bool {
     const CHECKSUM: std::ops::Range<usize> = 148..156;
-    let Some(block) = start.get(..BLOCK) else {
+    let Some(block) = start.get(..TAR_BLOCK) else {
         return false;
     };
     let sum = |bytes: &[u8]| bytes.iter().copied().map(u32::from).sum::<u32>();
@@ -113,7 +111,7 @@ fn name_of(unpacker: &mut Unpacker, written: &[u8]) -> Vec<u8> {
 
 /// Reads to the end, and says whether there were only zeros.
 fn is_padding(mut rest: impl Read) -> io::Result<bool> {
-    let (mut buffer, mut is_zeros) = ([0; 16 * BLOCK], true);
+    let (mut buffer, mut is_zeros) = ([0; 16 * TAR_BLOCK], true);
     loop {
         match rest.read(&mut buffer)? {
             0 => return Ok(is_zeros),

@@ -6,6 +6,7 @@ use std::io::{self, BufReader, Read, Seek};
 use camino::Utf8Path;
 use serde::{Deserialize, Serialize};
 
+use super::TAR_BLOCK;
 use super::compression::{Compression, Decompressed};
 use super::{endings, tarball};
 use crate::model::text::find_invisible;
@@ -127,7 +128,7 @@ impl<'a> Unpacker<'a> {
 
     fn add_download(&mut self, download: &Download) -> Result<()> {
         let file = &download.file;
-        let start = peek(file, tarball::BLOCK)?;
+        let start = peek(file, TAR_BLOCK)?;
         let compression = Compression::of(&start);
         if start.starts_with(b"PK\x03\x04") || start.starts_with(b"PK\x05\x06") {
             self.add_zip(file)
@@ -158,7 +159,7 @@ impl<'a> Unpacker<'a> {
     fn add_compressed(&mut self, compression: Compression, download: &Download) -> Result<()> {
         let (mut file, name) = (&download.file, download.name);
         let mut rest = Decompressed::new(compression, BufReader::new(file))?;
-        let start = first_bytes(&mut rest, tarball::BLOCK)?;
+        let start = first_bytes(&mut rest, TAR_BLOCK)?;
         let content = start.as_slice().chain(rest);
         if is_tarball(&start, name) {
             self.differs = compression != Compression::Gzip;
@@ -358,8 +359,7 @@ fn first_bytes(from: impl Read, count: usize) -> io::Result<Vec<u8>> {
 
 /// An empty tarball is only zeros, so its name has to tell.
 fn is_tarball(start: &[u8], name: &str) -> bool {
-    tarball::is_header(start)
-        || (start == [0; tarball::BLOCK] && endings::archive_stem(name).is_some())
+    tarball::is_header(start) || (start == [0; TAR_BLOCK] && endings::archive_stem(name).is_some())
 }
 
 fn not_an_archive() -> Error {

@@ -8,8 +8,9 @@ use super::Profile;
 use crate::formats::{Dialect, Server};
 use crate::model::Result;
 use crate::project::targets::Scope;
+use crate::targets::Meta;
 use crate::targets::commands::AsSkill;
-use crate::targets::documents::{DocumentDraft, Meta};
+use crate::targets::documents::DocumentDraft;
 use crate::targets::mcp::{
     Fields, PLAIN, ROOT_VARIABLE, ServerShape, sole_variable, variables, with_own_keys,
 };

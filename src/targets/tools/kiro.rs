@@ -3,7 +3,7 @@
 use serde_json::json;
 
 use super::Profile;
-use crate::targets::documents::Meta;
+use crate::targets::Meta;
 use crate::targets::permissions::Names;
 use crate::targets::present;
 use crate::targets::rules::Activation::{Always, Described, Globs, Manual};

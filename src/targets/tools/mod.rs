@@ -16,8 +16,9 @@ mod windsurf;
 
 use serde_json::{Value, json};
 
+use super::Meta;
 use super::commands::AsSkill;
-use super::documents::{DocumentDraft, Meta};
+use super::documents::DocumentDraft;
 use super::grants::Inline;
 use super::mcp::{PLAIN, ServerShape};
 use super::permissions::Names;
