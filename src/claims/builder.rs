@@ -1,11 +1,11 @@
 //! Collects a package's claims, and refuses those that no package may make.
 
-use super::secret_names::SecretAccess;
 use std::collections::{HashSet, btree_map};
 
 use camino::Utf8Path;
 
 use super::facts::Machine;
+use super::secret_names::SecretAccess;
 use super::{
     CapabilityClaim, Claims, Facts, FileClaim, Note, PartClaim, Prompting, Provenance, Release,
     Subject, links,
@@ -17,7 +17,7 @@ use crate::model::{
 };
 use crate::project::{Declaration, Project, Vars};
 use crate::resolve::Loaded;
-use crate::source::Cache;
+use crate::source::{Cache, Tree};
 
 pub(super) struct Builder<'a> {
     pub machine: Machine<'a>,
@@ -167,6 +167,12 @@ impl<'a> Builder<'a> {
         entry: &Entry,
         permissions: Option<u32>,
     ) -> Result<()> {
+        if Tree::is_stub(entry) {
+            return Err(
+                Error::new(format!("`{from}` was not fetched, which is a bug in epm"))
+                    .hint("use `skip` in place of `only`"),
+            );
+        }
         let mut same_link = None;
         if entry.kind == FileKind::Link {
             let target = String::from_utf8_lossy(&self.cache.read(&entry.content)?).into_owned();

@@ -16,7 +16,9 @@ pub(super) const MOST_BATCHES: usize = 5;
 /// What to read of a package before anything is known of it. Whatever else it takes costs one more batch.
 pub(super) fn first_coverage(declaration: &Declaration) -> Coverage {
     let only = &declaration.keys.only;
-    if only.is_empty() || declaration.is_plain() || usage::declared(declaration) == Parts::all() {
+    // Hooks, links and rules may use any file, as when a template includes one.
+    if only.is_empty() || declaration.is_plain() || usage::declared(declaration) != Parts::default()
+    {
         return Coverage::Selected;
     }
     let usual = file_names::manifests().chain(file_names::SETTINGS.iter().copied());

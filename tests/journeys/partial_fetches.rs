@@ -88,6 +88,26 @@ fn adding_a_skill_by_name_leaves_the_others_unfetched() {
 }
 
 #[test]
+fn extra_files_come_with_chosen_skills_in_every_mode() {
+    for mode in ["copy", "block", "template", "seed", "link"] {
+        let w = World::new();
+        with_skills(&w)
+            .file("t.md", "{% include 'a/one.md' %}")
+            .commit();
+        choose(&w, "'small'");
+        w.sync("");
+        let from = if mode == "template" {
+            "t.md"
+        } else {
+            "a/one.md"
+        };
+        w.declare(&format!("kit = {{ git = '../large', targets = ['claude'], only = ['small'], extra = [{{ from = '{from}', to = 'out.md', mode = '{mode}' }}] }}"));
+        w.sync("--locked");
+        assert!(w.read("out.md").contains("one"), "{mode}");
+    }
+}
+
+#[test]
 fn a_whole_repo_takes_one_fetch() {
     let w = World::new();
     large_repo(&w);
