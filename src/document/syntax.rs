@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use super::SyntaxError;
 use super::editor::Editor;
+use crate::model::Result;
 
 /// A syntax in which epm can edit a file that others also write. It is known by its name.
 #[derive(Clone, Copy)]
@@ -70,7 +71,7 @@ impl Syntax {
             "ini" => "INI",
             "xml" => "XML",
             "plist" => "plist",
-            "json5" => "JSON5",
+
             "jsonl" | "ndjson" => "JSON Lines",
             "kdl" => "KDL",
             "hcl" => "HCL",

@@ -17,13 +17,14 @@ use super::syntax::SyntaxSpec;
 use super::text::{self, slice};
 use super::value::{as_literal, literal};
 use super::{Found, Scaffold, Slot, Syntax, SyntaxError, Value};
+use crate::model::Result;
 use index::{Index, TOP};
 
 impl Syntax {
     /// JSON, with comments and trailing commas allowed.
     pub const JSON: Self = Self(&SyntaxSpec {
         name: "json",
-        endings: &["json", "jsonc"],
+        endings: &["json", "jsonc", "json5"],
         allows_stray_bytes: false,
         open: |text, eol| Ok(Arc::new(JsonEditor::parse(text, eol)?)),
     });
