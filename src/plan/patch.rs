@@ -215,8 +215,9 @@ impl Mapper<'_> {
             .hint(format!(
                 "put your edit aside with `epm sync --force --no-hooks {name}`, make it again, then run `epm patch {name}`"
             ))),
-            Provenance::Adapted(_) => {
-                let text = |entry: &Entry| {
+            // An earlier epm placed it as it is.
+Provenance::Adapted(_) if source.is_some_and(|source| source.same(&placed.claimed.entry)) => Ok(found.entry),
+Provenance::Adapted(_) => { let text = |entry: &Entry| {
                     Ok::<_, Error>(String::from_utf8(self.cx.cache.read(&entry.content)?).ok())
                 };
                 if let Some(source) = source
@@ -367,27 +368,31 @@ impl Mapper<'_> {
         LocalEdit { place, path, entry }: LocalEdit,
         patched: &Claims,
     ) -> Result<FileChange> {
-        let claimed = patched.files.get(&place).map(|claim| claim.state.clone());
+        let mut claimed = patched.files.get(&place).map(|claim| claim.state.clone());
         if entry.is_some() && claimed.is_none() {
             return Err(
                 Error::new(format!("`{}` would not place {place}", self.name))
                     .hint("check its `include`, `exclude` and `files`"),
             );
         }
-        // An adapted file must come out of the patched source just as the user left it.
-        if self
-            .claims
-            .files
-            .get(&place)
-            .is_some_and(|claim| matches!(claim.from, Provenance::Adapted(_)))
+        // An adapted file must come out of the patched source just as the user left it, unless it is that source
+        // itself. The next sync then adapts it.
+        let is_adapted = |claims: &Claims| {
+            claims
+                .files
+                .get(&place)
+                .is_some_and(|claim| matches!(claim.from, Provenance::Adapted(_)))
+        };
+        if let Some(claimed) = &mut claimed
+            && (is_adapted(self.claims) || is_adapted(patched))
         {
-            let seen = Walker::new(&self.cx.roots).look(&place, None)?;
-            if !claimed
-                .as_ref()
-                .zip(seen.state())
-                .is_some_and(|(claimed, found)| claimed.accepts(found))
-            {
-                return Err(self.unmappable(&place, &path));
+            match (
+                Walker::new(&self.cx.roots).look(&place, None)?.state(),
+                entry,
+            ) {
+                (Some(found), _) if claimed.accepts(found) => {}
+                (Some(found), Some(source)) if source.same(&found.entry) => claimed.entry = source,
+                _ => return Err(self.unmappable(&place, &path)),
             }
         }
         let prior = self
