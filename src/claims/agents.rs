@@ -7,10 +7,25 @@ use super::placer::{Filler, Placer};
 use super::selection::{self, Chosen};
 use super::targeted::{self, Targeted};
 use super::{Capability, Note, hooks, lookalikes, own_instructions, prompts};
-use crate::formats::{Body, Component, RootFile};
+use crate::formats::{self, Body, Component, RootFile};
 use crate::model::{Error, Place, Result};
 use crate::project::targets::Scope;
 use crate::targets::{self, Job, Tool, Translated};
+
+/// Whether a package that no key treats as an agent package is placed as its files, as the first release placed it.
+pub(super) fn stays_plain(builder: &Builder) -> bool {
+    let keys = &builder.declaration.keys;
+    let is_for_tools = keys.targets.is_some()
+        || !builder.project.settings.targets.is_empty()
+        || builder.declaration.format.is_some()
+        || !keys.only.is_empty()
+        || !keys.skip.is_empty()
+        || !keys.rename.is_empty();
+    !is_for_tools
+        && !builder.declaration.is_plain()
+        && !builder.loaded.has_unread
+        && formats::was_plain(&builder.loaded.package)
+}
 
 /// `home` is where the package's whole tree is placed, if it is.
 pub(super) fn claim(builder: &mut Builder, home: Option<&Place>) -> Result<()> {

@@ -130,7 +130,9 @@ fn claim_all(builder: &mut Builder) -> Result<()> {
         .rules()
         .filter(|(rule, _)| builder.machine.applies(&rule.when))
         .collect();
-    let is_whole = declaration.keys.files.is_none() && loaded.package.format.is_tree();
+    let stays_plain = agents::stays_plain(builder);
+    let is_whole =
+        declaration.keys.files.is_none() && (loaded.package.format.is_tree() || stays_plain);
     let has_links = applying.iter().any(|(rule, _)| rule.mode.is_link());
     let root = TreePath::default();
 
@@ -143,7 +145,9 @@ fn claim_all(builder: &mut Builder) -> Result<()> {
     };
     rules::claim(builder, &applying, home.as_ref())?;
     guard::tool_settings(builder);
-    if !declaration.is_plain() {
+    if stays_plain {
+        builder.warn("it has parts for AI tools, but no `targets` are set, so it is placed as plain files; `format = \"plain\"` says that you mean it");
+    } else if !declaration.is_plain() {
         agents::claim(builder, if is_whole { home.as_ref() } else { None })?;
     }
     if loaded.tree.entries.is_empty() {

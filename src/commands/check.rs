@@ -7,7 +7,7 @@ use super::output::{Exit, Output};
 use crate::context::Context;
 use crate::document::TextFile;
 use crate::formats::{self, Files};
-use crate::model::{Error, Name, Result, Selection, TreePath};
+use crate::model::{Error, Name, Reading, Result, Selection, TreePath};
 use crate::report::findings::Findings;
 use crate::source::folder::Folder;
 use crate::sys::{fs, links};
@@ -68,6 +68,7 @@ pub fn check(cx: &Context, folder: &Utf8Path) -> Result<Findings> {
         cache: &cx.cache,
         beside: &beside,
         features: &[],
+        reading: Reading::Second,
         missed: &Default::default(),
         unopened: &Default::default(),
     });

@@ -53,6 +53,17 @@ pub(super) fn with_manifest() -> impl Iterator<Item = Format> {
     ])
 }
 
+/// Whether the first release took such a package for plain files, since it knew neither the format nor any skill in it.
+pub fn was_plain(package: &Package) -> bool {
+    let is_later = package.format == loose::FORMAT
+        || ranked(&[ManifestRank::Last]).any(|format| format == package.format);
+    is_later
+        && !package
+            .components
+            .iter()
+            .any(|each| matches!(each.body, Body::Skill(_)) && !each.is_leftover)
+}
+
 fn ranked(ranks: &[ManifestRank]) -> impl Iterator<Item = Format> {
     let of_rank = |&rank| ALL.iter().filter(move |reader| reader.rank == Some(rank));
     ranks.iter().flat_map(of_rank).map(|reader| reader.format)

@@ -6,7 +6,7 @@ use std::collections::BTreeSet;
 use super::node::Manifest;
 use crate::document::TextFile;
 use crate::model::path::tidy;
-use crate::model::{Entry, Error, FileKind, Name, Result, TreePath, limits};
+use crate::model::{Entry, Error, FileKind, Name, Reading, Result, TreePath, limits};
 use crate::source::{Cache, Tree};
 
 #[derive(Clone, Copy)]
@@ -24,6 +24,7 @@ pub struct Files<'a> {
     pub beside: &'a dyn Fn(&str) -> Option<TextFile>,
     /// The features that the declaration asks for.
     pub features: &'a [String],
+    pub reading: Reading,
     pub tree: &'a Tree,
     pub cache: &'a Cache,
     /// Gathers the stubs whose bytes were asked for. They are to be fetched, and the package read again.

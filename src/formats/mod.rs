@@ -38,7 +38,7 @@ pub use component::{
     Body, Component, PLUGIN_ROOT, RootFile, Server, Setup, Skill, TOOL_FOLDER, slug,
 };
 pub use dependency::{Dependency, DependencySource};
-pub use detect::{Clues, all, read};
+pub use detect::{Clues, all, read, was_plain};
 pub use dialect::Dialect;
 pub use files::Files;
 pub use markdown::Markdown;

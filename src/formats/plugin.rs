@@ -8,7 +8,7 @@ use super::files::missing;
 use super::node::{Manifest, Node};
 use super::vendor::Vendor;
 use super::{Body, Component, Dependency, Dialect, Files, RootFile, gemini, programs, skills};
-use crate::model::{Result, TreePath};
+use crate::model::{Reading, Result, TreePath};
 
 /// A named set of components, which `only` can choose as one.
 #[derive(Debug, Clone)]
@@ -200,6 +200,7 @@ impl<'a> PluginReader<'a> {
             .is_some_and(|node| node.get(key).exists());
         match key {
             _ if self.lists_all() => false,
+            _ if self.files.reading == Reading::First => true,
             _ if self.vendor.lists_replace_usual => !is_listed,
             // Entries that share the marketplace's root each have their own skills.
             "skills" => {
@@ -312,7 +313,7 @@ impl<'a> PluginReader<'a> {
 
     /// For a tool that looks only one folder down, deeper skills count only where there would be none otherwise.
     fn skills_at(&self, path: &TreePath, is_listed: bool) -> Vec<Component> {
-        if !self.vendor.searches_for_skills {
+        if !self.vendor.searches_for_skills && self.files.reading != Reading::First {
             let near = skills::below(self.files, path, 1);
             if !near.is_empty() || (!is_listed && !self.declared("skills").is_empty()) {
                 return near;

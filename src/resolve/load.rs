@@ -27,6 +27,8 @@ pub struct Loaded {
     pub patched: Option<Patched>,
     /// Upstream's files that the patch deletes.
     pub deleted: Vec<TreePath>,
+    /// Whether a submodule or a file that nothing uses was left unread.
+    pub has_unread: bool,
     pub package: Package,
     /// The source of a `path` package.
     pub folder: Option<Folder>,
@@ -109,6 +111,7 @@ impl<'a> Loader<'a> {
             tree,
             patched: None,
             deleted: Vec::new(),
+            has_unread: false,
             package: Package::default(),
             folder,
             reading: Reading::Second,
@@ -188,6 +191,7 @@ impl<'a> Loader<'a> {
             Some(kept) => kept,
             None if is_by_ids => Reading::Third,
             None if upstream.differs || needs_second_reading(&mut package) => Reading::Second,
+            None if reader.first_reading_differs(&demand, &tree, &package)? => Reading::Second,
             None => Reading::First,
         };
         let hash = match reading {
@@ -202,6 +206,7 @@ impl<'a> Loader<'a> {
             content,
             patched,
             deleted,
+            has_unread: !upstream.unread.is_empty(),
             package,
             folder: provider.folder().cloned(),
         })

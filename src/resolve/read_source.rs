@@ -165,6 +165,34 @@ impl<'a> SourceReader<'a> {
         Ok(read)
     }
 
+    /// Whether the first reading finds other components than those of `package`. It takes more of a plugin's folders.
+    pub fn first_reading_differs(
+        &self,
+        demand: &Demand,
+        tree: &Tree,
+        package: &Package,
+    ) -> Result<bool> {
+        if !package.format.has_plugins() {
+            return Ok(false);
+        }
+        let reader = Self {
+            format: Some(package.format),
+            ..*self
+        };
+        let demand = Demand {
+            reading: Reading::First,
+            ..demand.clone()
+        };
+        let outline = |package: &Package| {
+            let components = package.components.iter();
+            Vec::from_iter(
+                components.map(|each| (each.from.clone(), each.plugins.clone(), each.is_optional)),
+            )
+        };
+        let first = reader.read_manifest(&demand, tree)?.package;
+        Ok(!first.is_ok_and(|first| outline(&first) == outline(package)))
+    }
+
     /// Hands a tree to the formats, and gives the one that it was read as.
     fn read_as(
         &self,
@@ -211,6 +239,7 @@ impl<'a> SourceReader<'a> {
             is_local,
             beside: &beside,
             features: &keys.features,
+            reading: demand.reading,
             tree,
             cache: self.cache,
         };

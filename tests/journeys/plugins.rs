@@ -611,3 +611,69 @@ fn a_plugin_that_is_mirrored_in_its_repo_is_installed_once() {
         .says(["`skills/s`", "installed once"]);
     assert_eq!(w.files(".claude"), ["skills/s/SKILL.md"]);
 }
+
+#[test]
+fn an_edit_that_names_a_part_of_the_plugin_is_kept_and_then_mended() {
+    let w = with_repo(&[(MANIFEST, NAMED), ("commands/go.md", TEXT)]);
+    declare(&w, "");
+    w.sync("");
+    w.write(".claude/commands/go.md", format!("{TEXT}See /kit:go.\n"));
+    w.epm("patch kit").ok();
+    w.sync("");
+    assert_eq!(
+        w.read(".claude/commands/go.md"),
+        format!("{TEXT}See /go.\n")
+    );
+}
+
+#[test]
+fn an_old_pin_keeps_what_the_manifest_does_not_list_until_it_is_updated() {
+    let w = with_repo(&[
+        (
+            MANIFEST,
+            r#"{"name": "kit", "commands": "./commands/a.md", "skills": ["./skills/new/b"]}"#,
+        ),
+        ("commands/a.md", TEXT),
+        ("commands/draft.md", TEXT),
+        ("skills/new/b/SKILL.md", TEXT),
+        ("skills/old/c/SKILL.md", TEXT),
+    ]);
+    let listed = ["commands/a.md", "skills/b/SKILL.md"];
+    declare(&w, "");
+    w.sync("");
+    assert_eq!(w.files(".claude"), listed);
+
+    w.replace("eps.lock", "reading = 2\n", "");
+    w.sync("--locked");
+    assert_eq!(
+        w.files(".claude"),
+        [
+            "commands/a.md",
+            "commands/draft.md",
+            "skills/b/SKILL.md",
+            "skills/c/SKILL.md"
+        ]
+    );
+    w.change("update");
+    assert_eq!(w.files(".claude"), listed);
+}
+
+#[test]
+fn with_no_targets_what_the_first_release_took_for_files_is_still_files() {
+    for (path, text) in [
+        ("AGENTS.md", TEXT),
+        (
+            "gemini-extension.json",
+            r#"{"name": "kit", "mcpServers": {"s": {"command": "x"}}}"#,
+        ),
+    ] {
+        let w = with_repo(&[(path, text)]);
+        w.declare("kit = { git = '../kit' }");
+        w.sync("").says(["no `targets`"]);
+        assert_eq!(w.read(&format!("eps_packages/kit/{path}")), text);
+
+        declare(&w, "");
+        w.sync("--yes");
+        assert!(!w.has("eps_packages/kit"), "{path}");
+    }
+}
