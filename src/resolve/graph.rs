@@ -7,6 +7,7 @@ use super::edges::{self, Edge};
 use super::{
     Candidate, Pinned, Resolution, Resolver, Update, answers, has_its_patch, search, stale,
 };
+use crate::formats::ComponentChoice;
 use crate::model::{Name, Result};
 use crate::project::{Locked, Pin, Request};
 
@@ -132,15 +133,43 @@ impl Resolver<'_> {
     }
 
     /// The lock entry that gives a dependency what it asks for.
-    pub(super) fn fitting_pin(&self, edge: &Edge) -> Option<&Pin> {
-        let wanted = &edge.wanted;
-        let pin = self.old_pin(wanted).ok()?;
-        let only = &wanted.keys.only;
-        let has_components = pin.only.is_empty()
-            || (!only.is_empty() && only.iter().all(|name| pin.only.contains(name)));
-        let has_release = edge.is_open || answers(pin, &wanted.request);
-        (pin.selection == wanted.selection() && has_components && has_release).then_some(pin)
+    fn fitting_pin(&self, edge: &Edge) -> Option<&Pin> {
+        self.pin_of_release(edge)
+            .filter(|pin| has_components(pin, edge))
     }
+
+    fn pin_of_release(&self, edge: &Edge) -> Option<&Pin> {
+        let pin = self.old_pin(&edge.wanted).ok()?;
+        let has_release = edge.is_open || answers(pin, &edge.wanted.request);
+        (pin.selection == edge.wanted.selection() && has_release).then_some(pin)
+    }
+
+    /// The locked release of a dependency, if it has what is asked for, even where it was pinned for other components.
+    pub(super) fn fitting_release(&self, edge: &Edge) -> Option<Candidate> {
+        let pin = self.pin_of_release(edge)?;
+        let release = Candidate::of(pin);
+        if has_components(pin, edge) {
+            return Some(release);
+        }
+        // If that release can no longer be read, a newer one is tried.
+        let loaded = self.pin_at(&edge.wanted, &release).ok()?.loaded?;
+        let choice = ComponentChoice {
+            package: &loaded.package,
+            keys: &edge.wanted.keys,
+        };
+        choice
+            .keys
+            .only
+            .iter()
+            .all(|name| choice.knows(name))
+            .then_some(release)
+    }
+}
+
+/// Whether a pin was made for all the components that a dependent asks for.
+fn has_components(pin: &Pin, edge: &Edge) -> bool {
+    let only = &edge.wanted.keys.only;
+    pin.only.is_empty() || (!only.is_empty() && only.iter().all(|name| pin.only.contains(name)))
 }
 
 pub(super) fn fit(edge: &Edge, root: &Pinned) -> Fit {

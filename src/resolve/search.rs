@@ -230,8 +230,8 @@ impl VersionSearch<'_> {
         let (wanted, loader) = (&edge.wanted, self.resolver.loader);
         let mut words = in_words(&wanted.request);
         let is_from_list = wanted.request.is_version() || wanted.source.is_registry();
-        let mut releases = match self.resolver.fitting_pin(edge) {
-            Some(pin) => vec![Candidate::of(pin)],
+        let mut releases = match self.resolver.fitting_release(edge) {
+            Some(release) => vec![release],
             None if is_from_list => Vec::new(),
             None => vec![self.resolver.newest(wanted)?],
         };

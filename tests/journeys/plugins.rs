@@ -677,3 +677,26 @@ fn with_no_targets_what_the_first_release_took_for_files_is_still_files() {
         assert!(!w.has("eps_packages/kit"), "{path}");
     }
 }
+
+#[test]
+fn taking_more_of_a_remote_plugin_moves_its_pin_only_if_it_must() {
+    let listing = market(json!([{"name": "far", "source": {"source": "url", "url": "../far"}}]));
+    let w = with_repo(&[(MARKET, &listing)]);
+    let far = w
+        .repo("far")
+        .file(MANIFEST, r#"{"name": "far"}"#)
+        .file("commands/a.md", TEXT)
+        .file("commands/b.md", TEXT)
+        .commit();
+    declare(&w, "only = ['far:a']");
+    w.sync("");
+    let first = w.locked("far", "commit");
+    far.file("commands/c.md", TEXT).commit();
+
+    declare(&w, "only = ['far:a', 'far:b']");
+    w.sync("");
+    assert_eq!(w.locked("far", "commit"), first);
+    declare(&w, "only = ['far:a', 'far:b', 'far:c']");
+    w.sync("");
+    assert_eq!(w.files(".claude/commands"), ["a.md", "b.md", "c.md"]);
+}
