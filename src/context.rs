@@ -12,7 +12,7 @@ use crate::formats;
 use crate::model::{Error, FileState, Origin, Place, Result, Roots, Ui};
 use crate::project::{self, Project};
 use crate::source::registry::Registry;
-use crate::source::{Cache, Network};
+use crate::source::{Cache, Connectivity, Network};
 use crate::state::{Record, Store};
 use crate::sys::bytes::{Bytes, Verify};
 use crate::sys::{Environment, links};
@@ -88,6 +88,16 @@ impl Context {
         } else {
             format!("epm -C {}", self.shown(&self.roots.project))
         }
+    }
+
+    /// A network that fetches nothing, for reading only what the cache has.
+    pub fn offline(&self) -> Network {
+        Network::new(
+            &self.env,
+            self.ui.clone(),
+            &self.roots.project,
+            Connectivity::Offline,
+        )
     }
 
     /// One of the project's own text files.

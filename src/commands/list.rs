@@ -15,7 +15,6 @@ use crate::report::Verbosity;
 use crate::report::components::ComponentLine;
 use crate::report::inventory::{List, Listed, State};
 use crate::resolve::{self, Pinned, edges, overrides};
-use crate::source::{Connectivity, Network};
 use crate::state::{Installed, Record};
 
 /// List the packages and their state
@@ -52,12 +51,7 @@ pub fn packages(cx: &Context, workspace: &Workspace) -> Result<Vec<Listed>> {
     }
     let active = resolve::active(project, &locked, &cx.env, &record.groups);
     let machine = ThisMachine::new(cx, workspace)?;
-    let offline = Network::new(
-        &cx.env,
-        cx.ui.clone(),
-        &cx.roots.project,
-        Connectivity::Offline,
-    );
+    let offline = cx.offline();
     let reader = PackageReader::over(&machine, &offline);
 
     let mut packages = Vec::new();

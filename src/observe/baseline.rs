@@ -23,8 +23,8 @@ use crate::document::Slot;
 use crate::model::{FileKind, Name, Place, Result, Roots};
 use crate::project::{InGit, Pin, Project};
 use crate::resolve::{self, Pinned, Resolution, edges};
-use crate::source::revision::{BeforeChange, Revision};
-use crate::source::{Connectivity, Network};
+use crate::source::Network;
+use crate::source::project_repo::revision::{BeforeChange, Revision};
 use crate::state::{Installed, Placed, Record};
 use crate::sys::{Occupant, Seen, Walker, fs};
 
@@ -146,13 +146,7 @@ pub fn assume_for_report(cx: &Context, workspace: &mut Workspace) -> Result<()> 
     assume_among(cx, workspace, &cx.network, &|reader, pin| {
         active.contains(&pin.name) && seems_brought(reader, pin)
     })?;
-    let offline = Network::new(
-        &cx.env,
-        cx.ui.clone(),
-        &cx.roots.project,
-        Connectivity::Offline,
-    );
-    assume_among(cx, workspace, &offline, &|reader, pin| {
+    assume_among(cx, workspace, &cx.offline(), &|reader, pin| {
         active.contains(&pin.name) && !seems_brought(reader, pin)
     })?;
     forget_removed(cx, workspace);
