@@ -16,6 +16,7 @@ use crate::resolve::{
     Candidate, Failures, Loader, Pinned, Releases, Resolution, Update, answers, edges,
     has_same_files,
 };
+use crate::source::folder::NoOwnFiles;
 use crate::sys::process;
 
 /// List the packages that have something newer
@@ -173,7 +174,16 @@ fn look(reader: &PackageReader, solved: &Solved, pinned: &Pinned) -> Result<Fres
     } else {
         wanted_alone(&reader.loader, pinned, &releases)?
     };
-    if has_same_files(&cx.cache, &cx.network, pinned, &wanted)? {
+    let no_network = cx.offline();
+    let offline = Loader::new(
+        &cx.cache,
+        &no_network,
+        &*cx.ui,
+        &cx.roots,
+        None,
+        &NoOwnFiles,
+    );
+    if has_same_files(&offline, &cx.network, pinned, &wanted)? {
         wanted = Candidate::of(&pinned.pin);
     }
     Ok(Freshness {

@@ -1,10 +1,11 @@
 //! What upstream has released since a pin, whatever its request allows.
 
+use super::read_source::SourceReader;
 use super::{Candidate, Loader, Pinned};
 use crate::model::error::listed;
-use crate::model::{Reference, Result, Version};
+use crate::model::{Reading, Reference, Result, Version};
 use crate::project::{Request, Source};
-use crate::source::{Cache, GitRepo, Network, tags};
+use crate::source::{Cache, GitRepo, Network, SelectedIds, tags};
 use crate::sys::process;
 
 /// The releases that a pin can be compared with.
@@ -109,8 +110,9 @@ impl Releases {
 }
 
 /// Whether a package takes a part of a branch, and that part is the same at `wanted` as at its pin. In doubt, it is not.
+/// `offline` reads what the cache has.
 pub fn has_same_files(
-    cache: &Cache,
+    offline: &Loader,
     network: &Network,
     pinned: &Pinned,
     wanted: &Candidate,
@@ -127,17 +129,23 @@ pub fn has_same_files(
     let is_on_branch = pin.locked.tag().is_none()
         && wanted.locked.tag().is_none()
         && pin.request.is(&declaration.request);
-    let is_part = (!selection.subdir.is_root() || selection.has_globs())
-        && *selection == declaration.selection();
-    // A dependency may lie elsewhere in the same commit.
-    if old == new || !is_on_branch || !is_part || !pin.dependencies.is_empty() {
+    let is_part = !selection.subdir.is_root() || selection.has_globs();
+    let has_stubs = pin.reading == Reading::Third && declaration.patch.is_none();
+    if !(is_part || has_stubs) || *selection != declaration.selection() {
         return Ok(false);
     }
-    match GitRepo::new(cache, network, url).selected_ids([old, new], selection) {
+    // A dependency may lie elsewhere in the same commit.
+    if old == new || !is_on_branch || !pin.dependencies.is_empty() {
+        return Ok(false);
+    }
+    match GitRepo::new(offline.providers.cache, network, url).selected_ids([old, new], selection) {
         Ok([old, new]) => {
             // A link in a skill may bring in a file from outside the selection.
             let follows_links = !declaration.is_plain() && !pin.format.is_tree();
-            Ok(old == new && !(follows_links && new.has_links))
+            if is_part && follows_links && new.has_links {
+                return Ok(false);
+            }
+            Ok(old == new || (has_stubs && has_same_components(offline, pinned, &old, &new)))
         }
         Err(error) => {
             process::check_interrupt()?;
@@ -148,4 +156,31 @@ pub fn has_same_files(
             Ok(false)
         }
     }
+}
+
+/// Whether the components that `only` chooses would need no file of the `new` commit that they do not have already.
+fn has_same_components(
+    offline: &Loader,
+    pinned: &Pinned,
+    old: &SelectedIds,
+    new: &SelectedIds,
+) -> bool {
+    let Pinned {
+        declaration, pin, ..
+    } = pinned;
+    let compare = || -> Result<bool> {
+        let (provider, cache) = (offline.providers.of(declaration)?, offline.providers.cache);
+        let reader = SourceReader::of_pin(cache, &*provider, pinned);
+        let (demand, upstream) = reader.read_used(pin.reading)?;
+        let tree = upstream.tree.filter(&pin.selection)?;
+        let Some(tree) = old.later_tree(new, &pin.selection.subdir, tree) else {
+            return Ok(false);
+        };
+        let read = reader.read_manifest(&demand, &tree)?;
+        Ok(read.package.is_ok() && read.lacks(declaration, &tree, cache)?.is_empty())
+    };
+    compare().unwrap_or_else(|error| {
+        tracing::debug!("{}: cannot tell which files it uses: {error}", pin.name);
+        false
+    })
 }

@@ -37,6 +37,7 @@ pub use git::Git;
 pub use git_repo::GitRepo;
 pub use git_repo::history::Between;
 pub use git_repo::refs::Refs;
+pub use git_repo::selected_ids::SelectedIds;
 pub use git_repo::tags;
 pub use network::{Connectivity, Network};
 pub use project_repo::repo_state::RepoState;

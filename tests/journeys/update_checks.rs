@@ -231,3 +231,37 @@ fn a_compared_commit_is_neither_cached_nor_damaged_for_a_sync() {
         w.checkout("new").sync("--offline");
     }
 }
+
+#[test]
+fn a_commit_is_news_for_chosen_skills_only_if_they_would_use_it() {
+    let skill = |name: &str| {
+        format!("---\nname: {name}\ndescription: d\n---\n[more](../../docs/more.md)\n")
+    };
+    for (path, text, is_news) in [
+        ("README.md", "2".to_owned(), false),
+        ("skills/other/SKILL.md", skill("other") + "2", false),
+        ("skills/third/SKILL.md", skill("third"), false),
+        ("skills/one/SKILL.md", skill("one") + "2", true),
+        ("skills/one/new.txt", "2".to_owned(), true),
+        ("docs/more.md", "2".to_owned(), true),
+    ] {
+        let w = World::new();
+        let repo = w
+            .repo("kit")
+            .file("README.md", "1")
+            .file("skills/one/SKILL.md", skill("one"))
+            .file("skills/other/SKILL.md", skill("other"))
+            .commit();
+        repo.dir.git("config uploadpack.allowFilter true");
+        w.declare("kit = { git = '../kit', targets = ['claude'], only = ['one'] }");
+        w.sync("");
+        repo.file(path, text).commit();
+        let report = w.epm("outdated --format json").json();
+        assert_eq!(
+            report["packages"].as_array().unwrap().len(),
+            usize::from(is_news),
+            "{path}"
+        );
+        assert_eq!(compared_blobs(&w), 0, "{path}");
+    }
+}

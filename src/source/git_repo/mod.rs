@@ -7,7 +7,7 @@ pub(super) mod history;
 mod listing;
 mod partial_fetch;
 pub(super) mod refs;
-mod selected_ids;
+pub(super) mod selected_ids;
 mod submodules;
 pub mod tags;
 

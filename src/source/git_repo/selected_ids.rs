@@ -8,13 +8,14 @@ use std::collections::BTreeMap;
 use camino::Utf8Path;
 use git2::{FileMode, ObjectType};
 
-use crate::model::{Error, ObjectId, Result, Selection, TreePath};
-use crate::source::GitRepo;
+use crate::model::{Error, FileKind, ObjectId, Result, Selection, TreePath};
+use crate::source::cache::objects::GitFile;
 use crate::source::cache::{self, objects};
 use crate::source::coverage::licenses_of;
 use crate::source::filter::Filter;
 use crate::source::git::Objects;
 use crate::source::tally::Tally;
+use crate::source::{GitRepo, Tree};
 use crate::sys::{fs, locked};
 
 const FOLDER: &str = "compared";
@@ -159,6 +160,39 @@ fn read(repo: &Utf8Path, commit: ObjectId, selection: &Selection) -> Result<Sele
 }
 
 impl SelectedIds {
+    /// What becomes of `tree`, which is below `subdir` of these files, at a `later` commit. `None` unless all that
+    /// differs is stubs and new plain files, which become stubs.
+    pub fn later_tree(&self, later: &Self, subdir: &TreePath, mut tree: Tree) -> Option<Tree> {
+        for path in self.entries.keys().chain(later.entries.keys()) {
+            let new = later.entries.get(path);
+            if self.entries.get(path) == new {
+                continue;
+            }
+            let inner = path.below(subdir)?;
+            if self.entries.contains_key(path)
+                && !tree.get(inner.as_str()).is_some_and(Tree::is_stub)
+            {
+                return None;
+            }
+            if let Some(&(mode, blob)) = new {
+                if [FileMode::Link, FileMode::Commit]
+                    .map(i32::from)
+                    .contains(&mode)
+                {
+                    return None;
+                }
+                tree.insert_stub(GitFile {
+                    path: inner,
+                    kind: FileKind::from_mode(mode as u32),
+                    blob,
+                });
+            } else {
+                tree.entries.remove(&inner);
+            }
+        }
+        Some(tree)
+    }
+
     fn add(&mut self, path: TreePath, entry: &git2::TreeEntry) -> Result<()> {
         let mode = entry.filemode();
         self.has_links |= mode == i32::from(FileMode::Link);
