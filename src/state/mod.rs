@@ -7,6 +7,7 @@ mod envelope;
 pub mod journal;
 mod key;
 mod modes;
+mod placed;
 mod record;
 mod rewrites;
 pub mod saved_plan;
@@ -16,9 +17,8 @@ mod wire;
 
 pub use age_keys::{AgeKeys, encrypt};
 pub use copies::{Keep, displaced_path, sealed_folder};
-pub use record::{
-    AfterHooks, DisplacedFolder, Installed, Part, Placed, PlacedFolder, Preparation, Record, Shared,
-};
+pub use placed::{AfterHooks, DisplacedFolder, Part, Placed, PlacedFolder, Preparation, Shared};
+pub use record::{Installed, Record};
 pub use rewrites::Rewrite;
 pub use step::{Action, Edit, FileChange, FolderChange, HookRun, PartChange, Reason, Step};
 pub use store::Store;
