@@ -5,7 +5,7 @@ use super::{Candidate, Loader, Pinned};
 use crate::model::error::listed;
 use crate::model::{Reading, Reference, Result, Version};
 use crate::project::{Request, Source};
-use crate::source::{Cache, GitRepo, Network, SelectedIds, tags};
+use crate::source::{Cache, Coverage, GitRepo, Network, SelectedIds, tags};
 use crate::sys::process;
 
 /// The releases that a pin can be compared with.
@@ -172,6 +172,10 @@ fn has_same_components(
         let (provider, cache) = (offline.providers.of(declaration)?, offline.providers.cache);
         let reader = SourceReader::of_pin(cache, &*provider, pinned);
         let (demand, upstream) = reader.read_used(pin.reading)?;
+        // The pin keeps its reading when the declaration comes to use more than its components.
+        if !matches!(demand.coverage, Coverage::Picked(_)) {
+            return Ok(false);
+        }
         let tree = upstream.tree.filter(&pin.selection)?;
         let Some(tree) = old.later_tree(new, &pin.selection.subdir, tree) else {
             return Ok(false);

@@ -265,3 +265,28 @@ fn a_commit_is_news_for_chosen_skills_only_if_they_would_use_it() {
         assert_eq!(compared_blobs(&w), 0, "{path}");
     }
 }
+
+#[test]
+fn a_new_file_is_news_once_a_rule_stands_beside_chosen_skills() {
+    let w = World::new();
+    let repo = w
+        .repo("kit")
+        .file(
+            "skills/one/SKILL.md",
+            "---\nname: one\ndescription: d\n---\n",
+        )
+        .file("t/a", "1")
+        .commit();
+    let keys = "git = '../kit', targets = ['claude'], only = ['one']";
+    w.declare(&format!("kit = {{ {keys} }}"));
+    w.sync("");
+    w.declare(&format!(
+        "kit = {{ {keys}, extra = [{{ from = 't', to = 't' }}] }}"
+    ));
+    w.sync("--locked");
+    repo.file("t/b", "2").commit();
+    assert_eq!(
+        w.epm("outdated --format json").json()["packages"][0]["name"],
+        "kit"
+    );
+}
