@@ -175,6 +175,10 @@ impl<'a> SourceReader<'a> {
         if !package.format.has_plugins() {
             return Ok(false);
         }
+        // Its manifest has not been read, and counts once `to` or `files` goes.
+        if self.declaration.is_plain() {
+            return Ok(true);
+        }
         let reader = Self {
             format: Some(package.format),
             ..*self
