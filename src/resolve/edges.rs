@@ -326,3 +326,12 @@ fn reach<'a>(
     }
     found
 }
+
+/// The components that a dependency gives to dependents that each name some. An empty list stands for all.
+pub(super) fn union_of_components(lists: Vec<Vec<String>>) -> Vec<String> {
+    if lists.iter().any(Vec::is_empty) {
+        return Vec::new();
+    }
+    let names: BTreeSet<String> = lists.into_iter().flatten().collect();
+    names.into_iter().collect()
+}

@@ -81,7 +81,54 @@ impl Resolver<'_> {
             }
             level = next.into_values().collect();
         }
-        Ok(LockedGraph::Holds(resolution))
+        Ok(match self.taken_too_widely(&resolution, roots)? {
+            Some(name) => LockedGraph::StaleAt(name),
+            None => LockedGraph::Holds(resolution),
+        })
+    }
+
+    /// A plugin in another repo that is pinned for more of its components than its dependents now choose.
+    fn taken_too_widely(
+        &self,
+        resolution: &Resolution,
+        roots: &Resolution,
+    ) -> Result<Option<Name>> {
+        let chooses = |pinned: &&Pinned| {
+            pinned.loaded.is_some() && edges::plugin_choices(self.project, &pinned.pin).is_some()
+        };
+        for link in resolution
+            .values()
+            .filter(chooses)
+            .flat_map(|pinned| &pinned.pin.dependencies)
+        {
+            if roots.contains_key(&link.name) {
+                continue;
+            }
+            let mut lists = Vec::new();
+            for dependent in resolution.values() {
+                if dependent
+                    .pin
+                    .dependencies
+                    .iter()
+                    .any(|other| other.name == link.name)
+                {
+                    let dependent = Pinned {
+                        loaded: Some(self.loader.load(dependent)?),
+                        ..dependent.clone()
+                    };
+                    let edges = edges::of(self.project, &dependent)?.into_iter();
+                    lists.extend(
+                        edges
+                            .filter(|edge| edge.link.name == link.name)
+                            .map(|edge| edge.wanted.keys.only),
+                    );
+                }
+            }
+            if edges::union_of_components(lists) != resolution[&link.name].pin.only {
+                return Ok(Some(link.name.clone()));
+            }
+        }
+        Ok(None)
     }
 
     /// Reads the packages whose dependencies cannot be taken from the lockfile on trust.

@@ -112,7 +112,7 @@ impl VersionSearch<'_> {
                 && let Some(pinned) = resolution.get_mut(&name)
                 && pinned.loaded.is_some()
             {
-                pinned.pin.only = union_of_components(lists);
+                pinned.pin.only = edges::union_of_components(lists);
                 let read_for =
                     std::mem::replace(&mut pinned.declaration.keys.only, pinned.pin.only.clone());
                 // It was read for one dependent, and the components of the others may lie in what was not fetched.
@@ -262,15 +262,6 @@ impl VersionSearch<'_> {
             choices: choices(wanted, releases),
         })
     }
-}
-
-/// The components that a dependency gives to dependents that each name some. An empty list stands for all.
-fn union_of_components(lists: Vec<Vec<String>>) -> Vec<String> {
-    if lists.iter().any(Vec::is_empty) {
-        return Vec::new();
-    }
-    let names: BTreeSet<String> = lists.into_iter().flatten().collect();
-    names.into_iter().collect()
 }
 
 /// A request as it follows a package's name in an explanation. The default one needs no words.

@@ -700,3 +700,49 @@ fn taking_more_of_a_remote_plugin_moves_its_pin_only_if_it_must() {
     w.sync("");
     assert_eq!(w.files(".claude/commands"), ["a.md", "b.md", "c.md"]);
 }
+
+#[test]
+fn taking_less_of_a_remote_plugin_removes_the_rest_and_keeps_its_pin() {
+    let listing = market(json!([{"name": "far", "source": {"source": "url", "url": "../far"}}]));
+    let w = with_repo(&[(MARKET, &listing)]);
+    let far = w
+        .repo("far")
+        .file(MANIFEST, r#"{"name": "far"}"#)
+        .file("commands/a.md", TEXT)
+        .file("commands/b.md", TEXT)
+        .file("commands/c.md", TEXT)
+        .commit();
+    declare(&w, "only = ['far']");
+    w.sync("");
+    let first = w.locked("far", "commit");
+    far.file("commands/a.md", "Other.").commit();
+    for (only, left) in [
+        ("'far:a', 'far:b'", &["a.md", "b.md"][..]),
+        ("'far:a'", &["a.md"]),
+    ] {
+        declare(&w, &format!("only = [{only}]"));
+        w.fails("sync --locked").err(["out of date"]);
+        w.sync("");
+        assert_eq!(w.files(".claude/commands"), left);
+        assert_eq!(w.locked("far", "commit"), first);
+    }
+    w.delete(".epm");
+    w.sync("--locked");
+}
+
+#[test]
+fn a_plugin_that_was_pinned_as_files_gives_only_what_it_lists() {
+    let w = with_repo(&[
+        (
+            MANIFEST,
+            r#"{"name": "kit", "commands": "./commands/a.md"}"#,
+        ),
+        ("commands/a.md", TEXT),
+        ("commands/draft.md", TEXT),
+    ]);
+    w.declare("kit = { git = '../kit', to = 'v' }");
+    w.sync("");
+    declare(&w, "");
+    w.sync("--locked");
+    assert_eq!(w.files(".claude"), ["commands/a.md"]);
+}
