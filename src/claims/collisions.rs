@@ -80,7 +80,8 @@ fn clash(first: &Holding, second: &Holding, what: impl Display) -> Error {
     } else {
         format!("`{}` and `{}` both claim", first.name, second.name)
     };
-    let mut hint = "send one elsewhere with `to` or leave it out with `exclude`; for a component, use `rename` or `skip`".to_owned();
+    let mut hint =
+        "send one elsewhere with `to` or leave it out with `exclude`; for a component, use `rename` or `skip`".to_owned();
     if first.name == second.name && first.is_patched {
         let (name, patch) = (first.name, patch_file(first.name));
         hint = format!(

@@ -216,8 +216,13 @@ impl Mapper<'_> {
                 "put your edit aside with `epm sync --force --no-hooks {name}`, make it again, then run `epm patch {name}`"
             ))),
             // An earlier epm placed it as it is.
-Provenance::Adapted(_) if source.is_some_and(|source| source.same(&placed.claimed.entry)) => Ok(found.entry),
-Provenance::Adapted(_) => { let text = |entry: &Entry| {
+            Provenance::Adapted(_)
+                if source.is_some_and(|source| source.same(&placed.claimed.entry)) =>
+            {
+                Ok(found.entry)
+            }
+            Provenance::Adapted(_) => {
+                let text = |entry: &Entry| {
                     Ok::<_, Error>(String::from_utf8(self.cx.cache.read(&entry.content)?).ok())
                 };
                 if let Some(source) = source

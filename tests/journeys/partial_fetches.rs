@@ -101,7 +101,9 @@ fn extra_files_come_with_chosen_skills_in_every_mode() {
         } else {
             "a/one.md"
         };
-        w.declare(&format!("kit = {{ git = '../large', targets = ['claude'], only = ['small'], extra = [{{ from = '{from}', to = 'out.md', mode = '{mode}' }}] }}"));
+        w.declare(&format!(
+            "kit = {{ git = '../large', targets = ['claude'], only = ['small'], extra = [{{ from = '{from}', to = 'out.md', mode = '{mode}' }}] }}"
+        ));
         w.sync("--locked");
         assert!(w.read("out.md").contains("one"), "{mode}");
     }
