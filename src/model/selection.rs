@@ -90,6 +90,11 @@ impl FromIterator<TreePath> for Parts {
 }
 
 impl Selection {
+    /// Whether it leaves out anything of its source.
+    pub fn is_part(&self) -> bool {
+        !self.subdir.is_root() || self.has_globs()
+    }
+
     pub fn has_globs(&self) -> bool {
         !self.include.is_empty() || !self.exclude.is_empty()
     }

@@ -129,9 +129,9 @@ pub fn has_same_files(
     let is_on_branch = pin.locked.tag().is_none()
         && wanted.locked.tag().is_none()
         && pin.request.is(&declaration.request);
-    let is_part = !selection.subdir.is_root() || selection.has_globs();
+
     let has_stubs = pin.reading == Reading::Third && declaration.patch.is_none();
-    if !(is_part || has_stubs) || *selection != declaration.selection() {
+    if !(selection.is_part() || has_stubs) || *selection != declaration.selection() {
         return Ok(false);
     }
     // A dependency may lie elsewhere in the same commit.
@@ -142,7 +142,7 @@ pub fn has_same_files(
         Ok([old, new]) => {
             // A link in a skill may bring in a file from outside the selection.
             let follows_links = !declaration.is_plain() && !pin.format.is_tree();
-            if is_part && follows_links && new.has_links {
+            if selection.is_part() && follows_links && new.has_links {
                 return Ok(false);
             }
             Ok(old == new || (has_stubs && has_same_components(offline, pinned, &old, &new)))

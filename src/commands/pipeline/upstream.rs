@@ -74,7 +74,7 @@ pub fn commits_of_package(repo: &GitRepo, pinned: &Pinned, between: Between) -> 
 /// Whether a commit is known to change nothing that a package takes. A dependency or a link may reach out of the selection.
 fn is_beside_package(repo: &GitRepo, pinned: &Pinned, commit: ObjectId) -> bool {
     let Pinned { pin, loaded, .. } = pinned;
-    (!pin.selection.subdir.is_root() || pin.selection.has_globs())
+    pin.selection.is_part()
         && pin.dependencies.is_empty()
         && loaded
             .as_ref()
