@@ -16,7 +16,6 @@ use crate::resolve::{
     Candidate, Failures, Loader, Pinned, Releases, Resolution, Update, answers, edges,
     has_same_files,
 };
-use crate::source::folder::NoOwnFiles;
 use crate::sys::process;
 
 /// List the packages that have something newer
@@ -36,6 +35,8 @@ impl OutdatedArgs {
         let locked = edges::as_locked(project, &workspace.lockfile);
         let machine = ThisMachine::new(cx, &workspace)?;
         let reader = PackageReader::new(&machine);
+        let no_network = cx.offline();
+        let offline = PackageReader::over(&machine, &no_network).loader;
 
         let solved = self.solve(&reader, &locked);
         let chosen: Vec<&Pinned> = locked
@@ -43,7 +44,7 @@ impl OutdatedArgs {
             .filter(|pinned| self.is_chosen(&pinned.pin.name))
             .collect();
         let findings = cx.ui.each("Checking", cx.jobs, &chosen, |pinned| {
-            Ok(look(&reader, &solved, pinned))
+            Ok(look(&reader, &offline, &solved, pinned))
         })?;
         process::check_interrupt()?;
 
@@ -160,7 +161,12 @@ struct Freshness {
     doubt: Option<String>,
 }
 
-fn look(reader: &PackageReader, solved: &Solved, pinned: &Pinned) -> Result<Freshness> {
+fn look(
+    reader: &PackageReader,
+    offline: &Loader,
+    solved: &Solved,
+    pinned: &Pinned,
+) -> Result<Freshness> {
     let (cx, name) = (reader.cx, &pinned.pin.name);
     let mut releases = Releases::of(&reader.loader, &cx.cache, &cx.network, pinned)?;
     let mut wanted = if solved.has_failed {
@@ -174,16 +180,7 @@ fn look(reader: &PackageReader, solved: &Solved, pinned: &Pinned) -> Result<Fres
     } else {
         wanted_alone(&reader.loader, pinned, &releases)?
     };
-    let no_network = cx.offline();
-    let offline = Loader::new(
-        &cx.cache,
-        &no_network,
-        &*cx.ui,
-        &cx.roots,
-        None,
-        &NoOwnFiles,
-    );
-    if has_same_files(&offline, &cx.network, pinned, &wanted)? {
+    if has_same_files(offline, &cx.network, pinned, &wanted)? {
         wanted = Candidate::of(&pinned.pin);
     }
     Ok(Freshness {
